@@ -1,0 +1,1 @@
+"""The mathematics: no files, clock, database or Prefect."""

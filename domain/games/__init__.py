@@ -1,0 +1,1 @@
+"""Coalitional games. Nothing here knows of electricity."""

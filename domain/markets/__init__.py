@@ -1,0 +1,1 @@
+"""The reserve, day-ahead and balancing markets, their prices and their surpluses."""

@@ -1,0 +1,74 @@
+"""What the markets give. Money is for the period's length; prices are per MWh, or per MW and hour.
+
+The ledger stores these classes field by field, so a field's name is part of the stored format.
+"""
+
+from dataclasses import dataclass
+
+MARKETS = ("reserve", "day-ahead", "balancing")
+SURPLUS_PARTS = ("consumer_surplus", "producer_surplus", "congestion_rent")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The outcome of the reserve and day-ahead markets, which the plan freezes."""
+
+    reserve_share: dict[str, float]  # χ, by border
+    frozen_borders: tuple[str, ...]  # their tie lines keep `flow_mw` in real time
+    up_mw: dict[str, float]  # by unit
+    down_mw: dict[str, float]
+    up_exchange_mw: dict[str, float]  # by border, from its first area to its second
+    down_exchange_mw: dict[str, float]
+    dispatch_mw: dict[str, float]  # by unit
+    renewable_mw: dict[str, float]  # by plant
+    flow_mw: dict[str, float]  # by line
+
+
+@dataclass(frozen=True)
+class ScheduleCost:
+    """What a schedule costs in each market, and in expectation (4a)."""
+
+    reserve: float
+    day_ahead: float
+    balancing: dict[str, float]  # by scenario
+    expected: float
+    last_resort_mw: float  # the most that any scenario needs
+
+    def in_scenario(self, scenario: str) -> float:
+        return self.reserve + self.day_ahead + self.balancing[scenario]
+
+
+@dataclass(frozen=True)
+class BorderValue:
+    """A border's capacity, and what one more MW of it is worth per hour in each market."""
+
+    capacity_mw: float
+    reserve_value: float  # the up and the down price difference, added
+    energy_value: float  # the day-ahead shadow prices of its tie lines, weighted by capacity
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A schedule after delivery: balancing cleared on the actual output, and all three markets priced."""
+
+    surplus: dict[str, dict[str, dict[str, float]]]  # by area, then MARKETS, then SURPLUS_PARTS
+    market_cost: dict[str, float]  # by MARKETS; minus the sum of that market's surpluses
+    up_price: dict[str, float]  # by area
+    down_price: dict[str, float]
+    day_ahead_price: dict[str, float]  # by bus
+    balancing_price: dict[str, float]
+    regulation_mw: dict[str, float]  # by unit; up is positive
+    renewable_mw: dict[str, float]  # by plant, after spillage
+    flow_mw: dict[str, float]  # by line, in real time
+    exchange_mw: dict[str, float]  # by border: real-time less day-ahead flow, from its first area to its second
+    shed_mw: dict[str, float]  # by bus, where there is any
+    last_resort_mw: dict[str, float]  # by bus, where there is any; a shortage is positive
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Why the existing market cannot clear."""
+
+    area: str
+    product: str  # "upward reserve", "downward reserve", "energy", or "demand" when output cannot go low enough
+    missing_mw: float

@@ -1,0 +1,69 @@
+"""The plan for one period, and the rules that it is made under. Money is for the period's length.
+
+The ledger stores these classes field by field, so a field's name is part of the stored format.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from tieline.domain.markets.results import BorderValue, Schedule, ScheduleCost
+
+Method = Literal["fast", "kkt"]
+Fairness = Literal["marginal", "equal", "demand"] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Rules:
+    fairness: Fairness = "marginal"
+    optimality_gap: float = 1e-6
+    method: Method = "fast"
+
+
+@dataclass(frozen=True)
+class CoalitionValue:
+    """v(C) = J(∅) − J(C) for a checked schedule, and the most that any schedule could give."""
+
+    value: float
+    upper_bound: float
+    proven: bool
+    reserve_share: dict[str, float]  # χ of its inner borders
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One round of the constraint generation: (7) and (8) propose, then (9) looks for an objection."""
+
+    epsilon: float
+    benefit: dict[str, float]
+    coalition: str | None  # the one that objects; none in the last round
+    excess: float | None  # its value less its members' benefits
+
+
+@dataclass(frozen=True)
+class PeriodPlan:
+    period_start: datetime
+    existing: Schedule
+    coordinated: Schedule
+    existing_cost: ScheduleCost
+    coordinated_cost: ScheduleCost
+    existing_lower_bound: float
+    lower_bound: float  # on `coordinated_cost.expected`
+    borders: dict[str, BorderValue]  # under the coordinated schedule
+    coalitions: dict[str, CoalitionValue]  # those that were solved, all areas together among them
+    value_bounds: dict[str, float]  # upper bounds on v(C) that ruled other coalitions out
+    iterations: tuple[Iteration, ...]
+    target: dict[str, float]  # the fairness target
+    benefit: dict[str, float]  # β
+    epsilon: float
+    excess_bound: float  # the largest excess that the bounds allow any coalition
+    tolerance: float  # the optimality gap as money
+    gap: float  # the widest distance left between a figure and its bound
+    proven: bool
+    kept_existing: bool  # there was no time: `coordinated` is the existing schedule, and there is no benefit
+
+    @property
+    def value(self) -> float:
+        """v(all), the expected saving."""
+        return self.existing_cost.expected - self.coordinated_cost.expected

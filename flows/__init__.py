@@ -1,0 +1,1 @@
+"""How Tieline is run: Prefect flows, schedules and the command line."""

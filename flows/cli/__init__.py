@@ -1,0 +1,1 @@
+"""The `tieline` command. Heavy libraries are imported inside each command, to keep `--help` quick."""

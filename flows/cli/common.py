@@ -1,0 +1,26 @@
+"""Arguments and output that the commands share."""
+
+import json
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def parse_day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a day; write it as YYYY-MM-DD") from None
+
+
+MarketFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The market folder.", exists=True, file_okay=False)]
+Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day.")]
+FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="YYYY-MM-DD", help="The first day.")]
+LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar="YYYY-MM-DD", help="The last day.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))

@@ -1,0 +1,1 @@
+"""The business: read inputs, plan, settle, revise, issue statements and audit."""
