@@ -20,6 +20,9 @@ Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-D
 FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="YYYY-MM-DD", help="The first day.")]
 LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar="YYYY-MM-DD", help="The last day.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Workers = Annotated[
+    int | None, typer.Option("--workers", min=1, metavar="N", help="Solver processes; one a core if unset.")
+]
 
 
 def print_json(document: object) -> None:

@@ -1,0 +1,3 @@
+from tieline.flows.cli.app import main
+
+main()

@@ -1,0 +1,55 @@
+"""The program of a process in a `WorkerPool`. Its arguments are the modules to import while it waits for work."""
+
+import importlib
+import os
+import pickle
+import signal
+import sys
+import threading
+import traceback
+from contextlib import suppress
+from queue import SimpleQueue
+
+
+def _main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a solver prints must not get among the replies
+    requests: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    for module in sys.argv[1:]:
+        importlib.import_module(module)
+    with suppress(BrokenPipeError):
+        while True:
+            pickle.dump(_answer(requests.get()), replies)
+            replies.flush()
+    os._exit(0)
+
+
+def _listen(requests: SimpleQueue[bytes]) -> None:
+    """The pipe closes however the parent ends, and then this process ends too, even in the middle of a solve."""
+    try:
+        with os.fdopen(os.dup(0), "rb") as pipe:
+            while True:
+                requests.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        function, arguments = pickle.loads(request)
+        return pickle.dumps((True, function(*arguments)))
+    except Exception as error:
+        trace = f"In the worker process:\n{traceback.format_exc()}"
+        error.add_note(trace)
+        try:
+            reply = pickle.dumps((False, error))
+            pickle.loads(reply)
+        except Exception:  # not every exception survives pickling
+            return pickle.dumps((False, RuntimeError(trace)))
+        return reply
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,35 @@
+"""Runs the `tieline` command as a user does, in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+
+COMMAND = [sys.executable, "-P", "-m", "tieline.flows.cli"]
+PATIENCE = 600  # seconds; only a hung command takes this long
+
+
+def environment(**variables):
+    """The test's environment, without the developer's own Prefect server."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    return inherited | {name: str(value) for name, value in variables.items()}
+
+
+def tieline(*arguments, status=0, env=None, cwd=None):
+    """Runs the command, asserts its exit status (unless that is None), and returns the completed process."""
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+        env=environment(**(env or {})),
+        cwd=cwd,
+        timeout=PATIENCE,
+    )
+    assert status in (None, result.returncode), f"exit status {result.returncode}\n{result.stdout}\n{result.stderr}"
+    assert "Traceback" not in result.stderr or "--verbose" in arguments, result.stderr
+    return result
+
+
+def tieline_json(*arguments, **options):
+    return json.loads(tieline(*arguments, "--json", **options).stdout)
