@@ -1,0 +1,75 @@
+"""Whole cents, and splits whose parts always sum to the whole."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from math import floor
+
+# Solver noise lies below this, and must not decide which of two equal remainders is the larger.
+_FLOAT_DECIMALS = 6
+
+
+def to_decimal(amount: float | Decimal) -> Decimal:
+    return amount if isinstance(amount, Decimal) else Decimal(f"{amount:.{_FLOAT_DECIMALS}f}")
+
+
+def to_cents(amount: float | Decimal) -> int:
+    """Round to the nearest cent; half a cent goes away from zero.
+
+    >>> to_cents(0.125), to_cents(Decimal("-0.125"))
+    (13, -13)
+    """
+    return _nearest(_exact_cents(amount))
+
+
+def format_cents(cents: int) -> str:
+    """
+    >>> format_cents(-5)
+    '-0.05'
+    """
+    whole, rest = divmod(abs(cents), 100)
+    return f"{'-' if cents < 0 else ''}{whole}.{rest:02d}"
+
+
+def round_parts(parts: Mapping[str, float | Decimal], total: int | None = None) -> dict[str, int]:
+    """Round amounts to cents that sum to `total`, which is their rounded sum unless given.
+
+    >>> round_parts({"a": 0.334, "b": 0.333, "c": 0.333})
+    {'a': 34, 'b': 33, 'c': 33}
+    """
+    exact = {name: _exact_cents(amount) for name, amount in parts.items()}
+    return _largest_remainders(exact, _nearest(sum(exact.values(), Fraction())) if total is None else total)
+
+
+def split_cents(cents: int, shares: Mapping[str, float]) -> dict[str, int]:
+    """Split in proportion to `shares`. A zero share gets nothing, a loss mirrors a gain, and ties go by name.
+
+    >>> split_cents(-101, {"b": 0.5, "a": 0.5, "c": 0.0})
+    {'b': -50, 'a': -51, 'c': 0}
+    """
+    if min(shares.values(), default=0) < 0 or not any(shares.values()):
+        raise ValueError(f"shares must be zero or more, and not all zero: {dict(shares)}")
+    whole = sum(map(Fraction, shares.values()))
+    return _largest_remainders({name: cents * Fraction(share) / whole for name, share in shares.items()}, cents)
+
+
+def _exact_cents(amount: float | Decimal) -> Fraction:
+    return 100 * Fraction(to_decimal(amount))
+
+
+def _nearest(cents: Fraction) -> int:
+    size = floor(abs(cents) + Fraction(1, 2))
+    return size if cents >= 0 else -size
+
+
+def _largest_remainders(exact: Mapping[str, Fraction], total: int) -> dict[str, int]:
+    if total < 0:
+        mirrored = _largest_remainders({name: -part for name, part in exact.items()}, -total)
+        return {name: -cents for name, cents in mirrored.items()}
+    cents = {name: floor(part) for name, part in exact.items()}
+    left = total - sum(cents.values())
+    if not 0 <= left <= len(cents):
+        raise ValueError(f"parts that sum to {float(sum(exact.values()))} cents cannot be rounded to {total}")
+    for name in sorted(exact, key=lambda name: (cents[name] - exact[name], name))[:left]:
+        cents[name] += 1
+    return cents

@@ -1,0 +1,91 @@
+"""Rule (10): the realised gain is split in the plan's proportions, and applied to the existing cost allocation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from math import fsum
+from typing import Literal
+
+from tieline.domain.errors import TielineError
+from tieline.domain.money import round_parts, split_cents, to_decimal
+
+_ONE_CENT = 0.01
+_SHARE_DECIMALS = 12  # below this lies solver noise, which must not break a tie between equal shares
+
+SurplusCents = dict[str, dict[str, dict[str, int]]]  # by area, market and part
+
+
+@dataclass(frozen=True)
+class BenefitShares:
+    shares: dict[str, float]
+    basis: Literal["period", "day", "equal"]
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """One period's amounts in cents. A positive transfer is received."""
+
+    cost_existing: int
+    cost_coordinated: int
+    base_cost: dict[str, int]
+    coordinated_cost: dict[str, int]
+    benefit: dict[str, int]
+    final_cost: dict[str, int]
+    transfer: dict[str, int]
+
+
+def benefit_shares(benefits: Sequence[Mapping[str, float]]) -> list[BenefitShares]:
+    """β / v(all) for each period of a day.
+
+    A period worth under a cent takes the day's shares, or equal ones if the day is worth under a cent too.
+    """
+    if not benefits:
+        return []
+    of_day = {area: fsum(benefit[area] for benefit in benefits) for area in benefits[0]}
+    if fsum(of_day.values()) >= _ONE_CENT:
+        fallback = BenefitShares(_proportions(of_day), "day")
+    else:
+        fallback = BenefitShares(_proportions(dict.fromkeys(of_day, 1.0)), "equal")
+    return [
+        BenefitShares(_proportions(benefit), "period") if fsum(benefit.values()) >= _ONE_CENT else fallback
+        for benefit in benefits
+    ]
+
+
+def surplus_in_cents(surplus: Mapping[str, Mapping[str, Mapping[str, float | Decimal]]]) -> SurplusCents:
+    """Round from the top down, so that the total and every subtotal stay within a cent of their exact values."""
+    of_market = {
+        area: {market: sum(map(to_decimal, parts.values()), Decimal()) for market, parts in markets.items()}
+        for area, markets in surplus.items()
+    }
+    area_cents = round_parts({area: sum(markets.values(), Decimal()) for area, markets in of_market.items()})
+    return {
+        area: {
+            market: round_parts(surplus[area][market], cents)
+            for market, cents in round_parts(markets, area_cents[area]).items()
+        }
+        for area, markets in of_market.items()
+    }
+
+
+def settle_period(existing: SurplusCents, coordinated: SurplusCents, shares: Mapping[str, float]) -> Settlement:
+    """An area's cost under a regime is minus the sum of its surpluses and rents."""
+    if not set(existing) == set(coordinated) == set(shares):
+        raise TielineError("the two regimes and the benefit shares must cover the same areas")
+    base_cost, coordinated_cost = _area_costs(existing), _area_costs(coordinated)
+    cost_existing, cost_coordinated = sum(base_cost.values()), sum(coordinated_cost.values())
+    benefit = split_cents(cost_existing - cost_coordinated, {area: shares[area] for area in base_cost})
+    final_cost = {area: base_cost[area] - benefit[area] for area in base_cost}
+    transfer = {area: coordinated_cost[area] - final_cost[area] for area in base_cost}
+    if sum(transfer.values()) != 0:
+        raise TielineError(f"the transfers do not sum to zero: {transfer}")
+    return Settlement(cost_existing, cost_coordinated, base_cost, coordinated_cost, benefit, final_cost, transfer)
+
+
+def _proportions(amounts: Mapping[str, float]) -> dict[str, float]:
+    whole = fsum(amounts.values())
+    return {area: max(0.0, round(amount / whole, _SHARE_DECIMALS)) for area, amount in amounts.items()}
+
+
+def _area_costs(surplus: SurplusCents) -> dict[str, int]:
+    return {area: -sum(sum(parts.values()) for parts in surplus[area].values()) for area in sorted(surplus)}
