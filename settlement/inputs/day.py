@@ -1,0 +1,203 @@
+"""A delivery day as it is known before the gate."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+
+from tieline.domain.period import Period, Requirement, Scenario
+from tieline.settlement.inputs import layouts, limits
+from tieline.settlement.inputs.day_tables import DayTables
+from tieline.settlement.inputs.folder import day_folder
+from tieline.settlement.inputs.market import AreaInfo, Market, MarketTables
+from tieline.settlement.inputs.periods import period_labels
+from tieline.settlement.inputs.problems import Report, listed, quoted
+from tieline.settlement.inputs.reading.table import Record, Table
+from tieline.settlement.inputs.schemas import rule, unique, validate, validate_series
+from tieline.settlement.inputs.settings import Settings
+
+__all__ = ["AreaInfo", "Day", "load_day", "require_markets_clear"]
+
+_PROBABILITY_TOLERANCE = 1e-5  # thirds written to six places pass, and are scaled to sum to 1
+_OFFER = [column.name for column in layouts.OFFER_COLUMNS]
+
+
+@dataclass(frozen=True)
+class Day:
+    day: date
+    settings: Settings
+    areas: dict[str, AreaInfo]
+    periods: tuple[Period, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what was assumed or passed over, for the user
+
+
+def load_day(files: Mapping[str, bytes], day: date) -> Day:
+    """From the bytes that `read_plan_files` gives. Raises InputProblems with every problem that they have."""
+    report = Report()
+    grid = MarketTables(files, report)
+    source = DayTables(files, day, grid.settings, report)
+    tables = {
+        "demand": _read_demand(source, grid, report),
+        "scenarios": _read_scenarios(source, grid, report),
+        "offers": _read_offers(source, grid, report),
+        "line_limits": source.read("line_limits", layouts.line_limits_layout(grid.lines)),
+        "requirements": source.read("requirements", layouts.requirements_layout(grid.areas)),
+    }
+    for name, key in (("line_limits", "line"), ("requirements", "area")):
+        if table := tables[name]:
+            validate(table, [unique("period_start", key)], report)
+    planned = _check_periods(source, tables, grid.settings.get("allow_partial_days", True), report)
+    if requirements := tables["requirements"]:
+        _check_requirements(requirements, grid.areas or [], planned, report)
+    market = grid.market()
+    rows = {name: _by_period(table) for name, table in tables.items()}
+    periods = tuple(
+        _period(market, start, {name: rows[name][label] for name in rows})
+        for start, label in source.labels.items()
+        if label in planned
+    )
+    return Day(day, market.settings, market.areas, periods, report.notes)
+
+
+def require_markets_clear(day: Day) -> None:
+    """Refuse a day on which the existing market has no solution: there would be nothing to measure savings from."""
+    from tieline.domain.markets.shortfalls import find_shortfalls
+
+    report = Report()
+    labels = period_labels(tuple(period.start for period in day.periods))
+    for period in day.periods:
+        for short in find_shortfalls(period):
+            amount = f"{short.missing_mw:.6g} MW"
+            lack = (
+                f"must produce {amount} more than it can use or export"
+                if short.product == "demand"
+                else f"is short of {amount} of {short.product}"
+            )
+            cause = f"the existing market cannot clear at {labels[period.start]}: area {quoted(short.area)} {lack}"
+            report.problem(day_folder(day.day), cause)
+    report.raise_problems()
+
+
+def _read_demand(source: DayTables, grid: MarketTables, report: Report) -> Table | None:
+    table = source.read("demand", layouts.demand_layout(grid.buses), required=True)
+    if table is not None:
+        validate(table, [unique("period_start")], report)
+        validate_series(table, {}, report)
+        if table.given == {"period_start"}:
+            report.problem(table.file, "there is no column for any bus", [table.header_row])
+    return table
+
+
+def _read_scenarios(source: DayTables, grid: MarketTables, report: Report) -> Table | None:
+    table = source.read("scenarios", layouts.scenarios_layout(grid.plants), required=grid.plants != {})
+    if table is None:
+        return None
+    periods = _by_period(table)
+    totals = {label: _total_probability(rows) for label, rows in periods.items() if label}
+    rules = [
+        unique("period_start", "scenario"),
+        rule(
+            lambda rows: ~((rows.total - 1).abs() > _PROBABILITY_TOLERANCE),
+            "probabilities for {period_start} sum to {total:.9g}; they must sum to 1",
+        ),
+    ]
+    validate(table, rules, report, total=[totals.get(record["period_start"], math.nan) for record in table.records])
+    source.check_plants(table, {name: plant["capacity_mw"] for name, plant in (grid.plants or {}).items()})
+    for label in totals:
+        if len(periods[label]) > limits.SCENARIOS:
+            report.problem(
+                table.file, f"{label} has {len(periods[label]):,} scenarios; the limit is {limits.SCENARIOS:,}"
+            )
+    return table
+
+
+def _total_probability(rows: list[Record]) -> float:
+    """NaN if one of them has been reported as unreadable or absurd."""
+    odds = [row["probability"] for row in rows]
+    return math.nan if any(value is None or abs(value) > 100 for value in odds) else math.fsum(odds)
+
+
+def _read_offers(source: DayTables, grid: MarketTables, report: Report) -> Table | None:
+    table = source.read("offers", layouts.offers_layout(grid.units))
+    if table is None:
+        return None
+    validate(table, [unique("period_start", "unit")], report)
+    blanks = [set(table.blanks.get(name, ())) for name in _OFFER if name in table.given]
+    if not blanks:
+        report.problem(table.file, f"there is no column among {', '.join(_OFFER)}", [table.header_row])
+    elif rows := set.intersection(*blanks):
+        report.problem(
+            table.file, "every value is empty; a gap is never read as zero, so fill it or remove the row", rows
+        )
+    for name, empty in table.blanks.items():
+        report.note(table.file, f"{name} is empty, so the one in units.csv holds", empty)
+    return table
+
+
+def _check_periods(source: DayTables, tables: Mapping[str, Table | None], partial: bool, report: Report) -> list[str]:
+    """The labels of the periods to plan."""
+    planned = list(source.labels.values())
+    needed = [table for table in (tables["demand"], tables["scenarios"]) if table]
+    if partial and needed and planned:
+        given = {record["period_start"] for table in needed for record in table.records}
+        planned = [label for label in planned if label in given]
+        if not any(table.records for table in needed):
+            report.problem(needed[0].file, "has no periods")
+    for table in needed:
+        source.require_periods(table, planned, "" if partial else "; allow_partial_days is not set in market.toml")
+    for table in filter(None, tables.values()):
+        source.refuse_other_periods(table, planned)
+    return planned
+
+
+def _check_requirements(table: Table, areas: list[str], planned: list[str], report: Report) -> None:
+    for area in areas:
+        given = {record["period_start"] for record in table.records if record["area"] == area}
+        if not given:
+            report.note(table.file, f"area {quoted(area)} has no rows, so its requirement comes from the scenarios")
+        elif absent := [label for label in planned if label not in given]:
+            report.problem(
+                table.file, f"area {quoted(area)} has rows for some periods, but is missing {listed(absent)}"
+            )
+
+
+def _by_period(table: Table | None) -> dict[str, list[Record]]:
+    rows = defaultdict(list)
+    for record in table.records if table else ():
+        rows[record["period_start"]].append(record)
+    return rows
+
+
+def _period(market: Market, start: datetime, rows: Mapping[str, list[Record]]) -> Period:
+    units, lines = dict(market.units), dict(market.lines)
+    for offer in rows["offers"]:
+        changes = {name: offer[name] for name in _OFFER if offer[name] is not None}
+        units[offer["unit"]] = replace(units[offer["unit"]], **changes)
+    for limit in rows["line_limits"]:
+        lines[limit["line"]] = replace(lines[limit["line"]], capacity_mw=limit["capacity_mw"])
+    requirements = {row["area"]: Requirement(row["up_mw"], row["down_mw"]) for row in rows["requirements"]}
+    return Period(
+        start=start,
+        hours=market.settings.period_minutes / 60,
+        area_of=market.area_of,
+        lines=tuple(lines.values()),
+        units=tuple(units.values()),
+        plants=tuple(market.plants.values()),
+        borders=market.borders,
+        demand_mw=dict(sorted(rows["demand"][0]["series"].items())),
+        scenarios=_scenarios(rows["scenarios"]),
+        stated_requirements=dict(sorted(requirements.items())),
+        value_of_lost_load=market.settings.value_of_lost_load,
+        last_resort_price=market.settings.last_resort_price,
+    )
+
+
+def _scenarios(rows: list[Record]) -> tuple[Scenario, ...]:
+    if not rows:  # a market with no plants needs no scenarios.csv
+        return (Scenario("certain", 1.0, {}),)
+    total = _total_probability(rows)
+    scale = total if abs(total - 1) > 1e-12 else 1.0
+    return tuple(
+        Scenario(row["scenario"], row["probability"] / scale, dict(sorted(row["series"].items()))) for row in rows
+    )

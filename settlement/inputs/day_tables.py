@@ -1,0 +1,83 @@
+"""What all the files of a delivery day have in common: each row is for one of its periods."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import date, datetime
+from typing import Any
+
+from tieline.settlement.inputs.folder import day_folder, find_tables
+from tieline.settlement.inputs.market import conventions_of
+from tieline.settlement.inputs.periods import local_time, period_labels, period_starts
+from tieline.settlement.inputs.problems import Report, listed, quoted
+from tieline.settlement.inputs.reading.table import Layout, Table, read_table
+from tieline.settlement.inputs.schemas import unique, validate, validate_series
+
+
+class DayTables:
+    """Reads a day's tables. In their records `period_start` is the period's label, such as "18:00"."""
+
+    def __init__(self, files: Mapping[str, bytes], day: date, settings: Mapping[str, Any], report: Report) -> None:
+        self._files, self._day, self._report = files, day, report
+        self._conventions = replace(conventions_of(settings), day=day)
+        self._minutes = settings.get("period_minutes")
+        self.paths = find_tables(files, day_folder(day), report)
+        self.labels: dict[datetime, str] = {}  # stays empty if the settings are too faulty to tell the periods
+        if not 1900 < day.year < 2199:
+            report.problem(day_folder(day), "the day is outside the years 1901 to 2198")
+            self.paths = {}
+        elif self._conventions.zone and self._minutes:
+            self.labels = period_labels(period_starts(day, self._conventions.zone, self._minutes))
+
+    def read(self, name: str, layout: Layout, *, required: bool = False) -> Table | None:
+        path = self.paths.get(name)
+        if path is None:
+            if required:
+                self._report.missing(f"{day_folder(self._day)}/{name}.csv")
+            return None
+        table = read_table(path, self._files[path], layout, self._conventions, self._report)
+        if table is not None:
+            self._label_periods(table)
+        return table
+
+    def read_output(self, name: str, layout: Layout, capacity_mw: Mapping[str, float | None]) -> Table | None:
+        """A table with one row a period and a column for every plant."""
+        table = self.read(name, layout, required=bool(capacity_mw))
+        if table is not None:
+            validate(table, [unique("period_start")], self._report)
+            self.check_plants(table, capacity_mw)
+        return table
+
+    def check_plants(self, table: Table, capacity_mw: Mapping[str, float | None]) -> None:
+        validate_series(table, capacity_mw, self._report)
+        if absent := [quoted(plant) for plant in capacity_mw if plant not in table.given]:
+            self._report.problem(table.file, f"there is no column for plant {listed(absent)}", [table.header_row])
+
+    def require_periods(self, table: Table, wanted: Collection[str], advice: str = "") -> None:
+        given = {record["period_start"] for record in table.records}
+        if absent := [label for label in wanted if label not in given]:
+            cause = f"{len(absent)} of the {len(wanted)} periods are missing" if absent[1:] else "a period is missing"
+            self._report.problem(table.file, f"{cause}: {listed(absent)}{advice}")
+
+    def refuse_other_periods(self, table: Table, planned: Collection[str]) -> None:
+        for record in table.records:
+            if record["period_start"] is not None and record["period_start"] not in planned:
+                cause = f"{record['period_start']} is not among the periods of the day's demand and scenarios"
+                self._report.problem(table.file, cause, [record["row"]])
+
+    def _label_periods(self, table: Table) -> None:
+        zone = self._conventions.zone
+        elsewhere = {}
+        for record in table.records:
+            moment = record["period_start"]
+            record["period_start"] = self.labels.get(moment)
+            if moment is None or zone is None or not self.labels or moment in self.labels:
+                continue
+            local = local_time(moment, zone)
+            if local.date() == self._day:
+                cause = f"{local.time()} local time is not the start of a {self._minutes}-minute period"
+                self._report.problem(table.file, cause, [record["row"]])
+            else:
+                elsewhere[record["row"]] = local
+        if elsewhere:
+            first = elsewhere[min(elsewhere)].isoformat(timespec="minutes")
+            self._report.problem(table.file, f"period_start {first} is not on {self._day} in {zone}", elsewhere)

@@ -1,0 +1,162 @@
+"""Which files a market folder has, and their bytes by relative POSIX path."""
+
+import re
+from collections.abc import Collection, Iterable
+from datetime import date
+from pathlib import Path, PurePosixPath
+
+from tieline.settlement.inputs.layouts import renewables_layout
+from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, Report, listed
+from tieline.settlement.inputs.reading.names import loose, nearest
+from tieline.settlement.inputs.reading.table import Conventions, read_bytes, read_table
+from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, load_settings
+
+GRID_TABLES = ("buses", "lines", "units", "renewables")
+MARKET_TABLES = (*GRID_TABLES, "areas", "borders")
+PLAN_TABLES = ("demand", "scenarios", "offers", "line_limits", "requirements")
+DELIVERY_TABLES = ("actuals", "surplus")
+DAY_TABLES = (*PLAN_TABLES, *DELIVERY_TABLES, "forecast")
+
+_READ = (".csv", ".xlsx", ".tsv", ".txt")
+_TABULAR = (".csv", ".xlsx", ".tsv", ".xls", ".xlsm", ".xlsb", ".ods")
+_LEFT_BY_PROGRAMS = re.compile(r"^[.~]|(~|\.(tmp|part|partial|filepart|crdownload|bak|old|orig|swp|lock))$", re.I)
+
+
+def day_folder(day: date) -> str:
+    return f"days/{day.isoformat()}"
+
+
+def list_days(market_dir: Path) -> list[date]:
+    days = []
+    for path in market_dir.glob("days/????-??-??"):
+        try:
+            if path.is_dir():
+                days.append(date.fromisoformat(path.name))
+        except ValueError:
+            continue
+    return sorted(days)
+
+
+def read_settings(market_dir: Path) -> Settings:
+    if not (files := _settings_file(market_dir)):
+        raise MissingInput([Problem(SETTINGS_FILE, (), f"the file is missing, so {market_dir} is not a market folder")])
+    return load_settings(files[SETTINGS_FILE])
+
+
+def read_market_files(market_dir: Path) -> dict[str, bytes]:
+    return _settings_file(market_dir) | _read(market_dir, ".", MARKET_TABLES)
+
+
+def read_plan_files(market_dir: Path, day: date) -> dict[str, bytes]:
+    """A file that is missing or misspelt is no error yet: loading reports it together with every other problem."""
+    return read_market_files(market_dir) | read_day_files(market_dir, day, PLAN_TABLES)
+
+
+def read_delivery_files(market_dir: Path, day: date) -> dict[str, bytes]:
+    return read_day_files(market_dir, day, DELIVERY_TABLES)
+
+
+def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict[str, bytes]:
+    return _read(market_dir, day_folder(day), tables)
+
+
+def missing_plan_files(market_dir: Path, day: date) -> list[str]:
+    missing = [] if _settings_file(market_dir) else [SETTINGS_FILE]
+    missing += [f"{table}.csv" for table in GRID_TABLES if table not in _tables_in(market_dir, ".")]
+    absent = [table for table in ("demand", "scenarios") if table not in _tables_in(market_dir, day_folder(day))]
+    if "scenarios" in absent and _has_no_plants(market_dir):
+        absent.remove("scenarios")
+    return missing + [f"{day_folder(day)}/{table}.csv" for table in absent]
+
+
+def missing_delivery_files(market_dir: Path, day: date) -> list[str]:
+    """With surplus.csv there, only loading it tells whether actuals.csv is needed too."""
+    if _tables_in(market_dir, day_folder(day)) & set(DELIVERY_TABLES) or _has_no_plants(market_dir):
+        return []
+    return [f"{day_folder(day)}/actuals.csv"]
+
+
+def find_tables(files: Iterable[str], folder: str, report: Report) -> dict[str, str]:
+    """The path of each table among the files of one folder. Any other file that was read there is a problem."""
+    paths: dict[str, str] = {}
+    for path in sorted(files):
+        if PurePosixPath(path).parent.as_posix() != folder or path == SETTINGS_FILE:
+            continue
+        table = _table_of(path)
+        if table not in _tables_of(folder):
+            report.problem(path, _why_unread(path, folder))
+        elif paths.setdefault(table, path) != path:
+            report.problem(path, f"{paths[table]} is the same table; keep only one")
+    return paths
+
+
+def _tables_of(folder: str) -> tuple[str, ...]:
+    return MARKET_TABLES if folder == "." else DAY_TABLES
+
+
+def _stem(path: str) -> str:
+    return loose(PurePosixPath(path).name.split(".")[0].strip()).replace(" ", "_")
+
+
+def _table_of(path: str) -> str:
+    suffixes = [suffix.lower() for suffix in PurePosixPath(path).suffixes]
+    return _stem(path) if suffixes and all(suffix in _READ for suffix in suffixes) else ""
+
+
+def _is_stray(path: str, folder: str) -> bool:
+    """Whether the user may believe that Tieline reads this file, although it does not."""
+    suffix = PurePosixPath(path).suffix.lower()
+    if suffix in (".md", ".pdf", ".html", ".json", ".log", ".png", ".sqlite", ".xml", ".zip"):
+        return False
+    return _table_of(path) not in _tables_of(folder) and (
+        suffix in _TABULAR or nearest(_stem(path), (*MARKET_TABLES, *DAY_TABLES)) is not None
+    )
+
+
+def _why_unread(path: str, folder: str) -> str:
+    if _table_of(path) in (*MARKET_TABLES, *DAY_TABLES):
+        return "belongs in a day's folder" if folder == "." else "belongs beside market.toml"
+    if near := nearest(_stem(path), _tables_of(folder)):
+        return f"is not a file that Tieline reads; name it {near}.csv or {near}.xlsx, or move it to another folder"
+    known = listed([f"{table}.csv" for table in _tables_of(folder)])
+    return f"is not a file that Tieline reads; move it to another folder, or name it one of {known}"
+
+
+def _paths_in(market_dir: Path, folder: str) -> list[str]:
+    try:
+        found = [path for path in (market_dir / folder).iterdir() if not _LEFT_BY_PROGRAMS.search(path.name)]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise InputProblems([Problem(folder, (), f"cannot be read: {error.strerror}")]) from None
+    return sorted(path.relative_to(market_dir).as_posix() for path in found if not path.is_dir())
+
+
+def _tables_in(market_dir: Path, folder: str) -> set[str]:
+    return {_table_of(path) for path in _paths_in(market_dir, folder)}
+
+
+def _read(market_dir: Path, folder: str, tables: Collection[str]) -> dict[str, bytes]:
+    files = {}
+    for path in _paths_in(market_dir, folder):
+        if _table_of(path) in tables:
+            files[path] = read_bytes(market_dir / path, path)
+        elif _is_stray(path, folder):
+            files[path.encode(errors="replace").decode()] = b""  # its name is all that the message needs
+    return files
+
+
+def _settings_file(market_dir: Path) -> dict[str, bytes]:
+    paths = [path for path in _paths_in(market_dir, ".") if path.lower() == SETTINGS_FILE]
+    if len(paths) > 1:
+        raise InputProblems([Problem(paths[0], (), f"{paths[1]} is the same file; keep only one")])
+    return {SETTINGS_FILE: read_bytes(market_dir / paths[0], paths[0])} if paths else {}
+
+
+def _has_no_plants(market_dir: Path) -> bool:
+    paths = [path for path in _paths_in(market_dir, ".") if _table_of(path) == "renewables"]
+    if len(paths) != 1:
+        return False
+    data = read_bytes(market_dir / paths[0], paths[0])
+    table = read_table(paths[0], data, renewables_layout(None), Conventions(), Report())
+    return table is not None and not table.records

@@ -1,0 +1,21 @@
+"""The most that Tieline reads. A limit may rise in a later release but never fall, or stored days would not load."""
+
+FILE_BYTES = 32_000_000
+UNPACKED_WORKBOOK_BYTES = 200_000_000
+SETTINGS_BYTES = 100_000
+ROWS = 500_000
+COLUMNS = 16_384  # as many as a spreadsheet has
+CELLS = 10_000_000
+ROWS_ABOVE_HEADER = 50
+NAME_CHARACTERS = 200
+
+AREAS = 50
+BUSES = 10_000
+LINES = 20_000
+UNITS = 20_000
+PLANTS = 5_000
+SCENARIOS = 1_000  # in one period
+
+MW = 1e7
+PRICE = 1e9
+AMOUNT = 1e13  # a float still holds its cents

@@ -1,0 +1,217 @@
+"""The files that hold for every day: settings, grid, standing offers, areas and borders."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from tieline.domain.period import Border, Line, Plant, Unit, border_name
+from tieline.settlement.inputs import layouts, limits
+from tieline.settlement.inputs.folder import GRID_TABLES, find_tables
+from tieline.settlement.inputs.problems import Report, listed, quoted
+from tieline.settlement.inputs.reading.names import Spellings, squashed, suggestion
+from tieline.settlement.inputs.reading.table import Conventions, Layout, Record, Table, read_table
+from tieline.settlement.inputs.schemas import rule, unique, validate
+from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, valid_settings
+
+Named = dict[str, Record] | None  # a table's rows by name; None if it was unreadable
+
+
+@dataclass(frozen=True)
+class AreaInfo:
+    name: str
+    eic: str | None
+    operator: str | None
+
+
+@dataclass(frozen=True)
+class Market:
+    """Everything is sorted by name."""
+
+    settings: Settings
+    areas: dict[str, AreaInfo]
+    area_of: dict[str, str]  # by bus
+    lines: dict[str, Line]
+    units: dict[str, Unit]
+    plants: dict[str, Plant]
+    borders: tuple[Border, ...]
+
+
+def load_market(files: Mapping[str, bytes]) -> Market:
+    return MarketTables(files, Report()).market()
+
+
+def conventions_of(settings: Mapping[str, Any]) -> Conventions:
+    zone = ZoneInfo(settings["timezone"]) if "timezone" in settings else None
+    return Conventions(settings.get("encoding"), settings.get("decimal_mark"), settings.get("currency"), zone)
+
+
+class MarketTables:
+    """The market's files, read and checked as far as their problems allow, so that a day's can be checked too."""
+
+    def __init__(self, files: Mapping[str, bytes], report: Report) -> None:
+        self._files, self._report = files, report
+        self._paths = find_tables(files, ".", report)
+        if SETTINGS_FILE not in files:
+            report.missing(SETTINGS_FILE)
+        self.settings = valid_settings(files[SETTINGS_FILE], report) if SETTINGS_FILE in files else {}
+        self.buses = self._read_buses()
+        self.areas = None if self.buses is None else sorted({bus["area"] for bus in self.buses.values()} - {None})
+        self.lines = self._read_lines()
+        self.units = self._by_name(self._read("units", layouts.units_layout(self.buses)), "unit")
+        self.plants = self._read_plants()
+        self._area_details = self._read_areas()
+        self._joined = self._joined_areas()
+        self._border_terms = self._read_borders()
+        self._match_weights()
+
+    def market(self) -> Market:
+        """Raises the report's problems, if it has any."""
+        self._report.raise_problems()
+        settings = Settings(**self.settings)
+        offer = [column.name for column in layouts.OFFER_COLUMNS]
+        return Market(
+            settings=settings,
+            areas={area: self._area_info(area) for area in self.areas or ()},
+            area_of={name: bus["area"] for name, bus in (self.buses or {}).items()},
+            lines={
+                name: Line(name, line["from_bus"], line["to_bus"], line["reactance"], line["capacity_mw"])
+                for name, line in (self.lines or {}).items()
+            },
+            units={
+                name: Unit(name, unit["bus"], **{key: unit[key] for key in offer})
+                for name, unit in (self.units or {}).items()
+            },
+            plants={name: Plant(name, row["bus"], row["capacity_mw"]) for name, row in (self.plants or {}).items()},
+            borders=tuple(self._border(areas, settings) for _, areas in sorted((self._joined or {}).items())),
+        )
+
+    def _area_info(self, area: str) -> AreaInfo:
+        details = (self._area_details or {}).get(area, {})
+        return AreaInfo(details.get("name") or area, details.get("eic"), details.get("operator"))
+
+    def _border(self, areas: tuple[str, str], settings: Settings) -> Border:
+        terms = self._border_terms.get(border_name(*areas), {})
+        cap = settings.max_share if terms.get("max_share") is None else terms["max_share"]
+        return Border(areas, terms.get("existing_share") or 0.0, cap)
+
+    def _read(self, name: str, layout: Layout) -> Table | None:
+        if path := self._paths.get(name):
+            return read_table(path, self._files[path], layout, conventions_of(self.settings), self._report)
+        if name in GRID_TABLES:
+            self._report.missing(f"{name}.csv")
+        return None
+
+    def _by_name(self, table: Table | None, key: str, *rules: Any) -> Named:
+        if table is None:
+            return None
+        validate(table, [unique(key), *rules], self._report)
+        return dict(sorted({record[key]: record for record in table.records if record[key] is not None}.items()))
+
+    def _read_buses(self) -> Named:
+        table = self._read("buses", layouts.buses_layout())
+        no_plus = rule(
+            lambda rows: rows.area.map(lambda area: "+" not in (area or "")),
+            "area {area!r} has a + in its name, which is kept for joining the names of areas",
+        )
+        buses = self._by_name(table, "bus", no_plus, _not_reserved("bus", "period_start"))
+        if table is None:
+            return None
+        if not table.records:
+            self._report.problem(table.file, "has no buses")
+            return None
+        areas = {record["area"] for record in table.records} - {None}
+        if len(areas) > limits.AREAS:
+            self._report.problem(table.file, f"has {len(areas):,} areas; the limit is {limits.AREAS}")
+            return None
+        for names in Spellings(areas).lookalikes():
+            rows = [[record["row"] for record in table.records if record["area"] == name] for name in names]
+            cause = f"the areas {' and '.join(map(quoted, names))} look like one; spell it one way, or rename one"
+            self._report.problem(table.file, cause, min(rows, key=len))
+        return buses
+
+    def _read_lines(self) -> Named:
+        two_ends = rule(
+            lambda rows: (rows.from_bus != rows.to_bus) | rows.from_bus.isna(), "both ends are at bus {from_bus!r}"
+        )
+        return self._by_name(self._read("lines", layouts.lines_layout(self.buses)), "line", two_ends)
+
+    def _read_plants(self) -> Named:
+        table = self._read("renewables", layouts.renewables_layout(self.buses))
+        return self._by_name(table, "plant", _not_reserved("plant", "period_start", "scenario", "probability"))
+
+    def _read_areas(self) -> Named:
+        table = self._read("areas", layouts.areas_layout(self.areas))
+        if table is None:
+            return None
+        from stdnum.eu import eic
+
+        for record in table.records:
+            record["eic"] = record["eic"] and eic.compact(record["eic"]).upper()
+        valid = rule(
+            lambda rows: rows.eic.map(lambda code: code is None or eic.is_valid(code)),
+            "eic {eic!r} is not an EIC code: it needs 16 characters, the last of which checks the others",
+        )
+        return self._by_name(table, "area", valid)
+
+    def _joined_areas(self) -> dict[str, tuple[str, str]] | None:
+        """The two areas of each border; None if a problem hides some."""
+        if self.buses is None or self.lines is None:
+            return None
+        joined = {}
+        for line in self.lines.values():
+            first, second = (self.buses.get(line[end], {}).get("area") for end in ("from_bus", "to_bus"))
+            if first is None or second is None:
+                return None
+            if first != second:
+                joined[border_name(first, second)] = (min(first, second), max(first, second))
+        return joined
+
+    def _read_borders(self) -> dict[str, Record]:
+        table = self._read("borders", layouts.borders_layout(self.areas))
+        if table is None:
+            return {}
+        sides = [(record["from_area"], record["to_area"]) for record in table.records]
+        names = [border_name(*pair) if all(side in (self.areas or ()) for side in pair) else None for pair in sides]
+        default = self.settings.get("max_share", 1.0)
+        caps = [default if record["max_share"] is None else record["max_share"] for record in table.records]
+        rules = [
+            unique("border"),
+            rule(
+                lambda rows: ~(rows.existing_share > rows.cap),
+                "existing_share {existing_share:g} is above the border's max_share of {cap:g}",
+            ),
+        ]
+        if (joined := self._joined) is not None:
+            cause = "no line joins {from_area!r} and {to_area!r}, so they have no border"
+            rules.append(rule(lambda rows: rows.border.isin(list(joined)) | rows.border.isna(), cause))
+        validate(table, rules, self._report, border=names, cap=caps)
+        if rows := table.blanks.get("max_share"):
+            self._report.note(table.file, "max_share is empty, so the one in market.toml holds", rows)
+        return {name: record for name, record in zip(names, table.records, strict=True) if name}
+
+    def _match_weights(self) -> None:
+        weights = self.settings.get("fairness")
+        if not isinstance(weights, dict) or self.areas is None:
+            return
+        spellings, matched = Spellings(self.areas), {}
+        for name, weight in weights.items():
+            if (area := spellings.find(name)) is None:
+                cause = f"fairness weighs {quoted(name)}, which is not an area{suggestion(name, self.areas)}"
+                self._report.problem(SETTINGS_FILE, cause)
+            elif area in matched:
+                self._report.problem(SETTINGS_FILE, f"fairness weighs {quoted(area)} twice")
+            else:
+                matched[area] = weight
+        if absent := [quoted(area) for area in self.areas if area not in matched]:
+            self._report.problem(SETTINGS_FILE, f"fairness has no weight for {listed(absent)}")
+        self.settings["fairness"] = dict(sorted(matched.items()))
+
+
+def _not_reserved(key: str, *columns: str) -> Any:
+    """Buses and plants head columns in the day's files, beside columns of ours."""
+    reserved = {squashed(column) for column in columns}
+    return rule(
+        lambda rows: rows[key].map(lambda name: squashed(name or "") not in reserved),
+        f"{key} {{{key}!r}} has the name of a column in the day's files; rename it",
+    )

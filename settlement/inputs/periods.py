@@ -1,0 +1,23 @@
+"""The periods of a delivery day, which has 23 or 25 hours when the clocks change."""
+
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+
+
+def local_time(moment: datetime, zone: tzinfo) -> datetime:
+    """The moment with the zone's offset as a fixed one: within a zone, Python takes the two autumn 02:00s as equal."""
+    return moment.astimezone(timezone(moment.astimezone(zone).utcoffset() or timedelta()))
+
+
+def period_starts(day: date, zone: tzinfo, minutes: int) -> tuple[datetime, ...]:
+    first, end = (datetime.combine(day + timedelta(days), time(), zone).astimezone(UTC) for days in (0, 1))
+    step = timedelta(minutes=minutes)
+    return tuple(local_time(first + index * step, zone) for index in range((end - first) // step))
+
+
+def period_labels(starts: tuple[datetime, ...]) -> dict[datetime, str]:
+    """How messages name each period: by its local time, with the offset where that time comes twice."""
+    clock = [f"{start:%H:%M}" for start in starts]
+    return {
+        start: shown if clock.count(shown) == 1 else start.timetz().isoformat("minutes")
+        for start, shown in zip(starts, clock, strict=True)
+    }

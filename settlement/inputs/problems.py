@@ -1,0 +1,97 @@
+"""What is wrong with the input, gathered so that the user hears all of it at once."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from tieline.domain.errors import BadInputError
+
+_PROBLEMS_SHOWN = 500
+_ITEMS_SHOWN = 8
+
+
+@dataclass(frozen=True, order=True)
+class Problem:
+    """Rows count from 1, as a spreadsheet shows them. A problem of the whole file has none."""
+
+    file: str
+    rows: tuple[int, ...]
+    cause: str
+
+    def __str__(self) -> str:
+        if not self.rows:
+            return f"{self.file}: {self.cause}."
+        return f"{self.file}, {'row' if len(self.rows) == 1 else 'rows'} {_spans(self.rows)}: {self.cause}."
+
+
+class InputProblems(BadInputError):
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(sorted(problems))
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        lines = [str(problem) for problem in self.problems[:_PROBLEMS_SHOWN]]
+        if len(self.problems) > _PROBLEMS_SHOWN:
+            lines.append(f"There are {len(self.problems) - _PROBLEMS_SHOWN:,} more problems.")
+        return "\n".join(lines)
+
+
+class MissingInput(InputProblems):
+    """Nothing is wrong except that files are not there yet, so waiting may help."""
+
+
+class Unreadable(Exception):
+    """A cell or a file cannot be read. Whoever knows the file's name turns this into a Problem."""
+
+    def __init__(self, cause: str, *rows: int) -> None:
+        super().__init__(cause)
+        self.cause, self.rows = cause, rows
+
+
+class Report:
+    """Problems, which stop a run, and notes on what was assumed or left out. Rows with one cause share a line."""
+
+    def __init__(self) -> None:
+        self._problems: dict[tuple[str, str], set[int]] = defaultdict(set)
+        self._notes: dict[tuple[str, str], set[int]] = defaultdict(set)
+        self._missing: set[tuple[str, str]] = set()
+
+    def problem(self, file: str, cause: str, rows: Iterable[int] = ()) -> None:
+        self._problems[file, cause].update(rows)
+
+    def missing(self, file: str, cause: str = "the file is missing") -> None:
+        self.problem(file, cause)
+        self._missing.add((file, cause))
+
+    def note(self, file: str, remark: str, rows: Iterable[int] = ()) -> None:
+        self._notes[file, remark].update(rows)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(str(note) for note in _sorted(self._notes))
+
+    def raise_problems(self) -> None:
+        if self._problems:
+            error = MissingInput if self._missing == self._problems.keys() else InputProblems
+            raise error(_sorted(self._problems))
+
+
+def quoted(value: object) -> str:
+    """A user's text inside a message: short, and with control characters made visible."""
+    text = str(value)
+    return repr(text if len(text) <= 80 else f"{text[:77]}...")
+
+
+def listed(items: Sequence[str], shown: int = _ITEMS_SHOWN) -> str:
+    more = f" and {len(items) - shown:,} more" if len(items) > shown else ""
+    return ", ".join(items[:shown]) + more
+
+
+def _sorted(found: dict[tuple[str, str], set[int]]) -> list[Problem]:
+    return sorted(Problem(file, tuple(sorted(rows)), cause) for (file, cause), rows in found.items())
+
+
+def _spans(rows: Sequence[int]) -> str:
+    runs = ([row for _, row in run] for _, run in groupby(enumerate(rows), lambda pair: pair[1] - pair[0]))
+    return listed([str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs])

@@ -1,0 +1,154 @@
+"""What a table should hold, and which of a file's columns is which."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date, tzinfo
+from functools import cached_property
+from typing import Literal
+
+from tieline.settlement.inputs import limits
+from tieline.settlement.inputs.problems import Report, quoted
+from tieline.settlement.inputs.reading.names import Spellings, nearest, squashed, suggestion
+from tieline.settlement.inputs.reading.numbers import is_gap, readings
+from tieline.settlement.inputs.reading.sheet import Sheet, cell_text
+
+_SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£", "PLN": "zł", "CZK": "Kč", "DKK": "kr", "NOK": "kr", "SEK": "kr"}
+_ZONE_AFTER_LABEL = re.compile(r"[ _]*[\[(]?(utc|gmt|local( time)?|[cew]es?t(/[cew]est)?)([+-][\d:]+)?[\])]?$", re.I)
+_WITH_UNIT = re.compile(r"(.*\S) *[\[(]([^\[\]()]+)[\])]")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What is known about a file from outside it. What the file itself shows goes first."""
+
+    encoding: str | None = None
+    decimal_mark: str | None = None
+    currency: str | None = None
+    zone: tzinfo | None = None
+    day: date | None = None
+    day_first: bool | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """A "name" is checked for stray characters; a "text" is not. The kinds after "time" are numbers."""
+
+    name: str
+    kind: Literal["name", "text", "time", "number", "mw", "money", "share"]
+    optional: bool = False  # the column may be left out
+    blank: bool = False  # a cell may be empty
+    gaps: bool = False  # a cell may also be "n/e", "-" or the like
+    among: Collection[str] | None = None  # the names that it refers to
+
+    @property
+    def is_number(self) -> bool:
+        return self.kind not in ("name", "text", "time")
+
+    def units(self, currency: str | None) -> tuple[str, ...]:
+        """What may be written beside a value."""
+        money = tuple(filter(None, (currency, _SYMBOLS.get(currency or ""))))
+        return {"mw": ("MW",), "share": ("%",), "money": money}.get(self.kind, ())
+
+    def is_in(self, unit: str, currency: str | None) -> bool:
+        """Whether a unit in the header leaves the values as they stand; kW or % would not."""
+        unit = unit.strip("[]() ")
+        if self.kind == "money":
+            return re.sub(r" ?/ ?MW(/? ?h)?$", "", unit) in (*self.units(currency), "", "-")
+        return unit in ("", "-", *(("MW", "mw") if self.kind == "mw" else ("pu", "p.u.")))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """After its fixed columns a table may have one of MW for each of `series`, which `series_of` words."""
+
+    columns: tuple[Column, ...]
+    series: Collection[str] | None = None  # None with `series_of` set: their file was unreadable, so any will do
+    series_of: str | None = None
+    max_rows: int = limits.ROWS
+
+    @cached_property
+    def _by_label(self) -> dict[str, Column]:
+        return {squashed(column.name): column for column in self.columns}
+
+    @cached_property
+    def _series(self) -> Spellings:
+        return Spellings(self.series or ())
+
+    def fixed_column(self, label: str, currency: str | None) -> Column | None:
+        if len(label) > limits.NAME_CHARACTERS:
+            return None
+        if column := self._by_label.get(squashed(label)):
+            return column
+        if (column := self._by_label.get(squashed(_ZONE_AFTER_LABEL.sub("", label)))) and column.kind == "time":
+            return column
+        if (split := _WITH_UNIT.fullmatch(label)) and (column := self._by_label.get(squashed(split[1]))):
+            return column if column.is_in(split[2], currency) else None
+        return None
+
+    def series_column(self, label: str) -> Column | None:
+        if self.series_of is None or not label:
+            return None
+        name = label if self.series is None else self._series.find(label)
+        name = name or self._series.find(re.sub(r"[ _]?[\[(]MW[\])]$|[ _]MW$", "", label, flags=re.I))
+        return None if name is None else Column(name, "mw")
+
+
+def place_columns(
+    sheet: Sheet, layout: Layout, currency: str | None, report: Report
+) -> tuple[dict[int, Column], dict[int, Column]]:
+    """The fixed columns and the series, by position. Every other column is reported, as a problem or a note."""
+    fixed: dict[int, Column] = {}
+    series: dict[int, Column] = {}
+    taken, unknown = set(), []
+    for position, label in enumerate(sheet.labels):
+        column = layout.fixed_column(label, currency)
+        group = fixed if column else series
+        column = column or layout.series_column(label)
+        if column is None:
+            unknown.append(position)
+        elif column.name in taken:
+            report.problem(sheet.file, f"there are two columns for {quoted(column.name)}", [sheet.header_row])
+        else:
+            taken.add(column.name)
+            group[position] = column
+    absent = [column for column in layout.columns if column.name not in taken]
+    for column in absent:
+        if not column.optional:
+            report.problem(sheet.file, f"the column {column.name} is missing", [sheet.header_row])
+    unused = [column.name for column in absent] + [name for name in layout.series or () if name not in taken]
+    for count, position in enumerate(unknown):
+        if sheet.labels[position]:
+            _report_unknown(sheet, position, layout, absent, unused if count < 20 else [], report)
+        else:
+            _report_unlabelled(sheet, position, report)
+    return fixed, series
+
+
+def _report_unknown(
+    sheet: Sheet, position: int, layout: Layout, absent: list[Column], unused: list[str], report: Report
+) -> None:
+    """A column of remarks is harmless. One that may be meant as a column of ours is not."""
+    label = sheet.labels[position]
+    texts = {cell_text(cell) for cell in sheet.column(position)} - {""}
+    has_figures = any(is_gap(text) or readings(text, ("MW", "%")) for text in texts)
+    wanted = [column.name for column in absent if column.optional and column.is_number]
+    if layout.series_of and (has_figures or nearest(label, unused)):
+        cause = f"the column {quoted(label)} is not {layout.series_of}{suggestion(label, unused)}"
+    elif nearest(label, unused):
+        cause = f"the column {quoted(label)} is unknown{suggestion(label, unused)}"
+    elif has_figures and wanted:
+        cause = f"the column {quoted(label)} is unknown; remove it, or name it one of {', '.join(wanted)}"
+    else:
+        report.note(sheet.file, f"the column {quoted(label)} is not used", [sheet.header_row])
+        return
+    report.problem(sheet.file, cause, [sheet.header_row])
+
+
+def _report_unlabelled(sheet: Sheet, position: int, report: Report) -> None:
+    rows = [row for row, cells in sheet.rows.items() if cells[position] != ""]
+    if rows and position == 0:
+        report.note(sheet.file, "the first column has no name and is not used", [sheet.header_row])
+    elif rows:
+        hint = "; a comma inside a number or name needs quotes around the cell" if sheet.comma_separated else ""
+        report.problem(sheet.file, f"column {position + 1} has a value but no name in the header{hint}", rows)

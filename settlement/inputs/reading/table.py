@@ -1,0 +1,99 @@
+"""A file's bytes to records."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from tieline.settlement.inputs import limits
+from tieline.settlement.inputs.problems import InputProblems, Problem, Report, Unreadable
+from tieline.settlement.inputs.reading.cells import read_cells
+from tieline.settlement.inputs.reading.layout import Column, Conventions, Layout, place_columns
+from tieline.settlement.inputs.reading.names import squashed
+from tieline.settlement.inputs.reading.sheet import Sheet, cell_text, read_sheet
+
+__all__ = ["Column", "Conventions", "Layout", "Record", "Table", "read_bytes", "read_file", "read_table"]
+
+# The row's number under "row", each fixed column under its name, and the series' values by name under "series".
+# A value is None where its column is left out, its cell is blank, or a problem was reported.
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    file: str
+    layout: Layout
+    header_row: int
+    given: frozenset[str]  # the columns that the file has
+    records: list[Record]
+    blanks: dict[str, list[int]]  # the rows that leave a column empty, where it may be
+
+
+def read_table(file: str, data: bytes, layout: Layout, conventions: Conventions, report: Report) -> Table | None:
+    """None if the file cannot be read as such a table at all."""
+
+    def is_label(label: str) -> bool:
+        return layout.fixed_column(label, conventions.currency) is not None
+
+    try:
+        expected = ", ".join(column.name for column in layout.columns if not column.optional)
+        sheet = read_sheet(file, data, is_label, expected, conventions.encoding, report)
+        if len(sheet.rows) > layout.max_rows:
+            raise Unreadable(f"has {len(sheet.rows):,} rows; the limit is {layout.max_rows:,}")
+        fixed, series = place_columns(sheet, layout, conventions.currency, report)
+        sheet = _without_units_and_totals(sheet, fixed | series, conventions.currency, report)
+        values = read_cells(sheet, fixed | series, conventions, report)
+    except Unreadable as error:
+        report.problem(file, error.cause, error.rows)
+        return None
+    given = frozenset(column.name for column in (fixed | series).values())
+    if any(column.name not in given and not column.optional for column in layout.columns):
+        return None
+    records = [
+        dict.fromkeys(column.name for column in layout.columns)
+        | {column.name: values[position][index] for position, column in fixed.items()}
+        | {"row": row, "series": {column.name: values[position][index] for position, column in series.items()}}
+        for index, row in enumerate(sheet.rows)
+    ]
+    blanks = {
+        column.name: rows
+        for position, column in fixed.items()
+        if column.blank and (rows := [row for row, cells in sheet.rows.items() if cells[position] == ""])
+    }
+    return Table(file, layout, sheet.header_row, given, records, blanks)
+
+
+def read_file(path: Path, layout: Layout) -> list[Record]:
+    """A table that belongs to no market."""
+    report = Report()
+    table = read_table(str(path), read_bytes(path, str(path)), layout, Conventions(), report)
+    report.raise_problems()
+    assert table is not None
+    return table.records
+
+
+def read_bytes(path: Path, shown_as: str) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            cause = "is not a file"
+        elif (size := path.stat().st_size) > limits.FILE_BYTES:
+            cause = f"has {size / 10**6:,.1f} MB; the limit is {limits.FILE_BYTES // 10**6} MB"
+        else:
+            return path.read_bytes()
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}"
+    raise InputProblems([Problem(shown_as, (), cause)])
+
+
+def _without_units_and_totals(sheet: Sheet, columns: dict[int, Column], currency: str | None, report: Report) -> Sheet:
+    if not sheet.rows or not any(column.is_number for column in columns.values()):
+        return sheet
+    rows = dict(sheet.rows)
+    first, last = min(rows), max(rows)
+    if all(column.is_in(cell_text(rows[first][position]), currency) for position, column in columns.items()):
+        report.note(sheet.file, "passed over as a row of units", [first])
+        del rows[first]
+    keys = [cell_text(sheet.rows[last][position]) for position, column in columns.items() if not column.is_number]
+    if last in rows and squashed("".join(keys)) in ("total", "totals", "grandtotal", "sum", "summe", "gesamt"):
+        report.problem(sheet.file, "is a row of totals; remove it", [last])
+        del rows[last]
+    return replace(sheet, rows=rows)

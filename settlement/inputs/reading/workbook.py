@@ -1,0 +1,76 @@
+"""The cells of an xlsx workbook."""
+
+import io
+import re
+import zipfile
+from datetime import date, datetime, time, timedelta
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from tieline.settlement.inputs import limits
+from tieline.settlement.inputs.problems import Unreadable
+
+_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*?\bt=["'])e(["'])""")
+_UNCALCULATED = re.compile(
+    rb'<c r="([A-Z]+(\d+))"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+_USED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+
+
+def read_workbook(data: bytes) -> dict[str, list[list[str | float]]]:
+    """The rows of each visible sheet. Numbers stay numbers, so that no decimal mark is in doubt."""
+    try:
+        book = CalamineWorkbook.from_filelike(_checked(data))
+        return {
+            sheet.name: [
+                [_cell(value) for value in row]
+                for row in book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            ]
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        }
+    except (Unreadable, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in calamine is no Exception
+        raise Unreadable("is not a complete xlsx workbook; save it again, or as CSV") from error
+
+
+def _checked(data: bytes) -> io.BytesIO:
+    """A copy that calamine can be trusted with: it would give error cells as empty ones, and allocate any size."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(copy, "w") as target:
+        if sum(part.file_size for part in source.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
+            raise Unreadable(f"unpacks to more than the limit of {limits.UNPACKED_WORKBOOK_BYTES // 10**6} MB")
+        source.getinfo("xl/workbook.xml")
+        for name in dict.fromkeys(source.namelist()):
+            content = source.read(name)
+            if b"sheetData" in content:
+                _check_sheet(content)
+                content = _ERROR_CELL.sub(rb"\1str\2", content)
+            target.writestr(name, content)
+    copy.seek(0)
+    return copy
+
+
+def _check_sheet(xml: bytes) -> None:
+    if formula := _UNCALCULATED.search(xml):
+        cause = f"the formula in {formula[1].decode()} has no stored result; open the workbook and save it again"
+        raise Unreadable(cause, int(formula[2]))
+    last_row, last_letters = 0, b""
+    for cell in _USED_CELL.finditer(xml):
+        last_row = max(last_row, int(cell[2]))
+        last_letters = max(last_letters, cell[1].upper(), key=lambda letters: (len(letters), letters))
+    columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last_letters)))
+    if last_row > limits.ROWS or last_row * columns > limits.CELLS:
+        raise Unreadable(
+            f"has cells as far as {last_letters.decode()}{last_row}; "
+            f"the limits are {limits.ROWS:,} rows and {limits.CELLS:,} cells"
+        )
+
+
+def _cell(value: object) -> str | float:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime):  # a column filled by adding 1/24 drifts by milliseconds
+        return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    return value.isoformat() if isinstance(value, date | time) else str(value)

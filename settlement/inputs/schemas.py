@@ -1,0 +1,120 @@
+"""The rules that the values of each table obey, as pandera schemas. A check's error is a template for its row.
+
+A null here is a blank that is allowed, or a cell that the reader has reported already. No check fails on it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import pandera.pandas as pa
+from pandera.config import ValidationDepth, config_context
+
+from tieline.domain.markets.results import SURPLUS_PARTS
+from tieline.settlement.inputs import limits
+from tieline.settlement.inputs.problems import Report, quoted
+from tieline.settlement.inputs.reading.layout import Column
+from tieline.settlement.inputs.reading.names import suggestion
+from tieline.settlement.inputs.reading.table import Record, Table
+
+_NOT_NEGATIVE = pa.Check.ge(0, error="{column} is {value:.12g}; it must not be negative")
+_SHARE = pa.Check.in_range(0, 1, error="{column} is {value:.12g}; it must be from 0 to 1")
+_REACTANCE = pa.Check(
+    lambda reactance: reactance.abs().between(1e-9, 1e9),
+    error="reactance is {value:.12g}; leave it empty for a controllable line, or give a size from 1e-9 to 1e9",
+)
+_DEFINED_IN = (
+    dict.fromkeys(("bus", "from_bus", "to_bus", "area", "from_area", "to_area"), "in buses.csv")
+    | {"unit": "in units.csv", "line": "in lines.csv"}
+    | {"regime": "existing or coordinated", "market": "reserve, day-ahead or balancing"}
+)
+_SUGGESTIONS = 20  # for one check; finding one is slow among thousands of names
+
+
+def rule(holds: Callable[[pd.DataFrame], Any], cause: str) -> pa.Check:
+    """A check across a row's columns, or across rows."""
+    return pa.Check(holds, error=cause, ignore_na=False)
+
+
+def unique(*key: str) -> pa.Check:
+    shown = ", ".join(f"{{{name}}}" if name == "period_start" else f"{name} {{{name}!r}}" for name in key)
+    return rule(
+        lambda rows: ~rows.duplicated(list(key), keep=False) | rows[list(key)].isna().any(axis=1),
+        f"there is more than one row for {shown}",
+    )
+
+
+def validate(table: Table, rules: Sequence[pa.Check], report: Report, **derived: Sequence[Any]) -> None:
+    """Check every column by its kind and what it refers to, and then `rules`, which may use `derived` columns."""
+    columns = {column.name: _schema_of(column) for column in table.layout.columns}
+    data = {name: [record[name] for record in table.records] for name in columns} | derived
+    types = {column.name: float if column.is_number else object for column in table.layout.columns}
+    frame = pd.DataFrame({name: pd.Series(values, dtype=types.get(name)) for name, values in data.items()})
+
+    def record(index: int) -> Record:
+        return table.records[index] | {name: values[index] for name, values in derived.items()}
+
+    _run(pa.DataFrameSchema(columns, checks=list(rules)), frame, record, table.file, report)
+
+
+def validate_series(table: Table, capacity_mw: Mapping[str, float | None], report: Report) -> None:
+    """Check the columns that are one for each bus or plant. They are stacked, as pandera is slow on many columns."""
+    cells = [(record["row"], *cell) for record in table.records for cell in record["series"].items()]
+    frame = pd.DataFrame(cells, columns=["row", "name", "mw"]).astype({"mw": float})
+    frame["capacity"] = frame["name"].map(capacity_mw).astype(float)
+    above = "{name} is {mw:.12g} MW, which is above its capacity of {capacity:.12g} MW in renewables.csv"
+    checks = [
+        rule(lambda rows: ~(rows.mw < 0), "{name} is {mw:.12g} MW; it must not be negative"),
+        rule(lambda rows: ~(rows.mw > limits.MW), f"{{name}} is {{mw:.12g}} MW; the limit is {limits.MW:g}"),
+        rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above),
+    ]
+
+    def record(index: int) -> Record:
+        row, name, mw = cells[index]
+        return {"row": row, "name": name, "mw": mw, "capacity": capacity_mw.get(name)}
+
+    _run(pa.DataFrameSchema({"mw": pa.Column(float, nullable=True)}, checks=checks), frame, record, table.file, report)
+
+
+def _at_most(limit: float) -> pa.Check:
+    return pa.Check.in_range(-limit, limit, error=f"{{column}} is {{value:.12g}}; the limit is {limit:g}")
+
+
+def _schema_of(column: Column) -> pa.Column:
+    checks = []
+    if column.among is not None:
+        cause = f"{{column}} {{shown}} is not {_DEFINED_IN[column.name]}{{suggestion}}"
+        checks = [pa.Check.isin(list(column.among), error=cause)]
+    elif column.kind == "mw":
+        checks = [_NOT_NEGATIVE, _at_most(limits.MW)]
+    elif column.kind == "share":
+        checks = [_SHARE]
+    elif column.name == "reactance":
+        checks = [_REACTANCE]
+    elif column.name in ("up_price", "down_price"):
+        checks = [_NOT_NEGATIVE, _at_most(limits.PRICE)]
+    elif column.kind == "money":
+        checks = [_at_most(limits.AMOUNT if column.name in SURPLUS_PARTS else limits.PRICE)]
+    return pa.Column(float if column.is_number else object, checks, nullable=True)
+
+
+def _run(
+    schema: pa.DataFrameSchema, frame: pd.DataFrame, record_at: Callable[[int], Record], file: str, report: Report
+) -> None:
+    if frame.empty:
+        return
+    try:
+        # Otherwise an environment variable meant for another program could switch the checks off.
+        with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+            schema.validate(frame, lazy=True)
+    except pa.errors.SchemaErrors as errors:
+        for error in errors.schema_errors:
+            if error.check_output is None:  # a fault in a check, not in the input
+                raise
+            column, known = error.schema.name, error.check.statistics.get("allowed_values", ())
+            for count, index in enumerate(error.check_output.index[~error.check_output]):
+                record = record_at(index)
+                value = record.get(column)
+                hint = suggestion(str(value), known) if known and count < _SUGGESTIONS else ""
+                words = record | {"column": column, "value": value, "shown": quoted(value), "suggestion": hint}
+                report.problem(file, error.check.error.format_map(words), [record["row"]])
