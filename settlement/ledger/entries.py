@@ -1,0 +1,76 @@
+"""A record with its place in the log, and the canonical JSON (RFC 8785) that is hashed."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Generic, TypeVar
+
+import rfc8785
+from pydantic import ValidationError
+from pydantic_core import from_json
+
+from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.records import RECORD_TYPES, Record
+
+FORMAT = 1
+
+R = TypeVar("R", bound=Record, covariant=True)
+
+
+@dataclass(frozen=True)
+class Entry(Generic[R]):
+    position: int  # in the log, from 0
+    run: int  # from 1
+    day: date | None
+    record: R
+
+    def __str__(self) -> str:
+        return f"record {self.position} ({self.record.kind}{f', {self.day}' if self.day else ''}, run {self.run})"
+
+
+def encode(entry: Entry[Record]) -> bytes:
+    try:
+        return rfc8785.dumps(
+            {
+                "format": FORMAT,
+                "position": entry.position,
+                "run": entry.run,
+                "day": entry.day.isoformat() if entry.day else None,
+                "kind": entry.record.kind,
+                "body": entry.record.model_dump(mode="json"),
+            }
+        )
+    except ValueError as error:  # an integer beyond 2^53, or text that is not Unicode
+        raise LedgerError(f"{entry} cannot be stored exactly: {error}") from error
+
+
+def decode(content: bytes) -> Entry[Record]:
+    """Raises ValueError, with a short reason, for anything but a record that this version knows."""
+    fields: Any = from_json(content, allow_inf_nan=False)
+    match fields:
+        case {"format": int(stored_format)} if stored_format > FORMAT:
+            raise ValueError(f"it is in format {stored_format}, from a newer version of Tieline; upgrade to read it")
+        case {"format": 1, "position": int(), "run": int(), "day": str() | None, "kind": str(kind), "body": body}:
+            if kind not in RECORD_TYPES:
+                raise ValueError(f"its kind, {kind!r}, is unknown; it may be from a newer version of Tieline")
+            try:
+                record = RECORD_TYPES[kind].model_validate(body)
+            except ValidationError as error:
+                first = error.errors()[0]
+                raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
+            day = date.fromisoformat(fields["day"]) if fields["day"] else None
+            return Entry(fields["position"], fields["run"], day, record)
+    raise ValueError("it lacks the fields of a record")
+
+
+def is_canonical(content: bytes) -> bool:
+    """False for a text that another reader might understand differently, such as one that repeats a key."""
+    return rfc8785.dumps(_as_doubles(from_json(content))) == content
+
+
+def _as_doubles(value: Any) -> Any:
+    # RFC 8785 writes the float 1e17 without a point, and it then parses as an integer too large to be written.
+    if isinstance(value, dict):
+        return {key: _as_doubles(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_doubles(item) for item in value]
+    return float(value) if type(value) is int else value

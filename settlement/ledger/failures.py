@@ -1,0 +1,46 @@
+"""Failed and refused runs leave a record too."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.ledger.errors import RefusedError
+from tieline.settlement.ledger.secrets import without_secrets
+from tieline.settlement.ledger.writing import utc_now, write_ledger
+from tieline.settlement.records import Failure
+
+_LONGEST_MESSAGE = 20_000
+
+
+@contextmanager
+def recording_failure(market_dir: Path, command: str, day: date | None = None) -> Iterator[None]:
+    """Put this around a whole run, once. The error is raised again, whether or not it could be recorded."""
+    started_at = utc_now()
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if (market_dir / "market.toml").exists():  # a mistyped folder must not get a ledger
+            try:
+                with write_ledger(market_dir, command, day, started_at) as ledger:
+                    ledger.append(Failure(outcome=_outcome(error), message=storable_message(_describe(error))))
+            except Exception as second:
+                error.add_note(f"The failure could not be recorded in the ledger: {second}")
+        raise
+
+
+def storable_message(text: str) -> str:
+    """Without passwords, and without the bytes of a badly encoded file name, which JSON cannot hold."""
+    return without_secrets(text).encode(errors="backslashreplace").decode()[:_LONGEST_MESSAGE]
+
+
+def _describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, TielineError) else f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def _outcome(error: BaseException) -> Literal["bad-input", "refused", "failed"]:
+    if isinstance(error, RefusedError):
+        return "refused"
+    return "bad-input" if isinstance(error, BadInputError) else "failed"

@@ -1,0 +1,89 @@
+"""The files that hold the ledger's signing keys: `keys/ledger-ID.key`, private, and `keys/ledger-ID.pub`."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.ledger.checkpoints import VerifierKey
+from tieline.settlement.ledger.errors import LedgerError
+
+OWN_KEY_VARIABLE = "TIELINE_LEDGER_KEY"
+
+
+def own_key_file() -> Path | None:
+    given = os.environ.get(OWN_KEY_VARIABLE)
+    return Path(given) if given else None
+
+
+def new_key(market_dir: Path, origin: str, own_key: Path | None) -> Ed25519PrivateKey:
+    """The user's own key, or a generated one, which is safely on disk before it signs anything."""
+    private_key = _read_private_key(own_key) if own_key else Ed25519PrivateKey.generate()
+    key = VerifierKey.of(origin, private_key)
+    if not own_key:
+        pem = private_key.private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        _write(_key_file(market_dir, key, ".key"), pem, 0o600)
+    if _key_file(market_dir, key, ".pub").parent.exists():
+        _write(_key_file(market_dir, key, ".pub"), f"{key}\n".encode(), 0o644)
+    return private_key
+
+
+def find_private_key(market_dir: Path, key: VerifierKey) -> Ed25519PrivateKey:
+    generated = _key_file(market_dir, key, ".key")
+    path = generated if generated.exists() else own_key_file()
+    if path and VerifierKey.of(key.name, private_key := _read_private_key(path)) == key:
+        return private_key
+    raise LedgerError(
+        f"The ledger is signed with key {key.id.hex()}, which is neither {generated} nor named by {OWN_KEY_VARIABLE}. "
+        "If the ledger belongs to another market, give this one a database of its own. If the key is lost, "
+        "restore it, or run `tieline audit rotate-key --lost`."
+    )
+
+
+def public_key_files(market_dir: Path) -> list[Path]:
+    return sorted((market_dir / "keys").glob("ledger-*.pub"))
+
+
+def read_verifier_keys(path: Path) -> list[VerifierKey]:
+    try:
+        keys = [VerifierKey.parse(line) for line in path.read_text("utf-8-sig").split()]
+    except (OSError, ValueError) as error:
+        raise LedgerError(f"{path} cannot be used as a public key: {error}.") from error
+    if not keys:
+        raise LedgerError(f"{path} cannot be used as a public key: it is empty.")
+    return keys
+
+
+def _key_file(market_dir: Path, key: VerifierKey, suffix: str) -> Path:
+    return market_dir / "keys" / f"ledger-{key.id.hex()}{suffix}"
+
+
+def _read_private_key(path: Path) -> Ed25519PrivateKey:
+    try:
+        key = serialization.load_pem_private_key(path.read_bytes(), password=None)
+    except OSError as error:
+        raise BadInputError(f"{path}: the ledger's key cannot be read: {error.strerror}.") from error
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        key = None
+    if not isinstance(key, Ed25519PrivateKey):
+        raise BadInputError(f"{path}: the ledger's key must be an Ed25519 private key in PEM, with no password.")
+    return key
+
+
+def _write(path: Path, content: bytes, mode: int) -> None:
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:  # owner only from birth
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        Path(file.name).chmod(mode)
+        Path(file.name).replace(path)
+    except OSError as error:
+        raise LedgerError(f"{path} cannot be written: {error.strerror}.") from error

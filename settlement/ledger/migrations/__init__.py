@@ -1,0 +1,1 @@
+"""Alembic migrations. They may add tables and indexes, but never change a stored record."""

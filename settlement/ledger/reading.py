@@ -1,0 +1,167 @@
+"""Reading a ledger, whether it is in a database or in an exported bundle. What is read is checked against its hash."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from datetime import date
+from hashlib import sha256
+from typing import NamedTuple, TypeVar
+
+from tieline.settlement.ledger import merkle
+from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey, to_base64
+from tieline.settlement.ledger.entries import Entry, decode
+from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.proofs import InclusionProof
+from tieline.settlement.records import (
+    Key,
+    NoPlan,
+    Plan,
+    PlannedPeriod,
+    Record,
+    RecordWithFiles,
+    SettledPeriod,
+    Settlement,
+    StoredPlan,
+    StoredSettlement,
+    Timestamp,
+)
+
+R = TypeVar("R", bound=Record)
+
+
+class Row(NamedTuple):
+    """A record as stored, with the fields that it is looked up by."""
+
+    position: int
+    run: int
+    kind: str
+    day: str | None
+    content: bytes
+
+    def entry(self, leaf: bytes) -> Entry[Record]:
+        """The record, if it has the hash `leaf` and is filed as what it is."""
+        name = f"Record {self.position} ({self.kind}{f', {self.day}' if self.day else ''}, run {self.run})"
+        if merkle.leaf_hash(self.content) != leaf:
+            raise LedgerError(f"{name} does not match its hash in the log.")
+        try:
+            entry = decode(self.content)
+        except ValueError as error:
+            raise LedgerError(f"{name} cannot be read: {error}.") from error
+        if (entry.position, entry.run, entry.record.kind, entry.day and entry.day.isoformat()) != self[:4]:
+            raise LedgerError(f"{name} is filed wrongly: its content says that it is {entry}.")
+        return entry
+
+
+class Ledger(ABC):
+    @abstractmethod
+    def index(self, kind: str, day: date | None = None, run: int | None = None) -> list[tuple[int, str | None]]:
+        """The position and day of each such record, in the log's order."""
+
+    @abstractmethod
+    def row(self, position: int) -> Row: ...
+
+    @abstractmethod
+    def node(self, level: int, index: int) -> bytes:
+        """A node of the Merkle tree, as stored."""
+
+    @abstractmethod
+    def note(self, covering: int | None = None) -> str:
+        """The first signed checkpoint that covers a position, which is the one that ended its run; or the newest."""
+
+    @abstractmethod
+    def stored_file(self, path: str, digest: str) -> bytes | None: ...
+
+    def entry(self, position: int) -> Entry[Record]:
+        return self.row(position).entry(self.node(0, position))
+
+    def find(self, record_type: type[R], day: date | None = None, run: int | None = None) -> list[Entry[R]]:
+        """All records of a type, oldest first."""
+        return list(self._entries(record_type, self.index(record_type.kind, day, run)))
+
+    def latest(self, record_type: type[R], day: date | None = None, run: int | None = None) -> Entry[R] | None:
+        return next(self._entries(record_type, self.index(record_type.kind, day, run)[-1:]), None)
+
+    def _entries(self, record_type: type[R], index: list[tuple[int, str | None]]) -> Iterator[Entry[R]]:
+        for position, _ in index:
+            entry = self.entry(position)
+            assert isinstance(entry.record, record_type)  # `Row.entry` has compared the kinds
+            yield Entry(entry.position, entry.run, entry.day, entry.record)
+
+    def days(self) -> list[date]:
+        """The days that have a plan, or a record that none was possible."""
+        index = self.index(Plan.kind) + self.index(NoPlan.kind)
+        return sorted({date.fromisoformat(day) for _, day in index if day})
+
+    def plan(self, day: date, run: int | None = None) -> StoredPlan | None:
+        """The plan in force, or the one that `run` made."""
+        entry = self.latest(Plan, day, run)
+        if entry is None:
+            return None
+        periods = self._periods(PlannedPeriod, entry, entry.record.period_count)
+        timestamp = self.latest(Timestamp, day, entry.run)
+        return StoredPlan(
+            day, entry.run, entry.position, entry.record, periods, timestamp.record if timestamp else None
+        )
+
+    def settlement(self, day: date, revision: int | None = None) -> StoredSettlement | None:
+        """The newest revision, or the one named."""
+        entries = [entry for entry in self.find(Settlement, day) if revision in (None, entry.record.revision)]
+        if not entries:
+            return None
+        entry = entries[-1]
+        periods = self._periods(SettledPeriod, entry, entry.record.period_count)
+        return StoredSettlement(day, entry.run, entry.position, entry.record, periods)
+
+    def _periods(self, record_type: type[R], summary: Entry[Record], count: int) -> tuple[R, ...]:
+        """The periods that precede a plan or settlement, once all of them are seen to be under a signature."""
+        entries, first = self.find(record_type, summary.day, summary.run), summary.position - count
+        if [entry.position for entry in entries] != list(range(first, summary.position)):
+            raise LedgerError(f"The ledger holds {len(entries)} of the {count} periods of {summary}.")
+        checkpoint = self.checkpoint(covering=summary.position)
+        node = merkle.rehashed(self.node, range(first, checkpoint.size))
+        if merkle.root_hash(node, checkpoint.size) != checkpoint.root:
+            raise LedgerError(f"The records of run {summary.run} are not those that its checkpoint signed.")
+        return tuple(entry.record for entry in entries)
+
+    def file(self, path: str, digest: str) -> bytes:
+        content = self.stored_file(path, digest)
+        if content is None:
+            raise LedgerError(f"The stored file {path} is missing.")
+        if sha256(content).hexdigest() != digest:
+            raise LedgerError(f"The stored file {path} does not match its hash.")
+        return content
+
+    def files(self, record: RecordWithFiles) -> dict[str, bytes]:
+        """The bytes of a record's files, by path in the market folder."""
+        return {path: self.file(path, digest) for path, digest in record.files.items()}
+
+    def checkpoint(self, covering: int | None = None) -> Checkpoint:
+        """As `note`, once it is seen to match the tree and the key of its time."""
+        try:
+            checkpoint = Checkpoint.parse(self.note(covering))
+        except ValueError as error:
+            raise LedgerError(f"A checkpoint of the ledger cannot be read: {error}.") from error
+        if checkpoint.root != merkle.root_hash(self.node, checkpoint.size):
+            raise LedgerError(f"The checkpoint at {checkpoint.size} records does not match the ledger's tree.")
+        if not checkpoint.is_signed_by(self.key(checkpoint.size)):
+            raise LedgerError(f"The checkpoint at {checkpoint.size} records is not signed by the ledger's key.")
+        return checkpoint
+
+    def key(self, size: int | None = None) -> VerifierKey:
+        """The key in force now, or when the log had `size` records."""
+        keys = [entry.record for entry in self.find(Key) if size is None or entry.position < size]
+        try:
+            return VerifierKey.parse(keys[-1].verifier_key)
+        except (IndexError, ValueError) as error:
+            raise LedgerError("The ledger does not name its key.") from error
+
+    def proof(self, position: int) -> InclusionProof:
+        """The same whenever it is asked for, as it leads to the checkpoint of the record's own run."""
+        checkpoint = self.checkpoint(covering=position)
+        proof = InclusionProof(
+            record=self.row(position).content.decode(errors="replace"),
+            path=tuple(map(to_base64, merkle.inclusion_proof(self.node, position, checkpoint.size))),
+            checkpoint=str(checkpoint),
+            verifier_key=str(self.key(checkpoint.size)),
+        )
+        proof.proven_entry()
+        return proof

@@ -1,0 +1,121 @@
+"""A market's ledger in its database, opened for reading."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from sqlalchemy import Connection, NullPool, bindparam, create_engine, func, select
+from sqlmodel import SQLModel, col
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.ledger import database
+from tieline.settlement.ledger.errors import LedgerError, NoLedgerError
+from tieline.settlement.ledger.reading import Ledger, Row
+from tieline.settlement.ledger.tables import CheckpointRow, FileRow, NodeRow, RecordRow
+from tieline.settlement.records import Plan
+
+# Built once, because an audit runs them for every record.
+_ROW = select(RecordRow).where(col(RecordRow.position) == bindparam("position"))
+_NODE = select(col(NodeRow.hash)).where(
+    col(NodeRow.level) == bindparam("level"), col(NodeRow.position) == bindparam("position")
+)
+
+
+class RowCounts(NamedTuple):
+    records: int
+    tree_nodes: int
+    checkpoints: int
+    files: int
+
+
+class DatabaseLedger(Ledger):
+    """SQLite lets any column hold any type, so what comes back is not assumed to be what was declared."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def index(self, kind: str, day: date | None = None, run: int | None = None) -> list[tuple[int, str | None]]:
+        query = select(col(RecordRow.position), col(RecordRow.day)).where(col(RecordRow.kind) == kind)
+        if day is not None:
+            query = query.where(col(RecordRow.day) == day.isoformat())
+        if run is not None:
+            query = query.where(col(RecordRow.run) == run)
+        return [(row.position, row.day) for row in self._connection.execute(query.order_by(col(RecordRow.position)))]
+
+    def row(self, position: int) -> Row:
+        row = self._connection.execute(_ROW, {"position": position}).first()
+        if row is None:
+            raise LedgerError(f"Record {position} is missing.")
+        content = row.content.encode() if isinstance(row.content, str) else b""
+        return Row(row.position, row.run, row.kind, row.day, content)
+
+    def node(self, level: int, index: int) -> bytes:
+        stored = self._connection.scalar(_NODE, {"level": level, "position": index})
+        try:
+            if (digest := bytes.fromhex(stored)).hex() == stored:
+                return digest
+        except (TypeError, ValueError):
+            pass
+        records = f"records {index << level} to {((index + 1) << level) - 1}" if level else f"record {index}"
+        raise LedgerError(f"The log's hash of {records} is missing or damaged.")
+
+    def note(self, covering: int | None = None) -> str:
+        size, query = col(CheckpointRow.size), select(CheckpointRow)
+        query = query.order_by(size.desc()) if covering is None else query.where(size > covering).order_by(size)
+        row = self._connection.execute(query.limit(1)).first()
+        if row is None:
+            raise LedgerError(f"No checkpoint covers record {covering or 0}.")
+        if not isinstance(row.note, str) or row.note.split("\n")[1:2] != [str(row.size)]:
+            raise LedgerError(f"The checkpoint filed at {row.size} records is not one of that size.")
+        return row.note
+
+    def stored_file(self, path: str, digest: str) -> bytes | None:
+        content = self._connection.scalar(select(col(FileRow.content)).where(col(FileRow.sha256) == digest))
+        return content if isinstance(content, bytes) else None
+
+    def row_counts(self) -> RowCounts:
+        """One statement, so that the counts belong to one moment even while a run is writing."""
+        tables = (RecordRow, NodeRow, CheckpointRow, FileRow)
+        counts = (select(func.count()).select_from(table).scalar_subquery() for table in tables)
+        return RowCounts(*self._connection.execute(select(*counts)).one())
+
+
+@contextmanager
+def open_ledger(market_dir: Path, *, missing_ok: bool = False) -> Iterator[DatabaseLedger]:
+    """Needs no key and writes nothing. With `missing_ok`, a market that has no ledger yet reads as an empty one."""
+    url = database.database_url(market_dir)
+    with ExitStack() as stack:
+        try:
+            connection = stack.enter_context(database.connect(url, writable=False))
+            if not database.has_tables(connection, url):
+                raise NoLedgerError(f"There is no ledger in {database.describe(url)}: nothing has been planned yet.")
+        except NoLedgerError:
+            if not missing_ok:
+                raise
+            connection = stack.enter_context(create_engine("sqlite://", poolclass=NullPool).connect())
+            SQLModel.metadata.create_all(connection)
+        ledger = DatabaseLedger(connection)
+        require_same_market(ledger, market_dir)
+        yield ledger
+
+
+def require_same_market(ledger: Ledger, market_dir: Path) -> None:
+    """An environment variable is easily left pointing at the database of another market."""
+    if not os.environ.get(database.DATABASE_URL_VARIABLE):
+        return
+    from tieline.settlement.inputs.settings import load_settings
+
+    try:
+        name = load_settings((market_dir / "market.toml").read_bytes()).name
+        owners = [ledger.entry(position).record for position, _ in ledger.index(Plan.kind)[:1]]
+    except (OSError, BadInputError, LedgerError):
+        return  # an auditor's folder may be empty, and any damage is reported by the step that meets it
+    for owner in owners:
+        if isinstance(owner, Plan) and owner.market.name != name:
+            raise BadInputError(
+                f"{database.DATABASE_URL_VARIABLE} names the ledger of the market {owner.market.name!r}, but "
+                f"{market_dir} is the market {name!r}. Each market needs a database of its own."
+            )

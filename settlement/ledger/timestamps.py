@@ -1,0 +1,106 @@
+"""RFC 3161 timestamps on checkpoints. pyHanko is slow to import, so it is loaded only where an authority is set."""
+
+import asyncio
+import logging
+import os
+from collections.abc import Coroutine, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import datetime
+from hashlib import sha256
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import urlsplit
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.ledger.checkpoints import from_base64, to_base64
+from tieline.settlement.ledger.failures import storable_message
+from tieline.settlement.records import Timestamp
+
+if TYPE_CHECKING:
+    from asn1crypto.x509 import Certificate
+    from pyhanko.sign.timestamps import TimeStamper
+
+AUTHORITY_VARIABLE = "TIELINE_TIMESTAMP_URL"
+_TIMEOUT_SECONDS = 10
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Token:
+    """What an intact token says."""
+
+    time: datetime
+    signer: str
+    trusted: bool
+
+
+def authority_url() -> str | None:
+    url = os.environ.get(AUTHORITY_VARIABLE)
+    if url and not url.startswith(("http://", "https://")):
+        raise BadInputError(f"{AUTHORITY_VARIABLE} must be an http:// or https:// address.")
+    return url or None
+
+
+def timestamper(url: str) -> "TimeStamper":
+    from pyhanko.sign.timestamps.requests_client import RequestsHTTPTimeStamper
+
+    return RequestsHTTPTimeStamper(url, timeout=_TIMEOUT_SECONDS)
+
+
+def request_timestamp(url: str, checkpoint: str) -> Timestamp:
+    """An authority that fails must not cost the day its plan, so its failure is a record and not an error."""
+    parts = urlsplit(url)
+    authority = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    try:
+        answer = _run(timestamper(url).async_timestamp(sha256(checkpoint.encode()).digest(), "sha256"))
+        token = to_base64(answer.dump())
+        time = read_token(token, checkpoint).time
+    except Exception as error:
+        message = storable_message(str(error) or type(error).__name__)
+        return Timestamp(authority=authority, checkpoint=checkpoint, token=None, time=None, error=message)
+    return Timestamp(authority=authority, checkpoint=checkpoint, token=token, time=time, error=None)
+
+
+def read_authority_certificates(path: Path) -> list["Certificate"]:
+    from pyhanko.keys import load_certs_from_pemder
+
+    try:
+        certificates = list(load_certs_from_pemder([str(path)]))
+        if not all(certificate.subject.human_friendly for certificate in certificates) or not certificates:
+            raise ValueError("it holds no certificate")
+    except (OSError, ValueError, TypeError) as error:
+        raise BadInputError(f"{path} cannot be read as a certificate: {error}.") from error
+    return certificates
+
+
+def read_token(token: str, checkpoint: str, roots: Sequence["Certificate"] = ()) -> Token:
+    """Raises ValueError unless the token is intact and is for this checkpoint. Nothing is fetched."""
+    from asn1crypto.cms import ContentInfo
+    from pyhanko.sign.validation.generic_cms import validate_tst_signed_data
+    from pyhanko_certvalidator import ValidationContext
+
+    logging.getLogger("pyhanko").addHandler(_QUIET)  # it would print a traceback for each signer that is not in `roots`
+    digest = sha256(checkpoint.encode()).digest()
+    try:
+        signed_data = ContentInfo.load(from_base64(token))["content"]
+        time = signed_data["encap_content_info"]["content"].parsed["gen_time"].native
+        # The authority's certificate is judged as of the token's time: it will have expired when an auditor comes.
+        context = ValidationContext(trust_roots=list(roots), moment=time, allow_fetching=False)
+        status = _run(validate_tst_signed_data(signed_data, context, lambda _: digest))
+    except Exception as error:  # malformed ASN.1 fails in many ways
+        raise ValueError(f"the timestamp token cannot be read ({error})") from error
+    if not (status["intact"] and status["valid"]):
+        raise ValueError("the timestamp token is damaged, or is for another checkpoint")
+    trusted = status["validation_path"] is not None and status["trust_problem_indic"] is None
+    return Token(time, status["signing_cert"].subject.human_friendly, trusted)
+
+
+_QUIET = logging.NullHandler()
+
+
+def _run(coroutine: Coroutine[Any, Any, T]) -> T:
+    """In a thread of its own, because the caller's may be running an event loop."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, coroutine).result()
