@@ -48,9 +48,9 @@ def _by_coalition(values: Mapping[_Members, float]) -> dict[Coalition, float]:
             raise GameError(f"{members!r} is not a coalition; name the players with strings")
         coalition = parse_coalition(members) if isinstance(members, str) else frozenset(members)
         if coalition in table:
-            raise GameError(f"coalition {coalition_name(coalition)} is given twice")
+            raise GameError(f"coalition {coalition_name(coalition)!r} is given twice")
         if math.isnan(value) or abs(value) > MAX_VALUE:
-            raise GameError(f"coalition {coalition_name(coalition)} has the value {value}; the limit is ±{MAX_VALUE}")
+            raise GameError(f"coalition {coalition_name(coalition)!r} has the value {value}; the limit is {MAX_VALUE}")
         table[coalition] = float(value)
     if table.pop(frozenset(), 0) != 0:
         raise GameError("the coalition with no members must have the value 0")
@@ -66,7 +66,7 @@ def _require_complete(players: tuple[str, ...], table: Values) -> None:
     if missing:
         examples = list(islice((coalition_name(each) for each in all_coalitions(players) if each not in table), 8))
         raise GameError(
-            f"every coalition of the players {', '.join(players)} needs a value; there is none for "
-            + ", ".join(examples)
+            f"every coalition of the players {', '.join(map(repr, players))} needs a value; there is none for "
+            + ", ".join(map(repr, examples))
             + (f" and {missing - len(examples)} more" if missing > len(examples) else "")
         )

@@ -2,6 +2,7 @@
 
 import doctest
 import math
+from pathlib import Path
 
 import pytest
 
@@ -27,8 +28,10 @@ def majority(players):
     return Game({each: float(len(each) > players / 2) for each in all_coalitions(map(str, range(1, players + 1)))})
 
 
-def test_the_example_in_the_docstring():
-    assert doctest.testmod(games) == (0, 5)
+def test_the_examples_in_the_docstring_and_the_manual():
+    manual = Path(__file__).parents[3] / "docs" / "analyses.md"
+    for result in (doctest.testmod(games), doctest.testfile(str(manual), module_relative=False, encoding="utf-8")):
+        assert result.attempted and not result.failed
 
 
 def test_the_least_core_of_the_papers_game():
@@ -105,9 +108,9 @@ def test_where_nothing_is_gained_nobody_gets_anything_or_has_a_veto():
     "values, cause",
     [
         ({}, "at least one player"),
-        ({"a": 0, "a+b": 1}, "there is none for b$"),
+        ({"a": 0, "a+b": 1}, "there is none for 'b'$"),
         ({"a+b+c+d": 1}, "and 6 more"),
-        ({"a": 0, "b": 0, "a+b": 1, "b + a": 2}, r"a\+b is given twice"),
+        ({"a": 0, "b": 0, "a+b": 1, "b + a": 2}, r"a\+b' is given twice"),
         ({"a+a": 1}, "names a member twice"),
         ({"a+": 1}, "no member beside it"),
         ({"a": math.nan}, "has the value nan"),

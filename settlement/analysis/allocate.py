@@ -1,0 +1,45 @@
+"""`tieline allocate`: every mechanism on the user's own game."""
+
+import math
+from pathlib import Path
+
+from tieline.domain.games import GameError, nucleolus
+from tieline.settlement.analysis.game_file import read_game
+from tieline.settlement.analysis.game_report import HOW_TO_READ, game_blocks
+from tieline.settlement.analysis.game_summary import allocate_by_each_mechanism, summarise
+from tieline.settlement.analysis.report import Document, Report, Section, counted
+
+_SIGNIFICANT_DIGITS = 5
+_MOST_PLAYERS_UNFOLDED = 6
+
+
+def allocate_game(path: Path, cost: bool, imputations: bool) -> Document:
+    game, notes = read_game(path, cost)
+    allocations = allocate_by_each_mechanism(game, {})
+    if imputations:
+        try:
+            allocations["nucleolus-imputations"] = nucleolus(game, imputations=True)
+        except GameError as error:
+            raise GameError(f"{path.name}: {error}. Leave out --imputations.") from error
+    heading = {"file": path.name, "kind": "cost" if cost else "profit", "players": list(game.players)}
+    return heading | summarise(game, allocations) | {"notes": list(notes)}
+
+
+def allocation_report(document: Document) -> Report:
+    largest = max(map(abs, document["coalition_values"].values())) or 1.0
+    decimals = max(2, _SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest)))
+
+    def show(number: float) -> str:
+        return f"{number:z,.{decimals}f}"
+
+    is_cost = document["kind"] == "cost"
+    players = len(document["players"])
+    *mechanisms, values = game_blocks(document, show, *(("Payment", "Cost") if is_cost else ("Benefit", "Gain")))
+    return Report(
+        f"Allocations for {document['file']}",
+        f"{counted(players, 'player')}, sharing a {'cost' if is_cost else 'gain'} of {show(document['total'])}.",
+        [
+            Section("Mechanisms", [*document["notes"], *mechanisms, HOW_TO_READ]),
+            Section("The game", [values], folded=players > _MOST_PLAYERS_UNFOLDED),
+        ],
+    )

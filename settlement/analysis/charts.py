@@ -1,0 +1,103 @@
+"""Where each part of a chart goes, in the pixels of its SVG. The templates draw it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from tieline.settlement.analysis.report import BarChart, LineChart, Point
+
+WIDTH = 880
+_LINE_CHART_HEIGHT = 340
+_BAR_PITCH = 16
+_GROUP_HEADING = 26
+_CHARACTER_WIDTH = 7
+_MOST_X_NAMES = 8
+
+
+@dataclass(frozen=True)
+class _Axis:
+    low: float
+    high: float
+    start: float  # the pixel of `low`
+    end: float
+
+    def at(self, value: float) -> float:
+        return round(self.start + (value - self.low) / ((self.high - self.low) or 1) * (self.end - self.start), 1)
+
+
+def bar_layout(chart: BarChart) -> dict[str, Any]:
+    """Bars lie on their side under their group's name, so that a name of any length has room."""
+    labels = [label for amounts in chart.series.values() for label in amounts]
+    values = {label: float(label.replace(",", "")) for label in labels}
+    low, high = min(0, *values.values()), max(0, *values.values())
+    room = _CHARACTER_WIDTH * max(map(len, labels)) + 10
+    axis = _Axis(low, high, start=room if low < 0 else 1, end=WIDTH - room)
+    group_height = _GROUP_HEADING + _BAR_PITCH * len(chart.series)
+
+    def bar(series: str, label: str, y: int) -> dict[str, Any]:
+        zero, tip = axis.at(0), axis.at(values[label])
+        return {"series": series, "label": label, "y": y, "x": min(zero, tip), "width": round(abs(tip - zero), 1)} | (
+            {"label_x": tip - 4, "anchor": "end"} if values[label] < 0 else {"label_x": tip + 4, "anchor": "start"}
+        )
+
+    groups = [
+        {
+            "name": name,
+            "top": index * group_height,
+            "bars": [
+                bar(series, amounts[index], _GROUP_HEADING + _BAR_PITCH * position)
+                for position, (series, amounts) in enumerate(chart.series.items())
+            ],
+        }
+        for index, name in enumerate(chart.groups)
+    ]
+    return {"width": WIDTH, "height": group_height * len(groups) + 4, "zero": axis.at(0), "groups": groups}
+
+
+def line_layout(chart: LineChart) -> dict[str, Any]:
+    points = [point for series in chart.series.values() for point in series]
+    y_ticks = round_ticks([*(y for _, y in points if y is not None), *chart.horizontal_rules.values()], least_span=0.05)
+    left = _CHARACTER_WIDTH * max(map(len, y_ticks.values())) + 14
+    y_axis = _Axis(min(y_ticks), max(y_ticks), start=_LINE_CHART_HEIGHT - 46, end=24)
+
+    x_values = [x for x, _ in points]
+    if chart.x_names:
+        stride = math.ceil(len(chart.x_names) / _MOST_X_NAMES)
+        x_ticks = {float(index): name for index, name in enumerate(chart.x_names) if index % stride == 0}
+    else:
+        x_ticks = round_ticks(x_values, least_span=0.001)
+    x_axis = _Axis(min(*x_ticks, *x_values), max(*x_ticks, *x_values), start=left, end=WIDTH - 40)
+
+    mark = chart.marked_point
+    return {
+        "width": WIDTH,
+        "height": _LINE_CHART_HEIGHT,
+        "x": x_axis,
+        "y": y_axis,
+        "x_ticks": [(x_axis.at(value), label) for value, label in x_ticks.items()],
+        "y_ticks": [(y_axis.at(value), label) for value, label in y_ticks.items()],
+        "lines": {name: _unbroken_runs(series, x_axis, y_axis) for name, series in chart.series.items()},
+        "mark": mark and (mark[0], x_axis.at(mark[1]), y_axis.at(mark[2])),
+    }
+
+
+def round_ticks(values: Iterable[float], least_span: float) -> dict[float, str]:
+    """Multiples of 1, 2 or 5 times a power of ten that cover the values, each with its label."""
+    ordered = sorted(values) or [0.0]
+    low, high = ordered[0], max(ordered[-1], ordered[0] + least_span)
+    rough = (high - low) / 6
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
+    decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+    multiples = range(math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6) + 1)
+    return {multiple * step: f"{multiple * step:,.{decimals}f}" for multiple in multiples}
+
+
+def _unbroken_runs(series: Sequence[Point], x_axis: _Axis, y_axis: _Axis) -> list[list[tuple[float, float]]]:
+    return [
+        [(x_axis.at(x), y_axis.at(y)) for x, y in run if y is not None]
+        for missing, run in groupby(series, key=lambda point: point[1] is None)
+        if not missing
+    ]

@@ -1,0 +1,73 @@
+"""Every mechanism on one game, and how stable each is: the part that `allocate` and `compare` share."""
+
+import math
+from collections.abc import Mapping
+
+from tieline.domain import games
+from tieline.domain.games import Game, coalition_name
+from tieline.domain.money import format_cents, round_parts, to_cents
+from tieline.settlement.analysis.report import Document
+
+Allocations = dict[str, dict[str, float]]  # by mechanism, then player
+
+HALF_A_CENT = 0.005
+
+
+def allocate_by_each_mechanism(game: Game, further_targets: Mapping[str, Mapping[str, float]]) -> Allocations:
+    return {
+        "least-core-marginal": games.least_core_allocation(game, "marginal"),
+        "least-core-equal": games.least_core_allocation(game, "equal"),
+        **{f"least-core-{name}": games.least_core_allocation(game, aim) for name, aim in further_targets.items()},
+        "marginal": games.marginal_contributions(game),
+        "shapley": games.shapley_value(game),
+        "nucleolus": games.nucleolus(game),
+    }
+
+
+def summarise(game: Game, allocations: Allocations, negligible: float = 0.0) -> Document:
+    """The game and its allocations in plain numbers. No coalition leaves for a `negligible` gain."""
+    epsilon = games.least_core_epsilon(game)
+    objections = {mechanism: games.largest_excess(game, amounts) for mechanism, amounts in allocations.items()}
+    return {
+        "total": game.total,
+        "coalition_values": {coalition_name(coalition): value for coalition, value in game.values.items()},
+        "epsilon": max(epsilon, 0.0),
+        "epsilon_unclamped": epsilon if math.isfinite(epsilon) else None,
+        "core_is_empty": epsilon > negligible,
+        "veto_players": list(games.veto_players(game, tolerance=negligible)),
+        "allocations": allocations,
+        "max_excess": {mechanism: objection.excess for mechanism, objection in objections.items()},
+        "would_leave": {
+            mechanism: coalition_name(each.coalition) if each.coalition and each.excess > negligible else None
+            for mechanism, each in objections.items()
+        },
+    }
+
+
+def summarise_as_money(game: Game, allocations: Allocations) -> Document:
+    """`summarise` for a game between areas, in decimal strings. An area alone saves nothing, so it is not listed."""
+    summary = summarise(game, allocations, negligible=HALF_A_CENT)
+    listed = (each for each in game.values if len(each) > 1 or len(game.players) == 1)
+    unclamped = summary["epsilon_unclamped"]
+    return summary | {
+        "total": amount(game.total),
+        "coalition_values": {coalition_name(coalition): amount(game.values[coalition]) for coalition in listed},
+        "epsilon": amount(summary["epsilon"]),
+        "epsilon_unclamped": None if unclamped is None else amount(unclamped),
+        "allocations": {
+            # Marginal contributions are no split of a total, so each is rounded by itself.
+            mechanism: {area: amount(part) for area, part in parts.items()}
+            if mechanism == "marginal"
+            else amounts_that_add_up(parts, game.total)
+            for mechanism, parts in allocations.items()
+        },
+        "max_excess": {mechanism: amount(excess) for mechanism, excess in summary["max_excess"].items()},
+    }
+
+
+def amount(value: float) -> str:
+    return format_cents(to_cents(value))
+
+
+def amounts_that_add_up(parts: Mapping[str, float], total: float) -> dict[str, str]:
+    return {area: format_cents(cents) for area, cents in round_parts(parts, to_cents(total)).items()}

@@ -1,0 +1,25 @@
+"""A report as one HTML file that needs no script, font or network."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tieline.settlement.analysis.charts import bar_layout, line_layout
+from tieline.settlement.analysis.report import BarChart, Report, Table
+from tieline.settlement.inputs.writing import write_files
+
+
+def write_page(report: Report, path: Path) -> None:
+    environment = Environment(
+        loader=PackageLoader("tieline.templates", "reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["bar_chart"] = lambda block: isinstance(block, BarChart)
+    environment.globals.update(bar_layout=bar_layout, line_layout=line_layout)
+    page = environment.get_template("report.html").render(report=report, version=version("tieline"))
+    write_files(path.parent, {path.name: page.encode(errors="replace")}, replace=True)
