@@ -1,3 +1,146 @@
+"""The commands for statements, invoices and exports."""
+
+import sys
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, print_json
+from tieline.flows.terminal import print_table, printable
+
 app = typer.Typer()
+
+
+def _parse_month(text: str) -> date:
+    try:
+        return date.fromisoformat(f"{text}-01")
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a month; write it as YYYY-MM") from None
+
+
+@app.command()
+def verify(
+    statement: Annotated[
+        Path,
+        typer.Argument(metavar="STATEMENT", help="A statement or invoice, PDF or HTML.", exists=True, dir_okay=False),
+    ],
+    trust: Annotated[
+        list[Path],
+        typer.Option(
+            metavar="CERTIFICATE",
+            help="The signer's certificate, or its authority's. Repeat it to add a timestamp authority's.",
+            exists=True,
+            dir_okay=False,
+        ),
+    ],
+    as_json: AsJson = False,
+) -> None:
+    """Check a statement's signature and ledger proof, offline.
+
+    Example: tieline verify market/statements/2026-01-15/r1/A1.pdf --trust market/keys/root.pem
+    """
+    from tieline.domain.errors import TielineError
+    from tieline.settlement.statements.verification import verify_statement
+
+    verification = verify_statement(statement, *trust)
+    if as_json:
+        print_json({"file": str(statement), "ok": verification.ok} | asdict(verification))
+    else:
+        for number, check in enumerate(verification.checks, start=1):
+            print(f"{number}. {check.name:<13}{'ok' if check.passed else 'FAILED':<8}{printable(check.detail)}")
+    if not verification.ok:
+        raise TielineError(printable(f"{statement} does not verify. {verification.checks[-1].detail}"))
+    if not as_json:
+        print(f"Verified. The file's SHA-256 is {verification.sha256}.")
+
+
+@app.command()
+def statements(market: MarketFolder, day: Day, as_json: AsJson = False) -> None:
+    """Restore a day's statements from the ledger, and sign any that are not signed yet.
+
+    Example: tieline statements market --day 2026-01-15
+    """
+    from tieline.settlement.statements.issue import issue_statements
+
+    files = issue_statements(market, day)
+    if as_json:
+        print_json({"day": str(day), "files": list(map(str, files))})
+    else:
+        _print_files(files)
+
+
+@app.command()
+def invoice(
+    market: MarketFolder,
+    month: Annotated[date, typer.Option("--month", parser=_parse_month, metavar="YYYY-MM", help="The month to close.")],
+    as_json: AsJson = False,
+) -> None:
+    """Close a month: a signed invoice for each area, and who pays whom.
+
+    A month is closed once. Days settled or revised afterwards are billed with a later month.
+
+    Example: tieline invoice market --month 2026-01
+    """
+    from tieline.domain.money import format_cents
+    from tieline.settlement.statements.formats import date_ranges, money
+    from tieline.settlement.statements.invoices import issue_invoices
+
+    issued = issue_invoices(market, month)
+    billing = issued.billing
+    if billing.missing_days:
+        print(f"Missing from this invoice: {date_ranges(billing.missing_days)}.", file=sys.stderr)
+    if later := issued.days_to_bill_later:
+        print(f"Changed since the month was closed, for a later invoice: {date_ranges(later)}.", file=sys.stderr)
+    if as_json:
+        print_json(
+            {
+                "month": billing.month,
+                "currency": billing.currency,
+                "days": [
+                    line.model_dump(mode="json") | {"amount": {a: format_cents(c) for a, c in line.amount.items()}}
+                    for line in billing.days
+                ],
+                "missing_days": list(map(str, billing.missing_days)),
+                "days_to_bill_later": list(map(str, later)),
+                "totals": {area: format_cents(cents) for area, cents in billing.totals.items()},
+                "payments": [dict(each) | {"amount": format_cents(each.amount)} for each in billing.payments],
+                "files": list(map(str, issued.files)),
+            }
+        )
+        return
+    totals = [(area, money(cents)) for area, cents in billing.totals.items()]
+    print_table(f"Invoices for {billing.month}; a positive amount is received", ("Area", billing.currency), totals)
+    payments = [(each.payer, each.payee, money(each.amount)) for each in billing.payments]
+    print_table("Payments", ("Payer", "Payee", billing.currency), payments, text_columns=2)
+    _print_files(issued.files)
+
+
+@app.command()
+def export(
+    market: MarketFolder,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder to write to.", file_okay=False)],
+    first: FirstDay = None,
+    last: LastDay = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write backing sheets, IEC 62325 reports and the capacity publications.
+
+    Example: tieline export market exports --from 2026-01-01 --to 2026-01-31
+    """
+    from tieline.settlement.statements.exports import export_days
+
+    exported = export_days(market, out, first, last)
+    for note in exported.notes:
+        print(printable(note), file=sys.stderr)
+    if as_json:
+        print_json({"files": list(map(str, exported.files)), "notes": exported.notes})
+    else:
+        _print_files(exported.files)
+
+
+def _print_files(files: list[Path]) -> None:
+    for path in files:
+        print(printable(str(path)))

@@ -1,0 +1,67 @@
+"""Whether the data in a signed file is what its ledger record says. This reads format 1, and must do so for ever."""
+
+from decimal import Decimal
+from typing import Any
+
+from tieline.domain.errors import TielineError
+from tieline.domain.money import format_cents, to_cents
+from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.records import Billing, Record, Settlement
+from tieline.settlement.statements.figures import area_figures
+
+_Comparisons = dict[str, tuple[object, object]]  # by subject: in the file, and in the ledger
+
+
+def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
+    """Gives the file's bottom line in words."""
+    area, record = data["party"]["area"], entry.record
+    if data["kind"] == "statement" and isinstance(record, Settlement) and area in record.totals.transfer:
+        comparisons = {"day": (data["day"], str(entry.day))} | _statement_comparisons(data, record, area)
+        subject, cents = f"Statement for {entry.day}, revision {record.revision}", record.totals.transfer[area]
+    elif data["kind"] == "invoice" and isinstance(record, Billing) and area in record.totals:
+        comparisons = _invoice_comparisons(data, record, area)
+        subject, cents = f"Invoice for {record.month}", record.totals[area]
+    else:
+        raise TielineError(f"The proof is of {entry}, which does not hold this {data['kind']} for {area}.")
+    for name, (stated, stored) in comparisons.items():
+        if stated != stored:
+            raise TielineError(f"The file gives the {name} as {stated}, but the ledger's record has {stored}.")
+    verb = "pays" if cents < 0 else "receives"
+    return f"{subject}: {area} {verb} {data['currency']} {format_cents(abs(cents))}, as in the ledger's record."
+
+
+def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: str) -> _Comparisons:
+    before = settlement.totals.transfer[area] - settlement.transfer_change[area]
+    totals = dict(area_figures(settlement.totals, area, before))
+    comparisons: _Comparisons = {
+        "revision": (data["revision"], settlement.revision),
+        "currency": (data["currency"], settlement.currency),
+        "late flag": (data["late"], settlement.late),
+        "number of periods": (len(data["periods"]), settlement.period_count),
+    }
+    for name, cents in totals.items():
+        comparisons[name] = (data["totals"][name], format_cents(cents))
+        comparisons[f"periods' {name}"] = (_sum(data["periods"], name), format_cents(cents))
+    for regime, name in (("existing", "base_cost"), ("coordinated", "coordinated_cost")):
+        comparisons[f"markets' {name}"] = (_sum(data[regime]["markets"], "cost"), format_cents(totals[name]))
+    return comparisons
+
+
+def _invoice_comparisons(data: dict[str, Any], billing: Billing, area: str) -> _Comparisons:
+    lines = [(str(day.day), day.revision, format_cents(day.amount[area])) for day in billing.days if area in day.amount]
+    payments = [(each.payer, each.payee, format_cents(each.amount)) for each in billing.payments]
+    return {
+        "month": (data["month"], f"{billing.month}-01"),
+        "currency": (data["currency"], billing.currency),
+        "total": (data["total"], format_cents(billing.totals[area])),
+        "lines": ([(line["day"], line["revision"], line["amount"]) for line in data["lines"]], lines),
+        "payments": (
+            [(each["payer"], each["payee"], each["amount"]) for each in data["payments"]],
+            [payment for payment in payments if area in payment[:2]],
+        ),
+        "missing days": (data["missing_days"], [str(day) for day in billing.missing_days]),
+    }
+
+
+def _sum(rows: list[dict[str, str]], name: str) -> str:
+    return format_cents(sum(to_cents(Decimal(row[name])) for row in rows))

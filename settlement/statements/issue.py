@@ -1,0 +1,83 @@
+"""Issuing a day's statements. They are stored in the ledger first, and the files in the folder are copies."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement import records
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.writing import write_ledger
+from tieline.settlement.statements.documents import Statement
+from tieline.settlement.statements.figures import SettledDay, read_settled_day
+from tieline.settlement.statements.files import restore_files
+from tieline.settlement.statements.names import file_stem
+
+
+def issue_statements(market_dir: Path, day: date) -> list[Path]:
+    """Signs what any revision of the day still lacks, restores lost or changed files, and lists them all."""
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        if not ledger.index(records.Settlement.kind, day):
+            raise BadInputError(f"{day} is not settled, so it has no statements. Run `tieline settle` first.")
+        revisions = _unsigned_revisions(ledger, day)
+    for revision in revisions:
+        _sign_revision(market_dir, day, revision)
+    with open_ledger(market_dir) as ledger:
+        return restore_files(market_dir, ledger, [entry.record for entry in ledger.find(records.Statement, day)])
+
+
+def statements_missing(market_dir: Path, day: date) -> bool:
+    """Whether a settled revision of the day is not signed yet, or a file of its statements is not in the folder."""
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        paths = [market_dir / path for entry in ledger.find(records.Statement, day) for path in entry.record.files]
+        return bool(_unsigned_revisions(ledger, day)) or not all(path.is_file() for path in paths)
+
+
+def _unsigned_revisions(ledger: Ledger, day: date) -> list[int]:
+    """One run stores all the statements of a revision, so a revision has all or none."""
+    signed = {entry.record.revision for entry in ledger.find(records.Statement, day)}
+    return sorted({entry.record.revision for entry in ledger.find(records.Settlement, day)} - signed)
+
+
+def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
+    from tieline.settlement.statements.press import Press  # slow to import, and a finished day does without
+
+    with open_ledger(market_dir) as ledger:
+        source = read_settled_day(ledger, day, revision)
+        press = Press(market_dir, source.market, ledger.proof(source.settled.position))
+    areas = source.market.parties
+    # Signing may wait for a timestamp authority, so it is done before the ledger is locked.
+    signed = {
+        area: press.signed_document(
+            f"statements/{day}/r{revision}/{file_stem(area, areas)}",
+            make_statement(source, area, press.letterhead(area)),
+        )
+        for area in areas
+    }
+    with write_ledger(market_dir, "statements", day) as writer:
+        if revision in _unsigned_revisions(writer, day):  # unless another run was quicker
+            for area, files in signed.items():
+                writer.append(records.Statement(revision=revision, area=area, files=writer.store_files(files)))
+
+
+def make_statement(source: SettledDay, area: str, letterhead: dict[str, Any]) -> Statement:
+    plan, settlement, timestamp = source.planned.plan, source.settled.settlement, source.planned.timestamp
+    return Statement(
+        **letterhead,
+        day=source.settled.day,
+        timezone=source.market.timezone,
+        period_minutes=source.market.period_minutes,
+        revision=settlement.revision,
+        reason=settlement.reason,
+        settled_at=source.local(settlement.settled_at),
+        replaced_settled_at=source.local(source.replaced.settlement.settled_at) if source.replaced else None,
+        planned_at=source.local(plan.fixed_at),
+        plan_timestamped=bool(timestamp and timestamp.time),
+        gate_closure=source.local(plan.gate),
+        late=plan.late,
+        totals=source.totals(area),
+        existing=source.regime(area, "existing"),
+        coordinated=source.regime(area, "coordinated"),
+        periods=source.periods(area),
+    )

@@ -1,0 +1,21 @@
+"""Who issues a document, and to whom."""
+
+import os
+
+from stdnum.eu import eic
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.records import Market
+from tieline.settlement.statements.documents import Issuer, Party
+
+
+def issuer(market: Market) -> Issuer:
+    code = os.environ.get("TIELINE_ISSUER_EIC", "").strip().upper()
+    if code and not eic.is_valid(code):
+        raise BadInputError(f"TIELINE_ISSUER_EIC: {code!r} is not an EIC code: 16 characters, the last one a check.")
+    name = os.environ.get("TIELINE_ISSUER_NAME") or f"Settlement desk of {market.name}"
+    return Issuer(name=name, eic=eic.compact(code) or None)
+
+
+def party(market: Market, area: str) -> Party:
+    return Party(area=area, **dict(market.parties[area]))

@@ -1,0 +1,123 @@
+"""Turns a document into HTML and PDF.
+
+A document's template, such as `statement.j2`, holds its words and tables once. It draws them with the macros of a
+layout, of which there is one for HTML and one for Typst. A file of the same name in the market's `templates/` wins.
+"""
+
+import json
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+import typst
+from markupsafe import Markup
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.statements import formats
+from tieline.settlement.statements.charts import bar_chart
+from tieline.settlement.statements.documents import Document
+
+
+class Renderer:
+    def __init__(self, market_dir: Path) -> None:
+        self._overrides = market_dir / "templates"
+        typeface = resources.files("font_source_sans_pro") / "files"
+        # The machine's own fonts are left out, so that a statement looks the same wherever it is made.
+        fonts = typst.Fonts(include_system_fonts=False, font_paths=[str(typeface), str(self._overrides / "fonts")])
+        self._typst = typst.Compiler(root=str(self._overrides) if self._overrides.is_dir() else None, font_paths=fonts)
+        self._typst_text = _TypstText()
+        self._markup = self._environment()
+        self._source = self._environment()
+        self._source.finalize = self._typst_text.literal
+
+    def html(self, document: Document, attachments: Mapping[str, str]) -> bytes:
+        # With `<` escaped, no text in the JSON can end its script element.
+        blocks = {name: Markup(text.replace("<", "\\u003c")) for name, text in attachments.items()}
+        return self._fill(self._markup, "layout.html.j2", document, blocks).encode()
+
+    def pdf(self, document: Document, attachments: Mapping[str, str]) -> bytes:
+        """Written in PDF/A-3b mode, and not yet signed."""
+        try:
+            return self._typeset(document, attachments)
+        except typst.TypstError:
+            self._typst_text.unprintable |= {letter for letter in self._typst_text.seen if not self._prints(letter)}
+        try:
+            return self._typeset(document, attachments)
+        except typst.TypstError as error:
+            raise BadInputError(f"{self._overrides}: the PDF cannot be typeset: {error.message}") from error
+
+    def _typeset(self, document: Document, attachments: Mapping[str, str]) -> bytes:
+        names = {name: name for name in attachments}
+        pdf = self._typst.compile(
+            self._fill(self._source, "layout.typ.j2", document, names).encode(),
+            sys_inputs=dict(attachments),
+            pdf_standards=["a-3b"],
+            pdf_tags=False,
+            timestamp=int(document.issued_at.timestamp()),
+        )
+        assert isinstance(pdf, bytes)
+        return pdf
+
+    def _prints(self, letter: str) -> bool:
+        source = f'#set document(date: auto)\n#text(font: "Source Sans Pro", "\\u{{{ord(letter):x}}}")'
+        try:
+            self._typst.compile(source.encode(), pdf_standards=["a-3b"], timestamp=0)
+        except typst.TypstError:
+            return False
+        return True
+
+    def _fill(self, environment: jinja2.Environment, layout: str, document: Document, attachments: object) -> str:
+        try:
+            macros = environment.get_template(layout).make_module({"attachments": attachments, "chart_svg": self._svg})
+            return environment.get_template(f"{document.kind}.j2").render({document.kind: document, "layout": macros})
+        except jinja2.TemplateSyntaxError as error:
+            raise BadInputError(f"{error.filename}, line {error.lineno}: {error.message}") from error
+        except (jinja2.TemplateError, TypeError, UnicodeDecodeError) as error:
+            raise BadInputError(f"{self._overrides}: a template cannot be filled: {error}") from error
+
+    def _svg(self, chart: object) -> str:
+        return self._markup.get_template("chart.svg.j2").render(chart=chart)
+
+    def _environment(self) -> jinja2.Environment:
+        loaders = [jinja2.FileSystemLoader(self._overrides), jinja2.PackageLoader("tieline.templates", "statements")]
+        environment = jinja2.Environment(
+            loader=jinja2.ChoiceLoader(loaders),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            extensions=["jinja2.ext.do"],
+        )
+        environment.filters.update(formats.FILTERS)
+        environment.globals["bar_chart"] = bar_chart
+        return environment
+
+
+@dataclass
+class _TypstText:
+    """Writes every value as a Typst literal, so that nobody's text is ever read as markup or code."""
+
+    seen: set[str] = field(default_factory=set)  # the letters beyond ASCII
+    unprintable: set[str] = field(default_factory=set)  # those that no font has, which are printed as their code
+
+    def literal(self, value: object) -> Markup:
+        if isinstance(value, Markup):  # a macro's output
+            return value
+        if isinstance(value, list | tuple):
+            return Markup("(" + "".join(f"{self.literal(item)}, " for item in value) + ")")
+        if value is None or isinstance(value, bool):
+            return Markup("none" if value is None else str(value).lower())
+        text = str(value)
+        if not (text.isascii() and text.isprintable()):
+            self.seen.update(letter for letter in text if not letter.isascii())
+            text = "".join(map(self._printable, text))
+        return Markup(json.dumps(text, ensure_ascii=False))
+
+    def _printable(self, letter: str) -> str:
+        if letter in "\t\r\n":
+            return " "
+        hidden = letter in self.unprintable or unicodedata.category(letter) in ("Cc", "Cs")
+        return f"[U+{ord(letter):04X}]" if hidden else letter

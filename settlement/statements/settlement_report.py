@@ -1,0 +1,103 @@
+"""The financial settlement report of IEC 62325-451-6, version 1.1: one area's transfers for one day."""
+
+from datetime import datetime, timedelta
+from hashlib import sha256
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from tieline.domain.money import format_cents
+from tieline.settlement.statements.documents import Issuer, StatementPeriod
+from tieline.settlement.statements.figures import SettledDay
+from tieline.settlement.statements.formats import utc_text
+
+_NAMESPACE = "urn:iec62325.351:tc57wg16:451-6:financialsettlementreportdocument:1:1"
+
+# From the ENTSO-E code lists.
+_FINANCIAL_SETTLEMENT_DOCUMENT = "B44"
+_COST_SHARING = "A66"
+_SETTLEMENT_RESPONSIBLE = "A54"
+_SYSTEM_OPERATOR = "A04"
+_SETTLEMENT_RESULT = "C87"
+_ACTIVE_POWER = "8716867000016"
+_FIXED_BLOCKS = "A01"
+_MEGAWATT = "MAW"
+_EIC = "A01"
+_COMPLEMENTARY_INFORMATION = "A95"
+_CURRENCIES = "BAM BGN CHF CZK DKK EUR GBP HRK HUF ISK LTL MKD NOK PLN RON RSD SAR SEK SKK TRY UAH USD"
+
+_NO_EIC = "UNKNOWN"
+_MAX_REASON_LENGTH = 512
+
+
+def settlement_report(source: SettledDay, area: str, issuer: Issuer) -> tuple[bytes, list[str]]:
+    """The XML, and notes on what it could not express. The document carries those notes too."""
+    market, settlement, periods = source.market, source.settled.settlement, source.periods(area)
+    length = timedelta(minutes=market.period_minutes)
+    notes = []
+
+    root = Element("FinancialSettlementReport_MarketDocument", xmlns=_NAMESPACE)
+    # The same for every revision, which is how a receiver knows what a revision replaces.
+    _add(root, "mRID", f"{source.settled.day}-{sha256(f'{market.name}+{area}'.encode()).hexdigest()[:16]}")
+    _add(root, "revisionNumber", str(settlement.revision))
+    _add(root, "type", _FINANCIAL_SETTLEMENT_DOCUMENT)
+    _add(root, "process.processType", _COST_SHARING)
+    for side, eic, role, lack in (
+        ("sender", issuer.eic, _SETTLEMENT_RESPONSIBLE, "TIELINE_ISSUER_EIC is not set"),
+        ("receiver", market.parties[area].eic, _SYSTEM_OPERATOR, f"Area {area} was planned with no EIC in areas.csv"),
+    ):
+        _add(root, f"{side}_MarketParticipant.mRID", eic or _NO_EIC, codingScheme=_EIC)
+        _add(root, f"{side}_MarketParticipant.marketRole.type", role)
+        if eic is None:
+            notes.append(f"{lack}, so the settlement report gives its {side} as {_NO_EIC}.")
+    _add(root, "createdDateTime", utc_text(settlement.settled_at))
+    _add_interval(root, "period.timeInterval", periods[0].period_start, periods[-1].period_start + length)
+
+    series = SubElement(root, "TimeSeries")
+    _add(series, "mRID", "transfer")
+    _add(series, "businessType", _SETTLEMENT_RESULT)
+    _add(series, "product", _ACTIVE_POWER)
+    _add(series, "curveType", _FIXED_BLOCKS)
+    _add(series, "measurement_Unit.name", _MEGAWATT)
+    if market.currency in _CURRENCIES.split():
+        _add(series, "currency_Unit.name", market.currency)
+    else:
+        notes.append(f"Amounts are in {market.currency}, for which the settlement report's code list has no code.")
+    for run in _unbroken_runs(periods, length):
+        block = SubElement(series, "Period")
+        _add_interval(block, "timeInterval", run[0].period_start, run[-1].period_start + length)
+        _add(block, "resolution", f"PT{market.period_minutes}M")
+        for position, period in enumerate(run, start=1):
+            point = SubElement(block, "Point")
+            _add(point, "position", str(position))
+            _add(point, "quantity", f"{sum(border.allocated_mw for border in period.borders):z.3f}")
+            _add(point, "monetaryValue_Quantity.quantity", format_cents(period.transfer))
+
+    flags = ["late"] * settlement.late + sorted({flag for period in periods for flag in period.flags})
+    meaning = "A positive amount is received by the area. The quantity is the capacity set aside on its borders."
+    for text in (f"Area {area}.", meaning, flags and f"Flags: {', '.join(flags)}.", settlement.reason, *notes):
+        if text:
+            reason = SubElement(root, "Reason")
+            _add(reason, "code", _COMPLEMENTARY_INFORMATION)
+            _add(reason, "text", "".join(c if c.isprintable() else " " for c in text)[:_MAX_REASON_LENGTH])
+    indent(root)
+    return tostring(root, encoding="UTF-8", xml_declaration=True), notes
+
+
+def _unbroken_runs(periods: list[StatementPeriod], length: timedelta) -> list[list[StatementPeriod]]:
+    """A partial day may have gaps, and a block may not."""
+    runs: list[list[StatementPeriod]] = []
+    for period in periods:
+        if runs and period.period_start - runs[-1][-1].period_start == length:
+            runs[-1].append(period)
+        else:
+            runs.append([period])
+    return runs
+
+
+def _add(parent: Element, tag: str, text: str, **attributes: str) -> None:
+    SubElement(parent, tag, attributes).text = text
+
+
+def _add_interval(parent: Element, tag: str, start: datetime, end: datetime) -> None:
+    interval = SubElement(parent, tag)
+    _add(interval, "start", utc_text(start, "minutes"))
+    _add(interval, "end", utc_text(end, "minutes"))
