@@ -3,8 +3,20 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tieline.flows.summaries import Summary
 
 _UNLIMITED_WIDTH = 10_000
+
+
+def print_summary(summary: "Summary") -> None:
+    print(printable(summary.heading), end="\n\n")
+    for table in summary.tables:
+        print_table(table.title, table.columns, table.rows, table.text_columns)
+    if summary.flags:
+        print(*map(printable, summary.flags), sep="\n", end="\n\n")
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:

@@ -7,6 +7,7 @@ the largest gap first, in slices that grow because a search starts again from it
 Times are those of `time.time()`, which the machines of a cluster share.
 """
 
+import atexit
 import logging
 import math
 import threading
@@ -16,13 +17,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextvars import copy_context
 from dataclasses import dataclass
+from functools import cache
 
 from tieline.domain.errors import TielineError
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement.workers import WorkerPool
-
-PLANNING_MODULES = ("tieline.domain.planning",)  # for a pool to preload
 
 _FIRST_PASS_SHARE = 0.5
 _SHORTEST_SLICE = 0.05  # seconds
@@ -61,6 +61,14 @@ class Solvers:
         return cls(pool.size, solve, solve)
 
 
+@cache
+def solver_pool(size: int | None) -> WorkerPool:
+    """This process's pool, kept warm from one day to the next. Ask for it early: its imports take a second."""
+    pool = WorkerPool(size, preload=["tieline.domain.planning"])
+    atexit.register(pool.close)
+    return pool
+
+
 def solve_in_pool(pool: WorkerPool, turn: Slice) -> PeriodPlan | None:
     try:
         return pool.call(_plan_slice, turn, give_up_at=turn.give_up_at)
@@ -73,13 +81,17 @@ def solve_periods(
     rules: Rules,
     solvers: Solvers,
     finish_by: float | None = None,
+    earlier: Sequence[PeriodPlan] | None = None,
     on_answer: Callable[[Sequence[PeriodPlan]], None] = lambda plans: None,
 ) -> list[PeriodPlan]:
     """A plan for each period, in order. `on_answer` is shown the plans so far whenever one arrives.
 
     It returns after `finish_by` only if there was no time even to clear each period's existing market.
+    `earlier` plans are improved on under a deadline; without one they are ignored, to keep the result reproducible.
     """
     timetable = _Timetable(periods, rules, solvers.count, finish_by)
+    if earlier and finish_by is not None:
+        timetable.start_from(earlier)
     running: dict[Future[PeriodPlan | None], tuple[_Progress, Slice]] = {}
     while True:
         while len(running) < solvers.count and (started := timetable.next_slice()):
@@ -124,6 +136,11 @@ class _Timetable:
         self._finish_by = finish_by
         # A search that is told to stop still has to check its schedules and share out the benefit.
         self._wind_down = 0.0 if finish_by is None else min(max(0.05 * (finish_by - time.time()), 0.3), 15.0)
+
+    def start_from(self, plans: Sequence[PeriodPlan]) -> None:
+        self._unanswered.clear()
+        for progress, plan in zip(self._all, plans, strict=True):
+            progress.plan, progress.waiting = plan, not plan.proven
 
     def plans(self) -> list[PeriodPlan]:
         return [progress.plan for progress in self._all if progress.plan]

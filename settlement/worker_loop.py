@@ -1,5 +1,6 @@
 """The program of a process in a `WorkerPool`. Its arguments are the modules to import while it waits for work."""
 
+import gc
 import importlib
 import os
 import pickle
@@ -10,6 +11,8 @@ import traceback
 from contextlib import suppress
 from queue import SimpleQueue
 
+from tieline.domain.errors import TielineError
+
 
 def _main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
@@ -17,8 +20,11 @@ def _main() -> None:
     os.dup2(2, 1)  # what a solver prints must not get among the replies
     requests: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    gc.disable()  # imports make no garbage, and looking for it slows them
     for module in sys.argv[1:]:
         importlib.import_module(module)
+    gc.freeze()
+    gc.enable()
     with suppress(BrokenPipeError):
         while True:
             pickle.dump(_answer(requests.get()), replies)
@@ -42,7 +48,8 @@ def _answer(request: bytes) -> bytes:
         return pickle.dumps((True, function(*arguments)))
     except Exception as error:
         trace = f"In the worker process:\n{traceback.format_exc()}"
-        error.add_note(trace)
+        if not isinstance(error, TielineError):
+            error.add_note(trace)
         try:
             reply = pickle.dumps((False, error))
             pickle.loads(reply)

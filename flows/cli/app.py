@@ -1,5 +1,8 @@
 """The entry point: gathers the commands, and turns errors into messages and exit statuses."""
 
+import gc
+import logging
+import os
 import sys
 from typing import Annotated
 
@@ -7,9 +10,15 @@ import typer
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.cli import analyses, audit, inputs, operations, runs, statements
+from tieline.flows.terminal import printable
 
 app = typer.Typer(
-    help="Plan and settle cross-border reserve exchange.",
+    help="""Plan and settle cross-border reserve exchange.
+
+    Exit status: 0 done, 1 a failed run or verification, 2 bad input.
+
+    Example: tieline demo
+    """,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -19,16 +28,44 @@ for commands in (runs, inputs, statements, audit, analyses, operations):
     app.add_typer(commands.app)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tieline {version('tieline')}")
+        raise typer.Exit
+
+
 @app.callback()
-def options(verbose: Annotated[bool, typer.Option("--verbose", help="Show tracebacks.")] = False) -> None:
+def _options(
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show tracebacks.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     pass
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are for the solver processes
+    gc.set_threshold(100_000)  # by default, a fifth of a short run goes on looking for garbage among the imports
+    _log_to_standard_error()
+    arguments = [argument for argument in sys.argv[1:] if argument != "--verbose"]  # it may stand anywhere
     try:
-        app()
-    except TielineError as error:
+        app(arguments, prog_name="tieline")
+    except (TielineError, OSError) as error:
         if "--verbose" in sys.argv:
-            raise
-        print(error, file=sys.stderr)
+            sys.excepthook(type(error), error, error.__traceback__)
+        else:
+            message = "\n".join([str(error), *getattr(error, "__notes__", [])])
+            print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInputError) else 1)
+    finally:
+        gc.freeze()  # or the interpreter looks through every object once more as it exits
+
+
+def _log_to_standard_error() -> None:
+    log = logging.getLogger("tieline")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False

@@ -1,6 +1,7 @@
 """Arguments and output that the commands share."""
 
 import json
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -9,10 +10,10 @@ import typer
 
 
 def parse_day(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a day; write it as YYYY-MM-DD") from None
+    with suppress(ValueError):
+        if 1900 <= (day := date.fromisoformat(text)).year < 3000:
+            return day
+    raise typer.BadParameter(f"{text!r} is not a day; write it as YYYY-MM-DD")
 
 
 MarketFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The market folder.", exists=True, file_okay=False)]
@@ -22,6 +23,10 @@ LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar=
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Workers = Annotated[
     int | None, typer.Option("--workers", min=1, metavar="N", help="Solver processes; one a core if unset.")
+]
+DaskScheduler = Annotated[
+    str | None,
+    typer.Option("--dask", metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler, tcp://HOST:PORT."),
 ]
 
 

@@ -1,0 +1,190 @@
+"""The order of a run's steps, written once. An `Engine` carries them out, with Prefect or without.
+
+The heavy modules are imported inside the functions, after the solver processes have been set going.
+"""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
+
+from tieline.domain.errors import TielineError
+from tieline.domain.plan import Method, PeriodPlan
+from tieline.flows.terminal import progress_bar
+from tieline.flows.webhook import notify
+from tieline.settlement.solving import Solvers, solve_periods, solver_pool
+from tieline.settlement.timeline import planning_deadline
+
+if TYPE_CHECKING:
+    from tieline.flows.summaries import Summary
+    from tieline.settlement.planning import PlanRequest
+    from tieline.settlement.records import StoredPlan, StoredSettlement
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Seconds kept back from a deadline; each is about three times what it takes on an idle machine.
+_STORING_SECONDS = 1.0
+_STORING_SECONDS_PER_ELEMENT = 0.0002  # a line, unit or plant in a period
+_TIMESTAMP_SECONDS = 10.0
+_SLACK = 0.02  # of the time that there is, for a machine that is busy
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class PlanJob:
+    market: Path
+    day: date
+    deadline: datetime | None = None
+    method: Method = "fast"
+    workers: int | None = None
+    only_files: Mapping[str, str] | None = None  # SHA-256 by path, of the files that were seen to be complete
+    allow_late: bool = True
+
+
+@dataclass(frozen=True)
+class SettleJob:
+    market: Path
+    day: date
+    reason: str | None = None
+    workers: int | None = None
+    only_files: Mapping[str, str] | None = None
+
+
+class FilesChangedError(TielineError):
+    """The input changed between being seen complete and being read."""
+
+
+class Engine:
+    """Runs the steps directly. `PrefectEngine` makes a flow of each run and a task of each step."""
+
+    closing_seconds = 0.0  # what the engine itself needs after the last step
+
+    def plan(self, job: PlanJob) -> "StoredPlan":
+        return plan_day(job, self)
+
+    def settle(self, job: SettleJob) -> "StoredSettlement":
+        return settle_day(job, self)
+
+    def verify(self, market: Path) -> None:
+        verify_ledger(market, self)
+
+    def step(self, function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return function(*args, **kwargs)
+
+    def solvers(self, workers: int | None) -> Solvers:
+        return Solvers.in_pool(solver_pool(workers))
+
+    def attach(self, name: str, summary: "Summary") -> None:
+        """Keeps the tables with the run, where the engine has a place for them."""
+
+
+def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
+    solver_pool(job.workers)
+    from tieline.flows.summaries import fallbacks, plan_summary
+    from tieline.settlement.ledger.failures import recording_failure
+    from tieline.settlement.planning import PlanRequest, prepare_plan, store_plan
+    from tieline.settlement.share_files import write_share_files
+
+    with recording_failure(job.market, "plan", job.day):
+        request = engine.step(prepare_plan, job.market, job.day, job.method)
+        if isinstance(request, PlanRequest):
+            _require_files(request.files, job.only_files)
+            _log_notes(request.inputs.notes)
+            plans = _solve(request, job, engine)
+            stored = engine.step(store_plan, request, plans, _clock(None if job.allow_late else request.gate))
+        else:
+            _log.info("%s is already planned from these files.", job.day)
+            stored = request
+        engine.step(write_share_files, job.market, job.day)
+    if stored is not request and fallbacks(stored):
+        notify("fallback", job.market, job.day, " ".join(fallbacks(stored)))
+    engine.attach(f"plan-{job.day}", plan_summary(stored))
+    return stored
+
+
+def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
+    pool = solver_pool(job.workers)
+    from tieline.flows.summaries import settlement_summary
+    from tieline.settlement.ledger.failures import recording_failure
+    from tieline.settlement.settling import SettlementRequest, compute_settlement, prepare_settlement, store_settlement
+    from tieline.settlement.statements.issue import issue_statements
+
+    with recording_failure(job.market, "settle", job.day):
+        request = engine.step(prepare_settlement, job.market, job.day, job.reason)
+        if isinstance(request, SettlementRequest):
+            _require_files(request.files, job.only_files)
+            _log_notes(request.delivery.notes)
+            periods = engine.step(compute_settlement, request, pool.map)
+            stored = engine.step(store_settlement, request, periods)
+        else:
+            _log.info("%s is already settled on these figures.", job.day)
+            stored = request
+        engine.step(issue_statements, job.market, job.day)
+    engine.attach(f"settlement-{job.day}", settlement_summary(stored))
+    return stored
+
+
+def verify_ledger(market: Path, engine: Engine) -> None:
+    from tieline.flows.summaries import Summary, Table
+    from tieline.settlement.audit.verification import verify
+
+    result = engine.step(verify, market)
+    rows = [[f"{check.number}. {check.title}", check.status, check.detail] for check in result.checks]
+    engine.attach("verification", Summary("Ledger", [Table("Checks", ["Check", "Result", "Detail"], rows)], []))
+    if not result.ok:
+        raise TielineError(f"The ledger does not verify. {result.failure}")
+
+
+def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodPlan]:
+    periods, solvers = request.inputs.periods, engine.solvers(job.workers)
+    deadline = planning_deadline(request.inputs.settings, job.day, datetime.now(UTC), job.deadline)
+    finish_by = (
+        deadline.timestamp() - _seconds_kept_back(request, deadline) - engine.closing_seconds if deadline else None
+    )
+    _log.info("Planning %s: %s.", job.day, "1 period" if len(periods) == 1 else f"{len(periods)} periods")
+    with progress_bar("Solving", len(periods)) as update:
+
+        def show(plans: Sequence[PeriodPlan]) -> None:
+            update(len(plans), f"{sum(plan.proven for plan in plans)} proven")
+
+        return solve_periods(periods, request.rules, solvers, finish_by, request.earlier, show)
+
+
+def _seconds_kept_back(request: "PlanRequest", deadline: datetime) -> float:
+    from tieline.settlement.ledger.timestamps import authority_url
+
+    elements = sum(len(period.lines) + len(period.units) + len(period.plants) for period in request.inputs.periods)
+    return (
+        _STORING_SECONDS
+        + _STORING_SECONDS_PER_ELEMENT * elements
+        + (_TIMESTAMP_SECONDS if authority_url() else 0)
+        + _SLACK * max(0.0, (deadline - datetime.now(UTC)).total_seconds())
+    )
+
+
+def _clock(stop_at_gate: datetime | None) -> Callable[[], datetime]:
+    """The ledger reads it inside its transaction, so a refusal here stores nothing."""
+
+    def now() -> datetime:
+        moment = datetime.now(UTC)
+        if stop_at_gate and moment >= stop_at_gate:
+            raise TielineError("The gate closed before the plan could be stored.")
+        return moment
+
+    return now
+
+
+def _require_files(files: Mapping[str, bytes], expected: Mapping[str, str] | None) -> None:
+    from tieline.settlement.ledger.writing import file_digests
+
+    if expected is not None and file_digests(files) != expected:
+        raise FilesChangedError("The input files changed while they were being read.")
+
+
+def _log_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        _log.warning("%s", note)

@@ -1,0 +1,46 @@
+"""When things happen in a market's day. All arithmetic is in UTC, so that a clock change moves nothing."""
+
+from datetime import UTC, date, datetime, time, timedelta
+
+from tieline.settlement.inputs.settings import Settings
+
+GATE_MARGIN = timedelta(minutes=5)  # for the market operators to take the shares
+PLANNING_LEAD = timedelta(hours=2)  # more than the hour that a clock change can take from it
+
+ONE_DAY = timedelta(days=1)
+
+
+def gate(settings: Settings, day: date) -> datetime:
+    return settings.gate(day).astimezone(UTC)
+
+
+def next_delivery_day(settings: Settings, moment: datetime) -> date:
+    """The day whose gate is the first after `moment`."""
+    day = moment.astimezone(settings.zone).date()
+    while gate(settings, day) <= moment:
+        day += ONE_DAY
+    return day
+
+
+def planning_cron(settings: Settings) -> str:
+    """When planning starts, on the market's clock."""
+    start = datetime.combine(date(2000, 1, 2), settings.gate_closure) - PLANNING_LEAD
+    return f"{start.minute} {start.hour} * * *"
+
+
+def planning_deadline(settings: Settings, day: date, now: datetime, asked: datetime | None) -> datetime | None:
+    """When a plan must be stored. No deadline lies beyond a gate that is still ahead."""
+    closure = gate(settings, day)
+    if closure <= now:
+        return asked
+    if asked is not None:
+        return min(asked, closure)
+    return closure - min(GATE_MARGIN, (closure - now) / 2)
+
+
+def days_between(first: date, last: date) -> list[date]:
+    return [first + ONE_DAY * offset for offset in range((last - first).days + 1)]
+
+
+def delivery_end(settings: Settings, day: date) -> datetime:
+    return datetime.combine(day + ONE_DAY, time(), settings.zone).astimezone(UTC)
