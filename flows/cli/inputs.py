@@ -1,3 +1,96 @@
+"""The commands that make and check a market folder."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from tieline.flows.cli import importing
+from tieline.flows.cli.common import AsJson, Day, MarketFolder, parse_day, print_json
+
 app = typer.Typer()
+app.add_typer(importing.app, name="import")
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.", file_okay=False)]) -> None:
+    """Make a starter market: three areas, with three days of data.
+
+    Example: tieline init market
+    """
+    from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
+
+    write_starter_market(folder)
+    print(f"Made a market in {folder}, with the days {STARTER_DAYS[0]} to {STARTER_DAYS[-1]}.")
+    print(f"Next: tieline plan {folder} --day {STARTER_DAYS[0]}")
+
+
+@app.command()
+def check(
+    folder: MarketFolder,
+    day: Annotated[
+        date | None, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="One day; all if unset.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Validate the input, and list every problem. Stores nothing.
+
+    Example: tieline check market --day 2026-01-15
+    """
+    from tieline.settlement.inputs.checking import check_market
+    from tieline.settlement.inputs.folder import list_days
+    from tieline.settlement.inputs.problems import InputProblems
+
+    findings = check_market(folder, [day] if day else list_days(folder))
+    if as_json:
+        print_json(
+            {
+                "ok": not findings.problems,
+                "days": [asdict(checked) | {"day": checked.day.isoformat()} for checked in findings.days],
+                "problems": [asdict(problem) for problem in sorted(findings.problems)],
+                "notes": sorted(findings.notes),
+            }
+        )
+    else:
+        _print_notes(sorted(findings.notes))
+        for checked in findings.days:
+            if checked.can_plan:
+                ready = "plan and settle" if checked.can_settle else "plan, but not yet to settle"
+                print(f"{checked.day}: {checked.periods} period{'s' * (checked.periods != 1)}, ready to {ready}.")
+    if findings.problems:
+        raise InputProblems(findings.problems)
+    if not as_json:
+        print("No problems." if findings.days else "No problems, and no days yet.")
+
+
+@app.command()
+def scenarios(
+    folder: MarketFolder,
+    day: Day,
+    count: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="How many scenarios.")] = 10,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace a scenarios.csv that differs.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Make a day's scenarios.csv from its forecast.csv and earlier days' forecast errors.
+
+    Each scenario adds the errors of one of the latest days that were over before the gate.
+
+    Example: tieline scenarios market --day 2026-01-15 --count 20
+    """
+    from tieline.settlement.inputs.scenarios import make_scenarios
+
+    made = make_scenarios(folder, day, count, replace=replace)
+    if as_json:
+        print_json(asdict(made) | {"history": [each.isoformat() for each in made.history]})
+    else:
+        _print_notes(made.notes)
+        print(f"Wrote {made.file}: {count} scenarios, from the errors of {made.history[0]} to {made.history[-1]}.")
+
+
+def _print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)

@@ -17,7 +17,7 @@ from tieline.settlement.inputs.reading.table import Record, Table
 from tieline.settlement.inputs.schemas import rule, unique, validate, validate_series
 from tieline.settlement.inputs.settings import Settings
 
-__all__ = ["AreaInfo", "Day", "load_day", "require_markets_clear"]
+__all__ = ["AreaInfo", "Day", "PlanTables", "load_day", "require_markets_clear"]
 
 _PROBABILITY_TOLERANCE = 1e-5  # thirds written to six places pass, and are scaled to sum to 1
 _OFFER = [column.name for column in layouts.OFFER_COLUMNS]
@@ -34,30 +34,41 @@ class Day:
 
 def load_day(files: Mapping[str, bytes], day: date) -> Day:
     """From the bytes that `read_plan_files` gives. Raises InputProblems with every problem that they have."""
-    report = Report()
-    grid = MarketTables(files, report)
-    source = DayTables(files, day, grid.settings, report)
-    tables = {
-        "demand": _read_demand(source, grid, report),
-        "scenarios": _read_scenarios(source, grid, report),
-        "offers": _read_offers(source, grid, report),
-        "line_limits": source.read("line_limits", layouts.line_limits_layout(grid.lines)),
-        "requirements": source.read("requirements", layouts.requirements_layout(grid.areas)),
-    }
-    for name, key in (("line_limits", "line"), ("requirements", "area")):
-        if table := tables[name]:
-            validate(table, [unique("period_start", key)], report)
-    planned = _check_periods(source, tables, grid.settings.get("allow_partial_days", True), report)
-    if requirements := tables["requirements"]:
-        _check_requirements(requirements, grid.areas or [], planned, report)
-    market = grid.market()
-    rows = {name: _by_period(table) for name, table in tables.items()}
-    periods = tuple(
-        _period(market, start, {name: rows[name][label] for name in rows})
-        for start, label in source.labels.items()
-        if label in planned
-    )
-    return Day(day, market.settings, market.areas, periods, report.notes)
+    return PlanTables(files, day).day()
+
+
+class PlanTables:
+    """The files that a plan needs, read and checked as far as their problems allow."""
+
+    def __init__(self, files: Mapping[str, bytes], day: date) -> None:
+        self._day = day
+        self._report = report = Report()
+        self.grid = grid = MarketTables(files, report)
+        self._source = source = DayTables(files, day, grid.settings, report)
+        self._tables = tables = {
+            "demand": _read_demand(source, grid, report),
+            "scenarios": _read_scenarios(source, grid, report),
+            "offers": _read_offers(source, grid, report),
+            "line_limits": source.read("line_limits", layouts.line_limits_layout(grid.lines)),
+            "requirements": source.read("requirements", layouts.requirements_layout(grid.areas)),
+        }
+        for name, key in (("line_limits", "line"), ("requirements", "area")):
+            if table := tables[name]:
+                validate(table, [unique("period_start", key)], report)
+        self.planned = _check_periods(source, tables, grid.settings.get("allow_partial_days", True), report)
+        if requirements := tables["requirements"]:
+            _check_requirements(requirements, grid.areas or [], self.planned, report)
+
+    def day(self) -> Day:
+        """Raises the problems, if there are any."""
+        market = self.grid.market()
+        rows = {name: _by_period(table) for name, table in self._tables.items()}
+        periods = tuple(
+            _period(market, start, {name: rows[name][label] for name in rows})
+            for start, label in self._source.labels.items()
+            if label in self.planned
+        )
+        return Day(self._day, market.settings, market.areas, periods, self._report.notes)
 
 
 def require_markets_clear(day: Day) -> None:
@@ -103,7 +114,7 @@ def _read_scenarios(source: DayTables, grid: MarketTables, report: Report) -> Ta
         ),
     ]
     validate(table, rules, report, total=[totals.get(record["period_start"], math.nan) for record in table.records])
-    source.check_plants(table, {name: plant["capacity_mw"] for name, plant in (grid.plants or {}).items()})
+    source.check_plants(table, grid.plant_capacity_mw or {})
     for label in totals:
         if len(periods[label]) > limits.SCENARIOS:
             report.problem(
@@ -139,10 +150,10 @@ def _check_periods(source: DayTables, tables: Mapping[str, Table | None], partia
     """The labels of the periods to plan."""
     planned = list(source.labels.values())
     needed = [table for table in (tables["demand"], tables["scenarios"]) if table]
-    if partial and needed and planned:
+    if partial and planned:
         given = {record["period_start"] for table in needed for record in table.records}
         planned = [label for label in planned if label in given]
-        if not any(table.records for table in needed):
+        if needed and not any(table.records for table in needed):
             report.problem(needed[0].file, "has no periods")
     for table in needed:
         source.require_periods(table, planned, "" if partial else "; allow_partial_days is not set in market.toml")

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Any
 
 from tieline.settlement.inputs.folder import day_folder, find_tables
+from tieline.settlement.inputs.layouts import output_layout
 from tieline.settlement.inputs.market import conventions_of
 from tieline.settlement.inputs.periods import local_time, period_labels, period_starts
 from tieline.settlement.inputs.problems import Report, listed, quoted
@@ -39,15 +40,22 @@ class DayTables:
             self._label_periods(table)
         return table
 
-    def read_output(self, name: str, layout: Layout, capacity_mw: Mapping[str, float | None]) -> Table | None:
-        """A table with one row a period and a column for every plant."""
-        table = self.read(name, layout, required=bool(capacity_mw))
+    def read_output(self, name: str, capacity_mw: Mapping[str, float] | None) -> Table | None:
+        """actuals.csv or forecast.csv: one row a period, and a column for every plant."""
+        table = self.read(name, output_layout(capacity_mw), required=bool(capacity_mw))
         if table is not None:
             validate(table, [unique("period_start")], self._report)
-            self.check_plants(table, capacity_mw)
+            self.check_plants(table, capacity_mw or {})
         return table
 
-    def check_plants(self, table: Table, capacity_mw: Mapping[str, float | None]) -> None:
+    def rewritable_path(self, name: str) -> str:
+        """Where to write a table, so that the folder never has it twice."""
+        path = self.paths.get(name, f"{day_folder(self._day)}/{name}.csv")
+        if not path.lower().endswith(".csv"):
+            self._report.problem(path, "cannot be rewritten, as Tieline writes only CSV; save it as CSV or remove it")
+        return path
+
+    def check_plants(self, table: Table, capacity_mw: Mapping[str, float]) -> None:
         validate_series(table, capacity_mw, self._report)
         if absent := [quoted(plant) for plant in capacity_mw if plant not in table.given]:
             self._report.problem(table.file, f"there is no column for plant {listed(absent)}", [table.header_row])
@@ -60,7 +68,7 @@ class DayTables:
 
     def refuse_other_periods(self, table: Table, planned: Collection[str]) -> None:
         for record in table.records:
-            if record["period_start"] is not None and record["period_start"] not in planned:
+            if planned and record["period_start"] is not None and record["period_start"] not in planned:
                 cause = f"{record['period_start']} is not among the periods of the day's demand and scenarios"
                 self._report.problem(table.file, cause, [record["row"]])
 

@@ -33,17 +33,7 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
     planned = [source.labels[period.start] for period in day.periods]
     capacity_mw = {plant.name: plant.capacity_mw for plant in day.periods[0].plants}
 
-    surplus = source.read("surplus", layouts.surplus_layout(day.areas))
-    regimes = []
-    if surplus is not None:
-        source.refuse_other_periods(surplus, planned)
-        regimes = _check_surplus(surplus, planned, list(day.areas), report)
-    actuals = None
-    if "actuals" in source.paths or len(regimes) < len(layouts.REGIMES):
-        actuals = source.read_output("actuals", layouts.output_layout(capacity_mw), capacity_mw)
-    if actuals is not None:
-        source.require_periods(actuals, planned)
-        source.refuse_other_periods(actuals, planned)
+    actuals, surplus = read_delivery_tables(source, planned, list(day.areas), capacity_mw, report)
     report.raise_problems()
 
     output = {row["period_start"]: dict(sorted(row["series"].items())) for row in actuals.records} if actuals else {}
@@ -59,20 +49,43 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
 
     return Delivery(
         output_mw=tuple(output.get(label, {}) for label in planned) if output or not capacity_mw else None,
-        surplus={regime: tuple(stated(regime, label) for label in planned) for regime in regimes},
+        surplus={regime: tuple(stated(regime, label) for label in planned) for regime in _regimes(surplus)},
         notes=report.notes,
     )
 
 
-def _check_surplus(table: Table, planned: list[str], areas: list[str], report: Report) -> list[str]:
-    """The regimes that it gives."""
+def read_delivery_tables(
+    source: DayTables,
+    planned: list[str],
+    areas: list[str] | None,
+    capacity_mw: Mapping[str, float] | None,
+    report: Report,
+) -> tuple[Table | None, Table | None]:
+    """Actuals and surplus, checked. The areas or plants are None where their own file was unreadable."""
+    surplus = source.read("surplus", layouts.surplus_layout(areas))
+    if surplus is not None:
+        source.refuse_other_periods(surplus, planned)
+        _check_surplus(surplus, planned, areas or [], report)
+    actuals = None
+    if "actuals" in source.paths or _regimes(surplus) != layouts.REGIMES:
+        actuals = source.read_output("actuals", capacity_mw)
+    if actuals is not None:
+        source.require_periods(actuals, planned)
+        source.refuse_other_periods(actuals, planned)
+    return actuals, surplus
+
+
+def _regimes(surplus: Table | None) -> tuple[str, ...]:
+    given = {record["regime"] for record in surplus.records} if surplus else set()
+    return tuple(regime for regime in layouts.REGIMES if regime in given)
+
+
+def _check_surplus(table: Table, planned: list[str], areas: list[str], report: Report) -> None:
     validate(table, [unique(*_KEY)], report)
     given = {tuple(record[name] for name in _KEY) for record in table.records}
-    regimes = [regime for regime in layouts.REGIMES if any(key[0] == regime for key in given)]
-    for regime in regimes:
+    for regime in _regimes(table):
         if absent := [key for key in product(planned, areas, MARKETS) if (regime, *key) not in given]:
             rows = listed([f"{label} {area} {market}" for label, area, market in absent])
             report.problem(table.file, f"the {regime} regime is incomplete: it has no row for {rows}")
     if not table.records:
-        report.note(table.file, "has no rows, so both regimes are computed from the actual output")
-    return regimes
+        report.problem(table.file, "has no rows; fill it, or remove it to settle from the actual output alone")

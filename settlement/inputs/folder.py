@@ -12,7 +12,8 @@ from tieline.settlement.inputs.reading.table import Conventions, read_bytes, rea
 from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, load_settings
 
 GRID_TABLES = ("buses", "lines", "units", "renewables")
-MARKET_TABLES = (*GRID_TABLES, "areas", "borders")
+_PLANNED_ON = (*GRID_TABLES, "areas", "borders")
+MARKET_TABLES = (*_PLANNED_ON, "bus_weights")
 PLAN_TABLES = ("demand", "scenarios", "offers", "line_limits", "requirements")
 DELIVERY_TABLES = ("actuals", "surplus")
 DAY_TABLES = (*PLAN_TABLES, *DELIVERY_TABLES, "forecast")
@@ -43,8 +44,8 @@ def read_settings(market_dir: Path) -> Settings:
     return load_settings(files[SETTINGS_FILE])
 
 
-def read_market_files(market_dir: Path) -> dict[str, bytes]:
-    return _settings_file(market_dir) | _read(market_dir, ".", MARKET_TABLES)
+def read_market_files(market_dir: Path, tables: Collection[str] = _PLANNED_ON) -> dict[str, bytes]:
+    return _settings_file(market_dir) | _read(market_dir, ".", tables)
 
 
 def read_plan_files(market_dir: Path, day: date) -> dict[str, bytes]:

@@ -51,6 +51,10 @@ def borders_layout(areas: Names) -> Layout:
     return Layout((*sides, existing, Column("max_share", "share", optional=True, blank=True)))
 
 
+def bus_weights_layout(buses: Names) -> Layout:
+    return Layout((Column("bus", "name", among=buses), Column("demand_mw", "mw")))
+
+
 def demand_layout(buses: Names) -> Layout:
     return Layout((_PERIOD,), buses, "a bus in buses.csv")
 

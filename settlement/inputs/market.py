@@ -65,6 +65,10 @@ class MarketTables:
         self._border_terms = self._read_borders()
         self._match_weights()
 
+    @property
+    def plant_capacity_mw(self) -> dict[str, float] | None:
+        return None if self.plants is None else {name: plant["capacity_mw"] for name, plant in self.plants.items()}
+
     def market(self) -> Market:
         """Raises the report's problems, if it has any."""
         self._report.raise_problems()
@@ -127,7 +131,7 @@ class MarketTables:
         for names in Spellings(areas).lookalikes():
             rows = [[record["row"] for record in table.records if record["area"] == name] for name in names]
             cause = f"the areas {' and '.join(map(quoted, names))} look like one; spell it one way, or rename one"
-            self._report.problem(table.file, cause, min(rows, key=len))
+            self._report.problem(table.file, cause, sorted(rows, key=len)[0])
         return buses
 
     def _read_lines(self) -> Named:

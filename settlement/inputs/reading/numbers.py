@@ -67,7 +67,8 @@ class DecimalMark:
             return found[mark]
         raise Unreadable(
             f"{quoted(text)} is ambiguous: it may be {min(found.values(), key=abs):g} or "
-            f'{max(found.values(), key=abs):g}; set decimal_mark = "." or "," in market.toml'
+            f"{max(found.values(), key=abs):g}; write it with no thousands mark and not three decimals, "
+            'or for a market set decimal_mark = "." or "," in market.toml'
         )
 
     def _require_usual_mark(self, text: str, mark: str) -> None:

@@ -16,7 +16,7 @@ from tieline.settlement.inputs.reading.text import ASSUMED_WESTERN, decode
 
 Cell = str | float  # only a workbook has floats
 Rows = Sequence[Sequence[Cell]]
-IsLabel = Callable[[str], bool]
+IsLabel = Callable[[str], bool] | None  # with None, the first row is the header whatever it says
 
 _SEPARATORS = ",;\t|"
 
@@ -66,8 +66,8 @@ def _filled(row: Sequence[Cell]) -> list[str]:
 
 def _find_header(rows: Iterable[Sequence[Cell]], is_label: IsLabel) -> tuple[int, int]:
     """How many labels the best row has, and where it is."""
-    head = islice(rows, limits.ROWS_ABOVE_HEADER + 1)
-    counts = [sum(map(is_label, set(_filled(row[: limits.COLUMNS])))) for row in head] or [0]
+    head = islice(rows, limits.ROWS_ABOVE_HEADER + 1 if is_label else 1)
+    counts = [sum(map(is_label or bool, set(_filled(row[: limits.COLUMNS])))) for row in head] or [0]
     return max(counts), counts.index(max(counts))
 
 

@@ -11,7 +11,7 @@ from tieline.settlement.inputs.reading.layout import Column, Conventions, Layout
 from tieline.settlement.inputs.reading.names import squashed
 from tieline.settlement.inputs.reading.sheet import Sheet, cell_text, read_sheet
 
-__all__ = ["Column", "Conventions", "Layout", "Record", "Table", "read_bytes", "read_file", "read_table"]
+__all__ = ["Column", "Conventions", "Layout", "Record", "Table", "read_bytes", "read_table"]
 
 # The row's number under "row", each fixed column under its name, and the series' values by name under "series".
 # A value is None where its column is left out, its cell is blank, or a problem was reported.
@@ -60,15 +60,6 @@ def read_table(file: str, data: bytes, layout: Layout, conventions: Conventions,
         if column.blank and (rows := [row for row, cells in sheet.rows.items() if cells[position] == ""])
     }
     return Table(file, layout, sheet.header_row, given, records, blanks)
-
-
-def read_file(path: Path, layout: Layout) -> list[Record]:
-    """A table that belongs to no market."""
-    report = Report()
-    table = read_table(str(path), read_bytes(path, str(path)), layout, Conventions(), report)
-    report.raise_problems()
-    assert table is not None
-    return table.records
 
 
 def read_bytes(path: Path, shown_as: str) -> bytes:

@@ -1,0 +1,73 @@
+"""Everything that would stop a day's plan or settlement, found without running either."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from tieline.settlement.inputs.day import PlanTables, require_markets_clear
+from tieline.settlement.inputs.day_tables import DayTables
+from tieline.settlement.inputs.delivery import read_delivery_tables
+from tieline.settlement.inputs.folder import read_delivery_files, read_market_files, read_plan_files
+from tieline.settlement.inputs.market import MarketTables
+from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, Report
+
+
+@dataclass(frozen=True)
+class CheckedDay:
+    day: date
+    periods: int
+    can_plan: bool
+    can_settle: bool
+
+
+@dataclass
+class Findings:
+    days: list[CheckedDay] = field(default_factory=list)
+    problems: set[Problem] = field(default_factory=set)
+    notes: set[str] = field(default_factory=set)
+
+
+def check_market(market_dir: Path, days: Sequence[date]) -> Findings:
+    """Delivery files are checked if they are there. That they are not there yet is no problem."""
+    findings = Findings()
+    try:
+        if not days:
+            report = Report()
+            MarketTables(read_market_files(market_dir), report)
+            findings.notes.update(report.notes)
+            report.raise_problems()
+        for day in days:
+            plan = PlanTables(read_plan_files(market_dir, day), day)
+            can_plan = _check_plan(plan, findings)
+            delivered = _check_delivery(market_dir, day, plan, findings)
+            findings.days.append(CheckedDay(day, len(plan.planned), can_plan, can_plan and delivered))
+    except InputProblems as error:
+        findings.problems.update(error.problems)
+    return findings
+
+
+def _check_plan(plan: PlanTables, findings: Findings) -> bool:
+    try:
+        loaded = plan.day()
+        findings.notes.update(loaded.notes)
+        require_markets_clear(loaded)
+    except InputProblems as error:
+        findings.problems.update(error.problems)
+        return False
+    return True
+
+
+def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Findings) -> bool:
+    report = Report()
+    source = DayTables(read_delivery_files(market_dir, day), day, plan.grid.settings, report)
+    read_delivery_tables(source, plan.planned, plan.grid.areas, plan.grid.plant_capacity_mw, report)
+    findings.notes.update(report.notes)
+    try:
+        report.raise_problems()
+    except MissingInput:
+        return False
+    except InputProblems as error:
+        findings.problems.update(error.problems)
+        return False
+    return True

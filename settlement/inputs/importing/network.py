@@ -1,0 +1,44 @@
+"""A grid as another tool describes it. Every list of values runs parallel to the snapshots, or has one value."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from tieline.settlement.inputs.problems import Report
+
+_COUPLER_REACTANCE = 1e-5  # per unit on 100 MVA: far below any line's
+
+
+@dataclass(frozen=True)
+class Branch:
+    name: str
+    from_bus: str
+    to_bus: str
+    reactance: float | None
+    capacity_mw: list[float] | None  # None is unlimited
+
+
+@dataclass(frozen=True)
+class Generator:
+    name: str
+    bus: str
+    available_mw: list[float]
+    energy_price: list[float]
+    installed_mw: float | None = None  # set for a renewable plant, whose `available_mw` is its forecast
+    offers_reserve: bool = True
+
+
+@dataclass
+class Network:
+    area_of: dict[str, str] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    demand_mw: dict[str, list[float]] = field(default_factory=dict)  # by bus; may be negative
+    snapshots: list[datetime] = field(default_factory=list)
+
+
+def usable_reactance(reactance: float, file: str, row: int, report: Report) -> float:
+    if reactance < 0:
+        report.note(file, "kept a negative reactance, as of a series capacitor", [row])
+    elif reactance == 0:
+        report.note(file, f"assumed {_COUPLER_REACTANCE:g} for a reactance of 0, as of a bus coupler", [row])
+    return reactance or _COUPLER_REACTANCE
