@@ -1,4 +1,4 @@
-"""From the domain's results to the figures in records. Runs and replays both use these, and nothing else makes cents."""
+"""From the domain's results to the figures in records. Runs and replays both use these."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict

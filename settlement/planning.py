@@ -79,7 +79,7 @@ def store_plan(request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = u
 def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
     """Records that the existing market stays. False if the day has a plan, or such a record, already."""
     with write_ledger(market_dir, "plan", day) as ledger:
-        if ledger.latest(Plan, day) or ledger.latest(NoPlan, day):
+        if ledger.index(Plan.kind, day) or ledger.index(NoPlan.kind, day):
             return False
         ledger.append(NoPlan(reason=storable_message(reason)))
         return True
@@ -116,9 +116,7 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock)
             if timestamp.time and fixed_at < deadline <= timestamp.time:
                 raise _GatePassedError(timestamp.time)
             ledger.append(timestamp)
-        result = ledger.plan(day)
-    assert result is not None
-    return result
+        return ledger.plan_at(ledger.find(Plan, day)[-1])
 
 
 def _is_for(plan: Plan, files: dict[str, bytes], method: Method) -> bool:
@@ -130,7 +128,7 @@ def _total_gap(periods: Sequence[PlannedPeriod]) -> float:
 
 
 def _why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:
-    """Why the day's plan can no longer be replaced. The stored gate counts, so a later one in the settings cannot help."""
+    """Why the day's plan can no longer be replaced. Moving the gate in the settings does not reopen it."""
     entry = ledger.latest(Plan, day)
     if entry is None:
         return None

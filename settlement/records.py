@@ -19,6 +19,7 @@ REGIMES: tuple[Regime, ...] = ("existing", "coordinated")
 Cents = dict[str, int]  # by area
 Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part
 Files = dict[str, Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]]  # path in the folder to SHA-256
+_Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
 
 
 class _Stored(BaseModel):
@@ -175,21 +176,37 @@ class Statement(RecordWithFiles):
     area: str
 
 
-class InvoiceLine(_Stored):
+class BilledDay(_Stored):
     day: date
     revision: int
+    revision_before: int | None  # the one that an earlier month billed
+    amount: Cents  # its transfer, less that revision's
+
+
+class Payment(_Stored):
+    payer: str
+    payee: str
     amount: int
 
 
+class Billing(Record):
+    """Closes a month: what each area's invoice bills, and who pays whom. It belongs to no day."""
+
+    kind = "billing"
+    month: _Month
+    currency: str
+    days: tuple[BilledDay, ...]  # the month's own, and corrections to earlier months
+    missing_days: tuple[date, ...]
+    totals: Cents
+    payments: tuple[Payment, ...]
+
+
 class Invoice(RecordWithFiles):
-    """One area's signed invoice. It belongs to no day."""
+    """The signed documents of a billing: one area's invoice, or with no area the payment list."""
 
     kind = "invoice"
-    month: str  # YYYY-MM
-    sequence: int  # from 1 within the month
-    area: str
-    lines: tuple[InvoiceLine, ...]
-    missing_days: tuple[date, ...]
+    month: _Month
+    area: str | None
 
 
 RECORD_TYPES: dict[str, type[Record]] = {
@@ -197,7 +214,8 @@ RECORD_TYPES: dict[str, type[Record]] = {
     for record_type in (
         *(Run, Key, Failure),
         *(PlannedPeriod, Plan, Timestamp, NoPlan),
-        *(SettledPeriod, Settlement, Statement, Invoice),
+        *(SettledPeriod, Settlement, Statement),
+        *(Billing, Invoice),
     )
 }
 
@@ -208,10 +226,14 @@ class StoredPlan:
 
     day: date
     run: int
-    position: int  # of `plan` in the log; period `i` is at `position - len(periods) + i`
+    position: int  # of `plan` in the log
     plan: Plan
     periods: tuple[PlannedPeriod, ...]  # in time order
     timestamp: Timestamp | None
+
+    @property
+    def period_positions(self) -> range:
+        return range(self.position - len(self.periods), self.position)
 
     @property
     def time_source(self) -> str:
@@ -227,6 +249,10 @@ class StoredSettlement:
 
     day: date
     run: int
-    position: int  # of `settlement` in the log; period `i` is at `position - len(periods) + i`
+    position: int  # of `settlement` in the log
     settlement: Settlement
     periods: tuple[SettledPeriod, ...]  # in the plan's order
+
+    @property
+    def period_positions(self) -> range:
+        return range(self.position - len(self.periods), self.position)

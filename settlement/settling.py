@@ -1,4 +1,4 @@
-"""The steps of settling a day: `prepare_settlement`, `compute_settlement`, `store_settlement`. Revisions are ruled here."""
+"""The steps of settling a day: `prepare_settlement`, `compute_settlement`, `store_settlement`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -99,9 +99,7 @@ def store_settlement(
                     transfer_change=transfer_change(totals, before.record.totals if before else None),
                 )
             )
-        result = ledger.settlement(day)
-    assert result is not None
-    return result
+        return ledger.settlement_at(ledger.find(Settlement, day)[-1])
 
 
 def _require_nothing_came_between(ledger: Ledger, request: SettlementRequest, newest_revision: int) -> None:

@@ -24,18 +24,19 @@ def new_key(market_dir: Path, origin: str, own_key: Path | None) -> Ed25519Priva
     """The user's own key, or a generated one, which is safely on disk before it signs anything."""
     private_key = _read_private_key(own_key) if own_key else Ed25519PrivateKey.generate()
     key = VerifierKey.of(origin, private_key)
+    public_file = public_key_file(market_dir, key)
     if not own_key:
         pem = private_key.private_bytes(
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
         )
-        _write(_key_file(market_dir, key, ".key"), pem, 0o600)
-    if _key_file(market_dir, key, ".pub").parent.exists():
-        _write(_key_file(market_dir, key, ".pub"), f"{key}\n".encode(), 0o644)
+        _write(public_file.with_suffix(".key"), pem, 0o600)
+    if public_file.parent.exists():
+        _write(public_file, f"{key}\n".encode(), 0o644)
     return private_key
 
 
 def find_private_key(market_dir: Path, key: VerifierKey) -> Ed25519PrivateKey:
-    generated = _key_file(market_dir, key, ".key")
+    generated = public_key_file(market_dir, key).with_suffix(".key")
     path = generated if generated.exists() else own_key_file()
     if path and VerifierKey.of(key.name, private_key := _read_private_key(path)) == key:
         return private_key
@@ -44,6 +45,10 @@ def find_private_key(market_dir: Path, key: VerifierKey) -> Ed25519PrivateKey:
         "If the ledger belongs to another market, give this one a database of its own. If the key is lost, "
         "restore it, or run `tieline audit rotate-key --lost`."
     )
+
+
+def public_key_file(market_dir: Path, key: VerifierKey) -> Path:
+    return market_dir / "keys" / f"ledger-{key.id.hex()}.pub"
 
 
 def public_key_files(market_dir: Path) -> list[Path]:
@@ -58,10 +63,6 @@ def read_verifier_keys(path: Path) -> list[VerifierKey]:
     if not keys:
         raise LedgerError(f"{path} cannot be used as a public key: it is empty.")
     return keys
-
-
-def _key_file(market_dir: Path, key: VerifierKey, suffix: str) -> Path:
-    return market_dir / "keys" / f"ledger-{key.id.hex()}{suffix}"
 
 
 def _read_private_key(path: Path) -> Ed25519PrivateKey:

@@ -1,5 +1,6 @@
 """The proof that one record is in a ledger, which can be checked without that ledger."""
 
+import rfc8785
 from pydantic import BaseModel, ConfigDict
 
 from tieline.settlement.ledger import merkle
@@ -18,6 +19,9 @@ class InclusionProof(BaseModel):
     path: tuple[str, ...]  # hashes in base64, from the leaf upward
     checkpoint: str
     verifier_key: str
+
+    def canonical(self) -> bytes:
+        return rfc8785.dumps(self.model_dump())
 
     def proven_entry(self) -> Entry[Record]:
         """The record, if the proof holds. Whether `verifier_key` is the operator's is for the caller to know."""

@@ -94,22 +94,23 @@ class Ledger(ABC):
     def plan(self, day: date, run: int | None = None) -> StoredPlan | None:
         """The plan in force, or the one that `run` made."""
         entry = self.latest(Plan, day, run)
-        if entry is None:
-            return None
-        periods = self._periods(PlannedPeriod, entry, entry.record.period_count)
-        timestamp = self.latest(Timestamp, day, entry.run)
-        return StoredPlan(
-            day, entry.run, entry.position, entry.record, periods, timestamp.record if timestamp else None
-        )
+        return self.plan_at(entry) if entry else None
 
     def settlement(self, day: date, revision: int | None = None) -> StoredSettlement | None:
         """The newest revision, or the one named."""
         entries = [entry for entry in self.find(Settlement, day) if revision in (None, entry.record.revision)]
-        if not entries:
-            return None
-        entry = entries[-1]
+        return self.settlement_at(entries[-1]) if entries else None
+
+    def plan_at(self, entry: Entry[Plan]) -> StoredPlan:
+        periods = self._periods(PlannedPeriod, entry, entry.record.period_count)
+        stamp = self.latest(Timestamp, entry.day, entry.run)
+        return StoredPlan(
+            _day_of(entry), entry.run, entry.position, entry.record, periods, stamp.record if stamp else None
+        )
+
+    def settlement_at(self, entry: Entry[Settlement]) -> StoredSettlement:
         periods = self._periods(SettledPeriod, entry, entry.record.period_count)
-        return StoredSettlement(day, entry.run, entry.position, entry.record, periods)
+        return StoredSettlement(_day_of(entry), entry.run, entry.position, entry.record, periods)
 
     def _periods(self, record_type: type[R], summary: Entry[Record], count: int) -> tuple[R, ...]:
         """The periods that precede a plan or settlement, once all of them are seen to be under a signature."""
@@ -165,3 +166,9 @@ class Ledger(ABC):
         )
         proof.proven_entry()
         return proof
+
+
+def _day_of(entry: Entry[Record]) -> date:
+    if entry.day is None:
+        raise LedgerError(f"No day is named in {entry}.")
+    return entry.day

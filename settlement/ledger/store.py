@@ -1,6 +1,7 @@
 """A market's ledger in its database, opened for reading."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
@@ -54,11 +55,8 @@ class DatabaseLedger(Ledger):
 
     def node(self, level: int, index: int) -> bytes:
         stored = self._connection.scalar(_NODE, {"level": level, "position": index})
-        try:
-            if (digest := bytes.fromhex(stored)).hex() == stored:
-                return digest
-        except (TypeError, ValueError):
-            pass
+        if isinstance(stored, str) and re.fullmatch("[0-9a-f]{64}", stored):
+            return bytes.fromhex(stored)
         records = f"records {index << level} to {((index + 1) << level) - 1}" if level else f"record {index}"
         raise LedgerError(f"The log's hash of {records} is missing or damaged.")
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 AUTHORITY_VARIABLE = "TIELINE_TIMESTAMP_URL"
 _TIMEOUT_SECONDS = 10
+_QUIET = logging.NullHandler()
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ def request_timestamp(url: str, checkpoint: str) -> Timestamp:
     parts = urlsplit(url)
     authority = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
     try:
-        answer = _run(timestamper(url).async_timestamp(sha256(checkpoint.encode()).digest(), "sha256"))
+        answer = run_to_end(timestamper(url).async_timestamp(sha256(checkpoint.encode()).digest(), "sha256"))
         token = to_base64(answer.dump())
         time = read_token(token, checkpoint).time
     except Exception as error:
@@ -88,7 +89,7 @@ def read_token(token: str, checkpoint: str, roots: Sequence["Certificate"] = ())
         time = signed_data["encap_content_info"]["content"].parsed["gen_time"].native
         # The authority's certificate is judged as of the token's time: it will have expired when an auditor comes.
         context = ValidationContext(trust_roots=list(roots), moment=time, allow_fetching=False)
-        status = _run(validate_tst_signed_data(signed_data, context, lambda _: digest))
+        status = run_to_end(validate_tst_signed_data(signed_data, context, lambda _: digest))
     except Exception as error:  # malformed ASN.1 fails in many ways
         raise ValueError(f"the timestamp token cannot be read ({error})") from error
     if not (status["intact"] and status["valid"]):
@@ -97,10 +98,7 @@ def read_token(token: str, checkpoint: str, roots: Sequence["Certificate"] = ())
     return Token(time, status["signing_cert"].subject.human_friendly, trusted)
 
 
-_QUIET = logging.NullHandler()
-
-
-def _run(coroutine: Coroutine[Any, Any, T]) -> T:
+def run_to_end(coroutine: Coroutine[Any, Any, T]) -> T:
     """In a thread of its own, because the caller's may be running an event loop."""
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(asyncio.run, coroutine).result()

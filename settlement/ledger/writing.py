@@ -113,8 +113,6 @@ def require_signing_key(market_dir: Path) -> None:
 
 def rotate_key(market_dir: Path, own_key: Path | None = None, *, lost: bool = False) -> VerifierKey:
     """Hands over to a new key, in a run that both keys sign. If the old one is `lost`, only the new one does."""
-    with open_ledger(market_dir):
-        pass  # there must be a ledger already
     opening = _opening("rotate-key", utc_now())
     with _locked(market_dir, opening.started_at) as connection:
         old = DatabaseLedger(connection).key()

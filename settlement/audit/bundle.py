@@ -1,0 +1,158 @@
+"""An exported bundle, read as a ledger. docs/bundle-format.md specifies the layout that the paths here follow."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from hashlib import file_digest
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from tieline.settlement.ledger import merkle
+from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.reading import Ledger, Row
+from tieline.settlement.ledger.store import open_ledger
+
+MANIFEST = "bundle.json"
+HEAD = "checkpoint.txt"
+LEAVES = "proofs/leaves.txt"
+CHECKSUMS = "SHA256SUMS"
+
+_RECORD_PATH = re.compile(r"records/(?:(\d{4}-\d\d-\d\d)|general)/run-(\d+)/(\d+)-([a-z-]+)\.json")
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    format: Literal[1]
+    first_day: date | None
+    last_day: date | None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.first_day is None and self.last_day is None
+
+    def __str__(self) -> str:
+        return "all days" if self.is_whole else f"{self.first_day or 'the first day'} to {self.last_day or 'the last'}"
+
+
+def record_path(position: int, run: int, kind: str, day: date | str | None) -> str:
+    return f"records/{day or 'general'}/run-{run}/{position}-{kind}.json"
+
+
+def file_path(path: str, digest: str) -> str:
+    """A user's file name is cut down to what is safe on every system and in a link."""
+    return f"files/{digest}/{re.sub(r'[^A-Za-z0-9._-]', '_', path.rpartition('/')[2])[-80:]}"
+
+
+def checkpoint_path(size: int) -> str:
+    return f"checkpoints/{size}.txt"
+
+
+def proof_path(position: int) -> str:
+    return f"proofs/{position}.json"
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
+
+
+class Bundle(Ledger):
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self.manifest = Manifest.model_validate_json(self.read(MANIFEST))
+        except ValidationError as error:
+            raise LedgerError(f"{MANIFEST} is damaged, or is from a newer version of Tieline.") from error
+        self._tree = merkle.MemoryTree()
+        for number, line in enumerate(self.read(LEAVES).splitlines(keepends=True)):
+            if not re.fullmatch(rb"[0-9a-f]{64}\n", line):
+                raise LedgerError(f"{LEAVES}: the hash of record {number} is damaged.")
+            self._tree.append(bytes.fromhex(line.decode()))
+        self._filed: dict[int, tuple[int, str, str | None]] = {}  # run, kind and day, by position
+        for path in folder.glob("records/*/*/[!.]*.json"):
+            match = _RECORD_PATH.fullmatch(name := path.relative_to(folder).as_posix())
+            if not match or int(match[3]) in self._filed or int(match[3]) >= self.size:
+                raise LedgerError(f"{name} is no record of the log.")
+            self._filed[int(match[3])] = int(match[2]), match[4], match[1]
+        self.positions = sorted(self._filed)
+        self._by_kind: dict[str, list[int]] = defaultdict(list)
+        for position in self.positions:
+            self._by_kind[self._filed[position][1]].append(position)
+        self._sizes = sorted(int(path.stem) for path in folder.glob("checkpoints/*.txt") if path.stem.isdecimal())
+
+    @property
+    def size(self) -> int:
+        """Of the whole log, of which a bundle for a range of days holds only some records."""
+        return len(self._tree)
+
+    def read(self, path: str) -> bytes:
+        try:
+            return (self.folder / path).read_bytes()
+        except OSError as error:
+            raise LedgerError(f"The bundle's {path} cannot be read: {error.strerror}.") from error
+
+    def index(self, kind: str, day: date | None = None, run: int | None = None) -> list[tuple[int, str | None]]:
+        wanted_day = day and day.isoformat()
+        return [
+            (position, self._filed[position][2])
+            for position in self._by_kind[kind]
+            if wanted_day in (None, self._filed[position][2]) and run in (None, self._filed[position][0])
+        ]
+
+    def row(self, position: int) -> Row:
+        if position not in self._filed:
+            raise LedgerError(f"Record {position} is missing.")
+        return Row(position, *self._filed[position], self.read(record_path(position, *self._filed[position])))
+
+    def node(self, level: int, index: int) -> bytes:
+        if (index + 1) << level > self.size:
+            raise LedgerError(f"{LEAVES} ends too early, after {self.size} hashes.")
+        return self._tree.node(level, index)
+
+    def note(self, covering: int | None = None) -> str:
+        if covering is None:
+            return self.read(HEAD).decode(errors="replace")
+        size = next((size for size in self._sizes if size > covering), None)
+        if size is None:
+            raise LedgerError(f"No checkpoint covers record {covering}.")
+        return self.read(checkpoint_path(size)).decode(errors="replace")
+
+    def stored_file(self, path: str, digest: str) -> bytes | None:
+        stored = file_path(path, digest)
+        return self.read(stored) if (self.folder / stored).is_file() else None
+
+    def check_checksums(self) -> int:
+        """Guards the pages and the other unsigned files against accidents. Gives their number."""
+        lines = self.read(CHECKSUMS).decode(errors="replace").split("\n")
+        files = set(self.paths())
+        if lines.pop():
+            raise LedgerError(f"{CHECKSUMS} is cut short.")
+        for line in lines:
+            digest, _, path = line.partition("  ")
+            if path not in files:
+                raise LedgerError(f"{CHECKSUMS} lists {path!r}, which is not in the bundle.")
+            if sha256_of(self.folder / path) != digest:
+                raise LedgerError(f"{path} has changed since the export.")
+            files.remove(path)
+        # File managers leave files of their own in folders that they show.
+        if added := sorted(path for path in files if not re.search(r"(^|/)(\.[^/]*|Thumbs\.db|desktop\.ini)$", path)):
+            raise LedgerError(f"{added[0]} has been added since the export.")
+        return len(lines)
+
+    def paths(self) -> list[str]:
+        found = (path.relative_to(self.folder).as_posix() for path in self.folder.rglob("*") if path.is_file())
+        return sorted(path for path in found if path != CHECKSUMS)
+
+
+@contextmanager
+def open_market_or_bundle(folder: Path) -> Iterator[Ledger]:
+    if (folder / MANIFEST).exists() or (folder / LEAVES).exists():
+        yield Bundle(folder)
+    else:
+        with open_ledger(folder) as ledger:
+            yield ledger

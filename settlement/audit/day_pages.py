@@ -1,0 +1,246 @@
+"""A day's pages in a bundle: the day, each period with its inputs, and the changes between revisions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+from tieline.settlement.audit import period_tables
+from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, record_path
+from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
+from tieline.settlement.audit.tables import Cell, Link, Table, clock, facts, moment, period_flags, quantity
+from tieline.settlement.inputs.day import load_day
+from tieline.settlement.inputs.delivery import load_delivery
+from tieline.settlement.records import (
+    Failure,
+    NoPlan,
+    Plan,
+    PlannedPeriod,
+    RecordWithFiles,
+    Run,
+    SettledPeriod,
+    Settlement,
+    Statement,
+    StoredPlan,
+    StoredSettlement,
+)
+from tieline.settlement.statements.formats import money
+
+INDEX = Link("All days", "index.html")
+
+
+@dataclass(frozen=True)
+class Page:
+    link: Link  # its title and path
+    parents: Sequence[Link]
+    tables: Sequence[Table]
+    flags: Sequence[str] = ()
+    related: Sequence[Link] = ()
+
+
+def file_links(record: RecordWithFiles) -> list[Link]:
+    return [Link(path.rpartition("/")[2], file_path(path, digest)) for path, digest in record.files.items()]
+
+
+def run_table(title: str, bundle: Bundle, day: date | None) -> Table:
+    """Who ran what, for a day, or for no day."""
+    rows: list[list[Cell]] = []
+    for position, filed_under in bundle.index(Run.kind):
+        if filed_under == (day and day.isoformat()) and isinstance(
+            run := (entry := bundle.entry(position)).record, Run
+        ):
+            failure = bundle.latest(Failure, day, entry.run)
+            outcome = f"{failure.record.outcome}: {failure.record.message}" if failure else "done"
+            link = Link(f"run {entry.run}", record_path(position, entry.run, Run.kind, day))
+            rows.append([link, run.command, moment(run.started_at), f"{run.user} on {run.host}", outcome])
+    return Table(title, ["Run", "Command", "Started", "By", "Outcome"], rows, text_columns=5)
+
+
+class DayPages:
+    def __init__(self, bundle: Bundle, day: date) -> None:
+        self._bundle, self._day = bundle, day
+        self.link = Link(str(day), f"pages/{day}/index.html")
+        self.plans = [bundle.plan_at(entry) for entry in bundle.find(Plan, day)]
+        self.revisions = [bundle.settlement_at(entry) for entry in bundle.find(Settlement, day)]
+        self._inputs = {stored.run: load_day(bundle.files(stored.plan), day) for stored in self.plans}
+        self._deliveries = {
+            stored.run: load_delivery(self._inputs[stored.settlement.plan_run], bundle.files(stored.settlement))
+            for stored in self.revisions
+        }
+
+    @property
+    def flags(self) -> list[str]:
+        flags = ["no plan by the gate"] if self._bundle.index(NoPlan.kind, self._day) else []
+        for stored in self.plans[-1:]:
+            flags += ["late"] * stored.plan.late + ["replanned"] * (len(self.plans) > 1)
+            flags += [flag for number in range(len(stored.periods)) for flag in self._period_flags(stored, number)]
+            flags += ["not settled"] * (not self.revisions) + ["revised"] * (len(self.revisions) > 1)
+        flags += ["failed run"] * bool(self._bundle.index(Failure.kind, self._day))
+        return list(dict.fromkeys(flags))
+
+    def pages(self) -> Iterator[Page]:
+        yield self._day_page()
+        for stored in self.plans:
+            for number in range(len(stored.periods)):
+                yield from self._period_pages(stored, number)
+        for before, after in pairwise(self.revisions):
+            yield self._changes_page(before, after)
+
+    def _revisions_on(self, plan: StoredPlan) -> list[StoredSettlement]:
+        """Newest first."""
+        return [stored for stored in reversed(self.revisions) if stored.settlement.plan_run == plan.run]
+
+    def _period_flags(self, plan: StoredPlan, number: int) -> list[str]:
+        return period_flags(plan.periods[number], [stored.periods[number] for stored in self._revisions_on(plan)[:1]])
+
+    def _period_link(self, plan: StoredPlan, number: int, page: str = "period", text: str = "") -> Link:
+        start = clock(plan.periods[number].plan.period_start)
+        return Link(text or start, f"pages/{self._day}/run-{plan.run}/{page}-{number + 1}.html")
+
+    def _changes_link(self, revision: int) -> Link:
+        return Link(f"Changes from revision {revision - 1} to {revision}", f"pages/{self._day}/changes-{revision}.html")
+
+    def _evidence(self, stored: StoredPlan | StoredSettlement, kind: str) -> list[Link]:
+        record = Link(f"record {stored.position}", record_path(stored.position, stored.run, kind, self._day))
+        return [record, Link("inclusion proof", proof_path(stored.position))]
+
+    def _day_page(self) -> Page:
+        tables = [
+            facts("The existing market stays", {"Why": entry.record.reason})
+            for entry in self._bundle.find(NoPlan, self._day)
+        ]
+        for settled in reversed(self.revisions):
+            tables += self._revision_tables(settled)
+        for stored in reversed(self.plans):
+            tables += self._plan_tables(stored)
+        return Page(self.link, [INDEX], [*tables, run_table("Runs", self._bundle, self._day)], self.flags)
+
+    def _revision_tables(self, stored: StoredSettlement) -> list[Table]:
+        settlement, plan = stored.settlement, self.plans[-1]
+        areas, name = list(plan.plan.market.parties), f"Revision {settlement.revision}"
+        statements = [entry.record for entry in self._bundle.find(Statement, self._day)]
+        summary: dict[str, Cell] = {
+            "Settled": moment(settlement.settled_at, plan.plan.market.timezone),
+            "Reason": settlement.reason or "",
+            "Changes": [self._changes_link(settlement.revision)] if settlement.revision > 1 else [],
+            "Input files": file_links(settlement),
+            "Statements": [
+                link for each in statements if each.revision == settlement.revision for link in file_links(each)
+            ],
+            "Evidence": self._evidence(stored, Settlement.kind),
+        }
+        rows: list[list[Cell]] = [
+            [
+                self._period_link(plan, number),
+                money(period.amounts.cost_existing - period.amounts.cost_coordinated),
+                *(money(period.amounts.transfer[area]) for area in areas),
+            ]
+            for number, period in enumerate(stored.periods)
+        ]
+        return [
+            facts(name if stored is self.revisions[-1] else f"{name}, since replaced", summary),
+            period_tables.transfer_table(
+                f"{name}: the day's totals, in {settlement.currency}", settlement.totals, areas
+            ),
+            Table(f"{name}: transfers by period", ["Period", "Gain", *areas], rows),
+        ]
+
+    def _plan_tables(self, stored: StoredPlan) -> list[Table]:
+        plan, zone = stored.plan, stored.plan.market.timezone
+        areas, borders = list(plan.market.parties), list(stored.periods[0].plan.borders)
+        name = f"Plan of run {stored.run}"
+        fairness = plan.rules.fairness
+        summary: dict[str, Cell] = {
+            "Gate": moment(plan.gate, zone),
+            "Fixed": f"{moment(plan.fixed_at, zone)}, {stored.time_source}{'; late' if plan.late else ''}",
+            "Timestamp failed": (stored.timestamp and stored.timestamp.error) or "",
+            "Fairness": fairness
+            if isinstance(fairness, str)
+            else ", ".join(f"{a} {quantity(w)}" for a, w in fairness.items()),
+            "Congestion rent": plan.market.congestion_rent,
+            "Method": f"{plan.rules.method}, to a gap of {plan.rules.optimality_gap:g}",
+            "Input files": file_links(plan),
+            "Evidence": self._evidence(stored, Plan.kind),
+        }
+        rows: list[list[Cell]] = [
+            [
+                self._period_link(stored, number),
+                ", ".join(self._period_flags(stored, number)),
+                *(f"{period.plan.coordinated.reserve_share[border]:.4f}" for border in borders),
+                *(money(period.benefit[area]) for area in areas),
+            ]
+            for number, period in enumerate(stored.periods)
+        ]
+        rows.append(["Day", "", *[""] * len(borders), *(money(plan.expected_benefit[area]) for area in areas)])
+        columns = ["Period", "Flags", *(f"χ {border}" for border in borders), *(f"β {area}" for area in areas)]
+        note = f"χ is the share of a border set aside for reserve; β is an expected benefit, in {plan.market.currency}."
+        return [
+            facts(name if stored is self.plans[-1] else f"{name}, since superseded", summary),
+            Table(f"{name}: χ and benefits by period", columns, rows, note, text_columns=2, sums=[len(rows) - 1]),
+        ]
+
+    def _period_pages(self, stored: StoredPlan, number: int) -> Iterator[Page]:
+        planned, period = stored.periods[number], self._inputs[stored.run].periods[number]
+        areas, currency = list(period.areas), stored.plan.market.currency
+        arithmetic, clearing, delivered = [], [], []
+        records = {f"Plan of run {stored.run}": self._period_record(stored, number, PlannedPeriod.kind)}
+        files: dict[str, Cell] = {"Plan": file_links(stored.plan)}
+        for revision in self._revisions_on(stored):
+            name, settled = f"Revision {revision.settlement.revision}", revision.periods[number]
+            arithmetic.append(period_tables.transfer_table(f"{name}: transfers, in {currency}", settled.amounts, areas))
+            arithmetic += period_tables.surplus_tables(settled, areas, f"{name}: ")
+            clearing += period_tables.clearing_tables(period, planned.plan, settled, areas, f"{name}: ")
+            delivered.append(delivery_table(f"{name}: delivery", period, self._deliveries[revision.run], number, areas))
+            records[name] = self._period_record(revision, number, SettledPeriod.kind)
+            files[name] = file_links(revision.settlement)
+        allocation = [
+            period_tables.benefit_table(planned, areas),
+            period_tables.coalition_table(planned.plan),
+            period_tables.iteration_table(planned.plan, areas),
+            period_tables.border_table(planned.plan),
+        ]
+        flags = ["late"] * stored.plan.late + ["superseded"] * (stored is not self.plans[-1])
+        flags += self._period_flags(stored, number)
+        link, inputs = self._period_link(stored, number), self._period_link(stored, number, "inputs", "Inputs")
+        prices = self._period_link(stored, number, "prices", "Prices and quantities")
+        related, parents = [inputs, prices] if clearing else [inputs], [INDEX, self.link]
+        yield Page(link, parents, [*arithmetic, *allocation, facts("Records", records)], flags, related)
+        values = [facts("Files", files, "The values below are this period's, as read from these files."), *delivered]
+        yield Page(inputs, [*parents, link], [*values, *plan_input_tables(period, areas)], flags)
+        if clearing:
+            yield Page(prices, [*parents, link], clearing, flags, [inputs])
+
+    def _period_record(self, stored: StoredPlan | StoredSettlement, number: int, kind: str) -> Cell:
+        position = stored.period_positions[number]
+        return Link(f"record {position}", record_path(position, stored.run, kind, self._day))
+
+    def _changes_page(self, before: StoredSettlement, after: StoredSettlement) -> Page:
+        plan, old, new = self.plans[-1], before.settlement, after.settlement
+        areas, names = list(plan.plan.market.parties), [f"Revision {old.revision}", f"Revision {new.revision}"]
+        totals = []
+        for field in ("base_cost", "benefit", "final_cost", "transfer"):
+            for area in areas:
+                was, now = getattr(old.totals, field)[area], getattr(new.totals, field)[area]
+                totals.append([field.replace("_", " ").capitalize(), area, money(was), money(now), money(now - was)])
+        inputs: list[list[Cell]] = []
+        transfers: list[list[Cell]] = []
+        for number, period in enumerate(self._inputs[plan.run].periods):
+            link = self._period_link(plan, number)
+            given, since = (
+                dict(delivered_values(period, self._deliveries[each.run], number, areas)) for each in (before, after)
+            )
+            inputs += [
+                [link, name, quantity(given.get(name)) or "not given", quantity(since.get(name)) or "not given"]
+                for name in given | since
+                if given.get(name) != since.get(name)
+            ]
+            first, second = before.periods[number].amounts, after.periods[number].amounts
+            if first != second:
+                transfers.append([link, *(money(second.transfer[area] - first.transfer[area]) for area in areas)])
+        tables = [
+            facts("Why", {"Reason": new.reason or "", names[0]: file_links(old), names[1]: file_links(new)}),
+            Table("Inputs that changed", ["Period", "Input", *names], inputs, text_columns=2),
+            Table(f"The day's totals, in {new.currency}", ["Amount", "Area", *names, "Change"], totals, text_columns=2),
+            Table("Change in transfers, in each period whose amounts changed", ["Period", *areas], transfers),
+        ]
+        return Page(self._changes_link(new.revision), [INDEX, self.link], tables, ["late"] * new.late)

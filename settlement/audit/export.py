@@ -1,0 +1,88 @@
+"""`audit export`: a folder with which a regulator needs no server, network or database."""
+
+import shutil
+from datetime import date
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.audit import bundle
+from tieline.settlement.audit.checklist import run_checklist
+from tieline.settlement.audit.integrity import LogAudit, RunOutline
+from tieline.settlement.audit.pages import render_pages
+from tieline.settlement.audit.verification import signed_steps
+from tieline.settlement.ledger.checkpoints import VerifierKey
+from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.keys import public_key_file
+from tieline.settlement.records import Billing, Invoice, Key, RecordWithFiles
+
+_STATEMENT_ROOT = "keys/root.pem"
+
+
+def export_bundle(
+    folder: Path, out: Path, first_day: date | None = None, last_day: date | None = None
+) -> bundle.Bundle:
+    """Exports only what verifies. `folder` may itself be a bundle."""
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise BadInputError(f"{out} is not an empty folder. Name a new one: an export overwrites nothing.")
+    with bundle.open_market_or_bundle(folder) as ledger:
+        if isinstance(ledger, bundle.Bundle):
+            first_day = max(filter(None, (first_day, ledger.manifest.first_day)), default=None)
+            last_day = min(filter(None, (last_day, ledger.manifest.last_day)), default=None)
+        manifest, audit = bundle.Manifest(format=1, first_day=first_day, last_day=last_day), LogAudit(ledger)
+        if failure := run_checklist(signed_steps(audit, folder)).failure:
+            raise LedgerError(f"The ledger does not verify, so nothing was exported. {failure}")
+        runs = [run for run in audit.runs if _belongs(run, manifest)]
+        if not manifest.is_whole and not any(run.day for run in runs):
+            raise BadInputError(f"The ledger holds nothing for {manifest}.")
+        existed = out.exists()
+        try:
+            return _write_bundle(audit, runs, manifest, folder, out)
+        except BaseException as error:
+            for half_made in list(out.iterdir()) if existed else [out]:
+                shutil.rmtree(half_made) if half_made.is_dir() else half_made.unlink(missing_ok=True)
+            if isinstance(error, OSError):
+                raise TielineError(f"The bundle cannot be written to {out}: {error.strerror}.") from error
+            raise
+
+
+def _belongs(run: RunOutline, manifest: bundle.Manifest) -> bool:
+    first, last = manifest.first_day or date.min, manifest.last_day or date.max
+    if run.day:
+        return first <= run.day <= last
+    for entry in run.entries:
+        if isinstance(entry.record, Billing | Invoice):
+            return first.isoformat()[:7] <= entry.record.month <= last.isoformat()[:7]
+    return manifest.is_whole or Key.kind in run.kinds
+
+
+def _write_bundle(
+    audit: LogAudit, runs: list[RunOutline], manifest: bundle.Manifest, folder: Path, out: Path
+) -> bundle.Bundle:
+    ledger = audit.ledger
+
+    def write(path: str | Path, content: str | bytes) -> None:
+        (out / path).parent.mkdir(parents=True, exist_ok=True)
+        (out / path).write_bytes(content.encode() if isinstance(content, str) else content)
+
+    for run in runs:
+        for row in map(ledger.row, range(run.first, run.end)):
+            write(bundle.record_path(row.position, row.run, row.kind, row.day), row.content)
+        write(bundle.checkpoint_path(run.end), ledger.note(covering=run.first))
+        for entry in run.entries[1:]:
+            write(bundle.proof_path(entry.position), ledger.proof(entry.position).canonical())
+            if isinstance(entry.record, RecordWithFiles):
+                for path, digest in entry.record.files.items():
+                    write(bundle.file_path(path, digest), ledger.file(path, digest))
+            if isinstance(entry.record, Key):
+                key = VerifierKey.parse(entry.record.verifier_key)
+                write(public_key_file(Path(), key), f"{key}\n")
+    if (folder / _STATEMENT_ROOT).is_file():
+        write(_STATEMENT_ROOT, (folder / _STATEMENT_ROOT).read_bytes())
+    write(bundle.LEAVES, "".join(f"{ledger.node(0, position).hex()}\n" for position in range(audit.size)))
+    write(bundle.HEAD, ledger.note(None if isinstance(ledger, bundle.Bundle) else audit.size - 1))
+    write(bundle.MANIFEST, manifest.model_dump_json())
+    written = bundle.Bundle(out)
+    for path, text in render_pages(written):
+        write(path, text)
+    write(bundle.CHECKSUMS, "".join(f"{bundle.sha256_of(out / path)}  {path}\n" for path in written.paths()))
+    return written

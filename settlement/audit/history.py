@@ -1,0 +1,97 @@
+"""That the runs kept the rules: the gate, timestamps and revisions. The money is for `replay` to check."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from pathlib import Path
+from typing import TypeVar
+
+from tieline.settlement.audit.checklist import NotApplicableError, counted
+from tieline.settlement.audit.integrity import LogAudit, RunOutline
+from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.records import Plan, PlannedPeriod, Record, Run, SettledPeriod, Settlement, Statement, Timestamp
+
+R = TypeVar("R", bound=Record)
+
+
+def _records(runs: Sequence[RunOutline], record_type: type[R]) -> Iterator[tuple[RunOutline, Entry[Record], R]]:
+    for run in runs:
+        for entry in run.entries:
+            if isinstance(entry.record, record_type):
+                yield run, entry, entry.record
+
+
+def _require(condition: bool, entry: Entry[Record], fault: str) -> None:
+    if not condition:
+        raise LedgerError(f"At {entry}: {fault}.")
+
+
+def check_plans(runs: Sequence[RunOutline]) -> str:
+    plans = list(_records(runs, Plan))
+    if not plans:
+        raise NotApplicableError("There is no plan.")
+    in_force: dict[date | None, tuple[int, Plan]] = {}
+    for run, entry, plan in plans:
+        shape = [Run.kind, *[PlannedPeriod.kind] * min(plan.period_count, len(run.kinds)), Plan.kind]
+        _require(run.kinds in (shape, [*shape, Timestamp.kind]), entry, "the run does not hold the plan's periods")
+        _require(plan.late == (plan.fixed_at >= plan.gate), entry, "the late mark contradicts the plan's time")
+        replaced_run, replaced = in_force.get(run.day, (None, None))
+        _require(plan.supersedes == replaced_run, entry, "it does not name the plan that it replaces")
+        if replaced:
+            in_time = not replaced.late and not plan.late and plan.fixed_at < replaced.gate
+            _require(in_time, entry, "it replaces a plan after the gate")
+        in_force[run.day] = run.number, plan
+    late = sum(plan.late for _, plan in in_force.values())
+    return f"{counted(len(plans), 'plan')} for {counted(len(in_force), 'day')}; {late} marked late."
+
+
+def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
+    plans = {run.number: plan for run, _, plan in _records(audit.runs, Plan)}
+    stamps = [(run, entry, stamp) for run, entry, stamp in _records(audit.runs, Timestamp) if stamp.token]
+    if not stamps:
+        raise NotApplicableError("There are none: the time of every plan is by the operator's own clock.")
+    from tieline.settlement.ledger.timestamps import read_authority_certificates, read_token
+
+    roots = [certificate for path in authority_files for certificate in read_authority_certificates(path)]
+    signers = set()
+    for run, entry, stamp in stamps:
+        _require(run.number in plans, entry, "it follows no plan")
+        plan = plans[run.number]
+        audit.require_checkpoint(stamp.checkpoint, entry.position, f"The checkpoint in {entry}")
+        try:
+            token = read_token(stamp.token or "", stamp.checkpoint, roots)
+        except ValueError as error:
+            raise LedgerError(f"At {entry}: {error}.") from error
+        _require(token.trusted or not roots, entry, f"the authority ({token.signer}) is not one given with --authority")
+        _require(token.time == stamp.time, entry, "its time is not the token's")
+        gate = min(plan.gate, plans[plan.supersedes].gate) if plan.supersedes else plan.gate
+        _require(plan.late or token.time < gate, entry, "the plan is not marked late, but was stamped after the gate")
+        signers.add(token.signer)
+    detail = f"{len(stamps)} of {counted(len(plans), 'plan')}, by {'; '.join(sorted(signers))}."
+    if len(stamps) < len(plans):
+        detail += " The time of the others is by the operator's own clock."
+    return detail if roots else f"{detail} Who signed is not checked without --authority."
+
+
+def check_settlements(runs: Sequence[RunOutline]) -> str:
+    settlements = list(_records(runs, Settlement))
+    plans = {run.day: (run.number, plan) for run, _, plan in _records(runs, Plan)}  # the last of each day
+    revisions: dict[date | None, int] = {}
+    for run, entry, settlement in settlements:
+        plan_run, plan = plans.get(run.day, (None, None))
+        if plan is None or settlement.plan_run != plan_run or plan_run > run.number:
+            raise LedgerError(f"At {entry}: it is not on the day's final plan.")
+        shape = [Run.kind, *[SettledPeriod.kind] * plan.period_count, Settlement.kind]
+        whole = run.kinds == shape and settlement.period_count == plan.period_count
+        _require(whole, entry, "the run does not hold the plan's periods")
+        _require(settlement.late == plan.late, entry, "its late mark is not its plan's")
+        _require(settlement.revision == revisions.get(run.day, 0) + 1, entry, "the revision is out of sequence")
+        _require(settlement.revision == 1 or bool(settlement.reason), entry, "the revision gives no reason")
+        revisions[run.day] = settlement.revision
+    statements = list(_records(runs, Statement))
+    for run, entry, statement in statements:
+        _require(0 < statement.revision <= revisions.get(run.day, 0), entry, "there is no such revision")
+    if not settlements:
+        raise NotApplicableError("There is no settlement.")
+    days = counted(len(revisions), "day")
+    return f"{counted(len(settlements), 'revision')} of {days}, with {counted(len(statements), 'statement')}."

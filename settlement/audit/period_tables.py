@@ -1,0 +1,175 @@
+"""One period's arithmetic, from coalition values to benefit shares, and from surplus to transfer."""
+
+from collections.abc import Mapping, Sequence
+
+from tieline.domain.games.coalitions import excess, parse_coalition
+from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
+from tieline.domain.period import Period
+from tieline.domain.plan import PeriodPlan
+from tieline.settlement.audit.tables import Table, amount, quantity
+from tieline.settlement.records import REGIMES, Amounts, PlannedPeriod, Regime, SettledPeriod
+from tieline.settlement.statements.formats import money
+
+_SHARE_BASIS = {
+    "period": "The share is the expected benefit divided by the expected saving.",
+    "day": "This period is expected to save under a cent, so it takes the shares of the whole day.",
+    "equal": "Neither this period nor the day is expected to save a cent, so the shares are equal.",
+}
+
+
+def _across(name: str, cents: Mapping[str, int], areas: Sequence[str]) -> list[str]:
+    return [name, *(money(cents[area]) for area in areas), money(sum(cents.values()))]
+
+
+def transfer_table(title: str, amounts: Amounts, areas: Sequence[str]) -> Table:
+    gain = amounts.cost_existing - amounts.cost_coordinated
+    rows = [
+        _across("Base cost, in the existing markets", amounts.base_cost, areas),
+        _across("Benefit = benefit share × gain", amounts.benefit, areas),
+        _across("Final cost = base cost − benefit", amounts.final_cost, areas),
+        _across("Cost in the coordinated markets", amounts.coordinated_cost, areas),
+        _across("Transfer = that cost − final cost", amounts.transfer, areas),
+    ]
+    note = (
+        f"The gain is {money(amounts.cost_existing)} − {money(amounts.cost_coordinated)} = {money(gain)}. "
+        "A positive transfer is received."
+    )
+    return Table(title, ["", *areas, "All areas"], rows, note, sums=[4])
+
+
+def surplus_tables(period: SettledPeriod, areas: Sequence[str], prefix: str = "") -> list[Table]:
+    tables = []
+    for regime, costs in zip(REGIMES, (period.amounts.base_cost, period.amounts.coordinated_cost), strict=True):
+        surplus = period.surplus[regime]
+        rows = [
+            _across(
+                f"{market}: {part.replace('_', ' ')}", {area: surplus[area][market][part] for area in surplus}, areas
+            )
+            for market in MARKETS
+            for part in SURPLUS_PARTS
+        ]
+        rows.append(_across("Cost = minus their sum", costs, areas))
+        source = "Cleared on the frozen schedule with the actual output."
+        note = source if regime in period.outcomes else "As the operators gave it in the surplus file."
+        title = f"{prefix}Surplus in the {regime} markets"
+        tables.append(Table(title, ["", *areas, "All areas"], rows, note, sums=[len(rows) - 1]))
+    return tables
+
+
+def benefit_table(period: PlannedPeriod, areas: Sequence[str]) -> Table:
+    plan, saving = period.plan, period.expected_cost_existing - period.expected_cost_coordinated
+    rows = [
+        ["Fairness target", *(amount(plan.target.get(area, 0.0)) for area in areas), amount(sum(plan.target.values()))],
+        _across("Expected benefit β", period.benefit, areas),
+        ["Benefit share", *(f"{period.benefit_share[area]:.8f}" for area in areas), "1.00000000"],
+    ]
+    note = (
+        f"The expected saving is {money(period.expected_cost_existing)} − {money(period.expected_cost_coordinated)} "
+        f"= {money(saving)}. β is the point of the least core that is nearest to the target. "
+        f"{_SHARE_BASIS[period.share_basis]}"
+    )
+    return Table("Benefit shares", ["", *areas, "All areas"], rows, note, sums=[2])
+
+
+def coalition_table(plan: PeriodPlan) -> Table:
+    rows = [
+        [
+            name,
+            "proven" if value.proven else "unproven",
+            amount(value.value),
+            amount(value.upper_bound),
+            amount(excess(parse_coalition(name), value.value, plan.benefit)),
+        ]
+        for name, value in plan.coalitions.items()
+    ]
+    rows += [
+        [name, "only bounded", "", amount(bound), ""]
+        for name, bound in plan.value_bounds.items()
+        if name not in plan.coalitions
+    ]
+    rows.sort(key=lambda row: (row[0].count("+"), row[0]))
+    note = (
+        f"A coalition's value is what it could save by itself; its excess is that less its members' benefits. "
+        f"ε is {amount(plan.epsilon)}, and the bounds allow no excess above {amount(plan.excess_bound)}. "
+        f"No coordinated schedule can cost less than {amount(plan.lower_bound)}."
+    )
+    return Table("Coalition values", ["Coalition", "State", "Value", "At most", "Excess"], rows, note, text_columns=2)
+
+
+def iteration_table(plan: PeriodPlan, areas: Sequence[str]) -> Table:
+    rows = [
+        [
+            str(number),
+            step.coalition or "none",
+            "" if step.excess is None else amount(step.excess),
+            amount(step.epsilon),
+            *(amount(step.benefit[area]) for area in areas),
+        ]
+        for number, step in enumerate(plan.iterations, 1)
+    ]
+    columns = ["Round", "Objection by", "Its excess", "ε", *(f"β {area}" for area in areas)]
+    note = "Each round proposes benefits, then looks for a coalition that would do better alone."
+    return Table("Constraint generation", columns, rows, note, text_columns=2)
+
+
+def border_table(plan: PeriodPlan) -> Table:
+    rows = []
+    for border, value in plan.borders.items():
+        existing, share = plan.existing.reserve_share[border], plan.coordinated.reserve_share[border]
+        rows.append(
+            [
+                border,
+                f"{existing:.4f}",
+                f"{share:.4f}",
+                quantity(value.capacity_mw),
+                f"{share * value.capacity_mw:,.2f}",
+            ]
+        )
+    return Table("Capacity set aside for reserve", ["Border", "Existing χ", "χ", "Capacity, MW", "Set aside, MW"], rows)
+
+
+def clearing_tables(
+    inputs: Period, plan: PeriodPlan, period: SettledPeriod, areas: Sequence[str], prefix: str = ""
+) -> list[Table]:
+    """The prices and quantities that the surpluses are made of."""
+    return [
+        table
+        for regime in REGIMES
+        if regime in period.outcomes
+        for table in _clearing(inputs, plan, period, regime, areas, f"{prefix}The {regime} markets")
+    ]
+
+
+def _clearing(
+    inputs: Period, plan: PeriodPlan, period: SettledPeriod, regime: Regime, areas: Sequence[str], title: str
+) -> list[Table]:
+    schedule, outcome, area_of = getattr(plan, regime), period.outcomes[regime], inputs.area_of
+
+    def rows(names: Sequence[str], *columns: Mapping[str, float]) -> list[list[str]]:
+        return [[name, *(quantity(round(column.get(name, 0.0), 3)) for column in columns)] for name in names]
+
+    buses = [bus for bus in inputs.buses if area_of[bus] in areas]
+    units = [unit.name for unit in inputs.units if area_of[unit.bus] in areas]
+    plants = [plant.name for plant in inputs.plants if area_of[plant.bus] in areas]
+    lines = [line.name for line in inputs.lines if area_of[line.from_bus] in areas or area_of[line.to_bus] in areas]
+    return [
+        Table(f"{title}: reserve prices", ["Area", "Up", "Down"], rows(areas, outcome.up_price, outcome.down_price)),
+        Table(
+            f"{title}: energy prices",
+            ["Bus", "Day-ahead", "Balancing", "Shed, MW", "Last resort, MW"],
+            rows(buses, outcome.day_ahead_price, outcome.balancing_price, outcome.shed_mw, outcome.last_resort_mw),
+        ),
+        Table(
+            f"{title}: units, MW",
+            ["Unit", "Up reserve", "Down reserve", "Day-ahead", "Regulation"],
+            rows(units, schedule.up_mw, schedule.down_mw, schedule.dispatch_mw, outcome.regulation_mw),
+        ),
+        Table(
+            f"{title}: plants, MW",
+            ["Plant", "Day-ahead", "Real time"],
+            rows(plants, schedule.renewable_mw, outcome.renewable_mw),
+        ),
+        Table(
+            f"{title}: flows, MW", ["Line", "Day-ahead", "Real time"], rows(lines, schedule.flow_mw, outcome.flow_mw)
+        ),
+    ]

@@ -1,0 +1,118 @@
+"""What is wrong with one stored period, found by computing it again. These run in solver processes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from math import fsum, isclose
+from typing import Any
+
+from tieline.domain.games.coalitions import coalition_name, excess, parse_coalition
+from tieline.domain.games.least_core import nearest_in_least_core
+from tieline.domain.markets.checks import schedule_faults
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.outcome import border_values
+from tieline.domain.period import Period
+from tieline.domain.plan import PeriodPlan, Rules
+from tieline.domain.planning import fairness_target, plan_period
+
+# Another machine's solver may differ in the last digits. Whole cents are never given this allowance.
+_SOLVER_NOISE = 0.004
+
+
+def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
+    """Where two nested values differ. Floats may differ by solver noise; nothing else may."""
+    if isinstance(stored, Mapping) and isinstance(computed, Mapping):
+        for key in sorted({*stored, *computed}):
+            yield from differences(stored.get(key), computed.get(key), f"{name}.{key}")
+    elif isinstance(stored, float) and isinstance(computed, float | int):
+        if not isclose(stored, computed, rel_tol=1e-10, abs_tol=_SOLVER_NOISE):
+            yield f"{name} is stored as {stored:.10g}, but comes to {computed:.10g}"
+    elif stored != computed:
+        yield f"{name} is stored as {stored}, but comes to {computed}"
+
+
+def market_faults(period: Period, plan: PeriodPlan, _: Rules) -> list[str]:
+    """Both schedules are optimal for their markets, and cost what is stored."""
+    faults = []
+    if plan.kept_existing and plan.coordinated != plan.existing:
+        faults.append("it is said to keep the existing market, but has another schedule")
+    for border in period.borders:
+        if abs(plan.existing.reserve_share.get(border.name, -1.0) - border.existing_share) > 1e-9:
+            faults.append(f"the existing schedule does not have the existing share of {border.name}")
+    if plan.existing.frozen_borders != period.frozen_borders(()):
+        faults.append("the existing schedule does not freeze the borders that have no existing share")
+    if not set(plan.coordinated.frozen_borders) <= set(plan.existing.frozen_borders):
+        faults.append("the coordinated schedule freezes a border that the existing one does not")
+    markets = Markets(period)
+    for regime, schedule, cost in (
+        ("existing", plan.existing, plan.existing_cost),
+        ("coordinated", plan.coordinated, plan.coordinated_cost),
+    ):
+        faults += [f"under the {regime} regime, {fault}" for fault in schedule_faults(period, schedule)]
+        if not faults:
+            faults += differences(asdict(cost), asdict(markets.cost(schedule)), f"{regime}_cost")
+    if not faults:
+        values = {border: asdict(value) for border, value in border_values(markets, plan.coordinated).items()}
+        faults += differences({border: asdict(value) for border, value in plan.borders.items()}, values, "borders")
+    return faults
+
+
+def allocation_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:
+    """The benefits are the point of the least core, over the stored values, that is nearest to the target."""
+    everyone = frozenset(period.areas)
+    if plan.kept_existing:
+        return list(differences(plan.benefit, dict.fromkeys(everyone, 0.0), "benefit"))
+    values = {parse_coalition(name): coalition.value for name, coalition in plan.coalitions.items()}
+    if everyone not in values or not all(coalition <= everyone for coalition in values):
+        return ["its coalitions are not those of the market's areas"]
+    target = fairness_target(period, rules.fairness, values)
+    least_core = nearest_in_least_core(period.areas, values, target, nonnegative=True)
+    faults = [
+        *differences(values[everyone], plan.value, f"the value of {coalition_name(everyone)}"),
+        *differences(plan.target, target, "target"),
+        *differences(plan.epsilon, least_core.epsilon, "epsilon"),
+        *differences(plan.benefit, least_core.benefit, "benefit"),
+        *differences(fsum(plan.benefit.values()), plan.value, "the sum of the benefits"),
+    ]
+    if plan.iterations:
+        faults += differences(plan.iterations[-1].benefit, plan.benefit, "the last iteration's benefit")
+    slack = plan.coordinated_cost.expected - plan.lower_bound
+    if slack < -_SOLVER_NOISE:
+        faults.append("its lower bound is above its cost")
+    if plan.proven and slack > plan.tolerance + _SOLVER_NOISE:
+        faults.append(f"it is marked proven, but its cost is {slack:.2f} above its lower bound")
+    allowed = max(rules.optimality_gap * abs(plan.existing_cost.expected), 0.005)
+    if plan.tolerance > 1.01 * allowed + _SOLVER_NOISE:
+        faults.append(f"its tolerance is {plan.tolerance:.2f}, where the settings allow {allowed:.2f}")
+    return faults
+
+
+def solving_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:
+    """A fresh, proven solution contradicts no stored bound. Between ties within the gap it may choose otherwise."""
+    fresh = plan_period(period, replace(rules, method="fast"))
+    allowance = plan.tolerance + fresh.tolerance + _SOLVER_NOISE
+    faults = []
+    for regime, cost, stored_cost, bound in (
+        ("existing", fresh.existing_cost, plan.existing_cost, plan.existing_lower_bound),
+        ("coordinated", fresh.coordinated_cost, plan.coordinated_cost, plan.lower_bound),
+    ):
+        if cost.expected < (max(bound, stored_cost.expected) if plan.proven else bound) - allowance:
+            faults.append(f"the {regime} regime can cost {cost.expected:.2f}, which is less than is stored as possible")
+    # An unproven J(∅) may be too high, and raises every stored value with it.
+    shift = plan.existing_cost.expected - fresh.existing_cost.expected
+    for name, coalition in fresh.coalitions.items():
+        stored = plan.coalitions.get(name)
+        if stored and not (
+            stored.value <= coalition.upper_bound + shift + allowance
+            and coalition.value <= (stored.value + allowance if stored.proven else stored.upper_bound) + allowance
+        ):
+            faults.append(f"the value of {name} is stored as {stored.value:.2f}, but comes to {coalition.value:.2f}")
+        if excess(parse_coalition(name), coalition.value, plan.benefit) > plan.excess_bound + allowance:
+            faults.append(f"{name} would do better alone than the stored bound on excesses allows")
+    if plan.proven:
+        # Each value may be off by the gap, and a benefit depends on several values.
+        faults += [
+            f"the benefit of {area} is stored as {plan.benefit[area]:.2f}, but comes to {benefit:.2f}"
+            for area, benefit in fresh.benefit.items()
+            if abs(benefit - plan.benefit[area]) > len(period.areas) * allowance
+        ]
+    return faults

@@ -1,0 +1,180 @@
+"""`audit replay`: recomputes a day from the ledger alone, with every plan and revision that it has had."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError
+from tieline.domain.period import Period
+from tieline.domain.plan import PeriodPlan, Rules
+from tieline.settlement import figures
+from tieline.settlement.audit.bundle import open_market_or_bundle
+from tieline.settlement.audit.checklist import NotApplicableError, Verification, counted, run_checklist
+from tieline.settlement.audit.recomputing import allocation_faults, differences, market_faults, solving_faults
+from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.delivery import Delivery, load_delivery
+from tieline.settlement.ledger.entries import is_canonical
+from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.records import Billing, Plan, Settlement, StoredPlan, StoredSettlement
+
+
+def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: figures.Map = map) -> Verification:
+    with open_market_or_bundle(folder) as ledger:
+        if not ledger.index(Plan.kind, day) and not ledger.index(Settlement.kind, day):
+            raise BadInputError(f"The ledger holds no plan for {day}, so there is nothing to replay.")
+        steps = _Replay(ledger, day, map_periods)
+        return run_checklist(
+            [
+                ("The day's records are those that were signed", steps.read_records),
+                ("The stored input files give the plan's settings, gate and periods", steps.read_inputs),
+                ("The schedules are optimal for their markets, and cost what is stored", steps.check_markets),
+                ("The benefits follow from the stored coalition values", steps.check_allocations),
+                ("The plan's cents and benefit shares follow from the benefits", steps.check_planned_cents),
+                ("The surpluses follow from the schedules and the actual output", steps.check_outcomes),
+                ("The settled cents follow from rule (10)", steps.check_settled_cents),
+                ("What was billed is what was settled", steps.check_billing),
+                ("Solving everything again agrees", partial(steps.solve, solve_again)),
+            ]
+        )
+
+
+class _Replay:
+    """The steps run in the order in which they are written."""
+
+    def __init__(self, ledger: Ledger, day: date, map_periods: figures.Map) -> None:
+        self._ledger, self._day, self._map = ledger, day, map_periods
+        self._plans: dict[int, StoredPlan] = {}  # by run, as are the next
+        self._inputs: dict[int, Day] = {}
+        self._settlements: list[StoredSettlement] = []
+        self._deliveries: dict[int, Delivery] = {}
+
+    def read_records(self) -> str:
+        ledger, day = self._ledger, self._day
+        self._plans = {entry.run: ledger.plan_at(entry) for entry in ledger.find(Plan, day)}
+        self._settlements = [ledger.settlement_at(entry) for entry in ledger.find(Settlement, day)]
+        runs: list[StoredPlan | StoredSettlement] = [*self._plans.values(), *self._settlements]
+        for stored in runs:
+            for position in (*stored.period_positions, stored.position):
+                if not is_canonical(ledger.row(position).content):
+                    raise LedgerError(f"The text of {ledger.entry(position)} is not canonical.")
+        return f"{counted(len(self._plans), 'plan')} and {counted(len(self._settlements), 'revision')}."
+
+    def read_inputs(self) -> str:
+        for run, stored in self._plans.items():
+            plan = stored.plan
+            inputs = self._inputs[run] = load_day(self._ledger.files(plan), self._day)
+            gate, starts = inputs.settings.gate(self._day), [period.plan.period_start for period in stored.periods]
+            self._require_equal(stored.position, "market", plan.market, figures.market_of(inputs))
+            self._require_equal(
+                stored.position, "rules", plan.rules, replace(inputs.settings.rules, method=plan.rules.method)
+            )
+            self._require_equal(stored.position, "gate", plan.gate.timestamp(), gate.timestamp())
+            self._require_equal(stored.position, "late", plan.late, plan.fixed_at >= gate)
+            self._require_equal(stored.position, "periods", starts, [period.start for period in inputs.periods])
+        for settled in self._settlements:
+            if (run := settled.settlement.plan_run) != max(self._plans, default=None):
+                self._require(settled.position, ["it is not on the day's final plan"])
+            self._deliveries[settled.run] = load_delivery(self._inputs[run], self._ledger.files(settled.settlement))
+        return f"{counted(sum(len(stored.periods) for stored in self._plans.values()), 'period')}."
+
+    def check_markets(self) -> str:
+        self._check_periods(market_faults)
+        return "Both regimes, in every scenario."
+
+    def check_allocations(self) -> str:
+        self._check_periods(allocation_faults)
+        count = sum(len(period.plan.coalitions) for stored in self._plans.values() for period in stored.periods)
+        return f"{counted(count, 'coalition value')}."
+
+    def check_planned_cents(self) -> str:
+        for stored in self._plans.values():
+            try:
+                computed = figures.planned_periods([period.plan for period in stored.periods])
+            except ValueError as error:
+                raise LedgerError(f"In the plan of run {stored.run}, {error}.") from error
+            for position, period, expected in zip(stored.period_positions, stored.periods, computed, strict=True):
+                for field, value in period:
+                    self._require_equal(position, field, value, getattr(expected, field))
+            for field, total in figures.plan_totals(computed).items():
+                self._require_equal(stored.position, field, getattr(stored.plan, field), total)
+        return "Exactly."
+
+    def check_outcomes(self) -> str:
+        cleared = 0
+        for stored, plan, delivery in self._revisions():
+            outcomes = figures.clear_outcomes(self._inputs[plan.run], plan.periods, delivery, self._map)
+            for position, period, computed in zip(stored.period_positions, stored.periods, outcomes, strict=True):
+                both = [{regime: asdict(each[regime]) for regime in each} for each in (period.outcomes, computed)]
+                self._require(position, differences(both[0], both[1], "outcomes"))
+                cleared += len(computed)
+        return f"{counted(cleared, 'balancing market')} cleared again; any other surplus is the operators' own."
+
+    def check_settled_cents(self) -> str:
+        before = None
+        for number, (stored, plan, delivery) in enumerate(self._revisions(), 1):
+            computed = figures.settled_periods(plan.periods, delivery, [period.outcomes for period in stored.periods])
+            for position, period, expected in zip(stored.period_positions, stored.periods, computed, strict=True):
+                self._require(position, differences(period.model_dump(), expected.model_dump(), "period"))
+            totals = figures.day_totals(computed)
+            summary = {
+                "revision": number,
+                "late": plan.plan.late,
+                "currency": plan.plan.market.currency,
+                "sources": figures.surplus_sources(delivery),
+                "totals": totals.model_dump(),
+                "transfer_change": figures.transfer_change(totals, before),
+            }
+            self._require(
+                stored.position, differences(stored.settlement.model_dump(include=set(summary)), summary, "day")
+            )
+            before = totals
+        return "Exactly, and the transfers sum to zero."
+
+    def check_billing(self) -> str:
+        totals = {stored.settlement.revision: stored.settlement.totals for stored in self._settlements}
+        billed_revision, months = None, []
+        for entry in self._ledger.find(Billing):
+            for line in (line for line in entry.record.days if line.day == self._day):
+                if line.revision not in totals or line.revision_before != billed_revision:
+                    self._require(entry.position, [f"{self._day} is not billed once for each change"])
+                due = figures.transfer_change(
+                    totals[line.revision], totals[billed_revision] if billed_revision else None
+                )
+                self._require(entry.position, differences(line.amount, due, f"{self._day}"))
+                billed_revision = line.revision
+                months.append(entry.record.month)
+        if not months:
+            raise NotApplicableError("The day is on no invoice.")
+        return f"Up to revision {billed_revision}, in {', '.join(months)}."
+
+    def solve(self, wanted: bool) -> str:
+        if not wanted:
+            raise NotApplicableError("Only with --solve. Without it, the coalition values are taken as stored.")
+        self._check_periods(solving_faults)
+        return "Costs, coalition values and benefits are within the stored bounds."
+
+    def _revisions(self) -> Iterator[tuple[StoredSettlement, StoredPlan, Delivery]]:
+        if not self._settlements:
+            raise NotApplicableError("The day is not settled.")
+        for stored in self._settlements:
+            plan = self._plans[stored.settlement.plan_run]
+            self._require_equal(stored.position, "period_count", len(stored.periods), len(plan.periods))
+            yield stored, plan, self._deliveries[stored.run]
+
+    def _check_periods(self, find_faults: Callable[[Period, PeriodPlan, Rules], list[str]]) -> None:
+        for run, stored in self._plans.items():
+            plans = [period.plan for period in stored.periods]
+            found = list(self._map(find_faults, self._inputs[run].periods, plans, [stored.plan.rules] * len(plans)))
+            for position, faults in zip(stored.period_positions, found, strict=True):
+                self._require(position, faults)
+
+    def _require_equal(self, position: int, name: str, stored: object, computed: object) -> None:
+        if stored != computed:
+            self._require(position, [f"{name} is stored as {stored}, but comes to {computed}"])
+
+    def _require(self, position: int, faults: Iterable[str]) -> None:
+        for fault in faults:
+            raise LedgerError(f"At {self._ledger.entry(position)}: {fault}.")
