@@ -19,11 +19,7 @@ except ImportError as error:
 _CONNECT_SECONDS = 15
 
 
-def _run_name(parameters: dict[str, Any]) -> str:
-    return slice_name(parameters["turn"].value)
-
-
-@task(name="solve-period", task_run_name=_run_name, **TASK_OPTIONS)
+@task(name="solve-period", **TASK_OPTIONS)
 def _solve_on_worker(turn: Opaque) -> Opaque:
     """In a process of its own, as on one machine: two solves in Dask's threads would hang each other."""
     return Opaque(solve_in_pool(solver_pool(distributed.get_worker().state.nthreads), turn.value))
@@ -56,7 +52,8 @@ class DaskEngine(PrefectEngine):
 
 def _solve(turn: Slice) -> PeriodPlan | None:
     try:
-        plan: PeriodPlan | None = _solve_on_worker.submit(Opaque(turn)).result().value
+        named = _solve_on_worker.with_options(task_run_name=slice_name(turn))
+        plan: PeriodPlan | None = named.submit(Opaque(turn)).result().value
     except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
         raise TielineError(f"The Dask cluster could not solve the period from {turn.period.start}: {error}") from error
     return plan

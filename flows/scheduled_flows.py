@@ -1,28 +1,50 @@
 """The three flows of the daily schedule. `tieline serve` and deploy/prefect.yaml both deploy them, by these names."""
 
 import logging
+import multiprocessing
+import os
+import threading
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
-from prefect import flow, runtime
+from prefect import Flow, flow, get_client, runtime
+from prefect.client.schemas import FlowRun, State
 from prefect.logging.handlers import APILogHandler
+from prefect.states import Scheduled
 
 from tieline.flows.engines import prefect_engine
 from tieline.flows.unattended import Desk
+from tieline.flows.webhook import notify
+
+_RESTART_AFTER = timedelta(seconds=20)
 
 
-@flow(name="tieline-plan-next-day", persist_result=False)
+def _report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
+    notify("failed", Path(flow_run.parameters["market"]), None, f"A run of {flow.name} crashed. {state.message}")
+
+
+def _start_again(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
+    """The schedule's next run would come a day too late."""
+    if flow_run.deployment_id:
+        with get_client(sync_client=True) as client:
+            later: State = Scheduled(scheduled_time=datetime.now(UTC) + _RESTART_AFTER)
+            client.create_flow_run_from_deployment(flow_run.deployment_id, state=later)
+
+
+@flow(name="tieline-plan-next-day", persist_result=False, on_crashed=[_start_again, _report_crash])
 def plan_next_day(market: str, workers: int | None = None, dask_scheduler: str | None = None) -> None:
     """Wait for the input of the first gate after this run's scheduled time, and plan on it."""
     _desk(market, workers, dask_scheduler).plan_next_day(runtime.flow_run.scheduled_start_time)
 
 
-@flow(name="tieline-settle-delivered-days", persist_result=False)
+@flow(name="tieline-settle-delivered-days", persist_result=False, on_crashed=[_report_crash])
 def settle_delivered_days(market: str, workers: int | None = None) -> None:
     """Settle each delivered day whose actuals have come, and flag those whose actuals have changed."""
     _desk(market, workers).settle_delivered_days()
 
 
-@flow(name="tieline-verify-ledger", persist_result=False)
+@flow(name="tieline-verify-ledger", persist_result=False, on_crashed=[_report_crash])
 def verify_ledger(market: str) -> None:
     """Check the whole ledger."""
     _desk(market).verify_ledger()
@@ -33,4 +55,12 @@ def _desk(market: str, workers: int | None = None, dask_scheduler: str | None = 
     log.setLevel(logging.INFO)
     if not any(isinstance(handler, APILogHandler) for handler in log.handlers):
         log.addHandler(APILogHandler())
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     return Desk(Path(market), prefect_engine(dask_scheduler), workers)
+
+
+def _end_with_parent() -> None:
+    """A run of a `serve` that was killed must not go on planning unseen. The ledger takes all of a run or none."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

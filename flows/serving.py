@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import multiprocessing
 import re
 import signal
 from collections.abc import Awaitable
@@ -70,6 +71,8 @@ def _serve_on(embedded: EmbeddedServer | None, service: Service, settings: Setti
     try:
         asyncio.run(_run(Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=None), deployments, embedded))
     finally:
+        for run in multiprocessing.active_children():  # with no server, the runner cannot cancel them
+            run.kill()
         flush()
 
 
@@ -125,6 +128,7 @@ async def _until_stopped(runner: "Runner", serving: Awaitable[None], embedded: E
     running = asyncio.ensure_future(serving)
     while not (await asyncio.wait([running], timeout=1))[0]:
         if embedded and embedded.process.poll() is not None:
+            logging.disable()  # every part of Prefect is about to say the same, with a traceback
             running.cancel()
             raise ServerError(f"Prefect's server has stopped. {embedded.last_words()}".strip())
     await running

@@ -39,7 +39,9 @@ def demo(
     direct: Direct = False,
     as_json: AsJson = False,
 ) -> None:
-    """Plan, settle and verify the paper's three-area example, and compare the results with the published ones.
+    """Run the paper's three-area example from end to end.
+
+    It plans, settles, signs and verifies, and shows the results beside the published ones.
 
     Example: tieline demo
     """
@@ -74,7 +76,7 @@ def plan(
     direct: Direct = False,
     as_json: AsJson = False,
 ) -> None:
-    """Fix each border's reserve share and each area's benefit, before the gate.
+    """Fix the reserve shares and the benefits, before the gate.
 
     With --from or --to, it plans each day of the range that has a folder, and passes over those that are done.
 
@@ -121,7 +123,7 @@ def settle(
     direct: Direct = False,
     as_json: AsJson = False,
 ) -> None:
-    """Split the realised gain after delivery, and issue the signed statements.
+    """Split the realised gain, and issue the signed statements.
 
     With --from or --to, it settles each planned day of the range, and passes over those that are done.
 
