@@ -55,6 +55,9 @@ class PlanTables:
         for name, key in (("line_limits", "line"), ("requirements", "area")):
             if table := tables[name]:
                 validate(table, [unique("period_start", key)], report)
+        for name in ("offers", "line_limits"):
+            if (table := tables[name]) and not table.records:
+                report.note(table.file, "has no rows")
         self.planned = _check_periods(source, tables, grid.settings.get("allow_partial_days", True), report)
         if requirements := tables["requirements"]:
             _check_requirements(requirements, grid.areas or [], self.planned, report)

@@ -74,18 +74,19 @@ class DayTables:
 
     def _label_periods(self, table: Table) -> None:
         zone = self._conventions.zone
-        elsewhere = {}
+        elsewhere, between = {}, {}
         for record in table.records:
             moment = record["period_start"]
             record["period_start"] = self.labels.get(moment)
-            if moment is None or zone is None or not self.labels or moment in self.labels:
-                continue
-            local = local_time(moment, zone)
-            if local.date() == self._day:
-                cause = f"{local.time()} local time is not the start of a {self._minutes}-minute period"
-                self._report.problem(table.file, cause, [record["row"]])
-            else:
-                elsewhere[record["row"]] = local
+            if moment is not None and zone is not None and self.labels and moment not in self.labels:
+                local = local_time(moment, zone)
+                (between if local.date() == self._day else elsewhere)[record["row"]] = local
+        if between:
+            cause = f"{between[min(between)].time()} local time is not the start of a {self._minutes}-minute period"
+            self._report.problem(table.file, cause, between)
         if elsewhere:
-            first = elsewhere[min(elsewhere)].isoformat(timespec="minutes")
-            self._report.problem(table.file, f"period_start {first} is not on {self._day} in {zone}", elsewhere)
+            first = elsewhere[min(elsewhere)]
+            cause = f"period_start {first.isoformat(timespec='minutes')} is not on {self._day} in {zone}"
+            if abs(first.date() - self._day).days == 1:
+                cause += "; if the times are UTC, name the column 'period_start (UTC)'"
+            self._report.problem(table.file, cause, elsewhere)

@@ -20,7 +20,9 @@ DAY_TABLES = (*PLAN_TABLES, *DELIVERY_TABLES, "forecast")
 
 _READ = (".csv", ".xlsx", ".tsv", ".txt")
 _TABULAR = (".csv", ".xlsx", ".tsv", ".xls", ".xlsm", ".xlsb", ".ods")
-_LEFT_BY_PROGRAMS = re.compile(r"^[.~]|(~|\.(tmp|part|partial|filepart|crdownload|bak|old|orig|swp|lock))$", re.I)
+_LEFT_BY_PROGRAMS = re.compile(
+    r"^[.~]|(~|\.(tmp|part|partial|filepart|crdownload|bak|old|orig|swp|lock|done|md5|sha256|sig|asc))$", re.IGNORECASE
+)
 
 
 def day_folder(day: date) -> str:
@@ -36,6 +38,12 @@ def list_days(market_dir: Path) -> list[date]:
         except ValueError:
             continue
     return sorted(days)
+
+
+def holds_only_history(market_dir: Path, day: date) -> bool:
+    """Whether the day has a forecast and nothing to plan on, as the days that `tieline scenarios` learns from do."""
+    tables = _tables_in(market_dir, day_folder(day))
+    return "forecast" in tables and tables <= {"forecast", "actuals"}
 
 
 def read_settings(market_dir: Path) -> Settings:
@@ -107,7 +115,7 @@ def _table_of(path: str) -> str:
 def _is_stray(path: str, folder: str) -> bool:
     """Whether the user may believe that Tieline reads this file, although it does not."""
     suffix = PurePosixPath(path).suffix.lower()
-    if suffix in (".md", ".pdf", ".html", ".json", ".log", ".png", ".sqlite", ".xml", ".zip"):
+    if suffix in (".md", ".pdf", ".html", ".log", ".png"):
         return False
     return _table_of(path) not in _tables_of(folder) and (
         suffix in _TABULAR or nearest(_stem(path), (*MARKET_TABLES, *DAY_TABLES)) is not None

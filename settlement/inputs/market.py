@@ -109,6 +109,8 @@ class MarketTables:
     def _by_name(self, table: Table | None, key: str, *rules: Any) -> Named:
         if table is None:
             return None
+        if not table.records and key in ("line", "unit"):
+            self._report.note(table.file, "has no rows")
         validate(table, [unique(key), *rules], self._report)
         return dict(sorted({record[key]: record for record in table.records if record[key] is not None}.items()))
 
@@ -138,7 +140,10 @@ class MarketTables:
         two_ends = rule(
             lambda rows: (rows.from_bus != rows.to_bus) | rows.from_bus.isna(), "both ends are at bus {from_bus!r}"
         )
-        return self._by_name(self._read("lines", layouts.lines_layout(self.buses)), "line", two_ends)
+        table = self._read("lines", layouts.lines_layout(self.buses))
+        if table and 0 < len(rows := table.blanks.get("reactance", [])) < len(table.records):
+            self._report.note(table.file, "reactance is empty, so the line is controllable", rows)
+        return self._by_name(table, "line", two_ends)
 
     def _read_plants(self) -> Named:
         table = self._read("renewables", layouts.renewables_layout(self.buses))

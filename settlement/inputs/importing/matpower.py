@@ -149,6 +149,8 @@ class _Case:
         if branch["shift"]:
             self._note("dropped a transformer's phase shift", branch)
         reactance = usable_reactance(branch["x"] * (branch["tap"] or 1), self._file, branch.line, self._report)
+        if branch["rate_a"] < 0:
+            raise Unreadable(f"RATE_A is {branch['rate_a']:g}; it must not be negative", branch.line)
         limited = 0 < branch["rate_a"] < float("inf")
         self._add_line("line", branch, reactance, [branch["rate_a"]] if limited else None)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Literal
 
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.problems import Report, Unreadable, quoted
@@ -31,7 +32,7 @@ class PypsaFiles:
         columns = {0: Column("name", "name")}
         for label, default in defaults.items():
             if label in sheet.labels[1:]:
-                kind = "number" if isinstance(default, int | float) else "name"
+                kind: Literal["number", "name"] = "number" if isinstance(default, int | float) else "name"
                 columns[sheet.labels.index(label, 1)] = Column(label, kind, blank=default is not None)
             elif default is None and sheet.rows:
                 self._report.problem(sheet.file, f"the column {label} is missing", [sheet.header_row])

@@ -1,6 +1,7 @@
 """A sheet's cells as names, numbers and instants. A cell that cannot be read is reported, and becomes None."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
@@ -86,6 +87,8 @@ class _Reader:
                     raise Unreadable(f"{quoted(cell)} is not a number")
                 return cell + 0.0
             found = self._readings[column.kind, cell]
+            if not found and column.kind == "money" and self._conventions.currency and re.search("[€$£]", cell):
+                raise Unreadable(f"{quoted(cell)} is not an amount in the market's {self._conventions.currency}")
             if found or not is_gap(cell):
                 return self._mark.value(cell, found)
             if column.gaps:

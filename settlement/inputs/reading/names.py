@@ -32,9 +32,11 @@ def read_name(text: str) -> str:
 
 
 def loose(name: str) -> str:
-    """What two spellings of one name have in common. A spreadsheet may have written bus 101 as 101.0."""
+    """What two spellings of one name have in common. A spreadsheet may have written bus 101 as 101.0 or 1.01E+02."""
     folded = re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold())
-    return re.sub(r"^(\d+)\.0+$", r"\1", folded).rstrip(".") or folded
+    if re.fullmatch(r"[1-9]\d*\.0+|[1-9](\.\d+)?e\+0\d", folded, re.ASCII):
+        return f"{float(folded):.15g}" if len(folded) < 16 else folded
+    return folded.rstrip(".") or folded
 
 
 def squashed(label: str) -> str:

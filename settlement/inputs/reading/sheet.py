@@ -89,7 +89,8 @@ def _worksheet(file: str, data: bytes, is_label: IsLabel, report: Report) -> Row
 
 def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
     text = re.sub(r"\Asep=.(?=\n)|^```\w*$", "", text, flags=re.MULTILINE)  # a hint for Excel; a pasted code fence
-    text = text.rstrip(f"\n {_SEPARATORS}") + "\n"  # Excel may save a million rows of bare separators
+    last = len(text.rstrip(f"\n {_SEPARATORS}"))  # Excel may save a million rows of bare separators
+    text = text[:last] + text[last:].partition("\n")[0] + "\n"
     if text.count("\n") > limits.ROWS:
         raise Unreadable(f"has more than the limit of {limits.ROWS:,} rows")
     if max(map(text.count, _SEPARATORS)) > limits.CELLS:

@@ -83,8 +83,10 @@ def _without_units_and_totals(sheet: Sheet, columns: dict[int, Column], currency
     if all(column.is_in(cell_text(rows[first][position]), currency) for position, column in columns.items()):
         report.note(sheet.file, "passed over as a row of units", [first])
         del rows[first]
-    keys = [cell_text(sheet.rows[last][position]) for position, column in columns.items() if not column.is_number]
-    if last in rows and squashed("".join(keys)) in ("total", "totals", "grandtotal", "sum", "summe", "gesamt"):
-        report.problem(sheet.file, "is a row of totals; remove it", [last])
+    keys = {position: column for position, column in columns.items() if not column.is_number}
+    could_be_data = [column.kind for column in keys.values()] in (["name"], ["text"])
+    words = squashed("".join(cell_text(sheet.rows[last][position]) for position in keys))
+    if last in rows and words in ("total", "totals", "grandtotal", "sum", "summe", "gesamt") and not could_be_data:
+        report.note(sheet.file, "passed over as a row of totals", [last])
         del rows[last]
     return replace(sheet, rows=rows)
