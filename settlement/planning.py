@@ -116,6 +116,7 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock)
             if timestamp.time and fixed_at < deadline <= timestamp.time:
                 raise _GatePassedError(timestamp.time)
             ledger.append(timestamp)
+        ledger.finish()
         return ledger.plan_at(ledger.find(Plan, day)[-1])
 
 

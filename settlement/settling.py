@@ -99,6 +99,7 @@ def store_settlement(
                     transfer_change=transfer_change(totals, before.record.totals if before else None),
                 )
             )
+        ledger.finish()
         return ledger.settlement_at(ledger.find(Settlement, day)[-1])
 
 

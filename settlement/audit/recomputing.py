@@ -75,15 +75,23 @@ def allocation_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[st
     ]
     if plan.iterations:
         faults += differences(plan.iterations[-1].benefit, plan.benefit, "the last iteration's benefit")
-    slack = plan.coordinated_cost.expected - plan.lower_bound
-    if slack < -_SOLVER_NOISE:
-        faults.append("its lower bound is above its cost")
-    if plan.proven and slack > plan.tolerance + _SOLVER_NOISE:
-        faults.append(f"it is marked proven, but its cost is {slack:.2f} above its lower bound")
+    return faults + list(_bound_faults(plan, rules))
+
+
+def _bound_faults(plan: PeriodPlan, rules: Rules) -> Iterator[str]:
+    """A period is marked proven only if its own bounds bear that out."""
+    for figure, distance in (
+        ("the existing market's cost", plan.existing_cost.expected - plan.existing_lower_bound),
+        ("the coordinated cost", plan.coordinated_cost.expected - plan.lower_bound),
+        ("epsilon", plan.excess_bound - plan.epsilon),
+    ):
+        if distance < -_SOLVER_NOISE:
+            yield f"{figure} is on the wrong side of its bound"
+        if plan.proven and distance > plan.tolerance + _SOLVER_NOISE:
+            yield f"it is marked proven, but {figure} is {distance:.2f} from its bound"
     allowed = max(rules.optimality_gap * abs(plan.existing_cost.expected), 0.005)
-    if plan.tolerance > 1.01 * allowed + _SOLVER_NOISE:
-        faults.append(f"its tolerance is {plan.tolerance:.2f}, where the settings allow {allowed:.2f}")
-    return faults
+    if plan.tolerance > allowed + _SOLVER_NOISE:
+        yield f"its tolerance is {plan.tolerance:.2f}, where the settings allow {allowed:.2f}"
 
 
 def solving_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:

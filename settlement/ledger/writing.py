@@ -82,9 +82,11 @@ class LedgerWriter(DatabaseLedger):
             checkpoint = checkpoint.signed_with(signer)
         return checkpoint
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
+        """Ends the run with its checkpoint. Only a caller that reads its plan or settlement back need ask for this."""
         if self._size > self._first:
             self._connection.execute(insert(CheckpointRow), {"size": self._size, "note": str(self.sign())})
+            self._first, self.run = self._size, self.run + 1
 
 
 def file_digests(files: Mapping[str, bytes]) -> dict[str, str]:
@@ -101,7 +103,7 @@ def write_ledger(
         key = DatabaseLedger(connection).key()
         writer = LedgerWriter(connection, opening, day, key.name, [keys.find_private_key(market_dir, key)])
         yield writer
-        writer._finish()
+        writer.finish()
 
 
 def require_signing_key(market_dir: Path) -> None:
@@ -127,7 +129,7 @@ def _append_key(connection: Connection, opening: Run, origin: str, signers: list
     key = VerifierKey.of(origin, signers[-1])
     writer = LedgerWriter(connection, opening, None, origin, signers)
     writer.append(Key(verifier_key=str(key), endorsed=len(signers) > 1))
-    writer._finish()
+    writer.finish()
     return key
 
 
