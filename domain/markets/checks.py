@@ -1,0 +1,62 @@
+"""Whether a schedule is one that the markets could have cleared at."""
+
+import numpy as np
+
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.program import MarketProgram, Quantities
+from tieline.domain.markets.results import Schedule
+from tieline.domain.period import Period
+
+_TOLERANCE_MW = 1e-5
+_TOLERANCE_SHARE = 1e-12
+_TOLERANCE_COST = 1e-3  # per hour
+_RELATIVE_TOLERANCE_COST = 1e-9
+
+
+def schedule_faults(period: Period, schedule: Schedule) -> list[str]:
+    """Nothing, if the shares are allowed and the schedule is feasible and as cheap as each market's optimum."""
+    return faults_in(Markets(period), schedule)
+
+
+def faults_in(markets: Markets, schedule: Schedule) -> list[str]:
+    try:
+        quantities = markets.quantities(schedule)
+    except KeyError as missing:
+        return [f"the schedule has no entry for {missing}"]
+    if not all(np.isfinite(values).all() for values in quantities.values()):
+        return ["the schedule has a quantity that is not a number"]
+    return [
+        *_share_faults(markets.period, schedule),
+        *_market_faults("reserve", markets.reserve, quantities),
+        *_market_faults("day-ahead", markets.day_ahead, quantities),
+    ]
+
+
+def _share_faults(period: Period, schedule: Schedule) -> list[str]:
+    faults = []
+    for border in period.borders:
+        share = schedule.reserve_share[border.name]
+        if not 0 <= share <= border.max_share + _TOLERANCE_SHARE:
+            faults.append(f"the share of {border.name} is {share}, outside 0 to {border.max_share}")
+        if border.name in schedule.frozen_borders and (share > 0 or border.existing_share > 0):
+            faults.append(f"{border.name} is frozen in real time although it has a share for reserve")
+    return faults
+
+
+def _market_faults(name: str, market: MarketProgram, quantities: Quantities) -> list[str]:
+    given, values = market.given_vector(quantities), market.column_vector(quantities)
+    breaches = (
+        market.lower.at(given) - values,
+        values - market.upper.at(given),
+        np.abs(market.matrix @ values - market.rhs.at(given)),
+    )
+    breach_mw = np.concatenate(breaches).max(initial=0)
+    if breach_mw > _TOLERANCE_MW:
+        return [f"the {name} schedule breaks a limit or a balance by {breach_mw:.6g} MW"]
+    optimum = market.load(given).solve()
+    if optimum is None:
+        return [f"the {name} market cannot clear"]
+    extra = market.cost @ values - optimum
+    if extra > _TOLERANCE_COST + _RELATIVE_TOLERANCE_COST * abs(optimum):
+        return [f"the {name} schedule costs {extra:.6g} an hour more than that market's optimum"]
+    return []

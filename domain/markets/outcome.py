@@ -1,0 +1,188 @@
+"""Prices, and the surpluses and congestion rents that they give each area."""
+
+from collections.abc import Iterable, Mapping
+from math import fsum
+from typing import Literal
+
+import numpy as np
+
+from tieline.domain.errors import SolverError
+from tieline.domain.linear import ZERO_MW, Vector
+from tieline.domain.markets.clearing import Markets, by_name
+from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.reserve import DIRECTIONS
+from tieline.domain.markets.results import MARKETS, BorderValue, Outcome, Schedule
+from tieline.domain.markets.ties import ClearedMarket, Prices
+from tieline.domain.period import Period
+
+CongestionRent = Literal["shadow-price", "price-difference"]
+_Amounts = list[tuple[str, float]]  # each with the area that it goes to, per hour
+
+_PRICE_DECIMALS = 7
+_BALANCE_TOLERANCE = 0.005
+_RELATIVE_BALANCE_TOLERANCE = 1e-9
+
+
+def deliver(
+    period: Period, schedule: Schedule, output_mw: Mapping[str, float], congestion_rent: CongestionRent
+) -> Outcome:
+    """Clear balancing on the frozen schedule with the actual output, and price all three markets."""
+    markets = Markets(period)
+    planned = markets.quantities(schedule) | {"available": markets.available(output_mw)}
+    reserve, day_ahead = _reserve_prices(markets, planned), _day_ahead_prices(markets, planned)
+    cleared = ClearedMarket(markets.balancing, planned)
+    balancing = cleared.prices(("balance",), ("real_flow", "change"))
+    real = cleared.quantities_nearest(_without_action(markets, planned))
+
+    day_ahead_cost = markets.day_ahead.cost @ markets.day_ahead.column_vector(planned)
+    hourly_costs = (
+        markets.reserve.cost @ markets.reserve.column_vector(planned),
+        day_ahead_cost,
+        markets.balancing.cost @ markets.balancing.column_vector(real) - day_ahead_cost,
+    )
+    hourly_amounts = (
+        _reserve_amounts(markets, planned, reserve),
+        _day_ahead_amounts(period, planned, day_ahead, congestion_rent),
+        _balancing_amounts(period, planned, real, balancing, congestion_rent),
+    )
+    for market, cost, amounts in zip(MARKETS, hourly_costs, hourly_amounts, strict=True):
+        _check_budget_balance(market, cost, amounts)
+
+    return Outcome(
+        surplus={
+            area: {
+                market: {part: _total(of_part, area) * period.hours for part, of_part in amounts.items()}
+                for market, amounts in zip(MARKETS, hourly_amounts, strict=True)
+            }
+            for area in period.areas
+        },
+        market_cost=by_name(MARKETS, np.array(hourly_costs) * period.hours),
+        up_price=by_name(period.areas, reserve.of_rows["up_balance"], _PRICE_DECIMALS),
+        down_price=by_name(period.areas, reserve.of_rows["down_balance"], _PRICE_DECIMALS),
+        day_ahead_price=by_name(period.buses, day_ahead.of_rows["balance"], _PRICE_DECIMALS),
+        balancing_price=by_name(period.buses, balancing.of_rows["balance"], _PRICE_DECIMALS),
+        regulation_mw=by_name(markets.units, real["output"] - planned["dispatch"], _PRICE_DECIMALS),
+        renewable_mw=by_name(markets.plants, real["renewable_output"], _PRICE_DECIMALS),
+        flow_mw=by_name(markets.lines, real["real_flow"], _PRICE_DECIMALS),
+        exchange_mw=_exchanges(markets, real["real_flow"] - planned["flow"]),
+        shed_mw=_where_any(period.buses, real["shed"]),
+        last_resort_mw=_where_any(period.buses, real["shortage"] - real["excess"]),
+    )
+
+
+def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue]:
+    planned = markets.quantities(schedule)
+    reserve = _reserve_prices(markets, planned).shadow
+    reserve_value = by_name(
+        markets.borders, abs(reserve["up_exchange"]) + abs(reserve["down_exchange"]), _PRICE_DECIMALS
+    )
+    line_value = by_name(markets.lines, abs(_day_ahead_prices(markets, planned).shadow["flow"]))
+    values = {}
+    for border, lines in markets.period.tie_lines.items():
+        capacity_mw = markets.period.border_capacity_mw[border]
+        energy_value = sum(line_value[line.name] * line.capacity_mw for line in lines) / (capacity_mw or 1)
+        values[border] = BorderValue(capacity_mw, reserve_value[border], round(energy_value, _PRICE_DECIMALS))
+    return values
+
+
+def _reserve_prices(markets: Markets, planned: Quantities) -> Prices:
+    return ClearedMarket(markets.reserve, planned).prices(("up_balance", "down_balance"))
+
+
+def _day_ahead_prices(markets: Markets, planned: Quantities) -> Prices:
+    return ClearedMarket(markets.day_ahead, planned).prices(("balance",), ("flow",))
+
+
+def _without_action(markets: Markets, planned: Quantities) -> Vector:
+    """Of equally cheap ways to balance, the one that departs least from this is taken."""
+    nothing = markets.balancing.named(np.zeros(len(markets.balancing.cost)))
+    kept = {"output": planned["dispatch"], "renewable_output": planned["available"], "real_flow": planned["flow"]}
+    return markets.balancing.column_vector(nothing | kept)
+
+
+def _reserve_amounts(markets: Markets, planned: Quantities, prices: Prices) -> dict[str, _Amounts]:
+    period = markets.period
+    consumers, producers, rents = [], [], []
+    for direction in DIRECTIONS:
+        price = dict(zip(period.areas, prices.of_rows[f"{direction}_balance"], strict=True))
+        required_mw = markets.reserve.rhs.constant[markets.reserve.rows[f"{direction}_balance"]]
+        consumers += [(area, -price[area] * mw) for area, mw in zip(period.areas, required_mw, strict=True)]
+        offered_at = markets.reserve.named(markets.reserve.cost)[direction]
+        for unit, offer_price, mw in zip(period.units, offered_at, planned[direction], strict=True):
+            area = period.area_of[unit.bus]
+            producers.append((area, (price[area] - offer_price) * mw))
+        for border, mw in zip(period.borders, planned[f"{direction}_exchange"], strict=True):
+            rents += [(area, (price[border.areas[1]] - price[border.areas[0]]) * mw / 2) for area in border.areas]
+    return {"consumer_surplus": consumers, "producer_surplus": producers, "congestion_rent": rents}
+
+
+def _day_ahead_amounts(
+    period: Period, planned: Quantities, prices: Prices, rent: CongestionRent
+) -> dict[str, _Amounts]:
+    price = dict(zip(period.buses, prices.of_rows["balance"], strict=True))
+    return {
+        "consumer_surplus": [(period.area_of[bus], -price[bus] * mw) for bus, mw in period.demand_mw.items()],
+        "producer_surplus": _producer_surplus(period, price, planned["dispatch"], planned["renewable"]),
+        "congestion_rent": _rents(period, price, prices.shadow["flow"], planned["flow"], rent),
+    }
+
+
+def _balancing_amounts(
+    period: Period, planned: Quantities, real: Quantities, prices: Prices, rent: CongestionRent
+) -> dict[str, _Amounts]:
+    """Each party is paid the balancing price for its change from the schedule."""
+    price = dict(zip(period.buses, prices.of_rows["balance"], strict=True))
+    paid = prices.of_rows["balance"] * (real["shed"] + real["shortage"] - real["excess"])
+    lost = period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
+    regulation, deviation = real["output"] - planned["dispatch"], real["renewable_output"] - planned["renewable"]
+    return {
+        "consumer_surplus": [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)],
+        "producer_surplus": _producer_surplus(period, price, regulation, deviation),
+        "congestion_rent": _rents(period, price, prices.shadow["real_flow"], real["real_flow"] - planned["flow"], rent),
+    }
+
+
+def _producer_surplus(period: Period, price: Mapping[str, float], unit_mw: Vector, plant_mw: Vector) -> _Amounts:
+    margins = [(unit.bus, price[unit.bus] - unit.energy_price) for unit in period.units]
+    margins += [(plant.bus, price[plant.bus]) for plant in period.plants]
+    return [
+        (period.area_of[bus], margin * mw) for (bus, margin), mw in zip(margins, [*unit_mw, *plant_mw], strict=True)
+    ]
+
+
+def _rents(
+    period: Period, price: Mapping[str, float], shadow: Vector, flow_mw: Vector, rent: CongestionRent
+) -> _Amounts:
+    """Half of each line's rent goes to the area at either end."""
+    rents = []
+    for line, shadow_price, mw in zip(period.lines, shadow, flow_mw, strict=True):
+        per_mw = shadow_price if rent == "shadow-price" else price[line.to_bus] - price[line.from_bus]
+        rents += [(period.area_of[bus], per_mw * mw / 2) for bus in (line.from_bus, line.to_bus)]
+    return rents
+
+
+def _check_budget_balance(market: str, cost: float, amounts: Mapping[str, _Amounts]) -> None:
+    figures = [amount for of_part in amounts.values() for _, amount in of_part]
+    missing = cost + fsum(figures)
+    if not abs(missing) <= _BALANCE_TOLERANCE + _RELATIVE_BALANCE_TOLERANCE * fsum(map(abs, figures)):
+        raise SolverError(f"the {market} market's surpluses and rents miss its cost by {missing:.6g}")
+
+
+def _total(amounts: _Amounts, area: str) -> float:
+    return fsum(amount for owner, amount in amounts if owner == area)
+
+
+def _exchanges(markets: Markets, change_mw: Vector) -> dict[str, float]:
+    period, change = markets.period, by_name(markets.lines, change_mw)
+    outward = [
+        sum(
+            change[line.name] if period.area_of[line.from_bus] == border.areas[0] else -change[line.name]
+            for line in period.tie_lines[border.name]
+        )
+        for border in period.borders
+    ]
+    return by_name(markets.borders, np.array(outward), _PRICE_DECIMALS)
+
+
+def _where_any(buses: Iterable[str], quantity_mw: Vector) -> dict[str, float]:
+    return {bus: mw for bus, mw in by_name(buses, quantity_mw, _PRICE_DECIMALS).items() if abs(mw) > ZERO_MW}

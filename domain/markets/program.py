@@ -1,0 +1,147 @@
+"""A market's Pyomo model as matrices, which clearing, pricing, the search and the KKT conditions all share.
+
+A model has its own variables, and a block `given` of variables that it takes from the inputs or from earlier markets.
+Markets are linked by name: the reserve market's own `up` is the day-ahead market's `given.up`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from tieline.domain.linear import LinearProgram, Vector
+
+Model = Any  # a Pyomo model, whose attributes no type checker can know
+Quantities = Mapping[str, Vector]  # by variable name; each in the order of the period's buses, units and so on
+
+
+@dataclass(frozen=True)
+class Affine:
+    constant: Vector
+    slope: csr_array
+
+    def at(self, given: Vector) -> Vector:
+        values: Vector = self.constant + self.slope @ given
+        return values
+
+
+@dataclass(frozen=True)
+class MarketProgram:
+    """Minimise cost·x such that matrix·x = rhs(given) and lower(given) ≤ x ≤ upper(given)."""
+
+    columns: dict[str, slice]
+    rows: dict[str, slice]
+    givens: dict[str, slice]
+    cost: Vector
+    matrix: csr_array
+    rhs: Affine
+    lower: Affine
+    upper: Affine
+
+    def with_inputs(self, inputs: Quantities) -> "MarketProgram":
+        """The same market, with some of its givens turned into constants."""
+        known = np.zeros(self.rhs.slope.shape[1])
+        for name, values in inputs.items():
+            known[self.givens[name]] = values
+        left = {name: range(len(known))[place] for name, place in self.givens.items() if name not in inputs}
+        kept = np.array([index for indices in left.values() for index in indices], dtype=np.intp)
+        rhs, lower, upper = (Affine(part.at(known), part.slope[:, kept]) for part in (self.rhs, self.lower, self.upper))
+        givens = _slices({name: len(indices) for name, indices in left.items()})
+        return replace(self, givens=givens, rhs=rhs, lower=lower, upper=upper)
+
+    def given_vector(self, quantities: Quantities) -> Vector:
+        return np.concatenate([quantities[name] for name in self.givens])
+
+    def column_vector(self, quantities: Quantities) -> Vector:
+        return np.concatenate([quantities[name] for name in self.columns])
+
+    def named(self, values: Vector) -> dict[str, Vector]:
+        return {name: values[place] for name, place in self.columns.items()}
+
+    def load(self, given: Vector) -> LinearProgram:
+        rhs = self.rhs.at(given)
+        return LinearProgram(self.cost, self.lower.at(given), self.upper.at(given), self.matrix, rhs, rhs)
+
+    def reload(self, program: LinearProgram, given: Vector) -> None:
+        rhs = self.rhs.at(given)
+        program.set_bounds(program.columns, self.lower.at(given), self.upper.at(given))
+        program.set_row_bounds(np.arange(len(rhs)), rhs, rhs)
+
+
+def new_model() -> Model:
+    model = pyo.ConcreteModel()
+    model.given = pyo.Block()
+    return model
+
+
+def compile_market(model: Model) -> MarketProgram:
+    """Each inequality must bound one of the market's own variables, and takes the place of a constant bound."""
+    columns, own = _number(model)
+    givens, given = _number(model.given)
+    variables = [
+        variable for group in model.component_objects(pyo.Var, descend_into=False) for variable in group.values()
+    ]
+    lower = [(-np.inf if variable.lb is None else variable.lb, {}) for variable in variables]
+    upper = [(np.inf if variable.ub is None else variable.ub, {}) for variable in variables]
+    equations, rhs, row_counts = [], [], {}
+
+    for family in model.component_objects(pyo.Constraint):
+        for constraint in family.values():
+            least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
+            constant, own_terms, given_terms = _terms(body, own, given)
+            if constraint.equality:
+                equations.append((0.0, own_terms))
+                rhs.append((least - constant, {index: -weight for index, weight in given_terms.items()}))
+                row_counts[family.name] = len(family)
+                continue
+            ((column, weight),) = own_terms.items()
+            limit = most if least is None else least
+            side = upper if (least is None) == (weight > 0) else lower
+            side[column] = ((limit - constant) / weight, {index: -w / weight for index, w in given_terms.items()})
+
+    cost = np.zeros(len(own))
+    for column, weight in _terms(model.cost.expr, own, given)[1].items():
+        cost[column] = weight
+    return MarketProgram(
+        columns=columns,
+        rows=_slices(row_counts),
+        givens=givens,
+        cost=cost,
+        matrix=_affine(equations, len(own)).slope,
+        rhs=_affine(rhs, len(given)),
+        lower=_affine(lower, len(given)),
+        upper=_affine(upper, len(given)),
+    )
+
+
+def _number(block: Model) -> tuple[dict[str, slice], dict[int, int]]:
+    groups = list(block.component_objects(pyo.Var, descend_into=False))
+    variables = (variable for group in groups for variable in group.values())
+    places = _slices({group.local_name: len(group) for group in groups})
+    return places, {id(variable): index for index, variable in enumerate(variables)}
+
+
+def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+def _terms(
+    expression: Any, own: dict[int, int], given: dict[int, int]
+) -> tuple[float, dict[int, float], dict[int, float]]:
+    linear = generate_standard_repn(expression, quadratic=False)
+    pairs = [(id(variable), weight) for variable, weight in zip(linear.linear_vars, linear.linear_coefs, strict=True)]
+    own_terms = {own[key]: weight for key, weight in pairs if key in own}
+    return linear.constant, own_terms, {given[key]: weight for key, weight in pairs if key in given}
+
+
+def _affine(rows: list[tuple[float, dict[int, float]]], width: int) -> Affine:
+    values = np.array([weight for _, terms in rows for weight in terms.values()], dtype=float)
+    columns = np.array([column for _, terms in rows for column in terms], dtype=np.intp)
+    starts = np.cumsum([0, *(len(terms) for _, terms in rows)])
+    constants = np.array([constant for constant, _ in rows], dtype=float)
+    return Affine(constants, csr_array((values, columns, starts), shape=(len(rows), width)))

@@ -1,0 +1,110 @@
+"""One answer from a market that has many optimal ones, whatever the solver's path.
+
+Prices are the optimal ones with the least sum of squares, and then the lines' shadow prices likewise.
+"""
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+from scipy.linalg import null_space
+
+from tieline.domain.errors import SolverError
+from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Vector
+from tieline.domain.markets.program import MarketProgram, Quantities
+
+_NOISE = 1e-9
+_PROXIMAL_WEIGHT = 1e-2
+_PROXIMAL_ROUNDS = 200
+
+
+@dataclass(frozen=True)
+class Prices:
+    of_rows: dict[str, Vector]  # the price of each bus or area
+    shadow: dict[str, Vector]  # what the market would save if a variable's bounds moved up by one
+
+
+class ClearedMarket:
+    def __init__(self, market: MarketProgram, quantities: Quantities) -> None:
+        given = market.given_vector(quantities)
+        program = market.load(given)
+        if program.solve() is None:
+            raise SolverError("a market cannot clear on the stored schedule")
+        self._market, self._matrix = market, market.matrix.toarray()
+        self._lower, self._upper = market.lower.at(given), market.upper.at(given)
+        self._values = program.values()
+        self._duals, self._reduced_costs = program.duals()
+
+    def prices(self, priced_rows: tuple[str, ...], line_columns: tuple[str, ...] = ()) -> Prices:
+        market = self._market
+        at_lower = (self._values <= self._lower + ZERO_MW) | (self._reduced_costs > ZERO_PRICE)
+        at_upper = (self._values >= self._upper - ZERO_MW) | (self._reduced_costs < -ZERO_PRICE)
+        # The duals may move in any way that keeps each reduced cost zero, or of the sign that its bound allows.
+        moves = _null_space(self._matrix[:, ~at_lower & ~at_upper].T)
+        one_sided = at_lower != at_upper
+        sign = np.where(at_lower, 1.0, -1.0)[one_sided]
+        limits = sign[:, None] * self._matrix[:, one_sided].T
+        prices = np.concatenate([np.arange(len(self._duals))[market.rows[name]] for name in priced_rows])
+        lines = np.array([j for name in line_columns for j in range(len(market.cost))[market.columns[name]]], dtype=int)
+        on_lines = self._matrix[:, lines].T
+
+        def room(duals: Vector) -> Vector:
+            return sign * market.cost[one_sided] - limits @ duals
+
+        duals = self._duals
+        duals = duals + moves @ _least_squares(moves[prices], -duals[prices], limits @ moves, room(duals))
+        moves = moves @ _null_space(moves[prices])
+        duals = duals + moves @ _least_squares(on_lines @ moves, -on_lines @ duals, limits @ moves, room(duals))
+        return Prices(
+            of_rows={name: duals[market.rows[name]] for name in priced_rows},
+            shadow=market.named(self._matrix.T @ duals - market.cost),
+        )
+
+    def quantities_nearest(self, wanted: Vector) -> dict[str, Vector]:
+        """The optimal quantities with the least sum of squared distances from `wanted`."""
+        tied = (np.abs(self._reduced_costs) <= ZERO_PRICE) & (self._upper - self._lower > _NOISE)
+        moves = _null_space(self._matrix[:, tied])
+        values = self._values.copy()
+        room = np.concatenate([(self._upper - values)[tied], (values - self._lower)[tied]])
+        values[tied] += moves @ _least_squares(moves, (wanted - values)[tied], np.vstack([moves, -moves]), room)
+        return self._market.named(values)
+
+
+def _null_space(matrix: Vector) -> Vector:
+    if not matrix.size or np.abs(matrix).max() < _NOISE:
+        return np.eye(matrix.shape[1])
+    return np.asarray(null_space(matrix, rcond=_NOISE))
+
+
+def _least_squares(effect: Vector, wanted: Vector, limits: Vector, room: Vector) -> Vector:
+    """The step that minimises |effect·step − wanted| such that limits·step ≤ room. A step of zero is feasible.
+
+    Many steps may have the same effect, which an active-set solver cannot take, so proximal rounds pick one.
+    """
+    step = np.zeros(effect.shape[1])
+    if not len(step):
+        return step
+    size = np.linalg.norm(limits, axis=1)
+    real = (size > _NOISE) & np.isfinite(room)
+    limits, room = limits[real] / size[real, None], (room[real].clip(min=0) + _NOISE) / size[real]
+    strengths, axes = np.linalg.eigh(effect.T @ effect)
+    weight = _PROXIMAL_WEIGHT * strengths[strengths > _NOISE].min(initial=1.0)
+    idle = axes[:, strengths <= _NOISE]
+    anchor = weight * idle @ idle.T
+    curvature = effect.T @ effect + anchor
+    for _ in range(_PROXIMAL_ROUNDS):
+        slope = -effect.T @ wanted - anchor @ step
+        last, step = step, _solve_quadratic(curvature, slope, limits, room)
+        if not idle.size or np.abs(effect @ (step - last)).max(initial=0) < _NOISE:
+            return step
+    raise SolverError("the rule for ties between prices did not converge")
+
+
+def _solve_quadratic(curvature: Vector, slope: Vector, limits: Vector, room: Vector) -> Vector:
+    if not len(room):
+        return np.asarray(np.linalg.solve(curvature, -slope))
+    for tolerance in (1e-9, 1e-7):
+        step, _, status, _ = daqp.solve(curvature, slope, np.ascontiguousarray(limits), room, primal_tol=tolerance)
+        if status == 1 and (limits @ step - room).max() <= ZERO_MW:
+            return np.asarray(step)
+    raise SolverError(f"the rule for ties between prices found no answer (status {status})")

@@ -1,0 +1,196 @@
+"""Plans one period: the shares χ from problem (4), then the benefits β by constraint generation."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tieline.domain.errors import SolverError
+from tieline.domain.fairness import coalitions_needed, fairness_target
+from tieline.domain.games.coalitions import Coalition, Values, all_coalitions, by_size_and_name, coalition_name
+from tieline.domain.games.constraint_generation import generate_constraints
+from tieline.domain.games.least_core import LeastCore
+from tieline.domain.markets.checks import faults_in
+from tieline.domain.markets.outcome import border_values
+from tieline.domain.markets.results import ScheduleCost
+from tieline.domain.period import Period
+from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
+from tieline.domain.preemptive.book import NOBODY, CostBook
+from tieline.domain.preemptive.fast import FastMethod
+from tieline.domain.preemptive.freedom import Found, Freedom
+from tieline.domain.preemptive.least_shares import with_least_shares
+from tieline.domain.preemptive.solver import HALF_A_CENT, PeriodSolver, SecondsLeft, no_deadline
+
+__all__ = ["all_coalition_costs", "cost_with_shares", "fairness_target", "plan_period"]
+
+_ROUNDING = 1e-6
+
+
+def plan_period(
+    period: Period, rules: Rules, seconds_left: SecondsLeft | None = None, earlier: PeriodPlan | None = None
+) -> PeriodPlan:
+    """Without `seconds_left` the plan is proven and reproducible. With it, the plan is the best found in time.
+
+    The existing market is always cleared. `earlier` is an unproven plan of the same period, to go on from.
+    """
+    return _Planner(period, rules, seconds_left or no_deadline, earlier).plan()
+
+
+def all_coalition_costs(period: Period, rules: Rules) -> dict[Coalition, ScheduleCost]:
+    """Full enumeration, the empty coalition included."""
+    solver = PeriodSolver(period, rules)
+    solver.solve_existing(no_deadline)
+    coalitions = [NOBODY, *all_coalitions(period.areas)]
+    for coalition in [solver.book.everyone, *coalitions]:
+        solver.solve(coalition, no_deadline)
+    return {coalition: solver.book.checked(coalition).cost for coalition in coalitions}
+
+
+def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[str, float]) -> ScheduleCost | None:
+    """J(all) with the named borders held at these shares; None if the markets cannot clear there."""
+    freedom = Freedom.of(period, period.areas)
+    for index, border in enumerate(period.borders):
+        if border.name in fixed_shares:
+            set_aside = fixed_shares[border.name] * period.border_capacity_mw[border.name]
+            freedom.least_set_aside[index] = freedom.most_set_aside[index] = set_aside
+    book, method = CostBook(period), FastMethod(period)
+    method.tolerance = max(HALF_A_CENT, rules.optimality_gap * abs(book.lower_bound(book.everyone)))
+    found = method.solve_alone(freedom, no_deadline)
+    if found.schedule is None:
+        return None
+    book.record(book.everyone, found)
+    return book.checked(book.everyone).cost
+
+
+class _Planner:
+    def __init__(self, period: Period, rules: Rules, seconds_left: SecondsLeft, earlier: PeriodPlan | None) -> None:
+        self._period, self._rules, self._seconds_left = period, rules, seconds_left
+        self._solver = PeriodSolver(period, rules)
+        self._book = self._solver.book
+        self._needed = coalitions_needed(period, rules.fairness)
+        self._listed = {self._book.everyone, *self._needed}  # the coalitions whose values the plan states
+        self._excess_bound = np.inf
+        self._was_cut_short = False
+        self._has_coordinated = earlier is not None and not earlier.kept_existing
+        if earlier:
+            self._resume(earlier)
+
+    def plan(self) -> PeriodPlan:
+        self._solver.solve_existing(self._seconds_left)
+        if self._seconds_left() <= 0 and not self._has_coordinated:
+            return self._existing_market_kept()
+        self._solver.solve_within_usual_cap(self._seconds_left)
+        self._book.checked(self._book.everyone)
+        while True:
+            iterations = self._share_out()
+            if not self._was_cut_short or self._seconds_left() <= 0:
+                return self._report(iterations)
+
+    def _share_out(self) -> tuple[Iteration, ...]:
+        """One pass over all the work. Under a deadline each step gets a part of the time, so that none starves."""
+        self._was_cut_short = False
+        self._solver.solve(self._book.everyone, self._part_of_time(0.6))
+        for done, coalition in enumerate(self._needed):
+            self._solver.solve(coalition, self._part_of_time(0.7 / (len(self._needed) - done) ** 0.5))
+        target = partial(fairness_target, self._period, self._rules.fairness)
+        separate = partial(self._separate, self._part_of_time(0.8 if self._was_cut_short else 1.0))
+        rounds = generate_constraints(self._period.areas, self._values(), target, separate, nonnegative=True)
+        return tuple(
+            Iteration(each.epsilon, each.benefit, each.coalition and coalition_name(each.coalition), each.excess)
+            for each in rounds
+        )
+
+    def _separate(self, seconds_left: SecondsLeft, proposal: LeastCore) -> Values:
+        separation = self._solver.separate(proposal, seconds_left)
+        self._listed.update(separation.solved)
+        self._excess_bound = separation.excess_bound
+        return self._values()
+
+    def _part_of_time(self, part: float) -> SecondsLeft:
+        at_start = self._seconds_left()
+        kept_back = (1 - part) * at_start if 0.1 < at_start < np.inf else 0.0
+
+        def seconds_left() -> float:
+            left = self._seconds_left() - kept_back
+            self._was_cut_short |= left <= 0
+            return left
+
+        return seconds_left
+
+    def _values(self) -> dict[Coalition, float]:
+        existing = self._book.cost(NOBODY)
+        listed = sorted(self._listed, key=by_size_and_name)
+        return {coalition: max(0.0, existing - self._book.cost(coalition)) for coalition in listed}
+
+    def _resume(self, earlier: PeriodPlan) -> None:
+        book, existing = self._book, earlier.existing_cost.expected
+        book.record(NOBODY, Found(earlier.existing, earlier.existing_lower_bound))
+        if not earlier.kept_existing:
+            book.record(book.everyone, Found(earlier.coordinated, earlier.lower_bound))
+        for name, bound in earlier.value_bounds.items():
+            book.raise_bound(frozenset(name.split("+")), existing - bound)
+        for name, known in earlier.coalitions.items():
+            coalition = frozenset(name.split("+"))
+            self._listed.add(coalition)
+            book.raise_bound(coalition, existing - known.upper_bound)
+            if known.value > 0:
+                book.recall(coalition, existing - known.value, earlier.existing.reserve_share | known.reserve_share)
+
+    def _existing_market_kept(self) -> PeriodPlan:
+        nothing = dict.fromkeys(self._period.areas, 0.0)
+        self._excess_bound = self._book.cost(NOBODY) - self._book.lower_bound(self._book.everyone)
+        return self._report((Iteration(0.0, nothing, None, None),), kept_existing=True)
+
+    def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
+        book, solver, result = self._book, self._solver, iterations[-1]
+        existing = book.checked(NOBODY)
+        coordinated = existing if kept_existing else book.checked(book.everyone)
+        schedule = coordinated.schedule
+        if not kept_existing:
+            schedule = with_least_shares(book.markets, schedule, Freedom.of(self._period, book.everyone))
+            if faults := faults_in(book.markets, schedule):
+                raise SolverError(f"the least shares do not support the schedule: {'; '.join(faults)}")
+
+        values = self._values()
+        coalitions = {coalition_name(each): self._coalition_value(each, value) for each, value in values.items()}
+        grand = coalition_name(book.everyone)
+        coalitions[grand] = replace(coalitions[grand], reserve_share=schedule.reserve_share)
+        stated = {book.active(coalition) for coalition in values} | {NOBODY}
+        excess_bound = max(result.epsilon, self._excess_bound)
+        gaps = [solver.gap(coalition) for coalition in (NOBODY, book.everyone, *self._needed)]
+        gap = max(excess_bound - result.epsilon, *gaps)
+        return PeriodPlan(
+            period_start=self._period.start,
+            existing=existing.schedule,
+            coordinated=schedule,
+            existing_cost=existing.cost,
+            coordinated_cost=coordinated.cost,
+            existing_lower_bound=book.lower_bound(NOBODY),
+            lower_bound=book.lower_bound(book.everyone),
+            borders=border_values(book.markets, schedule),
+            coalitions=coalitions,
+            value_bounds={
+                coalition_name(coalition): existing.cost.expected - book.bounds[coalition]
+                for coalition in sorted(book.bounds.keys() - stated, key=by_size_and_name)
+            },
+            iterations=iterations,
+            target=fairness_target(self._period, self._rules.fairness, values),
+            benefit=result.benefit,
+            epsilon=result.epsilon,
+            excess_bound=excess_bound,
+            tolerance=solver.tolerance,
+            gap=gap,
+            proven=gap <= solver.tolerance + _ROUNDING and not kept_existing,
+            kept_existing=kept_existing,
+        )
+
+    def _coalition_value(self, coalition: Coalition, value: float) -> CoalitionValue:
+        book = self._book
+        shares = book.best(coalition)[1]
+        return CoalitionValue(
+            value=value,
+            upper_bound=max(value, book.cost(NOBODY) - book.lower_bound(coalition)),
+            proven=self._solver.is_proven(coalition),
+            reserve_share={b.name: shares[b.name] for b in self._period.borders if b.is_inside(coalition)},
+        )

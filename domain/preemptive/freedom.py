@@ -1,0 +1,33 @@
+"""What a coalition may choose (4b), (4c), (4e), and what a method reports back about it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline.domain.linear import Vector
+from tieline.domain.markets.balancing import leeway_mw
+from tieline.domain.markets.results import Schedule
+from tieline.domain.period import Period
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    least_set_aside: Vector  # χ·T in MW, by border
+    most_set_aside: Vector
+    frozen_borders: tuple[str, ...]
+    leeway: Vector
+
+    @classmethod
+    def of(cls, period: Period, coalition: Collection[str]) -> "Freedom":
+        capacity = np.array(list(period.border_capacity_mw.values()))
+        least = [0.0 if border.is_inside(coalition) else border.existing_share for border in period.borders]
+        most = [border.max_share if border.is_inside(coalition) else border.existing_share for border in period.borders]
+        frozen = period.frozen_borders(coalition)
+        return cls(capacity * least, capacity * most, frozen, leeway_mw(period, frozen))
+
+
+@dataclass(frozen=True)
+class Found:
+    schedule: Schedule | None  # None if nothing was found that is cheaper than what was known
+    lower_bound: float  # for the period's length

@@ -1,0 +1,168 @@
+"""The reserve market's optimal outcomes, described without bounds on any dual.
+
+For each direction and each distinct positive offer price, a flag z says whether an area's price reaches that level.
+With whole flags, the rows below hold exactly when the purchase is optimal. The flags that are ruled in or out
+beforehand are those of the lowest optimal prices, which always exist.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Indices, Mask, ProgramBuilder, Vector
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.embedding import embed
+from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.reserve import DIRECTIONS
+from tieline.domain.preemptive.freedom import Freedom
+
+_SLACK_MW = ZERO_MW / 100
+
+
+class _Ladder:
+    """One direction's offers, by price level. Flags are arrays of areas by levels."""
+
+    def __init__(self, markets: Markets, direction: str) -> None:
+        period, reserve = markets.period, markets.reserve
+        area_number = {area: number for number, area in enumerate(period.areas)}
+        self.direction = direction
+        self.area_of = np.array([area_number[period.area_of[unit.bus]] for unit in period.units], dtype=np.intp)
+        self.ends = np.array([[area_number[a] for a in border.areas] for border in period.borders], dtype=np.intp)
+        self.ends = self.ends.reshape(-1, 2)
+        self.offered = reserve.named(reserve.upper.constant)[direction]
+        prices = reserve.named(reserve.cost)[direction]
+        self.levels = np.unique(prices[(prices > 0) & (self.offered > 0)])
+        self.at_or_above = prices[None, :] >= self.levels[:, None]  # levels by units
+        self.level_of = self.at_or_above.sum(axis=0) - 1  # -1 for a free offer
+        self.rows = reserve.rows[f"{direction}_balance"]
+        self.required = reserve.rhs.constant[self.rows]
+        in_area = np.arange(len(period.areas))[:, None] == self.area_of
+        # What an area still needs once all of its offers below a level are bought; negative if it has some to spare.
+        self.need = self.required[:, None] - (in_area * self.offered) @ ~self.at_or_above.T
+
+    def flag_range(self, most_set_aside: Vector) -> tuple[Mask, Mask]:
+        """An area's price reaches a level if its need cannot be imported, and not if its spare cannot be exported."""
+        area_count = len(self.required)
+        links = np.zeros((area_count, area_count))
+        links[self.ends[:, 0], self.ends[:, 1]] = most_set_aside
+        links += links.T
+        together = np.linalg.matrix_power((links > 0) | np.eye(area_count, dtype=bool), area_count)
+        reach = links.sum(axis=1, keepdims=True)
+        short, spare = self.need.clip(min=0), (-self.need).clip(min=0)
+        must = short > np.minimum(reach, together @ spare) + _SLACK_MW
+        may = (spare <= reach + _SLACK_MW) & (spare < together @ short - _SLACK_MW)
+        return must, may | must
+
+
+class PriceLevels:
+    """Both directions' ladders. Their flags form one vector: by direction, then area, then level."""
+
+    def __init__(self, markets: Markets) -> None:
+        self._market = markets.reserve
+        self._ladders = [_Ladder(markets, direction) for direction in DIRECTIONS]
+        run_lengths = [len(ladder.levels) for ladder in self._ladders for _ in ladder.required]
+        self.run_of = np.repeat(np.arange(len(run_lengths)), run_lengths)  # the flags of one area's price form a run
+
+    def flag_range(self, freedom: Freedom) -> tuple[Mask, Mask]:
+        """The flags that must be set, and those that may be."""
+        must, may = zip(*(ladder.flag_range(freedom.most_set_aside) for ladder in self._ladders), strict=True)
+        return np.concatenate(must, axis=None), np.concatenate(may, axis=None)
+
+    def flags_at(self, prices: Vector) -> Mask:
+        reached = [prices[ladder.rows, None] >= ladder.levels - ZERO_PRICE for ladder in self._ladders]
+        return np.concatenate(reached, axis=None)
+
+    def excess_mw(self, bought: Quantities, optimal: Quantities) -> Vector:
+        """For each flag, how much more is bought at its level or above than the market would buy."""
+        excesses = [
+            np.tile(ladder.at_or_above @ (bought[ladder.direction] - optimal[ladder.direction]), len(ladder.required))
+            for ladder in self._ladders
+        ]
+        return np.concatenate(excesses)
+
+    def add_market(self, builder: ProgramBuilder, freedom: Freedom, must: Mask, may: Mask) -> dict[str, Indices]:
+        """The market's constraints, with all that follows from the flags already decided."""
+        market = self._market
+        lower, upper = np.full(len(market.cost), -np.inf), np.full(len(market.cost), np.inf)
+        ranges = list(zip(self._ladders, self._by_ladder(must), self._by_ladder(may), strict=True))
+        for ladder, is_set, may_be_set in ranges:
+            bought, spare = market.columns[ladder.direction], market.columns[f"{ladder.direction}_spare"]
+            is_above = np.column_stack([is_set, np.zeros(len(is_set), dtype=bool)])
+            may_reach = np.column_stack([np.ones(len(is_set), dtype=bool), may_be_set])
+            lower[bought] = ladder.offered * is_above[ladder.area_of, ladder.level_of + 1]
+            upper[bought] = ladder.offered * may_reach[ladder.area_of, ladder.level_of + 1]
+            upper[spare] = ladder.offered[ladder.level_of < 0].sum() * ~is_above[:, 0]
+        given = {"set_aside": builder.add_columns(freedom.least_set_aside, freedom.most_set_aside)}
+        columns = embed(builder, market, given, market.cost, (lower, upper)).columns | given
+        for ladder, is_set, may_be_set in ranges:
+            _add_full_borders(builder, ladder, is_set, may_be_set, columns)
+        return columns
+
+    def add_flags(self, builder: ProgramBuilder, columns: dict[str, Indices], must: Mask, may: Mask) -> Indices:
+        """The flags as variables, and the rows that make the purchase optimal when they are whole."""
+        flags = builder.add_columns(must.astype(float), may.astype(float))
+        for ladder, of_ladder in zip(self._ladders, self._by_ladder(flags), strict=True):
+            if len(ladder.levels):
+                _add_merit_order(builder, ladder, of_ladder, columns)
+                _add_level_cuts(builder, ladder, of_ladder, columns)
+        return flags
+
+    def _by_ladder(self, flags: NDArray[Any]) -> list[NDArray[Any]]:
+        parts = np.split(flags, [self._ladders[0].need.size])
+        return [part.reshape(ladder.need.shape) for part, ladder in zip(parts, self._ladders, strict=True)]
+
+
+def _add_merit_order(builder: ProgramBuilder, ladder: _Ladder, flags: Indices, columns: dict[str, Indices]) -> None:
+    """An offer above the price is not bought, and one below it is bought in full. Only free reserve is overbought."""
+    for of_area, spare in zip(flags.tolist(), columns[f"{ladder.direction}_spare"], strict=True):
+        for lower_level, higher_level in pairwise(of_area):
+            builder.add_row([(lower_level, 1.0), (higher_level, -1.0)], lower=0)
+        builder.add_row([(spare, 1.0), (of_area[0], builder.upper[spare])], upper=builder.upper[spare])
+    for bought, area, level, mw in zip(
+        columns[ladder.direction], ladder.area_of, ladder.level_of, ladder.offered, strict=True
+    ):
+        if level >= 0:
+            builder.add_row([(bought, 1.0), (flags[area, level], -mw)], upper=0)
+        if level + 1 < len(ladder.levels):
+            builder.add_row([(bought, 1.0), (flags[area, level + 1], -mw)], lower=0)
+
+
+def _add_full_borders(
+    builder: ProgramBuilder, ladder: _Ladder, must: Mask, may: Mask, columns: dict[str, Indices]
+) -> None:
+    """A border between prices that are sure to differ carries all that is set aside toward the dearer area."""
+    exchanges = columns[f"{ladder.direction}_exchange"]
+    for (first, second), set_aside, exchange in zip(ladder.ends, columns["set_aside"], exchanges, strict=True):
+        for sign, cheap, dear in ((1.0, first, second), (-1.0, second, first)):
+            if (must[dear] & ~may[cheap]).any():
+                builder.add_row([(exchange, sign), (set_aside, -1.0)], lower=0)
+
+
+def _add_level_cuts(builder: ProgramBuilder, ladder: _Ladder, flags: Indices, columns: dict[str, Indices]) -> None:
+    """What is bought at a level or above is at most what the areas at that level need, less what they import.
+
+    Every feasible purchase buys at least that much there, so one that meets all these rows is the cheapest.
+    """
+    for level, at_level in enumerate(flags.T.tolist()):
+        if all(builder.lower[flag] == builder.upper[flag] for flag in at_level):
+            continue
+        terms = [(bought, 1.0) for bought in columns[ladder.direction][ladder.at_or_above[level]].tolist()]
+        terms += zip(at_level, -ladder.need[:, level], strict=True)
+        for ends, set_aside in zip(ladder.ends.tolist(), columns["set_aside"].tolist(), strict=True):
+            least, most = builder.lower[set_aside], builder.upper[set_aside]
+            first, second = (at_level[end] for end in ends)
+            splits = [
+                (high, low)
+                for high, low in ((first, second), (second, first))
+                if builder.upper[high] > builder.lower[low]
+            ]
+            if not splits or most == 0:
+                continue
+            imported = builder.add_column(0, most)  # at least set_aside · |z_first − z_second|
+            terms.append((imported, 1.0))
+            for high, low in splits:
+                builder.add_row([(imported, 1.0), (set_aside, -1.0), (high, -most), (low, most)], lower=-most)
+                builder.add_row([(imported, 1.0), (high, -least), (low, least)], lower=0)
+        builder.add_row(terms, upper=0)

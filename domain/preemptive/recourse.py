@@ -1,0 +1,90 @@
+"""The expected cost of energy after balancing, and the planes that bound it from below (Benders cuts).
+
+A plane comes from one dual solution of the balancing market. It holds for every schedule, every scenario and every
+coalition, because all three only change that market's givens.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import vstack
+
+from tieline.domain.errors import SolverError
+from tieline.domain.linear import LinearProgram, Vector
+from tieline.domain.markets.clearing import Markets
+
+LINKS = ("up", "down", "dispatch", "flow", "leeway")  # the balancing market's givens, but for the plants' output
+
+_MOST_GROUPS = 12  # scenarios share a cost variable beyond this many, which keeps the search's program small
+_PLANES_KEPT = 400
+
+
+class Planes(NamedTuple):
+    """One plane for each group of scenarios, weighted by their probabilities."""
+
+    slopes: Vector
+    heights: Vector  # where all links are zero
+
+
+class Recourse:
+    def __init__(self, markets: Markets) -> None:
+        market, scenarios = markets.balancing, markets.period.scenarios
+        self._market = market
+        self._available = np.array([markets.available(scenario.output_mw) for scenario in scenarios])
+        self._link_count = market.givens["available"].start
+        self._sensitivity = vstack([market.rhs.slope, market.lower.slope, market.upper.slope]).T.tocsr()
+        self._moving_rows = np.flatnonzero(np.diff(market.rhs.slope.indptr))
+        self._moving_columns = np.flatnonzero(np.diff(market.lower.slope.indptr) + np.diff(market.upper.slope.indptr))
+        self._programs: list[LinearProgram] = []
+
+        group_count = min(len(scenarios), _MOST_GROUPS)
+        self._weights = (
+            np.arange(len(scenarios)) % group_count == np.arange(group_count)[:, None]
+        ) * markets.probabilities
+        least_cost = sum(min(0.0, unit.energy_price) * unit.capacity_mw for unit in markets.period.units)
+        self.floor: Vector = self._weights.sum(axis=1) * least_cost  # of each group's cost
+
+        self._slopes = np.zeros((_PLANES_KEPT, self._link_count))
+        self._heights = np.full((_PLANES_KEPT, len(scenarios)), -np.inf)
+        self._last_used = np.zeros(_PLANES_KEPT, dtype=int)
+        self._clock = 0
+
+    def exact_planes(self, links: Vector) -> Planes:
+        """Clear balancing in each scenario: planes that touch the true cost at `links`."""
+        market, rows, columns = self._market, self._moving_rows, self._moving_columns
+        givens = np.column_stack([np.tile(links, (len(self._available), 1)), self._available])
+        self._programs = self._programs or [market.load(given) for given in givens]
+        rhs = (market.rhs.slope @ givens.T).T[:, rows] + market.rhs.constant[rows]
+        lower = (market.lower.slope @ givens.T).T[:, columns] + market.lower.constant[columns]
+        upper = (market.upper.slope @ givens.T).T[:, columns] + market.upper.constant[columns]
+        costs, duals = [], []
+        for scenario, program in enumerate(self._programs):
+            program.set_row_bounds(rows, rhs[scenario], rhs[scenario])
+            program.set_bounds(columns, lower[scenario], np.maximum(lower[scenario], upper[scenario]))
+            cost = program.solve()
+            if cost is None:
+                raise SolverError("balancing cannot clear on a day-ahead schedule")
+            prices, reduced_costs = program.duals()
+            costs.append(cost)
+            duals.append(np.concatenate([prices, np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0)]))
+        slopes = (self._sensitivity @ np.array(duals).T).T
+        slopes[np.abs(slopes) < 1e-9] = 0
+        on_links, on_output = slopes[:, : self._link_count], slopes[:, self._link_count :]
+        heights = (costs - (slopes * givens).sum(axis=1))[:, None] + on_output @ self._available.T
+        self._keep(on_links, heights)
+        return Planes(self._weights @ on_links, self._weights @ heights.diagonal())
+
+    def known_planes(self, links: Vector) -> Planes | None:
+        """The highest planes at `links` among those kept, at a fraction of the cost of finding exact ones."""
+        if not self._clock:
+            return None
+        best = (self._heights + (self._slopes @ links)[:, None]).argmax(axis=0)
+        self._clock += 1
+        self._last_used[best] = self._clock
+        return Planes(self._weights @ self._slopes[best], self._weights @ self._heights[best, np.arange(len(best))])
+
+    def _keep(self, slopes: Vector, heights: Vector) -> None:
+        stalest = np.argsort(self._last_used, kind="stable")[: len(slopes)]
+        self._clock += 1
+        self._slopes[stalest], self._heights[stalest] = slopes[: len(stalest)], heights[: len(stalest)]
+        self._last_used[stalest] = self._clock

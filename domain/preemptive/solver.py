@@ -1,0 +1,99 @@
+"""One period's coalition costs, by either method, with every answer checked and entered in the book."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tieline.domain.errors import BadInputError
+from tieline.domain.games.coalitions import Coalition
+from tieline.domain.games.least_core import LeastCore
+from tieline.domain.period import Period
+from tieline.domain.plan import Rules
+from tieline.domain.preemptive.book import NOBODY, CostBook
+from tieline.domain.preemptive.fast import FastMethod
+from tieline.domain.preemptive.freedom import Found, Freedom
+from tieline.domain.preemptive.separation import Separation, separate
+
+if TYPE_CHECKING:
+    from tieline.domain.preemptive.kkt import KktMethod
+
+SecondsLeft = Callable[[], float]
+
+HALF_A_CENT = 0.005
+_MARGIN = 0.9  # searches aim inside the tolerance, to leave room for the rounding in a checked cost
+
+
+def no_deadline() -> float:
+    return np.inf
+
+
+class PeriodSolver:
+    def __init__(self, period: Period, rules: Rules) -> None:
+        self.book = CostBook(period)
+        self.tolerance = HALF_A_CENT
+        self._period, self._rules = period, rules
+        self._fast = FastMethod(period)
+
+    def solve_existing(self, seconds_left: SecondsLeft) -> None:
+        """J(∅), which comes first because it sets the tolerance. A schedule is found whatever the time."""
+        self._set_tolerance(HALF_A_CENT)
+        if self._uses_kkt and not self.is_proven(NOBODY):
+            self.book.record(NOBODY, self._kkt.solve(NOBODY, seconds_left))
+        has_none = self.book.cost(NOBODY) == np.inf
+        if has_none or not (self._uses_kkt or self.is_proven(NOBODY)):
+            self.book.record(NOBODY, self._fast.solve_alone(Freedom.of(self._period, NOBODY), seconds_left, has_none))
+        if self.book.cost(NOBODY) == np.inf:
+            raise BadInputError(f"the existing market cannot clear at {self._period.start.isoformat()}")
+        self._set_tolerance(max(HALF_A_CENT, self._rules.optimality_gap * abs(self.book.cost(NOBODY))))
+
+    def solve_within_usual_cap(self, seconds_left: SecondsLeft) -> None:
+        if not self._uses_kkt and not self.is_proven(self.book.everyone):
+            found = self._fast.solve_within_usual_cap(seconds_left)
+            if found:
+                self.book.record(self.book.everyone, found)
+
+    def solve(self, coalition: Coalition, seconds_left: SecondsLeft) -> None:
+        active = self.book.active(coalition)
+        if not active or self.is_proven(active) or seconds_left() <= 0:
+            return
+        if self._uses_kkt:
+            self.book.record(active, self._kkt.solve(active, seconds_left))
+        else:
+            self.book.record(active, self._fast.solve(active, self.book.cost(active), seconds_left))
+
+    def separate(self, proposal: LeastCore, seconds_left: SecondsLeft) -> Separation:
+        """Problem (9)."""
+        book = self.book
+        if not self._uses_kkt:
+            return separate(book, self._fast, proposal.benefit, proposal.epsilon, self.tolerance, seconds_left)
+        members, found = self._kkt.separate(proposal.benefit, seconds_left)
+        excess_bound = book.cost(NOBODY) - max(found.lower_bound, book.lower_bound(book.everyone))
+        if found.schedule is None or not book.active(members):
+            return Separation([], excess_bound)
+        fees = sum(proposal.benefit[area] for area in sorted(members))
+        book.record(members, Found(found.schedule, found.lower_bound - fees))
+        return Separation([book.active(members)], excess_bound)
+
+    def gap(self, coalition: Coalition) -> float:
+        return self.book.cost(coalition) - self.book.lower_bound(coalition)
+
+    def is_proven(self, coalition: Coalition) -> bool:
+        return self.gap(coalition) <= self.tolerance
+
+    @property
+    def _uses_kkt(self) -> bool:
+        return self._rules.method == "kkt"
+
+    @cached_property
+    def _kkt(self) -> "KktMethod":
+        from tieline.domain.preemptive.kkt import KktMethod  # Pyomo's solver interfaces are slow to import
+
+        return KktMethod(self._period)
+
+    def _set_tolerance(self, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self._fast.tolerance = _MARGIN * tolerance
+        if self._uses_kkt:
+            self._kkt.tolerance = _MARGIN * tolerance
