@@ -84,6 +84,7 @@ class StatementPeriod(Figures):
     period_start: datetime
     benefit_share: float
     share_basis: str  # "period", or the fallback: "day" or "equal"
+    expected_gain: Cents  # v(all)
     expected_benefit: Cents  # β
     epsilon: Cents
     excess_bound: Cents

@@ -39,7 +39,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
         raise BadInputError(
             f"{out}: tables in the market folder itself would be taken for inputs. Name another folder."
         )
-    export = Export()
+    export, issuer = Export(), parties.issuer()
 
     def write(name: str, content: bytes) -> None:
         write_whole(out / name, content)
@@ -61,7 +61,6 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                 )
                 continue
             used.rows.extend(publications.used_rows(source))
-            issuer = parties.issuer(source.market)
             for area in source.market.parties:
                 sheets = backing.setdefault(area, {"Days": Sheet(_DAY_COLUMNS), "Periods": Sheet(_PERIOD_COLUMNS)})
                 sheets["Days"].rows.append(_day_row(source, area))

@@ -108,6 +108,7 @@ def _period(
         period_start=settled.period_start,
         benefit_share=planned.benefit_share[area],
         share_basis=planned.share_basis,
+        expected_gain=planned.expected_cost_existing - planned.expected_cost_coordinated,
         expected_benefit=planned.benefit[area],
         epsilon=max(0, to_cents(plan.epsilon)),
         excess_bound=max(0, to_cents(plan.excess_bound)),

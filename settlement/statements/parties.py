@@ -9,11 +9,11 @@ from tieline.settlement.records import Market
 from tieline.settlement.statements.documents import Issuer, Party
 
 
-def issuer(market: Market) -> Issuer:
+def issuer() -> Issuer:
     code = os.environ.get("TIELINE_ISSUER_EIC", "").strip().upper()
     if code and not eic.is_valid(code):
         raise BadInputError(f"TIELINE_ISSUER_EIC: {code!r} is not an EIC code: 16 characters, the last one a check.")
-    name = os.environ.get("TIELINE_ISSUER_NAME") or f"Settlement desk of {market.name}"
+    name = os.environ.get("TIELINE_ISSUER_NAME") or "Settlement desk"
     return Issuer(name=name, eic=eic.compact(code) or None)
 
 

@@ -1,6 +1,5 @@
 """Makes a document's signed files. This is where Typst and pyHanko are first needed."""
 
-import json
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -43,7 +42,7 @@ class Press:
             "market": market.name,
             "currency": market.currency,
             "issued_at": datetime.now(ZoneInfo(market.timezone)).replace(microsecond=0),
-            "issuer": parties.issuer(market),
+            "issuer": parties.issuer(),
             "party": parties.party(market, area),
             "other_parties": [parties.party(market, other) for other in market.parties if other != area],
             "seal": self._seal,
@@ -53,7 +52,7 @@ class Press:
         """The PDF, the HTML and its signature, by path."""
         attachments = {
             DATA_NAME: document.model_dump_json(),
-            PROOF_NAME: json.dumps(self._proof.model_dump(), indent=1),
+            PROOF_NAME: self._proof.canonical().decode(),
         }
         pdf = self._signer.sign_pdf(self._renderer.pdf(document, attachments))
         files = {f"{stem}.pdf": pdf} | self.with_signature(f"{stem}.html", self._renderer.html(document, attachments))

@@ -56,7 +56,8 @@ def used_rows(source: SettledDay) -> Iterator[Sequence[Cell]]:
                 *(str(source.settled.day), source.settled.settlement.revision, *cells),
                 *(round(mw, _DECIMALS) for mw in (up, down, used, unused)),
                 round(outcome.exchange_mw[border], _DECIMALS) if outcome else None,
-                *(*map(Money, money), source.market.currency),
+                *map(Money, money),
+                source.market.currency,
             )
 
 

@@ -14,7 +14,8 @@ from pyhanko.sign.validation.status import SignatureStatus as CmsStatus
 from pyhanko_certvalidator import ValidationContext
 
 from tieline.domain.errors import TielineError
-from tieline.settlement.statements.signing import run_to_end, to_asn1
+from tieline.settlement.ledger.timestamps import run_to_end
+from tieline.settlement.statements.signing import to_asn1
 
 
 @dataclass(frozen=True)

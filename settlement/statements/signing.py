@@ -1,8 +1,6 @@
 """PAdES signatures inside PDF files, and detached CMS signatures for any other file."""
 
-import asyncio
 from collections.abc import Coroutine
-from concurrent.futures import ThreadPoolExecutor
 from io import BytesIO
 from typing import Any, TypeVar
 
@@ -15,7 +13,7 @@ from pyhanko.sign import fields, signers
 from pyhanko_certvalidator.registry import SimpleCertificateStore
 
 from tieline.domain.errors import TielineError
-from tieline.settlement.ledger.timestamps import timestamper
+from tieline.settlement.ledger.timestamps import run_to_end, timestamper
 from tieline.settlement.statements.certificates import Identity
 
 _DIGEST = "sha256"
@@ -54,12 +52,6 @@ class DocumentSigner:
                 "The timestamp authority gave no usable answer, so signing stopped. "
                 "What is in the ledger is safe: run the command again to finish."
             ) from error
-
-
-def run_to_end(coroutine: Coroutine[Any, Any, _Result]) -> _Result:
-    """Runs in a thread of its own, because the caller's thread may be running an event loop already."""
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(asyncio.run, coroutine).result()
 
 
 def to_asn1(certificate: x509.Certificate) -> asn1crypto.x509.Certificate:

@@ -1,0 +1,148 @@
+import csv
+import shutil
+import subprocess
+from datetime import UTC, date, datetime
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support.cli import tieline_json
+from tests.support.markets import OUTPUT, change_settings, write_day, write_file
+from tests.support.statements import cents, plan_day, printed_cents, printed_text, settle_day, stored_settlement
+from tieline.domain.errors import BadInputError
+from tieline.settlement.audit.verification import verify
+from tieline.settlement.statements.billing import net_payments
+from tieline.settlement.statements.invoices import issue_invoices
+from tieline.settlement.statements.verification import verify_statement
+
+JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
+CORRECTED, UNCHANGED, LATECOMER, IN_FEBRUARY = date(2026, 1, 5), date(2026, 1, 6), date(2026, 1, 31), date(2026, 2, 2)
+
+
+def deliver(folder, day, actual, reason=None):
+    write_day(folder, day, periods=1, actual=actual)
+    if reason is None:
+        plan_day(folder, day)
+    settle_day(folder, day, reason)
+
+
+def transfer(folder, day, revision=None):
+    return stored_settlement(folder, day, revision).settlement.totals.transfer
+
+
+@pytest.fixture(scope="module")
+def billed(new_market):
+    """January is invoiced; then one of its days is corrected twice, and another is settled late. Then February."""
+    folder = new_market()
+    for day in (CORRECTED, UNCHANGED, IN_FEBRUARY):
+        deliver(folder, day, OUTPUT["s1"])
+    january = issue_invoices(folder, JANUARY)
+    deliver(folder, CORRECTED, (40, 70, 40), "First thought")
+    deliver(folder, CORRECTED, OUTPUT["s2"], "Meter replaced")
+    deliver(folder, LATECOMER, OUTPUT["s2"])
+    january_again = issue_invoices(folder, JANUARY)
+    return folder, january, january_again, issue_invoices(folder, FEBRUARY)
+
+
+def test_every_cent_is_billed_exactly_once(billed):
+    folder, january, _, february = billed
+
+    assert [(line.day, line.revision) for line in january.billing.days] == [(CORRECTED, 1), (UNCHANGED, 1)]
+    assert [(line.day, line.revision) for line in february.billing.days] == [
+        (CORRECTED, 3),
+        (LATECOMER, 1),
+        (IN_FEBRUARY, 1),
+    ]
+    for area in ("A1", "A2", "A3"):
+        owed = sum(transfer(folder, day)[area] for day in (CORRECTED, UNCHANGED, LATECOMER, IN_FEBRUARY))
+        assert january.billing.totals[area] + february.billing.totals[area] == owed
+    with pytest.raises(BadInputError, match="no correction to bill"):
+        issue_invoices(folder, MARCH)
+    assert verify(folder).ok
+
+
+def test_a_closed_month_stays_as_it_was(billed):
+    _, january, again, february = billed
+
+    assert (again.billing, again.files) == (january.billing, january.files)
+    assert again.days_to_bill_later == [CORRECTED, LATECOMER]
+    assert january.days_to_bill_later == february.days_to_bill_later == []
+
+
+@pytest.mark.parametrize("form", ["pdf", "html"])
+def test_the_invoice_prints_its_lines_and_missing_days(billed, form):
+    folder = billed[0]
+    path = folder / f"invoices/2026-02/A1.{form}"
+    first, third = (transfer(folder, CORRECTED, revision)["A1"] for revision in (1, 3))
+    own, late = transfer(folder, IN_FEBRUARY)["A1"], transfer(folder, LATECOMER)["A1"]
+
+    assert printed_cents(path, r"2026-0\d-\d\d") == [[own, 0, own], [third, first, third - first], [late, 0, late]]
+    assert printed_cents(path, "Net amount")[-1] == [own + third + late, first, own + third - first + late]
+    assert "Missing days: 1 February 2026, 3 to 28 February 2026." in printed_text(path)
+    assert "Corrects revision 1 · Meter replaced" in printed_text(path)
+    assert "Invoice for 2026-02" in verify_statement(path, folder / "keys/root.pem").checks[-1].detail
+
+
+def test_the_signed_payment_list_settles_every_invoice(billed):
+    folder, *_, february = billed
+    left = dict(february.billing.totals)
+    for row in csv.DictReader((folder / "invoices/2026-02/payments.csv").read_text("utf-8-sig").splitlines()):
+        left[row["payer"]] += cents(row["amount"])
+        left[row["payee"]] -= cents(row["amount"])
+
+    assert any(february.billing.totals.values())
+    assert left == {"A1": 0, "A2": 0, "A3": 0}
+    command = "openssl cms -verify -binary -inform DER -in payments.csv.p7s -content payments.csv -CAfile"
+    subprocess.run([*command.split(), folder / "keys/root.pem"], cwd=folder / "invoices/2026-02", check=True)
+
+
+def test_the_command_restores_lost_invoices(billed, tmp_path):
+    folder = shutil.copytree(billed[0], tmp_path / "market")
+    shutil.rmtree(folder / "invoices")
+
+    result = tieline_json("invoice", folder, "--month", "2026-02")
+
+    assert {area: cents(amount) for area, amount in result["totals"].items()} == billed[3].billing.totals
+    assert len(result["missing_days"]) == 27
+    for path in billed[3].files:
+        assert (folder / path.relative_to(billed[0])).read_bytes() == path.read_bytes()
+
+
+def test_an_open_month_keeps_its_days_when_a_later_one_is_closed_first(settled):
+    deliver(settled, IN_FEBRUARY, OUTPUT["s2"])
+
+    assert [line.day for line in issue_invoices(settled, FEBRUARY).billing.days] == [IN_FEBRUARY]
+    assert [line.day for line in issue_invoices(settled, JANUARY).billing.days] == [date(2026, 1, 15)]
+
+
+def test_a_month_is_closed_only_once_it_is_over_in_the_markets_zone(settled):
+    with pytest.raises(BadInputError, match="not over"):
+        issue_invoices(settled, JANUARY, now=lambda: datetime(2026, 1, 31, 22, 59, tzinfo=UTC))
+
+    write_file(settled, "templates/invoice.j2", "{% if %}")  # so that the run stops between closing and signing
+    with pytest.raises(BadInputError, match=r"invoice\.j2"):
+        issue_invoices(settled, JANUARY, now=lambda: datetime(2026, 1, 31, 23, 0, tzinfo=UTC))
+    write_file(settled, "templates/invoice.j2", None)
+
+    assert issue_invoices(settled, JANUARY).billing.totals == transfer(settled, date(2026, 1, 15))
+
+
+def test_currencies_are_never_netted(settled):
+    change_settings(settled, currency="PLN")
+    deliver(settled, UNCHANGED, OUTPUT["s1"])
+
+    with pytest.raises(BadInputError, match="2026-01-06 in PLN and 2026-01-15 in EUR"):
+        issue_invoices(settled, JANUARY)
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.integers(-(10**12), 10**12), max_size=12))
+def test_payments_clear_any_balanced_totals(amounts):
+    totals = {f"A{index}": amount for index, amount in enumerate([*amounts, -sum(amounts)])}
+    payments = net_payments(totals)
+
+    assert len(payments) < len(totals)
+    assert all(totals[each.payer] < 0 < totals[each.payee] and each.amount > 0 for each in payments)
+    for area, total in totals.items():
+        assert sum(each.amount * ((each.payee == area) - (each.payer == area)) for each in payments) == total
