@@ -35,7 +35,8 @@ def settlement_document(stored: StoredSettlement) -> dict[str, Any]:
         "currency": settlement.currency,
         "sources": settlement.sources,
         "periods": [
-            {"period_start": period.period_start.isoformat(), **_amounts(period.amounts)} for period in stored.periods
+            {"period_start": period.period_start.isoformat(timespec="minutes"), **_amounts(period.amounts)}
+            for period in stored.periods
         ],
         "totals": {**_amounts(settlement.totals), "transfer_change": _by_area(settlement.transfer_change)},
     }
@@ -44,7 +45,7 @@ def settlement_document(stored: StoredSettlement) -> dict[str, Any]:
 def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
     plan = period.plan
     return {
-        "period_start": plan.period_start.isoformat(),
+        "period_start": plan.period_start.isoformat(timespec="minutes"),
         "reserve_share": plan.coordinated.reserve_share,
         "expected_cost_existing": format_cents(period.expected_cost_existing),
         "expected_cost_coordinated": format_cents(period.expected_cost_coordinated),

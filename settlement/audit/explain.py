@@ -67,7 +67,7 @@ class Explanation:
         planned, settled = self.plan.periods[number], self.settlement.periods[number]
         return {
             "day": self.plan.day.isoformat(),
-            "period_start": settled.period_start.isoformat(),
+            "period_start": settled.period_start.isoformat(timespec="minutes"),
             "area": area,
             "revision": settlement.revision,
             "currency": settlement.currency,

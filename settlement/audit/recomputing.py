@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from math import fsum, isclose
 from typing import Any
 
+from tieline.domain.fairness import fairness_target
 from tieline.domain.games.coalitions import coalition_name, excess, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.checks import schedule_faults
@@ -12,7 +13,7 @@ from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.outcome import border_values
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
-from tieline.domain.planning import fairness_target, plan_period
+from tieline.domain.planning import plan_period
 
 # Another machine's solver may differ in the last digits. Whole cents are never given this allowance.
 _SOLVER_NOISE = 0.004

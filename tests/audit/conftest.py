@@ -1,0 +1,1 @@
+from tests.support.ledgers import market, postgres  # noqa: F401

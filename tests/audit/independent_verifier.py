@@ -1,0 +1,88 @@
+"""A verifier of audit bundles, written from docs/bundle-format.md. It imports nothing of Tieline's.
+
+Usage: python independent_verifier.py BUNDLE VERIFIER_KEY
+"""
+
+import json
+import re
+import sys
+from base64 import b64decode
+from hashlib import sha256
+from pathlib import Path
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+
+def root(leaves):
+    if len(leaves) == 1:
+        return leaves[0]
+    split = 1 << (len(leaves) - 1).bit_length() - 1
+    return sha256(b"\1" + root(leaves[:split]) + root(leaves[split:])).digest()
+
+
+def check_checkpoint(path, leaves, keys):
+    text, signatures = path.read_bytes().decode().split("\n\n")
+    origin, size, root_hash = text.split("\n")
+    assert (int(size), b64decode(root_hash)) == (len(leaves), root(leaves)), f"{path} does not match the log"
+    lines = [b64decode(line.removeprefix(f"— {origin} "), validate=True) for line in signatures.splitlines()]
+    signed = {line[:4].hex(): line[4:] for line in lines}
+    for key in keys:
+        name, key_id, public = key.split("+", 2)
+        assert name == origin, f"{path} is of another log"
+        Ed25519PublicKey.from_public_bytes(b64decode(public)[1:]).verify(signed[key_id], f"{text}\n".encode())
+
+
+def check_period(period, shares):
+    amounts = period["amounts"]
+    for regime, field in (("existing", "base_cost"), ("coordinated", "coordinated_cost")):
+        for area, markets in period["surplus"][regime].items():
+            assert amounts[field][area] == -sum(sum(parts.values()) for parts in markets.values())
+    gain = sum(amounts["base_cost"].values()) - sum(amounts["coordinated_cost"].values())
+    assert sum(amounts["benefit"].values()) == gain and sum(amounts["transfer"].values()) == 0
+    for area, share in shares.items():
+        assert abs(amounts["benefit"][area] - share * gain) < 1.001
+        assert amounts["final_cost"][area] == amounts["base_cost"][area] - amounts["benefit"][area]
+        assert amounts["transfer"][area] == amounts["coordinated_cost"][area] - amounts["final_cost"][area]
+
+
+def verify(bundle, trusted_key):
+    manifest = json.loads((bundle / "bundle.json").read_bytes())
+    assert manifest["format"] == 1
+    leaves = [bytes.fromhex(line) for line in (bundle / "proofs/leaves.txt").read_text().split()]
+    records = {}
+    for path in bundle.glob("records/*/*/*.json"):
+        record = json.loads(path.read_bytes())
+        assert sha256(b"\0" + path.read_bytes()).digest() == leaves[record["position"]], f"{path} has changed"
+        records[record["position"]] = record
+        for name, digest in record["body"].get("files", {}).items():
+            stored = bundle / "files" / digest / re.sub(r"[^A-Za-z0-9._-]", "_", name.split("/")[-1])[-80:]
+            assert sha256(stored.read_bytes()).hexdigest() == digest, f"{stored} has changed"
+    if manifest["first_day"] is None and manifest["last_day"] is None:
+        assert sorted(records) == list(range(len(leaves))), "a record is missing"
+
+    runs, key, trusted = {}, None, False
+    for position in sorted(records):
+        runs.setdefault(records[position]["run"], []).append(records[position])
+    for run in runs.values():
+        first, last = run[0], run[-1]
+        assert first["kind"] == "run" and last["position"] - first["position"] + 1 == len(run), "a run is not whole"
+        signers = [key]
+        if last["kind"] == "key":
+            key, endorsed = last["body"]["verifier_key"], last["body"]["endorsed"]
+            signers = [*signers, key] if endorsed else [key]
+            trusted = key == trusted_key or (trusted and endorsed)
+        size = last["position"] + 1
+        check_checkpoint(bundle / f"checkpoints/{size}.txt", leaves[:size], signers)
+        if last["kind"] == "settlement":
+            planned = [record for record in runs[last["body"]["plan_run"]] if record["kind"] == "planned-period"]
+            for settled, plan in zip(run[1:-1], planned, strict=True):
+                check_period(settled["body"], plan["body"]["benefit_share"])
+            for area, total in last["body"]["totals"]["transfer"].items():
+                assert total == sum(settled["body"]["amounts"]["transfer"][area] for settled in run[1:-1])
+    check_checkpoint(bundle / "checkpoint.txt", leaves, [key])
+    assert trusted, "the log is not signed by the trusted key"
+    return len(records)
+
+
+if __name__ == "__main__":
+    print(verify(Path(sys.argv[1]), sys.argv[2]), "records verified")

@@ -1,0 +1,133 @@
+"""Planning and settling in this process, on either database, and changing a ledger behind its back."""
+
+import json
+import os
+from contextlib import contextmanager
+from datetime import datetime
+
+import pytest
+import rfc8785
+from sqlalchemy import text
+
+from tests.support.markets import DAY, write_market
+from tests.support.postgres import postgres_server
+from tieline.domain.planning import plan_period
+from tieline.settlement import planning, settling
+from tieline.settlement.audit.verification import verify
+from tieline.settlement.ledger import database, keys, merkle
+from tieline.settlement.ledger.checkpoints import Checkpoint
+from tieline.settlement.ledger.store import open_ledger
+
+URL = "TIELINE_DATABASE_URL"
+GATE = datetime.fromisoformat("2026-01-14T07:30+01:00")  # of DAY
+EARLY = datetime.fromisoformat("2026-01-14T06:00+01:00")
+
+_solved = {}
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_server() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def market(request, tmp_path, monkeypatch):
+    """The paper's market, with no ledger yet."""
+    monkeypatch.delenv(URL, raising=False)
+    if request.param == "postgresql":
+        monkeypatch.setenv(URL, request.getfixturevalue("postgres").new_database())
+    return write_market(tmp_path / "market")
+
+
+def solve(request):
+    for period in request.inputs.periods:
+        if repr((period, request.rules)) not in _solved:
+            _solved[repr((period, request.rules))] = plan_period(period, request.rules)
+    return [_solved[repr((period, request.rules))] for period in request.inputs.periods]
+
+
+def plan(market, day=DAY, at=EARLY):
+    request = planning.prepare_plan(market, day, now=lambda: at)
+    if isinstance(request, planning.PlanRequest):
+        return planning.store_plan(request, solve(request), now=lambda: at)
+    return request
+
+
+def settle(market, day=DAY, reason=None):
+    request = settling.prepare_settlement(market, day, reason)
+    if isinstance(request, settling.SettlementRequest):
+        return settling.store_settlement(request, settling.compute_settlement(request))
+    return request
+
+
+def head(market):
+    with open_ledger(market) as ledger:
+        return str(ledger.checkpoint())
+
+
+def found(market, record_type):
+    with open_ledger(market) as ledger:
+        return [entry.record for entry in ledger.find(record_type)]
+
+
+def failure(folder, **options):
+    return verify(folder, **options).failure
+
+
+@contextmanager
+def sql(market):
+    """Yields a function that runs a statement on the market's database."""
+    with database.connect(database.database_url(market), writable=True) as connection:
+        yield lambda statement, **values: connection.execute(text(statement), values)
+
+
+def drop_triggers(market):
+    with sql(market) as run:
+        if os.environ.get(URL):
+            run("DROP FUNCTION IF EXISTS refuse_ledger_change CASCADE")
+        else:
+            for (name,) in run("SELECT name FROM sqlite_master WHERE type = 'trigger'").all():
+                run(f"DROP TRIGGER {name}")
+
+
+def rewrite(market, change):
+    """What the key's holder can do: `change` edits the list of all records, and all is hashed and signed anew."""
+    with open_ledger(market) as ledger:
+        key = ledger.key()
+    drop_triggers(market)
+    with sql(market) as run:
+        records = [json.loads(content) for (content,) in run("SELECT content FROM records ORDER BY position")]
+        change(records)
+        run("BEGIN")
+        for table in ("records", "tree_nodes", "checkpoints"):
+            run(f"DELETE FROM {table}")
+        tree = merkle.MemoryTree()
+        for position, record in enumerate(records):
+            content = record.pop("text", None) or rfc8785.dumps(record | {"position": position}).decode()
+            run("INSERT INTO records VALUES (:at, :run, :kind, :day, :text)", at=position, text=content, **record)
+            tree.append(merkle.leaf_hash(content.encode()))
+            if position + 1 == len(records) or records[position + 1]["run"] != record["run"]:
+                checkpoint = Checkpoint(key.name, len(tree), merkle.root_hash(tree.node, len(tree)))
+                note = str(checkpoint.signed_with(keys.find_private_key(market, key)))
+                run("INSERT INTO checkpoints VALUES (:size, :note)", size=len(tree), note=note)
+        for level, nodes in enumerate(tree.levels):
+            for index, node in enumerate(nodes):
+                run("INSERT INTO tree_nodes VALUES (:level, :index, :hash)", level=level, index=index, hash=node.hex())
+        named = {digest for record in records for digest in record["body"].get("files", {}).values()}
+        for digest in set(run("SELECT sha256 FROM files").scalars()) - named:
+            run("DELETE FROM files WHERE sha256 = :digest", digest=digest)
+        run("COMMIT")
+
+
+def edit(kind, path, value, which=-1):
+    """A change for `rewrite`: sets a field of the last record of a kind. `value` may be a function of the old one."""
+
+    def change(records):
+        *parents, name = path.split("/")
+        holder = [record for record in records if record["kind"] == kind][which]["body"]
+        for parent in parents:
+            holder = holder[int(parent) if isinstance(holder, list) else parent]
+        holder[name] = value(holder[name]) if callable(value) else value
+
+    return change
