@@ -1,5 +1,6 @@
 """The commands that make and check a market folder."""
 
+import shlex
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -11,6 +12,7 @@ import typer
 
 from tieline.flows.cli import importing
 from tieline.flows.cli.common import AsJson, Day, MarketFolder, parse_day, print_json
+from tieline.settlement.inputs import limits
 
 app = typer.Typer()
 app.add_typer(importing.app, name="import")
@@ -26,7 +28,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder 
 
     write_starter_market(folder)
     print(f"Made a market in {folder}, with the days {STARTER_DAYS[0]} to {STARTER_DAYS[-1]}.")
-    print(f"Next: tieline plan {folder} --day {STARTER_DAYS[0]}")
+    print(f"Next: tieline plan {shlex.quote(str(folder))} --day {STARTER_DAYS[0]}")
 
 
 @app.command()
@@ -72,7 +74,7 @@ def check(
 def scenarios(
     folder: MarketFolder,
     day: Day,
-    count: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="How many scenarios.")] = 10,
+    count: Annotated[int, typer.Option(min=1, max=limits.SCENARIOS, metavar="N", help="How many scenarios.")] = 10,
     replace: Annotated[bool, typer.Option("--replace", help="Replace a scenarios.csv that differs.")] = False,
     as_json: AsJson = False,
 ) -> None:

@@ -23,10 +23,7 @@ class DayTables:
         self._minutes = settings.get("period_minutes")
         self.paths = find_tables(files, day_folder(day), report)
         self.labels: dict[datetime, str] = {}  # stays empty if the settings are too faulty to tell the periods
-        if not 1900 < day.year < 2199:
-            report.problem(day_folder(day), "the day is outside the years 1901 to 2198")
-            self.paths = {}
-        elif self._conventions.zone and self._minutes:
+        if self._conventions.zone and self._minutes:
             self.labels = period_labels(period_starts(day, self._conventions.zone, self._minutes))
 
     def read(self, name: str, layout: Layout, *, required: bool = False) -> Table | None:
@@ -74,7 +71,8 @@ class DayTables:
 
     def _label_periods(self, table: Table) -> None:
         zone = self._conventions.zone
-        elsewhere, between = {}, {}
+        elsewhere: dict[int, datetime] = {}  # by row
+        between: dict[int, datetime] = {}
         for record in table.records:
             moment = record["period_start"]
             record["period_start"] = self.labels.get(moment)

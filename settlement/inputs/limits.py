@@ -8,6 +8,7 @@ COLUMNS = 16_384  # as many as a spreadsheet has
 CELLS = 10_000_000
 ROWS_ABOVE_HEADER = 50
 NAME_CHARACTERS = 200
+YEARS = range(1900, 2200)
 POINTS = 2_000_000  # in one series of an export
 
 AREAS = 50

@@ -62,6 +62,7 @@ class MarketTables:
         self.plants = self._read_plants()
         self._area_details = self._read_areas()
         self._joined = self._joined_areas()
+        self._note_lone_areas()
         self._border_terms = self._read_borders()
         self._match_weights()
 
@@ -175,6 +176,11 @@ class MarketTables:
             if first != second:
                 joined[border_name(first, second)] = (min(first, second), max(first, second))
         return joined
+
+    def _note_lone_areas(self) -> None:
+        if self._joined is not None and self.areas is not None and len(self.areas) > 1:
+            for area in set(self.areas).difference(*self._joined.values()):
+                self._report.note(self._paths["buses"], f"no line joins area {quoted(area)} to another")
 
     def _read_borders(self) -> dict[str, Record]:
         table = self._read("borders", layouts.borders_layout(self.areas))

@@ -2,6 +2,9 @@
 
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
+from tieline.domain.errors import BadInputError
+from tieline.settlement.inputs import limits
+
 
 def local_time(moment: datetime, zone: tzinfo) -> datetime:
     """The moment with the zone's offset as a fixed one: within a zone, Python takes the two autumn 02:00s as equal."""
@@ -9,6 +12,8 @@ def local_time(moment: datetime, zone: tzinfo) -> datetime:
 
 
 def period_starts(day: date, zone: tzinfo, minutes: int) -> tuple[datetime, ...]:
+    if day.year not in limits.YEARS:
+        raise BadInputError(f"{day}: the day must be in the years {limits.YEARS[0]} to {limits.YEARS[-1]}.")
     first, end = (datetime.combine(day + timedelta(days), time(), zone).astimezone(UTC) for days in (0, 1))
     step = timedelta(minutes=minutes)
     return tuple(local_time(first + index * step, zone) for index in range((end - first) // step))

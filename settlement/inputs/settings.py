@@ -5,7 +5,7 @@ import tomllib
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, asdict, dataclass, fields
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -50,7 +50,7 @@ class Settings:
     def gate(self, day: date) -> datetime:
         """Gate closure for a delivery day. If that time comes twice, it is the first."""
         wall = datetime.combine(day - timedelta(days=1), self.gate_closure, self.zone)
-        return local_time(wall.astimezone(ZoneInfo("UTC")), self.zone)
+        return local_time(wall.astimezone(UTC), self.zone)
 
     def document(self) -> dict[str, Any]:
         return asdict(self) | {"gate_closure": self.gate_closure.isoformat("minutes")}
@@ -143,9 +143,7 @@ def _timezone(value: object) -> str:
 
 def _number(wording: str, allowed: Callable[[float], bool]) -> Callable[[object], float]:
     def read(value: object) -> float:
-        found = set(readings(repr(value) if isinstance(value, float) else tidy(str(value))).values())
-        if isinstance(value, float) and found:
-            found = {value + 0.0}
+        found = {value + 0.0} if isinstance(value, float) else set(readings(tidy(str(value))).values())
         if len(found) != 1 or not allowed(*found):
             raise ValueError(wording)
         return found.pop()

@@ -107,6 +107,23 @@ def test_a_workbook_with_numbers_for_names_and_another_letter_case(market):
     assert refusal(loaded, market) == "units.csv, row 7: bus '6' is not in buses.csv (is it '006'?)."
 
 
+def test_export_details_above_a_days_table(market):
+    expected = loaded(market)
+    replace_text(market, f"{D}/demand.csv", "period_start", "Period start:,2026-01-15\nperiod_start")
+    assert loaded(market) == expected
+
+
+def test_what_may_be_an_oversight_is_noted(market):
+    replace_text(market, "buses.csv", "n9,A3\n", "n9,A3\nSource:,Planning\n")
+    replace_text(market, "lines.csv", "n1,n2,0.13", "n1,n2,")
+    write_file(market, f"{D}/offers.csv", "period_start,unit,up_mw\n")
+    assert loaded(market).notes == (
+        "buses.csv: no line joins area 'Planning' to another.",
+        f"{D}/offers.csv: has no rows.",
+        "lines.csv, row 2: reactance is empty, so the line is controllable.",
+    )
+
+
 def test_one_area_with_no_lines_and_no_plants(tmp_path):
     files = {
         "buses.csv": "bus,area\nb,X\n",

@@ -48,6 +48,7 @@ SAVED = {
     "case and spaces": CLEAN.replace("unit_name,capacity_mw", "\ufeff Unit Name\xa0,CAPACITY (MW)").replace(",", " , "),
     "units in the header": CLEAN.replace("price", "Price [EUR/MWh]"),
     "row of units": CLEAN.replace("price\n", "price\n,MW,€/MWh\n"),
+    "joined files": CLEAN.replace("007", "unit_name,capacity_mw,price\n007"),
     "quoted": '"unit_name","capacity_mw","price"\n"NA" ,"1234.5","-20"\n"007","0.125","3000"\n"Zürich","7","0"\n',
     "extra columns": ',price,Note,capacity_mw,unit_name,\n0,-20,"a\nb",1234.5,NA,\n1,3000,,0.125,007,\n2,0,,7,Zürich',
     "xlsx": workbook(Notes=[["see next sheet"]], Data=[["Offers"], [], HEADER, *VALUES]),

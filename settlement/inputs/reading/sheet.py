@@ -53,7 +53,7 @@ def read_sheet(file: str, data: bytes, is_label: IsLabel, expected: str, encodin
             raise Unreadable("is empty")
         raise Unreadable(f"has no header in its first {limits.ROWS_ABOVE_HEADER} rows; one row must name {expected}")
     _pass_over_title(file, rows[:position], len(_filled(rows[position])), report)
-    return _sheet(file, rows, position, separator == ",")
+    return _sheet(file, rows, position, separator == ",", report)
 
 
 def cell_text(cell: Cell) -> str:
@@ -136,7 +136,7 @@ def _pass_over_title(file: str, rows: Rows, width: int, report: Report) -> None:
             report.note(file, "passed over as a title", [number])
 
 
-def _sheet(file: str, rows: Rows, position: int, comma_separated: bool) -> Sheet:
+def _sheet(file: str, rows: Rows, position: int, comma_separated: bool, report: Report) -> Sheet:
     width = max(map(len, rows[position:]))
     if width > limits.COLUMNS or width * len(rows) > limits.CELLS:
         raise Unreadable(f"has more than the limit of {limits.COLUMNS:,} columns or {limits.CELLS:,} cells")
@@ -144,6 +144,9 @@ def _sheet(file: str, rows: Rows, position: int, comma_separated: bool) -> Sheet
         [tidy(cell) if isinstance(cell, str) else cell for cell in row] + [""] * (width - len(row))
         for row in rows[position:]
     )
-    labels = [cell_text(cell) for cell in next(padded)]
+    header = next(padded)
     body = {number: cells for number, cells in enumerate(padded, position + 2) if cells.count("") < width}
-    return Sheet(file, position + 1, labels, body, comma_separated)
+    for number in [number for number, cells in body.items() if cells == header]:  # two files were joined
+        report.note(file, "passed over as a repeat of the header", [number])
+        del body[number]
+    return Sheet(file, position + 1, [cell_text(cell) for cell in header], body, comma_separated)

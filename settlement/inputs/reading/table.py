@@ -1,6 +1,7 @@
 """A file's bytes to records."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,10 @@ class Table:
 def read_table(file: str, data: bytes, layout: Layout, conventions: Conventions, report: Report) -> Table | None:
     """None if the file cannot be read as such a table at all."""
 
+    @cache
     def is_label(label: str) -> bool:
-        return layout.fixed_column(label, conventions.currency) is not None
+        is_series = layout.series is not None and layout.series_column(label) is not None
+        return is_series or layout.fixed_column(label, conventions.currency) is not None
 
     try:
         expected = ", ".join(column.name for column in layout.columns if not column.optional)

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
+from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.problems import Unreadable, quoted
 
 _MONTHS = (
@@ -37,7 +38,6 @@ _DATES = [
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{4})",
     )
 ]
-_YEARS = range(1900, 2200)
 
 
 def zone_in_label(label: str) -> tzinfo | None:
@@ -73,7 +73,7 @@ def read_time(text: str, zone: tzinfo, day: date | None, day_first: bool | None)
         moment = _read(text, zone, day, day_first)
     except (ValueError, OverflowError):
         moment = None
-    if moment is None or moment.year not in _YEARS:
+    if moment is None or moment.year not in limits.YEARS:
         raise Unreadable(f"{quoted(text)} is not a time; write it like 2026-01-15T18:00+01:00")
     return moment
 
