@@ -1,0 +1,48 @@
+"""What can be checked of the container files with no container engine."""
+
+import re
+import shlex
+from pathlib import Path
+
+import yaml
+from typer.main import get_command
+
+from tieline.flows.cli.app import app
+from tieline.flows.prefect_server import NO_TELEMETRY
+
+ROOT = Path(__file__).parents[2]
+COMPOSE = (ROOT / "deploy/compose.yaml").read_text()
+SERVICES = yaml.safe_load(COMPOSE)["services"]
+DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
+
+
+def test_no_secret_has_a_default():
+    variables = re.findall(r"\$\{([^}]*)\}", COMPOSE)
+    assert variables
+    assert all(re.match(r"\w+:\?", variable) for variable in variables)
+    for service in SERVICES.values():
+        for name, value in service["environment"].items():
+            if re.search("PASSWORD|AUTH|DATABASE", name):
+                assert "${" in value
+
+
+def test_only_the_server_is_published_on_loopback_and_behind_a_login():
+    assert {name: each["ports"] for name, each in SERVICES.items() if "ports" in each} == {
+        "server": ["127.0.0.1:4200:4200"]
+    }
+    assert "PREFECT_SERVER_API_AUTH_STRING" in SERVICES["server"]["environment"]
+
+
+def test_the_image_copies_files_that_exist_and_reports_no_usage():
+    sources = [name for line in re.findall(r"^COPY (.*)", DOCKERFILE, re.M) for name in line.split()[:-1]]
+    let_through = re.findall(r"^!(.*)", (ROOT / "deploy/Dockerfile.dockerignore").read_text(), re.M)
+    assert sorted(sources) == sorted(let_through)
+    assert all((ROOT / name).exists() for name in sources)
+    assert all(f"{name}={value}" in DOCKERFILE for name, value in NO_TELEMETRY.items())
+
+
+def test_the_service_unit_gives_a_command_that_parses(tmp_path):
+    [command] = re.findall(r"^ExecStart=(.*)", (ROOT / "deploy/tieline.service").read_text(), re.M)
+    _, name, _, *options = shlex.split(command)
+    context = get_command(app).commands[name].make_context(name, [str(tmp_path), *options])
+    assert context.params["port"] == 4200
