@@ -13,6 +13,7 @@ _LINE_CHART_HEIGHT = 340
 _BAR_PITCH = 16
 _GROUP_HEADING = 26
 _CHARACTER_WIDTH = 7
+_LONGEST_NAME_BESIDE = 32
 _MOST_X_NAMES = 8
 
 
@@ -28,13 +29,16 @@ class _Axis:
 
 
 def bar_layout(chart: BarChart) -> dict[str, Any]:
-    """Bars lie on their side under their group's name, so that a name of any length has room."""
+    """Bars lie on their side under their group's name, so that any name has room; a lone bar is beside a short one."""
+    longest_name = max(map(len, chart.groups))
+    is_beside = len(chart.series) == 1 and longest_name <= _LONGEST_NAME_BESIDE
+    left, heading = ((_CHARACTER_WIDTH + 1) * longest_name + 12, 7) if is_beside else (1, _GROUP_HEADING)
     labels = [label for amounts in chart.series.values() for label in amounts]
     values = {label: float(label.replace(",", "")) for label in labels}
     low, high = min(0, *values.values()), max(0, *values.values())
     room = _CHARACTER_WIDTH * max(map(len, labels)) + 10
-    axis = _Axis(low, high, start=room if low < 0 else 1, end=WIDTH - room)
-    group_height = _GROUP_HEADING + _BAR_PITCH * len(chart.series)
+    axis = _Axis(low, high, start=left + room if low < 0 else left, end=WIDTH - room)
+    group_height = heading + _BAR_PITCH * len(chart.series)
 
     def bar(series: str, label: str, y: int) -> dict[str, Any]:
         zero, tip = axis.at(0), axis.at(values[label])
@@ -47,7 +51,7 @@ def bar_layout(chart: BarChart) -> dict[str, Any]:
             "name": name,
             "top": index * group_height,
             "bars": [
-                bar(series, amounts[index], _GROUP_HEADING + _BAR_PITCH * position)
+                bar(series, amounts[index], heading + _BAR_PITCH * position)
                 for position, (series, amounts) in enumerate(chart.series.items())
             ],
         }

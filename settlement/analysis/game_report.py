@@ -1,6 +1,7 @@
 """One game's summary in words, tables and charts."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 from tieline.settlement.analysis.report import BarChart, Block, Document, Table
@@ -29,20 +30,16 @@ def game_blocks(summary: Document, show: Callable[[Any], str], allocated: str, v
     players = list(summary["allocations"]["shapley"])
     excesses = [show(excess) for excess in summary["max_excess"].values()]
     rows = [
-        [name, leaver or "nobody", excess, *map(show, parts.values())]
+        [name, leaver or "nobody", excess, *map(show, parts.values()), show(sum(map(Decimal, parts.values())))]
         for (name, parts), leaver, excess in zip(
             allocations.items(), summary["would_leave"].values(), excesses, strict=True
         )
     ]
     return [
         _verdict(summary, show),
-        Table(f"{allocated} by mechanism", ["Mechanism", "Would leave", "Largest excess", *players], rows, 2),
+        Table(f"{allocated} by mechanism", ["Mechanism", "Would leave", "Largest excess", *players, "Sum"], rows, 2),
         BarChart(allocated, players, {name: list(map(show, parts.values())) for name, parts in allocations.items()}),
-        BarChart(
-            "Largest excess: above zero, a coalition would leave",
-            [""],
-            {name: [excess] for name, excess in zip(allocations, excesses, strict=True)},
-        ),
+        BarChart("Largest excess: above zero, a coalition would leave", list(allocations), {"Excess": excesses}),
         Table(
             "Coalition values",
             ["Coalition", value],

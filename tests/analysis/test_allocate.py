@@ -46,7 +46,7 @@ def test_a_cost_game_prints_payments(game_file):
     lines = tieline("allocate", game_file(TENNESSEE), "--cost").stdout.splitlines()
     assert "sharing a cost of 412,584.00" in lines[1]
     nucleolus = next(line for line in lines if line.startswith("Nucleolus"))
-    assert nucleolus.split()[-3:] == ["93,540.00", "116,234.00", "202,810.00"]
+    assert nucleolus.split()[-4:] == ["93,540.00", "116,234.00", "202,810.00", "412,584.00"]
 
 
 def test_a_spreadsheets_way_of_writing_gives_the_same_result(game_file):

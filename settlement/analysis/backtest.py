@@ -1,0 +1,139 @@
+"""`tieline backtest`: expected against realised benefits, from the ledger. All sums are of stored cents."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import accumulate
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError
+from tieline.domain.money import format_cents
+from tieline.settlement.analysis.report import Document
+from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.records import Cents, Market, Plan, StoredSettlement
+
+
+@dataclass(frozen=True)
+class _SettledDay:
+    """The little that is kept of a day, so that years of them fit in memory."""
+
+    day: date
+    revision: int
+    market: Market
+    late: bool
+    proven: bool
+    periods: int
+    expected: Cents
+    realised: Cents
+    periods_lost: Counter[str]
+
+    @property
+    def surplus(self) -> int:
+        return sum(self.realised.values()) - sum(self.expected.values())
+
+
+def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Document:
+    """Each settled day in the range counts once, in its newest revision."""
+    first, last = first or date.min, last or date.max
+    if first > last:
+        raise BadInputError(f"--from {first} is after --to {last}.")
+    days, left_out = [], {}
+    with open_ledger(market_dir) as ledger:
+        known = [day for day in ledger.days() if first <= day <= last]
+        for day in known:
+            if settlement := ledger.settlement(day):
+                days.append(_settled_day(ledger, settlement))
+            else:
+                left_out[day] = "not settled" if ledger.latest(Plan, day) else "no plan"
+    if not days:
+        raise BadInputError("The ledger has no settled day in that range. Run tieline settle first, or widen it.")
+    _require_one_currency(days)
+    span = {known[0] + timedelta(offset) for offset in range((known[-1] - known[0]).days)}
+    left_out |= dict.fromkeys(span - set(known), "no plan")
+
+    balances = list(accumulate(day.surplus for day in days))
+    areas = sorted({area for day in days for area in day.realised})
+    return {
+        "market": days[-1].market.name,
+        "currency": days[-1].market.currency,
+        "first_day": days[0].day.isoformat(),
+        "last_day": days[-1].day.isoformat(),
+        "expected": format_cents(sum(sum(day.expected.values()) for day in days)),
+        "realised": format_cents(sum(sum(day.realised.values()) for day in days)),
+        "areas": {area: _area(area, [day for day in days if area in day.realised]) for area in areas},
+        "buffer": _buffer(days, balances),
+        "days": [_day(day, balance) for day, balance in zip(days, balances, strict=True)],
+        "days_left_out": {day.isoformat(): left_out[day] for day in sorted(left_out)},
+    }
+
+
+def _settled_day(ledger: Ledger, stored: StoredSettlement) -> _SettledDay:
+    settlement = stored.settlement
+    entry = ledger.latest(Plan, stored.day, settlement.plan_run)
+    if entry is None:
+        raise LedgerError(f"The plan that {stored.day} was settled on is missing from the ledger.")
+    plan, realised = entry.record, settlement.totals.benefit
+    return _SettledDay(
+        day=stored.day,
+        revision=settlement.revision,
+        market=plan.market,
+        late=plan.late,
+        proven=plan.unproven_count == 0,
+        periods=len(stored.periods),
+        expected=plan.expected_benefit,
+        realised=realised,
+        periods_lost=Counter(area for each in stored.periods for area in realised if each.amounts.benefit[area] < 0),
+    )
+
+
+def _require_one_currency(days: Sequence[_SettledDay]) -> None:
+    for day in days:
+        if day.market.currency != days[0].market.currency:
+            raise BadInputError(
+                f"{days[0].day} was settled in {days[0].market.currency} and {day.day} in {day.market.currency}. "
+                "Choose a range with one currency, with --from and --to."
+            )
+
+
+def _area(area: str, days: Sequence[_SettledDay]) -> Document:
+    expected, realised = sum(day.expected[area] for day in days), sum(day.realised[area] for day in days)
+    worst = min(days, key=lambda day: day.realised[area])
+    return {
+        "expected": format_cents(expected),
+        "realised": format_cents(realised),
+        "difference": format_cents(realised - expected),
+        "days": len(days),
+        "days_lost": sum(day.realised[area] < 0 for day in days),
+        "periods": sum(day.periods for day in days),
+        "periods_lost": sum(day.periods_lost[area] for day in days),
+        "worst_day": worst.day.isoformat(),
+        "worst_day_benefit": format_cents(worst.realised[area]),
+    }
+
+
+def _buffer(days: Sequence[_SettledDay], balances: Sequence[int]) -> Document:
+    """A fund that takes in each day's realised gain and pays out its expected benefits, once a day."""
+    lowest = min(balances)
+    peaks = accumulate((max(balance, 0) for balance in balances), max)
+    return {
+        "needed": format_cents(max(0, -lowest)),
+        "lowest_on": days[balances.index(lowest)].day.isoformat() if lowest < 0 else None,
+        "needed_from_worst_start": format_cents(max(peak - now for peak, now in zip(peaks, balances, strict=True))),
+        "final_balance": format_cents(balances[-1]),
+    }
+
+
+def _day(day: _SettledDay, balance: int) -> Document:
+    return {
+        "day": day.day.isoformat(),
+        "revision": day.revision,
+        "late": day.late,
+        "proven": day.proven,
+        "expected": {area: format_cents(cents) for area, cents in day.expected.items()},
+        "realised": {area: format_cents(cents) for area, cents in day.realised.items()},
+        "budget_surplus": format_cents(day.surplus),
+        "balance": format_cents(balance),
+    }

@@ -1,0 +1,133 @@
+"""The report of `tieline backtest`."""
+
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from itertools import accumulate, groupby
+
+from tieline.settlement.analysis.report import (
+    BarChart,
+    Block,
+    Document,
+    LineChart,
+    Point,
+    Report,
+    Section,
+    Table,
+    counted,
+    money,
+)
+
+_MOST_DAYS_UNFOLDED = 31
+_KINDS = {"Expected": "expected", "Realised": "realised"}
+
+
+def backtest_report(document: Document) -> Report:
+    days = document["days"]
+    return Report(
+        "Expected and realised benefits",
+        f"{document['market']}, {document['first_day']} to {document['last_day']}: "
+        f"{counted(len(days), 'settled day')}, each in its newest revision; amounts in {document['currency']}.",
+        [
+            Section("What cooperation was worth", _worth(document)),
+            Section("The buffer that paying expected benefits would have needed", _buffer(document)),
+            Section("Day by day", [_day_table(days)], folded=len(days) > _MOST_DAYS_UNFOLDED),
+            *(Section(f"Area {area}, day by day", _area(area, days), folded=True) for area in document["areas"]),
+        ],
+    )
+
+
+def _worth(document: Document) -> list[Block]:
+    areas = document["areas"]
+    rows = [
+        [
+            area,
+            *(money(result[key]) for key in ("expected", "realised", "difference")),
+            f"{result['days_lost']} of {result['days']}",
+            f"{result['periods_lost']} of {result['periods']}",
+            result["worst_day"],
+            money(result["worst_day_benefit"]),
+        ]
+        for area, result in areas.items()
+    ]
+    columns = ["Area", *_KINDS, "Difference", "Days lost", "Periods lost", "Worst day", "Its benefit"]
+    bars = {name: [money(result[key]) for result in areas.values()] for name, key in _KINDS.items()}
+    return [
+        f"The plans expected to save {money(document['expected'])}, and {money(document['realised'])} was realised. "
+        "An area loses when its realised benefit is below zero: it pays more than in the existing market.",
+        *_cautions(document),
+        Table("Benefit by area", columns, rows),
+        BarChart("Benefit by area", list(areas), bars),
+    ]
+
+
+def _cautions(document: Document) -> list[str]:
+    days, left_out = document["days"], document["days_left_out"]
+    cautions = []
+    if late := sum(day["late"] for day in days):
+        cautions.append(
+            f"Planned after the gate: {late} of {counted(len(days), 'day')}. The ledger cannot show that their "
+            "scenarios were made without hindsight."
+        )
+    if unproven := sum(not day["proven"] for day in days):
+        cautions.append(f"With a period not proven optimal: {unproven} of {counted(len(days), 'day')}.")
+    if left_out:
+        cautions.append(f"Left out: {'; '.join(_stretches(left_out))}.")
+    return cautions
+
+
+def _stretches(reasons: dict[str, str]) -> Iterable[str]:
+    """Consecutive days with one reason, as one phrase."""
+    stretch_of = {day: date.fromisoformat(day).toordinal() - index for index, day in enumerate(reasons)}
+    for (_, reason), stretch in groupby(reasons, key=lambda day: (stretch_of[day], reasons[day])):
+        first, *later = stretch
+        yield f"{first}{f' to {later[-1]}' if later else ''} ({reason})"
+
+
+def _buffer(document: Document) -> list[Block]:
+    buffer, days = document["buffer"], document["days"]
+    needed = (
+        f"would have needed {money(buffer['needed'])} to start with, and been lowest on {buffer['lowest_on']}"
+        if buffer["lowest_on"]
+        else "would never have been overdrawn"
+    )
+    balances = {"Balance": _from_zero(float(day["balance"]) for day in days)}
+    return [
+        f"A fund that took in each day's realised saving and paid out the expected benefits {needed}. Opened on the "
+        f"worst day instead, it would have needed {money(buffer['needed_from_worst_start'])}. Its balance over all "
+        f"days is {money(buffer['final_balance'])}. Settlement shares out what was realised, and needs no such fund.",
+        LineChart("The fund's balance", "After the day", balances, _names(days), horizontal_rules={"": 0.0}),
+    ]
+
+
+def _day_table(days: list[Document]) -> Table:
+    rows = [
+        [
+            day["day"],
+            ", ".join(["late"] * day["late"] + ["unproven"] * (not day["proven"])),
+            str(day["revision"]),
+            *(money(sum(map(Decimal, day[key].values()), Decimal())) for key in _KINDS.values()),
+            money(day["budget_surplus"]),
+            money(day["balance"]),
+        ]
+        for day in days
+    ]
+    return Table("All areas together", ["Day", "Plan", "Revision", *_KINDS, "Difference", "Fund"], rows, 2)
+
+
+def _area(area: str, all_days: list[Document]) -> list[Block]:
+    days = [day for day in all_days if area in day["realised"]]
+    so_far = {name: _from_zero(accumulate(float(day[key][area]) for day in days)) for name, key in _KINDS.items()}
+    rows = [[day["day"], *(money(day[key][area]) for key in _KINDS.values())] for day in days]
+    return [
+        LineChart("Benefit so far", "After the day", so_far, _names(days)),
+        Table("Benefit by day", ["Day", *_KINDS], rows),
+    ]
+
+
+def _from_zero(running_totals: Iterable[float]) -> list[Point]:
+    return list(enumerate([0.0, *running_totals]))
+
+
+def _names(days: list[Document]) -> list[str]:
+    return ["Start", *(day["day"] for day in days)]

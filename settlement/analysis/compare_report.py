@@ -1,0 +1,126 @@
+"""The report of `tieline compare`."""
+
+from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES, game_blocks
+from tieline.settlement.analysis.report import (
+    BarChart,
+    Block,
+    Document,
+    LineChart,
+    Report,
+    Section,
+    Table,
+    clock_times,
+    counted,
+    money,
+)
+
+
+def comparison_report(document: Document) -> Report:
+    periods = document["periods"]
+    times = clock_times(periods)
+    in_force = MECHANISM_NAMES[document["mechanism_in_force"]].lower()
+    folded = document["whole_day"] and len(periods) > 1
+    details = [
+        Section(f"Period {time}", _period_blocks(period, document["areas"]), folded)
+        for time, period in zip(times, periods, strict=True)
+    ]
+    overview = []
+    if len(periods) > 1:
+        title = "The day as one game" if document["whole_day"] else "The chosen periods as one game"
+        overview = [Section(title, _game(document["totals"])), Section("Period by period", _by_period(document, times))]
+    return Report(
+        "Mechanisms compared",
+        f"{document['market']}, {document['day']}: "
+        f"{counted(len(document['areas']), 'area')}, {counted(len(periods), 'period')}, amounts in "
+        f"{document['currency']}. The mechanism in force is the {in_force}.",
+        [*overview, *details, Section("Notes", _notes(document, times))],
+    )
+
+
+def _game(summary: Document) -> list[Block]:
+    return game_blocks(summary, money, "Expected benefit", "Expected saving")
+
+
+def _by_period(document: Document, times: list[str]) -> list[Block]:
+    periods, in_force = document["periods"], document["mechanism_in_force"]
+    stability = [
+        [
+            MECHANISM_NAMES[mechanism],
+            f"{sum(period['would_leave'][mechanism] is not None for period in periods)} of {len(periods)}",
+            money(max((period["max_excess"][mechanism] for period in periods), key=float)),
+        ]
+        for mechanism in periods[0]["allocations"]
+    ]
+    rows = [
+        [
+            time,
+            _core(period),
+            ", ".join(period["veto_players"]),
+            money(period["total"]),
+            money(period["epsilon"]),
+            money(period["max_excess"]["shapley"]),
+            money(min((scenario["budget_surplus"] for scenario in period["scenarios"]), key=float)),
+            *map(money, period["allocations"][in_force].values()),
+        ]
+        for time, period in zip(times, periods, strict=True)
+    ]
+    benefits = {
+        area: list(enumerate(float(period["allocations"][in_force][area]) for period in periods))
+        for area in document["areas"]
+    }
+    columns = ["Period", "Core", "Veto", "Saving", "ε", "Shapley's excess", "Worst budget", *document["areas"]]
+    return [
+        Table("Stability in single periods", ["Mechanism", "Periods with a leaver", "Largest excess"], stability),
+        LineChart("Expected benefit under the mechanism in force", "Start of the period", benefits, x_names=times),
+        Table("Each period, with the benefits under the mechanism in force", columns, rows, text_columns=3),
+    ]
+
+
+def _period_blocks(period: Document, areas: list[str]) -> list[Block]:
+    scenarios = period["scenarios"]
+    names = [scenario["scenario"] for scenario in scenarios]
+    rows = [
+        [
+            scenario["scenario"],
+            _core(scenario),
+            f"{scenario['probability']:.4g}",
+            *(money(scenario[key]) for key in ("epsilon", "total", "budget_surplus")),
+            *(money(scenario["benefit"][area]) if scenario["benefit"] else "n/a" for area in areas),
+        ]
+        for scenario in scenarios
+    ]
+    values = [
+        [coalition, *(money(scenario["coalition_values"][coalition]) for scenario in scenarios)]
+        for coalition in period["coalition_values"]
+    ]
+    budgets = {"Budget": [money(scenario["budget_surplus"]) for scenario in scenarios]}
+    columns = ["Scenario", "Core", "Probability", "ε", "Saving", "Budget", *areas]
+    return [
+        f"Cooperation lowers the expected cost from {money(period['expected_cost_existing'])} to "
+        f"{money(period['expected_cost_coordinated'])}.",
+        *_game(period),
+        Table("Scenario games, with each area's share of the saving", columns, rows, text_columns=2),
+        BarChart("Budget if the expected benefits were paid: below zero is a deficit", names, budgets),
+        Table("Coalition values by scenario", ["Coalition", *names], values),
+    ]
+
+
+def _core(summary: Document) -> str:
+    return "empty" if summary["core_is_empty"] else "not empty"
+
+
+def _notes(document: Document, times: list[str]) -> list[Block]:
+    notes: list[Block] = [
+        HOW_TO_READ,
+        "A scenario's budget is its saving less the expected saving: what would be left over, or missing, if each "
+        "area were paid its expected benefit. Settlement shares out the saving that was realised, so its budget is 0.",
+        f"Each cost is optimal to within {document['optimality_gap']:g} of the existing market's cost. An ε or an "
+        "excess below that may be an effect of this gap.",
+    ]
+    strained = [time for time, period in zip(times, document["periods"], strict=True) if period["last_resort_used"]]
+    if strained:
+        notes.append(
+            f"At {', '.join(strained)}, some coalition cannot balance a scenario without the last resort, so the "
+            "values there depend on last_resort_price."
+        )
+    return notes

@@ -1,0 +1,91 @@
+"""`tieline sweep`: the expected cost against one border's share χ, as in the paper's figure 1."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import fsum
+
+from tieline.domain.errors import BadInputError
+from tieline.domain.markets.results import ScheduleCost
+from tieline.domain.money import format_cents, to_cents
+from tieline.domain.period import Border, Period
+from tieline.domain.plan import PeriodPlan
+from tieline.settlement.analysis.game_summary import amount
+from tieline.settlement.analysis.report import Document
+from tieline.settlement.analysis.selection import Selection, start_of
+
+Curve = Sequence[ScheduleCost | None]  # for each share; none where the markets cannot clear
+
+
+def find_border(period: Period, name: str | None) -> Border:
+    """The areas may come in either order. A market with one border needs no name."""
+    if not period.borders:
+        raise BadInputError("The market has no border to sweep: no line joins two areas.")
+    if name is None and len(period.borders) == 1:
+        return period.borders[0]
+    for border in period.borders:
+        if name is not None and sorted(area.strip() for area in name.split("+")) == list(border.areas):
+            return border
+    choices = ", ".join(border.name for border in period.borders)
+    raise BadInputError(f"{'' if name is None else f'There is no border {name}. '}Give --border one of {choices}.")
+
+
+def shares_to_try(border: Border, up_to: float | None, points: int) -> list[float]:
+    """Evenly spaced from 0 to `up_to`, or to the cap. The cap is always among them if it is in range."""
+    end = border.max_share if up_to is None else up_to
+    if not 0 < end <= 1:
+        cause = f"The cap of {border.name} is 0" if up_to is None else f"{up_to} is not a share to sweep up to"
+        raise BadInputError(f"{cause}. Give --up-to a share above 0, and at most 1.")
+    evenly = {round(end * step / (points - 1), 12) for step in range(points - 1)}
+    return sorted(evenly | {end, min(end, border.max_share)})
+
+
+def allowing(period: Period, border: Border, share: float) -> Period:
+    """The period with the border's cap raised to `share`, if that is above it."""
+    raised = replace(border, max_share=max(border.max_share, share))
+    return replace(period, borders=tuple(raised if each.name == border.name else each for each in period.borders))
+
+
+def describe_sweep(
+    selection: Selection, border: Border, shares: Sequence[float], plans: Sequence[PeriodPlan], curves: Sequence[Curve]
+) -> Document:
+    """`plans` and `curves` run parallel to the selection's periods."""
+    periods = [
+        {
+            "period_start": start_of(period),
+            "capacity_mw": period.border_capacity_mw[border.name],
+            "reserve_share": plan.coordinated.reserve_share[border.name],
+            **_sum_over_periods(shares, [plan], [curve]),
+        }
+        for period, plan, curve in zip(selection.day.periods, plans, curves, strict=True)
+    ]
+    return selection.heading() | {
+        "border": border.name,
+        "existing_share": border.existing_share,
+        "max_share": border.max_share,
+        "periods": periods,
+        "totals": _sum_over_periods(shares, plans, curves),
+    }
+
+
+def _sum_over_periods(shares: Sequence[float], plans: Sequence[PeriodPlan], curves: Sequence[Curve]) -> Document:
+    return {
+        "expected_cost_existing": amount(fsum(plan.existing_cost.expected for plan in plans)),
+        "expected_cost_coordinated": amount(fsum(plan.coordinated_cost.expected for plan in plans)),
+        "lower_bound": amount(fsum(plan.lower_bound for plan in plans)),
+        "points": [_point(share, costs) for share, *costs in zip(shares, *curves, strict=True)],
+    }
+
+
+def _point(share: float, costs: Curve) -> Document:
+    cleared = [cost for cost in costs if cost is not None]
+    total = to_cents(fsum(cost.expected for cost in cleared))
+    reserve = to_cents(fsum(cost.reserve for cost in cleared))
+    day_ahead = to_cents(fsum(cost.day_ahead for cost in cleared))
+    cents = {
+        "expected_cost": total,
+        "reserve_cost": reserve,
+        "day_ahead_cost": day_ahead,
+        "balancing_cost": total - reserve - day_ahead,
+    }
+    clears = len(cleared) == len(costs)
+    return {"reserve_share": share} | {key: format_cents(part) if clears else None for key, part in cents.items()}

@@ -1,0 +1,125 @@
+"""The report of `tieline sweep`."""
+
+from decimal import Decimal
+
+from tieline.settlement.analysis.report import (
+    Block,
+    Document,
+    LineChart,
+    Point,
+    Report,
+    Section,
+    Table,
+    clock_times,
+    counted,
+    money,
+)
+
+_COSTS = {
+    "reserve_cost": "Reserve",
+    "day_ahead_cost": "Day-ahead",
+    "balancing_cost": "Balancing",
+    "expected_cost": "Expected cost",
+}
+
+
+def sweep_report(document: Document) -> Report:
+    periods = document["periods"]
+    times = clock_times(periods)
+    folded = document["whole_day"] and len(periods) > 1
+    details = [
+        Section(f"Period {time}", _period_blocks(document, period), folded)
+        for time, period in zip(times, periods, strict=True)
+    ]
+    overview = [Section("One share for all periods", _overview(document, times))] if len(periods) > 1 else []
+    return Report(
+        f"Expected cost against the share of {document['border']}",
+        f"{document['market']}, {document['day']}: {counted(len(periods), 'period')}, "
+        f"amounts in {document['currency']}. All areas cooperate, and every other "
+        f"border takes its best share at each point. The cap is {document['max_share']:g}.",
+        overview + details,
+    )
+
+
+def _period_blocks(document: Document, period: Document) -> list[Block]:
+    share, cost = period["reserve_share"], period["expected_cost_coordinated"]
+    curve = dict(_curve(period))
+    if share <= max(curve):
+        curve[share] = float(cost)
+    mark = (f"Optimum: χ = {share:.4f}, {money(cost)}", share, float(cost)) if share in curve else None
+    return [
+        f"The optimum within the cap is χ = {share:.4f} ({share * period['capacity_mw']:,.1f} MW of "
+        f"{period['capacity_mw']:,.1f}), with an expected cost of {money(cost)}. No share within the cap costs less "
+        f"than {money(period['lower_bound'])}. The existing market costs {money(period['expected_cost_existing'])}.",
+        _chart(document, sorted(curve.items()), mark, {}),
+        _table(document, period),
+    ]
+
+
+def _overview(document: Document, times: list[str]) -> list[Block]:
+    totals, periods = document["totals"], document["periods"]
+    planned = totals["expected_cost_coordinated"]
+    allowed = [
+        point
+        for point in totals["points"]
+        if point["expected_cost"] is not None and point["reserve_share"] <= document["max_share"]
+    ]
+    verdict = (
+        f"With the best share in each period, the expected cost is {money(planned)}, against "
+        f"{money(totals['expected_cost_existing'])} in the existing market."
+    )
+    mark = None
+    if allowed:
+        best = min(allowed, key=lambda point: Decimal(point["expected_cost"]))
+        share, cost = best["reserve_share"], best["expected_cost"]
+        verdict += (
+            f" Of the shares tried within the cap, the best one to hold throughout is {share:.4f}: {money(cost)}."
+        )
+        mark = (f"Best single share: χ = {share:.4f}, {money(cost)}", share, float(cost))
+    optima = [
+        [
+            time,
+            f"{period['reserve_share']:.4f}",
+            money(period["expected_cost_coordinated"]),
+            money(period["lower_bound"]),
+        ]
+        for time, period in zip(times, periods, strict=True)
+    ]
+    shares = {"χ": list(enumerate(period["reserve_share"] for period in periods))}
+    return [
+        verdict,
+        _chart(document, _curve(totals), mark, {"The best share in each period": float(planned)}),
+        _table(document, totals),
+        LineChart("The best share χ in each period", "Start of the period", shares, x_names=times),
+        Table("The optimum of each period", ["Period", "χ", "Expected cost", "Lower bound"], optima),
+    ]
+
+
+def _curve(sweep: Document) -> list[Point]:
+    return [(each["reserve_share"], each["expected_cost"] and float(each["expected_cost"])) for each in sweep["points"]]
+
+
+def _chart(
+    document: Document, curve: list[Point], mark: tuple[str, float, float] | None, levels: dict[str, float]
+) -> LineChart:
+    cap = document["max_share"]
+    return LineChart(
+        f"Expected cost, {document['currency']}",
+        f"Share χ of {document['border']} that is set aside for reserve",
+        {"Expected cost": curve},
+        marked_point=mark,
+        vertical_rules={"Cap": cap} if cap < curve[-1][0] else {},
+        horizontal_rules=levels,
+    )
+
+
+def _table(document: Document, sweep: Document) -> Table:
+    rows = []
+    for point in sweep["points"]:
+        share = f"{point['reserve_share']:.4f}{' (above the cap)' * (point['reserve_share'] > document['max_share'])}"
+        if point["expected_cost"] is None:
+            rows.append([share, *[""] * len(_COSTS), "cannot clear"])
+        else:
+            extra = Decimal(point["expected_cost"]) - Decimal(sweep["expected_cost_coordinated"])
+            rows.append([share, *(money(point[key]) for key in _COSTS), money(extra)])
+    return Table("Cost at each share", ["χ", *_COSTS.values(), "Above the optimum"], rows)
