@@ -97,7 +97,7 @@ class _Planner:
         separate = partial(self._separate, self._part_of_time(0.8 if self._was_cut_short else 1.0))
         rounds = generate_constraints(self._period.areas, self._values(), target, separate, nonnegative=True)
         return tuple(
-            Iteration(each.epsilon, each.benefit, each.coalition and coalition_name(each.coalition), each.excess)
+            Iteration(each.epsilon, each.benefit, coalition_name(each.coalition or ()) or None, each.excess)
             for each in rounds
         )
 
@@ -158,7 +158,7 @@ class _Planner:
         coalitions[grand] = replace(coalitions[grand], reserve_share=schedule.reserve_share)
         stated = {book.active(coalition) for coalition in values} | {NOBODY}
         excess_bound = max(result.epsilon, self._excess_bound)
-        gaps = [solver.gap(coalition) for coalition in (NOBODY, book.everyone, *self._needed)]
+        gaps = [book.gap(coalition) for coalition in (NOBODY, book.everyone, *self._needed)]
         gap = max(excess_bound - result.epsilon, *gaps)
         return PeriodPlan(
             period_start=self._period.start,

@@ -35,7 +35,7 @@ class Markets:
         self.plants = [plant.name for plant in period.plants]
         self.lines = [line.name for line in period.lines]
         self.border_mw = _ordered(period.border_capacity_mw, self.borders)
-        self.existing_shares = np.array([border.existing_share for border in period.borders])
+        self.existing_shares = np.array([border.existing_share for border in period.borders], dtype=float)
         self.probabilities = np.array([scenario.probability for scenario in period.scenarios])
 
     @cached_property

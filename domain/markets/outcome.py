@@ -46,7 +46,7 @@ def deliver(
         _balancing_amounts(period, planned, real, balancing, congestion_rent),
     )
     for market, cost, amounts in zip(MARKETS, hourly_costs, hourly_amounts, strict=True):
-        _check_budget_balance(market, cost, amounts)
+        _check_budget_balance(market, float(cost), amounts)
 
     return Outcome(
         surplus={

@@ -17,6 +17,7 @@ from tieline.domain.linear import LinearProgram, Vector
 
 Model = Any  # a Pyomo model, whose attributes no type checker can know
 Quantities = Mapping[str, Vector]  # by variable name; each in the order of the period's buses, units and so on
+_Row = tuple[float, dict[int, float]]  # a constant, and weights by column
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,8 @@ def compile_market(model: Model) -> MarketProgram:
     variables = [
         variable for group in model.component_objects(pyo.Var, descend_into=False) for variable in group.values()
     ]
-    lower = [(-np.inf if variable.lb is None else variable.lb, {}) for variable in variables]
-    upper = [(np.inf if variable.ub is None else variable.ub, {}) for variable in variables]
+    lower: list[_Row] = [(-np.inf if variable.lb is None else variable.lb, {}) for variable in variables]
+    upper: list[_Row] = [(np.inf if variable.ub is None else variable.ub, {}) for variable in variables]
     equations, rhs, row_counts = [], [], {}
 
     for family in model.component_objects(pyo.Constraint):
@@ -139,7 +140,7 @@ def _terms(
     return linear.constant, own_terms, {given[key]: weight for key, weight in pairs if key in given}
 
 
-def _affine(rows: list[tuple[float, dict[int, float]]], width: int) -> Affine:
+def _affine(rows: list[_Row], width: int) -> Affine:
     values = np.array([weight for _, terms in rows for weight in terms.values()], dtype=float)
     columns = np.array([column for _, terms in rows for column in terms], dtype=np.intp)
     starts = np.cumsum([0, *(len(terms) for _, terms in rows)])

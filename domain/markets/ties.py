@@ -49,7 +49,7 @@ class ClearedMarket:
         on_lines = self._matrix[:, lines].T
 
         def room(duals: Vector) -> Vector:
-            return sign * market.cost[one_sided] - limits @ duals
+            return np.asarray(sign * market.cost[one_sided] - limits @ duals)
 
         duals = self._duals
         duals = duals + moves @ _least_squares(moves[prices], -duals[prices], limits @ moves, room(duals))

@@ -93,6 +93,9 @@ class CostBook:
             raise SolverError(f"a checked schedule costs {cost}, less than the bound of {bound} that was proven for it")
         return min(bound, cost)
 
+    def gap(self, coalition: Coalition) -> float:
+        return self.cost(coalition) - self.lower_bound(coalition)
+
     def _checked_cost(self, coalition: Coalition) -> float:
         return self._checked[coalition].cost.expected
 

@@ -27,7 +27,7 @@ class Node:
     move: FlagMove | None = None
 
     def with_patterns(self, patterns: Mask) -> "Node":
-        return Node(self.bound, replace(self.region, binding=patterns.all(axis=0)), patterns)
+        return Node(self.bound, replace(self.region, binding=np.asarray(patterns.all(axis=0))), patterns)
 
 
 def split_patterns(node: Node, patterns: Mask, slacks: Vector) -> list[Node]:

@@ -11,7 +11,7 @@ from tieline.domain.markets.clearing import Markets
 from tieline.domain.period import Period
 from tieline.domain.preemptive.freedom import Found, Freedom
 from tieline.domain.preemptive.recourse import Recourse
-from tieline.domain.preemptive.search import Search, Stop, Tree
+from tieline.domain.preemptive.search import Search, Tree
 from tieline.domain.preemptive.twins import Twins
 
 # Wide caps make the search long. Within this cap it is short, so its result is had first, whatever the deadline.
@@ -41,8 +41,7 @@ class FastMethod:
     ) -> Found:
         """Look for a schedule cheaper than `known_cost`, but no longer than until the bound reaches `enough`."""
         tree = self._tree(coalition, known_cost)
-        stop: Stop = lambda: seconds_left() <= 0  # noqa: E731
-        self._shared.grow(tree, stop, enough / self._period.hours)
+        self._shared.grow(tree, lambda: seconds_left() <= 0, enough / self._period.hours)
         return self._found(tree)
 
     def solve_within_usual_cap(self, seconds_left: Callable[[], float]) -> Found | None:
@@ -81,5 +80,5 @@ class FastMethod:
     def _found(self, tree: Tree) -> Found:
         """Each solution is handed over once."""
         best, tree.best = tree.best, None
-        schedule = best and self._twins.split(self._markets.schedule(best, tree.freedom.frozen_borders))
-        return Found(schedule or None, tree.bound * self._period.hours)
+        schedule = None if best is None else self._twins.split(tree.freedom.schedule(self._markets, best))
+        return Found(schedule, tree.bound * self._period.hours)

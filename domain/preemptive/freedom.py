@@ -7,6 +7,8 @@ import numpy as np
 
 from tieline.domain.linear import Vector
 from tieline.domain.markets.balancing import leeway_mw
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.results import Schedule
 from tieline.domain.period import Period
 
@@ -20,11 +22,16 @@ class Freedom:
 
     @classmethod
     def of(cls, period: Period, coalition: Collection[str]) -> "Freedom":
-        capacity = np.array(list(period.border_capacity_mw.values()))
+        capacity = np.array(list(period.border_capacity_mw.values()), dtype=float)
         least = [0.0 if border.is_inside(coalition) else border.existing_share for border in period.borders]
         most = [border.max_share if border.is_inside(coalition) else border.existing_share for border in period.borders]
         frozen = period.frozen_borders(coalition)
         return cls(capacity * least, capacity * most, frozen, leeway_mw(period, frozen))
+
+    def schedule(self, markets: Markets, solution: Quantities) -> Schedule:
+        """A solver may leave a bound by its tolerance, but a border outside the coalition must keep its very share."""
+        set_aside = solution["set_aside"].clip(self.least_set_aside, self.most_set_aside)
+        return markets.schedule({**solution, "set_aside": set_aside}, self.frozen_borders)
 
 
 @dataclass(frozen=True)

@@ -63,10 +63,9 @@ class KktMethod:
         return answer.members, self._found(answer)
 
     def _found(self, answer: _Answer) -> Found:
-        frozen = self._period.frozen_borders(answer.members)
-        return Found(
-            None if answer.quantities is None else self._markets.schedule(answer.quantities, frozen), answer.bound
-        )
+        if answer.quantities is None:
+            return Found(None, answer.bound)
+        return Found(Freedom.of(self._period, answer.members).schedule(self._markets, answer.quantities), answer.bound)
 
     def _solve_and_check(self, seconds_left: Callable[[], float]) -> _Answer:
         """Too small a bound on the duals cuts off the optimum without a sign, so see whether a wider one gains."""

@@ -48,7 +48,7 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
         raise SolverError("no shares support the chosen schedule")
     values = program.values()
     found = {name: values[places] for name, places in (columns | {"set_aside": set_aside}).items()}
-    routed = markets.schedule(planned | found, schedule.frozen_borders)
+    routed = freedom.schedule(markets, planned | found)
     return replace(
         schedule,
         reserve_share=routed.reserve_share,
@@ -63,7 +63,7 @@ def _unused_capacity(markets: Markets, schedule: Schedule) -> Vector:
         max((abs(schedule.flow_mw[line.name]) / line.capacity_mw for line in lines if line.capacity_mw > 0), default=0)
         for lines in markets.period.tie_lines.values()
     ]
-    return (1 - np.array(used)) * markets.border_mw
+    return np.asarray((1 - np.array(used)) * markets.border_mw)
 
 
 def _holds_back_energy(markets: Markets, planned: Quantities, least: Vector) -> Mask:

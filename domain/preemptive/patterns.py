@@ -9,16 +9,18 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import eye_array, hstack
 from scipy.sparse.linalg import splu
 
 from tieline.domain.errors import SolverError
-from tieline.domain.linear import ZERO_PRICE, Indices, Mask, Vector
+from tieline.domain.linear import ZERO_PRICE, Mask, Vector
 from tieline.domain.markets.program import MarketProgram
 from tieline.domain.preemptive.reach import Reach
 
 _PIVOT = 1e-9
 _AT_LOWER, _BASIC, _AT_UPPER = 1, 0, -1  # also the sign that a reduced cost may have
+_Basis = NDArray[np.int8]  # one of these for each variable
 
 
 def binding_pattern(reduced_costs: Vector) -> Mask:
@@ -88,7 +90,7 @@ class _DualSimplex:
         tie_cost = self.first * np.random.default_rng(0).uniform(1, 2, len(self.first))
         self._costs = np.column_stack([np.pad(market.cost, (0, row_count)), tie_cost])
 
-    def visit(self, state: Indices) -> tuple[Mask, Vector, Iterator[tuple[int, Indices]]]:
+    def visit(self, state: _Basis) -> tuple[Mask, Vector, Iterator[tuple[int, _Basis]]]:
         """The basis's pattern, the slacks that could go negative, and the basis that lies beyond each."""
         basic = np.flatnonzero(state == _BASIC)
         factors = splu(self._matrix[:, basic])
@@ -105,7 +107,7 @@ class _DualSimplex:
         unit_rows[critical % len(basic), np.arange(len(critical))] = 1
         tableau = (self._transposed @ factors.solve(unit_rows, "T")).T
 
-        def neighbours() -> Iterator[tuple[int, Indices]]:
+        def neighbours() -> Iterator[tuple[int, _Basis]]:
             for index, (slack, row) in enumerate(zip(critical, tableau, strict=True)):
                 side = _AT_LOWER if slack < len(basic) else _AT_UPPER
                 entering = self._entering(-side * state * row, state[:, None] * reduced_costs)

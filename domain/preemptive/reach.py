@@ -4,6 +4,8 @@ import numpy as np
 
 from tieline.domain.linear import ZERO_MW, Indices, Mask, ProgramBuilder, Vector
 
+_GENEROSITY_MW = 10 * ZERO_MW  # a basis that is visited in vain costs time; one lost to rounding would cost the proof
+
 
 class Reach:
     """Slacks are affine in the givens that can move. Each is a row: its slopes, then its constant."""
@@ -13,7 +15,9 @@ class Reach:
         least, most = np.array(builder.lower)[givens], np.array(builder.upper)[givens]
         for index in np.flatnonzero(least < most):
             direction = (self._program.columns == givens[index]).astype(float)
-            least[index], most[index] = self._least(direction), -self._least(-direction)
+            extremes = self._least(direction), -self._least(-direction)
+            if np.isfinite(extremes).all():
+                least[index], most[index] = extremes
         self.is_moving = most - least > ZERO_MW / 1000
         self.fixed_part = np.where(self.is_moving, 0.0, least)
         self._columns = givens[self.is_moving]
@@ -22,7 +26,8 @@ class Reach:
     def may_go_negative(self, slacks: Vector) -> Mask:
         """A quick test on the enclosing box."""
         slopes = slacks[:, :-1]
-        return slacks[:, -1] + slopes @ self._middle - np.abs(slopes) @ self._spread < -ZERO_MW
+        lowest: Vector = slacks[:, -1] + slopes @ self._middle - np.abs(slopes) @ self._spread
+        return lowest < -ZERO_MW
 
     def crossed(self, slacks: Vector, asked: list[int]) -> list[int]:
         """Those of the asked slacks that reach zero while the others hold, and go below it somewhere."""
@@ -32,7 +37,7 @@ class Reach:
         rows = np.arange(len(slacks)) + program.row_count
         matrix = np.zeros((len(slacks), len(program.columns)))
         matrix[:, self._columns] = slacks[:, :-1]
-        limits, none = -slacks[:, -1] - ZERO_MW / 10, np.full(len(slacks), np.inf)
+        limits, none = -slacks[:, -1] - _GENEROSITY_MW, np.full(len(slacks), np.inf)
         program.add_rows(matrix, limits, none)
         least = {}
         for index in asked:
@@ -49,5 +54,4 @@ class Reach:
     def _least(self, slope: Vector) -> float:
         self._program.set_cost(slope)
         least = self._program.solve()
-        # Only rounding can make this infeasible; a slack that counts as crossed costs time, but loses no pattern.
-        return -np.inf if least is None else least
+        return np.inf if least is None else least

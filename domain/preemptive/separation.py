@@ -5,14 +5,16 @@ every coalition below a node. A coalition is solved only where no bound rules it
 """
 
 import heapq
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 from tieline.domain.games.coalitions import Coalition
+from tieline.domain.games.least_core import LeastCore
 from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast import FastMethod
-from tieline.domain.preemptive.freedom import Found
+
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -21,53 +23,56 @@ class Separation:
     excess_bound: float  # on every coalition; it is tight only if none objects and time did not run out
 
 
+@dataclass(frozen=True, order=True)
+class _Node:
+    """The coalitions that have the decided members, and any of the undecided ones."""
+
+    priority: float  # minus the bound on their excess
+    number: int
+    members: Coalition = field(compare=False)  # decided or not
+    decided: int = field(compare=False)
+    fees: float = field(compare=False)
+
+
 def separate(
-    book: CostBook,
-    method: FastMethod,
-    benefit: Mapping[str, float],
-    epsilon: float,
-    tolerance: float,
-    seconds_left: Callable[[], float],
+    book: CostBook, method: FastMethod, proposal: LeastCore, tolerance: float, seconds_left: Callable[[], float]
 ) -> Separation:
-    existing = book.cost(NOBODY)
-    allowed = epsilon + tolerance
+    benefit, existing, allowed = proposal.benefit, book.cost(NOBODY), proposal.epsilon + tolerance
     # An area with no benefit costs a coalition nothing, so it is always a member.
     paying = sorted((area for area in benefit if benefit[area] > 0), key=lambda area: (-benefit[area], area))
     numbers = count()
-    # Each node: minus its bound on the excess, a number, its possible members, how many areas are decided, their fees.
-    nodes = [(book.lower_bound(book.everyone) - existing, next(numbers), book.everyone, 0, 0.0)]
-    solved, settled_bound = [], 0.0
+    nodes = [_Node(book.lower_bound(book.everyone) - existing, next(numbers), book.everyone, 0, 0.0)]
+    solved, closed_bound = [], 0.0
 
-    while nodes and -nodes[0][0] > allowed and seconds_left() > 0:
-        minus_bound, _, members, decided, fees = heapq.heappop(nodes)
-        active = book.active(members)
-        if not active.issuperset(members.intersection(paying[:decided])):
+    while nodes and -nodes[0].priority > allowed:
+        node = heapq.heappop(nodes)
+        active, at_stake = book.active(node.members), existing - node.fees
+        if not active or not active.issuperset(node.members.intersection(paying[: node.decided])):
             continue  # a member pays without having a border; the coalition does better without it
-        enough = existing - fees - allowed
-        if book.lower_bound(active) < enough and active not in book.bounds:
+        needs_bound = active not in book.bounds and at_stake - book.lower_bound(active) > allowed
+        if needs_bound and seconds_left() <= 0:
+            closed_bound = max(closed_bound, -node.priority)
+            continue
+        if needs_bound:
             book.raise_bound(active, method.first_bound(active))
-        bound = min(-minus_bound, existing - book.lower_bound(active) - fees)
+        bound = at_stake - book.lower_bound(active)
 
-        if bound < -minus_bound:
-            heapq.heappush(nodes, (-bound, next(numbers), members, decided, fees))
-        elif decided < len(paying):
-            area = paying[decided]
-            heapq.heappush(nodes, (benefit[area] - bound, next(numbers), members, decided + 1, fees + benefit[area]))
-            heapq.heappush(nodes, (-bound, next(numbers), members - {area}, decided + 1, fees))
+        if bound < -node.priority - _ROUNDING:
+            heapq.heappush(nodes, replace(node, priority=-bound))
+        elif node.decided < len(paying):
+            area, decided = paying[node.decided], node.decided + 1
+            fee = benefit[area]
+            heapq.heappush(nodes, _Node(node.priority + fee, next(numbers), node.members, decided, node.fees + fee))
+            heapq.heappush(nodes, _Node(node.priority, next(numbers), node.members - {area}, decided, node.fees))
         else:
-            if book.cost(active) - book.lower_bound(active) > tolerance:
-                book.record(active, _solve_until(book, method, active, enough, seconds_left))
-            settled_bound = max(settled_bound, existing - book.lower_bound(active) - fees)
-            objects = existing - book.cost(active) - fees > epsilon
-            if objects or book.cost(active) - book.lower_bound(active) <= tolerance:
+            if book.gap(active) > tolerance:
+                # Aim a little beyond what is enough, so that rounding cannot leave the coalition undecided.
+                enough = at_stake - allowed + tolerance / 10
+                book.record(active, method.solve(active, book.cost(active), seconds_left, enough))
+            closed_bound = max(closed_bound, at_stake - book.lower_bound(active))
+            excess = at_stake - book.cost(active)
+            if excess > proposal.epsilon or book.gap(active) <= tolerance:
                 solved.append(active)
-            if existing - book.cost(active) - fees > allowed:
+            if excess > allowed:
                 break
-    return Separation(solved, max([settled_bound, *(-node[0] for node in nodes[:1])]))
-
-
-def _solve_until(
-    book: CostBook, method: FastMethod, coalition: Coalition, enough: float, seconds_left: Callable[[], float]
-) -> Found:
-    # Aim a little beyond what is enough, so that rounding cannot leave the coalition undecided.
-    return method.solve(coalition, book.cost(coalition), seconds_left, enough + method.tolerance / 2)
+    return Separation(solved, max([closed_bound, *(-node.priority for node in nodes[:1])]))

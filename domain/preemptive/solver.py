@@ -67,7 +67,7 @@ class PeriodSolver:
         """Problem (9)."""
         book = self.book
         if not self._uses_kkt:
-            return separate(book, self._fast, proposal.benefit, proposal.epsilon, self.tolerance, seconds_left)
+            return separate(book, self._fast, proposal, self.tolerance, seconds_left)
         members, found = self._kkt.separate(proposal.benefit, seconds_left)
         excess_bound = book.cost(NOBODY) - max(found.lower_bound, book.lower_bound(book.everyone))
         if found.schedule is None or not book.active(members):
@@ -76,11 +76,8 @@ class PeriodSolver:
         book.record(members, Found(found.schedule, found.lower_bound - fees))
         return Separation([book.active(members)], excess_bound)
 
-    def gap(self, coalition: Coalition) -> float:
-        return self.book.cost(coalition) - self.book.lower_bound(coalition)
-
     def is_proven(self, coalition: Coalition) -> bool:
-        return self.gap(coalition) <= self.tolerance
+        return self.book.gap(coalition) <= self.tolerance
 
     @property
     def _uses_kkt(self) -> bool:

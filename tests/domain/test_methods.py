@@ -1,0 +1,63 @@
+"""The fast method against the paper's KKT form, which shares nothing with it but the markets' equations."""
+
+import pytest
+from pytest import approx
+
+from tests.support.periods import make_period, paper_period, random_period, unit
+from tieline.domain.errors import SolverError
+from tieline.domain.markets.clearing import schedule_cost
+from tieline.domain.period import Line
+from tieline.domain.plan import Rules
+from tieline.domain.planning import all_coalition_costs, plan_period
+from tieline.domain.preemptive import search
+from tieline.domain.preemptive.kkt import KktMethod
+from tieline.domain.preemptive.solver import no_deadline
+
+SEEDS = range(16)
+
+
+def test_the_random_markets_hold_every_awkward_case():
+    periods = [random_period(seed) for seed in SEEDS]
+    units = [each for period in periods for each in period.units]
+    assert {0, -10} <= {each.energy_price for each in units}
+    assert any(each.up_price == 0 and each.up_mw for each in units)
+    assert any(each.name.endswith("twin") for each in units)
+    assert any(border.existing_share for period in periods for border in period.borders)
+    assert {None, 0.1} <= {line.reactance for period in periods for line in period.lines}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_both_methods_give_the_same_plan(seed):
+    fairness = ["marginal", "equal"][seed % 2]  # with "equal", every value but v(all) comes from separation
+    fast, kkt = (plan_period(random_period(seed), Rules(fairness, 0, method)) for method in ("fast", "kkt"))
+    assert fast.proven and kkt.proven
+    assert fast.existing_cost.expected == approx(kkt.existing_cost.expected, abs=0.01)
+    assert fast.coordinated_cost.expected == approx(kkt.coordinated_cost.expected, abs=0.01)
+    assert fast.epsilon == approx(kkt.epsilon, abs=0.02)
+    assert fast.benefit == approx(kkt.benefit, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_walking_each_reserve_price_apart_gives_the_same_costs(seed, monkeypatch):
+    def costs():
+        return [cost.expected for cost in all_coalition_costs(random_period(seed), Rules(optimality_gap=0)).values()]
+
+    in_one_walk = costs()
+    monkeypatch.setattr(search, "_MOST_BASES_AT_ROOT", 0)
+    assert costs() == approx(in_one_walk, abs=0.01)
+
+
+def test_kkt_widens_a_dual_bound_that_cuts_off_the_optimum():
+    period = paper_period()
+    method = KktMethod(period, dual_bound=0.5)
+    method.tolerance = 0.005
+    found = method.solve(frozenset(), no_deadline)
+    assert schedule_cost(period, found.schedule).expected == approx(17_871.2, abs=0.05)
+    assert method.dual_bound >= 50
+
+
+def test_kkt_says_so_when_no_dual_bound_within_reach_will_do():
+    units = [unit("cheap", "a", 99, 10), unit("dear", "b", 99, 50)]
+    period = make_period({"a": "A", "b": "B"}, [Line("ab", "a", "b", None, 10)], units, {"b": 50})
+    with pytest.raises(SolverError, match="no lasting optimum"):
+        KktMethod(period, dual_bound=1e-6).solve(frozenset(), no_deadline)

@@ -1,0 +1,99 @@
+"""Periods for tests of the mathematics: the paper's example, hand-made ones and seeded random ones."""
+
+import random
+from datetime import UTC, datetime
+from itertools import combinations
+
+from tieline.domain.period import Border, Line, Period, Plant, Requirement, Scenario, Unit
+
+
+def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, requirements=None, shares=None, **changes):
+    """`shares` maps a border's name to its existing share and its cap."""
+    pairs = {tuple(sorted((area_of[line.from_bus], area_of[line.to_bus]))) for line in lines}
+    borders = [Border(pair, *(shares or {}).get("+".join(pair), (0.0, 1.0))) for pair in pairs if pair[0] != pair[1]]
+    fields = {
+        "start": datetime(2026, 1, 15, 17, tzinfo=UTC),
+        "hours": 1.0,
+        "area_of": area_of,
+        "lines": tuple(lines),
+        "units": tuple(units),
+        "plants": tuple(plants),
+        "borders": tuple(borders),
+        "demand_mw": demand,
+        "scenarios": tuple(scenarios or [Scenario("only", 1.0, {})]),
+        "stated_requirements": {area: Requirement(*mw) for area, mw in (requirements or {}).items()},
+        "value_of_lost_load": 1000.0,
+        "last_resort_price": 10_000.0,
+    }
+    return Period(**fields | changes)
+
+
+def unit(name, bus, capacity, price, up=0.0, down=0.0, up_price=0.0, down_price=0.0):
+    return Unit(name, bus, capacity, price, up, down, up_price, down_price)
+
+
+def paper_period(meshed=False, **changes):
+    """Section 6.1 of Karaca et al., or with `meshed` section 6.1.2."""
+    inner = [(a, b) for first in (1, 4, 7) for a, b in combinations(range(first, first + 3), 2)]
+    ties = [(2, 4), (3, 6), (5, 7), (6, 9), *([(1, 8), (3, 9)] if meshed else [])]
+    lines = [Line(f"n{a}-n{b}", f"n{a}", f"n{b}", 0.13, 20 if (a, b) in ties else 100) for a, b in inner + ties]
+    units = [
+        unit(f"i{k}", f"n{k}", 120, price)
+        if k % 3 == 1
+        else unit(f"i{k}", f"n{k}", 50, price, 25, 25, *[price / 10] * 2)
+        for k, price in enumerate([20, 30, 40, 30, 40, 50, 25, 35, 45], 1)
+    ]
+    return make_period(
+        {f"n{k}": f"A{(k + 2) // 3}" for k in range(1, 10)},
+        lines,
+        units,
+        {"n3": 220, "n6": 190, "n9": 220},
+        plants=[Plant("j3", "n3", 50), Plant("j6", "n6", 80), Plant("j9", "n9", 50)],
+        scenarios=[
+            Scenario("s1", 0.6, {"j3": 50, "j6": 64, "j9": 50}),
+            Scenario("s2", 0.4, {"j3": 30, "j6": 80, "j9": 30}),
+        ],
+        **changes,
+    )
+
+
+def random_period(seed, area_count=3, most_buses=2, scenario_count=2):
+    """Few distinct prices, so ties are common; some are zero or negative, and some borders have an existing share."""
+    rng = random.Random(seed)
+    buses = {f"A{a}": [f"n{a}{k}" for k in range(rng.randint(1, most_buses))] for a in range(area_count)}
+    areas = list(buses)
+    pairs = {(rng.choice(areas[:k]), areas[k]) for k in range(1, area_count) if rng.random() < 0.95}
+    pairs |= {pair for pair in combinations(areas, 2) if rng.random() < 1.2 / area_count}
+    ends = [(*pair, 60) for own in buses.values() for pair in combinations(own, 2)]
+    for first, second in sorted(pairs):
+        ends += [(rng.choice(buses[first]), rng.choice(buses[second]), 20) for _ in range(rng.choice([1, 1, 2]))]
+    lines = [
+        Line(f"l{k}", a, b, rng.choice([None, 0.1, 0.1, 0.25]), size * rng.choice([0.5, 1, 1, 2]))
+        for k, (a, b, size) in enumerate(ends)
+    ]
+
+    def offer(name, bus, capacity, reserve):
+        energy_price = rng.choice([-10, 0, 20, 20, 35, 50])
+        return unit(name, bus, capacity, energy_price, *reserve, rng.choice([0, 2, 2, 3, 5]), rng.choice([0, 1, 2, 4]))
+
+    units = []
+    for area, own in buses.items():
+        units.append(offer(f"{area}-large", rng.choice(own), 70, (20, 20)))
+        small = offer(f"{area}-small", rng.choice(own), 20, (rng.choice([0, 5, 10]), rng.choice([0, 5, 10])))
+        units += [small] + [Unit(**vars(small) | {"name": f"{area}-twin"})] * (rng.random() < 0.2)
+    plants = [Plant(f"{area}-wind", rng.choice(own), 30) for area, own in buses.items()]
+    weights = [rng.randint(1, 3) for _ in range(scenario_count)]
+    caps = {pair: rng.choice([0.1, 0.4, 1.0]) for pair in sorted(pairs)}
+    return make_period(
+        {bus: area for area, own in buses.items() for bus in own},
+        lines,
+        units,
+        {rng.choice(own): rng.choice([35, 45, 55]) for own in buses.values()},
+        plants=plants,
+        scenarios=[
+            Scenario(f"s{k}", weight / sum(weights), {plant.name: rng.randint(0, 6) * 4.0 for plant in plants})
+            for k, weight in enumerate(weights)
+        ],
+        shares={"+".join(pair): (rng.choice([0, 0, 0.05, 0.1]), cap) for pair, cap in caps.items()},
+        hours=rng.choice([0.25, 1.0]),
+    )
