@@ -17,6 +17,7 @@ LINKS = ("up", "down", "dispatch", "flow", "leeway")  # the balancing market's g
 
 _MOST_GROUPS = 12  # scenarios share a cost variable beyond this many, which keeps the search's program small
 _PLANES_KEPT = 400
+_NOISE = 1e-9
 
 
 class Planes(NamedTuple):
@@ -48,9 +49,24 @@ class Recourse:
         self._heights = np.full((_PLANES_KEPT, len(scenarios)), -np.inf)
         self._last_used = np.zeros(_PLANES_KEPT, dtype=int)
         self._clock = 0
+        self._latest: tuple[Vector, Planes] | None = None
 
     def exact_planes(self, links: Vector) -> Planes:
         """Clear balancing in each scenario: planes that touch the true cost at `links`."""
+        if self._latest is None or np.abs(links - self._latest[0]).max(initial=0) > _NOISE:
+            self._latest = (links, self._clear_scenarios(links))
+        return self._latest[1]
+
+    def known_planes(self, links: Vector) -> Planes | None:
+        """The highest planes at `links` among those kept, at a fraction of the cost of finding exact ones."""
+        if not self._clock:
+            return None
+        best = (self._heights + (self._slopes @ links)[:, None]).argmax(axis=0)
+        self._clock += 1
+        self._last_used[best] = self._clock
+        return Planes(self._weights @ self._slopes[best], self._weights @ self._heights[best, np.arange(len(best))])
+
+    def _clear_scenarios(self, links: Vector) -> Planes:
         market, rows, columns = self._market, self._moving_rows, self._moving_columns
         givens = np.column_stack([np.tile(links, (len(self._available), 1)), self._available])
         self._programs = self._programs or [market.load(given) for given in givens]
@@ -68,20 +84,11 @@ class Recourse:
             costs.append(cost)
             duals.append(np.concatenate([prices, np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0)]))
         slopes = (self._sensitivity @ np.array(duals).T).T
-        slopes[np.abs(slopes) < 1e-9] = 0
+        slopes[np.abs(slopes) < _NOISE] = 0
         on_links, on_output = slopes[:, : self._link_count], slopes[:, self._link_count :]
         heights = (costs - (slopes * givens).sum(axis=1))[:, None] + on_output @ self._available.T
         self._keep(on_links, heights)
         return Planes(self._weights @ on_links, self._weights @ heights.diagonal())
-
-    def known_planes(self, links: Vector) -> Planes | None:
-        """The highest planes at `links` among those kept, at a fraction of the cost of finding exact ones."""
-        if not self._clock:
-            return None
-        best = (self._heights + (self._slopes @ links)[:, None]).argmax(axis=0)
-        self._clock += 1
-        self._last_used[best] = self._clock
-        return Planes(self._weights @ self._slopes[best], self._weights @ self._heights[best, np.arange(len(best))])
 
     def _keep(self, slopes: Vector, heights: Vector) -> None:
         stalest = np.argsort(self._last_used, kind="stable")[: len(slopes)]

@@ -1,0 +1,149 @@
+"""Times `tieline plan --direct` on whole days, and one period of each beside the KKT method and full enumeration.
+
+    python -m benchmarks.plan MARKET [MARKET ...]
+    python -m benchmarks.plan --generate 6 12 24 10
+
+Markets are copied first. Where one has `expected/DAY.json`, the plan's distance from it is printed too.
+"""
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import Path
+
+import psutil
+
+from benchmarks.markets import Size, generate, multiply_scenarios, set_max_share
+from benchmarks.single_period import Run, enumerate_one_period, plan_one_period
+from tieline.domain.plan import PeriodPlan
+from tieline.settlement.inputs.day import load_day
+from tieline.settlement.inputs.folder import list_days, read_plan_files
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.workers import WorkerPool
+
+_COLUMNS = "{:<28} {:>9} {:>8} {:>7} {:>10} {:>10} {:>13} {:>9}"
+_HEADER = ("", "seconds", "peak MB", "proven", "gap, J(all)", "gap, any", "solved of all", "bounded")
+
+
+def plan_day(market: Path, day: date, options: list[str]) -> Run:
+    command = [sys.executable, "-m", "tieline.flows.cli", "plan", str(market), "--day", str(day), "--direct", *options]
+    started, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as log, psutil.Popen(command, stdout=log, stderr=log) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, *(each.memory_info().rss for each in (process, *process.children())))
+            with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                process.wait(0.25)
+        seconds = time.perf_counter() - started
+        log.seek(0)
+        with open_ledger(market, missing_ok=True) as ledger:
+            stored = ledger.plan(day)
+        if stored is None:
+            raise SystemExit(log.read())
+    return Run(seconds, peak / 2**20, [period.plan for period in stored.periods])
+
+
+def print_run(label: str, run: Run) -> None:
+    """Gaps are the worst of any period, relative to J(all) and to J(∅). Coalitions are the most of any period."""
+    plans = run.plans
+    figures = ["all", "", "", "all", ""]
+    if plans:
+        grand = max(
+            (p.coordinated_cost.expected - p.lower_bound) / (abs(p.coordinated_cost.expected) or 1) for p in plans
+        )
+        figures = [
+            f"{sum(plan.proven for plan in plans)}/{len(plans)}",
+            f"{grand:.1e}",
+            f"{max(plan.gap / (abs(plan.existing_cost.expected) or 1) for plan in plans):.1e}",
+            f"{max(len(plan.coalitions) for plan in plans)} of {2 ** len(plans[0].benefit) - 1}",
+            str(max(len(plan.value_bounds) for plan in plans)),
+        ]
+    print(_COLUMNS.format(label, f"{run.seconds:.2f}", f"{run.peak_mb:.0f}", *figures), flush=True)
+
+
+def print_distance(expected_file: Path, plans: Sequence[PeriodPlan]) -> None:
+    by_start = {plan.period_start: plan for plan in plans}
+    costs, benefits, expected = [0.0], [0.0], json.loads(expected_file.read_text())["periods"]
+    for period in expected:
+        plan = by_start[datetime.fromisoformat(period["period_start"])]
+        found = {"expected_cost_existing": plan.existing_cost, "expected_cost_coordinated": plan.coordinated_cost}
+        costs += [abs(cost.expected - period[name]) / plan.tolerance for name, cost in found.items()]
+        wanted = period.get("allocations", {}).get("least-core-marginal", {})
+        benefits += [abs(plan.benefit[area] - benefit) / plan.tolerance for area, benefit in wanted.items()]
+    print(f"  {len(expected)} expected periods: costs within {max(costs):.2f} tolerances, benefits {max(benefits):.2f}")
+
+
+def compare_methods(market: Path, day: date, cap: float) -> None:
+    """Each in a fresh process, after its imports."""
+    inputs = load_day(read_plan_files(market, day), day)
+    period, rules = inputs.periods[0], inputs.settings.rules
+    for method in ("fast", "kkt"):
+        with WorkerPool(1) as pool:
+            print_run(
+                f"  first period, {method}", pool.call(plan_one_period, period, replace(rules, method=method), cap)
+            )
+    with WorkerPool(1) as pool:
+        try:
+            run = pool.call(enumerate_one_period, period, rules, give_up_at=time.time() + cap)
+            print_run("  first period, enumeration", run)
+        except TimeoutError:
+            print(f"  first period, enumeration: not done in {cap:.0f} s")
+
+
+def measure(source: Path, copy: Path, arguments: argparse.Namespace) -> None:
+    for day in [arguments.day] if arguments.day else list_days(source):
+        market = copy / str(day)
+        shutil.copytree(
+            source, market, ignore=shutil.ignore_patterns("ledger.sqlite*", "keys"), copy_function=shutil.copyfile
+        )
+        for folder in (market, *market.rglob("*/")):
+            folder.chmod(0o700)
+        if arguments.max_share is not None:
+            set_max_share(market, arguments.max_share)
+        if arguments.scenarios_times > 1:
+            multiply_scenarios(market, day, arguments.scenarios_times)
+        options = [
+            f"--{name}={value}" for name in ("deadline", "workers") if (value := getattr(arguments, name)) is not None
+        ]
+        run = plan_day(market, day, options)
+        print_run(f"{source.name} {day}", run)
+        expected = source / "expected" / f"{day}.json"
+        if expected.exists() and arguments.max_share is None and arguments.scenarios_times == 1:
+            print_distance(expected, run.plans)
+        if arguments.cap:
+            compare_methods(market, day, arguments.cap)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("markets", nargs="*", type=Path)
+    parser.add_argument("--generate", nargs=4, type=int, metavar=("AREAS", "BUSES_PER_AREA", "PERIODS", "SCENARIOS"))
+    parser.add_argument("--day", type=date.fromisoformat, help="by default, every day of each market")
+    parser.add_argument("--deadline", type=float, metavar="SECONDS")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--max-share", type=float, help="in place of the market's own")
+    parser.add_argument("--scenarios-times", type=int, default=1, metavar="N", help="make N scenarios of each")
+    parser.add_argument("--cap", type=float, default=60, metavar="SECONDS", help="for each comparison; 0 skips them")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the planned copies here")
+    arguments = parser.parse_args()
+    if not arguments.markets and not arguments.generate:
+        parser.error("name a market folder, or use --generate")
+    print(_COLUMNS.format(*_HEADER))
+    with tempfile.TemporaryDirectory() as scratch:
+        if arguments.generate:
+            arguments.markets.append(Path(scratch) / "synthetic")
+            generate(arguments.markets[-1], Size(*arguments.generate))
+        for number, source in enumerate(arguments.markets):
+            measure(source, (arguments.keep or Path(scratch)) / f"{number}-{source.name}", arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+"""What `benchmarks.plan` runs in a fresh process, to time one period."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import psutil
+
+from tieline.domain.period import Period
+from tieline.domain.plan import PeriodPlan, Rules
+from tieline.domain.planning import all_coalition_costs, plan_period
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_mb: float  # of the largest single process
+    plans: Sequence[PeriodPlan]
+
+
+def plan_one_period(period: Period, rules: Rules, cap: float) -> Run:
+    started = time.perf_counter()
+    plan = plan_period(period, rules, lambda: started + cap - time.perf_counter())
+    return Run(time.perf_counter() - started, _resident_mb(), [plan])
+
+
+def enumerate_one_period(period: Period, rules: Rules) -> Run:
+    started = time.perf_counter()
+    all_coalition_costs(period, rules)
+    return Run(time.perf_counter() - started, _resident_mb(), [])
+
+
+def _resident_mb() -> float:
+    """The kernel's own peak is inherited from the parent process, so it would not do."""
+    return float(psutil.Process().memory_info().rss / 2**20)
