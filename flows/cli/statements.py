@@ -85,10 +85,12 @@ def invoice(
     Example: tieline invoice market --month 2026-01
     """
     from tieline.domain.money import format_cents
+    from tieline.settlement.ledger.failures import recording_failure
     from tieline.settlement.statements.formats import date_ranges, money
     from tieline.settlement.statements.invoices import issue_invoices
 
-    issued = issue_invoices(market, month)
+    with recording_failure(market, "invoice"):
+        issued = issue_invoices(market, month)
     billing = issued.billing
     if billing.missing_days:
         print(f"Missing from this invoice: {date_ranges(billing.missing_days)}.", file=sys.stderr)
@@ -112,6 +114,7 @@ def invoice(
         )
         return
     totals = [(area, money(cents)) for area, cents in billing.totals.items()]
+    totals.append(("All areas", money(sum(billing.totals.values()))))
     print_table(f"Invoices for {billing.month}; a positive amount is received", ("Area", billing.currency), totals)
     payments = [(each.payer, each.payee, money(each.amount)) for each in billing.payments]
     print_table("Payments", ("Payer", "Payee", billing.currency), payments, text_columns=2)

@@ -1,6 +1,7 @@
 """The certificate that signs statements: the operator's own, or one generated on first use."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -36,10 +37,9 @@ def load_identity(market_dir: Path) -> Identity:
         return _read_identity(Path(own), key_path, os.environ.get("TIELINE_CERTIFICATE_PASSWORD"))
     path = market_dir / "keys" / "statements.pem"
     if not path.exists():
-        path.parent.mkdir(mode=0o700, exist_ok=True)
         write_whole(path, _generate_identity(), mode=0o600, replace=False)
     identity = _read_identity(path, path, None)
-    _publish_root(path.with_name("root.pem"), identity.chain[-1])
+    _publish_root(path.with_name("root.pem"), (identity.certificate, *identity.chain)[-1])
     return identity
 
 
@@ -54,9 +54,9 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
     try:
         if b"-----BEGIN" in content:
             return x509.load_pem_x509_certificates(content)
-        if path.suffix.lower() in (".p12", ".pfx"):
-            return _read_pkcs12(content, os.environ.get("TIELINE_CERTIFICATE_PASSWORD"))[1]
-        return [x509.load_der_x509_certificate(content)]
+        with suppress(ValueError):
+            return [x509.load_der_x509_certificate(content)]
+        return _read_pkcs12(content, os.environ.get("TIELINE_CERTIFICATE_PASSWORD"))[1]
     except ValueError:
         raise BadInputError(f"{path}: holds no certificate that can be read. Give a PEM or DER file.") from None
 

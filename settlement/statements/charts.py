@@ -23,9 +23,10 @@ class BarChart:
 
 
 def bar_chart(labels: Sequence[str], cents: Sequence[int]) -> BarChart:
-    step = _round_step((max(0, *cents) - min(0, *cents)) / 4)
-    low = math.floor(min(0, *cents) / step) * step
-    high = max(math.ceil(max(0, *cents) / step) * step, low + step)
+    least, most = min(0, *cents), max(0, *cents)
+    step = _round_step((most - least) / 4)
+    low, high = -_axis_end(-least, step), _axis_end(most, step) if any(cents) else step
+    levels = range(math.ceil(low / step) * step, high + 1, step)
 
     def depth(amount: int) -> float:
         return (high - amount) / (high - low)
@@ -38,10 +39,15 @@ def bar_chart(labels: Sequence[str], cents: Sequence[int]) -> BarChart:
             Bar((index + 0.5) * slot - width / 2, width, depth(max(amount, 0)), abs(amount) / (high - low), amount < 0)
             for index, amount in enumerate(cents)
         ],
-        levels=[(depth(level), f"{level / 100:,.{2 if step < 100 else 0}f}") for level in range(low, high + 1, step)],
+        levels=[(depth(level), f"{level / 100:,.{2 if step < 100 else 0}f}") for level in levels],
         zero=depth(0),
         labels=[((index + 0.5) * slot, labels[index].split()[0]) for index in range(0, len(cents), every)],
     )
+
+
+def _axis_end(size: int, step: int) -> int:
+    """The next grid line, unless the bars on this side are too short to deserve one."""
+    return size if size < step / 2 else math.ceil(size / step) * step
 
 
 def _round_step(at_least: float) -> int:

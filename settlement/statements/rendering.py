@@ -5,8 +5,10 @@ layout, of which there is one for HTML and one for Typst. A file of the same nam
 """
 
 import json
+import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
@@ -20,6 +22,9 @@ from tieline.settlement.statements import formats
 from tieline.settlement.statements.charts import bar_chart
 from tieline.settlement.statements.documents import Document
 
+# Control characters, and those that would turn the text after them around, an amount included.
+_HIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
 
 class Renderer:
     def __init__(self, market_dir: Path) -> None:
@@ -29,9 +34,8 @@ class Renderer:
         fonts = typst.Fonts(include_system_fonts=False, font_paths=[str(typeface), str(self._overrides / "fonts")])
         self._typst = typst.Compiler(root=str(self._overrides) if self._overrides.is_dir() else None, font_paths=fonts)
         self._typst_text = _TypstText()
-        self._markup = self._environment()
-        self._source = self._environment()
-        self._source.finalize = self._typst_text.literal
+        self._markup = self._environment(lambda value: _visible(value) if type(value) is str else value)
+        self._source = self._environment(self._typst_text.literal)
 
     def html(self, document: Document, attachments: Mapping[str, str]) -> bytes:
         # With `<` escaped, no text in the JSON can end its script element.
@@ -40,10 +44,12 @@ class Renderer:
 
     def pdf(self, document: Document, attachments: Mapping[str, str]) -> bytes:
         """Written in PDF/A-3b mode, and not yet signed."""
-        try:
-            return self._typeset(document, attachments)
-        except typst.TypstError:
-            self._typst_text.unprintable |= {letter for letter in self._typst_text.seen if not self._prints(letter)}
+        # A name is frozen in the ledger, so one that the fonts cannot set must not stop the day's statements.
+        # Some marks fail only on certain letters, hence the ever wider choice of what to print as its code.
+        for is_unprintable in (self._has_no_glyph, _is_mark, lambda letter: True):
+            with suppress(typst.TypstError):
+                return self._typeset(document, attachments)
+            self._typst_text.unprintable.update(filter(is_unprintable, self._typst_text.seen))
         try:
             return self._typeset(document, attachments)
         except typst.TypstError as error:
@@ -61,13 +67,13 @@ class Renderer:
         assert isinstance(pdf, bytes)
         return pdf
 
-    def _prints(self, letter: str) -> bool:
+    def _has_no_glyph(self, letter: str) -> bool:
         source = f'#set document(date: auto)\n#text(font: "Source Sans Pro", "\\u{{{ord(letter):x}}}")'
         try:
             self._typst.compile(source.encode(), pdf_standards=["a-3b"], timestamp=0)
         except typst.TypstError:
-            return False
-        return True
+            return True
+        return False
 
     def _fill(self, environment: jinja2.Environment, layout: str, document: Document, attachments: object) -> str:
         try:
@@ -81,11 +87,12 @@ class Renderer:
     def _svg(self, chart: object) -> str:
         return self._markup.get_template("chart.svg.j2").render(chart=chart)
 
-    def _environment(self) -> jinja2.Environment:
+    def _environment(self, finalize: Callable[[object], object]) -> jinja2.Environment:
         loaders = [jinja2.FileSystemLoader(self._overrides), jinja2.PackageLoader("tieline.templates", "statements")]
         environment = jinja2.Environment(
             loader=jinja2.ChoiceLoader(loaders),
             autoescape=True,
+            finalize=finalize,
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
             lstrip_blocks=True,
@@ -110,14 +117,20 @@ class _TypstText:
             return Markup("(" + "".join(f"{self.literal(item)}, " for item in value) + ")")
         if value is None or isinstance(value, bool):
             return Markup("none" if value is None else str(value).lower())
-        text = str(value)
-        if not (text.isascii() and text.isprintable()):
+        text = _visible(" ".join(str(value).splitlines()))
+        if not text.isascii():
             self.seen.update(letter for letter in text if not letter.isascii())
-            text = "".join(map(self._printable, text))
+            text = "".join(_code(letter) if letter in self.unprintable else letter for letter in text)
         return Markup(json.dumps(text, ensure_ascii=False))
 
-    def _printable(self, letter: str) -> str:
-        if letter in "\t\r\n":
-            return " "
-        hidden = letter in self.unprintable or unicodedata.category(letter) in ("Cc", "Cs")
-        return f"[U+{ord(letter):04X}]" if hidden else letter
+
+def _visible(text: str) -> str:
+    return _HIDDEN.sub(lambda hidden: _code(hidden[0]), text)
+
+
+def _code(letter: str) -> str:
+    return f"[U+{ord(letter):04X}]"
+
+
+def _is_mark(letter: str) -> bool:
+    return unicodedata.category(letter) in ("Mn", "Mc", "Me", "Cf")

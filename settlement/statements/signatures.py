@@ -58,7 +58,7 @@ def read_pdf_signature(pdf: bytes) -> Signature:
     proper_gap = b"<" + envelope.hex().upper().encode().ljust(gap_end - gap_start - 2, b"0") + b">"
     fault = None
     if len(pdf) > gap_end + rest:
-        fault = f"{len(pdf) - gap_end - rest:,} bytes were added after the file was signed"
+        fault = f"bytes were added after it was signed ({len(pdf) - gap_end - rest:,} in all)"
     elif start != 0 or len(pdf) < gap_end + rest or pdf[gap_start:gap_end] != proper_gap:
         fault = "the file holds bytes that the signature does not cover"
     content = pdf[start:gap_start] + pdf[gap_end : gap_end + rest]

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import date
+from importlib import resources
 
 import lxml.html
 import pytest
@@ -152,7 +153,7 @@ def test_flags_are_on_the_first_page_and_at_their_periods(long_day, form):
     marks = {line[:5]: line[-1] for line in printed_lines(path) if re.match(r"\d\d:\d\d .* [A-Z]$", line)}
     assert marks == {"00:15": "U", "00:30": "L"}
     assert printed_cents(path, "00:15")[1] == [pytest.approx(1323800 / 4, abs=2), 300000, 1234, 5678]  # its bounds
-    assert "7.50 MW" in text
+    assert "up to 7.500 MW in the plan" in text
     assert "at most EUR 12.34" in text
 
 
@@ -202,6 +203,27 @@ def test_awkward_names_stay_text_and_stay_in_their_folder(new_market):
         assert ("<i>[U+4E2D][U+56FD]</i>" if path.suffix == ".pdf" else "<i>中国</i>") in text
         assert attached(path)["market"] == "<i>中国</i>"
         assert verify_statement(path, folder / "keys/root.pem").ok
+
+
+def test_marks_that_cannot_be_set_or_would_reverse_an_amount_are_printed_as_codes(new_market):
+    folder = new_market()
+    plan_day(folder, DAY)
+    settle_day(folder, DAY, "Łódź \u202e123 a\u20d7\u0651\u05b0 \U0001f30d\u0483 \ufeff\x07")
+    issue_statements(folder, DAY)
+
+    for form in ("pdf", "html"):
+        assert "Łódź [U+202E]123" in printed_text(statement(folder, "A1", form))
+
+
+def test_a_layout_can_use_a_logo(settled):
+    layout = (resources.files("tieline.templates") / "statements/layout.typ.j2").read_text("utf-8")
+    words = '<text y="15" font-family="Source Sans Pro">Our logo</text>'
+    logo = f'<svg xmlns="http://www.w3.org/2000/svg" width="90" height="20">{words}</svg>'
+    write_file(settled, "templates/logo.svg", logo)
+    write_file(settled, "templates/layout.typ.j2", layout.replace("#pagebreak()", '#image("logo.svg")'))
+    issue_statements(settled, DAY)
+
+    assert "Our logo" in printed_text(statement(settled, "A1", "pdf"))
 
 
 def test_one_overriding_template_changes_both_forms(settled):
