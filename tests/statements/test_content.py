@@ -168,6 +168,7 @@ def test_a_plan_made_with_no_time_says_so(new_market):
     assert "Existing market kept · Fallback shares" in text
     assert "A1 neither pays nor receives" in text
     assert "equal shares" in text
+    assert "The transfer is zero in every period" in text
 
 
 def test_the_source_of_each_regime_is_named(new_market):
