@@ -42,12 +42,17 @@ def day_statuses(
     """Every day that has a folder or a record, or whose gate a running market should have met."""
     settings = folder.read_settings(market_dir)
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        days = {*folder.list_days(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
+        days = {*days_to_plan(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
         return [
             _status(market_dir, ledger, settings, day, now)
             for day in sorted(days)
             if (first or day) <= day <= (last or day)
         ]
+
+
+def days_to_plan(market_dir: Path) -> list[date]:
+    """The days with a folder, except those that are only history for making scenarios."""
+    return [day for day in folder.list_days(market_dir) if not folder.holds_only_history(market_dir, day)]
 
 
 def planned_days(market_dir: Path) -> list[date]:

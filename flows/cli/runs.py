@@ -96,9 +96,9 @@ def plan(
     from tieline.flows.steps import PlanJob
     from tieline.flows.summaries import plan_summary
     from tieline.settlement.documents import plan_document
-    from tieline.settlement.inputs.folder import list_days
+    from tieline.settlement.status import days_to_plan
 
-    days = wanted.among(lambda: list_days(market), "folder")
+    days = wanted.among(lambda: days_to_plan(market), "folder to plan on")
     end = None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)
     with open_engine(direct, dask_scheduler, _first_deadline(market, days, end)) as engine:
 

@@ -13,7 +13,16 @@ import pytest
 
 from tests.flows.patience import wait_until
 from tests.support.cli import COMMAND, environment, tieline, tieline_json
-from tests.support.markets import DAY, OUTPUT, SECOND_DAY, rename_areas, replace_text, write_day, write_market
+from tests.support.markets import (
+    DAY,
+    OUTPUT,
+    SECOND_DAY,
+    rename_areas,
+    replace_text,
+    write_day,
+    write_file,
+    write_market,
+)
 
 FUTURE_DAY = date(2096, 6, 15)
 RANGE = ("--from", "2026-01-15", "--to", "2026-01-17")
@@ -149,6 +158,7 @@ def test_bad_options_are_refused(market, options, complaint):
 def test_status_shows_the_days_and_exits_with_1_when_one_needs_a_person(settled):
     write_day(settled, FUTURE_DAY, periods=1)
     (settled / f"days/{FUTURE_DAY}/demand.csv").unlink()
+    write_file(settled, "days/2026-01-01/forecast.csv", "period_start,j3\n")  # history, which needs no plan
     rows = [line.split() for line in tieline("status", settled).stdout.splitlines()]
     assert [str(DAY), "settled", "1", "late"] in rows
     assert [str(FUTURE_DAY), "waiting", "demand.csv"] in rows
