@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from itertools import combinations, pairwise
@@ -36,6 +37,16 @@ AREAS, BUSES, UNITS, LINES, PLANTS, SCENARIOS = (
 BORDERS = ["+".join(pair) for pair in pairwise([*AREAS, AREAS[0]])]
 COALITIONS = ["+".join(members) for size in (1, 5, 6) for members in combinations(AREAS, size)]
 START = datetime(2026, 1, 1, tzinfo=UTC)
+MARKET = records.Market(
+    name="year",
+    currency="EUR",
+    timezone="UTC",
+    period_minutes=15,
+    congestion_rent="shadow-price",
+    value_of_lost_load=1000,
+    last_resort_price=10_000,
+    parties={area: records.Party(name=area, eic=None, operator=None) for area in AREAS},
+)
 
 # In a process of its own, which reads its peak from /proc: getrusage would give this one's.
 VERIFY = """
@@ -47,7 +58,7 @@ sys.exit(failure)
 """
 
 
-def numbers(names: list[str] | tuple[str, ...]) -> dict[str, float]:
+def numbers(names: Sequence[str]) -> dict[str, float]:
     return {name: round(random.uniform(0, 500), 7) for name in names}
 
 
@@ -57,11 +68,25 @@ def period_plan() -> PeriodPlan:
     existing, coordinated = (Schedule(numbers(BORDERS), (), *map(numbers, columns)) for _ in range(2))
     cost = ScheduleCost(bound, bound, numbers(SCENARIOS), 90_000.0, 0.0)
     return PeriodPlan(
-        *(START, existing, coordinated, replace(cost, expected=cost.expected + sum(benefit.values())), cost),
-        *(bound, bound, dict.fromkeys(BORDERS, BorderValue(bound, bound, bound))),
-        dict.fromkeys(COALITIONS, CoalitionValue(bound, bound, True, numbers(BORDERS))),
-        *(numbers(COALITIONS), (Iteration(bound, benefit, COALITIONS[0], bound),) * 4, benefit, benefit),
-        *(0.0, 0.0, bound, 0.0, True, False),
+        period_start=START,
+        existing=existing,
+        coordinated=coordinated,
+        existing_cost=replace(cost, expected=cost.expected + sum(benefit.values())),
+        coordinated_cost=cost,
+        existing_lower_bound=bound,
+        lower_bound=bound,
+        borders=dict.fromkeys(BORDERS, BorderValue(bound, bound, bound)),
+        coalitions=dict.fromkeys(COALITIONS, CoalitionValue(bound, bound, True, numbers(BORDERS))),
+        value_bounds=numbers(COALITIONS),
+        iterations=(Iteration(bound, benefit, COALITIONS[0], bound),) * 4,
+        target=benefit,
+        benefit=benefit,
+        epsilon=0.0,
+        excess_bound=0.0,
+        tolerance=bound,
+        gap=0.0,
+        proven=True,
+        kept_existing=False,
     )
 
 
@@ -97,16 +122,12 @@ class Year:
 
     def append_day(self, day: date) -> None:
         with writing.write_ledger(self.market, "plan", day) as ledger:
-            plan_run, parties = ledger.run, {area: records.Party(name=area, eic=None, operator=None) for area in AREAS}
+            plan_run = ledger.run
             for planned in self.planned:
                 ledger.append(planned)
-            market = records.Market(
-                **{"name": "year", "currency": "EUR", "timezone": "UTC", "congestion_rent": "shadow-price"},
-                **{"period_minutes": 15, "value_of_lost_load": 1000, "last_resort_price": 10_000, "parties": parties},
-            )
             files = ledger.store_files({"scenarios.csv": random.randbytes(230_000)})
             times = {"gate": START, "fixed_at": START, "late": True, "supersedes": None}
-            plan = {"files": files, "market": market, "rules": Rules(), **times, **figures.plan_totals(self.planned)}
+            plan = {"files": files, "market": MARKET, "rules": Rules(), **times, **figures.plan_totals(self.planned)}
             ledger.append(records.Plan.model_validate(plan))
         with writing.write_ledger(self.market, "settle", day) as ledger:
             for settled in self.settled:

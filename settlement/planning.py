@@ -68,7 +68,10 @@ def store_plan(request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = u
     """The plan counts as fixed when it is stored, not when its solving began."""
     if [plan.period_start for plan in plans] != [period.start for period in request.inputs.periods]:
         raise SolverError(f"The solved periods are not those of {request.inputs.day}; nothing was stored.")
-    periods = planned_periods(plans)
+    try:
+        periods = planned_periods(plans)
+    except ValueError as error:  # a figure that is not a number, or benefits that do not add up to the saving
+        raise SolverError(f"The solver's result for {request.inputs.day} cannot be stored: {error}") from error
     try:
         return _store(request, periods, now)
     except _GatePassedError as passed:

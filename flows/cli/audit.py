@@ -111,9 +111,11 @@ def explain(
         print_json(explanation.document())
         return
     for table in explanation.tables():
-        if table.rows:
-            rows = [[str(cell) for cell in row] for row in table.rows]
-            print_table(table.title, table.columns or ("", ""), rows, table.text_columns)
+        rows = [[str(cell) for cell in row] for row in table.rows]
+        if not table.columns:
+            print(*map(printable, (table.title, *(": ".join(row) for row in rows))), sep="\n", end="\n\n")
+        elif rows:
+            print_table(table.title, table.columns, rows, table.text_columns)
             if table.note:
                 print(fill(table.note, 100), end="\n\n")
 

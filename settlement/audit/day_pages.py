@@ -71,6 +71,8 @@ class DayPages:
     @property
     def flags(self) -> list[str]:
         flags = ["no plan by the gate"] if self._bundle.index(NoPlan.kind, self._day) else []
+        if not flags and not self.plans:
+            flags.append("not planned")
         for stored in self.plans[-1:]:
             flags += ["late"] * stored.plan.late + ["replanned"] * (len(self.plans) > 1)
             flags += [flag for number in range(len(stored.periods)) for flag in self._period_flags(stored, number)]
@@ -94,8 +96,7 @@ class DayPages:
         return period_flags(plan.periods[number], [stored.periods[number] for stored in self._revisions_on(plan)[:1]])
 
     def _period_link(self, plan: StoredPlan, number: int, page: str = "period", text: str = "") -> Link:
-        start = clock(plan.periods[number].plan.period_start)
-        return Link(text or start, f"pages/{self._day}/run-{plan.run}/{page}-{number + 1}.html")
+        return Link(text or clock(plan.periods, number), f"pages/{self._day}/run-{plan.run}/{page}-{number + 1}.html")
 
     def _changes_link(self, revision: int) -> Link:
         return Link(f"Changes from revision {revision - 1} to {revision}", f"pages/{self._day}/changes-{revision}.html")
@@ -140,9 +141,10 @@ class DayPages:
         return [
             facts(name if stored is self.revisions[-1] else f"{name}, since replaced", summary),
             period_tables.transfer_table(
-                f"{name}: the day's totals, in {settlement.currency}", settlement.totals, areas
+                f"{name}: Sums over the periods, in {settlement.currency}", settlement.totals, areas
             ),
-            Table(f"{name}: transfers by period", ["Period", "Gain", *areas], rows),
+            *period_tables.surplus_tables(stored.periods, areas, f"{name}: "),
+            Table(f"{name}: Transfers by period", ["Period", "Gain", *areas], rows),
         ]
 
     def _plan_tables(self, stored: StoredPlan) -> list[Table]:
@@ -187,10 +189,10 @@ class DayPages:
         files: dict[str, Cell] = {"Plan": file_links(stored.plan)}
         for revision in self._revisions_on(stored):
             name, settled = f"Revision {revision.settlement.revision}", revision.periods[number]
-            arithmetic.append(period_tables.transfer_table(f"{name}: transfers, in {currency}", settled.amounts, areas))
-            arithmetic += period_tables.surplus_tables(settled, areas, f"{name}: ")
+            arithmetic.append(period_tables.transfer_table(f"{name}: Transfers, in {currency}", settled.amounts, areas))
+            arithmetic += period_tables.surplus_tables([settled], areas, f"{name}: ")
             clearing += period_tables.clearing_tables(period, planned.plan, settled, areas, f"{name}: ")
-            delivered.append(delivery_table(f"{name}: delivery", period, self._deliveries[revision.run], number, areas))
+            delivered.append(delivery_table(f"{name}: Delivery", period, self._deliveries[revision.run], number, areas))
             records[name] = self._period_record(revision, number, SettledPeriod.kind)
             files[name] = file_links(revision.settlement)
         allocation = [

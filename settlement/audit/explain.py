@@ -1,5 +1,6 @@
 """`audit explain`: traces one area's transfer in one period back to its inputs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from pathlib import Path
@@ -13,7 +14,7 @@ from tieline.settlement.audit.input_tables import delivered_values, delivery_tab
 from tieline.settlement.audit.tables import Table, clock, facts, moment, period_flags
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
-from tieline.settlement.records import StoredPlan, StoredSettlement
+from tieline.settlement.records import PlannedPeriod, StoredPlan, StoredSettlement
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Explanation:
             self.inputs.periods[number],
         )
         heading = facts(
-            f"{self.area} on {self.plan.day} at {clock(period.start)}, in {settlement.currency}",
+            f"{self.area} on {self.plan.day} at {clock(self.plan.periods, number)}, in {settlement.currency}",
             {
                 "Settlement": f"revision {settlement.revision}, record {self.settlement.period_positions[number]}",
                 "Reason": settlement.reason or "",
@@ -55,7 +56,7 @@ class Explanation:
             period_tables.benefit_table(planned, areas),
             period_tables.coalition_table(planned.plan),
             period_tables.border_table(planned.plan),
-            *period_tables.surplus_tables(settled, areas),
+            *period_tables.surplus_tables([settled], areas),
             *period_tables.clearing_tables(period, planned.plan, settled, areas),
             delivery_table("Delivery", period, self.delivery, number, areas),
             *plan_input_tables(period, areas),
@@ -106,14 +107,15 @@ def explain(folder: Path, day: date, area: str, period: str | None = None, revis
             raise BadInputError(f"The ledger holds no {f'revision {revision}' if revision else 'settlement'} of {day}.")
         if area not in plan.plan.market.parties:
             raise BadInputError(f"There is no area {area!r}. The areas are {', '.join(plan.plan.market.parties)}.")
-        number = _period_number([each.period_start for each in settlement.periods], period)
+        number = _period_number(plan.periods, period)
         inputs = load_day(ledger.files(plan.plan), day)
         delivery = load_delivery(inputs, ledger.files(settlement.settlement))
     return Explanation(area, number, plan, settlement, inputs, delivery)
 
 
-def _period_number(starts: list[datetime], text: str | None) -> int:
+def _period_number(periods: Sequence[PlannedPeriod], text: str | None) -> int:
     """`text` is a local time, with or without its date and offset. A day of one period needs none."""
+    starts = [period.plan.period_start for period in periods]
     numbers = list(range(len(starts)))
     if text is not None:
         try:
@@ -125,6 +127,6 @@ def _period_number(starts: list[datetime], text: str | None) -> int:
             raise BadInputError(f"--period {text!r} is not a time; write it as 18:00 or 18:00+01:00.") from None
         numbers = [n for n in numbers if wanted == (starts[n] if wanted.tzinfo else starts[n].replace(tzinfo=None))]
     if len(numbers) != 1:
-        choices = ", ".join(clock(starts[number]) for number in numbers or range(len(starts)))
+        choices = ", ".join(clock(periods, number) for number in numbers or range(len(starts)))
         raise BadInputError(f"Name one period with --period: {choices}.")
     return numbers[0]

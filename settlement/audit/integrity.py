@@ -49,7 +49,8 @@ class LogAudit:
         if isinstance(ledger, Bundle):
             self.size = ledger.size
             self._positions: Sequence[int] = range(self.size) if ledger.manifest.is_whole else ledger.positions
-        elif isinstance(ledger, DatabaseLedger):
+        else:
+            assert isinstance(ledger, DatabaseLedger)
             signed = 0
             with suppress(LedgerError, ValueError):  # the step for checkpoints reports it
                 signed = Checkpoint.parse(ledger.note()).size

@@ -1,12 +1,14 @@
 """One period's arithmetic, from coalition values to benefit shares, and from surplus to transfer."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 from tieline.domain.games.coalitions import excess, parse_coalition
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan
 from tieline.settlement.audit.tables import Table, amount, quantity
+from tieline.settlement.figures import day_totals
 from tieline.settlement.records import REGIMES, Amounts, PlannedPeriod, Regime, SettledPeriod
 from tieline.settlement.statements.formats import money
 
@@ -37,20 +39,17 @@ def transfer_table(title: str, amounts: Amounts, areas: Sequence[str]) -> Table:
     return Table(title, ["", *areas, "All areas"], rows, note, sums=[4])
 
 
-def surplus_tables(period: SettledPeriod, areas: Sequence[str], prefix: str = "") -> list[Table]:
-    tables = []
-    for regime, costs in zip(REGIMES, (period.amounts.base_cost, period.amounts.coordinated_cost), strict=True):
-        surplus = period.surplus[regime]
-        rows = [
-            _across(
-                f"{market}: {part.replace('_', ' ')}", {area: surplus[area][market][part] for area in surplus}, areas
-            )
-            for market in MARKETS
-            for part in SURPLUS_PARTS
-        ]
+def surplus_tables(periods: Sequence[SettledPeriod], areas: Sequence[str], prefix: str = "") -> list[Table]:
+    """For one period, or summed over a day's."""
+    tables, totals = [], day_totals(periods)
+    for regime, costs in zip(REGIMES, (totals.base_cost, totals.coordinated_cost), strict=True):
+        rows = []
+        for market, part in product(MARKETS, SURPLUS_PARTS):
+            cents = {area: sum(period.surplus[regime][area][market][part] for period in periods) for area in costs}
+            rows.append(_across(f"{market.capitalize()}: {part.replace('_', ' ')}", cents, areas))
         rows.append(_across("Cost = minus their sum", costs, areas))
-        source = "Cleared on the frozen schedule with the actual output."
-        note = source if regime in period.outcomes else "As the operators gave it in the surplus file."
+        cleared = "Cleared on the frozen schedule with the actual output."
+        note = cleared if regime in periods[0].outcomes else "As the operators gave it in the surplus file."
         title = f"{prefix}Surplus in the {regime} markets"
         tables.append(Table(title, ["", *areas, "All areas"], rows, note, sums=[len(rows) - 1]))
     return tables

@@ -42,16 +42,18 @@ def amount(value: float) -> str:
 
 def quantity(value: float | None) -> str:
     """With all the digits that an input file is likely to have given."""
-    return "" if value is None else f"{value:z,.6f}".rstrip("0").rstrip(".")
+    return "" if value is None else f"{value:z,.12g}"
 
 
 def moment(time: datetime, timezone: str = "UTC") -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "seconds")
 
 
-def clock(start: datetime) -> str:
-    """A period's local start. The offset tells the two hours apart when the clocks go back."""
-    return start.isoformat(timespec="minutes")[11:]
+def clock(periods: Sequence[PlannedPeriod], number: int) -> str:
+    """A period's local start; with its offset on a day when the clocks change, as a time may then come twice."""
+    start = periods[number].plan.period_start.isoformat(timespec="minutes")
+    clocks_change = periods[0].plan.period_start.utcoffset() != periods[-1].plan.period_start.utcoffset()
+    return start[11:] if clocks_change else start[11:16]
 
 
 def period_flags(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list[str]:
@@ -62,6 +64,5 @@ def period_flags(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> li
         "fallback shares": planned.share_basis != "period",
         "last resort in a scenario": plan.existing_cost.last_resort_mw or plan.coordinated_cost.last_resort_mw,
         "last resort used": any(outcome.last_resort_mw for outcome in outcomes),
-        "load shed": any(outcome.shed_mw for outcome in outcomes),
     }
     return [flag for flag, applies in flags.items() if applies]

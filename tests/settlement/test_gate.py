@@ -1,11 +1,13 @@
 import getpass
+import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from tests.support.ledgers import EARLY, GATE, failure, found, head, plan, settle, solve
-from tests.support.markets import DAY, change_settings, replace_text, write_file
+from tests.support.markets import DAY, change_settings, replace_text, write_file, write_market
 from tieline.domain.errors import BadInputError, SolverError
 from tieline.domain.planning import plan_period
 from tieline.settlement.documents import plan_document, settlement_document
@@ -137,9 +139,14 @@ def test_a_slow_run_does_not_supersede_a_plan_from_newer_inputs(market):
     assert found(market, Plan) == [newer.plan]
 
 
-def test_a_plan_that_lacks_a_period_is_not_stored(market):
-    with pytest.raises(SolverError):
-        store_plan(prepare(market), [])
+def test_a_plan_that_lacks_a_period_or_does_not_add_up_is_not_stored(tmp_path):
+    request = prepare(write_market(tmp_path))
+    (solved,) = solve(request)
+    too_much = replace(solved, benefit=solved.benefit | {"A3": solved.benefit["A3"] + 1})
+    for plans in ([], [replace(solved, excess_bound=math.inf)], [too_much]):
+        with pytest.raises(SolverError):
+            store_plan(request, plans)
+    assert not (tmp_path / "ledger.sqlite").exists()
 
 
 def test_bad_input_leaves_a_record_and_no_result(market):
