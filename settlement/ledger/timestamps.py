@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import warnings
 from collections.abc import Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ _TIMEOUT_SECONDS = 10
 _QUIET = logging.NullHandler()
 
 T = TypeVar("T")
+
+warnings.filterwarnings("ignore", message="DSA is deprecated", module="pyhanko")  # from its own imports
 
 
 @dataclass(frozen=True)
