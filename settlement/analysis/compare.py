@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import fsum
 
+from tieline.domain.fairness import fairness_target
 from tieline.domain.games import Game
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.markets.results import ScheduleCost
 from tieline.domain.money import format_cents, split_cents, to_cents
 from tieline.domain.period import Period, Scenario
 from tieline.domain.plan import Fairness
-from tieline.domain.fairness import fairness_target
 from tieline.domain.sharing import benefit_shares
 from tieline.settlement.analysis.game_summary import (
     Allocations,

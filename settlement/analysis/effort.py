@@ -7,8 +7,11 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.games.coalitions import all_coalitions
 from tieline.domain.games.game import MAX_PLAYERS
 from tieline.domain.period import Period
+from tieline.settlement.workers import available_cores
 
-_SECONDS_PER_SOLVE_AND_SIZE = 1e-4
+# Fitted on markets of 3 and 6 areas with up to 73 buses. Only the order of magnitude matters.
+_SECONDS_PER_SOLVE = 0.03
+_SECONDS_PER_UNIT_OF_SIZE = 1.5e-5
 _QUIET_SECONDS = 30
 
 
@@ -25,8 +28,7 @@ def solves_to_enumerate(period: Period) -> int:
 
 def announce_effort(periods: Sequence[Period], solves_per_period: int, workers: int, max_minutes: float) -> str | None:
     """A warning if the wait is long, and an error if it is longer than the user allows."""
-    size = sum((len(period.buses) + len(period.units)) * len(period.scenarios) for period in periods)
-    seconds = _SECONDS_PER_SOLVE_AND_SIZE * size * solves_per_period / min(workers, len(periods))
+    seconds = solves_per_period * sum(map(_seconds_per_solve, periods)) / min(workers, available_cores(), len(periods))
     minutes = math.ceil(seconds / 60)
     forecast = f"This needs {solves_per_period * len(periods):,} solves, and will take roughly {minutes:,} min."
     if seconds > 60 * max_minutes:
@@ -35,3 +37,8 @@ def announce_effort(periods: Sequence[Period], solves_per_period: int, workers: 
             "Choose fewer periods with --period, or raise --max-minutes."
         )
     return forecast if seconds > _QUIET_SECONDS else None
+
+
+def _seconds_per_solve(period: Period) -> float:
+    size = (len(period.buses) + len(period.units)) * len(period.scenarios) * len(period.borders)
+    return _SECONDS_PER_SOLVE + _SECONDS_PER_UNIT_OF_SIZE * size

@@ -17,7 +17,7 @@ EXPECTED, SHORT, OVER = 4633.1, 3103.1, 4654.7  # section 6.1.1
 
 
 def march(day):
-    return date(2026, 3, day)
+    return date(2025, 3, day)
 
 
 def near(amount):
@@ -71,15 +71,15 @@ def test_each_area_from_the_newest_revision_of_each_day(market):
     assert float(first["expected"]) == near(4 * 1903.15)
     assert float(first["realised"]) == near(2 * 3815.2 + 628.5 + its_loss)
     assert (first["days_lost"], first["periods_lost"], first["days"]) == (1, 1, 4)
-    assert (first["worst_day"], float(first["worst_day_benefit"])) == ("2026-03-03", near(its_loss))
+    assert (first["worst_day"], float(first["worst_day_benefit"])) == ("2025-03-03", near(its_loss))
     assert (third["realised"], third["days_lost"]) == ("0.00", 0)
-    assert document["days_left_out"] == {"2026-03-04": "no plan", "2026-03-05": "no plan", "2026-03-06": "not settled"}
+    assert document["days_left_out"] == {"2025-03-04": "no plan", "2025-03-05": "no plan", "2025-03-06": "not settled"}
 
 
 def test_the_buffer_is_the_deepest_that_the_fund_goes(market):
     buffer = backtest_days(market, None, None)["buffer"]
     two_bad_days = SHORT + EXPECTED + 1000
-    assert (float(buffer["needed"]), buffer["lowest_on"]) == (near(two_bad_days - OVER), "2026-03-03")
+    assert (float(buffer["needed"]), buffer["lowest_on"]) == (near(two_bad_days - OVER), "2025-03-03")
     assert float(buffer["needed_from_worst_start"]) == near(two_bad_days)
     assert float(buffer["final_balance"]) == near(2 * OVER - two_bad_days)
 
@@ -103,13 +103,13 @@ def test_two_currencies_are_not_added_up(market, tmp_path):
     change_settings(copy, currency="CHF")
     plan(copy, march(8))
     settle(copy, march(8))
-    with pytest.raises(BadInputError, match="in EUR and 2026-03-08 in CHF"):
+    with pytest.raises(BadInputError, match="in EUR and 2025-03-08 in CHF"):
         backtest_days(copy, None, None)
 
 
 def test_the_report_says_what_it_left_out(market, tmp_path):
     printed = " ".join(tieline("backtest", market, "--html", tmp_path / "report.html").stdout.split())
-    assert "Left out: 2026-03-04 to 2026-03-05 (no plan); 2026-03-06 (not settled)." in printed
+    assert "Left out: 2025-03-04 to 2025-03-05 (no plan); 2025-03-06 (not settled)." in printed
     assert "Planned after the gate: 4 of 4 days" in printed
 
     with open_page(tmp_path / "report.html") as page:

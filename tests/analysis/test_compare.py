@@ -10,6 +10,7 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.planning import all_coalition_costs
 from tieline.settlement.analysis.compare import compare_mechanisms
 from tieline.settlement.analysis.compare_report import comparison_report
+from tieline.settlement.analysis.effort import announce_effort, solves_to_enumerate
 from tieline.settlement.analysis.report import clock_times
 from tieline.settlement.analysis.selection import select_periods, start_of
 
@@ -152,3 +153,10 @@ def many_areas(folder, count):
 def test_an_enumeration_that_would_take_too_long_is_refused_beforehand(tmp_path, areas, cause):
     result = tieline("compare", many_areas(tmp_path, areas), "--day", OTHER_DAY, "--workers", 1, status=2)
     assert cause in result.stderr
+
+
+def test_a_long_wait_is_announced_and_a_short_one_is_not(tmp_path):
+    periods = select_periods(write_market(tmp_path), DAY, ()).day.periods
+    assert solves_to_enumerate(periods[0]) == 4  # no border, either one, or both
+    assert announce_effort(periods, 4, workers=1, max_minutes=30) is None
+    assert "5,000 solves" in announce_effort(periods, 5000, workers=1, max_minutes=30)
