@@ -1,5 +1,9 @@
 """The errors that Tieline explains to its user, as opposed to faults that need a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+
 
 class TielineError(Exception):
     """A run or a verification failed. The command exits with status 1."""
@@ -11,3 +15,11 @@ class BadInputError(TielineError):
 
 class SolverError(TielineError):
     """A solver gave no answer, or one that failed its check."""
+
+
+@contextmanager
+def naming_period(start: datetime) -> Iterator[None]:
+    try:
+        yield
+    except SolverError as error:
+        raise SolverError(f"In the period from {start.isoformat(timespec='minutes')}, {error}.") from error

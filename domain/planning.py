@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from tieline.domain.errors import SolverError
+from tieline.domain.errors import SolverError, naming_period
 from tieline.domain.fairness import coalitions_needed, fairness_target
 from tieline.domain.games.coalitions import Coalition, Values, all_coalitions, by_size_and_name, coalition_name
 from tieline.domain.games.constraint_generation import generate_constraints
@@ -22,8 +22,6 @@ from tieline.domain.preemptive.freedom import Found, Freedom
 from tieline.domain.preemptive.least_shares import with_least_shares
 from tieline.domain.preemptive.solver import HALF_A_CENT, PeriodSolver, SecondsLeft, no_deadline
 
-__all__ = ["all_coalition_costs", "cost_with_shares", "fairness_target", "plan_period"]
-
 _ROUNDING = 1e-6
 
 
@@ -34,17 +32,19 @@ def plan_period(
 
     The existing market is always cleared. `earlier` is an unproven plan of the same period, to go on from.
     """
-    return _Planner(period, rules, seconds_left or no_deadline, earlier).plan()
+    with naming_period(period.start):
+        return _Planner(period, rules, seconds_left or no_deadline, earlier).plan()
 
 
 def all_coalition_costs(period: Period, rules: Rules) -> dict[Coalition, ScheduleCost]:
     """Full enumeration, the empty coalition included."""
     solver = PeriodSolver(period, rules)
-    solver.solve_existing(no_deadline)
     coalitions = [NOBODY, *all_coalitions(period.areas)]
-    for coalition in [solver.book.everyone, *coalitions]:
-        solver.solve(coalition, no_deadline)
-    return {coalition: solver.book.checked(coalition).cost for coalition in coalitions}
+    with naming_period(period.start):
+        solver.solve_existing(no_deadline)
+        for coalition in [solver.book.everyone, *coalitions]:
+            solver.solve(coalition, no_deadline)
+        return {coalition: solver.book.checked(coalition).cost for coalition in coalitions}
 
 
 def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[str, float]) -> ScheduleCost | None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from tieline.domain.errors import SolverError
+from tieline.domain.errors import SolverError, naming_period
 from tieline.domain.linear import ZERO_MW, Vector
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.program import Quantities
@@ -27,6 +27,13 @@ def deliver(
     period: Period, schedule: Schedule, output_mw: Mapping[str, float], congestion_rent: CongestionRent
 ) -> Outcome:
     """Clear balancing on the frozen schedule with the actual output, and price all three markets."""
+    with naming_period(period.start):
+        return _deliver(period, schedule, output_mw, congestion_rent)
+
+
+def _deliver(
+    period: Period, schedule: Schedule, output_mw: Mapping[str, float], congestion_rent: CongestionRent
+) -> Outcome:
     markets = Markets(period)
     planned = markets.quantities(schedule) | {"available": markets.available(output_mw)}
     reserve, day_ahead = _reserve_prices(markets, planned), _day_ahead_prices(markets, planned)

@@ -102,7 +102,7 @@ class CostBook:
     def _take(self, coalition: Coalition, schedule: Schedule) -> bool:
         schedule = replace(schedule, frozen_borders=self.period.frozen_borders(coalition))
         if faults := faults_in(self.markets, schedule):
-            raise SolverError(f"a schedule for {self.period.start.isoformat()} failed its check: {'; '.join(faults)}")
+            raise SolverError(f"a schedule failed its check: {'; '.join(faults)}")
         cost = self.markets.cost(schedule)
         if coalition in self._checked and cost.expected >= self._checked_cost(coalition) - _SAME_COST:
             return False

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.domain.errors import SolverError
-from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Mask, ProgramBuilder, Vector
+from tieline.domain.linear import ZERO_MW, Indices, Mask, ProgramBuilder, Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import DIRECTIONS
 from tieline.domain.markets.results import Schedule
@@ -15,6 +14,7 @@ from tieline.domain.markets.ties import ClearedMarket
 from tieline.domain.preemptive.freedom import Freedom
 
 _SAME_COST = 1e-6
+_SAME_PRICE = 1e-6
 
 
 def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
@@ -29,19 +29,11 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
     builder = ProgramBuilder()
     least = np.where(is_needed, chosen, np.minimum(chosen, freedom.least_set_aside))
     set_aside = builder.add_columns(least, np.where(is_needed, chosen, most), 1.0)
-    kept = markets.reserve.column_vector(planned)
-    lower, upper = kept.copy(), kept.copy()
-    for direction in DIRECTIONS:
-        place = markets.reserve.columns[f"{direction}_exchange"]
-        lower[place], upper[place] = -np.inf, np.inf
-    columns = embed(builder, markets.reserve, {"set_aside": set_aside}, narrowed=(lower, upper)).columns
-
-    # The purchase stays optimal as long as every border between different prices stays full.
     shadow = ClearedMarket(markets.reserve, planned).prices(("up_balance", "down_balance")).shadow
-    for name in (f"{direction}_exchange" for direction in DIRECTIONS):
-        for border in np.flatnonzero(np.abs(shadow[name]) > ZERO_PRICE):
-            toward_dearer = float(np.sign(shadow[name][border]))
-            builder.add_row([(columns[name][border], toward_dearer), (set_aside[border], -1.0)], lower=0)
+    columns = {
+        name: _add_routes(builder, markets, name, planned, shadow[name], set_aside)
+        for name in (f"{direction}_exchange" for direction in DIRECTIONS)
+    }
 
     program = builder.build()
     if program.solve() is None:
@@ -55,6 +47,23 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
         up_exchange_mw=routed.up_exchange_mw,
         down_exchange_mw=routed.down_exchange_mw,
     )
+
+
+def _add_routes(
+    builder: ProgramBuilder, markets: Markets, name: str, planned: Quantities, price_gaps: Vector, set_aside: Indices
+) -> Indices:
+    """Exchanges that give each area the same imports. Each row allows what the schedule has, rounding and all."""
+    planned_mw, planned_set_aside = planned[name], planned["set_aside"]
+    exchanges = builder.add_columns(-markets.border_mw - 1, markets.border_mw + 1)
+    for imports in markets.reserve.matrix[:, markets.reserve.columns[name]].toarray():
+        builder.add_row(zip(exchanges, imports, strict=True), imports @ planned_mw, imports @ planned_mw)
+    for border, price_gap in enumerate(price_gaps):
+        for sign in (1.0, -1.0):
+            overrun = sign * planned_mw[border] - planned_set_aside[border]
+            # The purchase stays optimal as long as a border between different prices stays full.
+            least = min(0.0, overrun) if sign * price_gap > _SAME_PRICE else -np.inf
+            builder.add_row([(exchanges[border], sign), (set_aside[border], -1.0)], least, max(0.0, overrun))
+    return exchanges
 
 
 def _unused_capacity(markets: Markets, schedule: Schedule) -> Vector:
