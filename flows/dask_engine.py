@@ -5,9 +5,10 @@ from typing import Any
 from prefect import task
 from prefect.context import FlowRunContext
 
-from tieline.domain.errors import BadInputError, TielineError
+from tieline.domain.errors import BadInputError
 from tieline.domain.plan import PeriodPlan
 from tieline.flows.prefect_engine import TASK_OPTIONS, Opaque, PrefectEngine, slice_name
+from tieline.flows.prefect_server import ServerError
 from tieline.settlement.solving import Slice, Solvers, solve_in_pool, solver_pool
 
 try:
@@ -46,7 +47,7 @@ class DaskEngine(PrefectEngine):
         except ValueError as error:
             raise BadInputError(f"{self._scheduler!r} is not the address of a Dask scheduler: {error}") from error
         except OSError as error:
-            raise TielineError(f"The Dask cluster at {self._scheduler} cannot be used: {error}") from error
+            raise ServerError(f"The Dask cluster at {self._scheduler} cannot be used: {error}") from error
         return sum(client.nthreads().values())
 
 
@@ -55,5 +56,5 @@ def _solve(turn: Slice) -> PeriodPlan | None:
         named = _solve_on_worker.with_options(task_run_name=slice_name(turn))
         plan: PeriodPlan | None = named.submit(Opaque(turn)).result().value
     except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-        raise TielineError(f"The Dask cluster could not solve the period from {turn.period.start}: {error}") from error
+        raise ServerError(f"The Dask cluster could not solve the period from {turn.period.start}: {error}") from error
     return plan

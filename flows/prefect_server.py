@@ -24,6 +24,7 @@ NO_TELEMETRY = {
 }
 _LOOPBACK = "127.0.0.1"
 _START_SECONDS = 300.0
+_STARTED_ONCE = "started"  # a file that says that the database is sound
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,18 @@ class EmbeddedServer:
             connection.request("GET", "/api/health")
             connection.getresponse()
         except (OSError, http.client.HTTPException) as error:
+            (self.home / _STARTED_ONCE).unlink(missing_ok=True)
             raise ServerError(f"Prefect's server did not start ({error}). {self.last_words()}".strip()) from error
         finally:
             connection.close()
+        (self.home / _STARTED_ONCE).touch()
 
     def last_words(self) -> str:
         return "".join((self.home / "server.log").read_text(errors="replace").splitlines()[-1:])
 
 
 class ServerError(TielineError):
-    """Prefect's server cannot be used."""
+    """Prefect's server, or the Dask cluster, cannot be used."""
 
 
 def server_is_configured() -> bool:
@@ -80,6 +83,9 @@ def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[Embedded
 @contextmanager
 def _embedded(home: Path, port: int, lasting: bool) -> Iterator[EmbeddedServer]:
     home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not (home / _STARTED_ONCE).exists():  # half made or damaged, it would stop every start from now on
+        for file in home.glob("prefect.db*"):
+            file.unlink()
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:
@@ -134,7 +140,7 @@ def _client_settings(home: Path, port: int, login: str) -> dict[str, str]:
 def _server_settings(home: Path, login: str, lasting: bool) -> dict[str, str]:
     return {
         "PREFECT_SERVER_API_AUTH_STRING": login,
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",  # it runs in `home`
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(lasting),
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",

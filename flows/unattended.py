@@ -12,6 +12,7 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.arrivals import QUIET, Snapshot, take_snapshot
 from tieline.flows.notices import Notices, try_lock
+from tieline.flows.prefect_server import ServerError
 from tieline.flows.steps import Engine, FilesChangedError, PlanJob, SettleJob
 from tieline.flows.webhook import describe, notify
 from tieline.settlement import timeline
@@ -132,11 +133,18 @@ class Desk:
             if not locked or self._notices.has_rejected("plan", day, snapshot.fingerprint):
                 return
             job = PlanJob(self.market, day, workers=self.workers, only_files=snapshot.digests, allow_late=False)
-            if self._attempt("plan", day, snapshot, lambda: self.engine.plan(job)):
+            if self._attempt("plan", day, snapshot, lambda: self._plan(job)):
                 watch.planned = snapshot.fingerprint
             else:
                 watch.retry_at = self.now() + min(watch.retry_after, left / 4)
                 watch.retry_after = min(2 * watch.retry_after, _LONGEST_RETRY)
+
+    def _plan(self, job: PlanJob) -> None:
+        try:
+            self.engine.plan(job)
+        except ServerError as error:  # the gate will not wait for it
+            self._notices.report("engine", job.day, "fallback", f"{error} Planning directly, on this machine.")
+            Engine().plan(job)
 
     def _attempt(self, topic: str, day: date, snapshot: Snapshot, run: Callable[[], object]) -> bool:
         try:

@@ -1,8 +1,8 @@
 """Solving a day's periods side by side, and sharing out the time when there is a deadline.
 
-The first pass spends about half of the time, in equal slices, so that every period has a checked answer early. When
-time is ample each period is proven there, exactly as without a deadline. What is left goes to the unproven periods,
-the largest gap first, in slices that grow because a search starts again from its root.
+The first pass shares two thirds of the time equally, so that every period has a checked answer. When time is ample
+each period is proven there, exactly as without a deadline. What is left goes to the unproven periods, the largest gap
+first, in slices that grow because a search starts again from its root.
 
 Times are those of `time.time()`, which the machines of a cluster share.
 """
@@ -24,7 +24,7 @@ from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement.workers import WorkerPool
 
-_FIRST_PASS_SHARE = 0.5
+_FIRST_PASS_SHARE = 2 / 3
 _SHORTEST_SLICE = 0.05  # seconds
 _LEAST_PATIENCE = 2.0  # seconds that a slice may overrun before its process is killed
 
@@ -134,8 +134,12 @@ class _Timetable:
         self._rules = rules
         self._solvers = solvers
         self._finish_by = finish_by
+        now = time.time()
+        seconds = math.inf if finish_by is None else finish_by - now
         # A search that is told to stop still has to check its schedules and share out the benefit.
-        self._wind_down = 0.0 if finish_by is None else min(max(0.05 * (finish_by - time.time()), 0.3), 15.0)
+        seconds -= min(max(0.05 * seconds, 0.3), 15.0)
+        self._first_pass_ends = now + _FIRST_PASS_SHARE * seconds
+        self._searches_end = now + seconds
 
     def start_from(self, plans: Sequence[PeriodPlan]) -> None:
         self._unanswered.clear()
@@ -149,14 +153,14 @@ class _Timetable:
         if self._finish_by is None:
             progress = self._unanswered.popleft() if self._unanswered else None
             return (progress, Slice(progress.period, self._rules)) if progress else None
-        left = self._finish_by - self._wind_down - time.time()
         if self._unanswered:
-            share = _FIRST_PASS_SHARE * self._equal_share(left, len(self._unanswered))
+            share = self._equal_share(self._first_pass_ends - time.time(), len(self._unanswered))
             progress = self._unanswered.popleft()
             if progress.turns or share < _SHORTEST_SLICE:
                 progress.started_at, progress.seconds = time.time(), 0.0
                 return progress, Slice(progress.period, self._rules, stop_at=-math.inf)
             return progress, self._timed_slice(progress, share, self._finish_by)
+        left = self._searches_end - time.time()
         waiting = [progress for progress in self._all if progress.waiting]
         if not waiting or left < _SHORTEST_SLICE:
             return None

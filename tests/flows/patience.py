@@ -5,11 +5,11 @@ import time
 import psutil
 
 
-def wait_until(condition, seconds=400):
+def wait_until(condition, seconds=400, pause=0.5):
     give_up_at = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < give_up_at, "it never happened"
-        time.sleep(0.1)
+        time.sleep(pause)
     return found
 
 

@@ -63,6 +63,11 @@ def test_every_period_is_answered_before_the_largest_gap_gets_more_time(simulati
     assert 90 < simulation.now <= 100
 
 
+def test_the_first_pass_is_even_and_leaves_a_third_of_the_time(simulation):
+    simulation.run([period("a", 9999) for _ in range(96)], 915)  # 15 seconds are for winding down
+    assert [seconds for _, seconds in simulation.slices[:96]] == pytest.approx([600 / 96] * 96)
+
+
 def test_a_periods_slices_grow_until_it_is_proven(simulation):
     plans = simulation.run([period("a", 30), *(period("b", 0.5) for _ in range(9))], 100)
     first, second = (seconds for name, seconds in simulation.slices if name == "a")

@@ -12,6 +12,7 @@ import pytest
 
 from tests.support.markets import OUTPUT, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import SolverError, TielineError
+from tieline.flows.prefect_server import ServerError
 from tieline.flows.steps import Engine, PlanJob, SettleJob
 from tieline.flows.unattended import Desk
 from tieline.settlement.ledger.store import open_ledger
@@ -163,6 +164,18 @@ def test_a_passing_failure_is_tried_again_and_reported_once(world, webhook):
     world.watch(eve("07:00"))
     assert len(world.records(Plan)) == 1
     assert webhook.events == [("failed", str(DAY))]
+
+
+def test_losing_prefects_server_or_the_cluster_does_not_lose_the_day(world, webhook):
+    class Unreachable(Engine):
+        def plan(self, job):
+            raise ServerError("Connection refused.")
+
+    world.engine = Unreachable()
+    write_day(world.market, DAY, periods=1)
+    world.watch(eve("07:20"))
+    assert len(world.records(Plan)) == 1
+    assert webhook.events == [("fallback", str(DAY))]
 
 
 def test_a_plan_that_is_overtaken_by_the_gate_is_not_stored(world):
