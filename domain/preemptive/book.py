@@ -1,6 +1,5 @@
 """What is known of each coalition's cost J(C): a checked schedule above it, and a proven bound below it."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,13 +32,17 @@ class CostBook:
         self.period, self.markets = period, Markets(period)
         self.everyone = frozenset(period.areas)
         self.bounds: dict[Coalition, float] = {}
+        self._neighbours = {
+            area: {other for border in period.borders if area in border.areas for other in border.areas} - {area}
+            for area in period.areas
+        }
         self._floor = _cost_without_grid(period)
         self._checked: dict[Coalition, Checked] = {}
         self._earlier: dict[Coalition, tuple[float, dict[str, float]]] = {}
 
-    def active(self, coalition: Collection[str]) -> Coalition:
+    def active(self, coalition: Coalition) -> Coalition:
         """The members that have a border with another member."""
-        return frozenset(area for border in self.period.borders if border.is_inside(coalition) for area in border.areas)
+        return frozenset(area for area in coalition if not self._neighbours[area].isdisjoint(coalition))
 
     def record(self, coalition: Coalition, found: Found) -> None:
         coalition = self.active(coalition)

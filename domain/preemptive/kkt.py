@@ -24,8 +24,8 @@ from tieline.domain.period import Period
 from tieline.domain.preemptive.freedom import Found, Freedom
 
 _FIRST_DUAL_BOUND = 10  # times the spread of energy prices
-_WIDENING = 10
-_MOST_WIDENINGS = 5
+_WIDENING = 100
+_MOST_WIDENINGS = 3
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 
 

@@ -6,9 +6,10 @@ import pytest
 from tests.support.ledgers import EARLY, edit, failure, plan, rewrite, settle, solve
 from tests.support.markets import DAY, SECOND_DAY, SURPLUS_DAY, replace_text, write_market
 from tieline.domain.errors import BadInputError
+from tieline.domain.fairness import fairness_target
 from tieline.domain.games.coalitions import parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
-from tieline.domain.planning import fairness_target, plan_period
+from tieline.domain.planning import plan_period
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.planning import prepare_plan, store_plan
 from tieline.settlement.statements.invoices import issue_invoices
