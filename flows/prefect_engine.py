@@ -44,7 +44,7 @@ class Opaque:
 
 
 class PrefectEngine(Engine):
-    closing_seconds = 4.0
+    closing_seconds = 3.0
 
     def plan(self, job: PlanJob) -> "StoredPlan":
         return self._run("plan", f"{job.market.name} {job.day}", partial(plan_day, job, self))
@@ -111,6 +111,7 @@ def require_server(seconds: float = _ANSWER_SECONDS) -> None:
 
 def flush() -> None:
     """Prefect sends events and logs in the background, and complains at exit if its server has gone."""
+    logging.raiseExceptions = False  # a slice that was given up may still try to log
     for worker in (EventsWorker, APILogWorker):
         with suppress(TimeoutError):
             worker.drain_all(timeout=_FLUSH_SECONDS)

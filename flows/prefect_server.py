@@ -9,11 +9,11 @@ import secrets
 import socket
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tieline.domain.errors import TielineError
 
@@ -58,10 +58,6 @@ class ServerError(TielineError):
     """Prefect's server, or the Dask cluster, cannot be used."""
 
 
-def server_is_configured() -> bool:
-    return bool(os.environ.get("PREFECT_API_URL"))
-
-
 @contextmanager
 def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[EmbeddedServer | None]:
     """Points Prefect at a server, and yields it if it is an embedded one, which may still be starting.
@@ -71,13 +67,16 @@ def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[Embedded
     """
     os.environ.update(NO_TELEMETRY)
     os.environ.setdefault("PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW", "ignore")
-    with tempfile.TemporaryDirectory(prefix="tieline-prefect-", ignore_cleanup_errors=True) as scratch:
-        if server_is_configured():
-            os.environ.setdefault("PREFECT_HOME", scratch)
+    with ExitStack() as stack:
+
+        def scratch() -> str:
+            return stack.enter_context(TemporaryDirectory(prefix="tieline-prefect-", ignore_cleanup_errors=True))
+
+        if os.environ.get("PREFECT_API_URL"):
+            os.environ["PREFECT_HOME"] = os.environ.get("PREFECT_HOME") or scratch()
             yield None
         else:
-            with _embedded(home or Path(scratch), port, lasting=home is not None) as server:
-                yield server
+            yield stack.enter_context(_embedded(home or Path(scratch()), port, lasting=home is not None))
 
 
 @contextmanager

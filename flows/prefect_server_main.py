@@ -10,12 +10,16 @@ import signal
 import socket
 import sys
 import threading
+from contextlib import suppress
+from pathlib import Path
+
+_OWN_FILES = ("prefect.db*", "memo_store.toml", "server.log", "login", "started")
 
 
 def _main() -> None:
     listener = socket.socket(fileno=int(sys.argv[1]))
     lasting = "--lasting" in sys.argv
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    threading.Thread(target=_stop_with_parent, args=(lasting,), daemon=True).start()
 
     gc.disable()  # the imports make no garbage, and looking for it takes a fifth of their time
     import uvicorn
@@ -44,10 +48,22 @@ async def _create_tables() -> None:
     await engine.dispose()
 
 
-def _stop_with_parent() -> None:
+def _stop_with_parent(lasting: bool) -> None:
     os.read(0, 1)  # returns when the parent closes the pipe, or dies
+    if not lasting:
+        _remove_own_files()
+        os._exit(0)
     os.kill(os.getpid(), signal.SIGTERM)
     signal.alarm(20)  # which kills, should the shutdown hang
+
+
+def _remove_own_files() -> None:
+    """A parent that was killed cannot."""
+    with suppress(OSError):
+        home = Path.cwd()
+        for file in [path for pattern in _OWN_FILES for path in home.glob(pattern)]:
+            file.unlink()
+        home.rmdir()
 
 
 if __name__ == "__main__":

@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-# Seconds kept back from a deadline; each is about three times what it takes on an idle machine.
+# Seconds kept back from a deadline; each is generous for an idle machine.
 _STORING_SECONDS = 1.0
-_STORING_SECONDS_PER_ELEMENT = 0.0002  # a line, unit or plant in a period
+_STORING_SECONDS_PER_ELEMENT = 0.0001  # a line, unit or plant in a period
 _TIMESTAMP_SECONDS = 10.0
 _SLACK = 0.02  # of the time that there is, for a machine that is busy
 

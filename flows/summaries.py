@@ -6,6 +6,7 @@ from datetime import datetime
 
 from tieline.domain.money import to_cents
 from tieline.settlement.records import PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.statements.formats import money
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ def plan_summary(stored: StoredPlan) -> Summary:
     benefits = Table(
         f"Expected benefit ({plan.market.currency})",
         ["Area", "Benefit"],
-        [[area, amount(cents)] for area, cents in plan.expected_benefit.items()]
-        + [["All areas", amount(sum(plan.expected_benefit.values()))]],
+        [[area, money(cents)] for area, cents in plan.expected_benefit.items()]
+        + [["All areas", money(sum(plan.expected_benefit.values()))]],
     )
     replaces = "" if plan.supersedes is None else f", which supersedes run {plan.supersedes}"
     heading = f"Plan for {stored.day}, {plan.market.name}: run {stored.run}{replaces}"
@@ -65,8 +66,8 @@ def settlement_summary(stored: StoredSettlement) -> Summary:
     table = Table(
         f"Day totals ({settlement.currency}); a positive transfer is received",
         ["Area", *figures],
-        [[area, *(amount(cents[area]) for cents in figures.values())] for area in totals.transfer]
-        + [["All areas", *(amount(sum(cents.values())) for cents in figures.values())]],
+        [[area, *(money(cents[area]) for cents in figures.values())] for area in totals.transfer]
+        + [["All areas", *(money(sum(cents.values())) for cents in figures.values())]],
     )
     flags = ["LATE: the plan was made after the gate."] if settlement.late else []
     if count := sum(any(each.last_resort_mw for each in period.outcomes.values()) for period in stored.periods):
@@ -95,16 +96,11 @@ def fallbacks(stored: StoredPlan) -> list[str]:
     return found
 
 
-def amount(cents: int) -> str:
-    whole, fraction = divmod(abs(cents), 100)
-    return f"{'-' if cents < 0 else ''}{whole:,}.{fraction:02}"
-
-
 def _cost_cells(period: PlannedPeriod) -> list[str]:
     plan, existing, coordinated = period.plan, period.expected_cost_existing, period.expected_cost_coordinated
     result = "proven" if plan.proven else "unproven, existing market" if plan.kept_existing else "unproven"
     cents = (existing, coordinated, to_cents(plan.lower_bound), existing - coordinated, to_cents(plan.epsilon))
-    return [result, *map(amount, cents)]
+    return [result, *map(money, cents)]
 
 
 def _plan_flags(stored: StoredPlan) -> list[str]:

@@ -26,6 +26,8 @@ app = typer.Typer(
 )
 for commands in (runs, inputs, statements, audit, analyses, operations):
     app.add_typer(commands.app)
+    for command in commands.app.registered_commands:  # or the list of commands cuts their first sentences short
+        command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
 
 
 def _print_version(asked: bool) -> None:
