@@ -41,8 +41,9 @@ def test_links_lead_somewhere():
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], link
 
 
-def test_each_equation_names_a_function_that_exists():
-    places = re.findall(r"`([\w/]+\.py)`: `(\w+)`", (ROOT / "docs" / "method.md").read_text())
+@pytest.mark.parametrize(("page", "folder"), [("method.md", ROOT / "domain"), ("architecture.md", ROOT)])
+def test_each_function_that_is_named_exists(page, folder):
+    places = re.findall(r"`([\w/]+\.py)`: `(\w+)`", (ROOT / "docs" / page).read_text())
     assert places
     for file, name in places:
-        assert re.search(rf"^(def|class) {name}\b", (ROOT / "domain" / file).read_text(), re.MULTILINE), name
+        assert re.search(rf"^(def|class) {name}\b", (folder / file).read_text(), re.MULTILINE), name
