@@ -76,6 +76,10 @@ class LinearProgram:
         solution = self._highs.getSolution()
         return np.array(solution.row_dual), np.array(solution.col_dual)
 
+    def start_from(self, twin: "LinearProgram") -> None:
+        """Take the basis of a solved program of the same shape."""
+        self._highs.setBasis(twin._highs.getBasis())
+
     def basic_variables(self) -> Indices:
         """The basis. Rows are numbered on from the last column."""
         basic = np.array(self._highs.getBasicVariables()[1], dtype=np.intp)

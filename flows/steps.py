@@ -83,14 +83,14 @@ class Engine:
 
 
 def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
-    solver_pool(job.workers)
+    pool = solver_pool(job.workers)
     from tieline.flows.summaries import fallbacks, plan_summary
     from tieline.settlement.ledger.failures import recording_failure
     from tieline.settlement.planning import PlanRequest, prepare_plan, store_plan
     from tieline.settlement.share_files import write_share_files
 
     with recording_failure(job.market, "plan", job.day):
-        request = engine.step(prepare_plan, job.market, job.day, job.method)
+        request = engine.step(prepare_plan, job.market, job.day, job.method, map_periods=pool.map)
         if isinstance(request, PlanRequest):
             _require_files(request.files, job.only_files)
             _log_notes(request.inputs.notes)

@@ -1,10 +1,9 @@
 """From the domain's results to the figures in records. Runs and replays both use these."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, Literal, TypedDict
+from typing import Literal, TypedDict
 
-from tieline.domain.markets.outcome import deliver
 from tieline.domain.markets.results import Outcome
 from tieline.domain.money import round_parts, to_cents
 from tieline.domain.plan import PeriodPlan
@@ -12,8 +11,7 @@ from tieline.domain.sharing import benefit_shares, settle_period, surplus_in_cen
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.records import REGIMES, Amounts, Cents, Market, Party, PlannedPeriod, Regime, SettledPeriod
-
-Map = Callable[..., Iterable[Any]]  # the built-in `map`, or one that works in other processes
+from tieline.settlement.workers import Map
 
 
 class PlanTotals(TypedDict):
@@ -69,6 +67,8 @@ def clear_outcomes(
     inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, map_periods: Map = map
 ) -> list[dict[Regime, Outcome]]:
     """Each period's frozen schedules on the actual output, for the regimes that the operators give no surplus for."""
+    from tieline.domain.markets.outcome import deliver  # Pyomo is slow to import, and a plan's own process needs none
+
     outcomes: list[dict[Regime, Outcome]] = [{} for _ in planned]
     rents = [inputs.settings.congestion_rent] * len(planned)
     for regime in REGIMES:

@@ -8,7 +8,8 @@ from pathlib import Path
 from tieline.domain.errors import SolverError
 from tieline.domain.plan import Method, PeriodPlan, Rules
 from tieline.settlement.figures import market_of, plan_totals, planned_periods
-from tieline.settlement.inputs.day import Day, load_day, require_markets_clear
+from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import read_plan_files
 from tieline.settlement.ledger.errors import RefusedError
 from tieline.settlement.ledger.failures import storable_message
@@ -17,6 +18,7 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.timestamps import authority_url, request_timestamp
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.records import NoPlan, Plan, PlannedPeriod, Run, Settlement, StoredPlan
+from tieline.settlement.workers import Map
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class _GatePassedError(Exception):
 
 
 def prepare_plan(
-    market_dir: Path, day: date, method: Method = "fast", now: Clock = utc_now
+    market_dir: Path, day: date, method: Method = "fast", now: Clock = utc_now, map_periods: Map = map
 ) -> PlanRequest | StoredPlan:
     """What to solve; or the stored plan, if it is for these very files and there is nothing more to do."""
     started_at = now()
@@ -57,7 +59,7 @@ def prepare_plan(
     inputs = load_day(files, day)
     if obstacle:
         raise RefusedError(obstacle)
-    require_markets_clear(inputs)
+    require_markets_clear(inputs, map_periods)
     require_signing_key(market_dir)
     authority_url()  # a bad setting is better found before the solving than after it
     earlier = tuple(period.plan for period in stored.periods) if stored and unchanged else None

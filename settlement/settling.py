@@ -7,7 +7,6 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.figures import (
-    Map,
     clear_outcomes,
     day_totals,
     settled_periods,
@@ -23,6 +22,7 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.records import NoPlan, Plan, SettledPeriod, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.workers import Map
 
 
 class ReasonNeededError(BadInputError, RefusedError):

@@ -18,6 +18,7 @@ from typing import Any, Self, TypeVar, cast
 from tieline.domain.errors import TielineError
 
 Result = TypeVar("Result")
+Map = Callable[..., Iterable[Any]]  # the built-in `map`, or a pool's
 
 _ATTEMPTS = 3  # a call that kills every process it runs in must not be redone for ever
 _EARLY_WORKERS = 4  # further ones start when there is work for them

@@ -69,7 +69,7 @@ class Recourse:
     def _clear_scenarios(self, links: Vector) -> Planes:
         market, rows, columns = self._market, self._moving_rows, self._moving_columns
         givens = np.column_stack([np.tile(links, (len(self._available), 1)), self._available])
-        self._programs = self._programs or [market.load(given) for given in givens]
+        self._programs = self._programs or self._load(givens)
         rhs = (market.rhs.slope @ givens.T).T[:, rows] + market.rhs.constant[rows]
         lower = (market.lower.slope @ givens.T).T[:, columns] + market.lower.constant[columns]
         upper = (market.upper.slope @ givens.T).T[:, columns] + market.upper.constant[columns]
@@ -89,6 +89,14 @@ class Recourse:
         heights = (costs - (slopes * givens).sum(axis=1))[:, None] + on_output @ self._available.T
         self._keep(on_links, heights)
         return Planes(self._weights @ on_links, self._weights @ heights.diagonal())
+
+    def _load(self, givens: Vector) -> list[LinearProgram]:
+        """One program for each scenario, since a scenario's basis changes little from one schedule to the next."""
+        first, *others = programs = [self._market.load(given) for given in givens]
+        first.solve()
+        for program in others:
+            program.start_from(first)
+        return programs
 
     def _keep(self, slopes: Vector, heights: Vector) -> None:
         stalest = np.argsort(self._last_used, kind="stable")[: len(slopes)]

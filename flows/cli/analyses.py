@@ -67,7 +67,7 @@ def compare(
         from tieline.settlement.analysis.compare_report import comparison_report
         from tieline.settlement.analysis.effort import announce_effort, solves_to_enumerate
         from tieline.settlement.analysis.selection import select_periods
-        from tieline.settlement.inputs.day import require_markets_clear
+        from tieline.settlement.inputs.feasibility import require_markets_clear
 
         selection = select_periods(market_dir, day, starts or ())
         periods, rules = selection.day.periods, selection.day.settings.rules
@@ -134,7 +134,7 @@ def sweep(
         from tieline.settlement.analysis.selection import select_periods
         from tieline.settlement.analysis.sweep import allowing, describe_sweep, find_border, shares_to_try
         from tieline.settlement.analysis.sweep_report import sweep_report
-        from tieline.settlement.inputs.day import require_markets_clear
+        from tieline.settlement.inputs.feasibility import require_markets_clear
 
         selection = select_periods(market_dir, day, starts or ())
         periods, rules = selection.day.periods, selection.day.settings.rules

@@ -19,9 +19,10 @@ from tieline.settlement.ledger.entries import is_canonical
 from tieline.settlement.ledger.errors import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.records import Billing, Plan, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.workers import Map
 
 
-def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: figures.Map = map) -> Verification:
+def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: Map = map) -> Verification:
     with open_market_or_bundle(folder) as ledger:
         if not ledger.index(Plan.kind, day) and not ledger.index(Settlement.kind, day):
             raise BadInputError(f"The ledger holds no plan for {day}, so there is nothing to replay.")
@@ -44,7 +45,7 @@ def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: f
 class _Replay:
     """The steps run in the order in which they are written."""
 
-    def __init__(self, ledger: Ledger, day: date, map_periods: figures.Map) -> None:
+    def __init__(self, ledger: Ledger, day: date, map_periods: Map) -> None:
         self._ledger, self._day, self._map = ledger, day, map_periods
         self._plans: dict[int, StoredPlan] = {}  # by run, as are the next
         self._inputs: dict[int, Day] = {}

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from tieline.settlement.inputs.day import PlanTables, require_markets_clear
+from tieline.settlement.inputs.day import PlanTables
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.delivery import read_delivery_tables
+from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import read_delivery_files, read_market_files, read_plan_files
 from tieline.settlement.inputs.market import MarketTables
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, Report

@@ -9,15 +9,13 @@ from datetime import date, datetime
 from tieline.domain.period import Period, Requirement, Scenario
 from tieline.settlement.inputs import layouts, limits
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.folder import day_folder
 from tieline.settlement.inputs.market import AreaInfo, Market, MarketTables
-from tieline.settlement.inputs.periods import period_labels
 from tieline.settlement.inputs.problems import Report, listed, quoted
 from tieline.settlement.inputs.reading.table import Record, Table
 from tieline.settlement.inputs.schemas import rule, unique, validate, validate_series
 from tieline.settlement.inputs.settings import Settings
 
-__all__ = ["AreaInfo", "Day", "PlanTables", "load_day", "require_markets_clear"]
+__all__ = ["AreaInfo", "Day", "PlanTables", "load_day"]
 
 _PROBABILITY_TOLERANCE = 1e-5  # thirds written to six places pass, and are scaled to sum to 1
 _OFFER = [column.name for column in layouts.OFFER_COLUMNS]
@@ -72,25 +70,6 @@ class PlanTables:
             if label in self.planned
         )
         return Day(self._day, market.settings, market.areas, periods, self._report.notes)
-
-
-def require_markets_clear(day: Day) -> None:
-    """Refuse a day on which the existing market has no solution: there would be nothing to measure savings from."""
-    from tieline.domain.markets.shortfalls import find_shortfalls
-
-    report = Report()
-    labels = period_labels(tuple(period.start for period in day.periods))
-    for period in day.periods:
-        for short in find_shortfalls(period):
-            amount = f"{short.missing_mw:.6g} MW"
-            lack = (
-                f"must produce {amount} more than it can use or export"
-                if short.product == "demand"
-                else f"is short of {amount} of {short.product}"
-            )
-            cause = f"the existing market cannot clear at {labels[period.start]}: area {quoted(short.area)} {lack}"
-            report.problem(day_folder(day.day), cause)
-    report.raise_problems()
 
 
 def _read_demand(source: DayTables, grid: MarketTables, report: Report) -> Table | None:

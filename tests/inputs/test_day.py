@@ -17,7 +17,8 @@ from tests.support.markets import (
     write_market,
 )
 from tieline.domain.period import Border, Line, Requirement, Scenario, Unit
-from tieline.settlement.inputs.day import AreaInfo, require_markets_clear
+from tieline.settlement.inputs.day import AreaInfo
+from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import list_days, missing_delivery_files, missing_plan_files
 from tieline.settlement.inputs.problems import InputProblems, MissingInput
 
