@@ -1,12 +1,11 @@
 """A linear program that stays loaded in HiGHS, so that each solve starts from the last one's basis."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from tieline.domain.errors import SolverError
 
@@ -53,18 +52,21 @@ class LinearProgram:
             starts, values = np.searchsorted(rows, np.arange(len(matrix))), matrix[rows, columns]
         else:
             starts, columns, values = matrix.indptr[:-1], matrix.indices, matrix.data
-        if self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values) == _ERROR:
+        if (
+            self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values)
+            == highspy.HighsStatus.kError
+        ):
             raise SolverError("HiGHS refused a constraint; an input is too large to compute with")
 
     def delete_rows(self, rows: Indices) -> None:
         self._highs.deleteRows(len(rows), rows)
 
     def solve(self, cutoff: float = np.inf) -> float | None:
-        """The least cost; or None if there is no solution, or if the solver sees early that none is under `cutoff`."""
+        """The least cost; or None if there is no solution, or the solver sees that none is under `cutoff`."""
         self._set(objective_bound=cutoff)
         self._highs.run()
         status = self._highs.getModelStatus()
-        if status != _Status.kOptimal and status not in _NO_SOLUTION:
+        if status not in (_Status.kOptimal, _Status.kObjectiveBound) and not self._is_shown_infeasible():
             status = self._solve_afresh()
         return None if status in _NO_SOLUTION else float(self._highs.getObjectiveValue())
 
@@ -85,6 +87,17 @@ class LinearProgram:
         basic = np.array(self._highs.getBasicVariables()[1], dtype=np.intp)
         return np.where(basic >= 0, basic, len(self.columns) - 1 - basic)
 
+    def _is_shown_infeasible(self) -> bool:
+        """From a warm start HiGHS can call a feasible program infeasible, so its Farkas certificate is checked."""
+        if self._highs.getModelStatus() != _Status.kInfeasible or not self._highs.getDualRayExist()[1]:
+            return False
+        program = self._highs.getLp()
+        entries = program.a_matrix_
+        layout = csc_array if entries.format_ == highspy.MatrixFormat.kColwise else csr_array
+        matrix = layout((entries.value_, entries.index_, entries.start_), shape=(program.num_row_, program.num_col_))
+        bounds = (program.col_lower_, program.col_upper_, program.row_lower_, program.row_upper_)
+        return proves_infeasible(np.array(self._highs.getDualRay()[2]), matrix, *map(np.array, bounds))
+
     def _solve_afresh(self) -> Any:
         """A warm start can run into numerical trouble that a cold one avoids."""
         for options in ({}, {"presolve": "on"}, {"solver": "ipm"}):
@@ -102,64 +115,13 @@ class LinearProgram:
             self._highs.setOptionValue(name, value)
 
 
-_ERROR = highspy.HighsStatus.kError
-
-
-class ProgramBuilder:
-    """Collects columns and rows. Fixed columns are folded into the rows' bounds, and idle rows are left out."""
-
-    def __init__(self) -> None:
-        self.cost: list[float] = []
-        self.lower: list[float] = []
-        self.upper: list[float] = []
-        self.row_lower: list[float] = []
-        self.row_upper: list[float] = []
-        self._starts = [0]
-        self._columns: list[int] = []
-        self._values: list[float] = []
-
-    def add_columns(self, lower: Vector, upper: Vector, cost: Vector | float = 0.0) -> Indices:
-        first = len(self.cost)
-        self.lower += lower.tolist()
-        self.upper += upper.tolist()
-        self.cost += np.broadcast_to(cost, len(lower)).tolist()
-        return np.arange(first, len(self.cost))
-
-    def add_column(self, lower: float, upper: float, cost: float = 0.0) -> int:
-        self.lower.append(lower)
-        self.upper.append(upper)
-        self.cost.append(cost)
-        return len(self.cost) - 1
-
-    def add_row(self, terms: Iterable[tuple[int, float]], lower: float = -np.inf, upper: float = np.inf) -> None:
-        """Add a row, unless the columns' bounds imply it. Each column may appear once."""
-        free, least, most = [], 0.0, 0.0
-        for column, weight in terms:
-            low, high = weight * self.lower[column], weight * self.upper[column]
-            if weight == 0:
-                continue
-            if low == high:
-                lower, upper = lower - low, upper - low
-            else:
-                free.append((column, weight))
-                least, most = least + min(low, high), most + max(low, high)
-        if least < lower - 1e-9 or most > upper + 1e-9:
-            self.keep_row(free, lower, upper)
-
-    def keep_row(self, terms: Iterable[tuple[int, float]], lower: float, upper: float) -> int:
-        """Add a row as it is, and give its number."""
-        for column, weight in terms:
-            self._columns.append(column)
-            self._values.append(weight)
-        self._starts.append(len(self._columns))
-        self.row_lower.append(lower)
-        self.row_upper.append(upper)
-        return len(self.row_lower) - 1
-
-    def matrix(self) -> csr_array:
-        arrays = (np.array(self._values), np.array(self._columns, dtype=np.intp), np.array(self._starts))
-        return csr_array(arrays, shape=(len(self.row_lower), len(self.cost)))
-
-    def build(self) -> LinearProgram:
-        cost, lower, upper = np.array(self.cost), np.array(self.lower), np.array(self.upper)
-        return LinearProgram(cost, lower, upper, self.matrix(), np.array(self.row_lower), np.array(self.row_upper))
+def proves_infeasible(
+    weights: Vector, matrix: csr_array, lower: Vector, upper: Vector, row_lower: Vector, row_upper: Vector
+) -> bool:
+    """Whether the rows, added up with these weights, demand more than any x within its bounds can give."""
+    weights = np.where(np.abs(weights) > 1e-9 * np.abs(weights).max(), weights, 0) / np.abs(weights).max()
+    combined = weights @ matrix
+    rows, columns = weights != 0, np.abs(combined) > 1e-12
+    demanded = weights[rows] @ np.where(weights > 0, row_lower, row_upper)[rows]
+    possible = combined[columns] @ np.where(combined > 0, upper, lower)[columns]
+    return bool(demanded - possible > ZERO_MW)

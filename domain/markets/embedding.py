@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from tieline.domain.linear import Indices, ProgramBuilder, Vector
+from tieline.domain.builder import ProgramBuilder
+from tieline.domain.linear import Indices, Vector
 from tieline.domain.markets.program import Affine, MarketProgram
 
 Terms = Sequence[tuple[int, float]]

@@ -4,7 +4,10 @@ The ledger stores these classes field by field, so a field's name is part of the
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
+Regime = Literal["existing", "coordinated"]
+REGIMES: tuple[Regime, ...] = ("existing", "coordinated")
 MARKETS = ("reserve", "day-ahead", "balancing")
 SURPLUS_PARTS = ("consumer_surplus", "producer_surplus", "congestion_rent")
 

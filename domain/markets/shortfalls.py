@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tieline.domain.builder import ProgramBuilder
 from tieline.domain.errors import SolverError
-from tieline.domain.linear import ZERO_MW, ZERO_PRICE, ProgramBuilder, Vector
+from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import Terms, embed
 from tieline.domain.markets.results import Shortfall

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tieline.domain.builder import ProgramBuilder
 from tieline.domain.errors import SolverError
-from tieline.domain.linear import ZERO_MW, Indices, Mask, ProgramBuilder, Vector
+from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import DIRECTIONS

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Indices, Mask, ProgramBuilder, Vector
+from tieline.domain.builder import ProgramBuilder
+from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.program import Quantities

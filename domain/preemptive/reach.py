@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tieline.domain.linear import ZERO_MW, Indices, Mask, ProgramBuilder, Vector
+from tieline.domain.builder import ProgramBuilder
+from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 
 _GENEROSITY_MW = 10 * ZERO_MW  # a basis that is visited in vain costs time; one lost to rounding would cost the proof
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.domain.linear import ZERO_MW, Indices, Mask, ProgramBuilder, Vector
+from tieline.domain.builder import ProgramBuilder
+from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
 from tieline.domain.preemptive.freedom import Freedom

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tieline.domain.linear import Mask, ProgramBuilder, Vector
+from tieline.domain.builder import ProgramBuilder
+from tieline.domain.linear import Mask, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.program import Quantities
 from tieline.domain.preemptive.branching import FlagBranching, Node, split_patterns

@@ -1,0 +1,44 @@
+import highspy
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+
+from tieline.domain.linear import LinearProgram, proves_infeasible
+
+MATRIX = csr_array([[1.0, 1.0], [1.0, -1.0]])
+
+
+def bounds(least_sum, most_x=1.0):
+    """x + y ≥ least_sum and x = y, with y from 0 to 1."""
+    return np.zeros(2), np.array([most_x, 1.0]), np.array([least_sum, 0.0]), np.array([np.inf, 0.0])
+
+
+@pytest.mark.parametrize(
+    ("weights", "least_sum", "most_x", "proves"),
+    [
+        ([1, 0], 3, 1, True),
+        ([1, 0], 2, 1, False),
+        ([-1, 0], 3, 1, False),
+        ([1, 0], 3, np.inf, False),
+        ([1, -1], 3, np.inf, True),
+    ],
+)
+def test_a_certificate_of_infeasibility(weights, least_sum, most_x, proves):
+    assert proves_infeasible(np.array(weights, dtype=float), MATRIX, *bounds(least_sum, most_x)) == proves
+
+
+def program(least_sum):
+    lower, upper, row_lower, row_upper = bounds(least_sum)
+    return LinearProgram(np.array([1.0, 2.0]), lower, upper, MATRIX, row_lower, row_upper)
+
+
+def test_an_infeasible_program_has_no_cost():
+    assert program(3).solve() is None
+
+
+def test_a_false_report_of_infeasibility_is_not_believed(monkeypatch):
+    false_reports, true_report = [highspy.HighsModelStatus.kInfeasible] * 2, highspy.Highs.getModelStatus
+    monkeypatch.setattr(
+        highspy.Highs, "getModelStatus", lambda highs: false_reports.pop() if false_reports else true_report(highs)
+    )
+    assert program(1).solve() == pytest.approx(1.5)
