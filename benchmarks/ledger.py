@@ -21,7 +21,7 @@ from pathlib import Path
 from statistics import median
 from unittest.mock import patch
 
-from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS, BorderValue, Outcome, Schedule, ScheduleCost
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, BorderValue, Outcome, Schedule, ScheduleCost
 from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
 from tieline.settlement import figures, records
 from tieline.settlement.inputs.delivery import Delivery
@@ -102,7 +102,7 @@ class Year:
     def __init__(self, market: Path) -> None:
         self.market = market
         self.planned = figures.planned_periods([period_plan() for _ in range(PERIODS)])
-        outcomes = [{regime: outcome() for regime in records.REGIMES} for _ in range(PERIODS)]
+        outcomes = [{regime: outcome() for regime in REGIMES} for _ in range(PERIODS)]
         self.settled = figures.settled_periods(self.planned, Delivery(None, {}, ()), outcomes)
         self.totals = figures.day_totals(self.settled)
         # "body" sorts first in a record, and "day" next.
@@ -140,7 +140,7 @@ class Year:
                 late=True,
                 currency="EUR",
                 settled_at=START,
-                sources=dict.fromkeys(records.REGIMES, "actuals"),
+                sources=dict.fromkeys(REGIMES, "actuals"),
                 period_count=PERIODS,
                 totals=self.totals,
                 transfer_change=self.totals.transfer,

@@ -1,6 +1,6 @@
 """Times one area's statement: rendering the PDF and the HTML, signing both, and verifying them.
 
-    python benchmarks/statements.py [MARKET --day YYYY-MM-DD]
+    python -m benchmarks.statements [MARKET --day YYYY-MM-DD]
 
 With no market, it settles a day of 96 periods on the starter market. A market that is named must have that day
 settled. It is only read: the signing key is made in a temporary folder.

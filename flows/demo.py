@@ -7,11 +7,12 @@ from typing import Any
 from tieline.domain.errors import TielineError
 from tieline.flows.engines import open_engine
 from tieline.flows.steps import PlanJob, SettleJob
-from tieline.flows.summaries import Summary, Table
+from tieline.flows.summaries import Summary
 from tieline.flows.terminal import print_summary
 from tieline.settlement.documents import plan_document, settlement_document
 from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
 from tieline.settlement.records import StoredPlan, StoredSettlement
+from tieline.settlement.tables import Table
 
 
 @dataclass(frozen=True)

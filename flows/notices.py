@@ -13,8 +13,8 @@ from datetime import date
 from pathlib import Path
 
 from tieline.flows.webhook import Event, notify
+from tieline.settlement.files import write_whole
 from tieline.settlement.ledger.secrets import without_secrets
-from tieline.settlement.statements.files import write_whole
 
 STATE_FOLDER = ".tieline"
 

@@ -14,6 +14,7 @@ from tieline.domain.errors import TielineError
 from tieline.domain.plan import Method, PeriodPlan
 from tieline.flows.terminal import progress_bar
 from tieline.flows.webhook import notify
+from tieline.settlement.formats import counted
 from tieline.settlement.solving import Solvers, solve_periods, solver_pool
 from tieline.settlement.timeline import planning_deadline
 
@@ -129,8 +130,9 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
 
 
 def verify_ledger(market: Path, engine: Engine) -> None:
-    from tieline.flows.summaries import Summary, Table
+    from tieline.flows.summaries import Summary
     from tieline.settlement.audit.verification import verify
+    from tieline.settlement.tables import Table
 
     result = engine.step(verify, market)
     rows = [[f"{check.number}. {check.title}", check.status, check.detail] for check in result.checks]
@@ -145,7 +147,7 @@ def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodP
     finish_by = (
         deadline.timestamp() - _seconds_kept_back(request, deadline) - engine.closing_seconds if deadline else None
     )
-    _log.info("Planning %s: %s.", job.day, "1 period" if len(periods) == 1 else f"{len(periods)} periods")
+    _log.info("Planning %s: %s.", job.day, counted(len(periods), "period"))
     with progress_bar("Solving", len(periods)) as update:
 
         def show(plans: Sequence[PeriodPlan]) -> None:

@@ -2,19 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 from tieline.domain.money import to_cents
+from tieline.settlement.formats import money, period_labels
 from tieline.settlement.records import PlannedPeriod, StoredPlan, StoredSettlement
-from tieline.settlement.statements.formats import money
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: int = 1
+from tieline.settlement.tables import Table
 
 
 @dataclass(frozen=True)
@@ -26,7 +18,7 @@ class Summary:
 
 def plan_summary(stored: StoredPlan) -> Summary:
     plan, periods = stored.plan, stored.periods
-    labels = _period_labels([period.plan.period_start for period in periods])
+    labels = period_labels([period.plan.period_start for period in periods])
     borders = list(periods[0].plan.coordinated.reserve_share)
     shares = Table(
         "Share of each border set aside for reserve (χ)",
@@ -113,8 +105,3 @@ def _plan_flags(stored: StoredPlan) -> list[str]:
     if count := sum(any(cost.last_resort_mw > 0 for cost in pair) for pair in costs):
         flags.append(f"In {count} of {len(periods)} periods a scenario needs the last resort to balance.")
     return flags
-
-
-def _period_labels(starts: Sequence[datetime]) -> list[str]:
-    clock_changes = len({start.utcoffset() for start in starts}) > 1
-    return [start.strftime("%H:%M%z" if clock_changes else "%H:%M") for start in starts]

@@ -19,7 +19,7 @@ def print_summary(summary: "Summary") -> None:
         print(*map(printable, summary.flags), sep="\n", end="\n\n")
 
 
-def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     """Columns after the first `text_columns` hold figures. No cell is cut short, or read as markup."""
     from rich import box
     from rich.console import Console
@@ -29,7 +29,7 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
     for position, column in enumerate(columns):
         table.add_column(printable(column), justify="left" if position < text_columns else "right")
     for row in rows:
-        table.add_row(*map(printable, row))
+        table.add_row(*(printable(str(cell)) for cell in row))
     console = Console(markup=False, emoji=False, highlight=False, width=_UNLIMITED_WIDTH)
     console.print(printable(title), style="bold")
     console.print(table)

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Literal, TypedDict
 
-from tieline.domain.markets.results import Outcome
+from tieline.domain.markets.results import REGIMES, Outcome, Regime
 from tieline.domain.money import round_parts, to_cents
 from tieline.domain.plan import PeriodPlan
 from tieline.domain.sharing import benefit_shares, settle_period, surplus_in_cents
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.records import REGIMES, Amounts, Cents, Market, Party, PlannedPeriod, Regime, SettledPeriod
+from tieline.settlement.records import Amounts, Cents, Market, Party, PlannedPeriod, SettledPeriod
 from tieline.settlement.workers import Map
 
 

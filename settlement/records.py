@@ -10,11 +10,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
 
-from tieline.domain.markets.results import Outcome
+from tieline.domain.markets.results import Outcome, Regime
 from tieline.domain.plan import PeriodPlan, Rules
-
-Regime = Literal["existing", "coordinated"]
-REGIMES: tuple[Regime, ...] = ("existing", "coordinated")
 
 Cents = dict[str, int]  # by area
 Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part

@@ -5,10 +5,10 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from tieline.settlement.files import write_whole
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.records import NoPlan, StoredPlan
-from tieline.settlement.statements.files import write_whole
 
 _FORMAT = "tieline-shares/1"
 

@@ -205,7 +205,7 @@ def _publish(document: "Document", report: "Report", html: Path | None, as_json:
 def _print_report(report: "Report") -> None:
     from textwrap import fill
 
-    from tieline.settlement.analysis.report import Table
+    from tieline.settlement.tables import Table
 
     def print_text(text: str) -> None:
         print(fill(printable(text), _TEXT_WIDTH, break_long_words=False, break_on_hyphens=False), end="\n\n")

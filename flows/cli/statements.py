@@ -85,8 +85,9 @@ def invoice(
     Example: tieline invoice market --month 2026-01
     """
     from tieline.domain.money import format_cents
+    from tieline.settlement.formats import money
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.statements.formats import date_ranges, money
+    from tieline.settlement.statements.formats import date_ranges
     from tieline.settlement.statements.invoices import issue_invoices
 
     with recording_failure(market, "invoice"):

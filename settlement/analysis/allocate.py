@@ -7,7 +7,8 @@ from tieline.domain.games import GameError, nucleolus
 from tieline.settlement.analysis.game_file import read_game
 from tieline.settlement.analysis.game_report import HOW_TO_READ, game_blocks
 from tieline.settlement.analysis.game_summary import allocate_by_each_mechanism, summarise
-from tieline.settlement.analysis.report import Document, Report, Section, counted
+from tieline.settlement.analysis.report import Document, Report, Section
+from tieline.settlement.formats import counted
 
 _SIGNIFICANT_DIGITS = 5
 _MOST_PLAYERS_UNFOLDED = 6

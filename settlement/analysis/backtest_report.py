@@ -5,18 +5,9 @@ from datetime import date
 from decimal import Decimal
 from itertools import accumulate, groupby
 
-from tieline.settlement.analysis.report import (
-    BarChart,
-    Block,
-    Document,
-    LineChart,
-    Point,
-    Report,
-    Section,
-    Table,
-    counted,
-    money,
-)
+from tieline.settlement.analysis.report import BarChart, Block, Document, LineChart, Point, Report, Section, money
+from tieline.settlement.formats import counted
+from tieline.settlement.tables import Table
 
 _MOST_DAYS_UNFOLDED = 31
 _KINDS = {"Expected": "expected", "Realised": "realised"}
@@ -112,7 +103,7 @@ def _day_table(days: list[Document]) -> Table:
         ]
         for day in days
     ]
-    return Table("All areas together", ["Day", "Plan", "Revision", *_KINDS, "Difference", "Fund"], rows, 2)
+    return Table("All areas together", ["Day", "Plan", "Revision", *_KINDS, "Difference", "Fund"], rows, text_columns=2)
 
 
 def _area(area: str, all_days: list[Document]) -> list[Block]:

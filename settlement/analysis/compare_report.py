@@ -1,18 +1,9 @@
 """The report of `tieline compare`."""
 
 from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES, game_blocks
-from tieline.settlement.analysis.report import (
-    BarChart,
-    Block,
-    Document,
-    LineChart,
-    Report,
-    Section,
-    Table,
-    clock_times,
-    counted,
-    money,
-)
+from tieline.settlement.analysis.report import BarChart, Block, Document, LineChart, Report, Section, clock_times, money
+from tieline.settlement.formats import counted
+from tieline.settlement.tables import Table
 
 
 def comparison_report(document: Document) -> Report:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from tieline.settlement.analysis.report import BarChart, Block, Document, Table
+from tieline.settlement.analysis.report import BarChart, Block, Document
+from tieline.settlement.tables import Table
 
 MECHANISM_NAMES = {
     "least-core-marginal": "Least core, toward marginal",
@@ -37,7 +38,12 @@ def game_blocks(summary: Document, show: Callable[[Any], str], allocated: str, v
     ]
     return [
         _verdict(summary, show),
-        Table(f"{allocated} by mechanism", ["Mechanism", "Would leave", "Largest excess", *players, "Sum"], rows, 2),
+        Table(
+            f"{allocated} by mechanism",
+            ["Mechanism", "Would leave", "Largest excess", *players, "Sum"],
+            rows,
+            text_columns=2,
+        ),
         BarChart(allocated, players, {name: list(map(show, parts.values())) for name, parts in allocations.items()}),
         BarChart("Largest excess: above zero, a coalition would leave", list(allocations), {"Excess": excesses}),
         Table(

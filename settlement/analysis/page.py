@@ -3,21 +3,15 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from tieline.settlement.analysis.charts import bar_layout, line_layout
-from tieline.settlement.analysis.report import BarChart, Report, Table
+from tieline.settlement.analysis.report import BarChart, Report
 from tieline.settlement.inputs.writing import write_files
+from tieline.settlement.pages import page_templates
+from tieline.settlement.tables import Table
 
 
 def write_page(report: Report, path: Path) -> None:
-    environment = Environment(
-        loader=PackageLoader("tieline.templates", "reports"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = page_templates("reports")
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["bar_chart"] = lambda block: isinstance(block, BarChart)
     environment.globals.update(bar_layout=bar_layout, line_layout=line_layout)

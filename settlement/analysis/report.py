@@ -2,19 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from tieline.settlement.formats import period_labels
+from tieline.settlement.tables import Table
+
 Document = dict[str, Any]  # what `--json` prints
 Point = tuple[float, float | None]  # a line breaks where there is no value
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: int = 1  # the rest hold figures
 
 
 @dataclass(frozen=True)
@@ -57,12 +53,5 @@ def money(amount: str | Decimal) -> str:
     return f"{Decimal(amount):,.2f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def clock_times(periods: Sequence[Document]) -> list[str]:
-    """Each period's local start time, with its offset only where the clocks go back and a time comes twice."""
-    starts = [period["period_start"] for period in periods]
-    times = [start[11:16] for start in starts]
-    return [time + start[-6:] if times.count(time) > 1 else time for time, start in zip(times, starts, strict=True)]
+    return period_labels([datetime.fromisoformat(period["period_start"]) for period in periods])

@@ -2,18 +2,9 @@
 
 from decimal import Decimal
 
-from tieline.settlement.analysis.report import (
-    Block,
-    Document,
-    LineChart,
-    Point,
-    Report,
-    Section,
-    Table,
-    clock_times,
-    counted,
-    money,
-)
+from tieline.settlement.analysis.report import Block, Document, LineChart, Point, Report, Section, clock_times, money
+from tieline.settlement.formats import counted
+from tieline.settlement.tables import Table
 
 _COSTS = {
     "reserve_cost": "Reserve",

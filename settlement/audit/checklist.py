@@ -52,7 +52,3 @@ def run_checklist(steps: Sequence[Step]) -> Verification:
         except (LookupError, ValueError) as error:  # a forged record may name an area that does not exist, say
             checks.append(Check(number, title, "failed", f"The records do not fit together: {error!r}."))
     return Verification(tuple(checks))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

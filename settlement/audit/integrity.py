@@ -8,7 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from tieline.settlement.audit.bundle import Bundle, proof_path
-from tieline.settlement.audit.checklist import NotApplicableError, counted
+from tieline.settlement.audit.checklist import NotApplicableError
+from tieline.settlement.formats import counted
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
 from tieline.settlement.ledger.entries import Entry, is_canonical

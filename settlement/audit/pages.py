@@ -4,27 +4,21 @@ from collections.abc import Iterator
 from datetime import date
 from importlib.metadata import version
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from tieline.settlement.audit.bundle import HEAD, LEAVES, Bundle, record_path
+from tieline.settlement.audit.cells import facts
 from tieline.settlement.audit.day_pages import INDEX, DayPages, Page, file_links, run_table
-from tieline.settlement.audit.tables import Cell, Link, Table, facts
+from tieline.settlement.formats import money
 from tieline.settlement.ledger.checkpoints import to_base64
+from tieline.settlement.pages import page_templates
 from tieline.settlement.records import Billing, Invoice, Key, Plan, Run
-from tieline.settlement.statements.formats import money
+from tieline.settlement.tables import Cell, Link, Table
 
 _STYLE = "pages/style.css"
 
 
 def render_pages(bundle: Bundle) -> Iterator[tuple[str, str]]:
     """Each page's path and text. Only one day is in memory at a time."""
-    templates = Environment(
-        loader=PackageLoader("tieline.templates", "audit"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = page_templates("audit")
     templates.tests["link"] = lambda cell: isinstance(cell, Link)
     newest = bundle.latest(Plan)
     market = newest.record.market.name if newest else "Tieline"

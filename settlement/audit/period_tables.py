@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 
 from tieline.domain.games.coalitions import excess, parse_coalition
-from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan
-from tieline.settlement.audit.tables import Table, amount, quantity
+from tieline.settlement.audit.cells import amount, quantity
 from tieline.settlement.figures import day_totals
-from tieline.settlement.records import REGIMES, Amounts, PlannedPeriod, Regime, SettledPeriod
-from tieline.settlement.statements.formats import money
+from tieline.settlement.formats import money
+from tieline.settlement.records import Amounts, PlannedPeriod, SettledPeriod
+from tieline.settlement.tables import Table
 
 _SHARE_BASIS = {
     "period": "The share is the expected benefit divided by the expected saving.",

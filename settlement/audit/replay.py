@@ -11,8 +11,9 @@ from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement import figures
 from tieline.settlement.audit.bundle import open_market_or_bundle
-from tieline.settlement.audit.checklist import NotApplicableError, Verification, counted, run_checklist
+from tieline.settlement.audit.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.audit.recomputing import allocation_faults, differences, market_faults, solving_faults
+from tieline.settlement.formats import counted
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.ledger.entries import is_canonical

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from tieline.settlement.audit import history
 from tieline.settlement.audit.bundle import Bundle, open_market_or_bundle
-from tieline.settlement.audit.checklist import Check, NotApplicableError, Step, Verification, counted, run_checklist
+from tieline.settlement.audit.checklist import Check, NotApplicableError, Step, Verification, run_checklist
 from tieline.settlement.audit.integrity import LogAudit
+from tieline.settlement.formats import counted
 from tieline.settlement.ledger.errors import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 

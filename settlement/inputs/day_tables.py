@@ -8,7 +8,7 @@ from typing import Any
 from tieline.settlement.inputs.folder import day_folder, find_tables
 from tieline.settlement.inputs.layouts import output_layout
 from tieline.settlement.inputs.market import conventions_of
-from tieline.settlement.inputs.periods import local_time, period_labels, period_starts
+from tieline.settlement.inputs.periods import labels_by_start, local_time, period_starts
 from tieline.settlement.inputs.problems import Report, listed, quoted
 from tieline.settlement.inputs.reading.table import Layout, Table, read_table
 from tieline.settlement.inputs.schemas import unique, validate, validate_series
@@ -24,7 +24,7 @@ class DayTables:
         self.paths = find_tables(files, day_folder(day), report)
         self.labels: dict[datetime, str] = {}  # stays empty if the settings are too faulty to tell the periods
         if self._conventions.zone and self._minutes:
-            self.labels = period_labels(period_starts(day, self._conventions.zone, self._minutes))
+            self.labels = labels_by_start(period_starts(day, self._conventions.zone, self._minutes))
 
     def read(self, name: str, layout: Layout, *, required: bool = False) -> Table | None:
         path = self.paths.get(name)

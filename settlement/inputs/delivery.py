@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
-from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
 from tieline.settlement.inputs import layouts
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_tables import DayTables
@@ -67,7 +67,7 @@ def read_delivery_tables(
         source.refuse_other_periods(surplus, planned)
         _check_surplus(surplus, planned, areas or [], report)
     actuals = None
-    if "actuals" in source.paths or _regimes(surplus) != layouts.REGIMES:
+    if "actuals" in source.paths or _regimes(surplus) != REGIMES:
         actuals = source.read_output("actuals", capacity_mw)
     if actuals is not None:
         source.require_periods(actuals, planned)
@@ -77,7 +77,7 @@ def read_delivery_tables(
 
 def _regimes(surplus: Table | None) -> tuple[str, ...]:
     given = {record["regime"] for record in surplus.records} if surplus else set()
-    return tuple(regime for regime in layouts.REGIMES if regime in given)
+    return tuple(regime for regime in REGIMES if regime in given)
 
 
 def _check_surplus(table: Table, planned: list[str], areas: list[str], report: Report) -> None:

@@ -2,13 +2,12 @@
 
 from collections.abc import Collection
 
-from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.reading.layout import Column, Layout
 
 Names = Collection[str] | None
 
-REGIMES = ("existing", "coordinated")
 OFFER_COLUMNS = (
     Column("capacity_mw", "mw"),
     Column("energy_price", "money"),

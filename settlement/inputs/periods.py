@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 from tieline.domain.errors import BadInputError
+from tieline.settlement.formats import period_labels
 from tieline.settlement.inputs import limits
 
 
@@ -19,10 +20,5 @@ def period_starts(day: date, zone: tzinfo, minutes: int) -> tuple[datetime, ...]
     return tuple(local_time(first + index * step, zone) for index in range((end - first) // step))
 
 
-def period_labels(starts: tuple[datetime, ...]) -> dict[datetime, str]:
-    """How messages name each period: by its local time, with the offset where that time comes twice."""
-    clock = [f"{start:%H:%M}" for start in starts]
-    return {
-        start: shown if clock.count(shown) == 1 else start.timetz().isoformat("minutes")
-        for start, shown in zip(starts, clock, strict=True)
-    }
+def labels_by_start(starts: tuple[datetime, ...]) -> dict[datetime, str]:
+    return dict(zip(starts, period_labels(starts), strict=True))

@@ -1,7 +1,6 @@
 """The files that hold the ledger's signing keys: `keys/ledger-ID.key`, private, and `keys/ledger-ID.pub`."""
 
 import os
-import tempfile
 from pathlib import Path
 
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -9,6 +8,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from tieline.domain.errors import BadInputError
+from tieline.settlement.files import write_whole
 from tieline.settlement.ledger.checkpoints import VerifierKey
 from tieline.settlement.ledger.errors import LedgerError
 
@@ -29,9 +29,9 @@ def new_key(market_dir: Path, origin: str, own_key: Path | None) -> Ed25519Priva
         pem = private_key.private_bytes(
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
         )
-        _write(public_file.with_suffix(".key"), pem, 0o600)
+        write_whole(public_file.with_suffix(".key"), pem, mode=0o600)
     if public_file.parent.exists():
-        _write(public_file, f"{key}\n".encode(), 0o644)
+        write_whole(public_file, f"{key}\n".encode())
     return private_key
 
 
@@ -75,16 +75,3 @@ def _read_private_key(path: Path) -> Ed25519PrivateKey:
     if not isinstance(key, Ed25519PrivateKey):
         raise BadInputError(f"{path}: the ledger's key must be an Ed25519 private key in PEM, with no password.")
     return key
-
-
-def _write(path: Path, content: bytes, mode: int) -> None:
-    try:
-        path.parent.mkdir(exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:  # owner only from birth
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        Path(file.name).chmod(mode)
-        Path(file.name).replace(path)
-    except OSError as error:
-        raise LedgerError(f"{path} cannot be written: {error.strerror}.") from error

@@ -6,13 +6,13 @@ from datetime import date
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
-from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
+from tieline.settlement.files import write_whole
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.records import REGIMES, Settlement
+from tieline.settlement.records import Settlement
 from tieline.settlement.statements import parties, publications
 from tieline.settlement.statements.documents import Figures
 from tieline.settlement.statements.figures import SettledDay, read_settled_day
-from tieline.settlement.statements.files import write_whole
 from tieline.settlement.statements.names import file_stem
 from tieline.settlement.statements.settlement_report import settlement_report
 from tieline.settlement.statements.sheets import Cell, Money, Sheet, to_csv, to_xlsx

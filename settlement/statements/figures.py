@@ -5,7 +5,7 @@ from datetime import date, datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
+from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS, Regime
 from tieline.domain.money import to_cents
 from tieline.domain.period import border_name
 from tieline.domain.plan import PeriodPlan
@@ -34,7 +34,7 @@ class SettledDay:
         before = self.replaced.settlement.totals if self.replaced else None
         return area_figures(self.settled.settlement.totals, area, before.transfer[area] if before else 0)
 
-    def regime(self, area: str, regime: records.Regime) -> Regime:
+    def regime(self, area: str, regime: Regime) -> Regime:
         surpluses = [period.surplus[regime][area] for period in self.settled.periods]
         markets = []
         for market in MARKETS:

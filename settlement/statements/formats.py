@@ -4,13 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
+from tieline.settlement.formats import money
+
 # Spelt out here, because `strftime` would follow the machine's locale.
 _MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
-
-
-def money(cents: int) -> str:
-    units, rest = divmod(abs(cents), 100)
-    return f"{'-' if cents < 0 else ''}{units:,}.{rest:02d}"
 
 
 def number(value: float, digits: int = 1) -> str:

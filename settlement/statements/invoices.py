@@ -20,8 +20,8 @@ from tieline.settlement.statements.billing import (
     settlement_of,
     unbilled_days,
 )
+from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import Invoice, InvoiceLine, Payment
-from tieline.settlement.statements.files import restore_files
 from tieline.settlement.statements.names import file_stem
 from tieline.settlement.statements.press import Press
 from tieline.settlement.statements.sheets import Money, Sheet, to_csv

@@ -9,9 +9,9 @@ from tieline.settlement import records
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
+from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import Statement
 from tieline.settlement.statements.figures import SettledDay, read_settled_day
-from tieline.settlement.statements.files import restore_files
 from tieline.settlement.statements.names import file_stem
 
 

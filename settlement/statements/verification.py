@@ -14,11 +14,11 @@ from cryptography import x509
 from pyhanko.pdf_utils.reader import PdfFileReader
 
 from tieline.domain.errors import TielineError
+from tieline.settlement.files import read_file
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.statements import certificates, signatures
 from tieline.settlement.statements.agreement import require_agreement
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME
-from tieline.settlement.statements.files import read_file
 from tieline.settlement.statements.formats import moment
 from tieline.settlement.statements.names import SIGNATURE_SUFFIX
 

@@ -14,7 +14,7 @@ from tieline.settlement.inputs.importing.curve import Curve
 from tieline.settlement.inputs.importing.exports import find_series, open_export
 from tieline.settlement.inputs.importing.table_export import TableOptions
 from tieline.settlement.inputs.market import Market, conventions_of, load_market
-from tieline.settlement.inputs.periods import period_labels, period_starts
+from tieline.settlement.inputs.periods import labels_by_start, period_starts
 from tieline.settlement.inputs.problems import Report, Unreadable, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings, suggestion
 from tieline.settlement.inputs.reading.table import read_table
@@ -111,7 +111,7 @@ def _days(feeds: list[_Feed], market: Market, request: SeriesRequest, file: str,
         report.problem(file, f"has nothing for {absent}")
     days, left_out = {}, []
     for day in sorted(wanted):
-        labels = period_labels(period_starts(day, zone, minutes))
+        labels = labels_by_start(period_starts(day, zone, minutes))
         rows = {start: row for start in labels if (row := _row(feeds, start, minutes)) is not None}
         gaps = [label for start, label in labels.items() if start not in rows]
         lack = f"{day} has no value for {len(gaps)} of its {len(labels)} periods ({listed(gaps, 4)})"

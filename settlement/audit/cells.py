@@ -1,35 +1,13 @@
-"""Tables of text, which the bundle's pages and `audit explain` both show."""
+"""Cells that the bundle's pages and `audit explain` both show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from tieline.domain.money import to_cents
+from tieline.settlement.formats import money, period_labels
 from tieline.settlement.records import PlannedPeriod, SettledPeriod
-from tieline.settlement.statements.formats import money
-
-
-@dataclass(frozen=True)
-class Link:
-    text: str
-    path: str  # from the bundle's top
-
-    def __str__(self) -> str:
-        return self.text
-
-
-Cell = str | Link | Sequence[Link]
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    columns: Sequence[str]  # none for a list of facts, each a name and its value
-    rows: Sequence[Sequence[Cell]]
-    note: str = ""
-    text_columns: int = 1  # the rest hold figures
-    sums: Sequence[int] = ()  # the rows to stress
+from tieline.settlement.tables import Cell, Table
 
 
 def facts(title: str, values: dict[str, Cell], note: str = "") -> Table:
@@ -50,10 +28,7 @@ def moment(time: datetime, timezone: str = "UTC") -> str:
 
 
 def clock(periods: Sequence[PlannedPeriod], number: int) -> str:
-    """A period's local start; with its offset on a day when the clocks change, as a time may then come twice."""
-    start = periods[number].plan.period_start.isoformat(timespec="minutes")
-    clocks_change = periods[0].plan.period_start.utcoffset() != periods[-1].plan.period_start.utcoffset()
-    return start[11:] if clocks_change else start[11:16]
+    return period_labels([period.plan.period_start for period in periods])[number]
 
 
 def period_flags(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list[str]:

@@ -1,0 +1,22 @@
+"""How amounts, counts and periods are written for a reader."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+
+def money(cents: int) -> str:
+    units, rest = divmod(abs(cents), 100)
+    return f"{'-' if cents < 0 else ''}{units:,}.{rest:02d}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def period_labels(starts: Sequence[datetime]) -> list[str]:
+    """Local times, with the offset where the clocks go back and a time comes twice."""
+    times = [f"{start:%H:%M}" for start in starts]
+    return [
+        time if times.count(time) == 1 else start.timetz().isoformat("minutes")
+        for time, start in zip(times, starts, strict=True)
+    ]
