@@ -65,7 +65,7 @@ class MarketSurplus(_Frozen):
     cost: Cents  # minus their sum
 
 
-class Regime(_Frozen):
+class RegimeSurplus(_Frozen):
     """An area's day in the existing markets, or in the coordinated ones."""
 
     reported: bool  # the operators gave the figures; otherwise they follow from the actual output
@@ -122,8 +122,8 @@ class Statement(Document):
     gate_closure: datetime
     late: bool
     totals: Figures
-    existing: Regime
-    coordinated: Regime
+    existing: RegimeSurplus
+    coordinated: RegimeSurplus
     periods: list[StatementPeriod]
 
     def flagged(self, flag: Flag) -> list[StatementPeriod]:

@@ -12,7 +12,14 @@ from tieline.domain.plan import PeriodPlan
 from tieline.settlement import records
 from tieline.settlement.ledger.errors import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.statements.documents import BorderShare, Figures, Flag, MarketSurplus, Regime, StatementPeriod
+from tieline.settlement.statements.documents import (
+    BorderShare,
+    Figures,
+    Flag,
+    MarketSurplus,
+    RegimeSurplus,
+    StatementPeriod,
+)
 
 
 @dataclass(frozen=True)
@@ -34,13 +41,13 @@ class SettledDay:
         before = self.replaced.settlement.totals if self.replaced else None
         return area_figures(self.settled.settlement.totals, area, before.transfer[area] if before else 0)
 
-    def regime(self, area: str, regime: Regime) -> Regime:
+    def regime(self, area: str, regime: Regime) -> RegimeSurplus:
         surpluses = [period.surplus[regime][area] for period in self.settled.periods]
         markets = []
         for market in MARKETS:
             parts = {part: sum(surplus[market][part] for surplus in surpluses) for part in SURPLUS_PARTS}
             markets.append(MarketSurplus(market=market, cost=-sum(parts.values()), **parts))
-        return Regime(reported=self.settled.settlement.sources[regime] == "surplus", markets=markets)
+        return RegimeSurplus(reported=self.settled.settlement.sources[regime] == "surplus", markets=markets)
 
     def periods(self, area: str) -> list[StatementPeriod]:
         before = [period.amounts.transfer[area] for period in self.replaced.periods] if self.replaced else None
