@@ -63,7 +63,7 @@ def print_run(label: str, run: Run) -> None:
             f"{sum(plan.proven for plan in plans)}/{len(plans)}",
             f"{grand:.1e}",
             f"{max(plan.gap / (abs(plan.existing_cost.expected) or 1) for plan in plans):.1e}",
-            f"{max(len(plan.coalitions) for plan in plans)} of {2 ** len(plans[0].benefit) - 1}",
+            f"{max(plan.coalitions_solved for plan in plans)} of {2 ** len(plans[0].benefit) - 1}",
             str(max(len(plan.value_bounds) for plan in plans)),
         ]
     print(_COLUMNS.format(label, f"{run.seconds:.2f}", f"{run.peak_mb:.0f}", *figures), flush=True)

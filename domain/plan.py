@@ -51,7 +51,7 @@ class PeriodPlan:
     existing_lower_bound: float
     lower_bound: float  # on `coordinated_cost.expected`
     borders: dict[str, BorderValue]  # under the coordinated schedule
-    coalitions: dict[str, CoalitionValue]  # those that were solved, all areas together among them
+    coalitions: dict[str, CoalitionValue]  # those that the benefits rest on, all areas together among them
     value_bounds: dict[str, float]  # upper bounds on v(C) that ruled other coalitions out
     iterations: tuple[Iteration, ...]
     target: dict[str, float]  # the fairness target
@@ -67,3 +67,7 @@ class PeriodPlan:
     def value(self) -> float:
         """v(all), the expected saving."""
         return self.existing_cost.expected - self.coordinated_cost.expected
+
+    @property
+    def coalitions_solved(self) -> int:
+        return sum(coalition.proven for coalition in self.coalitions.values())

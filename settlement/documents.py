@@ -57,7 +57,7 @@ def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
         "excess_bound": format_cents(to_cents(plan.excess_bound)),
         "proven": plan.proven,
         "kept_existing": plan.kept_existing,
-        "coalitions_solved": len(plan.coalitions),
+        "coalitions_solved": plan.coalitions_solved,
         "last_resort_mw": max(plan.existing_cost.last_resort_mw, plan.coordinated_cost.last_resort_mw),
     }
 

@@ -93,6 +93,7 @@ def test_with_no_time_the_existing_market_is_kept(method):
     assert plan.kept_existing and not plan.proven
     assert plan.coordinated == plan.existing
     assert plan.benefit == {"A1": 0, "A2": 0, "A3": 0}
+    assert plan.coalitions_solved <= 1  # A1 and A3 have no border, so their value needs no search
     assert 0 < plan.lower_bound < 13_238
 
 
