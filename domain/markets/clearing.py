@@ -18,10 +18,6 @@ _MW_DECIMALS = 9
 _SHARE_DECIMALS = 13
 
 
-def schedule_cost(period: Period, schedule: Schedule) -> ScheduleCost:
-    return Markets(period).cost(schedule)
-
-
 def by_name(names: Iterable[str], values: Vector, decimals: int = _MW_DECIMALS) -> dict[str, float]:
     """Plain numbers, without residues such as 1e-14 or -0.0."""
     return dict(zip(names, (values.round(decimals) + 0.0).tolist(), strict=True))

@@ -5,7 +5,7 @@ from pytest import approx
 
 from tests.support.periods import make_period, paper_period, random_period, unit
 from tieline.domain.errors import SolverError
-from tieline.domain.markets.clearing import schedule_cost
+from tieline.domain.markets.clearing import Markets
 from tieline.domain.period import Line
 from tieline.domain.plan import Rules
 from tieline.domain.planning import all_coalition_costs, plan_period
@@ -52,7 +52,7 @@ def test_kkt_widens_a_dual_bound_that_cuts_off_the_optimum():
     method = KktMethod(period, dual_bound=0.5)
     method.tolerance = 0.005
     found = method.solve(frozenset(), no_deadline)
-    assert schedule_cost(period, found.schedule).expected == approx(17_871.2, abs=0.05)
+    assert Markets(period).cost(found.schedule).expected == approx(17_871.2, abs=0.05)
     assert method.dual_bound >= 50
 
 
