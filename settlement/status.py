@@ -12,7 +12,8 @@ from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
-from tieline.settlement.records import Failure, NoPlan, Plan, Run, Settlement, Statement
+from tieline.settlement.records import Failure, NoPlan, Plan, Run, Settlement
+from tieline.settlement.statements.issue import statements_missing
 
 SETTLEMENT_DUE = timedelta(days=2)  # after delivery
 INPUT_DUE = timedelta(hours=1)  # before the gate
@@ -132,10 +133,7 @@ def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settl
     if change := _delivery_change(market_dir, status.day, settlement):
         status.needs_revision = True
         status.problems.append(change)
-    statements = [entry.record for entry in ledger.find(Statement, status.day)]
-    issued = {statement.area for statement in statements if statement.revision == settlement.revision}
-    files = [market_dir / path for statement in statements for path in statement.files]
-    if issued != set(settlement.totals.transfer) or not all(file.exists() for file in files):
+    if statements_missing(market_dir, ledger, status.day):
         status.statements_missing = True
         status.problems.append("Statements are missing.")
 

@@ -27,11 +27,10 @@ def issue_statements(market_dir: Path, day: date) -> list[Path]:
         return restore_files(market_dir, ledger, [entry.record for entry in ledger.find(records.Statement, day)])
 
 
-def statements_missing(market_dir: Path, day: date) -> bool:
+def statements_missing(market_dir: Path, ledger: Ledger, day: date) -> bool:
     """Whether a settled revision of the day is not signed yet, or a file of its statements is not in the folder."""
-    with open_ledger(market_dir, missing_ok=True) as ledger:
-        paths = [market_dir / path for entry in ledger.find(records.Statement, day) for path in entry.record.files]
-        return bool(_unsigned_revisions(ledger, day)) or not all(path.is_file() for path in paths)
+    paths = [market_dir / path for entry in ledger.find(records.Statement, day) for path in entry.record.files]
+    return bool(_unsigned_revisions(ledger, day)) or not all(path.is_file() for path in paths)
 
 
 def _unsigned_revisions(ledger: Ledger, day: date) -> list[int]:

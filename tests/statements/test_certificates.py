@@ -11,11 +11,11 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from tests.support.markets import DAY
-from tests.support.statements import printed_text
+from tests.support.statements import lacks_statements, printed_text
 from tests.support.timestamps import timestamp_authority
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.statements.certificates import load_identity, trust_anchor
-from tieline.settlement.statements.issue import issue_statements, statements_missing
+from tieline.settlement.statements.issue import issue_statements
 from tieline.settlement.statements.verification import verify_statement
 
 FIRST_REVISION = f"statements/{DAY}/r1"
@@ -129,7 +129,7 @@ def test_signing_waits_for_the_timestamp_authority_and_then_uses_it(settled, tmp
         monkeypatch.setenv(name, value)
     with pytest.raises(TielineError, match="timestamp authority"):
         issue_statements(settled, DAY)
-    assert statements_missing(settled, DAY)
+    assert lacks_statements(settled, DAY)
 
     with timestamp_authority() as authority:
         monkeypatch.setenv("TIELINE_TIMESTAMP_URL", authority.url)

@@ -9,10 +9,11 @@ import pytest
 
 from tests.support.cli import tieline_json
 from tests.support.markets import DAY, SECOND_DAY
+from tests.support.statements import lacks_statements
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.records import Statement
-from tieline.settlement.statements.issue import issue_statements, statements_missing
+from tieline.settlement.statements.issue import issue_statements
 
 
 def recorded_hashes(folder):
@@ -34,7 +35,7 @@ def test_every_files_hash_is_in_the_ledger(issued):
     ]
     assert sorted(dict(folder_hashes(issued))) == expected
     assert sorted(recorded_hashes(issued)) == sorted(folder_hashes(issued))
-    assert not statements_missing(issued, DAY)
+    assert not lacks_statements(issued, DAY)
 
 
 def test_lost_and_changed_files_come_back_identical_even_without_keys(issued, tmp_path):
@@ -42,7 +43,7 @@ def test_lost_and_changed_files_come_back_identical_even_without_keys(issued, tm
     shutil.rmtree(folder / "keys")
     shutil.rmtree(folder / f"statements/{DAY}/r1")
     (folder / f"statements/{DAY}/r2/A1.pdf").write_bytes(b"damaged")
-    assert statements_missing(folder, DAY)
+    assert lacks_statements(folder, DAY)
 
     result = tieline_json("statements", folder, "--day", DAY)
 
@@ -52,7 +53,7 @@ def test_lost_and_changed_files_come_back_identical_even_without_keys(issued, tm
 
 
 def test_a_run_that_cannot_write_its_files_is_finished_by_the_next(settled):
-    assert statements_missing(settled, DAY)
+    assert lacks_statements(settled, DAY)
     (settled / "statements").write_text("in the way")
     with pytest.raises(TielineError, match="cannot be written"):
         issue_statements(settled, DAY)

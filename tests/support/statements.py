@@ -15,6 +15,7 @@ from tieline.domain.planning import plan_period
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.planning import prepare_plan, store_plan
 from tieline.settlement.settling import compute_settlement, prepare_settlement, store_settlement
+from tieline.settlement.statements.issue import statements_missing
 
 _AMOUNT = re.compile(r"(?<![\w.,])-?\d{1,3}(?:,\d{3})*\.\d\d(?![\d%])")
 _solved = {}
@@ -73,3 +74,8 @@ def attached(path, name="data.json"):
     if path.suffix == ".pdf":
         return json.loads(PdfReader(path).attachments[name][0])
     return json.loads(lxml.html.fromstring(path.read_bytes()).get_element_by_id(name).text)
+
+
+def lacks_statements(folder, day):
+    with open_ledger(folder) as ledger:
+        return statements_missing(folder, ledger, day)
