@@ -72,7 +72,7 @@ def compare(
         selection = select_periods(market_dir, day, starts or ())
         periods, rules = selection.day.periods, selection.day.settings.rules
         _tell(*selection.day.notes, announce_effort(periods, solves_to_enumerate(periods[0]), pool.size, max_minutes))
-        require_markets_clear(selection.day)
+        require_markets_clear(selection.day, pool.map)
         costs = _gather("Periods", len(periods), pool.map(all_coalition_costs, periods, repeat(rules)))
     document = compare_mechanisms(selection, costs)
     _publish(document, comparison_report(document), html, as_json)
@@ -142,7 +142,7 @@ def sweep(
         shares = shares_to_try(border, up_to, points)
         solves = len(shares) + len(periods[0].areas) + 2  # the plan values each area's absence too
         _tell(*selection.day.notes, announce_effort(periods, solves, pool.size, max_minutes))
-        require_markets_clear(selection.day)
+        require_markets_clear(selection.day, pool.map)
         plans = _gather("Optima", len(periods), pool.map(plan_period, periods, repeat(rules)))
         trials = [
             (allowing(period, border, share), rules, {border.name: share}) for period in periods for share in shares

@@ -27,8 +27,8 @@ def moment(time: datetime, timezone: str = "UTC") -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "seconds")
 
 
-def clock(periods: Sequence[PlannedPeriod], number: int) -> str:
-    return period_labels([period.plan.period_start for period in periods])[number]
+def clock_times(periods: Sequence[PlannedPeriod]) -> list[str]:
+    return period_labels([period.plan.period_start for period in periods])
 
 
 def period_flags(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list[str]:

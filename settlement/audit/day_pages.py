@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, record_path
-from tieline.settlement.audit.cells import clock, facts, moment, period_flags, quantity
+from tieline.settlement.audit.cells import clock_times, facts, moment, period_flags, quantity
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.formats import money
 from tieline.settlement.inputs.day import load_day
@@ -63,6 +63,7 @@ class DayPages:
         self.link = Link(str(day), f"pages/{day}/index.html")
         self.plans = [bundle.plan_at(entry) for entry in bundle.find(Plan, day)]
         self.revisions = [bundle.settlement_at(entry) for entry in bundle.find(Settlement, day)]
+        self._times = {stored.run: clock_times(stored.periods) for stored in self.plans}
         self._inputs = {stored.run: load_day(bundle.files(stored.plan), day) for stored in self.plans}
         self._deliveries = {
             stored.run: load_delivery(self._inputs[stored.settlement.plan_run], bundle.files(stored.settlement))
@@ -97,7 +98,7 @@ class DayPages:
         return period_flags(plan.periods[number], [stored.periods[number] for stored in self._revisions_on(plan)[:1]])
 
     def _period_link(self, plan: StoredPlan, number: int, page: str = "period", text: str = "") -> Link:
-        return Link(text or clock(plan.periods, number), f"pages/{self._day}/run-{plan.run}/{page}-{number + 1}.html")
+        return Link(text or self._times[plan.run][number], f"pages/{self._day}/run-{plan.run}/{page}-{number + 1}.html")
 
     def _changes_link(self, revision: int) -> Link:
         return Link(f"Changes from revision {revision - 1} to {revision}", f"pages/{self._day}/changes-{revision}.html")

@@ -10,7 +10,7 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
-from tieline.settlement.audit.cells import clock, facts, moment, period_flags
+from tieline.settlement.audit.cells import clock_times, facts, moment, period_flags
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
@@ -41,7 +41,7 @@ class Explanation:
             self.inputs.periods[number],
         )
         heading = facts(
-            f"{self.area} on {self.plan.day} at {clock(self.plan.periods, number)}, in {settlement.currency}",
+            f"{self.area} on {self.plan.day} at {clock_times(self.plan.periods)[number]}, in {settlement.currency}",
             {
                 "Settlement": f"revision {settlement.revision}, record {self.settlement.period_positions[number]}",
                 "Reason": settlement.reason or "",
@@ -128,6 +128,7 @@ def _period_number(periods: Sequence[PlannedPeriod], text: str | None) -> int:
             raise BadInputError(f"--period {text!r} is not a time; write it as 18:00 or 18:00+01:00.") from None
         numbers = [n for n in numbers if wanted == (starts[n] if wanted.tzinfo else starts[n].replace(tzinfo=None))]
     if len(numbers) != 1:
-        choices = ", ".join(clock(periods, number) for number in numbers or range(len(starts)))
+        times = clock_times(periods)
+        choices = ", ".join(times[number] for number in numbers or range(len(starts)))
         raise BadInputError(f"Name one period with --period: {choices}.")
     return numbers[0]
