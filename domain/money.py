@@ -5,6 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 from math import floor
 
+HALF_A_CENT = 0.005
+
 # Solver noise lies below this, and must not decide which of two equal remainders is the larger.
 _FLOAT_DECIMALS = 6
 

@@ -14,13 +14,14 @@ from tieline.domain.games.least_core import LeastCore
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.outcome import border_values
 from tieline.domain.markets.results import ScheduleCost
+from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
 from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast import FastMethod
 from tieline.domain.preemptive.freedom import Found, Freedom
 from tieline.domain.preemptive.least_shares import with_least_shares
-from tieline.domain.preemptive.solver import HALF_A_CENT, PeriodSolver, SecondsLeft, no_deadline
+from tieline.domain.preemptive.solver import PeriodSolver, SecondsLeft, no_deadline
 
 _ROUNDING = 1e-6
 

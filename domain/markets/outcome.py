@@ -36,7 +36,7 @@ def _deliver(
 ) -> Outcome:
     markets = Markets(period)
     planned = markets.quantities(schedule) | {"available": markets.available(output_mw)}
-    reserve, day_ahead = _reserve_prices(markets, planned), _day_ahead_prices(markets, planned)
+    reserve, day_ahead = reserve_prices(markets, planned), _day_ahead_prices(markets, planned)
     cleared = ClearedMarket(markets.balancing, planned)
     balancing = cleared.prices(("balance",), ("real_flow", "change"))
     real = cleared.quantities_nearest(_without_action(markets, planned))
@@ -79,7 +79,7 @@ def _deliver(
 
 def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue]:
     planned = markets.quantities(schedule)
-    reserve = _reserve_prices(markets, planned).shadow
+    reserve = reserve_prices(markets, planned).shadow
     reserve_value = by_name(
         markets.borders, abs(reserve["up_exchange"]) + abs(reserve["down_exchange"]), _PRICE_DECIMALS
     )
@@ -92,7 +92,7 @@ def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue
     return values
 
 
-def _reserve_prices(markets: Markets, planned: Quantities) -> Prices:
+def reserve_prices(markets: Markets, planned: Quantities) -> Prices:
     return ClearedMarket(markets.reserve, planned).prices(("up_balance", "down_balance"))
 
 

@@ -8,10 +8,10 @@ from tieline.domain.builder import ProgramBuilder
 from tieline.domain.errors import SolverError
 from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.outcome import reserve_prices
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import DIRECTIONS
 from tieline.domain.markets.results import Schedule
-from tieline.domain.markets.ties import ClearedMarket
 from tieline.domain.preemptive.freedom import Freedom
 
 _SAME_COST = 1e-6
@@ -30,7 +30,7 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
     builder = ProgramBuilder()
     least = np.where(is_needed, chosen, np.minimum(chosen, freedom.least_set_aside))
     set_aside = builder.add_columns(least, np.where(is_needed, chosen, most), 1.0)
-    shadow = ClearedMarket(markets.reserve, planned).prices(("up_balance", "down_balance")).shadow
+    shadow = reserve_prices(markets, planned).shadow
     columns = {
         name: _add_routes(builder, markets, name, planned, shadow[name], set_aside)
         for name in (f"{direction}_exchange" for direction in DIRECTIONS)

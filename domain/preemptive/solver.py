@@ -9,6 +9,7 @@ import numpy as np
 from tieline.domain.errors import BadInputError
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
+from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import Rules
 from tieline.domain.preemptive.book import NOBODY, CostBook
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 SecondsLeft = Callable[[], float]
 
-HALF_A_CENT = 0.005
 _MARGIN = 0.9  # searches aim inside the tolerance, to leave room for the rounding in a checked cost
 
 

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 
 from tieline.domain import games
 from tieline.domain.games import Game, coalition_name
-from tieline.domain.money import format_cents, round_parts, to_cents
+from tieline.domain.money import HALF_A_CENT, format_cents, round_parts, to_cents
 from tieline.settlement.analysis.report import Document
 
 Allocations = dict[str, dict[str, float]]  # by mechanism, then player
-
-HALF_A_CENT = 0.005
 
 
 def allocate_by_each_mechanism(game: Game, further_targets: Mapping[str, Mapping[str, float]]) -> Allocations:

@@ -11,6 +11,7 @@ from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.outcome import border_values
+from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.domain.planning import plan_period
@@ -90,7 +91,7 @@ def _bound_faults(plan: PeriodPlan, rules: Rules) -> Iterator[str]:
             yield f"{figure} is on the wrong side of its bound"
         if plan.proven and distance > plan.tolerance + _SOLVER_NOISE:
             yield f"it is marked proven, but {figure} is {distance:.2f} from its bound"
-    allowed = max(rules.optimality_gap * abs(plan.existing_cost.expected), 0.005)
+    allowed = max(rules.optimality_gap * abs(plan.existing_cost.expected), HALF_A_CENT)
     if plan.tolerance > allowed + _SOLVER_NOISE:
         yield f"its tolerance is {plan.tolerance:.2f}, where the settings allow {allowed:.2f}"
 
