@@ -23,10 +23,10 @@ from unittest.mock import patch
 
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, BorderValue, Outcome, Schedule, ScheduleCost
 from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
-from tieline.settlement import figures, records
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.ledger import writing
+from tieline.settlement.ledger import records, writing
 from tieline.settlement.ledger.entries import Entry, encode
+from tieline.settlement.runs import figures
 
 PERIODS = 96
 TIMED_DAYS = 3  # at either end
@@ -37,7 +37,7 @@ AREAS, BUSES, UNITS, LINES, PLANTS, SCENARIOS = (
 BORDERS = ["+".join(pair) for pair in pairwise([*AREAS, AREAS[0]])]
 COALITIONS = ["+".join(members) for size in (1, 5, 6) for members in combinations(AREAS, size)]
 START = datetime(2026, 1, 1, tzinfo=UTC)
-MARKET = records.Market(
+MARKET = records.MarketTerms(
     name="year",
     currency="EUR",
     timezone="UTC",
@@ -51,7 +51,7 @@ MARKET = records.Market(
 # In a process of its own, which reads its peak from /proc: getrusage would give this one's.
 VERIFY = """
 import pathlib, sys
-from tieline.settlement.audit.verification import verify
+from tieline.settlement.audit.ledger_checks import verify
 failure = verify(pathlib.Path(sys.argv[1])).failure
 print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 sys.exit(failure)

@@ -24,10 +24,10 @@ import psutil
 from benchmarks.markets import Size, generate, multiply_scenarios, set_max_share
 from benchmarks.single_period import Run, enumerate_one_period, plan_one_period
 from tieline.domain.plan import PeriodPlan
+from tieline.settlement.base.workers import WorkerPool
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.folder import list_days, read_plan_files
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.workers import WorkerPool
 
 _COLUMNS = "{:<28} {:>9} {:>8} {:>7} {:>10} {:>10} {:>13} {:>9}"
 _HEADER = ("", "seconds", "peak MB", "proven", "gap, J(all)", "gap, any", "solved of all", "bounded")

@@ -18,10 +18,15 @@ from pathlib import Path
 from tieline.domain.planning import plan_period
 from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.planning import PlanRequest, prepare_plan, store_plan
-from tieline.settlement.settling import SettlementRequest, compute_settlement, prepare_settlement, store_settlement
-from tieline.settlement.statements.figures import read_settled_day
+from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan
+from tieline.settlement.runs.settle_steps import (
+    SettlementRequest,
+    compute_settlement,
+    prepare_settlement,
+    store_settlement,
+)
 from tieline.settlement.statements.issue import make_statement
+from tieline.settlement.statements.party_figures import read_settled_day
 from tieline.settlement.statements.press import Press
 
 

@@ -18,7 +18,7 @@ from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
 from tieline.domain.preemptive.book import NOBODY, CostBook
-from tieline.domain.preemptive.fast import FastMethod
+from tieline.domain.preemptive.fast.method import FastMethod
 from tieline.domain.preemptive.freedom import Found, Freedom
 from tieline.domain.preemptive.least_shares import with_least_shares
 from tieline.domain.preemptive.solver import PeriodSolver, SecondsLeft, no_deadline

@@ -22,7 +22,7 @@ class BenefitShares:
 
 
 @dataclass(frozen=True)
-class Settlement:
+class PeriodAmounts:
     """One period's amounts in cents. A positive transfer is received."""
 
     cost_existing: int
@@ -68,7 +68,7 @@ def surplus_in_cents(surplus: Mapping[str, Mapping[str, Mapping[str, float | Dec
     }
 
 
-def settle_period(existing: SurplusCents, coordinated: SurplusCents, shares: Mapping[str, float]) -> Settlement:
+def settle_period(existing: SurplusCents, coordinated: SurplusCents, shares: Mapping[str, float]) -> PeriodAmounts:
     """An area's cost under a regime is minus the sum of its surpluses and rents."""
     if not set(existing) == set(coordinated) == set(shares):
         raise TielineError("the two regimes and the benefit shares must cover the same areas")
@@ -79,7 +79,7 @@ def settle_period(existing: SurplusCents, coordinated: SurplusCents, shares: Map
     transfer = {area: coordinated_cost[area] - final_cost[area] for area in base_cost}
     if sum(transfer.values()) != 0:
         raise TielineError(f"the transfers do not sum to zero: {transfer}")
-    return Settlement(cost_existing, cost_coordinated, base_cost, coordinated_cost, benefit, final_cost, transfer)
+    return PeriodAmounts(cost_existing, cost_coordinated, base_cost, coordinated_cost, benefit, final_cost, transfer)
 
 
 def _proportions(amounts: Mapping[str, float]) -> dict[str, float]:

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from tieline.domain.errors import TielineError
-from tieline.flows.engines import open_engine
+from tieline.flows.engines.choosing import open_engine
 from tieline.flows.steps import PlanJob, SettleJob
-from tieline.flows.summaries import Summary
-from tieline.flows.terminal import print_summary
-from tieline.settlement.documents import plan_document, settlement_document
 from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
-from tieline.settlement.records import StoredPlan, StoredSettlement
-from tieline.settlement.tables import Table
+from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+from tieline.settlement.reporting.page import Table
+from tieline.settlement.reporting.terminal import print_summary
+from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.summaries import Summary
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def run_demo(market: Path, direct: bool) -> DemoResult:
 
 def _verified_statements(market: Path) -> list[Path]:
     from tieline.settlement.statements.certificates import trust_anchor
-    from tieline.settlement.statements.verification import verify_statement
+    from tieline.settlement.statements.document_checks import verify_statement
 
     statements = sorted(market.glob("statements/*/*/*.pdf"))
     for statement in statements:

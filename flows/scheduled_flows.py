@@ -13,9 +13,9 @@ from prefect.client.schemas import FlowRun, State
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Scheduled
 
-from tieline.flows.engines import prefect_engine
-from tieline.flows.unattended import Desk
-from tieline.flows.webhook import notify
+from tieline.flows.desk.unattended import Desk
+from tieline.flows.desk.webhook import notify
+from tieline.flows.engines.choosing import prefect_engine
 
 _RESTART_AFTER = timedelta(seconds=20)
 

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from tieline.domain.errors import TielineError
 from tieline.domain.plan import Method, PeriodPlan
-from tieline.flows.terminal import progress_bar
-from tieline.flows.webhook import notify
-from tieline.settlement.formats import counted
-from tieline.settlement.solving import Solvers, solve_periods, solver_pool
-from tieline.settlement.timeline import planning_deadline
+from tieline.flows.desk.webhook import notify
+from tieline.settlement.base.formats import counted
+from tieline.settlement.reporting.terminal import progress_bar
+from tieline.settlement.runs.solving import Solvers, solve_periods, solver_pool
+from tieline.settlement.runs.timeline import planning_deadline
 
 if TYPE_CHECKING:
-    from tieline.flows.summaries import Summary
-    from tieline.settlement.planning import PlanRequest
-    from tieline.settlement.records import StoredPlan, StoredSettlement
+    from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+    from tieline.settlement.runs.plan_steps import PlanRequest
+    from tieline.settlement.runs.summaries import Summary
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -85,10 +85,10 @@ class Engine:
 
 def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
     pool = solver_pool(job.workers)
-    from tieline.flows.summaries import fallbacks, plan_summary
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.planning import PlanRequest, prepare_plan, store_plan
-    from tieline.settlement.share_files import write_share_files
+    from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan
+    from tieline.settlement.runs.share_files import write_share_files
+    from tieline.settlement.runs.summaries import fallbacks, plan_summary
 
     with recording_failure(job.market, "plan", job.day):
         request = engine.step(prepare_plan, job.market, job.day, job.method, map_periods=pool.map)
@@ -109,9 +109,14 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
 
 def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
     pool = solver_pool(job.workers)
-    from tieline.flows.summaries import settlement_summary
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.settling import SettlementRequest, compute_settlement, prepare_settlement, store_settlement
+    from tieline.settlement.runs.settle_steps import (
+        SettlementRequest,
+        compute_settlement,
+        prepare_settlement,
+        store_settlement,
+    )
+    from tieline.settlement.runs.summaries import settlement_summary
     from tieline.settlement.statements.issue import issue_statements
 
     with recording_failure(job.market, "settle", job.day):
@@ -130,9 +135,9 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
 
 
 def verify_ledger(market: Path, engine: Engine) -> None:
-    from tieline.flows.summaries import Summary
-    from tieline.settlement.audit.verification import verify
-    from tieline.settlement.tables import Table
+    from tieline.settlement.audit.ledger_checks import verify
+    from tieline.settlement.reporting.page import Table
+    from tieline.settlement.runs.summaries import Summary
 
     result = engine.step(verify, market)
     rows = [[f"{check.number}. {check.title}", check.status, check.detail] for check in result.checks]

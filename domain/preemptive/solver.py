@@ -13,9 +13,9 @@ from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import Rules
 from tieline.domain.preemptive.book import NOBODY, CostBook
-from tieline.domain.preemptive.fast import FastMethod
+from tieline.domain.preemptive.fast.method import FastMethod
+from tieline.domain.preemptive.fast.separation import Separation, separate
 from tieline.domain.preemptive.freedom import Found, Freedom
-from tieline.domain.preemptive.separation import Separation, separate
 
 if TYPE_CHECKING:
     from tieline.domain.preemptive.kkt import KktMethod

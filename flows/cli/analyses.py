@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, Workers, print_json
-from tieline.flows.terminal import print_table, printable, progress_bar
+from tieline.settlement.reporting.terminal import print_table, printable, progress_bar
 
 if TYPE_CHECKING:
-    from tieline.settlement.analysis.report import Document, Report
+    from tieline.settlement.analysis.report import Json, Report
 
 app = typer.Typer()
 
@@ -59,7 +59,7 @@ def compare(
 
     Example: tieline compare market --day 2026-01-15 --html compare.html
     """
-    from tieline.settlement.workers import WorkerPool
+    from tieline.settlement.base.workers import WorkerPool
 
     with WorkerPool(workers, preload=("tieline.domain.planning",)) as pool:
         from tieline.domain.planning import all_coalition_costs
@@ -126,7 +126,7 @@ def sweep(
 
     Example: tieline sweep market --day 2026-01-15 --border A2+A3 --html sweep.html
     """
-    from tieline.settlement.workers import WorkerPool
+    from tieline.settlement.base.workers import WorkerPool
 
     with WorkerPool(workers, preload=("tieline.domain.planning",)) as pool:
         from tieline.domain.planning import cost_with_shares, plan_period
@@ -189,7 +189,7 @@ def _tell(*notes: str | None) -> None:
         print(printable(note), file=sys.stderr)
 
 
-def _publish(document: "Document", report: "Report", html: Path | None, as_json: bool) -> None:
+def _publish(document: "Json", report: "Report", html: Path | None, as_json: bool) -> None:
     """The results are printed first, so that a report that cannot be written does not lose them."""
     if as_json:
         print_json(document)
@@ -205,7 +205,7 @@ def _publish(document: "Document", report: "Report", html: Path | None, as_json:
 def _print_report(report: "Report") -> None:
     from textwrap import fill
 
-    from tieline.settlement.tables import Table
+    from tieline.settlement.reporting.page import Table
 
     def print_text(text: str) -> None:
         print(fill(printable(text), _TEXT_WIDTH, break_long_words=False, break_on_hyphens=False), end="\n\n")

@@ -10,7 +10,7 @@ import typer
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.cli import analyses, audit, inputs, operations, runs, statements
-from tieline.flows.terminal import printable
+from tieline.settlement.reporting.terminal import printable
 
 app = typer.Typer(
     help="""Plan and settle cross-border reserve exchange.

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, Workers, print_json
-from tieline.flows.terminal import print_table, printable
+from tieline.settlement.reporting.terminal import print_table, printable
 
 if TYPE_CHECKING:
-    from tieline.settlement.audit.checklist import Verification
+    from tieline.settlement.reporting.checklist import Verification
 
 app = typer.Typer()
 audit = typer.Typer(
@@ -48,7 +48,7 @@ def verify(
 
     Example: tieline audit verify market --checkpoint january.txt
     """
-    from tieline.settlement.audit.verification import verify as verify_ledger
+    from tieline.settlement.audit.ledger_checks import verify as verify_ledger
 
     _report(verify_ledger(folder, checkpoint or (), key or (), authority or ()), as_json, "The ledger verifies.")
 
@@ -82,7 +82,7 @@ def replay(
 
     Example: tieline audit replay market --day 2026-01-15 --solve
     """
-    from tieline.settlement.workers import WorkerPool
+    from tieline.settlement.base.workers import WorkerPool
 
     with WorkerPool(workers) as pool:
         from tieline.settlement.audit.replay import replay as replay_day

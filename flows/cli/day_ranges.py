@@ -11,11 +11,11 @@ import typer
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.cli.common import print_json
-from tieline.flows.terminal import print_summary
-from tieline.flows.webhook import notify_failure
+from tieline.flows.desk.webhook import notify_failure
+from tieline.settlement.reporting.terminal import print_summary
 
 if TYPE_CHECKING:
-    from tieline.flows.summaries import Summary
+    from tieline.settlement.runs.summaries import Summary
 
 Stored = TypeVar("Stored")
 

@@ -61,7 +61,7 @@ def grid(
 
     Example: tieline import grid pglib_opf_case73_ieee_rts.m market --day 2026-01-15
     """
-    from tieline.settlement.inputs.importing.grid import import_grid
+    from tieline.settlement.inputs.importing.grid_import import import_grid
 
     zone = timezone.key if timezone else "UTC"
     imported = import_grid(source, folder, currency=currency, timezone=zone, day=day, area_column=area_column)
@@ -100,7 +100,7 @@ def series(
 
     Example: tieline import series wind.xml market --into forecast --take "Wind Onshore=j3"
     """
-    from tieline.settlement.inputs.importing.exports import describe_export
+    from tieline.settlement.inputs.importing.sources import describe_export
     from tieline.settlement.inputs.importing.table_export import TableOptions
 
     day_first = None if date_order is None else date_order == "dmy"

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tieline.flows.cli.common import AsJson, DaskScheduler, FirstDay, LastDay, MarketFolder, Workers, print_json
-from tieline.flows.terminal import print_table, printable
+from tieline.settlement.reporting.terminal import print_table, printable
 
 if TYPE_CHECKING:
-    from tieline.settlement.status import DayStatus
+    from tieline.settlement.runs.status import DayStatus
 
 app = typer.Typer()
 
@@ -35,7 +35,7 @@ def serve(
 
     Example: tieline serve market --port 4200
     """
-    from tieline.flows import serving
+    from tieline.flows.desk import serving
 
     service = serving.Service(market.resolve(), plan_cron, settle_cron, verify_cron, port, workers, dask_scheduler)
     serving.serve(service)
@@ -50,7 +50,7 @@ def status(market: MarketFolder, first: FirstDay = None, last: LastDay = None, a
     if first and last and first > last:
         raise typer.BadParameter(f"--from {first} is after --to {last}")
 
-    from tieline.settlement.status import day_statuses
+    from tieline.settlement.runs.status import day_statuses
 
     days = day_statuses(market, datetime.now(UTC), first, last)
     healthy = not any(day.problems for day in days)

@@ -20,7 +20,7 @@ from tieline.flows.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from tieline.settlement.records import StoredPlan, StoredSettlement
+    from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
 
 app = typer.Typer()
 
@@ -83,7 +83,7 @@ def plan(
     Example: tieline plan market --day 2026-01-15
     """
     from tieline.flows.cli.day_ranges import DayRange, run_days
-    from tieline.settlement.solving import solver_pool
+    from tieline.settlement.runs.solving import solver_pool
 
     wanted = DayRange(day, first, last)
     if deadline is not None and math.isnan(deadline):
@@ -92,11 +92,11 @@ def plan(
         raise typer.BadParameter("a cluster is reached through Prefect; leave out --direct", param_hint="--dask")
     solver_pool(workers)
 
-    from tieline.flows.engines import open_engine
+    from tieline.flows.engines.choosing import open_engine
     from tieline.flows.steps import PlanJob
-    from tieline.flows.summaries import plan_summary
-    from tieline.settlement.documents import plan_document
-    from tieline.settlement.status import days_to_plan
+    from tieline.settlement.runs.json_documents import plan_document
+    from tieline.settlement.runs.status import days_to_plan
+    from tieline.settlement.runs.summaries import plan_summary
 
     days = wanted.among(lambda: days_to_plan(market), "folder to plan on")
     end = None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)
@@ -130,16 +130,16 @@ def settle(
     Example: tieline settle market --day 2026-01-15
     """
     from tieline.flows.cli.day_ranges import DayRange, run_days
-    from tieline.settlement.solving import solver_pool
+    from tieline.settlement.runs.solving import solver_pool
 
     wanted = DayRange(day, first, last)
     solver_pool(workers)
 
-    from tieline.flows.engines import open_engine
+    from tieline.flows.engines.choosing import open_engine
     from tieline.flows.steps import SettleJob
-    from tieline.flows.summaries import settlement_summary
-    from tieline.settlement.documents import settlement_document
-    from tieline.settlement.status import planned_days
+    from tieline.settlement.runs.json_documents import settlement_document
+    from tieline.settlement.runs.status import planned_days
+    from tieline.settlement.runs.summaries import settlement_summary
 
     days = wanted.among(lambda: planned_days(market), "plan")
     with open_engine(direct) as engine:
@@ -153,7 +153,7 @@ def settle(
 def _first_deadline(market: Path, days: list[date], asked: datetime | None) -> datetime | None:
     from tieline.domain.errors import BadInputError
     from tieline.settlement.inputs.folder import read_settings
-    from tieline.settlement.timeline import planning_deadline
+    from tieline.settlement.runs.timeline import planning_deadline
 
     try:
         settings = read_settings(market)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, print_json
-from tieline.flows.terminal import print_table, printable
+from tieline.settlement.reporting.terminal import print_table, printable
 
 app = typer.Typer()
 
@@ -43,7 +43,7 @@ def verify(
     Example: tieline verify market/statements/2026-01-15/r1/A1.pdf --trust market/keys/root.pem
     """
     from tieline.domain.errors import TielineError
-    from tieline.settlement.statements.verification import verify_statement
+    from tieline.settlement.statements.document_checks import verify_statement
 
     verification = verify_statement(statement, *trust)
     if as_json:
@@ -85,9 +85,9 @@ def invoice(
     Example: tieline invoice market --month 2026-01
     """
     from tieline.domain.money import format_cents
-    from tieline.settlement.formats import money
+    from tieline.settlement.base.formats import money
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.statements.formats import date_ranges
+    from tieline.settlement.statements.filters import date_ranges
     from tieline.settlement.statements.invoices import issue_invoices
 
     with recording_failure(market, "invoice"):

@@ -7,14 +7,14 @@ from tieline.domain.games import GameError, nucleolus
 from tieline.settlement.analysis.game_file import read_game
 from tieline.settlement.analysis.game_report import HOW_TO_READ, game_blocks
 from tieline.settlement.analysis.game_summary import allocate_by_each_mechanism, summarise
-from tieline.settlement.analysis.report import Document, Report, Section
-from tieline.settlement.formats import counted
+from tieline.settlement.analysis.report import Json, Report, Section
+from tieline.settlement.base.formats import counted
 
 _SIGNIFICANT_DIGITS = 5
 _MOST_PLAYERS_UNFOLDED = 6
 
 
-def allocate_game(path: Path, cost: bool, imputations: bool) -> Document:
+def allocate_game(path: Path, cost: bool, imputations: bool) -> Json:
     game, notes = read_game(path, cost)
     allocations = allocate_by_each_mechanism(game, {})
     if imputations:
@@ -26,7 +26,7 @@ def allocate_game(path: Path, cost: bool, imputations: bool) -> Document:
     return heading | summarise(game, allocations) | {"notes": list(notes)}
 
 
-def allocation_report(document: Document) -> Report:
+def allocation_report(document: Json) -> Report:
     largest = max(map(abs, document["coalition_values"].values())) or 1.0
     decimals = max(2, _SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest)))
 

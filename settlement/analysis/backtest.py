@@ -9,11 +9,11 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
-from tieline.settlement.analysis.report import Document
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.analysis.report import Json
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.records import Cents, Market, Plan, StoredSettlement
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class _SettledDay:
 
     day: date
     revision: int
-    market: Market
+    market: MarketTerms
     late: bool
     proven: bool
     periods: int
@@ -35,7 +35,7 @@ class _SettledDay:
         return sum(self.realised.values()) - sum(self.expected.values())
 
 
-def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Document:
+def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Json:
     """Each settled day in the range counts once, in its newest revision."""
     first, last = first or date.min, last or date.max
     if first > last:
@@ -98,7 +98,7 @@ def _require_one_currency(days: Sequence[_SettledDay]) -> None:
             )
 
 
-def _area(area: str, days: Sequence[_SettledDay]) -> Document:
+def _area(area: str, days: Sequence[_SettledDay]) -> Json:
     expected, realised = sum(day.expected[area] for day in days), sum(day.realised[area] for day in days)
     worst = min(days, key=lambda day: day.realised[area])
     return {
@@ -114,7 +114,7 @@ def _area(area: str, days: Sequence[_SettledDay]) -> Document:
     }
 
 
-def _buffer(days: Sequence[_SettledDay], balances: Sequence[int]) -> Document:
+def _buffer(days: Sequence[_SettledDay], balances: Sequence[int]) -> Json:
     """A fund that takes in each day's realised gain and pays out its expected benefits, once a day."""
     lowest = min(balances)
     peaks = accumulate((max(balance, 0) for balance in balances), max)
@@ -126,7 +126,7 @@ def _buffer(days: Sequence[_SettledDay], balances: Sequence[int]) -> Document:
     }
 
 
-def _day(day: _SettledDay, balance: int) -> Document:
+def _day(day: _SettledDay, balance: int) -> Json:
     return {
         "day": day.day.isoformat(),
         "revision": day.revision,

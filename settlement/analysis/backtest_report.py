@@ -5,15 +5,15 @@ from datetime import date
 from decimal import Decimal
 from itertools import accumulate, groupby
 
-from tieline.settlement.analysis.report import BarChart, Block, Document, LineChart, Point, Report, Section, money
-from tieline.settlement.formats import counted
-from tieline.settlement.tables import Table
+from tieline.settlement.analysis.report import BarChart, Block, Json, LineChart, Point, Report, Section, money
+from tieline.settlement.base.formats import counted
+from tieline.settlement.reporting.page import Table
 
 _MOST_DAYS_UNFOLDED = 31
 _KINDS = {"Expected": "expected", "Realised": "realised"}
 
 
-def backtest_report(document: Document) -> Report:
+def backtest_report(document: Json) -> Report:
     days = document["days"]
     return Report(
         "Expected and realised benefits",
@@ -28,7 +28,7 @@ def backtest_report(document: Document) -> Report:
     )
 
 
-def _worth(document: Document) -> list[Block]:
+def _worth(document: Json) -> list[Block]:
     areas = document["areas"]
     rows = [
         [
@@ -52,7 +52,7 @@ def _worth(document: Document) -> list[Block]:
     ]
 
 
-def _cautions(document: Document) -> list[str]:
+def _cautions(document: Json) -> list[str]:
     days, left_out = document["days"], document["days_left_out"]
     cautions = []
     if late := sum(day["late"] for day in days):
@@ -75,7 +75,7 @@ def _stretches(reasons: dict[str, str]) -> Iterable[str]:
         yield f"{first}{f' to {later[-1]}' if later else ''} ({reason})"
 
 
-def _buffer(document: Document) -> list[Block]:
+def _buffer(document: Json) -> list[Block]:
     buffer, days = document["buffer"], document["days"]
     needed = (
         f"would have needed {money(buffer['needed'])} to start with, and been lowest on {buffer['lowest_on']}"
@@ -91,7 +91,7 @@ def _buffer(document: Document) -> list[Block]:
     ]
 
 
-def _day_table(days: list[Document]) -> Table:
+def _day_table(days: list[Json]) -> Table:
     rows = [
         [
             day["day"],
@@ -106,7 +106,7 @@ def _day_table(days: list[Document]) -> Table:
     return Table("All areas together", ["Day", "Plan", "Revision", *_KINDS, "Difference", "Fund"], rows, text_columns=2)
 
 
-def _area(area: str, all_days: list[Document]) -> list[Block]:
+def _area(area: str, all_days: list[Json]) -> list[Block]:
     days = [day for day in all_days if area in day["realised"]]
     so_far = {name: _from_zero(accumulate(float(day[key][area]) for day in days)) for name, key in _KINDS.items()}
     rows = [[day["day"], *(money(day[key][area]) for key in _KINDS.values())] for day in days]
@@ -120,5 +120,5 @@ def _from_zero(running_totals: Iterable[float]) -> list[Point]:
     return list(enumerate([0.0, *running_totals]))
 
 
-def _names(days: list[Document]) -> list[str]:
+def _names(days: list[Json]) -> list[str]:
     return ["Start", *(day["day"] for day in days)]

@@ -18,13 +18,13 @@ from tieline.settlement.analysis.game_summary import (
     amount,
     summarise_as_money,
 )
-from tieline.settlement.analysis.report import Document
+from tieline.settlement.analysis.report import Json
 from tieline.settlement.analysis.selection import Selection, start_of
 
 Costs = Mapping[Coalition, ScheduleCost]  # J(C) of every coalition, the empty one included
 
 
-def compare_mechanisms(selection: Selection, costs: Sequence[Costs]) -> Document:
+def compare_mechanisms(selection: Selection, costs: Sequence[Costs]) -> Json:
     """`costs` runs parallel to the selection's periods."""
     periods, fairness = selection.day.periods, selection.day.settings.fairness
     in_force = f"least-core-{fairness if isinstance(fairness, str) else 'weights'}"
@@ -69,7 +69,7 @@ def _allocate(period: Period, game: Game, fairness: Fairness) -> Allocations:
     return allocate_by_each_mechanism(game, targets)
 
 
-def _scenario(scenario: Scenario, costs: Costs, expected_saving: float, shares: Mapping[str, float] | None) -> Document:
+def _scenario(scenario: Scenario, costs: Costs, expected_saving: float, shares: Mapping[str, float] | None) -> Json:
     """The scenario game of section 5.2, and rule (10) in it."""
     game = _savings({coalition: cost.in_scenario(scenario.name) for coalition, cost in costs.items()})
     benefit = split_cents(to_cents(game.total), shares) if shares else {}
@@ -84,7 +84,7 @@ def _scenario(scenario: Scenario, costs: Costs, expected_saving: float, shares: 
 
 def _as_one_game(
     periods: Sequence[Period], games: Sequence[Game], benefits: Sequence[Mapping[str, float]], fairness: Fairness
-) -> Document:
+) -> Json:
     """The game of areas that can leave only for the whole day. The plan's own split is judged in it too."""
     game = Game({coalition: fsum(each.values[coalition] for each in games) for coalition in games[0].values})
     demand_mw = {bus: fsum(period.demand_mw.get(bus, 0.0) for period in periods) for bus in periods[0].buses}

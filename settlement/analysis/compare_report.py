@@ -1,12 +1,12 @@
 """The report of `tieline compare`."""
 
 from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES, game_blocks
-from tieline.settlement.analysis.report import BarChart, Block, Document, LineChart, Report, Section, clock_times, money
-from tieline.settlement.formats import counted
-from tieline.settlement.tables import Table
+from tieline.settlement.analysis.report import BarChart, Block, Json, LineChart, Report, Section, clock_times, money
+from tieline.settlement.base.formats import counted
+from tieline.settlement.reporting.page import Table
 
 
-def comparison_report(document: Document) -> Report:
+def comparison_report(document: Json) -> Report:
     periods = document["periods"]
     times = clock_times(periods)
     in_force = MECHANISM_NAMES[document["mechanism_in_force"]].lower()
@@ -28,11 +28,11 @@ def comparison_report(document: Document) -> Report:
     )
 
 
-def _game(summary: Document) -> list[Block]:
+def _game(summary: Json) -> list[Block]:
     return game_blocks(summary, money, "Expected benefit", "Expected saving")
 
 
-def _by_period(document: Document, times: list[str]) -> list[Block]:
+def _by_period(document: Json, times: list[str]) -> list[Block]:
     periods, in_force = document["periods"], document["mechanism_in_force"]
     stability = [
         [
@@ -67,7 +67,7 @@ def _by_period(document: Document, times: list[str]) -> list[Block]:
     ]
 
 
-def _period_blocks(period: Document, areas: list[str]) -> list[Block]:
+def _period_blocks(period: Json, areas: list[str]) -> list[Block]:
     scenarios = period["scenarios"]
     names = [scenario["scenario"] for scenario in scenarios]
     rows = [
@@ -96,11 +96,11 @@ def _period_blocks(period: Document, areas: list[str]) -> list[Block]:
     ]
 
 
-def _core(summary: Document) -> str:
+def _core(summary: Json) -> str:
     return "empty" if summary["core_is_empty"] else "not empty"
 
 
-def _notes(document: Document, times: list[str]) -> list[Block]:
+def _notes(document: Json, times: list[str]) -> list[Block]:
     notes: list[Block] = [
         HOW_TO_READ,
         "A scenario's budget is its saving less the expected saving: what would be left over, or missing, if each "

@@ -7,7 +7,7 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.games.coalitions import all_coalitions
 from tieline.domain.games.game import MAX_PLAYERS
 from tieline.domain.period import Period
-from tieline.settlement.workers import available_cores
+from tieline.settlement.base.workers import available_cores
 
 # Fitted on markets of 3 and 6 areas with up to 73 buses. Only the order of magnitude matters.
 _SECONDS_PER_SOLVE = 0.03

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from tieline.domain.games.coalitions import Coalition, GameError, coalition_name, parse_coalition
 from tieline.domain.games.game import Game
-from tieline.settlement.inputs.problems import InputProblems, Problem, Report
-from tieline.settlement.inputs.reading.table import Column, Conventions, Layout, Record, read_bytes, read_table
+from tieline.settlement.inputs.problems import InputProblems, Problem, ProblemLog
+from tieline.settlement.inputs.reading.table import Column, Conventions, InputRow, Layout, read_bytes, read_table
 
 _LAYOUT = Layout((Column("coalition", "text", blank=True), Column("value", "number")))
 
 
 def read_game(path: Path, cost: bool) -> tuple[Game, tuple[str, ...]]:
     """The game, and a note for each thing that was assumed."""
-    file, report = path.name, Report()
+    file, report = path.name, ProblemLog()
     table = read_table(file, read_bytes(path, file), _LAYOUT, Conventions(), report)
     values = _values(file, table.records if table else [], report)
     report.raise_problems()
@@ -30,7 +30,7 @@ def read_game(path: Path, cost: bool) -> tuple[Game, tuple[str, ...]]:
         raise InputProblems([Problem(file, (), str(error))]) from error
 
 
-def _values(file: str, records: Sequence[Record], report: Report) -> dict[Coalition, float]:
+def _values(file: str, records: Sequence[InputRow], report: ProblemLog) -> dict[Coalition, float]:
     values: dict[Coalition, float] = {}
     rows_of: dict[Coalition, list[int]] = defaultdict(list)
     for record in records:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from tieline.settlement.analysis.report import BarChart, Block, Document
-from tieline.settlement.tables import Table
+from tieline.settlement.analysis.report import BarChart, Block, Json
+from tieline.settlement.reporting.page import Table
 
 MECHANISM_NAMES = {
     "least-core-marginal": "Least core, toward marginal",
@@ -25,7 +25,7 @@ HOW_TO_READ = (
 )
 
 
-def game_blocks(summary: Document, show: Callable[[Any], str], allocated: str, value: str) -> list[Block]:
+def game_blocks(summary: Json, show: Callable[[Any], str], allocated: str, value: str) -> list[Block]:
     """`show` prints an amount; `allocated` and `value` say what an allocation and a coalition's value are."""
     allocations = {MECHANISM_NAMES[key]: parts for key, parts in summary["allocations"].items()}
     players = list(summary["allocations"]["shapley"])
@@ -54,7 +54,7 @@ def game_blocks(summary: Document, show: Callable[[Any], str], allocated: str, v
     ]
 
 
-def _verdict(summary: Document, show: Callable[[Any], str]) -> str:
+def _verdict(summary: Json, show: Callable[[Any], str]) -> str:
     if summary["epsilon_unclamped"] is None:
         return "There is one player only, so there is nothing to share."
     if summary["core_is_empty"]:

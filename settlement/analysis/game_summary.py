@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from tieline.domain import games
 from tieline.domain.games import Game, coalition_name
 from tieline.domain.money import HALF_A_CENT, format_cents, round_parts, to_cents
-from tieline.settlement.analysis.report import Document
+from tieline.settlement.analysis.report import Json
 
 Allocations = dict[str, dict[str, float]]  # by mechanism, then player
 
@@ -22,7 +22,7 @@ def allocate_by_each_mechanism(game: Game, further_targets: Mapping[str, Mapping
     }
 
 
-def summarise(game: Game, allocations: Allocations, negligible: float = 0.0) -> Document:
+def summarise(game: Game, allocations: Allocations, negligible: float = 0.0) -> Json:
     """The game and its allocations in plain numbers. No coalition leaves for a `negligible` gain."""
     epsilon = games.least_core_epsilon(game)
     objections = {mechanism: games.largest_excess(game, amounts) for mechanism, amounts in allocations.items()}
@@ -42,7 +42,7 @@ def summarise(game: Game, allocations: Allocations, negligible: float = 0.0) -> 
     }
 
 
-def summarise_as_money(game: Game, allocations: Allocations) -> Document:
+def summarise_as_money(game: Game, allocations: Allocations) -> Json:
     """`summarise` for a game between areas, in decimal strings. An area alone saves nothing, so it is not listed."""
     summary = summarise(game, allocations, negligible=HALF_A_CENT)
     listed = (each for each in game.values if len(each) > 1 or len(game.players) == 1)

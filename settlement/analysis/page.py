@@ -3,11 +3,11 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from tieline.settlement.analysis.charts import bar_layout, line_layout
 from tieline.settlement.analysis.report import BarChart, Report
-from tieline.settlement.inputs.writing import write_files
-from tieline.settlement.pages import page_templates
-from tieline.settlement.tables import Table
+from tieline.settlement.inputs.saving import write_files
+from tieline.settlement.reporting.charts import bar_layout, line_layout
+from tieline.settlement.reporting.html_pages import page_templates
+from tieline.settlement.reporting.page import Table
 
 
 def write_page(report: Report, path: Path) -> None:

@@ -6,10 +6,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from tieline.settlement.formats import period_labels
-from tieline.settlement.tables import Table
+from tieline.settlement.base.formats import period_labels
+from tieline.settlement.reporting.page import Table
 
-Document = dict[str, Any]  # what `--json` prints
+Json = dict[str, Any]  # what `--json` prints
 Point = tuple[float, float | None]  # a line breaks where there is no value
 
 
@@ -53,5 +53,5 @@ def money(amount: str | Decimal) -> str:
     return f"{Decimal(amount):,.2f}"
 
 
-def clock_times(periods: Sequence[Document]) -> list[str]:
+def clock_times(periods: Sequence[Json]) -> list[str]:
     return period_labels([datetime.fromisoformat(period["period_start"]) for period in periods])

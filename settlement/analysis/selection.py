@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.period import Period
-from tieline.settlement.analysis.report import Document
+from tieline.settlement.analysis.report import Json
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.folder import read_plan_files
 
@@ -17,7 +17,7 @@ class Selection:
     day: Day  # with the chosen periods only
     is_whole_day: bool
 
-    def heading(self) -> Document:
+    def heading(self) -> Json:
         settings = self.day.settings
         return {
             "market": settings.name,

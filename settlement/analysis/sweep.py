@@ -10,10 +10,10 @@ from tieline.domain.money import format_cents, to_cents
 from tieline.domain.period import Border, Period
 from tieline.domain.plan import PeriodPlan
 from tieline.settlement.analysis.game_summary import amount
-from tieline.settlement.analysis.report import Document
+from tieline.settlement.analysis.report import Json
 from tieline.settlement.analysis.selection import Selection, start_of
 
-Curve = Sequence[ScheduleCost | None]  # for each share; none where the markets cannot clear
+CostCurve = Sequence[ScheduleCost | None]  # for each share; none where the markets cannot clear
 
 
 def find_border(period: Period, name: str | None) -> Border:
@@ -46,8 +46,12 @@ def allowing(period: Period, border: Border, share: float) -> Period:
 
 
 def describe_sweep(
-    selection: Selection, border: Border, shares: Sequence[float], plans: Sequence[PeriodPlan], curves: Sequence[Curve]
-) -> Document:
+    selection: Selection,
+    border: Border,
+    shares: Sequence[float],
+    plans: Sequence[PeriodPlan],
+    curves: Sequence[CostCurve],
+) -> Json:
     """`plans` and `curves` run parallel to the selection's periods."""
     periods = [
         {
@@ -67,7 +71,7 @@ def describe_sweep(
     }
 
 
-def _sum_over_periods(shares: Sequence[float], plans: Sequence[PeriodPlan], curves: Sequence[Curve]) -> Document:
+def _sum_over_periods(shares: Sequence[float], plans: Sequence[PeriodPlan], curves: Sequence[CostCurve]) -> Json:
     return {
         "expected_cost_existing": amount(fsum(plan.existing_cost.expected for plan in plans)),
         "expected_cost_coordinated": amount(fsum(plan.coordinated_cost.expected for plan in plans)),
@@ -76,7 +80,7 @@ def _sum_over_periods(shares: Sequence[float], plans: Sequence[PeriodPlan], curv
     }
 
 
-def _point(share: float, costs: Curve) -> Document:
+def _point(share: float, costs: CostCurve) -> Json:
     cleared = [cost for cost in costs if cost is not None]
     total = to_cents(fsum(cost.expected for cost in cleared))
     reserve = to_cents(fsum(cost.reserve for cost in cleared))

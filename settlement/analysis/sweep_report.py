@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from tieline.settlement.analysis.report import Block, Document, LineChart, Point, Report, Section, clock_times, money
-from tieline.settlement.formats import counted
-from tieline.settlement.tables import Table
+from tieline.settlement.analysis.report import Block, Json, LineChart, Point, Report, Section, clock_times, money
+from tieline.settlement.base.formats import counted
+from tieline.settlement.reporting.page import Table
 
 _COSTS = {
     "reserve_cost": "Reserve",
@@ -14,7 +14,7 @@ _COSTS = {
 }
 
 
-def sweep_report(document: Document) -> Report:
+def sweep_report(document: Json) -> Report:
     periods = document["periods"]
     times = clock_times(periods)
     folded = document["whole_day"] and len(periods) > 1
@@ -32,7 +32,7 @@ def sweep_report(document: Document) -> Report:
     )
 
 
-def _period_blocks(document: Document, period: Document) -> list[Block]:
+def _period_blocks(document: Json, period: Json) -> list[Block]:
     share, cost = period["reserve_share"], period["expected_cost_coordinated"]
     curve = dict(_curve(period))
     if share <= max(curve):
@@ -47,7 +47,7 @@ def _period_blocks(document: Document, period: Document) -> list[Block]:
     ]
 
 
-def _overview(document: Document, times: list[str]) -> list[Block]:
+def _overview(document: Json, times: list[str]) -> list[Block]:
     totals, periods = document["totals"], document["periods"]
     planned = totals["expected_cost_coordinated"]
     allowed = [
@@ -86,12 +86,12 @@ def _overview(document: Document, times: list[str]) -> list[Block]:
     ]
 
 
-def _curve(sweep: Document) -> list[Point]:
+def _curve(sweep: Json) -> list[Point]:
     return [(each["reserve_share"], each["expected_cost"] and float(each["expected_cost"])) for each in sweep["points"]]
 
 
 def _chart(
-    document: Document, curve: list[Point], mark: tuple[str, float, float] | None, levels: dict[str, float]
+    document: Json, curve: list[Point], mark: tuple[str, float, float] | None, levels: dict[str, float]
 ) -> LineChart:
     cap = document["max_share"]
     return LineChart(
@@ -104,7 +104,7 @@ def _chart(
     )
 
 
-def _table(document: Document, sweep: Document) -> Table:
+def _table(document: Json, sweep: Json) -> Table:
     rows = []
     for point in sweep["points"]:
         share = f"{point['reserve_share']:.4f}{' (above the cap)' * (point['reserve_share'] > document['max_share'])}"

@@ -12,7 +12,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from tieline.settlement.ledger import merkle
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger, Row
 from tieline.settlement.ledger.store import open_ledger
 

@@ -7,12 +7,12 @@ from itertools import pairwise
 
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, record_path
-from tieline.settlement.audit.cells import clock_times, facts, moment, period_flags, quantity
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
-from tieline.settlement.formats import money
+from tieline.settlement.audit.page_cells import clock_times, facts, moment, period_flags, quantity
+from tieline.settlement.base.formats import money
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.delivery import load_delivery
-from tieline.settlement.records import (
+from tieline.settlement.ledger.records import (
     Failure,
     NoPlan,
     Plan,
@@ -25,7 +25,7 @@ from tieline.settlement.records import (
     StoredPlan,
     StoredSettlement,
 )
-from tieline.settlement.tables import Cell, Link, Table
+from tieline.settlement.reporting.page import Cell, Link, Table
 
 INDEX = Link("All days", "index.html")
 

@@ -10,12 +10,12 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
-from tieline.settlement.audit.cells import clock_times, facts, moment, period_flags
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
+from tieline.settlement.audit.page_cells import clock_times, facts, moment, period_flags
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
-from tieline.settlement.records import PlannedPeriod, StoredPlan, StoredSettlement
-from tieline.settlement.tables import Table
+from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.reporting.page import Table
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.audit import bundle
-from tieline.settlement.audit.checklist import run_checklist
+from tieline.settlement.audit.bundle_pages import render_pages
 from tieline.settlement.audit.integrity import LogAudit, RunOutline
-from tieline.settlement.audit.pages import render_pages
-from tieline.settlement.audit.verification import signed_steps
+from tieline.settlement.audit.ledger_checks import signed_steps
 from tieline.settlement.ledger.checkpoints import VerifierKey
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.keys import public_key_file
-from tieline.settlement.records import Billing, Invoice, Key, RecordWithFiles
+from tieline.settlement.ledger.records import Billing, Invoice, Key, RecordWithFiles
+from tieline.settlement.reporting.checklist import run_checklist
 
 _STATEMENT_ROOT = "keys/root.pem"
 

@@ -5,12 +5,21 @@ from datetime import date
 from pathlib import Path
 from typing import TypeVar
 
-from tieline.settlement.audit.checklist import NotApplicableError
 from tieline.settlement.audit.integrity import LogAudit, RunOutline
-from tieline.settlement.formats import counted
+from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger.entries import Entry
-from tieline.settlement.ledger.errors import LedgerError
-from tieline.settlement.records import Plan, PlannedPeriod, Record, Run, SettledPeriod, Settlement, Statement, Timestamp
+from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.records import (
+    Plan,
+    PlannedPeriod,
+    Record,
+    Run,
+    SettledPeriod,
+    Settlement,
+    Statement,
+    Timestamp,
+)
+from tieline.settlement.reporting.checklist import NotApplicableError
 
 R = TypeVar("R", bound=Record)
 

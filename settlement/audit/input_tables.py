@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
 from tieline.domain.period import Period
-from tieline.settlement.audit.cells import quantity
+from tieline.settlement.audit.page_cells import quantity
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.tables import Table
+from tieline.settlement.reporting.page import Table
 
 
 def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:

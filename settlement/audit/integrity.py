@@ -8,16 +8,16 @@ from itertools import pairwise
 from pathlib import Path
 
 from tieline.settlement.audit.bundle import Bundle, proof_path
-from tieline.settlement.audit.checklist import NotApplicableError
-from tieline.settlement.formats import counted
+from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
 from tieline.settlement.ledger.entries import Entry, is_canonical
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.keys import public_key_files, read_verifier_keys
 from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Key, PlannedPeriod, Record, RecordWithFiles, Run, SettledPeriod
 from tieline.settlement.ledger.store import DatabaseLedger
-from tieline.settlement.records import Key, PlannedPeriod, Record, RecordWithFiles, Run, SettledPeriod
+from tieline.settlement.reporting.checklist import NotApplicableError
 
 
 @dataclass

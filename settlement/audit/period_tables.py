@@ -7,11 +7,11 @@ from tieline.domain.games.coalitions import excess, parse_coalition
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan
-from tieline.settlement.audit.cells import amount, quantity
-from tieline.settlement.figures import day_totals
-from tieline.settlement.formats import money
-from tieline.settlement.records import Amounts, PlannedPeriod, SettledPeriod
-from tieline.settlement.tables import Table
+from tieline.settlement.audit.page_cells import amount, quantity
+from tieline.settlement.base.formats import money
+from tieline.settlement.ledger.records import Amounts, PlannedPeriod, SettledPeriod
+from tieline.settlement.reporting.page import Table
+from tieline.settlement.runs.figures import day_totals
 
 _SHARE_BASIS = {
     "period": "The share is the expected benefit divided by the expected saving.",

@@ -9,18 +9,18 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
-from tieline.settlement import figures
 from tieline.settlement.audit.bundle import open_market_or_bundle
-from tieline.settlement.audit.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.audit.recomputing import allocation_faults, differences, market_faults, solving_faults
-from tieline.settlement.formats import counted
+from tieline.settlement.base.formats import counted
+from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.ledger.entries import is_canonical
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.records import Billing, Plan, Settlement, StoredPlan, StoredSettlement
-from tieline.settlement.workers import Map
+from tieline.settlement.ledger.records import Billing, Plan, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
+from tieline.settlement.runs import figures
 
 
 def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: Map = map) -> Verification:

@@ -11,7 +11,7 @@ from tieline.settlement.inputs.delivery import read_delivery_tables
 from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import read_delivery_files, read_market_files, read_plan_files
 from tieline.settlement.inputs.market import MarketTables
-from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, Report
+from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def check_market(market_dir: Path, days: Sequence[date]) -> Findings:
     findings = Findings()
     try:
         if not days:
-            report = Report()
+            report = ProblemLog()
             MarketTables(read_market_files(market_dir), report)
             findings.notes.update(report.notes)
             report.raise_problems()
@@ -60,7 +60,7 @@ def _check_plan(plan: PlanTables, findings: Findings) -> bool:
 
 
 def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Findings) -> bool:
-    report = Report()
+    report = ProblemLog()
     source = DayTables(read_delivery_files(market_dir, day), day, plan.grid.settings, report)
     read_delivery_tables(source, plan.planned, plan.grid.areas, plan.grid.plant_capacity_mw, report)
     findings.notes.update(report.notes)

@@ -9,9 +9,9 @@ from datetime import date, datetime
 from tieline.domain.period import Period, Requirement, Scenario
 from tieline.settlement.inputs import layouts, limits
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.market import AreaInfo, Market, MarketTables
-from tieline.settlement.inputs.problems import Report, listed, quoted
-from tieline.settlement.inputs.reading.table import Record, Table
+from tieline.settlement.inputs.market import AreaInfo, MarketTables, StandingInputs
+from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
+from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import rule, unique, validate, validate_series
 from tieline.settlement.inputs.settings import Settings
 
@@ -40,7 +40,7 @@ class PlanTables:
 
     def __init__(self, files: Mapping[str, bytes], day: date) -> None:
         self._day = day
-        self._report = report = Report()
+        self._report = report = ProblemLog()
         self.grid = grid = MarketTables(files, report)
         self._source = source = DayTables(files, day, grid.settings, report)
         self._tables = tables = {
@@ -72,7 +72,7 @@ class PlanTables:
         return Day(self._day, market.settings, market.areas, periods, self._report.notes)
 
 
-def _read_demand(source: DayTables, grid: MarketTables, report: Report) -> Table | None:
+def _read_demand(source: DayTables, grid: MarketTables, report: ProblemLog) -> InputTable | None:
     table = source.read("demand", layouts.demand_layout(grid.buses), required=True)
     if table is not None:
         validate(table, [unique("period_start")], report)
@@ -82,7 +82,7 @@ def _read_demand(source: DayTables, grid: MarketTables, report: Report) -> Table
     return table
 
 
-def _read_scenarios(source: DayTables, grid: MarketTables, report: Report) -> Table | None:
+def _read_scenarios(source: DayTables, grid: MarketTables, report: ProblemLog) -> InputTable | None:
     table = source.read("scenarios", layouts.scenarios_layout(grid.plants), required=grid.plants != {})
     if table is None:
         return None
@@ -105,13 +105,13 @@ def _read_scenarios(source: DayTables, grid: MarketTables, report: Report) -> Ta
     return table
 
 
-def _total_probability(rows: list[Record]) -> float:
+def _total_probability(rows: list[InputRow]) -> float:
     """NaN if one of them has been reported as unreadable or absurd."""
     odds = [row["probability"] for row in rows]
     return math.nan if any(value is None or abs(value) > 100 for value in odds) else math.fsum(odds)
 
 
-def _read_offers(source: DayTables, grid: MarketTables, report: Report) -> Table | None:
+def _read_offers(source: DayTables, grid: MarketTables, report: ProblemLog) -> InputTable | None:
     table = source.read("offers", layouts.offers_layout(grid.units))
     if table is None:
         return None
@@ -128,7 +128,9 @@ def _read_offers(source: DayTables, grid: MarketTables, report: Report) -> Table
     return table
 
 
-def _check_periods(source: DayTables, tables: Mapping[str, Table | None], partial: bool, report: Report) -> list[str]:
+def _check_periods(
+    source: DayTables, tables: Mapping[str, InputTable | None], partial: bool, report: ProblemLog
+) -> list[str]:
     """The labels of the periods to plan."""
     planned = list(source.labels.values())
     needed = [table for table in (tables["demand"], tables["scenarios"]) if table]
@@ -144,7 +146,7 @@ def _check_periods(source: DayTables, tables: Mapping[str, Table | None], partia
     return planned
 
 
-def _check_requirements(table: Table, areas: list[str], planned: list[str], report: Report) -> None:
+def _check_requirements(table: InputTable, areas: list[str], planned: list[str], report: ProblemLog) -> None:
     for area in areas:
         given = {record["period_start"] for record in table.records if record["area"] == area}
         if not given:
@@ -155,14 +157,14 @@ def _check_requirements(table: Table, areas: list[str], planned: list[str], repo
             )
 
 
-def _by_period(table: Table | None) -> dict[str, list[Record]]:
+def _by_period(table: InputTable | None) -> dict[str, list[InputRow]]:
     rows = defaultdict(list)
     for record in table.records if table else ():
         rows[record["period_start"]].append(record)
     return rows
 
 
-def _period(market: Market, start: datetime, rows: Mapping[str, list[Record]]) -> Period:
+def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[InputRow]]) -> Period:
     units, lines = dict(market.units), dict(market.lines)
     for offer in rows["offers"]:
         changes = {name: offer[name] for name in _OFFER if offer[name] is not None}
@@ -186,7 +188,7 @@ def _period(market: Market, start: datetime, rows: Mapping[str, list[Record]]) -
     )
 
 
-def _scenarios(rows: list[Record]) -> tuple[Scenario, ...]:
+def _scenarios(rows: list[InputRow]) -> tuple[Scenario, ...]:
     if not rows:  # a market with no plants needs no scenarios.csv
         return (Scenario("certain", 1.0, {}),)
     total = _total_probability(rows)

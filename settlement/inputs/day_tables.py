@@ -9,15 +9,15 @@ from tieline.settlement.inputs.folder import day_folder, find_tables
 from tieline.settlement.inputs.layouts import output_layout
 from tieline.settlement.inputs.market import conventions_of
 from tieline.settlement.inputs.periods import labels_by_start, local_time, period_starts
-from tieline.settlement.inputs.problems import Report, listed, quoted
-from tieline.settlement.inputs.reading.table import Layout, Table, read_table
+from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
+from tieline.settlement.inputs.reading.table import InputTable, Layout, read_table
 from tieline.settlement.inputs.schemas import unique, validate, validate_series
 
 
 class DayTables:
     """Reads a day's tables. In their records `period_start` is the period's label, such as "18:00"."""
 
-    def __init__(self, files: Mapping[str, bytes], day: date, settings: Mapping[str, Any], report: Report) -> None:
+    def __init__(self, files: Mapping[str, bytes], day: date, settings: Mapping[str, Any], report: ProblemLog) -> None:
         self._files, self._day, self._report = files, day, report
         self._conventions = replace(conventions_of(settings), day=day)
         self._minutes = settings.get("period_minutes")
@@ -26,7 +26,7 @@ class DayTables:
         if self._conventions.zone and self._minutes:
             self.labels = labels_by_start(period_starts(day, self._conventions.zone, self._minutes))
 
-    def read(self, name: str, layout: Layout, *, required: bool = False) -> Table | None:
+    def read(self, name: str, layout: Layout, *, required: bool = False) -> InputTable | None:
         path = self.paths.get(name)
         if path is None:
             if required:
@@ -37,7 +37,7 @@ class DayTables:
             self._label_periods(table)
         return table
 
-    def read_output(self, name: str, capacity_mw: Mapping[str, float] | None) -> Table | None:
+    def read_output(self, name: str, capacity_mw: Mapping[str, float] | None) -> InputTable | None:
         """actuals.csv or forecast.csv: one row a period, and a column for every plant."""
         table = self.read(name, output_layout(capacity_mw), required=bool(capacity_mw))
         if table is not None:
@@ -52,24 +52,24 @@ class DayTables:
             self._report.problem(path, "cannot be rewritten, as Tieline writes only CSV; save it as CSV or remove it")
         return path
 
-    def check_plants(self, table: Table, capacity_mw: Mapping[str, float]) -> None:
+    def check_plants(self, table: InputTable, capacity_mw: Mapping[str, float]) -> None:
         validate_series(table, capacity_mw, self._report)
         if absent := [quoted(plant) for plant in capacity_mw if plant not in table.given]:
             self._report.problem(table.file, f"there is no column for plant {listed(absent)}", [table.header_row])
 
-    def require_periods(self, table: Table, wanted: Collection[str], advice: str = "") -> None:
+    def require_periods(self, table: InputTable, wanted: Collection[str], advice: str = "") -> None:
         given = {record["period_start"] for record in table.records}
         if absent := [label for label in wanted if label not in given]:
             cause = f"{len(absent)} of the {len(wanted)} periods are missing" if absent[1:] else "a period is missing"
             self._report.problem(table.file, f"{cause}: {listed(absent)}{advice}")
 
-    def refuse_other_periods(self, table: Table, planned: Collection[str]) -> None:
+    def refuse_other_periods(self, table: InputTable, planned: Collection[str]) -> None:
         for record in table.records:
             if planned and record["period_start"] is not None and record["period_start"] not in planned:
                 cause = f"{record['period_start']} is not among the periods of the day's demand and scenarios"
                 self._report.problem(table.file, cause, [record["row"]])
 
-    def _label_periods(self, table: Table) -> None:
+    def _label_periods(self, table: InputTable) -> None:
         zone = self._conventions.zone
         elsewhere: dict[int, datetime] = {}  # by row
         between: dict[int, datetime] = {}

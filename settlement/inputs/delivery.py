@@ -8,8 +8,8 @@ from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
 from tieline.settlement.inputs import layouts
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.problems import Report, listed
-from tieline.settlement.inputs.reading.table import Table
+from tieline.settlement.inputs.problems import ProblemLog, listed
+from tieline.settlement.inputs.reading.table import InputTable
 from tieline.settlement.inputs.schemas import unique, validate
 
 Surplus = dict[str, dict[str, dict[str, float]]]  # by area, then MARKETS, then SURPLUS_PARTS
@@ -28,7 +28,7 @@ class Delivery:
 
 def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
     """From the bytes that `read_delivery_files` gives. Raises InputProblems with every problem that they have."""
-    report = Report()
+    report = ProblemLog()
     source = DayTables(files, day.day, day.settings.document(), report)
     planned = [source.labels[period.start] for period in day.periods]
     capacity_mw = {plant.name: plant.capacity_mw for plant in day.periods[0].plants}
@@ -59,8 +59,8 @@ def read_delivery_tables(
     planned: list[str],
     areas: list[str] | None,
     capacity_mw: Mapping[str, float] | None,
-    report: Report,
-) -> tuple[Table | None, Table | None]:
+    report: ProblemLog,
+) -> tuple[InputTable | None, InputTable | None]:
     """Actuals and surplus, checked. The areas or plants are None where their own file was unreadable."""
     surplus = source.read("surplus", layouts.surplus_layout(areas))
     if surplus is not None:
@@ -75,12 +75,12 @@ def read_delivery_tables(
     return actuals, surplus
 
 
-def _regimes(surplus: Table | None) -> tuple[str, ...]:
+def _regimes(surplus: InputTable | None) -> tuple[str, ...]:
     given = {record["regime"] for record in surplus.records} if surplus else set()
     return tuple(regime for regime in REGIMES if regime in given)
 
 
-def _check_surplus(table: Table, planned: list[str], areas: list[str], report: Report) -> None:
+def _check_surplus(table: InputTable, planned: list[str], areas: list[str], report: ProblemLog) -> None:
     validate(table, [unique(*_KEY)], report)
     given = {tuple(record[name] for name in _KEY) for record in table.records}
     for regime in _regimes(table):

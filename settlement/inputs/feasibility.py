@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from tieline.domain.markets.results import Shortfall
 from tieline.domain.period import Period
+from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.folder import day_folder
 from tieline.settlement.inputs.periods import labels_by_start
-from tieline.settlement.inputs.problems import Report, quoted
-from tieline.settlement.workers import Map
+from tieline.settlement.inputs.problems import ProblemLog, quoted
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.day import Day
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def require_markets_clear(day: "Day", map_periods: Map = map) -> None:
     """Refuse a day on which the existing market has no solution: there would be nothing to measure savings from."""
-    report = Report()
+    report = ProblemLog()
     labels = labels_by_start(tuple(period.start for period in day.periods))
     for period, shortfalls in zip(day.periods, map_periods(_find_shortfalls, day.periods), strict=True):
         for short in shortfalls:

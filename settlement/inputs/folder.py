@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path, PurePosixPath
 
 from tieline.settlement.inputs.layouts import renewables_layout
-from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, Report, listed
+from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog, listed
 from tieline.settlement.inputs.reading.names import loose, nearest
 from tieline.settlement.inputs.reading.table import Conventions, read_bytes, read_table
 from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, load_settings
@@ -85,7 +85,7 @@ def missing_delivery_files(market_dir: Path, day: date) -> list[str]:
     return [f"{day_folder(day)}/actuals.csv"]
 
 
-def find_tables(files: Iterable[str], folder: str, report: Report) -> dict[str, str]:
+def find_tables(files: Iterable[str], folder: str, report: ProblemLog) -> dict[str, str]:
     """The path of each table among the files of one folder. Any other file that was read there is a problem."""
     paths: dict[str, str] = {}
     for path in sorted(files):
@@ -167,5 +167,5 @@ def _has_no_plants(market_dir: Path) -> bool:
     if len(paths) != 1:
         return False
     data = read_bytes(market_dir / paths[0], paths[0])
-    table = read_table(paths[0], data, renewables_layout(None), Conventions(), Report())
+    table = read_table(paths[0], data, renewables_layout(None), Conventions(), ProblemLog())
     return table is not None and not table.records

@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 from tieline.domain.period import Border, Line, Plant, Unit, border_name
 from tieline.settlement.inputs import layouts, limits
 from tieline.settlement.inputs.folder import GRID_TABLES, find_tables
-from tieline.settlement.inputs.problems import Report, listed, quoted
+from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings, squashed, suggestion
-from tieline.settlement.inputs.reading.table import Conventions, Layout, Record, Table, read_table
+from tieline.settlement.inputs.reading.table import Conventions, InputRow, InputTable, Layout, read_table
 from tieline.settlement.inputs.schemas import rule, unique, validate
 from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, valid_settings
 
-Named = dict[str, Record] | None  # a table's rows by name; None if it was unreadable
+Named = dict[str, InputRow] | None  # a table's rows by name; None if it was unreadable
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class AreaInfo:
 
 
 @dataclass(frozen=True)
-class Market:
+class StandingInputs:
     """Everything is sorted by name."""
 
     settings: Settings
@@ -37,8 +37,8 @@ class Market:
     borders: tuple[Border, ...]
 
 
-def load_market(files: Mapping[str, bytes]) -> Market:
-    return MarketTables(files, Report()).market()
+def load_market(files: Mapping[str, bytes]) -> StandingInputs:
+    return MarketTables(files, ProblemLog()).market()
 
 
 def conventions_of(settings: Mapping[str, Any]) -> Conventions:
@@ -49,7 +49,7 @@ def conventions_of(settings: Mapping[str, Any]) -> Conventions:
 class MarketTables:
     """The market's files, read and checked as far as their problems allow, so that a day's can be checked too."""
 
-    def __init__(self, files: Mapping[str, bytes], report: Report) -> None:
+    def __init__(self, files: Mapping[str, bytes], report: ProblemLog) -> None:
         self._files, self._report = files, report
         self._paths = find_tables(files, ".", report)
         if SETTINGS_FILE not in files:
@@ -70,12 +70,12 @@ class MarketTables:
     def plant_capacity_mw(self) -> dict[str, float] | None:
         return None if self.plants is None else {name: plant["capacity_mw"] for name, plant in self.plants.items()}
 
-    def market(self) -> Market:
+    def market(self) -> StandingInputs:
         """Raises the report's problems, if it has any."""
         self._report.raise_problems()
         settings = Settings(**self.settings)
         offer = [column.name for column in layouts.OFFER_COLUMNS]
-        return Market(
+        return StandingInputs(
             settings=settings,
             areas={area: self._area_info(area) for area in self.areas or ()},
             area_of={name: bus["area"] for name, bus in (self.buses or {}).items()},
@@ -100,14 +100,14 @@ class MarketTables:
         cap = settings.max_share if terms.get("max_share") is None else terms["max_share"]
         return Border(areas, terms.get("existing_share") or 0.0, cap)
 
-    def _read(self, name: str, layout: Layout) -> Table | None:
+    def _read(self, name: str, layout: Layout) -> InputTable | None:
         if path := self._paths.get(name):
             return read_table(path, self._files[path], layout, conventions_of(self.settings), self._report)
         if name in GRID_TABLES:
             self._report.missing(f"{name}.csv")
         return None
 
-    def _by_name(self, table: Table | None, key: str, *rules: Any) -> Named:
+    def _by_name(self, table: InputTable | None, key: str, *rules: Any) -> Named:
         if table is None:
             return None
         if not table.records and key in ("line", "unit"):
@@ -182,7 +182,7 @@ class MarketTables:
             for area in set(self.areas).difference(*self._joined.values()):
                 self._report.note(self._paths["buses"], f"no line joins area {quoted(area)} to another")
 
-    def _read_borders(self) -> dict[str, Record]:
+    def _read_borders(self) -> dict[str, InputRow]:
         table = self._read("borders", layouts.borders_layout(self.areas))
         if table is None:
             return {}

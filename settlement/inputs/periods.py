@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.formats import period_labels
+from tieline.settlement.base.formats import period_labels
 from tieline.settlement.inputs import limits
 
 

@@ -49,7 +49,7 @@ class Unreadable(Exception):
         self.cause, self.rows = cause, rows
 
 
-class Report:
+class ProblemLog:
     """Problems, which stop a run, and notes on what was assumed or left out. Rows with one cause share a line."""
 
     def __init__(self) -> None:

@@ -12,9 +12,9 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.folder import day_folder, list_days, read_day_files, read_market_files
-from tieline.settlement.inputs.market import Market, load_market
-from tieline.settlement.inputs.problems import Report
-from tieline.settlement.inputs.writing import Value, csv_bytes, write_files
+from tieline.settlement.inputs.market import StandingInputs, load_market
+from tieline.settlement.inputs.problems import ProblemLog
+from tieline.settlement.inputs.saving import Value, csv_bytes, write_files
 
 _Output = dict[datetime, dict[str, float]]  # by period, then plant
 
@@ -31,7 +31,7 @@ def make_scenarios(market_dir: Path, day: date, count: int, *, replace: bool = F
     market = load_market(read_market_files(market_dir))
     if not market.plants:
         raise BadInputError("renewables.csv has no plants, so the market needs no scenarios.")
-    report = Report()
+    report = ProblemLog()
     source = _day_tables(market_dir, market, day, ("forecast", "scenarios"), report)
     forecast = _read_output(source, "forecast", market, report)
     history = _latest_errors(market_dir, market, day, list(forecast), count, report)
@@ -53,11 +53,13 @@ def make_scenarios(market_dir: Path, day: date, count: int, *, replace: bool = F
     return MadeScenarios(path, tuple(sorted(history)), report.notes)
 
 
-def _day_tables(market_dir: Path, market: Market, day: date, tables: tuple[str, ...], report: Report) -> DayTables:
+def _day_tables(
+    market_dir: Path, market: StandingInputs, day: date, tables: tuple[str, ...], report: ProblemLog
+) -> DayTables:
     return DayTables(read_day_files(market_dir, day, tables), day, market.settings.document(), report)
 
 
-def _read_output(source: DayTables, name: str, market: Market, report: Report) -> _Output:
+def _read_output(source: DayTables, name: str, market: StandingInputs, report: ProblemLog) -> _Output:
     table = source.read_output(name, {plant.name: plant.capacity_mw for plant in market.plants.values()})
     if table is not None and not (table.records and market.settings.allow_partial_days):
         source.require_periods(table, list(source.labels.values()))
@@ -68,7 +70,7 @@ def _read_output(source: DayTables, name: str, market: Market, report: Report) -
 
 
 def _latest_errors(
-    market_dir: Path, market: Market, day: date, starts: list[datetime], count: int, report: Report
+    market_dir: Path, market: StandingInputs, day: date, starts: list[datetime], count: int, report: ProblemLog
 ) -> dict[date, _Output]:
     gate = market.settings.gate(day)
     history: dict[date, _Output] = {}

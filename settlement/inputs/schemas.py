@@ -12,10 +12,10 @@ from pandera.config import ValidationDepth, config_context
 
 from tieline.domain.markets.results import SURPLUS_PARTS
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import Report, quoted
+from tieline.settlement.inputs.problems import ProblemLog, quoted
 from tieline.settlement.inputs.reading.layout import Column
 from tieline.settlement.inputs.reading.names import suggestion
-from tieline.settlement.inputs.reading.table import Record, Table
+from tieline.settlement.inputs.reading.table import InputRow, InputTable
 
 _NOT_NEGATIVE = pa.Check.ge(0, error="{column} is {value:.12g}; it must not be negative")
 _SHARE = pa.Check.in_range(0, 1, error="{column} is {value:.12g}; it must be from 0 to 1")
@@ -44,20 +44,20 @@ def unique(*key: str) -> pa.Check:
     )
 
 
-def validate(table: Table, rules: Sequence[pa.Check], report: Report, **derived: Sequence[Any]) -> None:
+def validate(table: InputTable, rules: Sequence[pa.Check], report: ProblemLog, **derived: Sequence[Any]) -> None:
     """Check every column by its kind and what it refers to, and then `rules`, which may use `derived` columns."""
     columns = {column.name: _schema_of(column) for column in table.layout.columns}
     data = {name: [record[name] for record in table.records] for name in columns} | derived
     types = {column.name: float if column.is_number else object for column in table.layout.columns}
     frame = pd.DataFrame({name: pd.Series(values, dtype=types.get(name)) for name, values in data.items()})
 
-    def record(index: int) -> Record:
+    def record(index: int) -> InputRow:
         return table.records[index] | {name: values[index] for name, values in derived.items()}
 
     _run(pa.DataFrameSchema(columns, checks=list(rules)), frame, record, table.file, report)
 
 
-def validate_series(table: Table, capacity_mw: Mapping[str, float | None], report: Report) -> None:
+def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], report: ProblemLog) -> None:
     """Check the columns that are one for each bus or plant. They are stacked, as pandera is slow on many columns."""
     cells = [(record["row"], *cell) for record in table.records for cell in record["series"].items()]
     frame = pd.DataFrame(cells, columns=["row", "name", "mw"]).astype({"mw": float})
@@ -69,7 +69,7 @@ def validate_series(table: Table, capacity_mw: Mapping[str, float | None], repor
         rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above),
     ]
 
-    def record(index: int) -> Record:
+    def record(index: int) -> InputRow:
         row, name, mw = cells[index]
         return {"row": row, "name": name, "mw": mw, "capacity": capacity_mw.get(name)}
 
@@ -99,7 +99,7 @@ def _schema_of(column: Column) -> pa.Column:
 
 
 def _run(
-    schema: pa.DataFrameSchema, frame: pd.DataFrame, record_at: Callable[[int], Record], file: str, report: Report
+    schema: pa.DataFrameSchema, frame: pd.DataFrame, record_at: Callable[[int], InputRow], file: str, report: ProblemLog
 ) -> None:
     if frame.empty:
         return

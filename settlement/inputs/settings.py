@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from tieline.domain.plan import Fairness, Rules
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.periods import local_time
-from tieline.settlement.inputs.problems import Report, Unreadable, quoted
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
 from tieline.settlement.inputs.reading.names import Spellings, loose, read_name, squashed, suggestion, tidy
 from tieline.settlement.inputs.reading.numbers import readings
 from tieline.settlement.inputs.reading.text import ASSUMED_WESTERN, decode
@@ -57,13 +57,13 @@ class Settings:
 
 
 def load_settings(data: bytes) -> Settings:
-    report = Report()
+    report = ProblemLog()
     values = valid_settings(data, report)
     report.raise_problems()
     return Settings(**values)
 
 
-def valid_settings(data: bytes, report: Report) -> dict[str, Any]:
+def valid_settings(data: bytes, report: ProblemLog) -> dict[str, Any]:
     """Those settings that are right, defaults included, so that the tables can be checked even if others are not."""
     try:
         text, document = _parse(data, report)
@@ -95,7 +95,7 @@ def valid_settings(data: bytes, report: Report) -> dict[str, Any]:
     return values
 
 
-def _parse(data: bytes, report: Report) -> tuple[str, dict[str, Any]]:
+def _parse(data: bytes, report: ProblemLog) -> tuple[str, dict[str, Any]]:
     if len(data) > limits.SETTINGS_BYTES:
         raise Unreadable(f"is larger than the limit of {limits.SETTINGS_BYTES // 1000} kB")
     text, assumed = decode(data, None)

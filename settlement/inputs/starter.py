@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 
 from tieline import templates
-from tieline.settlement.inputs.writing import write_files
+from tieline.settlement.inputs.saving import write_files
 
 STARTER_DAYS = (date(2026, 1, 15), date(2026, 1, 16), date(2026, 1, 17))
 

@@ -10,7 +10,7 @@ from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, inspect
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.ledger.errors import LedgerError, NoLedgerError
+from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.secrets import without_secrets
 
 DATABASE_URL_VARIABLE = "TIELINE_DATABASE_URL"

@@ -8,8 +8,8 @@ import rfc8785
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from tieline.settlement.ledger.errors import LedgerError
-from tieline.settlement.records import RECORD_TYPES, Record
+from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.records import RECORD_TYPES, Record
 
 FORMAT = 1
 

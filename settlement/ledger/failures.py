@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Literal
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.settlement.ledger.errors import RefusedError
+from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.records import Failure
 from tieline.settlement.ledger.secrets import without_secrets
 from tieline.settlement.ledger.writing import utc_now, write_ledger
-from tieline.settlement.records import Failure
 
 _LONGEST_MESSAGE = 20_000
 

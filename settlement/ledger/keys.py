@@ -8,9 +8,9 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.files import write_whole
+from tieline.settlement.base.files import write_whole
 from tieline.settlement.ledger.checkpoints import VerifierKey
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 
 OWN_KEY_VARIABLE = "TIELINE_LEDGER_KEY"
 

@@ -6,8 +6,8 @@ from pydantic import BaseModel, ConfigDict
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey, from_base64
 from tieline.settlement.ledger.entries import Entry, decode
-from tieline.settlement.ledger.errors import LedgerError
-from tieline.settlement.records import Record
+from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.records import Record
 
 
 class InclusionProof(BaseModel):

@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeVar
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey, to_base64
 from tieline.settlement.ledger.entries import Entry, decode
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.proofs import InclusionProof
-from tieline.settlement.records import (
+from tieline.settlement.ledger.records import (
     Key,
     NoPlan,
     Plan,

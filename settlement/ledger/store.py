@@ -13,10 +13,10 @@ from sqlmodel import SQLModel, col
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import database
-from tieline.settlement.ledger.errors import LedgerError, NoLedgerError
+from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.reading import Ledger, Row
+from tieline.settlement.ledger.records import Plan
 from tieline.settlement.ledger.tables import CheckpointRow, FileRow, NodeRow, RecordRow
-from tieline.settlement.records import Plan
 
 # Built once, because an audit runs them for every record.
 _ROW = select(RecordRow).where(col(RecordRow.position) == bindparam("position"))

@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger.checkpoints import from_base64, to_base64
 from tieline.settlement.ledger.failures import storable_message
-from tieline.settlement.records import Timestamp
+from tieline.settlement.ledger.records import Timestamp
 
 if TYPE_CHECKING:
     from asn1crypto.x509 import Certificate

@@ -21,10 +21,10 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import database, keys, merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
 from tieline.settlement.ledger.entries import Entry, encode
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.records import Key, Record, Run
 from tieline.settlement.ledger.store import DatabaseLedger, open_ledger, require_same_market
 from tieline.settlement.ledger.tables import CheckpointRow, FileRow, NodeRow, RecordRow
-from tieline.settlement.records import Key, Record, Run
 
 Clock = Callable[[], datetime]
 

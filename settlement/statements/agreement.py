@@ -6,8 +6,8 @@ from typing import Any
 from tieline.domain.errors import TielineError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.ledger.entries import Entry
-from tieline.settlement.records import Billing, Record, Settlement
-from tieline.settlement.statements.figures import area_figures
+from tieline.settlement.ledger.records import Billing, Record, Settlement
+from tieline.settlement.statements.party_figures import area_figures
 
 _Comparisons = dict[str, tuple[object, object]]  # by subject: in the file, and in the ledger
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.records import BilledDay, Billing, Market, Payment, Plan, Settlement
+from tieline.settlement.ledger.records import BilledDay, Billing, MarketTerms, Payment, Plan, Settlement
 
 
 def month_name(day: date) -> str:
@@ -70,7 +70,7 @@ def net_payments(totals: Mapping[str, int]) -> tuple[Payment, ...]:
     return tuple(payments)
 
 
-def billed_market(ledger: Ledger, lines: Sequence[BilledDay]) -> Market:
+def billed_market(ledger: Ledger, lines: Sequence[BilledDay]) -> MarketTerms:
     """The market as of the last billed day, with the parties of all the days."""
     runs = {line.day: settlement_of(ledger, line.day, line.revision).plan_run for line in lines}
     markets = {day: entry.record.market for day, run in runs.items() for entry in ledger.find(Plan, day, run)}

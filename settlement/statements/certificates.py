@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.serialization import pkcs12
 from cryptography.x509.oid import NameOID
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.files import read_file, write_whole
+from tieline.settlement.base.files import read_file, write_whole
 
 SigningKey = rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from hashlib import sha256
 from pathlib import Path
 
-from tieline.settlement.files import write_whole
+from tieline.settlement.base.files import write_whole
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.records import RecordWithFiles
+from tieline.settlement.ledger.records import RecordWithFiles
 
 
 def restore_files(market_dir: Path, ledger: Ledger, records: Iterable[RecordWithFiles]) -> list[Path]:

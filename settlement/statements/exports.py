@@ -7,15 +7,15 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
-from tieline.settlement.files import write_whole
+from tieline.settlement.base.files import write_whole
+from tieline.settlement.ledger.records import Settlement
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.records import Settlement
 from tieline.settlement.statements import parties, publications
 from tieline.settlement.statements.documents import Figures
-from tieline.settlement.statements.figures import SettledDay, read_settled_day
-from tieline.settlement.statements.names import file_stem
+from tieline.settlement.statements.file_names import file_stem
+from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 from tieline.settlement.statements.settlement_report import settlement_report
-from tieline.settlement.statements.sheets import Cell, Money, Sheet, to_csv, to_xlsx
+from tieline.settlement.statements.sheets import Money, Worksheet, WorksheetCell, to_csv, to_xlsx
 
 _KEY_COLUMNS = ("day", "revision", "area", "currency")
 _DAY_COLUMNS = (*_KEY_COLUMNS, *Figures.model_fields, "late", "reason")
@@ -28,25 +28,25 @@ _PERIOD_COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Export:
+class WrittenExport:
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what a recipient would find lacking
 
 
-def export_days(market_dir: Path, out: Path, first: date | None = None, last: date | None = None) -> Export:
+def export_days(market_dir: Path, out: Path, first: date | None = None, last: date | None = None) -> WrittenExport:
     """Each planned day in the range, at its newest revision."""
     if out.resolve() == market_dir.resolve():
         raise BadInputError(
             f"{out}: tables in the market folder itself would be taken for inputs. Name another folder."
         )
-    export, issuer = Export(), parties.issuer()
+    export, issuer = WrittenExport(), parties.issuer()
 
     def write(name: str, content: bytes) -> None:
         write_whole(out / name, content)
         export.files.append(out / name)
 
-    allocated, used = Sheet(publications.ALLOCATED_COLUMNS), Sheet(publications.USED_COLUMNS)
-    backing: dict[str, dict[str, Sheet]] = {}
+    allocated, used = Worksheet(publications.ALLOCATED_COLUMNS), Worksheet(publications.USED_COLUMNS)
+    backing: dict[str, dict[str, Worksheet]] = {}
     with open_ledger(market_dir) as ledger:
         days = [day for day in ledger.days() if (first or date.min) <= day <= (last or date.max)]
         if not days:
@@ -62,7 +62,9 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                 continue
             used.rows.extend(publications.used_rows(source))
             for area in source.market.parties:
-                sheets = backing.setdefault(area, {"Days": Sheet(_DAY_COLUMNS), "Periods": Sheet(_PERIOD_COLUMNS)})
+                sheets = backing.setdefault(
+                    area, {"Days": Worksheet(_DAY_COLUMNS), "Periods": Worksheet(_PERIOD_COLUMNS)}
+                )
                 sheets["Days"].rows.append(_day_row(source, area))
                 sheets["Periods"].rows.extend(_period_rows(source, area))
                 report, notes = settlement_report(source, area, issuer)
@@ -76,7 +78,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
     return export
 
 
-def _key(source: SettledDay, area: str) -> tuple[Cell, ...]:
+def _key(source: SettledDay, area: str) -> tuple[WorksheetCell, ...]:
     return (str(source.settled.day), source.settled.settlement.revision, area, source.market.currency)
 
 
@@ -84,12 +86,12 @@ def _amounts(figures: Figures) -> list[Money]:
     return [Money(getattr(figures, name)) for name in Figures.model_fields]
 
 
-def _day_row(source: SettledDay, area: str) -> Sequence[Cell]:
+def _day_row(source: SettledDay, area: str) -> Sequence[WorksheetCell]:
     settlement = source.settled.settlement
     return (*_key(source, area), *_amounts(source.totals(area)), settlement.late, settlement.reason)
 
 
-def _period_rows(source: SettledDay, area: str) -> list[Sequence[Cell]]:
+def _period_rows(source: SettledDay, area: str) -> list[Sequence[WorksheetCell]]:
     late = ["late"] if source.settled.settlement.late else []
     return [
         (

@@ -7,7 +7,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement import records
+from tieline.settlement.ledger import records
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
@@ -22,9 +22,9 @@ from tieline.settlement.statements.billing import (
 )
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import Invoice, InvoiceLine, Payment
-from tieline.settlement.statements.names import file_stem
+from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.press import Press
-from tieline.settlement.statements.sheets import Money, Sheet, to_csv
+from tieline.settlement.statements.sheets import Money, Worksheet, to_csv
 
 
 @dataclass(frozen=True)
@@ -111,9 +111,9 @@ def _invoice(
     )
 
 
-def _payment_list(billing: records.Billing, market: records.Market) -> Sheet:
+def _payment_list(billing: records.Billing, market: records.MarketTerms) -> Worksheet:
     eic = {area: party.eic for area, party in market.parties.items()}
-    return Sheet(
+    return Worksheet(
         ("month", "payer", "payer_eic", "payee", "payee_eic", "amount", "currency"),
         [
             (

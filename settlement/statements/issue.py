@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement import records
+from tieline.settlement.ledger import records
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import Statement
-from tieline.settlement.statements.figures import SettledDay, read_settled_day
-from tieline.settlement.statements.names import file_stem
+from tieline.settlement.statements.file_names import file_stem
+from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 
 
 def issue_statements(market_dir: Path, day: date) -> list[Path]:

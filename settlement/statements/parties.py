@@ -5,7 +5,7 @@ import os
 from stdnum.eu import eic
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.records import Market
+from tieline.settlement.ledger.records import MarketTerms
 from tieline.settlement.statements.documents import Issuer, Party
 
 
@@ -17,5 +17,5 @@ def issuer() -> Issuer:
     return Issuer(name=name, eic=eic.compact(code) or None)
 
 
-def party(market: Market, area: str) -> Party:
+def party(market: MarketTerms, area: str) -> Party:
     return Party(area=area, **dict(market.parties[area]))

@@ -8,20 +8,20 @@ from zoneinfo import ZoneInfo
 from tieline.domain.errors import TielineError
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.proofs import InclusionProof
+from tieline.settlement.ledger.records import MarketTerms
 from tieline.settlement.ledger.timestamps import authority_url
-from tieline.settlement.records import Market
 from tieline.settlement.statements import certificates, parties
+from tieline.settlement.statements.document_checks import verify_content
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME, Document, Seal
-from tieline.settlement.statements.names import SIGNATURE_SUFFIX
+from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX
 from tieline.settlement.statements.rendering import Renderer
 from tieline.settlement.statements.signing import DocumentSigner
-from tieline.settlement.statements.verification import verify_content
 
 
 class Press:
     """Issues documents whose amounts are in the ledger record that `proof` proves."""
 
-    def __init__(self, market_dir: Path, market: Market, proof: InclusionProof) -> None:
+    def __init__(self, market_dir: Path, market: MarketTerms, proof: InclusionProof) -> None:
         identity = certificates.load_identity(market_dir)
         self._market, self._proof, self._certificate = market, proof, identity.certificate
         self._signer = DocumentSigner(identity, authority_url())

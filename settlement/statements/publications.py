@@ -7,10 +7,10 @@ from itertools import combinations
 from tieline.domain.markets.results import MARKETS
 from tieline.domain.period import border_name
 from tieline.domain.plan import PeriodPlan
-from tieline.settlement.records import Market, StoredPlan, Surplus
-from tieline.settlement.statements.figures import SettledDay, allocated_mw
-from tieline.settlement.statements.formats import utc_text
-from tieline.settlement.statements.sheets import Cell, Money
+from tieline.settlement.ledger.records import MarketTerms, StoredPlan, Surplus
+from tieline.settlement.statements.filters import utc_text
+from tieline.settlement.statements.party_figures import SettledDay, allocated_mw
+from tieline.settlement.statements.sheets import Money, WorksheetCell
 
 _BORDER_COLUMNS = ("period_start", "period_end", "from_area", "from_eic", "to_area", "to_eic", "allocated_mw")
 ALLOCATED_COLUMNS = (
@@ -27,7 +27,7 @@ USED_COLUMNS = (
 _DECIMALS = 6  # solver noise lies below
 
 
-def allocated_rows(planned: StoredPlan) -> Iterator[Sequence[Cell]]:
+def allocated_rows(planned: StoredPlan) -> Iterator[Sequence[WorksheetCell]]:
     """(h): the capacity set aside, when that was decided, and the market values that the decision rested on."""
     plan = planned.plan
     for period in planned.periods:
@@ -41,7 +41,7 @@ def allocated_rows(planned: StoredPlan) -> Iterator[Sequence[Cell]]:
             )
 
 
-def used_rows(source: SettledDay) -> Iterator[Sequence[Cell]]:
+def used_rows(source: SettledDay) -> Iterator[Sequence[WorksheetCell]]:
     """(i): how much of it was used, and the realised costs and benefits, which belong to all borders together."""
     for planned, settled in zip(source.planned.periods, source.settled.periods, strict=True):
         schedule, outcome, amounts = planned.plan.coordinated, settled.outcomes.get("coordinated"), settled.amounts
@@ -61,7 +61,7 @@ def used_rows(source: SettledDay) -> Iterator[Sequence[Cell]]:
             )
 
 
-def _border_cells(market: Market, plan: PeriodPlan) -> dict[str, tuple[Cell, ...]]:
+def _border_cells(market: MarketTerms, plan: PeriodPlan) -> dict[str, tuple[WorksheetCell, ...]]:
     times = (utc_text(plan.period_start), utc_text(plan.period_start + timedelta(minutes=market.period_minutes)))
     eic = {area: party.eic for area, party in market.parties.items()}
     return {

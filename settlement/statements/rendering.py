@@ -18,7 +18,7 @@ import typst
 from markupsafe import Markup
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.statements import formats
+from tieline.settlement.statements import filters
 from tieline.settlement.statements.charts import bar_chart
 from tieline.settlement.statements.documents import Document
 
@@ -98,7 +98,7 @@ class Renderer:
             lstrip_blocks=True,
             extensions=["jinja2.ext.do"],
         )
-        environment.filters.update(formats.FILTERS)
+        environment.filters.update(filters.FILTERS)
         environment.globals["bar_chart"] = bar_chart
         return environment
 

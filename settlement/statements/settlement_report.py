@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from tieline.domain.money import format_cents
 from tieline.settlement.statements.documents import Issuer, StatementPeriod
-from tieline.settlement.statements.figures import SettledDay
-from tieline.settlement.statements.formats import utc_text
+from tieline.settlement.statements.filters import utc_text
+from tieline.settlement.statements.party_figures import SettledDay
 
 _NAMESPACE = "urn:iec62325.351:tc57wg16:451-6:financialsettlementreportdocument:1:1"
 

@@ -16,23 +16,23 @@ class Money:
     cents: int
 
 
-Cell = str | int | float | Money | None
+WorksheetCell = str | int | float | Money | None
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Worksheet:
     columns: Sequence[str]
-    rows: list[Sequence[Cell]] = field(default_factory=list)
+    rows: list[Sequence[WorksheetCell]] = field(default_factory=list)
 
 
-def to_csv(sheet: Sheet) -> bytes:
+def to_csv(sheet: Worksheet) -> bytes:
     """UTF-8 with a byte order mark, without which Excel garbles letters beyond ASCII."""
     text = io.StringIO()
     csv.writer(text).writerows(map(_csv_cell, row) for row in (sheet.columns, *sheet.rows))
     return text.getvalue().encode("utf-8-sig")
 
 
-def to_xlsx(sheets: Mapping[str, Sheet]) -> bytes:
+def to_xlsx(sheets: Mapping[str, Worksheet]) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         head = workbook.add_format({"bold": True, "bottom": 1})
@@ -57,7 +57,7 @@ def to_xlsx(sheets: Mapping[str, Sheet]) -> bytes:
     return content.getvalue()
 
 
-def _csv_cell(cell: Cell) -> object:
+def _csv_cell(cell: WorksheetCell) -> object:
     if isinstance(cell, Money):
         return format_cents(cell.cents)
     if isinstance(cell, bool):

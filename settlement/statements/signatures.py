@@ -31,7 +31,7 @@ class Signature:
 
 
 @dataclass(frozen=True)
-class Timestamp:
+class SignatureTimestamp:
     authority: x509.Certificate
     intact: bool
     trusted: bool
@@ -43,7 +43,7 @@ class SignatureStatus:
     trusted: bool
     signer: x509.Certificate
     time: datetime  # at which the certificates were judged
-    timestamp: Timestamp | None
+    timestamp: SignatureTimestamp | None
 
 
 def read_pdf_signature(pdf: bytes) -> Signature:
@@ -91,7 +91,9 @@ def check_signature(signature: Signature, trusted: Sequence[x509.Certificate]) -
         trusted=status.trusted,
         signer=_certificate(status),
         time=time,
-        timestamp=Timestamp(_certificate(stamp), stamp.intact and stamp.valid, stamp.trusted) if stamp else None,
+        timestamp=SignatureTimestamp(_certificate(stamp), stamp.intact and stamp.valid, stamp.trusted)
+        if stamp
+        else None,
     )
 
 

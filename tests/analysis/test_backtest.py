@@ -10,8 +10,8 @@ from tests.support.cli import tieline, tieline_json
 from tests.support.markets import OUTPUT, change_settings, write_day, write_file, write_market
 from tieline.domain.errors import BadInputError
 from tieline.domain.planning import plan_period
-from tieline.settlement import planning, settling
 from tieline.settlement.analysis.backtest import backtest_days
+from tieline.settlement.runs import plan_steps, settle_steps
 
 EXPECTED, SHORT, OVER = 4633.1, 3103.1, 4654.7  # section 6.1.1
 
@@ -27,14 +27,14 @@ def near(amount):
 
 def plan(market, day, actual=OUTPUT["s1"]):
     starts = write_day(market, day, periods=1, actual=actual)
-    request = planning.prepare_plan(market, day)
-    planning.store_plan(request, [plan_period(period, request.rules) for period in request.inputs.periods])
+    request = plan_steps.prepare_plan(market, day)
+    plan_steps.store_plan(request, [plan_period(period, request.rules) for period in request.inputs.periods])
     return starts[0]
 
 
 def settle(market, day, reason=None):
-    request = settling.prepare_settlement(market, day, reason)
-    settling.store_settlement(request, settling.compute_settlement(request))
+    request = settle_steps.prepare_settlement(market, day, reason)
+    settle_steps.store_settlement(request, settle_steps.compute_settlement(request))
 
 
 def surplus_with_a_loss_of_1000(start):

@@ -18,11 +18,11 @@ from tests.support.markets import DAY, SECOND_DAY, SURPLUS_DAY, rename_areas, re
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
+from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.audit.verification import verify
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.planning import record_no_plan
+from tieline.settlement.runs.plan_steps import record_no_plan
 from tieline.settlement.statements.issue import issue_statements
 
 ODD_NAME = "B<b>&[red]"

@@ -11,7 +11,7 @@ from tieline.domain.games.coalitions import parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.planning import plan_period
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.planning import prepare_plan, store_plan
+from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
 from tieline.settlement.statements.invoices import issue_invoices
 
 

@@ -9,7 +9,7 @@ from tieline.domain.markets.clearing import Markets
 from tieline.domain.period import Line
 from tieline.domain.plan import Rules
 from tieline.domain.planning import all_coalition_costs, plan_period
-from tieline.domain.preemptive import search
+from tieline.domain.preemptive.fast import branch_and_bound
 from tieline.domain.preemptive.kkt import KktMethod
 from tieline.domain.preemptive.solver import no_deadline
 
@@ -43,7 +43,7 @@ def test_walking_each_reserve_price_apart_gives_the_same_costs(seed, monkeypatch
         return [cost.expected for cost in all_coalition_costs(random_period(seed), Rules(optimality_gap=0)).values()]
 
     in_one_walk = costs()
-    monkeypatch.setattr(search, "_MOST_BASES_AT_ROOT", 0)
+    monkeypatch.setattr(branch_and_bound, "_MOST_BASES_AT_ROOT", 0)
     assert costs() == approx(in_one_walk, abs=0.01)
 
 

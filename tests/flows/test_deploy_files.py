@@ -8,7 +8,7 @@ import yaml
 from typer.main import get_command
 
 from tieline.flows.cli.app import app
-from tieline.flows.prefect_server import NO_TELEMETRY
+from tieline.flows.engines.prefect_server import NO_TELEMETRY
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = (ROOT / "deploy/compose.yaml").read_text()

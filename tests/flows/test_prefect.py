@@ -14,7 +14,7 @@ from tests.flows.patience import wait_until
 from tests.flows.prefect_api import PrefectApi
 from tests.support.cli import COMMAND, PATIENCE, environment, tieline, tieline_json
 from tests.support.markets import DAY, replace_text, write_day, write_market
-from tieline.flows.prefect_server import NO_TELEMETRY
+from tieline.flows.engines.prefect_server import NO_TELEMETRY
 
 PREFECT = [sys.executable, "-m", "prefect"]
 DASK = [sys.executable, "-m", "dask"]

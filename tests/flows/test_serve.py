@@ -13,8 +13,8 @@ from tests.flows.patience import is_running, wait_until
 from tests.flows.prefect_api import PrefectApi
 from tests.support.cli import COMMAND, PATIENCE, environment, tieline
 from tests.support.markets import DAY, write_day, write_file, write_market
+from tieline.settlement.ledger.records import Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.records import Plan, Settlement
 
 PLAN, SETTLE, VERIFY = "tieline-plan-next-day", "tieline-settle-delivered-days", "tieline-verify-ledger"
 NEVER = "0 0 29 2 *"

@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 
-from tieline.settlement import timeline
 from tieline.settlement.inputs.folder import read_settings
+from tieline.settlement.runs import timeline
 
 
 def utc(*parts):

@@ -9,8 +9,8 @@ import pytest
 
 from tieline.domain.errors import SolverError
 from tieline.domain.plan import Rules
-from tieline.settlement import solving
-from tieline.settlement.solving import Solvers, solve_periods
+from tieline.settlement.runs import solving
+from tieline.settlement.runs.solving import Solvers, solve_periods
 
 CLEARING_SECONDS = 0.1
 

@@ -12,12 +12,12 @@ import pytest
 
 from tests.support.markets import OUTPUT, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import SolverError, TielineError
-from tieline.flows.prefect_server import ServerError
+from tieline.flows.desk.unattended import Desk
+from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Engine, PlanJob, SettleJob
-from tieline.flows.unattended import Desk
+from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.records import Failure, NoPlan, Plan, Settlement
-from tieline.settlement.status import day_statuses
+from tieline.settlement.runs.status import day_statuses
 
 DAY = date(2096, 6, 15)
 ONE_DAY = timedelta(days=1)

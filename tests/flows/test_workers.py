@@ -9,7 +9,7 @@ import pytest
 
 from tests.flows import worker_tasks
 from tests.flows.patience import is_running, wait_until
-from tieline.settlement.workers import WorkerLostError, WorkerPool
+from tieline.settlement.base.workers import WorkerLostError, WorkerPool
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_call_that_overruns_is_ended(tmp_path):
 def test_a_busy_worker_does_not_outlive_a_killed_parent(tmp_path):
     program = (
         "import pathlib, sys; from tests.flows.worker_tasks import hang;"
-        "from tieline.settlement.workers import WorkerPool; WorkerPool(1).call(hang, pathlib.Path(sys.argv[1]))"
+        "from tieline.settlement.base.workers import WorkerPool; WorkerPool(1).call(hang, pathlib.Path(sys.argv[1]))"
     )
     with subprocess.Popen([sys.executable, "-c", program, tmp_path / "pid"], cwd=Path(__file__).parents[2]) as parent:
         wait_until((tmp_path / "pid").exists)

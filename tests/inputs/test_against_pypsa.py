@@ -7,7 +7,7 @@ import pytest
 from tests.support.inputs import loaded
 from tieline.domain.markets.outcome import deliver
 from tieline.domain.planning import plan_period
-from tieline.settlement.inputs.importing.grid import import_grid
+from tieline.settlement.inputs.importing.grid_import import import_grid
 
 
 def congested_network():

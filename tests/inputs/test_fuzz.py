@@ -17,10 +17,10 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.delivery import load_delivery
 from tieline.settlement.inputs.folder import read_delivery_files, read_plan_files
-from tieline.settlement.inputs.importing.exports import describe_export
-from tieline.settlement.inputs.importing.grid import import_grid
+from tieline.settlement.inputs.importing.grid_import import import_grid
+from tieline.settlement.inputs.importing.sources import describe_export
 from tieline.settlement.inputs.importing.table_export import TableOptions
-from tieline.settlement.inputs.problems import Report
+from tieline.settlement.inputs.problems import ProblemLog
 from tieline.settlement.inputs.reading.table import Column, Conventions, Layout, read_table
 from tieline.settlement.inputs.settings import load_settings
 
@@ -149,7 +149,7 @@ def test_settings(tmp_path):
 def read_series_table(files):
     (data,) = files.values()
     layout = Layout((Column("period_start", "time"), Column("name", "name"), Column("share", "share")), ["a"], "a bus")
-    report = Report()
+    report = ProblemLog()
     table = read_table("table", data, layout, Conventions(), report)
     report.raise_problems()
     assert_finite(tuple(table.records))

@@ -6,7 +6,7 @@ from tests.support.inputs import CASE, PYPSA, loaded, refusal
 from tests.support.markets import DAY, write_file, write_market
 from tieline.domain.errors import BadInputError
 from tieline.domain.period import Line, Plant, Unit
-from tieline.settlement.inputs.importing.grid import import_grid
+from tieline.settlement.inputs.importing.grid_import import import_grid
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import pytest
 
 from tests.support.inputs import entsoe_document, entsoe_series, refusal
 from tests.support.markets import change_settings, write_file, write_market
-from tieline.settlement.inputs.importing.exports import describe_export
 from tieline.settlement.inputs.importing.series import SeriesRequest, import_series
+from tieline.settlement.inputs.importing.sources import describe_export
 from tieline.settlement.inputs.importing.table_export import TableOptions
 
 START, END = "2026-02-01T23:00Z", "2026-02-02T23:00Z"  # 2 February in Brussels

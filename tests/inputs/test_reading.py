@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.inputs import refusal, workbook
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import Report
+from tieline.settlement.inputs.problems import ProblemLog
 from tieline.settlement.inputs.reading.table import Column, Conventions, Layout, read_table
 
 OFFERS = Layout((Column("unit_name", "name"), Column("capacity_mw", "mw"), Column("price", "money")))
@@ -17,7 +17,7 @@ HEADER = ["unit_name", "capacity_mw", "price"]
 
 
 def read(content, layout=OFFERS, notes=None, **conventions):
-    report = Report()
+    report = ProblemLog()
     data = content.encode() if isinstance(content, str) else content
     table = read_table("t.csv", data, layout, Conventions(currency="EUR", **conventions), report)
     report.raise_problems()

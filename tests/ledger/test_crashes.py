@@ -14,10 +14,10 @@ from sqlalchemy import Engine, event
 
 from tests.support.ledgers import EARLY, URL, failure, found, head, plan, settle, solve
 from tests.support.markets import DAY, write_market
-from tieline.settlement import planning, settling
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.records import Plan, Settlement
 from tieline.settlement.ledger.writing import write_ledger
-from tieline.settlement.records import Plan, Settlement
+from tieline.settlement.runs import plan_steps, settle_steps
 
 BENEFIT = {"A1": 628.5, "A2": 901.5, "A3": 0}  # the paper's, in scenario s1
 
@@ -94,12 +94,12 @@ def test_an_interrupted_run_leaves_nothing_and_its_rerun_gives_the_papers_cents(
         if (fault := failure(market)) is None:
             break
         assert "no ledger" in fault
-    to_plan = planning.prepare_plan(market, DAY)
+    to_plan = plan_steps.prepare_plan(market, DAY)
     plans = solve(to_plan)
-    interrupt_everywhere(lambda: planning.store_plan(to_plan, plans, now=lambda: EARLY))
-    to_settle = settling.prepare_settlement(market, DAY)
-    periods = settling.compute_settlement(to_settle)
-    interrupt_everywhere(lambda: settling.store_settlement(to_settle, periods))
+    interrupt_everywhere(lambda: plan_steps.store_plan(to_plan, plans, now=lambda: EARLY))
+    to_settle = settle_steps.prepare_settlement(market, DAY)
+    periods = settle_steps.compute_settlement(to_settle)
+    interrupt_everywhere(lambda: settle_steps.store_settlement(to_settle, periods))
 
     plan(market)
     benefit = settle(market).settlement.totals.benefit
@@ -123,14 +123,14 @@ def test_sqlite_recovers_from_a_kill_with_half_a_run_on_disk(tmp_path):
 
 def test_sqlite_on_a_full_disk(tmp_path):
     plan(market := write_market(tmp_path))
-    request = settling.prepare_settlement(market, DAY)
-    periods, before = settling.compute_settlement(request), head(market)
+    request = settle_steps.prepare_settlement(market, DAY)
+    periods, before = settle_steps.compute_settlement(request), head(market)
 
     def settle_without_room():
         size = (market / "ledger.sqlite").stat().st_size
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
         with pytest.raises(LedgerError, match="cannot be written"):
-            settling.store_settlement(request, periods)
+            settle_steps.store_settlement(request, periods)
 
     assert exit_status(settle_without_room) == 0
     assert (failure(market), head(market)) == (None, before)

@@ -13,11 +13,11 @@ from tests.support.markets import DAY, write_market
 from tests.support.postgres import PASSWORD
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import database, merkle
-from tieline.settlement.ledger.errors import LedgerError, NoLedgerError
+from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.failures import recording_failure
+from tieline.settlement.ledger.records import Failure, NoPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
-from tieline.settlement.records import Failure, NoPlan
 
 
 def test_the_migration_makes_the_tables_that_the_models_describe(market):

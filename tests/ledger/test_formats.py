@@ -12,10 +12,10 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from tieline.domain.markets.results import Outcome
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
 from tieline.settlement.ledger.entries import Entry, decode, encode, is_canonical
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.records import Amounts, NoPlan, SettledPeriod
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
-from tieline.settlement.records import Amounts, NoPlan, SettledPeriod
 
 PRIVATE = Ed25519PrivateKey.from_private_bytes(bytes(range(32)))
 KEY = VerifierKey.of("example/log", PRIVATE)

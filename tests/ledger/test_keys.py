@@ -10,11 +10,11 @@ import pytest
 from tests.support.ledgers import failure, head, plan, settle
 from tests.support.markets import DAY, write_market
 from tieline.domain.errors import BadInputError
+from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.audit.verification import verify
-from tieline.settlement.ledger.errors import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.planning import prepare_plan
+from tieline.settlement.runs.plan_steps import prepare_plan
 
 
 def own_key(path, algorithm="ed25519"):

@@ -18,11 +18,11 @@ from tests.support.ledgers import EARLY, GATE, head, plan, settle
 from tests.support.markets import DAY, SECOND_DAY, SURPLUS_DAY, replace_text, write_market
 from tests.support.timestamps import timestamp_authority
 from tieline.settlement.audit.export import export_bundle
-from tieline.settlement.documents import plan_document, settlement_document
-from tieline.settlement.ledger.errors import RefusedError
+from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.planning import record_no_plan
+from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.plan_steps import record_no_plan
 from tieline.settlement.statements.invoices import issue_invoices
 from tieline.settlement.statements.issue import issue_statements
 

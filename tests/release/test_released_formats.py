@@ -13,13 +13,13 @@ from tests.support.ledgers import failure, found
 from tests.support.markets import DAY, SURPLUS_DAY
 from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.documents import plan_document, settlement_document
+from tieline.settlement.ledger.records import RECORD_TYPES
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.records import RECORD_TYPES
+from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.invoices import issue_invoices
 from tieline.settlement.statements.issue import issue_statements
-from tieline.settlement.statements.verification import verify_statement
 
 FIXTURES = Path(__file__).parent
 

@@ -10,12 +10,12 @@ from tests.support.ledgers import EARLY, GATE, failure, found, head, plan, settl
 from tests.support.markets import DAY, change_settings, replace_text, write_file, write_market
 from tieline.domain.errors import BadInputError, SolverError
 from tieline.domain.planning import plan_period
-from tieline.settlement.documents import plan_document, settlement_document
-from tieline.settlement.ledger.errors import RefusedError
+from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
+from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.planning import prepare_plan, record_no_plan, store_plan
-from tieline.settlement.records import Failure, NoPlan, Plan, Run
+from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan, store_plan
 
 MINUTE = timedelta(minutes=1)
 DEMAND = f"days/{DAY}/demand.csv"

@@ -6,11 +6,16 @@ import pytest
 from tests.support.ledgers import failure, found, head, plan, settle
 from tests.support.markets import DAY, OUTPUT, SURPLUS_DAY, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import BadInputError
-from tieline.settlement.documents import settlement_document
-from tieline.settlement.ledger.errors import RefusedError
+from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
-from tieline.settlement.records import Failure, Settlement
-from tieline.settlement.settling import ReasonNeededError, compute_settlement, prepare_settlement, store_settlement
+from tieline.settlement.ledger.records import Failure, Settlement
+from tieline.settlement.runs.json_documents import settlement_document
+from tieline.settlement.runs.settle_steps import (
+    ReasonNeededError,
+    compute_settlement,
+    prepare_settlement,
+    store_settlement,
+)
 
 ACTUALS = f"days/{DAY}/actuals.csv"
 BENEFIT = {"s1": [628.5, 901.5, 0], "s2": [3815.2, 5472.6, 0]}  # the paper's

@@ -8,10 +8,10 @@ from tests.support.ledgers import EARLY, GATE, edit, failure, found, head, plan,
 from tests.support.markets import DAY, replace_text, write_market
 from tests.support.timestamps import timestamp_authority
 from tieline.domain.errors import BadInputError
-from tieline.settlement.audit.verification import verify
-from tieline.settlement.ledger.errors import RefusedError
+from tieline.settlement.audit.ledger_checks import verify
+from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.records import Plan
 from tieline.settlement.ledger.timestamps import request_timestamp
-from tieline.settlement.records import Plan
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ from tests.support.statements import lacks_statements, printed_text
 from tests.support.timestamps import timestamp_authority
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.statements.certificates import load_identity, trust_anchor
+from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.issue import issue_statements
-from tieline.settlement.statements.verification import verify_statement
 
 FIRST_REVISION = f"statements/{DAY}/r1"
 

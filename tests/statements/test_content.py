@@ -20,9 +20,9 @@ from tests.support.statements import (
 )
 from tieline.domain.errors import TielineError
 from tieline.domain.planning import plan_period
-from tieline.settlement.planning import prepare_plan, store_plan
+from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
+from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.issue import issue_statements
-from tieline.settlement.statements.verification import verify_statement
 
 AUTUMN_DAY = date(2025, 10, 26)
 in_both_forms = pytest.mark.parametrize("form", ["pdf", "html"])

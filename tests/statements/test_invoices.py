@@ -11,10 +11,10 @@ from tests.support.cli import tieline_json
 from tests.support.markets import OUTPUT, change_settings, write_day, write_file
 from tests.support.statements import cents, plan_day, printed_cents, printed_text, settle_day, stored_settlement
 from tieline.domain.errors import BadInputError
-from tieline.settlement.audit.verification import verify
+from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.statements.billing import net_payments
+from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.invoices import issue_invoices
-from tieline.settlement.statements.verification import verify_statement
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 CORRECTED, UNCHANGED, LATECOMER, IN_FEBRUARY = date(2026, 1, 5), date(2026, 1, 6), date(2026, 1, 31), date(2026, 2, 2)

@@ -11,8 +11,8 @@ from tests.support.cli import tieline_json
 from tests.support.markets import DAY, SECOND_DAY
 from tests.support.statements import lacks_statements
 from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.ledger.records import Statement
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.records import Statement
 from tieline.settlement.statements.issue import issue_statements
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tieline.settlement.statements.names import file_stem
+from tieline.settlement.statements.file_names import file_stem
 
 
 @pytest.mark.parametrize(

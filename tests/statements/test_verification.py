@@ -15,8 +15,8 @@ from tests.support.markets import DAY
 from tests.support.statements import attached
 from tieline.domain.errors import BadInputError
 from tieline.settlement.statements.certificates import load_identity
+from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.signing import DocumentSigner
-from tieline.settlement.statements.verification import verify_statement
 
 
 @pytest.fixture

@@ -12,11 +12,11 @@ from sqlalchemy import text
 from tests.support.markets import DAY, write_market
 from tests.support.postgres import postgres_server
 from tieline.domain.planning import plan_period
-from tieline.settlement import planning, settling
-from tieline.settlement.audit.verification import verify
+from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.ledger import database, keys, merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.runs import plan_steps, settle_steps
 
 URL = "TIELINE_DATABASE_URL"
 GATE = datetime.fromisoformat("2026-01-14T07:30+01:00")  # of DAY
@@ -48,16 +48,16 @@ def solve(request):
 
 
 def plan(market, day=DAY, at=EARLY):
-    request = planning.prepare_plan(market, day, now=lambda: at)
-    if isinstance(request, planning.PlanRequest):
-        return planning.store_plan(request, solve(request), now=lambda: at)
+    request = plan_steps.prepare_plan(market, day, now=lambda: at)
+    if isinstance(request, plan_steps.PlanRequest):
+        return plan_steps.store_plan(request, solve(request), now=lambda: at)
     return request
 
 
 def settle(market, day=DAY, reason=None):
-    request = settling.prepare_settlement(market, day, reason)
-    if isinstance(request, settling.SettlementRequest):
-        return settling.store_settlement(request, settling.compute_settlement(request))
+    request = settle_steps.prepare_settlement(market, day, reason)
+    if isinstance(request, settle_steps.SettlementRequest):
+        return settle_steps.store_settlement(request, settle_steps.compute_settlement(request))
     return request
 
 

@@ -13,8 +13,8 @@ from pypdf import PdfReader
 
 from tieline.domain.planning import plan_period
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.planning import prepare_plan, store_plan
-from tieline.settlement.settling import compute_settlement, prepare_settlement, store_settlement
+from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
+from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, store_settlement
 from tieline.settlement.statements.issue import statements_missing
 
 _AMOUNT = re.compile(r"(?<![\w.,])-?\d{1,3}(?:,\d{3})*\.\d\d(?![\d%])")

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import pairwise
 
 from tieline.settlement.inputs.importing.network import Branch, Generator, Network, usable_reactance
-from tieline.settlement.inputs.problems import Report, Unreadable, quoted
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
 from tieline.settlement.inputs.reading.text import decode
 
 _COLUMNS = {
@@ -37,7 +37,7 @@ class _Row:
         return f"{self[column]:.15g}"
 
 
-def read_matpower(file: str, data: bytes, report: Report) -> Network:
+def read_matpower(file: str, data: bytes, report: ProblemLog) -> Network:
     try:
         case = _Case(file, _tables(decode(data, "latin-1")[0]), report)  # only comments have other letters
     except Unreadable as error:
@@ -89,7 +89,7 @@ def _rows(table: str, body: str, first_line: int) -> list[_Row]:
 
 
 class _Case:
-    def __init__(self, file: str, tables: dict[str, list[_Row]], report: Report) -> None:
+    def __init__(self, file: str, tables: dict[str, list[_Row]], report: ProblemLog) -> None:
         self._file, self._report = file, report
         self.network = Network()
         self._buses: set[str] = set()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from tieline.settlement.inputs.problems import Report
+from tieline.settlement.inputs.problems import ProblemLog
 
 _COUPLER_REACTANCE = 1e-5  # per unit on 100 MVA: far below any line's
 
@@ -36,7 +36,7 @@ class Network:
     snapshots: list[datetime] = field(default_factory=list)
 
 
-def usable_reactance(reactance: float, file: str, row: int, report: Report) -> float:
+def usable_reactance(reactance: float, file: str, row: int, report: ProblemLog) -> float:
     if reactance < 0:
         report.note(file, "kept a negative reactance, as of a series capacitor", [row])
     elif reactance == 0:

@@ -8,8 +8,8 @@ from pathlib import Path
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.importing.network import Branch, Generator, Network, usable_reactance
 from tieline.settlement.inputs.importing.pypsa_files import PypsaFiles
-from tieline.settlement.inputs.problems import Report, quoted
-from tieline.settlement.inputs.reading.table import Record
+from tieline.settlement.inputs.problems import ProblemLog, quoted
+from tieline.settlement.inputs.reading.table import InputRow
 
 _BASE_MVA = 100
 _AREA_COLUMNS = ("area", "zone", "country")
@@ -20,7 +20,7 @@ _DESCRIPTIVE = ("network.csv", "carriers.csv", "shapes.csv", "sub_networks.csv")
 _Defaults = dict[str, str | float]  # the attributes to read, and PyPSA's value for one that is left out
 
 
-def read_pypsa(folder: Path, area_column: str | None, report: Report) -> Network:
+def read_pypsa(folder: Path, area_column: str | None, report: ProblemLog) -> Network:
     if not (folder / "buses.csv").is_file():
         report.problem(str(folder), "has no buses.csv, so it is not a PyPSA CSV folder")
         report.raise_problems()
@@ -38,7 +38,7 @@ def _times(values: list[float], factor: float) -> list[float]:
 
 
 class _Reader:
-    def __init__(self, files: PypsaFiles, area_column: str | None, report: Report) -> None:
+    def __init__(self, files: PypsaFiles, area_column: str | None, report: ProblemLog) -> None:
         self._files, self._report = files, report
         self.network = Network(snapshots=files.snapshots)
         self._buses = self._read_buses(area_column)
@@ -48,10 +48,10 @@ class _Reader:
         self._add_generators()
         self._add_loads()
 
-    def _note(self, kind: str, remark: str, row: Record) -> None:
+    def _note(self, kind: str, remark: str, row: InputRow) -> None:
         self._report.note(f"{kind}.csv", remark, [row["row"]])
 
-    def _read_buses(self, area_column: str | None) -> dict[str, Record]:
+    def _read_buses(self, area_column: str | None) -> dict[str, InputRow]:
         candidates = (area_column,) if area_column else _AREA_COLUMNS
         buses = self._files.components("buses", dict.fromkeys(candidates, "") | {"v_nom": 1.0, "carrier": "AC"})
         column = next((name for name in candidates if any(bus[name] for bus in buses)), None)
@@ -73,7 +73,7 @@ class _Reader:
         self._report.raise_problems()
         return {bus["name"]: bus for bus in buses}
 
-    def _in_service(self, kind: str, ends: tuple[str, ...], defaults: _Defaults) -> Iterator[Record]:
+    def _in_service(self, kind: str, ends: tuple[str, ...], defaults: _Defaults) -> Iterator[InputRow]:
         for row in self._files.components(kind, dict.fromkeys(ends) | {"active": "True", **defaults}):
             buses = [row[end] for end in ends]
             if unknown := [bus for bus in buses if bus not in self._buses]:
@@ -85,7 +85,7 @@ class _Reader:
             else:
                 yield row
 
-    def _rating(self, kind: str, row: Record, nominal: str) -> float:
+    def _rating(self, kind: str, row: InputRow, nominal: str) -> float:
         if row[f"{nominal}_extendable"].lower() not in ("true", "1", "1.0"):
             return float(row[nominal])
         attribute = f"{nominal}_opt" if row[f"{nominal}_opt"] >= 0 else nominal
@@ -96,7 +96,7 @@ class _Reader:
     def _rating_defaults(nominal: str) -> _Defaults:
         return {nominal: 0.0, f"{nominal}_opt": -1.0, f"{nominal}_extendable": "False"}
 
-    def _add_branch(self, kind: str, row: Record, reactance: float | None, capacity_mw: list[float]) -> None:
+    def _add_branch(self, kind: str, row: InputRow, reactance: float | None, capacity_mw: list[float]) -> None:
         taken = any(branch.name == row["name"] for branch in self.network.branches) if kind != "lines" else False
         name = f"{kind.removesuffix('s')} {row['name']}" if taken else row["name"]
         if not any(capacity_mw):

@@ -8,23 +8,23 @@ from pathlib import Path
 from typing import Literal
 
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import Report, Unreadable, quoted
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
 from tieline.settlement.inputs.reading.cells import read_cells
 from tieline.settlement.inputs.reading.layout import Column, Conventions
 from tieline.settlement.inputs.reading.sheet import Sheet, cell_text, read_sheet
-from tieline.settlement.inputs.reading.table import Record, read_bytes
+from tieline.settlement.inputs.reading.table import InputRow, read_bytes
 
 _CONVENTIONS = Conventions(zone=UTC)  # PyPSA's snapshots have no zone, and are UTC by its convention
 
 
 class PypsaFiles:
-    def __init__(self, folder: Path, report: Report) -> None:
+    def __init__(self, folder: Path, report: ProblemLog) -> None:
         self._folder, self._report = folder, report
         self._read: set[str] = set()
         self._snapshot_keys: list[str] = []
         self.snapshots = self._read_snapshots()
 
-    def components(self, name: str, defaults: Mapping[str, str | float | None]) -> list[Record]:
+    def components(self, name: str, defaults: Mapping[str, str | float | None]) -> list[InputRow]:
         """Each row with its "name", "row" and the attributes in `defaults`. One whose default is None is required."""
         sheet = self._sheet(f"{name}.csv")
         if sheet is None:

@@ -11,15 +11,15 @@ from tieline.settlement.inputs import layouts, limits
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.folder import day_folder, find_tables, read_day_files, read_market_files
 from tieline.settlement.inputs.importing.curve import Curve
-from tieline.settlement.inputs.importing.exports import find_series, open_export
+from tieline.settlement.inputs.importing.sources import find_series, open_export
 from tieline.settlement.inputs.importing.table_export import TableOptions
-from tieline.settlement.inputs.market import Market, conventions_of, load_market
+from tieline.settlement.inputs.market import StandingInputs, conventions_of, load_market
 from tieline.settlement.inputs.periods import labels_by_start, period_starts
-from tieline.settlement.inputs.problems import Report, Unreadable, listed, quoted
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings, suggestion
 from tieline.settlement.inputs.reading.table import read_table
+from tieline.settlement.inputs.saving import Value, csv_bytes, write_files
 from tieline.settlement.inputs.schemas import unique, validate
-from tieline.settlement.inputs.writing import Value, csv_bytes, write_files
 
 _Rows = dict[datetime, dict[str, float]]  # by period, then bus or plant
 _Feed = tuple[Curve, dict[str, float]]  # a series, and the part of it that each bus or plant gets
@@ -44,7 +44,7 @@ class ImportedSeries:
 def import_series(source: Path, market_dir: Path, request: SeriesRequest, options: TableOptions) -> ImportedSeries:
     """Nothing is written if there is any problem. A day with a gap is left out, or refused if it was asked for."""
     market = load_market(read_market_files(market_dir))
-    report = Report()
+    report = ProblemLog()
     feeds = []
     try:
         export = open_export(source, options, conventions_of(market.settings.document()), report)
@@ -70,7 +70,9 @@ def import_series(source: Path, market_dir: Path, request: SeriesRequest, option
     return ImportedSeries(periods, report.notes)
 
 
-def _parts(market_dir: Path, market: Market, table: str, target: str, report: Report) -> tuple[str, dict[str, float]]:
+def _parts(
+    market_dir: Path, market: StandingInputs, table: str, target: str, report: ProblemLog
+) -> tuple[str, dict[str, float]]:
     if table != "demand":
         if plant := Spellings(market.plants).find(target):
             return f"plant {quoted(plant)}", {plant: 1.0}
@@ -88,7 +90,7 @@ def _parts(market_dir: Path, market: Market, table: str, target: str, report: Re
     return f"area {quoted(area)}", {bus: weights[bus] / total for bus in buses if weights.get(bus)}
 
 
-def _bus_weights(market_dir: Path, market: Market, report: Report) -> dict[str, float]:
+def _bus_weights(market_dir: Path, market: StandingInputs, report: ProblemLog) -> dict[str, float]:
     files = read_market_files(market_dir, ["bus_weights"])
     path = find_tables(files, ".", report).get("bus_weights")
     if path is None:
@@ -101,7 +103,9 @@ def _bus_weights(market_dir: Path, market: Market, report: Report) -> dict[str, 
     return {record["bus"]: record["demand_mw"] for record in table.records} if table else {}
 
 
-def _days(feeds: list[_Feed], market: Market, request: SeriesRequest, file: str, report: Report) -> dict[date, _Rows]:
+def _days(
+    feeds: list[_Feed], market: StandingInputs, request: SeriesRequest, file: str, report: ProblemLog
+) -> dict[date, _Rows]:
     zone, minutes = market.settings.zone, market.settings.period_minutes
     first, last = request.first_day, request.last_day
     touched = {step.start.astimezone(zone).date() for curve, _ in feeds for step in curve.steps}
@@ -141,7 +145,7 @@ def _row(feeds: list[_Feed], start: datetime, minutes: int) -> dict[str, float] 
     return {column: round(mw, 6) for column, mw in row.items()}
 
 
-def _check_range(rows: _Rows, market: Market, table: str, file: str, report: Report) -> None:
+def _check_range(rows: _Rows, market: StandingInputs, table: str, file: str, report: ProblemLog) -> None:
     for column in next(iter(rows.values())):
         most = limits.MW if table == "demand" else market.plants[column].capacity_mw
         if outside := [start for start, row in rows.items() if not 0 <= row[column] <= most]:
@@ -152,10 +156,10 @@ def _check_range(rows: _Rows, market: Market, table: str, file: str, report: Rep
 
 
 def _merged(
-    market_dir: Path, market: Market, day: date, rows: _Rows, request: SeriesRequest, report: Report
+    market_dir: Path, market: StandingInputs, day: date, rows: _Rows, request: SeriesRequest, report: ProblemLog
 ) -> tuple[str, bytes]:
     """The day's file with these columns added to those that it has."""
-    own = Report()
+    own = ProblemLog()
     source = DayTables(read_day_files(market_dir, day, [request.table]), day, market.settings.document(), own)
     demand = request.table == "demand"
     layout = layouts.demand_layout(market.area_of) if demand else layouts.output_layout(market.plants)
@@ -178,7 +182,7 @@ def _merged(
 
 
 def _joined(
-    before: Mapping[datetime, dict[str, float]], rows: _Rows, path: str, replace: bool, report: Report
+    before: Mapping[datetime, dict[str, float]], rows: _Rows, path: str, replace: bool, report: ProblemLog
 ) -> _Rows:
     old, new = (set(next(iter(each.values()))) for each in (before, rows))
     if before.keys() != rows.keys() and (old - new or not replace):

@@ -10,7 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from tieline.settlement.inputs.importing.curve import Curve, Step, in_mw
-from tieline.settlement.inputs.problems import Report, Unreadable, listed, quoted
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
 from tieline.settlement.inputs.reading.cells import read_cells
 from tieline.settlement.inputs.reading.layout import Column, Conventions
 from tieline.settlement.inputs.reading.names import Spellings, loose
@@ -39,7 +39,7 @@ class TableOptions:
 
 
 class TableExport:
-    def __init__(self, file: str, data: bytes, options: TableOptions, market: Conventions, report: Report) -> None:
+    def __init__(self, file: str, data: bytes, options: TableOptions, market: Conventions, report: ProblemLog) -> None:
         self._options, self._report = options, report
         expected = quoted(options.time_column) if options.time_column else "a column of times; give it as --time-column"
         self._sheet = read_sheet(file, data, self._is_time_label, expected, market.encoding, report)

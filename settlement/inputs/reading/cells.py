@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
-from tieline.settlement.inputs.problems import Report, Unreadable, quoted
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
 from tieline.settlement.inputs.reading.layout import Column, Conventions
 from tieline.settlement.inputs.reading.names import Spellings, read_name
 from tieline.settlement.inputs.reading.numbers import DecimalMark, Readings, is_gap, readings
@@ -22,7 +22,7 @@ from tieline.settlement.inputs.reading.times import (
 
 
 def read_cells(
-    sheet: Sheet, columns: Mapping[int, Column], conventions: Conventions, report: Report
+    sheet: Sheet, columns: Mapping[int, Column], conventions: Conventions, report: ProblemLog
 ) -> dict[int, list[Any]]:
     """The values of each column, by its position, in the order of the sheet's rows."""
     reader = _Reader(sheet, columns, conventions, report)
@@ -39,7 +39,9 @@ def read_cells(
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, columns: Mapping[int, Column], conventions: Conventions, report: Report) -> None:
+    def __init__(
+        self, sheet: Sheet, columns: Mapping[int, Column], conventions: Conventions, report: ProblemLog
+    ) -> None:
         self._sheet, self._columns, self._conventions, self._report = sheet, columns, conventions, report
         self._readings: dict[tuple[str, str], Readings] = {}  # by kind of column, and text
         for position, column in columns.items():

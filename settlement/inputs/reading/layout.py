@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import Report, quoted
+from tieline.settlement.inputs.problems import ProblemLog, quoted
 from tieline.settlement.inputs.reading.names import Spellings, nearest, squashed, suggestion
 from tieline.settlement.inputs.reading.numbers import is_gap, readings
 from tieline.settlement.inputs.reading.sheet import Sheet, cell_text
@@ -95,7 +95,7 @@ class Layout:
 
 
 def place_columns(
-    sheet: Sheet, layout: Layout, currency: str | None, report: Report
+    sheet: Sheet, layout: Layout, currency: str | None, report: ProblemLog
 ) -> tuple[dict[int, Column], dict[int, Column]]:
     """The fixed columns and the series, by position. Every other column is reported, as a problem or a note."""
     fixed: dict[int, Column] = {}
@@ -126,7 +126,7 @@ def place_columns(
 
 
 def _report_unknown(
-    sheet: Sheet, position: int, layout: Layout, absent: list[Column], unused: list[str], report: Report
+    sheet: Sheet, position: int, layout: Layout, absent: list[Column], unused: list[str], report: ProblemLog
 ) -> None:
     """A column of remarks is harmless. One that may be meant as a column of ours is not."""
     label = sheet.labels[position]
@@ -145,7 +145,7 @@ def _report_unknown(
     report.problem(sheet.file, cause, [sheet.header_row])
 
 
-def _report_unlabelled(sheet: Sheet, position: int, report: Report) -> None:
+def _report_unlabelled(sheet: Sheet, position: int, report: ProblemLog) -> None:
     rows = [row for row, cells in sheet.rows.items() if cells[position] != ""]
     if rows and position == 0:
         report.note(sheet.file, "the first column has no name and is not used", [sheet.header_row])

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import PurePosixPath
 
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import Report, Unreadable, listed, quoted
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
 from tieline.settlement.inputs.reading.names import squashed, tidy
 from tieline.settlement.inputs.reading.numbers import readings
 from tieline.settlement.inputs.reading.text import ASSUMED_WESTERN, decode
@@ -33,7 +33,9 @@ class Sheet:
         return [cells[position] for cells in self.rows.values()]
 
 
-def read_sheet(file: str, data: bytes, is_label: IsLabel, expected: str, encoding: str | None, report: Report) -> Sheet:
+def read_sheet(
+    file: str, data: bytes, is_label: IsLabel, expected: str, encoding: str | None, report: ProblemLog
+) -> Sheet:
     """The header is the first row with the most cells that `is_label` knows. `expected` words them for a message."""
     if len(data) > limits.FILE_BYTES:
         raise Unreadable(f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB")
@@ -71,7 +73,7 @@ def _find_header(rows: Iterable[Sequence[Cell]], is_label: IsLabel) -> tuple[int
     return max(counts), counts.index(max(counts))
 
 
-def _worksheet(file: str, data: bytes, is_label: IsLabel, report: Report) -> Rows:
+def _worksheet(file: str, data: bytes, is_label: IsLabel, report: ProblemLog) -> Rows:
     from tieline.settlement.inputs.reading.workbook import read_workbook
 
     sheets = read_workbook(data)
@@ -127,7 +129,7 @@ def _with_loose_quotes(records: Iterable[list[str]]) -> Rows:
     return rows
 
 
-def _pass_over_title(file: str, rows: Rows, width: int, report: Report) -> None:
+def _pass_over_title(file: str, rows: Rows, width: int, report: ProblemLog) -> None:
     for number, row in enumerate(rows, 1):
         cells = _filled(row)
         if len(cells) >= max(3, width - 1) and any(map(readings, cells)):
@@ -136,7 +138,7 @@ def _pass_over_title(file: str, rows: Rows, width: int, report: Report) -> None:
             report.note(file, "passed over as a title", [number])
 
 
-def _sheet(file: str, rows: Rows, position: int, comma_separated: bool, report: Report) -> Sheet:
+def _sheet(file: str, rows: Rows, position: int, comma_separated: bool, report: ProblemLog) -> Sheet:
     width = max(map(len, rows[position:]))
     if width > limits.COLUMNS or width * len(rows) > limits.CELLS:
         raise Unreadable(f"has more than the limit of {limits.COLUMNS:,} columns or {limits.CELLS:,} cells")

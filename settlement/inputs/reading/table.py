@@ -6,30 +6,32 @@ from pathlib import Path
 from typing import Any
 
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import InputProblems, Problem, Report, Unreadable
+from tieline.settlement.inputs.problems import InputProblems, Problem, ProblemLog, Unreadable
 from tieline.settlement.inputs.reading.cells import read_cells
 from tieline.settlement.inputs.reading.layout import Column, Conventions, Layout, place_columns
 from tieline.settlement.inputs.reading.names import squashed
 from tieline.settlement.inputs.reading.sheet import Sheet, cell_text, read_sheet
 
-__all__ = ["Column", "Conventions", "Layout", "Record", "Table", "read_bytes", "read_table"]
+__all__ = ["Column", "Conventions", "InputRow", "InputTable", "Layout", "read_bytes", "read_table"]
 
 # The row's number under "row", each fixed column under its name, and the series' values by name under "series".
 # A value is None where its column is left out, its cell is blank, or a problem was reported.
-Record = dict[str, Any]
+InputRow = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     file: str
     layout: Layout
     header_row: int
     given: frozenset[str]  # the columns that the file has
-    records: list[Record]
+    records: list[InputRow]
     blanks: dict[str, list[int]]  # the rows that leave a column empty, where it may be
 
 
-def read_table(file: str, data: bytes, layout: Layout, conventions: Conventions, report: Report) -> Table | None:
+def read_table(
+    file: str, data: bytes, layout: Layout, conventions: Conventions, report: ProblemLog
+) -> InputTable | None:
     """None if the file cannot be read as such a table at all."""
 
     @cache
@@ -62,7 +64,7 @@ def read_table(file: str, data: bytes, layout: Layout, conventions: Conventions,
         for position, column in fixed.items()
         if column.blank and (rows := [row for row, cells in sheet.rows.items() if cells[position] == ""])
     }
-    return Table(file, layout, sheet.header_row, given, records, blanks)
+    return InputTable(file, layout, sheet.header_row, given, records, blanks)
 
 
 def read_bytes(path: Path, shown_as: str) -> bytes:
@@ -78,7 +80,9 @@ def read_bytes(path: Path, shown_as: str) -> bytes:
     raise InputProblems([Problem(shown_as, (), cause)])
 
 
-def _without_units_and_totals(sheet: Sheet, columns: dict[int, Column], currency: str | None, report: Report) -> Sheet:
+def _without_units_and_totals(
+    sheet: Sheet, columns: dict[int, Column], currency: str | None, report: ProblemLog
+) -> Sheet:
     if not sheet.rows or not any(column.is_number for column in columns.values()):
         return sheet
     rows = dict(sheet.rows)

@@ -82,6 +82,7 @@ def unproven_plan(period, rules):
         if plan.value > 1:
             assert not plan.proven
             return plan
+    raise AssertionError
 
 
 def plan(market, day):

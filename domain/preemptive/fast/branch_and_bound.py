@@ -1,0 +1,171 @@
+"""Branch and bound for problem (4), over reserve price flags and day-ahead patterns. Costs here are per hour."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tieline.domain.builder import ProgramBuilder
+from tieline.domain.linear import Mask, Vector
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.program import Quantities
+from tieline.domain.preemptive.fast.benders import Recourse
+from tieline.domain.preemptive.fast.branching import FlagBranching, Node, split_patterns
+from tieline.domain.preemptive.fast.master import Region, Relaxation
+from tieline.domain.preemptive.fast.parameter_polytope import Reach
+from tieline.domain.preemptive.fast.parametric_simplex import PatternWalk, binding_pattern
+from tieline.domain.preemptive.fast.price_levels import PriceLevels
+from tieline.domain.preemptive.freedom import Freedom
+
+Stop = Callable[[], bool]
+
+_CONVERGED = 1e-4  # a solution is polished to this, however wide the tolerance
+_DIVE_LENGTH = 40  # diving keeps the solver's basis useful; a fresh start from the weakest node raises the bound
+_NODES_PER_GUESS = 20
+_MOST_BASES_AT_ROOT = 250  # with more, it is quicker to fix the reserve prices first and walk each part alone
+
+
+@dataclass
+class Tree:
+    """One coalition's search, which can be paused and taken up again."""
+
+    freedom: Freedom
+    whole: Region
+    open_nodes: list[Node]
+    cost: float = np.inf  # of the best solution known, which may come from elsewhere
+    best: Quantities | None = None  # the best that this tree found
+    closed_bound: float = np.inf
+    expanded: int = 0
+    guessed: set[bytes] = field(default_factory=set)
+
+    @property
+    def bound(self) -> float:
+        return min(self.cost, self.closed_bound, *(node.bound for node in self.open_nodes))
+
+
+class Search:
+    """Solves any coalition whose freedom lies within `widest`, all on one warm program."""
+
+    def __init__(self, markets: Markets, recourse: Recourse, widest: Freedom, tolerance: float) -> None:
+        self._markets, self._widest, self._tolerance = markets, widest, tolerance
+        self._levels = PriceLevels(markets)
+        self._relaxation = Relaxation(markets, self._levels, recourse, widest)
+        self._branching = FlagBranching(self._levels.run_of)
+        self._reserve = markets.reserve.load(widest.most_set_aside)
+        self._day_ahead = markets.day_ahead.load(np.zeros(markets.day_ahead.rhs.slope.shape[1]))
+        self._all_patterns: Mask | None = None
+
+    def plant(self, freedom: Freedom) -> Tree:
+        whole = Region(*self._levels.flag_range(freedom), np.zeros(2 * len(self._markets.day_ahead.cost), dtype=bool))
+        root = Node(-np.inf, whole, None)
+        return Tree(freedom, whole, [root if self._all_patterns is None else root.with_patterns(self._all_patterns)])
+
+    def grow(self, tree: Tree, stop: Stop, enough: float = np.inf) -> None:
+        """Search until the best solution is proven, or the bound reaches `enough`, or `stop` says so."""
+        while not stop():
+            limit = min(enough, tree.cost - self._tolerance)
+            waiting = [index for index, node in enumerate(tree.open_nodes) if node.bound < limit]
+            if not waiting:
+                return
+            is_diving = tree.expanded % _DIVE_LENGTH
+            node = tree.open_nodes.pop(
+                waiting[-1] if is_diving else min(waiting, key=lambda i: tree.open_nodes[i].bound)
+            )
+            tree.open_nodes += self._expand(tree, node, enough, stop)
+            tree.expanded += 1
+
+    def bound_root(self, tree: Tree) -> None:
+        """A first bound, from the planes that other coalitions left and a few more, with no search for a solution."""
+        if not tree.expanded and tree.bound == -np.inf:
+            root = tree.open_nodes.pop()
+            self._relaxation.confine(tree.freedom, root.region)
+            bound, _ = self._relaxation.tighten(np.inf, np.inf, 10 * self._tolerance, exact=True)
+            tree.open_nodes.append(replace(root, bound=bound))
+
+    def _expand(self, tree: Tree, node: Node, enough: float, stop: Stop) -> list[Node]:
+        relaxation, is_root = self._relaxation, tree.expanded == 0
+        relaxation.confine(tree.freedom, node.region)
+        # Exact planes are dear, so below the root they wait until a solution has to be costed.
+        exact, slack = is_root, self._tolerance * (3 if is_root else 1)
+        while True:
+            bound, cost = relaxation.tighten(tree.cost, min(enough, tree.cost - self._tolerance), slack, exact)
+            if node.move:
+                self._branching.learn(node.move, bound - node.bound)
+            node = replace(node, bound=max(bound, node.bound), move=None)
+            if bound >= tree.cost - self._tolerance:
+                break
+            if bound >= enough:
+                return [node]
+            solution = relaxation.quantities()
+            if node.patterns is None:
+                return self._find_patterns(tree, node, solution, stop)
+            if children := self._split(node, node.patterns, solution):
+                if tree.expanded % _NODES_PER_GUESS == 0 or (tree.best is None and tree.expanded == 1):
+                    self._guess(tree, solution["set_aside"])
+                return children
+            if exact and slack < self._tolerance:
+                if cost < tree.cost:
+                    tree.cost, tree.best = cost, solution
+                    self._guess(tree, solution["set_aside"])
+                break
+            exact, slack = True, self._tolerance / 2
+        tree.closed_bound = min(tree.closed_bound, node.bound)
+        return []
+
+    def _split(self, node: Node, patterns: Mask, solution: Quantities) -> list[Node]:
+        """Nothing if both markets would clear at the solution."""
+        market = self._markets.day_ahead
+        given, values = market.given_vector(solution), market.column_vector(solution)
+        slacks = np.concatenate([values - market.lower.at(given), market.upper.at(given) - values])
+        if children := split_patterns(node, patterns, slacks):
+            return children
+        cleared = self._clear_reserve(solution["set_aside"])
+        flags = self._relaxation.values[self._relaxation.flags]
+        return self._branching.split_fractional(node, flags, self._levels.excess_mw(solution, cleared or solution))
+
+    def _find_patterns(self, tree: Tree, node: Node, solution: Quantities, stop: Stop) -> list[Node]:
+        parts = self._branching.split_undecided(node)
+        is_whole = node.region is tree.whole
+        if is_whole or not parts:
+            walk = node.walk or self._start_walk(tree.freedom, node.region, solution)
+            most_bases = _MOST_BASES_AT_ROOT if parts else np.inf
+            patterns = walk.run(lambda: walk.bases_found > most_bases or stop())
+            if patterns is not None:
+                if is_whole and tree.freedom is self._widest:
+                    self._all_patterns = patterns
+                return [node.with_patterns(patterns)]
+            if walk.bases_found <= most_bases:
+                parts = [replace(node, walk=walk)]
+        self._guess(tree, solution["set_aside"])
+        return parts
+
+    def _start_walk(self, freedom: Freedom, region: Region, solution: Quantities) -> PatternWalk:
+        builder, market = ProgramBuilder(), self._markets.day_ahead
+        columns = self._levels.add_market(builder, freedom, region.must, region.may)
+        reach = Reach(builder, np.concatenate([columns[name] for name in market.givens]))
+        return PatternWalk(market, reach, market.given_vector(solution))
+
+    def _guess(self, tree: Tree, set_aside: Vector) -> None:
+        """Clear both markets, keep their prices, and take the cheapest solution that those prices support."""
+        relaxation = self._relaxation
+        cleared = self._clear_reserve(set_aside)
+        if cleared is None:
+            return
+        flags = (self._levels.flags_at(self._reserve.duals()[0]) & tree.whole.may) | tree.whole.must
+        binding = self._clear_day_ahead(cleared | {"set_aside": set_aside})
+        if binding is None or flags.tobytes() + binding.tobytes() in tree.guessed:
+            return
+        tree.guessed.add(flags.tobytes() + binding.tobytes())
+        relaxation.confine(tree.freedom, Region(flags, flags, binding))
+        _, cost = relaxation.tighten(tree.cost, tree.cost - _CONVERGED, _CONVERGED, exact=True)
+        if cost < tree.cost:
+            tree.cost, tree.best = cost, relaxation.quantities()
+
+    def _clear_reserve(self, set_aside: Vector) -> dict[str, Vector] | None:
+        self._markets.reserve.reload(self._reserve, set_aside.clip(min=0))
+        return None if self._reserve.solve() is None else self._markets.reserve.named(self._reserve.values())
+
+    def _clear_day_ahead(self, givens: Quantities) -> Mask | None:
+        market = self._markets.day_ahead
+        market.reload(self._day_ahead, market.given_vector(givens))
+        return None if self._day_ahead.solve() is None else binding_pattern(self._day_ahead.duals()[1])

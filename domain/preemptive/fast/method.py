@@ -1,0 +1,84 @@
+"""The default method: one period's searches, with their solutions turned into schedules."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from tieline.domain.games.coalitions import Coalition
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.period import Period
+from tieline.domain.preemptive.fast.benders import Recourse
+from tieline.domain.preemptive.fast.branch_and_bound import Search, Tree
+from tieline.domain.preemptive.fast.identical_units import Twins
+from tieline.domain.preemptive.freedom import Found, Freedom
+
+# Wide caps make the search long. Within this cap it is short, so its result is had first, whatever the deadline.
+_USUAL_MAX_SHARE = 0.1
+
+
+class FastMethod:
+    """Money is for the period's length. Each coalition's search is kept, and goes on from where it stopped."""
+
+    def __init__(self, period: Period) -> None:
+        self._twins = Twins(period)
+        self._markets = Markets(self._twins.period)
+        self._recourse = Recourse(self._markets)
+        self._trees: dict[Coalition, Tree] = {}
+        self._period = period
+        self.tolerance = 0.0
+
+    def solve_alone(self, freedom: Freedom, seconds_left: Callable[[], float], insist: bool = False) -> Found:
+        """A search on a program of its own. With `insist` it outlasts the time until it has a solution."""
+        search = self._new_search(freedom)
+        tree = search.plant(freedom)
+        search.grow(tree, lambda: seconds_left() <= 0 and not (insist and tree.best is None))
+        return self._found(tree)
+
+    def solve(
+        self, coalition: Coalition, known_cost: float, seconds_left: Callable[[], float], enough: float = np.inf
+    ) -> Found:
+        """Look for a schedule cheaper than `known_cost`, but no longer than until the bound reaches `enough`."""
+        tree = self._tree(coalition, known_cost)
+        self._shared.grow(tree, lambda: seconds_left() <= 0, enough / self._period.hours)
+        return self._found(tree)
+
+    def solve_within_usual_cap(self, seconds_left: Callable[[], float]) -> Found | None:
+        """A schedule for all areas together, if any border's cap is wider than usual."""
+        usual = np.maximum(_USUAL_MAX_SHARE, self._markets.existing_shares) * self._markets.border_mw
+        if (self._widest.most_set_aside <= usual).all():
+            return None
+        narrowed = replace(self._widest, most_set_aside=np.minimum(usual, self._widest.most_set_aside))
+        return replace(self.solve_alone(narrowed, seconds_left), lower_bound=-np.inf)
+
+    def first_bound(self, coalition: Coalition) -> float:
+        tree = self._tree(coalition, np.inf)
+        self._shared.bound_root(tree)
+        return tree.bound * self._period.hours
+
+    @cached_property
+    def _widest(self) -> Freedom:
+        return Freedom.of(self._period, self._period.areas)
+
+    @cached_property
+    def _shared(self) -> Search:
+        return self._new_search(self._widest)
+
+    def _new_search(self, freedom: Freedom) -> Search:
+        return Search(self._markets, self._recourse, freedom, self.tolerance / self._period.hours)
+
+    def _tree(self, coalition: Coalition, known_cost: float) -> Tree:
+        if coalition not in self._trees:
+            is_everyone = all(border.is_inside(coalition) for border in self._period.borders)
+            freedom = self._widest if is_everyone else Freedom.of(self._period, coalition)
+            self._trees[coalition] = self._shared.plant(freedom)
+        tree = self._trees[coalition]
+        tree.cost = min(tree.cost, known_cost / self._period.hours)
+        return tree
+
+    def _found(self, tree: Tree) -> Found:
+        """Each solution is handed over once."""
+        best, tree.best = tree.best, None
+        schedule = None if best is None else self._twins.split(tree.freedom.schedule(self._markets, best))
+        return Found(schedule, tree.bound * self._period.hours)

@@ -1,0 +1,78 @@
+"""Problem (9) for the fast method: find a coalition that objects to a proposal, or prove that none does.
+
+It branches on membership. Undecided areas count as members for the cost and pay no fee, which bounds the excess of
+every coalition below a node. A coalition is solved only where no bound rules it out.
+"""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+from tieline.domain.games.coalitions import Coalition
+from tieline.domain.games.least_core import LeastCore
+from tieline.domain.preemptive.book import NOBODY, CostBook
+from tieline.domain.preemptive.fast.method import FastMethod
+
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Separation:
+    solved: list[Coalition]  # the coalitions whose values are now worth knowing; the last may object
+    excess_bound: float  # on every coalition; it is tight only if none objects and time did not run out
+
+
+@dataclass(frozen=True, order=True)
+class _Node:
+    """The coalitions that have the decided members, and any of the undecided ones."""
+
+    priority: float  # minus the bound on their excess
+    number: int
+    members: Coalition = field(compare=False)  # decided or not
+    decided: int = field(compare=False)
+    fees: float = field(compare=False)
+
+
+def separate(
+    book: CostBook, method: FastMethod, proposal: LeastCore, tolerance: float, seconds_left: Callable[[], float]
+) -> Separation:
+    benefit, existing, allowed = proposal.benefit, book.cost(NOBODY), proposal.epsilon + tolerance
+    # An area with no benefit costs a coalition nothing, so it is always a member.
+    paying = sorted((area for area in benefit if benefit[area] > 0), key=lambda area: (-benefit[area], area))
+    numbers = count()
+    nodes = [_Node(book.lower_bound(book.everyone) - existing, next(numbers), book.everyone, 0, 0.0)]
+    solved, closed_bound = [], 0.0
+
+    while nodes and -nodes[0].priority > allowed:
+        node = heapq.heappop(nodes)
+        active, at_stake = book.active(node.members), existing - node.fees
+        if not active or not active.issuperset(node.members.intersection(paying[: node.decided])):
+            continue  # a member pays without having a border; the coalition does better without it
+        needs_bound = active not in book.bounds and at_stake - book.lower_bound(active) > allowed
+        if needs_bound and seconds_left() <= 0:
+            closed_bound = max(closed_bound, -node.priority)
+            continue
+        if needs_bound:
+            book.raise_bound(active, method.first_bound(active))
+        bound = at_stake - book.lower_bound(active)
+
+        if bound < -node.priority - _ROUNDING:
+            heapq.heappush(nodes, replace(node, priority=-bound))
+        elif node.decided < len(paying):
+            area, decided = paying[node.decided], node.decided + 1
+            fee = benefit[area]
+            heapq.heappush(nodes, _Node(node.priority + fee, next(numbers), node.members, decided, node.fees + fee))
+            heapq.heappush(nodes, _Node(node.priority, next(numbers), node.members - {area}, decided, node.fees))
+        else:
+            if book.gap(active) > tolerance:
+                # Aim a little beyond what is enough, so that rounding cannot leave the coalition undecided.
+                enough = at_stake - allowed + tolerance / 10
+                book.record(active, method.solve(active, book.cost(active), seconds_left, enough))
+            closed_bound = max(closed_bound, at_stake - book.lower_bound(active))
+            excess = at_stake - book.cost(active)
+            if excess > proposal.epsilon or book.gap(active) <= tolerance:
+                solved.append(active)
+            if excess > allowed:
+                break
+    return Separation(solved, max([closed_bound, *(-node.priority for node in nodes[:1])]))

@@ -1,0 +1,246 @@
+"""What the daily schedule does when nobody is watching. Any of it can be run again without repeating anything."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError, TielineError
+from tieline.flows.desk.arrivals import QUIET, Snapshot, take_snapshot
+from tieline.flows.desk.notices import Notices, try_lock
+from tieline.flows.desk.webhook import describe, notify
+from tieline.flows.engines.prefect_server import ServerError
+from tieline.flows.steps import Engine, FilesChangedError, PlanJob, SettleJob
+from tieline.settlement.inputs import folder
+from tieline.settlement.inputs.problems import InputProblems
+from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.ledger.records import NoPlan, Plan
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.writing import Clock, utc_now
+from tieline.settlement.runs import timeline
+from tieline.settlement.runs.plan_steps import record_no_plan
+from tieline.settlement.runs.share_files import shares_file, write_share_files
+from tieline.settlement.runs.status import INPUT_DUE, DayStatus, day_statuses, days_in_service, last_failure
+
+_LONG_AGO = datetime.min.replace(tzinfo=UTC)
+_POLL = timedelta(seconds=5)
+_FIRST_RETRY = timedelta(seconds=30)
+_LONGEST_RETRY = timedelta(minutes=10)
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Watch:
+    """One day's wait for its gate."""
+
+    day: date
+    seen: Snapshot | None = None
+    seen_since: datetime = _LONG_AGO
+    planned: str | None = None  # the fingerprint of the files of the plan in force
+    retry_at: datetime = _LONG_AGO
+    retry_after: timedelta = _FIRST_RETRY
+
+
+@dataclass(frozen=True)
+class Desk:
+    market: Path
+    engine: Engine
+    workers: int | None = None
+    now: Clock = utc_now
+    sleep: Callable[[float], None] = time.sleep
+
+    @cached_property
+    def _notices(self) -> Notices:
+        return Notices(self.market)
+
+    def plan_next_day(self, scheduled: datetime) -> None:
+        """Until the first gate after `scheduled`, plans whenever the input is complete and new.
+
+        Raises if the gate closes with no plan, once the ledger says so.
+        """
+        settings = self._wait_for_settings()
+        watch = _Watch(timeline.next_delivery_day(settings, scheduled))
+        _log.info("Watching the input for %s until its gate, %s.", watch.day, settings.gate(watch.day))
+        while (left := timeline.gate(settings, watch.day) - self.now()) > timedelta(0):
+            # The market operators are taking the shares by now, so they stay as they are.
+            if not (watch.planned and left <= timeline.GATE_MARGIN):
+                self._plan_if_ready(watch, left)
+            self.sleep(min(_POLL, left).total_seconds())
+            with suppress(BadInputError):  # planning reports it
+                settings = folder.read_settings(self.market)
+        if reason := self._close_gate(watch.day):
+            raise TielineError(f"No plan for {watch.day}: the existing market stays. {reason}")
+
+    def settle_delivered_days(self) -> None:
+        """Catches up on all that is due. Raises if a day failed, once the other days are done."""
+        with try_lock(self.market, "settle") as locked:
+            if not locked:
+                return
+            self._notices.deliver_pending()
+            try:
+                self._close_missed_gates()
+                due = self._days_with_complete_input()
+            except Exception as error:
+                self._notices.report("settle", None, "failed", describe(error))
+                raise
+            self._notices.clear("settle", None)
+            if failed := [status.day for status, snapshot in due if not self._settle(status, snapshot)]:
+                raise TielineError(f"Could not settle {', '.join(map(str, failed))}.")
+
+    def verify_ledger(self) -> None:
+        """A ledger that fails is reported on every run, until somebody acts."""
+        try:
+            with open_ledger(self.market, missing_ok=True) as ledger:
+                in_use = ledger.row_counts().records or any(self.market.glob("shares/*"))
+            if in_use:  # shares with no ledger mean that it is lost
+                self.engine.verify(self.market)
+        except Exception as error:
+            notify("verification-failed", self.market, None, describe(error))
+            raise
+
+    def _wait_for_settings(self) -> Settings:
+        give_up_at = self.now() + timeline.PLANNING_LEAD
+        while True:
+            try:
+                settings = folder.read_settings(self.market)
+            except BadInputError as error:
+                self._notices.report("settings", None, "bad-input", str(error))
+                if self.now() >= give_up_at:
+                    raise
+                self.sleep(_POLL.total_seconds())
+            else:
+                self._notices.clear("settings", None)
+                return settings
+
+    def _plan_if_ready(self, watch: _Watch, left: timedelta) -> None:
+        now, day = self.now(), watch.day
+        snapshot = take_snapshot(folder.read_plan_files, self.market, day)
+        if snapshot != watch.seen:
+            watch.seen, watch.seen_since, watch.retry_at = snapshot, now, now
+        quiet = QUIET if left <= timeline.GATE_MARGIN else snapshot.quiet_needed
+        if now < max(watch.seen_since + quiet, watch.retry_at) or snapshot.fingerprint == watch.planned:
+            return
+        if missing := self._missing_plan_files(day):
+            if left <= INPUT_DUE:
+                self._notices.report("plan-input", day, "overdue", f"The gate is near. Missing: {', '.join(missing)}.")
+            return
+        with try_lock(self.market, "plan") as locked:
+            if not locked or self._notices.has_rejected("plan", day, snapshot.fingerprint):
+                return
+            job = PlanJob(self.market, day, workers=self.workers, only_files=snapshot.digests, allow_late=False)
+            if self._attempt("plan", day, snapshot, lambda: self._plan(job)):
+                watch.planned = snapshot.fingerprint
+            else:
+                watch.retry_at = self.now() + min(watch.retry_after, left / 4)
+                watch.retry_after = min(2 * watch.retry_after, _LONGEST_RETRY)
+
+    def _plan(self, job: PlanJob) -> None:
+        try:
+            self.engine.plan(job)
+        except ServerError as error:  # the gate will not wait for it
+            self._notices.report("engine", job.day, "fallback", f"{error} Planning directly, on this machine.")
+            Engine().plan(job)
+
+    def _attempt(self, topic: str, day: date, snapshot: Snapshot, run: Callable[[], object]) -> bool:
+        try:
+            run()
+        except FilesChangedError:
+            return False
+        except InputProblems as error:
+            # Files that could not be read may become readable with no change that a snapshot shows.
+            self._notices.report(
+                topic, day, "bad-input", str(error), snapshot.fingerprint if snapshot.digests else None
+            )
+            return False
+        except Exception as error:
+            self._notices.report(topic, day, "failed", describe(error))
+            return False
+        self._notices.clear(topic, day)
+        return True
+
+    def _missing_plan_files(self, day: date) -> list[str]:
+        try:
+            return folder.missing_plan_files(self.market, day)
+        except BadInputError:
+            return []  # planning reports it
+
+    def _close_gate(self, day: date) -> str | None:
+        """Makes sure that the ledger and the share file say what holds. Returns why there is no plan, if so."""
+        try:
+            with open_ledger(self.market, missing_ok=True) as ledger:
+                plan, no_plan = ledger.latest(Plan, day), ledger.latest(NoPlan, day)
+                reason = no_plan.record.reason if no_plan else self._why_no_plan(day, last_failure(ledger, day, "plan"))
+            recorded = not (plan or no_plan) and record_no_plan(self.market, day, reason)
+            write_share_files(self.market, day)
+        except Exception as error:
+            self._notices.report("gate", day, "failed", describe(error))
+            raise
+        if recorded:
+            self._notices.report("gate", day, "no-plan", f"No plan by the gate: the existing market stays. {reason}")
+        return reason if recorded or no_plan else None
+
+    def _why_no_plan(self, day: date, failure: str | None) -> str:
+        if missing := self._missing_plan_files(day):
+            return f"Input never came: {', '.join(missing)}."
+        if failure:
+            return f"Planning failed: {failure}"
+        return "No run planned the day in time: its input was still arriving, or Tieline was not running."
+
+    def _close_missed_gates(self) -> None:
+        settings = folder.read_settings(self.market)
+        with open_ledger(self.market, missing_ok=True) as ledger:
+            days, decided = days_in_service(ledger, settings, self.now()), set(ledger.days())
+        for day in days:
+            still_to_deliver = self.now() < timeline.delivery_end(settings, day)
+            if day not in decided or (still_to_deliver and not shares_file(self.market, day).exists()):
+                self._close_gate(day)
+
+    def _days_with_complete_input(self) -> list[tuple[DayStatus, Snapshot]]:
+        before = {}
+        for status in self._days_with_work():
+            snapshot = self._delivery_snapshot(status.day)
+            if status.statements_missing or not self._notices.has_rejected("settle", status.day, snapshot.fingerprint):
+                before[status.day] = snapshot
+        if not before:
+            return []
+        self.sleep(max(snapshot.quiet_needed for snapshot in before.values()).total_seconds())
+        return [
+            (status, before[status.day])
+            for status in self._days_with_work()
+            if before.get(status.day) == self._delivery_snapshot(status.day)
+        ]
+
+    def _days_with_work(self) -> list[DayStatus]:
+        found = []
+        for status in day_statuses(self.market, self.now()):
+            unsettled = status.state == "planned" and status.delivered
+            if unsettled and status.missing_files:
+                if status.settlement_overdue:
+                    message = f"The day cannot be settled. Missing: {', '.join(status.missing_files)}."
+                    self._notices.report("settle-input", status.day, "overdue", message)
+            elif unsettled or status.needs_revision or status.statements_missing:
+                found.append(status)
+        return found
+
+    def _delivery_snapshot(self, day: date) -> Snapshot:
+        return take_snapshot(folder.read_delivery_files, self.market, day)
+
+    def _settle(self, status: DayStatus, snapshot: Snapshot) -> bool:
+        day = status.day
+        if status.state == "planned":
+            job = SettleJob(self.market, day, workers=self.workers, only_files=snapshot.digests)
+            return self._attempt("settle", day, snapshot, lambda: self.engine.settle(job))
+        from tieline.settlement.statements.issue import issue_statements
+
+        if status.statements_missing and not self._attempt(
+            "statements", day, snapshot, lambda: self.engine.step(issue_statements, self.market, day)
+        ):
+            return False
+        if status.needs_revision:  # money has been billed on the old figures, so a person must give a reason
+            self._notices.report("settle", day, "needs-revision", status.problems[0], snapshot.fingerprint)
+        return True

@@ -1,0 +1,1 @@
+"""What carries out the steps besides a direct call: Prefect, its embedded server, and Dask."""

@@ -1,0 +1,61 @@
+"""Chooses the engine for a command, and sets up and clears away what it needs."""
+
+import logging
+import math
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+
+from tieline.flows.engines.prefect_server import ServerError, prefect_server
+from tieline.flows.steps import Engine
+
+_LEAST_SECONDS_FOR_PREFECT = 30  # it takes some ten to start and stop
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def open_engine(direct: bool, dask_scheduler: str | None = None, deadline: datetime | None = None) -> Iterator[Engine]:
+    """A deadline matters more than Prefect does: if both cannot be had, the steps run directly."""
+    seconds = (deadline - datetime.now(UTC)).total_seconds() if deadline else math.inf
+    with ExitStack() as stack:
+        engine = Engine()
+        if not direct and seconds < _LEAST_SECONDS_FOR_PREFECT:
+            _log.warning("The deadline leaves no time to start Prefect, so the steps run directly, on this machine.")
+        elif not direct:
+            try:
+                engine = stack.enter_context(_prefect(dask_scheduler, seconds / 2))
+            except ServerError as error:
+                if deadline is None:
+                    raise ServerError(f"{error} With --direct, the run needs no Prefect.") from error
+                _log.warning("%s To keep the deadline, the steps run directly, on this machine.", error)
+        yield engine
+
+
+def prefect_engine(dask_scheduler: str | None) -> Engine:
+    if dask_scheduler:
+        from tieline.flows.engines.dask_engine import DaskEngine
+
+        return DaskEngine(dask_scheduler)
+    from tieline.flows.engines.prefect_engine import PrefectEngine
+
+    return PrefectEngine()
+
+
+@contextmanager
+def _prefect(dask_scheduler: str | None, patience: float) -> Iterator[Engine]:
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the command explains its own errors
+    with prefect_server() as embedded:
+        _log.info("Starting Prefect.")
+        engine = prefect_engine(dask_scheduler)
+        from tieline.flows.engines.prefect_engine import flush, require_server
+
+        if embedded:
+            embedded.wait_until_ready(patience)
+        else:
+            require_server(patience)
+        try:
+            yield engine
+        finally:
+            flush()

@@ -1,0 +1,78 @@
+"""The static pages of a bundle, made from its records. They use no script and fetch nothing."""
+
+from collections.abc import Iterator
+from datetime import date
+from importlib.metadata import version
+
+from tieline.settlement.audit.bundle import HEAD, LEAVES, Bundle, record_path
+from tieline.settlement.audit.day_pages import INDEX, DayPages, Page, file_links, run_table
+from tieline.settlement.audit.page_cells import facts
+from tieline.settlement.base.formats import money
+from tieline.settlement.ledger.checkpoints import to_base64
+from tieline.settlement.ledger.records import Billing, Invoice, Key, Plan, Run
+from tieline.settlement.reporting.html_pages import page_templates
+from tieline.settlement.reporting.page import Cell, Link, Table
+
+_STYLE = "pages/style.css"
+
+
+def render_pages(bundle: Bundle) -> Iterator[tuple[str, str]]:
+    """Each page's path and text. Only one day is in memory at a time."""
+    templates = page_templates("audit")
+    templates.tests["link"] = lambda cell: isinstance(cell, Link)
+    newest = bundle.latest(Plan)
+    market = newest.record.market.name if newest else "Tieline"
+    template = templates.get_template("page.html", globals={"market": market, "version": version("tieline")})
+    yield _STYLE, templates.get_template("style.css").render()
+    for page in _pages(bundle):
+        yield page.link.path, template.render(page=page, top="../" * page.link.path.count("/"), style=_STYLE)
+
+
+def _pages(bundle: Bundle) -> Iterator[Page]:
+    areas = sorted({area for entry in bundle.find(Plan) for area in entry.record.market.parties})
+    rows = []
+    for day in sorted({date.fromisoformat(day) for _, day in bundle.index(Run.kind) if day}):
+        pages = DayPages(bundle, day)
+        yield from pages.pages()
+        rows.append(_day_row(pages, areas))
+    note = "Each area's transfer in the newest revision. A positive transfer is received."
+    days = Table("Days", ["Day", "Flags", "Currency", "Revision", "Gain", *areas], rows, note, text_columns=3)
+    yield Page(INDEX, [], [days, *_billing_tables(bundle), _log_table(bundle), run_table("Other runs", bundle, None)])
+
+
+def _day_row(pages: DayPages, areas: list[str]) -> list[Cell]:
+    row: list[Cell] = [pages.link, ", ".join(pages.flags)]
+    if not pages.revisions:
+        return row + [""] * (3 + len(areas))
+    settlement = pages.revisions[-1].settlement
+    totals = settlement.totals
+    row += [settlement.currency, str(settlement.revision), money(totals.cost_existing - totals.cost_coordinated)]
+    return row + [money(totals.transfer[area]) if area in totals.transfer else "" for area in areas]
+
+
+def _billing_tables(bundle: Bundle) -> list[Table]:
+    invoices = [entry.record for entry in bundle.find(Invoice)]
+    rows: list[list[Cell]] = [
+        [
+            Link(entry.record.month, record_path(entry.position, entry.run, Billing.kind, None)),
+            [link for invoice in invoices if invoice.month == entry.record.month for link in file_links(invoice)],
+        ]
+        for entry in bundle.find(Billing)
+    ]
+    return [Table("Invoices", ["Month", "Documents"], rows, text_columns=2)] if rows else []
+
+
+def _log_table(bundle: Bundle) -> Table:
+    checkpoint = bundle.checkpoint()
+    values: dict[str, Cell] = {
+        "Log": checkpoint.origin,
+        "Holds": f"{bundle.manifest}: {len(bundle.positions):,} of the log's {checkpoint.size:,} records",
+        "Root hash": to_base64(checkpoint.root),
+        **{f"Key from run {entry.run}": entry.record.verifier_key for entry in bundle.find(Key)},
+        "Evidence": [Link("signed checkpoint", HEAD), Link("hashes of all records", LEAVES)],
+    }
+    note = (
+        "The records and files are under the checkpoint's signature; these pages are not. "
+        "Check the bundle with “tieline audit verify”, and make the pages anew from it with “tieline audit export”."
+    )
+    return facts("The log", values, note)

@@ -1,0 +1,255 @@
+"""What the ledger stores. Reports and statements read these and nothing else.
+
+Class fields are the stored format (docs/bundle-format.md), which every later version must go on reading.
+Every `int` amount is in cents. A mapping that comes back from the ledger has its keys in sorted order.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
+
+from tieline.domain.markets.results import Outcome, Regime
+from tieline.domain.plan import PeriodPlan, Rules
+
+Cents = dict[str, int]  # by area
+Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part
+Files = dict[str, Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]]  # path in the folder to SHA-256
+_Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, revalidate_instances="always", defer_build=True
+    )
+
+
+class Record(_Stored):
+    """One leaf of the log."""
+
+    kind: ClassVar[str]
+
+
+class RecordWithFiles(Record):
+    """A record that vouches for files, whose bytes the ledger keeps too."""
+
+    files: Files
+
+
+class Run(Record):
+    """Opens every run: who ran what, and with which software."""
+
+    kind = "run"
+    command: str
+    user: str
+    host: str
+    started_at: AwareDatetime
+    software: dict[str, str]  # version by package
+
+
+class Key(Record):
+    """The key that signs checkpoints from this run on."""
+
+    kind = "key"
+    verifier_key: str
+    endorsed: bool  # the key before it signs this run's checkpoint too; false for the first, and after a loss
+
+
+class Failure(Record):
+    """A run that stored no result."""
+
+    kind = "failure"
+    outcome: Literal["bad-input", "refused", "failed"]
+    message: str
+
+
+class Party(_Stored):
+    name: str
+    eic: str | None
+    operator: str | None
+
+
+class MarketTerms(_Stored):
+    """The settings and parties that a day was planned under."""
+
+    name: str
+    currency: str
+    timezone: str
+    period_minutes: int
+    congestion_rent: Literal["shadow-price", "price-difference"]
+    value_of_lost_load: float
+    last_resort_price: float
+    parties: dict[str, Party]  # by area
+
+
+class PlannedPeriod(Record):
+    """One period of a plan: the solver's result, and its figures in cents."""
+
+    kind = "planned-period"
+    plan: PeriodPlan
+    expected_cost_existing: int
+    expected_cost_coordinated: int
+    benefit: Cents  # sums to the difference of the two costs
+    benefit_share: dict[str, float]  # β/v(all), by area
+    share_basis: Literal["period", "day", "equal"]  # the last two are fallbacks for a period with no saving
+
+
+class Plan(RecordWithFiles):
+    """Follows its periods. `files` are the market's files and the day's plan files."""
+
+    kind = "plan"
+    market: MarketTerms
+    rules: Rules
+    gate: AwareDatetime
+    fixed_at: AwareDatetime
+    late: bool  # fixed at or after the gate
+    supersedes: int | None  # the run of the plan that this one replaces
+    period_count: int
+    unproven_count: int
+    kept_existing_count: int
+    expected_benefit: Cents  # summed over the periods
+
+
+class Timestamp(Record):
+    """Follows a plan where an RFC 3161 authority is set: its token for the checkpoint that ends with the plan."""
+
+    kind = "timestamp"
+    authority: str  # its address
+    checkpoint: str
+    token: str | None  # DER in base64; none if the authority failed, and `error` then says how
+    time: AwareDatetime | None
+    error: str | None
+
+
+class NoPlan(Record):
+    """No plan was possible by the gate, so the existing market stays."""
+
+    kind = "no-plan"
+    reason: str
+
+
+class Amounts(_Stored):
+    """Rule (10) for a period, or the sum over a day. A positive transfer is received."""
+
+    cost_existing: int
+    cost_coordinated: int
+    base_cost: Cents
+    coordinated_cost: Cents
+    benefit: Cents
+    final_cost: Cents
+    transfer: Cents
+
+
+class SettledPeriod(Record):
+    kind = "settled-period"
+    period_start: AwareDatetime
+    surplus: dict[Regime, Surplus]
+    outcomes: dict[Regime, Outcome]  # only for a regime that was cleared on the actual output
+    amounts: Amounts
+
+
+class Settlement(RecordWithFiles):
+    """Follows its periods. `files` are the day's delivery files."""
+
+    kind = "settlement"
+    revision: int  # from 1
+    reason: str | None
+    plan_run: int
+    late: bool  # as its plan
+    currency: str
+    settled_at: AwareDatetime
+    sources: dict[Regime, Literal["surplus", "actuals"]]
+    period_count: int
+    totals: Amounts
+    transfer_change: Cents  # against the revision before; the whole transfer in the first
+
+
+class Statement(RecordWithFiles):
+    """One area's signed documents for one revision of a day."""
+
+    kind = "statement"
+    revision: int
+    area: str
+
+
+class BilledDay(_Stored):
+    day: date
+    revision: int
+    revision_before: int | None  # the one that an earlier month billed
+    amount: Cents  # its transfer, less that revision's
+
+
+class Payment(_Stored):
+    payer: str
+    payee: str
+    amount: int
+
+
+class Billing(Record):
+    """Closes a month: what each area's invoice bills, and who pays whom. It belongs to no day."""
+
+    kind = "billing"
+    month: _Month
+    currency: str
+    days: tuple[BilledDay, ...]  # the month's own, and corrections to earlier months
+    missing_days: tuple[date, ...]
+    totals: Cents
+    payments: tuple[Payment, ...]
+
+
+class Invoice(RecordWithFiles):
+    """The signed documents of a billing: one area's invoice, or with no area the payment list."""
+
+    kind = "invoice"
+    month: _Month
+    area: str | None
+
+
+RECORD_TYPES: dict[str, type[Record]] = {
+    record_type.kind: record_type
+    for record_type in (
+        *(Run, Key, Failure),
+        *(PlannedPeriod, Plan, Timestamp, NoPlan),
+        *(SettledPeriod, Settlement, Statement),
+        *(Billing, Invoice),
+    )
+}
+
+
+@dataclass(frozen=True)
+class StoredPlan:
+    """The records of one run that planned a day."""
+
+    day: date
+    run: int
+    position: int  # of `plan` in the log
+    plan: Plan
+    periods: tuple[PlannedPeriod, ...]  # in time order
+    timestamp: Timestamp | None
+
+    @property
+    def period_positions(self) -> range:
+        return range(self.position - len(self.periods), self.position)
+
+    @property
+    def time_source(self) -> str:
+        """Whose word the plan's time rests on, for reports to print."""
+        if self.timestamp and self.timestamp.time:
+            return f"timestamped by {self.timestamp.authority}"
+        return "by the operator's own clock"
+
+
+@dataclass(frozen=True)
+class StoredSettlement:
+    """The records of one run that settled a day."""
+
+    day: date
+    run: int
+    position: int  # of `settlement` in the log
+    settlement: Settlement
+    periods: tuple[SettledPeriod, ...]  # in the plan's order
+
+    @property
+    def period_positions(self) -> range:
+        return range(self.position - len(self.periods), self.position)

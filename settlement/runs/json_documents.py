@@ -1,0 +1,70 @@
+"""The JSON documents that `plan` and `settle` print, made from records. Their keys are a public promise."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tieline.domain.money import format_cents, to_cents
+from tieline.settlement.ledger.records import Amounts, PlannedPeriod, StoredPlan, StoredSettlement
+
+
+def plan_document(stored: StoredPlan) -> dict[str, Any]:
+    plan, timestamped_at = stored.plan, stored.timestamp and stored.timestamp.time
+    return {
+        "run": stored.run,
+        "day": stored.day.isoformat(),
+        "late": plan.late,
+        "currency": plan.market.currency,
+        "method": plan.rules.method,
+        "gate": plan.gate.isoformat(),
+        "fixed_at": plan.fixed_at.isoformat(),
+        "timestamped_at": timestamped_at.isoformat() if timestamped_at else None,
+        "supersedes": plan.supersedes,
+        "periods": [_planned_period(period) for period in stored.periods],
+    }
+
+
+def settlement_document(stored: StoredSettlement) -> dict[str, Any]:
+    settlement = stored.settlement
+    return {
+        "run": stored.run,
+        "day": stored.day.isoformat(),
+        "revision": settlement.revision,
+        "reason": settlement.reason,
+        "plan_run": settlement.plan_run,
+        "late": settlement.late,
+        "currency": settlement.currency,
+        "sources": settlement.sources,
+        "periods": [
+            {"period_start": period.period_start.isoformat(timespec="minutes"), **_amounts(period.amounts)}
+            for period in stored.periods
+        ],
+        "totals": {**_amounts(settlement.totals), "transfer_change": _by_area(settlement.transfer_change)},
+    }
+
+
+def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
+    plan = period.plan
+    return {
+        "period_start": plan.period_start.isoformat(timespec="minutes"),
+        "reserve_share": plan.coordinated.reserve_share,
+        "expected_cost_existing": format_cents(period.expected_cost_existing),
+        "expected_cost_coordinated": format_cents(period.expected_cost_coordinated),
+        "lower_bound": format_cents(to_cents(plan.lower_bound)),
+        "benefit": _by_area(period.benefit),
+        "benefit_share": period.benefit_share,
+        "share_basis": period.share_basis,
+        "epsilon": format_cents(to_cents(plan.epsilon)),
+        "excess_bound": format_cents(to_cents(plan.excess_bound)),
+        "proven": plan.proven,
+        "kept_existing": plan.kept_existing,
+        "coalitions_solved": plan.coalitions_solved,
+        "last_resort_mw": max(plan.existing_cost.last_resort_mw, plan.coordinated_cost.last_resort_mw),
+    }
+
+
+def _amounts(amounts: Amounts) -> dict[str, Any]:
+    return {field: _by_area(value) if isinstance(value, dict) else format_cents(value) for field, value in amounts}
+
+
+def _by_area(cents: Mapping[str, int]) -> dict[str, str]:
+    return {area: format_cents(amount) for area, amount in cents.items()}

@@ -1,0 +1,150 @@
+"""The steps of planning a day, around the solving: `prepare_plan`, then `store_plan`. The gate's rules are here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from pathlib import Path
+
+from tieline.domain.errors import SolverError
+from tieline.domain.plan import Method, PeriodPlan, Rules
+from tieline.settlement.base.workers import Map
+from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.feasibility import require_markets_clear
+from tieline.settlement.inputs.folder import read_plan_files
+from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.failures import storable_message
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import NoPlan, Plan, PlannedPeriod, Run, Settlement, StoredPlan
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.timestamps import authority_url, request_timestamp
+from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
+from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    """A day's validated inputs, read once: what is solved is what is stored."""
+
+    market_dir: Path
+    inputs: Day
+    files: dict[str, bytes]
+    rules: Rules
+    started_at: datetime
+    earlier: tuple[PeriodPlan, ...] | None = None  # the unproven plan in force for the same inputs, to improve on
+
+    @property
+    def gate(self) -> datetime:
+        return self.inputs.settings.gate(self.inputs.day)
+
+
+class _GatePassedError(Exception):
+    """The timestamp authority's clock is past the gate, though ours is not."""
+
+    def __init__(self, time: datetime) -> None:
+        self.time = time
+
+
+def prepare_plan(
+    market_dir: Path, day: date, method: Method = "fast", now: Clock = utc_now, map_periods: Map = map
+) -> PlanRequest | StoredPlan:
+    """What to solve; or the stored plan, if it is for these very files and there is nothing more to do."""
+    started_at = now()
+    files = read_plan_files(market_dir, day)
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        stored = ledger.plan(day)
+        obstacle = _why_final(ledger, day, started_at)
+    unchanged = stored is not None and _is_for(stored.plan, files, method)
+    if stored and unchanged and (obstacle or not stored.plan.unproven_count):
+        return stored
+    inputs = load_day(files, day)
+    if obstacle:
+        raise RefusedError(obstacle)
+    require_markets_clear(inputs, map_periods)
+    require_signing_key(market_dir)
+    authority_url()  # a bad setting is better found before the solving than after it
+    earlier = tuple(period.plan for period in stored.periods) if stored and unchanged else None
+    return PlanRequest(market_dir, inputs, files, replace(inputs.settings.rules, method=method), started_at, earlier)
+
+
+def store_plan(request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now) -> StoredPlan:
+    """The plan counts as fixed when it is stored, not when its solving began."""
+    if [plan.period_start for plan in plans] != [period.start for period in request.inputs.periods]:
+        raise SolverError(f"The solved periods are not those of {request.inputs.day}; nothing was stored.")
+    try:
+        periods = planned_periods(plans)
+    except ValueError as error:  # a figure that is not a number, or benefits that do not add up to the saving
+        raise SolverError(f"The solver's result for {request.inputs.day} cannot be stored: {error}") from error
+    try:
+        return _store(request, periods, now)
+    except _GatePassedError as passed:
+        time = passed.time
+        return _store(request, periods, lambda: max(now(), time))
+
+
+def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
+    """Records that the existing market stays. False if the day has a plan, or such a record, already."""
+    with write_ledger(market_dir, "plan", day) as ledger:
+        if ledger.index(Plan.kind, day) or ledger.index(NoPlan.kind, day):
+            return False
+        ledger.append(NoPlan(reason=storable_message(reason)))
+        return True
+
+
+def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock) -> StoredPlan:
+    day = request.inputs.day
+    with write_ledger(request.market_dir, "plan", day, request.started_at) as ledger:
+        stored = ledger.plan(day)
+        if stored and _is_for(stored.plan, request.files, request.rules.method):
+            if _total_gap(periods) >= _total_gap(stored.periods) or _why_final(ledger, day, now()):
+                return stored
+        elif stored and ledger.find(Run, day, stored.run)[0].record.started_at > request.started_at:
+            raise RefusedError(f"Run {stored.run} has meanwhile planned {day} from newer inputs, and its plan stays.")
+        for period in periods:
+            ledger.append(period)
+        fixed_at = now()
+        if obstacle := _why_final(ledger, day, fixed_at, request.gate):
+            raise RefusedError(obstacle)
+        plan = Plan(
+            files=ledger.store_files(request.files),
+            market=market_of(request.inputs),
+            rules=request.rules,
+            gate=request.gate,
+            fixed_at=fixed_at,
+            late=fixed_at >= request.gate,
+            supersedes=stored.run if stored else None,
+            **plan_totals(periods),
+        )
+        ledger.append(plan)
+        if url := authority_url():
+            timestamp = request_timestamp(url, str(ledger.sign()))
+            deadline = min(plan.gate, stored.plan.gate) if stored else plan.gate
+            if timestamp.time and fixed_at < deadline <= timestamp.time:
+                raise _GatePassedError(timestamp.time)
+            ledger.append(timestamp)
+        ledger.finish()
+        return ledger.plan_at(ledger.find(Plan, day)[-1])
+
+
+def _is_for(plan: Plan, files: dict[str, bytes], method: Method) -> bool:
+    return plan.files == file_digests(files) and plan.rules.method == method
+
+
+def _total_gap(periods: Sequence[PlannedPeriod]) -> float:
+    return sum(period.plan.gap for period in periods if not period.plan.proven)
+
+
+def _why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:
+    """Why the day's plan can no longer be replaced. Moving the gate in the settings does not reopen it."""
+    entry = ledger.latest(Plan, day)
+    if entry is None:
+        return None
+    gate = min(entry.record.gate, new_gate or entry.record.gate)
+    if time >= gate:
+        cause = f"the gate closed at {gate.isoformat(timespec='minutes')}"
+    elif entry.record.late:
+        cause = "it was made after the gate"
+    elif ledger.latest(Settlement, day):
+        cause = "the day has been settled on it"
+    else:
+        return None
+    return f"The plan for {day} (run {entry.run}) cannot be replaced: {cause}. It stays as it is."

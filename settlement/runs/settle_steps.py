@@ -1,0 +1,117 @@
+"""The steps of settling a day: `prepare_settlement`, `compute_settlement`, `store_settlement`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.base.workers import Map
+from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.delivery import Delivery, load_delivery
+from tieline.settlement.inputs.folder import read_delivery_files
+from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.failures import storable_message
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import NoPlan, Plan, SettledPeriod, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
+from tieline.settlement.runs.figures import (
+    clear_outcomes,
+    day_totals,
+    settled_periods,
+    surplus_sources,
+    transfer_change,
+)
+
+
+class ReasonNeededError(BadInputError, RefusedError):
+    """A settled day's delivery data has changed, and nobody has said why."""
+
+
+@dataclass(frozen=True)
+class SettlementRequest:
+    market_dir: Path
+    plan: StoredPlan
+    inputs: Day  # from the bytes stored with the plan, whatever the folder holds now
+    delivery: Delivery
+    files: dict[str, bytes]
+    reason: str | None
+    revision: int
+    started_at: datetime
+
+
+def prepare_settlement(
+    market_dir: Path, day: date, reason: str | None = None, now: Clock = utc_now
+) -> SettlementRequest | StoredSettlement:
+    """What to settle; or the newest revision, if the delivery data has not changed since."""
+    started_at = now()
+    reason = storable_message(reason or "").strip() or None
+    files = read_delivery_files(market_dir, day)
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        stored = ledger.settlement(day)
+        if stored and stored.settlement.files == file_digests(files):
+            return stored
+        plan = ledger.plan(day)
+        if plan is None:
+            raise RefusedError(_why_no_plan(ledger, day))
+        inputs = load_day(ledger.files(plan.plan), day)
+        delivery = load_delivery(inputs, files)
+        if stored and delivery == load_delivery(inputs, ledger.files(stored.settlement)):
+            return stored  # the files were only saved again
+    if stored and not reason:
+        raise ReasonNeededError(
+            f"The actuals or surplus data of {day} have changed since revision {stored.settlement.revision}. "
+            f"To make revision {stored.settlement.revision + 1}, say why with --reason."
+        )
+    require_signing_key(market_dir)
+    revision = stored.settlement.revision + 1 if stored else 1
+    return SettlementRequest(market_dir, plan, inputs, delivery, files, reason, revision, started_at)
+
+
+def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> tuple[SettledPeriod, ...]:
+    outcomes = clear_outcomes(request.inputs, request.plan.periods, request.delivery, map_periods)
+    return settled_periods(request.plan.periods, request.delivery, outcomes)
+
+
+def store_settlement(
+    request: SettlementRequest, periods: Sequence[SettledPeriod], now: Clock = utc_now
+) -> StoredSettlement:
+    day, plan, totals = request.plan.day, request.plan.plan, day_totals(periods)
+    with write_ledger(request.market_dir, "settle", day, request.started_at) as ledger:
+        before = ledger.latest(Settlement, day)
+        if before is None or before.record.files != file_digests(request.files):  # or a twin run has done it
+            _require_nothing_came_between(ledger, request, before.record.revision if before else 0)
+            for period in periods:
+                ledger.append(period)
+            ledger.append(
+                Settlement(
+                    files=ledger.store_files(request.files),
+                    revision=request.revision,
+                    reason=request.reason,
+                    plan_run=request.plan.run,
+                    late=plan.late,
+                    currency=plan.market.currency,
+                    settled_at=now(),
+                    sources=surplus_sources(request.delivery),
+                    period_count=len(periods),
+                    totals=totals,
+                    transfer_change=transfer_change(totals, before.record.totals if before else None),
+                )
+            )
+        ledger.finish()
+        return ledger.settlement_at(ledger.find(Settlement, day)[-1])
+
+
+def _require_nothing_came_between(ledger: Ledger, request: SettlementRequest, newest_revision: int) -> None:
+    day = request.plan.day
+    if newest_revision != request.revision - 1:
+        raise RefusedError(f"Another run has meanwhile stored revision {newest_revision} of {day}. Settle again.")
+    if ledger.find(Plan, day)[-1].run != request.plan.run:
+        raise RefusedError(f"Another run has meanwhile replaced the plan for {day}. Settle again.")
+
+
+def _why_no_plan(ledger: Ledger, day: date) -> str:
+    if no_plan := ledger.latest(NoPlan, day):
+        return f"{day} has nothing to settle: the existing market stayed. {no_plan.record.reason}"
+    return f"{day} has no plan to settle on. Run `tieline plan` for it first."

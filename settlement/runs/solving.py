@@ -1,0 +1,224 @@
+"""Solving a day's periods side by side, and sharing out the time when there is a deadline.
+
+The first pass shares two thirds of the time equally, so that every period has a checked answer. When time is ample
+each period is proven there, exactly as without a deadline. What is left goes to the unproven periods, the largest gap
+first, in slices that grow because a search starts again from its root.
+
+Times are those of `time.time()`, which the machines of a cluster share.
+"""
+
+import atexit
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextvars import copy_context
+from dataclasses import dataclass
+from functools import cache
+
+from tieline.domain.errors import TielineError
+from tieline.domain.period import Period
+from tieline.domain.plan import PeriodPlan, Rules
+from tieline.settlement.base.workers import WorkerPool
+
+_FIRST_PASS_SHARE = 2 / 3
+_SHORTEST_SLICE = 0.05  # seconds
+_LEAST_PATIENCE = 2.0  # seconds that a slice may overrun before its process is killed
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Slice:
+    """One turn at one period."""
+
+    period: Period
+    rules: Rules
+    earlier: PeriodPlan | None = None
+    stop_at: float | None = None  # when the search should return what it has
+    give_up_at: float | None = None  # when it is no longer waited for
+
+
+Solve = Callable[[Slice], PeriodPlan | None]  # None for a slice that overran
+
+
+@dataclass(frozen=True)
+class Solvers:
+    """Where slices run, and how many at once."""
+
+    count: int
+    solve: Solve
+    solve_here: Solve  # gives the existing market for a period that `solve` left without an answer
+
+    @classmethod
+    def in_pool(cls, pool: WorkerPool) -> "Solvers":
+        def solve(turn: Slice) -> PeriodPlan | None:
+            return solve_in_pool(pool, turn)
+
+        return cls(pool.size, solve, solve)
+
+
+@cache
+def solver_pool(size: int | None) -> WorkerPool:
+    """This process's pool, kept warm from one day to the next. Ask for it early: its imports take a second."""
+    pool = WorkerPool(size, preload=["tieline.domain.planning"])
+    atexit.register(pool.close)
+    return pool
+
+
+def solve_in_pool(pool: WorkerPool, turn: Slice) -> PeriodPlan | None:
+    try:
+        return pool.call(_plan_slice, turn, give_up_at=turn.give_up_at)
+    except TimeoutError:
+        return None
+
+
+def solve_periods(
+    periods: Sequence[Period],
+    rules: Rules,
+    solvers: Solvers,
+    finish_by: float | None = None,
+    earlier: Sequence[PeriodPlan] | None = None,
+    on_answer: Callable[[Sequence[PeriodPlan]], None] = lambda plans: None,
+) -> list[PeriodPlan]:
+    """A plan for each period, in order. `on_answer` is shown the plans so far whenever one arrives.
+
+    It returns after `finish_by` only if there was no time even to clear each period's existing market.
+    `earlier` plans are improved on under a deadline; without one they are ignored, to keep the result reproducible.
+    """
+    timetable = _Timetable(periods, rules, solvers.count, finish_by)
+    if earlier and finish_by is not None:
+        timetable.start_from(earlier)
+    running: dict[Future[PeriodPlan | None], tuple[_Progress, Slice]] = {}
+    while True:
+        while len(running) < solvers.count and (started := timetable.next_slice()):
+            turn = started[1]
+            solve = solvers.solve_here if turn.stop_at == -math.inf else solvers.solve
+            running[_in_thread(solve, turn)] = started
+        if not running:
+            return timetable.plans()
+        limits = [turn.give_up_at for _, turn in running.values() if turn.give_up_at is not None]
+        wait(running, timeout=max(0, min(limits) - time.time()) if limits else None, return_when=FIRST_COMPLETED)
+        for future, (progress, turn) in list(running.items()):
+            if future.done() or (turn.give_up_at is not None and time.time() >= turn.give_up_at):
+                del running[future]
+                timetable.finish(progress, _answer(future, turn))
+                on_answer(timetable.plans())
+
+
+@dataclass
+class _Progress:
+    period: Period
+    plan: PeriodPlan | None = None
+    turns: int = 0
+    started_at: float = 0.0
+    seconds: float = 0.0  # the length of its latest slice
+    waiting: bool = False  # for a further slice
+
+    @property
+    def priority(self) -> float:
+        """The gap, halved for each turn so far, so that one hopeless period does not starve the rest."""
+        assert self.plan
+        return math.ldexp(self.plan.gap, -self.turns)
+
+
+class _Timetable:
+    """Decides which period is next, and for how long."""
+
+    def __init__(self, periods: Sequence[Period], rules: Rules, solvers: int, finish_by: float | None) -> None:
+        self._all = [_Progress(period) for period in periods]
+        self._unanswered = deque(self._all)
+        self._rules = rules
+        self._solvers = solvers
+        self._finish_by = finish_by
+        now = time.time()
+        seconds = math.inf if finish_by is None else finish_by - now
+        # A search that is told to stop still has to check its schedules and share out the benefit.
+        seconds -= min(max(0.05 * seconds, 0.3), 15.0)
+        self._first_pass_ends = now + _FIRST_PASS_SHARE * seconds
+        self._searches_end = now + seconds
+
+    def start_from(self, plans: Sequence[PeriodPlan]) -> None:
+        self._unanswered.clear()
+        for progress, plan in zip(self._all, plans, strict=True):
+            progress.plan, progress.waiting = plan, not plan.proven
+
+    def plans(self) -> list[PeriodPlan]:
+        return [progress.plan for progress in self._all if progress.plan]
+
+    def next_slice(self) -> tuple[_Progress, Slice] | None:
+        if self._finish_by is None:
+            progress = self._unanswered.popleft() if self._unanswered else None
+            return (progress, Slice(progress.period, self._rules)) if progress else None
+        if self._unanswered:
+            share = self._equal_share(self._first_pass_ends - time.time(), len(self._unanswered))
+            progress = self._unanswered.popleft()
+            if progress.turns or share < _SHORTEST_SLICE:
+                progress.started_at, progress.seconds = time.time(), 0.0
+                return progress, Slice(progress.period, self._rules, stop_at=-math.inf)
+            return progress, self._timed_slice(progress, share, self._finish_by)
+        left = self._searches_end - time.time()
+        waiting = [progress for progress in self._all if progress.waiting]
+        if not waiting or left < _SHORTEST_SLICE:
+            return None
+        progress = max(waiting, key=lambda each: each.priority)
+        seconds = min(left, max(2 * progress.seconds, self._equal_share(left, len(waiting)), _SHORTEST_SLICE))
+        return progress, self._timed_slice(progress, seconds, self._finish_by)
+
+    def finish(self, progress: _Progress, plan: PeriodPlan | None) -> None:
+        earlier = progress.plan
+        progress.turns += 1
+        progress.plan = plan or earlier
+        if progress.plan is None:
+            self._unanswered.appendleft(progress)
+        elif self._finish_by is not None and not progress.plan.proven:
+            stopped_early = time.time() - progress.started_at < progress.seconds / 2
+            no_better = earlier is not None and progress.plan.gap >= earlier.gap
+            progress.waiting = not (stopped_early and no_better)  # then it is not time that it lacks
+
+    def _equal_share(self, seconds: float, periods: int) -> float:
+        return seconds / math.ceil(periods / self._solvers)
+
+    def _timed_slice(self, progress: _Progress, seconds: float, finish_by: float) -> Slice:
+        progress.started_at, progress.seconds, progress.waiting = time.time(), seconds, False
+        stop_at = progress.started_at + seconds
+        if progress.plan:
+            give_up_at = min(stop_at + max(_LEAST_PATIENCE, seconds), finish_by)
+        else:  # leave time to fall back on the existing market
+            give_up_at = stop_at + max(_LEAST_PATIENCE, min(seconds, (finish_by - stop_at) / 2))
+        return Slice(progress.period, self._rules, progress.plan, stop_at, give_up_at)
+
+
+def _answer(future: Future[PeriodPlan | None], turn: Slice) -> PeriodPlan | None:
+    try:
+        return future.result() if future.done() else None
+    except TielineError as error:
+        if turn.earlier is None:
+            raise
+        _log.warning("The period from %s keeps its earlier, unproven answer. %s", turn.period.start, error)
+        return None
+
+
+def _in_thread(solve: Solve, turn: Slice) -> Future[PeriodPlan | None]:
+    """A daemon thread of its own, since a slice that was given up may never return."""
+    future: Future[PeriodPlan | None] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(solve(turn))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    return future
+
+
+def _plan_slice(turn: Slice) -> PeriodPlan:
+    from tieline.domain.planning import plan_period  # only the workers need the solver
+
+    stop_at = turn.stop_at
+    seconds_left = None if stop_at is None else lambda: max(0.0, stop_at - time.time())
+    return plan_period(turn.period, turn.rules, seconds_left, turn.earlier)

@@ -1,0 +1,158 @@
+"""Where each day stands, from the market folder and the ledger. It writes nothing."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Literal
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.inputs import folder
+from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.writing import file_digests
+from tieline.settlement.runs import timeline
+from tieline.settlement.statements.issue import statements_missing
+
+SETTLEMENT_DUE = timedelta(days=2)  # after delivery
+INPUT_DUE = timedelta(hours=1)  # before the gate
+
+State = Literal["waiting", "missed", "no-plan", "planned", "settled"]
+
+
+@dataclass
+class DayStatus:
+    day: date
+    state: State
+    late: bool = False
+    unproven_periods: int = 0
+    revision: int | None = None
+    delivered: bool = False
+    settlement_overdue: bool = False
+    needs_revision: bool = False  # the delivery data has changed since the newest revision
+    statements_missing: bool = False
+    missing_files: list[str] = field(default_factory=list)  # for the next step
+    problems: list[str] = field(default_factory=list)  # each needs a person
+    notes: list[str] = field(default_factory=list)
+
+
+def day_statuses(
+    market_dir: Path, now: datetime, first: date | None = None, last: date | None = None
+) -> list[DayStatus]:
+    """Every day that has a folder or a record, or whose gate a running market should have met."""
+    settings = folder.read_settings(market_dir)
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        days = {*days_to_plan(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
+        return [
+            _status(market_dir, ledger, settings, day, now)
+            for day in sorted(days)
+            if (first or day) <= day <= (last or day)
+        ]
+
+
+def days_to_plan(market_dir: Path) -> list[date]:
+    """The days with a folder, except those that are only history for making scenarios."""
+    return [day for day in folder.list_days(market_dir) if not folder.holds_only_history(market_dir, day)]
+
+
+def planned_days(market_dir: Path) -> list[date]:
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        return sorted({date.fromisoformat(day) for _, day in ledger.index(Plan.kind) if day})
+
+
+def days_in_service(ledger: Ledger, settings: Settings, now: datetime) -> list[date]:
+    """The days whose gate has passed, from the first that was not a back-test."""
+    for day in ledger.days():
+        plan = ledger.latest(Plan, day)
+        if ledger.latest(NoPlan, day) or (plan and not plan.record.late):
+            return timeline.days_between(day, timeline.next_delivery_day(settings, now) - timeline.ONE_DAY)
+    return []
+
+
+def last_failure(ledger: Ledger, day: date, command: str) -> str | None:
+    """The newest failure of a command since the day was last planned."""
+    plan = ledger.latest(Plan, day)
+    for failure in reversed(ledger.find(Failure, day)):
+        if plan and failure.run < plan.run:
+            break
+        if any(opening.record.command == command for opening in ledger.find(Run, day, failure.run)):
+            return failure.record.message
+    return None
+
+
+def _status(market_dir: Path, ledger: Ledger, settings: Settings, day: date, now: datetime) -> DayStatus:
+    plan, no_plan, settlement = (
+        ledger.latest(Plan, day),
+        ledger.latest(NoPlan, day),
+        ledger.latest(Settlement, day),
+    )
+    delivery_end = timeline.delivery_end(settings, day)
+    status = DayStatus(day, "waiting", delivered=now >= delivery_end)
+    if plan:
+        status.late, status.unproven_periods = plan.record.late, plan.record.unproven_count
+    if settlement:
+        _describe_settled(status, market_dir, ledger, settlement.record)
+    elif no_plan:
+        status.state = "no-plan"
+        findings = status.notes if status.delivered else status.problems  # once it is over, nothing can be done
+        findings.append(f"The existing market stays. {no_plan.record.reason}")
+    elif plan:
+        status.settlement_overdue = now >= delivery_end + SETTLEMENT_DUE
+        _describe_planned(status, market_dir, ledger, plan.record, now)
+    else:
+        _describe_unplanned(status, market_dir, ledger, timeline.gate(settings, day) - now)
+    return status
+
+
+def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, time_to_gate: timedelta) -> None:
+    status.missing_files = folder.missing_plan_files(market_dir, status.day)
+    if time_to_gate <= timedelta(0):
+        status.state = "missed"
+        status.problems.append("The gate has passed with no plan.")
+    elif time_to_gate <= INPUT_DUE:
+        status.problems.append("The gate is less than an hour away, and there is no plan.")
+    if not status.missing_files and (failure := last_failure(ledger, status.day, "plan")):
+        status.problems.append(f"Planning failed: {failure}")
+
+
+def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan: Plan, now: datetime) -> None:
+    status.state = "planned"
+    if now < plan.gate and _plan_files_differ(market_dir, status.day, plan):
+        status.problems.append("The input files have changed since the plan was made.")
+    if status.delivered:
+        status.missing_files = folder.missing_delivery_files(market_dir, status.day)
+        if status.settlement_overdue:
+            status.problems.append(f"Not settled {SETTLEMENT_DUE.days} days after delivery.")
+        if not status.missing_files and (failure := last_failure(ledger, status.day, "settle")):
+            status.problems.append(f"Settling failed: {failure}")
+
+
+def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settlement: Settlement) -> None:
+    status.state, status.revision = "settled", settlement.revision
+    if change := _delivery_change(market_dir, status.day, settlement):
+        status.needs_revision = True
+        status.problems.append(change)
+    if statements_missing(market_dir, ledger, status.day):
+        status.statements_missing = True
+        status.problems.append("Statements are missing.")
+
+
+def _plan_files_differ(market_dir: Path, day: date, plan: Plan) -> bool:
+    try:
+        return file_digests(folder.read_plan_files(market_dir, day)) != plan.files
+    except BadInputError:
+        return True
+
+
+def _delivery_change(market_dir: Path, day: date, settlement: Settlement) -> str | None:
+    """Files that were archived, or only saved again, are no change."""
+    try:
+        files = folder.read_delivery_files(market_dir, day)
+        if files and file_digests(files) != settlement.files:
+            from tieline.settlement.runs.settle_steps import prepare_settlement  # slow to import, and seldom needed
+
+            prepare_settlement(market_dir, day)  # with no reason given, this raises for any change of a figure
+    except BadInputError as error:
+        return str(error)
+    return None

@@ -1,0 +1,107 @@
+"""A run's result as tables, the same in a terminal and as Prefect artifacts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tieline.domain.money import to_cents
+from tieline.settlement.base.formats import money, period_labels
+from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.reporting.page import Table
+
+
+@dataclass(frozen=True)
+class Summary:
+    heading: str
+    tables: Sequence[Table]
+    flags: Sequence[str]  # what a reader must not miss
+
+
+def plan_summary(stored: StoredPlan) -> Summary:
+    plan, periods = stored.plan, stored.periods
+    labels = period_labels([period.plan.period_start for period in periods])
+    borders = list(periods[0].plan.coordinated.reserve_share)
+    shares = Table(
+        "Share of each border set aside for reserve (χ)",
+        ["Period", *borders],
+        [
+            [label, *(f"{period.plan.coordinated.reserve_share[border]:.4f}" for border in borders)]
+            for label, period in zip(labels, periods, strict=True)
+        ],
+    )
+    costs = Table(
+        f"Expected cost ({plan.market.currency})",
+        ["Period", "Result", "Existing", "Coordinated", "Lower bound", "Saving", "ε"],
+        [[label, *_cost_cells(period)] for label, period in zip(labels, periods, strict=True)],
+        text_columns=2,
+    )
+    benefits = Table(
+        f"Expected benefit ({plan.market.currency})",
+        ["Area", "Benefit"],
+        [[area, money(cents)] for area, cents in plan.expected_benefit.items()]
+        + [["All areas", money(sum(plan.expected_benefit.values()))]],
+    )
+    replaces = "" if plan.supersedes is None else f", which supersedes run {plan.supersedes}"
+    heading = f"Plan for {stored.day}, {plan.market.name}: run {stored.run}{replaces}"
+    return Summary(heading, [shares, costs, benefits], _plan_flags(stored))
+
+
+def settlement_summary(stored: StoredSettlement) -> Summary:
+    settlement, totals = stored.settlement, stored.settlement.totals
+    figures = {
+        "Base cost": totals.base_cost,
+        "Benefit": totals.benefit,
+        "Final cost": totals.final_cost,
+        "Transfer": totals.transfer,
+    }
+    if settlement.revision > 1:
+        figures["Change"] = settlement.transfer_change
+    table = Table(
+        f"Day totals ({settlement.currency}); a positive transfer is received",
+        ["Area", *figures],
+        [[area, *(money(cents[area]) for cents in figures.values())] for area in totals.transfer]
+        + [["All areas", *(money(sum(cents.values())) for cents in figures.values())]],
+    )
+    flags = ["LATE: the plan was made after the gate."] if settlement.late else []
+    if count := sum(any(each.last_resort_mw for each in period.outcomes.values()) for period in stored.periods):
+        flags.append(f"Balancing needed the last resort in {count} of {settlement.period_count} periods.")
+    reason = f" ({settlement.reason})" if settlement.reason else ""
+    return Summary(
+        f"Settlement of {stored.day}: revision {settlement.revision}{reason}, run {stored.run}", [table], flags
+    )
+
+
+def fallbacks(stored: StoredPlan) -> list[str]:
+    """Where the plan is less than was asked for."""
+    plan, found = stored.plan, []
+    if plan.kept_existing_count:
+        found.append(
+            f"There was no time for {plan.kept_existing_count} of {plan.period_count} periods: "
+            "they keep the existing market, with no benefit."
+        )
+    if plan.unproven_count:
+        found.append(
+            f"{plan.unproven_count} of {plan.period_count} periods are unproven: their schedules are checked, "
+            "but a cheaper one may exist, down to the lower bound, and a coalition may be worth more than was found."
+        )
+    if stored.timestamp and stored.timestamp.error:
+        found.append(f"The plan has no timestamp: {stored.timestamp.error}")
+    return found
+
+
+def _cost_cells(period: PlannedPeriod) -> list[str]:
+    plan, existing, coordinated = period.plan, period.expected_cost_existing, period.expected_cost_coordinated
+    result = "proven" if plan.proven else "unproven, existing market" if plan.kept_existing else "unproven"
+    cents = (existing, coordinated, to_cents(plan.lower_bound), existing - coordinated, to_cents(plan.epsilon))
+    return [result, *map(money, cents)]
+
+
+def _plan_flags(stored: StoredPlan) -> list[str]:
+    plan, periods = stored.plan, stored.periods
+    flags = [f"LATE: made after the gate, {plan.gate.isoformat(' ', 'minutes')}."] if plan.late else []
+    flags += fallbacks(stored)
+    if count := sum(period.share_basis != "period" for period in periods):
+        flags.append(f"{count} of {len(periods)} periods expect no saving, and take the day's or equal benefit shares.")
+    costs = [(period.plan.existing_cost, period.plan.coordinated_cost) for period in periods]
+    if count := sum(any(cost.last_resort_mw > 0 for cost in pair) for pair in costs):
+        flags.append(f"In {count} of {len(periods)} periods a scenario needs the last resort to balance.")
+    return flags

@@ -1,0 +1,145 @@
+"""`tieline verify`: a numbered checklist for one statement or invoice, which needs no ledger and no network."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from hashlib import sha256
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from cryptography import x509
+from pyhanko.pdf_utils.reader import PdfFileReader
+
+from tieline.domain.errors import TielineError
+from tieline.settlement.base.files import read_file
+from tieline.settlement.ledger.proofs import InclusionProof
+from tieline.settlement.statements import certificates, signatures
+from tieline.settlement.statements.agreement import require_agreement
+from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME
+from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX
+from tieline.settlement.statements.filters import moment
+
+_STEPS = ("signature", "coverage", "signer", "time", "ledger proof", "amounts")
+_DATA_BLOCK = re.compile(rb'<script type="application/json" id="([^"]+)">([^<]*)</script>')
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    sha256: str  # of the file, as the ledger records it
+    checks: list[Check] = field(default_factory=list)  # up to the first that fails
+
+    @property
+    def ok(self) -> bool:
+        return len(self.checks) == len(_STEPS) and all(check.passed for check in self.checks)
+
+
+def verify_statement(path: Path, trust: Path, *more_trust: Path) -> Verification:
+    """`trust` holds the certificate of the signer or of an authority above it, had by some other way than the file."""
+    trusted = [certificate for each in (trust, *more_trust) for certificate in certificates.read_certificates(each)]
+    beside = path.with_name(path.name + SIGNATURE_SUFFIX)
+    return verify_content(path.name, read_file(path), read_file(beside) if beside.is_file() else None, trusted)
+
+
+def verify_content(
+    name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate]
+) -> Verification:
+    verification = Verification(sha256(content).hexdigest())
+    findings = _findings(name, content, detached, trusted)
+    for step in _STEPS:
+        try:
+            check = Check(step, True, next(findings))
+        except TielineError as error:
+            check = Check(step, False, str(error))
+        except Exception as error:  # the parsers raise errors of all kinds for a damaged file
+            check = Check(
+                step, False, f"The file is damaged, or is not from Tieline: {str(error).partition(chr(10))[0]}"
+            )
+        verification.checks.append(check)
+        if not check.passed:
+            break
+    return verification
+
+
+def _findings(name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate]) -> Iterator[str]:
+    """What each of the steps finds, in turn."""
+    is_pdf = content.startswith(b"%PDF") or name.lower().endswith(".pdf")
+    if is_pdf:
+        signature = signatures.read_pdf_signature(content)
+    elif detached is None:
+        raise TielineError(f"There is no signature: {name}{SIGNATURE_SUFFIX} must lie beside the file.")
+    else:
+        signature = signatures.read_detached_signature(content, detached)
+    status = signatures.check_signature(signature, trusted)
+    if not status.intact:
+        raise TielineError("The file was changed after it was signed: the signature does not match its content.")
+    yield "The content is as it was signed."
+
+    if signature.coverage_fault:
+        raise TielineError(f"The signature does not cover the whole file: {signature.coverage_fault}.")
+    attachments = _pdf_attachments(content) if is_pdf else {n.decode(): c for n, c in _DATA_BLOCK.findall(content)}
+    if not {DATA_NAME, PROOF_NAME} <= set(attachments):
+        raise TielineError("The file is signed, but it is not a statement or invoice: it carries no data and proof.")
+    data: dict[str, Any] = json.loads(attachments[DATA_NAME])
+    if data["format"] != 1:
+        raise TielineError(
+            f"The file is in format {data['format']}, from a newer version. Upgrade Tieline to check it."
+        )
+    if not signatures.envelope_is_untouched(signature, data["seal"]["certificates"]):
+        raise TielineError("The signature, or a certificate in it, is not the one that the file was issued with.")
+    yield "The signature covers the whole file, with its data and proof."
+
+    yield _signer_finding(status)
+    yield _time_finding(status, data["seal"]["timestamped"])
+
+    proof = InclusionProof.model_validate_json(attachments[PROOF_NAME])
+    entry = proof.proven_entry()
+    yield f"The ledger holds {entry}, under a checkpoint signed by the key {proof.verifier_key}."
+    yield require_agreement(data, entry)
+
+
+def _pdf_attachments(pdf: bytes) -> dict[str, bytes]:
+    names = PdfFileReader(BytesIO(pdf)).root
+    for key in ("/Names", "/EmbeddedFiles", "/Names"):
+        if key not in names:
+            return {}
+        names = names[key]
+    return {str(names[index]): names[index + 1]["/EF"]["/F"].data for index in range(0, len(names), 2)}
+
+
+def _signer_finding(status: signatures.SignatureStatus) -> str:
+    signer = status.signer
+    who = f"{certificates.holder_name(signer)} (SHA-256 {certificates.fingerprint(signer)})"
+    if reason := certificates.why_unfit_to_sign(signer, status.time):
+        raise TielineError(f"{who} could not sign this file, as {reason}.")
+    if not status.trusted:
+        raise TielineError(f"Unknown signer: no trusted certificate vouches for {who}.")
+    finding = f"Signed by {who}."
+    if certificates.is_generated(signer):
+        finding += " The certificate was generated by Tieline: no authority has certified who holds it."
+    if signer.not_valid_after_utc < datetime.now(UTC):
+        finding += f" It was valid at the time of signing, and expired on {signer.not_valid_after_utc:%Y-%m-%d}."
+    return finding + " Revocation is not checked."
+
+
+def _time_finding(status: signatures.SignatureStatus, issued_with_timestamp: bool) -> str:
+    stamp, when = status.timestamp, moment(status.time.astimezone(UTC))
+    if stamp is None:
+        if issued_with_timestamp:
+            raise TielineError("The file was issued with a timestamp, which has been removed.")
+        return f"Signed at {when}, by the signer's own clock."
+    if not stamp.intact:
+        raise TielineError("The timestamp is damaged, or belongs to another signature.")
+    finding = f"Timestamped at {when} by {certificates.holder_name(stamp.authority)}"
+    return finding + (
+        "." if stamp.trusted else ", whose certificate is not among the trusted: the time is unconfirmed."
+    )

@@ -1,0 +1,80 @@
+"""How figures and times are printed. `FILTERS` are those that templates can use."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, date, datetime
+from typing import Any
+
+from tieline.settlement.base.formats import money
+
+# Spelt out here, because `strftime` would follow the machine's locale.
+_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+
+
+def number(value: float, digits: int = 1) -> str:
+    return f"{value:z,.{digits}f}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 2)}%"
+
+
+def span(shares: Iterable[float]) -> str:
+    """The least and the greatest share, or one if they print alike."""
+    ordered = sorted(shares)
+    return " to ".join(dict.fromkeys((percent(ordered[0]), percent(ordered[-1]))))
+
+
+def sums(rows: Sequence[object], names: Iterable[str]) -> list[str]:
+    """The named amounts, each summed over the rows."""
+    return [money(sum(getattr(row, name) for row in rows)) for name in names]
+
+
+def sign(cents: int) -> int:
+    return (cents > 0) - (cents < 0)
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {long_month(day)}"
+
+
+def long_month(day: date) -> str:
+    return f"{_MONTHS[day.month - 1]} {day.year}"
+
+
+def moment(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M} {_offset(time)}"
+
+
+def utc_text(time: datetime, precision: str = "seconds") -> str:
+    return time.astimezone(UTC).isoformat("T", precision).replace("+00:00", "Z")
+
+
+def clock_times(starts: Sequence[datetime]) -> list[str]:
+    """Local times. Those that come twice, when clocks go back, carry their offset."""
+    times = [f"{start:%H:%M}" for start in starts]
+    return [
+        time if times.count(time) == 1 else f"{time} {_offset(start)}"
+        for time, start in zip(times, starts, strict=True)
+    ]
+
+
+def date_ranges(days: Sequence[date]) -> str:
+    """Such as `1 to 14 January 2026, 18 January 2026`."""
+    runs: list[list[date]] = []
+    for day in sorted(days):
+        if runs and (day - runs[-1][-1]).days == 1 and day.day > 1:
+            runs[-1].append(day)
+        else:
+            runs.append([day])
+    return ", ".join((f"{run[0].day} to " if len(run) > 1 else "") + long_date(run[-1]) for run in runs)
+
+
+def _offset(time: datetime) -> str:
+    offset = f"{time:%z}"
+    return "UTC" if offset == "+0000" else f"UTC{offset[:3]}" + (f":{offset[3:]}" if offset[3:] != "00" else "")
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (money, number, percent, span, sums, sign, long_date, long_month, moment, clock_times, date_ranges)
+}
