@@ -69,5 +69,10 @@ class PeriodPlan:
         return self.existing_cost.expected - self.coordinated_cost.expected
 
     @property
+    def last_resort_mw(self) -> float:
+        """The most that any scenario needs, in either regime."""
+        return max(self.existing_cost.last_resort_mw, self.coordinated_cost.last_resort_mw)
+
+    @property
     def coalitions_solved(self) -> int:
         return sum(coalition.proven for coalition in self.coalitions.values())

@@ -9,10 +9,9 @@ from tieline.flows.engines.choosing import open_engine
 from tieline.flows.steps import PlanJob, SettleJob
 from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
 from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
-from tieline.settlement.reporting.page import Table
-from tieline.settlement.reporting.terminal import print_summary
+from tieline.settlement.reporting.page import Page, Table
+from tieline.settlement.reporting.terminal import print_page
 from tieline.settlement.runs.json_documents import plan_document, settlement_document
-from tieline.settlement.runs.summaries import Summary
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class DemoResult:
             f"Open {self.statements[0]}, or try: tieline status {self.market}",
         ]
         table = Table(title, ["Figure", "Tieline", "Paper"], rows)
-        print_summary(Summary("The paper's three-area example", [table], closing))
+        print_page(Page("The paper's three-area example", [table], flags=closing))
 
     def document(self) -> dict[str, Any]:
         return {
@@ -102,7 +101,6 @@ def _verified_statements(market: Path) -> list[Path]:
 
     statements = sorted(market.glob("statements/*/*/*.pdf"))
     for statement in statements:
-        for check in verify_statement(statement, trust_anchor(market)).checks:
-            if not check.passed:
-                raise TielineError(f"{statement} does not verify: {check.detail}")
+        if not (found := verify_statement(statement, trust_anchor(market))).ok:
+            raise TielineError(f"{statement} does not verify: {found.made[-1].detail}")
     return statements

@@ -20,8 +20,8 @@ from tieline.settlement.runs.timeline import planning_deadline
 
 if TYPE_CHECKING:
     from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+    from tieline.settlement.reporting.page import Page
     from tieline.settlement.runs.plan_steps import PlanRequest
-    from tieline.settlement.runs.summaries import Summary
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -79,7 +79,7 @@ class Engine:
     def solvers(self, workers: int | None) -> Solvers:
         return Solvers.in_pool(solver_pool(workers))
 
-    def attach(self, name: str, summary: "Summary") -> None:
+    def attach(self, name: str, summary: "Page") -> None:
         """Keeps the tables with the run, where the engine has a place for them."""
 
 
@@ -136,12 +136,11 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
 
 def verify_ledger(market: Path, engine: Engine) -> None:
     from tieline.settlement.audit.ledger_checks import verify
-    from tieline.settlement.reporting.page import Table
-    from tieline.settlement.runs.summaries import Summary
+    from tieline.settlement.reporting.page import Page, Table
 
     result = engine.step(verify, market)
     rows = [[f"{check.number}. {check.title}", check.status, check.detail] for check in result.checks]
-    engine.attach("verification", Summary("Ledger", [Table("Checks", ["Check", "Result", "Detail"], rows)], []))
+    engine.attach("verification", Page("Ledger", [Table("Checks", ["Check", "Result", "Detail"], rows)]))
     if not result.ok:
         raise TielineError(f"The ledger does not verify. {result.failure}")
 

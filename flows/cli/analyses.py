@@ -1,23 +1,19 @@
 """The regulator's analyses: compare, allocate, sweep and backtest. None of them stores anything."""
 
 import sys
-from collections.abc import Iterable
-from itertools import repeat
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, Workers, print_json
-from tieline.settlement.reporting.terminal import print_table, printable, progress_bar
+from tieline.settlement.reporting.terminal import print_page, printable
 
 if TYPE_CHECKING:
-    from tieline.settlement.analysis.report import Json, Report
+    from tieline.settlement.analysis.json_values import Json
+    from tieline.settlement.reporting.page import Page
 
 app = typer.Typer()
-
-_Result = TypeVar("_Result")
-_TEXT_WIDTH = 100
 
 
 def _require_html_name(path: Path | None) -> Path | None:
@@ -59,22 +55,10 @@ def compare(
 
     Example: tieline compare market --day 2026-01-15 --html compare.html
     """
-    from tieline.settlement.base.workers import WorkerPool
+    from tieline.settlement.analysis.compare_report import comparison_report
+    from tieline.settlement.analysis.running import AnalysisJob, run_comparison
 
-    with WorkerPool(workers, preload=("tieline.domain.planning",)) as pool:
-        from tieline.domain.planning import all_coalition_costs
-        from tieline.settlement.analysis.compare import compare_mechanisms
-        from tieline.settlement.analysis.compare_report import comparison_report
-        from tieline.settlement.analysis.effort import announce_effort, solves_to_enumerate
-        from tieline.settlement.analysis.selection import select_periods
-        from tieline.settlement.inputs.feasibility import require_markets_clear
-
-        selection = select_periods(market_dir, day, starts or ())
-        periods, rules = selection.day.periods, selection.day.settings.rules
-        _tell(*selection.day.notes, announce_effort(periods, solves_to_enumerate(periods[0]), pool.size, max_minutes))
-        require_markets_clear(selection.day, pool.map)
-        costs = _gather("Periods", len(periods), pool.map(all_coalition_costs, periods, repeat(rules)))
-    document = compare_mechanisms(selection, costs)
+    document = run_comparison(AnalysisJob(market_dir, day, starts or (), max_minutes, workers))
     _publish(document, comparison_report(document), html, as_json)
 
 
@@ -126,30 +110,10 @@ def sweep(
 
     Example: tieline sweep market --day 2026-01-15 --border A2+A3 --html sweep.html
     """
-    from tieline.settlement.base.workers import WorkerPool
+    from tieline.settlement.analysis.running import AnalysisJob, run_sweep
+    from tieline.settlement.analysis.sweep_report import sweep_report
 
-    with WorkerPool(workers, preload=("tieline.domain.planning",)) as pool:
-        from tieline.domain.planning import cost_with_shares, plan_period
-        from tieline.settlement.analysis.effort import announce_effort
-        from tieline.settlement.analysis.selection import select_periods
-        from tieline.settlement.analysis.sweep import allowing, describe_sweep, find_border, shares_to_try
-        from tieline.settlement.analysis.sweep_report import sweep_report
-        from tieline.settlement.inputs.feasibility import require_markets_clear
-
-        selection = select_periods(market_dir, day, starts or ())
-        periods, rules = selection.day.periods, selection.day.settings.rules
-        border = find_border(periods[0], border_name)
-        shares = shares_to_try(border, up_to, points)
-        solves = len(shares) + len(periods[0].areas) + 2  # the plan values each area's absence too
-        _tell(*selection.day.notes, announce_effort(periods, solves, pool.size, max_minutes))
-        require_markets_clear(selection.day, pool.map)
-        plans = _gather("Optima", len(periods), pool.map(plan_period, periods, repeat(rules)))
-        trials = [
-            (allowing(period, border, share), rules, {border.name: share}) for period in periods for share in shares
-        ]
-        costs = _gather("Shares", len(trials), pool.map(cost_with_shares, *zip(*trials, strict=True)))
-    curves = [costs[first : first + len(shares)] for first in range(0, len(costs), len(shares))]
-    document = describe_sweep(selection, border, shares, plans, curves)
+    document = run_sweep(AnalysisJob(market_dir, day, starts or (), max_minutes, workers), border_name, up_to, points)
     _publish(document, sweep_report(document), html, as_json)
 
 
@@ -175,51 +139,15 @@ def backtest(
     _publish(document, backtest_report(document), html, as_json)
 
 
-def _gather(label: str, total: int, results: Iterable[_Result]) -> list[_Result]:
-    gathered = []
-    with progress_bar(label, total) as update:
-        for result in results:
-            gathered.append(result)
-            update(len(gathered))
-    return gathered
-
-
-def _tell(*notes: str | None) -> None:
-    for note in filter(None, notes):
-        print(printable(note), file=sys.stderr)
-
-
-def _publish(document: "Json", report: "Report", html: Path | None, as_json: bool) -> None:
+def _publish(document: "Json", report: "Page", html: Path | None, as_json: bool) -> None:
     """The results are printed first, so that a report that cannot be written does not lose them."""
     if as_json:
         print_json(document)
     else:
-        _print_report(report)
+        print_page(report)
     if html:
-        from tieline.settlement.analysis.page import write_page
+        from tieline.settlement.inputs.saving import write_files
+        from tieline.settlement.reporting.html_pages import report_html
 
-        write_page(report, html)
-        _tell(f"Wrote {html}")
-
-
-def _print_report(report: "Report") -> None:
-    from textwrap import fill
-
-    from tieline.settlement.reporting.page import Table
-
-    def print_text(text: str) -> None:
-        print(fill(printable(text), _TEXT_WIDTH, break_long_words=False, break_on_hyphens=False), end="\n\n")
-
-    print(printable(report.title))
-    print_text(report.subtitle)
-    for section in report.sections:
-        if section.folded:
-            continue
-        print(f"{printable(section.title)}\n{'=' * len(section.title)}")
-        for block in section.blocks:
-            if isinstance(block, str):
-                print_text(block)
-            elif isinstance(block, Table):
-                print_table(block.title, block.columns, block.rows, block.text_columns)
-    if any(section.folded for section in report.sections):
-        print_text("More detail is in the report that --html writes, and in --json.")
+        write_files(html.parent, {html.name: report_html(report).encode(errors="replace")}, replace=True)
+        print(printable(f"Wrote {html}"), file=sys.stderr)

@@ -1,13 +1,12 @@
 """`tieline audit`: the commands of an auditor, and the rotation of the ledger's key."""
 
 from pathlib import Path
-from textwrap import fill
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, Workers, print_json
-from tieline.settlement.reporting.terminal import print_table, printable
+from tieline.settlement.reporting.terminal import print_page, printable
 
 if TYPE_CHECKING:
     from tieline.settlement.reporting.checklist import Verification
@@ -109,15 +108,8 @@ def explain(
     explanation = explain_amount(folder, day, area, period, revision)
     if as_json:
         print_json(explanation.document())
-        return
-    for table in explanation.tables():
-        rows = [[str(cell) for cell in row] for row in table.rows]
-        if not table.columns:
-            print(*map(printable, (table.title, *(": ".join(row) for row in rows))), sep="\n", end="\n\n")
-        elif rows:
-            print_table(table.title, table.columns, rows, table.text_columns)
-            if table.note:
-                print(fill(table.note, 100), end="\n\n")
+    else:
+        print_page(explanation.page())
 
 
 @audit.command()
@@ -157,13 +149,9 @@ def rotate_key(
 
     Example: tieline audit rotate-key market
     """
-    from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.ledger.store import open_ledger
-    from tieline.settlement.ledger.writing import rotate_key as rotate
+    from tieline.settlement.runs.key_rotation import rotate_market_key
 
-    # Opening it first keeps a folder without a ledger from getting one.
-    with open_ledger(folder), recording_failure(folder, "rotate-key"):
-        key = rotate(folder, new_key, lost=lost)
+    key = rotate_market_key(folder, new_key, lost=lost)
     if as_json:
         print_json({"verifier_key": str(key)})
         return

@@ -44,11 +44,9 @@ def check(
     Example: tieline check market --day 2026-01-15
     """
     from tieline.settlement.inputs.checking import check_market
-    from tieline.settlement.inputs.folder import holds_only_history, list_days
     from tieline.settlement.inputs.problems import InputProblems
 
-    days = [day] if day else [each for each in list_days(folder) if not holds_only_history(folder, each)]
-    findings = check_market(folder, days)
+    findings = check_market(folder, [day] if day else None)
     if as_json:
         print_json(
             {

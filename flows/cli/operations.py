@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tieline.flows.cli.common import AsJson, DaskScheduler, FirstDay, LastDay, MarketFolder, Workers, print_json
+from tieline.settlement.reporting.page import Table
 from tieline.settlement.reporting.terminal import print_table, printable
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def _print_days(days: "list[DayStatus]") -> None:
         ]
         for day in days
     ]
-    print_table("Days", columns, rows, text_columns=len(columns))
+    print_table(Table("Days", columns, rows, text_columns=len(columns)))
     for day in days:
         for finding in day.problems + day.notes:
             print(f"{day.day}:", "\n    ".join(map(printable, finding.splitlines())))

@@ -3,8 +3,9 @@
 import math
 import time
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -18,9 +19,6 @@ from tieline.flows.cli.common import (
     parse_day,
     print_json,
 )
-
-if TYPE_CHECKING:
-    from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
 
 app = typer.Typer()
 
@@ -82,32 +80,25 @@ def plan(
 
     Example: tieline plan market --day 2026-01-15
     """
-    from tieline.flows.cli.day_ranges import DayRange, run_days
     from tieline.settlement.runs.solving import solver_pool
 
-    wanted = DayRange(day, first, last)
+    _require_day_or_range(day, first, last)
     if deadline is not None and math.isnan(deadline):
         raise typer.BadParameter("it is not a number", param_hint="--deadline")
     if direct and dask_scheduler:
         raise typer.BadParameter("a cluster is reached through Prefect; leave out --direct", param_hint="--dask")
     solver_pool(workers)
 
-    from tieline.flows.engines.choosing import open_engine
+    from tieline.flows.cli.run_output import RunOutput
+    from tieline.flows.day_ranges import DayRange, plan_days
     from tieline.flows.steps import PlanJob
     from tieline.settlement.runs.json_documents import plan_document
-    from tieline.settlement.runs.status import days_to_plan
     from tieline.settlement.runs.summaries import plan_summary
 
-    days = wanted.among(lambda: days_to_plan(market), "folder to plan on")
+    wanted, output = DayRange(day, first, last), RunOutput(plan_summary, plan_document, as_json)
     end = None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)
-    with open_engine(direct, dask_scheduler, _first_deadline(market, days, end)) as engine:
-
-        def plan_one(each: date) -> "StoredPlan":
-            now = datetime.now(UTC)
-            its_end = end and now + (end - now) / (len(days) - days.index(each))
-            return engine.plan(PlanJob(market, each, its_end, method, workers))
-
-        run_days(market, wanted, days, plan_one, plan_summary, plan_document if as_json else None)
+    job_for = partial(PlanJob, market, deadline=end, method=method, workers=workers)
+    output.finish(wanted, plan_days(market, wanted, job_for, output.show, direct, dask_scheduler))
 
 
 @app.command()
@@ -129,35 +120,23 @@ def settle(
 
     Example: tieline settle market --day 2026-01-15
     """
-    from tieline.flows.cli.day_ranges import DayRange, run_days
     from tieline.settlement.runs.solving import solver_pool
 
-    wanted = DayRange(day, first, last)
+    _require_day_or_range(day, first, last)
     solver_pool(workers)
-
-    from tieline.flows.engines.choosing import open_engine
+    from tieline.flows.cli.run_output import RunOutput
+    from tieline.flows.day_ranges import DayRange, settle_days
     from tieline.flows.steps import SettleJob
     from tieline.settlement.runs.json_documents import settlement_document
-    from tieline.settlement.runs.status import planned_days
     from tieline.settlement.runs.summaries import settlement_summary
 
-    days = wanted.among(lambda: planned_days(market), "plan")
-    with open_engine(direct) as engine:
-
-        def settle_one(each: date) -> "StoredSettlement":
-            return engine.settle(SettleJob(market, each, reason, workers))
-
-        run_days(market, wanted, days, settle_one, settlement_summary, settlement_document if as_json else None)
+    wanted, output = DayRange(day, first, last), RunOutput(settlement_summary, settlement_document, as_json)
+    job_for = partial(SettleJob, market, reason=reason, workers=workers)
+    output.finish(wanted, settle_days(market, wanted, job_for, output.show, direct))
 
 
-def _first_deadline(market: Path, days: list[date], asked: datetime | None) -> datetime | None:
-    from tieline.domain.errors import BadInputError
-    from tieline.settlement.inputs.folder import read_settings
-    from tieline.settlement.runs.timeline import planning_deadline
-
-    try:
-        settings = read_settings(market)
-    except BadInputError:
-        return asked  # the run reports it, with every other problem
-    deadlines = (planning_deadline(settings, day, datetime.now(UTC), asked) for day in days)
-    return min(filter(None, deadlines), default=None)
+def _require_day_or_range(day: date | None, first: date | None, last: date | None) -> None:
+    if bool(day) == bool(first or last):
+        raise typer.BadParameter("give either --day, or a range with --from and --to")
+    if first and last and first > last:
+        raise typer.BadParameter(f"--from {first} is after --to {last}")

@@ -1,7 +1,6 @@
 """The commands for statements, invoices and exports."""
 
 import sys
-from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -47,12 +46,13 @@ def verify(
 
     verification = verify_statement(statement, *trust)
     if as_json:
-        print_json({"file": str(statement), "ok": verification.ok} | asdict(verification))
+        print_json({"file": str(statement)} | verification.document())
     else:
-        for number, check in enumerate(verification.checks, start=1):
-            print(f"{number}. {check.name:<13}{'ok' if check.passed else 'FAILED':<8}{printable(check.detail)}")
+        for check in verification.made:
+            result = "ok" if check.status == "passed" else "FAILED"
+            print(f"{check.number}. {check.title:<13}{result:<8}{printable(check.detail)}")
     if not verification.ok:
-        raise TielineError(printable(f"{statement} does not verify. {verification.checks[-1].detail}"))
+        raise TielineError(printable(f"{statement} does not verify. {verification.made[-1].detail}"))
     if not as_json:
         print(f"Verified. The file's SHA-256 is {verification.sha256}.")
 
@@ -84,41 +84,18 @@ def invoice(
 
     Example: tieline invoice market --month 2026-01
     """
-    from tieline.domain.money import format_cents
-    from tieline.settlement.base.formats import money
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.statements.filters import date_ranges
     from tieline.settlement.statements.invoices import issue_invoices
 
     with recording_failure(market, "invoice"):
         issued = issue_invoices(market, month)
-    billing = issued.billing
-    if billing.missing_days:
-        print(f"Missing from this invoice: {date_ranges(billing.missing_days)}.", file=sys.stderr)
-    if later := issued.days_to_bill_later:
-        print(f"Changed since the month was closed, for a later invoice: {date_ranges(later)}.", file=sys.stderr)
+    for note in issued.notes():
+        print(note, file=sys.stderr)
     if as_json:
-        print_json(
-            {
-                "month": billing.month,
-                "currency": billing.currency,
-                "days": [
-                    line.model_dump(mode="json") | {"amount": {a: format_cents(c) for a, c in line.amount.items()}}
-                    for line in billing.days
-                ],
-                "missing_days": list(map(str, billing.missing_days)),
-                "days_to_bill_later": list(map(str, later)),
-                "totals": {area: format_cents(cents) for area, cents in billing.totals.items()},
-                "payments": [dict(each) | {"amount": format_cents(each.amount)} for each in billing.payments],
-                "files": list(map(str, issued.files)),
-            }
-        )
+        print_json(issued.document())
         return
-    totals = [(area, money(cents)) for area, cents in billing.totals.items()]
-    totals.append(("All areas", money(sum(billing.totals.values()))))
-    print_table(f"Invoices for {billing.month}; a positive amount is received", ("Area", billing.currency), totals)
-    payments = [(each.payer, each.payee, money(each.amount)) for each in billing.payments]
-    print_table("Payments", ("Payer", "Payee", billing.currency), payments, text_columns=2)
+    for table in issued.tables():
+        print_table(table)
     _print_files(issued.files)
 
 

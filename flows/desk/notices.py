@@ -63,7 +63,7 @@ class Notices:
     def _deliver(self, path: Path, notice: _Notice) -> bool:
         day = date.fromisoformat(notice.day) if notice.day else None
         delivered = notify(notice.event, self._market, day, notice.message)
-        write_whole(path, json.dumps(asdict(replace(notice, delivered=delivered))).encode())
+        write_whole({path: json.dumps(asdict(replace(notice, delivered=delivered))).encode()})
         return delivered
 
     def _path(self, topic: str, day: date | None) -> Path:

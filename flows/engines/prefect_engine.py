@@ -25,7 +25,7 @@ from tieline.settlement.runs.solving import Slice, Solvers
 
 if TYPE_CHECKING:
     from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
-    from tieline.settlement.runs.summaries import Summary
+    from tieline.settlement.reporting.page import Page
 
 # The ledger is the only store, and a cached step would answer for files that have since changed.
 TASK_OPTIONS: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
@@ -67,10 +67,10 @@ class PrefectEngine(Engine):
 
         return Solvers(local.count, solve, local.solve_here)
 
-    def attach(self, name: str, summary: "Summary") -> None:
-        for number, table in enumerate(summary.tables, start=1):
+    def attach(self, name: str, summary: "Page") -> None:
+        for number, table in enumerate(summary.tables(), start=1):
             rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
-            description = ". ".join([summary.heading, table.title, " ".join(summary.flags)])
+            description = ". ".join([summary.title, table.title, " ".join(summary.flags)])
             try:
                 create_table_artifact(rows, key=f"{name}-{number}", description=_without_markdown(description))
             except httpx.HTTPError as error:  # the run is stored by now, and must not fail for this

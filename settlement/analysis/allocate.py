@@ -7,8 +7,9 @@ from tieline.domain.games import GameError, nucleolus
 from tieline.settlement.analysis.game_file import read_game
 from tieline.settlement.analysis.game_report import HOW_TO_READ, game_blocks
 from tieline.settlement.analysis.game_summary import allocate_by_each_mechanism, summarise
-from tieline.settlement.analysis.report import Json, Report, Section
+from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.base.formats import counted
+from tieline.settlement.reporting.page import Page, Section
 
 _SIGNIFICANT_DIGITS = 5
 _MOST_PLAYERS_UNFOLDED = 6
@@ -26,7 +27,7 @@ def allocate_game(path: Path, cost: bool, imputations: bool) -> Json:
     return heading | summarise(game, allocations) | {"notes": list(notes)}
 
 
-def allocation_report(document: Json) -> Report:
+def allocation_report(document: Json) -> Page:
     largest = max(map(abs, document["coalition_values"].values())) or 1.0
     decimals = max(2, _SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest)))
 
@@ -36,11 +37,12 @@ def allocation_report(document: Json) -> Report:
     is_cost = document["kind"] == "cost"
     players = len(document["players"])
     *mechanisms, values = game_blocks(document, show, *(("Payment", "Cost") if is_cost else ("Benefit", "Gain")))
-    return Report(
+    sharing = f"sharing a {'cost' if is_cost else 'gain'} of {show(document['total'])}"
+    return Page(
         f"Allocations for {document['file']}",
-        f"{counted(players, 'player')}, sharing a {'cost' if is_cost else 'gain'} of {show(document['total'])}.",
         [
             Section("Mechanisms", [*document["notes"], *mechanisms, HOW_TO_READ]),
             Section("The game", [values], folded=players > _MOST_PLAYERS_UNFOLDED),
         ],
+        subtitle=f"{counted(players, 'player')}, {sharing}.",
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
-from tieline.settlement.analysis.report import Json
+from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredSettlement

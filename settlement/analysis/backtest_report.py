@@ -5,26 +5,26 @@ from datetime import date
 from decimal import Decimal
 from itertools import accumulate, groupby
 
-from tieline.settlement.analysis.report import BarChart, Block, Json, LineChart, Point, Report, Section, money
+from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.base.formats import counted
-from tieline.settlement.reporting.page import Table
+from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, Point, Section, Table
 
 _MOST_DAYS_UNFOLDED = 31
 _KINDS = {"Expected": "expected", "Realised": "realised"}
 
 
-def backtest_report(document: Json) -> Report:
+def backtest_report(document: Json) -> Page:
     days = document["days"]
-    return Report(
+    return Page(
         "Expected and realised benefits",
-        f"{document['market']}, {document['first_day']} to {document['last_day']}: "
-        f"{counted(len(days), 'settled day')}, each in its newest revision; amounts in {document['currency']}.",
         [
             Section("What cooperation was worth", _worth(document)),
             Section("The buffer that paying expected benefits would have needed", _buffer(document)),
             Section("Day by day", [_day_table(days)], folded=len(days) > _MOST_DAYS_UNFOLDED),
             *(Section(f"Area {area}, day by day", _area(area, days), folded=True) for area in document["areas"]),
         ],
+        subtitle=f"{document['market']}, {document['first_day']} to {document['last_day']}: "
+        f"{counted(len(days), 'settled day')}, each in its newest revision; amounts in {document['currency']}.",
     )
 
 

@@ -18,7 +18,7 @@ from tieline.settlement.analysis.game_summary import (
     amount,
     summarise_as_money,
 )
-from tieline.settlement.analysis.report import Json
+from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, start_of
 
 Costs = Mapping[Coalition, ScheduleCost]  # J(C) of every coalition, the empty one included

@@ -1,12 +1,12 @@
 """The report of `tieline compare`."""
 
 from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES, game_blocks
-from tieline.settlement.analysis.report import BarChart, Block, Json, LineChart, Report, Section, clock_times, money
+from tieline.settlement.analysis.json_values import Json, clock_times, money
 from tieline.settlement.base.formats import counted
-from tieline.settlement.reporting.page import Table
+from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, Section, Table
 
 
-def comparison_report(document: Json) -> Report:
+def comparison_report(document: Json) -> Page:
     periods = document["periods"]
     times = clock_times(periods)
     in_force = MECHANISM_NAMES[document["mechanism_in_force"]].lower()
@@ -19,12 +19,12 @@ def comparison_report(document: Json) -> Report:
     if len(periods) > 1:
         title = "The day as one game" if document["whole_day"] else "The chosen periods as one game"
         overview = [Section(title, _game(document["totals"])), Section("Period by period", _by_period(document, times))]
-    return Report(
+    return Page(
         "Mechanisms compared",
-        f"{document['market']}, {document['day']}: "
+        [*overview, *details, Section("Notes", _notes(document, times))],
+        subtitle=f"{document['market']}, {document['day']}: "
         f"{counted(len(document['areas']), 'area')}, {counted(len(periods), 'period')}, amounts in "
         f"{document['currency']}. The mechanism in force is the {in_force}.",
-        [*overview, *details, Section("Notes", _notes(document, times))],
     )
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from tieline.settlement.analysis.report import BarChart, Block, Json
-from tieline.settlement.reporting.page import Table
+from tieline.settlement.analysis.json_values import Json
+from tieline.settlement.reporting.page import BarChart, Block, Table
 
 MECHANISM_NAMES = {
     "least-core-marginal": "Least core, toward marginal",

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from tieline.domain import games
 from tieline.domain.games import Game, coalition_name
 from tieline.domain.money import HALF_A_CENT, format_cents, round_parts, to_cents
-from tieline.settlement.analysis.report import Json
+from tieline.settlement.analysis.json_values import Json
 
 Allocations = dict[str, dict[str, float]]  # by mechanism, then player
 

@@ -10,7 +10,7 @@ from tieline.domain.money import format_cents, to_cents
 from tieline.domain.period import Border, Period
 from tieline.domain.plan import PeriodPlan
 from tieline.settlement.analysis.game_summary import amount
-from tieline.settlement.analysis.report import Json
+from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, start_of
 
 CostCurve = Sequence[ScheduleCost | None]  # for each share; none where the markets cannot clear

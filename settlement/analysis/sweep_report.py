@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from tieline.settlement.analysis.report import Block, Json, LineChart, Point, Report, Section, clock_times, money
+from tieline.settlement.analysis.json_values import Json, clock_times, money
 from tieline.settlement.base.formats import counted
-from tieline.settlement.reporting.page import Table
+from tieline.settlement.reporting.page import Block, LineChart, Page, Point, Section, Table
 
 _COSTS = {
     "reserve_cost": "Reserve",
@@ -14,7 +14,7 @@ _COSTS = {
 }
 
 
-def sweep_report(document: Json) -> Report:
+def sweep_report(document: Json) -> Page:
     periods = document["periods"]
     times = clock_times(periods)
     folded = document["whole_day"] and len(periods) > 1
@@ -23,12 +23,12 @@ def sweep_report(document: Json) -> Report:
         for time, period in zip(times, periods, strict=True)
     ]
     overview = [Section("One share for all periods", _overview(document, times))] if len(periods) > 1 else []
-    return Report(
+    return Page(
         f"Expected cost against the share of {document['border']}",
-        f"{document['market']}, {document['day']}: {counted(len(periods), 'period')}, "
+        overview + details,
+        subtitle=f"{document['market']}, {document['day']}: {counted(len(periods), 'period')}, "
         f"amounts in {document['currency']}. All areas cooperate, and every other "
         f"border takes its best share at each point. The cap is {document['max_share']:g}.",
-        overview + details,
     )
 
 

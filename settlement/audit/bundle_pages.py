@@ -2,33 +2,23 @@
 
 from collections.abc import Iterator
 from datetime import date
-from importlib.metadata import version
 
 from tieline.settlement.audit.bundle import HEAD, LEAVES, Bundle, record_path
-from tieline.settlement.audit.day_pages import INDEX, DayPages, Page, file_links, run_table
-from tieline.settlement.audit.page_cells import facts
+from tieline.settlement.audit.day_pages import INDEX, DayPages, FiledPage, file_links, filed, run_table
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.checkpoints import to_base64
 from tieline.settlement.ledger.records import Billing, Invoice, Key, Plan, Run
-from tieline.settlement.reporting.html_pages import page_templates
-from tieline.settlement.reporting.page import Cell, Link, Table
-
-_STYLE = "pages/style.css"
+from tieline.settlement.reporting.html_pages import bundle_html
+from tieline.settlement.reporting.page import Cell, Link, Table, facts
 
 
 def render_pages(bundle: Bundle) -> Iterator[tuple[str, str]]:
     """Each page's path and text. Only one day is in memory at a time."""
-    templates = page_templates("audit")
-    templates.tests["link"] = lambda cell: isinstance(cell, Link)
     newest = bundle.latest(Plan)
-    market = newest.record.market.name if newest else "Tieline"
-    template = templates.get_template("page.html", globals={"market": market, "version": version("tieline")})
-    yield _STYLE, templates.get_template("style.css").render()
-    for page in _pages(bundle):
-        yield page.link.path, template.render(page=page, top="../" * page.link.path.count("/"), style=_STYLE)
+    return bundle_html(newest.record.market.name if newest else "Tieline", _pages(bundle))
 
 
-def _pages(bundle: Bundle) -> Iterator[Page]:
+def _pages(bundle: Bundle) -> Iterator[FiledPage]:
     areas = sorted({area for entry in bundle.find(Plan) for area in entry.record.market.parties})
     rows = []
     for day in sorted({date.fromisoformat(day) for _, day in bundle.index(Run.kind) if day}):
@@ -37,7 +27,7 @@ def _pages(bundle: Bundle) -> Iterator[Page]:
         rows.append(_day_row(pages, areas))
     note = "Each area's transfer in the newest revision. A positive transfer is received."
     days = Table("Days", ["Day", "Flags", "Currency", "Revision", "Gain", *areas], rows, note, text_columns=3)
-    yield Page(INDEX, [], [days, *_billing_tables(bundle), _log_table(bundle), run_table("Other runs", bundle, None)])
+    yield filed(INDEX, [], [days, *_billing_tables(bundle), _log_table(bundle), run_table("Other runs", bundle, None)])
 
 
 def _day_row(pages: DayPages, areas: list[str]) -> list[Cell]:

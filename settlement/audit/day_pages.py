@@ -1,14 +1,13 @@
 """A day's pages in a bundle: the day, each period with its inputs, and the changes between revisions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, record_path
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
-from tieline.settlement.audit.page_cells import clock_times, facts, moment, period_flags, quantity
+from tieline.settlement.audit.page_cells import clock_times, moment, quantity
 from tieline.settlement.base.formats import money
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.delivery import load_delivery
@@ -25,18 +24,23 @@ from tieline.settlement.ledger.records import (
     StoredPlan,
     StoredSettlement,
 )
-from tieline.settlement.reporting.page import Cell, Link, Table
+from tieline.settlement.reporting.flags import flag_labels
+from tieline.settlement.reporting.page import Cell, Link, Page, Table, facts
 
 INDEX = Link("All days", "index.html")
 
 
-@dataclass(frozen=True)
-class Page:
-    link: Link  # its title and path
-    parents: Sequence[Link]
-    tables: Sequence[Table]
-    flags: Sequence[str] = ()
-    related: Sequence[Link] = ()
+FiledPage = tuple[str, Page]  # with its path in the bundle
+
+
+def filed(
+    link: Link,
+    parents: Sequence[Link],
+    tables: Sequence[Table],
+    flags: Sequence[str] = (),
+    related: Sequence[Link] = (),
+) -> FiledPage:
+    return link.path, Page(link.text, tables, flags=flags, parents=parents, related=related)
 
 
 def file_links(record: RecordWithFiles) -> list[Link]:
@@ -82,7 +86,7 @@ class DayPages:
         flags += ["failed run"] * bool(self._bundle.index(Failure.kind, self._day))
         return list(dict.fromkeys(flags))
 
-    def pages(self) -> Iterator[Page]:
+    def pages(self) -> Iterator[FiledPage]:
         yield self._day_page()
         for stored in self.plans:
             for number in range(len(stored.periods)):
@@ -95,7 +99,7 @@ class DayPages:
         return [stored for stored in reversed(self.revisions) if stored.settlement.plan_run == plan.run]
 
     def _period_flags(self, plan: StoredPlan, number: int) -> list[str]:
-        return period_flags(plan.periods[number], [stored.periods[number] for stored in self._revisions_on(plan)[:1]])
+        return flag_labels(plan.periods[number], [stored.periods[number] for stored in self._revisions_on(plan)[:1]])
 
     def _period_link(self, plan: StoredPlan, number: int, page: str = "period", text: str = "") -> Link:
         return Link(text or self._times[plan.run][number], f"pages/{self._day}/run-{plan.run}/{page}-{number + 1}.html")
@@ -107,7 +111,7 @@ class DayPages:
         record = Link(f"record {stored.position}", record_path(stored.position, stored.run, kind, self._day))
         return [record, Link("inclusion proof", proof_path(stored.position))]
 
-    def _day_page(self) -> Page:
+    def _day_page(self) -> FiledPage:
         tables = [
             facts("The existing market stays", {"Why": entry.record.reason})
             for entry in self._bundle.find(NoPlan, self._day)
@@ -116,7 +120,7 @@ class DayPages:
             tables += self._revision_tables(settled)
         for stored in reversed(self.plans):
             tables += self._plan_tables(stored)
-        return Page(self.link, [INDEX], [*tables, run_table("Runs", self._bundle, self._day)], self.flags)
+        return filed(self.link, [INDEX], [*tables, run_table("Runs", self._bundle, self._day)], self.flags)
 
     def _revision_tables(self, stored: StoredSettlement) -> list[Table]:
         settlement, plan = stored.settlement, self.plans[-1]
@@ -183,7 +187,7 @@ class DayPages:
             Table(f"{name}: χ and benefits by period", columns, rows, note, text_columns=2, sums=[len(rows) - 1]),
         ]
 
-    def _period_pages(self, stored: StoredPlan, number: int) -> Iterator[Page]:
+    def _period_pages(self, stored: StoredPlan, number: int) -> Iterator[FiledPage]:
         planned, period = stored.periods[number], self._inputs[stored.run].periods[number]
         areas, currency = list(period.areas), stored.plan.market.currency
         arithmetic, clearing, delivered = [], [], []
@@ -208,17 +212,17 @@ class DayPages:
         link, inputs = self._period_link(stored, number), self._period_link(stored, number, "inputs", "Inputs")
         prices = self._period_link(stored, number, "prices", "Prices and quantities")
         related, parents = [inputs, prices] if clearing else [inputs], [INDEX, self.link]
-        yield Page(link, parents, [*arithmetic, *allocation, facts("Records", records)], flags, related)
+        yield filed(link, parents, [*arithmetic, *allocation, facts("Records", records)], flags, related)
         values = [facts("Files", files, "The values below are this period's, as read from these files."), *delivered]
-        yield Page(inputs, [*parents, link], [*values, *plan_input_tables(period, areas)], flags)
+        yield filed(inputs, [*parents, link], [*values, *plan_input_tables(period, areas)], flags)
         if clearing:
-            yield Page(prices, [*parents, link], clearing, flags, [inputs])
+            yield filed(prices, [*parents, link], clearing, flags, [inputs])
 
     def _period_record(self, stored: StoredPlan | StoredSettlement, number: int, kind: str) -> Cell:
         position = stored.period_positions[number]
         return Link(f"record {position}", record_path(position, stored.run, kind, self._day))
 
-    def _changes_page(self, before: StoredSettlement, after: StoredSettlement) -> Page:
+    def _changes_page(self, before: StoredSettlement, after: StoredSettlement) -> FiledPage:
         plan, old, new = self.plans[-1], before.settlement, after.settlement
         areas, names = list(plan.plan.market.parties), [f"Revision {old.revision}", f"Revision {new.revision}"]
         totals = []
@@ -247,4 +251,4 @@ class DayPages:
             Table(f"The day's totals, in {new.currency}", ["Amount", "Area", *names, "Change"], totals, text_columns=2),
             Table("Change in transfers, in each period whose amounts changed", ["Period", *areas], transfers),
         ]
-        return Page(self._changes_link(new.revision), [INDEX, self.link], tables, ["late"] * new.late)
+        return filed(self._changes_link(new.revision), [INDEX, self.link], tables, ["late"] * new.late)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,13 @@ from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
-from tieline.settlement.audit.page_cells import clock_times, facts, moment, period_flags
+from tieline.settlement.audit.page_cells import clock_times, moment
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
+from tieline.settlement.inputs.periods import periods_named
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
-from tieline.settlement.reporting.page import Table
+from tieline.settlement.reporting.flags import flag_labels
+from tieline.settlement.reporting.page import Page, Table, facts
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,10 @@ class Explanation:
 
     @property
     def _flags(self) -> list[str]:
-        flags = period_flags(self.plan.periods[self.number], [self.settlement.periods[self.number]])
+        flags = flag_labels(self.plan.periods[self.number], [self.settlement.periods[self.number]])
         return ["late", *flags] if self.plan.plan.late else flags
 
-    def tables(self) -> list[Table]:
+    def page(self) -> Page:
         """From the amount backward."""
         number, areas, plan, settlement = self.number, [self.area], self.plan.plan, self.settlement.settlement
         planned, settled, period = (
@@ -40,8 +42,9 @@ class Explanation:
             self.settlement.periods[number],
             self.inputs.periods[number],
         )
+        title = f"{self.area} on {self.plan.day} at {clock_times(self.plan.periods)[number]}, in {settlement.currency}"
         heading = facts(
-            f"{self.area} on {self.plan.day} at {clock_times(self.plan.periods)[number]}, in {settlement.currency}",
+            "",
             {
                 "Settlement": f"revision {settlement.revision}, record {self.settlement.period_positions[number]}",
                 "Reason": settlement.reason or "",
@@ -51,7 +54,7 @@ class Explanation:
             },
         )
         files = sorted((plan.files | settlement.files).items())
-        return [
+        tables = [
             heading,
             period_tables.transfer_table("Transfer", settled.amounts, areas),
             period_tables.benefit_table(planned, areas),
@@ -63,6 +66,7 @@ class Explanation:
             *plan_input_tables(period, areas),
             Table("Input files", ["File", "SHA-256"], files, "The other areas' inputs count too.", text_columns=2),
         ]
+        return Page(title, tables)
 
     def document(self) -> dict[str, Any]:
         area, number, settlement = self.area, self.number, self.settlement.settlement
@@ -115,20 +119,10 @@ def explain(folder: Path, day: date, area: str, period: str | None = None, revis
 
 
 def _period_number(periods: Sequence[PlannedPeriod], text: str | None) -> int:
-    """`text` is a local time, with or without its date and offset. A day of one period needs none."""
+    """A day of one period needs no `text`."""
     starts = [period.plan.period_start for period in periods]
-    numbers = list(range(len(starts)))
-    if text is not None:
-        try:
-            if len(text) > len("18:00:00+01:00"):
-                wanted = datetime.fromisoformat(text)
-            else:
-                wanted = datetime.combine(starts[0].date(), time.fromisoformat(text))
-        except ValueError:
-            raise BadInputError(f"--period {text!r} is not a time; write it as 18:00 or 18:00+01:00.") from None
-        numbers = [n for n in numbers if wanted == (starts[n] if wanted.tzinfo else starts[n].replace(tzinfo=None))]
+    numbers = range(len(starts)) if text is None else periods_named(text, starts)
     if len(numbers) != 1:
         times = clock_times(periods)
-        choices = ", ".join(times[number] for number in numbers or range(len(starts)))
-        raise BadInputError(f"Name one period with --period: {choices}.")
+        raise BadInputError(f"Name one period with --period: {', '.join(times[number] for number in numbers)}.")
     return numbers[0]

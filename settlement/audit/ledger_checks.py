@@ -9,7 +9,7 @@ from tieline.settlement.audit.integrity import LogAudit
 from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.reporting.checklist import Check, NotApplicableError, Step, Verification, run_checklist
+from tieline.settlement.reporting.checklist import Check, ChecklistStep, NotApplicableError, Verification, run_checklist
 
 _OPENS = "The ledger opens, in a format that this version knows"
 _AS_EXPORTED = "A bundle's pages and other files are as exported"
@@ -33,7 +33,7 @@ def signed_steps(
     checkpoints: Sequence[Path] = (),
     keys: Sequence[Path] = (),
     authorities: Sequence[Path] = (),
-) -> list[Step]:
+) -> list[ChecklistStep]:
     """The checks of all that is under a signature."""
     return [
         (_OPENS, lambda: _describe(audit.ledger)),

@@ -6,12 +6,7 @@ from zoneinfo import ZoneInfo
 
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money, period_labels
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
-from tieline.settlement.reporting.page import Cell, Table
-
-
-def facts(title: str, values: dict[str, Cell], note: str = "") -> Table:
-    return Table(title, (), [(name, value) for name, value in values.items() if value], note, text_columns=2)
+from tieline.settlement.ledger.records import PlannedPeriod
 
 
 def amount(value: float) -> str:
@@ -29,15 +24,3 @@ def moment(time: datetime, timezone: str = "UTC") -> str:
 
 def clock_times(periods: Sequence[PlannedPeriod]) -> list[str]:
     return period_labels([period.plan.period_start for period in periods])
-
-
-def period_flags(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list[str]:
-    plan, outcomes = planned.plan, [outcome for period in settled for outcome in period.outcomes.values()]
-    flags = {
-        "unproven": not plan.proven,
-        "existing market kept": plan.kept_existing,
-        "fallback shares": planned.share_basis != "period",
-        "last resort in a scenario": plan.existing_cost.last_resort_mw or plan.coordinated_cost.last_resort_mw,
-        "last resort used": any(outcome.last_resort_mw for outcome in outcomes),
-    }
-    return [flag for flag, applies in flags.items() if applies]

@@ -2,9 +2,15 @@
 
 import os
 import secrets
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError, TielineError
+
+
+class WriteError(TielineError):
+    """A file cannot be written."""
 
 
 def read_file(path: Path) -> bytes:
@@ -14,22 +20,28 @@ def read_file(path: Path) -> bytes:
         raise BadInputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
-def write_whole(path: Path, content: bytes, *, mode: int = 0o666, replace: bool = True) -> None:
-    """With `replace=False`, a file that is there already, or that another process writes first, is kept."""
-    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+def write_whole(files: Mapping[Path, bytes], *, mode: int = 0o666, replace: bool = True) -> None:
+    """All are written aside first, so that a full disk changes none, and a scheduled run never sees half a file.
+
+    With `replace=False`, a file that is there already, or that another process writes first, is kept.
+    """
+    drafts = {path: path.with_name(f".{secrets.token_hex(8)}.part") for path in files}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        for path, draft in drafts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
             with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-                file.write(content)
+                file.write(files[path])
                 file.flush()
                 os.fsync(file.fileno())
+        for path, draft in drafts.items():
             if replace:
                 draft.replace(path)
-            else:
-                path.hardlink_to(draft)
-        finally:
-            draft.unlink(missing_ok=True)
+            elif not path.is_file():
+                with suppress(FileExistsError):
+                    path.hardlink_to(draft)
     except OSError as error:
-        if replace or not path.is_file():
-            raise TielineError(f"{path}: cannot be written: {error.strerror}.") from error
+        raise WriteError(f"{path}: cannot be written: {error.strerror}.") from error
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()

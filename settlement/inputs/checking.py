@@ -9,7 +9,7 @@ from tieline.settlement.inputs.day import PlanTables
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.delivery import read_delivery_tables
 from tieline.settlement.inputs.feasibility import require_markets_clear
-from tieline.settlement.inputs.folder import read_delivery_files, read_market_files, read_plan_files
+from tieline.settlement.inputs.folder import days_to_plan, read_delivery_files, read_market_files, read_plan_files
 from tieline.settlement.inputs.market import MarketTables
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog
 
@@ -29,8 +29,9 @@ class Findings:
     notes: set[str] = field(default_factory=set)
 
 
-def check_market(market_dir: Path, days: Sequence[date]) -> Findings:
-    """Delivery files are checked if they are there. That they are not there yet is no problem."""
+def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Findings:
+    """These days, or all. Delivery files are checked if they are there; that they are not there yet is no problem."""
+    days = days_to_plan(market_dir) if days is None else days
     findings = Findings()
     try:
         if not days:

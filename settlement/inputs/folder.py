@@ -40,7 +40,12 @@ def list_days(market_dir: Path) -> list[date]:
     return sorted(days)
 
 
-def holds_only_history(market_dir: Path, day: date) -> bool:
+def days_to_plan(market_dir: Path) -> list[date]:
+    """The days with a folder, except those that are only history for making scenarios."""
+    return [day for day in list_days(market_dir) if not _holds_only_history(market_dir, day)]
+
+
+def _holds_only_history(market_dir: Path, day: date) -> bool:
     """Whether the day has a forecast and nothing to plan on, as the days that `tieline scenarios` learns from do."""
     tables = _tables_in(market_dir, day_folder(day))
     return "forecast" in tables and tables <= {"forecast", "actuals"}

@@ -1,5 +1,6 @@
 """The periods of a delivery day, which has 23 or 25 hours when the clocks change."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 from tieline.domain.errors import BadInputError
@@ -22,3 +23,27 @@ def period_starts(day: date, zone: tzinfo, minutes: int) -> tuple[datetime, ...]
 
 def labels_by_start(starts: tuple[datetime, ...]) -> dict[datetime, str]:
     return dict(zip(starts, period_labels(starts), strict=True))
+
+
+def periods_named(text: str, starts: Sequence[datetime]) -> list[int]:
+    """Which of a day's periods `--period` names: a local time, with or without its date and offset.
+
+    `02:00` names both periods of that name when the clocks go back, and `02:00+01:00` one of them.
+    """
+    written = text.strip().zfill(len("HH:MM"))
+    try:
+        if len(written) > len("18:00:00+01:00"):
+            wanted = datetime.fromisoformat(written)
+        else:
+            wanted = datetime.combine(starts[0].date(), time.fromisoformat(written))
+    except ValueError:
+        raise BadInputError(f"--period {text!r} is not a time; write it as 18:00 or 18:00+01:00.") from None
+    numbers = [
+        n for n, start in enumerate(starts) if wanted == (start if wanted.tzinfo else start.replace(tzinfo=None))
+    ]
+    if not numbers:
+        raise BadInputError(
+            f"--period {text}: no period starts then. Write the local time as HH:MM; "
+            f"the day's first period starts at {starts[0]:%H:%M}, and its last at {starts[-1]:%H:%M}."
+        )
+    return numbers

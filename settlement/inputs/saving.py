@@ -2,13 +2,12 @@
 
 import csv
 import io
-import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
+from tieline.settlement.base.files import WriteError, read_file, write_whole
 from tieline.settlement.inputs.problems import listed
 
 Value = str | float | datetime | None
@@ -23,27 +22,17 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> bytes:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], *, replace: bool, advice: str = "name a new folder") -> None:
-    """All are written aside first, so that a full disk changes none, and a scheduled run never sees half a file."""
-    drafts: dict[Path, Path] = {}
+    """Into a folder that the user named, so that one which cannot be written is bad input."""
+    if not replace:
+        _refuse_to_replace(folder, files, advice)
     try:
-        if not replace:
-            _refuse_to_replace(folder, files, advice)
-        for name, content in files.items():
-            path = folder / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            drafts[path] = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-            drafts[path].write_bytes(content)
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
-        raise BadInputError(f"{error.filename or folder}: cannot be written: {error.strerror}.") from error
+        write_whole({folder / name: content for name, content in files.items()})
+    except WriteError as error:
+        raise BadInputError(str(error)) from error
 
 
 def _refuse_to_replace(folder: Path, files: Mapping[str, bytes], advice: str) -> None:
-    taken = sorted(name for name in files if (folder / name).exists() and (folder / name).read_bytes() != files[name])
+    taken = sorted(name for name in files if (folder / name).exists() and read_file(folder / name) != files[name])
     if taken:
         raise BadInputError(f"{folder} already has its own {listed(taken)}. Nothing was written; {advice}.")
 

@@ -29,9 +29,9 @@ def new_key(market_dir: Path, origin: str, own_key: Path | None) -> Ed25519Priva
         pem = private_key.private_bytes(
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
         )
-        write_whole(public_file.with_suffix(".key"), pem, mode=0o600)
+        write_whole({public_file.with_suffix(".key"): pem}, mode=0o600)
     if public_file.parent.exists():
-        write_whole(public_file, f"{key}\n".encode())
+        write_whole({public_file: f"{key}\n".encode()})
     return private_key
 
 

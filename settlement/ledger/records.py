@@ -148,6 +148,11 @@ class SettledPeriod(Record):
     outcomes: dict[Regime, Outcome]  # only for a regime that was cleared on the actual output
     amounts: Amounts
 
+    @property
+    def last_resort_mw(self) -> float:
+        """In all areas, in the regime that needed more."""
+        return max((sum(map(abs, each.last_resort_mw.values())) for each in self.outcomes.values()), default=0)
+
 
 class Settlement(RecordWithFiles):
     """Follows its periods. `files` are the day's delivery files."""

@@ -1,4 +1,4 @@
-"""Where each part of a chart goes, in the pixels of its SVG. The templates draw it."""
+"""Where each part of a chart goes. The templates draw it: a page's in pixels, a statement's in fractions."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from tieline.settlement.analysis.report import BarChart, LineChart, Point
+from tieline.settlement.reporting.page import BarChart, LineChart, Point
 
 WIDTH = 880
 _LINE_CHART_HEIGHT = 340
@@ -91,12 +91,65 @@ def round_ticks(values: Iterable[float], least_span: float) -> dict[float, str]:
     """Multiples of 1, 2 or 5 times a power of ten that cover the values, each with its label."""
     ordered = sorted(values) or [0.0]
     low, high = ordered[0], max(ordered[-1], ordered[0] + least_span)
-    rough = (high - low) / 6
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
+    step = _round_step((high - low) / 6)
     decimals = max(0, -math.floor(math.log10(step) + 1e-9))
     multiples = range(math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6) + 1)
     return {multiple * step: f"{multiple * step:,.{decimals}f}" for multiple in multiples}
+
+
+@dataclass(frozen=True)
+class _Column:
+    left: float
+    width: float
+    top: float
+    height: float
+    negative: bool
+
+
+@dataclass(frozen=True)
+class ColumnLayout:
+    """A statement's chart of amounts by period, in fractions of its plot. Users' templates read these fields."""
+
+    bars: list[_Column]
+    levels: list[tuple[float, str]]  # grid lines from the top, with their amounts
+    zero: float
+    labels: list[tuple[float, str]]  # along the time axis
+
+
+def column_layout(labels: Sequence[str], cents: Sequence[int]) -> ColumnLayout:
+    least, most = min(0, *cents), max(0, *cents)
+    step = int(_round_step(max((most - least) / 4, 1)))
+    low, high = -_axis_end(-least, step), _axis_end(most, step) if any(cents) else step
+    levels = range(math.ceil(low / step) * step, high + 1, step)
+
+    def depth(amount: int) -> float:
+        return (high - amount) / (high - low)
+
+    slot = 1 / len(cents)
+    width = min(0.78 * slot, 0.06)
+    every = next(count for count in (1, 2, 4, 8, 12, 24, len(cents)) if len(cents) / count <= 13)
+    return ColumnLayout(
+        bars=[
+            _Column(
+                (index + 0.5) * slot - width / 2, width, depth(max(amount, 0)), abs(amount) / (high - low), amount < 0
+            )
+            for index, amount in enumerate(cents)
+        ],
+        levels=[(depth(level), f"{level / 100:,.{2 if step < 100 else 0}f}") for level in levels],
+        zero=depth(0),
+        labels=[((index + 0.5) * slot, labels[index].split()[0]) for index in range(0, len(cents), every)],
+    )
+
+
+def _axis_end(size: int, step: int) -> int:
+    """The next grid line, unless the bars on this side are too short to deserve one."""
+    return size if size < step / 2 else math.ceil(size / step) * step
+
+
+def _round_step(at_least: float) -> float:
+    """1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(at_least))
+    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= at_least)
 
 
 def _unbroken_runs(series: Sequence[Point], x_axis: _Axis, y_axis: _Axis) -> list[list[tuple[float, float]]]:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from tieline.domain.errors import TielineError
 
-Step = tuple[str, Callable[[], str]]  # a title, and a function that says what it saw or raises a TielineError
+ChecklistStep = tuple[str, Callable[[], str]]  # a title, and a function that says what it saw or raises a TielineError
 
 
 class NotApplicableError(Exception):
@@ -26,6 +26,11 @@ class Verification:
     checks: tuple[Check, ...]
 
     @property
+    def made(self) -> list[Check]:
+        """Those that were not skipped. Only the last can have failed."""
+        return [check for check in self.checks if check.status != "skipped"]
+
+    @property
     def failure(self) -> str | None:
         failed = [check for check in self.checks if check.status == "failed"]
         return f"Check {failed[0].number} failed. {failed[0].detail}" if failed else None
@@ -38,7 +43,7 @@ class Verification:
         return {"ok": self.ok, "failure": self.failure, "checks": [asdict(check) for check in self.checks]}
 
 
-def run_checklist(steps: Sequence[Step]) -> Verification:
+def run_checklist(steps: Sequence[ChecklistStep]) -> Verification:
     checks: list[Check] = []
     for number, (title, step) in enumerate(steps, 1):
         try:

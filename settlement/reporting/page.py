@@ -1,7 +1,7 @@
-"""A table of text, for a terminal, a page or a Prefect artifact."""
+"""What a page holds. `terminal.py` prints it, `html_pages.py` writes it, and Prefect keeps its tables."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,7 @@ class Link:
 
 
 Cell = str | Link | Sequence[Link]
+Point = tuple[float, float | None]  # a line breaks where there is no value
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,50 @@ class Table:
     note: str = ""
     text_columns: int = 1  # the rest hold figures
     sums: Sequence[int] = ()  # the rows to stress
+
+
+@dataclass(frozen=True)
+class BarChart:
+    title: str
+    groups: Sequence[str]
+    series: Mapping[str, Sequence[str]]  # for each group an amount, as it is printed
+
+
+@dataclass(frozen=True)
+class LineChart:
+    title: str
+    x_label: str
+    series: Mapping[str, Sequence[Point]]
+    x_names: Sequence[str] = ()  # if given, x counts these from 0
+    marked_point: tuple[str, float, float] | None = None
+    vertical_rules: Mapping[str, float] = field(default_factory=dict)
+    horizontal_rules: Mapping[str, float] = field(default_factory=dict)
+
+
+Block = str | Table | BarChart | LineChart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    folded: bool = False  # detail: closed in HTML until it is clicked, and left out of the terminal
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    parts: Sequence[Section | Block]
+    subtitle: str = ""
+    flags: Sequence[str] = ()  # what a reader must not miss
+    parents: Sequence[Link] = ()  # in a bundle, the pages above this one
+    related: Sequence[Link] = ()
+
+    def tables(self) -> Iterator[Table]:
+        for part in self.parts:
+            blocks = part.blocks if isinstance(part, Section) else [part]
+            yield from (block for block in blocks if isinstance(block, Table))
+
+
+def facts(title: str, values: Mapping[str, Cell], note: str = "") -> Table:
+    return Table(title, (), [(name, value) for name, value in values.items() if value], note, text_columns=2)

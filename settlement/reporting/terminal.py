@@ -1,39 +1,60 @@
-"""Tables on standard output, and progress on standard error."""
+"""Pages on standard output, and progress on standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from textwrap import fill
 
-if TYPE_CHECKING:
-    from tieline.settlement.runs.summaries import Summary
+from tieline.settlement.reporting.page import Block, Page, Section, Table
 
+_TEXT_WIDTH = 100
 _UNLIMITED_WIDTH = 10_000
 
 
-def print_summary(summary: "Summary") -> None:
-    print(printable(summary.heading), end="\n\n")
-    for table in summary.tables:
-        print_table(table.title, table.columns, table.rows, table.text_columns)
-    if summary.flags:
-        print(*map(printable, summary.flags), sep="\n", end="\n\n")
+def print_page(page: Page) -> None:
+    """Without its charts and folded sections."""
+    print(printable(page.title))
+    _print_block(page.subtitle) if page.subtitle else print()
+    for part in page.parts:
+        if not isinstance(part, Section):
+            _print_block(part)
+        elif not part.folded:
+            print(f"{printable(part.title)}\n{'=' * len(part.title)}")
+            for block in part.blocks:
+                _print_block(block)
+    if any(isinstance(part, Section) and part.folded for part in page.parts):
+        _print_block("More detail is in the report that --html writes, and in --json.")
+    if page.flags:
+        print(*map(printable, page.flags), sep="\n", end="\n\n")
 
 
-def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
-    """Columns after the first `text_columns` hold figures. No cell is cut short, or read as markup."""
+def print_table(table: Table) -> None:
+    """No cell is cut short, or read as markup."""
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Table as RichTable
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for position, column in enumerate(columns):
-        table.add_column(printable(column), justify="left" if position < text_columns else "right")
-    for row in rows:
-        table.add_row(*(printable(str(cell)) for cell in row))
+    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for position, column in enumerate(table.columns):
+        grid.add_column(printable(column), justify="left" if position < table.text_columns else "right")
+    for row in table.rows:
+        grid.add_row(*(printable(str(cell)) for cell in row))
     console = Console(markup=False, emoji=False, highlight=False, width=_UNLIMITED_WIDTH)
-    console.print(printable(title), style="bold")
-    console.print(table)
+    console.print(printable(table.title), style="bold")
+    console.print(grid)
     console.print()
+    if table.note:
+        _print_block(table.note)
+
+
+def _print_block(block: Block) -> None:
+    if isinstance(block, str):
+        print(fill(printable(block), _TEXT_WIDTH, break_long_words=False, break_on_hyphens=False), end="\n\n")
+    elif isinstance(block, Table) and not block.columns:
+        lines = [block.title, *(f"{name}: {value}" for name, value in block.rows)]
+        print(*map(printable, filter(None, lines)), sep="\n", end="\n\n")
+    elif isinstance(block, Table) and block.rows:
+        print_table(block)
 
 
 def printable(text: str) -> str:

@@ -38,7 +38,7 @@ def settlement_document(stored: StoredSettlement) -> dict[str, Any]:
             {"period_start": period.period_start.isoformat(timespec="minutes"), **_amounts(period.amounts)}
             for period in stored.periods
         ],
-        "totals": {**_amounts(settlement.totals), "transfer_change": _by_area(settlement.transfer_change)},
+        "totals": {**_amounts(settlement.totals), "transfer_change": decimal_amounts(settlement.transfer_change)},
     }
 
 
@@ -50,7 +50,7 @@ def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
         "expected_cost_existing": format_cents(period.expected_cost_existing),
         "expected_cost_coordinated": format_cents(period.expected_cost_coordinated),
         "lower_bound": format_cents(to_cents(plan.lower_bound)),
-        "benefit": _by_area(period.benefit),
+        "benefit": decimal_amounts(period.benefit),
         "benefit_share": period.benefit_share,
         "share_basis": period.share_basis,
         "epsilon": format_cents(to_cents(plan.epsilon)),
@@ -58,13 +58,15 @@ def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
         "proven": plan.proven,
         "kept_existing": plan.kept_existing,
         "coalitions_solved": plan.coalitions_solved,
-        "last_resort_mw": max(plan.existing_cost.last_resort_mw, plan.coordinated_cost.last_resort_mw),
+        "last_resort_mw": plan.last_resort_mw,
     }
 
 
 def _amounts(amounts: Amounts) -> dict[str, Any]:
-    return {field: _by_area(value) if isinstance(value, dict) else format_cents(value) for field, value in amounts}
+    return {
+        field: decimal_amounts(value) if isinstance(value, dict) else format_cents(value) for field, value in amounts
+    }
 
 
-def _by_area(cents: Mapping[str, int]) -> dict[str, str]:
+def decimal_amounts(cents: Mapping[str, int]) -> dict[str, str]:
     return {area: format_cents(amount) for area, amount in cents.items()}

@@ -65,4 +65,4 @@ def _write(path: Path, day: date, content: dict[str, Any], ledger: Ledger, posit
         (path, json.dumps(document, indent=2) + "\n"),
     ):
         if not file.exists() or file.read_bytes() != text.encode():  # a watcher must not see a change that is none
-            write_whole(file, text.encode())
+            write_whole({file: text.encode()})

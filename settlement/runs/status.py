@@ -9,11 +9,10 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement
+from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement, Statement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.runs import timeline
-from tieline.settlement.statements.issue import statements_missing
 
 SETTLEMENT_DUE = timedelta(days=2)  # after delivery
 INPUT_DUE = timedelta(hours=1)  # before the gate
@@ -43,17 +42,12 @@ def day_statuses(
     """Every day that has a folder or a record, or whose gate a running market should have met."""
     settings = folder.read_settings(market_dir)
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        days = {*days_to_plan(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
+        days = {*folder.days_to_plan(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
         return [
             _status(market_dir, ledger, settings, day, now)
             for day in sorted(days)
             if (first or day) <= day <= (last or day)
         ]
-
-
-def days_to_plan(market_dir: Path) -> list[date]:
-    """The days with a folder, except those that are only history for making scenarios."""
-    return [day for day in folder.list_days(market_dir) if not folder.holds_only_history(market_dir, day)]
 
 
 def planned_days(market_dir: Path) -> list[date]:
@@ -79,6 +73,18 @@ def last_failure(ledger: Ledger, day: date, command: str) -> str | None:
         if any(opening.record.command == command for opening in ledger.find(Run, day, failure.run)):
             return failure.record.message
     return None
+
+
+def statements_missing(market_dir: Path, ledger: Ledger, day: date) -> bool:
+    """Whether a settled revision of the day is not signed yet, or a file of its statements is not in the folder."""
+    paths = [market_dir / path for entry in ledger.find(Statement, day) for path in entry.record.files]
+    return bool(unsigned_revisions(ledger, day)) or not all(path.is_file() for path in paths)
+
+
+def unsigned_revisions(ledger: Ledger, day: date) -> list[int]:
+    """One run stores all the statements of a revision, so a revision has all or none."""
+    signed = {entry.record.revision for entry in ledger.find(Statement, day)}
+    return sorted({entry.record.revision for entry in ledger.find(Settlement, day)} - signed)
 
 
 def _status(market_dir: Path, ledger: Ledger, settings: Settings, day: date, now: datetime) -> DayStatus:

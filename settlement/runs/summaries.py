@@ -1,22 +1,15 @@
 """A run's result as tables, the same in a terminal and as Prefect artifacts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
 
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money, period_labels
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
-from tieline.settlement.reporting.page import Table
+from tieline.settlement.reporting.flags import PeriodFlag, period_flags
+from tieline.settlement.reporting.page import Page, Table
 
 
-@dataclass(frozen=True)
-class Summary:
-    heading: str
-    tables: Sequence[Table]
-    flags: Sequence[str]  # what a reader must not miss
-
-
-def plan_summary(stored: StoredPlan) -> Summary:
+def plan_summary(stored: StoredPlan) -> Page:
     plan, periods = stored.plan, stored.periods
     labels = period_labels([period.plan.period_start for period in periods])
     borders = list(periods[0].plan.coordinated.reserve_share)
@@ -42,10 +35,10 @@ def plan_summary(stored: StoredPlan) -> Summary:
     )
     replaces = "" if plan.supersedes is None else f", which supersedes run {plan.supersedes}"
     heading = f"Plan for {stored.day}, {plan.market.name}: run {stored.run}{replaces}"
-    return Summary(heading, [shares, costs, benefits], _plan_flags(stored))
+    return Page(heading, [shares, costs, benefits], flags=_plan_flags(stored))
 
 
-def settlement_summary(stored: StoredSettlement) -> Summary:
+def settlement_summary(stored: StoredSettlement) -> Page:
     settlement, totals = stored.settlement, stored.settlement.totals
     figures = {
         "Base cost": totals.base_cost,
@@ -62,11 +55,11 @@ def settlement_summary(stored: StoredSettlement) -> Summary:
         + [["All areas", *(money(sum(cents.values())) for cents in figures.values())]],
     )
     flags = ["LATE: the plan was made after the gate."] if settlement.late else []
-    if count := sum(any(each.last_resort_mw for each in period.outcomes.values()) for period in stored.periods):
+    if count := sum(PeriodFlag.LAST_RESORT_USED in period_flags(None, [period]) for period in stored.periods):
         flags.append(f"Balancing needed the last resort in {count} of {settlement.period_count} periods.")
     reason = f" ({settlement.reason})" if settlement.reason else ""
-    return Summary(
-        f"Settlement of {stored.day}: revision {settlement.revision}{reason}, run {stored.run}", [table], flags
+    return Page(
+        f"Settlement of {stored.day}: revision {settlement.revision}{reason}, run {stored.run}", [table], flags=flags
     )
 
 
@@ -99,9 +92,9 @@ def _plan_flags(stored: StoredPlan) -> list[str]:
     plan, periods = stored.plan, stored.periods
     flags = [f"LATE: made after the gate, {plan.gate.isoformat(' ', 'minutes')}."] if plan.late else []
     flags += fallbacks(stored)
-    if count := sum(period.share_basis != "period" for period in periods):
+    counts = Counter(flag for period in periods for flag in period_flags(period))
+    if count := counts[PeriodFlag.FALLBACK_SHARES]:
         flags.append(f"{count} of {len(periods)} periods expect no saving, and take the day's or equal benefit shares.")
-    costs = [(period.plan.existing_cost, period.plan.coordinated_cost) for period in periods]
-    if count := sum(any(cost.last_resort_mw > 0 for cost in pair) for pair in costs):
+    if count := counts[PeriodFlag.LAST_RESORT_PLANNED]:
         flags.append(f"In {count} of {len(periods)} periods a scenario needs the last resort to balance.")
     return flags

@@ -37,7 +37,7 @@ def load_identity(market_dir: Path) -> Identity:
         return _read_identity(Path(own), key_path, os.environ.get("TIELINE_CERTIFICATE_PASSWORD"))
     path = market_dir / "keys" / "statements.pem"
     if not path.exists():
-        write_whole(path, _generate_identity(), mode=0o600, replace=False)
+        write_whole({path: _generate_identity()}, mode=0o600, replace=False)
     identity = _read_identity(path, path, None)
     _publish_root(path.with_name("root.pem"), (identity.certificate, *identity.chain)[-1])
     return identity
@@ -120,7 +120,7 @@ def _publish_root(path: Path, root: x509.Certificate) -> None:
     """Earlier roots stay in the file, so that it still verifies what a replaced key signed."""
     published = read_file(path) if path.exists() else b""
     if root.public_bytes(_PEM) not in published:
-        write_whole(path, published + root.public_bytes(_PEM))
+        write_whole({path: published + root.public_bytes(_PEM)})
 
 
 def _generate_identity() -> bytes:

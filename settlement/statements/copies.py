@@ -16,6 +16,6 @@ def restore_files(market_dir: Path, ledger: Ledger, records: Iterable[RecordWith
         for name, digest in record.files.items():
             path = market_dir / name
             if not (path.is_file() and sha256(path.read_bytes()).hexdigest() == digest):
-                write_whole(path, ledger.file(name, digest))
+                write_whole({path: ledger.file(name, digest)})
             paths.append(path)
     return paths

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from hashlib import sha256
 from io import BytesIO
@@ -16,6 +16,7 @@ from pyhanko.pdf_utils.reader import PdfFileReader
 from tieline.domain.errors import TielineError
 from tieline.settlement.base.files import read_file
 from tieline.settlement.ledger.proofs import InclusionProof
+from tieline.settlement.reporting.checklist import Verification, run_checklist
 from tieline.settlement.statements import certificates, signatures
 from tieline.settlement.statements.agreement import require_agreement
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME
@@ -27,23 +28,15 @@ _DATA_BLOCK = re.compile(rb'<script type="application/json" id="([^"]+)">([^<]*)
 
 
 @dataclass(frozen=True)
-class Check:
-    name: str
-    passed: bool
-    detail: str
-
-
-@dataclass(frozen=True)
-class Verification:
+class DocumentVerification(Verification):
     sha256: str  # of the file, as the ledger records it
-    checks: list[Check] = field(default_factory=list)  # up to the first that fails
 
-    @property
-    def ok(self) -> bool:
-        return len(self.checks) == len(_STEPS) and all(check.passed for check in self.checks)
+    def document(self) -> dict[str, Any]:
+        checks = [{"name": each.title, "passed": each.status == "passed", "detail": each.detail} for each in self.made]
+        return {"ok": self.ok, "sha256": self.sha256, "checks": checks}
 
 
-def verify_statement(path: Path, trust: Path, *more_trust: Path) -> Verification:
+def verify_statement(path: Path, trust: Path, *more_trust: Path) -> DocumentVerification:
     """`trust` holds the certificate of the signer or of an authority above it, had by some other way than the file."""
     trusted = [certificate for each in (trust, *more_trust) for certificate in certificates.read_certificates(each)]
     beside = path.with_name(path.name + SIGNATURE_SUFFIX)
@@ -52,22 +45,20 @@ def verify_statement(path: Path, trust: Path, *more_trust: Path) -> Verification
 
 def verify_content(
     name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate]
-) -> Verification:
-    verification = Verification(sha256(content).hexdigest())
+) -> DocumentVerification:
     findings = _findings(name, content, detached, trusted)
-    for step in _STEPS:
+
+    def next_finding() -> str:
         try:
-            check = Check(step, True, next(findings))
-        except TielineError as error:
-            check = Check(step, False, str(error))
+            return next(findings)
+        except TielineError:
+            raise
         except Exception as error:  # the parsers raise errors of all kinds for a damaged file
-            check = Check(
-                step, False, f"The file is damaged, or is not from Tieline: {str(error).partition(chr(10))[0]}"
-            )
-        verification.checks.append(check)
-        if not check.passed:
-            break
-    return verification
+            cause = str(error).partition("\n")[0]
+            raise TielineError(f"The file is damaged, or is not from Tieline: {cause}") from error
+
+    checks = run_checklist([(title, next_finding) for title in _STEPS]).checks
+    return DocumentVerification(checks, sha256(content).hexdigest())
 
 
 def _findings(name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate]) -> Iterator[str]:

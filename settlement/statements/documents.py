@@ -14,7 +14,6 @@ DATA_NAME = "data.json"
 PROOF_NAME = "ledger-proof.json"
 
 Cents = Annotated[int, PlainSerializer(format_cents, when_used="json")]
-Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort"]
 
 
 class _Frozen(BaseModel):
@@ -92,7 +91,7 @@ class StatementPeriod(Figures):
     lower_bound: Cents
     last_resort_mw: float  # in all areas, at delivery, in the regime that needed more
     last_resort_planned_mw: float  # the most that any scenario needed
-    flags: list[Flag]
+    flags: list[str]  # the codes of `PeriodFlag`
     borders: list[BorderShare]
 
 
@@ -126,7 +125,7 @@ class Statement(Document):
     coordinated: RegimeSurplus
     periods: list[StatementPeriod]
 
-    def flagged(self, flag: Flag) -> list[StatementPeriod]:
+    def flagged(self, flag: str) -> list[StatementPeriod]:
         return [period for period in self.periods if flag in period.flags]
 
 

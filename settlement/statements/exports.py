@@ -42,7 +42,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
     export, issuer = WrittenExport(), parties.issuer()
 
     def write(name: str, content: bytes) -> None:
-        write_whole(out / name, content)
+        write_whole({out / name: content})
         export.files.append(out / name)
 
     allocated, used = Worksheet(publications.ALLOCATED_COLUMNS), Worksheet(publications.USED_COLUMNS)

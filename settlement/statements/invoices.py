@@ -1,6 +1,5 @@
 """Issuing a month's invoices. A month is closed once; whatever changes later goes into a later month's invoice."""
 
-from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -23,15 +22,9 @@ from tieline.settlement.statements.billing import (
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import Invoice, InvoiceLine, Payment
 from tieline.settlement.statements.file_names import file_stem
+from tieline.settlement.statements.issued_month import IssuedMonth
 from tieline.settlement.statements.press import Press
 from tieline.settlement.statements.sheets import Money, Worksheet, to_csv
-
-
-@dataclass(frozen=True)
-class IssuedMonth:
-    billing: records.Billing
-    files: list[Path]
-    days_to_bill_later: list[date]  # settled or revised since the month was closed
 
 
 def issue_invoices(market_dir: Path, month: date, now: Clock = utc_now) -> IssuedMonth:

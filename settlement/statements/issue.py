@@ -6,9 +6,9 @@ from typing import Any
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import records
-from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
+from tieline.settlement.runs.status import unsigned_revisions
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import Statement
 from tieline.settlement.statements.file_names import file_stem
@@ -20,23 +20,11 @@ def issue_statements(market_dir: Path, day: date) -> list[Path]:
     with open_ledger(market_dir, missing_ok=True) as ledger:
         if not ledger.index(records.Settlement.kind, day):
             raise BadInputError(f"{day} is not settled, so it has no statements. Run `tieline settle` first.")
-        revisions = _unsigned_revisions(ledger, day)
+        revisions = unsigned_revisions(ledger, day)
     for revision in revisions:
         _sign_revision(market_dir, day, revision)
     with open_ledger(market_dir) as ledger:
         return restore_files(market_dir, ledger, [entry.record for entry in ledger.find(records.Statement, day)])
-
-
-def statements_missing(market_dir: Path, ledger: Ledger, day: date) -> bool:
-    """Whether a settled revision of the day is not signed yet, or a file of its statements is not in the folder."""
-    paths = [market_dir / path for entry in ledger.find(records.Statement, day) for path in entry.record.files]
-    return bool(_unsigned_revisions(ledger, day)) or not all(path.is_file() for path in paths)
-
-
-def _unsigned_revisions(ledger: Ledger, day: date) -> list[int]:
-    """One run stores all the statements of a revision, so a revision has all or none."""
-    signed = {entry.record.revision for entry in ledger.find(records.Statement, day)}
-    return sorted({entry.record.revision for entry in ledger.find(records.Settlement, day)} - signed)
 
 
 def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
@@ -55,7 +43,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
         for area in areas
     }
     with write_ledger(market_dir, "statements", day) as writer:
-        if revision in _unsigned_revisions(writer, day):  # unless another run was quicker
+        if revision in unsigned_revisions(writer, day):  # unless another run was quicker
             for area, files in signed.items():
                 writer.append(records.Statement(revision=revision, area=area, files=writer.store_files(files)))
 

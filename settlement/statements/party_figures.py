@@ -12,10 +12,10 @@ from tieline.domain.plan import PeriodPlan
 from tieline.settlement.ledger import records
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.reporting.flags import flag_codes
 from tieline.settlement.statements.documents import (
     BorderShare,
     Figures,
-    Flag,
     MarketSurplus,
     RegimeSurplus,
     StatementPeriod,
@@ -102,14 +102,6 @@ def _period(
     neighbours: dict[str, str],
 ) -> StatementPeriod:
     plan = planned.plan
-    last_resort_mw = max((sum(map(abs, each.last_resort_mw.values())) for each in settled.outcomes.values()), default=0)
-    last_resort_planned_mw = max(plan.existing_cost.last_resort_mw, plan.coordinated_cost.last_resort_mw)
-    flags: dict[Flag, bool] = {
-        "unproven": not plan.proven,
-        "kept-existing": plan.kept_existing,
-        "fallback-shares": planned.share_basis != "period",
-        "last-resort": last_resort_mw > 0 or last_resort_planned_mw > 0,
-    }
     return StatementPeriod(
         **dict(area_figures(settled.amounts, area, transfer_before)),
         period_start=settled.period_start,
@@ -121,9 +113,9 @@ def _period(
         excess_bound=max(0, to_cents(plan.excess_bound)),
         expected_cost_coordinated=planned.expected_cost_coordinated,
         lower_bound=min(to_cents(plan.lower_bound), planned.expected_cost_coordinated),
-        last_resort_mw=last_resort_mw,
-        last_resort_planned_mw=last_resort_planned_mw,
-        flags=[flag for flag, raised in flags.items() if raised],
+        last_resort_mw=settled.last_resort_mw,
+        last_resort_planned_mw=plan.last_resort_mw,
+        flags=flag_codes(planned, [settled]),
         borders=[
             BorderShare(
                 border=border,

@@ -60,7 +60,7 @@ class Press:
         for path in (f"{stem}.pdf", f"{stem}.html"):
             found = verify_content(path, files[path], files.get(path + SIGNATURE_SUFFIX), [self._certificate])
             if not found.ok:
-                raise TielineError(f"{path} does not verify, so nothing was issued. {found.checks[-1].detail}")
+                raise TielineError(f"{path} does not verify, so nothing was issued. {found.made[-1].detail}")
         return files
 
     def with_signature(self, path: str, content: bytes) -> dict[str, bytes]:

@@ -18,8 +18,8 @@ import typst
 from markupsafe import Markup
 
 from tieline.domain.errors import BadInputError
+from tieline.settlement.reporting.charts import column_layout
 from tieline.settlement.statements import filters
-from tieline.settlement.statements.charts import bar_chart
 from tieline.settlement.statements.documents import Document
 
 # Control characters, and those that would turn the text after them around, an amount included.
@@ -99,7 +99,7 @@ class Renderer:
             extensions=["jinja2.ext.do"],
         )
         environment.filters.update(filters.FILTERS)
-        environment.globals["bar_chart"] = bar_chart
+        environment.globals["bar_chart"] = column_layout
         return environment
 
 

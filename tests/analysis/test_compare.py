@@ -11,7 +11,7 @@ from tieline.domain.planning import all_coalition_costs
 from tieline.settlement.analysis.compare import compare_mechanisms
 from tieline.settlement.analysis.compare_report import comparison_report
 from tieline.settlement.analysis.effort import announce_effort, solves_to_enumerate
-from tieline.settlement.analysis.report import clock_times
+from tieline.settlement.analysis.json_values import clock_times
 from tieline.settlement.analysis.selection import select_periods, start_of
 
 OTHER_DAY = date(2026, 2, 1)

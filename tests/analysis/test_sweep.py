@@ -8,10 +8,10 @@ from tests.support.cli import tieline_json
 from tests.support.markets import DAY, write_day, write_market
 from tieline.domain.errors import BadInputError
 from tieline.domain.planning import plan_period
-from tieline.settlement.analysis.report import LineChart
 from tieline.settlement.analysis.selection import select_periods
 from tieline.settlement.analysis.sweep import find_border, shares_to_try
 from tieline.settlement.reporting.charts import line_layout, round_ticks
+from tieline.settlement.reporting.page import LineChart
 
 OTHER_DAY = date(2026, 2, 1)
 

@@ -35,7 +35,7 @@ def signer(issued):
 def failure(path):
     verification = verify_statement(path, path.with_name("root.pem"))
     assert not verification.ok
-    return f"{verification.checks[-1].name}: {verification.checks[-1].detail}"
+    return f"{verification.made[-1].title}: {verification.made[-1].detail}"
 
 
 def edit(path, old, new):

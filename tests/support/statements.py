@@ -15,7 +15,7 @@ from tieline.domain.planning import plan_period
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, store_settlement
-from tieline.settlement.statements.issue import statements_missing
+from tieline.settlement.runs.status import statements_missing
 
 _AMOUNT = re.compile(r"(?<![\w.,])-?\d{1,3}(?:,\d{3})*\.\d\d(?![\d%])")
 _solved = {}

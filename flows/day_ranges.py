@@ -1,0 +1,110 @@
+"""Planning or settling one day or a range. One day's failure does not stop the days after it."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from tieline.domain.errors import BadInputError, TielineError
+from tieline.flows.desk.webhook import notify_failure
+from tieline.flows.engines.choosing import open_engine
+from tieline.flows.steps import PlanJob, SettleJob
+from tieline.settlement.inputs.folder import days_to_plan, read_settings
+from tieline.settlement.runs.status import planned_days
+from tieline.settlement.runs.timeline import planning_deadline
+
+if TYPE_CHECKING:
+    from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+
+Stored = TypeVar("Stored")
+Failures = dict[date, TielineError]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DayRange:
+    """Either `day`, whose failure is raised, or a range with an open or a closed end."""
+
+    day: date | None
+    first: date | None
+    last: date | None
+
+    def among(self, available: Callable[[], list[date]], needed: str) -> list[date]:
+        """The day asked for, or those of the range that have what is `needed`."""
+        if self.day:
+            return [self.day]
+        days = [day for day in available() if (self.first or day) <= day <= (self.last or day)]
+        if not days:
+            raise BadInputError(f"No day of the range has a {needed}.")
+        length = ((self.last or days[-1]) - (self.first or days[0])).days + 1
+        if len(days) < length:
+            _log.warning("%d of the range's %d days have no %s, and are left out.", length - len(days), length, needed)
+        return days
+
+
+def plan_days(
+    market: Path,
+    wanted: DayRange,
+    job_for: Callable[[date], PlanJob],
+    show: Callable[["StoredPlan"], None],
+    direct: bool,
+    dask_scheduler: str | None,
+) -> Failures:
+    """The days that are left share the time to a job's deadline equally."""
+    jobs = {day: job_for(day) for day in wanted.among(lambda: days_to_plan(market), "folder to plan on")}
+    days = list(jobs)
+    with open_engine(direct, dask_scheduler, _first_deadline(market, list(jobs.values()))) as engine:
+
+        def plan(day: date) -> "StoredPlan":
+            now, end = datetime.now(UTC), jobs[day].deadline
+            return engine.plan(replace(jobs[day], deadline=end and now + (end - now) / (len(days) - days.index(day))))
+
+        return _run_each(market, wanted, days, plan, show)
+
+
+def settle_days(
+    market: Path,
+    wanted: DayRange,
+    job_for: Callable[[date], SettleJob],
+    show: Callable[["StoredSettlement"], None],
+    direct: bool,
+) -> Failures:
+    days = wanted.among(lambda: planned_days(market), "plan")
+    with open_engine(direct) as engine:
+        return _run_each(market, wanted, days, lambda day: engine.settle(job_for(day)), show)
+
+
+def require_no_failure(failures: Failures, done: int) -> None:
+    if failures:
+        kind = BadInputError if all(isinstance(error, BadInputError) for error in failures.values()) else TielineError
+        raise kind(f"{len(failures)} of {len(failures) + done} days failed: {', '.join(map(str, failures))}.")
+
+
+def _run_each(
+    market: Path, wanted: DayRange, days: list[date], run: Callable[[date], Stored], show: Callable[[Stored], None]
+) -> Failures:
+    failures = {}
+    for day in days:
+        try:
+            stored = run(day)
+        except Exception as error:
+            notify_failure(market, day, error)
+            if wanted.day or not isinstance(error, TielineError):
+                raise
+            _log.error("%s", error)
+            failures[day] = error
+        else:
+            show(stored)
+    return failures
+
+
+def _first_deadline(market: Path, jobs: list[PlanJob]) -> datetime | None:
+    try:
+        settings = read_settings(market)
+    except BadInputError:
+        return jobs[0].deadline  # the run reports it, with every other problem
+    deadlines = (planning_deadline(settings, job.day, datetime.now(UTC), job.deadline) for job in jobs)
+    return min(filter(None, deadlines), default=None)

@@ -1,0 +1,41 @@
+"""What a reader must know about a period. Statements, audits and a run's summary all take it from here."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
+
+
+class PeriodFlag(Enum):
+    """Its code in statements and exports, and its label in an audit. Both are public."""
+
+    UNPROVEN = "unproven", "unproven"
+    KEPT_EXISTING = "kept-existing", "existing market kept"
+    FALLBACK_SHARES = "fallback-shares", "fallback shares"
+    LAST_RESORT_PLANNED = "last-resort", "last resort in a scenario"
+    LAST_RESORT_USED = "last-resort", "last resort used"
+
+    def __init__(self, code: str, label: str) -> None:
+        self.code, self.label = code, label
+
+
+def period_flags(planned: PlannedPeriod | None, settled: Sequence[SettledPeriod] = ()) -> list[PeriodFlag]:
+    """Those of the plan, of what was settled on it, or of both."""
+    flags = {}
+    if planned:
+        flags = {
+            PeriodFlag.UNPROVEN: not planned.plan.proven,
+            PeriodFlag.KEPT_EXISTING: planned.plan.kept_existing,
+            PeriodFlag.FALLBACK_SHARES: planned.share_basis != "period",
+            PeriodFlag.LAST_RESORT_PLANNED: planned.plan.last_resort_mw > 0,
+        }
+    flags[PeriodFlag.LAST_RESORT_USED] = any(period.last_resort_mw > 0 for period in settled)
+    return [flag for flag, applies in flags.items() if applies]
+
+
+def flag_labels(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list[str]:
+    return [flag.label for flag in period_flags(planned, settled)]
+
+
+def flag_codes(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list[str]:
+    return list(dict.fromkeys(flag.code for flag in period_flags(planned, settled)))
