@@ -24,8 +24,10 @@ from unittest.mock import patch
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, BorderValue, Outcome, Schedule, ScheduleCost
 from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
 from tieline.settlement.inputs.delivery import Delivery
+from tieline.settlement.inputs.versions import NEWEST
 from tieline.settlement.ledger import records, writing
 from tieline.settlement.ledger.entries import Entry, encode
+from tieline.settlement.ledger.stored.converters import format_of
 from tieline.settlement.runs import figures
 
 PERIODS = 96
@@ -115,9 +117,9 @@ class Year:
         """The same bytes as `encode`, for the days that are not timed."""
         if id(entry.record) not in self.bodies:
             return encode(entry)
-        rest = (
-            f'"day":"{entry.day}","format":1,"kind":"{entry.record.kind}","position":{entry.position},"run":{entry.run}'
-        )
+        kind = entry.record.kind
+        rest = f'"day":"{entry.day}","format":{format_of(kind)},"kind":"{kind}","position":{entry.position}'
+        rest += f',"run":{entry.run}'
         return self.bodies[id(entry.record)] + f",{rest}}}".encode()
 
     def append_day(self, day: date) -> None:
@@ -127,7 +129,14 @@ class Year:
                 ledger.append(planned)
             files = ledger.store_files({"scenarios.csv": random.randbytes(230_000)})
             times = {"gate": START, "fixed_at": START, "late": True, "supersedes": None}
-            plan = {"files": files, "market": MARKET, "rules": Rules(), **times, **figures.plan_totals(self.planned)}
+            plan = {
+                "files": files,
+                "versions": NEWEST,
+                "market": MARKET,
+                "rules": Rules(),
+                **times,
+                **figures.plan_totals(self.planned),
+            }
             ledger.append(records.Plan.model_validate(plan))
         with writing.write_ledger(self.market, "settle", day) as ledger:
             for settled in self.settled:

@@ -9,6 +9,10 @@ from datetime import datetime
 from functools import cached_property
 from operator import attrgetter
 
+# Raise it when the same period is to give another result, and branch on `Period.model_version` where the two differ.
+# A new input needs no new version: it is a field whose default leaves the equations as they were.
+MODEL_VERSION = 1
+
 
 def border_name(area: str, other: str) -> str:
     return "+".join(sorted((area, other)))
@@ -91,6 +95,7 @@ class Period:
     stated_requirements: Mapping[str, Requirement]  # by area; see `requirements`
     value_of_lost_load: float
     last_resort_price: float
+    model_version: int = MODEL_VERSION
 
     def __post_init__(self) -> None:
         for field in ("lines", "units", "plants", "borders", "scenarios"):

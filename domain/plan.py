@@ -1,7 +1,4 @@
-"""The plan for one period, and the rules that it is made under. Money is for the period's length.
-
-The ledger stores these classes field by field, so a field's name is part of the stored format.
-"""
+"""The plan for one period, and the rules that it is made under. Money is for the period's length."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -34,7 +34,8 @@ def _compiled(grid: Grid) -> MarketProgram:
 
     model.dispatch = pyo.Var(model.units)
     model.renewable = pyo.Var(model.plants, bounds=(0, None))
-    model.flow = flow_variable(model, grid)
+    ties = {line.name for _, lines in grid.tie_lines for line in lines if line.capacity_mw > 0}
+    model.flow = flow_variable(model, grid, limited_elsewhere=ties)
 
     model.cost = pyo.Objective(expr=sum(unit.energy_price * model.dispatch[unit.name] for unit in grid.units))  # (2a)
     injections = [(unit.bus, model.dispatch[unit.name]) for unit in grid.units]

@@ -1,7 +1,7 @@
 """The DC power flow that the day-ahead and balancing markets share."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,9 +46,9 @@ def add_sets(model: Model, grid: Grid) -> None:
     model.plants = pyo.Set(initialize=[plant.name for plant in grid.plants])
 
 
-def flow_variable(model: Model, grid: Grid) -> Any:
+def flow_variable(model: Model, grid: Grid, limited_elsewhere: Collection[str] = ()) -> Any:
     limits = {line.name: (-line.capacity_mw, line.capacity_mw) for line in grid.lines}
-    return pyo.Var(model.lines, bounds=lambda _, line: limits[line])
+    return pyo.Var(model.lines, bounds=lambda _, line: (None, None) if line in limited_elsewhere else limits[line])
 
 
 def add_power_balance(model: Model, grid: Grid, flow: Any, injections: Iterable[tuple[str, Any]]) -> None:

@@ -80,7 +80,11 @@ def new_model() -> Model:
 
 
 def compile_market(model: Model) -> MarketProgram:
-    """Each inequality must bound one of the market's own variables, and takes the place of a constant bound."""
+    """Each inequality must bound one of the market's own variables. Raises ValueError for what it cannot honour.
+
+    Of two bounds on one side the tighter holds, if it is the same one whatever the givens. Otherwise the pair has no
+    affine form: state one of them on a variable of its own, as `change` does in the balancing market.
+    """
     columns, own = _number(model)
     givens, given = _number(model.given)
     variables = [
@@ -99,13 +103,19 @@ def compile_market(model: Model) -> MarketProgram:
                 rhs.append((least - constant, {index: -weight for index, weight in given_terms.items()}))
                 row_counts[family.name] = len(family)
                 continue
+            if len(own_terms) != 1:
+                raise ValueError(f"the inequality {constraint.name} must have exactly one of the market's variables")
             ((column, weight),) = own_terms.items()
-            limit = most if least is None else least
-            side = upper if (least is None) == (weight > 0) else lower
-            side[column] = ((limit - constant) / weight, {index: -w / weight for index, w in given_terms.items()})
-
+            slopes = {index: -each / weight for index, each in given_terms.items()}
+            for limit, is_upper in ((least, weight < 0), (most, weight > 0)):
+                if limit is not None:
+                    side, bound = upper if is_upper else lower, ((limit - constant) / weight, slopes)
+                    side[column] = _tighter(side[column], bound, is_upper, constraint.name)
+    _, own_costs, given_costs = _terms(model.cost.expr, own, given)
+    if given_costs or not model.cost.is_minimizing():
+        raise ValueError("a market must minimise a cost of its own variables")
     cost = np.zeros(len(own))
-    for column, weight in _terms(model.cost.expr, own, given)[1].items():
+    for column, weight in own_costs.items():
         cost[column] = weight
     return MarketProgram(
         columns=columns,
@@ -117,6 +127,14 @@ def compile_market(model: Model) -> MarketProgram:
         lower=_affine(lower, len(given)),
         upper=_affine(upper, len(given)),
     )
+
+
+def _tighter(known: _Row, new: _Row, is_upper: bool, name: str) -> _Row:
+    if np.isinf(known[0]):
+        return new
+    if known[1] != new[1]:
+        raise ValueError(f"{name} is a second bound on its variable, and which is tighter depends on the givens")
+    return (min if is_upper else max)(known[0], new[0]), new[1]
 
 
 def _number(block: Model) -> tuple[dict[str, slice], dict[int, int]]:
@@ -135,6 +153,8 @@ def _terms(
     expression: Any, own: dict[int, int], given: dict[int, int]
 ) -> tuple[float, dict[int, float], dict[int, float]]:
     linear = generate_standard_repn(expression, quadratic=False)
+    if not linear.is_linear():
+        raise ValueError(f"a market must be linear, and {expression} is not")
     pairs = [(id(variable), weight) for variable, weight in zip(linear.linear_vars, linear.linear_coefs, strict=True)]
     own_terms = {own[key]: weight for key, weight in pairs if key in own}
     return linear.constant, own_terms, {given[key]: weight for key, weight in pairs if key in given}

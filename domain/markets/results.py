@@ -1,7 +1,4 @@
-"""What the markets give. Money is for the period's length; prices are per MWh, or per MW and hour.
-
-The ledger stores these classes field by field, so a field's name is part of the stored format.
-"""
+"""What the markets give. Money is for the period's length; prices are per MWh, or per MW and hour."""
 
 from dataclasses import dataclass
 from typing import Literal

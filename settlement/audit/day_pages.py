@@ -9,7 +9,6 @@ from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, recor
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, quantity
 from tieline.settlement.base.formats import money
-from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.delivery import load_delivery
 from tieline.settlement.ledger.records import (
     Failure,
@@ -26,6 +25,7 @@ from tieline.settlement.ledger.records import (
 )
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.page import Cell, Link, Page, Table, facts
+from tieline.settlement.runs.stored_inputs import planned_inputs
 
 INDEX = Link("All days", "index.html")
 
@@ -68,7 +68,7 @@ class DayPages:
         self.plans = [bundle.plan_at(entry) for entry in bundle.find(Plan, day)]
         self.revisions = [bundle.settlement_at(entry) for entry in bundle.find(Settlement, day)]
         self._times = {stored.run: clock_times(stored.periods) for stored in self.plans}
-        self._inputs = {stored.run: load_day(bundle.files(stored.plan), day) for stored in self.plans}
+        self._inputs = {stored.run: planned_inputs(bundle, stored) for stored in self.plans}
         self._deliveries = {
             stored.run: load_delivery(self._inputs[stored.settlement.plan_run], bundle.files(stored.settlement))
             for stored in self.revisions

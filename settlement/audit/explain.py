@@ -12,12 +12,13 @@ from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment
-from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.periods import periods_named
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.page import Page, Table, facts
+from tieline.settlement.runs.stored_inputs import planned_inputs
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def explain(folder: Path, day: date, area: str, period: str | None = None, revis
         if area not in plan.plan.market.parties:
             raise BadInputError(f"There is no area {area!r}. The areas are {', '.join(plan.plan.market.parties)}.")
         number = _period_number(plan.periods, period)
-        inputs = load_day(ledger.files(plan.plan), day)
+        inputs = planned_inputs(ledger, plan)
         delivery = load_delivery(inputs, ledger.files(settlement.settlement))
     return Explanation(area, number, plan, settlement, inputs, delivery)
 

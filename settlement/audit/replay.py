@@ -13,7 +13,7 @@ from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.recomputing import allocation_faults, differences, market_faults, solving_faults
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.workers import Map
-from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.ledger.entries import is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
@@ -21,6 +21,7 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Billing, Plan, Settlement, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.runs import figures
+from tieline.settlement.runs.stored_inputs import planned_inputs
 
 
 def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: Map = map) -> Verification:
@@ -67,7 +68,7 @@ class _Replay:
     def read_inputs(self) -> str:
         for run, stored in self._plans.items():
             plan = stored.plan
-            inputs = self._inputs[run] = load_day(self._ledger.files(plan), self._day)
+            inputs = self._inputs[run] = planned_inputs(self._ledger, stored)
             gate, starts = inputs.settings.gate(self._day), [period.plan.period_start for period in stored.periods]
             self._require_equal(stored.position, "market", plan.market, figures.market_of(inputs))
             self._require_equal(

@@ -62,7 +62,7 @@ def _check_plan(plan: PlanTables, findings: Findings) -> bool:
 
 def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Findings) -> bool:
     report = ProblemLog()
-    source = DayTables(read_delivery_files(market_dir, day), day, plan.grid.settings, report)
+    source = DayTables(read_delivery_files(market_dir, day), day, plan.grid.settings, plan.grid.names, report)
     read_delivery_tables(source, plan.planned, plan.grid.areas, plan.grid.plant_capacity_mw, report)
     findings.notes.update(report.notes)
     try:

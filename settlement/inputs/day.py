@@ -7,18 +7,19 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
 from tieline.domain.period import Period, Requirement, Scenario
-from tieline.settlement.inputs import layouts, limits
+from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.market import AreaInfo, MarketTables, StandingInputs
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
-from tieline.settlement.inputs.schemas import rule, unique, validate, validate_series
+from tieline.settlement.inputs.schemas import rule, validate, validate_series
 from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.inputs.versions import NEWEST, Versions
 
 __all__ = ["AreaInfo", "Day", "PlanTables", "load_day"]
 
 _PROBABILITY_TOLERANCE = 1e-5  # thirds written to six places pass, and are scaled to sum to 1
-_OFFER = [column.name for column in layouts.OFFER_COLUMNS]
+_OFFER = [column.name for column in declarations.OFFER]
 
 
 @dataclass(frozen=True)
@@ -27,32 +28,30 @@ class Day:
     settings: Settings
     areas: dict[str, AreaInfo]
     periods: tuple[Period, ...]
+    versions: Versions
     notes: tuple[str, ...] = field(default=(), compare=False)  # what was assumed or passed over, for the user
 
 
-def load_day(files: Mapping[str, bytes], day: date) -> Day:
+def load_day(files: Mapping[str, bytes], day: date, versions: Versions = NEWEST) -> Day:
     """From the bytes that `read_plan_files` gives. Raises InputProblems with every problem that they have."""
-    return PlanTables(files, day).day()
+    return PlanTables(files, day, versions).day()
 
 
 class PlanTables:
     """The files that a plan needs, read and checked as far as their problems allow."""
 
-    def __init__(self, files: Mapping[str, bytes], day: date) -> None:
-        self._day = day
+    def __init__(self, files: Mapping[str, bytes], day: date, versions: Versions = NEWEST) -> None:
+        self._day, self._versions = day, versions
         self._report = report = ProblemLog()
-        self.grid = grid = MarketTables(files, report)
-        self._source = source = DayTables(files, day, grid.settings, report)
+        self.grid = grid = MarketTables(files, report, versions.inputs)
+        self._source = source = DayTables(files, day, grid.settings, grid.names, report, versions.inputs)
         self._tables = tables = {
-            "demand": _read_demand(source, grid, report),
+            "demand": _read_demand(source, report),
             "scenarios": _read_scenarios(source, grid, report),
-            "offers": _read_offers(source, grid, report),
-            "line_limits": source.read("line_limits", layouts.line_limits_layout(grid.lines)),
-            "requirements": source.read("requirements", layouts.requirements_layout(grid.areas)),
+            "offers": _read_offers(source, report),
+            "line_limits": source.read_checked(declarations.LINE_LIMITS),
+            "requirements": source.read_checked(declarations.REQUIREMENTS),
         }
-        for name, key in (("line_limits", "line"), ("requirements", "area")):
-            if table := tables[name]:
-                validate(table, [unique("period_start", key)], report)
         for name in ("offers", "line_limits"):
             if (table := tables[name]) and not table.records:
                 report.note(table.file, "has no rows")
@@ -65,17 +64,16 @@ class PlanTables:
         market = self.grid.market()
         rows = {name: _by_period(table) for name, table in self._tables.items()}
         periods = tuple(
-            _period(market, start, {name: rows[name][label] for name in rows})
+            _period(market, start, {name: rows[name][label] for name in rows}, self._versions.model)
             for start, label in self._source.labels.items()
             if label in self.planned
         )
-        return Day(self._day, market.settings, market.areas, periods, self._report.notes)
+        return Day(self._day, market.settings, market.areas, periods, self._versions, self._report.notes)
 
 
-def _read_demand(source: DayTables, grid: MarketTables, report: ProblemLog) -> InputTable | None:
-    table = source.read("demand", layouts.demand_layout(grid.buses), required=True)
+def _read_demand(source: DayTables, report: ProblemLog) -> InputTable | None:
+    table = source.read_checked(declarations.DEMAND, required=True)
     if table is not None:
-        validate(table, [unique("period_start")], report)
         validate_series(table, {}, report)
         if table.given == {"period_start"}:
             report.problem(table.file, "there is no column for any bus", [table.header_row])
@@ -83,13 +81,12 @@ def _read_demand(source: DayTables, grid: MarketTables, report: ProblemLog) -> I
 
 
 def _read_scenarios(source: DayTables, grid: MarketTables, report: ProblemLog) -> InputTable | None:
-    table = source.read("scenarios", layouts.scenarios_layout(grid.plants), required=grid.plants != {})
+    table = source.read(declarations.SCENARIOS, required=grid.plants != {})
     if table is None:
         return None
     periods = _by_period(table)
     totals = {label: _total_probability(rows) for label, rows in periods.items() if label}
     rules = [
-        unique("period_start", "scenario"),
         rule(
             lambda rows: ~((rows.total - 1).abs() > _PROBABILITY_TOLERANCE),
             "probabilities for {period_start} sum to {total:.9g}; they must sum to 1",
@@ -111,11 +108,10 @@ def _total_probability(rows: list[InputRow]) -> float:
     return math.nan if any(value is None or abs(value) > 100 for value in odds) else math.fsum(odds)
 
 
-def _read_offers(source: DayTables, grid: MarketTables, report: ProblemLog) -> InputTable | None:
-    table = source.read("offers", layouts.offers_layout(grid.units))
+def _read_offers(source: DayTables, report: ProblemLog) -> InputTable | None:
+    table = source.read_checked(declarations.OFFERS)
     if table is None:
         return None
-    validate(table, [unique("period_start", "unit")], report)
     blanks = [set(table.blanks.get(name, ())) for name in _OFFER if name in table.given]
     if not blanks:
         report.problem(table.file, f"there is no column among {', '.join(_OFFER)}", [table.header_row])
@@ -164,7 +160,7 @@ def _by_period(table: InputTable | None) -> dict[str, list[InputRow]]:
     return rows
 
 
-def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[InputRow]]) -> Period:
+def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[InputRow]], model_version: int) -> Period:
     units, lines = dict(market.units), dict(market.lines)
     for offer in rows["offers"]:
         changes = {name: offer[name] for name in _OFFER if offer[name] is not None}
@@ -185,6 +181,7 @@ def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[Inp
         stated_requirements=dict(sorted(requirements.items())),
         value_of_lost_load=market.settings.value_of_lost_load,
         last_resort_price=market.settings.last_resort_price,
+        model_version=model_version,
     )
 
 

@@ -5,43 +5,59 @@ from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
 
+from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.folder import day_folder, find_tables
-from tieline.settlement.inputs.layouts import output_layout
 from tieline.settlement.inputs.market import conventions_of
 from tieline.settlement.inputs.periods import labels_by_start, local_time, period_starts
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
-from tieline.settlement.inputs.reading.table import InputTable, Layout, read_table
-from tieline.settlement.inputs.schemas import unique, validate, validate_series
+from tieline.settlement.inputs.reading.table import InputTable, read_table
+from tieline.settlement.inputs.schemas import validate, validate_series
+from tieline.settlement.inputs.versions import INPUT_VERSION
 
 
 class DayTables:
     """Reads a day's tables. In their records `period_start` is the period's label, such as "18:00"."""
 
-    def __init__(self, files: Mapping[str, bytes], day: date, settings: Mapping[str, Any], report: ProblemLog) -> None:
-        self._files, self._day, self._report = files, day, report
+    def __init__(
+        self,
+        files: Mapping[str, bytes],
+        day: date,
+        settings: Mapping[str, Any],
+        known: KnownNames,
+        report: ProblemLog,
+        version: int = INPUT_VERSION,
+    ) -> None:
+        self._files, self._day, self._known, self._report, self._version = files, day, known, report, version
         self._conventions = replace(conventions_of(settings), day=day)
         self._minutes = settings.get("period_minutes")
-        self.paths = find_tables(files, day_folder(day), report)
+        self.paths = find_tables(files, day_folder(day), version, report)
         self.labels: dict[datetime, str] = {}  # stays empty if the settings are too faulty to tell the periods
         if self._conventions.zone and self._minutes:
             self.labels = labels_by_start(period_starts(day, self._conventions.zone, self._minutes))
 
-    def read(self, name: str, layout: Layout, *, required: bool = False) -> InputTable | None:
-        path = self.paths.get(name)
+    def read(self, declared: TableFile, *, required: bool = False) -> InputTable | None:
+        """Its values are not checked yet."""
+        path = self.paths.get(declared.name)
         if path is None:
             if required:
-                self._report.missing(f"{day_folder(self._day)}/{name}.csv")
+                self._report.missing(f"{day_folder(self._day)}/{declared.name}.csv")
             return None
+        layout = declared.layout(self._known, self._version)
         table = read_table(path, self._files[path], layout, self._conventions, self._report)
         if table is not None:
             self._label_periods(table)
         return table
 
-    def read_output(self, name: str, capacity_mw: Mapping[str, float] | None) -> InputTable | None:
-        """actuals.csv or forecast.csv: one row a period, and a column for every plant."""
-        table = self.read(name, output_layout(capacity_mw), required=bool(capacity_mw))
+    def read_checked(self, declared: TableFile, *, required: bool = False) -> InputTable | None:
+        table = self.read(declared, required=required)
         if table is not None:
-            validate(table, [unique("period_start")], self._report)
+            validate(table, [], self._report)
+        return table
+
+    def read_output(self, declared: TableFile, capacity_mw: Mapping[str, float] | None) -> InputTable | None:
+        """actuals.csv or forecast.csv: one row a period, and a column for every plant."""
+        table = self.read_checked(declared, required=bool(capacity_mw))
+        if table is not None:
             self.check_plants(table, capacity_mw or {})
         return table
 

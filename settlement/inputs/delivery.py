@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
-from tieline.settlement.inputs import layouts
+from tieline.settlement.inputs import declarations
+from tieline.settlement.inputs.column_types import KnownNames
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.problems import ProblemLog, listed
 from tieline.settlement.inputs.reading.table import InputTable
-from tieline.settlement.inputs.schemas import unique, validate
 
 Surplus = dict[str, dict[str, dict[str, float]]]  # by area, then MARKETS, then SURPLUS_PARTS
 
-_KEY = ("regime", "period_start", "area", "market")
+_KEY = declarations.SURPLUS.key
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,10 @@ class Delivery:
 def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
     """From the bytes that `read_delivery_files` gives. Raises InputProblems with every problem that they have."""
     report = ProblemLog()
-    source = DayTables(files, day.day, day.settings.document(), report)
-    planned = [source.labels[period.start] for period in day.periods]
     capacity_mw = {plant.name: plant.capacity_mw for plant in day.periods[0].plants}
+    known: KnownNames = {"area": list(day.areas), "plant": capacity_mw}
+    source = DayTables(files, day.day, day.settings.document(), known, report, day.versions.inputs)
+    planned = [source.labels[period.start] for period in day.periods]
 
     actuals, surplus = read_delivery_tables(source, planned, list(day.areas), capacity_mw, report)
     report.raise_problems()
@@ -62,13 +63,13 @@ def read_delivery_tables(
     report: ProblemLog,
 ) -> tuple[InputTable | None, InputTable | None]:
     """Actuals and surplus, checked. The areas or plants are None where their own file was unreadable."""
-    surplus = source.read("surplus", layouts.surplus_layout(areas))
+    surplus = source.read_checked(declarations.SURPLUS)
     if surplus is not None:
         source.refuse_other_periods(surplus, planned)
         _check_surplus(surplus, planned, areas or [], report)
     actuals = None
     if "actuals" in source.paths or _regimes(surplus) != REGIMES:
-        actuals = source.read_output("actuals", capacity_mw)
+        actuals = source.read_output(declarations.ACTUALS, capacity_mw)
     if actuals is not None:
         source.require_periods(actuals, planned)
         source.refuse_other_periods(actuals, planned)
@@ -81,7 +82,6 @@ def _regimes(surplus: InputTable | None) -> tuple[str, ...]:
 
 
 def _check_surplus(table: InputTable, planned: list[str], areas: list[str], report: ProblemLog) -> None:
-    validate(table, [unique(*_KEY)], report)
     given = {tuple(record[name] for name in _KEY) for record in table.records}
     for regime in _regimes(table):
         if absent := [key for key in product(planned, areas, MARKETS) if (regime, *key) not in given]:

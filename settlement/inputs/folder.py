@@ -5,18 +5,26 @@ from collections.abc import Collection, Iterable
 from datetime import date
 from pathlib import Path, PurePosixPath
 
-from tieline.settlement.inputs.layouts import renewables_layout
+from tieline.settlement.inputs.declarations import RENEWABLES, TABLES
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog, listed
 from tieline.settlement.inputs.reading.names import loose, nearest
 from tieline.settlement.inputs.reading.table import Conventions, read_bytes, read_table
 from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, load_settings
+from tieline.settlement.inputs.versions import INPUT_VERSION
 
-GRID_TABLES = ("buses", "lines", "units", "renewables")
-_PLANNED_ON = (*GRID_TABLES, "areas", "borders")
-MARKET_TABLES = (*_PLANNED_ON, "bus_weights")
-PLAN_TABLES = ("demand", "scenarios", "offers", "line_limits", "requirements")
-DELIVERY_TABLES = ("actuals", "surplus")
-DAY_TABLES = (*PLAN_TABLES, *DELIVERY_TABLES, "forecast")
+
+def _declared(place: str, read_by: str | None = None, version: int = INPUT_VERSION) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name, table in TABLES.items()
+        if table.place == place and read_by in (None, table.read_by) and table.since <= version
+    )
+
+
+_GRID_TABLES = tuple(name for name in _declared("market") if TABLES[name].required)
+_PLANNED_ON = _declared("market", "plan")
+_PLAN_TABLES = _declared("day", "plan")
+_DELIVERY_TABLES = _declared("day", "settle")
 
 _READ = (".csv", ".xlsx", ".tsv", ".txt")
 _TABULAR = (".csv", ".xlsx", ".tsv", ".xls", ".xlsm", ".xlsb", ".ods")
@@ -63,11 +71,11 @@ def read_market_files(market_dir: Path, tables: Collection[str] = _PLANNED_ON) -
 
 def read_plan_files(market_dir: Path, day: date) -> dict[str, bytes]:
     """A file that is missing or misspelt is no error yet: loading reports it together with every other problem."""
-    return read_market_files(market_dir) | read_day_files(market_dir, day, PLAN_TABLES)
+    return read_market_files(market_dir) | read_day_files(market_dir, day, _PLAN_TABLES)
 
 
 def read_delivery_files(market_dir: Path, day: date) -> dict[str, bytes]:
-    return read_day_files(market_dir, day, DELIVERY_TABLES)
+    return read_day_files(market_dir, day, _DELIVERY_TABLES)
 
 
 def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict[str, bytes]:
@@ -76,7 +84,7 @@ def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict
 
 def missing_plan_files(market_dir: Path, day: date) -> list[str]:
     missing = [] if _settings_file(market_dir) else [SETTINGS_FILE]
-    missing += [f"{table}.csv" for table in GRID_TABLES if table not in _tables_in(market_dir, ".")]
+    missing += [f"{table}.csv" for table in _GRID_TABLES if table not in _tables_in(market_dir, ".")]
     absent = [table for table in ("demand", "scenarios") if table not in _tables_in(market_dir, day_folder(day))]
     if "scenarios" in absent and _has_no_plants(market_dir):
         absent.remove("scenarios")
@@ -85,27 +93,28 @@ def missing_plan_files(market_dir: Path, day: date) -> list[str]:
 
 def missing_delivery_files(market_dir: Path, day: date) -> list[str]:
     """With surplus.csv there, only loading it tells whether actuals.csv is needed too."""
-    if _tables_in(market_dir, day_folder(day)) & set(DELIVERY_TABLES) or _has_no_plants(market_dir):
+    if _tables_in(market_dir, day_folder(day)) & set(_DELIVERY_TABLES) or _has_no_plants(market_dir):
         return []
     return [f"{day_folder(day)}/actuals.csv"]
 
 
-def find_tables(files: Iterable[str], folder: str, report: ProblemLog) -> dict[str, str]:
-    """The path of each table among the files of one folder. Any other file that was read there is a problem."""
+def find_tables(files: Iterable[str], folder: str, version: int, report: ProblemLog) -> dict[str, str]:
+    """The path of each table among the files of one folder. Any other file that could be taken for one is a problem."""
     paths: dict[str, str] = {}
     for path in sorted(files):
         if PurePosixPath(path).parent.as_posix() != folder or path == SETTINGS_FILE:
             continue
         table = _table_of(path)
-        if table not in _tables_of(folder):
+        if table in _tables_of(folder, version):
+            if paths.setdefault(table, path) != path:
+                report.problem(path, f"{paths[table]} is the same table; keep only one")
+        elif _is_stray(path, folder, version):
             report.problem(path, _why_unread(path, folder))
-        elif paths.setdefault(table, path) != path:
-            report.problem(path, f"{paths[table]} is the same table; keep only one")
     return paths
 
 
-def _tables_of(folder: str) -> tuple[str, ...]:
-    return MARKET_TABLES if folder == "." else DAY_TABLES
+def _tables_of(folder: str, version: int = INPUT_VERSION) -> tuple[str, ...]:
+    return _declared("market" if folder == "." else "day", version=version)
 
 
 def _stem(path: str) -> str:
@@ -117,18 +126,21 @@ def _table_of(path: str) -> str:
     return _stem(path) if suffixes and all(suffix in _READ for suffix in suffixes) else ""
 
 
-def _is_stray(path: str, folder: str) -> bool:
+def _is_stray(path: str, folder: str, version: int = INPUT_VERSION) -> bool:
     """Whether the user may believe that Tieline reads this file, although it does not."""
     suffix = PurePosixPath(path).suffix.lower()
     if suffix in (".md", ".pdf", ".html", ".log", ".png"):
         return False
-    return _table_of(path) not in _tables_of(folder) and (
-        suffix in _TABULAR or nearest(_stem(path), (*MARKET_TABLES, *DAY_TABLES)) is not None
+    known = [name for name, table in TABLES.items() if table.since <= version]
+    return _table_of(path) not in _tables_of(folder, version) and (
+        suffix in _TABULAR or nearest(_stem(path), known) is not None
     )
 
 
 def _why_unread(path: str, folder: str) -> str:
-    if _table_of(path) in (*MARKET_TABLES, *DAY_TABLES):
+    if _table_of(path) in _tables_of(folder):
+        return "did not exist in the version of Tieline that planned this day, which keeps its rules; remove it"
+    if _table_of(path) in TABLES:
         return "belongs in a day's folder" if folder == "." else "belongs beside market.toml"
     if near := nearest(_stem(path), _tables_of(folder)):
         return f"is not a file that Tieline reads; name it {near}.csv or {near}.xlsx, or move it to another folder"
@@ -172,5 +184,5 @@ def _has_no_plants(market_dir: Path) -> bool:
     if len(paths) != 1:
         return False
     data = read_bytes(market_dir / paths[0], paths[0])
-    table = read_table(paths[0], data, renewables_layout(None), Conventions(), ProblemLog())
+    table = read_table(paths[0], data, RENEWABLES.layout({}, INPUT_VERSION), Conventions(), ProblemLog())
     return table is not None and not table.records

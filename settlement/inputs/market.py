@@ -1,18 +1,20 @@
 """The files that hold for every day: settings, grid, standing offers, areas and borders."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from tieline.domain.period import Border, Line, Plant, Unit, border_name
-from tieline.settlement.inputs import layouts, limits
-from tieline.settlement.inputs.folder import GRID_TABLES, find_tables
+from tieline.settlement.inputs import declarations, limits
+from tieline.settlement.inputs.column_types import KnownNames, TableFile
+from tieline.settlement.inputs.folder import find_tables
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings, squashed, suggestion
-from tieline.settlement.inputs.reading.table import Conventions, InputRow, InputTable, Layout, read_table
+from tieline.settlement.inputs.reading.table import Conventions, InputRow, InputTable, read_table
 from tieline.settlement.inputs.schemas import rule, unique, validate
 from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, valid_settings
+from tieline.settlement.inputs.versions import INPUT_VERSION
 
 Named = dict[str, InputRow] | None  # a table's rows by name; None if it was unreadable
 
@@ -36,6 +38,10 @@ class StandingInputs:
     plants: dict[str, Plant]
     borders: tuple[Border, ...]
 
+    @property
+    def names(self) -> KnownNames:
+        return {"bus": self.area_of, "area": self.areas, "line": self.lines, "unit": self.units, "plant": self.plants}
+
 
 def load_market(files: Mapping[str, bytes]) -> StandingInputs:
     return MarketTables(files, ProblemLog()).market()
@@ -49,17 +55,19 @@ def conventions_of(settings: Mapping[str, Any]) -> Conventions:
 class MarketTables:
     """The market's files, read and checked as far as their problems allow, so that a day's can be checked too."""
 
-    def __init__(self, files: Mapping[str, bytes], report: ProblemLog) -> None:
-        self._files, self._report = files, report
-        self._paths = find_tables(files, ".", report)
+    def __init__(self, files: Mapping[str, bytes], report: ProblemLog, version: int = INPUT_VERSION) -> None:
+        self._files, self._report, self._version = files, report, version
+        self._paths = find_tables(files, ".", version, report)
         if SETTINGS_FILE not in files:
             report.missing(SETTINGS_FILE)
         self.settings = valid_settings(files[SETTINGS_FILE], report) if SETTINGS_FILE in files else {}
         self.buses = self._read_buses()
         self.areas = None if self.buses is None else sorted({bus["area"] for bus in self.buses.values()} - {None})
+        self.names: dict[str, Collection[str] | None] = {"bus": self.buses, "area": self.areas}
         self.lines = self._read_lines()
-        self.units = self._by_name(self._read("units", layouts.units_layout(self.buses)), "unit")
+        self.units = self._by_name(self._read(declarations.UNITS, self.names), "unit")
         self.plants = self._read_plants()
+        self.names |= {"line": self.lines, "unit": self.units, "plant": self.plants}
         self._area_details = self._read_areas()
         self._joined = self._joined_areas()
         self._note_lone_areas()
@@ -74,7 +82,7 @@ class MarketTables:
         """Raises the report's problems, if it has any."""
         self._report.raise_problems()
         settings = Settings(**self.settings)
-        offer = [column.name for column in layouts.OFFER_COLUMNS]
+        offer = [column.name for column in declarations.OFFER]
         return StandingInputs(
             settings=settings,
             areas={area: self._area_info(area) for area in self.areas or ()},
@@ -100,11 +108,12 @@ class MarketTables:
         cap = settings.max_share if terms.get("max_share") is None else terms["max_share"]
         return Border(areas, terms.get("existing_share") or 0.0, cap)
 
-    def _read(self, name: str, layout: Layout) -> InputTable | None:
-        if path := self._paths.get(name):
+    def _read(self, declared: TableFile, known: KnownNames) -> InputTable | None:
+        if path := self._paths.get(declared.name):
+            layout = declared.layout(known, self._version)
             return read_table(path, self._files[path], layout, conventions_of(self.settings), self._report)
-        if name in GRID_TABLES:
-            self._report.missing(f"{name}.csv")
+        if declared.required:
+            self._report.missing(f"{declared.name}.csv")
         return None
 
     def _by_name(self, table: InputTable | None, key: str, *rules: Any) -> Named:
@@ -112,11 +121,11 @@ class MarketTables:
             return None
         if not table.records and key in ("line", "unit"):
             self._report.note(table.file, "has no rows")
-        validate(table, [unique(key), *rules], self._report)
+        validate(table, rules, self._report)
         return dict(sorted({record[key]: record for record in table.records if record[key] is not None}.items()))
 
     def _read_buses(self) -> Named:
-        table = self._read("buses", layouts.buses_layout())
+        table = self._read(declarations.BUSES, {})
         no_plus = rule(
             lambda rows: rows.area.map(lambda area: "+" not in (area or "")),
             "area {area!r} has a + in its name, which is kept for joining the names of areas",
@@ -141,17 +150,17 @@ class MarketTables:
         two_ends = rule(
             lambda rows: (rows.from_bus != rows.to_bus) | rows.from_bus.isna(), "both ends are at bus {from_bus!r}"
         )
-        table = self._read("lines", layouts.lines_layout(self.buses))
+        table = self._read(declarations.LINES, self.names)
         if table and 0 < len(rows := table.blanks.get("reactance", [])) < len(table.records):
             self._report.note(table.file, "reactance is empty, so the line is controllable", rows)
         return self._by_name(table, "line", two_ends)
 
     def _read_plants(self) -> Named:
-        table = self._read("renewables", layouts.renewables_layout(self.buses))
+        table = self._read(declarations.RENEWABLES, self.names)
         return self._by_name(table, "plant", _not_reserved("plant", "period_start", "scenario", "probability"))
 
     def _read_areas(self) -> Named:
-        table = self._read("areas", layouts.areas_layout(self.areas))
+        table = self._read(declarations.AREAS, self.names)
         if table is None:
             return None
         from stdnum.eu import eic
@@ -183,7 +192,7 @@ class MarketTables:
                 self._report.note(self._paths["buses"], f"no line joins area {quoted(area)} to another")
 
     def _read_borders(self) -> dict[str, InputRow]:
-        table = self._read("borders", layouts.borders_layout(self.areas))
+        table = self._read(declarations.BORDERS, self.names)
         if table is None:
             return {}
         sides = [(record["from_area"], record["to_area"]) for record in table.records]

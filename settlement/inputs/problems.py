@@ -88,6 +88,10 @@ def listed(items: Sequence[str], shown: int = _ITEMS_SHOWN) -> str:
     return ", ".join(items[:shown]) + more
 
 
+def either(choices: Sequence[str]) -> str:
+    return " or ".join(filter(None, (", ".join(choices[:-1]), choices[-1])))
+
+
 def _sorted(found: dict[tuple[str, str], set[int]]) -> list[Problem]:
     return sorted(Problem(file, tuple(sorted(rows)), cause) for (file, cause), rows in found.items())
 

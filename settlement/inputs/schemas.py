@@ -10,24 +10,12 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.config import ValidationDepth, config_context
 
-from tieline.domain.markets.results import SURPLUS_PARTS
-from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import ProblemLog, quoted
-from tieline.settlement.inputs.reading.layout import Column
+from tieline.settlement.inputs.column_types import DEFINED_IN
+from tieline.settlement.inputs.problems import ProblemLog, either, quoted
+from tieline.settlement.inputs.reading.layout import Column, Range
 from tieline.settlement.inputs.reading.names import suggestion
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 
-_NOT_NEGATIVE = pa.Check.ge(0, error="{column} is {value:.12g}; it must not be negative")
-_SHARE = pa.Check.in_range(0, 1, error="{column} is {value:.12g}; it must be from 0 to 1")
-_REACTANCE = pa.Check(
-    lambda reactance: reactance.abs().between(1e-9, 1e9),
-    error="reactance is {value:.12g}; leave it empty for a controllable line, or give a size from 1e-9 to 1e9",
-)
-_DEFINED_IN = (
-    dict.fromkeys(("bus", "from_bus", "to_bus", "area", "from_area", "to_area"), "in buses.csv")
-    | {"unit": "in units.csv", "line": "in lines.csv"}
-    | {"regime": "existing or coordinated", "market": "reserve, day-ahead or balancing"}
-)
 _SUGGESTIONS = 20  # for one check; finding one is slow among thousands of names
 
 
@@ -45,7 +33,8 @@ def unique(*key: str) -> pa.Check:
 
 
 def validate(table: InputTable, rules: Sequence[pa.Check], report: ProblemLog, **derived: Sequence[Any]) -> None:
-    """Check every column by its kind and what it refers to, and then `rules`, which may use `derived` columns."""
+    """Check every column and the key as they are declared, and then `rules`, which may use `derived` columns."""
+    rules = [unique(*table.layout.key), *rules] if table.layout.key else rules
     columns = {column.name: _schema_of(column) for column in table.layout.columns}
     data = {name: [record[name] for record in table.records] for name in columns} | derived
     types = {column.name: float if column.is_number else object for column in table.layout.columns}
@@ -63,39 +52,36 @@ def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], 
     frame = pd.DataFrame(cells, columns=["row", "name", "mw"]).astype({"mw": float})
     frame["capacity"] = frame["name"].map(capacity_mw).astype(float)
     above = "{name} is {mw:.12g} MW, which is above its capacity of {capacity:.12g} MW in renewables.csv"
-    checks = [
-        rule(lambda rows: ~(rows.mw < 0), "{name} is {mw:.12g} MW; it must not be negative"),
-        rule(lambda rows: ~(rows.mw > limits.MW), f"{{name}} is {{mw:.12g}} MW; the limit is {limits.MW:g}"),
-        rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above),
-    ]
+    assert table.layout.series_allowed
+    in_range = pa.Column(float, _range_checks(table.layout.series_allowed, "{name} is {mw:.12g} MW"), nullable=True)
+    checks = [rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above)]
 
     def record(index: int) -> InputRow:
         row, name, mw = cells[index]
         return {"row": row, "name": name, "mw": mw, "capacity": capacity_mw.get(name)}
 
-    _run(pa.DataFrameSchema({"mw": pa.Column(float, nullable=True)}, checks=checks), frame, record, table.file, report)
-
-
-def _at_most(limit: float) -> pa.Check:
-    return pa.Check.in_range(-limit, limit, error=f"{{column}} is {{value:.12g}}; the limit is {limit:g}")
+    _run(pa.DataFrameSchema({"mw": in_range}, checks=checks), frame, record, table.file, report)
 
 
 def _schema_of(column: Column) -> pa.Column:
     checks = []
     if column.among is not None:
-        cause = f"{{column}} {{shown}} is not {_DEFINED_IN[column.name]}{{suggestion}}"
-        checks = [pa.Check.isin(list(column.among), error=cause)]
-    elif column.kind == "mw":
-        checks = [_NOT_NEGATIVE, _at_most(limits.MW)]
-    elif column.kind == "share":
-        checks = [_SHARE]
-    elif column.name == "reactance":
-        checks = [_REACTANCE]
-    elif column.name in ("up_price", "down_price"):
-        checks = [_NOT_NEGATIVE, _at_most(limits.PRICE)]
-    elif column.kind == "money":
-        checks = [_at_most(limits.AMOUNT if column.name in SURPLUS_PARTS else limits.PRICE)]
+        known = f"in {DEFINED_IN[column.refers_to]}" if column.refers_to else either(list(column.among))
+        checks = [pa.Check.isin(list(column.among), error=f"{{column}} {{shown}} is not {known}{{suggestion}}")]
+    elif column.allowed:
+        checks = _range_checks(column.allowed, "{column} is {value:.12g}")
     return pa.Column(float if column.is_number else object, checks, nullable=True)
+
+
+def _range_checks(allowed: Range, found: str) -> list[pa.Check]:
+    least, most = allowed.least, allowed.most
+    if allowed.of_size:
+        advice = f"{found}; leave it empty for a controllable line, or give a size from {least:g} to {most:g}"
+        return [pa.Check(lambda values: values.abs().between(least, most), error=advice)]
+    if most <= 1:
+        return [pa.Check.in_range(least, most, error=f"{found}; it must be from {least:g} to {most:g}")]
+    too_large = pa.Check.in_range(-most, most, error=f"{found}; the limit is {most:g}")
+    return [pa.Check.ge(0, error=f"{found}; it must not be negative"), too_large] if least == 0 else [too_large]
 
 
 def _run(

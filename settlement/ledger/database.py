@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, inspect, make_url, text
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from tieline.domain.errors import BadInputError
@@ -14,7 +14,6 @@ from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.secrets import without_secrets
 
 DATABASE_URL_VARIABLE = "TIELINE_DATABASE_URL"
-_SCHEMA_REVISION = "tieline_1"
 _LOCK_WAIT_SECONDS = 300
 _ADVISORY_LOCK = int.from_bytes(b"tieline")
 
@@ -97,32 +96,3 @@ def exclusive_transaction(connection: Connection) -> Iterator[None]:
     except BaseException:
         connection.rollback()
         raise
-
-
-def has_tables(connection: Connection, url: URL) -> bool:
-    """False for a database with no ledger yet. Refuses one that this version must not touch."""
-    tables = inspect(connection).get_table_names()
-    if "alembic_version" not in tables and "records" not in tables:
-        return False
-    revisions = []
-    if "alembic_version" in tables:
-        revisions = list(connection.scalars(text("SELECT version_num FROM alembic_version")))
-    if revisions == [_SCHEMA_REVISION]:
-        return True
-    if "tree_nodes" not in tables:
-        raise LedgerError(f"Another program has tables in {describe(url)}. Give the ledger a database of its own.")
-    if len(revisions) != 1:
-        raise LedgerError(f"The ledger in {describe(url)} is damaged: it does not state the version of its schema.")
-    raise LedgerError(
-        f"The ledger in {describe(url)} has schema {revisions[0]!r}, and this Tieline knows only {_SCHEMA_REVISION!r}. "
-        "It is from a newer version: upgrade Tieline to open it."
-    )
-
-
-def create_tables(connection: Connection) -> None:
-    from alembic import command  # slow to import, and needed once in a ledger's life
-    from alembic.config import Config
-
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-    command.upgrade(config, "head")

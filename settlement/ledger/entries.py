@@ -9,9 +9,8 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.records import RECORD_TYPES, Record
-
-FORMAT = 1
+from tieline.settlement.ledger.records import Record
+from tieline.settlement.ledger.stored.converters import NEWEST_FORMAT, format_of, to_record, to_stored
 
 R = TypeVar("R", bound=Record, covariant=True)
 
@@ -31,15 +30,15 @@ def encode(entry: Entry[Record]) -> bytes:
     try:
         return rfc8785.dumps(
             {
-                "format": FORMAT,
+                "format": format_of(entry.record.kind),
                 "position": entry.position,
                 "run": entry.run,
                 "day": entry.day.isoformat() if entry.day else None,
                 "kind": entry.record.kind,
-                "body": entry.record.model_dump(mode="json"),
+                "body": to_stored(entry.record),
             }
         )
-    except ValueError as error:  # an integer beyond 2^53, or text that is not Unicode
+    except ValueError as error:  # a field that the format lacks, an integer beyond 2^53, or text that is not Unicode
         raise LedgerError(f"{entry} cannot be stored exactly: {error}") from error
 
 
@@ -47,13 +46,11 @@ def decode(content: bytes) -> Entry[Record]:
     """Raises ValueError, with a short reason, for anything but a record that this version knows."""
     fields: Any = from_json(content, allow_inf_nan=False)
     match fields:
-        case {"format": int(stored_format)} if stored_format > FORMAT:
+        case {"format": int(stored_format)} if stored_format > NEWEST_FORMAT:
             raise ValueError(f"it is in format {stored_format}, from a newer version of Tieline; upgrade to read it")
-        case {"format": 1, "position": int(), "run": int(), "day": str() | None, "kind": str(kind), "body": body}:
-            if kind not in RECORD_TYPES:
-                raise ValueError(f"its kind, {kind!r}, is unknown; it may be from a newer version of Tieline")
+        case {"format": int(), "position": int(), "run": int(), "day": str() | None, "kind": str(kind), "body": body}:
             try:
-                record = RECORD_TYPES[kind].model_validate(body)
+                record = to_record(kind, fields["format"], body)
             except ValidationError as error:
                 first = error.errors()[0]
                 raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error

@@ -1,6 +1,6 @@
-"""What the ledger stores. Reports and statements read these and nothing else.
+"""The ledger's records as the rest of Tieline sees them, whichever format they are stored in (see `stored/`).
 
-Class fields are the stored format (docs/bundle-format.md), which every later version must go on reading.
+Reports and statements read these and nothing else.
 Every `int` amount is in cents. A mapping that comes back from the ledger has its keys in sorted order.
 """
 
@@ -12,6 +12,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
 
 from tieline.domain.markets.results import Outcome, Regime
 from tieline.domain.plan import PeriodPlan, Rules
+from tieline.settlement.inputs.versions import Versions
 
 Cents = dict[str, int]  # by area
 Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part
@@ -19,13 +20,13 @@ Files = dict[str, Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]] 
 _Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
 
 
-class _Stored(BaseModel):
+class _Checked(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, revalidate_instances="always", defer_build=True
     )
 
 
-class Record(_Stored):
+class Record(_Checked):
     """One leaf of the log."""
 
     kind: ClassVar[str]
@@ -64,13 +65,13 @@ class Failure(Record):
     message: str
 
 
-class Party(_Stored):
+class Party(_Checked):
     name: str
     eic: str | None
     operator: str | None
 
 
-class MarketTerms(_Stored):
+class MarketTerms(_Checked):
     """The settings and parties that a day was planned under."""
 
     name: str
@@ -99,6 +100,7 @@ class Plan(RecordWithFiles):
     """Follows its periods. `files` are the market's files and the day's plan files."""
 
     kind = "plan"
+    versions: Versions
     market: MarketTerms
     rules: Rules
     gate: AwareDatetime
@@ -129,7 +131,7 @@ class NoPlan(Record):
     reason: str
 
 
-class Amounts(_Stored):
+class Amounts(_Checked):
     """Rule (10) for a period, or the sum over a day. A positive transfer is received."""
 
     cost_existing: int
@@ -178,14 +180,14 @@ class Statement(RecordWithFiles):
     area: str
 
 
-class BilledDay(_Stored):
+class BilledDay(_Checked):
     day: date
     revision: int
     revision_before: int | None  # the one that an earlier month billed
     amount: Cents  # its transfer, less that revision's
 
 
-class Payment(_Stored):
+class Payment(_Checked):
     payer: str
     payee: str
     amount: int

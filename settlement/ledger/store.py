@@ -16,6 +16,7 @@ from tieline.settlement.ledger import database
 from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.reading import Ledger, Row
 from tieline.settlement.ledger.records import Plan
+from tieline.settlement.ledger.schema import schema_revision
 from tieline.settlement.ledger.tables import CheckpointRow, FileRow, NodeRow, RecordRow
 
 # Built once, because an audit runs them for every record.
@@ -88,7 +89,7 @@ def open_ledger(market_dir: Path, *, missing_ok: bool = False) -> Iterator[Datab
     with ExitStack() as stack:
         try:
             connection = stack.enter_context(database.connect(url, writable=False))
-            if not database.has_tables(connection, url):
+            if not schema_revision(connection, url):
                 raise NoLedgerError(f"There is no ledger in {database.describe(url)}: nothing has been planned yet.")
         except NoLedgerError:
             if not missing_ok:

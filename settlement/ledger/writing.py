@@ -18,7 +18,7 @@ from sqlalchemy import Connection, func, insert, select
 from sqlmodel import col
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.ledger import database, keys, merkle
+from tieline.settlement.ledger import database, keys, merkle, schema
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.exceptions import LedgerError
@@ -138,14 +138,16 @@ def _locked(market_dir: Path, now: datetime) -> Iterator[Connection]:
     url = database.database_url(market_dir)
     with database.connect(url, writable=True) as connection:
         with database.exclusive_transaction(connection):
-            if not database.has_tables(connection, url):
-                database.create_tables(connection)
+            if not schema.schema_revision(connection, url):
+                schema.upgrade_schema(connection)
                 origin = f"tieline/{secrets.token_hex(8)}"
                 first_key = keys.new_key(market_dir, origin, keys.own_key_file())
                 _append_key(connection, _opening("create", now), origin, [first_key])
         with database.exclusive_transaction(connection):
             require_same_market(DatabaseLedger(connection), market_dir)
             _require_signed_head(connection)
+            if schema.schema_revision(connection, url) != schema.REVISIONS[-1]:
+                schema.upgrade_schema(connection)
             yield connection
 
 

@@ -11,6 +11,7 @@ from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import read_plan_files
+from tieline.settlement.inputs.versions import NEWEST
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
@@ -19,6 +20,7 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.timestamps import authority_url, request_timestamp
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
+from tieline.settlement.runs.stored_inputs import known_versions
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ def prepare_plan(
     unchanged = stored is not None and _is_for(stored.plan, files, method)
     if stored and unchanged and (obstacle or not stored.plan.unproven_count):
         return stored
-    inputs = load_day(files, day)
+    # The same files keep their meaning, so a plan that is improved on keeps its versions.
+    inputs = load_day(files, day, known_versions(stored) if stored and unchanged else NEWEST)
     if obstacle:
         raise RefusedError(obstacle)
     require_markets_clear(inputs, map_periods)
@@ -106,6 +109,7 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock)
             raise RefusedError(obstacle)
         plan = Plan(
             files=ledger.store_files(request.files),
+            versions=request.inputs.versions,
             market=market_of(request.inputs),
             rules=request.rules,
             gate=request.gate,

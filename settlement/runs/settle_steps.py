@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.workers import Map
-from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.folder import read_delivery_files
 from tieline.settlement.ledger.exceptions import RefusedError
@@ -23,6 +23,7 @@ from tieline.settlement.runs.figures import (
     surplus_sources,
     transfer_change,
 )
+from tieline.settlement.runs.stored_inputs import planned_inputs
 
 
 class ReasonNeededError(BadInputError, RefusedError):
@@ -55,7 +56,7 @@ def prepare_settlement(
         plan = ledger.plan(day)
         if plan is None:
             raise RefusedError(_why_no_plan(ledger, day))
-        inputs = load_day(ledger.files(plan.plan), day)
+        inputs = planned_inputs(ledger, plan)
         delivery = load_delivery(inputs, files)
         if stored and delivery == load_delivery(inputs, ledger.files(stored.settlement)):
             return stored  # the files were only saved again

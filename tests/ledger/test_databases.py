@@ -41,7 +41,7 @@ def test_triggers_refuse_all_but_inserts(market):
 def test_a_ledger_from_a_newer_version_is_refused(market):
     plan(market)
     with sql(market) as run:
-        run("UPDATE alembic_version SET version_num = 'tieline_2'")
+        run("UPDATE alembic_version SET version_num = 'tieline_99'")
     assert "newer version" in failure(market)
     with pytest.raises(LedgerError, match="newer version"), write_ledger(market, "test"):
         pass

@@ -65,7 +65,7 @@ def test_a_backdated_plan_is_found_out(tmp_path, authority):
     rewrite(market, backdate)
     assert "operator's own clock" in verify(market).checks[8].detail
     stamp = request_timestamp(authority.url, head(market)).model_dump(mode="json")
-    rewrite(market, lambda records: records.append(records[-1] | {"kind": "timestamp", "body": stamp}))
+    rewrite(market, lambda records: records.append(records[-1] | {"format": 1, "kind": "timestamp", "body": stamp}))
     assert "was stamped after the gate" in failure(market)
 
 

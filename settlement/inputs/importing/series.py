@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from tieline.settlement.inputs import layouts, limits
+from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.folder import day_folder, find_tables, read_day_files, read_market_files
 from tieline.settlement.inputs.importing.curve import Curve
@@ -19,7 +19,8 @@ from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, q
 from tieline.settlement.inputs.reading.names import Spellings, suggestion
 from tieline.settlement.inputs.reading.table import read_table
 from tieline.settlement.inputs.saving import Value, csv_bytes, write_files
-from tieline.settlement.inputs.schemas import unique, validate
+from tieline.settlement.inputs.schemas import validate
+from tieline.settlement.inputs.versions import INPUT_VERSION
 
 _Rows = dict[datetime, dict[str, float]]  # by period, then bus or plant
 _Feed = tuple[Curve, dict[str, float]]  # a series, and the part of it that each bus or plant gets
@@ -92,13 +93,15 @@ def _parts(
 
 def _bus_weights(market_dir: Path, market: StandingInputs, report: ProblemLog) -> dict[str, float]:
     files = read_market_files(market_dir, ["bus_weights"])
-    path = find_tables(files, ".", report).get("bus_weights")
+    path = find_tables(files, ".", INPUT_VERSION, report).get("bus_weights")
     if path is None:
         return {}
     conventions = conventions_of(market.settings.document())
-    table = read_table(path, files[path], layouts.bus_weights_layout(market.area_of), conventions, report)
+    table = read_table(
+        path, files[path], declarations.BUS_WEIGHTS.layout(market.names, INPUT_VERSION), conventions, report
+    )
     if table is not None:
-        validate(table, [unique("bus")], report)
+        validate(table, [], report)
     report.raise_problems()
     return {record["bus"]: record["demand_mw"] for record in table.records} if table else {}
 
@@ -160,13 +163,12 @@ def _merged(
 ) -> tuple[str, bytes]:
     """The day's file with these columns added to those that it has."""
     own = ProblemLog()
-    source = DayTables(read_day_files(market_dir, day, [request.table]), day, market.settings.document(), own)
+    source = DayTables(
+        read_day_files(market_dir, day, [request.table]), day, market.settings.document(), market.names, own
+    )
     demand = request.table == "demand"
-    layout = layouts.demand_layout(market.area_of) if demand else layouts.output_layout(market.plants)
-    table = source.read(request.table, layout)
+    table = source.read_checked(declarations.TABLES[request.table])
     path = source.rewritable_path(request.table)
-    if table is not None:
-        validate(table, [unique("period_start")], own)
     own.raise_problems()
     start_of = {label: start for start, label in source.labels.items()}
     before = {start_of[record["period_start"]]: record["series"] for record in table.records} if table else {}

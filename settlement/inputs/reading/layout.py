@@ -31,6 +31,13 @@ class Conventions:
 
 
 @dataclass(frozen=True)
+class Range:
+    least: float
+    most: float
+    of_size: bool = False  # it bounds the absolute value, so either sign will do
+
+
+@dataclass(frozen=True)
 class Column:
     """A "name" is checked for stray characters; a "text" is not. The kinds after "time" are numbers."""
 
@@ -39,7 +46,13 @@ class Column:
     optional: bool = False  # the column may be left out
     blank: bool = False  # a cell may be empty
     gaps: bool = False  # a cell may also be "n/e", "-" or the like
-    among: Collection[str] | None = None  # the names that it refers to
+    refers_to: str | None = None  # what its names are of, such as "bus"
+    among: Collection[str] | None = None  # the names that it may hold
+    allowed: Range | None = None
+    unit: str = ""
+    meaning: str = ""
+    since: int = 1  # the first version of the inputs that reads it
+    claims_figures: bool = False  # while it is left out, any unknown column of figures may be meant as it
 
     @property
     def is_number(self) -> bool:
@@ -66,6 +79,8 @@ class Layout:
     series: Collection[str] | None = None  # None with `series_of` set: their file was unreadable, so any will do
     series_of: str | None = None
     max_rows: int = limits.ROWS
+    series_allowed: Range | None = None
+    key: tuple[str, ...] = ()  # no two rows agree in all of these
 
     @cached_property
     def _by_label(self) -> dict[str, Column]:
@@ -132,7 +147,7 @@ def _report_unknown(
     label = sheet.labels[position]
     texts = {cell_text(cell) for cell in sheet.column(position)} - {""}
     has_figures = any(is_gap(text) or readings(text, ("MW", "%")) for text in texts)
-    wanted = [column.name for column in absent if column.optional and column.is_number]
+    wanted = [column.name for column in absent if column.claims_figures]
     if layout.series_of and (has_figures or nearest(label, unused)):
         cause = f"the column {quoted(label)} is not {layout.series_of}{suggestion(label, unused)}"
     elif nearest(label, unused):

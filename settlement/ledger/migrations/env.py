@@ -1,4 +1,4 @@
-"""Runs the migrations inside the transaction of the connection that `database.create_tables` hands over."""
+"""Runs the migrations inside the transaction of the connection that `schema.upgrade_schema` hands over."""
 
 from alembic import context
 

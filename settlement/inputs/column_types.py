@@ -1,0 +1,81 @@
+"""The types of input columns, each with its unit and its rule, and what a table's declaration consists of."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from tieline.settlement.inputs import limits
+from tieline.settlement.inputs.reading.layout import Column, Layout, Range
+
+# By "bus", "area" and so on. None, or left out, where the file that defines them was unreadable.
+KnownNames = Mapping[str, Collection[str] | None]
+DEFINED_IN = {
+    "bus": "buses.csv",
+    "area": "buses.csv",
+    "line": "lines.csv",
+    "unit": "units.csv",
+    "plant": "renewables.csv",
+}
+
+NAME = Column("", "name")
+TIME = Column("", "time")
+POWER = Column("", "mw", unit="MW", allowed=Range(0, limits.MW))
+ENERGY_PRICE = Column("", "money", unit="per MWh", allowed=Range(-limits.PRICE, limits.PRICE))
+RESERVE_PRICE = Column("", "money", unit="per MW and hour", allowed=Range(0, limits.PRICE))
+AMOUNT = Column("", "money", unit="money", allowed=Range(-limits.AMOUNT, limits.AMOUNT))
+SHARE = Column("", "share", allowed=Range(0, 1))
+REACTANCE = Column("", "number", unit="per unit", allowed=Range(1e-9, 1e9, of_size=True))
+
+
+def name_of(what: str) -> Column:
+    return replace(NAME, refers_to=what)
+
+
+def one_of(*choices: str) -> Column:
+    return replace(NAME, among=choices)
+
+
+def column(
+    name: str,
+    of_type: Column,
+    meaning: str,
+    *,
+    optional: bool = False,
+    blank: bool = False,
+    since: int = 1,
+    claims_figures: bool = False,
+) -> Column:
+    return replace(
+        of_type, name=name, meaning=meaning, optional=optional, blank=blank, since=since, claims_figures=claims_figures
+    )
+
+
+@dataclass(frozen=True)
+class TableFile:
+    name: str
+    place: Literal["market", "day"]
+    read_by: Literal["plan", "settle", "tools"]  # the tools are the importers and `tieline scenarios`
+    meaning: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    series: Column | None = None  # after `columns`, one like this for each name that it refers to
+    required: bool = False
+    max_rows: int = limits.ROWS
+    since: int = 1
+
+    def layout(self, known: KnownNames, version: int) -> Layout:
+        """What the reader looks for. A column of a later version is as unknown as it was before it was declared."""
+        columns = tuple(
+            replace(each, among=known.get(each.refers_to)) if each.refers_to else each
+            for each in self.columns
+            if each.since <= version
+        )
+        layout = Layout(columns, max_rows=self.max_rows, key=self.key)
+        if self.series and (what := self.series.refers_to):
+            words = f"a {what} in {DEFINED_IN[what]}"
+            return replace(layout, series=known.get(what), series_of=words, series_allowed=self.series.allowed)
+        return layout
+
+
+def one_per(what: str, of_type: Column, meaning: str) -> Column:
+    return replace(of_type, name=f"one per {what}", refers_to=what, meaning=meaning)

@@ -1,0 +1,232 @@
+"""Every table of a market folder, and every column of it. The reader, the checks and the manual follow from these.
+
+Stored days are read under the version that they were planned with, so whatever is added here must say `since`.
+"""
+
+from dataclasses import replace
+
+from tieline.domain.markets.results import MARKETS, REGIMES
+from tieline.settlement.inputs import limits
+from tieline.settlement.inputs.column_types import (
+    AMOUNT,
+    ENERGY_PRICE,
+    NAME,
+    POWER,
+    REACTANCE,
+    RESERVE_PRICE,
+    SHARE,
+    TIME,
+    TableFile,
+    column,
+    name_of,
+    one_of,
+    one_per,
+)
+
+_PERIOD = column("period_start", TIME, "When the period starts")
+_BUS = column("bus", name_of("bus"), "Where it is")
+_AREA = column("area", name_of("area"), "The area")
+_OUTPUT = one_per("plant", POWER, "Its output, up to its capacity")
+OFFER = (
+    column("capacity_mw", POWER, "The most that it can produce"),
+    column("energy_price", ENERGY_PRICE, "Its offer of energy, day-ahead and in balancing"),
+    column("up_mw", POWER, "The upward reserve that it offers"),
+    column("down_mw", POWER, "The downward reserve that it offers"),
+    column("up_price", RESERVE_PRICE, "The price of its upward reserve"),
+    column("down_price", RESERVE_PRICE, "The price of its downward reserve"),
+)
+
+BUSES = TableFile(
+    "buses",
+    "market",
+    "plan",
+    "The nodes of the grid. In a zonal market each zone is one bus.",
+    (
+        column("bus", NAME, "Its name"),
+        column("area", NAME, "Its area. The name has no `+`, and differs from the others by more than case or spacing"),
+    ),
+    key=("bus",),
+    required=True,
+    max_rows=limits.BUSES,
+)
+LINES = TableFile(
+    "lines",
+    "market",
+    "plan",
+    "The lines between buses. Islands are allowed.",
+    (
+        column("line", NAME, "Its name"),
+        column("from_bus", name_of("bus"), "Where a positive flow starts"),
+        column("to_bus", name_of("bus"), "Where it ends"),
+        column("reactance", REACTANCE, "Empty for a controllable line: HVDC, or a zonal transfer capacity", blank=True),
+        column("capacity_mw", POWER, "The most that it carries"),
+    ),
+    key=("line",),
+    required=True,
+    max_rows=limits.LINES,
+)
+UNITS = TableFile(
+    "units",
+    "market",
+    "plan",
+    "The dispatchable units, with their standing offers. The reserve offers may add up to more than the capacity.",
+    (column("unit", NAME, "Its name"), _BUS, *OFFER),
+    key=("unit",),
+    required=True,
+    max_rows=limits.UNITS,
+)
+RENEWABLES = TableFile(
+    "renewables",
+    "market",
+    "plan",
+    "The plants whose output is uncertain. With no rows, the days need neither scenarios nor actuals.",
+    (column("plant", NAME, "Its name"), _BUS, column("capacity_mw", POWER, "The most that it can produce")),
+    key=("plant",),
+    required=True,
+    max_rows=limits.PLANTS,
+)
+AREAS = TableFile(
+    "areas",
+    "market",
+    "plan",
+    "Who the areas are.",
+    (
+        _AREA,
+        column("name", NAME, "Its name on statements", optional=True, blank=True),
+        column("eic", NAME, "Its EIC code, whose check character must be right", optional=True, blank=True),
+        column("operator", NAME, "The company that statements are addressed to", optional=True, blank=True),
+    ),
+    key=("area",),
+)
+BORDERS = TableFile(
+    "borders",
+    "market",
+    "plan",
+    "The terms of a border, where they differ from the market's. A line must join the two areas.",
+    (
+        column("from_area", name_of("area"), "One side"),
+        column("to_area", name_of("area"), "The other side"),
+        column(
+            "existing_share",
+            SHARE,
+            "The share that is set aside for reserve already, up to the cap; 0 if left out",
+            optional=True,
+            claims_figures=True,
+        ),
+        column(
+            "max_share",
+            SHARE,
+            "The cap on the share; the market's if left out",
+            optional=True,
+            blank=True,
+            claims_figures=True,
+        ),
+    ),
+)
+BUS_WEIGHTS = TableFile(
+    "bus_weights",
+    "market",
+    "tools",
+    "Only for [importing an area's demand](importing.md#time-series).",
+    (column("bus", name_of("bus"), "The bus"), column("demand_mw", POWER, "Its weight in its area's demand")),
+    key=("bus",),
+)
+
+DEMAND = TableFile(
+    "demand",
+    "day",
+    "plan",
+    "The day-ahead demand.",
+    (_PERIOD,),
+    key=("period_start",),
+    series=one_per("bus", POWER, "Its demand. A bus with no column has none"),
+    required=True,
+)
+SCENARIOS = TableFile(
+    "scenarios",
+    "day",
+    "plan",
+    "What the plants may produce. They offer the mean day-ahead.",
+    (
+        _PERIOD,
+        column("scenario", NAME, "Its name"),
+        column("probability", SHARE, "A period's probabilities sum to 1 within 0.00001, and are scaled to exactly 1"),
+    ),
+    key=("period_start", "scenario"),
+    series=_OUTPUT,
+    required=True,
+    max_rows=100 * limits.SCENARIOS,
+)
+OFFERS = TableFile(
+    "offers",
+    "day",
+    "plan",
+    "Overrides `units.csv` for a period. An empty cell leaves that value as it is.",
+    (
+        _PERIOD,
+        column("unit", name_of("unit"), "The unit"),
+        *(replace(each, optional=True, blank=True, claims_figures=True) for each in OFFER),
+    ),
+    key=("period_start", "unit"),
+)
+LINE_LIMITS = TableFile(
+    "line_limits",
+    "day",
+    "plan",
+    "Overrides `lines.csv` for a period.",
+    (_PERIOD, column("line", name_of("line"), "The line"), column("capacity_mw", POWER, "The most that it carries")),
+    key=("period_start", "line"),
+)
+REQUIREMENTS = TableFile(
+    "requirements",
+    "day",
+    "plan",
+    "The reserve that an area needs. It has a row for every period or for none. With none, it needs its largest "
+    "scenario deviation from the mean, each way.",
+    (_PERIOD, _AREA, column("up_mw", POWER, "Upward reserve"), column("down_mw", POWER, "Downward reserve")),
+    key=("period_start", "area"),
+)
+FORECAST = TableFile(
+    "forecast",
+    "day",
+    "tools",
+    "The point forecast, for [`tieline scenarios`](importing.md#scenarios). A plan does not read it.",
+    (_PERIOD,),
+    key=("period_start",),
+    series=_OUTPUT,
+)
+ACTUALS = TableFile(
+    "actuals",
+    "day",
+    "settle",
+    "What the plants could produce, as it happened. Not needed if `surplus.csv` gives both regimes.",
+    (_PERIOD,),
+    key=("period_start",),
+    series=_OUTPUT,
+    required=True,
+)
+SURPLUS = TableFile(
+    "surplus",
+    "day",
+    "settle",
+    "The operators' own figures, in place of the model's. A regime that it gives has a row for every period, area "
+    "and market.",
+    (
+        _PERIOD,
+        column("regime", one_of(*REGIMES), "Without or with the exchange of reserve"),
+        _AREA,
+        column("market", one_of(*MARKETS), "The market"),
+        column("consumer_surplus", AMOUNT, "For the period's length; what consumers pay is negative"),
+        column("producer_surplus", AMOUNT, "Income less cost"),
+        column("congestion_rent", AMOUNT, "The area's part of the rents"),
+    ),
+    key=("regime", "period_start", "area", "market"),
+)
+
+TABLES = {
+    table.name: table
+    for table in (
+        *(BUSES, LINES, UNITS, RENEWABLES, AREAS, BORDERS, BUS_WEIGHTS),
+        *(DEMAND, SCENARIOS, OFFERS, LINE_LIMITS, REQUIREMENTS, FORECAST, ACTUALS, SURPLUS),
+    )
+}

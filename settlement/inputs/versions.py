@@ -1,0 +1,16 @@
+"""The rules that a plan was made under. Its day is settled, corrected, replayed and explained under them for ever."""
+
+from dataclasses import dataclass
+
+from tieline.domain.period import MODEL_VERSION
+
+INPUT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Versions:
+    inputs: int  # which tables and columns are read; see `since` in `declarations.py`
+    model: int  # which equations and tie rules hold; see `Period.model_version`
+
+
+NEWEST = Versions(INPUT_VERSION, MODEL_VERSION)

@@ -1,0 +1,40 @@
+"""Which revision of the tables a database has. Any that was released can be read; a writer upgrades it first."""
+
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, inspect, text
+
+from tieline.settlement.ledger.database import describe
+from tieline.settlement.ledger.exceptions import LedgerError
+
+REVISIONS = ("tieline_1", "tieline_2")  # oldest first; listed here because Alembic is slow to import
+
+
+def schema_revision(connection: Connection, url: URL) -> str | None:
+    """None for a database with no ledger yet. Refuses one that this version must not touch."""
+    tables = inspect(connection).get_table_names()
+    if "alembic_version" not in tables and "records" not in tables:
+        return None
+    revisions = []
+    if "alembic_version" in tables:
+        revisions = list(connection.scalars(text("SELECT version_num FROM alembic_version")))
+    if len(revisions) == 1 and revisions[0] in REVISIONS:
+        return str(revisions[0])
+    if "tree_nodes" not in tables:
+        raise LedgerError(f"Another program has tables in {describe(url)}. Give the ledger a database of its own.")
+    if len(revisions) != 1:
+        raise LedgerError(f"The ledger in {describe(url)} is damaged: it does not state the version of its schema.")
+    raise LedgerError(
+        f"The ledger in {describe(url)} has schema {revisions[0]!r}, and this Tieline knows those up to "
+        f"{REVISIONS[-1]!r}. It is from a newer version: upgrade Tieline to open it."
+    )
+
+
+def upgrade_schema(connection: Connection, revision: str = REVISIONS[-1]) -> None:
+    """Inside the caller's transaction, so that a run which fails leaves the schema as it was."""
+    from alembic import command  # slow to import, and seldom needed
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    command.upgrade(config, revision)

@@ -1,0 +1,21 @@
+"""A stored day's inputs, read from the ledger's bytes under the versions that it was planned with."""
+
+from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.versions import NEWEST, Versions
+from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import StoredPlan
+
+
+def planned_inputs(ledger: Ledger, stored: StoredPlan) -> Day:
+    return load_day(ledger.files(stored.plan), stored.day, known_versions(stored))
+
+
+def known_versions(stored: StoredPlan) -> Versions:
+    versions = stored.plan.versions
+    if not (1 <= versions.inputs <= NEWEST.inputs and 1 <= versions.model <= NEWEST.model):
+        raise LedgerError(
+            f"{stored.day} was planned with version {versions.inputs} of the inputs and version {versions.model} of "
+            "the model, which this Tieline does not know. The plan is from a newer version: upgrade Tieline."
+        )
+    return versions
