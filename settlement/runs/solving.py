@@ -120,7 +120,9 @@ class _Progress:
 
     @property
     def priority(self) -> float:
-        """The gap, halved for each turn so far, so that one hopeless period does not starve the rest."""
+        """gap / 2^turns. The period with the most money in doubt goes next, but each slice that it has had halves its
+        priority, so that a period whose gap will not close cannot take all the time from the others.
+        """
         assert self.plan
         return math.ldexp(self.plan.gap, -self.turns)
 

@@ -1,7 +1,8 @@
-"""The expected cost of energy after balancing, and the planes that bound it from below (Benders cuts).
+"""The second stage of problem (4): the expected cost of energy after balancing, bounded by Benders optimality cuts.
 
-A plane comes from one dual solution of the balancing market. It holds for every schedule, every scenario and every
-coalition, because all three only change that market's givens.
+Balancing is a linear program whose givens y (the schedule, a border's leeway, and the scenario) appear only in its
+bounds and right-hand sides. So one dual solution, found at y₀, gives cost(y) ≥ cost(y₀) + slope·(y − y₀) for every
+schedule, scenario and coalition. The last resort keeps it feasible, so no feasibility cut is needed.
 """
 
 from typing import NamedTuple
@@ -16,18 +17,18 @@ from tieline.domain.markets.clearing import Markets
 LINKS = ("up", "down", "dispatch", "flow", "leeway")  # the balancing market's givens, but for the plants' output
 
 _MOST_GROUPS = 12  # scenarios share a cost variable beyond this many, which keeps the search's program small
-_PLANES_KEPT = 400
+_POOL_SIZE = 400
 _NOISE = 1e-9
 
 
-class Planes(NamedTuple):
-    """One plane for each group of scenarios, weighted by their probabilities."""
+class Cuts(NamedTuple):
+    """One cut for each group of scenarios, weighted by their probabilities."""
 
     slopes: Vector
-    heights: Vector  # where all links are zero
+    intercepts: Vector  # where all links are zero
 
 
-class Recourse:
+class BendersCuts:
     def __init__(self, markets: Markets) -> None:
         market, scenarios = markets.balancing, markets.period.scenarios
         self._market = market
@@ -45,28 +46,28 @@ class Recourse:
         least_cost = sum(min(0.0, unit.energy_price) * unit.capacity_mw for unit in markets.period.units)
         self.floor: Vector = self._weights.sum(axis=1) * least_cost  # of each group's cost
 
-        self._slopes = np.zeros((_PLANES_KEPT, self._link_count))
-        self._heights = np.full((_PLANES_KEPT, len(scenarios)), -np.inf)
-        self._last_used = np.zeros(_PLANES_KEPT, dtype=int)
+        self._slopes = np.zeros((_POOL_SIZE, self._link_count))
+        self._intercepts = np.full((_POOL_SIZE, len(scenarios)), -np.inf)
+        self._last_used = np.zeros(_POOL_SIZE, dtype=int)
         self._clock = 0
-        self._latest: tuple[Vector, Planes] | None = None
+        self._latest: tuple[Vector, Cuts] | None = None
 
-    def exact_planes(self, links: Vector) -> Planes:
-        """Clear balancing in each scenario: planes that touch the true cost at `links`."""
+    def exact_cuts(self, links: Vector) -> Cuts:
+        """Clear balancing in each scenario: cuts that touch the true cost at `links`."""
         if self._latest is None or np.abs(links - self._latest[0]).max(initial=0) > _NOISE:
             self._latest = (links, self._clear_scenarios(links))
         return self._latest[1]
 
-    def known_planes(self, links: Vector) -> Planes | None:
-        """The highest planes at `links` among those kept, at a fraction of the cost of finding exact ones."""
+    def pooled_cuts(self, links: Vector) -> Cuts | None:
+        """The highest cuts at `links` in the pool, at a fraction of the cost of finding exact ones."""
         if not self._clock:
             return None
-        best = (self._heights + (self._slopes @ links)[:, None]).argmax(axis=0)
+        best = (self._intercepts + (self._slopes @ links)[:, None]).argmax(axis=0)
         self._clock += 1
         self._last_used[best] = self._clock
-        return Planes(self._weights @ self._slopes[best], self._weights @ self._heights[best, np.arange(len(best))])
+        return Cuts(self._weights @ self._slopes[best], self._weights @ self._intercepts[best, np.arange(len(best))])
 
-    def _clear_scenarios(self, links: Vector) -> Planes:
+    def _clear_scenarios(self, links: Vector) -> Cuts:
         market, rows, columns = self._market, self._moving_rows, self._moving_columns
         givens = np.column_stack([np.tile(links, (len(self._available), 1)), self._available])
         self._programs = self._programs or self._load(givens)
@@ -86,9 +87,9 @@ class Recourse:
         slopes = (self._sensitivity @ np.array(duals).T).T
         slopes[np.abs(slopes) < _NOISE] = 0
         on_links, on_output = slopes[:, : self._link_count], slopes[:, self._link_count :]
-        heights = (costs - (slopes * givens).sum(axis=1))[:, None] + on_output @ self._available.T
-        self._keep(on_links, heights)
-        return Planes(self._weights @ on_links, self._weights @ heights.diagonal())
+        intercepts = (costs - (slopes * givens).sum(axis=1))[:, None] + on_output @ self._available.T
+        self._keep(on_links, intercepts)
+        return Cuts(self._weights @ on_links, self._weights @ intercepts.diagonal())
 
     def _load(self, givens: Vector) -> list[LinearProgram]:
         """One program for each scenario, since a scenario's basis changes little from one schedule to the next."""
@@ -98,8 +99,8 @@ class Recourse:
             program.start_from(first)
         return programs
 
-    def _keep(self, slopes: Vector, heights: Vector) -> None:
+    def _keep(self, slopes: Vector, intercepts: Vector) -> None:
         stalest = np.argsort(self._last_used, kind="stable")[: len(slopes)]
         self._clock += 1
-        self._slopes[stalest], self._heights[stalest] = slopes[: len(stalest)], heights[: len(stalest)]
+        self._slopes[stalest], self._intercepts[stalest] = slopes[: len(stalest)], intercepts[: len(stalest)]
         self._last_used[stalest] = self._clock

@@ -6,7 +6,7 @@ import numpy as np
 
 from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.preemptive.fast.master import Region
-from tieline.domain.preemptive.fast.parametric_simplex import PatternWalk
+from tieline.domain.preemptive.fast.parametric_simplex import ParametricSimplex
 
 
 @dataclass(frozen=True)
@@ -22,30 +22,38 @@ class FlagMove:
 class Node:
     bound: float
     region: Region
-    patterns: Mask | None  # the day-ahead patterns that remain, once they are known
-    walk: PatternWalk | None = None  # the search for them, if it had to pause
+    active_sets: Mask | None  # the day-ahead active sets that remain, once they are known
+    walk: ParametricSimplex | None = None  # the search for them, if it had to pause
     move: FlagMove | None = None
 
-    def with_patterns(self, patterns: Mask) -> "Node":
-        return Node(self.bound, replace(self.region, binding=np.asarray(patterns.all(axis=0))), patterns)
+    def with_active_sets(self, active_sets: Mask) -> "Node":
+        return Node(self.bound, replace(self.region, binding=np.asarray(active_sets.all(axis=0))), active_sets)
 
 
-def split_patterns(node: Node, patterns: Mask, slacks: Vector) -> list[Node]:
-    """Nothing if the solution fits a pattern; else the patterns with a certain bound, and those without it."""
-    loose = np.flatnonzero((slacks > ZERO_MW) & patterns.any(axis=0) & ~node.region.binding)
-    broken = patterns[:, loose]
+def split_active_sets(node: Node, active_sets: Mask, slacks: Vector) -> list[Node]:
+    """Nothing if the solution lies on one of the active sets; else those with a certain bound, and those without it.
+
+    A child enforces the bounds that all of its active sets share, so it must move the solution by those bounds' slacks.
+    With W and O the sums of these slacks in the child with the bound and in the other, the score is
+    W·(O + 0.1·mean W): the product rule, which favours a split that moves both children, and still ranks by W if no O
+    is positive.
+    """
+    loose = np.flatnonzero((slacks > ZERO_MW) & active_sets.any(axis=0) & ~node.region.binding)
+    broken = active_sets[:, loose]
     if not broken.any(axis=1).all():
         return []
-    # A child binds what all of its patterns share. Choose the split that moves the solution most on both sides.
     has = broken.astype(np.float32)
     moved_with = (has.T @ (1 - has) == 0) @ slacks[loose]
     moved_without = ((1 - has).T @ (1 - has) == 0) @ slacks[loose]
     chosen = broken[:, (moved_with * (moved_without + 0.1 * moved_with.mean())).argmax()]
-    return [node.with_patterns(patterns[chosen]), node.with_patterns(patterns[~chosen])]
+    return [node.with_active_sets(active_sets[chosen]), node.with_active_sets(active_sets[~chosen])]
 
 
-class FlagBranching:
-    """Splits on a price flag. All coalitions share the record of how much each flag has raised the bound."""
+class PseudoCostBranching:
+    """Splits on a price flag. A flag's pseudo-cost is how much the bound has risen for each unit that it was moved.
+
+    All coalitions share the record.
+    """
 
     def __init__(self, run_of: Indices) -> None:
         self._run_of = run_of
@@ -57,14 +65,19 @@ class FlagBranching:
             self._trials[int(move.is_set), move.flag] += 1
 
     def split_fractional(self, node: Node, flags: Vector, excess_mw: Vector) -> list[Node]:
-        """Nothing if the purchase is optimal; else a split at a level where too much is bought."""
+        """Nothing if the purchase is optimal; else a split at a level where too much is bought.
+
+        A flag z scores (p₀·z)·(p₁·(1 − z))·excess². The first two factors are the rises expected from setting it to 0
+        and to 1. A pseudo-cost p counts the mean over all flags as a tenth of a trial, so an untried flag has that
+        mean. The excess is the MW bought at the flag's level or above, beyond what the market would buy.
+        """
         candidates = np.flatnonzero((excess_mw > ZERO_MW) & (np.minimum(flags, 1 - flags) > 0) & _undecided(node))
         if not len(candidates):
             return []
         distances = np.array([flags, 1 - flags])[:, candidates]
         usual = (self._gains.sum(axis=1, keepdims=True) + 1e-6) / (self._trials.sum(axis=1, keepdims=True) + 1)
-        rates = (self._gains[:, candidates] + 0.1 * usual) / (self._trials[:, candidates] + 0.1)
-        flag = int(candidates[((rates * distances + 1e-6).prod(axis=0) * excess_mw[candidates] ** 2).argmax()])
+        pseudo_costs = (self._gains[:, candidates] + 0.1 * usual) / (self._trials[:, candidates] + 0.1)
+        flag = int(candidates[((pseudo_costs * distances + 1e-6).prod(axis=0) * excess_mw[candidates] ** 2).argmax()])
         return [
             replace(self._child(node, flag, is_set), move=FlagMove(flag, is_set, max(1e-6, abs(is_set - flags[flag]))))
             for is_set in (False, True)
@@ -86,7 +99,7 @@ class FlagBranching:
             region = replace(region, must=region.must | (same_price & (order <= flag)))
         else:
             region = replace(region, may=region.may & ~(same_price & (order >= flag)))
-        return Node(node.bound, region, node.patterns)
+        return Node(node.bound, region, node.active_sets)
 
 
 def _undecided(node: Node) -> Mask:

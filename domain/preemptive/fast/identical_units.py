@@ -7,7 +7,7 @@ from tieline.domain.markets.results import Schedule
 from tieline.domain.period import Period, Unit
 
 
-class Twins:
+class IdenticalUnits:
     def __init__(self, period: Period) -> None:
         groups: dict[Unit, list[str]] = defaultdict(list)
         for unit in period.units:
@@ -17,7 +17,7 @@ class Twins:
         self._group_of = dict(sorted((name, names) for names in groups.values() for name in names))
 
     def split(self, schedule: Schedule) -> Schedule:
-        """Twins take equal parts."""
+        """They take equal parts."""
 
         def parts(merged_mw: dict[str, float]) -> dict[str, float]:
             return {name: merged_mw[group[0]] / len(group) for name, group in self._group_of.items()}

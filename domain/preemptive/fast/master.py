@@ -1,7 +1,8 @@
-"""The one linear program that bounds problem (4) from below, for every coalition and every node of the search.
+"""The Benders master problem: one linear program that bounds problem (4) from below, at every node of every search.
 
-It has the reserve market with fractional price flags, the day-ahead market's constraints, and a cost variable for
-each group of scenarios that rests on the planes found so far. Nodes and coalitions only change its bounds.
+It has the reserve market with fractional price flags, the day-ahead market's constraints without its optimality, and
+a cost variable for each group of scenarios that rests on the cuts found so far. Nodes and coalitions change only its
+bounds, so each solve starts from the last basis.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from tieline.domain.builder import ProgramBuilder
 from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
-from tieline.domain.preemptive.fast.benders import LINKS, Planes, Recourse
+from tieline.domain.preemptive.fast.benders import LINKS, BendersCuts, Cuts
 from tieline.domain.preemptive.fast.price_levels import PriceLevels
 from tieline.domain.preemptive.freedom import Freedom
 
@@ -28,8 +29,8 @@ class Region:
     binding: Mask
 
 
-class Relaxation:
-    def __init__(self, markets: Markets, levels: PriceLevels, recourse: Recourse, widest: Freedom) -> None:
+class MasterProblem:
+    def __init__(self, markets: Markets, levels: PriceLevels, benders: BendersCuts, widest: Freedom) -> None:
         builder = ProgramBuilder()
         reserve = levels.add_market(builder, widest, *levels.flag_range(widest))
         self.flags = levels.add_flags(builder, reserve, *levels.flag_range(widest))
@@ -37,8 +38,8 @@ class Relaxation:
         leeway = builder.add_columns(np.zeros(len(widest.leeway)), widest.leeway)
         self.columns = reserve | day_ahead.columns | {"leeway": leeway}
         self._links = np.concatenate([self.columns[name] for name in LINKS])
-        self._energy_costs = builder.add_columns(recourse.floor, np.full(len(recourse.floor), np.inf), 1.0)
-        self._program, self._recourse = builder.build(), recourse
+        self._energy_costs = builder.add_columns(benders.floor, np.full(len(benders.floor), np.inf), 1.0)
+        self._program, self._benders = builder.build(), benders
 
         # Columns and rows are numbered together, so that a bound can be made to bind wherever it lives.
         self._width = len(builder.cost)
@@ -56,7 +57,7 @@ class Relaxation:
         self._cut_ages = np.zeros(0, dtype=int)
         self.values = np.zeros(self._width)
 
-    def confine(self, freedom: Freedom, region: Region) -> None:
+    def restrict(self, freedom: Freedom, region: Region) -> None:
         lower, upper = self._lower.copy(), self._upper.copy()
         set_aside, leeway = self.columns["set_aside"], self.columns["leeway"]
         lower[set_aside], upper[set_aside] = freedom.least_set_aside, freedom.most_set_aside
@@ -72,10 +73,10 @@ class Relaxation:
         self._program.set_row_bounds(rows - self._width, lower[rows], upper[rows])
         self._loaded = (lower, upper)
 
-    def tighten(self, cutoff: float, enough: float, slack: float, exact: bool) -> tuple[float, float]:
-        """Solve and add cuts until the bound reaches `enough`, or the planes lie within `slack` of the solution.
+    def solve_with_cuts(self, cutoff: float, enough: float, slack: float, exact: bool) -> tuple[float, float]:
+        """Solve and add cuts until the bound reaches `enough`, or the cuts lie within `slack` of the solution.
 
-        Gives the bound, at most `cutoff`, and the solution's true cost. That is infinite unless `exact` planes were
+        Gives the bound, at most `cutoff`, and the solution's true cost. That is infinite unless `exact` cuts were
         asked for and the bound stayed under `enough`.
         """
         last_values = None
@@ -88,38 +89,38 @@ class Relaxation:
             # The solver takes a cut that is violated by less than its own tolerance as met.
             is_stuck = last_values is not None and np.array_equal(self.values, last_values)
             last_values = self.values
-            planes = self._recourse.known_planes(links)
-            under = self._under(planes, links) if planes else np.zeros(1)
-            if planes is None or under.sum() <= slack or is_stuck:
+            cuts = self._benders.pooled_cuts(links)
+            under = self._under(cuts, links) if cuts else np.zeros(1)
+            if cuts is None or under.sum() <= slack or is_stuck:
                 if not exact:
                     return bound, np.inf
-                planes = self._recourse.exact_planes(links)
-                under = self._under(planes, links)
+                cuts = self._benders.exact_cuts(links)
+                under = self._under(cuts, links)
                 if under.sum() <= slack or is_stuck:
                     return bound, bound + under.sum()
-            self._add_cuts(planes, np.flatnonzero(under > slack / len(under) / 2))
+            self._add_cuts(cuts, np.flatnonzero(under > slack / len(under) / 2))
 
     def quantities(self) -> dict[str, Vector]:
         return {name: self.values[columns] for name, columns in self.columns.items()}
 
-    def _under(self, planes: Planes, links: Vector) -> Vector:
-        """How far each group's cost variable lies under its plane."""
-        under: Vector = planes.heights + planes.slopes @ links - self.values[self._energy_costs]
+    def _under(self, cuts: Cuts, links: Vector) -> Vector:
+        """How far each group's cost variable lies under its cut."""
+        under: Vector = cuts.intercepts + cuts.slopes @ links - self.values[self._energy_costs]
         return under
 
-    def _add_cuts(self, planes: Planes, groups: Indices) -> None:
+    def _add_cuts(self, cuts: Cuts, groups: Indices) -> None:
         self._purge()
-        slopes, constant = planes.slopes[groups], self._is_constant
+        slopes, constant = cuts.slopes[groups], self._is_constant
         rows = np.zeros((len(groups), self._width))
         rows[:, self._links] = -slopes * ~constant
         rows[np.arange(len(groups)), self._energy_costs[groups]] = 1
-        limits = planes.heights[groups] + slopes[:, constant] @ self._lower[self._links][constant]
+        limits = cuts.intercepts[groups] + slopes[:, constant] @ self._lower[self._links][constant]
         self._program.add_rows(rows, limits, np.full(len(groups), np.inf))
         self._cut_rows, self._cut_limits = np.vstack([self._cut_rows, rows]), np.concatenate([self._cut_limits, limits])
         self._cut_ages = np.concatenate([self._cut_ages, np.zeros(len(groups), dtype=int)])
 
     def _purge(self) -> None:
-        """Drop the cuts that have been slack the longest. Their planes stay known, and come back if needed."""
+        """Drop the cuts that have been slack the longest. They stay in the pool, and come back if needed."""
         is_slack = self._cut_rows @ self.values - self._cut_limits > 1000 * ZERO_MW
         self._cut_ages = (self._cut_ages + 1) * is_slack
         if len(self._cut_ages) > _CUTS_BEFORE_PURGE:

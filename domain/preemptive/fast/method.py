@@ -9,9 +9,9 @@ import numpy as np
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.period import Period
-from tieline.domain.preemptive.fast.benders import Recourse
-from tieline.domain.preemptive.fast.branch_and_bound import Search, Tree
-from tieline.domain.preemptive.fast.identical_units import Twins
+from tieline.domain.preemptive.fast.benders import BendersCuts
+from tieline.domain.preemptive.fast.branch_and_bound import BranchAndBound, Tree
+from tieline.domain.preemptive.fast.identical_units import IdenticalUnits
 from tieline.domain.preemptive.freedom import Found, Freedom
 
 # Wide caps make the search long. Within this cap it is short, so its result is had first, whatever the deadline.
@@ -22,9 +22,9 @@ class FastMethod:
     """Money is for the period's length. Each coalition's search is kept, and goes on from where it stopped."""
 
     def __init__(self, period: Period) -> None:
-        self._twins = Twins(period)
-        self._markets = Markets(self._twins.period)
-        self._recourse = Recourse(self._markets)
+        self._identical = IdenticalUnits(period)
+        self._markets = Markets(self._identical.period)
+        self._benders = BendersCuts(self._markets)
         self._trees: dict[Coalition, Tree] = {}
         self._period = period
         self.tolerance = 0.0
@@ -32,8 +32,8 @@ class FastMethod:
     def solve_alone(self, freedom: Freedom, seconds_left: Callable[[], float], insist: bool = False) -> Found:
         """A search on a program of its own. With `insist` it outlasts the time until it has a solution."""
         search = self._new_search(freedom)
-        tree = search.plant(freedom)
-        search.grow(tree, lambda: seconds_left() <= 0 and not (insist and tree.best is None))
+        tree = search.new_tree(freedom)
+        search.explore(tree, lambda: seconds_left() <= 0 and not (insist and tree.incumbent is None))
         return self._found(tree)
 
     def solve(
@@ -41,7 +41,7 @@ class FastMethod:
     ) -> Found:
         """Look for a schedule cheaper than `known_cost`, but no longer than until the bound reaches `enough`."""
         tree = self._tree(coalition, known_cost)
-        self._shared.grow(tree, lambda: seconds_left() <= 0, enough / self._period.hours)
+        self._shared.explore(tree, lambda: seconds_left() <= 0, enough / self._period.hours)
         return self._found(tree)
 
     def solve_within_usual_cap(self, seconds_left: Callable[[], float]) -> Found | None:
@@ -62,23 +62,23 @@ class FastMethod:
         return Freedom.of(self._period, self._period.areas)
 
     @cached_property
-    def _shared(self) -> Search:
+    def _shared(self) -> BranchAndBound:
         return self._new_search(self._widest)
 
-    def _new_search(self, freedom: Freedom) -> Search:
-        return Search(self._markets, self._recourse, freedom, self.tolerance / self._period.hours)
+    def _new_search(self, freedom: Freedom) -> BranchAndBound:
+        return BranchAndBound(self._markets, self._benders, freedom, self.tolerance / self._period.hours)
 
     def _tree(self, coalition: Coalition, known_cost: float) -> Tree:
         if coalition not in self._trees:
             is_everyone = all(border.is_inside(coalition) for border in self._period.borders)
             freedom = self._widest if is_everyone else Freedom.of(self._period, coalition)
-            self._trees[coalition] = self._shared.plant(freedom)
+            self._trees[coalition] = self._shared.new_tree(freedom)
         tree = self._trees[coalition]
-        tree.cost = min(tree.cost, known_cost / self._period.hours)
+        tree.upper_bound = min(tree.upper_bound, known_cost / self._period.hours)
         return tree
 
     def _found(self, tree: Tree) -> Found:
         """Each solution is handed over once."""
-        best, tree.best = tree.best, None
-        schedule = None if best is None else self._twins.split(tree.freedom.schedule(self._markets, best))
+        best, tree.incumbent = tree.incumbent, None
+        schedule = None if best is None else self._identical.split(tree.freedom.schedule(self._markets, best))
         return Found(schedule, tree.bound * self._period.hours)

@@ -1,4 +1,7 @@
-"""A polytope that holds every set-aside and reserve purchase that a part of the search can lead to."""
+"""The day-ahead market's parameters, set-aside and reserve, as a polytope that holds all that a node can choose.
+
+It tells the parametric simplex method which facets of a critical region can be crossed at all.
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 _GENEROSITY_MW = 10 * ZERO_MW  # a basis that is visited in vain costs time; one lost to rounding would cost the proof
 
 
-class Reach:
+class ParameterPolytope:
     """Slacks are affine in the givens that can move. Each is a row: its slopes, then its constant."""
 
     def __init__(self, builder: ProgramBuilder, givens: Indices) -> None:

@@ -1,8 +1,10 @@
-"""The day-ahead market's optimal outcomes, as patterns of bounds that bind.
+"""The day-ahead market's optimal outcomes, by multiparametric linear programming.
 
-The market has χ and the reserve only in its bounds, so an optimal basis stays dual feasible whatever they are. A
-schedule that meets all the bounds with a non-zero reduced cost is optimal, ties included. Walking from basis to
-basis across every edge that χ and the reserve can reach finds all the patterns that can occur.
+The parameters are the set-aside χ·T and the units' reserve. They appear only in the market's bounds, so an optimal
+basis stays dual feasible whatever they are. Its active set is the bounds with a non-zero reduced cost: by complementary
+slackness, any feasible dispatch that lies on all of them is optimal, ties included. The parameters for which a basis
+is feasible form its critical region. A dual simplex pivot crosses each facet of that region which the parameters can
+reach, and so the walk from basis to basis finds every active set that can occur.
 """
 
 from collections import deque
@@ -16,43 +18,43 @@ from scipy.sparse.linalg import splu
 from tieline.domain.errors import SolverError
 from tieline.domain.linear import ZERO_PRICE, Mask, Vector
 from tieline.domain.markets.program import MarketProgram
-from tieline.domain.preemptive.fast.parameter_polytope import Reach
+from tieline.domain.preemptive.fast.parameter_polytope import ParameterPolytope
 
 _PIVOT = 1e-9
 _AT_LOWER, _BASIC, _AT_UPPER = 1, 0, -1  # also the sign that a reduced cost may have
 _Basis = NDArray[np.int8]  # one of these for each variable
 
 
-def binding_pattern(reduced_costs: Vector) -> Mask:
+def active_set(reduced_costs: Vector) -> Mask:
     """A flag for each variable's lower bound, then for each upper one."""
     return np.concatenate([reduced_costs > ZERO_PRICE, reduced_costs < -ZERO_PRICE])
 
 
-class PatternWalk:
+class ParametricSimplex:
     """Visits bases outward from the one that is optimal at `start`. It can be paused."""
 
-    def __init__(self, market: MarketProgram, reach: Reach, start: Vector) -> None:
-        self._reach, self._simplex = reach, _DualSimplex(market, reach, start)
+    def __init__(self, market: MarketProgram, polytope: ParameterPolytope, start: Vector) -> None:
+        self._polytope, self._simplex = polytope, _DualSimplex(market, polytope, start)
         self._queue = deque([self._simplex.first])
         self._seen = {self._simplex.first.tobytes()}
-        self._patterns: dict[bytes, Mask] = {}
+        self._active_sets: dict[bytes, Mask] = {}
 
     @property
     def bases_found(self) -> int:
         return len(self._seen)
 
     def run(self, stop: Callable[[], bool]) -> Mask | None:
-        """One row for each pattern, or None if the walk was stopped before its end."""
+        """One row for each active set, or None if the walk was stopped before its end."""
         while self._queue:
             if stop():
                 return None
-            pattern, slacks, neighbours = self._simplex.visit(self._queue.popleft())
-            self._patterns[pattern.tobytes()] = pattern
+            active, slacks, neighbours = self._simplex.visit(self._queue.popleft())
+            self._active_sets[active.tobytes()] = active
             unseen = {index: other for index, other in neighbours if other.tobytes() not in self._seen}
-            for index in self._reach.crossed(slacks, list(unseen)):
+            for index in self._polytope.crossed(slacks, list(unseen)):
                 self._seen.add(unseen[index].tobytes())
                 self._queue.append(unseen[index])
-        return np.array(list(self._patterns.values()))
+        return np.array(list(self._active_sets.values()))
 
 
 class _DualSimplex:
@@ -61,16 +63,16 @@ class _DualSimplex:
     Each row has an artificial column fixed at zero, so that a basis exists even for an island without supply.
     """
 
-    def __init__(self, market: MarketProgram, reach: Reach, start: Vector) -> None:
+    def __init__(self, market: MarketProgram, polytope: ParameterPolytope, start: Vector) -> None:
         row_count, self._size = market.matrix.shape
-        self._reach = reach
+        self._polytope = polytope
         self._matrix = hstack([market.matrix, eye_array(row_count)], format="csc")
         self._transposed = self._matrix.T.tocsr()
         self._rhs = market.rhs.constant
         # Each bound as a row of slopes in the givens that move, then a constant.
         self._lower, self._upper = (
             np.pad(
-                np.column_stack([b.slope[:, reach.is_moving].toarray(), b.at(reach.fixed_part)]),
+                np.column_stack([b.slope[:, polytope.is_moving].toarray(), b.at(polytope.fixed_part)]),
                 ((0, row_count), (0, 0)),
             )
             for b in (market.lower, market.upper)
@@ -79,7 +81,7 @@ class _DualSimplex:
 
         program = market.load(start)
         if program.solve() is None:
-            raise SolverError("the day-ahead market cannot clear where the search for its patterns starts")
+            raise SolverError("the day-ahead market cannot clear where the search for its active sets starts")
         values, reduced_costs = program.values(), program.duals()[1]
         at_upper = np.where(
             np.abs(reduced_costs) > ZERO_PRICE, reduced_costs < 0, values > market.lower.at(start) + _PIVOT
@@ -91,7 +93,7 @@ class _DualSimplex:
         self._costs = np.column_stack([np.pad(market.cost, (0, row_count)), tie_cost])
 
     def visit(self, state: _Basis) -> tuple[Mask, Vector, Iterator[tuple[int, _Basis]]]:
-        """The basis's pattern, the slacks that could go negative, and the basis that lies beyond each."""
+        """The basis's active set, the slacks that could go negative, and the basis that lies beyond each."""
         basic = np.flatnonzero(state == _BASIC)
         factors = splu(self._matrix[:, basic])
         reduced_costs = self._costs - self._transposed @ factors.solve(self._costs[basic], "T")
@@ -102,7 +104,7 @@ class _DualSimplex:
         values = factors.solve(left)
         slacks = np.vstack([values - self._lower[basic], self._upper[basic] - values])
         slacks[np.abs(slacks) < _PIVOT] = 0
-        critical = np.flatnonzero(self._reach.may_go_negative(slacks))
+        critical = np.flatnonzero(self._polytope.may_go_negative(slacks))
         unit_rows = np.zeros((len(basic), len(critical)))
         unit_rows[critical % len(basic), np.arange(len(critical))] = 1
         tableau = (self._transposed @ factors.solve(unit_rows, "T")).T
@@ -116,8 +118,8 @@ class _DualSimplex:
                     other[entering], other[basic[slack % len(basic)]] = _BASIC, side
                     yield index, other
 
-        pattern = binding_pattern((reduced_costs[:, 0] * self._can_enter)[: self._size])
-        return pattern, slacks[critical], neighbours()
+        active = active_set((reduced_costs[:, 0] * self._can_enter)[: self._size])
+        return active, slacks[critical], neighbours()
 
     def _entering(self, help_given: Vector, harm_done: Vector) -> int | None:
         """The ratio test: the variable that restores the broken bound at the least cost, then second cost."""

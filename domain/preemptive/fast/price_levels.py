@@ -22,7 +22,7 @@ from tieline.domain.preemptive.freedom import Freedom
 _SLACK_MW = ZERO_MW / 100
 
 
-class _Ladder:
+class _MeritOrder:
     """One direction's offers, by price level. Flags are arrays of areas by levels."""
 
     def __init__(self, markets: Markets, direction: str) -> None:
@@ -58,28 +58,28 @@ class _Ladder:
 
 
 class PriceLevels:
-    """Both directions' ladders. Their flags form one vector: by direction, then area, then level."""
+    """Both directions' merit orders. Their flags form one vector: by direction, then area, then level."""
 
     def __init__(self, markets: Markets) -> None:
         self._market = markets.reserve
-        self._ladders = [_Ladder(markets, direction) for direction in DIRECTIONS]
-        run_lengths = [len(ladder.levels) for ladder in self._ladders for _ in ladder.required]
+        self._orders = [_MeritOrder(markets, direction) for direction in DIRECTIONS]
+        run_lengths = [len(order.levels) for order in self._orders for _ in order.required]
         self.run_of = np.repeat(np.arange(len(run_lengths)), run_lengths)  # the flags of one area's price form a run
 
     def flag_range(self, freedom: Freedom) -> tuple[Mask, Mask]:
         """The flags that must be set, and those that may be."""
-        must, may = zip(*(ladder.flag_range(freedom.most_set_aside) for ladder in self._ladders), strict=True)
+        must, may = zip(*(order.flag_range(freedom.most_set_aside) for order in self._orders), strict=True)
         return np.concatenate(must, axis=None), np.concatenate(may, axis=None)
 
     def flags_at(self, prices: Vector) -> Mask:
-        reached = [prices[ladder.rows, None] >= ladder.levels - ZERO_PRICE for ladder in self._ladders]
+        reached = [prices[order.rows, None] >= order.levels - ZERO_PRICE for order in self._orders]
         return np.concatenate(reached, axis=None)
 
     def excess_mw(self, bought: Quantities, optimal: Quantities) -> Vector:
         """For each flag, how much more is bought at its level or above than the market would buy."""
         excesses = [
-            np.tile(ladder.at_or_above @ (bought[ladder.direction] - optimal[ladder.direction]), len(ladder.required))
-            for ladder in self._ladders
+            np.tile(order.at_or_above @ (bought[order.direction] - optimal[order.direction]), len(order.required))
+            for order in self._orders
         ]
         return np.concatenate(excesses)
 
@@ -87,61 +87,61 @@ class PriceLevels:
         """The market's constraints, with all that follows from the flags already decided."""
         market = self._market
         lower, upper = np.full(len(market.cost), -np.inf), np.full(len(market.cost), np.inf)
-        ranges = list(zip(self._ladders, self._by_ladder(must), self._by_ladder(may), strict=True))
-        for ladder, is_set, may_be_set in ranges:
-            bought, spare = market.columns[ladder.direction], market.columns[f"{ladder.direction}_spare"]
+        ranges = list(zip(self._orders, self._by_direction(must), self._by_direction(may), strict=True))
+        for order, is_set, may_be_set in ranges:
+            bought, spare = market.columns[order.direction], market.columns[f"{order.direction}_spare"]
             is_above = np.column_stack([is_set, np.zeros(len(is_set), dtype=bool)])
             may_reach = np.column_stack([np.ones(len(is_set), dtype=bool), may_be_set])
-            lower[bought] = ladder.offered * is_above[ladder.area_of, ladder.level_of + 1]
-            upper[bought] = ladder.offered * may_reach[ladder.area_of, ladder.level_of + 1]
-            upper[spare] = ladder.offered[ladder.level_of < 0].sum() * ~is_above[:, 0]
+            lower[bought] = order.offered * is_above[order.area_of, order.level_of + 1]
+            upper[bought] = order.offered * may_reach[order.area_of, order.level_of + 1]
+            upper[spare] = order.offered[order.level_of < 0].sum() * ~is_above[:, 0]
         given = {"set_aside": builder.add_columns(freedom.least_set_aside, freedom.most_set_aside)}
         columns = embed(builder, market, given, market.cost, (lower, upper)).columns | given
-        for ladder, is_set, may_be_set in ranges:
-            _add_full_borders(builder, ladder, is_set, may_be_set, columns)
+        for order, is_set, may_be_set in ranges:
+            _add_full_borders(builder, order, is_set, may_be_set, columns)
         return columns
 
     def add_flags(self, builder: ProgramBuilder, columns: dict[str, Indices], must: Mask, may: Mask) -> Indices:
         """The flags as variables, and the rows that make the purchase optimal when they are whole."""
         flags = builder.add_columns(must.astype(float), may.astype(float))
-        for ladder, of_ladder in zip(self._ladders, self._by_ladder(flags), strict=True):
-            if len(ladder.levels):
-                _add_merit_order(builder, ladder, of_ladder, columns)
-                _add_level_cuts(builder, ladder, of_ladder, columns)
+        for order, of_order in zip(self._orders, self._by_direction(flags), strict=True):
+            if len(order.levels):
+                _add_merit_order(builder, order, of_order, columns)
+                _add_level_cuts(builder, order, of_order, columns)
         return flags
 
-    def _by_ladder(self, flags: NDArray[Any]) -> list[NDArray[Any]]:
-        parts = np.split(flags, [self._ladders[0].need.size])
-        return [part.reshape(ladder.need.shape) for part, ladder in zip(parts, self._ladders, strict=True)]
+    def _by_direction(self, flags: NDArray[Any]) -> list[NDArray[Any]]:
+        parts = np.split(flags, [self._orders[0].need.size])
+        return [part.reshape(order.need.shape) for part, order in zip(parts, self._orders, strict=True)]
 
 
-def _add_merit_order(builder: ProgramBuilder, ladder: _Ladder, flags: Indices, columns: dict[str, Indices]) -> None:
+def _add_merit_order(builder: ProgramBuilder, order: _MeritOrder, flags: Indices, columns: dict[str, Indices]) -> None:
     """An offer above the price is not bought, and one below it is bought in full. Only free reserve is overbought."""
-    for of_area, spare in zip(flags.tolist(), columns[f"{ladder.direction}_spare"], strict=True):
+    for of_area, spare in zip(flags.tolist(), columns[f"{order.direction}_spare"], strict=True):
         for lower_level, higher_level in pairwise(of_area):
             builder.add_row([(lower_level, 1.0), (higher_level, -1.0)], lower=0)
         builder.add_row([(spare, 1.0), (of_area[0], builder.upper[spare])], upper=builder.upper[spare])
     for bought, area, level, mw in zip(
-        columns[ladder.direction], ladder.area_of, ladder.level_of, ladder.offered, strict=True
+        columns[order.direction], order.area_of, order.level_of, order.offered, strict=True
     ):
         if level >= 0:
             builder.add_row([(bought, 1.0), (flags[area, level], -mw)], upper=0)
-        if level + 1 < len(ladder.levels):
+        if level + 1 < len(order.levels):
             builder.add_row([(bought, 1.0), (flags[area, level + 1], -mw)], lower=0)
 
 
 def _add_full_borders(
-    builder: ProgramBuilder, ladder: _Ladder, must: Mask, may: Mask, columns: dict[str, Indices]
+    builder: ProgramBuilder, order: _MeritOrder, must: Mask, may: Mask, columns: dict[str, Indices]
 ) -> None:
     """A border between prices that are sure to differ carries all that is set aside toward the dearer area."""
-    exchanges = columns[f"{ladder.direction}_exchange"]
-    for (first, second), set_aside, exchange in zip(ladder.ends, columns["set_aside"], exchanges, strict=True):
+    exchanges = columns[f"{order.direction}_exchange"]
+    for (first, second), set_aside, exchange in zip(order.ends, columns["set_aside"], exchanges, strict=True):
         for sign, cheap, dear in ((1.0, first, second), (-1.0, second, first)):
             if (must[dear] & ~may[cheap]).any():
                 builder.add_row([(exchange, sign), (set_aside, -1.0)], lower=0)
 
 
-def _add_level_cuts(builder: ProgramBuilder, ladder: _Ladder, flags: Indices, columns: dict[str, Indices]) -> None:
+def _add_level_cuts(builder: ProgramBuilder, order: _MeritOrder, flags: Indices, columns: dict[str, Indices]) -> None:
     """What is bought at a level or above is at most what the areas at that level need, less what they import.
 
     Every feasible purchase buys at least that much there, so one that meets all these rows is the cheapest.
@@ -149,9 +149,9 @@ def _add_level_cuts(builder: ProgramBuilder, ladder: _Ladder, flags: Indices, co
     for level, at_level in enumerate(flags.T.tolist()):
         if all(builder.lower[flag] == builder.upper[flag] for flag in at_level):
             continue
-        terms = [(bought, 1.0) for bought in columns[ladder.direction][ladder.at_or_above[level]].tolist()]
-        terms += zip(at_level, -ladder.need[:, level], strict=True)
-        for ends, set_aside in zip(ladder.ends.tolist(), columns["set_aside"].tolist(), strict=True):
+        terms = [(bought, 1.0) for bought in columns[order.direction][order.at_or_above[level]].tolist()]
+        terms += zip(at_level, -order.need[:, level], strict=True)
+        for ends, set_aside in zip(order.ends.tolist(), columns["set_aside"].tolist(), strict=True):
             least, most = builder.lower[set_aside], builder.upper[set_aside]
             first, second = (at_level[end] for end in ends)
             splits = [

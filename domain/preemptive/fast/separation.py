@@ -1,7 +1,8 @@
 """Problem (9) for the fast method: find a coalition that objects to a proposal, or prove that none does.
 
-It branches on membership. Undecided areas count as members for the cost and pay no fee, which bounds the excess of
-every coalition below a node. A coalition is solved only where no bound rules it out.
+A coalition's excess is J(∅) − J(C) − β(C). This is a best-first branch and bound on membership. J falls as a coalition
+grows and β is not negative, so counting the undecided players as members who pay nothing bounds the excess of every
+coalition below a node. A coalition is solved only where no bound rules it out.
 """
 
 import heapq
