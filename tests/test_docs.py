@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import generated
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,9 +43,16 @@ def test_links_lead_somewhere():
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], link
 
 
-@pytest.mark.parametrize(("page", "folder"), [("method.md", ROOT / "domain"), ("architecture.md", ROOT)])
+@pytest.mark.parametrize(
+    ("page", "folder"),
+    [("method.md", ROOT / "domain"), ("search.md", ROOT / "domain/preemptive/fast"), ("architecture.md", ROOT)],
+)
 def test_each_function_that_is_named_exists(page, folder):
     places = re.findall(r"`([\w/]+\.py)`: `(\w+)`", (ROOT / "docs" / page).read_text())
     assert places
     for file, name in places:
         assert re.search(rf"^(def|class) {name}\b", (folder / file).read_text(), re.MULTILINE), name
+
+
+def test_the_columns_in_the_manual_are_those_that_are_declared():
+    assert generated.INPUTS_PAGE.read_text() == generated.inputs_page(), "run: python -m tests.generated"

@@ -1,5 +1,6 @@
 """Which revision of the tables a database has. Any that was released can be read; a writer upgrades it first."""
 
+import logging
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, inspect, text
@@ -8,6 +9,9 @@ from tieline.settlement.ledger.database import describe
 from tieline.settlement.ledger.exceptions import LedgerError
 
 REVISIONS = ("tieline_1", "tieline_2")  # oldest first; listed here because Alembic is slow to import
+_MAY_UPGRADE = text("SELECT has_table_privilege('alembic_version', 'UPDATE')")
+
+_log = logging.getLogger(__name__)
 
 
 def schema_revision(connection: Connection, url: URL) -> str | None:
@@ -30,11 +34,25 @@ def schema_revision(connection: Connection, url: URL) -> str | None:
     )
 
 
-def upgrade_schema(connection: Connection, revision: str = REVISIONS[-1]) -> None:
+def upgrade_if_old(connection: Connection, url: URL) -> None:
+    """A role that may only select and insert must not miss a gate for it. No migration so far is needed for writing."""
+    if schema_revision(connection, url) == REVISIONS[-1]:
+        return
+    if connection.dialect.name == "sqlite" or connection.scalar(_MAY_UPGRADE):
+        upgrade_schema(connection)
+    else:
+        _log.warning(
+            "The ledger in %s is not upgraded, as this role may not update alembic_version. The run goes on. "
+            "Until a role that may do so has stored a run, nothing keeps an older Tieline from writing to it.",
+            describe(url),
+        )
+
+
+def upgrade_schema(connection: Connection) -> None:
     """Inside the caller's transaction, so that a run which fails leaves the schema as it was."""
     from alembic import command  # slow to import, and seldom needed
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-    command.upgrade(config, revision)
+    command.upgrade(config, "head")

@@ -146,8 +146,7 @@ def _locked(market_dir: Path, now: datetime) -> Iterator[Connection]:
         with database.exclusive_transaction(connection):
             require_same_market(DatabaseLedger(connection), market_dir)
             _require_signed_head(connection)
-            if schema.schema_revision(connection, url) != schema.REVISIONS[-1]:
-                schema.upgrade_schema(connection)
+            schema.upgrade_if_old(connection, url)
             yield connection
 
 

@@ -14,6 +14,7 @@ DATA_NAME = "data.json"
 PROOF_NAME = "ledger-proof.json"
 
 Cents = Annotated[int, PlainSerializer(format_cents, when_used="json")]
+Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort"]
 
 
 class _Frozen(BaseModel):
@@ -91,7 +92,7 @@ class StatementPeriod(Figures):
     lower_bound: Cents
     last_resort_mw: float  # in all areas, at delivery, in the regime that needed more
     last_resort_planned_mw: float  # the most that any scenario needed
-    flags: list[str]  # the codes of `PeriodFlag`
+    flags: list[Flag]
     borders: list[BorderShare]
 
 
@@ -125,7 +126,7 @@ class Statement(Document):
     coordinated: RegimeSurplus
     periods: list[StatementPeriod]
 
-    def flagged(self, flag: str) -> list[StatementPeriod]:
+    def flagged(self, flag: Flag) -> list[StatementPeriod]:
         return [period for period in self.periods if flag in period.flags]
 
 

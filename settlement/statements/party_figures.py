@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
+from typing import cast
 from zoneinfo import ZoneInfo
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS, Regime
@@ -16,6 +17,7 @@ from tieline.settlement.reporting.flags import flag_codes
 from tieline.settlement.statements.documents import (
     BorderShare,
     Figures,
+    Flag,
     MarketSurplus,
     RegimeSurplus,
     StatementPeriod,
@@ -115,7 +117,7 @@ def _period(
         lower_bound=min(to_cents(plan.lower_bound), planned.expected_cost_coordinated),
         last_resort_mw=settled.last_resort_mw,
         last_resort_planned_mw=plan.last_resort_mw,
-        flags=flag_codes(planned, [settled]),
+        flags=cast(list[Flag], flag_codes(planned, [settled])),
         borders=[
             BorderShare(
                 border=border,

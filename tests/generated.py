@@ -1,0 +1,82 @@
+"""Files that follow from the code, and that tests hold to it. To renew them: python -m tests.generated
+
+It never rewrites the snapshot of a released format.
+"""
+
+import json
+import re
+from pathlib import Path
+
+from tieline.settlement.inputs.column_types import DEFINED_IN
+from tieline.settlement.inputs.declarations import TABLES
+from tieline.settlement.inputs.problems import either
+from tieline.settlement.ledger.stored.converters import FORMATS
+from tieline.settlement.statements.documents import Invoice, Statement
+
+ROOT = Path(__file__).parents[1]
+INPUTS_PAGE = ROOT / "docs/inputs.md"
+RELEASED_FORMATS = {1}
+
+
+def snapshot_path(name, number):
+    return ROOT / f"tests/release/schemas/{name}-{number}.json"
+
+
+def without_words(schema):
+    if isinstance(schema, dict):
+        words = [key for key in ("title", "description") if isinstance(schema.get(key), str)]
+        return {key: without_words(value) for key, value in schema.items() if key not in words}
+    return [without_words(each) for each in schema] if isinstance(schema, list) else schema
+
+
+def record_schemas(number):
+    return {kind: without_words(body.model_json_schema()) for kind, body in FORMATS[number].items()}
+
+
+def document_schemas():
+    """Of the data in a signed file, which is also what templates receive."""
+    return {each.__name__: without_words(each.model_json_schema(mode="serialization")) for each in (Statement, Invoice)}
+
+
+def document_format():
+    return Statement.model_fields["format"].default
+
+
+def _rule(column):
+    if column.refers_to and column.kind == "name":
+        return f"a {column.refers_to} in `{DEFINED_IN[column.refers_to]}`".replace("a area", "an area")
+    if column.among:
+        return either([f"`{choice}`" for choice in column.among])
+    if column.allowed is None:
+        return f"a {column.kind}"
+    least, most = column.allowed.least, column.allowed.most
+    rule = "0 or more" if least == 0 else "any sign"
+    rule = "not 0" if column.allowed.of_size else f"{least:g} to {most:g}" if most <= 1 else rule
+    return ", ".join(filter(None, (column.unit, rule)))
+
+
+def _described(table):
+    heading = f"### `{table.name}.csv`{'' if table.required else ', optional'}"
+    lines = [heading, "", table.meaning, "", "| Column | Holds | Meaning |", "|---|---|---|"]
+    for column in (*table.columns, *filter(None, [table.series])):
+        name = column.name if column is table.series else f"`{column.name}`"
+        holds = _rule(column) + (", or empty" if column.blank else "")
+        lines.append(f"| {f'[{name}]' if column.optional else name} | {holds} | {column.meaning} |")
+    return "\n".join(lines)
+
+
+def inputs_page():
+    def fill(marked):
+        tables = "\n\n".join(_described(table) for table in TABLES.values() if table.place == marked[2])
+        return f"{marked[1]}\n\n{tables}\n\n{marked[3]}"
+
+    return re.sub(r"(<!-- declared: (\w+) -->).*?(<!-- end -->)", fill, INPUTS_PAGE.read_text(), flags=re.DOTALL)
+
+
+if __name__ == "__main__":
+    INPUTS_PAGE.write_text(inputs_page())
+    snapshots = {("records", number): record_schemas(number) for number in FORMATS}
+    for (name, number), schemas in (snapshots | {("documents", document_format()): document_schemas()}).items():
+        if number not in RELEASED_FORMATS or not snapshot_path(name, number).exists():
+            lines = (f"{json.dumps(kind)}: {json.dumps(schema, sort_keys=True)}" for kind, schema in schemas.items())
+            snapshot_path(name, number).write_text("{\n" + ",\n".join(lines) + "\n}\n")

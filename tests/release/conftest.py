@@ -1,0 +1,1 @@
+from tests.support.ledgers import postgres  # noqa: F401
