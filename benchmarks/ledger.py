@@ -22,6 +22,7 @@ from statistics import median
 from unittest.mock import patch
 
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, BorderValue, Outcome, Schedule, ScheduleCost
+from tieline.domain.period import Period
 from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.versions import NEWEST
@@ -29,6 +30,7 @@ from tieline.settlement.ledger import records, writing
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.stored.converters import format_of
 from tieline.settlement.runs import figures
+from tieline.settlement.runs.realising import Realised
 
 PERIODS = 96
 TIMED_DAYS = 3  # at either end
@@ -39,6 +41,7 @@ AREAS, BUSES, UNITS, LINES, PLANTS, SCENARIOS = (
 BORDERS = ["+".join(pair) for pair in pairwise([*AREAS, AREAS[0]])]
 COALITIONS = ["+".join(members) for size in (1, 5, 6) for members in combinations(AREAS, size)]
 START = datetime(2026, 1, 1, tzinfo=UTC)
+PERIOD = Period(START, 0.25, {area: area for area in AREAS}, (), (), (), (), {}, (), {}, 1000, 10_000)
 MARKET = records.MarketTerms(
     name="year",
     currency="EUR",
@@ -47,6 +50,10 @@ MARKET = records.MarketTerms(
     congestion_rent="shadow-price",
     value_of_lost_load=1000,
     last_resort_price=10_000,
+    allocation="symmetric",
+    open_borders=(),
+    reserve_shortage_price=None,
+    areas={area: records.Area(name=area, eic=None, operator=None, party=area) for area in AREAS},
     parties={area: records.Party(name=area, eic=None, operator=None) for area in AREAS},
 )
 
@@ -67,7 +74,7 @@ def numbers(names: Sequence[str]) -> dict[str, float]:
 def period_plan() -> PeriodPlan:
     benefit, bound = numbers(AREAS), random.uniform(0, 500)
     columns = (UNITS, UNITS, BORDERS, BORDERS, UNITS, PLANTS, LINES)
-    existing, coordinated = (Schedule(numbers(BORDERS), (), *map(numbers, columns)) for _ in range(2))
+    existing, coordinated = (Schedule(numbers(BORDERS), numbers(BORDERS), (), *map(numbers, columns)) for _ in range(2))
     cost = ScheduleCost(bound, bound, numbers(SCENARIOS), 90_000.0, 0.0)
     return PeriodPlan(
         period_start=START,
@@ -104,8 +111,8 @@ class Year:
     def __init__(self, market: Path) -> None:
         self.market = market
         self.planned = figures.planned_periods([period_plan() for _ in range(PERIODS)])
-        outcomes = [{regime: outcome() for regime in REGIMES} for _ in range(PERIODS)]
-        self.settled = figures.settled_periods(self.planned, Delivery(None, {}, ()), outcomes)
+        outcomes = [Realised({}, {regime: outcome() for regime in REGIMES}) for _ in range(PERIODS)]
+        self.settled = figures.settled_periods([PERIOD] * PERIODS, self.planned, Delivery(None, {}), outcomes)
         self.totals = figures.day_totals(self.settled)
         # "body" sorts first in a record, and "day" next.
         self.bodies = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from tieline.domain.markets.results import BorderValue, Schedule, ScheduleCost
+from tieline.domain.markets.results import BorderValue, Regime, Schedule, ScheduleCost
 
 Method = Literal["fast", "kkt"]
 Fairness = Literal["marginal", "equal", "demand"] | Mapping[str, float]
@@ -25,7 +25,7 @@ class CoalitionValue:
     value: float
     upper_bound: float
     proven: bool
-    reserve_share: dict[str, float]  # χ of its inner borders
+    reserve_share: dict[str, float]  # χ of its inner borders, each in the direction with the larger one
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class PeriodPlan:
     existing_lower_bound: float
     lower_bound: float  # on `coordinated_cost.expected`
     borders: dict[str, BorderValue]  # under the coordinated schedule
-    coalitions: dict[str, CoalitionValue]  # those that the benefits rest on, all areas together among them
+    coalitions: dict[str, CoalitionValue]  # those that the benefits rest on, all parties together among them
     value_bounds: dict[str, float]  # upper bounds on v(C) that ruled other coalitions out
     iterations: tuple[Iteration, ...]
     target: dict[str, float]  # the fairness target
@@ -59,11 +59,16 @@ class PeriodPlan:
     gap: float  # the widest distance left between a figure and its bound
     proven: bool
     kept_existing: bool  # there was no time: `coordinated` is the existing schedule, and there is no benefit
+    failure: str | None = None  # why the period could not be planned; see `unplanned`
 
     @property
     def value(self) -> float:
         """v(all), the expected saving."""
         return self.existing_cost.expected - self.coordinated_cost.expected
+
+    @property
+    def schedules(self) -> dict[Regime, Schedule]:
+        return {"existing": self.existing, "coordinated": self.coordinated}
 
     @property
     def last_resort_mw(self) -> float:

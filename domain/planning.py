@@ -11,9 +11,9 @@ from tieline.domain.fairness import coalitions_needed, fairness_target
 from tieline.domain.games.coalitions import Coalition, Values, all_coalitions, by_size_and_name, coalition_name
 from tieline.domain.games.constraint_generation import generate_constraints
 from tieline.domain.games.least_core import LeastCore
+from tieline.domain.markets.border_values import border_values
 from tieline.domain.markets.checks import faults_in
-from tieline.domain.markets.outcome import border_values
-from tieline.domain.markets.results import ScheduleCost
+from tieline.domain.markets.results import Schedule, ScheduleCost
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import CoalitionValue, Iteration, PeriodPlan, Rules
@@ -40,21 +40,22 @@ def plan_period(
 def all_coalition_costs(period: Period, rules: Rules) -> dict[Coalition, ScheduleCost]:
     """Full enumeration, the empty coalition included."""
     solver = PeriodSolver(period, rules)
-    coalitions = [NOBODY, *all_coalitions(period.areas)]
+    coalitions = [NOBODY, *all_coalitions(period.parties)]
     with naming_period(period.start):
         solver.solve_existing(no_deadline)
-        for coalition in [solver.book.everyone, *coalitions]:
+        for coalition in [NOBODY, solver.book.everyone, *coalitions]:
             solver.solve(coalition, no_deadline)
         return {coalition: solver.book.checked(coalition).cost for coalition in coalitions}
 
 
-def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[str, float]) -> ScheduleCost | None:
-    """J(all) with the named borders held at these shares; None if the markets cannot clear there."""
-    freedom = Freedom.of(period, period.areas)
-    for index, border in enumerate(period.borders):
-        if border.name in fixed_shares:
-            set_aside = fixed_shares[border.name] * period.border_capacity_mw[border.name]
-            freedom.least_set_aside[index] = freedom.most_set_aside[index] = set_aside
+def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[int, float]) -> ScheduleCost | None:
+    """J(all) with these corridors held at these shares, even above their caps; None if the markets cannot clear."""
+    freedom, caps = Freedom.of(period, period.parties), {border.name: border.max_share for border in period.borders}
+    for corridor, share in fixed_shares.items():
+        border, capacity_mw = period.corridors[corridor]
+        freedom.least_set_aside[corridor] = freedom.most_set_aside[corridor] = share * capacity_mw
+        caps[border.name] = max(caps[border.name], share)
+    period = replace(period, borders=tuple(replace(each, max_share=caps[each.name]) for each in period.borders))
     book, method = CostBook(period), FastMethod(period)
     method.tolerance = max(HALF_A_CENT, rules.optimality_gap * abs(book.lower_bound(book.everyone)))
     found = method.solve_alone(freedom, no_deadline)
@@ -74,7 +75,7 @@ class _Planner:
         self._excess_bound = np.inf
         self._was_cut_short = False
         self._has_coordinated = earlier is not None and not earlier.kept_existing
-        if earlier:
+        if earlier and not earlier.failure:
             self._resume(earlier)
 
     def plan(self) -> PeriodPlan:
@@ -91,12 +92,13 @@ class _Planner:
     def _share_out(self) -> tuple[Iteration, ...]:
         """One pass over all the work. Under a deadline each step gets a part of the time, so that none starves."""
         self._was_cut_short = False
+        self._solver.solve(NOBODY, self._part_of_time(0.3))
         self._solver.solve(self._book.everyone, self._part_of_time(0.6))
         for done, coalition in enumerate(self._needed):
             self._solver.solve(coalition, self._part_of_time(0.7 / (len(self._needed) - done) ** 0.5))
         target = partial(fairness_target, self._period, self._rules.fairness)
         separate = partial(self._separate, self._part_of_time(0.8 if self._was_cut_short else 1.0))
-        rounds = generate_constraints(self._period.areas, self._values(), target, separate, nonnegative=True)
+        rounds = generate_constraints(self._period.parties, self._values(), target, separate, nonnegative=True)
         return tuple(
             Iteration(each.epsilon, each.benefit, coalition_name(each.coalition or ()) or None, each.excess)
             for each in rounds
@@ -139,7 +141,7 @@ class _Planner:
                 book.recall(coalition, existing - known.value, earlier.existing.reserve_share | known.reserve_share)
 
     def _existing_market_kept(self) -> PeriodPlan:
-        nothing = dict.fromkeys(self._period.areas, 0.0)
+        nothing = dict.fromkeys(self._period.parties, 0.0)
         self._excess_bound = self._book.cost(NOBODY) - self._book.lower_bound(self._book.everyone)
         return self._report((Iteration(0.0, nothing, None, None),), kept_existing=True)
 
@@ -147,11 +149,8 @@ class _Planner:
         book, solver, result = self._book, self._solver, iterations[-1]
         existing = book.checked(NOBODY)
         coordinated = existing if kept_existing else book.checked(book.everyone)
-        schedule = coordinated.schedule
-        if not kept_existing:
-            schedule = with_least_shares(book.markets, schedule, Freedom.of(self._period, book.everyone))
-            if faults := faults_in(book.markets, schedule):
-                raise SolverError(f"the least shares do not support the schedule: {'; '.join(faults)}")
+        baseline = self._with_least_shares(existing.schedule, NOBODY)
+        schedule = baseline if kept_existing else self._with_least_shares(coordinated.schedule, book.everyone)
 
         values = self._values()
         coalitions = {coalition_name(each): self._coalition_value(each, value) for each, value in values.items()}
@@ -163,7 +162,7 @@ class _Planner:
         gap = max(excess_bound - result.epsilon, *gaps)
         return PeriodPlan(
             period_start=self._period.start,
-            existing=existing.schedule,
+            existing=baseline,
             coordinated=schedule,
             existing_cost=existing.cost,
             coordinated_cost=coordinated.cost,
@@ -186,6 +185,12 @@ class _Planner:
             kept_existing=kept_existing,
         )
 
+    def _with_least_shares(self, schedule: Schedule, coalition: Coalition) -> Schedule:
+        least = with_least_shares(self._book.markets, schedule, Freedom.of(self._period, coalition))
+        if least is not schedule and (faults := faults_in(self._book.markets, least)):
+            raise SolverError(f"the least shares do not support the schedule: {'; '.join(faults)}")
+        return least
+
     def _coalition_value(self, coalition: Coalition, value: float) -> CoalitionValue:
         book = self._book
         shares = book.best(coalition)[1]
@@ -193,5 +198,5 @@ class _Planner:
             value=value,
             upper_bound=max(value, book.cost(NOBODY) - book.lower_bound(coalition)),
             proven=self._solver.is_proven(coalition),
-            reserve_share={b.name: shares[b.name] for b in self._period.borders if b.is_inside(coalition)},
+            reserve_share={border: shares[border] for border in self._period.inner_borders(coalition)},
         )

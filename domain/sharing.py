@@ -23,7 +23,7 @@ class BenefitShares:
 
 @dataclass(frozen=True)
 class PeriodAmounts:
-    """One period's amounts in cents. A positive transfer is received."""
+    """One period's amounts in cents, by party. A positive transfer is received."""
 
     cost_existing: int
     cost_coordinated: int
@@ -32,6 +32,7 @@ class PeriodAmounts:
     benefit: dict[str, int]
     final_cost: dict[str, int]
     transfer: dict[str, int]
+    neighbours: dict[str, dict[str, int]]  # by area: its `base_cost` and `coordinated_cost`, which are never billed
 
 
 def benefit_shares(benefits: Sequence[Mapping[str, float]]) -> list[BenefitShares]:
@@ -41,7 +42,7 @@ def benefit_shares(benefits: Sequence[Mapping[str, float]]) -> list[BenefitShare
     """
     if not benefits:
         return []
-    of_day = {area: fsum(benefit[area] for benefit in benefits) for area in benefits[0]}
+    of_day = {party: fsum(benefit[party] for benefit in benefits) for party in benefits[0]}
     if fsum(of_day.values()) >= _ONE_CENT:
         fallback = BenefitShares(_proportions(of_day), "day")
     else:
@@ -68,23 +69,37 @@ def surplus_in_cents(surplus: Mapping[str, Mapping[str, Mapping[str, float | Dec
     }
 
 
-def settle_period(existing: SurplusCents, coordinated: SurplusCents, shares: Mapping[str, float]) -> PeriodAmounts:
-    """An area's cost under a regime is minus the sum of its surpluses and rents."""
-    if not set(existing) == set(coordinated) == set(shares):
+def settle_period(
+    existing: SurplusCents, coordinated: SurplusCents, shares: Mapping[str, float], members: Mapping[str, str]
+) -> PeriodAmounts:
+    """An area's cost under a regime is minus the sum of its surpluses and rents, and a party's is that of its areas.
+
+    `members` gives the party of each area that is no neighbour. They split their own gain, so transfers sum to zero.
+    """
+    if set(existing) != set(coordinated) or not set(members) <= set(existing) or set(members.values()) != set(shares):
         raise TielineError("the two regimes and the benefit shares must cover the same areas")
-    base_cost, coordinated_cost = _area_costs(existing), _area_costs(coordinated)
+    before, after = _area_costs(existing), _area_costs(coordinated)
+    base_cost, coordinated_cost = (
+        {party: sum(costs[area] for area in members if members[area] == party) for party in sorted(shares)}
+        for costs in (before, after)
+    )
     cost_existing, cost_coordinated = sum(base_cost.values()), sum(coordinated_cost.values())
-    benefit = split_cents(cost_existing - cost_coordinated, {area: shares[area] for area in base_cost})
-    final_cost = {area: base_cost[area] - benefit[area] for area in base_cost}
-    transfer = {area: coordinated_cost[area] - final_cost[area] for area in base_cost}
+    benefit = split_cents(cost_existing - cost_coordinated, {party: shares[party] for party in base_cost})
+    final_cost = {party: base_cost[party] - benefit[party] for party in base_cost}
+    transfer = {party: coordinated_cost[party] - final_cost[party] for party in base_cost}
     if sum(transfer.values()) != 0:
         raise TielineError(f"the transfers do not sum to zero: {transfer}")
-    return PeriodAmounts(cost_existing, cost_coordinated, base_cost, coordinated_cost, benefit, final_cost, transfer)
+    neighbours = {
+        area: {"base_cost": before[area], "coordinated_cost": after[area]} for area in before if area not in members
+    }
+    return PeriodAmounts(
+        cost_existing, cost_coordinated, base_cost, coordinated_cost, benefit, final_cost, transfer, neighbours
+    )
 
 
 def _proportions(amounts: Mapping[str, float]) -> dict[str, float]:
     whole = fsum(amounts.values())
-    return {area: max(0.0, round(amount / whole, _SHARE_DECIMALS)) for area, amount in amounts.items()}
+    return {party: max(0.0, round(amount / whole, _SHARE_DECIMALS)) for party, amount in amounts.items()}
 
 
 def _area_costs(surplus: SurplusCents) -> dict[str, int]:

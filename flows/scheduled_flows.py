@@ -33,9 +33,11 @@ def _start_again(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
 
 
 @flow(name="tieline-plan-next-day", persist_result=False, on_crashed=[_start_again, _report_crash])
-def plan_next_day(market: str, workers: int | None = None, dask_scheduler: str | None = None) -> None:
+def plan_next_day(
+    market: str, workers: int | None = None, dask_scheduler: str | None = None, keep_going: bool = True
+) -> None:
     """Wait for the input of the first gate after this run's scheduled time, and plan on it."""
-    _desk(market, workers, dask_scheduler).plan_next_day(runtime.flow_run.scheduled_start_time)
+    _desk(market, workers, dask_scheduler).plan_next_day(runtime.flow_run.scheduled_start_time, keep_going)
 
 
 @flow(name="tieline-settle-delivered-days", persist_result=False, on_crashed=[_report_crash])

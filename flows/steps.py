@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from tieline.domain.errors import TielineError
 from tieline.domain.plan import Method, PeriodPlan
+from tieline.domain.unplanned import unplanned
 from tieline.flows.desk.webhook import notify
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.terminal import progress_bar
@@ -44,6 +45,7 @@ class PlanJob:
     workers: int | None = None
     only_files: Mapping[str, str] | None = None  # SHA-256 by path, of the files that were seen to be complete
     allow_late: bool = True
+    keep_going: bool = False  # past a period that cannot clear, or whose solver fails
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,9 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
     from tieline.settlement.runs.summaries import fallbacks, plan_summary
 
     with recording_failure(job.market, "plan", job.day):
-        request = engine.step(prepare_plan, job.market, job.day, job.method, map_periods=pool.map)
+        request = engine.step(
+            prepare_plan, job.market, job.day, job.method, map_periods=pool.map, keep_going=job.keep_going
+        )
         if isinstance(request, PlanRequest):
             _require_files(request.files, job.only_files)
             _log_notes(request.inputs.notes)
@@ -122,7 +126,7 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
     with recording_failure(job.market, "settle", job.day):
         request = engine.step(prepare_settlement, job.market, job.day, job.reason)
         if isinstance(request, SettlementRequest):
-            _require_files(request.files, job.only_files)
+            _require_files(request.files_seen, job.only_files)
             _log_notes(request.delivery.notes)
             periods = engine.step(compute_settlement, request, pool.map)
             stored = engine.step(store_settlement, request, periods)
@@ -146,7 +150,9 @@ def verify_ledger(market: Path, engine: Engine) -> None:
 
 
 def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodPlan]:
-    periods, solvers = request.inputs.periods, engine.solvers(job.workers)
+    numbers = [number for number in range(len(request.inputs.periods)) if number not in request.cannot_clear]
+    periods, solvers = [request.inputs.periods[number] for number in numbers], engine.solvers(job.workers)
+    earlier = request.earlier and [request.earlier[number] for number in numbers]
     deadline = planning_deadline(request.inputs.settings, job.day, datetime.now(UTC), job.deadline)
     finish_by = (
         deadline.timestamp() - _seconds_kept_back(request, deadline) - engine.closing_seconds if deadline else None
@@ -157,7 +163,11 @@ def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodP
         def show(plans: Sequence[PeriodPlan]) -> None:
             update(len(plans), f"{sum(plan.proven for plan in plans)} proven")
 
-        return solve_periods(periods, request.rules, solvers, finish_by, request.earlier, show)
+        solved = iter(solve_periods(periods, request.rules, solvers, finish_by, earlier, show, job.keep_going))
+    return [
+        unplanned(period, request.cannot_clear[number]) if number in request.cannot_clear else next(solved)
+        for number, period in enumerate(request.inputs.periods)
+    ]
 
 
 def _seconds_kept_back(request: "PlanRequest", deadline: datetime) -> float:

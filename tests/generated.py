@@ -67,7 +67,7 @@ def _described(table):
 
 def inputs_page():
     def fill(marked):
-        tables = "\n\n".join(_described(table) for table in TABLES.values() if table.place == marked[2])
+        tables = "\n\n".join(_described(table) for table in TABLES if table.place == marked[2])
         return f"{marked[1]}\n\n{tables}\n\n{marked[3]}"
 
     return re.sub(r"(<!-- declared: (\w+) -->).*?(<!-- end -->)", fill, INPUTS_PAGE.read_text(), flags=re.DOTALL)

@@ -3,7 +3,8 @@
 Its objective is thus the whole cost of energy. Less the day-ahead cost, that is (3a).
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,41 +13,62 @@ import pyomo.core as pyo
 from tieline.domain.linear import Vector
 from tieline.domain.markets.grid import Grid, add_power_balance, add_sets, add_voltage_law, flow_variable
 from tieline.domain.markets.program import MarketProgram, Model, compile_market, new_model
-from tieline.domain.period import Period
+from tieline.domain.period import Bid, Period
+
+# Its givens: those that the earlier markets and the coalition decide, and after them those of a scenario.
+LINKS = ("up", "down", "up_bid", "down_bid", "dispatch", "flow", "leeway")
 
 
-def balancing_market(period: Period) -> MarketProgram:
-    """Given the schedule's `up`, `down`, `dispatch` and `flow`, the borders' `leeway`, and the plants' `available`."""
-    demand = np.array([period.demand_mw.get(bus, 0.0) for bus in period.buses])
-    return _compiled(Grid.of(period), period.value_of_lost_load, period.last_resort_price).with_inputs(
-        {"demand": demand, "sheddable": demand.clip(min=0)}
+def balancing_market(period: Period, has_imbalance: bool) -> MarketProgram:
+    """Given LINKS, and what `realised` gives. With no imbalance the demand is a constant, which is quicker."""
+    bids = tuple(
+        replace(bid, mw=0.0, capacity_price=None if bid.capacity_price is None else 0.0) for bid in period.bids
     )
+    inputs = {"voluntary": np.array([bid.mw for bid in period.bids if bid.capacity_price is None])}
+    market = _compiled(Grid.of(period), bids, period.value_of_lost_load, period.last_resort_price)
+    return market.with_inputs(inputs if has_imbalance else inputs | _real_time_demand(period, {}))
+
+
+def realised(period: Period, output_mw: Mapping[str, float], imbalance_mw: Mapping[str, float]) -> dict[str, Vector]:
+    """A scenario, or what happened, as the market's givens."""
+    available = np.array([output_mw[plant.name] for plant in period.plants], dtype=float)
+    return {"available": available} | _real_time_demand(period, imbalance_mw)
+
+
+def _real_time_demand(period: Period, imbalance_mw: Mapping[str, float]) -> dict[str, Vector]:
+    demand = np.array([period.demand_mw.get(bus, 0.0) + imbalance_mw.get(bus, 0.0) for bus in period.buses])
+    return {"demand": demand, "sheddable": demand.clip(min=0)}
 
 
 def leeway_mw(period: Period, frozen_borders: Collection[str]) -> Vector:
     """How far a border's tie lines may leave their day-ahead flows: not at all, or further than they physically can."""
     return np.array(
         [
-            0.0 if border in frozen_borders else 2 * max(line.capacity_mw for line in lines) + 1
+            0.0 if border in frozen_borders else max(sum(line.capacities_mw) for line in lines) + 1
             for border, lines in period.tie_lines.items()
         ]
     )
 
 
 @lru_cache(maxsize=4)
-def _compiled(grid: Grid, value_of_lost_load: float, last_resort_price: float) -> MarketProgram:
+def _compiled(grid: Grid, bids: tuple[Bid, ...], value_of_lost_load: float, last_resort_price: float) -> MarketProgram:
     model = new_model()
     add_sets(model, grid)
-    model.given.demand = pyo.Var(model.buses)
-    model.given.sheddable = pyo.Var(model.buses)
     model.given.up = pyo.Var(model.units)
     model.given.down = pyo.Var(model.units)
+    reserved = [bid for bid in bids if bid.capacity_price is not None]
+    model.given.up_bid = pyo.Var([bid.name for bid in reserved if bid.direction == "up"])
+    model.given.down_bid = pyo.Var([bid.name for bid in reserved if bid.direction == "down"])
     model.given.dispatch = pyo.Var(model.units)
     model.given.flow = pyo.Var(model.lines)
     model.given.leeway = pyo.Var(model.borders)
     model.given.available = pyo.Var(model.plants)
+    model.given.demand = pyo.Var(model.buses)
+    model.given.sheddable = pyo.Var(model.buses)
+    model.given.voluntary = pyo.Var([bid.name for bid in bids if bid.capacity_price is None])
 
     model.output = pyo.Var(model.units)
+    model.activation = pyo.Var([bid.name for bid in bids], bounds=(0, None))
     model.renewable_output = pyo.Var(model.plants, bounds=(0, None))
     model.shed = pyo.Var(model.buses, bounds=(0, None))
     # With frozen ties no other action may be left, so every bus has a last resort of either sign.
@@ -56,15 +78,18 @@ def _compiled(grid: Grid, value_of_lost_load: float, last_resort_price: float) -
 
     model.cost = pyo.Objective(
         expr=sum(unit.energy_price * model.output[unit.name] for unit in grid.units)
+        + sum(bid.sign * bid.energy_price * model.activation[bid.name] for bid in bids)
         + sum(value_of_lost_load * model.shed[bus] for bus in grid.buses)
         + sum(last_resort_price * (model.shortage[bus] + model.excess[bus]) for bus in grid.buses)
     )
     injections = [(unit.bus, model.output[unit.name]) for unit in grid.units]
     injections += [(plant.bus, model.renewable_output[plant.name]) for plant in grid.plants]
     injections += [(bus, model.shed[bus] + model.shortage[bus] - model.excess[bus]) for bus in grid.buses]
+    injections += [(bid.bus, bid.sign * model.activation[bid.name]) for bid in bids]
     add_power_balance(model, grid, model.real_flow, injections)
     add_voltage_law(model, grid, model.real_flow)
     _add_action_limits(model)
+    _add_bid_limits(model, bids)
     _add_frozen_borders(model, grid)
     return compile_market(model)
 
@@ -76,6 +101,14 @@ def _add_action_limits(model: Model) -> None:
     model.down_limit = pyo.Constraint(model.units, rule=lambda m, i: m.output[i] >= given.dispatch[i] - given.down[i])
     model.spill_limit = pyo.Constraint(model.plants, rule=lambda m, j: m.renewable_output[j] <= given.available[j])
     model.shed_limit = pyo.Constraint(model.buses, rule=lambda m, n: m.shed[n] <= given.sheddable[n])
+
+
+def _add_bid_limits(model: Model, bids: tuple[Bid, ...]) -> None:
+    """A bid can be activated as far as it was reserved, or if it is voluntary in full."""
+    model.bid_limit = pyo.ConstraintList()
+    for bid in bids:
+        most = model.given.component("voluntary" if bid.capacity_price is None else f"{bid.direction}_bid")
+        model.bid_limit.add(model.activation[bid.name] <= most[bid.name])
 
 
 def _add_frozen_borders(model: Model, grid: Grid) -> None:

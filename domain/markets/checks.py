@@ -35,11 +35,14 @@ def faults_in(markets: Markets, schedule: Schedule) -> list[str]:
 def _share_faults(period: Period, schedule: Schedule) -> list[str]:
     faults = []
     for border in period.borders:
-        share = schedule.reserve_share[border.name]
-        if not 0 <= share <= border.max_share + _TOLERANCE_SHARE:
-            faults.append(f"the share of {border.name} is {share}, outside 0 to {border.max_share}")
-        if border.name in schedule.frozen_borders and (share > 0 or border.existing_share > 0):
-            faults.append(f"{border.name} is frozen in real time although it has a share for reserve")
+        shares = sorted(set(schedule.shares(border.name)))
+        for share in shares:
+            if not 0 <= share <= border.max_share + _TOLERANCE_SHARE:
+                faults.append(f"the share of {border.name} is {share}, outside 0 to {border.max_share}")
+        if len(shares) > 1 and not period.is_directional:
+            faults.append(f"{border.name} has a share for each direction, although allocation is symmetric")
+        if border.name in schedule.frozen_borders and (shares[-1] > 0 or border.existing_share > 0 or border.is_open):
+            faults.append(f"{border.name} is frozen in real time although it is open, or has a share for reserve")
     return faults
 
 

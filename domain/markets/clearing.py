@@ -7,7 +7,7 @@ import numpy as np
 
 from tieline.domain.errors import SolverError
 from tieline.domain.linear import ZERO_MW, Vector
-from tieline.domain.markets.balancing import balancing_market, leeway_mw
+from tieline.domain.markets.balancing import balancing_market, leeway_mw, realised
 from tieline.domain.markets.day_ahead import day_ahead_market
 from tieline.domain.markets.program import MarketProgram, Quantities
 from tieline.domain.markets.reserve import DIRECTIONS, reserve_market
@@ -24,14 +24,17 @@ def by_name(names: Iterable[str], values: Vector, decimals: int = _MW_DECIMALS) 
 
 
 class Markets:
-    def __init__(self, period: Period) -> None:
+    def __init__(self, period: Period, has_imbalance: bool = False) -> None:
         self.period = period
+        self._has_imbalance = has_imbalance or any(scenario.imbalance_mw for scenario in period.scenarios)
         self.borders = [border.name for border in period.borders]
         self.units = [unit.name for unit in period.units]
         self.plants = [plant.name for plant in period.plants]
         self.lines = [line.name for line in period.lines]
-        self.border_mw = _ordered(period.border_capacity_mw, self.borders)
-        self.existing_shares = np.array([border.existing_share for border in period.borders], dtype=float)
+        self.corridor_mw = np.array([corridor.capacity_mw for corridor in period.corridors], dtype=float)
+        self.existing_shares = np.array([corridor.border.existing_share for corridor in period.corridors], dtype=float)
+        self._bids = {way: [bid.name for bid in period.reserve_bids(way)] for way in DIRECTIONS}
+        self._may_fall_short = [] if period.reserve_shortage_price is None else list(period.areas)
         self.probabilities = np.array([scenario.probability for scenario in period.scenarios])
 
     @cached_property
@@ -44,18 +47,31 @@ class Markets:
 
     @cached_property
     def balancing(self) -> MarketProgram:
-        return balancing_market(self.period)
+        return balancing_market(self.period, self._has_imbalance)
 
-    def available(self, output_mw: Mapping[str, float]) -> Vector:
-        return _ordered(output_mw, self.plants)
+    @cached_property
+    def scenario_givens(self) -> list[dict[str, Vector]]:
+        """For each scenario, those of the balancing market's givens that are not LINKS."""
+        each = (realised(self.period, scenario.output_mw, scenario.imbalance_mw) for scenario in self.period.scenarios)
+        return [{name: givens[name] for name in self.balancing.givens if name in givens} for givens in each]
+
+    def set_aside(self, schedule: Schedule) -> Vector:
+        shares = np.zeros(len(self.corridor_mw))
+        for border, crossings in self.period.crossings.items():
+            shares[[crossing.corridor for crossing in crossings]] = schedule.shares(border)
+        return np.asarray(shares * self.corridor_mw)
 
     def quantities(self, schedule: Schedule) -> dict[str, Vector]:
         """A schedule as the markets' variables."""
         quantities = {
-            "set_aside": _ordered(schedule.reserve_share, self.borders) * self.border_mw,
+            "set_aside": self.set_aside(schedule),
             "leeway": leeway_mw(self.period, schedule.frozen_borders),
             "up": _ordered(schedule.up_mw, self.units),
             "down": _ordered(schedule.down_mw, self.units),
+            "up_bid": _ordered(schedule.bid_mw, self._bids["up"]),
+            "down_bid": _ordered(schedule.bid_mw, self._bids["down"]),
+            "up_shortage": _ordered(schedule.up_shortage_mw, self._may_fall_short),
+            "down_shortage": _ordered(schedule.down_shortage_mw, self._may_fall_short),
             "up_exchange": _ordered(schedule.up_exchange_mw, self.borders),
             "down_exchange": _ordered(schedule.down_exchange_mw, self.borders),
             "dispatch": _ordered(schedule.dispatch_mw, self.units),
@@ -68,11 +84,14 @@ class Markets:
 
     def schedule(self, quantities: Quantities, frozen_borders: tuple[str, ...]) -> Schedule:
         shares = np.divide(
-            quantities["set_aside"], self.border_mw, out=self.existing_shares.copy(), where=self.border_mw > 0
+            quantities["set_aside"], self.corridor_mw, out=self.existing_shares.copy(), where=self.corridor_mw > 0
         )
-        shares = shares.clip(0, [border.max_share for border in self.period.borders])
+        shares = shares.clip(0, [corridor.border.max_share for corridor in self.period.corridors])
+        forward, reverse = ([both[way].corridor for both in self.period.crossings.values()] for way in (0, 1))
+        reserved = [by_name(self._bids[way], quantities[f"{way}_bid"].clip(min=0)) for way in DIRECTIONS]
         return Schedule(
-            reserve_share=by_name(self.borders, shares, _SHARE_DECIMALS),
+            forward_share=by_name(self.borders, shares[forward], _SHARE_DECIMALS),
+            reverse_share=by_name(self.borders, shares[reverse], _SHARE_DECIMALS),
             frozen_borders=frozen_borders,
             up_mw=by_name(self.units, quantities["up"].clip(min=0)),
             down_mw=by_name(self.units, quantities["down"].clip(min=0)),
@@ -81,6 +100,9 @@ class Markets:
             dispatch_mw=by_name(self.units, quantities["dispatch"]),
             renewable_mw=by_name(self.plants, quantities["renewable"]),
             flow_mw=by_name(self.lines, quantities["flow"]),
+            bid_mw=reserved[0] | reserved[1],
+            up_shortage_mw=by_name(self._may_fall_short, quantities["up_shortage"].clip(min=0)),
+            down_shortage_mw=by_name(self._may_fall_short, quantities["down_shortage"].clip(min=0)),
         )
 
     def cost(self, schedule: Schedule) -> ScheduleCost:
@@ -89,8 +111,8 @@ class Markets:
         reserve = float(self.reserve.cost @ self.reserve.column_vector(quantities))
         day_ahead = float(self.day_ahead.cost @ self.day_ahead.column_vector(quantities))
         balancing, last_resort_mw, program = {}, 0.0, None
-        for scenario in self.period.scenarios:
-            given = self.balancing.given_vector(quantities | {"available": self.available(scenario.output_mw)})
+        for scenario, its_givens in zip(self.period.scenarios, self.scenario_givens, strict=True):
+            given = self.balancing.given_vector(quantities | its_givens)
             program = program or self.balancing.load(given)
             self.balancing.reload(program, given)
             energy_cost = program.solve()

@@ -1,6 +1,7 @@
 """The day-ahead energy market (2)."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -10,9 +11,19 @@ from tieline.domain.markets.program import MarketProgram, Model, compile_market,
 from tieline.domain.period import Period
 
 
+class _TieLimit(NamedTuple):
+    """sign · flow ≤ capacity − given_up · set_aside[corridor]"""
+
+    line: str
+    sign: int
+    capacity_mw: float
+    given_up: float
+    corridor: int
+
+
 def day_ahead_market(period: Period) -> MarketProgram:
-    """Given `set_aside` on each border, and each unit's `up` and `down` reserve."""
-    return _compiled(Grid.of(period)).with_inputs(
+    """Given `set_aside` on each corridor, and each unit's `up` and `down` reserve."""
+    return _compiled(Grid.of(period), _tie_limits(period), len(period.corridors)).with_inputs(
         {
             "demand": np.array([period.demand_mw.get(bus, 0.0) for bus in period.buses]),
             "capacity": np.array([unit.capacity_mw for unit in period.units]),
@@ -22,20 +33,19 @@ def day_ahead_market(period: Period) -> MarketProgram:
 
 
 @lru_cache(maxsize=4)
-def _compiled(grid: Grid) -> MarketProgram:
+def _compiled(grid: Grid, tie_limits: tuple[_TieLimit, ...], corridor_count: int) -> MarketProgram:
     model = new_model()
     add_sets(model, grid)
     model.given.demand = pyo.Var(model.buses)
     model.given.capacity = pyo.Var(model.units)
     model.given.forecast = pyo.Var(model.plants)
-    model.given.set_aside = pyo.Var(model.borders)
+    model.given.set_aside = pyo.Var(range(corridor_count))
     model.given.up = pyo.Var(model.units)
     model.given.down = pyo.Var(model.units)
 
     model.dispatch = pyo.Var(model.units)
     model.renewable = pyo.Var(model.plants, bounds=(0, None))
-    ties = {line.name for _, lines in grid.tie_lines for line in lines if line.capacity_mw > 0}
-    model.flow = flow_variable(model, grid, limited_elsewhere=ties)
+    model.flow = flow_variable(model, grid, limited_elsewhere={limit.line for limit in tie_limits})
 
     model.cost = pyo.Objective(expr=sum(unit.energy_price * model.dispatch[unit.name] for unit in grid.units))  # (2a)
     injections = [(unit.bus, model.dispatch[unit.name]) for unit in grid.units]
@@ -43,7 +53,7 @@ def _compiled(grid: Grid) -> MarketProgram:
     add_power_balance(model, grid, model.flow, injections)
     add_voltage_law(model, grid, model.flow)
     _add_output_limits(model)
-    _add_tie_line_limits(model, grid)
+    _add_tie_line_limits(model, tie_limits)
     return compile_market(model)
 
 
@@ -55,13 +65,20 @@ def _add_output_limits(model: Model) -> None:
     model.forecast_limit = pyo.Constraint(model.plants, rule=lambda m, j: m.renewable[j] <= given.forecast[j])
 
 
-def _add_tie_line_limits(model: Model, grid: Grid) -> None:
-    """(2f): each tie line gives up the same share χ of its capacity."""
-    model.tie_line_limit = pyo.ConstraintList()
-    for border, lines in grid.tie_lines:
-        border_mw = sum(line.capacity_mw for line in lines)
+def _tie_limits(period: Period) -> tuple[_TieLimit, ...]:
+    """(2f): in each direction, each tie line gives up that direction's share χ of its capacity."""
+    limits = []
+    for border, lines in period.tie_lines.items():
         for line in lines:
-            if line.capacity_mw > 0:
-                left = line.capacity_mw - line.capacity_mw / border_mw * model.given.set_aside[border]
-                model.tie_line_limit.add(model.flow[line.name] <= left)
-                model.tie_line_limit.add(model.flow[line.name] >= -left)
+            crossings = period.crossings[border][:: period.orientation(line)]
+            for sign, mw, (corridor, _) in zip((1, -1), line.capacities_mw, crossings, strict=True):
+                limits.append(
+                    _TieLimit(line.name, sign, mw, mw and mw / period.corridors[corridor].capacity_mw, corridor)
+                )
+    return tuple(limits)
+
+
+def _add_tie_line_limits(model: Model, tie_limits: tuple[_TieLimit, ...]) -> None:
+    model.tie_line_limit = pyo.ConstraintList()
+    for line, sign, capacity_mw, given_up, corridor in tie_limits:
+        model.tie_line_limit.add(sign * model.flow[line] <= capacity_mw - given_up * model.given.set_aside[corridor])

@@ -47,7 +47,7 @@ def add_sets(model: Model, grid: Grid) -> None:
 
 
 def flow_variable(model: Model, grid: Grid, limited_elsewhere: Collection[str] = ()) -> Any:
-    limits = {line.name: (-line.capacity_mw, line.capacity_mw) for line in grid.lines}
+    limits = {line.name: (-line.capacities_mw[1], line.capacity_mw) for line in grid.lines}
     return pyo.Var(model.lines, bounds=lambda _, line: (None, None) if line in limited_elsewhere else limits[line])
 
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from tieline.domain.errors import SolverError, naming_period
 from tieline.domain.linear import ZERO_MW, Vector
+from tieline.domain.markets.balancing import realised
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import DIRECTIONS
-from tieline.domain.markets.results import MARKETS, BorderValue, Outcome, Schedule
+from tieline.domain.markets.reserve import DIRECTIONS, reserve_offers
+from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
-from tieline.domain.period import Period
+from tieline.domain.period import Period, Scenario
 
 CongestionRent = Literal["shadow-price", "price-difference"]
 _Amounts = list[tuple[str, float]]  # each with the area that it goes to, per hour
@@ -24,19 +25,21 @@ _RELATIVE_BALANCE_TOLERANCE = 1e-9
 
 
 def deliver(
-    period: Period, schedule: Schedule, output_mw: Mapping[str, float], congestion_rent: CongestionRent
+    period: Period,
+    schedule: Schedule,
+    output_mw: Mapping[str, float],
+    congestion_rent: CongestionRent,
+    imbalance_mw: Mapping[str, float] | None = None,
 ) -> Outcome:
-    """Clear balancing on the frozen schedule with the actual output, and price all three markets."""
+    """Clear balancing on the frozen schedule with the actual output and imbalances, and price all three markets."""
     with naming_period(period.start):
-        return _deliver(period, schedule, output_mw, congestion_rent)
+        return _deliver(period, schedule, Scenario("actual", 1.0, output_mw, imbalance_mw or {}), congestion_rent)
 
 
-def _deliver(
-    period: Period, schedule: Schedule, output_mw: Mapping[str, float], congestion_rent: CongestionRent
-) -> Outcome:
-    markets = Markets(period)
-    planned = markets.quantities(schedule) | {"available": markets.available(output_mw)}
-    reserve, day_ahead = reserve_prices(markets, planned), _day_ahead_prices(markets, planned)
+def _deliver(period: Period, schedule: Schedule, actual: Scenario, congestion_rent: CongestionRent) -> Outcome:
+    markets = Markets(period, has_imbalance=bool(actual.imbalance_mw))
+    planned = markets.quantities(schedule) | realised(period, actual.output_mw, actual.imbalance_mw)
+    reserve, day_ahead = reserve_prices(markets, planned), day_ahead_prices(markets, planned)
     cleared = ClearedMarket(markets.balancing, planned)
     balancing = cleared.prices(("balance",), ("real_flow", "change"))
     real = cleared.quantities_nearest(_without_action(markets, planned))
@@ -50,7 +53,7 @@ def _deliver(
     hourly_amounts = (
         _reserve_amounts(markets, planned, reserve),
         _day_ahead_amounts(period, planned, day_ahead, congestion_rent),
-        _balancing_amounts(period, planned, real, balancing, congestion_rent),
+        _balancing_amounts(period, planned, real, actual.imbalance_mw, balancing, congestion_rent),
     )
     for market, cost, amounts in zip(MARKETS, hourly_costs, hourly_amounts, strict=True):
         _check_budget_balance(market, float(cost), amounts)
@@ -74,29 +77,15 @@ def _deliver(
         exchange_mw=_exchanges(markets, real["real_flow"] - planned["flow"]),
         shed_mw=_where_any(period.buses, real["shed"]),
         last_resort_mw=_where_any(period.buses, real["shortage"] - real["excess"]),
+        activation_mw=_where_any([bid.name for bid in period.bids], real["activation"]),
     )
-
-
-def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue]:
-    planned = markets.quantities(schedule)
-    reserve = reserve_prices(markets, planned).shadow
-    reserve_value = by_name(
-        markets.borders, abs(reserve["up_exchange"]) + abs(reserve["down_exchange"]), _PRICE_DECIMALS
-    )
-    line_value = by_name(markets.lines, abs(_day_ahead_prices(markets, planned).shadow["flow"]))
-    values = {}
-    for border, lines in markets.period.tie_lines.items():
-        capacity_mw = markets.period.border_capacity_mw[border]
-        energy_value = sum(line_value[line.name] * line.capacity_mw for line in lines) / (capacity_mw or 1)
-        values[border] = BorderValue(capacity_mw, reserve_value[border], round(energy_value, _PRICE_DECIMALS))
-    return values
 
 
 def reserve_prices(markets: Markets, planned: Quantities) -> Prices:
     return ClearedMarket(markets.reserve, planned).prices(("up_balance", "down_balance"))
 
 
-def _day_ahead_prices(markets: Markets, planned: Quantities) -> Prices:
+def day_ahead_prices(markets: Markets, planned: Quantities) -> Prices:
     return ClearedMarket(markets.day_ahead, planned).prices(("balance",), ("flow",))
 
 
@@ -109,15 +98,18 @@ def _without_action(markets: Markets, planned: Quantities) -> Vector:
 
 def _reserve_amounts(markets: Markets, planned: Quantities, prices: Prices) -> dict[str, _Amounts]:
     period = markets.period
-    consumers, producers, rents = [], [], []
+    consumers: _Amounts = []
+    producers: _Amounts = []
+    rents: _Amounts = []
     for direction in DIRECTIONS:
         price = dict(zip(period.areas, prices.of_rows[f"{direction}_balance"], strict=True))
         required_mw = markets.reserve.rhs.constant[markets.reserve.rows[f"{direction}_balance"]]
         consumers += [(area, -price[area] * mw) for area, mw in zip(period.areas, required_mw, strict=True)]
-        offered_at = markets.reserve.named(markets.reserve.cost)[direction]
-        for unit, offer_price, mw in zip(period.units, offered_at, planned[direction], strict=True):
-            area = period.area_of[unit.bus]
-            producers.append((area, (price[area] - offer_price) * mw))
+        for name, offers in reserve_offers(period, direction).items():
+            # Consumers do not pay the market's price for what they go without, but bear the shortage's.
+            earners = consumers if name.endswith("_shortage") else producers
+            for offer, mw in zip(offers, planned[name], strict=True):
+                earners.append((offer.area, (price[offer.area] - offer.price) * mw))
         for border, mw in zip(period.borders, planned[f"{direction}_exchange"], strict=True):
             rents += [(area, (price[border.areas[1]] - price[border.areas[0]]) * mw / 2) for area in border.areas]
     return {"consumer_surplus": consumers, "producer_surplus": producers, "congestion_rent": rents}
@@ -135,16 +127,26 @@ def _day_ahead_amounts(
 
 
 def _balancing_amounts(
-    period: Period, planned: Quantities, real: Quantities, prices: Prices, rent: CongestionRent
+    period: Period,
+    planned: Quantities,
+    real: Quantities,
+    imbalance_mw: Mapping[str, float],
+    prices: Prices,
+    rent: CongestionRent,
 ) -> dict[str, _Amounts]:
-    """Each party is paid the balancing price for its change from the schedule."""
+    """Everyone is paid the balancing price for their change from the schedule, and consumers pay it on imbalances."""
     price = dict(zip(period.buses, prices.of_rows["balance"], strict=True))
     paid = prices.of_rows["balance"] * (real["shed"] + real["shortage"] - real["excess"])
     lost = period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
     regulation, deviation = real["output"] - planned["dispatch"], real["renewable_output"] - planned["renewable"]
+    consumers = [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)]
+    bids = [
+        (period.area_of[bid.bus], bid.sign * (price[bid.bus] - bid.energy_price) * mw)
+        for bid, mw in zip(period.bids, real["activation"], strict=True)
+    ]
     return {
-        "consumer_surplus": [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)],
-        "producer_surplus": _producer_surplus(period, price, regulation, deviation),
+        "consumer_surplus": consumers + [(period.area_of[bus], -price[bus] * mw) for bus, mw in imbalance_mw.items()],
+        "producer_surplus": _producer_surplus(period, price, regulation, deviation) + bids,
         "congestion_rent": _rents(period, price, prices.shadow["real_flow"], real["real_flow"] - planned["flow"], rent),
     }
 
@@ -182,14 +184,10 @@ def _total(amounts: _Amounts, area: str) -> float:
 def _exchanges(markets: Markets, change_mw: Vector) -> dict[str, float]:
     period, change = markets.period, by_name(markets.lines, change_mw)
     outward = [
-        sum(
-            change[line.name] if period.area_of[line.from_bus] == border.areas[0] else -change[line.name]
-            for line in period.tie_lines[border.name]
-        )
-        for border in period.borders
+        sum(period.orientation(line) * change[line.name] for line in lines) for lines in period.tie_lines.values()
     ]
     return by_name(markets.borders, np.array(outward), _PRICE_DECIMALS)
 
 
-def _where_any(buses: Iterable[str], quantity_mw: Vector) -> dict[str, float]:
-    return {bus: mw for bus, mw in by_name(buses, quantity_mw, _PRICE_DECIMALS).items() if abs(mw) > ZERO_MW}
+def _where_any(names: Iterable[str], quantity_mw: Vector) -> dict[str, float]:
+    return {name: mw for name, mw in by_name(names, quantity_mw, _PRICE_DECIMALS).items() if abs(mw) > ZERO_MW}

@@ -1,73 +1,121 @@
 """The reserve capacity market (1). It is zonal, and each direction clears on its own."""
 
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyomo.core as pyo
 
 from tieline.domain.markets.program import MarketProgram, Model, compile_market, new_model
-from tieline.domain.period import Border, Period
+from tieline.domain.period import Border, Crossing, Period
 
 DIRECTIONS = ("up", "down")
+_Way = TypeVar("_Way")
 
 
-class _Offer(NamedTuple):
-    unit: str
+class ReserveOffer(NamedTuple):
+    name: str
     area: str
-    up: float  # prices
-    down: float
+    price: float
+
+
+_Offers = tuple[tuple[str, tuple[ReserveOffer, ...]], ...]  # `reserve_offers`, as a key for the cache
+
+
+def reserve_offers(period: Period, direction: str) -> dict[str, tuple[ReserveOffer, ...]]:
+    """All that can meet a requirement, by the name of its variable: units, bids, and each area's own shortage."""
+    area_of, price = period.area_of, period.reserve_shortage_price
+    return {
+        direction: tuple(
+            ReserveOffer(unit.name, area_of[unit.bus], getattr(unit, f"{direction}_price")) for unit in period.units
+        ),
+        f"{direction}_bid": tuple(
+            ReserveOffer(bid.name, area_of[bid.bus], bid.capacity_price or 0.0)
+            for bid in period.reserve_bids(direction)
+        ),
+        f"{direction}_shortage": () if price is None else tuple(ReserveOffer(a, a, price) for a in period.areas),
+    }
+
+
+def limiting(both_ways: tuple[_Way, _Way], direction: str) -> tuple[_Way, _Way]:
+    """Which way limits the reserve that a border's first area holds for its second, and which way the opposite.
+
+    Downward reserve takes up the other area's surplus, so it needs the capacity toward its holder.
+    """
+    return both_ways if direction == "up" else (both_ways[1], both_ways[0])
 
 
 def reserve_market(period: Period) -> MarketProgram:
-    """Given `set_aside`, which is χ·T of each border in MW."""
-    offers = tuple(_Offer(unit.name, period.area_of[unit.bus], unit.up_price, unit.down_price) for unit in period.units)
-    requirements = period.requirements.values()
-    return _compiled(period.areas, period.borders, offers).with_inputs(
-        {
-            "up_offered": np.array([unit.up_mw for unit in period.units]),
-            "down_offered": np.array([unit.down_mw for unit in period.units]),
-            "up_required": np.array([requirement.up_mw for requirement in requirements]),
-            "down_required": np.array([requirement.down_mw for requirement in requirements]),
+    """Given `set_aside`, which is χ·T of each corridor in MW."""
+    inputs: dict[str, list[float]] = {}
+    for direction in DIRECTIONS:
+        required = [getattr(requirement, f"{direction}_mw") for requirement in period.requirements.values()]
+        inputs |= {
+            f"{direction}_required": required,
+            f"{direction}_offered": [getattr(unit, f"{direction}_mw") for unit in period.units],
+            f"{direction}_bid_offered": [bid.mw for bid in period.reserve_bids(direction)],
+            f"{direction}_shortage_offered": [] if period.reserve_shortage_price is None else required,
         }
-    )
+    offers = tuple(tuple(reserve_offers(period, direction).items()) for direction in DIRECTIONS)
+    borders = tuple((border, period.crossings[border.name]) for border in period.borders)
+    market = _compiled(period.areas, borders, len(period.corridors), offers)
+    return market.with_inputs({name: np.array(mw, dtype=float) for name, mw in inputs.items()})
 
 
 @lru_cache(maxsize=4)
-def _compiled(areas: tuple[str, ...], borders: tuple[Border, ...], offers: tuple[_Offer, ...]) -> MarketProgram:
+def _compiled(
+    areas: tuple[str, ...],
+    borders: tuple[tuple[Border, tuple[Crossing, Crossing]], ...],
+    corridor_count: int,
+    offers: tuple[_Offers, ...],
+) -> MarketProgram:
     model = new_model()
     model.areas = pyo.Set(initialize=areas)
-    model.borders = pyo.Set(initialize=[border.name for border in borders])
-    model.units = pyo.Set(initialize=[offer.unit for offer in offers])
-    model.given.set_aside = pyo.Var(model.borders)
-    for direction in DIRECTIONS:
-        _add_direction(model, direction, borders, offers)
-    model.cost = pyo.Objective(  # (1a)
-        expr=sum(offer.up * model.up[offer.unit] + offer.down * model.down[offer.unit] for offer in offers)
-    )
+    model.borders = pyo.Set(initialize=[border.name for border, _ in borders])
+    model.given.set_aside = pyo.Var(range(corridor_count))
+    model.limits = pyo.ConstraintList()
+    costs = [
+        _add_direction(model, way, dict(borders), dict(each)) for way, each in zip(DIRECTIONS, offers, strict=True)
+    ]
+    model.cost = pyo.Objective(expr=sum(costs))  # (1a)
     return compile_market(model)
 
 
-def _add_direction(model: Model, direction: str, borders: tuple[Border, ...], offers: tuple[_Offer, ...]) -> None:
-    def add(block: Model, suffix: str, component: Model) -> Model:
-        block.add_component(direction + suffix, component)
+def _add_direction(
+    model: Model,
+    direction: str,
+    borders: Mapping[Border, tuple[Crossing, Crossing]],
+    offers: Mapping[str, tuple[ReserveOffer, ...]],
+) -> Model:
+    """Gives the direction's cost."""
+
+    def add(block: Model, name: str, component: Model) -> Model:
+        block.add_component(name, component)
         return component
 
-    offered = add(model.given, "_offered", pyo.Var(model.units))
-    required = add(model.given, "_required", pyo.Var(model.areas))
-    bought = add(model, "", pyo.Var(model.units, bounds=(0, None)))
-    exchange = add(model, "_exchange", pyo.Var(model.borders))
-    spare = add(model, "_spare", pyo.Var(model.areas, bounds=(0, None)))
-    set_aside = model.given.set_aside
+    purchases = []
+    for name, of_kind in offers.items():
+        names = [offer.name for offer in of_kind]
+        offered = add(model.given, f"{name}_offered", pyo.Var(names))
+        bought = add(model, name, pyo.Var(names, bounds=(0, None)))
+        for offer in of_kind:
+            model.limits.add(bought[offer.name] <= offered[offer.name])  # (1d)
+            purchases.append((offer, bought[offer.name]))
+    required = add(model.given, f"{direction}_required", pyo.Var(model.areas))
+    exchange = add(model, f"{direction}_exchange", pyo.Var(model.borders))
+    spare = add(model, f"{direction}_spare", pyo.Var(model.areas, bounds=(0, None)))
 
     def requirement_met(_: Model, area: str) -> Model:
         """(1b), (1c). The dual is the area's reserve price."""
-        own = sum(bought[offer.unit] for offer in offers if offer.area == area)
+        own = sum(mw for offer, mw in purchases if offer.area == area)
         imports = sum(exchange[border.name] for border in borders if border.areas[1] == area)
         exports = sum(exchange[border.name] for border in borders if border.areas[0] == area)
         return own + imports - exports - spare[area] == required[area]
 
-    add(model, "_balance", pyo.Constraint(model.areas, rule=requirement_met))
-    add(model, "_offer", pyo.Constraint(model.units, rule=lambda _, unit: bought[unit] <= offered[unit]))  # (1d)
-    add(model, "_export", pyo.Constraint(model.borders, rule=lambda _, e: exchange[e] <= set_aside[e]))  # (1e)
-    add(model, "_import", pyo.Constraint(model.borders, rule=lambda _, e: exchange[e] >= -set_aside[e]))
+    add(model, f"{direction}_balance", pyo.Constraint(model.areas, rule=requirement_met))
+    for border, crossings in borders.items():  # (1e)
+        out, back = (way.scale * model.given.set_aside[way.corridor] for way in limiting(crossings, direction))
+        model.limits.add(exchange[border.name] <= out)
+        model.limits.add(exchange[border.name] >= -back)
+    return sum(offer.price * mw for offer, mw in purchases)

@@ -1,6 +1,6 @@
 """What the markets give. Money is for the period's length; prices are per MWh, or per MW and hour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Regime = Literal["existing", "coordinated"]
@@ -13,7 +13,8 @@ SURPLUS_PARTS = ("consumer_surplus", "producer_surplus", "congestion_rent")
 class Schedule:
     """The outcome of the reserve and day-ahead markets, which the plan freezes."""
 
-    reserve_share: dict[str, float]  # χ, by border
+    forward_share: dict[str, float]  # χ, by border, from its first area to its second
+    reverse_share: dict[str, float]  # the same, unless allocation is directional
     frozen_borders: tuple[str, ...]  # their tie lines keep `flow_mw` in real time
     up_mw: dict[str, float]  # by unit
     down_mw: dict[str, float]
@@ -22,6 +23,17 @@ class Schedule:
     dispatch_mw: dict[str, float]  # by unit
     renewable_mw: dict[str, float]  # by plant
     flow_mw: dict[str, float]  # by line
+    bid_mw: dict[str, float] = field(default_factory=dict)  # reserved, by bid; voluntary ones are left out
+    up_shortage_mw: dict[str, float] = field(default_factory=dict)  # by area, in a market with a price for it
+    down_shortage_mw: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def reserve_share(self) -> dict[str, float]:
+        """The larger of each border's two shares."""
+        return {border: max(share, self.reverse_share[border]) for border, share in self.forward_share.items()}
+
+    def shares(self, border: str) -> tuple[float, float]:
+        return self.forward_share[border], self.reverse_share[border]
 
 
 @dataclass(frozen=True)
@@ -39,12 +51,27 @@ class ScheduleCost:
 
 
 @dataclass(frozen=True)
+class CrossingValue:
+    """As `BorderValue`, for one direction."""
+
+    capacity_mw: float
+    reserve_value: float
+    energy_value: float
+
+
+@dataclass(frozen=True)
 class BorderValue:
     """A border's capacity, and what one more MW of it is worth per hour in each market."""
 
-    capacity_mw: float
+    capacity_mw: float  # of its wider direction
     reserve_value: float  # the up and the down price difference, added
     energy_value: float  # the day-ahead shadow prices of its tie lines, weighted by capacity
+    by_direction: tuple[CrossingValue, CrossingValue] | None = None  # where capacity or allocation goes by direction
+
+    @property
+    def capacities_mw(self) -> tuple[float, float]:
+        forward, reverse = self.by_direction or (self, self)
+        return forward.capacity_mw, reverse.capacity_mw
 
 
 @dataclass(frozen=True)
@@ -63,6 +90,7 @@ class Outcome:
     exchange_mw: dict[str, float]  # by border: real-time less day-ahead flow, from its first area to its second
     shed_mw: dict[str, float]  # by bus, where there is any
     last_resort_mw: dict[str, float]  # by bus, where there is any; a shortage is positive
+    activation_mw: dict[str, float] = field(default_factory=dict)  # by bid, where there is any
 
 
 @dataclass(frozen=True)

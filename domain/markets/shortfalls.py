@@ -1,4 +1,4 @@
-"""Whether the existing market can clear, and if not, what is missing where."""
+"""Whether the markets can clear at given shares, and if not, what is missing where."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,17 +10,15 @@ from tieline.domain.errors import SolverError
 from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import Terms, embed
+from tieline.domain.markets.reserve import DIRECTIONS, reserve_offers
 from tieline.domain.markets.results import Shortfall
-from tieline.domain.period import Period
 
 # What is missing is placed where it arises, not passed along a line to a bus that lacks nothing.
 _ELSEWHERE = 1.001
 
 
-def find_shortfalls(period: Period) -> list[Shortfall]:
-    """The least that would have to be added for the markets to clear at the existing shares."""
-    markets = Markets(period)
-    set_aside = markets.existing_shares * markets.border_mw
+def shortfalls_at(markets: Markets, set_aside: Vector) -> list[Shortfall]:
+    """The least that would have to be added for the markets to clear."""
     reserve = markets.reserve.load(set_aside)
     if reserve.solve() is None:
         return _missing_reserve(markets, set_aside)
@@ -48,7 +46,7 @@ class _Gaps:
     def solve(self) -> list[Shortfall]:
         program = self.builder.build()
         if program.solve() is None:
-            raise SolverError("the existing market cannot clear, and the cause could not be found")
+            raise SolverError("the markets cannot clear, and the cause could not be found")
         values = program.values()
         missing = {key: float(values[columns].sum()) for key, columns in sorted(self._columns.items())}
         return [Shortfall(area, product, mw) for (area, product), mw in missing.items() if mw > ZERO_MW / 10]
@@ -57,11 +55,12 @@ class _Gaps:
 def _missing_reserve(markets: Markets, set_aside: Vector) -> list[Shortfall]:
     gaps, reserve = _Gaps(set_aside), markets.reserve
     offered = reserve.named(reserve.upper.at(set_aside))
-    unit_areas = np.array([markets.period.area_of[unit.bus] for unit in markets.period.units], dtype=str)
     added: dict[int, Terms] = {}
-    for direction in ("up", "down"):
+    for direction in DIRECTIONS:
+        offers = reserve_offers(markets.period, direction)
+        own = [(offer.area, mw) for name in offers for offer, mw in zip(offers[name], offered[name], strict=True)]
         for row, area in enumerate(markets.period.areas, reserve.rows[f"{direction}_balance"].start):
-            lacking = max(0.0, reserve.rhs.constant[row] - offered[direction][unit_areas == area].sum())
+            lacking = max(0.0, reserve.rhs.constant[row] - sum(mw for owner, mw in own if owner == area))
             added[row] = [(gaps.add(area, f"{direction}ward reserve", most=lacking), 1.0)]
     embed(gaps.builder, reserve, gaps.given, added_terms=added)
     return gaps.solve()
@@ -84,8 +83,8 @@ def _missing_energy(markets: Markets, set_aside: Vector, optimal: tuple[Vector, 
         area = period.area_of[bus]
         has_units = any(unit.bus == bus and unit.down_mw > 0 for unit in period.units)
         added[row] = [
-            (gaps.add(area, "energy", 1.0 if period.demand_mw.get(bus) else _ELSEWHERE), 1.0),
-            (gaps.add(area, "demand", 1.0 if has_units else _ELSEWHERE), -1.0),
+            (gaps.add(area, "energy", 1.0 if period.demand_mw.get(bus, 0) > 0 else _ELSEWHERE), 1.0),
+            (gaps.add(area, "demand", 1.0 if has_units or period.demand_mw.get(bus, 0) < 0 else _ELSEWHERE), -1.0),
         ]
     embed(gaps.builder, markets.day_ahead, gaps.given | bought, added_terms=added)
     return gaps.solve()

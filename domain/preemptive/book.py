@@ -30,11 +30,11 @@ class CostBook:
 
     def __init__(self, period: Period) -> None:
         self.period, self.markets = period, Markets(period)
-        self.everyone = frozenset(period.areas)
+        self.everyone = frozenset(period.parties)
         self.bounds: dict[Coalition, float] = {}
-        self._neighbours = {
-            area: {other for border in period.borders if area in border.areas for other in border.areas} - {area}
-            for area in period.areas
+        sides = [{period.members.get(area) for area in border.areas} for border in period.borders]
+        self._adjacent = {
+            party: {other for pair in sides if party in pair for other in pair} - {party} for party in period.parties
         }
         self._floor = _cost_without_grid(period)
         self._checked: dict[Coalition, Checked] = {}
@@ -42,7 +42,7 @@ class CostBook:
 
     def active(self, coalition: Coalition) -> Coalition:
         """The members that have a border with another member."""
-        return frozenset(area for area in coalition if not self._neighbours[area].isdisjoint(coalition))
+        return frozenset(party for party in coalition if not self._adjacent[party].isdisjoint(coalition))
 
     def record(self, coalition: Coalition, found: Found) -> None:
         coalition = self.active(coalition)
@@ -116,10 +116,14 @@ class CostBook:
 def _cost_without_grid(period: Period) -> float:
     """A bound that needs no solver: demand met in merit order, with free reserve and perfect foresight."""
     unserved_price = min(period.value_of_lost_load, period.last_resort_price)
-    offers = sorted((unit.energy_price, unit.capacity_mw) for unit in period.units)
-    expected = sum(price * mw for price, mw in offers if price < 0)
+    offers = [(unit.energy_price, unit.capacity_mw) for unit in period.units]
+    offers = sorted(offers + [(bid.energy_price, bid.mw) for bid in period.bids])
+    # A downward bid counts as activated in full, and as an offer to undo that.
+    downward = [bid for bid in period.bids if bid.direction == "down"]
+    expected = sum(price * mw for price, mw in offers if price < 0) - sum(bid.energy_price * bid.mw for bid in downward)
     for scenario in period.scenarios:
         left = sum(period.demand_mw.values()) - sum(scenario.output_mw.values())
+        left += sum(scenario.imbalance_mw.values()) + sum(bid.mw for bid in downward)
         for price, mw in [*offers, (unserved_price, np.inf)]:
             used = min(mw, max(0.0, left))
             expected += scenario.probability * used * min(max(0.0, price), unserved_price)

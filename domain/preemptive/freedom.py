@@ -15,18 +15,29 @@ from tieline.domain.period import Period
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    least_set_aside: Vector  # χ·T in MW, by border
+    least_set_aside: Vector  # χ·T in MW, by corridor
     most_set_aside: Vector
     frozen_borders: tuple[str, ...]
-    leeway: Vector
+    leeway: Vector  # by border
 
     @classmethod
     def of(cls, period: Period, coalition: Collection[str]) -> "Freedom":
-        capacity = np.array(list(period.border_capacity_mw.values()), dtype=float)
-        least = [0.0 if border.is_inside(coalition) else border.existing_share for border in period.borders]
-        most = [border.max_share if border.is_inside(coalition) else border.existing_share for border in period.borders]
+        capacity = np.array([corridor.capacity_mw for corridor in period.corridors], dtype=float)
+        borders = [(border, period.is_inside(border, coalition)) for border, _ in period.corridors]
+        least = [0.0 if is_inside else border.existing_share for border, is_inside in borders]
+        most = [border.max_share if is_inside else border.existing_share for border, is_inside in borders]
         frozen = period.frozen_borders(coalition)
         return cls(capacity * least, capacity * most, frozen, leeway_mw(period, frozen))
+
+    @classmethod
+    def held_at(cls, markets: Markets, schedule: Schedule) -> "Freedom":
+        """No choice but the schedule's own shares."""
+        set_aside, frozen = markets.set_aside(schedule), schedule.frozen_borders
+        return cls(set_aside, set_aside, frozen, leeway_mw(markets.period, frozen))
+
+    @property
+    def has_choice(self) -> bool:
+        return bool((self.least_set_aside < self.most_set_aside).any())
 
     def schedule(self, markets: Markets, solution: Quantities) -> Schedule:
         """A solver may leave a bound by its tolerance, but a border outside the coalition must keep its very share."""

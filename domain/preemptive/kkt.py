@@ -20,7 +20,7 @@ from tieline.domain.linear import Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import value_range
 from tieline.domain.markets.program import Affine, MarketProgram, Model
-from tieline.domain.period import Period
+from tieline.domain.period import Border, Period
 from tieline.domain.preemptive.freedom import Found, Freedom
 
 _FIRST_DUAL_BOUND = 10  # times the spread of energy prices
@@ -50,8 +50,8 @@ class KktMethod:
 
     def solve(self, coalition: Coalition, seconds_left: Callable[[], float]) -> Found:
         """Problem (4)."""
-        for area, member in self._model.member.items():
-            member.fix(int(area in coalition))
+        for party, member in self._model.member.items():
+            member.fix(int(party in coalition))
         self._model.fee.store_values(0)
         return self._found(self._solve_and_check(seconds_left))
 
@@ -102,7 +102,7 @@ class KktMethod:
         if result.incumbent_objective is None or ending in _INFEASIBLE:
             return _Answer(np.inf, -np.inf, is_final)
         result.solution_loader.load_vars()
-        members = frozenset(area for area, member in self._model.member.items() if (member.value or 0) > 0.5)
+        members = frozenset(party for party, member in self._model.member.items() if (member.value or 0) > 0.5)
         quantities = {
             name: np.array([column.value or 0.0 for column in columns]) for name, columns in self._columns.items()
         }
@@ -113,8 +113,8 @@ def _preemptive_model(markets: Markets) -> tuple[Model, dict[str, list[Any]]]:
     period, model = markets.period, pyo.ConcreteModel()
     model.variables, model.rows = pyo.VarList(), pyo.ConstraintList()
     model.binaries = pyo.VarList(domain=pyo.Binary)
-    model.member = pyo.Var(period.areas, domain=pyo.Binary)
-    model.fee = pyo.Param(period.areas, mutable=True, initialize=0)
+    model.member = pyo.Var(period.parties, domain=pyo.Binary)
+    model.fee = pyo.Param(period.parties, mutable=True, initialize=0)
     model.dual_bound = pyo.Param(mutable=True, initialize=1)
 
     columns = _add_membership(model, period)
@@ -125,28 +125,34 @@ def _preemptive_model(markets: Markets) -> tuple[Model, dict[str, list[Any]]]:
     _add_optimality(model, markets.day_ahead, columns, model.dual_bound)
 
     cost = _cost(markets.reserve, columns)
-    for scenario in period.scenarios:  # (4d)
-        available = [_new_variable(model, mw, mw) for mw in markets.available(scenario.output_mw)]
-        actions = _add_market(model, markets.balancing, columns | {"available": available})
+    for scenario, givens in zip(period.scenarios, markets.scenario_givens, strict=True):  # (4d)
+        known = {name: [_new_variable(model, mw, mw) for mw in values] for name, values in givens.items()}
+        actions = _add_market(model, markets.balancing, columns | known)
         cost += scenario.probability * _cost(markets.balancing, actions)
-    fees = sum(model.fee[area] * model.member[area] for area in period.areas)
+    fees = sum(model.fee[party] * model.member[party] for party in period.parties)
     model.cost = pyo.Objective(expr=period.hours * cost + fees)  # (4a), (H.2a)
     return model, columns
 
 
 def _add_membership(model: Model, period: Period) -> dict[str, list[Any]]:
-    """(H.2c), (H.2e): a border keeps its existing share and leeway unless both of its areas are members."""
-    alone, together = Freedom.of(period, ()), Freedom.of(period, period.areas)
-    set_aside = [_new_variable(model, 0, most) for most in together.most_set_aside]
-    leeway = [_new_variable(model, 0, most) for most in together.leeway]
-    for index, border in enumerate(period.borders):
-        existing, most = alone.most_set_aside[index], together.most_set_aside[index]
-        for area in border.areas:
-            member = model.member[area]
-            model.rows.add(set_aside[index] >= (1 - member) * existing)
-            model.rows.add(set_aside[index] <= (1 - member) * existing + member * most)
-            model.rows.add(leeway[index] <= (1 - member) * alone.leeway[index] + member * together.leeway[index])
-    return {"set_aside": set_aside, "leeway": leeway}
+    """(H.2c), (H.2e): a border keeps its existing share and leeway unless the parties on both sides are members."""
+    alone, together = Freedom.of(period, ()), Freedom.of(period, period.parties)
+
+    def limited(borders: list[Border], apart: tuple[Vector, Vector], joined: tuple[Vector, Vector]) -> list[Any]:
+        variables = [_new_variable(model, least, most) for least, most in zip(*joined, strict=True)]
+        for index, (border, variable) in enumerate(zip(borders, variables, strict=True)):
+            if period.is_inside(border, period.parties) and not period.is_inside(border, ()):
+                for member in (model.member[period.members[area]] for area in border.areas):
+                    model.rows.add(variable >= (1 - member) * apart[0][index])
+                    model.rows.add(variable <= (1 - member) * apart[1][index] + member * joined[1][index])
+        return variables
+
+    set_aside = [(each.least_set_aside, each.most_set_aside) for each in (alone, together)]
+    leeway = [(0 * each.leeway, each.leeway) for each in (alone, together)]
+    return {
+        "set_aside": limited([corridor.border for corridor in period.corridors], *set_aside),
+        "leeway": limited(list(period.borders), *leeway),
+    }
 
 
 def _add_market(model: Model, market: MarketProgram, columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:

@@ -10,15 +10,24 @@ from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.outcome import reserve_prices
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import DIRECTIONS
+from tieline.domain.markets.reserve import DIRECTIONS, limiting
 from tieline.domain.markets.results import Schedule
 from tieline.domain.preemptive.freedom import Freedom
+from tieline.domain.preemptive.rerouting import rerouted
 
 _SAME_COST = 1e-6
 _SAME_PRICE = 1e-6
 
 
 def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
+    """Energy is rerouted only in a market that goes by direction: in any other, that would change settled cents."""
+    least = _with_reserve_rerouted(markets, schedule, freedom)
+    if markets.period.goes_by_direction and least is not schedule:
+        return _with_reserve_rerouted(markets, rerouted(markets, least, freedom, _weights(markets)), freedom)
+    return least
+
+
+def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
     """The purchases, the dispatch and the flows stay; the shares and the routes of the reserve may change."""
     planned = markets.quantities(schedule)
     chosen = planned["set_aside"]
@@ -29,11 +38,11 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
 
     builder = ProgramBuilder()
     least = np.where(is_needed, chosen, np.minimum(chosen, freedom.least_set_aside))
-    set_aside = builder.add_columns(least, np.where(is_needed, chosen, most), 1.0)
+    set_aside = builder.add_columns(least, np.where(is_needed, chosen, most), _weights(markets))
     shadow = reserve_prices(markets, planned).shadow
     columns = {
-        name: _add_routes(builder, markets, name, planned, shadow[name], set_aside)
-        for name in (f"{direction}_exchange" for direction in DIRECTIONS)
+        f"{direction}_exchange": _add_routes(builder, markets, direction, planned, shadow, set_aside)
+        for direction in DIRECTIONS
     }
 
     program = builder.build()
@@ -44,49 +53,68 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
     routed = freedom.schedule(markets, planned | found)
     return replace(
         schedule,
-        reserve_share=routed.reserve_share,
+        forward_share=routed.forward_share,
+        reverse_share=routed.reverse_share,
         up_exchange_mw=routed.up_exchange_mw,
         down_exchange_mw=routed.down_exchange_mw,
     )
 
 
+def _weights(markets: Markets) -> Vector:
+    """The capacity that each MW of `set_aside` withdraws, as the mean over a border's two directions."""
+    weights = np.zeros(len(markets.corridor_mw))
+    for crossing in (crossing for both in markets.period.crossings.values() for crossing in both):
+        weights[crossing.corridor] += crossing.scale / 2
+    return weights
+
+
 def _add_routes(
-    builder: ProgramBuilder, markets: Markets, name: str, planned: Quantities, price_gaps: Vector, set_aside: Indices
+    builder: ProgramBuilder,
+    markets: Markets,
+    direction: str,
+    planned: Quantities,
+    shadow: Quantities,
+    set_aside: Indices,
 ) -> Indices:
     """Exchanges that give each area the same imports. Each row allows what the schedule has, rounding and all."""
+    name = f"{direction}_exchange"
     planned_mw, planned_set_aside = planned[name], planned["set_aside"]
-    exchanges = builder.add_columns(-markets.border_mw - 1, markets.border_mw + 1)
+    beyond = np.array([max(both) + 1 for both in markets.period.border_capacities_mw.values()], dtype=float)
+    exchanges = builder.add_columns(-beyond, beyond)
     for imports in markets.reserve.matrix[:, markets.reserve.columns[name]].toarray():
         builder.add_row(zip(exchanges, imports, strict=True), imports @ planned_mw, imports @ planned_mw)
-    for border, price_gap in enumerate(price_gaps):
-        for sign in (1.0, -1.0):
-            overrun = sign * planned_mw[border] - planned_set_aside[border]
+    for border, (price_gap, crossings) in enumerate(zip(shadow[name], markets.period.crossings.values(), strict=True)):
+        for sign, (corridor, scale) in zip((1.0, -1.0), limiting(crossings, direction), strict=True):
+            overrun = sign * planned_mw[border] - scale * planned_set_aside[corridor]
             # The purchase stays optimal as long as a border between different prices stays full.
             least = min(0.0, overrun) if sign * price_gap > _SAME_PRICE else -np.inf
-            builder.add_row([(exchanges[border], sign), (set_aside[border], -1.0)], least, max(0.0, overrun))
+            builder.add_row([(exchanges[border], sign), (set_aside[corridor], -scale)], least, max(0.0, overrun))
     return exchanges
 
 
 def _unused_capacity(markets: Markets, schedule: Schedule) -> Vector:
-    """The most that each border could set aside before one of its tie lines' flows had to give way."""
-    used = [
-        max((abs(schedule.flow_mw[line.name]) / line.capacity_mw for line in lines if line.capacity_mw > 0), default=0)
-        for lines in markets.period.tie_lines.values()
-    ]
-    return np.asarray((1 - np.array(used)) * markets.border_mw)
+    """The most that each corridor could set aside before one of its tie lines' flows had to give way."""
+    period, used = markets.period, np.zeros(len(markets.corridor_mw))
+    for border, lines in period.tie_lines.items():
+        for line in lines:
+            is_reversed = schedule.flow_mw[line.name] < 0
+            corridor = period.crossings[border][:: period.orientation(line)][is_reversed].corridor
+            if capacity_mw := line.capacities_mw[is_reversed]:
+                used[corridor] = max(used[corridor], abs(schedule.flow_mw[line.name]) / capacity_mw)
+    return np.asarray((1 - used) * markets.corridor_mw)
 
 
 def _holds_back_energy(markets: Markets, planned: Quantities, least: Vector) -> Mask:
-    """The borders whose share cannot fall without the day-ahead market finding a cheaper dispatch."""
+    """The corridors whose share cannot fall without the day-ahead market finding a cheaper dispatch."""
     market, set_aside = markets.day_ahead, planned["set_aside"].copy()
     cost = market.cost @ market.column_vector(planned)
     program = market.load(market.given_vector(planned))
     is_needed = np.zeros(len(set_aside), dtype=bool)
-    for border in np.argsort(least - set_aside, kind="stable"):
-        chosen, set_aside[border] = set_aside[border], least[border]
-        if chosen > least[border] + ZERO_MW:
+    for corridor in np.argsort(least - set_aside, kind="stable"):
+        chosen, set_aside[corridor] = set_aside[corridor], least[corridor]
+        if chosen > least[corridor] + ZERO_MW:
             market.reload(program, market.given_vector({**planned, "set_aside": set_aside}))
             optimum = program.solve()
             if optimum is None or optimum < cost - _SAME_COST:
-                is_needed[border], set_aside[border] = True, chosen
+                is_needed[corridor], set_aside[corridor] = True, chosen
     return is_needed

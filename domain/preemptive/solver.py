@@ -29,24 +29,39 @@ def no_deadline() -> float:
     return np.inf
 
 
+def no_time() -> float:
+    return 0.0
+
+
 class PeriodSolver:
     def __init__(self, period: Period, rules: Rules) -> None:
         self.book = CostBook(period)
-        self.tolerance = HALF_A_CENT
         self._period, self._rules = period, rules
         self._fast = FastMethod(period)
 
     def solve_existing(self, seconds_left: SecondsLeft) -> None:
-        """J(∅), which comes first because it sets the tolerance. A schedule is found whatever the time."""
-        self._set_tolerance(HALF_A_CENT)
-        if self._uses_kkt and not self.is_proven(NOBODY):
-            self.book.record(NOBODY, self._kkt.solve(NOBODY, seconds_left))
-        has_none = self.book.cost(NOBODY) == np.inf
-        if has_none or not (self._uses_kkt or self.is_proven(NOBODY)):
-            self.book.record(NOBODY, self._fast.solve_alone(Freedom.of(self._period, NOBODY), seconds_left, has_none))
-        if self.book.cost(NOBODY) == np.inf:
+        """J(∅), which comes first because it sets the tolerance. A schedule is found whatever the time.
+
+        Where a party has borders of its own, J(∅) is a search like any other. Then this finds only a first schedule.
+        """
+        book, freedom = self.book, Freedom.of(self._period, NOBODY)
+        self._aim_within(HALF_A_CENT)
+        if self._uses_kkt and book.gap(NOBODY) > HALF_A_CENT:
+            book.record(NOBODY, self._kkt.solve(NOBODY, seconds_left))
+        has_none = book.cost(NOBODY) == np.inf
+        if has_none or not (self._uses_kkt or freedom.has_choice or book.gap(NOBODY) <= HALF_A_CENT):
+            book.record(
+                NOBODY, self._fast.solve_alone(freedom, no_time if freedom.has_choice else seconds_left, has_none)
+            )
+        cost, bound = book.cost(NOBODY), book.lower_bound(NOBODY)
+        if cost == np.inf:
             raise BadInputError(f"the existing market cannot clear at {self._period.start.isoformat()}")
-        self._set_tolerance(max(HALF_A_CENT, self._rules.optimality_gap * abs(self.book.cost(NOBODY))))
+        # The tolerance must hold however far the cost still falls.
+        self._aim_within(self._tolerance_at(max(0.0, bound, -cost) if freedom.has_choice else cost))
+
+    @property
+    def tolerance(self) -> float:
+        return self._tolerance_at(self.book.cost(NOBODY))
 
     def solve_within_usual_cap(self, seconds_left: SecondsLeft) -> None:
         if not self._uses_kkt and not self.is_proven(self.book.everyone):
@@ -56,7 +71,7 @@ class PeriodSolver:
 
     def solve(self, coalition: Coalition, seconds_left: SecondsLeft) -> None:
         active = self.book.active(coalition)
-        if not active or self.is_proven(active) or seconds_left() <= 0:
+        if self.is_proven(active) or seconds_left() <= 0:
             return
         if self._uses_kkt:
             self.book.record(active, self._kkt.solve(active, seconds_left))
@@ -72,7 +87,7 @@ class PeriodSolver:
         excess_bound = book.cost(NOBODY) - max(found.lower_bound, book.lower_bound(book.everyone))
         if found.schedule is None or not book.active(members):
             return Separation([], excess_bound)
-        fees = sum(proposal.benefit[area] for area in sorted(members))
+        fees = sum(proposal.benefit[party] for party in sorted(members))
         book.record(members, Found(found.schedule, found.lower_bound - fees))
         return Separation([book.active(members)], excess_bound)
 
@@ -89,8 +104,10 @@ class PeriodSolver:
 
         return KktMethod(self._period)
 
-    def _set_tolerance(self, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def _tolerance_at(self, existing_cost: float) -> float:
+        return max(HALF_A_CENT, self._rules.optimality_gap * abs(existing_cost))
+
+    def _aim_within(self, tolerance: float) -> None:
         self._fast.tolerance = _MARGIN * tolerance
         if self._uses_kkt:
             self._kkt.tolerance = _MARGIN * tolerance

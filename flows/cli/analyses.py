@@ -94,6 +94,9 @@ def sweep(
     border_name: Annotated[
         str | None, typer.Option("--border", metavar="A+B", help="The border; needed if there are several.")
     ] = None,
+    toward: Annotated[
+        str | None, typer.Option("--toward", metavar="AREA", help="The direction, where allocation is directional.")
+    ] = None,
     up_to: Annotated[
         float | None, typer.Option("--up-to", metavar="SHARE", help="The last share; the border's cap if unset.")
     ] = None,
@@ -106,14 +109,16 @@ def sweep(
 ) -> None:
     """Show the expected cost against one border's reserve share, with the optimum.
 
-    All areas cooperate, and the other borders take their best shares at each point.
+    All parties cooperate, and the other borders take their best shares at each point.
 
     Example: tieline sweep market --day 2026-01-15 --border A2+A3 --html sweep.html
     """
     from tieline.settlement.analysis.running import AnalysisJob, run_sweep
     from tieline.settlement.analysis.sweep_report import sweep_report
 
-    document = run_sweep(AnalysisJob(market_dir, day, starts or (), max_minutes, workers), border_name, up_to, points)
+    document = run_sweep(
+        AnalysisJob(market_dir, day, starts or (), max_minutes, workers), border_name, toward, up_to, points
+    )
     _publish(document, sweep_report(document), html, as_json)
 
 

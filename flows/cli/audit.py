@@ -94,12 +94,12 @@ def replay(
 def explain(
     folder: Audited,
     day: Day,
-    area: Annotated[str, typer.Option("--area", metavar="AREA", help="The area.")],
+    area: Annotated[str, typer.Option("--area", "--party", metavar="NAME", help="The party, or one of its areas.")],
     period: Annotated[str | None, typer.Option("--period", metavar="HH:MM", help="The period's local start.")] = None,
     revision: Annotated[int | None, typer.Option("--revision", min=1, metavar="N", help="The newest if unset.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Trace one area's transfer in one period back to its inputs.
+    """Trace one party's transfer in one period back to its inputs.
 
     Example: tieline audit explain market --day 2026-01-15 --area A1 --period 18:00
     """

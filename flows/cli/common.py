@@ -16,6 +16,8 @@ def parse_day(text: str) -> date:
     raise typer.BadParameter(f"{text!r} is not a day; write it as YYYY-MM-DD")
 
 
+KEEP_GOING_HELP = "Plan the other periods if one cannot clear or its solver fails. That one keeps the existing shares."
+
 MarketFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The market folder.", exists=True, file_okay=False)]
 Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day.")]
 FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="YYYY-MM-DD", help="The first day.")]

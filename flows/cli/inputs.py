@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -19,16 +19,21 @@ app.add_typer(importing.app, name="import")
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.", file_okay=False)]) -> None:
-    """Make a starter market: three areas, with three days of data.
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.", file_okay=False)],
+    example: Annotated[
+        Literal["paper", "zonal"], typer.Option(help="The paper's three areas, or invented zones under Europe's rules.")
+    ] = "paper",
+) -> None:
+    """Make an example market to start from, with a few days of data.
 
-    Example: tieline init market
+    Example: tieline init market --example zonal
     """
-    from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
+    from tieline.settlement.inputs.starter import write_starter_market
 
-    write_starter_market(folder)
-    print(f"Made a market in {folder}, with the days {STARTER_DAYS[0]} to {STARTER_DAYS[-1]}.")
-    print(f"Next: tieline plan {shlex.quote(str(folder))} --day {STARTER_DAYS[0]}")
+    days = write_starter_market(folder, example)
+    print(f"Made a market in {folder}, with the days {days[0]} to {days[-1]}.")
+    print(f"Next: tieline plan {shlex.quote(str(folder))} --day {days[0]}")
 
 
 @app.command()

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tieline.flows.cli.common import AsJson, DaskScheduler, FirstDay, LastDay, MarketFolder, Workers, print_json
+from tieline.flows.cli.common import (
+    KEEP_GOING_HELP,
+    AsJson,
+    DaskScheduler,
+    FirstDay,
+    LastDay,
+    MarketFolder,
+    Workers,
+    print_json,
+)
 from tieline.settlement.reporting.page import Table
 from tieline.settlement.reporting.terminal import print_table, printable
 
@@ -29,6 +38,7 @@ def serve(
     ] = 0,
     workers: Workers = None,
     dask_scheduler: DaskScheduler = None,
+    keep_going: Annotated[bool, typer.Option("--keep-going/--no-keep-going", help=KEEP_GOING_HELP)] = True,
 ) -> None:
     """Plan, settle and verify every day, until stopped.
 
@@ -38,7 +48,9 @@ def serve(
     """
     from tieline.flows.desk import serving
 
-    service = serving.Service(market.resolve(), plan_cron, settle_cron, verify_cron, port, workers, dask_scheduler)
+    service = serving.Service(
+        market.resolve(), plan_cron, settle_cron, verify_cron, port, workers, dask_scheduler, keep_going
+    )
     serving.serve(service)
 
 
@@ -88,6 +100,7 @@ def _flags(day: "DayStatus") -> list[str]:
         "ATTENTION": day.problems,
         "late": day.late,
         f"{day.unproven_periods} unproven": day.unproven_periods,
+        f"{day.failed_periods} not planned": day.failed_periods,
         "needs revision": day.needs_revision,
     }
     return [flag for flag, applies in flags.items() if applies]

@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 import typer
 
 from tieline.flows.cli.common import (
+    KEEP_GOING_HELP,
     AsJson,
     DaskScheduler,
     FirstDay,
@@ -69,6 +70,7 @@ def plan(
         ),
     ] = None,
     method: Annotated[Literal["fast", "kkt"], typer.Option(help="kkt is the paper's slow reference.")] = "fast",
+    keep_going: Annotated[bool, typer.Option("--keep-going", help=KEEP_GOING_HELP)] = False,
     workers: Workers = None,
     dask_scheduler: DaskScheduler = None,
     direct: Direct = False,
@@ -97,7 +99,7 @@ def plan(
 
     wanted, output = DayRange(day, first, last), RunOutput(plan_summary, plan_document, as_json)
     end = None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)
-    job_for = partial(PlanJob, market, deadline=end, method=method, workers=workers)
+    job_for = partial(PlanJob, market, deadline=end, method=method, workers=workers, keep_going=keep_going)
     output.finish(wanted, plan_days(market, wanted, job_for, output.show, direct, dask_scheduler))
 
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.inputs.folder import day_folder
+from tieline.settlement.inputs.folder import cleared_folder, day_folder
 from tieline.settlement.ledger.writing import file_digests
 
 QUIET = timedelta(seconds=15)  # for how long files must not have changed
@@ -38,7 +38,7 @@ class Snapshot:
 def take_snapshot(read: Callable[[Path, date], dict[str, bytes]], market: Path, day: date) -> Snapshot:
     try:
         files = read(market, day)
-        in_folder = (market / day_folder(day)).glob("*")
+        in_folder = [*(market / day_folder(day)).glob("*"), *(market / cleared_folder(day)).glob("*")]
         partial_files = {path.name: path.stat().st_size for path in in_folder if path.suffix in _PARTIAL_SUFFIXES}
     except (BadInputError, OSError):  # if this lasts, the run reports it
         return Snapshot(None, {}, cut_short=False)

@@ -37,6 +37,7 @@ class Service:
     port: int
     workers: int | None
     dask_scheduler: str | None
+    keep_going: bool
 
 
 def serve(service: Service) -> None:
@@ -90,7 +91,7 @@ def _deployments(service: Service, settings: Settings) -> list[dict[str, Any]]:
         (
             flows.plan_next_day,
             service.plan_cron or planning_cron(settings),
-            workers | {"dask_scheduler": service.dask_scheduler},
+            workers | {"dask_scheduler": service.dask_scheduler, "keep_going": service.keep_going},
         ),
         (flows.settle_delivered_days, service.settle_cron, workers),
         (flows.verify_ledger, service.verify_cron, {}),

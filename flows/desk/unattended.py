@@ -39,6 +39,7 @@ class _Watch:
     """One day's wait for its gate."""
 
     day: date
+    keep_going: bool
     seen: Snapshot | None = None
     seen_since: datetime = _LONG_AGO
     planned: str | None = None  # the fingerprint of the files of the plan in force
@@ -58,13 +59,13 @@ class Desk:
     def _notices(self) -> Notices:
         return Notices(self.market)
 
-    def plan_next_day(self, scheduled: datetime) -> None:
+    def plan_next_day(self, scheduled: datetime, keep_going: bool = True) -> None:
         """Until the first gate after `scheduled`, plans whenever the input is complete and new.
 
         Raises if the gate closes with no plan, once the ledger says so.
         """
         settings = self._wait_for_settings()
-        watch = _Watch(timeline.next_delivery_day(settings, scheduled))
+        watch = _Watch(timeline.next_delivery_day(settings, scheduled), keep_going)
         _log.info("Watching the input for %s until its gate, %s.", watch.day, settings.gate(watch.day))
         while (left := timeline.gate(settings, watch.day) - self.now()) > timedelta(0):
             # The market operators are taking the shares by now, so they stay as they are.
@@ -132,7 +133,14 @@ class Desk:
         with try_lock(self.market, "plan") as locked:
             if not locked or self._notices.has_rejected("plan", day, snapshot.fingerprint):
                 return
-            job = PlanJob(self.market, day, workers=self.workers, only_files=snapshot.digests, allow_late=False)
+            job = PlanJob(
+                self.market,
+                day,
+                workers=self.workers,
+                only_files=snapshot.digests,
+                allow_late=False,
+                keep_going=watch.keep_going,
+            )
             if self._attempt("plan", day, snapshot, lambda: self._plan(job)):
                 watch.planned = snapshot.fingerprint
             else:

@@ -26,6 +26,8 @@ class _SettledDay:
     late: bool
     proven: bool
     periods: int
+    not_planned: int
+    neighbours_gain: int
     expected: Cents
     realised: Cents
     periods_lost: Counter[str]
@@ -63,6 +65,7 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
         "last_day": days[-1].day.isoformat(),
         "expected": format_cents(sum(sum(day.expected.values()) for day in days)),
         "realised": format_cents(sum(sum(day.realised.values()) for day in days)),
+        "realised_by_neighbours": format_cents(sum(day.neighbours_gain for day in days)),
         "areas": {area: _area(area, [day for day in days if area in day.realised]) for area in areas},
         "buffer": _buffer(days, balances),
         "days": [_day(day, balance) for day, balance in zip(days, balances, strict=True)],
@@ -83,6 +86,10 @@ def _settled_day(ledger: Ledger, stored: StoredSettlement) -> _SettledDay:
         late=plan.late,
         proven=plan.unproven_count == 0,
         periods=len(stored.periods),
+        not_planned=plan.failed_count,
+        neighbours_gain=sum(
+            each["base_cost"] - each["coordinated_cost"] for each in settlement.totals.neighbours.values()
+        ),
         expected=plan.expected_benefit,
         realised=realised,
         periods_lost=Counter(area for each in stored.periods for area in realised if each.amounts.benefit[area] < 0),
@@ -132,6 +139,7 @@ def _day(day: _SettledDay, balance: int) -> Json:
         "revision": day.revision,
         "late": day.late,
         "proven": day.proven,
+        "periods_not_planned": day.not_planned,
         "expected": {area: format_cents(cents) for area, cents in day.expected.items()},
         "realised": {area: format_cents(cents) for area, cents in day.realised.items()},
         "budget_surplus": format_cents(day.surplus),

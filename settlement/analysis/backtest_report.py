@@ -62,6 +62,13 @@ def _cautions(document: Json) -> list[str]:
         )
     if unproven := sum(not day["proven"] for day in days):
         cautions.append(f"With a period not proven optimal: {unproven} of {counted(len(days), 'day')}.")
+    if failed := sum(day["periods_not_planned"] for day in days):
+        cautions.append(f"Not planned, and so with no benefit: {counted(failed, 'period')}.")
+    if Decimal(elsewhere := document["realised_by_neighbours"]):
+        cautions.append(
+            f"The neighbours' costs fell by a further {money(elsewhere)}. A plan's expected saving counts that part, "
+            "but it is never shared out."
+        )
     if left_out:
         cautions.append(f"Left out: {'; '.join(_stretches(left_out))}.")
     return cautions

@@ -32,7 +32,7 @@ def compare_mechanisms(selection: Selection, costs: Sequence[Costs]) -> Json:
     allocations = [_allocate(period, game, fairness) for period, game in zip(periods, games, strict=True)]
     benefits = [each[in_force] for each in allocations]
 
-    period_documents = []
+    members, period_documents = periods[0].members, []
     for period, table, game, allocated, sharing in zip(
         periods, costs, games, allocations, benefit_shares(benefits), strict=True
     ):
@@ -42,14 +42,16 @@ def compare_mechanisms(selection: Selection, costs: Sequence[Costs]) -> Json:
             {
                 "period_start": start_of(period),
                 "expected_cost_existing": amount(table[frozenset()].expected),
-                "expected_cost_coordinated": amount(table[frozenset(period.areas)].expected),
+                "expected_cost_coordinated": amount(table[frozenset(period.parties)].expected),
                 **summarise_as_money(game, allocated),
                 "last_resort_used": any(cost.last_resort_mw > 0 for cost in table.values()),
                 "scenarios": [_scenario(each, table, game.total, shares) for each in period.scenarios],
             }
         )
     return selection.heading() | {
-        "areas": list(periods[0].areas),
+        "areas": list(periods[0].parties),
+        "parties": {party: [area for area, own in members.items() if own == party] for party in periods[0].parties},
+        "neighbours": sorted(periods[0].neighbours),
         "mechanism_in_force": in_force,
         "periods": period_documents,
         "totals": _as_one_game(periods, games, benefits, fairness),
@@ -87,7 +89,7 @@ def _as_one_game(
 ) -> Json:
     """The game of areas that can leave only for the whole day. The plan's own split is judged in it too."""
     game = Game({coalition: fsum(each.values[coalition] for each in games) for coalition in games[0].values})
-    demand_mw = {bus: fsum(period.demand_mw.get(bus, 0.0) for period in periods) for bus in periods[0].buses}
+    demand_mw = {bus: fsum(max(0.0, period.demand_mw.get(bus, 0.0)) for period in periods) for bus in periods[0].buses}
     allocations = _allocate(replace(periods[0], demand_mw=demand_mw), game, fairness)
     allocations["sum-of-periods"] = {area: fsum(benefit[area] for benefit in benefits) for area in game.players}
     return summarise_as_money(game, allocations)

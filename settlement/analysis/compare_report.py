@@ -15,6 +15,7 @@ def comparison_report(document: Json) -> Page:
         Section(f"Period {time}", _period_blocks(period, document["areas"]), folded)
         for time, period in zip(times, periods, strict=True)
     ]
+    noun = "area" if all(areas == [party] for party, areas in document["parties"].items()) else "party"
     overview = []
     if len(periods) > 1:
         title = "The day as one game" if document["whole_day"] else "The chosen periods as one game"
@@ -23,7 +24,7 @@ def comparison_report(document: Json) -> Page:
         "Mechanisms compared",
         [*overview, *details, Section("Notes", _notes(document, times))],
         subtitle=f"{document['market']}, {document['day']}: "
-        f"{counted(len(document['areas']), 'area')}, {counted(len(periods), 'period')}, amounts in "
+        f"{counted(len(document['areas']), noun)}, {counted(len(periods), 'period')}, amounts in "
         f"{document['currency']}. The mechanism in force is the {in_force}.",
     )
 
@@ -108,6 +109,11 @@ def _notes(document: Json, times: list[str]) -> list[Block]:
         f"Each cost is optimal to within {document['optimality_gap']:g} of the existing market's cost. An ε or an "
         "excess below that may be an effect of this gap.",
     ]
+    if neighbours := document["neighbours"]:
+        notes.append(
+            f"Costs and savings count the neighbours too: {', '.join(neighbours)}. Settlement shares out only the "
+            "parties' own gain, in the same proportions."
+        )
     strained = [time for time, period in zip(times, document["periods"], strict=True) if period["last_resort_used"]]
     if strained:
         notes.append(

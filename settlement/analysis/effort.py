@@ -17,13 +17,13 @@ _QUIET_SECONDS = 30
 
 def solves_to_enumerate(period: Period) -> int:
     """Coalitions with the same inner borders have the same value, and are solved once."""
-    areas = len(period.areas)
-    if areas > MAX_PLAYERS:
+    players, noun = len(period.parties), "areas" if period.parties == period.areas else "parties"
+    if players > MAX_PLAYERS:
         raise BadInputError(
-            f"{areas} areas form {2**areas - 1:,} coalitions; compare takes at most {MAX_PLAYERS} areas. "
+            f"{players} {noun} form {2**players - 1:,} coalitions; compare takes at most {MAX_PLAYERS} {noun}. "
             "tieline plan finds the least core without listing them."
         )
-    return len({tuple(border.is_inside(each) for border in period.borders) for each in all_coalitions(period.areas)})
+    return len({period.inner_borders(each) for each in all_coalitions(period.parties)})
 
 
 def announce_effort(periods: Sequence[Period], solves_per_period: int, workers: int, max_minutes: float) -> str | None:

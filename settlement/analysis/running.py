@@ -46,23 +46,25 @@ def run_comparison(job: AnalysisJob) -> Json:
     return compare_mechanisms(selection, costs)
 
 
-def run_sweep(job: AnalysisJob, border_name: str | None, up_to: float | None, points: int) -> Json:
+def run_sweep(job: AnalysisJob, border_name: str | None, toward: str | None, up_to: float | None, points: int) -> Json:
     pool = solver_pool(job.workers)
     from tieline.domain.planning import cost_with_shares, plan_period
     from tieline.settlement.analysis.selection import select_periods
-    from tieline.settlement.analysis.sweep import allowing, describe_sweep, find_border, shares_to_try
+    from tieline.settlement.analysis.sweep import describe_sweep, find_border, find_direction, shares_to_try
 
     selection = select_periods(job.market_dir, job.day, job.starts)
     periods, rules = selection.day.periods, selection.day.settings.rules
     border = find_border(periods[0], border_name)
+    side = find_direction(periods[0], border, toward)
+    corridor = periods[0].crossings[border.name][side or 0].corridor
     shares = shares_to_try(border, up_to, points)
-    solves = len(shares) + len(periods[0].areas) + 2  # the plan values each area's absence too
+    solves = len(shares) + len(periods[0].parties) + 2  # the plan values each party's absence too
     _require_solvable(selection, solves, pool, job.max_minutes)
     plans = _gather("Optima", len(periods), pool.map(plan_period, periods, repeat(rules)))
-    trials = [(allowing(period, border, share), rules, {border.name: share}) for period in periods for share in shares]
+    trials = [(period, rules, {corridor: share}) for period in periods for share in shares]
     costs = _gather("Shares", len(trials), pool.map(cost_with_shares, *zip(*trials, strict=True)))
     curves = [costs[first : first + len(shares)] for first in range(0, len(costs), len(shares))]
-    return describe_sweep(selection, border, shares, plans, curves)
+    return describe_sweep(selection, border, side, shares, plans, curves)
 
 
 def _require_solvable(selection: "Selection", solves_per_period: int, pool: WorkerPool, max_minutes: float) -> None:

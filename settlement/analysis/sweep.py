@@ -1,7 +1,6 @@
 """`tieline sweep`: the expected cost against one border's share χ, as in the paper's figure 1."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import fsum
 
 from tieline.domain.errors import BadInputError
@@ -20,13 +19,25 @@ def find_border(period: Period, name: str | None) -> Border:
     """The areas may come in either order. A market with one border needs no name."""
     if not period.borders:
         raise BadInputError("The market has no border to sweep: no line joins two areas.")
-    if name is None and len(period.borders) == 1:
-        return period.borders[0]
+    wanted = None if name is None else sorted(area.strip() for area in name.split("+"))
     for border in period.borders:
-        if name is not None and sorted(area.strip() for area in name.split("+")) == list(border.areas):
+        if wanted == list(border.areas) or (wanted is None and len(period.borders) == 1):
+            if not period.is_inside(border, period.parties):
+                raise BadInputError(f"{border.name} is a neighbour's border, so it always keeps its existing share.")
             return border
     choices = ", ".join(border.name for border in period.borders)
     raise BadInputError(f"{'' if name is None else f'There is no border {name}. '}Give --border one of {choices}.")
+
+
+def find_direction(period: Period, border: Border, toward: str | None) -> int | None:
+    """0 for the direction from the border's first area, 1 for the other, and none where one share holds for both."""
+    if not period.is_directional:
+        if toward is not None:
+            raise BadInputError("Allocation is symmetric, so one share holds for both directions. Leave out --toward.")
+        return None
+    if toward not in border.areas:
+        raise BadInputError(f"Each direction has a share of its own. Give --toward {' or '.join(border.areas)}.")
+    return int(toward == border.areas[0])
 
 
 def shares_to_try(border: Border, up_to: float | None, points: int) -> list[float]:
@@ -39,15 +50,10 @@ def shares_to_try(border: Border, up_to: float | None, points: int) -> list[floa
     return sorted(evenly | {end, min(end, border.max_share)})
 
 
-def allowing(period: Period, border: Border, share: float) -> Period:
-    """The period with the border's cap raised to `share`, if that is above it."""
-    raised = replace(border, max_share=max(border.max_share, share))
-    return replace(period, borders=tuple(raised if each.name == border.name else each for each in period.borders))
-
-
 def describe_sweep(
     selection: Selection,
     border: Border,
+    side: int | None,
     shares: Sequence[float],
     plans: Sequence[PeriodPlan],
     curves: Sequence[CostCurve],
@@ -56,14 +62,15 @@ def describe_sweep(
     periods = [
         {
             "period_start": start_of(period),
-            "capacity_mw": period.border_capacity_mw[border.name],
-            "reserve_share": plan.coordinated.reserve_share[border.name],
+            "capacity_mw": period.corridors[period.crossings[border.name][side or 0].corridor].capacity_mw,
+            "reserve_share": plan.coordinated.shares(border.name)[side or 0],
             **_sum_over_periods(shares, [plan], [curve]),
         }
         for period, plan, curve in zip(selection.day.periods, plans, curves, strict=True)
     ]
     return selection.heading() | {
         "border": border.name,
+        "toward": None if side is None else border.areas[1 - side],
         "existing_share": border.existing_share,
         "max_share": border.max_share,
         "periods": periods,

@@ -24,12 +24,16 @@ def sweep_report(document: Json) -> Page:
     ]
     overview = [Section("One share for all periods", _overview(document, times))] if len(periods) > 1 else []
     return Page(
-        f"Expected cost against the share of {document['border']}",
+        f"Expected cost against the share of {_swept(document)}",
         overview + details,
         subtitle=f"{document['market']}, {document['day']}: {counted(len(periods), 'period')}, "
-        f"amounts in {document['currency']}. All areas cooperate, and every other "
+        f"amounts in {document['currency']}. Everyone cooperates, and every other "
         f"border takes its best share at each point. The cap is {document['max_share']:g}.",
     )
+
+
+def _swept(document: Json) -> str:
+    return f"{document['border']} toward {document['toward']}" if document["toward"] else str(document["border"])
 
 
 def _period_blocks(document: Json, period: Json) -> list[Block]:
@@ -96,7 +100,7 @@ def _chart(
     cap = document["max_share"]
     return LineChart(
         f"Expected cost, {document['currency']}",
-        f"Share χ of {document['border']} that is set aside for reserve",
+        f"Share χ of {_swept(document)} that is set aside for reserve",
         {"Expected cost": curve},
         marked_point=mark,
         vertical_rules={"Cap": cap} if cap < curve[-1][0] else {},

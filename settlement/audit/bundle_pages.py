@@ -19,25 +19,25 @@ def render_pages(bundle: Bundle) -> Iterator[tuple[str, str]]:
 
 
 def _pages(bundle: Bundle) -> Iterator[FiledPage]:
-    areas = sorted({area for entry in bundle.find(Plan) for area in entry.record.market.parties})
+    parties = sorted({party for entry in bundle.find(Plan) for party in entry.record.market.parties})
     rows = []
     for day in sorted({date.fromisoformat(day) for _, day in bundle.index(Run.kind) if day}):
         pages = DayPages(bundle, day)
         yield from pages.pages()
-        rows.append(_day_row(pages, areas))
-    note = "Each area's transfer in the newest revision. A positive transfer is received."
-    days = Table("Days", ["Day", "Flags", "Currency", "Revision", "Gain", *areas], rows, note, text_columns=3)
+        rows.append(_day_row(pages, parties))
+    note = "Each party's transfer in the newest revision. A positive transfer is received."
+    days = Table("Days", ["Day", "Flags", "Currency", "Revision", "Gain", *parties], rows, note, text_columns=3)
     yield filed(INDEX, [], [days, *_billing_tables(bundle), _log_table(bundle), run_table("Other runs", bundle, None)])
 
 
-def _day_row(pages: DayPages, areas: list[str]) -> list[Cell]:
+def _day_row(pages: DayPages, parties: list[str]) -> list[Cell]:
     row: list[Cell] = [pages.link, ", ".join(pages.flags)]
     if not pages.revisions:
-        return row + [""] * (3 + len(areas))
+        return row + [""] * (3 + len(parties))
     settlement = pages.revisions[-1].settlement
     totals = settlement.totals
-    row += [settlement.currency, str(settlement.revision), money(totals.cost_existing - totals.cost_coordinated)]
-    return row + [money(totals.transfer[area]) if area in totals.transfer else "" for area in areas]
+    row += [settlement.currency, str(settlement.revision), money(totals.gain)]
+    return row + [money(totals.transfer[party]) if party in totals.transfer else "" for party in parties]
 
 
 def _billing_tables(bundle: Bundle) -> list[Table]:

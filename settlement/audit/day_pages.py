@@ -7,7 +7,7 @@ from itertools import pairwise
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, record_path
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
-from tieline.settlement.audit.page_cells import clock_times, moment, quantity
+from tieline.settlement.audit.page_cells import clock_times, moment, quantity, versions_text
 from tieline.settlement.base.formats import money
 from tieline.settlement.inputs.delivery import load_delivery
 from tieline.settlement.ledger.records import (
@@ -24,7 +24,9 @@ from tieline.settlement.ledger.records import (
     StoredSettlement,
 )
 from tieline.settlement.reporting.flags import flag_labels
+from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Cell, Link, Page, Table, facts
+from tieline.settlement.runs.allocations import share_columns
 from tieline.settlement.runs.stored_inputs import planned_inputs
 
 INDEX = Link("All days", "index.html")
@@ -44,7 +46,15 @@ def filed(
 
 
 def file_links(record: RecordWithFiles) -> list[Link]:
-    return [Link(path.rpartition("/")[2], file_path(path, digest)) for path, digest in record.files.items()]
+    """Each by its name, with its folder too where the name alone could be another file's."""
+    names = [path.rpartition("/")[2] for path in record.files]
+    return [
+        Link(
+            name if names.count(name) == 1 and "/cleared/" not in path else "/".join(path.split("/")[-2:]),
+            file_path(path, digest),
+        )
+        for name, (path, digest) in zip(names, record.files.items(), strict=True)
+    ]
 
 
 def run_table(title: str, bundle: Bundle, day: date | None) -> Table:
@@ -124,7 +134,8 @@ class DayPages:
 
     def _revision_tables(self, stored: StoredSettlement) -> list[Table]:
         settlement, plan = stored.settlement, self.plans[-1]
-        areas, name = list(plan.plan.market.parties), f"Revision {settlement.revision}"
+        market, name = plan.plan.market, f"Revision {settlement.revision}"
+        parties = list(market.parties)
         statements = [entry.record for entry in self._bundle.find(Statement, self._day)]
         summary: dict[str, Cell] = {
             "Settled": moment(settlement.settled_at, plan.plan.market.timezone),
@@ -139,23 +150,24 @@ class DayPages:
         rows: list[list[Cell]] = [
             [
                 self._period_link(plan, number),
-                money(period.amounts.cost_existing - period.amounts.cost_coordinated),
-                *(money(period.amounts.transfer[area]) for area in areas),
+                money(period.amounts.gain) if period.planned else "not planned",
+                *(money(period.amounts.transfer[party]) for party in parties),
             ]
             for number, period in enumerate(stored.periods)
         ]
         return [
             facts(name if stored is self.revisions[-1] else f"{name}, since replaced", summary),
             period_tables.transfer_table(
-                f"{name}: Sums over the periods, in {settlement.currency}", settlement.totals, areas
+                f"{name}: Sums over the periods, in {settlement.currency}", settlement.totals, parties, market.noun
             ),
-            *period_tables.surplus_tables(stored.periods, areas, f"{name}: "),
-            Table(f"{name}: Transfers by period", ["Period", "Gain", *areas], rows),
+            *cause_tables(f"{name}: Where the gain came from", settlement.totals),
+            *period_tables.surplus_tables(settlement, stored.periods, list(market.areas), f"{name}: "),
+            Table(f"{name}: Transfers by period", ["Period", "Gain", *parties], rows),
         ]
 
     def _plan_tables(self, stored: StoredPlan) -> list[Table]:
         plan, zone = stored.plan, stored.plan.market.timezone
-        areas, borders = list(plan.market.parties), list(stored.periods[0].plan.borders)
+        parties, borders = list(plan.market.parties), list(share_columns(stored.periods[0].plan, plan.market))
         name = f"Plan of run {stored.run}"
         fairness = plan.rules.fairness
         summary: dict[str, Cell] = {
@@ -166,6 +178,14 @@ class DayPages:
             if isinstance(fairness, str)
             else ", ".join(f"{a} {quantity(w)}" for a, w in fairness.items()),
             "Congestion rent": plan.market.congestion_rent,
+            "Allocation": plan.market.allocation,
+            "Open borders": ", ".join(plan.market.open_borders),
+            "Reserve shortage price": quantity(plan.market.reserve_shortage_price),
+            "Parties": "; ".join(
+                f"{party}: {', '.join(plan.market.areas_of(party))}" for party in parties if plan.market.noun == "party"
+            ),
+            "Neighbours": ", ".join(name for name, area in plan.market.areas.items() if area.party is None),
+            "Rules": versions_text(plan),
             "Method": f"{plan.rules.method}, to a gap of {plan.rules.optimality_gap:g}",
             "Input files": file_links(plan),
             "Evidence": self._evidence(stored, Plan.kind),
@@ -174,13 +194,13 @@ class DayPages:
             [
                 self._period_link(stored, number),
                 ", ".join(self._period_flags(stored, number)),
-                *(f"{period.plan.coordinated.reserve_share[border]:.4f}" for border in borders),
-                *(money(period.benefit[area]) for area in areas),
+                *(f"{share:.4f}" for share in share_columns(period.plan, plan.market).values()),
+                *(money(period.benefit[party]) for party in parties),
             ]
             for number, period in enumerate(stored.periods)
         ]
-        rows.append(["Day", "", *[""] * len(borders), *(money(plan.expected_benefit[area]) for area in areas)])
-        columns = ["Period", "Flags", *(f"χ {border}" for border in borders), *(f"β {area}" for area in areas)]
+        rows.append(["Day", "", *[""] * len(borders), *(money(plan.expected_benefit[party]) for party in parties)])
+        columns = ["Period", "Flags", *(f"χ {border}" for border in borders), *(f"β {party}" for party in parties)]
         note = f"χ is the share of a border set aside for reserve; β is an expected benefit, in {plan.market.currency}."
         return [
             facts(name if stored is self.plans[-1] else f"{name}, since superseded", summary),
@@ -189,22 +209,26 @@ class DayPages:
 
     def _period_pages(self, stored: StoredPlan, number: int) -> Iterator[FiledPage]:
         planned, period = stored.periods[number], self._inputs[stored.run].periods[number]
-        areas, currency = list(period.areas), stored.plan.market.currency
+        areas, parties, market = list(period.areas), list(period.parties), stored.plan.market
         arithmetic, clearing, delivered = [], [], []
         records = {f"Plan of run {stored.run}": self._period_record(stored, number, PlannedPeriod.kind)}
         files: dict[str, Cell] = {"Plan": file_links(stored.plan)}
         for revision in self._revisions_on(stored):
             name, settled = f"Revision {revision.settlement.revision}", revision.periods[number]
-            arithmetic.append(period_tables.transfer_table(f"{name}: Transfers, in {currency}", settled.amounts, areas))
-            arithmetic += period_tables.surplus_tables([settled], areas, f"{name}: ")
-            clearing += period_tables.clearing_tables(period, planned.plan, settled, areas, f"{name}: ")
+            title, cleared = (
+                f"{name}: Transfers, in {market.currency}",
+                self._deliveries[revision.run].as_cleared(number, period),
+            )
+            arithmetic.append(period_tables.transfer_table(title, settled.amounts, parties, market.noun))
+            arithmetic += cause_tables(f"{name}: Where the gain came from", settled.amounts)
+            arithmetic += period_tables.surplus_tables(revision.settlement, [settled], areas, f"{name}: ")
+            clearing += period_tables.clearing_tables(cleared, planned.plan, settled, areas, f"{name}: ")
             delivered.append(delivery_table(f"{name}: Delivery", period, self._deliveries[revision.run], number, areas))
             records[name] = self._period_record(revision, number, SettledPeriod.kind)
             files[name] = file_links(revision.settlement)
         allocation = [
-            period_tables.benefit_table(planned, areas),
-            period_tables.coalition_table(planned.plan),
-            period_tables.iteration_table(planned.plan, areas),
+            *period_tables.allocation_tables(planned, parties, market.noun),
+            period_tables.iteration_table(planned.plan, parties),
             period_tables.border_table(planned.plan),
         ]
         flags = ["late"] * stored.plan.late + ["superseded"] * (stored is not self.plans[-1])
@@ -224,12 +248,13 @@ class DayPages:
 
     def _changes_page(self, before: StoredSettlement, after: StoredSettlement) -> FiledPage:
         plan, old, new = self.plans[-1], before.settlement, after.settlement
-        areas, names = list(plan.plan.market.parties), [f"Revision {old.revision}", f"Revision {new.revision}"]
+        areas, parties = list(plan.plan.market.areas), list(plan.plan.market.parties)
+        noun, names = plan.plan.market.noun.capitalize(), [f"Revision {old.revision}", f"Revision {new.revision}"]
         totals = []
         for field in ("base_cost", "benefit", "final_cost", "transfer"):
-            for area in areas:
-                was, now = getattr(old.totals, field)[area], getattr(new.totals, field)[area]
-                totals.append([field.replace("_", " ").capitalize(), area, money(was), money(now), money(now - was)])
+            for party in parties:
+                was, now = getattr(old.totals, field)[party], getattr(new.totals, field)[party]
+                totals.append([field.replace("_", " ").capitalize(), party, money(was), money(now), money(now - was)])
         inputs: list[list[Cell]] = []
         transfers: list[list[Cell]] = []
         for number, period in enumerate(self._inputs[plan.run].periods):
@@ -243,12 +268,12 @@ class DayPages:
                 if given.get(name) != since.get(name)
             ]
             first, second = before.periods[number].amounts, after.periods[number].amounts
-            if first != second:
-                transfers.append([link, *(money(second.transfer[area] - first.transfer[area]) for area in areas)])
+            if (first.base_cost, first.coordinated_cost) != (second.base_cost, second.coordinated_cost):
+                transfers.append([link, *(money(second.transfer[each] - first.transfer[each]) for each in parties)])
         tables = [
             facts("Why", {"Reason": new.reason or "", names[0]: file_links(old), names[1]: file_links(new)}),
             Table("Inputs that changed", ["Period", "Input", *names], inputs, text_columns=2),
-            Table(f"The day's totals, in {new.currency}", ["Amount", "Area", *names, "Change"], totals, text_columns=2),
-            Table("Change in transfers, in each period whose amounts changed", ["Period", *areas], transfers),
+            Table(f"The day's totals, in {new.currency}", ["Amount", noun, *names, "Change"], totals, text_columns=2),
+            Table("Change in transfers, in each period whose amounts changed", ["Period", *parties], transfers),
         ]
         return filed(self._changes_link(new.revision), [INDEX, self.link], tables, ["late"] * new.late)

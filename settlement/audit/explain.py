@@ -1,4 +1,4 @@
-"""`audit explain`: traces one area's transfer in one period back to its inputs."""
+"""`audit explain`: traces one party's transfer in one period back to its inputs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,19 +11,24 @@ from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
-from tieline.settlement.audit.page_cells import clock_times, moment
+from tieline.settlement.audit.page_cells import clock_times, moment, versions_text
+from tieline.settlement.base.formats import plural
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.periods import periods_named
-from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.flags import flag_labels
+from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table, facts
+from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.runs.stored_inputs import planned_inputs
+
+_BY_PARTY = ("base_cost", "coordinated_cost", "benefit", "final_cost", "transfer")
 
 
 @dataclass(frozen=True)
 class Explanation:
-    area: str
+    party: str
     number: int  # of the period in its day, from 0
     plan: StoredPlan
     settlement: StoredSettlement
@@ -37,32 +42,35 @@ class Explanation:
 
     def page(self) -> Page:
         """From the amount backward."""
-        number, areas, plan, settlement = self.number, [self.area], self.plan.plan, self.settlement.settlement
+        number, plan, settlement = self.number, self.plan.plan, self.settlement.settlement
+        areas, noun = plan.market.areas_of(self.party), plan.market.noun
         planned, settled, period = (
             self.plan.periods[number],
             self.settlement.periods[number],
             self.inputs.periods[number],
         )
-        title = f"{self.area} on {self.plan.day} at {clock_times(self.plan.periods)[number]}, in {settlement.currency}"
+        title = f"{self.party} on {self.plan.day} at {clock_times(self.plan.periods)[number]}, in {settlement.currency}"
         heading = facts(
             "",
             {
+                "Areas": ", ".join(areas) if areas != [self.party] else "",
                 "Settlement": f"revision {settlement.revision}, record {self.settlement.period_positions[number]}",
                 "Reason": settlement.reason or "",
                 "Plan": f"run {self.plan.run}, record {self.plan.period_positions[number]}",
                 "Fixed": f"{moment(plan.fixed_at, plan.market.timezone)}, {self.plan.time_source}",
+                "Rules": versions_text(plan),
                 "Flags": ", ".join(self._flags) or "none",
             },
         )
         files = sorted((plan.files | settlement.files).items())
         tables = [
             heading,
-            period_tables.transfer_table("Transfer", settled.amounts, areas),
-            period_tables.benefit_table(planned, areas),
-            period_tables.coalition_table(planned.plan),
+            period_tables.transfer_table("Transfer", settled.amounts, [self.party], noun),
+            *cause_tables("Where the gain came from", settled.amounts),
+            *period_tables.allocation_tables(planned, [self.party], noun),
             period_tables.border_table(planned.plan),
-            *period_tables.surplus_tables([settled], areas),
-            *period_tables.clearing_tables(period, planned.plan, settled, areas),
+            *period_tables.surplus_tables(settlement, [settled], areas),
+            *period_tables.clearing_tables(self.delivery.as_cleared(number, period), planned.plan, settled, areas),
             delivery_table("Delivery", period, self.delivery, number, areas),
             *plan_input_tables(period, areas),
             Table("Input files", ["File", "SHA-256"], files, "The other areas' inputs count too.", text_columns=2),
@@ -70,33 +78,31 @@ class Explanation:
         return Page(title, tables)
 
     def document(self) -> dict[str, Any]:
-        area, number, settlement = self.area, self.number, self.settlement.settlement
+        party, number, settlement = self.party, self.number, self.settlement.settlement
+        areas = self.plan.plan.market.areas_of(party)
         planned, settled = self.plan.periods[number], self.settlement.periods[number]
         return {
             "day": self.plan.day.isoformat(),
             "period_start": settled.period_start.isoformat(timespec="minutes"),
-            "area": area,
+            "area": party,
+            "areas": areas,
             "revision": settlement.revision,
             "currency": settlement.currency,
             "flags": self._flags,
-            **{
-                name: format_cents(value[area] if isinstance(value, dict) else value) for name, value in settled.amounts
-            },
-            "benefit_share": planned.benefit_share[area],
+            "failure": planned.plan.failure,
+            **decimal_amounts(
+                dict(settled.amounts) | {name: getattr(settled.amounts, name)[party] for name in _BY_PARTY}
+            ),
+            "benefit_share": planned.benefit_share[party],
             "share_basis": planned.share_basis,
-            "expected_benefit": format_cents(planned.benefit[area]),
+            "expected_benefit": format_cents(planned.benefit[party]),
             "coalition_values": {
                 name: format_cents(to_cents(coalition.value)) for name, coalition in planned.plan.coalitions.items()
             },
             "sources": settlement.sources,
-            "surplus": {
-                regime: {
-                    market: {part: format_cents(cents) for part, cents in parts.items()}
-                    for market, parts in surplus[area].items()
-                }
-                for regime, surplus in settled.surplus.items()
-            },
-            "delivered": dict(delivered_values(self.inputs.periods[number], self.delivery, number, [area])),
+            "measures_forecast_error": settlement.measures_forecast_error,
+            "surplus": decimal_amounts({regime: settled.surplus_of(regime, areas) for regime in settled.surplus}),
+            "delivered": dict(delivered_values(self.inputs.periods[number], self.delivery, number, areas)),
             "files": self.plan.plan.files | settlement.files,
             "records": {
                 "plan": self.plan.period_positions[number],
@@ -111,12 +117,23 @@ def explain(folder: Path, day: date, area: str, period: str | None = None, revis
         plan = settlement and ledger.plan(day, settlement.settlement.plan_run)
         if not settlement or not plan:
             raise BadInputError(f"The ledger holds no {f'revision {revision}' if revision else 'settlement'} of {day}.")
-        if area not in plan.plan.market.parties:
-            raise BadInputError(f"There is no area {area!r}. The areas are {', '.join(plan.plan.market.parties)}.")
+        party = _party_named(area, plan.plan.market)
         number = _period_number(plan.periods, period)
         inputs = planned_inputs(ledger, plan)
         delivery = load_delivery(inputs, ledger.files(settlement.settlement))
-    return Explanation(area, number, plan, settlement, inputs, delivery)
+    return Explanation(party, number, plan, settlement, inputs, delivery)
+
+
+def _party_named(name: str, market: MarketTerms) -> str:
+    """An area stands for its party."""
+    if name in market.parties:
+        return name
+    if name not in market.areas:
+        known = f"The {plural(market.noun)} are {', '.join(market.parties)}."
+        raise BadInputError(f"There is no {market.noun} {name!r}. {known}")
+    if party := market.areas[name].party:
+        return party
+    raise BadInputError(f"{name} is a neighbour, so it has no transfer. Any party's explanation shows its costs.")
 
 
 def _period_number(periods: Sequence[PlannedPeriod], text: str | None) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
-from tieline.domain.period import Period
+from tieline.domain.period import Bid, Line, Period, Requirement, Unit
 from tieline.settlement.audit.page_cells import quantity
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.reporting.page import Table
@@ -12,12 +12,28 @@ from tieline.settlement.reporting.page import Table
 def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
     buses = {bus for bus, area in period.area_of.items() if area in areas}
     plants = [plant for plant in period.plants if plant.bus in buses]
+    short = [bus for bus in period.scenarios[0].imbalance_mw if bus in buses]
+    ways = ["Capacity, MW", "Reverse, MW"][: 1 + period.goes_by_direction]
+    bids = [
+        [
+            bid.name,
+            bid.bus,
+            bid.direction,
+            quantity(bid.mw),
+            quantity(bid.capacity_price) or "voluntary",
+            quantity(bid.energy_price),
+        ]
+        for bid in period.bids
+        if bid.bus in buses
+    ]
+    bid_columns = ["Bid", "Bus", "Direction", "MW", "Capacity price", "Energy price"]
     return [
         Table(
             "Scenarios, MW",
-            ["Scenario", "Probability", *(plant.name for plant in plants)],
+            ["Scenario", "Probability", *(plant.name for plant in plants), *(f"Imbalance at {bus}" for bus in short)],
             [
                 [each.name, quantity(each.probability), *(quantity(each.output_mw[plant.name]) for plant in plants)]
+                + [quantity(each.imbalance_mw[bus]) for bus in short]
                 for each in period.scenarios
             ],
         ),
@@ -55,6 +71,7 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
             ],
             text_columns=2,
         ),
+        *([Table("Balancing bids", bid_columns, bids, text_columns=3)] if bids else []),
         Table(
             "Renewable plants",
             ["Plant", "Bus", "Capacity, MW"],
@@ -63,9 +80,14 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
         ),
         Table(
             "Lines",
-            ["Line", "From", "To", "Reactance", "Capacity, MW"],
+            ["Line", "From", "To", "Reactance", *ways],
             [
-                [line.name, line.from_bus, line.to_bus, quantity(line.reactance), quantity(line.capacity_mw)]
+                [
+                    line.name,
+                    line.from_bus,
+                    line.to_bus,
+                    *map(quantity, (line.reactance, *line.capacities_mw[: len(ways)])),
+                ]
                 for line in period.lines
                 if line.from_bus in buses or line.to_bus in buses
             ],
@@ -76,7 +98,8 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
 
 def delivery_table(title: str, period: Period, delivery: Delivery, number: int, areas: Sequence[str]) -> Table:
     rows = [[name, quantity(value)] for name, value in delivered_values(period, delivery, number, areas)]
-    return Table(title, ["Input", "Value"], rows)
+    note = "Of what the auctions saw, only the values that differ from the plan's are listed." * bool(delivery.cleared)
+    return Table(title, ["Input", "Value"], rows, note)
 
 
 def delivered_values(
@@ -87,6 +110,15 @@ def delivered_values(
         for plant in period.plants:
             if period.area_of[plant.bus] in areas:
                 yield f"Actual output of {plant.name}, MW", delivery.output_mw[number][plant.name]
+    for bus, mw in delivery.imbalance_mw[number].items() if delivery.imbalance_mw else ():
+        if period.area_of[bus] in areas:
+            yield f"Imbalance at {bus}, MW", mw
+    if delivery.cleared:
+        planned, cleared = dict(_auction_values(period, areas)), dict(_auction_values(delivery.cleared[number], areas))
+        for name in planned | cleared:
+            # A bid that the auctions did not see offered nothing.
+            if planned.get(name) != cleared.get(name) and (name in cleared or name.endswith(" mw")):
+                yield f"Cleared: {name}", cleared.get(name, 0.0)
     for regime, periods in delivery.surplus.items():
         for area in areas:
             for market in MARKETS:
@@ -95,3 +127,19 @@ def delivered_values(
                         f"{area}, {regime} {market} market: {part.replace('_', ' ')}",
                         periods[number][area][market][part],
                     )
+
+
+def _auction_values(period: Period, areas: Collection[str]) -> Iterator[tuple[str, float]]:
+    buses = [bus for bus in period.buses if period.area_of[bus] in areas]
+    yield from ((f"demand at {bus}", period.demand_mw.get(bus, 0.0)) for bus in buses)
+    yield from (
+        (f"forecast of {each.name}", period.forecast_mw[each.name]) for each in period.plants if each.bus in buses
+    )
+    things: list[tuple[str, Unit | Bid | Line | Requirement]] = [
+        *((f"unit {unit.name}", unit) for unit in period.units if unit.bus in buses),
+        *((f"{bid.direction}ward bid {bid.name} at {bid.bus}", bid) for bid in period.bids if bid.bus in buses),
+        *((f"line {line.name}", line) for line in period.lines if line.from_bus in buses or line.to_bus in buses),
+        *((f"requirement of {area}", period.requirements[area]) for area in areas),
+    ]
+    for name, thing in things:
+        yield from ((f"{name}, {key}", value) for key, value in vars(thing).items() if isinstance(value, float))

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money, period_labels
-from tieline.settlement.ledger.records import PlannedPeriod
+from tieline.settlement.ledger.records import Plan, PlannedPeriod
 
 
 def amount(value: float) -> str:
@@ -20,6 +20,10 @@ def quantity(value: float | None) -> str:
 
 def moment(time: datetime, timezone: str = "UTC") -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "seconds")
+
+
+def versions_text(plan: Plan) -> str:
+    return f"version {plan.versions.inputs} of the inputs, and version {plan.versions.model} of the model"
 
 
 def clock_times(periods: Sequence[PlannedPeriod]) -> list[str]:

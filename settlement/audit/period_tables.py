@@ -8,11 +8,17 @@ from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regi
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan
 from tieline.settlement.audit.page_cells import amount, quantity
-from tieline.settlement.base.formats import money
-from tieline.settlement.ledger.records import Amounts, PlannedPeriod, SettledPeriod
-from tieline.settlement.reporting.page import Table
-from tieline.settlement.runs.figures import day_totals
+from tieline.settlement.base.formats import all_of, money
+from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
+from tieline.settlement.ledger.records import Amounts, PlannedPeriod, SettledPeriod, Settlement
+from tieline.settlement.reporting.page import Table, facts
+from tieline.settlement.runs.allocations import border_allocations
 
+_SOURCES = {
+    "actuals": "Cleared on the frozen schedule with the actual output.",
+    "cleared": "Cleared again on what the auctions saw, at the frozen shares, and balanced with the actual output.",
+    "surplus": "As the operators gave it in the surplus file.",
+}
 _SHARE_BASIS = {
     "period": "The share is the expected benefit divided by the expected saving.",
     "day": "This period is expected to save under a cent, so it takes the shares of the whole day.",
@@ -20,55 +26,73 @@ _SHARE_BASIS = {
 }
 
 
-def _across(name: str, cents: Mapping[str, int], areas: Sequence[str]) -> list[str]:
-    return [name, *(money(cents[area]) for area in areas), money(sum(cents.values()))]
+def _across(name: str, cents: Mapping[str, int], shown: Sequence[str]) -> list[str]:
+    return [name, *(money(cents[each]) for each in shown), money(sum(cents.values()))]
 
 
-def transfer_table(title: str, amounts: Amounts, areas: Sequence[str]) -> Table:
-    gain = amounts.cost_existing - amounts.cost_coordinated
+def transfer_table(title: str, amounts: Amounts, parties: Sequence[str], noun: str) -> Table:
     rows = [
-        _across("Base cost, in the existing markets", amounts.base_cost, areas),
-        _across("Benefit = benefit share × gain", amounts.benefit, areas),
-        _across("Final cost = base cost − benefit", amounts.final_cost, areas),
-        _across("Cost in the coordinated markets", amounts.coordinated_cost, areas),
-        _across("Transfer = that cost − final cost", amounts.transfer, areas),
+        _across("Base cost, in the existing markets", amounts.base_cost, parties),
+        _across("Benefit = benefit share × gain", amounts.benefit, parties),
+        _across("Final cost = base cost − benefit", amounts.final_cost, parties),
+        _across("Cost in the coordinated markets", amounts.coordinated_cost, parties),
+        _across("Transfer = that cost − final cost", amounts.transfer, parties),
     ]
     note = (
-        f"The gain is {money(amounts.cost_existing)} − {money(amounts.cost_coordinated)} = {money(gain)}. "
+        f"The gain is {money(amounts.cost_existing)} − {money(amounts.cost_coordinated)} = {money(amounts.gain)}. "
         "A positive transfer is received."
     )
-    return Table(title, ["", *areas, "All areas"], rows, note, sums=[4])
+    return Table(title, ["", *parties, all_of(noun)], rows, note, sums=[4])
 
 
-def surplus_tables(periods: Sequence[SettledPeriod], areas: Sequence[str], prefix: str = "") -> list[Table]:
+def surplus_tables(
+    settlement: Settlement, periods: Sequence[SettledPeriod], areas: Sequence[str], prefix: str = ""
+) -> list[Table]:
     """For one period, or summed over a day's."""
-    tables, totals = [], day_totals(periods)
-    for regime, costs in zip(REGIMES, (totals.base_cost, totals.coordinated_cost), strict=True):
-        rows = []
+    tables = []
+    for regime in REGIMES:
+        rows, costs = [], dict.fromkeys(periods[0].surplus[regime], 0)
         for market, part in product(MARKETS, SURPLUS_PARTS):
             cents = {area: sum(period.surplus[regime][area][market][part] for period in periods) for area in costs}
             rows.append(_across(f"{market.capitalize()}: {part.replace('_', ' ')}", cents, areas))
+            costs = {area: costs[area] - cents[area] for area in costs}
         rows.append(_across("Cost = minus their sum", costs, areas))
-        cleared = "Cleared on the frozen schedule with the actual output."
-        note = cleared if regime in periods[0].outcomes else "As the operators gave it in the surplus file."
+        note = _SOURCES[settlement.sources[regime]]
+        if settlement.measures_forecast_error and settlement.sources[regime] == "surplus":
+            note += f" {FORECAST_ERROR_WARNING}"
         title = f"{prefix}Surplus in the {regime} markets"
         tables.append(Table(title, ["", *areas, "All areas"], rows, note, sums=[len(rows) - 1]))
     return tables
 
 
-def benefit_table(period: PlannedPeriod, areas: Sequence[str]) -> Table:
+def allocation_tables(period: PlannedPeriod, parties: Sequence[str], noun: str) -> list[Table]:
+    """How the plan came to its benefit shares."""
+    if period.plan.failure:
+        return [
+            facts(
+                "Not planned", {"Why": f"{period.plan.failure}."}, "It keeps the existing shares, and settles nothing."
+            )
+        ]
+    return [benefit_table(period, parties, noun), coalition_table(period.plan)]
+
+
+def benefit_table(period: PlannedPeriod, parties: Sequence[str], noun: str) -> Table:
     plan, saving = period.plan, period.expected_cost_existing - period.expected_cost_coordinated
     rows = [
-        ["Fairness target", *(amount(plan.target.get(area, 0.0)) for area in areas), amount(sum(plan.target.values()))],
-        _across("Expected benefit β", period.benefit, areas),
-        ["Benefit share", *(f"{period.benefit_share[area]:.8f}" for area in areas), "1.00000000"],
+        [
+            "Fairness target",
+            *(amount(plan.target.get(party, 0.0)) for party in parties),
+            amount(sum(plan.target.values())),
+        ],
+        _across("Expected benefit β", period.benefit, parties),
+        ["Benefit share", *(f"{period.benefit_share[party]:.8f}" for party in parties), "1.00000000"],
     ]
     note = (
         f"The expected saving is {money(period.expected_cost_existing)} − {money(period.expected_cost_coordinated)} "
         f"= {money(saving)}. β is the point of the least core that is nearest to the target. "
         f"{_SHARE_BASIS[period.share_basis]}"
     )
-    return Table("Benefit shares", ["", *areas, "All areas"], rows, note, sums=[2])
+    return Table("Benefit shares", ["", *parties, all_of(noun)], rows, note, sums=[2])
 
 
 def coalition_table(plan: PeriodPlan) -> Table:
@@ -96,18 +120,18 @@ def coalition_table(plan: PeriodPlan) -> Table:
     return Table("Coalition values", ["Coalition", "State", "Value", "At most", "Excess"], rows, note, text_columns=2)
 
 
-def iteration_table(plan: PeriodPlan, areas: Sequence[str]) -> Table:
+def iteration_table(plan: PeriodPlan, parties: Sequence[str]) -> Table:
     rows = [
         [
             str(number),
             step.coalition or "none",
             "" if step.excess is None else amount(step.excess),
             amount(step.epsilon),
-            *(amount(step.benefit[area]) for area in areas),
+            *(amount(step.benefit[party]) for party in parties),
         ]
         for number, step in enumerate(plan.iterations, 1)
     ]
-    columns = ["Round", "Objection by", "Its excess", "ε", *(f"β {area}" for area in areas)]
+    columns = ["Round", "Objection by", "Its excess", "ε", *(f"β {party}" for party in parties)]
     note = "Each round proposes benefits, then looks for a coalition that would do better alone."
     return Table("Constraint generation", columns, rows, note, text_columns=2)
 
@@ -115,16 +139,10 @@ def iteration_table(plan: PeriodPlan, areas: Sequence[str]) -> Table:
 def border_table(plan: PeriodPlan) -> Table:
     rows = []
     for border, value in plan.borders.items():
-        existing, share = plan.existing.reserve_share[border], plan.coordinated.reserve_share[border]
-        rows.append(
-            [
-                border,
-                f"{existing:.4f}",
-                f"{share:.4f}",
-                quantity(value.capacity_mw),
-                f"{share * value.capacity_mw:,.2f}",
-            ]
-        )
+        ways = zip(border_allocations(plan, border), plan.existing.shares(border), value.capacities_mw, strict=True)
+        for way, existing, capacity_mw in list(ways)[: 2 if value.by_direction else 1]:
+            name = f"{way.from_area}→{way.to_area}" if value.by_direction else border
+            rows.append([name, f"{existing:.4f}", f"{way.share:.4f}", quantity(capacity_mw), f"{way.mw:,.2f}"])
     return Table("Capacity set aside for reserve", ["Border", "Existing χ", "χ", "Capacity, MW", "Set aside, MW"], rows)
 
 
@@ -143,7 +161,7 @@ def clearing_tables(
 def _clearing(
     inputs: Period, plan: PeriodPlan, period: SettledPeriod, regime: Regime, areas: Sequence[str], title: str
 ) -> list[Table]:
-    schedule, outcome, area_of = getattr(plan, regime), period.outcomes[regime], inputs.area_of
+    schedule, outcome, area_of = (plan.schedules | period.schedules)[regime], period.outcomes[regime], inputs.area_of
 
     def rows(names: Sequence[str], *columns: Mapping[str, float]) -> list[list[str]]:
         return [[name, *(quantity(round(column.get(name, 0.0), 3)) for column in columns)] for name in names]
@@ -152,8 +170,15 @@ def _clearing(
     units = [unit.name for unit in inputs.units if area_of[unit.bus] in areas]
     plants = [plant.name for plant in inputs.plants if area_of[plant.bus] in areas]
     lines = [line.name for line in inputs.lines if area_of[line.from_bus] in areas or area_of[line.to_bus] in areas]
+    bids = [bid.name for bid in inputs.bids if area_of[bid.bus] in areas]
+    reserve = {"Up": outcome.up_price, "Down": outcome.down_price}
+    if inputs.reserve_shortage_price is not None:
+        reserve |= {"Short upward, MW": schedule.up_shortage_mw, "Short downward, MW": schedule.down_shortage_mw}
+    activated = Table(
+        f"{title}: bids, MW", ["Bid", "Reserved", "Activated"], rows(bids, schedule.bid_mw, outcome.activation_mw)
+    )
     return [
-        Table(f"{title}: reserve prices", ["Area", "Up", "Down"], rows(areas, outcome.up_price, outcome.down_price)),
+        Table(f"{title}: reserve prices", ["Area", *reserve], rows(areas, *reserve.values())),
         Table(
             f"{title}: energy prices",
             ["Bus", "Day-ahead", "Balancing", "Shed, MW", "Last resort, MW"],
@@ -164,6 +189,7 @@ def _clearing(
             ["Unit", "Up reserve", "Down reserve", "Day-ahead", "Regulation"],
             rows(units, schedule.up_mw, schedule.down_mw, schedule.dispatch_mw, outcome.regulation_mw),
         ),
+        *([activated] if bids else []),
         Table(
             f"{title}: plants, MW",
             ["Plant", "Day-ahead", "Real time"],

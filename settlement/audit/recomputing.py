@@ -5,16 +5,20 @@ from dataclasses import asdict, replace
 from math import fsum, isclose
 from typing import Any
 
+from tieline.domain.auctions import clear_again, find_shortfalls
 from tieline.domain.fairness import fairness_target
 from tieline.domain.games.coalitions import coalition_name, excess, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
+from tieline.domain.markets.border_values import border_values
 from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.outcome import border_values
+from tieline.domain.markets.results import Schedule
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.domain.planning import plan_period
+from tieline.domain.unplanned import unplanned
+from tieline.settlement.inputs.feasibility import CANNOT_CLEAR
 
 # Another machine's solver may differ in the last digits. Whole cents are never given this allowance.
 _SOLVER_NOISE = 0.004
@@ -25,6 +29,9 @@ def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
     if isinstance(stored, Mapping) and isinstance(computed, Mapping):
         for key in sorted({*stored, *computed}):
             yield from differences(stored.get(key), computed.get(key), f"{name}.{key}")
+    elif isinstance(stored, tuple) and isinstance(computed, tuple) and len(stored) == len(computed):
+        for index, (first, second) in enumerate(zip(stored, computed, strict=True)):
+            yield from differences(first, second, f"{name}.{index}")
     elif isinstance(stored, float) and isinstance(computed, float | int):
         if not isclose(stored, computed, rel_tol=1e-10, abs_tol=_SOLVER_NOISE):
             yield f"{name} is stored as {stored:.10g}, but comes to {computed:.10g}"
@@ -34,16 +41,22 @@ def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
 
 def market_faults(period: Period, plan: PeriodPlan, _: Rules) -> list[str]:
     """Both schedules are optimal for their markets, and cost what is stored."""
+    if plan.failure:
+        return _failure_faults(period, plan)
     faults = []
     if plan.kept_existing and plan.coordinated != plan.existing:
         faults.append("it is said to keep the existing market, but has another schedule")
     for border in period.borders:
-        if abs(plan.existing.reserve_share.get(border.name, -1.0) - border.existing_share) > 1e-9:
-            faults.append(f"the existing schedule does not have the existing share of {border.name}")
+        for (regime, schedule), coalition in zip(plan.schedules.items(), ((), period.parties), strict=True):
+            shares = (each.get(border.name, -1.0) for each in (schedule.forward_share, schedule.reverse_share))
+            if not period.is_inside(border, coalition) and any(abs(s - border.existing_share) > 1e-9 for s in shares):
+                faults.append(f"the {regime} schedule does not have the existing share of {border.name}")
     if plan.existing.frozen_borders != period.frozen_borders(()):
         faults.append("the existing schedule does not freeze the borders that have no existing share")
     if not set(plan.coordinated.frozen_borders) <= set(plan.existing.frozen_borders):
         faults.append("the coordinated schedule freezes a border that the existing one does not")
+    if not set(plan.coordinated.frozen_borders) >= set(period.frozen_borders(period.parties)):
+        faults.append("the coordinated schedule opens a neighbour's frozen border")
     markets = Markets(period)
     for regime, schedule, cost in (
         ("existing", plan.existing, plan.existing_cost),
@@ -58,16 +71,41 @@ def market_faults(period: Period, plan: PeriodPlan, _: Rules) -> list[str]:
     return faults
 
 
+def _failure_faults(period: Period, plan: PeriodPlan) -> list[str]:
+    """A solver's failure cannot be shown again, but a market that cannot clear can."""
+    if plan != unplanned(period, plan.failure or ""):
+        return ["it could not be planned, but does not simply keep the existing shares"]
+    if (plan.failure or "").startswith(CANNOT_CLEAR) and not find_shortfalls(period):
+        return ["it is said that the existing market cannot clear, but it can"]
+    return []
+
+
+def cleared_faults(planned_on: Period, cleared: Period, frozen: Schedule, stored: Schedule) -> list[str]:
+    """The auctions could have cleared there at the frozen shares, and no tie has a lower expected cost."""
+    if cleared == planned_on:
+        return [] if stored == frozen else ["the auctions saw what the plan did, but have another schedule"]
+    kept = ("forward_share", "reverse_share", "frozen_borders")
+    if any(getattr(stored, name) != getattr(frozen, name) for name in kept):
+        return ["the auctions were not cleared at the planned shares"]
+    if faults := schedule_faults(cleared, stored):
+        return faults
+    markets = Markets(cleared)
+    extra = markets.cost(stored).expected - markets.cost(clear_again(cleared, frozen)).expected
+    if extra > HALF_A_CENT + _SOLVER_NOISE:
+        return [f"another outcome of the auctions is expected to cost {extra:.2f} less"]
+    return []
+
+
 def allocation_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:
     """The benefits are the point of the least core, over the stored values, that is nearest to the target."""
-    everyone = frozenset(period.areas)
+    everyone = frozenset(period.parties)
     if plan.kept_existing:
         return list(differences(plan.benefit, dict.fromkeys(everyone, 0.0), "benefit"))
     values = {parse_coalition(name): coalition.value for name, coalition in plan.coalitions.items()}
     if everyone not in values or not all(coalition <= everyone for coalition in values):
-        return ["its coalitions are not those of the market's areas"]
+        return ["its coalitions are not those of the market's parties"]
     target = fairness_target(period, rules.fairness, values)
-    least_core = nearest_in_least_core(period.areas, values, target, nonnegative=True)
+    least_core = nearest_in_least_core(period.parties, values, target, nonnegative=True)
     faults = [
         *differences(values[everyone], plan.value, f"the value of {coalition_name(everyone)}"),
         *differences(plan.target, target, "target"),
@@ -98,6 +136,8 @@ def _bound_faults(plan: PeriodPlan, rules: Rules) -> Iterator[str]:
 
 def solving_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:
     """A fresh, proven solution contradicts no stored bound. Between ties within the gap it may choose otherwise."""
+    if plan.failure:
+        return []
     fresh = plan_period(period, replace(rules, method="fast"))
     allowance = plan.tolerance + fresh.tolerance + _SOLVER_NOISE
     faults = []
@@ -123,6 +163,6 @@ def solving_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:
         faults += [
             f"the benefit of {area} is stored as {plan.benefit[area]:.2f}, but comes to {benefit:.2f}"
             for area, benefit in fresh.benefit.items()
-            if abs(benefit - plan.benefit[area]) > len(period.areas) * allowance
+            if abs(benefit - plan.benefit[area]) > len(period.parties) * allowance
         ]
     return faults

@@ -10,7 +10,13 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement.audit.bundle import open_market_or_bundle
-from tieline.settlement.audit.recomputing import allocation_faults, differences, market_faults, solving_faults
+from tieline.settlement.audit.recomputing import (
+    allocation_faults,
+    cleared_faults,
+    differences,
+    market_faults,
+    solving_faults,
+)
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.day import Day
@@ -18,9 +24,10 @@ from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.ledger.entries import is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Billing, Plan, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import Billing, Plan, SettledPeriod, Settlement, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.runs import figures
+from tieline.settlement.runs.realising import Realised, modelled, realise
 from tieline.settlement.runs.stored_inputs import planned_inputs
 
 
@@ -85,7 +92,8 @@ class _Replay:
 
     def check_markets(self) -> str:
         self._check_periods(market_faults)
-        return "Both regimes, in every scenario."
+        failed = sum(stored.plan.failed_count for stored in self._plans.values())
+        return "Both regimes, in every scenario." + (f" Not planned: {counted(failed, 'period')}." if failed else "")
 
     def check_allocations(self) -> str:
         self._check_periods(allocation_faults)
@@ -108,7 +116,11 @@ class _Replay:
     def check_outcomes(self) -> str:
         cleared = 0
         for stored, plan, delivery in self._revisions():
-            outcomes = figures.clear_outcomes(self._inputs[plan.run], plan.periods, delivery, self._map)
+            plans, schedules = [period.plan for period in plan.periods], [period.schedules for period in stored.periods]
+            self._check_auctions(stored, plans, delivery)
+            outcomes = [
+                each.outcomes for each in realise(self._inputs[plan.run], plans, delivery, schedules, self._map)
+            ]
             for position, period, computed in zip(stored.period_positions, stored.periods, outcomes, strict=True):
                 both = [{regime: asdict(each[regime]) for regime in each} for each in (period.outcomes, computed)]
                 self._require(position, differences(both[0], both[1], "outcomes"))
@@ -118,7 +130,10 @@ class _Replay:
     def check_settled_cents(self) -> str:
         before = None
         for number, (stored, plan, delivery) in enumerate(self._revisions(), 1):
-            computed = figures.settled_periods(plan.periods, delivery, [period.outcomes for period in stored.periods])
+            realised = [Realised(period.schedules, period.outcomes) for period in stored.periods]
+            computed = figures.settled_periods(self._inputs[plan.run].periods, plan.periods, delivery, realised)
+            if plan.plan.versions.inputs == 1 and stored.settlement.totals.gain_by_cause is None:
+                computed = tuple(map(_without_causes, computed))  # a revision of format 1 has none
             for position, period, expected in zip(stored.period_positions, stored.periods, computed, strict=True):
                 self._require(position, differences(period.model_dump(), expected.model_dump(), "period"))
             totals = figures.day_totals(computed)
@@ -167,6 +182,22 @@ class _Replay:
             self._require_equal(stored.position, "period_count", len(stored.periods), len(plan.periods))
             yield stored, plan, self._deliveries[stored.run]
 
+    def _check_auctions(self, stored: StoredSettlement, plans: list[PeriodPlan], delivery: Delivery) -> None:
+        jobs = modelled(plans, delivery) if delivery.cleared else []
+        planned_on = self._inputs[stored.settlement.plan_run].periods
+        for number, (position, period) in enumerate(zip(stored.period_positions, stored.periods, strict=True)):
+            wanted = {regime for at, regime in jobs if at == number}
+            self._require_equal(position, "the regimes cleared again", sorted(period.schedules), sorted(wanted))
+        found = self._map(
+            cleared_faults,
+            [planned_on[number] for number, _ in jobs],
+            [delivery.cleared[number] for number, _ in jobs],
+            [plans[number].schedules[regime] for number, regime in jobs],
+            [stored.periods[number].schedules[regime] for number, regime in jobs],
+        )
+        for (number, regime), faults in zip(jobs, found, strict=True):
+            self._require(stored.period_positions[number], (f"under the {regime} regime, {each}" for each in faults))
+
     def _check_periods(self, find_faults: Callable[[Period, PeriodPlan, Rules], list[str]]) -> None:
         for run, stored in self._plans.items():
             plans = [period.plan for period in stored.periods]
@@ -181,3 +212,7 @@ class _Replay:
     def _require(self, position: int, faults: Iterable[str]) -> None:
         for fault in faults:
             raise LedgerError(f"At {self._ledger.entry(position)}: {fault}.")
+
+
+def _without_causes(period: SettledPeriod) -> SettledPeriod:
+    return period.model_copy(update={"amounts": period.amounts.model_copy(update={"gain_by_cause": None})})

@@ -10,7 +10,15 @@ def money(cents: int) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    return f"{noun[:-1]}ies" if noun == "party" else f"{noun}s"
+
+
+def all_of(noun: str) -> str:
+    return f"All {plural(noun)}"
 
 
 def period_labels(starts: Sequence[datetime]) -> list[str]:

@@ -6,12 +6,18 @@ from datetime import date
 from pathlib import Path
 
 from tieline.settlement.inputs.day import PlanTables
-from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.delivery import read_delivery_tables
+from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, DeliveryTables, PlanOutline
 from tieline.settlement.inputs.feasibility import require_markets_clear
-from tieline.settlement.inputs.folder import days_to_plan, read_delivery_files, read_market_files, read_plan_files
+from tieline.settlement.inputs.folder import (
+    day_folder,
+    days_to_plan,
+    read_delivery_files,
+    read_market_files,
+    read_plan_files,
+)
 from tieline.settlement.inputs.market import MarketTables
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog
+from tieline.settlement.inputs.versions import INPUT_VERSION
 
 
 @dataclass(frozen=True)
@@ -62,8 +68,19 @@ def _check_plan(plan: PlanTables, findings: Findings) -> bool:
 
 def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Findings) -> bool:
     report = ProblemLog()
-    source = DayTables(read_delivery_files(market_dir, day), day, plan.grid.settings, plan.grid.names, report)
-    read_delivery_tables(source, plan.planned, plan.grid.areas, plan.grid.plant_capacity_mw, report)
+    grid = plan.grid
+    outline = PlanOutline(
+        day,
+        INPUT_VERSION,
+        grid.settings,
+        grid.names,
+        plan.planned,
+        grid.plant_capacity_mw,
+        grid.bids,
+        plan.imbalance_buses,
+    )
+    if DeliveryTables(read_delivery_files(market_dir, day), outline, report).measures_forecast_error:
+        findings.notes.add(f"{day_folder(day)}: {FORECAST_ERROR_WARNING}")
     findings.notes.update(report.notes)
     try:
         report.raise_problems()

@@ -1,5 +1,6 @@
 """The types of input columns, each with its unit and its rule, and what a table's declaration consists of."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -17,9 +18,13 @@ DEFINED_IN = {
     "plant": "renewables.csv",
 }
 
+# Labels, squashed, of columns that would change what a row means, and so may not be passed over.
+_CHANGES_A_ROW = re.compile(r"(flow)?direction|product(type)?|lossfactor\W?|minmw|currency|.*(reverse|backward).*")
+
 NAME = Column("", "name")
 TIME = Column("", "time")
 POWER = Column("", "mw", unit="MW", allowed=Range(0, limits.MW))
+SIGNED_POWER = Column("", "mw", unit="MW", allowed=Range(-limits.MW, limits.MW))
 ENERGY_PRICE = Column("", "money", unit="per MWh", allowed=Range(-limits.PRICE, limits.PRICE))
 RESERVE_PRICE = Column("", "money", unit="per MW and hour", allowed=Range(0, limits.PRICE))
 AMOUNT = Column("", "money", unit="money", allowed=Range(-limits.AMOUNT, limits.AMOUNT))
@@ -53,7 +58,7 @@ def column(
 @dataclass(frozen=True)
 class TableFile:
     name: str
-    place: Literal["market", "day"]
+    place: Literal["market", "day", "cleared"]
     read_by: Literal["plan", "settle", "tools"]  # the tools are the importers and `tieline scenarios`
     meaning: str
     columns: tuple[Column, ...]
@@ -70,7 +75,7 @@ class TableFile:
             for each in self.columns
             if each.since <= version
         )
-        layout = Layout(columns, max_rows=self.max_rows, key=self.key)
+        layout = Layout(columns, max_rows=self.max_rows, key=self.key, refused=_CHANGES_A_ROW if version > 1 else None)
         if self.series and (what := self.series.refers_to):
             words = f"a {what} in {DEFINED_IN[what]}"
             return replace(layout, series=known.get(what), series_of=words, series_allowed=self.series.allowed)

@@ -26,11 +26,13 @@ class DayTables:
         known: KnownNames,
         report: ProblemLog,
         version: int = INPUT_VERSION,
+        folder: str | None = None,
     ) -> None:
         self._files, self._day, self._known, self._report, self._version = files, day, known, report, version
         self._conventions = replace(conventions_of(settings), day=day)
         self._minutes = settings.get("period_minutes")
-        self.paths = find_tables(files, day_folder(day), version, report)
+        self._folder = folder or day_folder(day)
+        self.paths = find_tables(files, self._folder, version, report)
         self.labels: dict[datetime, str] = {}  # stays empty if the settings are too faulty to tell the periods
         if self._conventions.zone and self._minutes:
             self.labels = labels_by_start(period_starts(day, self._conventions.zone, self._minutes))
@@ -40,7 +42,7 @@ class DayTables:
         path = self.paths.get(declared.name)
         if path is None:
             if required:
-                self._report.missing(f"{day_folder(self._day)}/{declared.name}.csv")
+                self._report.missing(f"{self._folder}/{declared.name}.csv")
             return None
         layout = declared.layout(self._known, self._version)
         table = read_table(path, self._files[path], layout, self._conventions, self._report)
@@ -63,7 +65,7 @@ class DayTables:
 
     def rewritable_path(self, name: str) -> str:
         """Where to write a table, so that the folder never has it twice."""
-        path = self.paths.get(name, f"{day_folder(self._day)}/{name}.csv")
+        path = self.paths.get(name, f"{self._folder}/{name}.csv")
         if not path.lower().endswith(".csv"):
             self._report.problem(path, "cannot be rewritten, as Tieline writes only CSV; save it as CSV or remove it")
         return path

@@ -15,6 +15,7 @@ from tieline.settlement.inputs.column_types import (
     REACTANCE,
     RESERVE_PRICE,
     SHARE,
+    SIGNED_POWER,
     TIME,
     TableFile,
     column,
@@ -27,6 +28,31 @@ _PERIOD = column("period_start", TIME, "When the period starts")
 _BUS = column("bus", name_of("bus"), "Where it is")
 _AREA = column("area", name_of("area"), "The area")
 _OUTPUT = one_per("plant", POWER, "Its output, up to its capacity")
+_IMBALANCE = one_per(
+    "bus", SIGNED_POWER, "How far it is short in real time, against its day-ahead demand. Negative is long"
+)
+_CAPACITY = column("capacity_mw", POWER, "The most that it carries from `from_bus` to `to_bus`")
+_REVERSE = column(
+    "reverse_capacity_mw",
+    POWER,
+    "The most that it carries the other way. Where neither file states it, it is that period's `capacity_mw`",
+    optional=True,
+    blank=True,
+    since=2,
+)
+_BID = (
+    column("bid", NAME, "Its name"),
+    _BUS,
+    column("direction", one_of("up", "down"), "Upward energy covers a shortfall"),
+    column("mw", POWER, "Its size"),
+    column(
+        "capacity_price",
+        RESERVE_PRICE,
+        "Its offer in the reserve market. Empty for a voluntary bid, which is never reserved and always there",
+        blank=True,
+    ),
+    column("energy_price", ENERGY_PRICE, "What upward activation costs, or downward activation earns"),
+)
 OFFER = (
     column("capacity_mw", POWER, "The most that it can produce"),
     column("energy_price", ENERGY_PRICE, "Its offer of energy, day-ahead and in balancing"),
@@ -59,7 +85,8 @@ LINES = TableFile(
         column("from_bus", name_of("bus"), "Where a positive flow starts"),
         column("to_bus", name_of("bus"), "Where it ends"),
         column("reactance", REACTANCE, "Empty for a controllable line: HVDC, or a zonal transfer capacity", blank=True),
-        column("capacity_mw", POWER, "The most that it carries"),
+        _CAPACITY,
+        _REVERSE,
     ),
     key=("line",),
     required=True,
@@ -79,7 +106,7 @@ RENEWABLES = TableFile(
     "renewables",
     "market",
     "plan",
-    "The plants whose output is uncertain. With no rows, the days need neither scenarios nor actuals.",
+    "The plants whose output is uncertain. With no rows, the days need no actuals, and may do without scenarios.",
     (column("plant", NAME, "Its name"), _BUS, column("capacity_mw", POWER, "The most that it can produce")),
     key=("plant",),
     required=True,
@@ -95,6 +122,22 @@ AREAS = TableFile(
         column("name", NAME, "Its name on statements", optional=True, blank=True),
         column("eic", NAME, "Its EIC code, whose check character must be right", optional=True, blank=True),
         column("operator", NAME, "The company that statements are addressed to", optional=True, blank=True),
+        column(
+            "party",
+            NAME,
+            "The operator that it belongs to, which is one player with one statement. Empty: it is its own party",
+            optional=True,
+            blank=True,
+            since=2,
+        ),
+        column(
+            "role",
+            one_of("member", "neighbour"),
+            "A neighbour trades in all three markets, but is no player and is never billed. Empty: a member",
+            optional=True,
+            blank=True,
+            since=2,
+        ),
     ),
     key=("area",),
 )
@@ -121,7 +164,25 @@ BORDERS = TableFile(
             blank=True,
             claims_figures=True,
         ),
+        column(
+            "existing_balancing",
+            one_of("frozen", "open"),
+            "Whether balancing energy crosses it already; the market's setting if left out",
+            optional=True,
+            blank=True,
+            since=2,
+        ),
     ),
+)
+BIDS = TableFile(
+    "bids",
+    "market",
+    "plan",
+    "Balancing bids that are not tied to a unit's dispatch, and hold for every period.",
+    _BID,
+    key=("bid",),
+    max_rows=limits.BIDS,
+    since=2,
 )
 BUS_WEIGHTS = TableFile(
     "bus_weights",
@@ -139,7 +200,9 @@ DEMAND = TableFile(
     "The day-ahead demand.",
     (_PERIOD,),
     key=("period_start",),
-    series=one_per("bus", POWER, "Its demand. A bus with no column has none"),
+    series=one_per(
+        "bus", SIGNED_POWER, "Its demand; negative for a fixed import from outside. With no column it has none"
+    ),
     required=True,
 )
 SCENARIOS = TableFile(
@@ -156,6 +219,26 @@ SCENARIOS = TableFile(
     series=_OUTPUT,
     required=True,
     max_rows=100 * limits.SCENARIOS,
+)
+IMBALANCE_SCENARIOS = TableFile(
+    "imbalance_scenarios",
+    "day",
+    "plan",
+    "Load errors and outages. It has a row for each row of `scenarios.csv`, which is then needed even with no plant.",
+    (_PERIOD, column("scenario", NAME, "Its name in `scenarios.csv`")),
+    key=("period_start", "scenario"),
+    series=_IMBALANCE,
+    max_rows=100 * limits.SCENARIOS,
+    since=2,
+)
+DAY_BIDS = TableFile(
+    "bids",
+    "day",
+    "plan",
+    "Bids for one period. They add to the market's `bids.csv`, and need other names.",
+    (_PERIOD, *_BID),
+    key=("period_start", "bid"),
+    since=2,
 )
 OFFERS = TableFile(
     "offers",
@@ -174,7 +257,7 @@ LINE_LIMITS = TableFile(
     "day",
     "plan",
     "Overrides `lines.csv` for a period.",
-    (_PERIOD, column("line", name_of("line"), "The line"), column("capacity_mw", POWER, "The most that it carries")),
+    (_PERIOD, column("line", name_of("line"), "The line"), _CAPACITY, _REVERSE),
     key=("period_start", "line"),
 )
 REQUIREMENTS = TableFile(
@@ -182,7 +265,7 @@ REQUIREMENTS = TableFile(
     "day",
     "plan",
     "The reserve that an area needs. It has a row for every period or for none. With none, it needs its largest "
-    "scenario deviation from the mean, each way.",
+    "net shortfall and its largest net surplus over the scenarios.",
     (_PERIOD, _AREA, column("up_mw", POWER, "Upward reserve"), column("down_mw", POWER, "Downward reserve")),
     key=("period_start", "area"),
 )
@@ -205,12 +288,23 @@ ACTUALS = TableFile(
     series=_OUTPUT,
     required=True,
 )
+IMBALANCES = TableFile(
+    "imbalances",
+    "day",
+    "settle",
+    "The imbalances as they happened. It needs a column for each bus that `imbalance_scenarios.csv` had, unless "
+    "`surplus.csv` gives both regimes.",
+    (_PERIOD,),
+    key=("period_start",),
+    series=_IMBALANCE,
+    since=2,
+)
 SURPLUS = TableFile(
     "surplus",
     "day",
     "settle",
     "The operators' own figures, in place of the model's. A regime that it gives has a row for every period, area "
-    "and market.",
+    "and market, neighbours included.",
     (
         _PERIOD,
         column("regime", one_of(*REGIMES), "Without or with the exchange of reserve"),
@@ -223,10 +317,14 @@ SURPLUS = TableFile(
     key=("regime", "period_start", "area", "market"),
 )
 
-TABLES = {
-    table.name: table
-    for table in (
-        *(BUSES, LINES, UNITS, RENEWABLES, AREAS, BORDERS, BUS_WEIGHTS),
-        *(DEMAND, SCENARIOS, OFFERS, LINE_LIMITS, REQUIREMENTS, FORECAST, ACTUALS, SURPLUS),
-    )
-}
+TABLES = (
+    *(BUSES, LINES, UNITS, RENEWABLES, AREAS, BORDERS, BIDS, BUS_WEIGHTS),
+    *(DEMAND, SCENARIOS, IMBALANCE_SCENARIOS, OFFERS, DAY_BIDS, LINE_LIMITS, REQUIREMENTS, FORECAST),
+    *(ACTUALS, IMBALANCES, SURPLUS),
+    # What the auctions really saw.
+    *(
+        replace(table, place="cleared", read_by="settle", required=False, since=2)
+        for table in (DEMAND, OFFERS, DAY_BIDS, LINE_LIMITS, REQUIREMENTS, FORECAST)
+    ),
+)
+DAY_TABLES = {table.name: table for table in TABLES if table.place == "day"}

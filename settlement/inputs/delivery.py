@@ -1,19 +1,37 @@
-"""What is known after delivery: the plants' actual output, and the operators' own figures of surplus."""
+"""What is known after delivery: the actual output and imbalances, what the auctions saw, and the operators' surplus."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import product
+from typing import Any
 
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
+from tieline.domain.period import Period
 from tieline.settlement.inputs import declarations
+from tieline.settlement.inputs.auction_tables import (
+    auction_fields,
+    by_period,
+    check_requirements,
+    read_auction_tables,
+    read_by_bus,
+    series,
+    series_of,
+)
 from tieline.settlement.inputs.column_types import KnownNames
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.problems import ProblemLog, listed
+from tieline.settlement.inputs.folder import cleared_folder, day_folder, of_version
+from tieline.settlement.inputs.periods import labels_by_start, period_starts
+from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputTable
 
-Surplus = dict[str, dict[str, dict[str, float]]]  # by area, then MARKETS, then SURPLUS_PARTS
+ReportedSurplus = dict[str, dict[str, dict[str, float]]]  # by area, then MARKETS, then SURPLUS_PARTS
 
+FORECAST_ERROR_WARNING = (
+    "One regime is the operators' reported figures, and the other is modelled on the plan's forecasts of demand and "
+    "bids. The gain therefore includes the error of those forecasts."
+)
 _KEY = declarations.SURPLUS.key
 
 
@@ -22,25 +40,45 @@ class Delivery:
     """The tuples run parallel to the day's periods."""
 
     output_mw: tuple[dict[str, float], ...] | None  # by plant; None only if `surplus` has both regimes
-    surplus: dict[str, tuple[Surplus, ...]]  # by regime, for those that surplus.csv gives
+    surplus: dict[str, tuple[ReportedSurplus, ...]]  # by regime, for those that surplus.csv gives
+    imbalance_mw: tuple[dict[str, float], ...] = ()  # by bus; none without imbalances.csv
+    cleared: tuple[Period, ...] = ()  # the periods as the auctions saw them; none without cleared/
     notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def as_cleared(self, number: int, planned_on: Period) -> Period:
+        return self.cleared[number] if self.cleared else planned_on
+
+
+@dataclass(frozen=True)
+class PlanOutline:
+    """What delivery files are checked against. A name is None where its own file was unreadable."""
+
+    day: date
+    version: int
+    settings: Mapping[str, Any]
+    names: KnownNames
+    planned: list[str]  # the periods' labels
+    plant_capacity_mw: Mapping[str, float] | None
+    standing_bids: Collection[str]
+    imbalance_buses: Collection[str]
 
 
 def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
     """From the bytes that `read_delivery_files` gives. Raises InputProblems with every problem that they have."""
-    report = ProblemLog()
-    capacity_mw = {plant.name: plant.capacity_mw for plant in day.periods[0].plants}
-    known: KnownNames = {"area": list(day.areas), "plant": capacity_mw}
-    source = DayTables(files, day.day, day.settings.document(), known, report, day.versions.inputs)
-    planned = [source.labels[period.start] for period in day.periods]
-
-    actuals, surplus = read_delivery_tables(source, planned, list(day.areas), capacity_mw, report)
+    market, report = day.market, ProblemLog()
+    labels = labels_by_start(period_starts(day.day, day.settings.zone, day.settings.period_minutes))
+    planned = [labels[period.start] for period in day.periods]
+    capacity_mw = {name: plant.capacity_mw for name, plant in market.plants.items()}
+    buses = day.periods[0].scenarios[0].imbalance_mw
+    outline = PlanOutline(
+        day.day, day.versions.inputs, day.settings.document(), market.names, planned, capacity_mw, market.bids, buses
+    )
+    tables = DeliveryTables(files, outline, report)
     report.raise_problems()
+    rows = {tuple(row[name] for name in _KEY): row for row in tables.surplus.records} if tables.surplus else {}
+    cleared = {name: by_period(table) for name, table in tables.cleared.items()}
 
-    output = {row["period_start"]: dict(sorted(row["series"].items())) for row in actuals.records} if actuals else {}
-    rows = {tuple(row[name] for name in _KEY): row for row in surplus.records} if surplus else {}
-
-    def stated(regime: str, label: str) -> Surplus:
+    def reported(regime: str, label: str) -> ReportedSurplus:
         return {
             area: {
                 market: {part: rows[regime, label, area, market][part] for part in SURPLUS_PARTS} for market in MARKETS
@@ -48,32 +86,80 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
             for area in day.areas
         }
 
+    def each_period(table: InputTable | None) -> tuple[dict[str, float], ...]:
+        found = by_period(table)
+        return tuple(series(found[label][0]) for label in planned) if table else ()
+
     return Delivery(
-        output_mw=tuple(output.get(label, {}) for label in planned) if output or not capacity_mw else None,
-        surplus={regime: tuple(stated(regime, label) for label in planned) for regime in _regimes(surplus)},
+        output_mw=each_period(tables.actuals) or (None if capacity_mw else tuple({} for _ in planned)),
+        surplus={regime: tuple(reported(regime, label) for label in planned) for regime in _regimes(tables.surplus)},
+        imbalance_mw=each_period(tables.imbalances),
+        cleared=tuple(
+            replace(period, **auction_fields(market, {name: cleared[name][label] for name in cleared}))
+            for period, label in zip(day.periods, planned, strict=True)
+            if cleared
+        ),
         notes=report.notes,
     )
 
 
-def read_delivery_tables(
-    source: DayTables,
-    planned: list[str],
-    areas: list[str] | None,
-    capacity_mw: Mapping[str, float] | None,
-    report: ProblemLog,
-) -> tuple[InputTable | None, InputTable | None]:
-    """Actuals and surplus, checked. The areas or plants are None where their own file was unreadable."""
-    surplus = source.read_checked(declarations.SURPLUS)
-    if surplus is not None:
-        source.refuse_other_periods(surplus, planned)
-        _check_surplus(surplus, planned, areas or [], report)
-    actuals = None
-    if "actuals" in source.paths or _regimes(surplus) != REGIMES:
-        actuals = source.read_output(declarations.ACTUALS, capacity_mw)
-    if actuals is not None:
-        source.require_periods(actuals, planned)
-        source.refuse_other_periods(actuals, planned)
-    return actuals, surplus
+class DeliveryTables:
+    """The files that a settlement needs, read and checked as far as their problems allow."""
+
+    def __init__(self, files: Mapping[str, bytes], plan: PlanOutline, report: ProblemLog) -> None:
+        self._files, self._plan, self._report = of_version(files, plan.day, plan.version), plan, report
+        for path in files.keys() - self._files.keys():
+            report.note(path, "is not read: the day keeps the rules of the version of Tieline that planned it")
+        source = self._source(day_folder(plan.day))
+        self.surplus = source.read_checked(declarations.SURPLUS)
+        if self.surplus is not None:
+            source.refuse_other_periods(self.surplus, plan.planned)
+            _check_surplus(self.surplus, plan.planned, list(plan.names.get("area") or ()), report)
+        is_modelled = _regimes(self.surplus) != REGIMES
+        self.actuals = None
+        if "actuals" in source.paths or is_modelled:
+            self.actuals = source.read_output(declarations.ACTUALS, plan.plant_capacity_mw)
+        self.imbalances = self._read_imbalances(source, is_modelled)
+        self._require_planned_periods(source, self.actuals, self.imbalances)
+        self.cleared = self._read_cleared()
+        if self.cleared and not is_modelled:
+            report.note(cleared_folder(plan.day), "changes nothing, as surplus.csv gives both regimes")
+
+    @property
+    def measures_forecast_error(self) -> bool:
+        return len(_regimes(self.surplus)) == 1 and not self.cleared
+
+    def _source(self, folder: str) -> DayTables:
+        plan = self._plan
+        return DayTables(self._files, plan.day, plan.settings, plan.names, self._report, plan.version, folder)
+
+    def _read_imbalances(self, source: DayTables, is_modelled: bool) -> InputTable | None:
+        buses = self._plan.imbalance_buses
+        table = read_by_bus(source, declarations.IMBALANCES, self._report, required=bool(buses) and is_modelled)
+        if table and series_of(table) and (absent := sorted(set(buses) - series_of(table))):
+            cause = f"there is no column for bus {listed(list(map(quoted, absent)))}, which had imbalance scenarios"
+            self._report.problem(table.file, cause, [table.header_row])
+        return table
+
+    def _read_cleared(self) -> dict[str, InputTable]:
+        plan, report, folder = self._plan, self._report, cleared_folder(self._plan.day)
+        for inner in {path.rpartition("/")[0] for path in self._files} - {day_folder(plan.day), folder}:
+            report.problem(inner, "is not a folder that Tieline reads; name it cleared, or move it elsewhere")
+        source = self._source(folder)
+        tables = read_auction_tables(source, plan.standing_bids, report, needs_demand=False)
+        if "forecast" in source.paths:
+            tables["forecast"] = source.read_output(declarations.FORECAST, plan.plant_capacity_mw)
+        self._require_planned_periods(source, tables["demand"], tables.get("forecast"))
+        if requirements := tables["requirements"]:
+            check_requirements(requirements, plan.names.get("area") or (), plan.planned, report)
+        for table in filter(None, tables.values()):
+            source.refuse_other_periods(table, plan.planned)
+        return {name: table for name, table in tables.items() if table}
+
+    def _require_planned_periods(self, source: DayTables, *tables: InputTable | None) -> None:
+        for table in filter(None, tables):
+            source.require_periods(table, self._plan.planned)
+            source.refuse_other_periods(table, self._plan.planned)
 
 
 def _regimes(surplus: InputTable | None) -> tuple[str, ...]:

@@ -1,11 +1,15 @@
 """The one check of the inputs that needs a solver. Workers import this module, so it must stay light."""
 
+from collections.abc import Callable, Sequence
+from datetime import date
+from itertools import chain
 from typing import TYPE_CHECKING
 
-from tieline.domain.markets.results import Shortfall
+from tieline.domain.errors import SolverError
+from tieline.domain.markets.results import Schedule, Shortfall
 from tieline.domain.period import Period
 from tieline.settlement.base.workers import Map
-from tieline.settlement.inputs.folder import day_folder
+from tieline.settlement.inputs.folder import cleared_folder, day_folder
 from tieline.settlement.inputs.periods import labels_by_start
 from tieline.settlement.inputs.problems import ProblemLog, quoted
 
@@ -13,24 +17,74 @@ if TYPE_CHECKING:
     from tieline.settlement.inputs.day import Day
 
 
+CANNOT_CLEAR = "the existing market cannot clear"
+
+
 def require_markets_clear(day: "Day", map_periods: Map = map) -> None:
     """Refuse a day on which the existing market has no solution: there would be nothing to measure savings from."""
+    _refuse(
+        day_folder(day.day),
+        _causes(day.periods, [None] * len(day.periods), [CANNOT_CLEAR] * len(day.periods), map_periods),
+    )
+
+
+def periods_that_cannot_clear(day: "Day", map_periods: Map = map) -> dict[int, str]:
+    """Why not, by each such period's number. A day that has no other period is refused."""
+    causes = _causes(
+        day.periods,
+        [None] * len(day.periods),
+        [CANNOT_CLEAR] * len(day.periods),
+        map_periods,
+        _find_or_leave_to_the_solver,
+    )
+    if all(causes):
+        _refuse(day_folder(day.day), causes)
+    return {number: "; ".join(each) for number, each in enumerate(causes) if each}
+
+
+def require_auctions_clear(
+    day: date, regimes: Sequence[str], periods: Sequence[Period], frozen: Sequence[Schedule], map_periods: Map = map
+) -> None:
+    subjects = [f"with the {regime} regime's planned shares, the auctions cannot clear" for regime in regimes]
+    _refuse(cleared_folder(day), _causes(periods, frozen, subjects, map_periods))
+
+
+def _find_shortfalls(period: Period, frozen: Schedule | None) -> list[Shortfall]:
+    from tieline.domain.auctions import find_shortfalls  # only the process that solves needs Pyomo
+
+    return find_shortfalls(period, frozen)
+
+
+def _find_or_leave_to_the_solver(period: Period, frozen: Schedule | None) -> list[Shortfall]:
+    try:
+        return _find_shortfalls(period, frozen)
+    except SolverError:
+        return []
+
+
+def _causes(
+    periods: Sequence[Period],
+    frozen: Sequence[Schedule | None],
+    subjects: Sequence[str],
+    map_periods: Map,
+    find: Callable[[Period, Schedule | None], list[Shortfall]] = _find_shortfalls,
+) -> list[list[str]]:
+    labels = labels_by_start(tuple({period.start: None for period in periods}))
+    return [
+        [f"{subject} at {labels[period.start]}: area {quoted(short.area)} {_lack(short)}" for short in shortfalls]
+        for period, subject, shortfalls in zip(periods, subjects, map_periods(find, periods, frozen), strict=True)
+    ]
+
+
+def _lack(short: Shortfall) -> str:
+    amount = f"{short.missing_mw:.6g} MW"
+    if short.product == "demand":
+        return f"must produce {amount} more than it can use or export"
+    return f"is short of {amount} of {short.product}"
+
+
+def _refuse(folder: str, causes: Sequence[Sequence[str]]) -> None:
     report = ProblemLog()
-    labels = labels_by_start(tuple(period.start for period in day.periods))
-    for period, shortfalls in zip(day.periods, map_periods(_find_shortfalls, day.periods), strict=True):
-        for short in shortfalls:
-            amount = f"{short.missing_mw:.6g} MW"
-            lack = (
-                f"must produce {amount} more than it can use or export"
-                if short.product == "demand"
-                else f"is short of {amount} of {short.product}"
-            )
-            cause = f"the existing market cannot clear at {labels[period.start]}: area {quoted(short.area)} {lack}"
-            report.problem(day_folder(day.day), cause)
+    for cause in chain(*causes):
+        report.problem(folder, cause)
     report.raise_problems()
-
-
-def _find_shortfalls(period: Period) -> list[Shortfall]:
-    from tieline.domain.markets.shortfalls import find_shortfalls  # only the process that solves needs Pyomo
-
-    return find_shortfalls(period)

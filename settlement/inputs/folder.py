@@ -1,7 +1,7 @@
 """Which files a market folder has, and their bytes by relative POSIX path."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from pathlib import Path, PurePosixPath
 
@@ -15,13 +15,13 @@ from tieline.settlement.inputs.versions import INPUT_VERSION
 
 def _declared(place: str, read_by: str | None = None, version: int = INPUT_VERSION) -> tuple[str, ...]:
     return tuple(
-        name
-        for name, table in TABLES.items()
+        table.name
+        for table in TABLES
         if table.place == place and read_by in (None, table.read_by) and table.since <= version
     )
 
 
-_GRID_TABLES = tuple(name for name in _declared("market") if TABLES[name].required)
+_GRID_TABLES = tuple(table.name for table in TABLES if table.place == "market" and table.required)
 _PLANNED_ON = _declared("market", "plan")
 _PLAN_TABLES = _declared("day", "plan")
 _DELIVERY_TABLES = _declared("day", "settle")
@@ -35,6 +35,10 @@ _LEFT_BY_PROGRAMS = re.compile(
 
 def day_folder(day: date) -> str:
     return f"days/{day.isoformat()}"
+
+
+def cleared_folder(day: date) -> str:
+    return f"{day_folder(day)}/cleared"
 
 
 def list_days(market_dir: Path) -> list[date]:
@@ -75,7 +79,24 @@ def read_plan_files(market_dir: Path, day: date) -> dict[str, bytes]:
 
 
 def read_delivery_files(market_dir: Path, day: date) -> dict[str, bytes]:
-    return read_day_files(market_dir, day, _DELIVERY_TABLES)
+    """With the tables of any folder that may be meant as cleared/, so that loading can refuse those."""
+    files = read_day_files(market_dir, day, _DELIVERY_TABLES)
+    for inner in sorted(market_dir.glob(f"{day_folder(day)}/*/")):
+        if nearest(inner.name, ["cleared"], cutoff=0.8):
+            files |= _read(market_dir, f"{day_folder(day)}/{inner.name}", _declared("cleared"))
+    return files
+
+
+def of_version(files: Mapping[str, bytes], day: date, version: int) -> dict[str, bytes]:
+    """Without the delivery files that this version of the inputs took no notice of."""
+    folder = day_folder(day)
+
+    def is_noticed(path: str) -> bool:
+        if PurePosixPath(path).parent.as_posix() != folder:
+            return bool(_declared("cleared", version=version))
+        return _table_of(path) in _tables_of(folder, version) or _is_stray(path, folder, version)
+
+    return {path: content for path, content in files.items() if is_noticed(path)}
 
 
 def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict[str, bytes]:
@@ -85,21 +106,27 @@ def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict
 def missing_plan_files(market_dir: Path, day: date) -> list[str]:
     missing = [] if _settings_file(market_dir) else [SETTINGS_FILE]
     missing += [f"{table}.csv" for table in _GRID_TABLES if table not in _tables_in(market_dir, ".")]
-    absent = [table for table in ("demand", "scenarios") if table not in _tables_in(market_dir, day_folder(day))]
-    if "scenarios" in absent and _has_no_plants(market_dir):
+    present = _tables_in(market_dir, day_folder(day))
+    absent = [table for table in ("demand", "scenarios") if table not in present]
+    if "scenarios" in absent and "imbalance_scenarios" not in present and _has_no_plants(market_dir):
         absent.remove("scenarios")
     return missing + [f"{day_folder(day)}/{table}.csv" for table in absent]
 
 
-def missing_delivery_files(market_dir: Path, day: date) -> list[str]:
-    """With surplus.csv there, only loading it tells whether actuals.csv is needed too."""
-    if _tables_in(market_dir, day_folder(day)) & set(_DELIVERY_TABLES) or _has_no_plants(market_dir):
+def missing_delivery_files(market_dir: Path, day: date, plan_files: Iterable[str] = ()) -> list[str]:
+    """With surplus.csv there, only loading it tells whether the others are needed too."""
+    present = _tables_in(market_dir, day_folder(day))
+    if "surplus" in present:
         return []
-    return [f"{day_folder(day)}/actuals.csv"]
+    needed = {
+        "actuals": "actuals" not in present and not _has_no_plants(market_dir),
+        "imbalances": "imbalances" not in present and "imbalance_scenarios" in map(_table_of, plan_files),
+    }
+    return [f"{day_folder(day)}/{table}.csv" for table, is_missing in needed.items() if is_missing]
 
 
 def find_tables(files: Iterable[str], folder: str, version: int, report: ProblemLog) -> dict[str, str]:
-    """The path of each table among the files of one folder. Any other file that could be taken for one is a problem."""
+    """The path of each table among the files of one folder. Any other file that was read there is a problem."""
     paths: dict[str, str] = {}
     for path in sorted(files):
         if PurePosixPath(path).parent.as_posix() != folder or path == SETTINGS_FILE:
@@ -108,13 +135,14 @@ def find_tables(files: Iterable[str], folder: str, version: int, report: Problem
         if table in _tables_of(folder, version):
             if paths.setdefault(table, path) != path:
                 report.problem(path, f"{paths[table]} is the same table; keep only one")
-        elif _is_stray(path, folder, version):
+        else:
             report.problem(path, _why_unread(path, folder))
     return paths
 
 
 def _tables_of(folder: str, version: int = INPUT_VERSION) -> tuple[str, ...]:
-    return _declared("market" if folder == "." else "day", version=version)
+    place = "market" if folder == "." else "cleared" if folder.endswith("/cleared") else "day"
+    return _declared(place, version=version)
 
 
 def _stem(path: str) -> str:
@@ -131,7 +159,7 @@ def _is_stray(path: str, folder: str, version: int = INPUT_VERSION) -> bool:
     suffix = PurePosixPath(path).suffix.lower()
     if suffix in (".md", ".pdf", ".html", ".log", ".png"):
         return False
-    known = [name for name, table in TABLES.items() if table.since <= version]
+    known = [table.name for table in TABLES if table.since <= version]
     return _table_of(path) not in _tables_of(folder, version) and (
         suffix in _TABULAR or nearest(_stem(path), known) is not None
     )
@@ -140,8 +168,10 @@ def _is_stray(path: str, folder: str, version: int = INPUT_VERSION) -> bool:
 def _why_unread(path: str, folder: str) -> str:
     if _table_of(path) in _tables_of(folder):
         return "did not exist in the version of Tieline that planned this day, which keeps its rules; remove it"
-    if _table_of(path) in TABLES:
-        return "belongs in a day's folder" if folder == "." else "belongs beside market.toml"
+    if _table_of(path) in _declared("day"):
+        return "belongs in a day's folder" if folder == "." else "belongs in the day's folder, and not in cleared/"
+    if _table_of(path) in _declared("market"):
+        return "belongs beside market.toml"
     if near := nearest(_stem(path), _tables_of(folder)):
         return f"is not a file that Tieline reads; name it {near}.csv or {near}.xlsx, or move it to another folder"
     known = listed([f"{table}.csv" for table in _tables_of(folder)])

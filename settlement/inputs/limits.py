@@ -15,6 +15,7 @@ AREAS = 50
 BUSES = 10_000
 LINES = 20_000
 UNITS = 20_000
+BIDS = 20_000  # in the market's file, and in one period of a day's
 PLANTS = 5_000
 SCENARIOS = 1_000  # in one period
 

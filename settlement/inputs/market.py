@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from tieline.domain.period import Border, Line, Plant, Unit, border_name
+from tieline.domain.period import Bid, Border, Line, Plant, Unit, border_name
 from tieline.settlement.inputs import declarations, limits
+from tieline.settlement.inputs.areas import AreaInfo, describe_areas
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.folder import find_tables
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
@@ -20,13 +21,6 @@ Named = dict[str, InputRow] | None  # a table's rows by name; None if it was unr
 
 
 @dataclass(frozen=True)
-class AreaInfo:
-    name: str
-    eic: str | None
-    operator: str | None
-
-
-@dataclass(frozen=True)
 class StandingInputs:
     """Everything is sorted by name."""
 
@@ -37,6 +31,7 @@ class StandingInputs:
     units: dict[str, Unit]
     plants: dict[str, Plant]
     borders: tuple[Border, ...]
+    bids: dict[str, Bid]
 
     @property
     def names(self) -> KnownNames:
@@ -45,6 +40,10 @@ class StandingInputs:
 
 def load_market(files: Mapping[str, bytes]) -> StandingInputs:
     return MarketTables(files, ProblemLog()).market()
+
+
+def bid_of(row: InputRow) -> Bid:
+    return Bid(row["bid"], row["bus"], row["direction"], row["mw"], row["capacity_price"], row["energy_price"])
 
 
 def conventions_of(settings: Mapping[str, Any]) -> Conventions:
@@ -68,7 +67,8 @@ class MarketTables:
         self.units = self._by_name(self._read(declarations.UNITS, self.names), "unit")
         self.plants = self._read_plants()
         self.names |= {"line": self.lines, "unit": self.units, "plant": self.plants}
-        self._area_details = self._read_areas()
+        self.bids = self._by_name(self._read(declarations.BIDS, self.names), "bid") or {}
+        self._areas = describe_areas(self.areas or [], self._read(declarations.AREAS, self.names), report)
         self._joined = self._joined_areas()
         self._note_lone_areas()
         self._border_terms = self._read_borders()
@@ -85,10 +85,17 @@ class MarketTables:
         offer = [column.name for column in declarations.OFFER]
         return StandingInputs(
             settings=settings,
-            areas={area: self._area_info(area) for area in self.areas or ()},
+            areas=self._areas,
             area_of={name: bus["area"] for name, bus in (self.buses or {}).items()},
             lines={
-                name: Line(name, line["from_bus"], line["to_bus"], line["reactance"], line["capacity_mw"])
+                name: Line(
+                    name,
+                    line["from_bus"],
+                    line["to_bus"],
+                    line["reactance"],
+                    line["capacity_mw"],
+                    line.get("reverse_capacity_mw"),
+                )
                 for name, line in (self.lines or {}).items()
             },
             units={
@@ -97,16 +104,14 @@ class MarketTables:
             },
             plants={name: Plant(name, row["bus"], row["capacity_mw"]) for name, row in (self.plants or {}).items()},
             borders=tuple(self._border(areas, settings) for _, areas in sorted((self._joined or {}).items())),
+            bids={name: bid_of(row) for name, row in self.bids.items()},
         )
-
-    def _area_info(self, area: str) -> AreaInfo:
-        details = (self._area_details or {}).get(area, {})
-        return AreaInfo(details.get("name") or area, details.get("eic"), details.get("operator"))
 
     def _border(self, areas: tuple[str, str], settings: Settings) -> Border:
         terms = self._border_terms.get(border_name(*areas), {})
         cap = settings.max_share if terms.get("max_share") is None else terms["max_share"]
-        return Border(areas, terms.get("existing_share") or 0.0, cap)
+        is_open = (terms.get("existing_balancing") or settings.existing_balancing) == "open"
+        return Border(areas, terms.get("existing_share") or 0.0, cap, is_open)
 
     def _read(self, declared: TableFile, known: KnownNames) -> InputTable | None:
         if path := self._paths.get(declared.name):
@@ -159,20 +164,6 @@ class MarketTables:
         table = self._read(declarations.RENEWABLES, self.names)
         return self._by_name(table, "plant", _not_reserved("plant", "period_start", "scenario", "probability"))
 
-    def _read_areas(self) -> Named:
-        table = self._read(declarations.AREAS, self.names)
-        if table is None:
-            return None
-        from stdnum.eu import eic
-
-        for record in table.records:
-            record["eic"] = record["eic"] and eic.compact(record["eic"]).upper()
-        valid = rule(
-            lambda rows: rows.eic.map(lambda code: code is None or eic.is_valid(code)),
-            "eic {eic!r} is not an EIC code: it needs 16 characters, the last of which checks the others",
-        )
-        return self._by_name(table, "area", valid)
-
     def _joined_areas(self) -> dict[str, tuple[str, str]] | None:
         """The two areas of each border; None if a problem hides some."""
         if self.buses is None or self.lines is None:
@@ -218,16 +209,18 @@ class MarketTables:
         weights = self.settings.get("fairness")
         if not isinstance(weights, dict) or self.areas is None:
             return
-        spellings, matched = Spellings(self.areas), {}
+        parties = sorted({area.party for area in self._areas.values() if area.party})
+        spellings, matched = Spellings(parties), {}
         for name, weight in weights.items():
-            if (area := spellings.find(name)) is None:
-                cause = f"fairness weighs {quoted(name)}, which is not an area{suggestion(name, self.areas)}"
+            if (party := spellings.find(name)) is None:
+                what = "an area" if parties == self.areas else "a party"
+                cause = f"fairness weighs {quoted(name)}, which is not {what}{suggestion(name, parties)}"
                 self._report.problem(SETTINGS_FILE, cause)
-            elif area in matched:
-                self._report.problem(SETTINGS_FILE, f"fairness weighs {quoted(area)} twice")
+            elif party in matched:
+                self._report.problem(SETTINGS_FILE, f"fairness weighs {quoted(party)} twice")
             else:
-                matched[area] = weight
-        if absent := [quoted(area) for area in self.areas if area not in matched]:
+                matched[party] = weight
+        if absent := [quoted(party) for party in parties if party not in matched]:
             self._report.problem(SETTINGS_FILE, f"fairness has no weight for {listed(absent)}")
         self.settings["fairness"] = dict(sorted(matched.items()))
 

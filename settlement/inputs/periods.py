@@ -1,11 +1,14 @@
 """The periods of a delivery day, which has 23 or 25 hours when the clocks change."""
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.formats import period_labels
 from tieline.settlement.inputs import limits
+
+_MOST_LISTED = 25
 
 
 def local_time(moment: datetime, zone: tzinfo) -> datetime:
@@ -30,7 +33,7 @@ def periods_named(text: str, starts: Sequence[datetime]) -> list[int]:
 
     `02:00` names both periods of that name when the clocks go back, and `02:00+01:00` one of them.
     """
-    written = text.strip().zfill(len("HH:MM"))
+    written = re.sub(r"^(\d:)", r"0\1", text.strip())
     try:
         if len(written) > len("18:00:00+01:00"):
             wanted = datetime.fromisoformat(written)
@@ -42,8 +45,7 @@ def periods_named(text: str, starts: Sequence[datetime]) -> list[int]:
         n for n, start in enumerate(starts) if wanted == (start if wanted.tzinfo else start.replace(tzinfo=None))
     ]
     if not numbers:
-        raise BadInputError(
-            f"--period {text}: no period starts then. Write the local time as HH:MM; "
-            f"the day's first period starts at {starts[0]:%H:%M}, and its last at {starts[-1]:%H:%M}."
-        )
+        labels = period_labels(starts)
+        known = ", ".join(labels if len(labels) <= _MOST_LISTED else [*labels[:3], "…", labels[-1]])
+        raise BadInputError(f"--period {text}: no period starts then. The day's periods start at {known}.")
     return numbers

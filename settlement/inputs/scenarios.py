@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.declarations import TABLES
+from tieline.settlement.inputs.declarations import DAY_TABLES
 from tieline.settlement.inputs.folder import day_folder, list_days, read_day_files, read_market_files
 from tieline.settlement.inputs.market import StandingInputs, load_market
 from tieline.settlement.inputs.problems import ProblemLog
@@ -61,7 +61,7 @@ def _day_tables(
 
 
 def _read_output(source: DayTables, name: str, market: StandingInputs, report: ProblemLog) -> _Output:
-    table = source.read_output(TABLES[name], {plant.name: plant.capacity_mw for plant in market.plants.values()})
+    table = source.read_output(DAY_TABLES[name], {plant.name: plant.capacity_mw for plant in market.plants.values()})
     if table is not None and not (table.records and market.settings.allow_partial_days):
         source.require_periods(table, list(source.labels.values()))
     report.raise_problems()

@@ -4,6 +4,7 @@ A null here is a blank that is allowed, or a cell that the reader has reported a
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from math import log10
 from typing import Any
 
 import pandas as pd
@@ -76,7 +77,8 @@ def _schema_of(column: Column) -> pa.Column:
 def _range_checks(allowed: Range, found: str) -> list[pa.Check]:
     least, most = allowed.least, allowed.most
     if allowed.of_size:
-        advice = f"{found}; leave it empty for a controllable line, or give a size from {least:g} to {most:g}"
+        sizes = f"from 1e{log10(least):.0f} to 1e{log10(most):.0f}"
+        advice = f"{found}; leave it empty for a controllable line, or give a size {sizes}"
         return [pa.Check(lambda values: values.abs().between(least, most), error=advice)]
     if most <= 1:
         return [pa.Check.in_range(least, most, error=f"{found}; it must be from {least:g} to {most:g}")]

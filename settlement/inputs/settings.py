@@ -36,6 +36,9 @@ class Settings:
     congestion_rent: Literal["shadow-price", "price-difference"] = "shadow-price"
     optimality_gap: float = 1e-6
     allow_partial_days: bool = False
+    allocation: Literal["symmetric", "directional"] = "symmetric"
+    existing_balancing: Literal["frozen", "open"] = "frozen"
+    reserve_shortage_price: float | None = None
     encoding: str | None = None
     decimal_mark: str | None = None
 
@@ -173,7 +176,7 @@ def _fairness(value: object) -> object:
         if not isinstance(value, Mapping):
             return _one_of("marginal", "equal", "demand")(value)
     except ValueError as error:
-        raise ValueError(f"{error}, or a table of weights by area") from None
+        raise ValueError(f"{error}, or a table of weights by party") from None
     weight = _number("a table of weights of 0 or more; other settings go above it", lambda v: 0 <= v <= limits.AMOUNT)
     weights = {tidy(area): weight(value[area]) for area in sorted(value)}
     if not any(weights.values()):
@@ -211,6 +214,9 @@ _READERS: dict[str, Callable[[object], object]] = {
     "congestion_rent": _one_of("shadow-price", "price-difference"),
     "optimality_gap": _number("a number from 0 to under 1", lambda value: 0 <= value < 1),
     "allow_partial_days": _flag,
+    "allocation": _one_of("symmetric", "directional"),
+    "existing_balancing": _one_of("frozen", "open"),
+    "reserve_shortage_price": _price,
     "encoding": _encoding,
     "decimal_mark": _one_of(".", ","),
 }

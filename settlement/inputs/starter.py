@@ -1,7 +1,8 @@
-"""The starter market: the paper's three-area example."""
+"""The example markets: the paper's three areas, and an invented zonal one."""
 
 from datetime import date
 from pathlib import Path
+from typing import Literal
 
 from tieline import templates
 from tieline.settlement.inputs.saving import write_files
@@ -9,8 +10,13 @@ from tieline.settlement.inputs.saving import write_files
 STARTER_DAYS = (date(2026, 1, 15), date(2026, 1, 16), date(2026, 1, 17))
 
 
-def write_starter_market(market_dir: Path) -> None:
-    """Write the example into a folder. A file there that differs from the example's is never replaced."""
-    source = Path(templates.__file__).parent / "starter"
+ExampleName = Literal["paper", "zonal"]
+_FOLDERS = {"paper": "starter", "zonal": "zonal"}
+
+
+def write_starter_market(market_dir: Path, example: ExampleName = "paper") -> list[str]:
+    """Write an example into a folder, and list its days. A file there that differs from it is never replaced."""
+    source = Path(templates.__file__).parent / _FOLDERS[example]
     files = {path.relative_to(source).as_posix(): path.read_bytes() for path in source.rglob("*.*")}
     write_files(market_dir, files, replace=False)
+    return sorted(path.name for path in source.glob("days/*"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tieline.domain.period import MODEL_VERSION
 
-INPUT_VERSION = 1
+INPUT_VERSION = 2
 
 
 @dataclass(frozen=True)

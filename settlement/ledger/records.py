@@ -4,18 +4,20 @@ Reports and statements read these and nothing else.
 Every `int` amount is in cents. A mapping that comes back from the ledger has its keys in sorted order.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
 
-from tieline.domain.markets.results import Outcome, Regime
+from tieline.domain.markets.results import Outcome, Regime, Schedule
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement.inputs.versions import Versions
 
-Cents = dict[str, int]  # by area
+Cents = dict[str, int]  # by party
 Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part
+Source = Literal["surplus", "actuals", "cleared"]
 Files = dict[str, Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]]  # path in the folder to SHA-256
 _Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
 
@@ -71,6 +73,10 @@ class Party(_Checked):
     operator: str | None
 
 
+class Area(Party):
+    party: str | None  # none for a neighbour
+
+
 class MarketTerms(_Checked):
     """The settings and parties that a day was planned under."""
 
@@ -81,7 +87,19 @@ class MarketTerms(_Checked):
     congestion_rent: Literal["shadow-price", "price-difference"]
     value_of_lost_load: float
     last_resort_price: float
-    parties: dict[str, Party]  # by area
+    allocation: Literal["symmetric", "directional"]
+    open_borders: tuple[str, ...]
+    reserve_shortage_price: float | None
+    parties: dict[str, Party]
+    areas: dict[str, Area]
+
+    def areas_of(self, party: str) -> list[str]:
+        return [name for name, area in self.areas.items() if area.party == party]
+
+    @property
+    def noun(self) -> str:
+        """What to call a party. Where each area is one, it is simply an area."""
+        return "area" if all(area.party == name for name, area in self.areas.items()) else "party"
 
 
 class PlannedPeriod(Record):
@@ -92,7 +110,7 @@ class PlannedPeriod(Record):
     expected_cost_existing: int
     expected_cost_coordinated: int
     benefit: Cents  # sums to the difference of the two costs
-    benefit_share: dict[str, float]  # β/v(all), by area
+    benefit_share: dict[str, float]  # β/v(all), by party
     share_basis: Literal["period", "day", "equal"]  # the last two are fallbacks for a period with no saving
 
 
@@ -110,6 +128,7 @@ class Plan(RecordWithFiles):
     period_count: int
     unproven_count: int
     kept_existing_count: int
+    failed_count: int  # periods that could not be planned, which the two counts above leave out
     expected_benefit: Cents  # summed over the periods
 
 
@@ -141,14 +160,30 @@ class Amounts(_Checked):
     benefit: Cents
     final_cost: Cents
     transfer: Cents
+    neighbours: dict[str, dict[str, int]]  # by area: its `base_cost` and `coordinated_cost`
+    gain_by_cause: dict[str, int] | None  # none where a regime is reported, and in a revision of format 1
+
+    @property
+    def gain(self) -> int:
+        return self.cost_existing - self.cost_coordinated
 
 
 class SettledPeriod(Record):
     kind = "settled-period"
     period_start: AwareDatetime
+    planned: bool  # a period that could not be planned settles nothing
     surplus: dict[Regime, Surplus]
+    schedules: dict[Regime, Schedule]  # only where the auctions were cleared again, on cleared/
     outcomes: dict[Regime, Outcome]  # only for a regime that was cleared on the actual output
     amounts: Amounts
+
+    def surplus_of(self, regime: Regime, areas: Sequence[str]) -> dict[str, dict[str, int]]:
+        """Summed over these areas, by market and part."""
+        own = [self.surplus[regime][area] for area in areas]
+        return {
+            market: {part: sum(each[market][part] for each in own) for part in parts}
+            for market, parts in own[0].items()
+        }
 
     @property
     def last_resort_mw(self) -> float:
@@ -166,18 +201,22 @@ class Settlement(RecordWithFiles):
     late: bool  # as its plan
     currency: str
     settled_at: AwareDatetime
-    sources: dict[Regime, Literal["surplus", "actuals"]]
+    sources: dict[Regime, Source]
     period_count: int
     totals: Amounts
     transfer_change: Cents  # against the revision before; the whole transfer in the first
 
+    @property
+    def measures_forecast_error(self) -> bool:
+        return set(self.sources.values()) == {"surplus", "actuals"}
+
 
 class Statement(RecordWithFiles):
-    """One area's signed documents for one revision of a day."""
+    """One party's signed documents for one revision of a day."""
 
     kind = "statement"
     revision: int
-    area: str
+    area: str  # the party
 
 
 class BilledDay(_Checked):
@@ -194,7 +233,7 @@ class Payment(_Checked):
 
 
 class Billing(Record):
-    """Closes a month: what each area's invoice bills, and who pays whom. It belongs to no day."""
+    """Closes a month: what each party's invoice bills, and who pays whom. It belongs to no day."""
 
     kind = "billing"
     month: _Month
@@ -206,7 +245,7 @@ class Billing(Record):
 
 
 class Invoice(RecordWithFiles):
-    """The signed documents of a billing: one area's invoice, or with no area the payment list."""
+    """The signed documents of a billing: one party's invoice, or with no `area` the payment list."""
 
     kind = "invoice"
     month: _Month

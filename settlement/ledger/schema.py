@@ -39,6 +39,7 @@ def upgrade_if_old(connection: Connection, url: URL) -> None:
     if schema_revision(connection, url) == REVISIONS[-1]:
         return
     if connection.dialect.name == "sqlite" or connection.scalar(_MAY_UPGRADE):
+        _log.info("Upgrading the ledger in %s. Earlier releases will no longer open it.", describe(url))
         upgrade_schema(connection)
     else:
         _log.warning(

@@ -9,6 +9,7 @@ from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
 class PeriodFlag(Enum):
     """Its code in statements and exports, and its label in an audit. Both are public."""
 
+    NOT_PLANNED = "not-planned", "not planned"
     UNPROVEN = "unproven", "unproven"
     KEPT_EXISTING = "kept-existing", "existing market kept"
     FALLBACK_SHARES = "fallback-shares", "fallback shares"
@@ -21,6 +22,9 @@ class PeriodFlag(Enum):
 
 def period_flags(planned: PlannedPeriod | None, settled: Sequence[SettledPeriod] = ()) -> list[PeriodFlag]:
     """Those of the plan, of what was settled on it, or of both."""
+    if (planned and planned.plan.failure) or not all(period.planned for period in settled):
+        # The second is there for readers that do not know the first, such as a template of an earlier release.
+        return [PeriodFlag.NOT_PLANNED, PeriodFlag.KEPT_EXISTING]
     flags = {}
     if planned:
         flags = {

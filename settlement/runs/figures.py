@@ -2,22 +2,35 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Literal, TypedDict
+from typing import Any, TypedDict
 
-from tieline.domain.markets.results import REGIMES, Outcome, Regime
+from tieline.domain.causes import CAUSES, gain_by_cause
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime
 from tieline.domain.money import round_parts, to_cents
+from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan
 from tieline.domain.sharing import benefit_shares, settle_period, surplus_in_cents
-from tieline.settlement.base.workers import Map
+from tieline.settlement.inputs.areas import AreaInfo
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.ledger.records import Amounts, Cents, MarketTerms, Party, PlannedPeriod, SettledPeriod
+from tieline.settlement.ledger.records import (
+    Amounts,
+    Area,
+    Cents,
+    MarketTerms,
+    Party,
+    PlannedPeriod,
+    SettledPeriod,
+    Source,
+)
+from tieline.settlement.runs.realising import Realised
 
 
 class PlanTotals(TypedDict):
     period_count: int
     unproven_count: int
     kept_existing_count: int
+    failed_count: int
     expected_benefit: Cents
 
 
@@ -31,9 +44,22 @@ def market_of(inputs: Day) -> MarketTerms:
         congestion_rent=settings.congestion_rent,
         value_of_lost_load=settings.value_of_lost_load,
         last_resort_price=settings.last_resort_price,
-        parties={
-            area: Party(name=info.name, eic=info.eic, operator=info.operator) for area, info in inputs.areas.items()
-        },
+        allocation=settings.allocation,
+        open_borders=tuple(border.name for border in inputs.market.borders if border.is_open),
+        reserve_shortage_price=settings.reserve_shortage_price,
+        parties={party: _party(party, inputs.areas) for party in inputs.periods[0].parties},
+        areas={area: Area(**asdict(info)) for area, info in inputs.areas.items()},
+    )
+
+
+def _party(party: str, areas: Mapping[str, AreaInfo]) -> Party:
+    """A code or an operator is the party's if its areas agree on it."""
+    own = {area: info for area, info in areas.items() if info.party == party}
+    codes, operators = {info.eic for info in own.values()}, {info.operator for info in own.values()} - {None}
+    return Party(
+        name=own[party].name if list(own) == [party] else party,
+        eic=codes.pop() if len(codes) == 1 else None,
+        operator=operators.pop() if len(operators) == 1 else None,
     )
 
 
@@ -55,64 +81,67 @@ def planned_periods(plans: Sequence[PeriodPlan]) -> tuple[PlannedPeriod, ...]:
 
 
 def plan_totals(periods: Sequence[PlannedPeriod]) -> PlanTotals:
+    solved = [period.plan for period in periods if not period.plan.failure]
     return PlanTotals(
         period_count=len(periods),
-        unproven_count=sum(not period.plan.proven for period in periods),
-        kept_existing_count=sum(period.plan.kept_existing for period in periods),
-        expected_benefit=_by_area([period.benefit for period in periods]),
+        unproven_count=sum(not plan.proven for plan in solved),
+        kept_existing_count=sum(plan.kept_existing for plan in solved),
+        failed_count=len(periods) - len(solved),
+        expected_benefit=_summed([period.benefit for period in periods]),
     )
-
-
-def clear_outcomes(
-    inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, map_periods: Map = map
-) -> list[dict[Regime, Outcome]]:
-    """Each period's frozen schedules on the actual output, for the regimes that the operators give no surplus for."""
-    from tieline.domain.markets.outcome import deliver  # Pyomo is slow to import, and a plan's own process needs none
-
-    outcomes: list[dict[Regime, Outcome]] = [{} for _ in planned]
-    rents = [inputs.settings.congestion_rent] * len(planned)
-    for regime in REGIMES:
-        if regime not in delivery.surplus:
-            schedules = [getattr(period.plan, regime) for period in planned]
-            cleared = map_periods(deliver, inputs.periods, schedules, delivery.output_mw, rents)
-            for by_regime, outcome in zip(outcomes, cleared, strict=True):
-                by_regime[regime] = outcome
-    return outcomes
 
 
 def settled_periods(
-    planned: Sequence[PlannedPeriod], delivery: Delivery, outcomes: Sequence[dict[Regime, Outcome]]
+    periods: Sequence[Period], planned: Sequence[PlannedPeriod], delivery: Delivery, realised: Sequence[Realised]
 ) -> tuple[SettledPeriod, ...]:
     """Rule (10), in the frozen plan's proportions."""
-    periods = []
-    for number, (period, outcome) in enumerate(zip(planned, outcomes, strict=True)):
-        surplus = {
-            regime: surplus_in_cents(
-                delivery.surplus[regime][number] if regime in delivery.surplus else outcome[regime].surplus
+    settled = []
+    for number, (period, plan, (schedules, outcomes)) in enumerate(zip(periods, planned, realised, strict=True)):
+        causes: dict[str, int] | None = None if delivery.surplus else dict.fromkeys(CAUSES, 0)
+        if plan.plan.failure:
+            nothing = {area: {market: dict.fromkeys(SURPLUS_PARTS, 0) for market in MARKETS} for area in period.areas}
+            surplus = dict.fromkeys(REGIMES, nothing)
+        else:
+            surplus = {
+                regime: surplus_in_cents(
+                    delivery.surplus[regime][number] if regime in delivery.surplus else outcomes[regime].surplus
+                )
+                for regime in REGIMES
+            }
+            if not delivery.surplus:
+                causes = gain_by_cause(period, plan.plan.schedules | schedules, outcomes, surplus)
+        shared = settle_period(surplus["existing"], surplus["coordinated"], plan.benefit_share, period.members)
+        amounts = Amounts(**asdict(shared), gain_by_cause=causes)
+        settled.append(
+            SettledPeriod(
+                period_start=plan.plan.period_start,
+                planned=not plan.plan.failure,
+                surplus=surplus,
+                schedules=schedules,
+                outcomes=outcomes,
+                amounts=amounts,
             )
-            for regime in REGIMES
-        }
-        amounts = Amounts(**asdict(settle_period(surplus["existing"], surplus["coordinated"], period.benefit_share)))
-        periods.append(
-            SettledPeriod(period_start=period.plan.period_start, surplus=surplus, outcomes=outcome, amounts=amounts)
         )
-    return tuple(periods)
+    return tuple(settled)
 
 
-def surplus_sources(delivery: Delivery) -> dict[Regime, Literal["surplus", "actuals"]]:
-    return {regime: "surplus" if regime in delivery.surplus else "actuals" for regime in REGIMES}
+def surplus_sources(delivery: Delivery) -> dict[Regime, Source]:
+    modelled: Source = "cleared" if delivery.cleared else "actuals"
+    return {regime: "surplus" if regime in delivery.surplus else modelled for regime in REGIMES}
 
 
 def day_totals(periods: Sequence[SettledPeriod]) -> Amounts:
-    columns = {field: [getattr(period.amounts, field) for period in periods] for field in Amounts.model_fields}
-    return Amounts.model_validate(
-        {field: _by_area(column) if isinstance(column[0], dict) else sum(column) for field, column in columns.items()}
-    )
+    return Amounts.model_validate(_summed([dict(period.amounts) for period in periods]))
 
 
 def transfer_change(totals: Amounts, before: Amounts | None) -> Cents:
-    return {area: cents - (before.transfer[area] if before else 0) for area, cents in totals.transfer.items()}
+    return {party: cents - (before.transfer[party] if before else 0) for party, cents in totals.transfer.items()}
 
 
-def _by_area(amounts: Sequence[Mapping[str, int]]) -> Cents:
-    return {area: sum(cents[area] for cents in amounts) for area in amounts[0]}
+def _summed(amounts: Sequence[Any]) -> Any:
+    """Cents, or mappings of them to any depth, key by key. A sum is unknown if any of its terms is."""
+    if any(each is None for each in amounts):
+        return None
+    if isinstance(amounts[0], dict):
+        return {key: _summed([each[key] for each in amounts]) for key in amounts[0]}
+    return sum(amounts)

@@ -5,6 +5,7 @@ from typing import Any
 
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.ledger.records import Amounts, PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.runs.allocations import allocations
 
 
 def plan_document(stored: StoredPlan) -> dict[str, Any]:
@@ -35,7 +36,11 @@ def settlement_document(stored: StoredSettlement) -> dict[str, Any]:
         "currency": settlement.currency,
         "sources": settlement.sources,
         "periods": [
-            {"period_start": period.period_start.isoformat(timespec="minutes"), **_amounts(period.amounts)}
+            {
+                "period_start": period.period_start.isoformat(timespec="minutes"),
+                **_amounts(period.amounts),
+                "planned": period.planned,
+            }
             for period in stored.periods
         ],
         "totals": {**_amounts(settlement.totals), "transfer_change": decimal_amounts(settlement.transfer_change)},
@@ -47,6 +52,7 @@ def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
     return {
         "period_start": plan.period_start.isoformat(timespec="minutes"),
         "reserve_share": plan.coordinated.reserve_share,
+        "allocations": [each._asdict() for each in allocations(plan)],
         "expected_cost_existing": format_cents(period.expected_cost_existing),
         "expected_cost_coordinated": format_cents(period.expected_cost_coordinated),
         "lower_bound": format_cents(to_cents(plan.lower_bound)),
@@ -57,16 +63,19 @@ def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
         "excess_bound": format_cents(to_cents(plan.excess_bound)),
         "proven": plan.proven,
         "kept_existing": plan.kept_existing,
+        "failure": plan.failure,
         "coalitions_solved": plan.coalitions_solved,
         "last_resort_mw": plan.last_resort_mw,
     }
 
 
 def _amounts(amounts: Amounts) -> dict[str, Any]:
+    return decimal_amounts(dict(amounts))
+
+
+def decimal_amounts(cents: Mapping[str, Any]) -> dict[str, Any]:
+    """Cents as decimal strings, in mappings of any depth."""
     return {
-        field: decimal_amounts(value) if isinstance(value, dict) else format_cents(value) for field, value in amounts
+        name: decimal_amounts(value) if isinstance(value, dict) else None if value is None else format_cents(value)
+        for name, value in cents.items()
     }
-
-
-def decimal_amounts(cents: Mapping[str, int]) -> dict[str, str]:
-    return {area: format_cents(amount) for area, amount in cents.items()}

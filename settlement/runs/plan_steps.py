@@ -1,7 +1,7 @@
 """The steps of planning a day, around the solving: `prepare_plan`, then `store_plan`. The gate's rules are here."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from tieline.domain.errors import SolverError
 from tieline.domain.plan import Method, PeriodPlan, Rules
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.day import Day, load_day
-from tieline.settlement.inputs.feasibility import require_markets_clear
+from tieline.settlement.inputs.feasibility import periods_that_cannot_clear, require_markets_clear
 from tieline.settlement.inputs.folder import read_plan_files
 from tieline.settlement.inputs.versions import NEWEST
 from tieline.settlement.ledger.exceptions import RefusedError
@@ -33,6 +33,7 @@ class PlanRequest:
     rules: Rules
     started_at: datetime
     earlier: tuple[PeriodPlan, ...] | None = None  # the unproven plan in force for the same inputs, to improve on
+    cannot_clear: Mapping[int, str] = field(default_factory=dict)  # why, by the number of the period
 
     @property
     def gate(self) -> datetime:
@@ -47,32 +48,45 @@ class _GatePassedError(Exception):
 
 
 def prepare_plan(
-    market_dir: Path, day: date, method: Method = "fast", now: Clock = utc_now, map_periods: Map = map
+    market_dir: Path,
+    day: date,
+    method: Method = "fast",
+    now: Clock = utc_now,
+    map_periods: Map = map,
+    keep_going: bool = False,
 ) -> PlanRequest | StoredPlan:
-    """What to solve; or the stored plan, if it is for these very files and there is nothing more to do."""
+    """What to solve; or the stored plan, if it is for these very files and there is nothing more to do.
+
+    With `keep_going`, a period that cannot clear is noted instead of refused.
+    """
     started_at = now()
     files = read_plan_files(market_dir, day)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         stored = ledger.plan(day)
         obstacle = _why_final(ledger, day, started_at)
     unchanged = stored is not None and _is_for(stored.plan, files, method)
-    if stored and unchanged and (obstacle or not stored.plan.unproven_count):
+    if stored and unchanged and (obstacle or not (stored.plan.unproven_count or stored.plan.failed_count)):
         return stored
     # The same files keep their meaning, so a plan that is improved on keeps its versions.
     inputs = load_day(files, day, known_versions(stored) if stored and unchanged else NEWEST)
     if obstacle:
         raise RefusedError(obstacle)
-    require_markets_clear(inputs, map_periods)
+    if not keep_going:
+        require_markets_clear(inputs, map_periods)
+    cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}
     require_signing_key(market_dir)
     authority_url()  # a bad setting is better found before the solving than after it
     earlier = tuple(period.plan for period in stored.periods) if stored and unchanged else None
-    return PlanRequest(market_dir, inputs, files, replace(inputs.settings.rules, method=method), started_at, earlier)
+    rules = replace(inputs.settings.rules, method=method)
+    return PlanRequest(market_dir, inputs, files, rules, started_at, earlier, cannot_clear)
 
 
 def store_plan(request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now) -> StoredPlan:
     """The plan counts as fixed when it is stored, not when its solving began."""
     if [plan.period_start for plan in plans] != [period.start for period in request.inputs.periods]:
         raise SolverError(f"The solved periods are not those of {request.inputs.day}; nothing was stored.")
+    if all(plan.failure for plan in plans):
+        raise SolverError(f"No period of {request.inputs.day} could be planned: {plans[0].failure}.")
     try:
         periods = planned_periods(plans)
     except ValueError as error:  # a figure that is not a number, or benefits that do not add up to the saving
@@ -98,7 +112,7 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock)
     with write_ledger(request.market_dir, "plan", day, request.started_at) as ledger:
         stored = ledger.plan(day)
         if stored and _is_for(stored.plan, request.files, request.rules.method):
-            if _total_gap(periods) >= _total_gap(stored.periods) or _why_final(ledger, day, now()):
+            if _shortcomings(periods) >= _shortcomings(stored.periods) or _why_final(ledger, day, now()):
                 return stored
         elif stored and ledger.find(Run, day, stored.run)[0].record.started_at > request.started_at:
             raise RefusedError(f"Run {stored.run} has meanwhile planned {day} from newer inputs, and its plan stays.")
@@ -133,8 +147,10 @@ def _is_for(plan: Plan, files: dict[str, bytes], method: Method) -> bool:
     return plan.files == file_digests(files) and plan.rules.method == method
 
 
-def _total_gap(periods: Sequence[PlannedPeriod]) -> float:
-    return sum(period.plan.gap for period in periods if not period.plan.proven)
+def _shortcomings(periods: Sequence[PlannedPeriod]) -> tuple[int, float]:
+    """The periods that failed, and then the money in doubt."""
+    plans = [period.plan for period in periods]
+    return sum(bool(plan.failure) for plan in plans), sum(plan.gap for plan in plans if not plan.proven)
 
 
 def _why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:

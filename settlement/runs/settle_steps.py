@@ -9,7 +9,7 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
-from tieline.settlement.inputs.folder import read_delivery_files
+from tieline.settlement.inputs.folder import of_version, read_delivery_files
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
@@ -17,12 +17,12 @@ from tieline.settlement.ledger.records import NoPlan, Plan, SettledPeriod, Settl
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.figures import (
-    clear_outcomes,
     day_totals,
     settled_periods,
     surplus_sources,
     transfer_change,
 )
+from tieline.settlement.runs.realising import clear_auctions, realise
 from tieline.settlement.runs.stored_inputs import planned_inputs
 
 
@@ -36,7 +36,8 @@ class SettlementRequest:
     plan: StoredPlan
     inputs: Day  # from the bytes stored with the plan, whatever the folder holds now
     delivery: Delivery
-    files: dict[str, bytes]
+    files: dict[str, bytes]  # those that are used, and so stored
+    files_seen: dict[str, bytes]
     reason: str | None
     revision: int
     started_at: datetime
@@ -48,31 +49,33 @@ def prepare_settlement(
     """What to settle; or the newest revision, if the delivery data has not changed since."""
     started_at = now()
     reason = storable_message(reason or "").strip() or None
-    files = read_delivery_files(market_dir, day)
+    seen = read_delivery_files(market_dir, day)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         stored = ledger.settlement(day)
-        if stored and stored.settlement.files == file_digests(files):
+        if stored and stored.settlement.files == file_digests(seen):
             return stored
         plan = ledger.plan(day)
         if plan is None:
             raise RefusedError(_why_no_plan(ledger, day))
         inputs = planned_inputs(ledger, plan)
-        delivery = load_delivery(inputs, files)
+        delivery = load_delivery(inputs, seen)
         if stored and delivery == load_delivery(inputs, ledger.files(stored.settlement)):
             return stored  # the files were only saved again
     if stored and not reason:
         raise ReasonNeededError(
-            f"The actuals or surplus data of {day} have changed since revision {stored.settlement.revision}. "
+            f"The actuals or other delivery data of {day} have changed since revision {stored.settlement.revision}. "
             f"To make revision {stored.settlement.revision + 1}, say why with --reason."
         )
     require_signing_key(market_dir)
     revision = stored.settlement.revision + 1 if stored else 1
-    return SettlementRequest(market_dir, plan, inputs, delivery, files, reason, revision, started_at)
+    files = of_version(seen, day, inputs.versions.inputs)
+    return SettlementRequest(market_dir, plan, inputs, delivery, files, seen, reason, revision, started_at)
 
 
 def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> tuple[SettledPeriod, ...]:
-    outcomes = clear_outcomes(request.inputs, request.plan.periods, request.delivery, map_periods)
-    return settled_periods(request.plan.periods, request.delivery, outcomes)
+    inputs, delivery, plans = request.inputs, request.delivery, [period.plan for period in request.plan.periods]
+    realised = realise(inputs, plans, delivery, clear_auctions(inputs, plans, delivery, map_periods), map_periods)
+    return settled_periods(inputs.periods, request.plan.periods, delivery, realised)
 
 
 def store_settlement(

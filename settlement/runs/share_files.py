@@ -7,10 +7,12 @@ from typing import Any
 
 from tieline.settlement.base.files import write_whole
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import NoPlan, StoredPlan
+from tieline.settlement.ledger.records import NoPlan, Plan, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.runs.allocations import allocated_mw, allocations
 
-_FORMAT = "tieline-shares/1"
+# A reader of the first format would apply a border's one share to both directions, which is wrong if they differ.
+_FORMATS = {"symmetric": "tieline-shares/1", "directional": "tieline-shares/2"}
 
 
 def shares_file(market_dir: Path, day: date, late: bool = False) -> Path:
@@ -40,21 +42,27 @@ def _planned(stored: StoredPlan) -> dict[str, Any]:
             {
                 "period_start": plan.period_start.isoformat(),
                 "reserve_share": plan.coordinated.reserve_share,
-                "reserved_mw": {
-                    border: share * plan.borders[border].capacity_mw
-                    for border, share in plan.coordinated.reserve_share.items()
-                },
+                "reserved_mw": {border: allocated_mw(plan, border) for border in plan.borders},
+                "allocations": [each._asdict() for each in allocations(plan)],
                 "proven": plan.proven,
+                "failure": plan.failure,
             }
             for plan in (period.plan for period in stored.periods)
         ],
     }
 
 
+def _format_at(ledger: Ledger, position: int) -> str:
+    """That of the newest plan up to there, so that a day with no plan has the format that its readers expect."""
+    earlier = [at for at, _ in ledger.index(Plan.kind) if at <= position]
+    plan = ledger.entry(earlier[-1]).record if earlier else None
+    return _FORMATS[plan.market.allocation if isinstance(plan, Plan) else "symmetric"]
+
+
 def _write(path: Path, day: date, content: dict[str, Any], ledger: Ledger, position: int) -> None:
     checkpoint = ledger.checkpoint(covering=position)
     document = {
-        "format": _FORMAT,
+        "format": _format_at(ledger, position),
         "day": day.isoformat(),
         **content,
         "checkpoint": str(checkpoint),

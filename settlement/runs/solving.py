@@ -16,13 +16,14 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
-from tieline.domain.errors import TielineError
+from tieline.domain.errors import BadInputError, SolverError, TielineError
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
-from tieline.settlement.base.workers import WorkerPool
+from tieline.domain.unplanned import unplanned
+from tieline.settlement.base.workers import WorkerLostError, WorkerPool
 
 _FIRST_PASS_SHARE = 2 / 3
 _SHORTEST_SLICE = 0.05  # seconds
@@ -40,6 +41,7 @@ class Slice:
     earlier: PeriodPlan | None = None
     stop_at: float | None = None  # when the search should return what it has
     give_up_at: float | None = None  # when it is no longer waited for
+    keep_going: bool = False  # if it fails, the period is left unplanned and the day goes on
 
 
 Solve = Callable[[Slice], PeriodPlan | None]  # None for a slice that overran
@@ -83,6 +85,7 @@ def solve_periods(
     finish_by: float | None = None,
     earlier: Sequence[PeriodPlan] | None = None,
     on_answer: Callable[[Sequence[PeriodPlan]], None] = lambda plans: None,
+    keep_going: bool = False,
 ) -> list[PeriodPlan]:
     """A plan for each period, in order. `on_answer` is shown the plans so far whenever one arrives.
 
@@ -95,9 +98,9 @@ def solve_periods(
     running: dict[Future[PeriodPlan | None], tuple[_Progress, Slice]] = {}
     while True:
         while len(running) < solvers.count and (started := timetable.next_slice()):
-            turn = started[1]
+            turn = replace(started[1], keep_going=keep_going)
             solve = solvers.solve_here if turn.stop_at == -math.inf else solvers.solve
-            running[_in_thread(solve, turn)] = started
+            running[_in_thread(solve, turn)] = (started[0], turn)
         if not running:
             return timetable.plans()
         limits = [turn.give_up_at for _, turn in running.values() if turn.give_up_at is not None]
@@ -199,6 +202,8 @@ def _answer(future: Future[PeriodPlan | None], turn: Slice) -> PeriodPlan | None
         return future.result() if future.done() else None
     except TielineError as error:
         if turn.earlier is None:
+            if turn.keep_going and isinstance(error, SolverError | BadInputError | WorkerLostError):
+                return unplanned(turn.period, f"the solver failed: {error}".removesuffix("."))
             raise
         _log.warning("The period from %s keeps its earlier, unproven answer. %s", turn.period.start, error)
         return None
@@ -223,4 +228,9 @@ def _plan_slice(turn: Slice) -> PeriodPlan:
 
     stop_at = turn.stop_at
     seconds_left = None if stop_at is None else lambda: max(0.0, stop_at - time.time())
-    return plan_period(turn.period, turn.rules, seconds_left, turn.earlier)
+    try:
+        return plan_period(turn.period, turn.rules, seconds_left, turn.earlier)
+    except Exception as error:  # the numerical libraries have errors of their own
+        if turn.keep_going and not isinstance(error, TielineError):
+            raise SolverError(f"{type(error).__name__}: {error}") from error
+        raise

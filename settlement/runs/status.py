@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from tieline.domain.errors import BadInputError
+from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.reading import Ledger
@@ -26,6 +27,7 @@ class DayStatus:
     state: State
     late: bool = False
     unproven_periods: int = 0
+    failed_periods: int = 0  # that could not be planned
     revision: int | None = None
     delivered: bool = False
     settlement_overdue: bool = False
@@ -97,6 +99,10 @@ def _status(market_dir: Path, ledger: Ledger, settings: Settings, day: date, now
     status = DayStatus(day, "waiting", delivered=now >= delivery_end)
     if plan:
         status.late, status.unproven_periods = plan.record.late, plan.record.unproven_count
+        if failed := plan.record.failed_count:
+            status.failed_periods = failed
+            findings = status.problems if now < plan.record.gate else status.notes  # then nothing can be done
+            findings.append(f"{counted(failed, 'period')} could not be planned: the existing shares stay there.")
     if settlement:
         _describe_settled(status, market_dir, ledger, settlement.record)
     elif no_plan:
@@ -127,7 +133,7 @@ def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan:
     if now < plan.gate and _plan_files_differ(market_dir, status.day, plan):
         status.problems.append("The input files have changed since the plan was made.")
     if status.delivered:
-        status.missing_files = folder.missing_delivery_files(market_dir, status.day)
+        status.missing_files = folder.missing_delivery_files(market_dir, status.day, plan.files)
         if status.settlement_overdue:
             status.problems.append(f"Not settled {SETTLEMENT_DUE.days} days after delivery.")
         if not status.missing_files and (failure := last_failure(ledger, status.day, "settle")):

@@ -3,21 +3,23 @@
 from collections import Counter
 
 from tieline.domain.money import to_cents
-from tieline.settlement.base.formats import money, period_labels
+from tieline.settlement.base.formats import all_of, money, period_labels
+from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags
+from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table
+from tieline.settlement.runs.allocations import share_columns
 
 
 def plan_summary(stored: StoredPlan) -> Page:
     plan, periods = stored.plan, stored.periods
     labels = period_labels([period.plan.period_start for period in periods])
-    borders = list(periods[0].plan.coordinated.reserve_share)
     shares = Table(
         "Share of each border set aside for reserve (χ)",
-        ["Period", *borders],
+        ["Period", *share_columns(periods[0].plan, plan.market)],
         [
-            [label, *(f"{period.plan.coordinated.reserve_share[border]:.4f}" for border in borders)]
+            [label, *(f"{share:.4f}" for share in share_columns(period.plan, plan.market).values())]
             for label, period in zip(labels, periods, strict=True)
         ],
     )
@@ -29,9 +31,9 @@ def plan_summary(stored: StoredPlan) -> Page:
     )
     benefits = Table(
         f"Expected benefit ({plan.market.currency})",
-        ["Area", "Benefit"],
+        [plan.market.noun.capitalize(), "Benefit"],
         [[area, money(cents)] for area, cents in plan.expected_benefit.items()]
-        + [["All areas", money(sum(plan.expected_benefit.values()))]],
+        + [[all_of(plan.market.noun), money(sum(plan.expected_benefit.values()))]],
     )
     replaces = "" if plan.supersedes is None else f", which supersedes run {plan.supersedes}"
     heading = f"Plan for {stored.day}, {plan.market.name}: run {stored.run}{replaces}"
@@ -40,6 +42,7 @@ def plan_summary(stored: StoredPlan) -> Page:
 
 def settlement_summary(stored: StoredSettlement) -> Page:
     settlement, totals = stored.settlement, stored.settlement.totals
+    noun = "area" if stored.periods[0].surplus["existing"].keys() == totals.transfer.keys() else "party"
     figures = {
         "Base cost": totals.base_cost,
         "Benefit": totals.benefit,
@@ -50,22 +53,33 @@ def settlement_summary(stored: StoredSettlement) -> Page:
         figures["Change"] = settlement.transfer_change
     table = Table(
         f"Day totals ({settlement.currency}); a positive transfer is received",
-        ["Area", *figures],
+        [noun.capitalize(), *figures],
         [[area, *(money(cents[area]) for cents in figures.values())] for area in totals.transfer]
-        + [["All areas", *(money(sum(cents.values())) for cents in figures.values())]],
+        + [[all_of(noun), *(money(sum(cents.values())) for cents in figures.values())]],
     )
     flags = ["LATE: the plan was made after the gate."] if settlement.late else []
     if count := sum(PeriodFlag.LAST_RESORT_USED in period_flags(None, [period]) for period in stored.periods):
         flags.append(f"Balancing needed the last resort in {count} of {settlement.period_count} periods.")
+    if count := sum(not period.planned for period in stored.periods):
+        flags.append(f"NOT PLANNED: {count} of {settlement.period_count} periods had no plan, and settle nothing.")
+    if settlement.measures_forecast_error:
+        flags.append(f"{FORECAST_ERROR_WARNING} Files in cleared/ would remove it.")
     reason = f" ({settlement.reason})" if settlement.reason else ""
     return Page(
-        f"Settlement of {stored.day}: revision {settlement.revision}{reason}, run {stored.run}", [table], flags=flags
+        f"Settlement of {stored.day}: revision {settlement.revision}{reason}, run {stored.run}",
+        [table, *cause_tables("Where the gain came from", totals)],
+        flags=flags,
     )
 
 
 def fallbacks(stored: StoredPlan) -> list[str]:
     """Where the plan is less than was asked for."""
     plan, found = stored.plan, []
+    if failures := [period.plan.failure for period in stored.periods if period.plan.failure]:
+        found.append(
+            f"NOT PLANNED: {len(failures)} of {plan.period_count} periods keep the existing shares and settle nothing, "
+            f"because {'; and '.join(failures[:3])}{'; and more' * (len(failures) > 3)}."
+        )
     if plan.kept_existing_count:
         found.append(
             f"There was no time for {plan.kept_existing_count} of {plan.period_count} periods: "
@@ -83,6 +97,8 @@ def fallbacks(stored: StoredPlan) -> list[str]:
 
 def _cost_cells(period: PlannedPeriod) -> list[str]:
     plan, existing, coordinated = period.plan, period.expected_cost_existing, period.expected_cost_coordinated
+    if plan.failure:
+        return ["NOT PLANNED", *[""] * 5]
     result = "proven" if plan.proven else "unproven, existing market" if plan.kept_existing else "unproven"
     cents = (existing, coordinated, to_cents(plan.lower_bound), existing - coordinated, to_cents(plan.epsilon))
     return [result, *map(money, cents)]

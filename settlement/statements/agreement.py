@@ -1,4 +1,4 @@
-"""Whether the data in a signed file is what its ledger record says. This reads format 1, and must do so for ever."""
+"""Whether the data in a signed file is what its ledger record says. It must read every format for ever."""
 
 from decimal import Decimal
 from typing import Any
@@ -7,8 +7,11 @@ from tieline.domain.errors import TielineError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.records import Billing, Record, Settlement
-from tieline.settlement.statements.party_figures import area_figures
+from tieline.settlement.runs.json_documents import decimal_amounts
+from tieline.settlement.statements.party_figures import party_figures
 
+FORMATS = (1, 2)
+_COSTS = ("base_cost", "coordinated_cost")
 _Comparisons = dict[str, tuple[object, object]]  # by subject: in the file, and in the ledger
 
 
@@ -32,7 +35,7 @@ def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
 
 def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: str) -> _Comparisons:
     before = settlement.totals.transfer[area] - settlement.transfer_change[area]
-    totals = dict(area_figures(settlement.totals, area, before))
+    totals = dict(party_figures(settlement.totals, area, before))
     comparisons: _Comparisons = {
         "revision": (data["revision"], settlement.revision),
         "currency": (data["currency"], settlement.currency),
@@ -44,6 +47,13 @@ def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: s
         comparisons[f"periods' {name}"] = (_sum(data["periods"], name), format_cents(cents))
     for regime, name in (("existing", "base_cost"), ("coordinated", "coordinated_cost")):
         comparisons[f"markets' {name}"] = (_sum(data[regime]["markets"], "cost"), format_cents(totals[name]))
+    if data["format"] > 1:
+        stored = decimal_amounts(dict(settlement.totals))
+        neighbours = {each["area"]: {name: each[name] for name in _COSTS} for each in data["neighbours"]}
+        comparisons["gain by cause"] = (data["gain_by_cause"], stored["gain_by_cause"])
+        comparisons["neighbours' costs"] = (neighbours, stored["neighbours"])
+        for name in _COSTS:
+            comparisons[f"areas' {name}"] = (_sum(data["areas"], name), format_cents(totals[name]))
     return comparisons
 
 

@@ -78,8 +78,9 @@ def billed_market(ledger: Ledger, lines: Sequence[BilledDay]) -> MarketTerms:
     if len(currencies) > 1:
         examples = " and ".join(f"{day} in {currency}" for currency, day in currencies.items())
         raise BadInputError(f"One invoice cannot net days that were settled in different currencies: {examples}.")
-    parties = {area: party for market in markets.values() for area, party in market.parties.items()}
-    return markets[max(markets)].model_copy(update={"parties": dict(sorted(parties.items()))})
+    parties = {name: party for market in markets.values() for name, party in market.parties.items()}
+    areas = {name: area for market in markets.values() for name, area in market.areas.items()}
+    return markets[max(markets)].model_copy(update={"parties": dict(sorted(parties.items())), "areas": areas})
 
 
 def settlement_of(ledger: Ledger, day: date, revision: int) -> Settlement:

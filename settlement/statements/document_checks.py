@@ -18,7 +18,7 @@ from tieline.settlement.base.files import read_file
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.reporting.checklist import Verification, run_checklist
 from tieline.settlement.statements import certificates, signatures
-from tieline.settlement.statements.agreement import require_agreement
+from tieline.settlement.statements.agreement import FORMATS, require_agreement
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME
 from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX
 from tieline.settlement.statements.filters import moment
@@ -81,7 +81,7 @@ def _findings(name: str, content: bytes, detached: bytes | None, trusted: Sequen
     if not {DATA_NAME, PROOF_NAME} <= set(attachments):
         raise TielineError("The file is signed, but it is not a statement or invoice: it carries no data and proof.")
     data: dict[str, Any] = json.loads(attachments[DATA_NAME])
-    if data["format"] != 1:
+    if data["format"] not in FORMATS:
         raise TielineError(
             f"The file is in format {data['format']}, from a newer version. Upgrade Tieline to check it."
         )

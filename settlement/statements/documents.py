@@ -14,7 +14,7 @@ DATA_NAME = "data.json"
 PROOF_NAME = "ledger-proof.json"
 
 Cents = Annotated[int, PlainSerializer(format_cents, when_used="json")]
-Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort"]
+Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort", "not-planned"]
 
 
 class _Frozen(BaseModel):
@@ -22,10 +22,11 @@ class _Frozen(BaseModel):
 
 
 class Party(_Frozen):
-    area: str
+    area: str  # the party's own name, which is its area's unless areas.csv gives it another
     name: str
     operator: str | None
     eic: str | None
+    areas: list[str]
 
 
 class Issuer(_Frozen):
@@ -45,10 +46,10 @@ class Seal(_Frozen):
 
 
 class Figures(_Frozen):
-    """Rule (10) for one area, in a period or summed over the day."""
+    """Rule (10) for one party, in a period or summed over the day."""
 
     base_cost: Cents  # in the existing markets
-    gain: Cents  # of all areas together
+    gain: Cents  # of all parties together
     benefit: Cents
     final_cost: Cents
     coordinated_cost: Cents
@@ -66,18 +67,34 @@ class MarketSurplus(_Frozen):
 
 
 class RegimeSurplus(_Frozen):
-    """An area's day in the existing markets, or in the coordinated ones."""
+    """A party's day in the existing markets, or in the coordinated ones."""
 
     reported: bool  # the operators gave the figures; otherwise they follow from the actual output
+    cleared: bool  # and from what the auctions really saw, in place of the plan's forecasts
     markets: list[MarketSurplus]
 
 
+class AreaCosts(_Frozen):
+    area: str
+    name: str
+    eic: str | None
+    base_cost: Cents
+    coordinated_cost: Cents
+
+
 class BorderShare(_Frozen):
+    """A border of the party's `area`. `neighbour` is the area across it, which may be the party's too."""
+
     border: str
+    area: str
     neighbour: str
-    reserve_share: float  # χ
+    reserve_share: float  # χ. This and the next two are each the larger of the two directions
     capacity_mw: float
     allocated_mw: float
+    outward_share: float
+    outward_mw: float
+    inward_share: float
+    inward_mw: float
 
 
 class StatementPeriod(Figures):
@@ -93,11 +110,13 @@ class StatementPeriod(Figures):
     last_resort_mw: float  # in all areas, at delivery, in the regime that needed more
     last_resort_planned_mw: float  # the most that any scenario needed
     flags: list[Flag]
+    failure: str | None  # why the period could not be planned
+    gain_by_cause: dict[str, Cents] | None
     borders: list[BorderShare]
 
 
 class Document(_Frozen):
-    format: Literal[1] = 1
+    format: Literal[2] = 2
     kind: str
     market: str
     currency: str
@@ -106,6 +125,11 @@ class Document(_Frozen):
     party: Party
     other_parties: list[Party]
     seal: Seal
+
+    @property
+    def noun(self) -> str:
+        """What to call a party. Where each has just the area of its name, it is simply an area."""
+        return "area" if all(each.areas == [each.area] for each in (self.party, *self.other_parties)) else "party"
 
 
 class Statement(Document):
@@ -122,6 +146,12 @@ class Statement(Document):
     gate_closure: datetime
     late: bool
     totals: Figures
+    gain_by_cause: dict[str, Cents] | None  # none where a regime is reported
+    penalty_prices: dict[str, float]  # by cause, the settings' prices that it rests on
+    measures_forecast_error: bool  # a reported regime is set against one that is modelled on forecasts
+    goes_by_direction: bool  # the two directions of a border can differ
+    areas: list[AreaCosts]  # the party's
+    neighbours: list[AreaCosts]  # of the market
     existing: RegimeSurplus
     coordinated: RegimeSurplus
     periods: list[StatementPeriod]
@@ -136,6 +166,7 @@ class InvoiceLine(_Frozen):
     revision_before: int | None  # the one that an earlier invoice billed
     reason: str | None
     late: bool
+    periods_not_planned: int
     transfer: Cents
     billed_before: Cents
     amount: Cents
@@ -152,5 +183,5 @@ class Invoice(Document):
     month: date  # its first day
     lines: list[InvoiceLine]
     total: Cents
-    payments: list[Payment]  # those that this area makes or receives
+    payments: list[Payment]  # those that this party makes or receives
     missing_days: list[date]

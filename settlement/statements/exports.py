@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from tieline.domain.causes import CAUSES
 from tieline.domain.errors import BadInputError
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
 from tieline.settlement.base.files import write_whole
-from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.records import Amounts, Settlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.statements import parties, publications
 from tieline.settlement.statements.documents import Figures
@@ -18,12 +19,15 @@ from tieline.settlement.statements.settlement_report import settlement_report
 from tieline.settlement.statements.sheets import Money, Worksheet, WorksheetCell, to_csv, to_xlsx
 
 _KEY_COLUMNS = ("day", "revision", "area", "currency")
-_DAY_COLUMNS = (*_KEY_COLUMNS, *Figures.model_fields, "late", "reason")
+_CAUSE_COLUMNS = tuple(f"gain_{cause}" for cause in CAUSES)
+_AREA_COLUMNS = ("day", "revision", "party", "currency", "area", "base_cost", "coordinated_cost")
+_DAY_COLUMNS = (*_KEY_COLUMNS, *Figures.model_fields, "late", "reason", *_CAUSE_COLUMNS)
 _SURPLUS_KEYS = [(regime, market, part) for regime in REGIMES for market in MARKETS for part in SURPLUS_PARTS]
 _PERIOD_COLUMNS = (
     *(*_KEY_COLUMNS, "period_start", *Figures.model_fields),
     *("benefit_share", "expected_benefit", "epsilon", "flags"),
     *("_".join(key).replace("-", "_") for key in _SURPLUS_KEYS),
+    *_CAUSE_COLUMNS,
 )
 
 
@@ -61,48 +65,67 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                 )
                 continue
             used.rows.extend(publications.used_rows(source))
-            for area in source.market.parties:
+            for party in source.market.parties:
                 sheets = backing.setdefault(
-                    area, {"Days": Worksheet(_DAY_COLUMNS), "Periods": Worksheet(_PERIOD_COLUMNS)}
+                    party, {"Days": Worksheet(_DAY_COLUMNS), "Periods": Worksheet(_PERIOD_COLUMNS)}
                 )
-                sheets["Days"].rows.append(_day_row(source, area))
-                sheets["Periods"].rows.extend(_period_rows(source, area))
-                report, notes = settlement_report(source, area, issuer)
-                write(f"settlement-reports/{day}/{file_stem(area, source.market.parties)}.xml", report)
+                sheets["Days"].rows.append(_day_row(source, party))
+                sheets["Periods"].rows.extend(_period_rows(source, party))
+                if source.market.noun == "party":
+                    sheets.setdefault("Areas", Worksheet(_AREA_COLUMNS)).rows.extend(_area_rows(source, party))
+                report, notes = settlement_report(source, party, issuer)
+                write(f"settlement-reports/{day}/{file_stem(party, source.market.parties)}.xml", report)
                 export.notes.extend(note for note in notes if note not in export.notes)
-    for area, sheets in backing.items():
-        write(f"backing/{file_stem(area, backing)}.csv", to_csv(sheets["Periods"]))
-        write(f"backing/{file_stem(area, backing)}.xlsx", to_xlsx(sheets))
+    for party, sheets in backing.items():
+        write(f"backing/{file_stem(party, backing)}.csv", to_csv(sheets["Periods"]))
+        write(f"backing/{file_stem(party, backing)}.xlsx", to_xlsx(sheets))
     write("capacity-allocated.csv", to_csv(allocated))
     write("capacity-used.csv", to_csv(used))
     return export
 
 
-def _key(source: SettledDay, area: str) -> tuple[WorksheetCell, ...]:
-    return (str(source.settled.day), source.settled.settlement.revision, area, source.market.currency)
+def _key(source: SettledDay, party: str) -> tuple[WorksheetCell, ...]:
+    return (str(source.settled.day), source.settled.settlement.revision, party, source.market.currency)
 
 
 def _amounts(figures: Figures) -> list[Money]:
     return [Money(getattr(figures, name)) for name in Figures.model_fields]
 
 
-def _day_row(source: SettledDay, area: str) -> Sequence[WorksheetCell]:
+def _causes(amounts: Amounts) -> list[Money | None]:
+    return [Money(amounts.gain_by_cause[cause]) if amounts.gain_by_cause else None for cause in CAUSES]
+
+
+def _area_rows(source: SettledDay, party: str) -> list[Sequence[WorksheetCell]]:
+    key = _key(source, party)
+    return [(*key, each.area, Money(each.base_cost), Money(each.coordinated_cost)) for each in source.area_costs(party)]
+
+
+def _day_row(source: SettledDay, party: str) -> Sequence[WorksheetCell]:
     settlement = source.settled.settlement
-    return (*_key(source, area), *_amounts(source.totals(area)), settlement.late, settlement.reason)
+    return (
+        *_key(source, party),
+        *_amounts(source.totals(party)),
+        settlement.late,
+        settlement.reason,
+        *_causes(settlement.totals),
+    )
 
 
-def _period_rows(source: SettledDay, area: str) -> list[Sequence[WorksheetCell]]:
+def _period_rows(source: SettledDay, party: str) -> list[Sequence[WorksheetCell]]:
+    areas = source.market.areas_of(party)
     late = ["late"] if source.settled.settlement.late else []
     return [
         (
-            *(*_key(source, area), period.period_start.isoformat(), *_amounts(period)),
+            *(*_key(source, party), period.period_start.isoformat(), *_amounts(period)),
             *(
                 period.benefit_share,
                 Money(period.expected_benefit),
                 Money(period.epsilon),
                 " ".join([*late, *period.flags]),
             ),
-            *(Money(settled.surplus[regime][area][market][part]) for regime, market, part in _SURPLUS_KEYS),
+            *(Money(settled.surplus_of(regime, areas)[market][part]) for regime, market, part in _SURPLUS_KEYS),
+            *_causes(settled.amounts),
         )
-        for period, settled in zip(source.periods(area), source.settled.periods, strict=True)
+        for period, settled in zip(source.periods(party), source.settled.periods, strict=True)
     ]

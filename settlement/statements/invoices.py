@@ -38,11 +38,15 @@ def issue_invoices(market_dir: Path, month: date, now: Clock = utc_now) -> Issue
         signed = {} if _invoices(ledger, month) else _sign(market_dir, ledger, billing, month)
     with write_ledger(market_dir, "invoice") as writer:
         if not _invoices(writer, month):  # unless another run was quicker
-            for area, files in signed.items():
-                writer.append(records.Invoice(month=month_name(month), area=area, files=writer.store_files(files)))
+            for party, files in signed.items():
+                writer.append(records.Invoice(month=month_name(month), area=party, files=writer.store_files(files)))
     with open_ledger(market_dir) as ledger:
         paths = restore_files(market_dir, ledger, _invoices(ledger, month))
-        return IssuedMonth(billing.record, paths, [line.day for line in unbilled_days(ledger, month)])
+        later, noun = (
+            [line.day for line in unbilled_days(ledger, month)],
+            billed_market(ledger, billing.record.days).noun,
+        )
+        return IssuedMonth(billing.record, paths, later, noun)
 
 
 def _find_billing(ledger: Ledger, month: date) -> Entry[records.Billing] | None:
@@ -63,22 +67,28 @@ def _close_month(writer: LedgerWriter, month: date, now: datetime) -> Entry[reco
 def _sign(
     market_dir: Path, ledger: Ledger, entry: Entry[records.Billing], month: date
 ) -> dict[str | None, dict[str, bytes]]:
-    """The files of each area, and under `None` those of the payment list."""
+    """The files of each party, and under `None` those of the payment list."""
     billing = entry.record
     market = billed_market(ledger, billing.days)
     press = Press(market_dir, market, ledger.proof(entry.position))
     settlements = [settlement_of(ledger, line.day, line.revision) for line in billing.days]
+    not_planned = {line.day: ledger.find(records.Plan, line.day)[-1].record.failed_count for line in billing.days}
     folder = f"invoices/{billing.month}"
     signed: dict[str | None, dict[str, bytes]] = {}
-    for area in market.parties:
-        invoice = _invoice(billing, settlements, month, area, press.letterhead(area))
-        signed[area] = press.signed_document(f"{folder}/{file_stem(area, market.parties)}", invoice)
+    for party in market.parties:
+        invoice = _invoice(billing, settlements, not_planned, month, party, press.letterhead(party))
+        signed[party] = press.signed_document(f"{folder}/{file_stem(party, market.parties)}", invoice)
     signed[None] = press.with_signature(f"{folder}/payments.csv", to_csv(_payment_list(billing, market)))
     return signed
 
 
 def _invoice(
-    billing: records.Billing, settlements: list[records.Settlement], month: date, area: str, letterhead: dict[str, Any]
+    billing: records.Billing,
+    settlements: list[records.Settlement],
+    not_planned: dict[date, int],
+    month: date,
+    party: str,
+    letterhead: dict[str, Any],
 ) -> Invoice:
     lines = [
         InvoiceLine(
@@ -87,25 +97,26 @@ def _invoice(
             revision_before=line.revision_before,
             reason=settlement.reason,
             late=settlement.late,
-            transfer=settlement.totals.transfer[area],
-            billed_before=settlement.totals.transfer[area] - line.amount[area],
-            amount=line.amount[area],
+            periods_not_planned=not_planned[line.day],
+            transfer=settlement.totals.transfer[party],
+            billed_before=settlement.totals.transfer[party] - line.amount[party],
+            amount=line.amount[party],
         )
         for line, settlement in zip(billing.days, settlements, strict=True)
-        if area in line.amount
+        if party in line.amount
     ]
     return Invoice(
         **letterhead,
         month=month,
         lines=lines,
-        total=billing.totals[area],
-        payments=[Payment(**dict(payment)) for payment in billing.payments if area in (payment.payer, payment.payee)],
+        total=billing.totals[party],
+        payments=[Payment(**dict(payment)) for payment in billing.payments if party in (payment.payer, payment.payee)],
         missing_days=list(billing.missing_days),
     )
 
 
 def _payment_list(billing: records.Billing, market: records.MarketTerms) -> Worksheet:
-    eic = {area: party.eic for area, party in market.parties.items()}
+    eic = {name: party.eic for name, party in market.parties.items()}
     return Worksheet(
         ("month", "payer", "payer_eic", "payee", "payee_eic", "amount", "currency"),
         [

@@ -33,22 +33,22 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
     with open_ledger(market_dir) as ledger:
         source = read_settled_day(ledger, day, revision)
         press = Press(market_dir, source.market, ledger.proof(source.settled.position))
-    areas = source.market.parties
+    party_names = source.market.parties
     # Signing may wait for a timestamp authority, so it is done before the ledger is locked.
     signed = {
-        area: press.signed_document(
-            f"statements/{day}/r{revision}/{file_stem(area, areas)}",
-            make_statement(source, area, press.letterhead(area)),
+        party: press.signed_document(
+            f"statements/{day}/r{revision}/{file_stem(party, party_names)}",
+            make_statement(source, party, press.letterhead(party)),
         )
-        for area in areas
+        for party in party_names
     }
     with write_ledger(market_dir, "statements", day) as writer:
         if revision in unsigned_revisions(writer, day):  # unless another run was quicker
-            for area, files in signed.items():
-                writer.append(records.Statement(revision=revision, area=area, files=writer.store_files(files)))
+            for party, files in signed.items():
+                writer.append(records.Statement(revision=revision, area=party, files=writer.store_files(files)))
 
 
-def make_statement(source: SettledDay, area: str, letterhead: dict[str, Any]) -> Statement:
+def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -> Statement:
     plan, settlement, timestamp = source.planned.plan, source.settled.settlement, source.planned.timestamp
     return Statement(
         **letterhead,
@@ -63,8 +63,20 @@ def make_statement(source: SettledDay, area: str, letterhead: dict[str, Any]) ->
         plan_timestamped=bool(timestamp and timestamp.time),
         gate_closure=source.local(plan.gate),
         late=plan.late,
-        totals=source.totals(area),
-        existing=source.regime(area, "existing"),
-        coordinated=source.regime(area, "coordinated"),
-        periods=source.periods(area),
+        totals=source.totals(party),
+        gain_by_cause=settlement.totals.gain_by_cause,
+        penalty_prices={
+            "lost_load": source.market.value_of_lost_load,
+            "reserve_shortage": source.market.reserve_shortage_price or 0.0,
+            "last_resort": source.market.last_resort_price,
+        },
+        measures_forecast_error=settlement.measures_forecast_error,
+        goes_by_direction=any(
+            each.by_direction for period in source.planned.periods for each in period.plan.borders.values()
+        ),
+        areas=source.area_costs(party),
+        neighbours=source.area_costs(None),
+        existing=source.regime(party, "existing"),
+        coordinated=source.regime(party, "coordinated"),
+        periods=source.periods(party),
     )

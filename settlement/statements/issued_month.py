@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tieline.domain.money import format_cents
-from tieline.settlement.base.formats import money
+from tieline.settlement.base.formats import all_of, money
 from tieline.settlement.ledger.records import Billing
 from tieline.settlement.reporting.page import Table
 from tieline.settlement.runs.json_documents import decimal_amounts
@@ -19,6 +19,7 @@ class IssuedMonth:
     billing: Billing
     files: list[Path]
     days_to_bill_later: list[date]  # settled or revised since the month was closed
+    noun: str  # what a party is called
 
     def notes(self) -> Iterator[str]:
         if self.billing.missing_days:
@@ -41,10 +42,14 @@ class IssuedMonth:
 
     def tables(self) -> list[Table]:
         billing = self.billing
-        totals = [(area, money(cents)) for area, cents in billing.totals.items()]
-        totals.append(("All areas", money(sum(billing.totals.values()))))
+        totals = [(party, money(cents)) for party, cents in billing.totals.items()]
+        totals.append((all_of(self.noun), money(sum(billing.totals.values()))))
         payments = [(each.payer, each.payee, money(each.amount)) for each in billing.payments]
         return [
-            Table(f"Invoices for {billing.month}; a positive amount is received", ("Area", billing.currency), totals),
+            Table(
+                f"Invoices for {billing.month}; a positive amount is received",
+                (self.noun.capitalize(), billing.currency),
+                totals,
+            ),
             Table("Payments", ("Payer", "Payee", billing.currency), payments, text_columns=2),
         ]

@@ -17,5 +17,5 @@ def issuer() -> Issuer:
     return Issuer(name=name, eic=eic.compact(code) or None)
 
 
-def party(market: MarketTerms, area: str) -> Party:
-    return Party(area=area, **dict(market.parties[area]))
+def party(market: MarketTerms, name: str) -> Party:
+    return Party(area=name, areas=market.areas_of(name), **dict(market.parties[name]))

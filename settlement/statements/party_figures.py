@@ -1,20 +1,21 @@
-"""One area's figures for a day, from the stored plan and settlement."""
+"""One party's figures for a day, from the stored plan and settlement."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cached_property
 from typing import cast
 from zoneinfo import ZoneInfo
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS, Regime
 from tieline.domain.money import to_cents
-from tieline.domain.period import border_name
 from tieline.domain.plan import PeriodPlan
 from tieline.settlement.ledger import records
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.reporting.flags import flag_codes
+from tieline.settlement.runs.allocations import allocated_mw, border_allocations
 from tieline.settlement.statements.documents import (
+    AreaCosts,
     BorderShare,
     Figures,
     Flag,
@@ -39,34 +40,45 @@ class SettledDay:
     def local(self, time: datetime) -> datetime:
         return time.astimezone(ZoneInfo(self.market.timezone))
 
-    def totals(self, area: str) -> Figures:
+    def totals(self, party: str) -> Figures:
         before = self.replaced.settlement.totals if self.replaced else None
-        return area_figures(self.settled.settlement.totals, area, before.transfer[area] if before else 0)
+        return party_figures(self.settled.settlement.totals, party, before.transfer[party] if before else 0)
 
-    def regime(self, area: str, regime: Regime) -> RegimeSurplus:
-        surpluses = [period.surplus[regime][area] for period in self.settled.periods]
+    def regime(self, party: str, regime: Regime) -> RegimeSurplus:
+        surpluses = [period.surplus_of(regime, self.market.areas_of(party)) for period in self.settled.periods]
         markets = []
         for market in MARKETS:
             parts = {part: sum(surplus[market][part] for surplus in surpluses) for part in SURPLUS_PARTS}
             markets.append(MarketSurplus(market=market, cost=-sum(parts.values()), **parts))
-        return RegimeSurplus(reported=self.settled.settlement.sources[regime] == "surplus", markets=markets)
+        source = self.settled.settlement.sources[regime]
+        return RegimeSurplus(reported=source == "surplus", cleared=source == "cleared", markets=markets)
 
-    def periods(self, area: str) -> list[StatementPeriod]:
-        before = [period.amounts.transfer[area] for period in self.replaced.periods] if self.replaced else None
-        pairs = zip(self.planned.periods, self.settled.periods, strict=True)
+    def area_costs(self, party: str | None) -> list[AreaCosts]:
+        """Those of a party's areas, or with no party the neighbours'."""
+
+        def cost(regime: Regime, area: str) -> int:
+            markets = (parts for period in self.settled.periods for parts in period.surplus[regime][area].values())
+            return -sum(sum(parts.values()) for parts in markets)
+
         return [
-            _period(planned, settled, area, before[index] if before else 0, self._neighbours[area])
-            for index, (planned, settled) in enumerate(pairs)
+            AreaCosts(
+                area=name,
+                name=area.name,
+                eic=area.eic,
+                base_cost=cost("existing", name),
+                coordinated_cost=cost("coordinated", name),
+            )
+            for name, area in self.market.areas.items()
+            if area.party == party
         ]
 
-    @cached_property
-    def _neighbours(self) -> dict[str, dict[str, str]]:
-        """By area, then border."""
-        areas, borders = self.market.parties, self.planned.periods[0].plan.borders
-        return {
-            area: {border_name(area, other): other for other in areas if border_name(area, other) in borders}
-            for area in areas
-        }
+    def periods(self, party: str) -> list[StatementPeriod]:
+        before = [period.amounts.transfer[party] for period in self.replaced.periods] if self.replaced else None
+        pairs = zip(self.planned.periods, self.settled.periods, strict=True)
+        return [
+            _period(planned, settled, party, before[index] if before else 0, self.market.areas_of(party))
+            for index, (planned, settled) in enumerate(pairs)
+        ]
 
 
 def read_settled_day(ledger: Ledger, day: date, revision: int | None = None) -> SettledDay:
@@ -78,39 +90,34 @@ def read_settled_day(ledger: Ledger, day: date, revision: int | None = None) -> 
     return SettledDay(planned, settled, ledger.settlement(day, settled.settlement.revision - 1))
 
 
-def area_figures(amounts: records.Amounts, area: str, transfer_before: int) -> Figures:
+def party_figures(amounts: records.Amounts, party: str, transfer_before: int) -> Figures:
     return Figures(
-        base_cost=amounts.base_cost[area],
-        gain=amounts.cost_existing - amounts.cost_coordinated,
-        benefit=amounts.benefit[area],
-        final_cost=amounts.final_cost[area],
-        coordinated_cost=amounts.coordinated_cost[area],
-        transfer=amounts.transfer[area],
+        base_cost=amounts.base_cost[party],
+        gain=amounts.gain,
+        benefit=amounts.benefit[party],
+        final_cost=amounts.final_cost[party],
+        coordinated_cost=amounts.coordinated_cost[party],
+        transfer=amounts.transfer[party],
         transfer_before=transfer_before,
-        transfer_change=amounts.transfer[area] - transfer_before,
+        transfer_change=amounts.transfer[party] - transfer_before,
     )
-
-
-def allocated_mw(plan: PeriodPlan, border: str) -> float:
-    """χ·T, the capacity that is set aside."""
-    return plan.coordinated.reserve_share[border] * plan.borders[border].capacity_mw
 
 
 def _period(
     planned: records.PlannedPeriod,
     settled: records.SettledPeriod,
-    area: str,
+    party: str,
     transfer_before: int,
-    neighbours: dict[str, str],
+    areas: Sequence[str],
 ) -> StatementPeriod:
     plan = planned.plan
     return StatementPeriod(
-        **dict(area_figures(settled.amounts, area, transfer_before)),
+        **dict(party_figures(settled.amounts, party, transfer_before)),
         period_start=settled.period_start,
-        benefit_share=planned.benefit_share[area],
+        benefit_share=planned.benefit_share[party],
         share_basis=planned.share_basis,
         expected_gain=planned.expected_cost_existing - planned.expected_cost_coordinated,
-        expected_benefit=planned.benefit[area],
+        expected_benefit=planned.benefit[party],
         epsilon=max(0, to_cents(plan.epsilon)),
         excess_bound=max(0, to_cents(plan.excess_bound)),
         expected_cost_coordinated=planned.expected_cost_coordinated,
@@ -118,14 +125,25 @@ def _period(
         last_resort_mw=settled.last_resort_mw,
         last_resort_planned_mw=plan.last_resort_mw,
         flags=cast(list[Flag], flag_codes(planned, [settled])),
-        borders=[
-            BorderShare(
-                border=border,
-                neighbour=neighbour,
-                reserve_share=plan.coordinated.reserve_share[border],
-                capacity_mw=plan.borders[border].capacity_mw,
-                allocated_mw=allocated_mw(plan, border),
-            )
-            for border, neighbour in neighbours.items()
-        ],
+        failure=plan.failure,
+        gain_by_cause=settled.amounts.gain_by_cause,
+        borders=sorted(_border_shares(plan, areas), key=lambda each: (each.area, each.neighbour)),
     )
+
+
+def _border_shares(plan: PeriodPlan, areas: Sequence[str]) -> Iterator[BorderShare]:
+    for border, value in plan.borders.items():
+        outward, inward = sorted(border_allocations(plan, border), key=lambda way: way.from_area not in areas)
+        if outward.from_area in areas:
+            yield BorderShare(
+                border=border,
+                area=outward.from_area,
+                neighbour=outward.to_area,
+                reserve_share=max(outward.share, inward.share),
+                capacity_mw=value.capacity_mw,
+                allocated_mw=allocated_mw(plan, border),
+                outward_share=outward.share,
+                outward_mw=outward.mw,
+                inward_share=inward.share,
+                inward_mw=inward.mw,
+            )

@@ -35,7 +35,7 @@ class Press:
             ledger_record_hash=merkle.leaf_hash(proof.record.encode()).hex(),
         )
 
-    def letterhead(self, area: str) -> dict[str, Any]:
+    def letterhead(self, party: str) -> dict[str, Any]:
         """The fields that every `Document` has."""
         market = self._market
         return {
@@ -43,8 +43,8 @@ class Press:
             "currency": market.currency,
             "issued_at": datetime.now(ZoneInfo(market.timezone)).replace(microsecond=0),
             "issuer": parties.issuer(),
-            "party": parties.party(market, area),
-            "other_parties": [parties.party(market, other) for other in market.parties if other != area],
+            "party": parties.party(market, party),
+            "other_parties": [parties.party(market, other) for other in market.parties if other != party],
             "seal": self._seal,
         }
 

@@ -1,10 +1,11 @@
-"""The financial settlement report of IEC 62325-451-6, version 1.1: one area's transfers for one day."""
+"""The financial settlement report of IEC 62325-451-6, version 1.1: one party's transfers for one day."""
 
 from datetime import datetime, timedelta
 from hashlib import sha256
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from tieline.domain.money import format_cents
+from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.statements.documents import Issuer, StatementPeriod
 from tieline.settlement.statements.filters import utc_text
 from tieline.settlement.statements.party_figures import SettledDay
@@ -28,21 +29,23 @@ _NO_EIC = "UNKNOWN"
 _MAX_REASON_LENGTH = 512
 
 
-def settlement_report(source: SettledDay, area: str, issuer: Issuer) -> tuple[bytes, list[str]]:
-    """The XML, and notes on what it could not express. The document carries those notes too."""
-    market, settlement, periods = source.market, source.settled.settlement, source.periods(area)
+def settlement_report(source: SettledDay, party: str, issuer: Issuer) -> tuple[bytes, list[str]]:
+    """The XML, and notes on what it could not express or a reader must know. The document carries those notes too."""
+    market, settlement, periods = source.market, source.settled.settlement, source.periods(party)
     length = timedelta(minutes=market.period_minutes)
-    notes = []
+    named, notes = f"{market.noun.capitalize()} {party}", []
+    if settlement.measures_forecast_error:
+        notes.append(FORECAST_ERROR_WARNING)
 
     root = Element("FinancialSettlementReport_MarketDocument", xmlns=_NAMESPACE)
     # The same for every revision, which is how a receiver knows what a revision replaces.
-    _add(root, "mRID", f"{source.settled.day}-{sha256(f'{market.name}+{area}'.encode()).hexdigest()[:16]}")
+    _add(root, "mRID", f"{source.settled.day}-{sha256(f'{market.name}+{party}'.encode()).hexdigest()[:16]}")
     _add(root, "revisionNumber", str(settlement.revision))
     _add(root, "type", _FINANCIAL_SETTLEMENT_DOCUMENT)
     _add(root, "process.processType", _COST_SHARING)
     for side, eic, role, lack in (
         ("sender", issuer.eic, _SETTLEMENT_RESPONSIBLE, "TIELINE_ISSUER_EIC is not set"),
-        ("receiver", market.parties[area].eic, _SYSTEM_OPERATOR, f"Area {area} was planned with no EIC in areas.csv"),
+        ("receiver", market.parties[party].eic, _SYSTEM_OPERATOR, f"{named} was planned with no EIC in areas.csv"),
     ):
         _add(root, f"{side}_MarketParticipant.mRID", eic or _NO_EIC, codingScheme=_EIC)
         _add(root, f"{side}_MarketParticipant.marketRole.type", role)
@@ -72,8 +75,10 @@ def settlement_report(source: SettledDay, area: str, issuer: Issuer) -> tuple[by
             _add(point, "monetaryValue_Quantity.quantity", format_cents(period.transfer))
 
     flags = ["late"] * settlement.late + sorted({flag for period in periods for flag in period.flags})
-    meaning = "A positive amount is received by the area. The quantity is the capacity set aside on its borders."
-    for text in (f"Area {area}.", meaning, flags and f"Flags: {', '.join(flags)}.", settlement.reason, *notes):
+    meaning = (
+        f"A positive amount is received by the {market.noun}. The quantity is the capacity set aside on its borders."
+    )
+    for text in (f"{named}.", meaning, flags and f"Flags: {', '.join(flags)}.", settlement.reason, *notes):
         if text:
             reason = SubElement(root, "Reason")
             _add(reason, "code", _COMPLEMENTARY_INFORMATION)

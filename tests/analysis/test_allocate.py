@@ -71,7 +71,7 @@ def test_single_players_may_all_be_left_out_of_a_game_of_gains(game_file):
 def test_one_player_has_no_unclamped_epsilon(game_file):
     result = allocate(game_file("a,5\n"))
     assert (result["epsilon"], result["epsilon_unclamped"], result["allocations"]["nucleolus"]) == (0, None, {"a": 5})
-    assert "nothing to share" in allocation_report(result).sections[0].blocks[0]
+    assert "nothing to share" in allocation_report(result).parts[0].blocks[0]
 
 
 @pytest.mark.parametrize(

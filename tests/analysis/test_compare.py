@@ -114,14 +114,21 @@ def test_a_period_opens_on_the_page(three_periods, tmp_path):
         scenarios = page.locator("details", has_text="Period 00:00").locator("table[aria-label^='Scenario games']")
         assert not scenarios.is_visible()
         page.get_by_text("Period 00:00").click()
-        assert scenarios.locator("td").all_inner_texts()[:6] == ["s1", "empty", "0.6", "8.29", "1,530.00", "-3,103.11"]
+        assert scenarios.locator("tbody th, td").all_inner_texts()[:6] == [
+            "s1",
+            "empty",
+            "0.6",
+            "8.29",
+            "1,530.00",
+            "-3,103.11",
+        ]
 
 
 def test_a_market_of_one_area_has_nothing_to_share(tmp_path):
     buses = "bus,area\n" + "".join(f"n{number},A1\n" for number in range(1, 10))
     document = compare(write_market(tmp_path, {"buses.csv": buses}))
     assert document["totals"]["allocations"]["nucleolus"] == {"A1": "0.00"}
-    assert "nothing to share" in comparison_report(document).sections[0].blocks[1]
+    assert "nothing to share" in comparison_report(document).parts[0].blocks[1]
 
 
 def test_periods_are_chosen_by_their_local_time_also_when_it_comes_twice(tmp_path):

@@ -51,6 +51,6 @@ def test_a_new_optional_column_does_not_make_a_spare_one_an_error():
 
 
 def test_every_number_that_a_market_has_is_bounded():
-    columns = [each for table in TABLES.values() for each in (*table.columns, table.series) if each and each.is_number]
+    columns = [each for table in TABLES for each in (*table.columns, table.series) if each and each.is_number]
     assert len(columns) > 20
     assert [each.name for each in columns if each.allowed is None] == []

@@ -15,6 +15,7 @@ from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.ledger.records import RECORD_TYPES
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.stored.converters import FORMATS
 from tieline.settlement.ledger.writing import rotate_key
 from tieline.settlement.runs.json_documents import plan_document, settlement_document
 from tieline.settlement.statements.document_checks import verify_statement
@@ -46,9 +47,11 @@ def includes(now, then):
     return now == then
 
 
-def test_this_version_has_a_fixture_with_every_kind_of_record(tmp_path):
-    market = shutil.copytree(FIXTURES / version("tieline"), tmp_path / "market")
-    assert [kind for kind, record_type in RECORD_TYPES.items() if not found(market, record_type)] == []
+def test_a_release_has_a_fixture_with_every_kind_of_record(tmp_path):
+    is_released = ".dev" not in version("tieline")
+    name, kinds = (version("tieline"), RECORD_TYPES) if is_released else ("0.1.0", FORMATS[1])
+    market = shutil.copytree(FIXTURES / name, tmp_path / "market")
+    assert [kind for kind in kinds if not found(market, RECORD_TYPES[kind])] == []
 
 
 def test_its_ledger_verifies_replays_and_exports(released, tmp_path):

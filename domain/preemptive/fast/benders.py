@@ -14,8 +14,6 @@ from tieline.domain.errors import SolverError
 from tieline.domain.linear import LinearProgram, Vector
 from tieline.domain.markets.clearing import Markets
 
-LINKS = ("up", "down", "dispatch", "flow", "leeway")  # the balancing market's givens, but for the plants' output
-
 _MOST_GROUPS = 12  # scenarios share a cost variable beyond this many, which keeps the search's program small
 _POOL_SIZE = 400
 _NOISE = 1e-9
@@ -32,7 +30,7 @@ class BendersCuts:
     def __init__(self, markets: Markets) -> None:
         market, scenarios = markets.balancing, markets.period.scenarios
         self._market = market
-        self._available = np.array([markets.available(scenario.output_mw) for scenario in scenarios])
+        self._realised = np.array([np.concatenate(list(givens.values())) for givens in markets.scenario_givens])
         self._link_count = market.givens["available"].start
         self._sensitivity = vstack([market.rhs.slope, market.lower.slope, market.upper.slope]).T.tocsr()
         self._moving_rows = np.flatnonzero(np.diff(market.rhs.slope.indptr))
@@ -44,6 +42,7 @@ class BendersCuts:
             np.arange(len(scenarios)) % group_count == np.arange(group_count)[:, None]
         ) * markets.probabilities
         least_cost = sum(min(0.0, unit.energy_price) * unit.capacity_mw for unit in markets.period.units)
+        least_cost += sum(min(0.0, bid.sign * bid.energy_price) * bid.mw for bid in markets.period.bids)
         self.floor: Vector = self._weights.sum(axis=1) * least_cost  # of each group's cost
 
         self._slopes = np.zeros((_POOL_SIZE, self._link_count))
@@ -69,7 +68,7 @@ class BendersCuts:
 
     def _clear_scenarios(self, links: Vector) -> Cuts:
         market, rows, columns = self._market, self._moving_rows, self._moving_columns
-        givens = np.column_stack([np.tile(links, (len(self._available), 1)), self._available])
+        givens = np.column_stack([np.tile(links, (len(self._realised), 1)), self._realised])
         self._programs = self._programs or self._load(givens)
         rhs = (market.rhs.slope @ givens.T).T[:, rows] + market.rhs.constant[rows]
         lower = (market.lower.slope @ givens.T).T[:, columns] + market.lower.constant[columns]
@@ -86,8 +85,8 @@ class BendersCuts:
             duals.append(np.concatenate([prices, np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0)]))
         slopes = (self._sensitivity @ np.array(duals).T).T
         slopes[np.abs(slopes) < _NOISE] = 0
-        on_links, on_output = slopes[:, : self._link_count], slopes[:, self._link_count :]
-        intercepts = (costs - (slopes * givens).sum(axis=1))[:, None] + on_output @ self._available.T
+        on_links, on_scenario = slopes[:, : self._link_count], slopes[:, self._link_count :]
+        intercepts = (costs - (slopes * givens).sum(axis=1))[:, None] + on_scenario @ self._realised.T
         self._keep(on_links, intercepts)
         return Cuts(self._weights @ on_links, self._weights @ intercepts.diagonal())
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from tieline.domain.builder import ProgramBuilder
 from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
+from tieline.domain.markets.balancing import LINKS
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
-from tieline.domain.preemptive.fast.benders import LINKS, BendersCuts, Cuts
+from tieline.domain.preemptive.fast.benders import BendersCuts, Cuts
 from tieline.domain.preemptive.fast.price_levels import PriceLevels
 from tieline.domain.preemptive.freedom import Freedom
 

@@ -45,8 +45,8 @@ class FastMethod:
         return self._found(tree)
 
     def solve_within_usual_cap(self, seconds_left: Callable[[], float]) -> Found | None:
-        """A schedule for all areas together, if any border's cap is wider than usual."""
-        usual = np.maximum(_USUAL_MAX_SHARE, self._markets.existing_shares) * self._markets.border_mw
+        """A schedule for all parties together, if any border's cap is wider than usual."""
+        usual = np.maximum(_USUAL_MAX_SHARE, self._markets.existing_shares) * self._markets.corridor_mw
         if (self._widest.most_set_aside <= usual).all():
             return None
         narrowed = replace(self._widest, most_set_aside=np.minimum(usual, self._widest.most_set_aside))
@@ -59,7 +59,7 @@ class FastMethod:
 
     @cached_property
     def _widest(self) -> Freedom:
-        return Freedom.of(self._period, self._period.areas)
+        return Freedom.of(self._period, self._period.parties)
 
     @cached_property
     def _shared(self) -> BranchAndBound:
@@ -70,7 +70,7 @@ class FastMethod:
 
     def _tree(self, coalition: Coalition, known_cost: float) -> Tree:
         if coalition not in self._trees:
-            is_everyone = all(border.is_inside(coalition) for border in self._period.borders)
+            is_everyone = self._period.inner_borders(coalition) == self._period.inner_borders(self._period.parties)
             freedom = self._widest if is_everyone else Freedom.of(self._period, coalition)
             self._trees[coalition] = self._shared.new_tree(freedom)
         tree = self._trees[coalition]

@@ -5,6 +5,7 @@ With whole flags, the rows below hold exactly when the purchase is optimal. The 
 beforehand are those of the lowest optimal prices, which always exist.
 """
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -16,7 +17,7 @@ from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import DIRECTIONS
+from tieline.domain.markets.reserve import DIRECTIONS, limiting, reserve_offers
 from tieline.domain.preemptive.freedom import Freedom
 
 _SLACK_MW = ZERO_MW / 100
@@ -29,13 +30,16 @@ class _MeritOrder:
         period, reserve = markets.period, markets.reserve
         area_number = {area: number for number, area in enumerate(period.areas)}
         self.direction = direction
-        self.area_of = np.array([area_number[period.area_of[unit.bus]] for unit in period.units], dtype=np.intp)
+        self._offers = reserve_offers(period, direction)
+        self.area_of = np.array([area_number[o.area] for each in self._offers.values() for o in each], dtype=np.intp)
+        self.crossings = [limiting(both, direction) for both in period.crossings.values()]
         self.ends = np.array([[area_number[a] for a in border.areas] for border in period.borders], dtype=np.intp)
         self.ends = self.ends.reshape(-1, 2)
-        self.offered = reserve.named(reserve.upper.constant)[direction]
-        prices = reserve.named(reserve.cost)[direction]
+        self.offered = self.by_offer(reserve.named(reserve.upper.constant))
+        prices = self.by_offer(reserve.named(reserve.cost))
+        self.columns = self.by_offer({name: np.arange(len(reserve.cost))[at] for name, at in reserve.columns.items()})
         self.levels = np.unique(prices[(prices > 0) & (self.offered > 0)])
-        self.at_or_above = prices[None, :] >= self.levels[:, None]  # levels by units
+        self.at_or_above = prices[None, :] >= self.levels[:, None]  # levels by offers
         self.level_of = self.at_or_above.sum(axis=0) - 1  # -1 for a free offer
         self.rows = reserve.rows[f"{direction}_balance"]
         self.required = reserve.rhs.constant[self.rows]
@@ -43,17 +47,20 @@ class _MeritOrder:
         # What an area still needs once all of its offers below a level are bought; negative if it has some to spare.
         self.need = self.required[:, None] - (in_area * self.offered) @ ~self.at_or_above.T
 
+    def by_offer(self, by_variable: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+        return np.concatenate([by_variable[name] for name in self._offers])
+
     def flag_range(self, most_set_aside: Vector) -> tuple[Mask, Mask]:
         """An area's price reaches a level if its need cannot be imported, and not if its spare cannot be exported."""
         area_count = len(self.required)
-        links = np.zeros((area_count, area_count))
-        links[self.ends[:, 0], self.ends[:, 1]] = most_set_aside
-        links += links.T
-        together = np.linalg.matrix_power((links > 0) | np.eye(area_count, dtype=bool), area_count)
-        reach = links.sum(axis=1, keepdims=True)
+        links = np.zeros((area_count, area_count))  # the most that a row's area can hold for a column's
+        for (first, second), both in zip(self.ends, self.crossings, strict=True):
+            links[first, second], links[second, first] = (scale * most_set_aside[corridor] for corridor, scale in both)
+        together = np.linalg.matrix_power((links + links.T > 0) | np.eye(area_count, dtype=bool), area_count)
+        exports, imports = links.sum(axis=1, keepdims=True), links.T.sum(axis=1, keepdims=True)
         short, spare = self.need.clip(min=0), (-self.need).clip(min=0)
-        must = short > np.minimum(reach, together @ spare) + _SLACK_MW
-        may = (spare <= reach + _SLACK_MW) & (spare < together @ short - _SLACK_MW)
+        must = short > np.minimum(imports, together @ spare) + _SLACK_MW
+        may = (spare <= exports + _SLACK_MW) & (spare < together @ short - _SLACK_MW)
         return must, may | must
 
 
@@ -78,7 +85,7 @@ class PriceLevels:
     def excess_mw(self, bought: Quantities, optimal: Quantities) -> Vector:
         """For each flag, how much more is bought at its level or above than the market would buy."""
         excesses = [
-            np.tile(order.at_or_above @ (bought[order.direction] - optimal[order.direction]), len(order.required))
+            np.tile(order.at_or_above @ (order.by_offer(bought) - order.by_offer(optimal)), len(order.required))
             for order in self._orders
         ]
         return np.concatenate(excesses)
@@ -89,7 +96,7 @@ class PriceLevels:
         lower, upper = np.full(len(market.cost), -np.inf), np.full(len(market.cost), np.inf)
         ranges = list(zip(self._orders, self._by_direction(must), self._by_direction(may), strict=True))
         for order, is_set, may_be_set in ranges:
-            bought, spare = market.columns[order.direction], market.columns[f"{order.direction}_spare"]
+            bought, spare = order.columns, market.columns[f"{order.direction}_spare"]
             is_above = np.column_stack([is_set, np.zeros(len(is_set), dtype=bool)])
             may_reach = np.column_stack([np.ones(len(is_set), dtype=bool), may_be_set])
             lower[bought] = order.offered * is_above[order.area_of, order.level_of + 1]
@@ -122,7 +129,7 @@ def _add_merit_order(builder: ProgramBuilder, order: _MeritOrder, flags: Indices
             builder.add_row([(lower_level, 1.0), (higher_level, -1.0)], lower=0)
         builder.add_row([(spare, 1.0), (of_area[0], builder.upper[spare])], upper=builder.upper[spare])
     for bought, area, level, mw in zip(
-        columns[order.direction], order.area_of, order.level_of, order.offered, strict=True
+        order.by_offer(columns), order.area_of, order.level_of, order.offered, strict=True
     ):
         if level >= 0:
             builder.add_row([(bought, 1.0), (flags[area, level], -mw)], upper=0)
@@ -135,10 +142,10 @@ def _add_full_borders(
 ) -> None:
     """A border between prices that are sure to differ carries all that is set aside toward the dearer area."""
     exchanges = columns[f"{order.direction}_exchange"]
-    for (first, second), set_aside, exchange in zip(order.ends, columns["set_aside"], exchanges, strict=True):
-        for sign, cheap, dear in ((1.0, first, second), (-1.0, second, first)):
+    for (first, second), (out, back), exchange in zip(order.ends, order.crossings, exchanges, strict=True):
+        for sign, cheap, dear, (corridor, scale) in ((1.0, first, second, out), (-1.0, second, first, back)):
             if (must[dear] & ~may[cheap]).any():
-                builder.add_row([(exchange, sign), (set_aside, -1.0)], lower=0)
+                builder.add_row([(exchange, sign), (columns["set_aside"][corridor], -scale)], lower=0)
 
 
 def _add_level_cuts(builder: ProgramBuilder, order: _MeritOrder, flags: Indices, columns: dict[str, Indices]) -> None:
@@ -149,21 +156,26 @@ def _add_level_cuts(builder: ProgramBuilder, order: _MeritOrder, flags: Indices,
     for level, at_level in enumerate(flags.T.tolist()):
         if all(builder.lower[flag] == builder.upper[flag] for flag in at_level):
             continue
-        terms = [(bought, 1.0) for bought in columns[order.direction][order.at_or_above[level]].tolist()]
+        terms = [(bought, 1.0) for bought in order.by_offer(columns)[order.at_or_above[level]].tolist()]
         terms += zip(at_level, -order.need[:, level], strict=True)
-        for ends, set_aside in zip(order.ends.tolist(), columns["set_aside"].tolist(), strict=True):
-            least, most = builder.lower[set_aside], builder.upper[set_aside]
+        for ends, (out, back) in zip(order.ends.tolist(), order.crossings, strict=True):
             first, second = (at_level[end] for end in ends)
             splits = [
-                (high, low)
-                for high, low in ((first, second), (second, first))
+                (high, low, set_aside, scale)
+                for high, low, (corridor, scale) in ((first, second, back), (second, first, out))
                 if builder.upper[high] > builder.lower[low]
+                and scale * builder.upper[set_aside := int(columns["set_aside"][corridor])] > 0
             ]
-            if not splits or most == 0:
-                continue
-            imported = builder.add_column(0, most)  # at least set_aside · |z_first − z_second|
-            terms.append((imported, 1.0))
-            for high, low in splits:
-                builder.add_row([(imported, 1.0), (set_aside, -1.0), (high, -most), (low, most)], lower=-most)
-                builder.add_row([(imported, 1.0), (high, -least), (low, least)], lower=0)
+            if splits:
+                terms.append((_add_import(builder, splits), 1.0))
         builder.add_row(terms, upper=0)
+
+
+def _add_import(builder: ProgramBuilder, splits: list[tuple[int, int, int, float]]) -> int:
+    """A column that is at least scale · set_aside · (z_high − z_low) for each split, by its McCormick envelope."""
+    imported = builder.add_column(0, max(scale * builder.upper[set_aside] for *_, set_aside, scale in splits))
+    for high, low, set_aside, scale in splits:
+        least, most = scale * builder.lower[set_aside], scale * builder.upper[set_aside]
+        builder.add_row([(imported, 1.0), (set_aside, -scale), (high, -most), (low, most)], lower=-most)
+        builder.add_row([(imported, 1.0), (high, -least), (low, least)], lower=0)
+    return imported

@@ -39,8 +39,8 @@ def separate(
     book: CostBook, method: FastMethod, proposal: LeastCore, tolerance: float, seconds_left: Callable[[], float]
 ) -> Separation:
     benefit, existing, allowed = proposal.benefit, book.cost(NOBODY), proposal.epsilon + tolerance
-    # An area with no benefit costs a coalition nothing, so it is always a member.
-    paying = sorted((area for area in benefit if benefit[area] > 0), key=lambda area: (-benefit[area], area))
+    # A party with no benefit costs a coalition nothing, so it is always a member.
+    paying = sorted((party for party in benefit if benefit[party] > 0), key=lambda party: (-benefit[party], party))
     numbers = count()
     nodes = [_Node(book.lower_bound(book.everyone) - existing, next(numbers), book.everyone, 0, 0.0)]
     solved, closed_bound = [], 0.0
@@ -61,10 +61,10 @@ def separate(
         if bound < -node.priority - _ROUNDING:
             heapq.heappush(nodes, replace(node, priority=-bound))
         elif node.decided < len(paying):
-            area, decided = paying[node.decided], node.decided + 1
-            fee = benefit[area]
+            party, decided = paying[node.decided], node.decided + 1
+            fee = benefit[party]
             heapq.heappush(nodes, _Node(node.priority + fee, next(numbers), node.members, decided, node.fees + fee))
-            heapq.heappush(nodes, _Node(node.priority, next(numbers), node.members - {area}, decided, node.fees))
+            heapq.heappush(nodes, _Node(node.priority, next(numbers), node.members - {party}, decided, node.fees))
         else:
             if book.gap(active) > tolerance:
                 # Aim a little beyond what is enough, so that rounding cannot leave the coalition undecided.

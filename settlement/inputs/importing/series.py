@@ -167,7 +167,7 @@ def _merged(
         read_day_files(market_dir, day, [request.table]), day, market.settings.document(), market.names, own
     )
     demand = request.table == "demand"
-    table = source.read_checked(declarations.TABLES[request.table])
+    table = source.read_checked(declarations.DAY_TABLES[request.table])
     path = source.rewritable_path(request.table)
     own.raise_problems()
     start_of = {label: start for start, label in source.labels.items()}

@@ -81,6 +81,7 @@ class Layout:
     max_rows: int = limits.ROWS
     series_allowed: Range | None = None
     key: tuple[str, ...] = ()  # no two rows agree in all of these
+    refused: re.Pattern[str] | None = None  # the squashed labels of unknown columns that are never harmless
 
     @cached_property
     def _by_label(self) -> dict[str, Column]:
@@ -148,10 +149,16 @@ def _report_unknown(
     texts = {cell_text(cell) for cell in sheet.column(position)} - {""}
     has_figures = any(is_gap(text) or readings(text, ("MW", "%")) for text in texts)
     wanted = [column.name for column in absent if column.claims_figures]
-    if layout.series_of and (has_figures or nearest(label, unused)):
+    # A column that a later version added must be nearly spelt out, or it would outlaw spare ones that were fine before.
+    added = [column.name for column in absent if column.since > 1]
+    resembles = nearest(label, set(unused) - set(added)) or nearest(label, added, cutoff=0.85)
+    if layout.series_of and (has_figures or resembles):
         cause = f"the column {quoted(label)} is not {layout.series_of}{suggestion(label, unused)}"
-    elif nearest(label, unused):
+    elif resembles:
         cause = f"the column {quoted(label)} is unknown{suggestion(label, unused)}"
+    elif layout.refused and layout.refused.fullmatch(squashed(label)):
+        cause = f"the column {quoted(label)} looks as if it changed what a row means, but is not read here"
+        cause += f"{suggestion(label, added)}; remove it, or rename it if it is only a remark"
     elif has_figures and wanted:
         cause = f"the column {quoted(label)} is unknown; remove it, or name it one of {', '.join(wanted)}"
     else:

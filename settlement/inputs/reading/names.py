@@ -44,9 +44,9 @@ def squashed(label: str) -> str:
     return re.sub(r"[^\w%€$£]|_", "", unicodedata.normalize("NFKC", label).casefold())
 
 
-def nearest(name: str, known: Iterable[str]) -> str | None:
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
     by_spelling = {loose(other).lstrip("0"): other for other in sorted(known)}
-    close = get_close_matches(loose(name).lstrip("0")[: limits.NAME_CHARACTERS], by_spelling, n=1, cutoff=0.75)
+    close = get_close_matches(loose(name).lstrip("0")[: limits.NAME_CHARACTERS], by_spelling, n=1, cutoff=cutoff)
     return by_spelling[close[0]] if close else None
 
 

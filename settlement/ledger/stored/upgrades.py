@@ -6,8 +6,44 @@ from typing import Any
 Fields = dict[str, Any]
 
 
+_NO_NEIGHBOURS_OR_CAUSES: Fields = {"neighbours": {}, "gain_by_cause": None}
+
+
+def _schedule_to_2(schedule: Fields) -> Fields:
+    kept = {name: value for name, value in schedule.items() if name != "reserve_share"}
+    shares = dict.fromkeys(("forward_share", "reverse_share"), schedule["reserve_share"])
+    return kept | shares | {"bid_mw": {}, "up_shortage_mw": {}, "down_shortage_mw": {}}
+
+
+def _planned_period_to_2(period: Fields) -> Fields:
+    plan = period["plan"]
+    schedules = {regime: _schedule_to_2(plan[regime]) for regime in ("existing", "coordinated")}
+    borders = {name: value | {"by_direction": None} for name, value in plan["borders"].items()}
+    return period | {"plan": plan | schedules | {"borders": borders, "failure": None}}
+
+
 def _plan_to_2(plan: Fields) -> Fields:
-    return plan | {"versions": {"inputs": 1, "model": 1}}
+    areas = {area: party | {"party": area} for area, party in plan["market"]["parties"].items()}
+    terms: Fields = {"allocation": "symmetric", "open_borders": [], "reserve_shortage_price": None, "areas": areas}
+    return plan | {"versions": {"inputs": 1, "model": 1}, "market": plan["market"] | terms, "failed_count": 0}
 
 
-UPGRADES: dict[int, dict[str, Callable[[Fields], Fields]]] = {2: {"plan": _plan_to_2}}  # by new format, then kind
+def _settled_period_to_2(period: Fields) -> Fields:
+    outcomes = {regime: outcome | {"activation_mw": {}} for regime, outcome in period["outcomes"].items()}
+    amounts = period["amounts"] | _NO_NEIGHBOURS_OR_CAUSES
+    return period | {"planned": True, "schedules": {}, "outcomes": outcomes, "amounts": amounts}
+
+
+def _settlement_to_2(settlement: Fields) -> Fields:
+    return settlement | {"totals": settlement["totals"] | _NO_NEIGHBOURS_OR_CAUSES}
+
+
+# By the new format, then by kind.
+UPGRADES: dict[int, dict[str, Callable[[Fields], Fields]]] = {
+    2: {
+        "planned-period": _planned_period_to_2,
+        "plan": _plan_to_2,
+        "settled-period": _settled_period_to_2,
+        "settlement": _settlement_to_2,
+    }
+}

@@ -1,0 +1,45 @@
+"""Where a period's realised gain came from, in cents that sum to it exactly."""
+
+from collections.abc import Mapping
+from math import fsum
+
+from tieline.domain.markets.results import MARKETS, REGIMES, Outcome, Regime, Schedule
+from tieline.domain.money import to_cents
+from tieline.domain.period import Period
+from tieline.domain.sharing import SurplusCents
+
+CAUSES = ("reserve", "day_ahead", "balancing", "lost_load", "reserve_shortage", "last_resort", "neighbours")
+PENALTIES = ("lost_load", "reserve_shortage", "last_resort")  # priced by a setting, and not by anybody's offer
+
+
+def gain_by_cause(
+    period: Period,
+    schedules: Mapping[Regime, Schedule],
+    outcomes: Mapping[Regime, Outcome],
+    surplus: Mapping[Regime, SurplusCents],
+) -> dict[str, int]:
+    """Each market's gain in all areas, with the penalties taken out; less the part that fell to the neighbours."""
+    before, after = (_penalties(period, schedules[regime], outcomes[regime]) for regime in REGIMES)
+    avoided = {cause: to_cents(before[cause] - after[cause]) for cause in PENALTIES}
+
+    def gain(area: str, market: str) -> int:
+        return sum(surplus["coordinated"][area][market].values()) - sum(surplus["existing"][area][market].values())
+
+    reserve, day_ahead, balancing = (sum(gain(area, market) for area in period.areas) for market in MARKETS)
+    return {
+        "reserve": reserve - avoided["reserve_shortage"],
+        "day_ahead": day_ahead,
+        "balancing": balancing - avoided["lost_load"] - avoided["last_resort"],
+        **avoided,
+        "neighbours": -sum(gain(area, market) for area in period.neighbours for market in MARKETS),
+    }
+
+
+def _penalties(period: Period, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
+    short_mw = fsum([*schedule.up_shortage_mw.values(), *schedule.down_shortage_mw.values()])
+    hourly = {
+        "lost_load": period.value_of_lost_load * fsum(outcome.shed_mw.values()),
+        "reserve_shortage": (period.reserve_shortage_price or 0.0) * short_mw,
+        "last_resort": period.last_resort_price * fsum(map(abs, outcome.last_resort_mw.values())),
+    }
+    return {cause: cost * period.hours for cause, cost in hourly.items()}

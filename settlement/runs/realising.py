@@ -1,0 +1,88 @@
+"""Running the markets on what happened, for each regime that the operators give no surplus for.
+
+Pyomo is slow to import, so the markets are imported only in the processes that clear them.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from tieline.domain.markets.results import REGIMES, Outcome, Regime, Schedule
+from tieline.domain.period import Period
+from tieline.domain.plan import PeriodPlan
+from tieline.settlement.base.workers import Map
+
+if TYPE_CHECKING:
+    from tieline.domain.markets.outcome import CongestionRent
+    from tieline.settlement.inputs.day import Day
+    from tieline.settlement.inputs.delivery import Delivery
+
+Schedules = dict[Regime, Schedule]
+
+
+class Realised(NamedTuple):
+    schedules: Schedules  # only where the auctions were cleared again
+    outcomes: dict[Regime, Outcome]
+
+
+def modelled(plans: Sequence[PeriodPlan], delivery: "Delivery") -> list[tuple[int, Regime]]:
+    """Each period's number with each regime that is to be modelled in it."""
+    regimes = [regime for regime in REGIMES if regime not in delivery.surplus]
+    return [(number, regime) for number, plan in enumerate(plans) if not plan.failure for regime in regimes]
+
+
+def clear_auctions(
+    inputs: "Day", plans: Sequence[PeriodPlan], delivery: "Delivery", map_periods: Map = map
+) -> list[Schedules]:
+    """For each period, the schedules that cleared/ gives at the frozen shares; none if there is no cleared/."""
+    from tieline.settlement.inputs.feasibility import require_auctions_clear
+
+    schedules: list[Schedules] = [{} for _ in plans]
+    jobs = modelled(plans, delivery) if delivery.cleared else []
+    cleared = [delivery.cleared[number] for number, _ in jobs]
+    frozen = [plans[number].schedules[regime] for number, regime in jobs]
+    require_auctions_clear(inputs.day, [regime for _, regime in jobs], cleared, frozen, map_periods)
+    found = map_periods(_clear_again, [inputs.periods[number] for number, _ in jobs], cleared, frozen)
+    for (number, regime), schedule in zip(jobs, found, strict=True):
+        schedules[number][regime] = schedule
+    return schedules
+
+
+def realise(
+    inputs: "Day",
+    plans: Sequence[PeriodPlan],
+    delivery: "Delivery",
+    schedules: Sequence[Schedules],
+    map_periods: Map = map,
+) -> list[Realised]:
+    """Balancing and prices, on `schedules` where it has one, and otherwise on the plan's."""
+    realised, jobs = [Realised(each, {}) for each in schedules], modelled(plans, delivery)
+    periods = delivery.cleared or inputs.periods
+    outcomes = map_periods(
+        _deliver,
+        [periods[number] for number, _ in jobs],
+        [(plans[number].schedules | schedules[number])[regime] for number, regime in jobs],
+        [(delivery.output_mw or ())[number] for number, _ in jobs],
+        [inputs.settings.congestion_rent] * len(jobs),
+        [delivery.imbalance_mw[number] if delivery.imbalance_mw else {} for number, _ in jobs],
+    )
+    for (number, regime), outcome in zip(jobs, outcomes, strict=True):
+        realised[number].outcomes[regime] = outcome
+    return realised
+
+
+def _clear_again(planned_on: Period, cleared: Period, frozen: Schedule) -> Schedule:
+    from tieline.domain.auctions import clear_again
+
+    return frozen if cleared == planned_on else clear_again(cleared, frozen)
+
+
+def _deliver(
+    period: Period,
+    schedule: Schedule,
+    output_mw: Mapping[str, float],
+    rent: "CongestionRent",
+    imbalance_mw: Mapping[str, float],
+) -> Outcome:
+    from tieline.domain.markets.outcome import deliver
+
+    return deliver(period, schedule, output_mw, rent, imbalance_mw)
