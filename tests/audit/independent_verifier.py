@@ -32,13 +32,20 @@ def check_checkpoint(path, leaves, keys):
         Ed25519PublicKey.from_public_bytes(b64decode(public)[1:]).verify(signed[key_id], f"{text}\n".encode())
 
 
-def check_period(period, shares):
+def check_period(period, shares, market):
     amounts = period["amounts"]
     for regime, field in (("existing", "base_cost"), ("coordinated", "coordinated_cost")):
+        costs = dict.fromkeys(shares, 0)
         for area, markets in period["surplus"][regime].items():
-            assert amounts[field][area] == -sum(sum(parts.values()) for parts in markets.values())
+            cost = -sum(sum(parts.values()) for parts in markets.values())
+            if party := market["areas"][area]["party"] if "areas" in market else area:
+                costs[party] += cost
+            else:
+                assert amounts["neighbours"][area][field] == cost
+        assert amounts[field] == costs
     gain = sum(amounts["base_cost"].values()) - sum(amounts["coordinated_cost"].values())
     assert sum(amounts["benefit"].values()) == gain and sum(amounts["transfer"].values()) == 0
+    assert not amounts.get("gain_by_cause") or sum(amounts["gain_by_cause"].values()) == gain
     for area, share in shares.items():
         assert abs(amounts["benefit"][area] - share * gain) < 1.001
         assert amounts["final_cost"][area] == amounts["base_cost"][area] - amounts["benefit"][area]
@@ -53,6 +60,7 @@ def verify(bundle, trusted_key):
     for path in bundle.glob("records/*/*/*.json"):
         record = json.loads(path.read_bytes())
         assert sha256(b"\0" + path.read_bytes()).digest() == leaves[record["position"]], f"{path} has changed"
+        assert record["format"] in (1, 2), f"{path} is in an unknown format"
         records[record["position"]] = record
         for name, digest in record["body"].get("files", {}).items():
             stored = bundle / "files" / digest / re.sub(r"[^A-Za-z0-9._-]", "_", name.split("/")[-1])[-80:]
@@ -75,8 +83,9 @@ def verify(bundle, trusted_key):
         check_checkpoint(bundle / f"checkpoints/{size}.txt", leaves[:size], signers)
         if last["kind"] == "settlement":
             planned = [record for record in runs[last["body"]["plan_run"]] if record["kind"] == "planned-period"]
+            [market] = [each["body"]["market"] for each in runs[last["body"]["plan_run"]] if each["kind"] == "plan"]
             for settled, plan in zip(run[1:-1], planned, strict=True):
-                check_period(settled["body"], plan["body"]["benefit_share"])
+                check_period(settled["body"], plan["body"]["benefit_share"], market)
             for area, total in last["body"]["totals"]["transfer"].items():
                 assert total == sum(settled["body"]["amounts"]["transfer"][area] for settled in run[1:-1])
     check_checkpoint(bundle / "checkpoint.txt", leaves, [key])

@@ -77,7 +77,7 @@ def claim_the_coordinated_schedule_as_existing(records):
         (edit("plan", "rules/fairness", "equal"), 2),
         (edit("planned-period", "plan/period_start", "2026-01-15T19:00:00+01:00"), 2),
         (edit("planned-period", "plan/coordinated/dispatch_mw/i1", lambda mw: mw + 1), 3),
-        (edit("planned-period", "plan/coordinated/reserve_share/A2+A3", 0.5), 3),
+        (edit("planned-period", "plan/coordinated/forward_share/A2+A3", 0.5), 3),
         (edit("planned-period", "plan/existing_cost/expected", lambda cost: cost + 0.01), 3),
         (edit("planned-period", "plan/borders/A1+A2/energy_value", lambda value: value + 1), 3),
         (claim_the_coordinated_schedule_as_existing, 3),

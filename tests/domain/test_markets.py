@@ -8,10 +8,10 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from tests.support.periods import make_period, paper_period, random_period, unit
+from tieline.domain.auctions import find_shortfalls
 from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.outcome import deliver
 from tieline.domain.markets.results import Shortfall
-from tieline.domain.markets.shortfalls import find_shortfalls
 from tieline.domain.period import Line, Plant, Scenario
 from tieline.domain.plan import Rules
 from tieline.domain.planning import plan_period
@@ -161,8 +161,9 @@ def paper_schedule():
         ("up_mw", {"i2": 11, "i3": 1}, "reserve schedule costs 1 an hour more"),
         ("up_mw", {"i2": 11}, "reserve schedule breaks a limit or a balance by 1 MW"),
         ("dispatch_mw", {"i1": 119}, "day-ahead schedule breaks a limit or a balance by 1 MW"),
-        ("reserve_share", {"A1+A2": 1.5}, "the share of A1+A2 is 1.5"),
-        ("reserve_share", {"A2+A3": 0.01}, "A2+A3 is frozen"),
+        ("forward_share", {"A1+A2": 1.5}, "the share of A1+A2 is 1.5"),
+        ("reverse_share", {"A2+A3": 0.01}, "A2+A3 is frozen"),
+        ("reverse_share", {"A2+A3": 0.01}, "although allocation is symmetric"),
         ("flow_mw", {"n1-n2": float("nan")}, "not a number"),
     ],
 )

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tests.support.periods import make_period, paper_period, random_period, unit
+from tests.support.periods import FEATURES, make_period, paper_period, random_period, real_period, unit
 from tieline.domain.errors import SolverError
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.period import Line
@@ -28,8 +28,29 @@ def test_the_random_markets_hold_every_awkward_case():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_both_methods_give_the_same_plan(seed):
+    assert_methods_agree(random_period(seed), seed)
+
+
+REAL_MARKETS = [(seed, (feature,)) for feature in FEATURES for seed in range(2)] + [(k, FEATURES) for k in range(6)]
+
+
+@pytest.mark.parametrize("zonal", [False, True], ids=["meshed", "zonal"])
+@pytest.mark.parametrize(("seed", "features"), REAL_MARKETS, ids=lambda each: str(each)[:20])
+def test_both_methods_agree_on_each_new_input_alone_and_on_all_together(seed, features, zonal):
+    assert_methods_agree(real_period(seed, features, zonal), seed)
+
+
+def test_those_markets_have_one_way_lines_and_borders_of_every_kind():
+    periods = [real_period(seed, features) for seed, features in REAL_MARKETS]
+    zeros = {line.capacities_mw.index(0) for period in periods for line in period.lines if 0 in line.capacities_mw}
+    assert zeros == {0, 1}
+    assert any(period.inner_borders(()) for period in periods)
+    assert any(period.frozen_borders(period.parties) for period in periods)
+
+
+def assert_methods_agree(period, seed):
     fairness = ["marginal", "equal"][seed % 2]  # with "equal", every value but v(all) comes from separation
-    fast, kkt = (plan_period(random_period(seed), Rules(fairness, 0, method)) for method in ("fast", "kkt"))
+    fast, kkt = (plan_period(period, Rules(fairness, 0, method)) for method in ("fast", "kkt"))
     assert fast.proven and kkt.proven
     assert fast.existing_cost.expected == approx(kkt.existing_cost.expected, abs=0.01)
     assert fast.coordinated_cost.expected == approx(kkt.coordinated_cost.expected, abs=0.01)

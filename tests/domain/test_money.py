@@ -62,7 +62,7 @@ def test_rule_10_splits_a_gain_or_a_loss(coordinated, benefit, transfer):
     def regime(a, b):
         return {"a": {"market": {"part": a}}, "b": {"market": {"part": b}}}
 
-    settlement = settle_period(regime(-1000, -2000), regime(*coordinated), {"a": 0.75, "b": 0.25})
+    settlement = settle_period(regime(-1000, -2000), regime(*coordinated), {"a": 0.75, "b": 0.25}, {"a": "a", "b": "b"})
     assert settlement.base_cost == {"a": 1000, "b": 2000}
     assert tuple(settlement.benefit.values()) == benefit
     assert settlement.final_cost == {"a": 1000 - benefit[0], "b": 2000 - benefit[1]}

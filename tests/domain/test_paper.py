@@ -108,9 +108,8 @@ def test_table_j8(plan, scenario, balancing):
 
 def settle(plan, scenario, rent="shadow-price"):
     outcomes = [deliver(PERIOD, schedule, OUTPUT[scenario], rent) for schedule in (plan.existing, plan.coordinated)]
-    return settle_period(
-        *(surplus_in_cents(each.surplus) for each in outcomes), benefit_shares([plan.benefit])[0].shares
-    )
+    surpluses = [surplus_in_cents(each.surplus) for each in outcomes]
+    return settle_period(*surpluses, benefit_shares([plan.benefit])[0].shares, PERIOD.members)
 
 
 @pytest.mark.parametrize(

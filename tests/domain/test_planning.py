@@ -130,6 +130,6 @@ def test_a_market_that_cannot_clear_is_bad_input():
 
 
 def test_holding_a_share_costs_least_at_the_optimum():
-    costs = [cost_with_shares(paper_period(), EXACT, {"A2+A3": share}).expected for share in (0.0, 0.05923, 0.3)]
+    costs = [cost_with_shares(paper_period(), EXACT, {1: share}).expected for share in (0.0, 0.05923, 0.3)]
     assert costs[1] == approx(13_238.0, abs=0.1)
     assert min(costs[0], costs[2]) > costs[1] + 1

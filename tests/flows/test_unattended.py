@@ -17,6 +17,7 @@ from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Engine, PlanJob, SettleJob
 from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.runs.solving import Solvers
 from tieline.settlement.runs.status import day_statuses
 
 DAY = date(2096, 6, 15)
@@ -282,3 +283,45 @@ def test_verification_passes_an_unused_market_and_reports_a_lost_ledger(world, w
     with pytest.raises(TielineError):
         desk.verify_ledger()
     assert webhook.events == [("verification-failed", None)]
+
+
+def test_the_schedule_plans_past_a_period_that_cannot_clear_and_says_so(world, webhook):
+    write_day(world.market, DAY, periods=2, demand=lambda index: (220 + 900 * index, 190, 220))
+    world.watch(eve("07:00"))
+    assert [(period["proven"], bool(period["failure"])) for period in world.shares()["periods"]] == [
+        (True, False),
+        (False, True),
+    ]
+    assert webhook.events == [("fallback", str(DAY))]
+    world.now = eve("07:20")
+    assert "1 period could not be planned" in world.status().problems[0]
+    world.now = eve("07:30")
+    assert not world.status().problems and world.status().notes
+
+
+@pytest.mark.parametrize(("keep_going", "bad_periods"), [(False, {1}), (True, {0, 1})])
+def test_the_day_is_lost_without_that_option_or_with_no_other_period(world, keep_going, bad_periods):
+    write_day(world.market, DAY, periods=2, demand=lambda index: (220 + 900 * (index in bad_periods), 190, 220))
+    with pytest.raises(TielineError, match=r"the existing market stays.*cannot clear"):
+        world.desk(eve("07:00")).plan_next_day(eve("07:00"), keep_going)
+
+
+def test_a_period_whose_solver_fails_is_left_out_until_a_later_run_solves_it(world):
+    class Failing(Engine):
+        def solvers(self, workers):
+            real = super().solvers(workers)
+
+            def solve(turn):
+                if turn.period.start.hour == 1:
+                    raise SolverError("HiGHS gave up")
+                return real.solve(turn)
+
+            return Solvers(real.count, solve, real.solve_here)
+
+    write_day(world.market, DAY, periods=2)
+    with pytest.raises(SolverError):
+        Failing().plan(PlanJob(world.market, DAY, workers=1))
+    first = Failing().plan(PlanJob(world.market, DAY, workers=1, keep_going=True))
+    assert [period.plan.failure for period in first.periods] == [None, "the solver failed: HiGHS gave up"]
+    second = Engine().plan(PlanJob(world.market, DAY, workers=1))
+    assert (second.plan.supersedes, second.plan.failed_count, second.plan.unproven_count) == (first.run, 0, 0)

@@ -25,6 +25,17 @@ def write_market(folder, files=None, **settings):
     return folder
 
 
+def write_zonal_market(folder, hours=None):
+    """The zonal example, or only these hours of each of its days."""
+    write_starter_market(folder, "zonal")
+    if hours:
+        change_settings(folder, allow_partial_days=True)
+        for path in folder.glob("days/**/*.csv"):
+            header, *rows = path.read_text().splitlines(keepends=True)
+            path.write_text("".join([header, *(row for row in rows if int(row[11:13]) in hours)]))
+    return folder
+
+
 def write_file(folder, name, content):
     path = folder / name
     if content is None:

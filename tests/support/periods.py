@@ -1,10 +1,12 @@
 """Periods for tests of the mathematics: the paper's example, hand-made ones and seeded random ones."""
 
 import random
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import combinations
 
-from tieline.domain.period import Border, Line, Period, Plant, Requirement, Scenario, Unit
+from tieline.domain.auctions import find_shortfalls
+from tieline.domain.period import Bid, Border, Line, Period, Plant, Requirement, Scenario, Unit
 
 
 def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, requirements=None, shares=None, **changes):
@@ -97,3 +99,69 @@ def random_period(seed, area_count=3, most_buses=2, scenario_count=2):
         shares={"+".join(pair): (rng.choice([0, 0, 0.05, 0.1]), cap) for pair, cap in caps.items()},
         hours=rng.choice([0.25, 1.0]),
     )
+
+
+FEATURES = (
+    *("reverse capacity", "directional", "open borders", "bids", "shortage price"),
+    *("imbalances", "fixed import", "parties", "neighbour"),
+)
+
+
+def real_period(seed, features=FEATURES, zonal=False, area_count=None):
+    """A random period that has these features of a real market, and whose existing market can clear."""
+    area_count = area_count or 3 + ("parties" in features and "neighbour" in features)
+    for attempt in range(200):
+        rng = random.Random(f"{seed} {attempt}")
+        period = random_period(rng.random(), area_count, most_buses=1 if zonal else 2)
+        if zonal:
+            period = replace(period, lines=tuple(replace(line, reactance=None) for line in period.lines))
+        for feature in features:
+            period = replace(period, **_changes(feature, period, rng))
+        if not find_shortfalls(period):
+            return period
+    raise AssertionError(f"no period of seed {seed} can clear")
+
+
+def _changes(feature, period, rng):
+    buses, areas = period.buses, period.areas
+    match feature:
+        case "reverse capacity":
+            ways = [rng.choice([(1, None), (1, 0.5), (1, 2), (1, 0), (0, 1)]) for _ in period.lines]
+            return {
+                "lines": tuple(
+                    replace(
+                        line, capacity_mw=line.capacity_mw * out, reverse_capacity_mw=back and line.capacity_mw * back
+                    )
+                    for line, (out, back) in zip(period.lines, ways, strict=True)
+                )
+            }
+        case "directional":
+            return {"is_directional": True}
+        case "open borders":
+            return {"borders": tuple(replace(border, is_open=rng.random() < 0.7) for border in period.borders)}
+        case "bids":
+            kinds = [(way, price) for way in ("up", "down") for price in (None, rng.choice([0, 2, 3]))]
+            prices = {"up": [-5, 35, 80], "down": [-15, 0, 25]}
+            return {
+                "bids": tuple(
+                    Bid(f"b{k}", rng.choice(buses), way, rng.choice([3.0, 8.0]), price, rng.choice(prices[way]))
+                    for k, (way, price) in enumerate(kinds)
+                )
+            }
+        case "shortage price":
+            short = {rng.choice(areas): Requirement(rng.choice([28.0, 45.0]), 6.0)}
+            return {"reserve_shortage_price": rng.choice([3.0, 40.0]), "stated_requirements": short}
+        case "imbalances":
+            where = rng.sample(buses, 2)
+            return {
+                "scenarios": tuple(
+                    replace(each, imbalance_mw={bus: rng.randint(-3, 3) * 2.0 for bus in where})
+                    for each in period.scenarios
+                )
+            }
+        case "fixed import":
+            return {"demand_mw": period.demand_mw | {rng.choice(buses): -4.0}}
+        case "parties":
+            return {"party_of": dict.fromkeys(areas[:2], "Two")}
+        case "neighbour":
+            return {"neighbours": frozenset(areas[-1:])}
