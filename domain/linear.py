@@ -46,6 +46,18 @@ class LinearProgram:
     def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
         self._highs.changeRowsBounds(len(rows), rows, lower, upper)
 
+    def change_bounds(self, old: tuple[Vector, Vector], new: tuple[Vector, Vector]) -> None:
+        """From one set of bounds to another, each for all the columns and then for the rows."""
+        (lower, upper), width = new, len(self.columns)
+        changed = np.flatnonzero((lower != old[0]) | (upper != old[1]))
+        columns, rows = changed[changed < width], changed[changed >= width]
+        self.set_bounds(columns, lower[columns], upper[columns])
+        self.set_row_bounds(rows - width, lower[rows], upper[rows])
+
+    def use_devex_pricing(self) -> None:
+        """For a large program that is solved again and again: steepest-edge weights cost more than they save there."""
+        self._set(simplex_dual_edge_weight_strategy=1)
+
     def add_rows(self, matrix: csr_array | Vector, lower: Vector, upper: Vector) -> None:
         if isinstance(matrix, np.ndarray):
             rows, columns = np.nonzero(matrix)

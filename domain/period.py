@@ -14,6 +14,8 @@ from typing import Literal, NamedTuple
 # A new input needs no new version: it is a field whose default leaves the equations as they were.
 MODEL_VERSION = 1
 
+CongestionRent = Literal["shadow-price", "price-difference"]
+
 
 def border_name(area: str, other: str) -> str:
     return "+".join(sorted((area, other)))
@@ -142,6 +144,7 @@ class Period:
     party_of: Mapping[str, str] = field(default_factory=dict)  # by area; one left out is its own party
     neighbours: frozenset[str] = frozenset()  # the areas that trade in all markets, but are no players
     stated_forecast_mw: Mapping[str, float] | None = None  # by plant; see `forecast_mw`
+    congestion_rent: CongestionRent = "shadow-price"
     model_version: int = MODEL_VERSION
 
     def __post_init__(self) -> None:

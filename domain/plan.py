@@ -60,6 +60,7 @@ class PeriodPlan:
     proven: bool
     kept_existing: bool  # there was no time: `coordinated` is the existing schedule, and there is no benefit
     failure: str | None = None  # why the period could not be planned; see `unplanned`
+    neighbours_gain: float = 0.0  # their expected part of `value`, which the members will not have to share
 
     @property
     def value(self) -> float:
@@ -69,6 +70,10 @@ class PeriodPlan:
     @property
     def schedules(self) -> dict[Regime, Schedule]:
         return {"existing": self.existing, "coordinated": self.coordinated}
+
+    @property
+    def goes_by_direction(self) -> bool:
+        return any(border.by_direction for border in self.borders.values())
 
     @property
     def last_resort_mw(self) -> float:

@@ -13,6 +13,7 @@ from tieline.domain.games.constraint_generation import generate_constraints
 from tieline.domain.games.least_core import LeastCore
 from tieline.domain.markets.border_values import border_values
 from tieline.domain.markets.checks import faults_in
+from tieline.domain.markets.outcome import expected_gain_of_neighbours
 from tieline.domain.markets.results import Schedule, ScheduleCost
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
@@ -183,6 +184,7 @@ class _Planner:
             gap=gap,
             proven=gap <= solver.tolerance + _ROUNDING and not kept_existing,
             kept_existing=kept_existing,
+            neighbours_gain=expected_gain_of_neighbours(self._period, baseline, schedule),
         )
 
     def _with_least_shares(self, schedule: Schedule, coalition: Coalition) -> Schedule:

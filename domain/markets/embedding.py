@@ -18,6 +18,17 @@ class Embedded:
     columns: dict[str, Indices]
     bound_rows: Indices  # a row for the lower bounds and one for the upper; -1 where a bound is constant
 
+    def bound_places(self, width: int) -> Indices:
+        """Where each lower and upper bound lives, with the program's rows numbered on from its `width` columns."""
+        return np.where(self.bound_rows < 0, np.concatenate(list(self.columns.values())), width + self.bound_rows)
+
+    def bind(self, builder: ProgramBuilder, variable: int, is_upper: bool) -> None:
+        """Hold one of the market's variables, by its number there, at a bound."""
+        row, column = self.bound_rows[int(is_upper), variable], np.concatenate(list(self.columns.values()))[variable]
+        lower, upper = (builder.row_lower, builder.row_upper) if row >= 0 else (builder.lower, builder.upper)
+        at = row if row >= 0 else column
+        lower[at] = upper[at] = upper[at] if is_upper else lower[at]
+
 
 def embed(
     builder: ProgramBuilder,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from math import fsum
-from typing import Literal
 
 import numpy as np
 
@@ -14,9 +13,8 @@ from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import DIRECTIONS, reserve_offers
 from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
-from tieline.domain.period import Period, Scenario
+from tieline.domain.period import CongestionRent, Period, Scenario
 
-CongestionRent = Literal["shadow-price", "price-difference"]
 _Amounts = list[tuple[str, float]]  # each with the area that it goes to, per hour
 
 _PRICE_DECIMALS = 7
@@ -79,6 +77,18 @@ def _deliver(period: Period, schedule: Schedule, actual: Scenario, congestion_re
         last_resort_mw=_where_any(period.buses, real["shortage"] - real["excess"]),
         activation_mw=_where_any([bid.name for bid in period.bids], real["activation"]),
     )
+
+
+def expected_gain_of_neighbours(period: Period, existing: Schedule, coordinated: Schedule) -> float:
+    """The part of the expected saving that prices pass to the neighbours. It can exceed the whole."""
+
+    def surplus(schedule: Schedule, scenario: Scenario) -> float:
+        by_area = deliver(period, schedule, scenario.output_mw, period.congestion_rent, scenario.imbalance_mw).surplus
+        return fsum(sum(parts.values()) for area in period.neighbours for parts in by_area[area].values())
+
+    if not period.neighbours or existing == coordinated:
+        return 0.0
+    return fsum(each.probability * (surplus(coordinated, each) - surplus(existing, each)) for each in period.scenarios)
 
 
 def reserve_prices(markets: Markets, planned: Quantities) -> Prices:

@@ -21,7 +21,7 @@ def backtest_report(document: Json) -> Page:
             Section("What cooperation was worth", _worth(document)),
             Section("The buffer that paying expected benefits would have needed", _buffer(document)),
             Section("Day by day", [_day_table(days)], folded=len(days) > _MOST_DAYS_UNFOLDED),
-            *(Section(f"Area {area}, day by day", _area(area, days), folded=True) for area in document["areas"]),
+            *(Section(f"{area}, day by day", _area(area, days), folded=True) for area in document["areas"]),
         ],
         subtitle=f"{document['market']}, {document['first_day']} to {document['last_day']}: "
         f"{counted(len(days), 'settled day')}, each in its newest revision; amounts in {document['currency']}.",
@@ -41,14 +41,14 @@ def _worth(document: Json) -> list[Block]:
         ]
         for area, result in areas.items()
     ]
-    columns = ["Area", *_KINDS, "Difference", "Days lost", "Periods lost", "Worst day", "Its benefit"]
+    columns = ["Party", *_KINDS, "Difference", "Days lost", "Periods lost", "Worst day", "Its benefit"]
     bars = {name: [money(result[key]) for result in areas.values()] for name, key in _KINDS.items()}
     return [
         f"The plans expected to save {money(document['expected'])}, and {money(document['realised'])} was realised. "
-        "An area loses when its realised benefit is below zero: it pays more than in the existing market.",
+        "A party loses when its realised benefit is below zero: it pays more than in the existing market.",
         *_cautions(document),
-        Table("Benefit by area", columns, rows),
-        BarChart("Benefit by area", list(areas), bars),
+        Table("Benefit by party", columns, rows),
+        BarChart("Benefit by party", list(areas), bars),
     ]
 
 
@@ -66,7 +66,7 @@ def _cautions(document: Json) -> list[str]:
         cautions.append(f"Not planned, and so with no benefit: {counted(failed, 'period')}.")
     if Decimal(elsewhere := document["realised_by_neighbours"]):
         cautions.append(
-            f"The neighbours' costs fell by a further {money(elsewhere)}. A plan's expected saving counts that part, "
+            f"The neighbours' own gain was {money(elsewhere)}. A plan's expected saving counts that part, "
             "but it is never shared out."
         )
     if left_out:
@@ -110,7 +110,9 @@ def _day_table(days: list[Json]) -> Table:
         ]
         for day in days
     ]
-    return Table("All areas together", ["Day", "Plan", "Revision", *_KINDS, "Difference", "Fund"], rows, text_columns=2)
+    return Table(
+        "All parties together", ["Day", "Plan", "Revision", *_KINDS, "Difference", "Fund"], rows, text_columns=2
+    )
 
 
 def _area(area: str, all_days: list[Json]) -> list[Block]:

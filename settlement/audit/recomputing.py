@@ -12,6 +12,7 @@ from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.border_values import border_values
 from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.outcome import expected_gain_of_neighbours
 from tieline.domain.markets.results import Schedule
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
@@ -68,6 +69,8 @@ def market_faults(period: Period, plan: PeriodPlan, _: Rules) -> list[str]:
     if not faults:
         values = {border: asdict(value) for border, value in border_values(markets, plan.coordinated).items()}
         faults += differences({border: asdict(value) for border, value in plan.borders.items()}, values, "borders")
+        to_neighbours = expected_gain_of_neighbours(period, plan.existing, plan.coordinated)
+        faults += differences(plan.neighbours_gain, to_neighbours, "neighbours_gain")
     return faults
 
 

@@ -1,14 +1,15 @@
 """Everything that would stop a day's plan or settlement, found without running either."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from tieline.settlement.inputs.day import PlanTables
-from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, DeliveryTables, PlanOutline
+from tieline.settlement.inputs.day import Day, PlanTables
+from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, DeliveryTables, PlanOutline, load_delivery
 from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import (
+    cleared_folder,
     day_folder,
     days_to_plan,
     read_delivery_files,
@@ -49,7 +50,8 @@ def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Findin
             plan = PlanTables(read_plan_files(market_dir, day), day)
             can_plan = _check_plan(plan, findings)
             delivered = _check_delivery(market_dir, day, plan, findings)
-            findings.days.append(CheckedDay(day, len(plan.planned), can_plan, can_plan and delivered))
+            delivered = delivered and can_plan and _check_cleared(market_dir, plan.day(), findings)
+            findings.days.append(CheckedDay(day, len(plan.planned), can_plan, delivered))
     except InputProblems as error:
         findings.problems.update(error.problems)
     return findings
@@ -77,6 +79,7 @@ def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Fin
         plan.planned,
         grid.plant_capacity_mw,
         grid.bids,
+        plan.demand_buses,
         plan.imbalance_buses,
     )
     if DeliveryTables(read_delivery_files(market_dir, day), outline, report).measures_forecast_error:
@@ -86,6 +89,18 @@ def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Fin
         report.raise_problems()
     except MissingInput:
         return False
+    except InputProblems as error:
+        findings.problems.update(error.problems)
+        return False
+    return True
+
+
+def _check_cleared(market_dir: Path, day: Day, findings: Findings) -> bool:
+    """At the existing shares; the planned ones are in the ledger, and only `settle` tries those."""
+    delivery = load_delivery(day, read_delivery_files(market_dir, day.day))
+    try:
+        if delivery.cleared and "existing" not in delivery.surplus:
+            require_markets_clear(replace(day, periods=delivery.cleared), folder=cleared_folder(day.day))
     except InputProblems as error:
         findings.problems.update(error.problems)
         return False

@@ -19,7 +19,9 @@ DEFINED_IN = {
 }
 
 # Labels, squashed, of columns that would change what a row means, and so may not be passed over.
-_CHANGES_A_ROW = re.compile(r"(flow)?direction|product(type)?|lossfactor\W?|minmw|currency|.*(reverse|backward).*")
+_CHANGES_A_ROW = re.compile(
+    r"(flow)?direction|product(type)?|lossfactor\W?|minmw|currency|parties|.*(reverse|backward).*"
+)
 
 NAME = Column("", "name")
 TIME = Column("", "time")

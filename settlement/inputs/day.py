@@ -18,6 +18,7 @@ from tieline.settlement.inputs.auction_tables import (
     series_of,
 )
 from tieline.settlement.inputs.day_tables import DayTables
+from tieline.settlement.inputs.folder import day_folder
 from tieline.settlement.inputs.market import MarketTables, StandingInputs
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
@@ -61,6 +62,7 @@ class PlanTables:
         self._tables = tables = read_auction_tables(source, grid.bids, report, needs_demand=True)
         tables["scenarios"] = _read_scenarios(source, grid, report)
         tables["imbalance_scenarios"] = imbalances = _read_imbalance_scenarios(source, tables["scenarios"], report)
+        self.demand_buses = series_of(tables["demand"]) if tables["demand"] else frozenset[str]()
         self.imbalance_buses = series_of(imbalances) if imbalances else frozenset[str]()
         self.planned = _check_periods(source, tables, grid.settings.get("allow_partial_days", True), report)
         if requirements := tables["requirements"]:
@@ -75,6 +77,12 @@ class PlanTables:
             for start, label in self._source.labels.items()
             if label in self.planned
         )
+        for bus in sorted({bus for period in periods for bus in _buses_with_crossed_bids(period)}):
+            remark = (
+                f"at bus {quoted(bus)} a voluntary downward bid earns more than an upward one costs, "
+                "so both are activated"
+            )
+            self._report.note(day_folder(self._day), remark)
         return Day(self._day, market, periods, self._versions, self._report.notes)
 
 
@@ -140,6 +148,17 @@ def _check_periods(
     return planned
 
 
+def _buses_with_crossed_bids(period: Period) -> set[str]:
+    """It is legal, but a lost minus sign looks the same."""
+    voluntary = sorted((bid for bid in period.bids if bid.capacity_price is None), key=lambda bid: -bid.energy_price)
+    cheapest_up = {bid.bus: bid.energy_price for bid in voluntary if bid.direction == "up"}
+    return {
+        bid.bus
+        for bid in voluntary
+        if bid.direction == "down" and bid.energy_price > cheapest_up.get(bid.bus, math.inf)
+    }
+
+
 def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[InputRow]], model_version: int) -> Period:
     settings = market.settings
     return Period(
@@ -155,6 +174,7 @@ def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[Inp
         reserve_shortage_price=settings.reserve_shortage_price,
         party_of={area: info.party for area, info in market.areas.items() if info.party and info.party != area},
         neighbours=frozenset(area for area, info in market.areas.items() if info.party is None),
+        congestion_rent=settings.congestion_rent,
         model_version=model_version,
         **auction_fields(market, rows),
     )

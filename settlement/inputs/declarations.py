@@ -264,8 +264,8 @@ REQUIREMENTS = TableFile(
     "requirements",
     "day",
     "plan",
-    "The reserve that is needed. An area has a row for every period or for none. With none, it needs its largest "
-    "net shortfall and its largest net surplus over the scenarios.",
+    "The reserve that is needed. An area has a row for every period or for none. With none, it needs its "
+    "largest net shortfall and its largest net surplus over the scenarios.",
     (_PERIOD, _AREA, column("up_mw", POWER, "Upward reserve"), column("down_mw", POWER, "Downward reserve")),
     key=("period_start", "area"),
 )
@@ -282,7 +282,8 @@ ACTUALS = TableFile(
     "actuals",
     "day",
     "settle",
-    "The plants' available output as it happened, before any curtailment. Not needed if `surplus.csv` gives both regimes.",
+    "The plants' available output as it happened, before any curtailment. "
+    "Not needed if `surplus.csv` gives both regimes.",
     (_PERIOD,),
     key=("period_start",),
     series=_OUTPUT,

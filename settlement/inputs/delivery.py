@@ -60,6 +60,7 @@ class PlanOutline:
     planned: list[str]  # the periods' labels
     plant_capacity_mw: Mapping[str, float] | None
     standing_bids: Collection[str]
+    demand_buses: Collection[str]
     imbalance_buses: Collection[str]
 
 
@@ -69,9 +70,9 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
     labels = labels_by_start(period_starts(day.day, day.settings.zone, day.settings.period_minutes))
     planned = [labels[period.start] for period in day.periods]
     capacity_mw = {name: plant.capacity_mw for name, plant in market.plants.items()}
-    buses = day.periods[0].scenarios[0].imbalance_mw
+    buses = day.periods[0].demand_mw, day.periods[0].scenarios[0].imbalance_mw
     outline = PlanOutline(
-        day.day, day.versions.inputs, day.settings.document(), market.names, planned, capacity_mw, market.bids, buses
+        day.day, day.versions.inputs, day.settings.document(), market.names, planned, capacity_mw, market.bids, *buses
     )
     tables = DeliveryTables(files, outline, report)
     report.raise_problems()
@@ -127,7 +128,7 @@ class DeliveryTables:
 
     @property
     def measures_forecast_error(self) -> bool:
-        return len(_regimes(self.surplus)) == 1 and not self.cleared
+        return len(_regimes(self.surplus)) == 1 and "demand" not in self.cleared
 
     def _source(self, folder: str) -> DayTables:
         plan = self._plan
@@ -136,19 +137,23 @@ class DeliveryTables:
     def _read_imbalances(self, source: DayTables, is_modelled: bool) -> InputTable | None:
         buses = self._plan.imbalance_buses
         table = read_by_bus(source, declarations.IMBALANCES, self._report, required=bool(buses) and is_modelled)
-        if table and series_of(table) and (absent := sorted(set(buses) - series_of(table))):
-            cause = f"there is no column for bus {listed(list(map(quoted, absent)))}, which had imbalance scenarios"
-            self._report.problem(table.file, cause, [table.header_row])
+        self._require_buses(table, buses, "imbalance scenarios")
         return table
+
+    def _require_buses(self, table: InputTable | None, buses: Collection[str], planned_with: str) -> None:
+        if table and series_of(table) and (absent := sorted(set(buses) - series_of(table))):
+            cause = f"there is no column for bus {listed(list(map(quoted, absent)))}, which had {planned_with}"
+            self._report.problem(table.file, f"{cause}; a gap is never read as zero", [table.header_row])
 
     def _read_cleared(self) -> dict[str, InputTable]:
         plan, report, folder = self._plan, self._report, cleared_folder(self._plan.day)
-        for inner in {path.rpartition("/")[0] for path in self._files} - {day_folder(plan.day), folder}:
+        for inner in {path.rpartition("/")[0] for path in self._files if path.count("/") > 2} - {folder}:
             report.problem(inner, "is not a folder that Tieline reads; name it cleared, or move it elsewhere")
         source = self._source(folder)
         tables = read_auction_tables(source, plan.standing_bids, report, needs_demand=False)
         if "forecast" in source.paths:
             tables["forecast"] = source.read_output(declarations.FORECAST, plan.plant_capacity_mw)
+        self._require_buses(tables["demand"], plan.demand_buses, "demand in the plan")
         self._require_planned_periods(source, tables["demand"], tables.get("forecast"))
         if requirements := tables["requirements"]:
             check_requirements(requirements, plan.names.get("area") or (), plan.planned, report)

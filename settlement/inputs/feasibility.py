@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 CANNOT_CLEAR = "the existing market cannot clear"
 
 
-def require_markets_clear(day: "Day", map_periods: Map = map) -> None:
+def require_markets_clear(day: "Day", map_periods: Map = map, folder: str | None = None) -> None:
     """Refuse a day on which the existing market has no solution: there would be nothing to measure savings from."""
     _refuse(
-        day_folder(day.day),
+        folder or day_folder(day.day),
         _causes(day.periods, [None] * len(day.periods), [CANNOT_CLEAR] * len(day.periods), map_periods),
     )
 
@@ -45,7 +45,7 @@ def periods_that_cannot_clear(day: "Day", map_periods: Map = map) -> dict[int, s
 def require_auctions_clear(
     day: date, regimes: Sequence[str], periods: Sequence[Period], frozen: Sequence[Schedule], map_periods: Map = map
 ) -> None:
-    subjects = [f"with the {regime} regime's planned shares, the auctions cannot clear" for regime in regimes]
+    subjects = [f"at their frozen shares, the {regime} auctions cannot clear" for regime in regimes]
     _refuse(cleared_folder(day), _causes(periods, frozen, subjects, map_periods))
 
 

@@ -82,9 +82,13 @@ def read_delivery_files(market_dir: Path, day: date) -> dict[str, bytes]:
     """With the tables of any folder that may be meant as cleared/, so that loading can refuse those."""
     files = read_day_files(market_dir, day, _DELIVERY_TABLES)
     for inner in sorted(market_dir.glob(f"{day_folder(day)}/*/")):
-        if nearest(inner.name, ["cleared"], cutoff=0.8):
+        if nearest(inner.name, ["cleared", "clearing"], cutoff=0.8):
             files |= _read(market_dir, f"{day_folder(day)}/{inner.name}", _declared("cleared"))
     return files
+
+
+def cleared_tables(paths: Iterable[str]) -> list[str]:
+    return sorted(_table_of(path) for path in paths if PurePosixPath(path).parent.name == "cleared")
 
 
 def of_version(files: Mapping[str, bytes], day: date, version: int) -> dict[str, bytes]:

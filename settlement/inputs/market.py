@@ -201,8 +201,10 @@ class MarketTables:
             cause = "no line joins {from_area!r} and {to_area!r}, so they have no border"
             rules.append(rule(lambda rows: rows.border.isin(list(joined)) | rows.border.isna(), cause))
         validate(table, rules, self._report, border=names, cap=caps)
-        if rows := table.blanks.get("max_share"):
-            self._report.note(table.file, "max_share is empty, so the one in market.toml holds", rows)
+        if rows := [r["row"] for r in table.records if r.get("existing_balancing") == "frozen" and r["existing_share"]]:
+            self._report.note(table.file, "a border with an existing share is never frozen", rows)
+        if blanks := table.blanks.get("max_share"):
+            self._report.note(table.file, "max_share is empty, so the one in market.toml holds", blanks)
         return {name: record for name, record in zip(names, table.records, strict=True) if name}
 
     def _match_weights(self) -> None:

@@ -12,7 +12,9 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
 
 from tieline.domain.markets.results import Outcome, Regime, Schedule
+from tieline.domain.money import to_cents
 from tieline.domain.plan import PeriodPlan, Rules
+from tieline.settlement.inputs.folder import cleared_tables
 from tieline.settlement.inputs.versions import Versions
 
 Cents = dict[str, int]  # by party
@@ -113,6 +115,11 @@ class PlannedPeriod(Record):
     benefit_share: dict[str, float]  # β/v(all), by party
     share_basis: Literal["period", "day", "equal"]  # the last two are fallbacks for a period with no saving
 
+    @property
+    def expected_gain_of_members(self) -> int:
+        """What settlement is expected to share out."""
+        return self.expected_cost_existing - self.expected_cost_coordinated - to_cents(self.plan.neighbours_gain)
+
 
 class Plan(RecordWithFiles):
     """Follows its periods. `files` are the market's files and the day's plan files."""
@@ -174,6 +181,7 @@ class SettledPeriod(Record):
     planned: bool  # a period that could not be planned settles nothing
     surplus: dict[Regime, Surplus]
     schedules: dict[Regime, Schedule]  # only where the auctions were cleared again, on cleared/
+    cleared_capacities_mw: dict[str, tuple[float, float]]  # there, each border's capacity in its two directions
     outcomes: dict[Regime, Outcome]  # only for a regime that was cleared on the actual output
     amounts: Amounts
 
@@ -207,8 +215,12 @@ class Settlement(RecordWithFiles):
     transfer_change: Cents  # against the revision before; the whole transfer in the first
 
     @property
+    def cleared_tables(self) -> list[str]:
+        return cleared_tables(self.files)
+
+    @property
     def measures_forecast_error(self) -> bool:
-        return set(self.sources.values()) == {"surplus", "actuals"}
+        return list(self.sources.values()).count("surplus") == 1 and "demand" not in self.cleared_tables
 
 
 class Statement(RecordWithFiles):

@@ -118,6 +118,7 @@ def settled_periods(
                 planned=not plan.plan.failure,
                 surplus=surplus,
                 schedules=schedules,
+                cleared_capacities_mw=delivery.cleared[number].border_capacities_mw if schedules else {},
                 outcomes=outcomes,
                 amounts=amounts,
             )

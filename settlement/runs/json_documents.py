@@ -55,6 +55,7 @@ def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
         "allocations": [each._asdict() for each in allocations(plan)],
         "expected_cost_existing": format_cents(period.expected_cost_existing),
         "expected_cost_coordinated": format_cents(period.expected_cost_coordinated),
+        "expected_gain_of_members": format_cents(period.expected_gain_of_members),
         "lower_bound": format_cents(to_cents(plan.lower_bound)),
         "benefit": decimal_amounts(period.benefit),
         "benefit_share": period.benefit_share,

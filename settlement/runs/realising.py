@@ -12,7 +12,6 @@ from tieline.domain.plan import PeriodPlan
 from tieline.settlement.base.workers import Map
 
 if TYPE_CHECKING:
-    from tieline.domain.markets.outcome import CongestionRent
     from tieline.settlement.inputs.day import Day
     from tieline.settlement.inputs.delivery import Delivery
 
@@ -62,7 +61,6 @@ def realise(
         [periods[number] for number, _ in jobs],
         [(plans[number].schedules | schedules[number])[regime] for number, regime in jobs],
         [(delivery.output_mw or ())[number] for number, _ in jobs],
-        [inputs.settings.congestion_rent] * len(jobs),
         [delivery.imbalance_mw[number] if delivery.imbalance_mw else {} for number, _ in jobs],
     )
     for (number, regime), outcome in zip(jobs, outcomes, strict=True):
@@ -80,9 +78,8 @@ def _deliver(
     period: Period,
     schedule: Schedule,
     output_mw: Mapping[str, float],
-    rent: "CongestionRent",
     imbalance_mw: Mapping[str, float],
 ) -> Outcome:
     from tieline.domain.markets.outcome import deliver
 
-    return deliver(period, schedule, output_mw, rent, imbalance_mw)
+    return deliver(period, schedule, output_mw, period.congestion_rent, imbalance_mw)

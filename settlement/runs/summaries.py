@@ -63,7 +63,7 @@ def settlement_summary(stored: StoredSettlement) -> Page:
     if count := sum(not period.planned for period in stored.periods):
         flags.append(f"NOT PLANNED: {count} of {settlement.period_count} periods had no plan, and settle nothing.")
     if settlement.measures_forecast_error:
-        flags.append(f"{FORECAST_ERROR_WARNING} Files in cleared/ would remove it.")
+        flags.append(f"{FORECAST_ERROR_WARNING} The real ones belong in cleared/.")
     reason = f" ({settlement.reason})" if settlement.reason else ""
     return Page(
         f"Settlement of {stored.day}: revision {settlement.revision}{reason}, run {stored.run}",
@@ -79,6 +79,13 @@ def fallbacks(stored: StoredPlan) -> list[str]:
         found.append(
             f"NOT PLANNED: {len(failures)} of {plan.period_count} periods keep the existing shares and settle nothing, "
             f"because {'; and '.join(failures[:3])}{'; and more' * (len(failures) > 3)}."
+        )
+    if losses := [
+        gain for period in stored.periods if (gain := period.expected_gain_of_members) < 0 < period.plan.neighbours_gain
+    ]:
+        found.append(
+            f"In {len(losses)} of {plan.period_count} periods the neighbours take more than the whole saving: "
+            f"there the members expect to lose {money(-sum(losses))} together."
         )
     if plan.kept_existing_count:
         found.append(
@@ -108,6 +115,9 @@ def _plan_flags(stored: StoredPlan) -> list[str]:
     plan, periods = stored.plan, stored.periods
     flags = [f"LATE: made after the gate, {plan.gate.isoformat(' ', 'minutes')}."] if plan.late else []
     flags += fallbacks(stored)
+    if any(period.plan.neighbours_gain for period in periods):
+        own = money(sum(period.expected_gain_of_members for period in periods))
+        flags.append(f"The saving counts the neighbours' costs too. The members can expect to share {own}.")
     counts = Counter(flag for period in periods for flag in period_flags(period))
     if count := counts[PeriodFlag.FALLBACK_SHARES]:
         flags.append(f"{count} of {len(periods)} periods expect no saving, and take the day's or equal benefit shares.")

@@ -70,7 +70,7 @@ class RegimeSurplus(_Frozen):
     """A party's day in the existing markets, or in the coordinated ones."""
 
     reported: bool  # the operators gave the figures; otherwise they follow from the actual output
-    cleared: bool  # and from what the auctions really saw, in place of the plan's forecasts
+    cleared: list[str]  # and from these tables as the auctions really saw them, in place of the plan's forecasts
     markets: list[MarketSurplus]
 
 
@@ -102,6 +102,7 @@ class StatementPeriod(Figures):
     benefit_share: float
     share_basis: str  # "period", or the fallback: "day" or "equal"
     expected_gain: Cents  # v(all)
+    expected_gain_of_members: Cents  # that, less the neighbours' part
     expected_benefit: Cents  # β
     epsilon: Cents
     excess_bound: Cents
@@ -147,7 +148,7 @@ class Statement(Document):
     late: bool
     totals: Figures
     gain_by_cause: dict[str, Cents] | None  # none where a regime is reported
-    penalty_prices: dict[str, float]  # by cause, the settings' prices that it rests on
+    penalty_rates: dict[str, float]  # by cause, the settings' prices that it rests on
     measures_forecast_error: bool  # a reported regime is set against one that is modelled on forecasts
     goes_by_direction: bool  # the two directions of a border can differ
     areas: list[AreaCosts]  # the party's

@@ -65,15 +65,13 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         late=plan.late,
         totals=source.totals(party),
         gain_by_cause=settlement.totals.gain_by_cause,
-        penalty_prices={
+        penalty_rates={
             "lost_load": source.market.value_of_lost_load,
             "reserve_shortage": source.market.reserve_shortage_price or 0.0,
             "last_resort": source.market.last_resort_price,
         },
         measures_forecast_error=settlement.measures_forecast_error,
-        goes_by_direction=any(
-            each.by_direction for period in source.planned.periods for each in period.plan.borders.values()
-        ),
+        goes_by_direction=any(period.plan.goes_by_direction for period in source.planned.periods),
         areas=source.area_costs(party),
         neighbours=source.area_costs(None),
         existing=source.regime(party, "existing"),

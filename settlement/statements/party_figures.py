@@ -50,8 +50,9 @@ class SettledDay:
         for market in MARKETS:
             parts = {part: sum(surplus[market][part] for surplus in surpluses) for part in SURPLUS_PARTS}
             markets.append(MarketSurplus(market=market, cost=-sum(parts.values()), **parts))
-        source = self.settled.settlement.sources[regime]
-        return RegimeSurplus(reported=source == "surplus", cleared=source == "cleared", markets=markets)
+        settlement = self.settled.settlement
+        reported = settlement.sources[regime] == "surplus"
+        return RegimeSurplus(reported=reported, cleared=[] if reported else settlement.cleared_tables, markets=markets)
 
     def area_costs(self, party: str | None) -> list[AreaCosts]:
         """Those of a party's areas, or with no party the neighbours'."""
@@ -117,6 +118,7 @@ def _period(
         benefit_share=planned.benefit_share[party],
         share_basis=planned.share_basis,
         expected_gain=planned.expected_cost_existing - planned.expected_cost_coordinated,
+        expected_gain_of_members=planned.expected_gain_of_members,
         expected_benefit=planned.benefit[party],
         epsilon=max(0, to_cents(plan.epsilon)),
         excess_bound=max(0, to_cents(plan.excess_bound)),

@@ -34,7 +34,7 @@ def allocated_rows(planned: StoredPlan) -> Iterator[Sequence[WorksheetCell]]:
     """(h): the capacity set aside, when that was decided, and the market values that the decision rested on."""
     plan = planned.plan
     for period in (each.plan for each in planned.periods):
-        for border, side, way in _rows_of(period):
+        for border, side, way in _rows_of(period, period.goes_by_direction):
             whole = period.borders[border]
             value = whole.by_direction[side] if whole.by_direction else whole
             yield (
@@ -53,12 +53,15 @@ def used_rows(source: SettledDay) -> Iterator[Sequence[WorksheetCell]]:
     for planned, settled in zip(source.planned.periods, source.settled.periods, strict=True):
         plan, outcome = planned.plan, settled.outcomes.get("coordinated")
         schedule = settled.schedules.get("coordinated", plan.coordinated)
+        differ = plan.goes_by_direction or any(ahead != back for ahead, back in settled.cleared_capacities_mw.values())
         before, after = ([-_market_surplus(settled.surplus[regime], each) for each in MARKETS] for regime in REGIMES)
         money = [sum(before), sum(after), sum(before) - sum(after), *map(sub, before, after)]
-        for border, side, way in _rows_of(plan):
+        for border, side, way in _rows_of(plan, differ):
             sign = -1 if side else 1
+            if cleared_mw := settled.cleared_capacities_mw.get(border):  # the share is frozen, and not its MW
+                way = way._replace(mw=way.share * cleared_mw[side])
             up, down = sign * schedule.up_exchange_mw[border], sign * schedule.down_exchange_mw[border]
-            if plan.borders[border].by_direction:  # downward reserve uses the capacity toward its holder
+            if differ:  # downward reserve uses the capacity toward its holder
                 up, down = max(0.0, up), min(0.0, down)
             used = max(abs(up), abs(down))  # χ·T bounds each of the two on its own
             yield (
@@ -74,12 +77,12 @@ def used_rows(source: SettledDay) -> Iterator[Sequence[WorksheetCell]]:
             )
 
 
-def _rows_of(plan: PeriodPlan) -> list[tuple[str, int, Allocation]]:
+def _rows_of(plan: PeriodPlan, by_direction: bool) -> list[tuple[str, int, Allocation]]:
     """Each row's border, which of its two directions it is, and what is set aside that way."""
     return [
         (border, side, way)
         for border in sorted(plan.borders, key=lambda name: name.split("+"))
-        for side, way in enumerate(border_allocations(plan, border)[: 2 if plan.borders[border].by_direction else 1])
+        for side, way in enumerate(border_allocations(plan, border)[: 1 + by_direction])
     ]
 
 

@@ -65,7 +65,8 @@ def test_the_share_is_the_least_that_serves_within_the_cap(cap, share):
 
 def test_border_values_are_the_price_differences():
     result = plan(two_areas(requirements={"W": (10, 0)}, shares={"E+W": (0, 0.1)}))
-    assert vars(result.borders["E+W"]) == approx({"capacity_mw": 40, "reserve_value": 7, "energy_value": 20})
+    border = result.borders["E+W"]
+    assert (border.capacity_mw, border.reserve_value, border.energy_value) == approx((40, 7, 20))
 
 
 def test_flows_follow_reactances_and_islands_clear_alone():

@@ -97,6 +97,40 @@ def test_a_statements_first_page_has_the_causes_and_the_partys_areas(settled):
         assert verify_statement(path, market / "keys/root.pem").ok
 
 
+def test_the_plan_says_when_the_neighbours_take_more_than_the_whole_saving(tmp_path):
+    """B's reserve frees 20 MW of A's cheap unit, so the price falls from 40 to 20 on the 1,000 MW that N imports."""
+    day, offers = f"days/{DAY}", "unit,bus,capacity_mw,energy_price,up_mw,down_mw,up_price,down_price\n"
+    files = {
+        "buses.csv": "bus,area\nA,A\nB,B\nN,N\n",
+        "areas.csv": "area,role\nN,neighbour\n",
+        "lines.csv": "line,from_bus,to_bus,reactance,capacity_mw,reverse_capacity_mw\nAB,A,B,,0,200\nAN,A,N,,2000,\n",
+        "units.csv": offers + "a,A,1015,20,20,0,5,0\ndear,A,500,40,0,0,0,0\nb,B,100,50,20,0,1,0\n",
+        "renewables.csv": "plant,bus,capacity_mw\n",
+        f"{day}/demand.csv": "period_start,N\n18:00,1000\n",
+        f"{day}/requirements.csv": "period_start,area,up_mw,down_mw\n18:00,A,20,0\n",
+        **dict.fromkeys((f"{day}/scenarios.csv", f"{day}/actuals.csv")),
+    }
+    market = write_market(tmp_path, files, allocation="directional")
+    result = tieline("plan", market, "--day", DAY, "--direct", "--json")
+    assert json.loads(result.stdout)["periods"][0]["expected_gain_of_members"] == f"{20 * 4 + 5 * 20 - 20_000:.2f}"
+    assert "the members expect to lose 19,820.00" in result.stderr
+    assert settle(market).settlement.totals.gain == -1_982_000
+    issue_statements(market, DAY)
+    assert "In 1 of 1 periods they expected a loss" in printed_text(market / f"statements/{DAY}/r1/B.html")
+
+
+def test_the_publication_of_what_was_used_takes_the_capacity_that_the_auctions_saw(copy, tmp_path):
+    write_file(copy, f"days/{DAY}/cleared/line_limits.csv", "period_start,line,capacity_mw\n18:00,N2-MID,1400\n")
+    settle(copy, DAY, "The line was uprated.")
+    export_days(copy, tmp_path / "out", DAY, DAY)
+    rows = [
+        row
+        for row in rows_of(tmp_path / "out/capacity-used.csv")
+        if (row["from_area"], row["to_area"]) == ("N2", "MID")
+    ]
+    assert float(rows[2]["used_mw"]) <= float(rows[2]["allocated_mw"]) == 140
+
+
 def test_a_statement_says_when_the_gain_is_mostly_simulated_lost_load(tmp_path):
     """With no wind at j3, A1's frozen borders leave the existing market to shed load."""
     market = write_market(tmp_path)
@@ -118,8 +152,9 @@ def test_a_reported_regime_against_a_forecast_is_said_to_measure_its_error(tmp_p
     assert "error of those forecasts" in printed_text(market / f"statements/{SURPLUS_DAY}/r1/A1.html")
     assert "error of those forecasts" in str(explain(market, SURPLUS_DAY, "A1").page())
 
-    shutil.copytree(market / f"days/{SURPLUS_DAY}", market / "kept", ignore=shutil.ignore_patterns("[as]*"))
-    (market / "kept").rename(market / f"days/{SURPLUS_DAY}/cleared")
+    write_file(market, f"days/{SURPLUS_DAY}/cleared/line_limits.csv", "period_start,line,capacity_mw\n")
+    assert settle(market, SURPLUS_DAY, "Only the limits came.").settlement.measures_forecast_error
+    shutil.copy(market / f"days/{SURPLUS_DAY}/demand.csv", market / f"days/{SURPLUS_DAY}/cleared")
     assert not settle(market, SURPLUS_DAY, "The auctions' inputs came.").settlement.measures_forecast_error
 
 
@@ -182,8 +217,13 @@ def test_a_change_in_cleared_is_a_revision_and_one_that_cannot_clear_is_bad_inpu
     needs = "period_start,area,up_mw,down_mw\n" + "".join(f"{hour}:00,MID,10,10\n" for hour in HOURS)
     write_file(copy, f"days/{SECOND_DAY}/cleared/requirements.csv", needs)
     assert any(settle(copy, SECOND_DAY, "Less was bought.").settlement.transfer_change.values())
-    write_file(copy, f"days/{SECOND_DAY}/cleared/demand.csv", "period_start,ISLE\n3:00,0\n11:00,900\n18:00,0\n")
-    with pytest.raises(BadInputError, match="existing regime's planned shares, the auctions cannot clear at 11:00"):
+    write_file(
+        copy,
+        f"days/{SECOND_DAY}/cleared/demand.csv",
+        "period_start,N1,N2,MID,SOUTH,ISLE\n3:00,0,0,900,900,0\n11:00,0,0,900,900,900\n18:00,0,0,900,900,0\n",
+    )
+    assert "cleared: the existing market cannot clear at 11:00" in str(check_market(copy, [SECOND_DAY]).problems.pop())
+    with pytest.raises(BadInputError, match="the existing auctions cannot clear at 11:00"):
         settle(copy, SECOND_DAY, "A slip.")
 
 

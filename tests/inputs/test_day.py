@@ -47,8 +47,8 @@ def test_the_papers_period(market):
 def test_optional_files(tmp_path):
     day = loaded(write_market(tmp_path, OPTIONAL, max_share=0.1, fairness={"a1": 2, "A2": 1, "A3": 0}))
     (period,) = day.periods
-    assert day.areas["A1"] == AreaInfo("Belgium", "10YBE----------2", "Elia")
-    assert day.areas["A2"] == AreaInfo("A2", None, None)
+    assert day.areas["A1"] == AreaInfo("Belgium", "10YBE----------2", "Elia", "A1")
+    assert day.areas["A2"] == AreaInfo("A2", None, None, "A2")
     assert day.settings.rules.fairness == {"A1": 2, "A2": 1, "A3": 0}
     assert period.borders == (Border(("A1", "A2"), 0.05, 0.2), Border(("A2", "A3"), 0, 0.1))
     assert period.units[:2] == (Unit("i1", "n1", 120, -5, 0, 0, 2, 2), Unit("i2", "n2", 0, 31, 25, 25, 3, 3))
@@ -174,7 +174,7 @@ FAULTS = [
     ("borders.csv", "max_share", "cap", "row 1: the column 'cap' is unknown; remove it, or name it one of max_share"),
     ("market.toml", "max_share", "fairness = {A1 = 1, A2 = 1}\nmax_share", "fairness has no weight for 'A3'"),
     (f"{D}/demand.csv", "n9", "n10", "row 1: the column 'n10' is not a bus in buses.csv"),
-    (f"{D}/demand.csv", "190", "-190", "row 2: n6 is -190 MW; it must not be negative"),
+    (f"{D}/demand.csv", "190", "-1e8", "the limit is"),
     (f"{D}/demand.csv", "18:00", "18:15", "row 2: 18:15:00 local time is not the start of a 60-minute period"),
     (f"{D}/demand.csv", "01-15", "01-16", "row 2: period_start 2026-01-16T18:00+01:00 is not on 2026-01-15"),
     (f"{D}/demand.csv", "220\n", "220\n2026-01-15T17:00Z,1,2,3", "rows 2-3: there is more than one row for 18:00"),
@@ -249,7 +249,7 @@ def test_a_day_that_is_not_there_yet(market):
         ("borders.xls", "name it borders.csv"),
         (f"{D}/offers", "name it offers.csv"),
         (f"{D}/demand (1).csv", "name it demand.csv"),
-        (f"{D}/bids.csv", "is not a file that Tieline reads"),
+        (f"{D}/prices.csv", "is not a file that Tieline reads"),
         ("offers.csv", "belongs in a day's folder"),
         (f"{D}/borders.csv", "belongs beside market.toml"),
         ("units.xlsx", "units.csv is the same table"),

@@ -145,3 +145,26 @@ def test_nothing_that_is_meant_as_cleared_is_passed_over(zonal, old, new, cause)
 def test_cleared_demand_needs_every_period(zonal):
     write_file(zonal, f"{SECOND}/cleared/demand.csv", "period_start,N1\n00:00,5\n")
     assert "cleared/demand.csv: 23 of the 24 periods are missing" in refusal(delivered, zonal, SECOND_DAY)
+    assert "no column for bus 'ISLE', 'MID', 'N2', 'SOUTH', which had demand" in refusal(delivered, zonal, SECOND_DAY)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("areas.csv", "role", "status"),
+        ("areas.csv", "party", "parties"),
+        ("borders.csv", "existing_balancing", "state"),
+    ],
+)
+def test_a_new_column_under_another_name_is_refused(zonal, file, old, new):
+    replace_text(zonal, file, old, new)
+    assert f"{file}, row 1: the column {new!r}" in refusal(loaded, zonal)
+
+
+def test_what_is_legal_but_looks_like_a_slip_gets_a_note(zonal):
+    replace_text(zonal, "bids.csv", "N1,down,120,,-5", "N1,down,120,,500")
+    replace_text(zonal, "borders.csv", "0.02,0.1,", "0.02,0.1,frozen")
+    notes = " ".join(loaded(zonal).notes)
+    assert (
+        "at bus 'N1' a voluntary downward bid earns more" in notes and "row 4: a border with an existing share" in notes
+    )

@@ -24,6 +24,9 @@ def test_defaults():
         "allow_partial_days": False,
         "encoding": None,
         "decimal_mark": None,
+        "allocation": "symmetric",
+        "existing_balancing": "frozen",
+        "reserve_shortage_price": None,
     }
 
 

@@ -32,9 +32,17 @@ def period(cents=0, price=0.0):
         benefit={},
         final_cost={},
         transfer={},
+        neighbours={},
+        gain_by_cause=None,
     )
     record = SettledPeriod(
-        period_start="2026-10-25T02:00+01:00", surplus={}, outcomes={"existing": outcome}, amounts=amounts
+        period_start="2026-10-25T02:00+01:00",
+        planned=True,
+        surplus={},
+        schedules={},
+        cleared_capacities_mw={},
+        outcomes={"existing": outcome},
+        amounts=amounts,
     )
     return Entry(3, 2, date(2026, 10, 25), record)
 
@@ -65,7 +73,7 @@ def test_cents_that_json_cannot_hold_exactly_are_refused():
 
 def test_a_record_from_a_newer_version_is_refused():
     with pytest.raises(ValueError, match="newer version"):
-        decode(encode(period()).replace(b'"format":1', b'"format":2'))
+        decode(encode(period()).replace(b'"format":2', b'"format":3'))
 
 
 def test_openssl_accepts_a_checkpoints_signature(tmp_path):

@@ -59,7 +59,7 @@ def test_the_first_page_has_the_ledgers_amounts_and_the_papers_benefit(issued, f
 def test_costs_by_market_add_up_both_ways(issued, form):
     path = statement(issued, "A1", form)
     surplus = stored_settlement(issued, DAY, 1).periods[0].surplus
-    rows = printed_cents(path, r"Reserve |Day-ahead |Balancing |Base cost \(A\)|Coordinated cost \(D\)")
+    rows = printed_cents(path, r"(?:Reserve|Day-ahead|Balancing) (?=-?\d)|Base cost \(A\)|Coordinated cost \(D\)")
 
     for regime, (*markets, total) in (("existing", rows[:4]), ("coordinated", rows[4:])):
         assert total == [sum(column) for column in zip(*markets, strict=True)]

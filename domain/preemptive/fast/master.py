@@ -49,8 +49,7 @@ class MasterProblem:
             np.array(builder.upper + builder.row_upper),
         )
         self._loaded = (self._lower.copy(), self._upper.copy())
-        own_columns = np.concatenate(list(day_ahead.columns.values()))
-        self._bound_places = np.where(day_ahead.bound_rows < 0, own_columns, self._width + day_ahead.bound_rows)
+        self._bound_places = day_ahead.bound_places(self._width)
         self._is_constant = (self._lower == self._upper)[self._links]
 
         self._fixed_rows = self._program.row_count
@@ -68,10 +67,7 @@ class MasterProblem:
         at_lower, at_upper = self._bound_places[0, binds_below], self._bound_places[1, binds_above]
         upper[at_lower], lower[at_upper] = self._lower[at_lower], self._upper[at_upper]
 
-        changed = np.flatnonzero((lower != self._loaded[0]) | (upper != self._loaded[1]))
-        columns, rows = changed[changed < self._width], changed[changed >= self._width]
-        self._program.set_bounds(columns, lower[columns], upper[columns])
-        self._program.set_row_bounds(rows - self._width, lower[rows], upper[rows])
+        self._program.change_bounds(self._loaded, (lower, upper))
         self._loaded = (lower, upper)
 
     def solve_with_cuts(self, cutoff: float, enough: float, slack: float, exact: bool) -> tuple[float, float]:

@@ -156,6 +156,8 @@ def _report_unknown(
         cause = f"the column {quoted(label)} is not {layout.series_of}{suggestion(label, unused)}"
     elif resembles:
         cause = f"the column {quoted(label)} is unknown{suggestion(label, unused)}"
+    elif texts and (meant := [each.name for each in absent if _are_choices(texts, each)]):
+        cause = f"the column {quoted(label)} is unknown, but has the values of {meant[0]}; name it so, or remove it"
     elif layout.refused and layout.refused.fullmatch(squashed(label)):
         cause = f"the column {quoted(label)} looks as if it changed what a row means, but is not read here"
         cause += f"{suggestion(label, added)}; remove it, or rename it if it is only a remark"
@@ -165,6 +167,10 @@ def _report_unknown(
         report.note(sheet.file, f"the column {quoted(label)} is not used", [sheet.header_row])
         return
     report.problem(sheet.file, cause, [sheet.header_row])
+
+
+def _are_choices(texts: set[str], column: Column) -> bool:
+    return not column.refers_to and all(map(Spellings(column.among or ()).find, texts))
 
 
 def _report_unlabelled(sheet: Sheet, position: int, report: ProblemLog) -> None:

@@ -31,6 +31,7 @@ class PeriodPlanV2(v1.PeriodPlanV1):
     coordinated: ScheduleV2
     borders: dict[str, BorderValueV2]
     failure: str | None
+    neighbours_gain: float
 
 
 class PlannedPeriodV2(v1.PlannedPeriodV1):
@@ -71,6 +72,7 @@ class AmountsV2(v1.AmountsV1):
 class SettledPeriodV2(v1.SettledPeriodV1):
     planned: bool
     schedules: dict[RegimeName, ScheduleV2]
+    cleared_capacities_mw: dict[str, tuple[float, float]]
     outcomes: dict[RegimeName, OutcomeV2]
     amounts: AmountsV2
 

@@ -19,7 +19,7 @@ def _planned_period_to_2(period: Fields) -> Fields:
     plan = period["plan"]
     schedules = {regime: _schedule_to_2(plan[regime]) for regime in ("existing", "coordinated")}
     borders = {name: value | {"by_direction": None} for name, value in plan["borders"].items()}
-    return period | {"plan": plan | schedules | {"borders": borders, "failure": None}}
+    return period | {"plan": plan | schedules | {"borders": borders, "failure": None, "neighbours_gain": 0}}
 
 
 def _plan_to_2(plan: Fields) -> Fields:
@@ -31,7 +31,13 @@ def _plan_to_2(plan: Fields) -> Fields:
 def _settled_period_to_2(period: Fields) -> Fields:
     outcomes = {regime: outcome | {"activation_mw": {}} for regime, outcome in period["outcomes"].items()}
     amounts = period["amounts"] | _NO_NEIGHBOURS_OR_CAUSES
-    return period | {"planned": True, "schedules": {}, "outcomes": outcomes, "amounts": amounts}
+    return period | {
+        "planned": True,
+        "schedules": {},
+        "cleared_capacities_mw": {},
+        "outcomes": outcomes,
+        "amounts": amounts,
+    }
 
 
 def _settlement_to_2(settlement: Fields) -> Fields:
