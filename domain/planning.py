@@ -9,7 +9,7 @@ import numpy as np
 from tieline.domain.errors import SolverError, naming_period
 from tieline.domain.fairness import coalitions_needed, fairness_target
 from tieline.domain.games.coalitions import Coalition, Values, all_coalitions, by_size_and_name, coalition_name
-from tieline.domain.games.constraint_generation import generate_constraints
+from tieline.domain.games.constraint_generation import Round, generate_constraints
 from tieline.domain.games.least_core import LeastCore
 from tieline.domain.markets.border_values import border_values
 from tieline.domain.markets.checks import faults_in
@@ -22,7 +22,8 @@ from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast.method import FastMethod
 from tieline.domain.preemptive.freedom import Found, Freedom
 from tieline.domain.preemptive.least_shares import with_least_shares
-from tieline.domain.preemptive.solver import PeriodSolver, SecondsLeft, no_deadline
+from tieline.domain.preemptive.search import SecondsLeft
+from tieline.domain.preemptive.solver import PeriodSolver, no_deadline
 
 _ROUNDING = 1e-6
 
@@ -73,7 +74,7 @@ class _Planner:
         self._book = self._solver.book
         self._needed = coalitions_needed(period, rules.fairness)
         self._listed = {self._book.everyone, *self._needed}  # the coalitions whose values the plan states
-        self._excess_bound = np.inf
+        self._paid_bounds: list[tuple[Mapping[str, float], float]] = []  # on min J(C) + β(C), for each proposal β
         self._was_cut_short = False
         self._has_coordinated = earlier is not None and not earlier.kept_existing
         if earlier and not earlier.failure:
@@ -83,40 +84,59 @@ class _Planner:
         self._solver.solve_existing(self._seconds_left)
         if self._seconds_left() <= 0 and not self._has_coordinated:
             return self._existing_market_kept()
-        self._solver.solve_within_usual_cap(self._seconds_left)
+        if not self._solver.is_proven(self._book.everyone):
+            self._solver.search.start(self._seconds_left)
         self._book.checked(self._book.everyone)
         while True:
+            self._was_cut_short = False
+            self._solver.solve(NOBODY, self._part_of_time(0.3))
+            self._solver.solve(self._book.everyone, self._part_of_time(0.5))
             iterations = self._share_out()
             if not self._was_cut_short or self._seconds_left() <= 0:
                 return self._report(iterations)
 
     def _share_out(self) -> tuple[Iteration, ...]:
-        """One pass over all the work. Under a deadline each step gets a part of the time, so that none starves."""
-        self._was_cut_short = False
-        self._solver.solve(NOBODY, self._part_of_time(0.3))
-        self._solver.solve(self._book.everyone, self._part_of_time(0.6))
-        for done, coalition in enumerate(self._needed):
-            self._solver.solve(coalition, self._part_of_time(0.7 / (len(self._needed) - done) ** 0.5))
-        target = partial(fairness_target, self._period, self._rules.fairness)
-        separate = partial(self._separate, self._part_of_time(0.8 if self._was_cut_short else 1.0))
-        rounds = generate_constraints(self._period.parties, self._values(), target, separate, nonnegative=True)
+        """Every figure gets a good value, whatever the time. Then all of them come nearer to their bounds together."""
+        for coalition in self._needed:
+            self._solver.polish(coalition)
+        rounds: list[Round] = []
+        for aim in self._solver.aims:
+            self._narrow_needed(aim, self._part_of_time(0.6))
+            rounds[-1:] = self._generate_constraints(aim)
+            if self._was_cut_short:
+                break
         return tuple(
             Iteration(each.epsilon, each.benefit, coalition_name(each.coalition or ()) or None, each.excess)
             for each in rounds
         )
 
-    def _separate(self, seconds_left: SecondsLeft, proposal: LeastCore) -> Values:
-        separation = self._solver.separate(proposal, seconds_left)
-        self._listed.update(separation.solved)
-        self._excess_bound = separation.excess_bound
-        return self._values()
+    def _narrow_needed(self, aim: float, seconds_left: SecondsLeft) -> None:
+        """The widest gap first, and each with a part of the time, so that none starves."""
+        book = self._book
+        waiting = sorted(self._needed, key=lambda coalition: (-book.gap(coalition), book.cost(coalition)))
+        for done, coalition in enumerate(waiting):
+            part = (len(waiting) - done) ** -0.5
+            self._solver.solve(coalition, self._part_of_time(part, seconds_left), aim)
 
-    def _part_of_time(self, part: float) -> SecondsLeft:
-        at_start = self._seconds_left()
+    def _generate_constraints(self, aim: float) -> tuple[Round, ...]:
+        seconds_left = self._part_of_time(0.8 if self._was_cut_short else 1.0)
+
+        def separate(proposal: LeastCore) -> Values:
+            separation = self._solver.separate(proposal, aim, seconds_left)
+            self._listed.update(separation.solved)
+            self._paid_bounds.append((proposal.benefit, self._book.cost(NOBODY) - separation.excess_bound))
+            return self._values()
+
+        target = partial(fairness_target, self._period, self._rules.fairness)
+        return generate_constraints(self._period.parties, self._values(), target, separate, nonnegative=True)
+
+    def _part_of_time(self, part: float, whole: SecondsLeft | None = None) -> SecondsLeft:
+        whole = whole or self._seconds_left
+        at_start = whole()
         kept_back = (1 - part) * at_start if 0.1 < at_start < np.inf else 0.0
 
         def seconds_left() -> float:
-            left = self._seconds_left() - kept_back
+            left = whole() - kept_back
             self._was_cut_short |= left <= 0
             return left
 
@@ -132,6 +152,7 @@ class _Planner:
         book.record(NOBODY, Found(earlier.existing, earlier.existing_lower_bound))
         if not earlier.kept_existing:
             book.record(book.everyone, Found(earlier.coordinated, earlier.lower_bound))
+        self._paid_bounds.append((earlier.benefit, existing - earlier.excess_bound))
         for name, bound in earlier.value_bounds.items():
             book.raise_bound(frozenset(name.split("+")), existing - bound)
         for name, known in earlier.coalitions.items():
@@ -143,7 +164,6 @@ class _Planner:
 
     def _existing_market_kept(self) -> PeriodPlan:
         nothing = dict.fromkeys(self._period.parties, 0.0)
-        self._excess_bound = self._book.cost(NOBODY) - self._book.lower_bound(self._book.everyone)
         return self._report((Iteration(0.0, nothing, None, None),), kept_existing=True)
 
     def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
@@ -158,7 +178,7 @@ class _Planner:
         grand = coalition_name(book.everyone)
         coalitions[grand] = replace(coalitions[grand], reserve_share=schedule.reserve_share)
         stated = {book.active(coalition) for coalition in values} | {NOBODY}
-        excess_bound = max(result.epsilon, self._excess_bound)
+        excess_bound = max(result.epsilon, self._excess_bound(result.benefit))
         gaps = [book.gap(coalition) for coalition in (NOBODY, book.everyone, *self._needed)]
         gap = max(excess_bound - result.epsilon, *gaps)
         return PeriodPlan(
@@ -186,6 +206,14 @@ class _Planner:
             kept_existing=kept_existing,
             neighbours_gain=expected_gain_of_neighbours(self._period, baseline, schedule),
         )
+
+    def _excess_bound(self, benefit: Mapping[str, float]) -> float:
+        """A bound for one proposal holds for another, less all that any party gets less there."""
+        moved = [
+            bound - sum(max(0.0, proposal[party] - benefit[party]) for party in benefit)
+            for proposal, bound in self._paid_bounds
+        ]
+        return self._book.cost(NOBODY) - max([self._book.lower_bound(self._book.everyone), *moved])
 
     def _with_least_shares(self, schedule: Schedule, coalition: Coalition) -> Schedule:
         least = with_least_shares(self._book.markets, schedule, Freedom.of(self._period, coalition))

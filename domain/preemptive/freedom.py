@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.domain.linear import Vector
+from tieline.domain.linear import ZERO_MW, Vector
 from tieline.domain.markets.balancing import leeway_mw
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.results import Schedule
 from tieline.domain.period import Period
+
+_STEP_MW = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +41,16 @@ class Freedom:
     def has_choice(self) -> bool:
         return bool((self.least_set_aside < self.most_set_aside).any())
 
+    def clip(self, set_aside: Vector) -> Vector:
+        return set_aside.clip(self.least_set_aside, self.most_set_aside)
+
+    def step_beyond(self, start: Vector, end: Vector) -> Vector:
+        """A local optimum often lies where the markets' prices change. A little further on, they are the next ones."""
+        return self.clip(end + _STEP_MW * np.sign(end - start) * (np.abs(end - start) > ZERO_MW))
+
     def schedule(self, markets: Markets, solution: Quantities) -> Schedule:
         """A solver may leave a bound by its tolerance, but a border outside the coalition must keep its very share."""
-        set_aside = solution["set_aside"].clip(self.least_set_aside, self.most_set_aside)
-        return markets.schedule({**solution, "set_aside": set_aside}, self.frozen_borders)
+        return markets.schedule({**solution, "set_aside": self.clip(solution["set_aside"])}, self.frozen_borders)
 
 
 @dataclass(frozen=True)

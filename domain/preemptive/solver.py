@@ -1,8 +1,4 @@
-"""One period's coalition costs, by either method, with every answer checked and entered in the book."""
-
-from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING
+"""One period's coalition costs, by the method that suits its grid, each checked and entered in the book."""
 
 import numpy as np
 
@@ -14,15 +10,15 @@ from tieline.domain.period import Period
 from tieline.domain.plan import Rules
 from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast.method import FastMethod
-from tieline.domain.preemptive.fast.separation import Separation, separate
-from tieline.domain.preemptive.freedom import Found, Freedom
+from tieline.domain.preemptive.freedom import Freedom
+from tieline.domain.preemptive.nodal_search import KktSearch, NodalSearch
+from tieline.domain.preemptive.search import MARGIN, Search, SecondsLeft, Separation
+from tieline.domain.preemptive.zonal.objections import ObjectionSearch
+from tieline.domain.preemptive.zonal.zonal_search import ZonalSearch, is_zonal
 
-if TYPE_CHECKING:
-    from tieline.domain.preemptive.kkt import KktMethod
-
-SecondsLeft = Callable[[], float]
-
-_MARGIN = 0.9  # searches aim inside the tolerance, to leave room for the rounding in a checked cost
+_FEW_CORRIDORS = 12  # with no more, the nodal search lists the day-ahead market's bases in no time
+_FEW_PARTIES = 6  # with no more, bounds find the objectors as soon as a local search would
+_NEARLY_CLOSED = 0.05
 
 
 def no_deadline() -> float:
@@ -38,18 +34,36 @@ class PeriodSolver:
         self.book = CostBook(period)
         self._period, self._rules = period, rules
         self._fast = FastMethod(period)
+        zonal, has_frozen = is_zonal(self.book.markets), bool(period.frozen_borders(NOBODY))
+        is_large = len(period.corridors) > _FEW_CORRIDORS and not has_frozen
+        self.search: Search
+        if rules.method == "kkt":
+            self.search = KktSearch(self.book, self._fast)
+        elif zonal and (period.goes_by_direction or is_large):
+            self.search = ZonalSearch(self.book)
+        else:
+            self.search = NodalSearch(self.book, self._fast)
+        looks_locally = zonal and has_frozen and len(period.parties) > _FEW_PARTIES
+        self._objections = ObjectionSearch(self.book) if looks_locally else None
+
+    @property
+    def aims(self) -> list[float]:
+        """The gaps, in money, to bring all figures within one after another. The last is the proof."""
+        saving = self.book.cost(NOBODY) - self.book.cost(self.book.everyone)
+        aims = [part * saving for part in self.search.stages if part * saving > self.tolerance]
+        return [np.inf, *aims, 0.0] if self._objections else [*aims, 0.0]
 
     def solve_existing(self, seconds_left: SecondsLeft) -> None:
         """J(∅), which comes first because it sets the tolerance. A schedule is found whatever the time.
 
         Where a party has borders of its own, J(∅) is a search like any other. Then this finds only a first schedule.
         """
-        book, freedom = self.book, Freedom.of(self._period, NOBODY)
+        book, freedom, uses_kkt = self.book, Freedom.of(self._period, NOBODY), self._rules.method == "kkt"
         self._aim_within(HALF_A_CENT)
-        if self._uses_kkt and book.gap(NOBODY) > HALF_A_CENT:
-            book.record(NOBODY, self._kkt.solve(NOBODY, seconds_left))
+        if uses_kkt and book.gap(NOBODY) > HALF_A_CENT:
+            self.search.solve(NOBODY, 0.0, seconds_left)
         has_none = book.cost(NOBODY) == np.inf
-        if has_none or not (self._uses_kkt or freedom.has_choice or book.gap(NOBODY) <= HALF_A_CENT):
+        if has_none or not (uses_kkt or freedom.has_choice or book.gap(NOBODY) <= HALF_A_CENT):
             book.record(
                 NOBODY, self._fast.solve_alone(freedom, no_time if freedom.has_choice else seconds_left, has_none)
             )
@@ -63,51 +77,31 @@ class PeriodSolver:
     def tolerance(self) -> float:
         return self._tolerance_at(self.book.cost(NOBODY))
 
-    def solve_within_usual_cap(self, seconds_left: SecondsLeft) -> None:
-        if not self._uses_kkt and not self.is_proven(self.book.everyone):
-            found = self._fast.solve_within_usual_cap(seconds_left)
-            if found:
-                self.book.record(self.book.everyone, found)
+    def polish(self, coalition: Coalition) -> None:
+        """From the best shares of all parties together; or from nearly none, if those do the coalition no good."""
+        book, known = self.book, self.book.cost(coalition)
+        set_aside = book.markets.set_aside(book.checked(book.everyone).schedule)
+        for part in (1.0, _NEARLY_CLOSED):
+            if not self.is_proven(coalition) and book.cost(coalition) >= known:
+                self.search.polish(book.active(coalition), part * set_aside)
 
-    def solve(self, coalition: Coalition, seconds_left: SecondsLeft) -> None:
-        active = self.book.active(coalition)
-        if self.is_proven(active) or seconds_left() <= 0:
-            return
-        if self._uses_kkt:
-            self.book.record(active, self._kkt.solve(active, seconds_left))
-        else:
-            self.book.record(active, self._fast.solve(active, self.book.cost(active), seconds_left))
+    def solve(self, coalition: Coalition, seconds_left: SecondsLeft, aim: float = 0.0) -> None:
+        if self.book.gap(coalition) > max(aim, self.tolerance) and seconds_left() > 0:
+            self.search.solve(self.book.active(coalition), aim, seconds_left)
 
-    def separate(self, proposal: LeastCore, seconds_left: SecondsLeft) -> Separation:
-        """Problem (9)."""
-        book = self.book
-        if not self._uses_kkt:
-            return separate(book, self._fast, proposal, self.tolerance, seconds_left)
-        members, found = self._kkt.separate(proposal.benefit, seconds_left)
-        excess_bound = book.cost(NOBODY) - max(found.lower_bound, book.lower_bound(book.everyone))
-        if found.schedule is None or not book.active(members):
-            return Separation([], excess_bound)
-        fees = sum(proposal.benefit[party] for party in sorted(members))
-        book.record(members, Found(found.schedule, found.lower_bound - fees))
-        return Separation([book.active(members)], excess_bound)
+    def separate(self, proposal: LeastCore, aim: float, seconds_left: SecondsLeft) -> Separation:
+        """Problem (9). With no aim at all, it only looks for objectors."""
+        objectors = self._objections.find(proposal, seconds_left) if self._objections else []
+        if objectors or aim == np.inf:
+            return Separation(objectors, np.inf)
+        return self.search.separate(proposal, aim, seconds_left)
 
     def is_proven(self, coalition: Coalition) -> bool:
         return self.book.gap(coalition) <= self.tolerance
-
-    @property
-    def _uses_kkt(self) -> bool:
-        return self._rules.method == "kkt"
-
-    @cached_property
-    def _kkt(self) -> "KktMethod":
-        from tieline.domain.preemptive.kkt import KktMethod  # Pyomo's solver interfaces are slow to import
-
-        return KktMethod(self._period)
 
     def _tolerance_at(self, existing_cost: float) -> float:
         return max(HALF_A_CENT, self._rules.optimality_gap * abs(existing_cost))
 
     def _aim_within(self, tolerance: float) -> None:
-        self._fast.tolerance = _MARGIN * tolerance
-        if self._uses_kkt:
-            self._kkt.tolerance = _MARGIN * tolerance
+        self._fast.tolerance = MARGIN * tolerance
+        self.search.set_tolerance(tolerance)

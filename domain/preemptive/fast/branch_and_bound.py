@@ -27,6 +27,8 @@ Stop = Callable[[], bool]
 _CONVERGED = 1e-4  # a solution is polished to this, however wide the tolerance
 _DIVE_LENGTH = 40  # diving keeps the solver's basis useful; a fresh start from the weakest node raises the bound
 _NODES_PER_HEURISTIC = 20
+_STARTS = (1.0, 0.5, 0.05)  # parts of a weak root's set-aside to climb from
+_BASES_BY_FLAGS = 1500  # a walk below the root may find this many bases, divided by the flags still undecided
 _MOST_BASES_AT_ROOT = 250  # with more, it is quicker to fix the reserve prices first and walk each part alone
 
 
@@ -67,10 +69,10 @@ class BranchAndBound:
             freedom, whole, [root if self._all_active_sets is None else root.with_active_sets(self._all_active_sets)]
         )
 
-    def explore(self, tree: Tree, stop: Stop, enough: float = np.inf) -> None:
-        """Search until the best solution is proven, or the bound reaches `enough`, or `stop` says so."""
+    def explore(self, tree: Tree, stop: Stop, enough: float = np.inf, aim: float = 0.0) -> None:
+        """Until the best solution is proven or within `aim`, or the bound reaches `enough`, or `stop` says so."""
         while not stop():
-            limit = min(enough, tree.upper_bound - self._tolerance)
+            limit = min(enough, tree.upper_bound - max(aim, self._tolerance))
             waiting = [index for index, node in enumerate(tree.open_nodes) if node.bound < limit]
             if not waiting:
                 return
@@ -110,12 +112,12 @@ class BranchAndBound:
                 return self._find_active_sets(tree, node, solution, stop)
             if children := self._split(node, node.active_sets, solution):
                 if tree.expanded % _NODES_PER_HEURISTIC == 0 or (tree.incumbent is None and tree.expanded == 1):
-                    self._primal_heuristic(tree, solution["set_aside"])
+                    self.primal_heuristic(tree, solution["set_aside"], tree.upper_bound)
                 return children
             if exact and slack < self._tolerance:
                 if cost < tree.upper_bound:
                     tree.upper_bound, tree.incumbent = cost, solution
-                    self._primal_heuristic(tree, solution["set_aside"])
+                    self.primal_heuristic(tree, solution["set_aside"], cost)
                 break
             exact, slack = True, self._tolerance / 2
         tree.closed_bound = min(tree.closed_bound, node.bound)
@@ -135,9 +137,10 @@ class BranchAndBound:
     def _find_active_sets(self, tree: Tree, node: Node, solution: Quantities, stop: Stop) -> list[Node]:
         parts = self._branching.split_undecided(node)
         is_whole = node.region is tree.whole
-        if is_whole or not parts:
+        undecided = int((node.region.may & ~node.region.must).sum())
+        if 2 * undecided <= node.undecided_at_walk:
             walk = node.walk or self._start_walk(tree.freedom, node.region, solution)
-            most_bases = _MOST_BASES_AT_ROOT if parts else np.inf
+            most_bases = max(_BASES_BY_FLAGS / undecided, _MOST_BASES_AT_ROOT * is_whole) if parts else np.inf
             active_sets = walk.run(lambda: walk.bases_found > most_bases or stop())
             if active_sets is not None:
                 if is_whole and tree.freedom is self._widest:
@@ -145,7 +148,13 @@ class BranchAndBound:
                 return [node.with_active_sets(active_sets)]
             if walk.bases_found <= most_bases:
                 parts = [replace(node, walk=walk)]
-        self._primal_heuristic(tree, solution["set_aside"])
+            else:
+                parts = [replace(part, undecided_at_walk=undecided) for part in parts]
+        if is_whole:
+            for part in _STARTS:
+                self.primal_heuristic(tree, part * solution["set_aside"])
+        else:
+            self.primal_heuristic(tree, solution["set_aside"], tree.upper_bound)
         return parts
 
     def _start_walk(self, freedom: Freedom, region: Region, solution: Quantities) -> ParametricSimplex:
@@ -154,21 +163,28 @@ class BranchAndBound:
         polytope = ParameterPolytope(builder, np.concatenate([columns[name] for name in market.givens]))
         return ParametricSimplex(market, polytope, market.given_vector(solution))
 
-    def _primal_heuristic(self, tree: Tree, set_aside: Vector) -> None:
+    def primal_heuristic(self, tree: Tree, set_aside: Vector, cutoff: float = np.inf) -> None:
+        """Climbs from one set of prices to the next for as long as the cost falls, and is under `cutoff`."""
+        set_aside = tree.freedom.clip(set_aside)
+        while (cost := self._best_at_prices(tree, set_aside, cutoff)) < cutoff:
+            solution, cutoff = self._master.quantities(), cost - _CONVERGED
+            if cost < tree.upper_bound:
+                tree.upper_bound, tree.incumbent = cost, solution
+            set_aside = tree.freedom.step_beyond(set_aside, solution["set_aside"])
+
+    def _best_at_prices(self, tree: Tree, set_aside: Vector, cutoff: float) -> float:
         """Clear both markets at this set-aside, fix their flags and active set, and optimise all that is left."""
         master = self._master
         cleared = self._clear_reserve(set_aside)
         if cleared is None:
-            return
+            return np.inf
         flags = (self._levels.flags_at(self._reserve.duals()[0]) & tree.whole.may) | tree.whole.must
         binding = self._clear_day_ahead(cleared | {"set_aside": set_aside})
         if binding is None or flags.tobytes() + binding.tobytes() in tree.tried:
-            return
+            return np.inf
         tree.tried.add(flags.tobytes() + binding.tobytes())
         master.restrict(tree.freedom, Region(flags, flags, binding))
-        _, cost = master.solve_with_cuts(tree.upper_bound, tree.upper_bound - _CONVERGED, _CONVERGED, exact=True)
-        if cost < tree.upper_bound:
-            tree.upper_bound, tree.incumbent = cost, master.quantities()
+        return master.solve_with_cuts(cutoff, cutoff - _CONVERGED, _CONVERGED, exact=True)[1]
 
     def _clear_reserve(self, set_aside: Vector) -> dict[str, Vector] | None:
         self._markets.reserve.reload(self._reserve, set_aside.clip(min=0))

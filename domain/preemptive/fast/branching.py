@@ -25,6 +25,7 @@ class Node:
     active_sets: Mask | None  # the day-ahead active sets that remain, once they are known
     walk: ParametricSimplex | None = None  # the search for them, if it had to pause
     move: FlagMove | None = None
+    undecided_at_walk: float = np.inf  # how many flags were, when a walk above this node was given up
 
     def with_active_sets(self, active_sets: Mask) -> "Node":
         return Node(self.bound, replace(self.region, binding=np.asarray(active_sets.all(axis=0))), active_sets)
@@ -99,7 +100,7 @@ class PseudoCostBranching:
             region = replace(region, must=region.must | (same_price & (order <= flag)))
         else:
             region = replace(region, may=region.may & ~(same_price & (order >= flag)))
-        return Node(node.bound, region, node.active_sets)
+        return Node(node.bound, region, node.active_sets, undecided_at_walk=node.undecided_at_walk)
 
 
 def _undecided(node: Node) -> Mask:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tieline.domain.games.coalitions import Coalition
+from tieline.domain.linear import Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.period import Period
 from tieline.domain.preemptive.fast.benders import BendersCuts
@@ -37,12 +38,22 @@ class FastMethod:
         return self._found(tree)
 
     def solve(
-        self, coalition: Coalition, known_cost: float, seconds_left: Callable[[], float], enough: float = np.inf
+        self,
+        coalition: Coalition,
+        known_cost: float,
+        seconds_left: Callable[[], float],
+        enough: float = np.inf,
+        aim: float = 0.0,
     ) -> Found:
-        """Look for a schedule cheaper than `known_cost`, but no longer than until the bound reaches `enough`."""
-        tree = self._tree(coalition, known_cost)
-        self._shared.explore(tree, lambda: seconds_left() <= 0, enough / self._period.hours)
+        """Look for a schedule cheaper than `known_cost`, until the bound reaches `enough` or is within `aim` of it."""
+        tree, hours = self._tree(coalition, known_cost), self._period.hours
+        self._shared.explore(tree, lambda: seconds_left() <= 0, enough / hours, aim / hours)
         return self._found(tree)
+
+    def polish(self, coalition: Coalition, known_cost: float, set_aside: Vector) -> Found:
+        tree = self._tree(coalition, known_cost)
+        self._shared.primal_heuristic(tree, set_aside)
+        return replace(self._found(tree), lower_bound=-np.inf)
 
     def solve_within_usual_cap(self, seconds_left: Callable[[], float]) -> Found | None:
         """A schedule for all parties together, if any border's cap is wider than usual."""

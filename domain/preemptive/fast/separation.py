@@ -14,14 +14,9 @@ from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
 from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast.method import FastMethod
+from tieline.domain.preemptive.search import Separation
 
 _ROUNDING = 1e-7
-
-
-@dataclass(frozen=True)
-class Separation:
-    solved: list[Coalition]  # the coalitions whose values are now worth knowing; the last may object
-    excess_bound: float  # on every coalition; it is tight only if none objects and time did not run out
 
 
 @dataclass(frozen=True, order=True)

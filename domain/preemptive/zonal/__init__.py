@@ -1,0 +1,1 @@
+"""The default method where both auctions are network flows. docs/search.md explains it, in the names used here."""
