@@ -135,7 +135,14 @@ class Year:
             for planned in self.planned:
                 ledger.append(planned)
             files = ledger.store_files({"scenarios.csv": random.randbytes(230_000)})
-            times = {"gate": START, "fixed_at": START, "late": True, "supersedes": None}
+            times = {
+                "gate": START,
+                "fixed_at": START,
+                "late": True,
+                "supersedes": None,
+                "proves": None,
+                "proved_at": None,
+            }
             plan = {
                 "files": files,
                 "versions": NEWEST,

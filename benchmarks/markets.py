@@ -22,6 +22,11 @@ value_of_lost_load = 1000
 optimality_gap = 0.0001
 allow_partial_days = true
 """
+_EUROPEAN_RULES = """\
+allocation = "directional"
+existing_balancing = "open"
+reserve_shortage_price = 500
+"""
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Size:
     buses_per_area: int
     periods: int
     scenarios: int
+    european: bool = False  # shares by direction, open borders and a price for reserve shortage
 
 
 def generate(folder: Path, size: Size, seed: int = 0) -> None:
@@ -60,7 +66,7 @@ def generate(folder: Path, size: Size, seed: int = 0) -> None:
 
     day = folder / "days" / str(DAY)
     day.mkdir(parents=True)
-    (folder / "market.toml").write_text(_SETTINGS.format(minutes=minutes))
+    (folder / "market.toml").write_text(_SETTINGS.format(minutes=minutes) + _EUROPEAN_RULES * size.european)
     _write(folder / "buses.csv", "bus area", [[bus, area] for area, own in buses.items() for bus in own])
     _write(
         folder / "lines.csv", "line from_bus to_bus reactance capacity_mw", _lines(rng, list(buses.values()), peak_mw)

@@ -2,6 +2,7 @@
 
     python -m benchmarks.plan MARKET [MARKET ...]
     python -m benchmarks.plan --generate 6 12 24 10
+    python -m benchmarks.plan --zonal 23 24 10 --deadline 1200 --cap 0
 
 Markets are copied first. Where one has `expected/DAY.json`, the plan's distance from it is printed too.
 """
@@ -30,7 +31,7 @@ from tieline.settlement.inputs.folder import list_days, read_plan_files
 from tieline.settlement.ledger.store import open_ledger
 
 _COLUMNS = "{:<28} {:>9} {:>8} {:>7} {:>10} {:>10} {:>13} {:>9}"
-_HEADER = ("", "seconds", "peak MB", "proven", "gap, J(all)", "gap, any", "solved of all", "bounded")
+_HEADER = ("", "seconds", "peak MB", "proven", "χ proven", "gap", "solved of all", "bounded")
 
 
 def plan_day(market: Path, day: date, options: list[str]) -> Run:
@@ -52,17 +53,15 @@ def plan_day(market: Path, day: date, options: list[str]) -> Run:
 
 
 def print_run(label: str, run: Run) -> None:
-    """Gaps are the worst of any period, relative to J(all) and to J(∅). Coalitions are the most of any period."""
+    """The gap is the worst of any period, as a part of its saving. Coalitions are the most of any period."""
     plans = run.plans
     figures = ["all", "", "", "all", ""]
     if plans:
-        grand = max(
-            (p.coordinated_cost.expected - p.lower_bound) / (abs(p.coordinated_cost.expected) or 1) for p in plans
-        )
+        best_shares = sum(plan.coordinated_cost.expected - plan.lower_bound <= plan.tolerance for plan in plans)
         figures = [
             f"{sum(plan.proven for plan in plans)}/{len(plans)}",
-            f"{grand:.1e}",
-            f"{max(plan.gap / (abs(plan.existing_cost.expected) or 1) for plan in plans):.1e}",
+            f"{best_shares}/{len(plans)}",
+            f"{max(plan.gap / max(plan.value, plan.tolerance) for plan in plans):.2%}",
             f"{max(plan.coalitions_solved for plan in plans)} of {2 ** len(plans[0].benefit) - 1}",
             str(max(len(plan.value_bounds) for plan in plans)),
         ]
@@ -126,6 +125,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("markets", nargs="*", type=Path)
     parser.add_argument("--generate", nargs=4, type=int, metavar=("AREAS", "BUSES_PER_AREA", "PERIODS", "SCENARIOS"))
+    parser.add_argument(
+        "--zonal",
+        nargs=3,
+        type=int,
+        metavar=("ZONES", "PERIODS", "SCENARIOS"),
+        help="generate one under Europe's rules",
+    )
     parser.add_argument("--day", type=date.fromisoformat, help="by default, every day of each market")
     parser.add_argument("--deadline", type=float, metavar="SECONDS")
     parser.add_argument("--workers", type=int)
@@ -134,13 +140,17 @@ def main() -> None:
     parser.add_argument("--cap", type=float, default=60, metavar="SECONDS", help="for each comparison; 0 skips them")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the planned copies here")
     arguments = parser.parse_args()
-    if not arguments.markets and not arguments.generate:
-        parser.error("name a market folder, or use --generate")
+    if not arguments.markets and not arguments.generate and not arguments.zonal:
+        parser.error("name a market folder, or use --generate or --zonal")
     print(_COLUMNS.format(*_HEADER))
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.generate:
             arguments.markets.append(Path(scratch) / "synthetic")
             generate(arguments.markets[-1], Size(*arguments.generate))
+        if arguments.zonal:
+            zones, periods, scenarios = arguments.zonal
+            arguments.markets.append(Path(scratch) / "zonal")
+            generate(arguments.markets[-1], Size(zones, 1, periods, scenarios, european=True))
         for number, source in enumerate(arguments.markets):
             measure(source, (arguments.keep or Path(scratch)) / f"{number}-{source.name}", arguments)
 

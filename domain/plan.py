@@ -56,16 +56,24 @@ class PeriodPlan:
     epsilon: float
     excess_bound: float  # the largest excess that the bounds allow any coalition
     tolerance: float  # the optimality gap as money
-    gap: float  # the widest distance left between a figure and its bound
+    gap: float  # the widest distance between a figure that the benefits rest on and its bound
     proven: bool
     kept_existing: bool  # there was no time: `coordinated` is the existing schedule, and there is no benefit
     failure: str | None = None  # why the period could not be planned; see `unplanned`
     neighbours_gain: float = 0.0  # their expected part of `value`, which the members will not have to share
+    searched_out: bool = (
+        False  # a proof has ended: what `gap` is left lies in the frozen schedules, not in the benefits
+    )
 
     @property
     def value(self) -> float:
         """v(all), the expected saving."""
         return self.existing_cost.expected - self.coordinated_cost.expected
+
+    @property
+    def awaits_proof(self) -> bool:
+        """Whether more time could still change the benefits, once the schedules are frozen."""
+        return not (self.proven or self.kept_existing or self.searched_out)
 
     @property
     def schedules(self) -> dict[Regime, Schedule]:

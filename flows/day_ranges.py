@@ -1,4 +1,4 @@
-"""Planning or settling one day or a range. One day's failure does not stop the days after it."""
+"""Planning, proving or settling one day or a range. One day's failure does not stop the days after it."""
 
 import logging
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.desk.webhook import notify_failure
 from tieline.flows.engines.choosing import open_engine
-from tieline.flows.steps import PlanJob, SettleJob
+from tieline.flows.steps import PlanJob, ProveJob, SettleJob
 from tieline.settlement.inputs.folder import days_to_plan, read_settings
 from tieline.settlement.runs.status import planned_days
 from tieline.settlement.runs.timeline import planning_deadline
@@ -53,16 +53,32 @@ def plan_days(
     direct: bool,
     dask_scheduler: str | None,
 ) -> Failures:
-    """The days that are left share the time to a job's deadline equally."""
     jobs = {day: job_for(day) for day in wanted.among(lambda: days_to_plan(market), "folder to plan on")}
     days = list(jobs)
     with open_engine(direct, dask_scheduler, _first_deadline(market, list(jobs.values()))) as engine:
 
         def plan(day: date) -> "StoredPlan":
-            now, end = datetime.now(UTC), jobs[day].deadline
-            return engine.plan(replace(jobs[day], deadline=end and now + (end - now) / (len(days) - days.index(day))))
+            return engine.plan(replace(jobs[day], deadline=_share_of_time(jobs[day].deadline, days, day)))
 
         return _run_each(market, wanted, days, plan, show)
+
+
+def prove_days(
+    market: Path,
+    wanted: DayRange,
+    deadline: datetime | None,
+    workers: int | None,
+    show: Callable[["StoredPlan"], None],
+    direct: bool,
+    dask_scheduler: str | None,
+) -> Failures:
+    days = wanted.among(lambda: planned_days(market), "plan")
+    with open_engine(direct, dask_scheduler, deadline) as engine:
+
+        def prove(day: date) -> "StoredPlan":
+            return engine.prove(ProveJob(market, day, _share_of_time(deadline, days, day), workers))
+
+        return _run_each(market, wanted, days, prove, show)
 
 
 def settle_days(
@@ -99,6 +115,12 @@ def _run_each(
         else:
             show(stored)
     return failures
+
+
+def _share_of_time(end: datetime | None, days: list[date], day: date) -> datetime | None:
+    """The days that are left share the time equally."""
+    now = datetime.now(UTC)
+    return end and now + (end - now) / (len(days) - days.index(day))
 
 
 def _first_deadline(market: Path, jobs: list[PlanJob]) -> datetime | None:

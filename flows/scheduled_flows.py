@@ -42,7 +42,7 @@ def plan_next_day(
 
 @flow(name="tieline-settle-delivered-days", persist_result=False, on_crashed=[_report_crash])
 def settle_delivered_days(market: str, workers: int | None = None) -> None:
-    """Settle each delivered day whose actuals have come, and flag those whose actuals have changed."""
+    """Prove unproven plans, settle each delivered day whose actuals have come, and flag those that have changed."""
     _desk(market, workers).settle_delivered_days()
 
 

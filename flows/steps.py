@@ -20,9 +20,11 @@ from tieline.settlement.runs.solving import Solvers, solve_periods, solver_pool
 from tieline.settlement.runs.timeline import planning_deadline
 
 if TYPE_CHECKING:
+    from tieline.settlement.inputs.day import Day
     from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
     from tieline.settlement.reporting.page import Page
     from tieline.settlement.runs.plan_steps import PlanRequest
+    from tieline.settlement.runs.prove_steps import ProofRequest
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -49,6 +51,14 @@ class PlanJob:
 
 
 @dataclass(frozen=True)
+class ProveJob:
+    market: Path
+    day: date
+    deadline: datetime | None = None
+    workers: int | None = None
+
+
+@dataclass(frozen=True)
 class SettleJob:
     market: Path
     day: date
@@ -68,6 +78,9 @@ class Engine:
 
     def plan(self, job: PlanJob) -> "StoredPlan":
         return plan_day(job, self)
+
+    def prove(self, job: ProveJob) -> "StoredPlan":
+        return prove_day(job, self)
 
     def settle(self, job: SettleJob) -> "StoredSettlement":
         return settle_day(job, self)
@@ -111,6 +124,25 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
     return stored
 
 
+def prove_day(job: ProveJob, engine: Engine) -> "StoredPlan":
+    solver_pool(job.workers)
+    from tieline.settlement.ledger.failures import recording_failure
+    from tieline.settlement.runs.prove_steps import ProofRequest, prepare_proof, store_proof
+    from tieline.settlement.runs.summaries import plan_summary
+
+    with recording_failure(job.market, "prove", job.day):
+        request = engine.step(prepare_proof, job.market, job.day)
+        if isinstance(request, ProofRequest):
+            stored = engine.step(store_proof, request, _prove(request, job, engine))
+            if stored is request.stored:
+                _log.warning("The proof found nothing new, so nothing was stored.")
+        else:
+            _log.info("The benefits of %s are final already.", job.day)
+            stored = request
+    engine.attach(f"proof-{job.day}", plan_summary(stored))
+    return stored
+
+
 def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
     pool = solver_pool(job.workers)
     from tieline.settlement.ledger.failures import recording_failure
@@ -150,13 +182,13 @@ def verify_ledger(market: Path, engine: Engine) -> None:
 
 
 def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodPlan]:
+    from tieline.settlement.ledger.timestamps import authority_url
+
     numbers = [number for number in range(len(request.inputs.periods)) if number not in request.cannot_clear]
     periods, solvers = [request.inputs.periods[number] for number in numbers], engine.solvers(job.workers)
     earlier = request.earlier and [request.earlier[number] for number in numbers]
     deadline = planning_deadline(request.inputs.settings, job.day, datetime.now(UTC), job.deadline)
-    finish_by = (
-        deadline.timestamp() - _seconds_kept_back(request, deadline) - engine.closing_seconds if deadline else None
-    )
+    finish_by = _finish_by(deadline, request.inputs, engine, is_timestamped=bool(authority_url()))
     _log.info("Planning %s: %s.", job.day, counted(len(periods), "period"))
     with progress_bar("Solving", len(periods)) as update:
 
@@ -170,15 +202,33 @@ def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodP
     ]
 
 
-def _seconds_kept_back(request: "PlanRequest", deadline: datetime) -> float:
-    from tieline.settlement.ledger.timestamps import authority_url
+def _prove(request: "ProofRequest", job: ProveJob, engine: Engine) -> list[PeriodPlan]:
+    plans = [period.plan for period in request.stored.periods]
+    earlier = [plan for plan in plans if plan.awaits_proof]
+    periods = [period for period, plan in zip(request.inputs.periods, plans, strict=True) if plan.awaits_proof]
+    rules, solvers = request.stored.plan.rules, engine.solvers(job.workers)
+    finish_by = _finish_by(job.deadline, request.inputs, engine, is_timestamped=False)
+    _log.info("Proving %s: %s.", job.day, counted(len(periods), "period"))
+    with progress_bar("Proving", len(periods)) as update:
 
-    elements = sum(len(period.lines) + len(period.units) + len(period.plants) for period in request.inputs.periods)
-    return (
+        def show(found: Sequence[PeriodPlan]) -> None:
+            update(sum(not plan.awaits_proof for plan in found), "")
+
+        proved = iter(solve_periods(periods, rules, solvers, finish_by, earlier, show, frozen=True))
+    return [next(proved) if plan.awaits_proof else plan for plan in plans]
+
+
+def _finish_by(deadline: datetime | None, inputs: "Day", engine: Engine, is_timestamped: bool) -> float | None:
+    """When solving must end, for the run to end by its deadline."""
+    if deadline is None:
+        return None
+    elements = sum(len(period.lines) + len(period.units) + len(period.plants) for period in inputs.periods)
+    return deadline.timestamp() - (
         _STORING_SECONDS
         + _STORING_SECONDS_PER_ELEMENT * elements
-        + (_TIMESTAMP_SECONDS if authority_url() else 0)
+        + _TIMESTAMP_SECONDS * is_timestamped
         + _SLACK * max(0.0, (deadline - datetime.now(UTC)).total_seconds())
+        + engine.closing_seconds
     )
 
 

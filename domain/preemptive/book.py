@@ -39,6 +39,7 @@ class CostBook:
         self._floor = _cost_without_grid(period)
         self._checked: dict[Coalition, Checked] = {}
         self._earlier: dict[Coalition, tuple[float, dict[str, float]]] = {}
+        self.existing_is_frozen = False  # then a cheaper schedule for ∅ is not taken
 
     def active(self, coalition: Coalition) -> Coalition:
         """The members that have a border with another member."""
@@ -47,7 +48,8 @@ class CostBook:
     def record(self, coalition: Coalition, found: Found) -> None:
         coalition = self.active(coalition)
         self.raise_bound(coalition, found.lower_bound)
-        if found.schedule is not None and self._take(coalition, found.schedule):
+        is_wanted = bool(coalition) or not self.existing_is_frozen
+        if found.schedule is not None and is_wanted and self._take(coalition, found.schedule):
             cost = self._checked[coalition].cost.expected
             for other, checked in list(self._checked.items()):
                 if coalition < other and checked.cost.expected > cost + _SAME_COST:

@@ -91,7 +91,7 @@ class PeriodSolver:
 
     def separate(self, proposal: LeastCore, aim: float, seconds_left: SecondsLeft) -> Separation:
         """Problem (9). With no aim at all, it only looks for objectors."""
-        objectors = self._objections.find(proposal, seconds_left) if self._objections else []
+        objectors = self._objections.find(proposal, self.tolerance, seconds_left) if self._objections else []
         if objectors or aim == np.inf:
             return Separation(objectors, np.inf)
         return self.search.separate(proposal, aim, seconds_left)

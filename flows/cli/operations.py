@@ -100,6 +100,7 @@ def _flags(day: "DayStatus") -> list[str]:
         "ATTENTION": day.problems,
         "late": day.late,
         f"{day.unproven_periods} unproven": day.unproven_periods,
+        f"{day.periods_awaiting_proof} to prove": day.periods_awaiting_proof,
         f"{day.failed_periods} not planned": day.failed_periods,
         "needs revision": day.needs_revision,
     }

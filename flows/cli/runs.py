@@ -1,4 +1,4 @@
-"""The commands that plan and settle. Heavy libraries are imported inside them, to keep `--help` quick."""
+"""The commands that plan, prove and settle. Heavy libraries are imported inside them, to keep `--help` quick."""
 
 import math
 import time
@@ -85,10 +85,8 @@ def plan(
     from tieline.settlement.runs.solving import solver_pool
 
     _require_day_or_range(day, first, last)
-    if deadline is not None and math.isnan(deadline):
-        raise typer.BadParameter("it is not a number", param_hint="--deadline")
-    if direct and dask_scheduler:
-        raise typer.BadParameter("a cluster is reached through Prefect; leave out --direct", param_hint="--dask")
+    _require_prefect_for_dask(direct, dask_scheduler)
+    end = _end_of(deadline)
     solver_pool(workers)
 
     from tieline.flows.cli.run_output import RunOutput
@@ -98,9 +96,50 @@ def plan(
     from tieline.settlement.runs.summaries import plan_summary
 
     wanted, output = DayRange(day, first, last), RunOutput(plan_summary, plan_document, as_json)
-    end = None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)
     job_for = partial(PlanJob, market, deadline=end, method=method, workers=workers, keep_going=keep_going)
     output.finish(wanted, plan_days(market, wanted, job_for, output.show, direct, dask_scheduler))
+
+
+@app.command()
+def prove(
+    market: MarketFolder,
+    day: OneDay = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    deadline: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            max=_LONGEST_DEADLINE,
+            help="End this long after the command's start. By default it runs until the benefits are final.",
+        ),
+    ] = None,
+    workers: Workers = None,
+    dask_scheduler: DaskScheduler = None,
+    direct: Direct = False,
+    as_json: AsJson = False,
+) -> None:
+    """Finish the benefits of an unproven plan, from its stored inputs.
+
+    The reserve shares and both schedules stay as they are. The next `settle` uses the result.
+
+    Example: tieline prove market --day 2026-01-15
+    """
+    from tieline.settlement.runs.solving import solver_pool
+
+    _require_day_or_range(day, first, last)
+    _require_prefect_for_dask(direct, dask_scheduler)
+    end = _end_of(deadline)
+    solver_pool(workers)
+
+    from tieline.flows.cli.run_output import RunOutput
+    from tieline.flows.day_ranges import DayRange, prove_days
+    from tieline.settlement.runs.json_documents import plan_document
+    from tieline.settlement.runs.summaries import plan_summary
+
+    wanted, output = DayRange(day, first, last), RunOutput(plan_summary, plan_document, as_json)
+    output.finish(wanted, prove_days(market, wanted, end, workers, output.show, direct, dask_scheduler))
 
 
 @app.command()
@@ -135,6 +174,17 @@ def settle(
     wanted, output = DayRange(day, first, last), RunOutput(settlement_summary, settlement_document, as_json)
     job_for = partial(SettleJob, market, reason=reason, workers=workers)
     output.finish(wanted, settle_days(market, wanted, job_for, output.show, direct))
+
+
+def _end_of(deadline: float | None) -> datetime | None:
+    if deadline is not None and math.isnan(deadline):
+        raise typer.BadParameter("it is not a number", param_hint="--deadline")
+    return None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)
+
+
+def _require_prefect_for_dask(direct: bool, dask_scheduler: str | None) -> None:
+    if direct and dask_scheduler:
+        raise typer.BadParameter("a cluster is reached through Prefect; leave out --direct", param_hint="--dask")
 
 
 def _require_day_or_range(day: date | None, first: date | None, last: date | None) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.desk.arrivals import QUIET, Snapshot, take_snapshot
 from tieline.flows.desk.notices import Notices, try_lock
+from tieline.flows.desk.proving import Proofs
 from tieline.flows.desk.webhook import describe, notify
 from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Engine, FilesChangedError, PlanJob, SettleJob
@@ -59,6 +60,10 @@ class Desk:
     def _notices(self) -> Notices:
         return Notices(self.market)
 
+    @cached_property
+    def _proofs(self) -> Proofs:
+        return Proofs(self.market, self.engine, self.workers, self.now)
+
     def plan_next_day(self, scheduled: datetime, keep_going: bool = True) -> None:
         """Until the first gate after `scheduled`, plans whenever the input is complete and new.
 
@@ -78,7 +83,18 @@ class Desk:
             raise TielineError(f"No plan for {watch.day}: the existing market stays. {reason}")
 
     def settle_delivered_days(self) -> None:
-        """Catches up on all that is due. Raises if a day failed, once the other days are done."""
+        """Catches up on all that is due. Raises if a day failed, once the other days are done.
+
+        A proof can take hours, so the days that need none come first.
+        """
+        try:
+            self._settle_due_days()
+        finally:
+            tried = self._proofs.prove_due_days()
+        if tried:
+            self._settle_due_days()
+
+    def _settle_due_days(self) -> None:
         with try_lock(self.market, "settle") as locked:
             if not locked:
                 return
@@ -231,7 +247,7 @@ class Desk:
                 if status.settlement_overdue:
                     message = f"The day cannot be settled. Missing: {', '.join(status.missing_files)}."
                     self._notices.report("settle-input", status.day, "overdue", message)
-            elif unsettled or status.needs_revision or status.statements_missing:
+            elif (unsettled and not self._proofs.is_due(status)) or status.needs_revision or status.statements_missing:
                 found.append(status)
         return found
 
@@ -249,6 +265,6 @@ class Desk:
             "statements", day, snapshot, lambda: self.engine.step(issue_statements, self.market, day)
         ):
             return False
-        if status.needs_revision:  # money has been billed on the old figures, so a person must give a reason
+        if status.needs_revision:  # money has been billed on the old figures, so a person must act
             self._notices.report("settle", day, "needs-revision", status.problems[0], snapshot.fingerprint)
         return True

@@ -19,7 +19,18 @@ from prefect.settings import temporary_settings
 from tieline.domain.errors import TielineError
 from tieline.domain.plan import PeriodPlan
 from tieline.flows.engines.prefect_server import ServerError
-from tieline.flows.steps import Arguments, Engine, PlanJob, Result, SettleJob, plan_day, settle_day, verify_ledger
+from tieline.flows.steps import (
+    Arguments,
+    Engine,
+    PlanJob,
+    ProveJob,
+    Result,
+    SettleJob,
+    plan_day,
+    prove_day,
+    settle_day,
+    verify_ledger,
+)
 from tieline.settlement.ledger.secrets import without_secrets
 from tieline.settlement.runs.solving import Slice, Solvers
 
@@ -48,6 +59,9 @@ class PrefectEngine(Engine):
 
     def plan(self, job: PlanJob) -> "StoredPlan":
         return self._run("plan", f"{job.market.name} {job.day}", partial(plan_day, job, self))
+
+    def prove(self, job: ProveJob) -> "StoredPlan":
+        return self._run("prove", f"{job.market.name} {job.day}", partial(prove_day, job, self))
 
     def settle(self, job: SettleJob) -> "StoredSettlement":
         return self._run("settle", f"{job.market.name} {job.day}", partial(settle_day, job, self))

@@ -7,7 +7,7 @@ from itertools import pairwise
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, record_path
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
-from tieline.settlement.audit.page_cells import clock_times, moment, quantity, versions_text
+from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, quantity, versions_text
 from tieline.settlement.base.formats import money
 from tieline.settlement.inputs.delivery import load_delivery
 from tieline.settlement.ledger.records import (
@@ -90,7 +90,10 @@ class DayPages:
         if not flags and not self.plans:
             flags.append("not planned")
         for stored in self.plans[-1:]:
-            flags += ["late"] * stored.plan.late + ["replanned"] * (len(self.plans) > 1)
+            flags += ["late"] * stored.plan.late + ["replanned"] * (
+                sum(not each.plan.proves for each in self.plans) > 1
+            )
+            flags += ["benefits proved later"] * bool(stored.plan.proves)
             flags += [flag for number in range(len(stored.periods)) for flag in self._period_flags(stored, number)]
             flags += ["not settled"] * (not self.revisions) + ["revised"] * (len(self.revisions) > 1)
         flags += ["failed run"] * bool(self._bundle.index(Failure.kind, self._day))
@@ -103,6 +106,9 @@ class DayPages:
                 yield from self._period_pages(stored, number)
         for before, after in pairwise(self.revisions):
             yield self._changes_page(before, after)
+
+    def _plan_of(self, settled: StoredSettlement) -> StoredPlan:
+        return next(plan for plan in self.plans if plan.run == settled.settlement.plan_run)
 
     def _revisions_on(self, plan: StoredPlan) -> list[StoredSettlement]:
         """Newest first."""
@@ -133,7 +139,7 @@ class DayPages:
         return filed(self.link, [INDEX], [*tables, run_table("Runs", self._bundle, self._day)], self.flags)
 
     def _revision_tables(self, stored: StoredSettlement) -> list[Table]:
-        settlement, plan = stored.settlement, self.plans[-1]
+        settlement, plan = stored.settlement, self._plan_of(stored)
         market, name = plan.plan.market, f"Revision {settlement.revision}"
         parties = list(market.parties)
         statements = [entry.record for entry in self._bundle.find(Statement, self._day)]
@@ -168,11 +174,12 @@ class DayPages:
     def _plan_tables(self, stored: StoredPlan) -> list[Table]:
         plan, zone = stored.plan, stored.plan.market.timezone
         parties, borders = list(plan.market.parties), list(share_columns(stored.periods[0].plan, plan.market))
-        name = f"Plan of run {stored.run}"
+        name = f"{'Proof' if plan.proves else 'Plan'} of run {stored.run}"
         fairness = plan.rules.fairness
         summary: dict[str, Cell] = {
             "Gate": moment(plan.gate, zone),
             "Fixed": f"{moment(plan.fixed_at, zone)}, {stored.time_source}{'; late' if plan.late else ''}",
+            "Proof": proof_text(plan),
             "Timestamp failed": (stored.timestamp and stored.timestamp.error) or "",
             "Fairness": fairness
             if isinstance(fairness, str)
@@ -247,7 +254,7 @@ class DayPages:
         return Link(f"record {position}", record_path(position, stored.run, kind, self._day))
 
     def _changes_page(self, before: StoredSettlement, after: StoredSettlement) -> FiledPage:
-        plan, old, new = self.plans[-1], before.settlement, after.settlement
+        plan, old, new = self._plan_of(after), before.settlement, after.settlement
         areas, parties = list(plan.plan.market.areas), list(plan.plan.market.parties)
         noun, names = plan.plan.market.noun.capitalize(), [f"Revision {old.revision}", f"Revision {new.revision}"]
         totals = []

@@ -11,7 +11,7 @@ from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
-from tieline.settlement.audit.page_cells import clock_times, moment, versions_text
+from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, versions_text
 from tieline.settlement.base.formats import plural
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
@@ -58,6 +58,7 @@ class Explanation:
                 "Reason": settlement.reason or "",
                 "Plan": f"run {self.plan.run}, record {self.plan.period_positions[number]}",
                 "Fixed": f"{moment(plan.fixed_at, plan.market.timezone)}, {self.plan.time_source}",
+                "Proof": proof_text(plan),
                 "Rules": versions_text(plan),
                 "Flags": ", ".join(self._flags) or "none",
             },

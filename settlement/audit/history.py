@@ -1,6 +1,6 @@
 """That the runs kept the rules: the gate, timestamps and revisions. The money is for `replay` to check."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TypeVar
@@ -22,6 +22,8 @@ from tieline.settlement.ledger.records import (
 from tieline.settlement.reporting.checklist import NotApplicableError
 
 R = TypeVar("R", bound=Record)
+
+NOT_ON_FINAL_PLAN = "it is not on the day's final plan"
 
 
 def _records(runs: Sequence[RunOutline], record_type: type[R]) -> Iterator[tuple[RunOutline, Entry[Record], R]]:
@@ -47,12 +49,20 @@ def check_plans(runs: Sequence[RunOutline]) -> str:
         _require(plan.late == (plan.fixed_at >= plan.gate), entry, "the late mark contradicts the plan's time")
         replaced_run, replaced = in_force.get(run.day, (None, None))
         _require(plan.supersedes == replaced_run, entry, "it does not name the plan that it replaces")
-        if replaced:
+        _require((plan.proves is None) == (plan.proved_at is None), entry, "it is only half marked as a proof")
+        if plan.proves is not None:
+            fixing_run = replaced and (replaced.proves or replaced_run)
+            _require(plan.proves == fixing_run, entry, "it does not name the plan that it proves")
+            is_kept = replaced is not None and plan.frozen_part == replaced.frozen_part
+            _require(is_kept, entry, "the proof has other inputs, rules or times than its plan")
+        elif replaced:
             in_time = not replaced.late and not plan.late and plan.fixed_at < replaced.gate
             _require(in_time, entry, "it replaces a plan after the gate")
         in_force[run.day] = run.number, plan
     late = sum(plan.late for _, plan in in_force.values())
-    return f"{counted(len(plans), 'plan')} for {counted(len(in_force), 'day')}; {late} marked late."
+    proofs = sum(plan.proves is not None for _, _, plan in plans)
+    detail = f"{counted(len(plans) - proofs, 'plan')} for {counted(len(in_force), 'day')}; {late} marked late."
+    return detail + (f" {counted(proofs, 'proof')} of their benefits." if proofs else "")
 
 
 def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
@@ -77,20 +87,28 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
         gate = min(plan.gate, plans[plan.supersedes].gate) if plan.supersedes else plan.gate
         _require(plan.late or token.time < gate, entry, "the plan is not marked late, but was stamped after the gate")
         signers.add(token.signer)
-    detail = f"{len(stamps)} of {counted(len(plans), 'plan')}, by {'; '.join(sorted(signers))}."
-    if len(stamps) < len(plans):
+    fixed = sum(plan.proves is None for plan in plans.values())
+    detail = f"{len(stamps)} of {counted(fixed, 'plan')}, by {'; '.join(sorted(signers))}."
+    if len(stamps) < fixed:
         detail += " The time of the others is by the operator's own clock."
     return detail if roots else f"{detail} Who signed is not checked without --authority."
 
 
+def is_on_final_plan(run: int, settlement: Settlement, plans: Mapping[int, Plan]) -> bool:
+    """It rests on the newest of the day's plans at its time, and only proofs came after."""
+    in_force = max((number for number in plans if number < run), default=None)
+    return settlement.plan_run == in_force and all(plan.proves for number, plan in plans.items() if number > run)
+
+
 def check_settlements(runs: Sequence[RunOutline]) -> str:
     settlements = list(_records(runs, Settlement))
-    plans = {run.day: (run.number, plan) for run, _, plan in _records(runs, Plan)}  # the last of each day
+    plans: dict[date | None, dict[int, Plan]] = {}
+    for run, _, each in _records(runs, Plan):
+        plans.setdefault(run.day, {})[run.number] = each
     revisions: dict[date | None, int] = {}
     for run, entry, settlement in settlements:
-        plan_run, plan = plans.get(run.day, (None, None))
-        if plan is None or settlement.plan_run != plan_run or plan_run > run.number:
-            raise LedgerError(f"At {entry}: it is not on the day's final plan.")
+        _require(is_on_final_plan(run.number, settlement, plans.get(run.day, {})), entry, NOT_ON_FINAL_PLAN)
+        plan = plans[run.day][settlement.plan_run]
         shape = [Run.kind, *[SettledPeriod.kind] * plan.period_count, Settlement.kind]
         whole = run.kinds == shape and settlement.period_count == plan.period_count
         _require(whole, entry, "the run does not hold the plan's periods")

@@ -22,6 +22,13 @@ def moment(time: datetime, timezone: str = "UTC") -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "seconds")
 
 
+def proof_text(plan: Plan) -> str:
+    if plan.proved_at is None:
+        return ""
+    when = moment(plan.proved_at, plan.market.timezone)
+    return f"benefits worked out further at {when}, on the inputs, shares and schedules of run {plan.proves}"
+
+
 def versions_text(plan: Plan) -> str:
     return f"version {plan.versions.inputs} of the inputs, and version {plan.versions.model} of the model"
 

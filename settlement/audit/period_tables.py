@@ -115,6 +115,7 @@ def coalition_table(plan: PeriodPlan) -> Table:
     note = (
         f"A coalition's value is what it could save by itself; its excess is that less its members' benefits. "
         f"ε is {amount(plan.epsilon)}, and the bounds allow no excess above {amount(plan.excess_bound)}. "
+        f"The period's gap is {amount(plan.gap)}. "
         f"No coordinated schedule can cost less than {amount(plan.lower_bound)}."
     )
     return Table("Coalition values", ["Coalition", "State", "Value", "At most", "Excess"], rows, note, text_columns=2)

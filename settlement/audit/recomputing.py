@@ -6,7 +6,7 @@ from math import fsum, isclose
 from typing import Any
 
 from tieline.domain.auctions import clear_again, find_shortfalls
-from tieline.domain.fairness import fairness_target
+from tieline.domain.fairness import coalitions_needed, fairness_target
 from tieline.domain.games.coalitions import coalition_name, excess, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.border_values import border_values
@@ -83,6 +83,21 @@ def _failure_faults(period: Period, plan: PeriodPlan) -> list[str]:
     return []
 
 
+def proof_faults(fixed: PeriodPlan, proved: PeriodPlan) -> list[str]:
+    """A proof keeps all that was frozen at the gate, to the last digit, and loses no value that was known."""
+    if not fixed.awaits_proof:
+        return [] if proved == fixed else ["the proof changed a period whose benefits were final"]
+    frozen = ("existing", "coordinated", "existing_cost", "coordinated_cost", "borders", "neighbours_gain")
+    faults = [f"the proof changed {name}" for name in frozen if getattr(proved, name) != getattr(fixed, name)]
+    for name, known in fixed.coalitions.items():
+        later = proved.coalitions.get(name)
+        if later is None or later.value < known.value - _SOLVER_NOISE:
+            faults.append(f"the proof lost the value of {name}, which was known to be {known.value:.2f} or more")
+        elif later.value > known.upper_bound + fixed.tolerance + _SOLVER_NOISE:
+            faults.append(f"the proof values {name} above the plan's bound of {known.upper_bound:.2f}")
+    return faults
+
+
 def cleared_faults(planned_on: Period, cleared: Period, frozen: Schedule, stored: Schedule) -> list[str]:
     """The auctions could have cleared there at the frozen shares, and no tie has a lower expected cost."""
     if cleared == planned_on:
@@ -105,7 +120,9 @@ def allocation_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[st
     if plan.kept_existing:
         return list(differences(plan.benefit, dict.fromkeys(everyone, 0.0), "benefit"))
     values = {parse_coalition(name): coalition.value for name, coalition in plan.coalitions.items()}
-    if everyone not in values or not all(coalition <= everyone for coalition in values):
+    if not values.keys() >= {everyone, *coalitions_needed(period, rules.fairness)} or not all(
+        coalition <= everyone for coalition in values
+    ):
         return ["its coalitions are not those of the market's parties"]
     target = fairness_target(period, rules.fairness, values)
     least_core = nearest_in_least_core(period.parties, values, target, nonnegative=True)
@@ -118,20 +135,24 @@ def allocation_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[st
     ]
     if plan.iterations:
         faults += differences(plan.iterations[-1].benefit, plan.benefit, "the last iteration's benefit")
-    return faults + list(_bound_faults(plan, rules))
+    return faults + list(_bound_faults(period, plan, rules))
 
 
-def _bound_faults(plan: PeriodPlan, rules: Rules) -> Iterator[str]:
-    """A period is marked proven only if its own bounds bear that out."""
+def _bound_faults(period: Period, plan: PeriodPlan, rules: Rules) -> Iterator[str]:
+    """A period's gap and its mark as proven are borne out by its own bounds."""
+    needed = {name: plan.coalitions[name] for name in map(coalition_name, coalitions_needed(period, rules.fairness))}
     for figure, distance in (
         ("the existing market's cost", plan.existing_cost.expected - plan.existing_lower_bound),
         ("the coordinated cost", plan.coordinated_cost.expected - plan.lower_bound),
         ("epsilon", plan.excess_bound - plan.epsilon),
+        *((f"the value of {name}", each.upper_bound - each.value) for name, each in needed.items()),
     ):
         if distance < -_SOLVER_NOISE:
             yield f"{figure} is on the wrong side of its bound"
         if plan.proven and distance > plan.tolerance + _SOLVER_NOISE:
             yield f"it is marked proven, but {figure} is {distance:.2f} from its bound"
+        if distance > plan.gap + _SOLVER_NOISE:
+            yield f"its gap is stored as {plan.gap:.2f}, but {figure} is {distance:.2f} from its bound"
     allowed = max(rules.optimality_gap * abs(plan.existing_cost.expected), HALF_A_CENT)
     if plan.tolerance > allowed + _SOLVER_NOISE:
         yield f"its tolerance is {plan.tolerance:.2f}, where the settings allow {allowed:.2f}"
@@ -159,7 +180,9 @@ def solving_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:
             and coalition.value <= (stored.value + allowance if stored.proven else stored.upper_bound) + allowance
         ):
             faults.append(f"the value of {name} is stored as {stored.value:.2f}, but comes to {coalition.value:.2f}")
-        if excess(parse_coalition(name), coalition.value, plan.benefit) > plan.excess_bound + allowance:
+        members = parse_coalition(name)
+        may_object = len(members) < len(period.parties)
+        if may_object and excess(members, coalition.value, plan.benefit) > plan.excess_bound + allowance:
             faults.append(f"{name} would do better alone than the stored bound on excesses allows")
     if plan.proven:
         # Each value may be off by the gap, and a benefit depends on several values.

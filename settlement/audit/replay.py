@@ -10,11 +10,13 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement.audit.bundle import open_market_or_bundle
+from tieline.settlement.audit.history import NOT_ON_FINAL_PLAN, is_on_final_plan
 from tieline.settlement.audit.recomputing import (
     allocation_faults,
     cleared_faults,
     differences,
     market_faults,
+    proof_faults,
     solving_faults,
 )
 from tieline.settlement.base.formats import counted
@@ -70,7 +72,9 @@ class _Replay:
             for position in (*stored.period_positions, stored.position):
                 if not is_canonical(ledger.row(position).content):
                     raise LedgerError(f"The text of {ledger.entry(position)} is not canonical.")
-        return f"{counted(len(self._plans), 'plan')} and {counted(len(self._settlements), 'revision')}."
+        proofs = sum(stored.plan.proves is not None for stored in self._plans.values())
+        plans = counted(len(self._plans) - proofs, "plan") + (f", {counted(proofs, 'proof')}" if proofs else "")
+        return f"{plans} and {counted(len(self._settlements), 'revision')}."
 
     def read_inputs(self) -> str:
         for run, stored in self._plans.items():
@@ -85,15 +89,20 @@ class _Replay:
             self._require_equal(stored.position, "late", plan.late, plan.fixed_at >= gate)
             self._require_equal(stored.position, "periods", starts, [period.start for period in inputs.periods])
         for settled in self._settlements:
-            if (run := settled.settlement.plan_run) != max(self._plans, default=None):
-                self._require(settled.position, ["it is not on the day's final plan"])
+            run, plans = settled.settlement.plan_run, {run: stored.plan for run, stored in self._plans.items()}
+            if not is_on_final_plan(settled.run, settled.settlement, plans):
+                self._require(settled.position, [NOT_ON_FINAL_PLAN])
             self._deliveries[settled.run] = load_delivery(self._inputs[run], self._ledger.files(settled.settlement))
         return f"{counted(sum(len(stored.periods) for stored in self._plans.values()), 'period')}."
 
     def check_markets(self) -> str:
         self._check_periods(market_faults)
-        failed = sum(stored.plan.failed_count for stored in self._plans.values())
-        return "Both regimes, in every scenario." + (f" Not planned: {counted(failed, 'period')}." if failed else "")
+        proofs = [stored for stored in self._plans.values() if stored.plan.proves]
+        for proof in proofs:
+            self._check_frozen(proof)
+        failed = sum(stored.plan.failed_count for stored in self._plans.values() if not stored.plan.proves)
+        detail = "Both regimes, in every scenario." + (f" Not planned: {counted(failed, 'period')}." if failed else "")
+        return detail + (f" {counted(len(proofs), 'proof')} kept the shares and both schedules." if proofs else "")
 
     def check_allocations(self) -> str:
         self._check_periods(allocation_faults)
@@ -173,6 +182,15 @@ class _Replay:
             raise NotApplicableError("Only with --solve. Without it, the coalition values are taken as stored.")
         self._check_periods(solving_faults)
         return "Costs, coalition values and benefits are within the stored bounds."
+
+    def _check_frozen(self, proof: StoredPlan) -> None:
+        fixed = self._plans.get(proof.fixing_run)
+        if fixed is None or fixed.run >= proof.run or fixed.plan.proves:
+            self._require(proof.position, ["it does not name the plan that it proves"])
+            return
+        self._require(proof.position, differences(proof.plan.frozen_part, fixed.plan.frozen_part, "the proof's plan"))
+        for position, after, before in zip(proof.period_positions, proof.periods, fixed.periods, strict=True):
+            self._require(position, proof_faults(before.plan, after.plan))
 
     def _revisions(self) -> Iterator[tuple[StoredSettlement, StoredPlan, Delivery]]:
         if not self._settlements:

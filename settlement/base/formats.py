@@ -9,6 +9,11 @@ def money(cents: int) -> str:
     return f"{'-' if cents < 0 else ''}{units:,}.{rest:02d}"
 
 
+def part_of(amount: float, whole: float) -> str:
+    """Empty where the whole is under a cent."""
+    return f"{max(0.0, amount) / whole:.2%}" if whole >= 0.01 else ""
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count == 1 else plural(noun)}"
 

@@ -96,6 +96,11 @@ class Ledger(ABC):
         entry = self.latest(Plan, day, run)
         return self.plan_at(entry) if entry else None
 
+    def fixing_plan(self, day: date) -> StoredPlan | None:
+        """The plan that fixed the shares and schedules in force, without any proof of its benefits."""
+        newest = self.latest(Plan, day)
+        return self.plan(day, newest.record.proves) if newest else None
+
     def settlement(self, day: date, revision: int | None = None) -> StoredSettlement | None:
         """The newest revision, or the one named."""
         entries = [entry for entry in self.find(Settlement, day) if revision in (None, entry.record.revision)]
@@ -103,7 +108,7 @@ class Ledger(ABC):
 
     def plan_at(self, entry: Entry[Plan]) -> StoredPlan:
         periods = self._periods(PlannedPeriod, entry, entry.record.period_count)
-        stamp = self.latest(Timestamp, entry.day, entry.run)
+        stamp = self.latest(Timestamp, entry.day, entry.record.proves or entry.run)
         return StoredPlan(
             _day_of(entry), entry.run, entry.position, entry.record, periods, stamp.record if stamp else None
         )

@@ -122,7 +122,10 @@ class PlannedPeriod(Record):
 
 
 class Plan(RecordWithFiles):
-    """Follows its periods. `files` are the market's files and the day's plan files."""
+    """Follows its periods. `files` are the market's files and the day's plan files.
+
+    A proof is a plan too. It has new benefits, and all else of the plan that it `proves`, its times included.
+    """
 
     kind = "plan"
     versions: Versions
@@ -132,11 +135,20 @@ class Plan(RecordWithFiles):
     fixed_at: AwareDatetime
     late: bool  # fixed at or after the gate
     supersedes: int | None  # the run of the plan that this one replaces
+    proves: int | None  # the run that fixed the shares and schedules, if this one did not
+    proved_at: AwareDatetime | None
     period_count: int
     unproven_count: int
     kept_existing_count: int
     failed_count: int  # periods that could not be planned, which the two counts above leave out
+    awaiting_proof_count: int  # those of the unproven periods whose benefits may still change
     expected_benefit: Cents  # summed over the periods
+
+    @property
+    def frozen_part(self) -> dict[str, object]:
+        """What a proof keeps."""
+        kept = ("files", "versions", "market", "rules", "gate", "fixed_at", "late", "period_count")
+        return self.model_dump(include={*kept, "kept_existing_count", "failed_count"})
 
 
 class Timestamp(Record):
@@ -289,6 +301,11 @@ class StoredPlan:
     @property
     def period_positions(self) -> range:
         return range(self.position - len(self.periods), self.position)
+
+    @property
+    def fixing_run(self) -> int:
+        """The run that fixed the shares and the schedules."""
+        return self.plan.proves or self.run
 
     @property
     def time_source(self) -> str:

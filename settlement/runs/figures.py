@@ -31,6 +31,7 @@ class PlanTotals(TypedDict):
     unproven_count: int
     kept_existing_count: int
     failed_count: int
+    awaiting_proof_count: int
     expected_benefit: Cents
 
 
@@ -84,6 +85,7 @@ def plan_totals(periods: Sequence[PlannedPeriod]) -> PlanTotals:
     solved = [period.plan for period in periods if not period.plan.failure]
     return PlanTotals(
         period_count=len(periods),
+        awaiting_proof_count=sum(plan.awaits_proof for plan in solved),
         unproven_count=sum(not plan.proven for plan in solved),
         kept_existing_count=sum(plan.kept_existing for plan in solved),
         failed_count=len(periods) - len(solved),

@@ -20,6 +20,8 @@ def plan_document(stored: StoredPlan) -> dict[str, Any]:
         "fixed_at": plan.fixed_at.isoformat(),
         "timestamped_at": timestamped_at.isoformat() if timestamped_at else None,
         "supersedes": plan.supersedes,
+        "proves": plan.proves,
+        "proved_at": plan.proved_at.isoformat() if plan.proved_at else None,
         "periods": [_planned_period(period) for period in stored.periods],
     }
 
@@ -62,7 +64,9 @@ def _planned_period(period: PlannedPeriod) -> dict[str, Any]:
         "share_basis": period.share_basis,
         "epsilon": format_cents(to_cents(plan.epsilon)),
         "excess_bound": format_cents(to_cents(plan.excess_bound)),
+        "gap": format_cents(to_cents(plan.gap)),
         "proven": plan.proven,
+        "awaits_proof": plan.awaits_proof,
         "kept_existing": plan.kept_existing,
         "failure": plan.failure,
         "coalitions_solved": plan.coalitions_solved,

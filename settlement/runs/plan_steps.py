@@ -63,6 +63,7 @@ def prepare_plan(
     files = read_plan_files(market_dir, day)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         stored = ledger.plan(day)
+        fixed = ledger.fixing_plan(day) if stored and stored.plan.proves else stored
         obstacle = _why_final(ledger, day, started_at)
     unchanged = stored is not None and _is_for(stored.plan, files, method)
     if stored and unchanged and (obstacle or not (stored.plan.unproven_count or stored.plan.failed_count)):
@@ -76,7 +77,7 @@ def prepare_plan(
     cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}
     require_signing_key(market_dir)
     authority_url()  # a bad setting is better found before the solving than after it
-    earlier = tuple(period.plan for period in stored.periods) if stored and unchanged else None
+    earlier = tuple(period.plan for period in fixed.periods) if fixed and unchanged else None
     rules = replace(inputs.settings.rules, method=method)
     return PlanRequest(market_dir, inputs, files, rules, started_at, earlier, cannot_clear)
 
@@ -87,15 +88,19 @@ def store_plan(request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = u
         raise SolverError(f"The solved periods are not those of {request.inputs.day}; nothing was stored.")
     if all(plan.failure for plan in plans):
         raise SolverError(f"No period of {request.inputs.day} could be planned: {plans[0].failure}.")
-    try:
-        periods = planned_periods(plans)
-    except ValueError as error:  # a figure that is not a number, or benefits that do not add up to the saving
-        raise SolverError(f"The solver's result for {request.inputs.day} cannot be stored: {error}") from error
+    periods = storable_periods(request.inputs.day, plans)
     try:
         return _store(request, periods, now)
     except _GatePassedError as passed:
         time = passed.time
         return _store(request, periods, lambda: max(now(), time))
+
+
+def storable_periods(day: date, plans: Sequence[PeriodPlan]) -> tuple[PlannedPeriod, ...]:
+    try:
+        return planned_periods(plans)
+    except ValueError as error:  # a figure that is not a number, or benefits that do not add up to the saving
+        raise SolverError(f"The solver's result for {day} cannot be stored: {error}") from error
 
 
 def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
@@ -110,11 +115,11 @@ def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
 def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock) -> StoredPlan:
     day = request.inputs.day
     with write_ledger(request.market_dir, "plan", day, request.started_at) as ledger:
-        stored = ledger.plan(day)
-        if stored and _is_for(stored.plan, request.files, request.rules.method):
-            if _shortcomings(periods) >= _shortcomings(stored.periods) or _why_final(ledger, day, now()):
+        stored, fixed = ledger.plan(day), ledger.fixing_plan(day)
+        if stored and fixed and _is_for(stored.plan, request.files, request.rules.method):
+            if _shortcomings(periods) >= _shortcomings(fixed.periods) or _why_final(ledger, day, now()):
                 return stored
-        elif stored and ledger.find(Run, day, stored.run)[0].record.started_at > request.started_at:
+        elif stored and ledger.find(Run, day, stored.fixing_run)[0].record.started_at > request.started_at:
             raise RefusedError(f"Run {stored.run} has meanwhile planned {day} from newer inputs, and its plan stays.")
         for period in periods:
             ledger.append(period)
@@ -130,6 +135,8 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock)
             fixed_at=fixed_at,
             late=fixed_at >= request.gate,
             supersedes=stored.run if stored else None,
+            proves=None,
+            proved_at=None,
             **plan_totals(periods),
         )
         ledger.append(plan)

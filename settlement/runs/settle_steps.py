@@ -13,7 +13,7 @@ from tieline.settlement.inputs.folder import of_version, read_delivery_files
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import NoPlan, Plan, SettledPeriod, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import Plan, SettledPeriod, Settlement, StoredPlan, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.figures import (
@@ -23,7 +23,7 @@ from tieline.settlement.runs.figures import (
     transfer_change,
 )
 from tieline.settlement.runs.realising import clear_auctions, realise
-from tieline.settlement.runs.stored_inputs import planned_inputs
+from tieline.settlement.runs.stored_inputs import plan_in_force, planned_inputs
 
 
 class ReasonNeededError(BadInputError, RefusedError):
@@ -46,26 +46,33 @@ class SettlementRequest:
 def prepare_settlement(
     market_dir: Path, day: date, reason: str | None = None, now: Clock = utc_now
 ) -> SettlementRequest | StoredSettlement:
-    """What to settle; or the newest revision, if the delivery data has not changed since."""
+    """What to settle; or the newest revision, if neither the delivery data nor the benefits have changed since."""
     started_at = now()
     reason = storable_message(reason or "").strip() or None
     seen = read_delivery_files(market_dir, day)
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        stored = ledger.settlement(day)
-        if stored and stored.settlement.files == file_digests(seen):
+        stored, entry = ledger.settlement(day), ledger.latest(Plan, day)
+        is_proven_since = bool(stored and entry and stored.settlement.plan_run != entry.run)
+        if stored and stored.settlement.files == file_digests(seen) and not is_proven_since:
             return stored
-        plan = ledger.plan(day)
-        if plan is None:
-            raise RefusedError(_why_no_plan(ledger, day))
-        inputs = planned_inputs(ledger, plan)
+        plan = plan_in_force(ledger, day, "settle")
+        inputs, before = planned_inputs(ledger, plan), ledger.files(stored.settlement) if stored else {}
+        if is_proven_since and not seen:
+            seen = before  # the day's folder has been archived
         delivery = load_delivery(inputs, seen)
-        if stored and delivery == load_delivery(inputs, ledger.files(stored.settlement)):
+    if stored:
+        is_same = delivery == load_delivery(inputs, before)
+        if is_same and not is_proven_since:
             return stored  # the files were only saved again
-    if stored and not reason:
-        raise ReasonNeededError(
-            f"The actuals or other delivery data of {day} have changed since revision {stored.settlement.revision}. "
-            f"To make revision {stored.settlement.revision + 1}, say why with --reason."
-        )
+        if not is_same and not reason:
+            revision = stored.settlement.revision
+            raise ReasonNeededError(
+                f"The actuals or other delivery data of {day} have changed since revision {revision}. "
+                f"To make revision {revision + 1}, say why with --reason."
+            )
+    if is_proven_since:
+        proof = f"The proof in run {plan.run} replaced the plan's unproven benefits"
+        reason = f"{proof}. {reason}" if reason else proof
     require_signing_key(market_dir)
     revision = stored.settlement.revision + 1 if stored else 1
     files = of_version(seen, day, inputs.versions.inputs)
@@ -84,7 +91,8 @@ def store_settlement(
     day, plan, totals = request.plan.day, request.plan.plan, day_totals(periods)
     with write_ledger(request.market_dir, "settle", day, request.started_at) as ledger:
         before = ledger.latest(Settlement, day)
-        if before is None or before.record.files != file_digests(request.files):  # or a twin run has done it
+        made_from = before and (before.record.files, before.record.plan_run)
+        if made_from != (file_digests(request.files), request.plan.run):  # or a twin run has done it
             _require_nothing_came_between(ledger, request, before.record.revision if before else 0)
             for period in periods:
                 ledger.append(period)
@@ -113,9 +121,3 @@ def _require_nothing_came_between(ledger: Ledger, request: SettlementRequest, ne
         raise RefusedError(f"Another run has meanwhile stored revision {newest_revision} of {day}. Settle again.")
     if ledger.find(Plan, day)[-1].run != request.plan.run:
         raise RefusedError(f"Another run has meanwhile replaced the plan for {day}. Settle again.")
-
-
-def _why_no_plan(ledger: Ledger, day: date) -> str:
-    if no_plan := ledger.latest(NoPlan, day):
-        return f"{day} has nothing to settle: the existing market stayed. {no_plan.record.reason}"
-    return f"{day} has no plan to settle on. Run `tieline plan` for it first."

@@ -26,7 +26,7 @@ def write_share_files(market_dir: Path, day: date) -> None:
         if no_plan := ledger.latest(NoPlan, day):
             content = {"status": "no-plan", "run": no_plan.run, "reason": no_plan.record.reason, "periods": []}
             _write(shares_file(market_dir, day), day, content, ledger, no_plan.position)
-        if stored := ledger.plan(day):
+        if stored := ledger.fixing_plan(day):
             _write(shares_file(market_dir, day, stored.plan.late), day, _planned(stored), ledger, stored.position)
 
 

@@ -42,6 +42,7 @@ class Slice:
     stop_at: float | None = None  # when the search should return what it has
     give_up_at: float | None = None  # when it is no longer waited for
     keep_going: bool = False  # if it fails, the period is left unplanned and the day goes on
+    frozen: bool = False  # only the benefits of `earlier` may change
 
 
 Solve = Callable[[Slice], PeriodPlan | None]  # None for a slice that overran
@@ -86,19 +87,21 @@ def solve_periods(
     earlier: Sequence[PeriodPlan] | None = None,
     on_answer: Callable[[Sequence[PeriodPlan]], None] = lambda plans: None,
     keep_going: bool = False,
+    frozen: bool = False,
 ) -> list[PeriodPlan]:
     """A plan for each period, in order. `on_answer` is shown the plans so far whenever one arrives.
 
     It returns after `finish_by` only if there was no time even to clear each period's existing market.
     `earlier` plans are improved on under a deadline; without one they are ignored, to keep the result reproducible.
+    If they are `frozen` they are always gone on from, and only their benefits change.
     """
-    timetable = _Timetable(periods, rules, solvers.count, finish_by)
-    if earlier and finish_by is not None:
+    timetable = _Timetable(periods, rules, solvers.count, finish_by, frozen)
+    if earlier and (frozen or finish_by is not None):
         timetable.start_from(earlier)
     running: dict[Future[PeriodPlan | None], tuple[_Progress, Slice]] = {}
     while True:
         while len(running) < solvers.count and (started := timetable.next_slice()):
-            turn = replace(started[1], keep_going=keep_going)
+            turn = replace(started[1], keep_going=keep_going, frozen=frozen)
             solve = solvers.solve_here if turn.stop_at == -math.inf else solvers.solve
             running[_in_thread(solve, turn)] = (started[0], turn)
         if not running:
@@ -133,11 +136,14 @@ class _Progress:
 class _Timetable:
     """Decides which period is next, and for how long."""
 
-    def __init__(self, periods: Sequence[Period], rules: Rules, solvers: int, finish_by: float | None) -> None:
+    def __init__(
+        self, periods: Sequence[Period], rules: Rules, solvers: int, finish_by: float | None, frozen: bool
+    ) -> None:
         self._all = [_Progress(period) for period in periods]
         self._unanswered = deque(self._all)
         self._rules = rules
         self._solvers = solvers
+        self._frozen = frozen
         self._finish_by = finish_by
         now = time.time()
         seconds = math.inf if finish_by is None else finish_by - now
@@ -147,9 +153,10 @@ class _Timetable:
         self._searches_end = now + seconds
 
     def start_from(self, plans: Sequence[PeriodPlan]) -> None:
-        self._unanswered.clear()
+        if self._finish_by is not None:
+            self._unanswered.clear()
         for progress, plan in zip(self._all, plans, strict=True):
-            progress.plan, progress.waiting = plan, not plan.proven
+            progress.plan, progress.waiting = plan, self._wants_time(plan)
 
     def plans(self) -> list[PeriodPlan]:
         return [progress.plan for progress in self._all if progress.plan]
@@ -157,7 +164,7 @@ class _Timetable:
     def next_slice(self) -> tuple[_Progress, Slice] | None:
         if self._finish_by is None:
             progress = self._unanswered.popleft() if self._unanswered else None
-            return (progress, Slice(progress.period, self._rules)) if progress else None
+            return (progress, Slice(progress.period, self._rules, progress.plan)) if progress else None
         if self._unanswered:
             share = self._equal_share(self._first_pass_ends - time.time(), len(self._unanswered))
             progress = self._unanswered.popleft()
@@ -179,10 +186,13 @@ class _Timetable:
         progress.plan = plan or earlier
         if progress.plan is None:
             self._unanswered.appendleft(progress)
-        elif self._finish_by is not None and not progress.plan.proven:
+        elif self._finish_by is not None and self._wants_time(progress.plan):
             stopped_early = time.time() - progress.started_at < progress.seconds / 2
             no_better = earlier is not None and progress.plan.gap >= earlier.gap
             progress.waiting = not (stopped_early and no_better)  # then it is not time that it lacks
+
+    def _wants_time(self, plan: PeriodPlan) -> bool:
+        return plan.awaits_proof if self._frozen else not plan.proven
 
     def _equal_share(self, seconds: float, periods: int) -> float:
         return seconds / math.ceil(periods / self._solvers)
@@ -224,11 +234,13 @@ def _in_thread(solve: Solve, turn: Slice) -> Future[PeriodPlan | None]:
 
 
 def _plan_slice(turn: Slice) -> PeriodPlan:
-    from tieline.domain.planning import plan_period  # only the workers need the solver
+    from tieline.domain.planning import plan_period, prove_period  # only the workers need the solver
 
     stop_at = turn.stop_at
     seconds_left = None if stop_at is None else lambda: max(0.0, stop_at - time.time())
     try:
+        if turn.frozen and turn.earlier:
+            return prove_period(turn.period, turn.rules, turn.earlier, seconds_left)
         return plan_period(turn.period, turn.rules, seconds_left, turn.earlier)
     except Exception as error:  # the numerical libraries have errors of their own
         if turn.keep_going and not isinstance(error, TielineError):

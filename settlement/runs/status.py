@@ -28,10 +28,11 @@ class DayStatus:
     late: bool = False
     unproven_periods: int = 0
     failed_periods: int = 0  # that could not be planned
+    periods_awaiting_proof: int = 0
     revision: int | None = None
     delivered: bool = False
     settlement_overdue: bool = False
-    needs_revision: bool = False  # the delivery data has changed since the newest revision
+    needs_revision: bool = False  # the delivery data or the benefits have changed since the newest revision
     statements_missing: bool = False
     missing_files: list[str] = field(default_factory=list)  # for the next step
     problems: list[str] = field(default_factory=list)  # each needs a person
@@ -99,6 +100,7 @@ def _status(market_dir: Path, ledger: Ledger, settings: Settings, day: date, now
     status = DayStatus(day, "waiting", delivered=now >= delivery_end)
     if plan:
         status.late, status.unproven_periods = plan.record.late, plan.record.unproven_count
+        status.periods_awaiting_proof = plan.record.awaiting_proof_count
         if failed := plan.record.failed_count:
             status.failed_periods = failed
             findings = status.problems if now < plan.record.gate else status.notes  # then nothing can be done
@@ -145,6 +147,11 @@ def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settl
     if change := _delivery_change(market_dir, status.day, settlement):
         status.needs_revision = True
         status.problems.append(change)
+    if (plan := ledger.latest(Plan, status.day)) and plan.run != settlement.plan_run:
+        status.needs_revision = True
+        status.problems.append(
+            f"The proof in run {plan.run} is newer than revision {settlement.revision}. Run `tieline settle` to use it."
+        )
     if statements_missing(market_dir, ledger, status.day):
         status.statements_missing = True
         status.problems.append("Statements are missing.")

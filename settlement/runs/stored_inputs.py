@@ -1,10 +1,20 @@
 """A stored day's inputs, read from the ledger's bytes under the versions that it was planned with."""
 
+from datetime import date
+
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.versions import NEWEST, Versions
-from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError, RefusedError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import StoredPlan
+from tieline.settlement.ledger.records import NoPlan, StoredPlan
+
+
+def plan_in_force(ledger: Ledger, day: date, purpose: str) -> StoredPlan:
+    if stored := ledger.plan(day):
+        return stored
+    if no_plan := ledger.latest(NoPlan, day):
+        raise RefusedError(f"{day} has nothing to {purpose}: the existing market stayed. {no_plan.record.reason}")
+    raise RefusedError(f"{day} has no plan to {purpose}. Run `tieline plan` for it first.")
 
 
 def planned_inputs(ledger: Ledger, stored: StoredPlan) -> Day:

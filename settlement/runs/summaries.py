@@ -3,7 +3,7 @@
 from collections import Counter
 
 from tieline.domain.money import to_cents
-from tieline.settlement.base.formats import all_of, money, period_labels
+from tieline.settlement.base.formats import all_of, money, part_of, period_labels
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags
@@ -25,7 +25,7 @@ def plan_summary(stored: StoredPlan) -> Page:
     )
     costs = Table(
         f"Expected cost ({plan.market.currency})",
-        ["Period", "Result", "Existing", "Coordinated", "Lower bound", "Saving", "ε"],
+        ["Period", "Result", "Existing", "Coordinated", "Lower bound", "Saving", "ε", "Gap", "Gap/saving"],
         [[label, *_cost_cells(period)] for label, period in zip(labels, periods, strict=True)],
         text_columns=2,
     )
@@ -36,6 +36,8 @@ def plan_summary(stored: StoredPlan) -> Page:
         + [[all_of(plan.market.noun), money(sum(plan.expected_benefit.values()))]],
     )
     replaces = "" if plan.supersedes is None else f", which supersedes run {plan.supersedes}"
+    if plan.proves:
+        replaces = f", a proof of the benefits of run {plan.proves}"
     heading = f"Plan for {stored.day}, {plan.market.name}: run {stored.run}{replaces}"
     return Page(heading, [shares, costs, benefits], flags=_plan_flags(stored))
 
@@ -95,7 +97,15 @@ def fallbacks(stored: StoredPlan) -> list[str]:
     if plan.unproven_count:
         found.append(
             f"{plan.unproven_count} of {plan.period_count} periods are unproven: their schedules are checked, "
-            "but a cheaper one may exist, down to the lower bound, and a coalition may be worth more than was found."
+            "but a cheaper one may exist, down to the lower bound."
+        )
+    if waiting := [period.plan for period in stored.periods if period.plan.awaits_proof]:
+        widest = max(waiting, key=lambda each: each.gap)
+        part = part_of(widest.gap, widest.value)
+        found.append(
+            f"In {len(waiting)} of them a coalition may be worth more than was found. The widest gap is "
+            f"{money(to_cents(widest.gap))}{part and f', or {part} of that period’s saving'}. "
+            "`tieline prove` finishes their benefits."
         )
     if stored.timestamp and stored.timestamp.error:
         found.append(f"The plan has no timestamp: {stored.timestamp.error}")
@@ -105,10 +115,12 @@ def fallbacks(stored: StoredPlan) -> list[str]:
 def _cost_cells(period: PlannedPeriod) -> list[str]:
     plan, existing, coordinated = period.plan, period.expected_cost_existing, period.expected_cost_coordinated
     if plan.failure:
-        return ["NOT PLANNED", *[""] * 5]
-    result = "proven" if plan.proven else "unproven, existing market" if plan.kept_existing else "unproven"
+        return ["NOT PLANNED", *[""] * 7]
+    result = "proven" if plan.proven else "unproven"
+    if not plan.proven and not plan.awaits_proof:
+        result += ", existing market" if plan.kept_existing else ", benefits final"
     cents = (existing, coordinated, to_cents(plan.lower_bound), existing - coordinated, to_cents(plan.epsilon))
-    return [result, *map(money, cents)]
+    return [result, *map(money, cents), money(to_cents(plan.gap)), part_of(plan.gap, plan.value)]
 
 
 def _plan_flags(stored: StoredPlan) -> list[str]:

@@ -6,6 +6,8 @@ from tieline.settlement.inputs.settings import Settings
 
 GATE_MARGIN = timedelta(minutes=5)  # for the market operators to take the shares
 PLANNING_LEAD = timedelta(hours=2)  # more than the hour that a clock change can take from it
+_SHORTEST_PROOF = timedelta(minutes=30)
+_PROOF_AFTER_DELIVERY = timedelta(hours=1)
 
 ONE_DAY = timedelta(days=1)
 
@@ -36,6 +38,17 @@ def planning_deadline(settings: Settings, day: date, now: datetime, asked: datet
     if asked is not None:
         return min(asked, closure)
     return closure - min(GATE_MARGIN, (closure - now) / 2)
+
+
+def proving_deadline(settings: Settings, day: date, now: datetime) -> datetime | None:
+    """When the schedule's proof must end: before the next planning starts, and soon after the day's delivery.
+
+    None if this is no time to start one.
+    """
+    free_until = gate(settings, next_delivery_day(settings, now)) - PLANNING_LEAD - GATE_MARGIN
+    if now < gate(settings, day) or free_until - now < _SHORTEST_PROOF:
+        return None
+    return min(free_until, max(delivery_end(settings, day), now + _PROOF_AFTER_DELIVERY))
 
 
 def days_between(first: date, last: date) -> list[date]:

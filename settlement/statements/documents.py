@@ -106,6 +106,7 @@ class StatementPeriod(Figures):
     expected_benefit: Cents  # β
     epsilon: Cents
     excess_bound: Cents
+    gap: Cents
     expected_cost_coordinated: Cents
     lower_bound: Cents
     last_resort_mw: float  # in all areas, at delivery, in the regime that needed more
@@ -143,6 +144,7 @@ class Statement(Document):
     settled_at: datetime
     replaced_settled_at: datetime | None  # when the revision before was made
     planned_at: datetime
+    proved_at: datetime | None  # when the benefits were worked out further, on the same inputs and schedules
     plan_timestamped: bool
     gate_closure: datetime
     late: bool

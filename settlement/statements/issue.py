@@ -60,6 +60,7 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         settled_at=source.local(settlement.settled_at),
         replaced_settled_at=source.local(source.replaced.settlement.settled_at) if source.replaced else None,
         planned_at=source.local(plan.fixed_at),
+        proved_at=source.local(plan.proved_at) if plan.proved_at else None,
         plan_timestamped=bool(timestamp and timestamp.time),
         gate_closure=source.local(plan.gate),
         late=plan.late,

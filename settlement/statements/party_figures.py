@@ -121,6 +121,7 @@ def _period(
         expected_gain_of_members=planned.expected_gain_of_members,
         expected_benefit=planned.benefit[party],
         epsilon=max(0, to_cents(plan.epsilon)),
+        gap=to_cents(plan.gap),
         excess_bound=max(0, to_cents(plan.excess_bound)),
         expected_cost_coordinated=planned.expected_cost_coordinated,
         lower_bound=min(to_cents(plan.lower_bound), planned.expected_cost_coordinated),

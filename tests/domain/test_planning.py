@@ -1,11 +1,10 @@
 from dataclasses import replace
 from functools import cache
-from itertools import count
 
 import pytest
 from pytest import approx
 
-from tests.support.periods import make_period, paper_period, random_period, unit
+from tests.support.periods import make_period, paper_period, random_period, ticking, unit
 from tieline.domain.errors import BadInputError
 from tieline.domain.fairness import fairness_target
 from tieline.domain.games.coalitions import excess, parse_coalition
@@ -22,12 +21,6 @@ def enumerated(seed):
     period = random_period(seed, area_count=6, most_buses=1, scenario_count=3)
     costs = {coalition: cost.expected for coalition, cost in all_coalition_costs(period, EXACT).items()}
     return period, costs, {coalition: costs[frozenset()] - cost for coalition, cost in costs.items() if coalition}
-
-
-def ticking(ticks):
-    """A clock that loses a second each time it is read, so that a deadline falls at the same step in every run."""
-    reads = count()
-    return lambda: ticks - next(reads)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -66,3 +66,18 @@ def test_delivery_ends_at_local_midnight_on_short_and_long_days(settings):
 def test_the_deadline_for_a_gate_at_half_past_six(settings, now, asked, expected):
     now, asked, expected = (clock and utc(2026, 1, 14, *clock) for clock in (now, asked, expected))
     assert timeline.planning_deadline(settings, date(2026, 1, 15), now, asked) == expected
+
+
+@pytest.mark.parametrize(
+    ("now", "end"),
+    [
+        (utc(2026, 1, 14, 6, 29), None),  # the day's gate is still ahead
+        (utc(2026, 1, 14, 6, 45), utc(2026, 1, 15, 4, 25)),  # five minutes before the next planning
+        (utc(2026, 1, 15, 4, 0), None),
+        (utc(2026, 1, 15, 5, 0), None),
+        (utc(2026, 1, 15, 7, 0), utc(2026, 1, 15, 23, 0)),  # the end of delivery
+        (utc(2026, 1, 20, 12, 0), utc(2026, 1, 20, 13, 0)),
+    ],
+)
+def test_a_scheduled_proof_delays_no_plan(settings, now, end):
+    assert timeline.proving_deadline(settings, date(2026, 1, 15), now) == end

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from tests.support.ledgers import plan_in_haste
 from tests.support.markets import OUTPUT, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import SolverError, TielineError
 from tieline.flows.desk.unattended import Desk
@@ -325,3 +326,40 @@ def test_a_period_whose_solver_fails_is_left_out_until_a_later_run_solves_it(wor
     assert [period.plan.failure for period in first.periods] == [None, "the solver failed: HiGHS gave up"]
     second = Engine().plan(PlanJob(world.market, DAY, workers=1))
     assert (second.plan.supersedes, second.plan.failed_count, second.plan.unproven_count) == (first.run, 0, 0)
+
+
+def hurried(world, day=DAY):
+    write_day(world.market, day, periods=1)
+    return plan_in_haste(world.market, day, eve("07:00", day))
+
+
+def test_an_unproven_plan_is_proved_after_its_gate_and_then_settled(world, webhook):
+    fixed = hurried(world)
+    world.settle(eve("07:10"))
+    assert len(world.records(Plan)) == 1
+    world.settle(eve("07:45"))
+    assert [plan.proves for plan in world.records(Plan)] == [None, fixed.run]
+    world.settle(at(DAY + ONE_DAY, "00:15"))
+    assert [(each.revision, each.plan_run) for each in world.records(Settlement)] == [(1, fixed.run + 1)]
+    assert not [event for event in webhook.events if event[1] == str(DAY)]
+
+
+def test_no_proof_runs_in_the_hours_of_planning_and_its_day_waits_for_it(world):
+    hurried(world)
+    world.planned(DAY + ONE_DAY)
+    world.settle(at(DAY + 2 * ONE_DAY, "06:00"))
+    assert (world.status().state, world.status(DAY + ONE_DAY).state) == ("planned", "settled")
+    world.settle(at(DAY + 2 * ONE_DAY, "07:45"))
+    assert (world.status().state, world.status().unproven_periods) == ("settled", 0)
+
+
+def test_a_day_whose_proof_fails_is_reported_once_and_settled(world, webhook):
+    class Failing(Engine):
+        def prove(self, job):
+            raise SolverError("HiGHS gave up.")
+
+    fixed, world.engine = hurried(world), Failing()
+    world.settle(eve("07:45"))
+    world.settle(at(DAY + ONE_DAY, "00:15"))
+    assert [each.plan_run for each in world.records(Settlement)] == [fixed.run]
+    assert [event for event in webhook.events if event[1] == str(DAY)] == [("failed", str(DAY))]

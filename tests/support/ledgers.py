@@ -10,6 +10,7 @@ import rfc8785
 from sqlalchemy import text
 
 from tests.support.markets import DAY, write_market
+from tests.support.periods import first_answer
 from tests.support.postgres import postgres_server
 from tieline.domain.planning import plan_period
 from tieline.settlement.audit.ledger_checks import verify
@@ -52,6 +53,13 @@ def plan(market, day=DAY, at=EARLY):
     if isinstance(request, plan_steps.PlanRequest):
         return plan_steps.store_plan(request, solve(request), now=lambda: at)
     return request
+
+
+def plan_in_haste(market, day=DAY, at=EARLY, best_shares=True):
+    """A plan whose deadline fell before its benefits were proven."""
+    request = plan_steps.prepare_plan(market, day, now=lambda: at)
+    plans = [first_answer(period, request.rules, best_shares) for period in request.inputs.periods]
+    return plan_steps.store_plan(request, plans, lambda: at)
 
 
 def settle(market, day=DAY, reason=None):

@@ -3,10 +3,11 @@
 import random
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import combinations
+from itertools import combinations, count
 
 from tieline.domain.auctions import find_shortfalls
 from tieline.domain.period import Bid, Border, Line, Period, Plant, Requirement, Scenario, Unit
+from tieline.domain.planning import plan_period
 
 
 def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, requirements=None, shares=None, **changes):
@@ -28,6 +29,21 @@ def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, req
         "last_resort_price": 10_000.0,
     }
     return Period(**fields | changes)
+
+
+def ticking(ticks):
+    """A clock that loses a second each time it is read, so that a deadline falls at the same step in every run."""
+    reads = count()
+    return lambda: ticks - next(reads)
+
+
+def first_answer(period, rules, best_shares=False):
+    """The plan of the earliest deadline that leaves more than the existing market, or that proves its shares."""
+    for ticks in count():
+        plan = plan_period(period, rules, ticking(ticks))
+        shares_are_proven = plan.coordinated_cost.expected - plan.lower_bound <= plan.tolerance
+        if shares_are_proven if best_shares else not plan.kept_existing:
+            return plan
 
 
 def unit(name, bus, capacity, price, up=0.0, down=0.0, up_price=0.0, down_price=0.0):

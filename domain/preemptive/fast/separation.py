@@ -60,6 +60,9 @@ def separate(
             fee = benefit[party]
             heapq.heappush(nodes, _Node(node.priority + fee, next(numbers), node.members, decided, node.fees + fee))
             heapq.heappush(nodes, _Node(node.priority, next(numbers), node.members - {party}, decided, node.fees))
+        elif node.members == book.everyone:  # they cannot object, but all except one who is paid nothing can
+            for party in sorted(book.everyone.difference(paying)):
+                heapq.heappush(nodes, replace(node, number=next(numbers), members=node.members - {party}))
         else:
             if book.gap(active) > tolerance:
                 # Aim a little beyond what is enough, so that rounding cannot leave the coalition undecided.

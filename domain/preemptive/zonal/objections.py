@@ -9,7 +9,6 @@ from itertools import combinations
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
 from tieline.domain.markets.program import Quantities
-from tieline.domain.money import HALF_A_CENT
 from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.search import SecondsLeft
 from tieline.domain.preemptive.zonal.polishing import Polisher
@@ -26,7 +25,7 @@ class ObjectionSearch:
         self._explored: set[Coalition] = set()
         self._given: set[Coalition] = set()
 
-    def find(self, proposal: LeastCore, seconds_left: SecondsLeft) -> list[Coalition]:
+    def find(self, proposal: LeastCore, tolerance: float, seconds_left: SecondsLeft) -> list[Coalition]:
         """Objectors, entered in the book. It gives up once those nearest to objecting have no untried neighbour."""
         book, parties = self._book, self._book.period.parties
         existing = book.cost(NOBODY)
@@ -37,11 +36,11 @@ class ObjectionSearch:
         untried = [frozenset(pair) for pair in combinations(parties, 2)] + [book.everyone - {each} for each in parties]
         while True:
             for coalition in map(book.active, untried):
-                if coalition and coalition not in self._costs and seconds_left() > 0:
+                if coalition not in (NOBODY, book.everyone) and coalition not in self._costs and seconds_left() > 0:
                     self._estimate(coalition)
             nearest = sorted(self._costs, key=excess, reverse=True)
             new = [each for each in nearest if each not in self._given][:_MOST_OBJECTORS]
-            if objectors := [each for each in new if excess(each) > proposal.epsilon + HALF_A_CENT]:
+            if objectors := [each for each in new if excess(each) > proposal.epsilon + tolerance]:
                 for coalition in objectors:
                     self._given.add(coalition)
                     if coalition in self._unchecked:

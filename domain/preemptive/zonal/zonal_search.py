@@ -79,8 +79,10 @@ class ZonalSearch:
     def separate(self, proposal: LeastCore, aim: float, seconds_left: SecondsLeft) -> Separation:
         book, hours, parties = self._book, self._period.hours, self._period.parties
         fees = np.array([proposal.benefit[party] for party in parties]) / hours
-        tree = self._separation_tree(fees)
         content = book.cost(NOBODY) - proposal.epsilon  # a coalition whose cost and fees are this much has no objection
+        tree = self._separation_tree(fees)
+        if book.lower_bound(book.everyone) + sum(proposal.benefit.values()) < content - self._tolerance / MARGIN:
+            _leave_out_everyone(tree)  # their schedule is unproven or frozen, and they would seem to object
         objectors: list[Coalition] = []
 
         def found(is_feasible: bool) -> None:
@@ -88,10 +90,8 @@ class ZonalSearch:
             for threshold in (0.5,) if is_feasible else (0.5, 0.05):
                 coalition = book.active(frozenset(p for p, z in zip(parties, fractions, strict=True) if z > threshold))
                 self._take(coalition, is_feasible)
-                if (
-                    book.cost(coalition) + sum(proposal.benefit[party] for party in coalition)
-                    < content - self._tolerance / 10
-                ):
+                paid = book.cost(coalition) + sum(proposal.benefit[party] for party in sorted(coalition))
+                if coalition not in (NOBODY, book.everyone) and paid < content - self._tolerance / 2:
                     objectors.append(coalition)
 
         def known_bound(node: LevelNode) -> float:
@@ -136,3 +136,16 @@ class ZonalSearch:
         if is_feasible:
             self._polisher.record(coalition, solution)
         self._polisher.polish(coalition, solution["set_aside"])
+
+
+def _leave_out_everyone(tree: LevelTree) -> None:
+    """Splits each node that holds the coalition of all parties, by the first party that is no member."""
+    count, nodes = len(tree.fees), []
+    for node in (*tree.open_nodes, *tree.closed):
+        order = np.arange(len(node.may))
+        if node.may[:count].all():
+            undecided = np.flatnonzero(~node.must[:count])
+            nodes += [LevelNode(node.bound, node.must | (order < out), node.may & (order != out)) for out in undecided]
+        else:
+            nodes.append(node)
+    tree.open_nodes, tree.closed = sorted(nodes), []

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import AwareDatetime
+
 from tieline.settlement.ledger.stored import format_1 as v1
 from tieline.settlement.ledger.stored.format_1 import Body, Floats, Integers, RegimeName
 
@@ -32,6 +34,7 @@ class PeriodPlanV2(v1.PeriodPlanV1):
     borders: dict[str, BorderValueV2]
     failure: str | None
     neighbours_gain: float
+    searched_out: bool
 
 
 class PlannedPeriodV2(v1.PlannedPeriodV1):
@@ -58,6 +61,9 @@ class PlanV2(v1.PlanV1):
     versions: VersionsV2
     market: MarketV2
     failed_count: int
+    awaiting_proof_count: int
+    proves: int | None
+    proved_at: AwareDatetime | None
 
 
 class OutcomeV2(v1.OutcomeV1):

@@ -19,13 +19,21 @@ def _planned_period_to_2(period: Fields) -> Fields:
     plan = period["plan"]
     schedules = {regime: _schedule_to_2(plan[regime]) for regime in ("existing", "coordinated")}
     borders = {name: value | {"by_direction": None} for name, value in plan["borders"].items()}
-    return period | {"plan": plan | schedules | {"borders": borders, "failure": None, "neighbours_gain": 0}}
+    added = {"borders": borders, "failure": None, "neighbours_gain": 0, "searched_out": False}
+    return period | {"plan": plan | schedules | added}
 
 
 def _plan_to_2(plan: Fields) -> Fields:
     areas = {area: party | {"party": area} for area, party in plan["market"]["parties"].items()}
     terms: Fields = {"allocation": "symmetric", "open_borders": [], "reserve_shortage_price": None, "areas": areas}
-    return plan | {"versions": {"inputs": 1, "model": 1}, "market": plan["market"] | terms, "failed_count": 0}
+    return plan | {
+        "versions": {"inputs": 1, "model": 1},
+        "market": plan["market"] | terms,
+        "failed_count": 0,
+        "awaiting_proof_count": plan["unproven_count"] - plan["kept_existing_count"],
+        "proves": None,
+        "proved_at": None,
+    }
 
 
 def _settled_period_to_2(period: Fields) -> Fields:

@@ -1,0 +1,55 @@
+"""The schedule's one attempt at each unproven plan, between its gate and its settlement."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from tieline.flows.desk.notices import Notices, try_lock
+from tieline.flows.desk.webhook import describe
+from tieline.flows.engines.prefect_server import ServerError
+from tieline.flows.steps import Engine, ProveJob
+from tieline.settlement.base.formats import counted
+from tieline.settlement.inputs.folder import read_settings
+from tieline.settlement.ledger.writing import Clock
+from tieline.settlement.runs import timeline
+from tieline.settlement.runs.status import DayStatus, day_statuses
+
+_TRIED = "tried"
+
+
+@dataclass(frozen=True)
+class Proofs:
+    market: Path
+    engine: Engine
+    workers: int | None
+    now: Clock
+
+    def is_due(self, status: DayStatus) -> bool:
+        """Such a day is not settled yet. One whose proof failed or ran out of time is, on what it has."""
+        is_wanted = status.state == "planned" and status.periods_awaiting_proof > 0
+        return is_wanted and not Notices(self.market).has_rejected("prove", status.day, _TRIED)
+
+    def prove_due_days(self) -> bool:
+        """Whether any was tried. It has a lock of its own, so that other runs go on settling meanwhile."""
+        tried = False
+        with try_lock(self.market, "prove") as locked:
+            for status in filter(self.is_due, day_statuses(self.market, self.now()) if locked else []):
+                if end := timeline.proving_deadline(read_settings(self.market), status.day, self.now()):
+                    self._try(status.day, datetime.now(UTC) + (end - self.now()))
+                    tried = True
+        return tried
+
+    def _try(self, day: date, deadline: datetime) -> None:
+        job, notices = ProveJob(self.market, day, deadline, self.workers), Notices(self.market)
+        try:
+            try:
+                stored = self.engine.prove(job)
+            except ServerError:
+                stored = Engine().prove(job)
+        except Exception as error:
+            message = f"The proof failed, so the day will be settled on its unproven benefits. {describe(error)}"
+            notices.report("prove", day, "failed", message, _TRIED)
+            return
+        if count := stored.plan.awaiting_proof_count:
+            message = f"The proof left {counted(count, 'period')} unfinished. The day will be settled on what it found."
+            notices.report("prove", day, "fallback", message, _TRIED)
