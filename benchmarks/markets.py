@@ -46,9 +46,10 @@ def generate(folder: Path, size: Size, seed: int = 0) -> None:
     plants = {f"{area}-wind{k}": rng.choice(own) for area, own in buses.items() for k in (1, 2)}
     units = []
     for area, own in buses.items():
+        reserve_factor = rng.uniform(0.5, 5) if size.european else 1  # hydro holds reserve cheaply, and gas does not
         for k in range(8):
             price, capacity = round(18 + 3 * k + rng.uniform(0, 8), 2), round(peak_mw / 8 * rng.uniform(1.4, 2))
-            offer = [round(capacity * 0.4)] * 2 + [round(price / 5, 2)] * 2
+            offer = [round(capacity * 0.4)] * 2 + [round(reserve_factor * price / 5, 2)] * 2
             units.append([f"{area}-unit{k + 1}", own[k * len(own) // 8], capacity, price, *offer])
 
     minutes = 60 if size.periods <= 24 else 15

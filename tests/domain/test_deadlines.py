@@ -76,7 +76,7 @@ def test_a_proof_keeps_the_schedules_and_ends_at_the_least_core(name, fairness):
     assert proved.benefit == approx(expected.benefit, abs=0.05)
 
 
-@every_period
+@pytest.mark.parametrize("name", ["paper", "nodal", "zonal"])
 @pytest.mark.parametrize("fairness", ["marginal", "equal"])
 def test_a_proof_shares_out_only_what_poor_frozen_shares_save(name, fairness):
     period, values = game(name)

@@ -3,11 +3,13 @@
 import random
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import combinations, count
+from itertools import combinations, count, takewhile
 
 from tieline.domain.auctions import find_shortfalls
 from tieline.domain.period import Bid, Border, Line, Period, Plant, Requirement, Scenario, Unit
 from tieline.domain.planning import plan_period
+
+_first_answers = {}
 
 
 def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, requirements=None, shares=None, **changes):
@@ -39,11 +41,13 @@ def ticking(ticks):
 
 def first_answer(period, rules, best_shares=False):
     """The plan of the earliest deadline that leaves more than the existing market, or that proves its shares."""
-    for ticks in count():
+    key = repr((period, rules, best_shares))
+    for ticks in takewhile(lambda _: key not in _first_answers, count()):
         plan = plan_period(period, rules, ticking(ticks))
         shares_are_proven = plan.coordinated_cost.expected - plan.lower_bound <= plan.tolerance
         if shares_are_proven if best_shares else not plan.kept_existing:
-            return plan
+            _first_answers[key] = plan
+    return _first_answers[key]
 
 
 def unit(name, bus, capacity, price, up=0.0, down=0.0, up_price=0.0, down_price=0.0):
