@@ -131,7 +131,6 @@ class Planner:
         coordinated = existing if kept_existing else book.checked(book.everyone)
         baseline = self._with_least_shares(existing.schedule, NOBODY)
         schedule = baseline if kept_existing else self._with_least_shares(coordinated.schedule, book.everyone)
-
         return replace(existing, schedule=baseline), replace(coordinated, schedule=schedule)
 
     def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
