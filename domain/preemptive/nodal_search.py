@@ -7,15 +7,16 @@ from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast.method import FastMethod
 from tieline.domain.preemptive.fast.separation import separate
 from tieline.domain.preemptive.freedom import Found
-from tieline.domain.preemptive.search import MARGIN, SecondsLeft, Separation
+from tieline.domain.preemptive.search import FEW_PARTIES, MARGIN, SecondsLeft, Separation
 
 
 class NodalSearch:
-    stages: tuple[float, ...] = (0.04,)
-
     def __init__(self, book: CostBook, fast: FastMethod) -> None:
         self._book, self._fast = book, fast
         self._tolerance = 0.0
+        # Pausing costs a few per cent, which is worth it only where a proof is far off.
+        is_hard = fast.has_wide_caps or len(book.everyone) > FEW_PARTIES
+        self.stages: tuple[float, ...] = (0.4, 0.2, 0.1, 0.04) if is_hard else ()
 
     def set_tolerance(self, tolerance: float) -> None:
         self._tolerance = tolerance
@@ -37,13 +38,12 @@ class NodalSearch:
 class KktSearch(NodalSearch):
     """Every bound is the KKT program's own. Only the first schedules are the fast method's."""
 
-    stages: tuple[float, ...] = ()  # its solver cannot pause
-
     def __init__(self, book: CostBook, fast: FastMethod) -> None:
         from tieline.domain.preemptive.kkt import KktMethod  # Pyomo's solver interfaces are slow to import
 
         super().__init__(book, fast)
         self._kkt = KktMethod(book.period)
+        self.stages = ()  # its solver cannot pause
 
     def set_tolerance(self, tolerance: float) -> None:
         self._kkt.tolerance = MARGIN * tolerance

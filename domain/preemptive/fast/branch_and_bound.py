@@ -76,7 +76,8 @@ class BranchAndBound:
             waiting = [index for index, node in enumerate(tree.open_nodes) if node.bound < limit]
             if not waiting:
                 return
-            is_diving = tree.expanded % _DIVE_LENGTH
+            # A node that may still need a walk is so dear that the solver's warm start hardly counts.
+            is_diving = tree.expanded % _DIVE_LENGTH and tree.open_nodes[waiting[-1]].active_sets is not None
             node = tree.open_nodes.pop(
                 waiting[-1] if is_diving else min(waiting, key=lambda i: tree.open_nodes[i].bound)
             )

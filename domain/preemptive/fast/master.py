@@ -41,7 +41,6 @@ class MasterProblem:
         self._links = np.concatenate([self.columns[name] for name in LINKS])
         self._energy_costs = builder.add_columns(benders.floor, np.full(len(benders.floor), np.inf), 1.0)
         self._program, self._benders = builder.build(), benders
-        self._program.use_devex_pricing()
 
         # Columns and rows are numbered together, so that a bound can be made to bind wherever it lives.
         self._width = len(builder.cost)

@@ -57,16 +57,23 @@ class FastMethod:
 
     def solve_within_usual_cap(self, seconds_left: Callable[[], float]) -> Found | None:
         """A schedule for all parties together, if any border's cap is wider than usual."""
-        usual = np.maximum(_USUAL_MAX_SHARE, self._markets.existing_shares) * self._markets.corridor_mw
-        if (self._widest.most_set_aside <= usual).all():
+        if not self.has_wide_caps:
             return None
-        narrowed = replace(self._widest, most_set_aside=np.minimum(usual, self._widest.most_set_aside))
+        narrowed = replace(self._widest, most_set_aside=np.minimum(self._usual_set_aside, self._widest.most_set_aside))
         return replace(self.solve_alone(narrowed, seconds_left), lower_bound=-np.inf)
 
     def first_bound(self, coalition: Coalition) -> float:
         tree = self._tree(coalition, np.inf)
         self._shared.bound_root(tree)
         return tree.bound * self._period.hours
+
+    @property
+    def has_wide_caps(self) -> bool:
+        return bool((self._widest.most_set_aside > self._usual_set_aside).any())
+
+    @property
+    def _usual_set_aside(self) -> Vector:
+        return np.maximum(_USUAL_MAX_SHARE, self._markets.existing_shares) * self._markets.corridor_mw
 
     @cached_property
     def _widest(self) -> Freedom:
