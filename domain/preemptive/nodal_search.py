@@ -7,15 +7,17 @@ from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast.method import FastMethod
 from tieline.domain.preemptive.fast.separation import separate
 from tieline.domain.preemptive.freedom import Found
-from tieline.domain.preemptive.search import FEW_PARTIES, MARGIN, SecondsLeft, Separation
+from tieline.domain.preemptive.search import MARGIN, SecondsLeft, Separation
+
+_MANY_PARTIES = 9
 
 
 class NodalSearch:
     def __init__(self, book: CostBook, fast: FastMethod) -> None:
         self._book, self._fast = book, fast
         self._tolerance = 0.0
-        # Pausing costs a few per cent, which is worth it only where a proof is far off.
-        is_hard = fast.has_wide_caps or len(book.everyone) > FEW_PARTIES
+        # Pausing can cost a third more time, which is worth it only where a proof is far off.
+        is_hard = fast.has_wide_caps or len(book.everyone) >= _MANY_PARTIES
         self.stages: tuple[float, ...] = (0.4, 0.2, 0.1, 0.04) if is_hard else ()
 
     def set_tolerance(self, tolerance: float) -> None:

@@ -10,7 +10,6 @@ from tieline.domain.linear import Vector
 
 SecondsLeft = Callable[[], float]
 
-FEW_PARTIES = 6  # with no more, bounds alone soon rule out every coalition
 MARGIN = 0.9  # searches aim inside the tolerance, to leave room for the rounding in a checked cost
 
 

@@ -12,11 +12,12 @@ from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast.method import FastMethod
 from tieline.domain.preemptive.freedom import Freedom
 from tieline.domain.preemptive.nodal_search import KktSearch, NodalSearch
-from tieline.domain.preemptive.search import FEW_PARTIES, MARGIN, Search, SecondsLeft, Separation
+from tieline.domain.preemptive.search import MARGIN, Search, SecondsLeft, Separation
 from tieline.domain.preemptive.zonal.objections import ObjectionSearch
 from tieline.domain.preemptive.zonal.zonal_search import ZonalSearch, is_zonal
 
 _FEW_CORRIDORS = 12  # with no more, the nodal search lists the day-ahead market's bases in no time
+_FEW_PARTIES = 6  # with no more, bounds find the objectors as soon as a local search would
 _NEARLY_CLOSED = 0.05
 
 
@@ -42,7 +43,7 @@ class PeriodSolver:
             self.search = ZonalSearch(self.book)
         else:
             self.search = NodalSearch(self.book, self._fast)
-        looks_locally = zonal and has_frozen and len(period.parties) > FEW_PARTIES
+        looks_locally = zonal and has_frozen and len(period.parties) > _FEW_PARTIES
         self._objections = ObjectionSearch(self.book) if looks_locally else None
 
     @property

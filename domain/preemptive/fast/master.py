@@ -19,6 +19,7 @@ from tieline.domain.preemptive.fast.price_levels import PriceLevels
 from tieline.domain.preemptive.freedom import Freedom
 
 _CUTS_BEFORE_PURGE = 80
+_MANY_ROWS = 1500
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class MasterProblem:
         self._links = np.concatenate([self.columns[name] for name in LINKS])
         self._energy_costs = builder.add_columns(benders.floor, np.full(len(benders.floor), np.inf), 1.0)
         self._program, self._benders = builder.build(), benders
+        if self._program.row_count > _MANY_ROWS:
+            self._program.use_devex_pricing()
 
         # Columns and rows are numbered together, so that a bound can be made to bind wherever it lives.
         self._width = len(builder.cost)

@@ -73,7 +73,7 @@ class FastMethod:
 
     @property
     def _usual_set_aside(self) -> Vector:
-        return np.maximum(_USUAL_MAX_SHARE, self._markets.existing_shares) * self._markets.corridor_mw
+        return np.asarray(np.maximum(_USUAL_MAX_SHARE, self._markets.existing_shares) * self._markets.corridor_mw)
 
     @cached_property
     def _widest(self) -> Freedom:
