@@ -93,7 +93,7 @@ class DayPages:
             flags += ["late"] * stored.plan.late + ["replanned"] * (
                 sum(not each.plan.proves for each in self.plans) > 1
             )
-            flags += ["benefits proved later"] * bool(stored.plan.proves)
+            flags += ["benefits worked out further"] * bool(stored.plan.proves)
             flags += [flag for number in range(len(stored.periods)) for flag in self._period_flags(stored, number)]
             flags += ["not settled"] * (not self.revisions) + ["revised"] * (len(self.revisions) > 1)
         flags += ["failed run"] * bool(self._bundle.index(Failure.kind, self._day))
@@ -106,6 +106,13 @@ class DayPages:
                 yield from self._period_pages(stored, number)
         for before, after in pairwise(self.revisions):
             yield self._changes_page(before, after)
+
+    def _fate(self, plan: StoredPlan) -> list[str]:
+        """A proof leaves the plan's χ in force."""
+        newest = self.plans[-1]
+        if plan is newest:
+            return []
+        return ["given newer benefits" if plan.fixing_run == newest.fixing_run else "superseded"]
 
     def _plan_of(self, settled: StoredSettlement) -> StoredPlan:
         return next(plan for plan in self.plans if plan.run == settled.settlement.plan_run)
@@ -174,7 +181,7 @@ class DayPages:
     def _plan_tables(self, stored: StoredPlan) -> list[Table]:
         plan, zone = stored.plan, stored.plan.market.timezone
         parties, borders = list(plan.market.parties), list(share_columns(stored.periods[0].plan, plan.market))
-        name = f"{'Proof' if plan.proves else 'Plan'} of run {stored.run}"
+        name = f"Proof in run {stored.run}" if plan.proves else f"Plan of run {stored.run}"
         fairness = plan.rules.fairness
         summary: dict[str, Cell] = {
             "Gate": moment(plan.gate, zone),
@@ -210,7 +217,7 @@ class DayPages:
         columns = ["Period", "Flags", *(f"χ {border}" for border in borders), *(f"β {party}" for party in parties)]
         note = f"χ is the share of a border set aside for reserve; β is an expected benefit, in {plan.market.currency}."
         return [
-            facts(name if stored is self.plans[-1] else f"{name}, since superseded", summary),
+            facts(", ".join([name, *(f"since {fate}" for fate in self._fate(stored))]), summary),
             Table(f"{name}: χ and benefits by period", columns, rows, note, text_columns=2, sums=[len(rows) - 1]),
         ]
 
@@ -238,7 +245,7 @@ class DayPages:
             period_tables.iteration_table(planned.plan, parties),
             period_tables.border_table(planned.plan),
         ]
-        flags = ["late"] * stored.plan.late + ["superseded"] * (stored is not self.plans[-1])
+        flags = ["late"] * stored.plan.late + self._fate(stored)
         flags += self._period_flags(stored, number)
         link, inputs = self._period_link(stored, number), self._period_link(stored, number, "inputs", "Inputs")
         prices = self._period_link(stored, number, "prices", "Prices and quantities")
@@ -252,6 +259,16 @@ class DayPages:
     def _period_record(self, stored: StoredPlan | StoredSettlement, number: int, kind: str) -> Cell:
         position = stored.period_positions[number]
         return Link(f"record {position}", record_path(position, stored.run, kind, self._day))
+
+    def _share_changes(self, old: StoredPlan, new: StoredPlan, names: list[str]) -> Table:
+        rows: list[list[Cell]] = [
+            [self._period_link(new, number), party, f"{share:.8f}", f"{after.benefit_share[party]:.8f}"]
+            for number, (before, after) in enumerate(zip(old.periods, new.periods, strict=True))
+            for party, share in before.benefit_share.items()
+            if share != after.benefit_share[party]
+        ]
+        columns = ["Period", new.plan.market.noun.capitalize(), *names]
+        return Table("Benefit shares that changed", columns, rows, proof_text(new.plan), text_columns=2)
 
     def _changes_page(self, before: StoredSettlement, after: StoredSettlement) -> FiledPage:
         plan, old, new = self._plan_of(after), before.settlement, after.settlement
@@ -275,7 +292,11 @@ class DayPages:
                 if given.get(name) != since.get(name)
             ]
             first, second = before.periods[number].amounts, after.periods[number].amounts
-            if (first.base_cost, first.coordinated_cost) != (second.base_cost, second.coordinated_cost):
+            if (first.base_cost, first.coordinated_cost, first.transfer) != (
+                second.base_cost,
+                second.coordinated_cost,
+                second.transfer,
+            ):
                 transfers.append([link, *(money(second.transfer[each] - first.transfer[each]) for each in parties)])
         tables = [
             facts("Why", {"Reason": new.reason or "", names[0]: file_links(old), names[1]: file_links(new)}),
@@ -283,4 +304,6 @@ class DayPages:
             Table(f"The day's totals, in {new.currency}", ["Amount", noun, *names, "Change"], totals, text_columns=2),
             Table("Change in transfers, in each period whose amounts changed", ["Period", *parties], transfers),
         ]
+        if old.plan_run != new.plan_run:
+            tables.insert(2, self._share_changes(self._plan_of(before), plan, names))
         return filed(self._changes_link(new.revision), [INDEX, self.link], tables, ["late"] * new.late)

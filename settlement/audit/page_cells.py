@@ -26,7 +26,7 @@ def proof_text(plan: Plan) -> str:
     if plan.proved_at is None:
         return ""
     when = moment(plan.proved_at, plan.market.timezone)
-    return f"benefits worked out further at {when}, on the inputs, shares and schedules of run {plan.proves}"
+    return f"The benefits were worked out further at {when}, on the inputs, χ and schedules of run {plan.proves}."
 
 
 def versions_text(plan: Plan) -> str:

@@ -93,7 +93,8 @@ class _Replay:
             if not is_on_final_plan(settled.run, settled.settlement, plans):
                 self._require(settled.position, [NOT_ON_FINAL_PLAN])
             self._deliveries[settled.run] = load_delivery(self._inputs[run], self._ledger.files(settled.settlement))
-        return f"{counted(sum(len(stored.periods) for stored in self._plans.values()), 'period')}."
+        count = sum(len(stored.periods) for stored in self._plans.values() if not stored.plan.proves)
+        return f"{counted(count, 'period')}."
 
     def check_markets(self) -> str:
         self._check_periods(market_faults)
@@ -102,7 +103,7 @@ class _Replay:
             self._check_frozen(proof)
         failed = sum(stored.plan.failed_count for stored in self._plans.values() if not stored.plan.proves)
         detail = "Both regimes, in every scenario." + (f" Not planned: {counted(failed, 'period')}." if failed else "")
-        return detail + (f" {counted(len(proofs), 'proof')} kept the shares and both schedules." if proofs else "")
+        return detail + (f" {counted(len(proofs), 'proof')} kept χ and both schedules." if proofs else "")
 
     def check_allocations(self) -> str:
         self._check_periods(allocation_faults)

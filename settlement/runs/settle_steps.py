@@ -71,8 +71,7 @@ def prepare_settlement(
                 f"To make revision {revision + 1}, say why with --reason."
             )
     if is_proven_since:
-        proof = f"The proof in run {plan.run} replaced the plan's unproven benefits"
-        reason = f"{proof}. {reason}" if reason else proof
+        reason = f"{_proof_as_reason(plan)}. {reason}" if reason else _proof_as_reason(plan)
     require_signing_key(market_dir)
     revision = stored.settlement.revision + 1 if stored else 1
     files = of_version(seen, day, inputs.versions.inputs)
@@ -113,6 +112,14 @@ def store_settlement(
             )
         ledger.finish()
         return ledger.settlement_at(ledger.find(Settlement, day)[-1])
+
+
+def _proof_as_reason(proof: StoredPlan) -> str:
+    progress = "taken further" if proof.plan.awaiting_proof_count else "finished"
+    return (
+        f"The calculation of the benefit shares was {progress} by a later proof (run {proof.run} of the ledger), "
+        "from the plan's own inputs. The capacity set aside did not change"
+    )
 
 
 def _require_nothing_came_between(ledger: Ledger, request: SettlementRequest, newest_revision: int) -> None:

@@ -151,6 +151,8 @@ def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settl
         status.needs_revision = True
         status.problems.append(
             f"The proof in run {plan.run} is newer than revision {settlement.revision}. Run `tieline settle` to use it."
+            + " It is unfinished, so run `tieline prove` first if there is time."
+            * bool(plan.record.awaiting_proof_count)
         )
     if statements_missing(market_dir, ledger, status.day):
         status.statements_missing = True

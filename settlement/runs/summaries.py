@@ -37,7 +37,9 @@ def plan_summary(stored: StoredPlan) -> Page:
     )
     replaces = "" if plan.supersedes is None else f", which supersedes run {plan.supersedes}"
     if plan.proves:
-        replaces = f", a proof of the benefits of run {plan.proves}"
+        replaces = (
+            f", {'an unfinished' if plan.awaiting_proof_count else 'a'} proof of the benefits of run {plan.proves}"
+        )
     heading = f"Plan for {stored.day}, {plan.market.name}: run {stored.run}{replaces}"
     return Page(heading, [shares, costs, benefits], flags=_plan_flags(stored))
 
@@ -105,7 +107,12 @@ def fallbacks(stored: StoredPlan) -> list[str]:
         found.append(
             f"In {len(waiting)} of them a coalition may be worth more than was found. The widest gap is "
             f"{money(to_cents(widest.gap))}{part and f', or {part} of that period’s saving'}. "
-            "`tieline prove` finishes their benefits."
+            + "A gap that large means that no useful bound is known yet. " * (widest.gap >= widest.value / 2)
+            + (
+                "Time ran out for this proof; another goes on from here."
+                if plan.proves
+                else "`tieline prove` finishes their benefits."
+            )
         )
     if stored.timestamp and stored.timestamp.error:
         found.append(f"The plan has no timestamp: {stored.timestamp.error}")
@@ -127,6 +134,8 @@ def _plan_flags(stored: StoredPlan) -> list[str]:
     plan, periods = stored.plan, stored.periods
     flags = [f"LATE: made after the gate, {plan.gate.isoformat(' ', 'minutes')}."] if plan.late else []
     flags += fallbacks(stored)
+    if plan.proves and not plan.awaiting_proof_count:
+        flags.append("All benefits are now final.")
     if any(period.plan.neighbours_gain for period in periods):
         own = money(sum(period.expected_gain_of_members for period in periods))
         flags.append(f"The saving counts the neighbours' costs too. The members can expect to share {own}.")

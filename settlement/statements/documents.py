@@ -107,6 +107,7 @@ class StatementPeriod(Figures):
     epsilon: Cents
     excess_bound: Cents
     gap: Cents
+    awaits_proof: bool  # its benefit shares may still change
     expected_cost_coordinated: Cents
     lower_bound: Cents
     last_resort_mw: float  # in all areas, at delivery, in the regime that needed more

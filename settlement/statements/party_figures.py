@@ -121,6 +121,7 @@ def _period(
         expected_gain_of_members=planned.expected_gain_of_members,
         expected_benefit=planned.benefit[party],
         epsilon=max(0, to_cents(plan.epsilon)),
+        awaits_proof=plan.awaits_proof,
         gap=to_cents(plan.gap),
         excess_bound=max(0, to_cents(plan.excess_bound)),
         expected_cost_coordinated=planned.expected_cost_coordinated,

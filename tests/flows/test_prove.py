@@ -1,6 +1,7 @@
 """`tieline prove`, from the unproven plan to the revised statement and the audit."""
 
 import shutil
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -20,6 +21,7 @@ from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
 from tieline.settlement.runs.prove_steps import prepare_proof, store_proof
 from tieline.settlement.runs.settle_steps import ReasonNeededError
 from tieline.settlement.runs.share_files import shares_file, write_share_files
+from tieline.settlement.statements.issue import issue_statements
 
 ON_DAY = ("--day", DAY, "--direct")
 FROZEN = ("reserve_share", "allocations", "expected_cost_existing", "expected_cost_coordinated")
@@ -56,10 +58,11 @@ def test_a_settled_day_is_proved_revised_and_audited(market, tmp_path):
     assert "Run `tieline settle` to use it" in " ".join(tieline("status", market, "--to", DAY, status=1).stdout.split())
     second = tieline_json("settle", market, *ON_DAY)
     assert (first["plan_run"], second["plan_run"], second["revision"]) == (hurried["run"], proof["run"], 2)
-    assert f"proof in run {proof['run']}" in second["reason"]
+    assert f"finished by a later proof (run {proof['run']} " in second["reason"]
     assert tieline_json("settle", market, *ON_DAY) == second
     old, new = (printed_text(market / f"statements/{DAY}/r{revision}/A1.pdf") for revision in (1, 2))
-    assert ("Unproven" in old, "Unproven" in new, "worked out further" in new) == (True, False, True)
+    assert [word in old for word in ("Unproven", "Provisional shares", "worked out further")] == [True, True, False]
+    assert [word in new for word in ("Unproven", "Provisional shares", "worked out further")] == [False, False, True]
 
     tieline("audit", "export", market, bundle := tmp_path / "bundle")
     assert failure(bundle) is None
@@ -77,6 +80,22 @@ def test_shares_that_were_not_the_best_stay_and_the_benefits_become_final(market
     assert "benefits final" in printed and f"{proved.gap / proved.value:.2%}" in printed
     settle(market)
     assert replay(market, DAY, solve_again=True).failure is None
+
+
+def test_the_bundle_shows_what_a_proof_moved(market, tmp_path):
+    request = prepare_plan(market, DAY)
+    [period] = request.inputs.periods
+    unfair = plan_period(period, replace(request.rules, fairness="equal"))
+    store_plan(request, [replace(unfair, proven=False, coalitions={}, value_bounds={})])
+    settle(market)
+    prove(market)
+    change = settle(market).settlement.transfer_change["A1"]
+    assert change
+    issue_statements(market, DAY)
+    tieline("audit", "export", market, bundle := tmp_path / "bundle")
+    page = (bundle / f"pages/{DAY}/changes-2.html").read_text()
+    assert "Benefit shares that changed" in page
+    assert f"{abs(change) / 100:,.2f}" in page.partition("in each period whose amounts changed")[2]
 
 
 def test_a_day_with_no_plan_is_refused(market):
