@@ -45,13 +45,14 @@ def test_links_lead_somewhere():
 
 @pytest.mark.parametrize(
     ("page", "folder"),
-    [("method.md", ROOT / "domain"), ("search.md", ROOT / "domain/preemptive/fast"), ("architecture.md", ROOT)],
+    [("method.md", "domain/"), ("search.md", "domain/**/"), ("architecture.md", "")],
 )
 def test_each_function_that_is_named_exists(page, folder):
     places = re.findall(r"`([\w/]+\.py)`: `(\w+)`", (ROOT / "docs" / page).read_text())
     assert places
     for file, name in places:
-        assert re.search(rf"^(def|class) {name}\b", (folder / file).read_text(), re.MULTILINE), name
+        [path] = ROOT.glob(folder + file)
+        assert re.search(rf"^(def|class) {name}\b", path.read_text(), re.MULTILINE), name
 
 
 def test_the_columns_in_the_manual_are_those_that_are_declared():

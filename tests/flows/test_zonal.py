@@ -15,6 +15,7 @@ from tests.support.markets import (
     DAY,
     SECOND_DAY,
     SURPLUS_DAY,
+    replace_text,
     write_file,
     write_market,
     write_zonal_market,
@@ -155,6 +156,7 @@ def test_a_reported_regime_against_a_forecast_is_said_to_measure_its_error(tmp_p
     write_file(market, f"days/{SURPLUS_DAY}/cleared/line_limits.csv", "period_start,line,capacity_mw\n")
     assert settle(market, SURPLUS_DAY, "Only the limits came.").settlement.measures_forecast_error
     shutil.copy(market / f"days/{SURPLUS_DAY}/demand.csv", market / f"days/{SURPLUS_DAY}/cleared")
+    replace_text(market, f"days/{SURPLUS_DAY}/cleared/demand.csv", "190", "191")
     assert not settle(market, SURPLUS_DAY, "The auctions' inputs came.").settlement.measures_forecast_error
 
 

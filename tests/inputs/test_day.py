@@ -174,7 +174,7 @@ FAULTS = [
     ("borders.csv", "max_share", "cap", "row 1: the column 'cap' is unknown; remove it, or name it one of max_share"),
     ("market.toml", "max_share", "fairness = {A1 = 1, A2 = 1}\nmax_share", "fairness has no weight for 'A3'"),
     (f"{D}/demand.csv", "n9", "n10", "row 1: the column 'n10' is not a bus in buses.csv"),
-    (f"{D}/demand.csv", "190", "-1e8", "the limit is"),
+    (f"{D}/demand.csv", "190", "-1e8", "row 2: n6 is -100000000 MW; the limit is"),
     (f"{D}/demand.csv", "18:00", "18:15", "row 2: 18:15:00 local time is not the start of a 60-minute period"),
     (f"{D}/demand.csv", "01-15", "01-16", "row 2: period_start 2026-01-16T18:00+01:00 is not on 2026-01-15"),
     (f"{D}/demand.csv", "220\n", "220\n2026-01-15T17:00Z,1,2,3", "rows 2-3: there is more than one row for 18:00"),

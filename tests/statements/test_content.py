@@ -115,7 +115,7 @@ def long_day(new_market):
 
     def change(index, plan):
         if index == 1:
-            return replace(plan, proven=False, lower_bound=3000.0, epsilon=12.34, excess_bound=56.78)
+            return replace(plan, proven=False, lower_bound=3000.0, epsilon=12.34, excess_bound=56.78, gap=44.44)
         return (
             replace(plan, coordinated_cost=replace(plan.coordinated_cost, last_resort_mw=7.5)) if index == 2 else plan
         )
@@ -149,10 +149,16 @@ def test_flags_are_on_the_first_page_and_at_their_periods(long_day, form):
     path = statement(long_day, "A1", form, day=AUTUMN_DAY)
     text = printed_text(path)
 
-    assert text.index("Flags: Late plan · Unproven · Last resort used") < text.index("A Base cost")
+    assert text.index("Flags: Late plan · Provisional shares · Unproven · Last resort used") < text.index("A Base cost")
     marks = {line[:5]: line[-1] for line in printed_lines(path) if re.match(r"\d\d:\d\d .* [A-Z]$", line)}
     assert marks == {"00:15": "U", "00:30": "L"}
-    assert printed_cents(path, "00:15")[1] == [pytest.approx(1323800 / 4, abs=2), 300000, 1234, 5678]  # its bounds
+    assert printed_cents(path, "00:15")[1] == [
+        pytest.approx(1323800 / 4, abs=2),
+        300000,
+        1234,
+        5678,
+        4444,
+    ]  # its bounds
     assert "up to 7.500 MW in the plan" in text
     assert "at most EUR 12.34" in text
 
