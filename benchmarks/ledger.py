@@ -137,7 +137,7 @@ class Year:
             files = ledger.store_files({"scenarios.csv": random.randbytes(230_000)})
             times = {
                 "gate": START,
-                "fixed_at": START,
+                "fixed_at": ledger.time,
                 "late": True,
                 "supersedes": None,
                 "proves": None,
@@ -167,6 +167,7 @@ class Year:
                 period_count=PERIODS,
                 totals=self.totals,
                 transfer_change=self.totals.transfer,
+                warnings=(),
             )
             ledger.append(settlement)
         with writing.write_ledger(self.market, "statements", day) as ledger:

@@ -51,14 +51,14 @@ def settle_quarter_hours(market: Path, day: date, periods: int) -> None:
 def measure(market: Path, day: date, scratch: Path) -> None:
     started = time.perf_counter()
     with open_ledger(market) as ledger:
-        source = read_settled_day(ledger, day)
+        source = read_settled_day(market, ledger, day)
         proof = ledger.proof(source.settled.position)
     print(f"{len(source.settled.periods)} periods, read from the ledger in {time.perf_counter() - started:.2f} s")
-    press = Press(scratch, source.market, proof)
+    press = Press(scratch, source.market, source.issuer_name)
     seconds = []
     for area in source.market.parties:
         started = time.perf_counter()
-        files = press.signed_document("statement", make_statement(source, area, press.letterhead(area)))
+        files = press.signed_document("statement", make_statement(source, area, press.letterhead(area, proof)), proof)
         seconds.append(time.perf_counter() - started)
         print(f"{area}: {seconds[-1]:.2f} s, {sum(map(len, files.values())) / 1000:.0f} kB")
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

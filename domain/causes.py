@@ -19,7 +19,7 @@ def gain_by_cause(
     surplus: Mapping[Regime, SurplusCents],
 ) -> dict[str, int]:
     """Each market's gain in all areas, with the penalties taken out; less the part that fell to the neighbours."""
-    before, after = (_penalties(period, schedules[regime], outcomes[regime]) for regime in REGIMES)
+    before, after = (penalty_costs(period, schedules[regime], outcomes[regime]) for regime in REGIMES)
     avoided = {cause: to_cents(before[cause] - after[cause]) for cause in PENALTIES}
 
     def gain(area: str, market: str) -> int:
@@ -35,7 +35,7 @@ def gain_by_cause(
     }
 
 
-def _penalties(period: Period, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
+def penalty_costs(period: Period, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
     short_mw = fsum([*schedule.up_shortage_mw.values(), *schedule.down_shortage_mw.values()])
     hourly = {
         "lost_load": period.value_of_lost_load * fsum(outcome.shed_mw.values()),

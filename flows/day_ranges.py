@@ -12,11 +12,13 @@ from tieline.flows.desk.webhook import notify_failure
 from tieline.flows.engines.choosing import open_engine
 from tieline.flows.steps import PlanJob, ProveJob, SettleJob
 from tieline.settlement.inputs.folder import days_to_plan, read_settings
-from tieline.settlement.runs.status import planned_days
+from tieline.settlement.runs.solving import solver_pool
+from tieline.settlement.runs.status import days_left_to_a_person, planned_days
 from tieline.settlement.runs.timeline import planning_deadline
 
 if TYPE_CHECKING:
-    from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+    from tieline.settlement.ledger.records import StoredPlan
+    from tieline.settlement.runs.revisions import Revision
 
 Stored = TypeVar("Stored")
 Failures = dict[date, TielineError]
@@ -85,12 +87,35 @@ def settle_days(
     market: Path,
     wanted: DayRange,
     job_for: Callable[[date], SettleJob],
-    show: Callable[["StoredSettlement"], None],
+    show: Callable[["Revision"], None],
     direct: bool,
 ) -> Failures:
-    days = wanted.among(lambda: planned_days(market), "plan")
+    from tieline.settlement.runs.revisions import revision_of
+
+    days = _days_to_settle(market, wanted)
     with open_engine(direct) as engine:
-        return _run_each(market, wanted, days, lambda day: engine.settle(job_for(day)), show)
+        return _run_each(market, wanted, days, lambda day: revision_of(market, engine.settle(job_for(day))), show)
+
+
+def preview_days(
+    market: Path, wanted: DayRange, job_for: Callable[[date], SettleJob], show: Callable[["Revision"], None]
+) -> Failures:
+    """It leaves no trace: not in the ledger, in Prefect or at the webhook."""
+    from tieline.settlement.runs.revisions import preview_revision
+
+    def preview(day: date) -> "Revision":
+        job = job_for(day)
+        return preview_revision(market, day, job.reason, solver_pool(job.workers).map)
+
+    return _run_each(None, wanted, _days_to_settle(market, wanted), preview, show)
+
+
+def _days_to_settle(market: Path, wanted: DayRange) -> list[date]:
+    days = wanted.among(lambda: planned_days(market), "plan")
+    left = {} if wanted.day else days_left_to_a_person(market)
+    for day in filter(left.__contains__, days):
+        _log.warning("%s is left out, because %s. Only --day settles it.", day, left[day])
+    return [day for day in days if day not in left]
 
 
 def require_no_failure(failures: Failures, done: int) -> None:
@@ -100,14 +125,20 @@ def require_no_failure(failures: Failures, done: int) -> None:
 
 
 def _run_each(
-    market: Path, wanted: DayRange, days: list[date], run: Callable[[date], Stored], show: Callable[[Stored], None]
+    market: Path | None,
+    wanted: DayRange,
+    days: list[date],
+    run: Callable[[date], Stored],
+    show: Callable[[Stored], None],
 ) -> Failures:
+    """With a `market`, its webhook is told of each failure."""
     failures = {}
     for day in days:
         try:
             stored = run(day)
         except Exception as error:
-            notify_failure(market, day, error)
+            if market:
+                notify_failure(market, day, error)
             if wanted.day or not isinstance(error, TielineError):
                 raise
             _log.error("%s", error)

@@ -12,6 +12,7 @@ from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.reporting.terminal import print_page
 from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.revisions import revision_of
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class DemoResult:
             "market": str(self.market),
             "figures": [asdict(figure) | {"agrees": figure.agrees} for figure in self.figures()],
             "plans": [plan_document(plan) for plan in self.plans],
-            "settlements": [settlement_document(settlement) for settlement in self.settlements],
+            "settlements": [settlement_document(revision_of(self.market, each)) for each in self.settlements],
             "statements": [str(path) for path in self.statements],
         }
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, ParamSpec, TypeVar
 from tieline.domain.errors import TielineError
 from tieline.domain.plan import Method, PeriodPlan
 from tieline.domain.unplanned import unplanned
-from tieline.flows.desk.webhook import notify
+from tieline.flows.desk.webhook import Event, notify
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.terminal import progress_bar
 from tieline.settlement.runs.solving import Solvers, solve_periods, solver_pool
@@ -113,7 +113,7 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
             _require_files(request.files, job.only_files)
             _log_notes(request.inputs.notes)
             plans = _solve(request, job, engine)
-            stored = engine.step(store_plan, request, plans, _clock(None if job.allow_late else request.gate))
+            stored = engine.step(store_plan, request, plans, allow_late=job.allow_late)
         else:
             _log.info("%s is already planned from these files.", job.day)
             stored = request
@@ -146,13 +146,15 @@ def prove_day(job: ProveJob, engine: Engine) -> "StoredPlan":
 def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
     pool = solver_pool(job.workers)
     from tieline.settlement.ledger.failures import recording_failure
+    from tieline.settlement.reporting.flags import warning_documents
+    from tieline.settlement.runs.revisions import revision_of
     from tieline.settlement.runs.settle_steps import (
         SettlementRequest,
         compute_settlement,
         prepare_settlement,
         store_settlement,
     )
-    from tieline.settlement.runs.summaries import settlement_summary
+    from tieline.settlement.runs.summaries import doubts, settlement_summary
     from tieline.settlement.statements.issue import issue_statements
 
     with recording_failure(job.market, "settle", job.day):
@@ -160,13 +162,20 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
         if isinstance(request, SettlementRequest):
             _require_files(request.files_seen, job.only_files)
             _log_notes(request.delivery.notes)
-            periods = engine.step(compute_settlement, request, pool.map)
-            stored = engine.step(store_settlement, request, periods)
+            computed = engine.step(compute_settlement, request, pool.map)
+            stored = engine.step(store_settlement, request, computed)
         else:
-            _log.info("%s is already settled on these figures.", job.day)
+            stays = (
+                "annulled, and stays so without --reason" if request.settlement.annulled else "settled on these figures"
+            )
+            _log.info("%s is already %s.", job.day, stays)
             stored = request
+        revision = revision_of(job.market, stored)
+        if stored is not request and doubts(revision):  # before signing, which may fail
+            event: Event = "held" if revision.held_because else "warning"
+            notify(event, job.market, job.day, " ".join(doubts(revision)), warning_documents(stored.settlement))
         engine.step(issue_statements, job.market, job.day)
-    engine.attach(f"settlement-{job.day}", settlement_summary(stored))
+    engine.attach(f"settlement-{job.day}", settlement_summary(revision))
     return stored
 
 
@@ -230,18 +239,6 @@ def _finish_by(deadline: datetime | None, inputs: "Day", engine: Engine, is_time
         + _SLACK * max(0.0, (deadline - datetime.now(UTC)).total_seconds())
         + engine.closing_seconds
     )
-
-
-def _clock(stop_at_gate: datetime | None) -> Callable[[], datetime]:
-    """The ledger reads it inside its transaction, so a refusal here stores nothing."""
-
-    def now() -> datetime:
-        moment = datetime.now(UTC)
-        if stop_at_gate and moment >= stop_at_gate:
-            raise TielineError("The gate closed before the plan could be stored.")
-        return moment
-
-    return now
 
 
 def _require_files(files: Mapping[str, bytes], expected: Mapping[str, str] | None) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.flows.cli import analyses, audit, inputs, operations, runs, statements
+from tieline.flows.cli import analyses, audit, controls, inputs, operations, runs, statements
 from tieline.settlement.reporting.terminal import printable
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (runs, inputs, statements, audit, analyses, operations):
+for commands in (runs, controls, inputs, statements, audit, analyses, operations):
     app.add_typer(commands.app)
     for command in commands.app.registered_commands:  # or the list of commands cuts their first sentences short
         command.short_help = (command.callback.__doc__ or "").partition("\n")[0]

@@ -1,11 +1,21 @@
-"""`tieline audit`: the commands of an auditor, and the rotation of the ledger's key."""
+"""`tieline audit`: the commands of an auditor, and those that look after the ledger's key and time."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, Workers, print_json
+from tieline.flows.cli.common import (
+    ApproverKey,
+    AsJson,
+    Day,
+    FirstDay,
+    LastDay,
+    MarketFolder,
+    Reason,
+    Workers,
+    print_json,
+)
 from tieline.settlement.reporting.terminal import print_page, printable
 
 if TYPE_CHECKING:
@@ -158,6 +168,23 @@ def rotate_key(
     print(f"The ledger's public key is now {key}")
     if new_key:
         print(f"Set TIELINE_LEDGER_KEY to {new_key} for every later run.")
+
+
+@audit.command()
+def reset_clock(folder: MarketFolder, reason: Reason, key: ApproverKey = None, as_json: AsJson = False) -> None:
+    """Let the ledger's time go back to this clock's, after a run under a clock that was ahead.
+
+    The ledger will say so for ever.
+
+    Example: tieline audit reset-clock market --reason "The server started with the year 2036"
+    """
+    from tieline.settlement.runs import decision_steps
+
+    time = decision_steps.reset_clock(folder, reason, key).made_at.isoformat(timespec="seconds")
+    if as_json:
+        print_json({"time": time})
+    else:
+        print(f"The ledger's time goes on from {time}.")
 
 
 def _report(result: "Verification", as_json: bool, success: str) -> None:

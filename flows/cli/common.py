@@ -16,13 +16,33 @@ def parse_day(text: str) -> date:
     raise typer.BadParameter(f"{text!r} is not a day; write it as YYYY-MM-DD")
 
 
+def parse_month(text: str) -> date:
+    try:
+        return date.fromisoformat(f"{text}-01")
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a month; write it as YYYY-MM") from None
+
+
 KEEP_GOING_HELP = "Plan the other periods if one cannot clear or its solver fails. That one keeps the existing shares."
 
 MarketFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The market folder.", exists=True, file_okay=False)]
 Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day.")]
+OneDay = Annotated[date | None, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day.")]
 FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="YYYY-MM-DD", help="The first day.")]
 LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar="YYYY-MM-DD", help="The last day.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Preview = Annotated[bool, typer.Option("--preview", help="Print what would be stored. Store and sign nothing.")]
+Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why. The ledger keeps it.")]
+ApproverKey = Annotated[
+    Path | None,
+    typer.Option(
+        "--key",
+        metavar="FILE",
+        exists=True,
+        dir_okay=False,
+        help="An approver's private key, if the rulebook names any.",
+    ),
+]
 Workers = Annotated[
     int | None, typer.Option("--workers", min=1, metavar="N", help="Solver processes; one a core if unset.")
 ]

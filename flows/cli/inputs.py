@@ -48,8 +48,8 @@ def check(
 
     Example: tieline check market --day 2026-01-15
     """
-    from tieline.settlement.inputs.checking import check_market
     from tieline.settlement.inputs.problems import InputProblems
+    from tieline.settlement.runs.checking import check_market
 
     findings = check_market(folder, [day] if day else None)
     if as_json:
@@ -66,6 +66,8 @@ def check(
         for checked in findings.days:
             if checked.can_plan:
                 ready = "plan and settle" if checked.can_settle else "plan, but not yet to settle"
+                if checked.plan_is_final:
+                    ready = "settle on its final plan" if checked.can_settle else "settle once its delivery data are in"
                 print(f"{checked.day}: {checked.periods} period{'s' * (checked.periods != 1)}, ready to {ready}.")
     if findings.problems:
         raise InputProblems(findings.problems)

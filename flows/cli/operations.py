@@ -89,15 +89,22 @@ def _print_days(days: "list[DayStatus]") -> None:
     ]
     print_table(Table("Days", columns, rows, text_columns=len(columns)))
     for day in days:
-        for finding in day.problems + day.notes:
+        warnings = [f"Warning, {each['kind']}: {each['text']}" for each in day.warnings]
+        for finding in day.problems + day.notes + warnings:
             print(f"{day.day}:", "\n    ".join(map(printable, finding.splitlines())))
     count = sum(bool(day.problems) for day in days)
     print(f"Days that need attention: {count} of {len(days)}." if count else "No day needs attention.")
+    if doubtful := sum(bool(day.warnings) and not day.live and not day.held for day in days):
+        print(f"Days of the study with a WARNING: {doubtful}. A study holds no day for one: read them before billing.")
 
 
 def _flags(day: "DayStatus") -> list[str]:
     flags = {
         "ATTENTION": day.problems,
+        "HELD": day.held,
+        "annulled": day.annulled,
+        "warning": day.warnings,
+        "live": day.live,
         "late": day.late,
         f"{day.unproven_periods} unproven": day.unproven_periods,
         f"{day.periods_awaiting_proof} to prove": day.periods_awaiting_proof,

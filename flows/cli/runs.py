@@ -16,8 +16,9 @@ from tieline.flows.cli.common import (
     FirstDay,
     LastDay,
     MarketFolder,
+    OneDay,
+    Preview,
     Workers,
-    parse_day,
     print_json,
 )
 
@@ -26,7 +27,6 @@ app = typer.Typer()
 _STARTED = time.time() - time.process_time()  # the interpreter's own start counts against a deadline too
 _LONGEST_DEADLINE = 1e7
 
-OneDay = Annotated[date | None, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
 
 
@@ -151,6 +151,7 @@ def settle(
     reason: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Why a settled day's figures have changed.")
     ] = None,
+    preview: Preview = False,
     workers: Workers = None,
     direct: Direct = False,
     as_json: AsJson = False,
@@ -166,14 +167,17 @@ def settle(
     _require_day_or_range(day, first, last)
     solver_pool(workers)
     from tieline.flows.cli.run_output import RunOutput
-    from tieline.flows.day_ranges import DayRange, settle_days
+    from tieline.flows.day_ranges import DayRange, preview_days, settle_days
     from tieline.flows.steps import SettleJob
     from tieline.settlement.runs.json_documents import settlement_document
     from tieline.settlement.runs.summaries import settlement_summary
 
     wanted, output = DayRange(day, first, last), RunOutput(settlement_summary, settlement_document, as_json)
     job_for = partial(SettleJob, market, reason=reason, workers=workers)
-    output.finish(wanted, settle_days(market, wanted, job_for, output.show, direct))
+    if preview:
+        output.finish(wanted, preview_days(market, wanted, job_for, output.show))
+    else:
+        output.finish(wanted, settle_days(market, wanted, job_for, output.show, direct))
 
 
 def _end_of(deadline: float | None) -> datetime | None:

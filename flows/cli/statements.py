@@ -7,17 +7,10 @@ from typing import Annotated
 
 import typer
 
-from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, print_json
-from tieline.settlement.reporting.terminal import print_table, printable
+from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, Preview, parse_month, print_json
+from tieline.settlement.reporting.terminal import print_page, printable
 
 app = typer.Typer()
-
-
-def _parse_month(text: str) -> date:
-    try:
-        return date.fromisoformat(f"{text}-01")
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a month; write it as YYYY-MM") from None
 
 
 @app.command()
@@ -75,28 +68,32 @@ def statements(market: MarketFolder, day: Day, as_json: AsJson = False) -> None:
 @app.command()
 def invoice(
     market: MarketFolder,
-    month: Annotated[date, typer.Option("--month", parser=_parse_month, metavar="YYYY-MM", help="The month to close.")],
+    month: Annotated[date, typer.Option("--month", parser=parse_month, metavar="YYYY-MM", help="The month to close.")],
+    preview: Preview = False,
     as_json: AsJson = False,
 ) -> None:
-    """Close a month: a signed invoice for each area, and who pays whom.
+    """Close a month: a signed invoice or credit note for each party, and who pays whom.
 
-    A month is closed once. Days settled or revised afterwards are billed with a later month.
+    A month is closed once. Days settled, revised or released afterwards are billed with a later month.
 
     Example: tieline invoice market --month 2026-01
     """
+    from tieline.settlement.billing.closing import preview_month
+    from tieline.settlement.billing.invoices import issue_invoices
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.statements.invoices import issue_invoices
 
-    with recording_failure(market, "invoice"):
-        issued = issue_invoices(market, month)
-    for note in issued.notes():
-        print(note, file=sys.stderr)
+    if preview:
+        issued = preview_month(market, month)
+    else:
+        with recording_failure(market, "invoice"):
+            issued = issue_invoices(market, month)
     if as_json:
+        for note in issued.notes:
+            print(printable(note), file=sys.stderr)
         print_json(issued.document())
-        return
-    for table in issued.tables():
-        print_table(table)
-    _print_files(issued.files)
+    else:
+        print_page(issued.page())
+        _print_files(issued.files)
 
 
 @app.command()

@@ -26,7 +26,7 @@ class Proofs:
 
     def is_due(self, status: DayStatus) -> bool:
         """Such a day is not settled yet. One whose proof failed or ran out of time is, on what it has."""
-        is_wanted = status.state == "planned" and status.periods_awaiting_proof > 0
+        is_wanted = status.state == "planned" and status.periods_awaiting_proof > 0 and not status.late
         return is_wanted and not Notices(self.market).has_rejected("prove", status.day, _TRIED)
 
     def prove_due_days(self) -> bool:

@@ -16,6 +16,7 @@ from tieline.flows.desk.proving import Proofs
 from tieline.flows.desk.webhook import describe, notify
 from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Engine, FilesChangedError, PlanJob, SettleJob
+from tieline.settlement.controls.terms import RulesDifferError
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.inputs.settings import Settings
@@ -113,8 +114,8 @@ class Desk:
         """A ledger that fails is reported on every run, until somebody acts."""
         try:
             with open_ledger(self.market, missing_ok=True) as ledger:
-                in_use = ledger.row_counts().records or any(self.market.glob("shares/*"))
-            if in_use:  # shares with no ledger mean that it is lost
+                in_use = ledger.row_counts().records
+            if in_use:
                 self.engine.verify(self.market)
         except Exception as error:
             notify("verification-failed", self.market, None, describe(error))
@@ -181,6 +182,9 @@ class Desk:
                 topic, day, "bad-input", str(error), snapshot.fingerprint if snapshot.digests else None
             )
             return False
+        except RulesDifferError as error:
+            self._notices.report(topic, day, "bad-input", str(error))
+            return False
         except Exception as error:
             self._notices.report(topic, day, "failed", describe(error))
             return False
@@ -242,7 +246,7 @@ class Desk:
     def _days_with_work(self) -> list[DayStatus]:
         found = []
         for status in day_statuses(self.market, self.now()):
-            unsettled = status.state == "planned" and status.delivered
+            unsettled = status.state == "planned" and status.delivered and not status.late  # that may be a back-test
             if unsettled and status.missing_files:
                 if status.settlement_overdue:
                     message = f"The day cannot be settled. Missing: {', '.join(status.missing_files)}."

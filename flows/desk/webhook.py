@@ -1,7 +1,8 @@
-"""Tells the desk about a failure or a fallback, if TIELINE_WEBHOOK_URL is set."""
+"""Tells the desk about a failure, a fallback or a doubtful settlement, if TIELINE_WEBHOOK_URL is set."""
 
 import logging
 import os
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Literal
@@ -9,7 +10,9 @@ from typing import Literal
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.ledger.secrets import without_secrets
 
-Event = Literal["failed", "bad-input", "fallback", "no-plan", "overdue", "needs-revision", "verification-failed"]
+Event = Literal[
+    "failed", "bad-input", "fallback", "no-plan", "overdue", "needs-revision", "verification-failed", "warning", "held"
+]
 
 _TIMEOUT_SECONDS = 10
 
@@ -24,7 +27,7 @@ def describe(error: Exception) -> str:
     return str(error) if isinstance(error, TielineError) else f"{type(error).__name__}: {error}"
 
 
-def notify(event: Event, market: Path, day: date | None, message: str) -> bool:
+def notify(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object] = ()) -> bool:
     """False if the webhook could not be told. That never fails a run."""
     url = os.environ.get("TIELINE_WEBHOOK_URL")
     if not url:
@@ -38,6 +41,7 @@ def notify(event: Event, market: Path, day: date | None, message: str) -> bool:
         "market": folder,
         "day": day and day.isoformat(),
         "text": f"Tieline, {folder}{f', {day}' if day else ''}: {without_secrets(message)}",
+        **({"warnings": list(warnings)} if warnings else {}),
     }
     logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs addresses, and a webhook's address is its secret
     try:

@@ -46,7 +46,9 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
     with open_ledger(market_dir) as ledger:
         known = [day for day in ledger.days() if first <= day <= last]
         for day in known:
-            if settlement := ledger.settlement(day):
+            if (settlement := ledger.settlement(day)) and settlement.settlement.annulled:
+                left_out[day] = "annulled"
+            elif settlement:
                 days.append(_settled_day(ledger, settlement))
             else:
                 left_out[day] = "not settled" if ledger.latest(Plan, day) else "no plan"

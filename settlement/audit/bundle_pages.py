@@ -2,12 +2,19 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 
 from tieline.settlement.audit.bundle import HEAD, LEAVES, Bundle, record_path
-from tieline.settlement.audit.day_pages import INDEX, DayPages, FiledPage, file_links, filed, run_table
+from tieline.settlement.audit.day_pages import INDEX, DayPages, FiledPage, decision_tables, file_links, filed, run_table
+from tieline.settlement.audit.page_cells import moment
 from tieline.settlement.base.formats import money
+from tieline.settlement.controls.approvers import signer_of
+from tieline.settlement.controls.rulebook_tables import rulebook_tables
+from tieline.settlement.controls.terms import changes
+from tieline.settlement.ledger.billing_records import Billing, Invoice
 from tieline.settlement.ledger.checkpoints import to_base64
-from tieline.settlement.ledger.records import Billing, Invoice, Key, Plan, Run
+from tieline.settlement.ledger.decisions import Rulebook
+from tieline.settlement.ledger.records import Key, Plan, Run
 from tieline.settlement.reporting.html_pages import bundle_html
 from tieline.settlement.reporting.page import Cell, Link, Table, facts
 
@@ -27,7 +34,20 @@ def _pages(bundle: Bundle) -> Iterator[FiledPage]:
         rows.append(_day_row(pages, parties))
     note = "Each party's transfer in the newest revision. A positive transfer is received."
     days = Table("Days", ["Day", "Flags", "Currency", "Revision", "Gain", *parties], rows, note, text_columns=3)
-    yield filed(INDEX, [], [days, *_billing_tables(bundle), _log_table(bundle), run_table("Other runs", bundle, None)])
+    rulebooks: list[list[Cell]] = []
+    for before, entry in pairwise([None, *bundle.find(Rulebook)]):
+        assert entry
+        rulebook, link = (
+            entry.record,
+            Link(f"Rulebook from {entry.record.first_day}", f"pages/rulebook-{entry.run}.html"),
+        )
+        yield filed(link, [INDEX], rulebook_tables(rulebook))
+        changed = "; ".join(changes(rulebook.terms, before.record.terms)) if before else ""
+        rulebooks.append([link, moment(rulebook.made_at), signer_of(bundle, rulebook) or "", rulebook.reason, changed])
+    columns = ["Rulebook", "Recorded", "Signed by", "Reason", "Changes"]
+    tables = [days, *([Table("Rulebooks", columns, rulebooks, text_columns=5)] if rulebooks else [])]
+    tables += [*decision_tables(bundle, None), *_billing_tables(bundle), _log_table(bundle)]
+    yield filed(INDEX, [], [*tables, run_table("Other runs", bundle, None)])
 
 
 def _day_row(pages: DayPages, parties: list[str]) -> list[Cell]:
@@ -47,7 +67,7 @@ def _billing_tables(bundle: Bundle) -> list[Table]:
             Link(entry.record.month, record_path(entry.position, entry.run, Billing.kind, None)),
             [link for invoice in invoices if invoice.month == entry.record.month for link in file_links(invoice)],
         ]
-        for entry in bundle.find(Billing)
+        for entry in {each.record.month: each for each in reversed(bundle.find(Billing))}.values()
     ]
     return [Table("Invoices", ["Month", "Documents"], rows, text_columns=2)] if rows else []
 

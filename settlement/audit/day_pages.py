@@ -9,7 +9,10 @@ from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, recor
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, quantity, versions_text
 from tieline.settlement.base.formats import money
-from tieline.settlement.inputs.delivery import load_delivery
+from tieline.settlement.controls.approvers import signer_of
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Hold
+from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.records import (
     Failure,
     NoPlan,
@@ -27,7 +30,7 @@ from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Cell, Link, Page, Table, facts
 from tieline.settlement.runs.allocations import share_columns
-from tieline.settlement.runs.stored_inputs import planned_inputs
+from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 INDEX = Link("All days", "index.html")
 
@@ -71,6 +74,33 @@ def run_table(title: str, bundle: Bundle, day: date | None) -> Table:
     return Table(title, ["Run", "Command", "Started", "By", "Outcome"], rows, text_columns=5)
 
 
+def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
+    """What people decided, for a day, or for no day."""
+    entries: list[Entry[Decision]] = [
+        entry
+        for kind in (Hold, Approval, Annulment, ClockReset)
+        for entry in bundle.find(kind, day)
+        if entry.day == day
+    ]
+    rows: list[list[Cell]] = [
+        [
+            Link(entry.record.kind, record_path(entry.position, entry.run, entry.record.kind, day)),
+            _subject(entry.record),
+            moment(entry.record.made_at),
+            signer_of(bundle, entry.record) or "",
+            entry.record.reason,
+        ]
+        for entry in sorted(entries, key=lambda entry: entry.position)
+    ]
+    return [Table("Decisions", ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
+
+
+def _subject(decision: Decision) -> str:
+    if isinstance(decision, Approval | Annulment) and decision.revision:
+        return f"revision {decision.revision}"
+    return (decision.month or "") if isinstance(decision, Approval) else ""
+
+
 class DayPages:
     def __init__(self, bundle: Bundle, day: date) -> None:
         self._bundle, self._day = bundle, day
@@ -80,7 +110,7 @@ class DayPages:
         self._times = {stored.run: clock_times(stored.periods) for stored in self.plans}
         self._inputs = {stored.run: planned_inputs(bundle, stored) for stored in self.plans}
         self._deliveries = {
-            stored.run: load_delivery(self._inputs[stored.settlement.plan_run], bundle.files(stored.settlement))
+            stored.run: stored_delivery(bundle, self._inputs[stored.settlement.plan_run], stored.settlement)
             for stored in self.revisions
         }
 
@@ -96,6 +126,9 @@ class DayPages:
             flags += ["benefits worked out further"] * bool(stored.plan.proves)
             flags += [flag for number in range(len(stored.periods)) for flag in self._period_flags(stored, number)]
             flags += ["not settled"] * (not self.revisions) + ["revised"] * (len(self.revisions) > 1)
+        flags += ["held"] * bool(Controls(self._bundle).reasons_to_hold(self._day))
+        for settlement in (stored.settlement for stored in self.revisions[-1:]):
+            flags += ["annulled"] * settlement.annulled + [warning.kind for warning in settlement.warnings or ()]
         flags += ["failed run"] * bool(self._bundle.index(Failure.kind, self._day))
         return list(dict.fromkeys(flags))
 
@@ -139,6 +172,7 @@ class DayPages:
             facts("The existing market stays", {"Why": entry.record.reason})
             for entry in self._bundle.find(NoPlan, self._day)
         ]
+        tables += decision_tables(self._bundle, self._day)
         for settled in reversed(self.revisions):
             tables += self._revision_tables(settled)
         for stored in reversed(self.plans):
@@ -153,6 +187,7 @@ class DayPages:
         summary: dict[str, Cell] = {
             "Settled": moment(settlement.settled_at, plan.plan.market.timezone),
             "Reason": settlement.reason or "",
+            "Warnings": " ".join(f"{each.kind}: {each.text}" for each in settlement.warnings or ()),
             "Changes": [self._changes_link(settlement.revision)] if settlement.revision > 1 else [],
             "Input files": file_links(settlement),
             "Statements": [

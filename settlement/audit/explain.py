@@ -14,14 +14,14 @@ from tieline.settlement.audit.input_tables import delivered_values, delivery_tab
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, versions_text
 from tieline.settlement.base.formats import plural
 from tieline.settlement.inputs.day import Day
-from tieline.settlement.inputs.delivery import Delivery, load_delivery
+from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.periods import periods_named
 from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table, facts
 from tieline.settlement.runs.json_documents import decimal_amounts
-from tieline.settlement.runs.stored_inputs import planned_inputs
+from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 _BY_PARTY = ("base_cost", "coordinated_cost", "benefit", "final_cost", "transfer")
 
@@ -38,7 +38,7 @@ class Explanation:
     @property
     def _flags(self) -> list[str]:
         flags = flag_labels(self.plan.periods[self.number], [self.settlement.periods[self.number]])
-        return ["late", *flags] if self.plan.plan.late else flags
+        return ["late"] * self.plan.plan.late + ["annulled"] * self.settlement.settlement.annulled + flags
 
     def page(self) -> Page:
         """From the amount backward."""
@@ -121,7 +121,7 @@ def explain(folder: Path, day: date, area: str, period: str | None = None, revis
         party = _party_named(area, plan.plan.market)
         number = _period_number(plan.periods, period)
         inputs = planned_inputs(ledger, plan)
-        delivery = load_delivery(inputs, ledger.files(settlement.settlement))
+        delivery = stored_delivery(ledger, inputs, settlement.settlement)
     return Explanation(party, number, plan, settlement, inputs, delivery)
 
 

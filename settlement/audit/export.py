@@ -7,12 +7,15 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.audit import bundle
 from tieline.settlement.audit.bundle_pages import render_pages
+from tieline.settlement.audit.history import records_of
 from tieline.settlement.audit.integrity import LogAudit, RunOutline
 from tieline.settlement.audit.ledger_checks import signed_steps
+from tieline.settlement.ledger.billing_records import Bill, Billing, Invoice
 from tieline.settlement.ledger.checkpoints import VerifierKey
+from tieline.settlement.ledger.decisions import Approval, ClockReset, Rulebook
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.keys import public_key_file
-from tieline.settlement.ledger.records import Billing, Invoice, Key, RecordWithFiles
+from tieline.settlement.ledger.records import Key, RecordWithFiles
 from tieline.settlement.reporting.checklist import run_checklist
 
 _STATEMENT_ROOT = "keys/root.pem"
@@ -31,7 +34,8 @@ def export_bundle(
         manifest, audit = bundle.Manifest(format=1, first_day=first_day, last_day=last_day), LogAudit(ledger)
         if failure := run_checklist(signed_steps(audit, folder)).failure:
             raise LedgerError(f"The ledger does not verify, so nothing was exported. {failure}")
-        runs = [run for run in audit.runs if _belongs(run, manifest)]
+        months = _months_of(audit.runs, manifest)
+        runs = [run for run in audit.runs if _belongs(run, manifest, months)]
         if not manifest.is_whole and not any(run.day for run in runs):
             raise BadInputError(f"The ledger holds nothing for {manifest}.")
         existed = out.exists()
@@ -45,14 +49,26 @@ def export_bundle(
             raise
 
 
-def _belongs(run: RunOutline, manifest: bundle.Manifest) -> bool:
+def _months_of(runs: list[RunOutline], manifest: bundle.Manifest) -> set[str]:
+    """The closed months of the range, and any other that bills one of its days."""
     first, last = manifest.first_day or date.min, manifest.last_day or date.max
+    return {
+        billing.month
+        for _, _, billing in records_of(runs, Billing)
+        if first.isoformat()[:7] <= billing.month <= last.isoformat()[:7]
+        or any(first <= line.day <= last for line in billing.days)
+    }
+
+
+def _belongs(run: RunOutline, manifest: bundle.Manifest, months: set[str]) -> bool:
+    if manifest.is_whole:
+        return True
     if run.day:
-        return first <= run.day <= last
-    for entry in run.entries:
-        if isinstance(entry.record, Billing | Invoice):
-            return first.isoformat()[:7] <= entry.record.month <= last.isoformat()[:7]
-    return manifest.is_whole or Key.kind in run.kinds
+        return (manifest.first_day or date.min) <= run.day <= (manifest.last_day or date.max)
+    records = [entry.record for entry in run.entries]
+    return any(isinstance(each, Key | Rulebook | ClockReset) for each in records) or any(
+        each.month in months for each in records if isinstance(each, Billing | Bill | Invoice | Approval)
+    )
 
 
 def _write_bundle(

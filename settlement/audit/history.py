@@ -7,9 +7,11 @@ from typing import TypeVar
 
 from tieline.settlement.audit.integrity import LogAudit, RunOutline
 from tieline.settlement.base.formats import counted
+from tieline.settlement.ledger.decisions import Annulment, ClockReset
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.records import (
+    NoPlan,
     Plan,
     PlannedPeriod,
     Record,
@@ -26,48 +28,72 @@ R = TypeVar("R", bound=Record)
 NOT_ON_FINAL_PLAN = "it is not on the day's final plan"
 
 
-def _records(runs: Sequence[RunOutline], record_type: type[R]) -> Iterator[tuple[RunOutline, Entry[Record], R]]:
+def records_of(runs: Sequence[RunOutline], record_type: type[R]) -> Iterator[tuple[RunOutline, Entry[Record], R]]:
     for run in runs:
         for entry in run.entries:
             if isinstance(entry.record, record_type):
                 yield run, entry, entry.record
 
 
-def _require(condition: bool, entry: Entry[Record], fault: str) -> None:
+def require(condition: bool, entry: Entry[Record], fault: str) -> None:
     if not condition:
         raise LedgerError(f"At {entry}: {fault}.")
 
 
+def _check_times(runs: Sequence[RunOutline]) -> None:
+    """Runs of format 1 kept no time of the ledger's, and are not held to these rules."""
+    latest, closed = None, set()
+    for run in runs:
+        time = run.opening.stored_at
+        if time and latest and ClockReset.kind not in run.kinds:
+            require(time >= latest, run.entries[0], "the ledger's time runs backwards")
+        latest = time or max(filter(None, (latest, run.opening.started_at)))
+        for _, entry, plan in records_of([run], Plan):
+            if time and not plan.proves:
+                require(plan.fixed_at >= time, entry, "the plan's time is before the ledger's")
+                require(
+                    plan.late or run.day not in closed,
+                    entry,
+                    "it counts as on time, though the gate closed with no plan",
+                )
+        if NoPlan.kind in run.kinds:
+            closed.add(run.day)
+
+
 def check_plans(runs: Sequence[RunOutline]) -> str:
-    plans = list(_records(runs, Plan))
+    plans = list(records_of(runs, Plan))
     if not plans:
         raise NotApplicableError("There is no plan.")
     in_force: dict[date | None, tuple[int, Plan]] = {}
     for run, entry, plan in plans:
         shape = [Run.kind, *[PlannedPeriod.kind] * min(plan.period_count, len(run.kinds)), Plan.kind]
-        _require(run.kinds in (shape, [*shape, Timestamp.kind]), entry, "the run does not hold the plan's periods")
-        _require(plan.late == (plan.fixed_at >= plan.gate), entry, "the late mark contradicts the plan's time")
+        require(run.kinds in (shape, [*shape, Timestamp.kind]), entry, "the run does not hold the plan's periods")
+        require(plan.late == (plan.fixed_at >= plan.gate), entry, "the late mark contradicts the plan's time")
         replaced_run, replaced = in_force.get(run.day, (None, None))
-        _require(plan.supersedes == replaced_run, entry, "it does not name the plan that it replaces")
-        _require((plan.proves is None) == (plan.proved_at is None), entry, "it is only half marked as a proof")
+        require(plan.supersedes == replaced_run, entry, "it does not name the plan that it replaces")
+        require((plan.proves is None) == (plan.proved_at is None), entry, "it is only half marked as a proof")
         if plan.proves is not None:
             fixing_run = replaced and (replaced.proves or replaced_run)
-            _require(plan.proves == fixing_run, entry, "it does not name the plan that it proves")
+            require(plan.proves == fixing_run, entry, "it does not name the plan that it proves")
             is_kept = replaced is not None and plan.frozen_part == replaced.frozen_part
-            _require(is_kept, entry, "the proof has other inputs, rules or times than its plan")
+            require(is_kept, entry, "the proof has other inputs, rules or times than its plan")
         elif replaced:
             in_time = not replaced.late and not plan.late and plan.fixed_at < replaced.gate
-            _require(in_time, entry, "it replaces a plan after the gate")
+            require(in_time, entry, "it replaces a plan after the gate")
         in_force[run.day] = run.number, plan
+    _check_times(runs)
     late = sum(plan.late for _, plan in in_force.values())
     proofs = sum(plan.proves is not None for _, _, plan in plans)
     detail = f"{counted(len(plans) - proofs, 'plan')} for {counted(len(in_force), 'day')}; {late} marked late."
-    return detail + (f" {counted(proofs, 'proof')} of their benefits." if proofs else "")
+    detail += f" {counted(proofs, 'proof')} of their benefits." if proofs else ""
+    return detail + "".join(
+        f" The ledger's time was set back in {entry}." for _, entry, _ in records_of(runs, ClockReset)
+    )
 
 
 def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
-    plans = {run.number: plan for run, _, plan in _records(audit.runs, Plan)}
-    stamps = [(run, entry, stamp) for run, entry, stamp in _records(audit.runs, Timestamp) if stamp.token]
+    plans = {run.number: plan for run, _, plan in records_of(audit.runs, Plan)}
+    stamps = [(run, entry, stamp) for run, entry, stamp in records_of(audit.runs, Timestamp) if stamp.token]
     if not stamps:
         raise NotApplicableError("There are none: the time of every plan is by the operator's own clock.")
     from tieline.settlement.ledger.timestamps import read_authority_certificates, read_token
@@ -75,17 +101,17 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
     roots = [certificate for path in authority_files for certificate in read_authority_certificates(path)]
     signers = set()
     for run, entry, stamp in stamps:
-        _require(run.number in plans, entry, "it follows no plan")
+        require(run.number in plans, entry, "it follows no plan")
         plan = plans[run.number]
         audit.require_checkpoint(stamp.checkpoint, entry.position, f"The checkpoint in {entry}")
         try:
             token = read_token(stamp.token or "", stamp.checkpoint, roots)
         except ValueError as error:
             raise LedgerError(f"At {entry}: {error}.") from error
-        _require(token.trusted or not roots, entry, f"the authority ({token.signer}) is not one given with --authority")
-        _require(token.time == stamp.time, entry, "its time is not the token's")
+        require(token.trusted or not roots, entry, f"the authority ({token.signer}) is not one given with --authority")
+        require(token.time == stamp.time, entry, "its time is not the token's")
         gate = min(plan.gate, plans[plan.supersedes].gate) if plan.supersedes else plan.gate
-        _require(plan.late or token.time < gate, entry, "the plan is not marked late, but was stamped after the gate")
+        require(plan.late or token.time < gate, entry, "the plan is not marked late, but was stamped after the gate")
         signers.add(token.signer)
     fixed = sum(plan.proves is None for plan in plans.values())
     detail = f"{len(stamps)} of {counted(fixed, 'plan')}, by {'; '.join(sorted(signers))}."
@@ -101,24 +127,25 @@ def is_on_final_plan(run: int, settlement: Settlement, plans: Mapping[int, Plan]
 
 
 def check_settlements(runs: Sequence[RunOutline]) -> str:
-    settlements = list(_records(runs, Settlement))
+    settlements = list(records_of(runs, Settlement))
     plans: dict[date | None, dict[int, Plan]] = {}
-    for run, _, each in _records(runs, Plan):
+    for run, _, each in records_of(runs, Plan):
         plans.setdefault(run.day, {})[run.number] = each
     revisions: dict[date | None, int] = {}
     for run, entry, settlement in settlements:
-        _require(is_on_final_plan(run.number, settlement, plans.get(run.day, {})), entry, NOT_ON_FINAL_PLAN)
+        require(is_on_final_plan(run.number, settlement, plans.get(run.day, {})), entry, NOT_ON_FINAL_PLAN)
         plan = plans[run.day][settlement.plan_run]
         shape = [Run.kind, *[SettledPeriod.kind] * plan.period_count, Settlement.kind]
+        shape += [Annulment.kind] * settlement.annulled
         whole = run.kinds == shape and settlement.period_count == plan.period_count
-        _require(whole, entry, "the run does not hold the plan's periods")
-        _require(settlement.late == plan.late, entry, "its late mark is not its plan's")
-        _require(settlement.revision == revisions.get(run.day, 0) + 1, entry, "the revision is out of sequence")
-        _require(settlement.revision == 1 or bool(settlement.reason), entry, "the revision gives no reason")
+        require(whole, entry, "the run does not hold the plan's periods")
+        require(settlement.late == plan.late, entry, "its late mark is not its plan's")
+        require(settlement.revision == revisions.get(run.day, 0) + 1, entry, "the revision is out of sequence")
+        require(settlement.revision == 1 or bool(settlement.reason), entry, "the revision gives no reason")
         revisions[run.day] = settlement.revision
-    statements = list(_records(runs, Statement))
+    statements = list(records_of(runs, Statement))
     for run, entry, statement in statements:
-        _require(0 < statement.revision <= revisions.get(run.day, 0), entry, "there is no such revision")
+        require(0 < statement.revision <= revisions.get(run.day, 0), entry, "there is no such revision")
     if not settlements:
         raise NotApplicableError("There is no settlement.")
     days = counted(len(revisions), "day")

@@ -34,6 +34,11 @@ class RunOutline:
     def end(self) -> int:
         return self.first + len(self.kinds)
 
+    @property
+    def opening(self) -> Run:
+        assert isinstance(self.entries[0].record, Run)
+        return self.entries[0].record
+
     def __str__(self) -> str:
         return f"run {self.number} (records {self.first} to {self.end - 1})"
 

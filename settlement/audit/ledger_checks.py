@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from tieline.settlement.audit import history
+from tieline.settlement.audit import control_checks, history
 from tieline.settlement.audit.bundle import Bundle, open_market_or_bundle
 from tieline.settlement.audit.integrity import LogAudit
 from tieline.settlement.base.formats import counted
@@ -13,6 +13,7 @@ from tieline.settlement.reporting.checklist import Check, ChecklistStep, NotAppl
 
 _OPENS = "The ledger opens, in a format that this version knows"
 _AS_EXPORTED = "A bundle's pages and other files are as exported"
+_AS_EXPORTED_NUMBER = 11  # programs know a check by its number, so later ones come after it
 
 
 def verify(
@@ -22,7 +23,8 @@ def verify(
     try:
         with open_market_or_bundle(folder) as ledger:
             steps = signed_steps(LogAudit(ledger), folder, checkpoints, keys, authorities)
-            return run_checklist([*steps, (_AS_EXPORTED, lambda: _check_checksums(ledger))])
+            steps.insert(_AS_EXPORTED_NUMBER - 1, (_AS_EXPORTED, lambda: _check_checksums(ledger)))
+            return run_checklist(steps)
     except LedgerError as error:
         return Verification((Check(1, _OPENS, "failed", str(error)),))
 
@@ -46,6 +48,8 @@ def signed_steps(
         ("Every plan was fixed before the gate or is marked late", lambda: history.check_plans(audit.runs)),
         ("Timestamps are intact and agree with the gate", lambda: history.check_timestamps(audit, authorities)),
         ("Revisions are in sequence, each on the final plan", lambda: history.check_settlements(audit.runs)),
+        ("Rulebooks were kept, and approvers signed what they had to", lambda: control_checks.check_decisions(audit)),
+        ("Invoices are approved and numbered, and bill no held day", lambda: control_checks.check_billings(audit)),
     ]
 
 

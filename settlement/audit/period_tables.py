@@ -18,6 +18,7 @@ _SOURCES = {
     "actuals": "Cleared on the frozen schedule with the actual output.",
     "cleared": "Cleared again on what the auctions saw, at the frozen shares, and balanced with the actual output.",
     "surplus": "As the operators gave it in the surplus file.",
+    "annulled": "The day is annulled, so every figure is zero.",
 }
 _SHARE_BASIS = {
     "period": "The share is the expected benefit divided by the expected saving.",

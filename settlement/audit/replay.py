@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
+from tieline.domain.markets.results import REGIMES
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement.audit.bundle import open_market_or_bundle
@@ -22,15 +23,18 @@ from tieline.settlement.audit.recomputing import (
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.day import Day
-from tieline.settlement.inputs.delivery import Delivery, load_delivery
+from tieline.settlement.inputs.delivery import Delivery
+from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.entries import is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Billing, Plan, SettledPeriod, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import Plan, Run, SettledPeriod, Settlement, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.runs import figures
+from tieline.settlement.runs.assessing import find_warnings
+from tieline.settlement.runs.plan_steps import gate_of
 from tieline.settlement.runs.realising import Realised, modelled, realise
-from tieline.settlement.runs.stored_inputs import planned_inputs
+from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 
 def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: Map = map) -> Verification:
@@ -81,6 +85,8 @@ class _Replay:
             plan = stored.plan
             inputs = self._inputs[run] = planned_inputs(self._ledger, stored)
             gate, starts = inputs.settings.gate(self._day), [period.plan.period_start for period in stored.periods]
+            if plan.late and plan.gate < gate:
+                gate = gate_of(inputs, self._ledger.no_plan_time(self._day))
             self._require_equal(stored.position, "market", plan.market, figures.market_of(inputs))
             self._require_equal(
                 stored.position, "rules", plan.rules, replace(inputs.settings.rules, method=plan.rules.method)
@@ -92,7 +98,7 @@ class _Replay:
             run, plans = settled.settlement.plan_run, {run: stored.plan for run, stored in self._plans.items()}
             if not is_on_final_plan(settled.run, settled.settlement, plans):
                 self._require(settled.position, [NOT_ON_FINAL_PLAN])
-            self._deliveries[settled.run] = load_delivery(self._inputs[run], self._ledger.files(settled.settlement))
+            self._deliveries[settled.run] = stored_delivery(self._ledger, self._inputs[run], settled.settlement)
         count = sum(len(stored.periods) for stored in self._plans.values() if not stored.plan.proves)
         return f"{counted(count, 'period')}."
 
@@ -126,6 +132,8 @@ class _Replay:
     def check_outcomes(self) -> str:
         cleared = 0
         for stored, plan, delivery in self._revisions():
+            if stored.settlement.annulled:
+                continue
             plans, schedules = [period.plan for period in plan.periods], [period.schedules for period in stored.periods]
             self._check_auctions(stored, plans, delivery)
             outcomes = [
@@ -140,8 +148,14 @@ class _Replay:
     def check_settled_cents(self) -> str:
         before = None
         for number, (stored, plan, delivery) in enumerate(self._revisions(), 1):
-            realised = [Realised(period.schedules, period.outcomes) for period in stored.periods]
-            computed = figures.settled_periods(self._inputs[plan.run].periods, plan.periods, delivery, realised)
+            realised, annulled = (
+                [Realised(each.schedules, each.outcomes) for each in stored.periods],
+                stored.settlement.annulled,
+            )
+            if annulled:
+                computed = figures.annulled_periods(plan)
+            else:
+                computed = figures.settled_periods(self._inputs[plan.run].periods, plan.periods, delivery, realised)
             if plan.plan.versions.inputs == 1 and stored.settlement.totals.gain_by_cause is None:
                 computed = tuple(map(_without_causes, computed))  # a revision of format 1 has none
             for position, period, expected in zip(stored.period_positions, stored.periods, computed, strict=True):
@@ -151,13 +165,15 @@ class _Replay:
                 "revision": number,
                 "late": plan.plan.late,
                 "currency": plan.plan.market.currency,
-                "sources": figures.surplus_sources(delivery),
+                "sources": dict.fromkeys(REGIMES, "annulled") if annulled else figures.surplus_sources(delivery),
                 "totals": totals.model_dump(),
                 "transfer_change": figures.transfer_change(totals, before),
             }
             self._require(
                 stored.position, differences(stored.settlement.model_dump(include=set(summary)), summary, "day")
             )
+            if not annulled:
+                self._check_warnings(stored, plan, delivery)
             before = totals
         return "Exactly, and the transfers sum to zero."
 
@@ -183,6 +199,14 @@ class _Replay:
             raise NotApplicableError("Only with --solve. Without it, the coalition values are taken as stored.")
         self._check_periods(solving_faults)
         return "Costs, coalition values and benefits are within the stored bounds."
+
+    def _check_warnings(self, stored: StoredSettlement, plan: StoredPlan, delivery: Delivery) -> None:
+        """A warning that was left out would have let a live day be billed unapproved."""
+        if stored.settlement.warnings is not None:
+            started_at = self._ledger.find(Run, self._day, stored.run)[0].record.started_at
+            due = find_warnings(self._inputs[plan.run], plan.periods, delivery, stored.periods, started_at, self._map)
+            found, due_kinds = ([each.kind for each in warnings] for warnings in (stored.settlement.warnings, due))
+            self._require_equal(stored.position, "the list of warnings", found, due_kinds)
 
     def _check_frozen(self, proof: StoredPlan) -> None:
         fixed = self._plans.get(proof.fixing_run)

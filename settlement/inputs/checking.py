@@ -1,6 +1,5 @@
-"""Everything that would stop a day's plan or settlement, found without running either."""
+"""What in a day's folder would stop its plan or settlement, found without running either."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -11,12 +10,9 @@ from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import (
     cleared_folder,
     day_folder,
-    days_to_plan,
     read_delivery_files,
-    read_market_files,
     read_plan_files,
 )
-from tieline.settlement.inputs.market import MarketTables
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
@@ -27,6 +23,7 @@ class CheckedDay:
     periods: int
     can_plan: bool
     can_settle: bool
+    plan_is_final: bool = False
 
 
 @dataclass
@@ -36,25 +33,13 @@ class Findings:
     notes: set[str] = field(default_factory=set)
 
 
-def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Findings:
-    """These days, or all. Delivery files are checked if they are there; that they are not there yet is no problem."""
-    days = days_to_plan(market_dir) if days is None else days
-    findings = Findings()
-    try:
-        if not days:
-            report = ProblemLog()
-            MarketTables(read_market_files(market_dir), report)
-            findings.notes.update(report.notes)
-            report.raise_problems()
-        for day in days:
-            plan = PlanTables(read_plan_files(market_dir, day), day)
-            can_plan = _check_plan(plan, findings)
-            delivered = _check_delivery(market_dir, day, plan, findings)
-            delivered = delivered and can_plan and _check_cleared(market_dir, plan.day(), findings)
-            findings.days.append(CheckedDay(day, len(plan.planned), can_plan, delivered))
-    except InputProblems as error:
-        findings.problems.update(error.problems)
-    return findings
+def check_day(market_dir: Path, day: date, findings: Findings) -> None:
+    """Delivery files are checked if they are there; that they are not there yet is no problem."""
+    plan = PlanTables(read_plan_files(market_dir, day), day)
+    can_plan = _check_plan(plan, findings)
+    delivered = _check_delivery(market_dir, day, plan, findings)
+    delivered = delivered and can_plan and _check_cleared(market_dir, plan.day(), findings)
+    findings.days.append(CheckedDay(day, len(plan.planned), can_plan, delivered))
 
 
 def _check_plan(plan: PlanTables, findings: Findings) -> bool:
@@ -96,7 +81,7 @@ def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Fin
 
 
 def _check_cleared(market_dir: Path, day: Day, findings: Findings) -> bool:
-    """At the existing shares; the planned ones are in the ledger, and only `settle` tries those."""
+    """At the existing shares, as the day has no final plan yet."""
     delivery = load_delivery(day, read_delivery_files(market_dir, day.day))
     try:
         if delivery.cleared and "existing" not in delivery.surplus:

@@ -61,7 +61,7 @@ def column(
 class TableFile:
     name: str
     place: Literal["market", "day", "cleared"]
-    read_by: Literal["plan", "settle", "tools"]  # the tools are the importers and `tieline scenarios`
+    read_by: Literal["plan", "settle", "invoice", "tools"]  # the tools are the importers and `tieline scenarios`
     meaning: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()

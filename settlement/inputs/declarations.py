@@ -141,6 +141,41 @@ AREAS = TableFile(
     ),
     key=("area",),
 )
+PARTIES = TableFile(
+    "parties",
+    "market",
+    "invoice",
+    "What [invoices](billing.md) say about each party and about their issuer. No plan stores it, so it can be "
+    "corrected at any time.",
+    (
+        column("party", NAME, "The party's name, which is its area's unless `areas.csv` gives it another"),
+        *(
+            column(name, of_type, meaning, optional=True, blank=True)
+            for name, of_type, meaning in (
+                (
+                    "role",
+                    one_of("party", "issuer"),
+                    "The issuer is the settlement desk, under a name that no party has",
+                ),
+                ("former_names", NAME, "The names that it had on earlier days, joined by `+`"),
+                ("name", NAME, "The company's full legal name"),
+                ("street", NAME, "Its street and number"),
+                ("postcode", NAME, "Its postcode"),
+                ("city", NAME, "Its town"),
+                ("country", NAME, "Two letters, such as `DK`"),
+                ("vat_number", NAME, "With its country's prefix. Its check digits must be right"),
+                ("vat_rate", SHARE, "The VAT on this party's amounts, such as `0.21` or `21%`"),
+                ("vat_note", NAME, "The wording where no VAT is charged, such as `Reverse charge`"),
+                ("iban", NAME, "Its account. The check digits must be right"),
+                ("bic", NAME, "Its bank. Needed with an IBAN"),
+                ("contact", NAME, "The issuer's is whom to contact about a dispute"),
+            )
+        ),
+    ),
+    key=("party",),
+    max_rows=10 * limits.AREAS,
+    since=2,
+)
 BORDERS = TableFile(
     "borders",
     "market",
@@ -319,7 +354,7 @@ SURPLUS = TableFile(
 )
 
 TABLES = (
-    *(BUSES, LINES, UNITS, RENEWABLES, AREAS, BORDERS, BIDS, BUS_WEIGHTS),
+    *(BUSES, LINES, UNITS, RENEWABLES, AREAS, PARTIES, BORDERS, BIDS, BUS_WEIGHTS),
     *(DEMAND, SCENARIOS, IMBALANCE_SCENARIOS, OFFERS, DAY_BIDS, LINE_LIMITS, REQUIREMENTS, FORECAST),
     *(ACTUALS, IMBALANCES, SURPLUS),
     # What the auctions really saw.

@@ -44,6 +44,7 @@ class Delivery:
     imbalance_mw: tuple[dict[str, float], ...] = ()  # by bus; none without imbalances.csv
     cleared: tuple[Period, ...] = ()  # the periods as the auctions saw them; none without cleared/
     notes: tuple[str, ...] = field(default=(), compare=False)
+    measures_forecast_error: bool = field(default=False, compare=False)
 
     def as_cleared(self, number: int, planned_on: Period) -> Period:
         return self.cleared[number] if self.cleared else planned_on
@@ -101,6 +102,7 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
             if cleared
         ),
         notes=report.notes,
+        measures_forecast_error=tables.measures_forecast_error,
     )
 
 

@@ -39,6 +39,13 @@ class Settings:
     allocation: Literal["symmetric", "directional"] = "symmetric"
     existing_balancing: Literal["frozen", "open"] = "frozen"
     reserve_shortage_price: float | None = None
+    warn_surplus: float = 0.25
+    warn_scenarios: float = 1.0
+    warn_penalties: float = 0.5
+    warn_unproven: float = 0.01
+    invoice_prefix: str = "TL-"
+    payment_days: int = 30
+    dispute_days: int = 14
     encoding: str | None = None
     decimal_mark: str | None = None
 
@@ -96,6 +103,10 @@ def valid_settings(data: bytes, report: ProblemLog) -> dict[str, Any]:
         if key not in given:
             report.problem(SETTINGS_FILE, f"{key} is missing")
     return values
+
+
+def rows_of_setting(key: str, data: bytes) -> list[int]:
+    return _rows_of(key, decode(data, None)[0])
 
 
 def _parse(data: bytes, report: ProblemLog) -> tuple[str, dict[str, Any]]:
@@ -199,6 +210,14 @@ def _encoding(value: object) -> str:
     raise ValueError('a code page such as "cp1250"')
 
 
+def _prefix(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch("[A-Za-z0-9/-]{0,12}", value):
+        raise ValueError('a text of up to 12 letters, digits, - and /, such as "TL-"')
+    return value
+
+
+_threshold = _number("a number from 0 to 1000", lambda value: 0 <= value <= 1000)
+_days = _number("a whole number of days, from 0 to 365", lambda value: value in range(366))
 _price = _number(f"a number above 0, and at most {limits.PRICE:g}", lambda value: 0 < value <= limits.PRICE)
 _minutes = _number("15, 30 or 60", lambda value: value in (15, 30, 60))
 _READERS: dict[str, Callable[[object], object]] = {
@@ -217,6 +236,9 @@ _READERS: dict[str, Callable[[object], object]] = {
     "allocation": _one_of("symmetric", "directional"),
     "existing_balancing": _one_of("frozen", "open"),
     "reserve_shortage_price": _price,
+    **dict.fromkeys(("warn_surplus", "warn_scenarios", "warn_penalties", "warn_unproven"), _threshold),
+    "invoice_prefix": _prefix,
+    **dict.fromkeys(("payment_days", "dispute_days"), lambda value: int(_days(value))),
     "encoding": _encoding,
     "decimal_mark": _one_of(".", ","),
 }

@@ -64,6 +64,12 @@ def is_canonical(content: bytes) -> bool:
     return rfc8785.dumps(_as_doubles(from_json(content))) == content
 
 
+def without_signature(content: bytes) -> bytes:
+    """A decision's text as its approver signed it."""
+    fields = _as_doubles(from_json(content))
+    return rfc8785.dumps(fields | {"body": fields["body"] | {"signature": None}})
+
+
 def _as_doubles(value: Any) -> Any:
     # RFC 8785 writes the float 1e17 without a point, and it then parses as an integer too large to be written.
     if isinstance(value, dict):

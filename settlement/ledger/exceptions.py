@@ -13,3 +13,7 @@ class NoLedgerError(LedgerError):
 
 class RefusedError(TielineError):
     """The run would break one of the ledger's rules, such as the gate."""
+
+
+class WrongLedgerError(LedgerError):
+    """The market folder shows that its ledger is another one, or a longer one, than is found."""

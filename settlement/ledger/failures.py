@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.exceptions import RefusedError, WrongLedgerError
 from tieline.settlement.ledger.records import Failure
 from tieline.settlement.ledger.secrets import without_secrets
 from tieline.settlement.ledger.writing import utc_now, write_ledger
@@ -27,7 +27,8 @@ def recording_failure(market_dir: Path, command: str, day: date | None = None) -
                 with write_ledger(market_dir, command, day, started_at) as ledger:
                     ledger.append(Failure(outcome=_outcome(error), message=storable_message(_describe(error))))
             except Exception as second:
-                error.add_note(f"The failure could not be recorded in the ledger: {second}")
+                if not isinstance(error, WrongLedgerError):  # it would say the same again
+                    error.add_note(f"The failure could not be recorded in the ledger: {second}")
         raise
 
 

@@ -22,17 +22,21 @@ def own_key_file() -> Path | None:
 
 def new_key(market_dir: Path, origin: str, own_key: Path | None) -> Ed25519PrivateKey:
     """The user's own key, or a generated one, which is safely on disk before it signs anything."""
-    private_key = _read_private_key(own_key) if own_key else Ed25519PrivateKey.generate()
-    key = VerifierKey.of(origin, private_key)
-    public_file = public_key_file(market_dir, key)
-    if not own_key:
-        pem = private_key.private_bytes(
-            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-        )
-        write_whole({public_file.with_suffix(".key"): pem}, mode=0o600)
-    if public_file.parent.exists():
-        write_whole({public_file: f"{key}\n".encode()})
+    if own_key:
+        return _read_private_key(own_key)
+    private_key = Ed25519PrivateKey.generate()
+    pem = private_key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    write_whole({public_key_file(market_dir, VerifierKey.of(origin, private_key)).with_suffix(".key"): pem}, mode=0o600)
     return private_key
+
+
+def publish(market_dir: Path, key: VerifierKey) -> None:
+    """Only once the ledger names the key, because this file is taken as a sign that there is a ledger."""
+    path = public_key_file(market_dir, key)
+    if path.parent.exists() and not path.exists():
+        write_whole({path: f"{key}\n".encode()})
 
 
 def find_private_key(market_dir: Path, key: VerifierKey) -> Ed25519PrivateKey:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from hashlib import sha256
 from typing import NamedTuple, TypeVar
 
@@ -18,6 +18,7 @@ from tieline.settlement.ledger.records import (
     PlannedPeriod,
     Record,
     RecordWithFiles,
+    Run,
     SettledPeriod,
     Settlement,
     StoredPlan,
@@ -90,6 +91,18 @@ class Ledger(ABC):
         """The days that have a plan, or a record that none was possible."""
         index = self.index(Plan.kind) + self.index(NoPlan.kind)
         return sorted({date.fromisoformat(day) for _, day in index if day})
+
+    def last_time(self) -> datetime | None:
+        """The ledger's time at its newest run. A clock that shows less has been set back."""
+        newest = self.latest(Run)
+        if newest and newest.record.stored_at:
+            return newest.record.stored_at
+        return max((entry.record.started_at for entry in self.find(Run)), default=None)
+
+    def no_plan_time(self, day: date) -> datetime | None:
+        """When it was recorded that the day's gate had closed with no plan, if it was."""
+        no_plan = self.latest(NoPlan, day)
+        return self.find(Run, day, no_plan.run)[0].record.started_at if no_plan else None
 
     def plan(self, day: date, run: int | None = None) -> StoredPlan | None:
         """The plan in force, or the one that `run` made."""

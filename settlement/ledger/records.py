@@ -1,6 +1,6 @@
 """The ledger's records as the rest of Tieline sees them, whichever format they are stored in (see `stored/`).
 
-Reports and statements read these and nothing else.
+Reports and statements read these, `decisions.py` and `billing_records.py`, and nothing else.
 Every `int` amount is in cents. A mapping that comes back from the ledger has its keys in sorted order.
 """
 
@@ -19,18 +19,19 @@ from tieline.settlement.inputs.versions import Versions
 
 Cents = dict[str, int]  # by party
 Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part
-Source = Literal["surplus", "actuals", "cleared"]
+Source = Literal["surplus", "actuals", "cleared", "annulled"]
+WarningKind = Literal["implausible-surplus", "outside-scenarios", "penalty-gain", "unproven", "before-delivery"]
 Files = dict[str, Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]]  # path in the folder to SHA-256
-_Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
+Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
 
 
-class _Checked(BaseModel):
+class Checked(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, revalidate_instances="always", defer_build=True
     )
 
 
-class Record(_Checked):
+class Record(Checked):
     """One leaf of the log."""
 
     kind: ClassVar[str]
@@ -50,6 +51,7 @@ class Run(Record):
     user: str
     host: str
     started_at: AwareDatetime
+    stored_at: AwareDatetime | None  # the ledger's time: the clock's, or the last run's if later; none in format 1
     software: dict[str, str]  # version by package
 
 
@@ -69,7 +71,7 @@ class Failure(Record):
     message: str
 
 
-class Party(_Checked):
+class Party(Checked):
     name: str
     eic: str | None
     operator: str | None
@@ -79,7 +81,7 @@ class Area(Party):
     party: str | None  # none for a neighbour
 
 
-class MarketTerms(_Checked):
+class MarketTerms(Checked):
     """The settings and parties that a day was planned under."""
 
     name: str
@@ -169,7 +171,7 @@ class NoPlan(Record):
     reason: str
 
 
-class Amounts(_Checked):
+class Amounts(Checked):
     """Rule (10) for a period, or the sum over a day. A positive transfer is received."""
 
     cost_existing: int
@@ -211,6 +213,12 @@ class SettledPeriod(Record):
         return max((sum(map(abs, each.last_resort_mw.values())) for each in self.outcomes.values()), default=0)
 
 
+class SettlementWarning(Checked):
+    kind: WarningKind
+    text: str
+    at_stake: int | None
+
+
 class Settlement(RecordWithFiles):
     """Follows its periods. `files` are the day's delivery files."""
 
@@ -225,6 +233,12 @@ class Settlement(RecordWithFiles):
     period_count: int
     totals: Amounts
     transfer_change: Cents  # against the revision before; the whole transfer in the first
+    warnings: tuple[SettlementWarning, ...] | None  # none in format 1, which did not look for any
+
+    @property
+    def annulled(self) -> bool:
+        """Every amount is zero, and no delivery file was read."""
+        return "annulled" in self.sources.values()
 
     @property
     def cleared_tables(self) -> list[str]:
@@ -241,50 +255,6 @@ class Statement(RecordWithFiles):
     kind = "statement"
     revision: int
     area: str  # the party
-
-
-class BilledDay(_Checked):
-    day: date
-    revision: int
-    revision_before: int | None  # the one that an earlier month billed
-    amount: Cents  # its transfer, less that revision's
-
-
-class Payment(_Checked):
-    payer: str
-    payee: str
-    amount: int
-
-
-class Billing(Record):
-    """Closes a month: what each party's invoice bills, and who pays whom. It belongs to no day."""
-
-    kind = "billing"
-    month: _Month
-    currency: str
-    days: tuple[BilledDay, ...]  # the month's own, and corrections to earlier months
-    missing_days: tuple[date, ...]
-    totals: Cents
-    payments: tuple[Payment, ...]
-
-
-class Invoice(RecordWithFiles):
-    """The signed documents of a billing: one party's invoice, or with no `area` the payment list."""
-
-    kind = "invoice"
-    month: _Month
-    area: str | None
-
-
-RECORD_TYPES: dict[str, type[Record]] = {
-    record_type.kind: record_type
-    for record_type in (
-        *(Run, Key, Failure),
-        *(PlannedPeriod, Plan, Timestamp, NoPlan),
-        *(SettledPeriod, Settlement, Statement),
-        *(Billing, Invoice),
-    )
-}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, NullPool, bindparam, create_engine, func, sel
 from sqlmodel import SQLModel, col
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.ledger import database
+from tieline.settlement.ledger import database, traces
 from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.reading import Ledger, Row
 from tieline.settlement.ledger.records import Plan
@@ -86,12 +86,15 @@ class DatabaseLedger(Ledger):
 def open_ledger(market_dir: Path, *, missing_ok: bool = False) -> Iterator[DatabaseLedger]:
     """Needs no key and writes nothing. With `missing_ok`, a market that has no ledger yet reads as an empty one."""
     url = database.database_url(market_dir)
+    trace = traces.first_trace(market_dir)  # first, as another run may be making the ledger just now
     with ExitStack() as stack:
         try:
             connection = stack.enter_context(database.connect(url, writable=False))
             if not schema_revision(connection, url):
                 raise NoLedgerError(f"There is no ledger in {database.describe(url)}: nothing has been planned yet.")
         except NoLedgerError:
+            if trace:
+                raise traces.lost_ledger(database.describe(url), trace) from None
             if not missing_ok:
                 raise
             connection = stack.enter_context(create_engine("sqlite://", poolclass=NullPool).connect())

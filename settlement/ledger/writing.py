@@ -6,7 +6,7 @@ import platform
 import secrets
 import socket
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime
 from functools import cache
 from hashlib import sha256
@@ -18,10 +18,11 @@ from sqlalchemy import Connection, func, insert, select
 from sqlmodel import col
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.ledger import database, keys, merkle, schema
-from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
+from tieline.settlement.ledger import database, keys, merkle, schema, traces
+from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey, to_base64
+from tieline.settlement.ledger.decisions import Rulebook
 from tieline.settlement.ledger.entries import Entry, encode
-from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.records import Key, Record, Run
 from tieline.settlement.ledger.store import DatabaseLedger, open_ledger, require_same_market
 from tieline.settlement.ledger.tables import CheckpointRow, FileRow, NodeRow, RecordRow
@@ -42,7 +43,8 @@ class LedgerWriter(DatabaseLedger):
         self, connection: Connection, opening: Run, day: date | None, origin: str, signers: list[Ed25519PrivateKey]
     ) -> None:
         super().__init__(connection)
-        self._opening, self._day, self._origin, self._signers = opening, day, origin, signers
+        self._opening, self.day, self.origin, self._signers = opening, day, origin, signers
+        self.time = max(filter(None, (opening.stored_at, self.last_time())))  # setting the clock back gains nothing
         last = connection.scalar(select(func.max(col(RecordRow.position))))
         self._first = self._size = 0 if last is None else last + 1
         self.run: int = 1 if last is None else self.row(last).run + 1
@@ -57,14 +59,23 @@ class LedgerWriter(DatabaseLedger):
 
     def append(self, record: Record) -> int:
         """Gives the record's position."""
+        return self._append(self.next_entry(record).record)
+
+    def next_entry(self, record: Record) -> Entry[Record]:
+        """The record at the place where it would be appended."""
         if self._size == self._first:
-            self._append(self._opening)
-        return self._append(record)
+            self._append(self._opening.model_copy(update={"stored_at": self.time}))
+        return Entry(self._size, self.run, self.day, record)
+
+    def start_run(self, day: date) -> None:
+        """Another run in the same transaction."""
+        self.finish()
+        self.day = day
 
     def _append(self, record: Record) -> int:
-        entry = Entry(self._size, self.run, self._day, record)
+        entry = Entry(self._size, self.run, self.day, record)
         content = encode(entry)
-        day = self._day.isoformat() if self._day else None
+        day = self.day.isoformat() if self.day else None
         self._connection.execute(
             insert(RecordRow),
             {"position": entry.position, "run": self.run, "kind": record.kind, "day": day, "content": content.decode()},
@@ -77,7 +88,7 @@ class LedgerWriter(DatabaseLedger):
 
     def sign(self) -> Checkpoint:
         """A checkpoint of all that has been appended so far."""
-        checkpoint = Checkpoint(self._origin, self._size, merkle.root_hash(self.node, self._size))
+        checkpoint = Checkpoint(self.origin, self._size, merkle.root_hash(self.node, self._size))
         for signer in self._signers:
             checkpoint = checkpoint.signed_with(signer)
         return checkpoint
@@ -95,34 +106,50 @@ def file_digests(files: Mapping[str, bytes]) -> dict[str, str]:
 
 @contextmanager
 def write_ledger(
-    market_dir: Path, command: str, day: date | None = None, started_at: datetime | None = None
+    market_dir: Path, command: str, day: date | None = None, started_at: datetime | None = None, now: Clock = utc_now
 ) -> Iterator[LedgerWriter]:
     """One run, which other writers wait for. An exception, or a kill, leaves the ledger as it was."""
-    opening = _opening(command, started_at or utc_now())
-    with _locked(market_dir, opening.started_at) as connection:
+    started_at = started_at or now()
+    with _locked(market_dir, started_at) as connection:
         key = DatabaseLedger(connection).key()
-        writer = LedgerWriter(connection, opening, day, key.name, [keys.find_private_key(market_dir, key)])
+        signer = _signing_key(market_dir, key, day)
+        if keys.public_key_file(market_dir, key).with_suffix(".key").exists():
+            keys.publish(market_dir, key)  # the run that made it may have been killed
+        writer = LedgerWriter(connection, _opening(command, started_at, now()), day, key.name, [signer])
         yield writer
         writer.finish()
 
 
-def require_signing_key(market_dir: Path) -> None:
-    """Lets a long run fail at its start, if it could not sign its result."""
+def require_signing_key(market_dir: Path, day: date) -> None:
+    """Lets a long run fail at its start, if it could not store its result."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
         if ledger.index(Key.kind):
-            keys.find_private_key(market_dir, ledger.key())
+            _signing_key(market_dir, ledger.key(), day)
+
+
+def _signing_key(market_dir: Path, key: VerifierKey, day: date | None) -> Ed25519PrivateKey:
+    signer = keys.find_private_key(market_dir, key)
+    traces.require_own_shares(market_dir, key.name, day)
+    return signer
 
 
 def rotate_key(market_dir: Path, own_key: Path | None = None, *, lost: bool = False) -> VerifierKey:
     """Hands over to a new key, in a run that both keys sign. If the old one is `lost`, only the new one does."""
-    opening = _opening("rotate-key", utc_now())
-    with _locked(market_dir, opening.started_at) as connection:
-        old = DatabaseLedger(connection).key()
+    started_at = utc_now()
+    with _locked(market_dir, started_at) as connection:
+        ledger = DatabaseLedger(connection)
+        old = ledger.key()
         signers = [] if lost else [keys.find_private_key(market_dir, old)]
         signers.append(keys.new_key(market_dir, old.name, own_key))
-        if VerifierKey.of(old.name, signers[-1]) == old:
+        new = VerifierKey.of(old.name, signers[-1])
+        if new == old:
             raise BadInputError(f"{own_key} is the ledger's key already.")
-        return _append_key(connection, opening, old.name, signers)
+        approvers = (each for entry in ledger.find(Rulebook) for each in entry.record.approvers)
+        if any(each.public_key == to_base64(new.public_key) for each in approvers):
+            raise BadInputError(f"{own_key} is an approver's key, and the ledger's own key is no approver.")
+        _append_key(connection, _opening("rotate-key", started_at, utc_now()), old.name, signers)
+        keys.publish(market_dir, new)
+    return new
 
 
 def _append_key(connection: Connection, opening: Run, origin: str, signers: list[Ed25519PrivateKey]) -> VerifierKey:
@@ -135,14 +162,18 @@ def _append_key(connection: Connection, opening: Run, origin: str, signers: list
 
 @contextmanager
 def _locked(market_dir: Path, now: datetime) -> Iterator[Connection]:
-    url = database.database_url(market_dir)
+    with suppress(NoLedgerError), open_ledger(market_dir):
+        pass  # a ledger that is lost must not be replaced by an empty one
+    url, first_key = database.database_url(market_dir), None
     with database.connect(url, writable=True) as connection:
         with database.exclusive_transaction(connection):
             if not schema.schema_revision(connection, url):
                 schema.upgrade_schema(connection)
                 origin = f"tieline/{secrets.token_hex(8)}"
-                first_key = keys.new_key(market_dir, origin, keys.own_key_file())
-                _append_key(connection, _opening("create", now), origin, [first_key])
+                signer = keys.new_key(market_dir, origin, keys.own_key_file())
+                first_key = _append_key(connection, _opening("create", now, now), origin, [signer])
+        if first_key:
+            keys.publish(market_dir, first_key)
         with database.exclusive_transaction(connection):
             require_same_market(DatabaseLedger(connection), market_dir)
             _require_signed_head(connection)
@@ -157,12 +188,13 @@ def _require_signed_head(connection: Connection) -> None:
         raise LedgerError("The ledger does not end where its last checkpoint does. Run `tieline audit verify`.")
 
 
-def _opening(command: str, started_at: datetime) -> Run:
+def _opening(command: str, started_at: datetime, now: datetime) -> Run:
     try:
         user = getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
         user = f"uid {os.getuid()}"
-    return Run(command=command, user=user, host=socket.gethostname(), started_at=started_at, software=_software())
+    host = socket.gethostname()
+    return Run(command=command, user=user, host=host, started_at=started_at, stored_at=now, software=_software())
 
 
 @cache

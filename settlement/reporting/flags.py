@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from enum import Enum
 
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
+from tieline.domain.money import format_cents
+from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, Settlement
 
 
 class PeriodFlag(Enum):
@@ -43,3 +44,15 @@ def flag_labels(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> lis
 
 def flag_codes(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list[str]:
     return list(dict.fromkeys(flag.code for flag in period_flags(planned, settled)))
+
+
+def warning_documents(settlement: Settlement) -> list[dict[str, str | None]]:
+    """A revision's warnings, as JSON has them everywhere."""
+    return [
+        {
+            "kind": each.kind,
+            "text": each.text,
+            "at_stake": None if each.at_stake is None else format_cents(each.at_stake),
+        }
+        for each in settlement.warnings or ()
+    ]

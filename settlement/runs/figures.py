@@ -1,6 +1,6 @@
 """From the domain's results to the figures in records. Runs and replays both use these."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, TypedDict
 
@@ -22,6 +22,8 @@ from tieline.settlement.ledger.records import (
     PlannedPeriod,
     SettledPeriod,
     Source,
+    StoredPlan,
+    Surplus,
 )
 from tieline.settlement.runs.realising import Realised
 
@@ -48,12 +50,12 @@ def market_of(inputs: Day) -> MarketTerms:
         allocation=settings.allocation,
         open_borders=tuple(border.name for border in inputs.market.borders if border.is_open),
         reserve_shortage_price=settings.reserve_shortage_price,
-        parties={party: _party(party, inputs.areas) for party in inputs.periods[0].parties},
+        parties={party: party_of(party, inputs.areas) for party in inputs.periods[0].parties},
         areas={area: Area(**asdict(info)) for area, info in inputs.areas.items()},
     )
 
 
-def _party(party: str, areas: Mapping[str, AreaInfo]) -> Party:
+def party_of(party: str, areas: Mapping[str, AreaInfo]) -> Party:
     """A code or an operator is the party's if its areas agree on it."""
     own = {area: info for area, info in areas.items() if info.party == party}
     codes, operators = {info.eic for info in own.values()}, {info.operator for info in own.values()} - {None}
@@ -101,8 +103,7 @@ def settled_periods(
     for number, (period, plan, (schedules, outcomes)) in enumerate(zip(periods, planned, realised, strict=True)):
         causes: dict[str, int] | None = None if delivery.surplus else dict.fromkeys(CAUSES, 0)
         if plan.plan.failure:
-            nothing = {area: {market: dict.fromkeys(SURPLUS_PARTS, 0) for market in MARKETS} for area in period.areas}
-            surplus = dict.fromkeys(REGIMES, nothing)
+            surplus = _no_surplus(period.areas)
         else:
             surplus = {
                 regime: surplus_in_cents(
@@ -126,6 +127,32 @@ def settled_periods(
             )
         )
     return tuple(settled)
+
+
+def annulled_periods(stored: StoredPlan) -> tuple[SettledPeriod, ...]:
+    """Nobody has a cost, so nobody pays."""
+    areas = stored.plan.market.areas
+    surplus, members = _no_surplus(areas), {name: area.party for name, area in areas.items() if area.party}
+    return tuple(
+        SettledPeriod(
+            period_start=period.plan.period_start,
+            planned=not period.plan.failure,
+            surplus=surplus,
+            schedules={},
+            cleared_capacities_mw={},
+            outcomes={},
+            amounts=Amounts(
+                **asdict(settle_period(surplus["existing"], surplus["coordinated"], period.benefit_share, members)),
+                gain_by_cause=dict.fromkeys(CAUSES, 0),
+            ),
+        )
+        for period in stored.periods
+    )
+
+
+def _no_surplus(areas: Iterable[str]) -> dict[Regime, Surplus]:
+    nothing = {area: {market: dict.fromkeys(SURPLUS_PARTS, 0) for market in MARKETS} for area in areas}
+    return dict.fromkeys(REGIMES, nothing)
 
 
 def surplus_sources(delivery: Delivery) -> dict[Regime, Source]:

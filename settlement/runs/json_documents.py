@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from tieline.domain.money import format_cents, to_cents
-from tieline.settlement.ledger.records import Amounts, PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import Amounts, PlannedPeriod, StoredPlan
+from tieline.settlement.reporting.flags import warning_documents
 from tieline.settlement.runs.allocations import allocations
+from tieline.settlement.runs.revisions import Revision
 
 
 def plan_document(stored: StoredPlan) -> dict[str, Any]:
@@ -26,7 +28,7 @@ def plan_document(stored: StoredPlan) -> dict[str, Any]:
     }
 
 
-def settlement_document(stored: StoredSettlement) -> dict[str, Any]:
+def settlement_document(stored: Revision) -> dict[str, Any]:
     settlement = stored.settlement
     return {
         "run": stored.run,
@@ -37,6 +39,10 @@ def settlement_document(stored: StoredSettlement) -> dict[str, Any]:
         "late": settlement.late,
         "currency": settlement.currency,
         "sources": settlement.sources,
+        "annulled": settlement.annulled,
+        "warnings": warning_documents(settlement),
+        "held": bool(stored.held_because),
+        "held_because": stored.held_because,
         "periods": [
             {
                 "period_start": period.period_start.isoformat(timespec="minutes"),

@@ -1,13 +1,16 @@
 """The steps of planning a day, around the solving: `prepare_plan`, then `store_plan`. The gate's rules are here."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from tieline.domain.errors import SolverError
 from tieline.domain.plan import Method, PeriodPlan, Rules
 from tieline.settlement.base.workers import Map
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.terms import require_agreed_rules
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.feasibility import periods_that_cannot_clear, require_markets_clear
 from tieline.settlement.inputs.folder import read_plan_files
@@ -21,6 +24,11 @@ from tieline.settlement.ledger.timestamps import authority_url, request_timestam
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
 from tieline.settlement.runs.stored_inputs import known_versions
+from tieline.settlement.runs.timeline import clock_behind
+
+_CLOCK_NOISE = timedelta(minutes=1)
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -34,10 +42,6 @@ class PlanRequest:
     started_at: datetime
     earlier: tuple[PeriodPlan, ...] | None = None  # the unproven plan in force for the same inputs, to improve on
     cannot_clear: Mapping[int, str] = field(default_factory=dict)  # why, by the number of the period
-
-    @property
-    def gate(self) -> datetime:
-        return self.inputs.settings.gate(self.inputs.day)
 
 
 class _GatePassedError(Exception):
@@ -64,25 +68,34 @@ def prepare_plan(
     with open_ledger(market_dir, missing_ok=True) as ledger:
         stored = ledger.plan(day)
         fixed = ledger.fixing_plan(day) if stored and stored.plan.proves else stored
-        obstacle = _why_final(ledger, day, started_at)
+        last_time, rulebook = ledger.last_time() or started_at, Controls(ledger).rulebook(day)
+        obstacle = why_final(ledger, day, max(started_at, last_time))
     unchanged = stored is not None and _is_for(stored.plan, files, method)
-    if stored and unchanged and (obstacle or not (stored.plan.unproven_count or stored.plan.failed_count)):
+    done = stored and unchanged and (obstacle or not (stored.plan.unproven_count or stored.plan.failed_count))
+    if stored and done and not rulebook:
         return stored
     # The same files keep their meaning, so a plan that is improved on keeps its versions.
     inputs = load_day(files, day, known_versions(stored) if stored and unchanged else NEWEST)
+    require_agreed_rules(inputs.market, files, rulebook)
+    if stored and done:
+        return stored
+    if last_time > started_at + _CLOCK_NOISE:
+        _log.warning("%s", clock_behind(last_time))
     if obstacle:
         raise RefusedError(obstacle)
     if not keep_going:
         require_markets_clear(inputs, map_periods)
     cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}
-    require_signing_key(market_dir)
+    require_signing_key(market_dir, day)
     authority_url()  # a bad setting is better found before the solving than after it
     earlier = tuple(period.plan for period in fixed.periods) if fixed and unchanged else None
     rules = replace(inputs.settings.rules, method=method)
     return PlanRequest(market_dir, inputs, files, rules, started_at, earlier, cannot_clear)
 
 
-def store_plan(request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now) -> StoredPlan:
+def store_plan(
+    request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now, allow_late: bool = True
+) -> StoredPlan:
     """The plan counts as fixed when it is stored, not when its solving began."""
     if [plan.period_start for plan in plans] != [period.start for period in request.inputs.periods]:
         raise SolverError(f"The solved periods are not those of {request.inputs.day}; nothing was stored.")
@@ -90,10 +103,10 @@ def store_plan(request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = u
         raise SolverError(f"No period of {request.inputs.day} could be planned: {plans[0].failure}.")
     periods = storable_periods(request.inputs.day, plans)
     try:
-        return _store(request, periods, now)
+        return _store(request, periods, now, allow_late)
     except _GatePassedError as passed:
         time = passed.time
-        return _store(request, periods, lambda: max(now(), time))
+        return _store(request, periods, lambda: max(now(), time), allow_late)
 
 
 def storable_periods(day: date, plans: Sequence[PeriodPlan]) -> tuple[PlannedPeriod, ...]:
@@ -112,28 +125,33 @@ def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
         return True
 
 
-def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock) -> StoredPlan:
+def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock, allow_late: bool) -> StoredPlan:
     day = request.inputs.day
-    with write_ledger(request.market_dir, "plan", day, request.started_at) as ledger:
+    with write_ledger(request.market_dir, "plan", day, request.started_at, now) as ledger:
+        require_agreed_rules(request.inputs.market, request.files, Controls(ledger).rulebook(day))
         stored, fixed = ledger.plan(day), ledger.fixing_plan(day)
         if stored and fixed and _is_for(stored.plan, request.files, request.rules.method):
-            if _shortcomings(periods) >= _shortcomings(fixed.periods) or _why_final(ledger, day, now()):
+            if _shortcomings(periods) >= _shortcomings(fixed.periods) or why_final(ledger, day, ledger.time):
                 return stored
         elif stored and ledger.find(Run, day, stored.fixing_run)[0].record.started_at > request.started_at:
             raise RefusedError(f"Run {stored.run} has meanwhile planned {day} from newer inputs, and its plan stays.")
         for period in periods:
             ledger.append(period)
-        fixed_at = now()
-        if obstacle := _why_final(ledger, day, fixed_at, request.gate):
+        closed_at = ledger.no_plan_time(day)
+        gate = gate_of(request.inputs, closed_at)
+        fixed_at = max(filter(None, (now(), ledger.time, closed_at)))
+        if fixed_at >= gate and not allow_late:
+            raise RefusedError("The gate closed before the plan could be stored.")
+        if obstacle := why_final(ledger, day, fixed_at, gate):
             raise RefusedError(obstacle)
         plan = Plan(
             files=ledger.store_files(request.files),
             versions=request.inputs.versions,
             market=market_of(request.inputs),
             rules=request.rules,
-            gate=request.gate,
+            gate=gate,
             fixed_at=fixed_at,
-            late=fixed_at >= request.gate,
+            late=fixed_at >= gate,
             supersedes=stored.run if stored else None,
             proves=None,
             proved_at=None,
@@ -150,6 +168,12 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock)
         return ledger.plan_at(ledger.find(Plan, day)[-1])
 
 
+def gate_of(inputs: Day, closed_at: datetime | None) -> datetime:
+    """Once it is on record that the gate closed with no plan, no setting can put the gate later than that."""
+    gate = inputs.settings.gate(inputs.day)
+    return min(gate, closed_at) if closed_at else gate
+
+
 def _is_for(plan: Plan, files: dict[str, bytes], method: Method) -> bool:
     return plan.files == file_digests(files) and plan.rules.method == method
 
@@ -160,7 +184,7 @@ def _shortcomings(periods: Sequence[PlannedPeriod]) -> tuple[int, float]:
     return sum(bool(plan.failure) for plan in plans), sum(plan.gap for plan in plans if not plan.proven)
 
 
-def _why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:
+def why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:
     """Why the day's plan can no longer be replaced. Moving the gate in the settings does not reopen it."""
     entry = ledger.latest(Plan, day)
     if entry is None:

@@ -33,7 +33,7 @@ def prepare_proof(market_dir: Path, day: date, now: Clock = utc_now) -> ProofReq
         if not stored.plan.awaiting_proof_count:
             return stored
         inputs = planned_inputs(ledger, stored)
-    require_signing_key(market_dir)
+    require_signing_key(market_dir, day)
     return ProofRequest(market_dir, stored, inputs, started_at)
 
 
@@ -43,7 +43,7 @@ def store_proof(request: ProofRequest, plans: Sequence[PeriodPlan], now: Clock =
     periods = storable_periods(day, plans)
     if not any(map(_is_news, stored.periods, periods)):
         return stored
-    with write_ledger(request.market_dir, "prove", day, request.started_at) as ledger:
+    with write_ledger(request.market_dir, "prove", day, request.started_at, now) as ledger:
         in_force = plan_in_force(ledger, day, "prove")
         if in_force.run != stored.run:
             if in_force.fixing_run == stored.fixing_run and not in_force.plan.awaiting_proof_count:

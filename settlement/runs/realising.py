@@ -29,17 +29,26 @@ def modelled(plans: Sequence[PeriodPlan], delivery: "Delivery") -> list[tuple[in
     return [(number, regime) for number, plan in enumerate(plans) if not plan.failure for regime in regimes]
 
 
-def clear_auctions(
+def require_cleared_clears(
     inputs: "Day", plans: Sequence[PeriodPlan], delivery: "Delivery", map_periods: Map = map
-) -> list[Schedules]:
-    """For each period, the schedules that cleared/ gives at the frozen shares; none if there is no cleared/."""
+) -> None:
     from tieline.settlement.inputs.feasibility import require_auctions_clear
 
-    schedules: list[Schedules] = [{} for _ in plans]
     jobs = modelled(plans, delivery) if delivery.cleared else []
     cleared = [delivery.cleared[number] for number, _ in jobs]
     frozen = [plans[number].schedules[regime] for number, regime in jobs]
     require_auctions_clear(inputs.day, [regime for _, regime in jobs], cleared, frozen, map_periods)
+
+
+def clear_auctions(
+    inputs: "Day", plans: Sequence[PeriodPlan], delivery: "Delivery", map_periods: Map = map
+) -> list[Schedules]:
+    """For each period, the schedules that cleared/ gives at the frozen shares; none if there is no cleared/."""
+    require_cleared_clears(inputs, plans, delivery, map_periods)
+    schedules: list[Schedules] = [{} for _ in plans]
+    jobs = modelled(plans, delivery) if delivery.cleared else []
+    cleared = [delivery.cleared[number] for number, _ in jobs]
+    frozen = [plans[number].schedules[regime] for number, regime in jobs]
     found = map_periods(_clear_again, [inputs.periods[number] for number, _ in jobs], cleared, frozen)
     for (number, regime), schedule in zip(jobs, found, strict=True):
         schedules[number][regime] = schedule

@@ -1,21 +1,30 @@
 """The steps of settling a day: `prepare_settlement`, `compute_settlement`, `store_settlement`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.workers import Map
+from tieline.settlement.controls.standing import Controls, end_of_day
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.folder import of_version, read_delivery_files
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, SettledPeriod, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import (
+    Plan,
+    SettledPeriod,
+    Settlement,
+    SettlementWarning,
+    StoredPlan,
+    StoredSettlement,
+)
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
+from tieline.settlement.runs.assessing import find_warnings
 from tieline.settlement.runs.figures import (
     day_totals,
     settled_periods,
@@ -43,75 +52,104 @@ class SettlementRequest:
     started_at: datetime
 
 
+@dataclass(frozen=True)
+class ComputedDay:
+    periods: tuple[SettledPeriod, ...]
+    warnings: tuple[SettlementWarning, ...]
+
+
 def prepare_settlement(
-    market_dir: Path, day: date, reason: str | None = None, now: Clock = utc_now
+    market_dir: Path, day: date, reason: str | None = None, now: Clock = utc_now, *, preview: bool = False
 ) -> SettlementRequest | StoredSettlement:
-    """What to settle; or the newest revision, if neither the delivery data nor the benefits have changed since."""
+    """What to settle; or the newest revision, if neither the delivery data nor the benefits have changed since.
+
+    An annulled day stays so, unless there is a reason. A `preview` needs neither a reason nor the ledger's key.
+    """
     started_at = now()
     reason = storable_message(reason or "").strip() or None
-    seen = read_delivery_files(market_dir, day)
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        stored, entry = ledger.settlement(day), ledger.latest(Plan, day)
+        newest, entry = ledger.settlement(day), ledger.latest(Plan, day)
+        if newest and newest.settlement.annulled and not reason:
+            return newest
+        stored = None if newest and newest.settlement.annulled else newest
+        seen = read_delivery_files(market_dir, day)
         is_proven_since = bool(stored and entry and stored.settlement.plan_run != entry.run)
         if stored and stored.settlement.files == file_digests(seen) and not is_proven_since:
             return stored
         plan = plan_in_force(ledger, day, "settle")
+        _require_delivered(ledger, plan, started_at)
         inputs, before = planned_inputs(ledger, plan), ledger.files(stored.settlement) if stored else {}
         if is_proven_since and not seen:
             seen = before  # the day's folder has been archived
         delivery = load_delivery(inputs, seen)
+    revision = newest.settlement.revision + 1 if newest else 1
     if stored:
         is_same = delivery == load_delivery(inputs, before)
         if is_same and not is_proven_since:
             return stored  # the files were only saved again
-        if not is_same and not reason:
-            revision = stored.settlement.revision
+        if not (is_same or reason or preview):
             raise ReasonNeededError(
-                f"The actuals or other delivery data of {day} have changed since revision {revision}. "
-                f"To make revision {revision + 1}, say why with --reason."
+                f"The actuals or other delivery data of {day} have changed since revision {revision - 1}. "
+                f"To make revision {revision}, say why with --reason."
             )
     if is_proven_since:
         reason = f"{_proof_as_reason(plan)}. {reason}" if reason else _proof_as_reason(plan)
-    require_signing_key(market_dir)
-    revision = stored.settlement.revision + 1 if stored else 1
+    if not preview:
+        require_signing_key(market_dir, day)
     files = of_version(seen, day, inputs.versions.inputs)
     return SettlementRequest(market_dir, plan, inputs, delivery, files, seen, reason, revision, started_at)
 
 
-def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> tuple[SettledPeriod, ...]:
-    inputs, delivery, plans = request.inputs, request.delivery, [period.plan for period in request.plan.periods]
+def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> ComputedDay:
+    inputs, delivery, planned = request.inputs, request.delivery, request.plan.periods
+    plans = [period.plan for period in planned]
     realised = realise(inputs, plans, delivery, clear_auctions(inputs, plans, delivery, map_periods), map_periods)
-    return settled_periods(inputs.periods, request.plan.periods, delivery, realised)
+    periods = settled_periods(inputs.periods, planned, delivery, realised)
+    return ComputedDay(periods, find_warnings(inputs, planned, delivery, periods, request.started_at, map_periods))
 
 
-def store_settlement(
-    request: SettlementRequest, periods: Sequence[SettledPeriod], now: Clock = utc_now
-) -> StoredSettlement:
-    day, plan, totals = request.plan.day, request.plan.plan, day_totals(periods)
-    with write_ledger(request.market_dir, "settle", day, request.started_at) as ledger:
+def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clock = utc_now) -> StoredSettlement:
+    day = request.plan.day
+    with write_ledger(request.market_dir, "settle", day, request.started_at, now) as ledger:
         before = ledger.latest(Settlement, day)
-        made_from = before and (before.record.files, before.record.plan_run)
+        made_from = before and not before.record.annulled and (before.record.files, before.record.plan_run)
         if made_from != (file_digests(request.files), request.plan.run):  # or a twin run has done it
             _require_nothing_came_between(ledger, request, before.record.revision if before else 0)
-            for period in periods:
+            _require_delivered(ledger, request.plan, request.started_at)
+            require_no_documents(request.market_dir / statements_folder(day, request.revision))
+            for period in computed.periods:
                 ledger.append(period)
-            ledger.append(
-                Settlement(
-                    files=ledger.store_files(request.files),
-                    revision=request.revision,
-                    reason=request.reason,
-                    plan_run=request.plan.run,
-                    late=plan.late,
-                    currency=plan.market.currency,
-                    settled_at=now(),
-                    sources=surplus_sources(request.delivery),
-                    period_count=len(periods),
-                    totals=totals,
-                    transfer_change=transfer_change(totals, before.record.totals if before else None),
-                )
-            )
+            ledger.store_files(request.files)
+            ledger.append(settlement_record(ledger, request, computed, now()))
         ledger.finish()
         return ledger.settlement_at(ledger.find(Settlement, day)[-1])
+
+
+def settlement_record(ledger: Ledger, request: SettlementRequest, computed: ComputedDay, now: datetime) -> Settlement:
+    plan, totals, before = request.plan.plan, day_totals(computed.periods), ledger.latest(Settlement, request.plan.day)
+    return Settlement(
+        files=file_digests(request.files),
+        revision=request.revision,
+        reason=request.reason,
+        plan_run=request.plan.run,
+        late=plan.late,
+        currency=plan.market.currency,
+        settled_at=now,
+        sources=surplus_sources(request.delivery),
+        period_count=len(computed.periods),
+        totals=totals,
+        transfer_change=transfer_change(totals, before.record.totals if before else None),
+        warnings=computed.warnings,
+    )
+
+
+def statements_folder(day: date, revision: int) -> str:
+    return f"statements/{day}/r{revision}"
+
+
+def _require_delivered(ledger: Ledger, plan: StoredPlan, now: datetime) -> None:
+    if now < end_of_day(plan.day, plan.plan.market.timezone) and Controls(ledger).rulebook(plan.day):
+        raise RefusedError(f"{plan.day} has not ended yet. A live market settles a day only after its delivery.")
 
 
 def _proof_as_reason(proof: StoredPlan) -> str:

@@ -7,16 +7,23 @@ from typing import Literal
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.formats import counted
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.ledger.decisions import Annulment
+from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement, Statement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
+from tieline.settlement.reporting.flags import warning_documents
 from tieline.settlement.runs import timeline
 
 SETTLEMENT_DUE = timedelta(days=2)  # after delivery
 INPUT_DUE = timedelta(hours=1)  # before the gate
+
+_WAY_OUT = "Correct it, or run `tieline approve` or `tieline annul`."
+_WAY_OUT_UNSETTLED = "Once it is settled, run `tieline approve`; or run `tieline annul`."
 
 State = Literal["waiting", "missed", "no-plan", "planned", "settled"]
 
@@ -25,6 +32,7 @@ State = Literal["waiting", "missed", "no-plan", "planned", "settled"]
 class DayStatus:
     day: date
     state: State
+    live: bool = False
     late: bool = False
     unproven_periods: int = 0
     failed_periods: int = 0  # that could not be planned
@@ -34,6 +42,10 @@ class DayStatus:
     settlement_overdue: bool = False
     needs_revision: bool = False  # the delivery data or the benefits have changed since the newest revision
     statements_missing: bool = False
+    annulled: bool = False
+    held: bool = False
+    held_because: list[str] = field(default_factory=list)
+    warnings: list[dict[str, str | None]] = field(default_factory=list)  # of the newest revision
     missing_files: list[str] = field(default_factory=list)  # for the next step
     problems: list[str] = field(default_factory=list)  # each needs a person
     notes: list[str] = field(default_factory=list)
@@ -46,8 +58,9 @@ def day_statuses(
     settings = folder.read_settings(market_dir)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         days = {*folder.days_to_plan(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
+        controls = Controls(ledger)
         return [
-            _status(market_dir, ledger, settings, day, now)
+            _status(market_dir, ledger, controls, settings, day, now)
             for day in sorted(days)
             if (first or day) <= day <= (last or day)
         ]
@@ -56,6 +69,19 @@ def day_statuses(
 def planned_days(market_dir: Path) -> list[date]:
     with open_ledger(market_dir, missing_ok=True) as ledger:
         return sorted({date.fromisoformat(day) for _, day in ledger.index(Plan.kind) if day})
+
+
+def days_left_to_a_person(market_dir: Path) -> dict[date, str]:
+    """Those that a range does not settle, and why."""
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        controls, left = Controls(ledger), {}
+        for day in sorted({entry.day for entry in ledger.find(Annulment) if entry.day}):
+            if ledger.find(Settlement, day)[-1].record.annulled:
+                left[day] = "it is annulled"
+        for day in filter(controls.rulebook, ledger.days()):
+            if day not in left and (plan := ledger.latest(Plan, day)) and plan.record.late:
+                left[day] = "its plan is late, and the market is live"
+        return left
 
 
 def days_in_service(ledger: Ledger, settings: Settings, now: datetime) -> list[date]:
@@ -90,14 +116,16 @@ def unsigned_revisions(ledger: Ledger, day: date) -> list[int]:
     return sorted({entry.record.revision for entry in ledger.find(Settlement, day)} - signed)
 
 
-def _status(market_dir: Path, ledger: Ledger, settings: Settings, day: date, now: datetime) -> DayStatus:
+def _status(
+    market_dir: Path, ledger: Ledger, controls: Controls, settings: Settings, day: date, now: datetime
+) -> DayStatus:
     plan, no_plan, settlement = (
         ledger.latest(Plan, day),
         ledger.latest(NoPlan, day),
         ledger.latest(Settlement, day),
     )
     delivery_end = timeline.delivery_end(settings, day)
-    status = DayStatus(day, "waiting", delivered=now >= delivery_end)
+    status = DayStatus(day, "waiting", live=bool(controls.rulebook(day)), delivered=now >= delivery_end)
     if plan:
         status.late, status.unproven_periods = plan.record.late, plan.record.unproven_count
         status.periods_awaiting_proof = plan.record.awaiting_proof_count
@@ -115,12 +143,17 @@ def _status(market_dir: Path, ledger: Ledger, settings: Settings, day: date, now
         status.settlement_overdue = now >= delivery_end + SETTLEMENT_DUE
         _describe_planned(status, market_dir, ledger, plan.record, now)
     else:
-        _describe_unplanned(status, market_dir, ledger, timeline.gate(settings, day) - now)
+        _describe_unplanned(status, market_dir, ledger, timeline.gate(settings, day), now)
+    if reasons := controls.reasons_to_hold(day):
+        status.held, status.held_because = True, reasons
+        status.problems.append(f"Held. {' '.join(reasons)} {_WAY_OUT if settlement else _WAY_OUT_UNSETTLED}")
     return status
 
 
-def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, time_to_gate: timedelta) -> None:
-    status.missing_files = folder.missing_plan_files(market_dir, status.day)
+def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gate: datetime, now: datetime) -> None:
+    status.missing_files, time_to_gate = folder.missing_plan_files(market_dir, status.day), gate - now
+    if now < gate and (last_time := ledger.last_time()) and last_time >= gate:
+        status.problems.append(timeline.clock_behind(last_time))
     if time_to_gate <= timedelta(0):
         status.state = "missed"
         status.problems.append("The gate has passed with no plan.")
@@ -136,6 +169,10 @@ def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan:
         status.problems.append("The input files have changed since the plan was made.")
     if status.delivered:
         status.missing_files = folder.missing_delivery_files(market_dir, status.day, plan.files)
+        if plan.late:
+            status.notes.append(
+                "The plan is late, so the schedule leaves the day alone. Settle it by hand, or annul it."
+            )
         if status.settlement_overdue:
             status.problems.append(f"Not settled {SETTLEMENT_DUE.days} days after delivery.")
         if not status.missing_files and (failure := last_failure(ledger, status.day, "settle")):
@@ -143,20 +180,28 @@ def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan:
 
 
 def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settlement: Settlement) -> None:
-    status.state, status.revision = "settled", settlement.revision
-    if change := _delivery_change(market_dir, status.day, settlement):
+    status.state, status.revision, status.annulled = "settled", settlement.revision, settlement.annulled
+    status.warnings = warning_documents(settlement)
+    if changes := pending_changes(market_dir, ledger, status.day, settlement):
         status.needs_revision = True
-        status.problems.append(change)
-    if (plan := ledger.latest(Plan, status.day)) and plan.run != settlement.plan_run:
-        status.needs_revision = True
-        status.problems.append(
+        status.problems[:0] = changes
+    if statements_missing(market_dir, ledger, status.day):
+        status.statements_missing = True
+        status.problems.append("Statements are missing.")
+
+
+def pending_changes(market_dir: Path, ledger: Ledger, day: date, settlement: Settlement) -> list[str]:
+    """What has changed since the day's newest revision, and calls for another."""
+    if settlement.annulled:
+        return []
+    changes = list(filter(None, [_delivery_change(market_dir, day, settlement)]))
+    if (plan := ledger.latest(Plan, day)) and plan.run != settlement.plan_run:
+        changes.append(
             f"The proof in run {plan.run} is newer than revision {settlement.revision}. Run `tieline settle` to use it."
             + " It is unfinished, so run `tieline prove` first if there is time."
             * bool(plan.record.awaiting_proof_count)
         )
-    if statements_missing(market_dir, ledger, status.day):
-        status.statements_missing = True
-        status.problems.append("Statements are missing.")
+    return changes
 
 
 def _plan_files_differ(market_dir: Path, day: date, plan: Plan) -> bool:
@@ -174,6 +219,6 @@ def _delivery_change(market_dir: Path, day: date, settlement: Settlement) -> str
             from tieline.settlement.runs.settle_steps import prepare_settlement  # slow to import, and seldom needed
 
             prepare_settlement(market_dir, day)  # with no reason given, this raises for any change of a figure
-    except BadInputError as error:
+    except (BadInputError, RefusedError) as error:
         return str(error)
     return None

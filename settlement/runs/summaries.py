@@ -5,11 +5,12 @@ from collections import Counter
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import all_of, money, part_of, period_labels
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
-from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.runs.allocations import share_columns
+from tieline.settlement.runs.revisions import Revision
 
 
 def plan_summary(stored: StoredPlan) -> Page:
@@ -44,7 +45,7 @@ def plan_summary(stored: StoredPlan) -> Page:
     return Page(heading, [shares, costs, benefits], flags=_plan_flags(stored))
 
 
-def settlement_summary(stored: StoredSettlement) -> Page:
+def settlement_summary(stored: Revision) -> Page:
     settlement, totals = stored.settlement, stored.settlement.totals
     noun = "area" if stored.periods[0].surplus["existing"].keys() == totals.transfer.keys() else "party"
     figures = {
@@ -68,12 +69,23 @@ def settlement_summary(stored: StoredSettlement) -> Page:
         flags.append(f"NOT PLANNED: {count} of {settlement.period_count} periods had no plan, and settle nothing.")
     if settlement.measures_forecast_error:
         flags.append(f"{FORECAST_ERROR_WARNING} The real ones belong in cleared/.")
+    if settlement.annulled:
+        flags = ["ANNULLED: nobody pays for this day, and the next invoice credits what was billed."]
     reason = f" ({settlement.reason})" if settlement.reason else ""
+    run = f"run {stored.run}" if stored.run else "a preview that is not stored"
     return Page(
-        f"Settlement of {stored.day}: revision {settlement.revision}{reason}, run {stored.run}",
-        [table, *cause_tables("Where the gain came from", totals)],
-        flags=flags,
+        f"Settlement of {stored.day}: revision {settlement.revision}{reason}, {run}",
+        [table, *([] if settlement.annulled else cause_tables("Where the gain came from", totals))],
+        flags=[*flags, *doubts(stored)],
     )
+
+
+def doubts(revision: Revision) -> list[str]:
+    found = [f"WARNING, {each.kind}: {each.text}" for each in revision.settlement.warnings or ()]
+    if revision.held_because:
+        is_held = "HELD: no invoice bills this day" if revision.run else "It would be HELD off the invoices"
+        found.append(f"{is_held} until it is approved. {' '.join(revision.held_because)}")
+    return found
 
 
 def fallbacks(stored: StoredPlan) -> list[str]:

@@ -1,7 +1,8 @@
 """When things happen in a market's day. All arithmetic is in UTC, so that a clock change moves nothing."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 
+from tieline.settlement.controls.standing import end_of_day
 from tieline.settlement.inputs.settings import Settings
 
 GATE_MARGIN = timedelta(minutes=5)  # for the market operators to take the shares
@@ -56,4 +57,11 @@ def days_between(first: date, last: date) -> list[date]:
 
 
 def delivery_end(settings: Settings, day: date) -> datetime:
-    return datetime.combine(day + ONE_DAY, time(), settings.zone).astimezone(UTC)
+    return end_of_day(day, settings.timezone)
+
+
+def clock_behind(ledger_time: datetime) -> str:
+    return (
+        f"This clock is behind the ledger's last run, at {ledger_time.isoformat(' ', 'minutes')}, so gates are judged "
+        "by that time. Put the clock right. If it is right, and that run's was wrong, run `tieline audit reset-clock`."
+    )

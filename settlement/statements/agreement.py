@@ -5,8 +5,9 @@ from typing import Any
 
 from tieline.domain.errors import TielineError
 from tieline.domain.money import format_cents, to_cents
+from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.entries import Entry
-from tieline.settlement.ledger.records import Billing, Record, Settlement
+from tieline.settlement.ledger.records import Record, Settlement
 from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.statements.party_figures import party_figures
 
@@ -21,7 +22,10 @@ def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
     if data["kind"] == "statement" and isinstance(record, Settlement) and area in record.totals.transfer:
         comparisons = {"day": (data["day"], str(entry.day))} | _statement_comparisons(data, record, area)
         subject, cents = f"Statement for {entry.day}, revision {record.revision}", record.totals.transfer[area]
-    elif data["kind"] == "invoice" and isinstance(record, Billing) and area in record.totals:
+    elif data["kind"] == "invoice" and isinstance(record, Bill) and area == record.party:
+        comparisons = _bill_comparisons(data, record)
+        subject, cents = f"{record.title} for {record.month}, number {record.number}", record.gross
+    elif (data["kind"], data["format"]) == ("invoice", 1) and isinstance(record, Billing) and area in record.totals:
         comparisons = _invoice_comparisons(data, record, area)
         subject, cents = f"Invoice for {record.month}", record.totals[area]
     else:
@@ -50,6 +54,11 @@ def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: s
     if data["format"] > 1:
         stored = decimal_amounts(dict(settlement.totals))
         neighbours = {each["area"]: {name: each[name] for name in _COSTS} for each in data["neighbours"]}
+        comparisons["annulment"] = (data["annulled"], settlement.annulled)
+        comparisons["warnings"] = (
+            data["warnings"],
+            [{"kind": w.kind, "text": w.text} for w in settlement.warnings or ()],
+        )
         comparisons["gain by cause"] = (data["gain_by_cause"], stored["gain_by_cause"])
         comparisons["neighbours' costs"] = (neighbours, stored["neighbours"])
         for name in _COSTS:
@@ -57,7 +66,42 @@ def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: s
     return comparisons
 
 
+def _bill_comparisons(data: dict[str, Any], bill: Bill) -> _Comparisons:
+    stored = bill.model_dump(mode="json")
+    alike = (
+        "currency",
+        "number",
+        "issued_on",
+        "due_on",
+        "dispute_by",
+        "vat_rate",
+        "vat_note",
+        "missing_days",
+        "held_days",
+    )
+    lines = [
+        (str(line.day), line.revision, line.corrects, format_cents(line.transfer), format_cents(line.amount))
+        for line in bill.lines
+    ]
+    line_fields = ("day", "revision", "corrects", "transfer", "amount")
+    return {
+        **{name.replace("_", " "): (data[name], stored[name]) for name in alike},
+        "month": (data["month"], f"{bill.month}-01"),
+        "supplier": (data["supplier"], stored["issuer"]),
+        "customer": (data["customer"], stored["recipient"]),
+        "total": (data["total"], format_cents(bill.net)),
+        "VAT": (data["vat"], format_cents(bill.vat)),
+        "total with VAT": (data["gross"], format_cents(bill.gross)),
+        "lines": ([tuple(line[name] for name in line_fields) for line in data["lines"]], lines),
+        "payments": (
+            data["payments"],
+            [each | {"amount": format_cents(each["amount"])} for each in stored["payments"]],
+        ),
+    }
+
+
 def _invoice_comparisons(data: dict[str, Any], billing: Billing, area: str) -> _Comparisons:
+    """In format 1 an invoice's proof is of the whole billing."""
     lines = [(str(day.day), day.revision, format_cents(day.amount[area])) for day in billing.days if area in day.amount]
     payments = [(each.payer, each.payee, format_cents(each.amount)) for each in billing.payments]
     return {

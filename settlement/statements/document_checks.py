@@ -77,7 +77,7 @@ def _findings(name: str, content: bytes, detached: bytes | None, trusted: Sequen
 
     if signature.coverage_fault:
         raise TielineError(f"The signature does not cover the whole file: {signature.coverage_fault}.")
-    attachments = _pdf_attachments(content) if is_pdf else {n.decode(): c for n, c in _DATA_BLOCK.findall(content)}
+    attachments = _attachments(content, is_pdf)
     if not {DATA_NAME, PROOF_NAME} <= set(attachments):
         raise TielineError("The file is signed, but it is not a statement or invoice: it carries no data and proof.")
     data: dict[str, Any] = json.loads(attachments[DATA_NAME])
@@ -98,8 +98,20 @@ def _findings(name: str, content: bytes, detached: bytes | None, trusted: Sequen
     yield require_agreement(data, entry)
 
 
-def _pdf_attachments(pdf: bytes) -> dict[str, bytes]:
-    names = PdfFileReader(BytesIO(pdf)).root
+def attached_proof(name: str, content: bytes) -> InclusionProof | None:
+    """The file's ledger proof, if it has one that holds."""
+    try:
+        proof = InclusionProof.model_validate_json(_attachments(content, name.endswith(".pdf"))[PROOF_NAME])
+        proof.proven_entry()
+    except Exception:  # the parsers raise errors of all kinds for a damaged file
+        return None
+    return proof
+
+
+def _attachments(content: bytes, is_pdf: bool) -> dict[str, bytes]:
+    if not is_pdf:
+        return {name.decode(): block for name, block in _DATA_BLOCK.findall(content)}
+    names = PdfFileReader(BytesIO(content)).root
     for key in ("/Names", "/EmbeddedFiles", "/Names"):
         if key not in names:
             return {}

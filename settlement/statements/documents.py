@@ -118,6 +118,21 @@ class StatementPeriod(Figures):
     borders: list[BorderShare]
 
 
+class Rules(_Frozen):
+    """Those that the day was planned under."""
+
+    rulebook_from: date | None  # the first day of its rulebook; none in a study
+    fairness: str | dict[str, float]
+    optimality_gap: float
+    congestion_rent: str
+    allocation: str
+
+
+class Notice(_Frozen):
+    kind: str
+    text: str
+
+
 class Document(_Frozen):
     format: Literal[2] = 2
     kind: str
@@ -149,6 +164,12 @@ class Statement(Document):
     plan_timestamped: bool
     gate_closure: datetime
     late: bool
+    rules: Rules
+    annulled: bool
+    warnings: list[Notice]
+    held_because: list[str]  # why it was not payable when it was settled
+    billed_revision: int | None  # the one that an invoice had billed by then
+    billed_before: Cents  # that revision's transfer
     totals: Figures
     gain_by_cause: dict[str, Cents] | None  # none where a regime is reported
     penalty_rates: dict[str, float]  # by cause, the settings' prices that it rests on
@@ -168,7 +189,9 @@ class InvoiceLine(_Frozen):
     day: date
     revision: int
     revision_before: int | None  # the one that an earlier invoice billed
+    corrects: str | None  # that invoice's number
     reason: str | None
+    annulled: bool
     late: bool
     periods_not_planned: int
     transfer: Cents
@@ -176,16 +199,47 @@ class InvoiceLine(_Frozen):
     amount: Cents
 
 
+class Company(_Frozen):
+    """What parties.csv says. Any of it may be unknown."""
+
+    name: str | None
+    eic: str | None
+    street: str | None
+    postcode: str | None
+    city: str | None
+    country: str | None
+    vat_number: str | None
+    iban: str | None
+    bic: str | None
+    contact: str | None
+
+
 class Payment(_Frozen):
     payer: str
     payee: str
     amount: Cents
+    reference: str
+    counterparty: Company
 
 
 class Invoice(Document):
     kind: Literal["invoice"] = "invoice"
     month: date  # its first day
+    title: str  # "Invoice", or "Credit note" where the party receives
+    number: str
+    issued_on: date
+    due_on: date
+    dispute_by: date
+    supplier: Company
+    customer: Company
+    former_names: list[str]  # that the party had on days which are billed here
     lines: list[InvoiceLine]
-    total: Cents
+    total: Cents  # before tax
+    vat_rate: float | None
+    vat_note: str | None
+    vat: Cents
+    gross: Cents
     payments: list[Payment]  # those that this party makes or receives
     missing_days: list[date]
+    held_days: list[date]
+    lacking: list[str]  # what a tax invoice needs, and parties.csv did not give

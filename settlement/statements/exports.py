@@ -1,7 +1,7 @@
 """`tieline export`: backing sheets, settlement reports and publications for a range of days."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -9,11 +9,13 @@ from tieline.domain.causes import CAUSES
 from tieline.domain.errors import BadInputError
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
 from tieline.settlement.base.files import write_whole
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.records import Amounts, Settlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.statements import parties, publications
 from tieline.settlement.statements.documents import Figures
 from tieline.settlement.statements.file_names import file_stem
+from tieline.settlement.statements.filters import date_ranges
 from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 from tieline.settlement.statements.settlement_report import settlement_report
 from tieline.settlement.statements.sheets import Money, Worksheet, WorksheetCell, to_csv, to_xlsx
@@ -21,7 +23,7 @@ from tieline.settlement.statements.sheets import Money, Worksheet, WorksheetCell
 _KEY_COLUMNS = ("day", "revision", "area", "currency")
 _CAUSE_COLUMNS = tuple(f"gain_{cause}" for cause in CAUSES)
 _AREA_COLUMNS = ("day", "revision", "party", "currency", "area", "base_cost", "coordinated_cost")
-_DAY_COLUMNS = (*_KEY_COLUMNS, *Figures.model_fields, "late", "reason", *_CAUSE_COLUMNS)
+_DAY_COLUMNS = (*_KEY_COLUMNS, *Figures.model_fields, "late", "reason", *_CAUSE_COLUMNS, "flags")
 _SURPLUS_KEYS = [(regime, market, part) for regime in REGIMES for market in MARKETS for part in SURPLUS_PARTS]
 _PERIOD_COLUMNS = (
     *(*_KEY_COLUMNS, "period_start", *Figures.model_fields),
@@ -51,20 +53,31 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
 
     allocated, used = Worksheet(publications.ALLOCATED_COLUMNS), Worksheet(publications.USED_COLUMNS)
     backing: dict[str, dict[str, Worksheet]] = {}
+    back_tests: list[date] = []
     with open_ledger(market_dir) as ledger:
+        controls = Controls(ledger)
         days = [day for day in ledger.days() if (first or date.min) <= day <= (last or date.max)]
         if not days:
             raise BadInputError("No day in that range has been planned, so there is nothing to export.")
         for day in days:
-            source = read_settled_day(ledger, day) if ledger.index(Settlement.kind, day) else None
-            if planned := source.planned if source else ledger.plan(day):
+            source = read_settled_day(market_dir, ledger, day) if ledger.index(Settlement.kind, day) else None
+            planned = source.planned if source else ledger.plan(day)
+            if planned and planned.plan.late:
+                back_tests.append(day)
+            elif planned:
                 allocated.rows.extend(publications.allocated_rows(planned))
             if source is None:
                 export.notes.append(
                     f"{day} is not settled, so no amounts are exported for it." if planned else f"{day} has no plan."
                 )
                 continue
-            used.rows.extend(publications.used_rows(source))
+            source = replace(source, held_because=controls.reasons_to_hold(day))
+            if source.held_because:
+                export.notes.append(f"{day} is held, so its amounts are not yet payable.")
+            if source.settled.settlement.annulled:
+                export.notes.append(f"{day} is annulled: its amounts are zero, and capacity-used.csv leaves it out.")
+            elif not source.planned.plan.late:
+                used.rows.extend(publications.used_rows(source))
             for party in source.market.parties:
                 sheets = backing.setdefault(
                     party, {"Days": Worksheet(_DAY_COLUMNS), "Periods": Worksheet(_PERIOD_COLUMNS)}
@@ -76,6 +89,10 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                 report, notes = settlement_report(source, party, issuer)
                 write(f"settlement-reports/{day}/{file_stem(party, source.market.parties)}.xml", report)
                 export.notes.extend(note for note in notes if note not in export.notes)
+    if back_tests:
+        export.notes.append(
+            f"The capacity publications leave out {date_ranges(back_tests)}: a late plan set nothing aside."
+        )
     for party, sheets in backing.items():
         write(f"backing/{file_stem(party, backing)}.csv", to_csv(sheets["Periods"]))
         write(f"backing/{file_stem(party, backing)}.xlsx", to_xlsx(sheets))
@@ -109,12 +126,12 @@ def _day_row(source: SettledDay, party: str) -> Sequence[WorksheetCell]:
         settlement.late,
         settlement.reason,
         *_causes(settlement.totals),
+        " ".join(source.flags),
     )
 
 
 def _period_rows(source: SettledDay, party: str) -> list[Sequence[WorksheetCell]]:
     areas = source.market.areas_of(party)
-    late = ["late"] if source.settled.settlement.late else []
     return [
         (
             *(*_key(source, party), period.period_start.isoformat(), *_amounts(period)),
@@ -122,7 +139,7 @@ def _period_rows(source: SettledDay, party: str) -> list[Sequence[WorksheetCell]
                 period.benefit_share,
                 Money(period.expected_benefit),
                 Money(period.epsilon),
-                " ".join([*late, *period.flags]),
+                " ".join([*source.flags, *period.flags]),
             ),
             *(Money(settled.surplus_of(regime, areas)[market][part]) for regime, market, part in _SURPLUS_KEYS),
             *_causes(settled.amounts),

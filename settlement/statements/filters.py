@@ -24,6 +24,11 @@ def span(shares: Iterable[float]) -> str:
     return " to ".join(dict.fromkeys((percent(ordered[0]), percent(ordered[-1]))))
 
 
+def in_fours(code: str) -> str:
+    """An IBAN or a payment reference, as it is printed."""
+    return " ".join(code[start : start + 4] for start in range(0, len(code), 4))
+
+
 def sums(rows: Sequence[object], names: Iterable[str]) -> list[str]:
     """The named amounts, each summed over the rows."""
     return [money(sum(getattr(row, name) for row in rows)) for name in names]
@@ -76,5 +81,8 @@ def _offset(time: datetime) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (money, number, percent, span, sums, sign, long_date, long_month, moment, clock_times, date_ranges)
+    for function in (
+        *(money, number, percent, span, sums, sign, in_fours),
+        *(long_date, long_month, moment, clock_times, date_ranges),
+    )
 }

@@ -7,10 +7,11 @@ from typing import Any
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import records
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs.status import unsigned_revisions
 from tieline.settlement.statements.copies import restore_files
-from tieline.settlement.statements.documents import Statement
+from tieline.settlement.statements.documents import Notice, Rules, Statement
 from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 
@@ -28,22 +29,27 @@ def issue_statements(market_dir: Path, day: date) -> list[Path]:
 
 
 def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
-    from tieline.settlement.statements.press import Press  # slow to import, and a finished day does without
+    from tieline.settlement.runs.settle_steps import (
+        statements_folder,  # slow to import, and a finished day does without
+    )
+    from tieline.settlement.statements.press import Press
 
     with open_ledger(market_dir) as ledger:
-        source = read_settled_day(ledger, day, revision)
-        press = Press(market_dir, source.market, ledger.proof(source.settled.position))
-    party_names = source.market.parties
+        source = read_settled_day(market_dir, ledger, day, revision)
+        proof = ledger.proof(source.settled.position)
+    press, folder = Press(market_dir, source.market, source.issuer_name), statements_folder(day, revision)
     # Signing may wait for a timestamp authority, so it is done before the ledger is locked.
     signed = {
         party: press.signed_document(
-            f"statements/{day}/r{revision}/{file_stem(party, party_names)}",
-            make_statement(source, party, press.letterhead(party)),
+            f"{folder}/{file_stem(party, source.market.parties)}",
+            make_statement(source, party, press.letterhead(party, proof)),
+            proof,
         )
-        for party in party_names
+        for party in source.market.parties
     }
     with write_ledger(market_dir, "statements", day) as writer:
         if revision in unsigned_revisions(writer, day):  # unless another run was quicker
+            require_no_documents(market_dir / folder)
             for party, files in signed.items():
                 writer.append(records.Statement(revision=revision, area=party, files=writer.store_files(files)))
 
@@ -64,6 +70,18 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         plan_timestamped=bool(timestamp and timestamp.time),
         gate_closure=source.local(plan.gate),
         late=plan.late,
+        rules=Rules(
+            rulebook_from=source.rulebook_from,
+            fairness=plan.rules.fairness if isinstance(plan.rules.fairness, str) else dict(plan.rules.fairness),
+            optimality_gap=plan.rules.optimality_gap,
+            congestion_rent=plan.market.congestion_rent,
+            allocation=plan.market.allocation,
+        ),
+        annulled=settlement.annulled,
+        warnings=[Notice(kind=each.kind, text=each.text) for each in settlement.warnings or ()],
+        held_because=source.held_because,
+        billed_revision=source.billed.revision if source.billed else None,
+        billed_before=source.billed.totals.transfer[party] if source.billed else 0,
         totals=source.totals(party),
         gain_by_cause=settlement.totals.gain_by_cause,
         penalty_rates={

@@ -1,14 +1,17 @@
 """One party's figures for a day, from the stored plan and settlement."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from pathlib import Path
 from typing import cast
 from zoneinfo import ZoneInfo
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS, Regime
 from tieline.domain.money import to_cents
 from tieline.domain.plan import PeriodPlan
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger import records
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
@@ -24,18 +27,27 @@ from tieline.settlement.statements.documents import (
     StatementPeriod,
 )
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class SettledDay:
-    """A revision of a day, with its plan and the revision that it replaces."""
+    """A revision of a day, with its plan and the revision that it replaces, as things stood when it was stored."""
 
     planned: records.StoredPlan
     settled: records.StoredSettlement
     replaced: records.StoredSettlement | None
+    billed: records.Settlement | None  # the revision that an invoice had last billed
+    rulebook_from: date | None
+    held_because: list[str]
+    market: records.MarketTerms  # with the parties as they are addressed now
+    issuer_name: str | None
 
     @property
-    def market(self) -> records.MarketTerms:
-        return self.planned.plan.market
+    def flags(self) -> list[str]:
+        """Those of the whole day, as exports give them."""
+        settlement = self.settled.settlement
+        return ["late"] * settlement.late + ["held"] * bool(self.held_because) + ["annulled"] * settlement.annulled
 
     def local(self, time: datetime) -> datetime:
         return time.astimezone(ZoneInfo(self.market.timezone))
@@ -82,13 +94,29 @@ class SettledDay:
         ]
 
 
-def read_settled_day(ledger: Ledger, day: date, revision: int | None = None) -> SettledDay:
+def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int | None = None) -> SettledDay:
     """The newest revision, or the one named."""
+    from tieline.settlement.statements.address_book import AddressBook  # slow to import
+
     settled = ledger.settlement(day, revision)
     planned = ledger.plan(day, settled.settlement.plan_run) if settled else None
     if settled is None or planned is None:
         raise LedgerError(f"The ledger lacks the settlement of {day}, or its plan.")
-    return SettledDay(planned, settled, ledger.settlement(day, settled.settlement.revision - 1))
+    controls, book = Controls(ledger, before=settled.position), AddressBook(market_dir, ledger, [planned.plan])
+    if book.problems:  # an invoice waits for them to be mended; a statement need not
+        _log.warning("parties.csv is passed over for %s. %s", day, book.problems)
+    revisions = {entry.record.revision: entry.record for entry in ledger.find(records.Settlement, day)}
+    rulebook = controls.rulebook(day)
+    return SettledDay(
+        planned,
+        settled,
+        replaced=ledger.settlement(day, settled.settlement.revision - 1),
+        billed=revisions.get(controls.billed.get(day, 0)),
+        rulebook_from=rulebook.record.first_day if rulebook else None,
+        held_because=[] if settled.settlement.annulled else controls.reasons_to_hold(day, settled.settlement),
+        market=book.addressed(planned.plan.market),
+        issuer_name=book.issuer[1].name,
+    )
 
 
 def party_figures(amounts: records.Amounts, party: str, transfer_before: int) -> Figures:

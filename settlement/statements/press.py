@@ -19,14 +19,18 @@ from tieline.settlement.statements.signing import DocumentSigner
 
 
 class Press:
-    """Issues documents whose amounts are in the ledger record that `proof` proves."""
+    """Issues documents. The amounts of each are in the ledger record that its `proof` proves."""
 
-    def __init__(self, market_dir: Path, market: MarketTerms, proof: InclusionProof) -> None:
+    def __init__(self, market_dir: Path, market: MarketTerms, issuer_name: str | None) -> None:
         identity = certificates.load_identity(market_dir)
-        self._market, self._proof, self._certificate = market, proof, identity.certificate
+        self._market, self._identity, self._issuer = market, identity, parties.issuer(issuer_name)
         self._signer = DocumentSigner(identity, authority_url())
         self._renderer = Renderer(market_dir)
-        self._seal = Seal(
+
+    def letterhead(self, party: str, proof: InclusionProof) -> dict[str, Any]:
+        """The fields that every `Document` has."""
+        market, identity = self._market, self._identity
+        seal = Seal(
             signer=certificates.holder_name(identity.certificate),
             generated_certificate=certificates.is_generated(identity.certificate),
             certificates=[certificates.fingerprint(each) for each in (identity.certificate, *identity.chain)],
@@ -34,31 +38,27 @@ class Press:
             ledger_record=proof.proven_entry().position,
             ledger_record_hash=merkle.leaf_hash(proof.record.encode()).hex(),
         )
-
-    def letterhead(self, party: str) -> dict[str, Any]:
-        """The fields that every `Document` has."""
-        market = self._market
         return {
             "market": market.name,
             "currency": market.currency,
             "issued_at": datetime.now(ZoneInfo(market.timezone)).replace(microsecond=0),
-            "issuer": parties.issuer(),
+            "issuer": self._issuer,
             "party": parties.party(market, party),
             "other_parties": [parties.party(market, other) for other in market.parties if other != party],
-            "seal": self._seal,
+            "seal": seal,
         }
 
-    def signed_document(self, stem: str, document: Document) -> dict[str, bytes]:
+    def signed_document(self, stem: str, document: Document, proof: InclusionProof) -> dict[str, bytes]:
         """The PDF, the HTML and its signature, by path."""
         attachments = {
             DATA_NAME: document.model_dump_json(),
-            PROOF_NAME: self._proof.canonical().decode(),
+            PROOF_NAME: proof.canonical().decode(),
         }
         pdf = self._signer.sign_pdf(self._renderer.pdf(document, attachments))
         files = {f"{stem}.pdf": pdf} | self.with_signature(f"{stem}.html", self._renderer.html(document, attachments))
         # What enters the ledger stays there, so a file that its recipient would reject must not.
         for path in (f"{stem}.pdf", f"{stem}.html"):
-            found = verify_content(path, files[path], files.get(path + SIGNATURE_SUFFIX), [self._certificate])
+            found = verify_content(path, files[path], files.get(path + SIGNATURE_SUFFIX), [self._identity.certificate])
             if not found.ok:
                 raise TielineError(f"{path} does not verify, so nothing was issued. {found.made[-1].detail}")
         return files

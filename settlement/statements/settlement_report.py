@@ -74,7 +74,7 @@ def settlement_report(source: SettledDay, party: str, issuer: Issuer) -> tuple[b
             _add(point, "quantity", f"{sum(border.allocated_mw for border in period.borders):z.3f}")
             _add(point, "monetaryValue_Quantity.quantity", format_cents(period.transfer))
 
-    flags = ["late"] * settlement.late + sorted({flag for period in periods for flag in period.flags})
+    flags = source.flags + sorted({flag for period in periods for flag in period.flags})
     meaning = (
         f"A positive amount is received by the {market.noun}. The quantity is the capacity set aside on its borders."
     )

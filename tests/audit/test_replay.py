@@ -11,8 +11,8 @@ from tieline.domain.games.coalitions import parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.planning import plan_period
 from tieline.settlement.audit.replay import replay
+from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
-from tieline.settlement.statements.invoices import issue_invoices
 
 
 @pytest.fixture(scope="module")

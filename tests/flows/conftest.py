@@ -31,7 +31,8 @@ class _Webhook(HTTPServer):
 
     @property
     def events(self):
-        return [(call["event"], call["day"]) for call in self.calls]
+        """Without the warnings, which every day has that is settled ahead of the real clock."""
+        return [(call["event"], call["day"]) for call in self.calls if call["event"] != "warning"]
 
 
 @pytest.fixture

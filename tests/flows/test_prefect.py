@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import psutil
@@ -85,7 +86,8 @@ def test_the_deployment_file_deploys_and_a_process_worker_runs_it(server, market
         result = subprocess.run(command, env=env, cwd=market.parent, capture_output=True, text=True, timeout=PATIENCE)
         assert result.returncode == 0, result.stdout + result.stderr
 
-    tieline("plan", market, "--day", DAY, "--direct")
+    write_day(market, day := datetime.now(UTC).date() - timedelta(days=2), periods=1)
+    tieline("plan", market, "--day", day, "--direct", at=f"{day - timedelta(days=2)}T12:00Z")
     prefect("work-pool", "create", "tieline", "--type", "process")
     prefect("deploy", "--all", "--prefect-file", Path(__file__).parents[2] / "deploy/prefect.yaml")
     deployments = server.find("deployments")
@@ -101,7 +103,7 @@ def test_the_deployment_file_deploys_and_a_process_worker_runs_it(server, market
     server.post(f"deployments/{settling['id']}/create_flow_run", {"state": {"type": "SCHEDULED"}}).raise_for_status()
     prefect("worker", "start", "--pool", "tieline", "--run-once")
     assert server.runs("tieline-settle-delivered-days", "COMPLETED")
-    assert (market / f"statements/{DAY}/r1/A1.pdf").exists()
+    assert (market / f"statements/{day}/r1/A1.pdf").exists()
 
 
 def test_a_plan_on_a_dask_cluster_is_unchanged_by_killing_a_worker_mid_run(server, tmp_path):

@@ -12,7 +12,7 @@ import psutil
 from tests.flows.patience import is_running, wait_until
 from tests.flows.prefect_api import PrefectApi
 from tests.support.cli import COMMAND, PATIENCE, environment, tieline
-from tests.support.markets import DAY, write_day, write_file, write_market
+from tests.support.markets import write_day, write_file, write_market
 from tieline.settlement.ledger.records import Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
 
@@ -51,11 +51,11 @@ def checkpoint(market):
 
 def test_serve_plans_settles_and_signs_stops_cleanly_and_repeats_nothing(tmp_path):
     gate = datetime.now(UTC) + timedelta(hours=5)
-    tomorrow = gate.date() + timedelta(days=1)
+    day, tomorrow = gate.date() - timedelta(days=2), gate.date() + timedelta(days=1)
     market = write_market(tmp_path / "market", timezone="UTC", gate_closure=gate.strftime("%H:%M"))
     shutil.rmtree(market / "days")
-    write_day(market, DAY, periods=1, actual=None)
-    tieline("plan", market, "--day", DAY, "--direct")
+    write_day(market, day, periods=1, actual=None)
+    tieline("plan", market, "--day", day, "--direct", at=f"{day - timedelta(days=2)}T12:00Z")
     write_file(market, ".tieline/prefect/prefect.db", "left by a first start that was killed")
 
     with serving(market, signal.SIGTERM, "--settle-cron", "* * * * *", "--verify-cron", NEVER) as api:
@@ -64,7 +64,7 @@ def test_serve_plans_settles_and_signs_stops_cleanly_and_repeats_nothing(tmp_pat
         write_day(market, tomorrow, periods=2, actual=None)
         # The run made at the start finds no actuals, so only the schedule can settle the day.
         wait_until(lambda: [run for run in api.runs(SETTLE, "COMPLETED") if not run["auto_scheduled"]])
-        write_day(market, DAY, periods=1)
+        write_day(market, day, periods=1)
         wait_until(lambda: api.runs("tieline-settle", "COMPLETED") and api.runs("tieline-plan", "COMPLETED"))
 
         [planning] = api.find("deployments", PLAN)
@@ -74,9 +74,9 @@ def test_serve_plans_settles_and_signs_stops_cleanly_and_repeats_nothing(tmp_pat
 
     with open_ledger(market) as ledger:
         assert not ledger.latest(Plan, tomorrow).record.late
-        assert ledger.latest(Settlement, DAY).record.totals.benefit == {"A1": 628_48, "A2": 901_52, "A3": 0}
+        assert ledger.latest(Settlement, day).record.totals.benefit == {"A1": 628_48, "A2": 901_52, "A3": 0}
     assert (market / f"shares/{tomorrow}/shares.json").exists()
-    tieline("verify", market / f"statements/{DAY}/r1/A1.pdf", "--trust", market / "keys/root.pem")
+    tieline("verify", market / f"statements/{day}/r1/A1.pdf", "--trust", market / "keys/root.pem")
     before = checkpoint(market)
 
     # Killed this time, and still nothing stays behind.

@@ -25,7 +25,7 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.inputs.checking import check_market
+from tieline.settlement.runs.checking import check_market
 from tieline.settlement.runs.settle_steps import ReasonNeededError
 from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.exports import export_days
@@ -38,7 +38,7 @@ HOURS = (3, 11, 18)
 @pytest.fixture(scope="module")
 def settled(tmp_path_factory):
     market = write_zonal_market(tmp_path_factory.mktemp("zonal") / "market", HOURS)
-    plans = tieline_json("plan", market, "--from", DAY, "--direct")["days"]
+    plans = tieline_json("plan", market, "--from", DAY, "--direct", at="2026-01-13T12:00Z")["days"]
     return market, plans, tieline_json("settle", market, "--from", DAY, "--direct")["days"]
 
 
@@ -141,7 +141,7 @@ def test_a_statement_says_when_the_gain_is_mostly_simulated_lost_load(tmp_path):
     issue_statements(market, DAY)
     assert causes["lost_load"] > sum(causes.values()) / 2
     text = printed_text(market / f"statements/{DAY}/r1/A1.pdf")
-    assert "came from lost load that was avoided" in text and "Mostly penalties" in text
+    assert "came from lost load that was avoided" in text and "Warning, penalty-gain" in text
 
 
 def test_a_reported_regime_against_a_forecast_is_said_to_measure_its_error(tmp_path):
@@ -224,7 +224,9 @@ def test_a_change_in_cleared_is_a_revision_and_one_that_cannot_clear_is_bad_inpu
         f"days/{SECOND_DAY}/cleared/demand.csv",
         "period_start,N1,N2,MID,SOUTH,ISLE\n3:00,0,0,900,900,0\n11:00,0,0,900,900,900\n18:00,0,0,900,900,0\n",
     )
-    assert "cleared: the existing market cannot clear at 11:00" in str(check_market(copy, [SECOND_DAY]).problems.pop())
+    assert "cleared: at their frozen shares, the existing auctions cannot clear at 11:00" in str(
+        check_market(copy, [SECOND_DAY]).problems.pop()
+    )
     with pytest.raises(BadInputError, match="the existing auctions cannot clear at 11:00"):
         settle(copy, SECOND_DAY, "A slip.")
 

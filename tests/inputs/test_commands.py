@@ -57,5 +57,5 @@ def test_from_a_case_and_exports_to_a_day_that_is_ready(tmp_path):
         "2026-01-15T00:00+00:00,like-2026-01-13,0.5,23",
     ]
     assert tieline_json("check", market)["days"] == [
-        {"day": str(DAY), "periods": 24, "can_plan": True, "can_settle": True}
+        {"day": str(DAY), "periods": 24, "can_plan": True, "can_settle": True, "plan_is_final": False}
     ]

@@ -5,8 +5,8 @@ import pytest
 from tests.support.inputs import delivered, loaded, refusal
 from tests.support.markets import DAY, SECOND_DAY, change_settings, replace_text, write_file, write_zonal_market
 from tieline.domain.period import Bid
-from tieline.settlement.inputs.checking import check_market
 from tieline.settlement.inputs.folder import missing_delivery_files, missing_plan_files, read_plan_files
+from tieline.settlement.runs.checking import check_market
 
 FIRST, SECOND = f"days/{DAY}", f"days/{SECOND_DAY}"
 MIDNIGHT = f"{SECOND_DAY}T00:00+01:00"

@@ -4,14 +4,13 @@ import os
 import resource
 import signal
 import sqlite3
-from contextlib import contextmanager
 from itertools import count
 
 import alembic.command  # noqa: F401  (once, and not in each child that creates a ledger)
 import psycopg
 import pytest
-from sqlalchemy import Engine, event
 
+from tests.support.kills import at_write, die, exit_status, killed
 from tests.support.ledgers import EARLY, URL, failure, found, head, plan, settle, solve
 from tests.support.markets import DAY, write_market
 from tieline.settlement.ledger.exceptions import LedgerError
@@ -20,44 +19,6 @@ from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs import plan_steps, settle_steps
 
 BENEFIT = {"A1": 628.5, "A2": 901.5, "A3": 0}  # the paper's, in scenario s1
-
-
-@contextmanager
-def at_write(number, action):
-    writes = count(1)
-
-    def interrupt(cursor, statement, *_):
-        if statement.split()[0] in ("BEGIN", "CREATE", "INSERT", "COMMIT") and next(writes) == number:
-            action()
-
-    for name in ("do_execute", "do_executemany"):
-        event.listen(Engine, name, interrupt)
-    try:
-        yield
-    finally:
-        for name in ("do_execute", "do_executemany"):
-            event.remove(Engine, name, interrupt)
-
-
-def exit_status(step):
-    if (child := os.fork()) == 0:
-        try:
-            step()
-            os._exit(0)
-        finally:
-            os._exit(1)
-    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-
-
-def die():
-    os.kill(os.getpid(), signal.SIGKILL)
-
-
-def killed(number, step):
-    with at_write(number, die):
-        status = exit_status(step)
-    assert status in (0, -signal.SIGKILL)
-    return status != 0
 
 
 def write_failed(number, step):
@@ -134,4 +95,4 @@ def test_sqlite_on_a_full_disk(tmp_path):
 
     assert exit_status(settle_without_room) == 0
     assert (failure(market), head(market)) == (None, before)
-    assert settle(market).periods == periods
+    assert settle(market).periods == periods.periods

@@ -14,16 +14,16 @@ from importlib.metadata import version
 from pathlib import Path
 from unittest.mock import patch
 
-from tests.support.ledgers import EARLY, GATE, head, plan, settle
+from tests.support.ledgers import EARLY, GATE, head, plan, printed_settlement, settle
 from tests.support.markets import DAY, SECOND_DAY, SURPLUS_DAY, replace_text, write_market
 from tests.support.timestamps import timestamp_authority
 from tieline.settlement.audit.export import export_bundle
+from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.json_documents import plan_document
 from tieline.settlement.runs.plan_steps import record_no_plan
-from tieline.settlement.statements.invoices import issue_invoices
 from tieline.settlement.statements.issue import issue_statements
 
 
@@ -36,7 +36,7 @@ def make(market, fixture):
     (fixture / "authority.pem").write_bytes(authority.root_pem)
     (fixture / "checkpoint.txt").write_text(head(market))
     shutil.copy(next(market.glob("keys/*.pub")), fixture / "first-key.pub")
-    printed["settle"] = settlement_document(settle(market))
+    printed["settle"] = printed_settlement(settle(market))
     rotate_key(market)
     record_no_plan(market, SECOND_DAY, "No scenarios came.")
     with suppress(RefusedError), recording_failure(market, "settle", SECOND_DAY):

@@ -15,21 +15,21 @@ from alembic.script import ScriptDirectory
 
 from tests.audit import independent_verifier
 from tests.release.test_released_formats import includes
-from tests.support.ledgers import URL, edit, failure, plan, rewrite, settle, sql
+from tests.support.ledgers import URL, edit, failure, plan, printed_settlement, rewrite, settle, sql
 from tests.support.markets import DAY, replace_text, write_market
 from tests.support.postgres import PASSWORD
 from tests.support.statements import printed_text
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.replay import replay
+from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.ledger import database, schema
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.records import NoPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import rotate_key, write_ledger
-from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.json_documents import plan_document
 from tieline.settlement.statements.document_checks import verify_statement
-from tieline.settlement.statements.invoices import issue_invoices
 from tieline.settlement.statements.issue import issue_statements
 
 FIXTURE = Path(__file__).with_name("0.1.0-full")
@@ -79,11 +79,11 @@ def test_it_verifies_replays_explains_and_prints_as_it_did(stored, tmp_path):
     assert replay(tmp_path / "bundle", UNSETTLED).failure is None
     with open_ledger(stored) as ledger:
         assert includes(plan_document(ledger.plan(UNSETTLED)), PRINTED[f"plan {UNSETTLED}"])
-        assert includes(settlement_document(ledger.settlement(SETTLED)), PRINTED[f"settle {SETTLED}"])
+        assert includes(printed_settlement(ledger.settlement(SETTLED)), PRINTED[f"settle {SETTLED}"])
 
 
 def same_cents(stored, name):
-    return includes(settlement_document(stored), {key: value for key, value in PRINTED[name].items() if key != "run"})
+    return includes(printed_settlement(stored), {key: value for key, value in PRINTED[name].items() if key != "run"})
 
 
 def test_its_days_are_settled_and_corrected_to_the_cents_of_that_release(stored, tmp_path):

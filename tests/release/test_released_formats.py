@@ -9,17 +9,16 @@ from pathlib import Path
 import pytest
 
 from tests.audit import independent_verifier
-from tests.support.ledgers import failure, found
+from tests.support.ledgers import failure, found, printed_settlement
 from tests.support.markets import DAY, SURPLUS_DAY
 from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.ledger.records import RECORD_TYPES
+from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.ledger.stored.converters import FORMATS
+from tieline.settlement.ledger.stored.converters import FORMATS, RECORD_TYPES
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.json_documents import plan_document
 from tieline.settlement.statements.document_checks import verify_statement
-from tieline.settlement.statements.invoices import issue_invoices
 from tieline.settlement.statements.issue import issue_statements
 
 FIXTURES = Path(__file__).parent
@@ -63,7 +62,7 @@ def test_its_ledger_verifies_replays_and_exports(released, tmp_path):
 
 def test_its_results_print_as_they_did(released):
     with open_ledger(released) as ledger:
-        now = {"plan": plan_document(ledger.plan(DAY)), "settle": settlement_document(ledger.settlement(DAY, 1))}
+        now = {"plan": plan_document(ledger.plan(DAY)), "settle": printed_settlement(ledger.settlement(DAY, 1))}
     assert includes(now, json.loads((released / "printed.json").read_text()))
 
 

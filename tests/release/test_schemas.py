@@ -8,8 +8,8 @@ import pytest
 from tests import generated
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.records import RECORD_TYPES, NoPlan
-from tieline.settlement.ledger.stored.converters import FORMATS
+from tieline.settlement.ledger.records import NoPlan
+from tieline.settlement.ledger.stored.converters import FORMATS, RECORD_TYPES
 
 
 def snapshot(name, number):

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support.ledgers import EARLY, GATE, failure, found, head, plan, settle, solve
+from tests.support.ledgers import EARLY, GATE, failure, found, head, plan, printed_settlement, settle, solve
 from tests.support.markets import DAY, change_settings, replace_text, write_file, write_market
 from tieline.domain.errors import BadInputError, SolverError
 from tieline.domain.planning import plan_period
@@ -14,7 +14,7 @@ from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
 from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.runs.json_documents import plan_document, settlement_document
+from tieline.settlement.runs.json_documents import plan_document
 from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan, store_plan
 
 MINUTE = timedelta(minutes=1)
@@ -95,7 +95,7 @@ def test_after_the_gate_a_plan_stays_and_the_refusal_is_recorded(market, change)
 def test_a_first_plan_that_ends_after_the_gate_is_late_everywhere_and_final(market):
     request = prepare(market, GATE - MINUTE)
     stored = store_plan(request, solve(request), now=lambda: GATE)
-    assert plan_document(stored)["late"] is settlement_document(settle(market))["late"] is True
+    assert plan_document(stored)["late"] is printed_settlement(settle(market))["late"] is True
     change_demand(market)
     with pytest.raises(RefusedError):
         prepare(market, GATE + MINUTE)
@@ -112,7 +112,8 @@ def test_a_second_plan_that_ends_after_the_gate_is_refused(market):
     assert (failure(market), head(market)) == (None, before)
 
 
-def test_a_settled_plan_is_final_even_before_the_gate(market):
+def test_a_settled_plan_is_final_even_before_the_gate(market, time_machine):
+    time_machine.move_to(EARLY.timestamp())
     plan(market)
     settle(market)
     change_demand(market)

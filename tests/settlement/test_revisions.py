@@ -3,13 +3,12 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support.ledgers import failure, found, head, plan, settle
+from tests.support.ledgers import failure, found, head, plan, printed_settlement, settle
 from tests.support.markets import DAY, OUTPUT, SURPLUS_DAY, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
 from tieline.settlement.ledger.records import Failure, Settlement
-from tieline.settlement.runs.json_documents import settlement_document
 from tieline.settlement.runs.settle_steps import (
     ReasonNeededError,
     compute_settlement,
@@ -48,7 +47,7 @@ def test_a_day_of_25_hours_sums_its_periods_cents(market):
     stored = settle(market, day)
     assert [period.period_start.isoformat("T", "minutes") for period in stored.periods] == starts
     assert [benefits(period.amounts) for period in stored.periods] == [BENEFIT["s1"]] * 3 + [BENEFIT["s2"]]
-    document = settlement_document(stored)
+    document = printed_settlement(stored)
     for field in ("base_cost", "benefit", "final_cost", "transfer"):
         for area, total in document["totals"][field].items():
             assert Decimal(total) == sum(Decimal(period[field][area]) for period in document["periods"])

@@ -61,6 +61,8 @@ def test_a_backdated_plan_is_found_out(tmp_path, authority):
     def backdate(records):
         records[-2]["body"] |= {"late": False, "fixed_at": EARLY.isoformat()}
         records.pop()
+        for run in (record for record in records if record["kind"] == "run"):
+            run["body"]["stored_at"] = EARLY.isoformat()
 
     rewrite(market, backdate)
     assert "operator's own clock" in verify(market).checks[8].detail

@@ -75,7 +75,8 @@ def test_a_correction_says_what_it_replaces_and_what_changes(issued, form):
     first, second = (stored_settlement(issued, DAY, revision).settlement.totals.transfer["A2"] for revision in (1, 2))
     path = statement(issued, "A2", form, revision=2)
 
-    assert [last_amount(path, "F Billed before"), last_amount(path, "G Change")] == [first, second - first]
+    assert [last_amount(path, "F Billed before"), last_amount(path, "G Left to bill")] == [0, second]
+    assert f"Against revision 1, A2 receives EUR {(second - first) / 100:,.2f}" in printed_text(path)
     assert "Replaces Revision 1" in printed_text(path)
     assert "=Meter at j3 was misread" in printed_text(path)
     assert "Replaces Nothing" in printed_text(statement(issued, "A2", form))

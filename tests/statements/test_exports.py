@@ -83,8 +83,8 @@ def test_formulas_gaps_and_unsettled_days(new_market, tmp_path):
         kept = [line for line in path.read_text().splitlines(keepends=True) if not line.startswith(starts[2])]
         write_file(folder, path.relative_to(folder), "".join(kept))
     plan_day(folder, DAY)
-    settle_day(folder, DAY)
     plan_day(folder, SECOND_DAY)
+    settle_day(folder, DAY)
 
     export = export_days(folder, tmp_path)
 

@@ -12,9 +12,9 @@ from tests.support.markets import OUTPUT, change_settings, write_day, write_file
 from tests.support.statements import cents, plan_day, printed_cents, printed_text, settle_day, stored_settlement
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.ledger_checks import verify
-from tieline.settlement.statements.billing import net_payments
+from tieline.settlement.billing.amounts import net_payments
+from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.statements.document_checks import verify_statement
-from tieline.settlement.statements.invoices import issue_invoices
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 CORRECTED, UNCHANGED, LATECOMER, IN_FEBRUARY = date(2026, 1, 5), date(2026, 1, 6), date(2026, 1, 31), date(2026, 2, 2)
@@ -80,7 +80,7 @@ def test_the_invoice_prints_its_lines_and_missing_days(billed, form):
     assert printed_cents(path, r"2026-0\d-\d\d") == [[own, 0, own], [third, first, third - first], [late, 0, late]]
     assert printed_cents(path, "Net amount")[-1] == [own + third + late, first, own + third - first + late]
     assert "Missing days: 1 February 2026, 3 to 28 February 2026." in printed_text(path)
-    assert "Corrects revision 1 · Meter replaced" in printed_text(path)
+    assert "Corrects revision 1 in TL-000001 · Meter" in printed_text(path)
     assert "Invoice for 2026-02" in verify_statement(path, folder / "keys/root.pem").checks[-1].detail
 
 
@@ -132,8 +132,12 @@ def test_currencies_are_never_netted(settled):
     change_settings(settled, currency="PLN")
     deliver(settled, UNCHANGED, OUTPUT["s1"])
 
-    with pytest.raises(BadInputError, match="2026-01-06 in PLN and 2026-01-15 in EUR"):
-        issue_invoices(settled, JANUARY)
+    billings = issue_invoices(settled, JANUARY).records.billings
+
+    assert [(each.currency, each.totals) for each in billings] == [
+        ("EUR", transfer(settled, date(2026, 1, 15))),
+        ("PLN", transfer(settled, UNCHANGED)),
+    ]
 
 
 @settings(derandomize=True, deadline=None)

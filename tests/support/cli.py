@@ -4,6 +4,11 @@ import json
 import os
 import subprocess
 import sys
+import time
+from datetime import datetime
+from pathlib import Path
+
+from time_machine import escape_hatch
 
 COMMAND = [sys.executable, "-P", "-m", "tieline.flows.cli"]
 PATIENCE = 600  # seconds; only a hung command takes this long
@@ -15,8 +20,18 @@ def environment(**variables):
     return inherited | {name: str(value) for name, value in variables.items()}
 
 
-def tieline(*arguments, status=0, env=None, cwd=None):
-    """Runs the command, asserts its exit status (unless that is None), and returns the completed process."""
+def real_time():
+    return (escape_hatch.time if escape_hatch.is_travelling() else time).time()
+
+
+def tieline(*arguments, status=0, env=None, cwd=None, at=None):
+    """Runs the command, asserts its exit status (unless that is None), and returns the completed process.
+
+    With `at`, its clock starts at that time.
+    """
+    if at:
+        offset = datetime.fromisoformat(at).timestamp() - real_time()
+        env = (env or {}) | {"PYTHONPATH": Path(__file__).with_name("clock"), "TEST_CLOCK_OFFSET": offset}
     result = subprocess.run(
         [*COMMAND, *map(str, arguments)],
         capture_output=True,

@@ -18,6 +18,8 @@ from tieline.settlement.ledger import database, keys, merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs import plan_steps, settle_steps
+from tieline.settlement.runs.json_documents import settlement_document
+from tieline.settlement.runs.revisions import Revision
 
 URL = "TIELINE_DATABASE_URL"
 GATE = datetime.fromisoformat("2026-01-14T07:30+01:00")  # of DAY
@@ -67,6 +69,11 @@ def settle(market, day=DAY, reason=None):
     if isinstance(request, settle_steps.SettlementRequest):
         return settle_steps.store_settlement(request, settle_steps.compute_settlement(request))
     return request
+
+
+def printed_settlement(stored):
+    """The JSON of `settle`, for a day that is not held."""
+    return settlement_document(Revision(stored.day, stored.run, stored.settlement, stored.periods, []))
 
 
 def head(market):

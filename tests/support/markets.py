@@ -92,6 +92,13 @@ def write_day(folder, day, periods=None, actual=OUTPUT["s1"], demand=(220, 190, 
     return starts
 
 
+def write_actuals(folder, day, actual):
+    """For each period of the day's demand."""
+    starts = [row.partition(",")[0] for row in (folder / f"days/{day}/demand.csv").read_text().splitlines()[1:]]
+    rows = [("period_start", "j3", "j6", "j9"), *((start, *actual) for start in starts)]
+    write_file(folder, f"days/{day}/actuals.csv", _csv(rows))
+
+
 def _settings(folder):
     return tomllib.loads((folder / "market.toml").read_text(encoding="utf-8"))
 

@@ -4,12 +4,23 @@ A kind is written in the newest format that defines it. The working classes have
 are validated, so a change to a working or domain class fails loudly here instead of changing what is stored.
 """
 
-from tieline.settlement.ledger.records import RECORD_TYPES, Record
+from tieline.settlement.ledger import billing_records, decisions, records
+from tieline.settlement.ledger.records import Record
 from tieline.settlement.ledger.stored import format_1, format_2
 from tieline.settlement.ledger.stored.upgrades import UPGRADES, Fields
 
 FORMATS = {1: format_1.BODIES, 2: format_2.BODIES}
 NEWEST_FORMAT = max(FORMATS)
+RECORD_TYPES: dict[str, type[Record]] = {
+    record_type.kind: record_type
+    for record_type in (
+        *(records.Run, records.Key, records.Failure),
+        *(records.PlannedPeriod, records.Plan, records.Timestamp, records.NoPlan),
+        *(records.SettledPeriod, records.Settlement, records.Statement),
+        *(decisions.Rulebook, decisions.Hold, decisions.Approval, decisions.Annulment, decisions.ClockReset),
+        *(billing_records.Billing, billing_records.Bill, billing_records.Invoice),
+    )
+}
 
 
 def format_of(kind: str) -> int:

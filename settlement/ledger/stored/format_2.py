@@ -1,11 +1,16 @@
 """Format 2: the kinds of record that differ from format 1. It may grow until it is released, and is frozen then."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import AwareDatetime
 
 from tieline.settlement.ledger.stored import format_1 as v1
-from tieline.settlement.ledger.stored.format_1 import Body, Floats, Integers, RegimeName
+from tieline.settlement.ledger.stored.format_1 import Body, Floats, Integers, MonthName, RegimeName
+
+
+class RunV2(v1.RunV1):
+    stored_at: AwareDatetime
 
 
 class ScheduleV2(Body):
@@ -83,14 +88,132 @@ class SettledPeriodV2(v1.SettledPeriodV1):
     amounts: AmountsV2
 
 
+class WarningV2(Body):
+    kind: Literal["implausible-surplus", "outside-scenarios", "penalty-gain", "unproven", "before-delivery"]
+    text: str
+    at_stake: int | None
+
+
 class SettlementV2(v1.SettlementV1):
-    sources: dict[RegimeName, Literal["surplus", "actuals", "cleared"]]
+    sources: dict[RegimeName, Literal["surplus", "actuals", "cleared", "annulled"]]
     totals: AmountsV2
+    warnings: tuple[WarningV2, ...]
+
+
+class SignatureV2(Body):
+    public_key: str
+    value: str
+
+
+class DecisionV2(Body):
+    reason: str
+    made_at: AwareDatetime
+    signature: SignatureV2 | None
+
+
+class ApproverV2(Body):
+    name: str
+    public_key: str
+
+
+class BorderTermsV2(Body):
+    existing_share: float
+    max_share: float
+    existing_balancing: Literal["frozen", "open"]
+
+
+class TermsV2(Body):
+    settings: dict[str, str | bool | float | Floats | None]
+    borders: dict[str, BorderTermsV2]
+    areas: dict[str, str | None]
+
+
+class RulebookV2(DecisionV2):
+    first_day: date
+    terms: TermsV2
+    approvers: tuple[ApproverV2, ...]
+
+
+class HoldV2(DecisionV2):
+    plan_run: int | None
+
+
+class ApprovalV2(DecisionV2):
+    revision: int | None
+    month: MonthName | None
+    figures: str | None
+
+
+class AnnulmentV2(DecisionV2):
+    revision: int
+
+
+class BillingV2(v1.BillingV1):
+    held_days: tuple[date, ...]
+    renamed: dict[str, str]
+    salt: str
+
+
+class CompanyV2(Body):
+    name: str | None
+    eic: str | None
+    street: str | None
+    postcode: str | None
+    city: str | None
+    country: str | None
+    vat_number: str | None
+    iban: str | None
+    bic: str | None
+    contact: str | None
+
+
+class BillLineV2(Body):
+    day: date
+    revision: int
+    revision_before: int | None
+    corrects: str | None
+    transfer: int
+    amount: int
+
+
+class BillPaymentV2(v1.PaymentV1):
+    reference: str
+    counterparty: CompanyV2
+
+
+class BillV2(Body):
+    month: MonthName
+    currency: str
+    party: str
+    sequence: int
+    number: str
+    issued_on: date
+    due_on: date
+    dispute_by: date
+    issuer: CompanyV2
+    recipient: CompanyV2
+    lines: tuple[BillLineV2, ...]
+    net: int
+    vat_rate: float | None
+    vat_note: str | None
+    vat: int
+    payments: tuple[BillPaymentV2, ...]
+    missing_days: tuple[date, ...]
+    held_days: tuple[date, ...]
+    salt: str
 
 
 BODIES: dict[str, type[Body]] = {
+    "run": RunV2,
     "planned-period": PlannedPeriodV2,
     "plan": PlanV2,
     "settled-period": SettledPeriodV2,
     "settlement": SettlementV2,
+    "rulebook": RulebookV2,
+    "hold": HoldV2,
+    "approval": ApprovalV2,
+    "annulment": AnnulmentV2,
+    "clock-reset": DecisionV2,
+    "billing": BillingV2,
+    "bill": BillV2,
 }

@@ -49,12 +49,14 @@ def _settled_period_to_2(period: Fields) -> Fields:
 
 
 def _settlement_to_2(settlement: Fields) -> Fields:
-    return settlement | {"totals": settlement["totals"] | _NO_NEIGHBOURS_OR_CAUSES}
+    return settlement | {"totals": settlement["totals"] | _NO_NEIGHBOURS_OR_CAUSES, "warnings": None}
 
 
 # By the new format, then by kind.
 UPGRADES: dict[int, dict[str, Callable[[Fields], Fields]]] = {
     2: {
+        "run": lambda run: run | {"stored_at": None},
+        "billing": lambda billing: billing | {"held_days": [], "renamed": {}, "salt": ""},
         "planned-period": _planned_period_to_2,
         "plan": _plan_to_2,
         "settled-period": _settled_period_to_2,

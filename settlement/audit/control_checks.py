@@ -1,0 +1,132 @@
+"""That the controls were kept: rulebooks, the approvers' signatures, holds, and the invoices' approvals and numbers."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+
+from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.history import records_of, require
+from tieline.settlement.audit.integrity import LogAudit, RunOutline
+from tieline.settlement.base.formats import counted
+from tieline.settlement.billing.amounts import summed, vat_on
+from tieline.settlement.billing.month_records import MonthRecords
+from tieline.settlement.controls.approvers import OWN_KEY, described, own_keys, signature_fault
+from tieline.settlement.controls.standing import Controls, end_of_day
+from tieline.settlement.controls.terms import StoredMarkets, agreed_gate, changes, terms_of
+from tieline.settlement.ledger.billing_records import Bill, Billing
+from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Rulebook
+from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Plan, Record, Settlement
+from tieline.settlement.reporting.checklist import NotApplicableError
+
+
+def check_decisions(audit: LogAudit) -> str:
+    ledger, decisions = audit.ledger, list(records_of(audit.runs, Decision))
+    if not decisions:
+        raise NotApplicableError("There are none: the market is a study, and nothing was held or annulled.")
+    for run, entry, decision in decisions:
+        require(decision.made_at == run.opening.stored_at, entry, "its time is not that of its run")
+        is_of_a_day = not isinstance(decision, Rulebook | ClockReset) and not getattr(decision, "month", None)
+        require(is_of_a_day == bool(entry.day), entry, "it is filed under the wrong day")
+        fault = signature_fault(ledger, Entry(entry.position, entry.run, entry.day, decision))
+        require(fault is None, entry, str(fault))
+        for each in _decision_faults(Controls(ledger, entry.position), ledger, entry):
+            require(False, entry, each)
+    _check_live_days(audit)
+    counts = Counter(decision.kind.replace("-", " ") for _, _, decision in decisions)
+    named = {each: None for _, _, rulebook in records_of(audit.runs, Rulebook) for each in rulebook.approvers}
+    approvers = f"Approvers: {', '.join(map(described, named))}." if named else "No approver is named."
+    return f"{', '.join(counted(count, kind) for kind, count in counts.items())}. {approvers}"
+
+
+def _decision_faults(controls: Controls, ledger: Ledger, entry: Entry[Record]) -> Iterator[str]:
+    decision = entry.record
+    if isinstance(decision, Rulebook):
+        if own_keys(ledger) & {each.public_key for each in decision.approvers}:
+            yield OWN_KEY
+        old = controls.rulebook(decision.first_day)
+        gates = (
+            agreed_gate(terms, decision.first_day) for terms in (decision.terms, *([old.record.terms] if old else []))
+        )
+        if controls.rulebooks and decision.made_at >= min(gates):
+            yield "it is not the first rulebook, yet starts on a day whose gate had closed"
+    elif isinstance(decision, Approval | Annulment) and entry.day:
+        if decision.revision != (len(controls.find(Settlement, entry.day)) or None):
+            yield "it does not name the revision that the day was at"
+        if isinstance(decision, Annulment) and not ledger.index(Settlement.kind, entry.day, entry.run):
+            yield "it follows no revision"
+
+
+def _check_live_days(audit: LogAudit) -> None:
+    ledger, markets = audit.ledger, StoredMarkets(audit.ledger)
+    for _, entry, plan in records_of(audit.runs, Plan):
+        if not plan.proves and entry.day and (rulebook := Controls(ledger, entry.position).rulebook(entry.day)):
+            found = changes(terms_of(markets.of(plan)), rulebook.record.terms)
+            require(not found, entry, f"it was not planned under its rulebook: {'; '.join(found)}")
+    for run, entry, settlement in records_of(audit.runs, Settlement):
+        if not settlement.annulled and entry.day and Controls(ledger, entry.position).rulebook(entry.day):
+            end = end_of_day(entry.day, ledger.find(Plan, entry.day, settlement.plan_run)[0].record.market.timezone)
+            require(run.opening.started_at >= end, entry, "a live day was settled before it had ended")
+            require(settlement.warnings is not None, entry, "a live day was settled with no look for warnings")
+
+
+def check_billings(audit: LogAudit) -> str:
+    ledger, billings = audit.ledger, list(records_of(audit.runs, Billing))
+    if not billings:
+        raise NotApplicableError("No month is closed.")
+    bills = [(entry, bill) for _, entry, bill in records_of(audit.runs, Bill)]
+    closed_in: dict[str, int] = {}
+    for run, entry, billing in billings:
+        require(closed_in.setdefault(billing.month, run.number) == run.number, entry, "the month was closed before")
+        own = [bill for _, bill in bills if (bill.month, bill.currency) == (billing.month, billing.currency)]
+        faults = [*_control_faults(ledger, run, billing), *(_bill_faults(billing, own) if own else ())]
+        require(not faults, entry, "; ".join(faults[:1]))
+    if not isinstance(ledger, Bundle) or ledger.manifest.is_whole:
+        for sequence, (entry, bill) in enumerate(bills, 1):
+            is_next = bill.sequence == sequence and bill.number.endswith(f"{sequence:06d}")
+            require(is_next, entry, f"its number is {bill.number}, where number {sequence} was due")
+    return f"{counted(len(closed_in), 'month')}, with {counted(len(bills), 'numbered document')}."
+
+
+def _control_faults(ledger: Ledger, run: RunOutline, billing: Billing) -> Iterator[str]:
+    controls, moment = Controls(ledger, before=run.first), _time_of(run)
+    for line in billing.days:
+        revisions = controls.find(Settlement, line.day)  # none in a bundle that leaves the day out
+        if revisions and line.revision != len(revisions):
+            yield f"it bills {line.day} at revision {line.revision}, which was not the newest"
+        if reasons := controls.reasons_to_hold(line.day):
+            yield f"it bills {line.day}, which was held. {' '.join(reasons).removesuffix('.')}"
+    billings = [entry.record for entry in run.entries if isinstance(entry.record, Billing)]
+    month = MonthRecords(billings, [entry.record for entry in run.entries if isinstance(entry.record, Bill)])
+    if not controls.is_approved(billing.month, month.figures, moment):
+        yield "no approval is for these figures"
+
+
+def _time_of(run: RunOutline) -> datetime:
+    return run.opening.stored_at or run.opening.started_at
+
+
+def _bill_faults(billing: Billing, bills: list[Bill]) -> Iterator[str]:
+    totals = summed((line.amount for line in billing.days), billing.renamed)
+    if billing.totals != totals or sum(totals.values()) != 0:
+        yield "its totals are not the sums of its days, or do not sum to zero"
+    if sorted(bill.party for bill in bills) != sorted(billing.totals):
+        yield "it does not have one bill for each party"
+        return
+    companies = {bill.party: bill.recipient for bill in bills}
+    for bill in bills:
+        party = bill.party
+        by_day = {line.day: (line.revision, summed([line.amount], billing.renamed).get(party)) for line in billing.days}
+        lines = {day: each for day, each in by_day.items() if each[1] is not None}
+        payments = [each for each in billing.payments if party in (each.payer, each.payee)]
+        others = [companies.get(each.payee if each.payer == party else each.payer, bill.issuer) for each in payments]
+        if (
+            {line.day: (line.revision, line.amount) for line in bill.lines} != lines
+            or (bill.net, bill.vat) != (billing.totals[party], vat_on(bill.net, bill.vat_rate))
+            or [(each.payer, each.payee, each.amount) for each in bill.payments]
+            != [tuple(dict(each).values()) for each in payments]
+            or [each.counterparty for each in bill.payments] != others
+            or sum(each.amount if each.payee == party else -each.amount for each in payments) != bill.gross
+        ):
+            yield f"the bill of {party} does not follow from it"

@@ -1,0 +1,1 @@
+"""Closing a month: what each party is billed, its invoice or credit note, and the payments."""

@@ -1,0 +1,105 @@
+"""Previewing, approving and closing a month. It is closed once; what changes later goes into a later month."""
+
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of, unbilled_days
+from tieline.settlement.billing.drafting import draft_month
+from tieline.settlement.billing.issued_month import CODE_LENGTH, IssuedMonth
+from tieline.settlement.billing.month_records import MonthRecords, stored_month
+from tieline.settlement.controls.approvers import append_decision, described, read_approver_key, require_signer
+from tieline.settlement.controls.standing import Controls, end_of_day, last_day_of
+from tieline.settlement.ledger.decisions import Approval
+from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.traces import require_no_documents
+from tieline.settlement.ledger.writing import LedgerWriter, utc_now
+from tieline.settlement.runs.decision_steps import deciding, stated_reason
+
+
+def preview_month(market_dir: Path, month: date) -> IssuedMonth:
+    """What `invoice` would store, and what would stop it. It writes nothing."""
+    name, now = month_name(month), utc_now()
+    with open_ledger(market_dir) as ledger:
+        if (stored := stored_month(ledger, name)).billings:
+            return month_report(ledger, replace(stored, notes=[f"{name} is closed already."]), True)
+        draft = draft_month(market_dir, ledger, name, now)
+        obstacles = filter(None, (_why_too_early(ledger, draft, now), _why_unapproved(ledger, draft, now)))
+        return month_report(ledger, replace(draft, notes=[*draft.notes, *obstacles]), False)
+
+
+def approve_month(
+    market_dir: Path, month: date, reason: str, key_file: Path | None, seen_figures: str | None
+) -> tuple[int, IssuedMonth]:
+    """Gives the run, and what was approved."""
+    name = month_name(month)
+    with deciding(market_dir, "approve") as writer:
+        key, now = read_approver_key(key_file), utc_now()
+        approval = Approval(reason=stated_reason(reason), made_at=writer.time, revision=None, month=name, figures=None)
+        require_signer(writer, approval, key)
+        if stored_month(writer, name).billings:
+            raise RefusedError(f"{name} is closed already. What has changed since is approved with a later month.")
+        draft = draft_month(market_dir, writer, name, now)
+        if early := _why_too_early(writer, draft, now):
+            raise BadInputError(early)
+        if seen_figures is not None and seen_figures.strip().lower() != draft.figures[:CODE_LENGTH]:
+            raise RefusedError(
+                f"The figures of {name} are not those with the code {seen_figures}: they have changed since. "
+                "Look at them again with `tieline invoice --preview`."
+            )
+        append_decision(writer, approval.model_copy(update={"figures": draft.figures}), key)
+        return writer.run, month_report(writer, draft, False)
+
+
+def close_month(market_dir: Path, writer: LedgerWriter, month: str, now: datetime) -> MonthRecords:
+    draft = draft_month(market_dir, writer, month, now)
+    if early := _why_too_early(writer, draft, now):
+        raise BadInputError(early)
+    if unapproved := _why_unapproved(writer, draft, writer.time):
+        raise RefusedError(unapproved)
+    require_no_documents(market_dir / "invoices" / month)
+    for record in (*draft.billings, *draft.bills):
+        writer.append(record)
+    return draft
+
+
+def month_report(ledger: Ledger, records: MonthRecords, is_closed: bool) -> IssuedMonth:
+    first = records.billings[0]
+    later, held = unbilled_days(ledger, first.month) if is_closed else ([], [])
+    warnings = [
+        (line.day, warning)
+        for billing in records.billings
+        for line in billing.days
+        for warning in settlement_of(ledger, line.day, line.revision).warnings or ()
+    ]
+    return IssuedMonth(
+        records=records,
+        is_closed=is_closed,
+        days_to_bill_later=sorted({*(line.day for line in later), *held} - set(first.held_days).intersection(held)),
+        warnings=warnings,
+        noun=plan_of(ledger, first.days[-1]).market.noun,
+    )
+
+
+def _why_too_early(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | None:
+    billing = draft.billings[0]
+    if now < end_of_day(last_day_of(billing.month), plan_of(ledger, billing.days[-1]).market.timezone):
+        return f"{billing.month} is not over yet. A month is approved and invoiced after its last day."
+    return None
+
+
+def _why_unapproved(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | None:
+    controls, month = Controls(ledger), draft.billings[0].month
+    if controls.is_approved(month, draft.figures, now):
+        return None
+    approvers = " or ".join(map(described, controls.approvers(last_day_of(month), now)))
+    cause = (
+        "Its figures, or a party's details, have changed since it was approved"
+        if controls.month_approvals(month)
+        else "It is not approved"
+    )
+    by = f" by {approvers}" if approvers else ""
+    return f"{month} cannot be invoiced yet. {cause}. It needs `tieline approve --month {month}`{by}."

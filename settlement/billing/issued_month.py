@@ -1,0 +1,129 @@
+"""What the desk and the approver are told of a month. The document's keys are a public promise."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from tieline.domain.money import format_cents
+from tieline.settlement.base.formats import all_of, money
+from tieline.settlement.billing.month_records import MonthRecords, lacking
+from tieline.settlement.billing.payment_files import orders
+from tieline.settlement.ledger.billing_records import Bill, Billing
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.reporting.page import Page, Table
+from tieline.settlement.runs.json_documents import decimal_amounts
+from tieline.settlement.statements.filters import date_ranges
+
+CODE_LENGTH = 16  # of the figures' hash, as people compare it
+
+
+@dataclass(frozen=True)
+class IssuedMonth:
+    records: MonthRecords
+    is_closed: bool
+    days_to_bill_later: list[date]  # settled, revised or released since the month was closed
+    warnings: list[tuple[date, SettlementWarning]]  # of the days that are billed
+    noun: str  # what a party is called
+    files: list[Path] = field(default_factory=list)
+
+    @property
+    def billing(self) -> Billing:
+        """That in the currency of the newest day."""
+        return self.records.billings[0]
+
+    @property
+    def _code(self) -> str:
+        return self.records.figures[:CODE_LENGTH]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self._notes_on_days(), *self._notes_on_details(), *self.records.notes]
+
+    def _notes_on_days(self) -> Iterator[str]:
+        if self.billing.missing_days:
+            yield f"Missing from this invoice: {date_ranges(self.billing.missing_days)}."
+        if self.billing.held_days:
+            yield f"Held, for a later invoice once they are released: {date_ranges(self.billing.held_days)}."
+        if self.days_to_bill_later:
+            yield f"Changed since the month was closed, for a later invoice: {date_ranges(self.days_to_bill_later)}."
+        for day, warning in self.warnings:
+            yield f"WARNING, {warning.kind}, on {day}, which is billed: {warning.text}"
+
+    def _notes_on_details(self) -> Iterator[str]:
+        gaps: dict[str, dict[str, None]] = {}
+        for bill in self.records.bills:
+            gaps.setdefault("; ".join(lacking(bill)), {})[bill.party] = None
+        for gap, parties in gaps.items():
+            if gap:
+                yield f"No tax invoice for {', '.join(parties)}, as parties.csv does not give: {gap}."
+        for billing in self.records.billings if self.records.bills else ():
+            payable = orders(billing, self.records.bills_in(billing.currency))
+            if payers := sorted({each.payer for each in billing.payments} - payable.keys()):
+                yield f"No payment file for {', '.join(payers)}: parties.csv lacks the account of a payer or payee."
+
+    def document(self) -> dict[str, Any]:
+        currencies = list(map(self._billing_document, self.records.billings))
+        return {
+            "month": self.billing.month,
+            "closed": self.is_closed,
+            "figures": self._code,
+            **currencies[0],
+            "currencies": currencies,
+            "missing_days": list(map(str, self.billing.missing_days)),
+            "held_days": list(map(str, self.billing.held_days)),
+            "days_to_bill_later": list(map(str, self.days_to_bill_later)),
+            "warnings": [{"day": str(day), "kind": each.kind, "text": each.text} for day, each in self.warnings],
+            "notes": self.notes,
+            "files": list(map(str, self.files)),
+        }
+
+    def _billing_document(self, billing: Billing) -> dict[str, Any]:
+        return {
+            "currency": billing.currency,
+            "days": [line.model_dump(mode="json") | {"amount": decimal_amounts(line.amount)} for line in billing.days],
+            "totals": decimal_amounts(billing.totals),
+            "renamed": billing.renamed,
+            "payments": [dict(each) | {"amount": format_cents(each.amount)} for each in billing.payments],
+            "invoices": [
+                bill.model_dump(mode="json", include={"party", "number", "issued_on", "due_on"})
+                | {"title": bill.title, **decimal_amounts({"net": bill.net, "vat": bill.vat, "gross": bill.gross})}
+                for bill in self.records.bills_in(billing.currency)
+            ],
+        }
+
+    def page(self) -> Page:
+        tables = [table for billing in self.records.billings for table in self._tables(billing)]
+        state = "closed" if self.is_closed else "not issued yet"
+        title = f"Invoices for {self.billing.month}, {state}. The code of their figures is {self._code}"
+        return Page(title, tables, flags=self.notes)
+
+    def _tables(self, billing: Billing) -> Iterator[Table]:
+        bills = {bill.party: bill for bill in self.records.bills_in(billing.currency)}
+        days = [
+            [
+                str(line.day),
+                str(line.revision),
+                str(line.revision_before or ""),
+                money(sum(map(abs, line.amount.values())) // 2),
+            ]
+            for line in billing.days
+        ]
+        yield Table(
+            f"Days billed in {billing.currency}", ["Day", "Revision", "Billed before at", "Changes hands"], days
+        )
+        rows = [[party, *_bill_cells(bills.get(party), net)] for party, net in billing.totals.items()]
+        vat = sum(bill.vat for bill in bills.values())
+        rows.append([all_of(self.noun), "", "", "", *map(money, (sum(billing.totals.values()), vat, vat))])
+        columns = [self.noun.capitalize(), "Document", "To", "Account", "Net", "VAT", "Total"]
+        yield Table(f"Amounts in {billing.currency}; a positive one is received", columns, rows, text_columns=4)
+        payments = [(each.payer, each.payee, money(each.amount)) for each in billing.payments]
+        yield Table("Payments", ("Payer", "Payee", billing.currency), payments, text_columns=2)
+
+
+def _bill_cells(bill: Bill | None, net: int) -> list[str]:
+    """A month of release 0.1.0 has no bills."""
+    words = [f"{bill.title} {bill.number}", bill.recipient.name or "", bill.recipient.iban or ""] if bill else [""] * 3
+    vat = bill.vat if bill else 0
+    return [*words, *map(money, (net, vat, net + vat))]

@@ -1,0 +1,48 @@
+"""A month's billings and bills together, and what follows from them alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from hashlib import sha256
+
+import rfc8785
+
+from tieline.settlement.ledger.billing_records import Bill, Billing, Company
+from tieline.settlement.ledger.reading import Ledger
+
+_APPROVED_OF_A_BILLING = {"month", "currency", "days", "renamed", "totals", "payments"}
+_APPROVED_OF_A_BILL = {"currency", "party", "issuer", "recipient", "lines", "net", "vat_rate", "vat_note", "vat"}
+
+
+@dataclass(frozen=True)
+class MonthRecords:
+    billings: Sequence[Billing]  # the first is in the currency of the newest day
+    bills: Sequence[Bill]
+    notes: Sequence[str] = field(default=())
+
+    @property
+    def figures(self) -> str:
+        """The hash that an approval names. It covers amounts and accounts, but not numbers and dates of issue."""
+        billings = [each.model_dump(mode="json", include=_APPROVED_OF_A_BILLING) for each in self.billings]
+        bills = [each.model_dump(mode="json", include=_APPROVED_OF_A_BILL) for each in self.bills]
+        return sha256(rfc8785.dumps([billings, bills])).hexdigest()
+
+    def bills_in(self, currency: str) -> list[Bill]:
+        return [bill for bill in self.bills if bill.currency == currency]
+
+
+def stored_month(ledger: Ledger, month: str) -> MonthRecords:
+    """With no billing while the month is open, and with no bill if release 0.1.0 closed it."""
+    billings = [entry.record for entry in ledger.find(Billing) if entry.record.month == month]
+    return MonthRecords(billings, [entry.record for entry in ledger.find(Bill) if entry.record.month == month])
+
+
+def lacking(bill: Bill) -> list[str]:
+    """What Article 226 of Directive 2006/112/EC asks for, and parties.csv did not give."""
+    found = [*_lacking_of(bill.issuer, "the issuer's"), *_lacking_of(bill.recipient, "the recipient's")]
+    return found + ["a VAT rate, or the wording in its place"] * (not bill.vat_rate and not bill.vat_note)
+
+
+def _lacking_of(company: Company, whose: str) -> list[str]:
+    has_address = company.street and company.city and company.country
+    given = {"name": company.name, "address": has_address, "VAT number": company.vat_number}
+    return [f"{whose} {what}" for what, value in given.items() if not value]

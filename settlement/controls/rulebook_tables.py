@@ -1,0 +1,23 @@
+"""A rulebook as tables, for the desk and for the regulator."""
+
+from tieline.settlement.controls.approvers import described
+from tieline.settlement.controls.terms import shown
+from tieline.settlement.ledger.decisions import Rulebook
+from tieline.settlement.reporting.page import Table
+
+
+def rulebook_tables(rulebook: Rulebook) -> list[Table]:
+    terms = rulebook.terms
+    settings = [[key, shown(value)] for key, value in sorted(terms.settings.items())]
+    borders = [
+        [name, each.existing_balancing, shown(each.existing_share), shown(each.max_share)]
+        for name, each in terms.borders.items()
+    ]
+    areas = [[area, party or "none: a neighbour"] for area, party in terms.areas.items()]
+    approvers = [[described(each), each.public_key] for each in rulebook.approvers]
+    return [
+        Table("Settings", ["Setting", "Value"], settings, text_columns=2),
+        Table("Borders", ["Border", "Existing balancing", "Existing share", "Cap"], borders, text_columns=2),
+        Table("Areas", ["Area", "Party"], areas, text_columns=2),
+        *([Table("Approvers", ["Approver", "Public key"], approvers, text_columns=2)] if approvers else []),
+    ]

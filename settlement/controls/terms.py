@@ -1,0 +1,131 @@
+"""The terms that a market's files state, and where they differ from a rulebook's."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime, time, timedelta
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.inputs.problems import Problem, ProblemLog, quoted
+from tieline.settlement.inputs.settings import SETTINGS_FILE, rows_of_setting
+from tieline.settlement.ledger.decisions import BorderTerms, Rulebook, SettingValue, Terms
+from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Plan
+
+if TYPE_CHECKING:
+    from tieline.settlement.inputs.market import StandingInputs
+
+# These say how files are written and what invoices print. Any other setting is a term.
+_NOT_TERMS = ("name", "encoding", "decimal_mark", "invoice_prefix", "payment_days", "dispute_days")
+_DEFAULT_OF_BORDERS = ("max_share", "existing_balancing")
+
+
+class RulesDifferError(BadInputError):
+    """Unlike other bad input, it can also be put right with the files unchanged: by a new rulebook."""
+
+    def __init__(self, problems: list[Problem]) -> None:
+        advice = "Put the rulebook's values back, or record new rules with `tieline agree`."
+        super().__init__("\n".join([*map(str, problems), advice]))
+
+
+def terms_of(market: "StandingInputs") -> Terms:
+    return Terms(
+        settings={key: value for key, value in market.settings.document().items() if key not in _NOT_TERMS},
+        borders={
+            border.name: BorderTerms(
+                existing_share=border.existing_share,
+                max_share=border.max_share,
+                existing_balancing="open" if border.is_open else "frozen",
+            )
+            for border in market.borders
+        },
+        areas={name: area.party for name, area in market.areas.items()},
+    )
+
+
+class StoredMarkets:
+    """The standing inputs that plans were made on. They seldom change, so each set of files is read once."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._read: dict[object, StandingInputs] = {}
+
+    def of(self, plan: Plan) -> "StandingInputs":
+        from tieline.settlement.inputs.market import MarketTables  # slow to import, and a study does without
+
+        digests = {path: digest for path, digest in plan.files.items() if "/" not in path}
+        key = (plan.versions.inputs, *sorted(digests.items()))
+        if key not in self._read:
+            files = {path: self._ledger.file(path, digest) for path, digest in digests.items()}
+            self._read[key] = MarketTables(files, ProblemLog(), plan.versions.inputs).market()
+        return self._read[key]
+
+
+def rule_problems(
+    market: "StandingInputs", files: Mapping[str, bytes], rulebook: Entry[Rulebook] | None
+) -> list[Problem]:
+    """None in a study."""
+    if rulebook is None:
+        return []
+    source = rulebook_name(rulebook.record.first_day)
+    return [
+        Problem(file, tuple(rows_of_setting(key, files[file])) if key else (), f"{found}, but {source} has {agreed}")
+        for file, key, found, agreed in _differences(terms_of(market), rulebook.record.terms)
+    ]
+
+
+def require_agreed_rules(
+    market: "StandingInputs", files: Mapping[str, bytes], rulebook: Entry[Rulebook] | None
+) -> None:
+    if problems := rule_problems(market, files, rulebook):
+        raise RulesDifferError(problems)
+
+
+def agreed_gate(terms: Terms, day: date) -> datetime:
+    clock, zone = time.fromisoformat(str(terms.settings["gate_closure"])), ZoneInfo(str(terms.settings["timezone"]))
+    return datetime.combine(day - timedelta(days=1), clock, zone)
+
+
+def changes(new: Terms, old: Terms) -> list[str]:
+    return [f"{found}, in place of {before}" for _, _, found, before in _differences(new, old)]
+
+
+def rulebook_name(first_day: date) -> str:
+    return f"the rulebook from {first_day}"
+
+
+def shown(value: SettingValue) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{party} = {weight:.12g}" for party, weight in value.items())
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "none" if value is None else value if isinstance(value, str) else f"{value:.12g}"
+
+
+def _differences(new: Terms, old: Terms) -> Iterator[tuple[str, str | None, str, str]]:
+    """Each one's file and setting, what is new, and what it was."""
+    changed = [key for key, value in new.settings.items() if value != old.settings.get(key)]
+    for key in changed:
+        yield SETTINGS_FILE, key, f"{key} is {shown(new.settings[key])}", shown(old.settings.get(key))
+    for area in sorted({*new.areas, *old.areas}):
+        if (now := _role(new, area)) != (before := _role(old, area)):
+            file = "areas.csv" if area in new.areas and area in old.areas else "buses.csv"
+            yield file, None, f"area {quoted(area)} is {now}", f"it as {before}"
+    for name in sorted({*new.borders, *old.borders}):
+        if name in new.borders and name in old.borders:
+            for key, value in new.borders[name]:
+                was = getattr(old.borders[name], key)
+                follows = key in _DEFAULT_OF_BORDERS and (value, was) == (new.settings[key], old.settings[key])
+                if value != was and not follows:
+                    yield "borders.csv", None, f"{key} of border {quoted(name)} is {shown(value)}", shown(was)
+        elif set(name.split("+")) <= new.areas.keys() & old.areas.keys():  # otherwise the area says it all
+            now, before = ("a border", "no border") if name in new.borders else ("no border", "a border")
+            yield "lines.csv", None, f"{quoted(name)} is {now}", f"it as {before}"
+
+
+def _role(terms: Terms, area: str) -> str:
+    if area not in terms.areas:
+        return "absent"
+    party = terms.areas[area]
+    return "a neighbour" if party is None else "its own party" if party == area else f"part of {quoted(party)}"

@@ -1,0 +1,110 @@
+"""`tieline check`: the folder against itself, and against what the ledger has fixed: rulebooks and final plans."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
+from pathlib import Path
+
+from tieline.domain.errors import TielineError
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.terms import rule_problems
+from tieline.settlement.inputs.checking import CheckedDay, Findings, check_day
+from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, load_delivery
+from tieline.settlement.inputs.folder import (
+    day_folder,
+    days_to_plan,
+    read_delivery_files,
+    read_market_files,
+    read_plan_files,
+)
+from tieline.settlement.inputs.market import MarketTables, StandingInputs
+from tieline.settlement.inputs.parties import read_parties
+from tieline.settlement.inputs.problems import InputProblems, MissingInput, ProblemLog
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import StoredPlan
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.writing import file_digests, utc_now
+from tieline.settlement.runs.plan_steps import why_final
+from tieline.settlement.runs.realising import require_cleared_clears
+from tieline.settlement.runs.stored_inputs import parties_ever, planned_inputs
+
+
+def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Findings:
+    """These days, or all. A folder whose ledger is out of reach is checked by itself."""
+    findings = Findings()
+    days = days_to_plan(market_dir) if days is None else days
+    with ExitStack() as stack, _noting_problems(findings):
+        try:
+            ledger = stack.enter_context(open_ledger(market_dir, missing_ok=True))
+        except TielineError as error:
+            ledger = None
+            findings.notes.add(f"Nothing is checked against the ledger, and no run could use it. {error}")
+        files = read_market_files(market_dir)
+        market, final = _check_standing_files(market_dir, files, ledger, findings), []
+        for day in days:
+            if ledger and why_final(ledger, day, utc_now()) and (stored := ledger.plan(day)):
+                _check_planned_day(market_dir, ledger, stored, findings)
+                final.append(day)
+            else:
+                check_day(market_dir, day, findings)
+        if ledger and market:
+            _check_rules(market, files, Controls(ledger), [day for day in days if day not in final], final, findings)
+    return findings
+
+
+@contextmanager
+def _noting_problems(findings: Findings) -> Iterator[None]:
+    try:
+        yield
+    except InputProblems as error:
+        findings.problems.update(error.problems)
+
+
+def _check_standing_files(
+    market_dir: Path, files: dict[str, bytes], ledger: Ledger | None, findings: Findings
+) -> StandingInputs | None:
+    market, report = None, ProblemLog()
+    tables = MarketTables(files, report)
+    with _noting_problems(findings):
+        market = tables.market()
+        parties = {area.party for area in market.areas.values() if area.party}
+        read_parties(market_dir, tables.settings, parties, lambda: parties_ever(ledger) if ledger else set(), report)
+        report.raise_problems()
+    findings.notes.update(report.notes)
+    return market
+
+
+def _check_planned_day(market_dir: Path, ledger: Ledger, stored: StoredPlan, findings: Findings) -> None:
+    """It is settled on the files that were stored with its plan, whatever the folder holds now."""
+    day, inputs, can_settle = stored.day, planned_inputs(ledger, stored), False
+    if file_digests(read_plan_files(market_dir, day)) != stored.plan.files:
+        findings.notes.add(
+            "Files have changed since days were planned. A final plan is settled on the files stored with it."
+        )
+    with _noting_problems(findings), suppress(MissingInput):
+        delivery = load_delivery(inputs, read_delivery_files(market_dir, day))
+        findings.notes.update(delivery.notes)
+        if delivery.measures_forecast_error:
+            findings.notes.add(f"{day_folder(day)}: {FORECAST_ERROR_WARNING}")
+        require_cleared_clears(inputs, [period.plan for period in stored.periods], delivery)
+        can_settle = True
+    findings.days.append(CheckedDay(day, len(stored.periods), True, can_settle, plan_is_final=True))
+
+
+def _check_rules(
+    market: StandingInputs,
+    files: dict[str, bytes],
+    controls: Controls,
+    to_plan: Sequence[date],
+    final: Sequence[date],
+    findings: Findings,
+) -> None:
+    """A day that is still to be planned needs its own rulebook's rules. For the others, a later rulebook's will do."""
+    differ = {entry.run: rule_problems(market, files, entry) for entry in controls.rulebooks}
+    for number, checked in enumerate(findings.days):
+        if (rulebook := controls.rulebook(checked.day)) and differ[rulebook.run] and checked.day in to_plan:
+            findings.problems.update(differ[rulebook.run])
+            findings.days[number] = CheckedDay(checked.day, checked.periods, can_plan=False, can_settle=False)
+    rulebooks = list(filter(None, map(controls.rulebook, final))) if findings.days else controls.rulebooks[:1]
+    if rulebooks and all(problems for run, problems in differ.items() if run >= rulebooks[0].run):
+        findings.problems.update(differ[controls.rulebooks[-1].run])
