@@ -90,7 +90,7 @@ def test_a_live_month_through_the_command_line(live, tmp_path):
     days = (DAY, SECOND_DAY, SURPLUS_DAY, FEBRUARY_DAY)
     assert dict(billed) == final_amounts(market, days)
     assert [billed[str(DAY), "EUR", area] for area in ("A1", "A2", "A3")] == [0, 0, 0]
-    assert billed[str(SURPLUS_DAY), "EUR", "A1"] == cents(january["days"][0]["amount"]["A1"]) != 0  # both days are s1
+    assert billed[str(SURPLUS_DAY), "EUR", "A2"] == -5373_15  # with the typo mended
     assert dict(sums) == {"EUR": 0, "PLN": 0}
     assert sorted(numbers) == [f"TL-00000{number}" for number in range(1, 10)]
     assert [failure(market), *(replay(market, day).failure for day in days)] == [None] * 5

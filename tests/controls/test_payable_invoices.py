@@ -51,7 +51,7 @@ def test_it_has_all_that_article_226_asks_for(billed, form):
         *("Example Settlement SA", "Rue du Test 1", "1000 Brussels, BE", "VAT number BE0123456749"),
         *("Example Transmission NV", "Teststraat 4", "2000 Antwerp, BE", "VAT number BE0999999922"),
         *(f"Taxable amount {net:,.2f}", f"VAT at 21% {0.21 * net:,.2f}", f"Total to pay {1.21 * net:,.2f}"),
-        *("Please pay, by 23 February 2026", "Write to disputes@example.org by 17 February 2026"),
+        *("Due 23 February 2026", "Write to disputes@example.org by 17 February 2026"),
     ):
         assert part in text
     assert "Not a tax invoice" not in text
