@@ -19,7 +19,9 @@ def gain_by_cause(
     surplus: Mapping[Regime, SurplusCents],
 ) -> dict[str, int]:
     """Each market's gain in all areas, with the penalties taken out; less the part that fell to the neighbours."""
-    before, after = (penalty_costs(period, schedules[regime], outcomes[regime]) for regime in REGIMES)
+    rates = (period.value_of_lost_load, period.reserve_shortage_price or 0.0, period.last_resort_price)
+    prices = dict(zip(PENALTIES, rates, strict=True))
+    before, after = (penalty_costs(prices, period.hours, schedules[regime], outcomes[regime]) for regime in REGIMES)
     avoided = {cause: to_cents(before[cause] - after[cause]) for cause in PENALTIES}
 
     def gain(area: str, market: str) -> int:
@@ -35,11 +37,11 @@ def gain_by_cause(
     }
 
 
-def penalty_costs(period: Period, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
-    short_mw = fsum([*schedule.up_shortage_mw.values(), *schedule.down_shortage_mw.values()])
-    hourly = {
-        "lost_load": period.value_of_lost_load * fsum(outcome.shed_mw.values()),
-        "reserve_shortage": (period.reserve_shortage_price or 0.0) * short_mw,
-        "last_resort": period.last_resort_price * fsum(map(abs, outcome.last_resort_mw.values())),
+def penalty_costs(prices: Mapping[str, float], hours: float, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
+    """`prices` are by cause."""
+    mw = {
+        "lost_load": fsum(outcome.shed_mw.values()),
+        "reserve_shortage": fsum([*schedule.up_shortage_mw.values(), *schedule.down_shortage_mw.values()]),
+        "last_resort": fsum(map(abs, outcome.last_resort_mw.values())),
     }
-    return {cause: cost * period.hours for cause, cost in hourly.items()}
+    return {cause: prices[cause] * mw[cause] * hours for cause in PENALTIES}

@@ -6,6 +6,8 @@ from fractions import Fraction
 from math import floor
 
 HALF_A_CENT = 0.005
+# Another machine's solver may differ in the last digits. Whole cents are never given this allowance.
+SOLVER_NOISE = 0.004
 
 # Solver noise lies below this, and must not decide which of two equal remainders is the larger.
 _FLOAT_DECIMALS = 6

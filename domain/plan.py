@@ -1,6 +1,6 @@
 """The plan for one period, and the rules that it is made under. Money is for the period's length."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -74,6 +74,16 @@ class PeriodPlan:
     def awaits_proof(self) -> bool:
         """Whether more time could still change the benefits, once the schedules are frozen."""
         return not (self.proven or self.kept_existing or self.searched_out)
+
+    def distances_to_bounds(self, needed: Iterable[str]) -> dict[str, float]:
+        """For each figure that the benefits rest on. `needed` names the coalitions that the target needs."""
+        known = {name: self.coalitions[name] for name in needed if name in self.coalitions}
+        return {
+            "the existing market's cost": self.existing_cost.expected - self.existing_lower_bound,
+            "the coordinated cost": self.coordinated_cost.expected - self.lower_bound,
+            "epsilon": self.excess_bound - self.epsilon,
+            **{f"the value of {name}": each.upper_bound - each.value for name, each in known.items()},
+        }
 
     @property
     def schedules(self) -> dict[Regime, Schedule]:

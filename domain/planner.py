@@ -31,7 +31,7 @@ class Planner:
         self._period, self._rules, self._seconds_left = period, rules, seconds_left
         self._solver = PeriodSolver(period, rules)
         self._book = self._solver.book
-        self._needed = coalitions_needed(period, rules.fairness)
+        self._needed = coalitions_needed(period.parties, rules.fairness)
         self._listed = {self._book.everyone, *self._needed}  # the coalitions whose values the plan states
         self._paid_bounds: list[tuple[Mapping[str, float], float]] = []  # on min J(C) + β(C), for each proposal β
         self._was_cut_short = False

@@ -169,6 +169,11 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
                 "annulled, and stays so without --reason" if request.settlement.annulled else "settled on these figures"
             )
             _log.info("%s is already %s.", job.day, stays)
+            if job.reason:
+                _log.warning(
+                    "No revision was made. An edit to a file that the plan was made on does not count: "
+                    "what the auctions really saw belongs in the day's cleared/ folder."
+                )
             stored = request
         revision = revision_of(job.market, stored)
         if stored is not request and doubts(revision):  # before signing, which may fail

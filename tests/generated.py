@@ -11,6 +11,7 @@ from tieline.settlement.inputs.column_types import DEFINED_IN
 from tieline.settlement.inputs.declarations import TABLES
 from tieline.settlement.inputs.problems import either
 from tieline.settlement.ledger.stored.converters import FORMATS
+from tieline.settlement.runs.evidence import PartyEvidence
 from tieline.settlement.statements.documents import Invoice, Statement
 
 ROOT = Path(__file__).parents[1]
@@ -35,7 +36,10 @@ def record_schemas(number):
 
 def document_schemas():
     """Of the data in a signed file, which is also what templates receive."""
-    return {each.__name__: without_words(each.model_json_schema(mode="serialization")) for each in (Statement, Invoice)}
+    return {
+        each.__name__: without_words(each.model_json_schema(mode="serialization"))
+        for each in (Statement, Invoice, PartyEvidence)
+    }
 
 
 def document_format():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, Workers, print_json
+from tieline.flows.cli.common import AsJson, Audited, Day, FirstDay, LastDay, MarketFolder, Workers, print_json
 from tieline.settlement.reporting.terminal import print_page, printable
 
 if TYPE_CHECKING:
@@ -124,13 +124,13 @@ def sweep(
 
 @app.command()
 def backtest(
-    market_dir: MarketFolder,
+    market_dir: Audited,
     first: FirstDay = None,
     last: LastDay = None,
     html: HtmlFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Set each area's expected benefit against what it realised, from the ledger.
+    """Set each area's expected benefit against what it realised, from a ledger or bundle.
 
     Also shows how often it lost money, its worst day, and the buffer that paying the expected benefits would have
     needed.

@@ -1,22 +1,26 @@
 """`tieline audit`: the commands of an auditor, and those that look after the ledger's key and time."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tieline.flows.cli.common import (
     ApproverKey,
     AsJson,
+    Audited,
     Day,
     FirstDay,
     LastDay,
     MarketFolder,
+    OneDay,
     Reason,
     Workers,
     print_json,
+    require_day_or_range,
 )
-from tieline.settlement.reporting.terminal import print_page, printable
+from tieline.settlement.reporting.terminal import print_blocks, print_page, printable
 
 if TYPE_CHECKING:
     from tieline.settlement.reporting.checklist import Verification
@@ -27,10 +31,6 @@ audit = typer.Typer(
     no_args_is_help=True,
 )
 app.add_typer(audit, name="audit")
-
-Audited = Annotated[
-    Path, typer.Argument(metavar="DIR", help="A market folder, or an exported bundle.", exists=True, file_okay=False)
-]
 
 
 def _file_option(name: str, help_text: str) -> object:
@@ -59,7 +59,12 @@ def verify(
     """
     from tieline.settlement.audit.ledger_checks import verify as verify_ledger
 
-    _report(verify_ledger(folder, checkpoint or (), key or (), authority or ()), as_json, "The ledger verifies.")
+    result = verify_ledger(folder, checkpoint or (), key or (), authority or ())
+    if as_json:
+        print_json(result.document())
+    else:
+        _print_checks(result)
+    _end(result.failure, as_json, "The ledger verifies.")
 
 
 @audit.command()
@@ -80,24 +85,67 @@ def checkpoint(folder: Audited, as_json: AsJson = False) -> None:
 
 
 @audit.command()
+def findings(folder: Audited, first_day: FirstDay = None, last_day: LastDay = None, as_json: AsJson = False) -> None:
+    """List what a regulator should look at, by money at stake.
+
+    Example: tieline audit findings market --from 2026-01-01 --to 2026-01-31
+    """
+    from tieline.settlement.audit.findings.report import find
+
+    found = find(folder, first_day, last_day)
+    if as_json:
+        print_json(found.document())
+    else:
+        print_page(found.page())
+
+
+@audit.command()
 def replay(
     folder: Audited,
-    day: Day,
+    day: OneDay = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
     solve: Annotated[bool, typer.Option("--solve", help="Solve every period again too; as slow as planning.")] = False,
+    sample: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Solve N periods again, drawn at random.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="Draws the sample; a new one if unset.")] = None,
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="PART", help="Your own optimality gap for solving again; 0.0001 if unset."),
+    ] = None,
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Recompute a day from the ledger alone.
+    """Recompute a day, or a range of days, from the ledger alone.
 
-    Example: tieline audit replay market --day 2026-01-15 --solve
+    Example: tieline audit replay market --from 2026-01-01 --to 2026-01-31 --sample 20
     """
+    require_day_or_range(day, first_day, last_day)
+    if (solve and sample) or (seed is not None and not sample):
+        raise typer.BadParameter("give either --solve, or --sample and perhaps --seed")
+    if gap is not None and not ((solve or sample) and 0 <= gap < 1):
+        raise typer.BadParameter("it needs --solve or --sample, and must be from 0 to under 1", param_hint="--gap")
     from tieline.settlement.base.workers import WorkerPool
 
     with WorkerPool(workers) as pool:
-        from tieline.settlement.audit.replay import replay as replay_day
+        from tieline.settlement.audit.replay_range import Solving, day_document, replay_days
+        from tieline.settlement.audit.solving_again import AUDITORS_GAP
 
-        result = replay_day(folder, day, solve_again=solve, map_periods=pool.map)
-    _report(result, as_json, f"{day} follows from its stored inputs.")
+        solving = Solving(solve, sample, seed, AUDITORS_GAP if gap is None else gap)
+        result = replay_days(folder, day or first_day, day or last_day, solving, pool.map)
+    if as_json:
+        print_json(day_document(result.days[0]) | result.sample_document() if day else result.document())
+    elif day:
+        _print_checks(result.days[0])
+        print_blocks(result.findings())
+    else:
+        print_page(result.page())
+    _end(
+        result.days[0].failure if day else result.failure,
+        as_json,
+        f"{day or 'Every day'} follows from its stored inputs.",
+    )
 
 
 @audit.command()
@@ -128,6 +176,7 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A new or empty folder.")],
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the regulator's offline bundle, which opens at OUT/index.html.
@@ -137,8 +186,13 @@ def export(
     Example: tieline audit export market bundle --from 2026-01-01 --to 2026-01-31
     """
     from tieline.settlement.audit.export import export_bundle
+    from tieline.settlement.base.workers import WorkerPool
 
-    bundle = export_bundle(folder, out, first_day, last_day)
+    def in_workers(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+        with WorkerPool(workers) as pool:
+            return list(pool.map(function, *arguments))
+
+    bundle = export_bundle(folder, out, first_day, last_day, in_workers)
     index = out / "index.html"
     if as_json:
         print_json({"index": str(index), "records": len(bundle.positions), "checkpoint": bundle.note()})
@@ -187,17 +241,17 @@ def reset_clock(folder: MarketFolder, reason: Reason, key: ApproverKey = None, a
         print(f"The ledger's time goes on from {time}.")
 
 
-def _report(result: "Verification", as_json: bool, success: str) -> None:
-    if as_json:
-        print_json(result.document())
-    else:
-        for check in result.checks:
-            status = "FAILED" if check.status == "failed" else check.status
-            print(f"{check.number:>2}. {status:<8}{check.title}")
-            if check.detail:
-                print("\n".join(f"{'':12}{printable(line)}" for line in check.detail.splitlines()))
-        if result.ok:
-            print(success)
-    if result.failure:
-        typer.echo(printable(result.failure), err=True)
+def _print_checks(result: "Verification") -> None:
+    for check in result.checks:
+        status = "FAILED" if check.status == "failed" else check.status
+        print(f"{check.number:>2}. {status:<8}{check.title}")
+        if check.detail:
+            print("\n".join(f"{'':12}{printable(line)}" for line in check.detail.splitlines()))
+
+
+def _end(failure: str | None, as_json: bool, success: str) -> None:
+    if failure:
+        typer.echo(printable(failure), err=True)
         raise typer.Exit(1)
+    if not as_json:
+        print(success)

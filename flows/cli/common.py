@@ -26,6 +26,9 @@ def parse_month(text: str) -> date:
 KEEP_GOING_HELP = "Plan the other periods if one cannot clear or its solver fails. That one keeps the existing shares."
 
 MarketFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The market folder.", exists=True, file_okay=False)]
+Audited = Annotated[
+    Path, typer.Argument(metavar="DIR", help="A market folder, or an exported bundle.", exists=True, file_okay=False)
+]
 Day = Annotated[date, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day.")]
 OneDay = Annotated[date | None, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day.")]
 FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="YYYY-MM-DD", help="The first day.")]
@@ -54,3 +57,10 @@ DaskScheduler = Annotated[
 
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def require_day_or_range(day: date | None, first: date | None, last: date | None) -> None:
+    if bool(day) == bool(first or last):
+        raise typer.BadParameter("give either --day, or a range with --from and --to")
+    if first and last and first > last:
+        raise typer.BadParameter(f"--from {first} is after --to {last}")

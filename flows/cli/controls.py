@@ -12,6 +12,7 @@ from tieline.flows.cli.common import (
     Day,
     MarketFolder,
     OneDay,
+    Preview,
     Reason,
     parse_day,
     parse_month,
@@ -39,6 +40,7 @@ def agree(
         ),
     ] = None,
     no_approvers: Annotated[bool, typer.Option("--no-approvers", help="Name none from now on.")] = False,
+    preview: Preview = False,
     key: ApproverKey = None,
     as_json: AsJson = False,
 ) -> None:
@@ -51,7 +53,11 @@ def agree(
     from tieline.settlement.runs import agreeing
     from tieline.settlement.runs.agreement_output import agreement_document, agreement_summary
 
-    agreement = agreeing.agree(market, first_day, reason, [] if no_approvers else approver or None, key)
+    named = [] if no_approvers else approver or None
+    if preview:
+        agreement = agreeing.preview_agreement(market, first_day, reason, named)
+    else:
+        agreement = agreeing.agree(market, first_day, reason, named, key)
     if as_json:
         print_json(agreement_document(agreement))
     else:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -20,6 +20,7 @@ from tieline.flows.cli.common import (
     Preview,
     Workers,
     print_json,
+    require_day_or_range,
 )
 
 app = typer.Typer()
@@ -84,7 +85,7 @@ def plan(
     """
     from tieline.settlement.runs.solving import solver_pool
 
-    _require_day_or_range(day, first, last)
+    require_day_or_range(day, first, last)
     _require_prefect_for_dask(direct, dask_scheduler)
     end = _end_of(deadline)
     solver_pool(workers)
@@ -128,7 +129,7 @@ def prove(
     """
     from tieline.settlement.runs.solving import solver_pool
 
-    _require_day_or_range(day, first, last)
+    require_day_or_range(day, first, last)
     _require_prefect_for_dask(direct, dask_scheduler)
     end = _end_of(deadline)
     solver_pool(workers)
@@ -164,7 +165,7 @@ def settle(
     """
     from tieline.settlement.runs.solving import solver_pool
 
-    _require_day_or_range(day, first, last)
+    require_day_or_range(day, first, last)
     solver_pool(workers)
     from tieline.flows.cli.run_output import RunOutput
     from tieline.flows.day_ranges import DayRange, preview_days, settle_days
@@ -189,10 +190,3 @@ def _end_of(deadline: float | None) -> datetime | None:
 def _require_prefect_for_dask(direct: bool, dask_scheduler: str | None) -> None:
     if direct and dask_scheduler:
         raise typer.BadParameter("a cluster is reached through Prefect; leave out --direct", param_hint="--dask")
-
-
-def _require_day_or_range(day: date | None, first: date | None, last: date | None) -> None:
-    if bool(day) == bool(first or last):
-        raise typer.BadParameter("give either --day, or a range with --from and --to")
-    if first and last and first > last:
-        raise typer.BadParameter(f"--from {first} is after --to {last}")

@@ -30,7 +30,7 @@ def verify(
     ],
     as_json: AsJson = False,
 ) -> None:
-    """Check a statement's signature and ledger proof, offline.
+    """Check a statement's signature, ledger proof, share and transfer, offline.
 
     Example: tieline verify market/statements/2026-01-15/r1/A1.pdf --trust market/keys/root.pem
     """
@@ -47,6 +47,8 @@ def verify(
     if not verification.ok:
         raise TielineError(printable(f"{statement} does not verify. {verification.made[-1].detail}"))
     if not as_json:
+        if verification.taken_on_trust:
+            print("Taken on trust:", *(f"- {printable(each)}" for each in verification.taken_on_trust), sep="\n")
         print(f"Verified. The file's SHA-256 is {verification.sha256}.")
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
 from tieline.settlement.analysis.json_values import Json
+from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredSettlement
-from tieline.settlement.ledger.store import open_ledger
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
     if first > last:
         raise BadInputError(f"--from {first} is after --to {last}.")
     days, left_out = [], {}
-    with open_ledger(market_dir) as ledger:
+    with open_market_or_bundle(market_dir) as ledger:
         known = [day for day in ledger.days() if first <= day <= last]
         for day in known:
             if (settlement := ledger.settlement(day)) and settlement.settlement.annulled:

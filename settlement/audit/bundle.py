@@ -1,10 +1,11 @@
 """An exported bundle, read as a ledger. docs/bundle-format.md specifies the layout that the paths here follow."""
 
 import re
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, datetime
 from hashlib import file_digest
 from pathlib import Path
 from typing import Literal
@@ -12,13 +13,16 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from tieline.settlement.ledger import merkle
+from tieline.settlement.ledger.entries import Entry, decode
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger, Row
+from tieline.settlement.ledger.records import Record, Run
 from tieline.settlement.ledger.store import open_ledger
 
 MANIFEST = "bundle.json"
 HEAD = "checkpoint.txt"
 LEAVES = "proofs/leaves.txt"
+OTHER_RUNS = "proofs/other-runs.jsonl"
 CHECKSUMS = "SHA256SUMS"
 
 _RECORD_PATH = re.compile(r"records/(?:(\d{4}-\d\d-\d\d)|general)/run-(\d+)/(\d+)-([a-z-]+)\.json")
@@ -34,6 +38,9 @@ class Manifest(BaseModel):
     @property
     def is_whole(self) -> bool:
         return self.first_day is None and self.last_day is None
+
+    def covers(self, day: date) -> bool:
+        return (self.first_day or day) <= day <= (self.last_day or day)
 
     def __str__(self) -> str:
         return "all days" if self.is_whole else f"{self.first_day or 'the first day'} to {self.last_day or 'the last'}"
@@ -80,9 +87,11 @@ class Bundle(Ledger):
                 raise LedgerError(f"{name} is no record of the log.")
             self._filed[int(match[3])] = int(match[2]), match[4], match[1]
         self.positions = sorted(self._filed)
-        self._by_kind: dict[str, list[int]] = defaultdict(list)
+        self._by_kind: dict[tuple[str, str | None], list[int]] = defaultdict(list)  # and by day, or for any day
         for position in self.positions:
-            self._by_kind[self._filed[position][1]].append(position)
+            _, kind, day = self._filed[position]
+            for key in {(kind, day), (kind, None)}:
+                self._by_kind[key].append(position)
         self._sizes = sorted(int(path.stem) for path in folder.glob("checkpoints/*.txt") if path.stem.isdecimal())
 
     @property
@@ -97,12 +106,32 @@ class Bundle(Ledger):
             raise LedgerError(f"The bundle's {path} cannot be read: {error.strerror}.") from error
 
     def index(self, kind: str, day: date | None = None, run: int | None = None) -> list[tuple[int, str | None]]:
-        wanted_day = day and day.isoformat()
         return [
             (position, self._filed[position][2])
-            for position in self._by_kind[kind]
-            if wanted_day in (None, self._filed[position][2]) and run in (None, self._filed[position][0])
+            for position in self._by_kind.get((kind, day.isoformat() if day else None), ())
+            if run in (None, self._filed[position][0])
         ]
+
+    def other_records(self) -> list[tuple[bytes, Entry[Record]]] | None:
+        """The opening of each run that is left out, and the log's last record. None if the bundle has no such list."""
+        if not (self.folder / OTHER_RUNS).exists():
+            return None
+        found = []
+        for number, line in enumerate(self.read(OTHER_RUNS).splitlines(), 1):
+            try:
+                entry = decode(line)
+            except ValueError as error:
+                raise LedgerError(f"{OTHER_RUNS}, line {number}, cannot be read: {error}.") from error
+            if not 0 <= entry.position < self.size or merkle.leaf_hash(line) != self.node(0, entry.position):
+                raise LedgerError(f"{OTHER_RUNS}, line {number}, is no record of the log.")
+            found.append((line, entry))
+        return found
+
+    def last_time(self) -> datetime | None:
+        others = [entry.record for _, entry in self.other_records() or () if isinstance(entry.record, Run)]
+        return max(
+            filter(None, (super().last_time(), *(run.stored_at or run.started_at for run in others[-1:]))), default=None
+        )
 
     def row(self, position: int) -> Row:
         if position not in self._filed:
@@ -117,10 +146,10 @@ class Bundle(Ledger):
     def note(self, covering: int | None = None) -> str:
         if covering is None:
             return self.read(HEAD).decode(errors="replace")
-        size = next((size for size in self._sizes if size > covering), None)
-        if size is None:
+        at = bisect(self._sizes, covering)
+        if at == len(self._sizes):
             raise LedgerError(f"No checkpoint covers record {covering}.")
-        return self.read(checkpoint_path(size)).decode(errors="replace")
+        return self.read(checkpoint_path(self._sizes[at])).decode(errors="replace")
 
     def stored_file(self, path: str, digest: str) -> bytes | None:
         stored = file_path(path, digest)

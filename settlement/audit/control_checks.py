@@ -8,7 +8,7 @@ from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.history import records_of, require
 from tieline.settlement.audit.integrity import LogAudit, RunOutline
 from tieline.settlement.base.formats import counted
-from tieline.settlement.billing.amounts import summed, vat_on
+from tieline.settlement.billing.amounts import summed, vat_of
 from tieline.settlement.billing.month_records import MonthRecords
 from tieline.settlement.controls.approvers import OWN_KEY, described, own_keys, signature_fault
 from tieline.settlement.controls.standing import Controls, end_of_day
@@ -123,7 +123,7 @@ def _bill_faults(billing: Billing, bills: list[Bill]) -> Iterator[str]:
         others = [companies.get(each.payee if each.payer == party else each.payer, bill.issuer) for each in payments]
         if (
             {line.day: (line.revision, line.amount) for line in bill.lines} != lines
-            or (bill.net, bill.vat) != (billing.totals[party], vat_on(bill.net, bill.vat_rate))
+            or (bill.net, bill.vat) != (billing.totals[party], vat_of(bill.lines))
             or [(each.payer, each.payee, each.amount) for each in bill.payments]
             != [tuple(dict(each).values()) for each in payments]
             or [each.counterparty for each in bill.payments] != others

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.audit import bundle
-from tieline.settlement.audit.bundle_pages import render_pages
+from tieline.settlement.audit.completeness import must_be_held, other_runs
 from tieline.settlement.audit.history import records_of
 from tieline.settlement.audit.integrity import LogAudit, RunOutline
 from tieline.settlement.audit.ledger_checks import signed_steps
+from tieline.settlement.audit.pages.writing import write_pages
+from tieline.settlement.base.workers import Map
 from tieline.settlement.ledger.billing_records import Bill, Billing, Invoice
 from tieline.settlement.ledger.checkpoints import VerifierKey
-from tieline.settlement.ledger.decisions import Approval, ClockReset, Rulebook
+from tieline.settlement.ledger.decisions import Approval
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.keys import public_key_file
 from tieline.settlement.ledger.records import Key, RecordWithFiles
@@ -22,7 +24,7 @@ _STATEMENT_ROOT = "keys/root.pem"
 
 
 def export_bundle(
-    folder: Path, out: Path, first_day: date | None = None, last_day: date | None = None
+    folder: Path, out: Path, first_day: date | None = None, last_day: date | None = None, map_days: Map = map
 ) -> bundle.Bundle:
     """Exports only what verifies. `folder` may itself be a bundle."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
@@ -40,7 +42,7 @@ def export_bundle(
             raise BadInputError(f"The ledger holds nothing for {manifest}.")
         existed = out.exists()
         try:
-            return _write_bundle(audit, runs, manifest, folder, out)
+            return _write_bundle(audit, runs, manifest, folder, out, map_days)
         except BaseException as error:
             for half_made in list(out.iterdir()) if existed else [out]:
                 shutil.rmtree(half_made) if half_made.is_dir() else half_made.unlink(missing_ok=True)
@@ -61,18 +63,12 @@ def _months_of(runs: list[RunOutline], manifest: bundle.Manifest) -> set[str]:
 
 
 def _belongs(run: RunOutline, manifest: bundle.Manifest, months: set[str]) -> bool:
-    if manifest.is_whole:
-        return True
-    if run.day:
-        return (manifest.first_day or date.min) <= run.day <= (manifest.last_day or date.max)
-    records = [entry.record for entry in run.entries]
-    return any(isinstance(each, Key | Rulebook | ClockReset) for each in records) or any(
-        each.month in months for each in records if isinstance(each, Billing | Bill | Invoice | Approval)
-    )
+    monthly = (entry.record for entry in run.entries if isinstance(entry.record, Billing | Bill | Invoice | Approval))
+    return must_be_held(run.entries[0], manifest) or any(record.month in months for record in monthly)
 
 
 def _write_bundle(
-    audit: LogAudit, runs: list[RunOutline], manifest: bundle.Manifest, folder: Path, out: Path
+    audit: LogAudit, runs: list[RunOutline], manifest: bundle.Manifest, folder: Path, out: Path, map_days: Map
 ) -> bundle.Bundle:
     ledger = audit.ledger
 
@@ -96,9 +92,10 @@ def _write_bundle(
         write(_STATEMENT_ROOT, (folder / _STATEMENT_ROOT).read_bytes())
     write(bundle.LEAVES, "".join(f"{ledger.node(0, position).hex()}\n" for position in range(audit.size)))
     write(bundle.HEAD, ledger.note(None if isinstance(ledger, bundle.Bundle) else audit.size - 1))
+    if not manifest.is_whole and (others := other_runs(ledger, audit.runs, runs, audit.size)):
+        write(bundle.OTHER_RUNS, others)
     write(bundle.MANIFEST, manifest.model_dump_json())
     written = bundle.Bundle(out)
-    for path, text in render_pages(written):
-        write(path, text)
+    write_pages(written, map_days)
     write(bundle.CHECKSUMS, "".join(f"{bundle.sha256_of(out / path)}  {path}\n" for path in written.paths()))
     return written

@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from tieline.settlement.audit.bundle import Bundle, proof_path
+from tieline.settlement.audit.completeness import check_completeness
 from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
@@ -77,8 +78,8 @@ class LogAudit:
         if not self.runs:
             raise LedgerError("Record 0 is missing.")
         found = f"{counted(len(self._positions), 'record')} in {counted(len(self.runs), 'run')}"
-        if len(self._positions) < self.size:
-            return f"{found}, of the log's {self.size:,}. Only a bundle of all days shows that no run was left out."
+        if isinstance(self.ledger, Bundle) and len(self._positions) < self.size:
+            return f"{found}, of the log's {self.size:,}. {check_completeness(self.ledger, self.runs)}"
         return f"{found}."
 
     def _run_of(self, entry: Entry[Record]) -> RunOutline:

@@ -20,6 +20,7 @@ _SOURCES = {
     "surplus": "As the operators gave it in the surplus file.",
     "annulled": "The day is annulled, so every figure is zero.",
 }
+_MOST_NAMED = 6
 _SHARE_BASIS = {
     "period": "The share is the expected benefit divided by the expected saving.",
     "day": "This period is expected to save under a cent, so it takes the shares of the whole day.",
@@ -113,6 +114,7 @@ def coalition_table(plan: PeriodPlan) -> Table:
         if name not in plan.coalitions
     ]
     rows.sort(key=lambda row: (row[0].count("+"), row[0]))
+    rows = [[_readable(name, list(plan.benefit)), *cells] for name, *cells in rows]
     note = (
         f"A coalition's value is what it could save by itself; its excess is that less its members' benefits. "
         f"ε is {amount(plan.epsilon)}, and the bounds allow no excess above {amount(plan.excess_bound)}. "
@@ -122,11 +124,20 @@ def coalition_table(plan: PeriodPlan) -> Table:
     return Table("Coalition values", ["Coalition", "State", "Value", "At most", "Excess"], rows, note, text_columns=2)
 
 
+def _readable(coalition: str, parties: Sequence[str]) -> str:
+    """A large one is easier told by who is not in it."""
+    members = parse_coalition(coalition)
+    if len(members) <= max(_MOST_NAMED, len(parties) / 2):
+        return coalition
+    others = [party for party in parties if party not in members]
+    return f"all but {', '.join(others)}" if others else "all"
+
+
 def iteration_table(plan: PeriodPlan, parties: Sequence[str]) -> Table:
     rows = [
         [
             str(number),
-            step.coalition or "none",
+            _readable(step.coalition, parties) if step.coalition else "none",
             "" if step.excess is None else amount(step.excess),
             amount(step.epsilon),
             *(amount(step.benefit[party]) for party in parties),

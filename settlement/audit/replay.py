@@ -1,7 +1,7 @@
 """`audit replay`: recomputes a day from the ledger alone, with every plan and revision that it has had."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, replace
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,13 @@ from tieline.settlement.audit.recomputing import (
     differences,
     market_faults,
     proof_faults,
-    solving_faults,
+)
+from tieline.settlement.audit.solving_again import (
+    AUDITORS_GAP,
+    Difference,
+    contradictions,
+    fresh_plan,
+    money_differences,
 )
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.workers import Map
@@ -28,33 +34,57 @@ from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.entries import is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Run, SettledPeriod, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import (
+    Evidence,
+    Plan,
+    Run,
+    SettledPeriod,
+    Settlement,
+    StoredPlan,
+    StoredSettlement,
+)
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.assessing import find_warnings
+from tieline.settlement.runs.evidence import PartyEvidence, evidence_of, evidence_path
 from tieline.settlement.runs.plan_steps import gate_of
 from tieline.settlement.runs.realising import Realised, modelled, realise
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 
-def replay(folder: Path, day: date, *, solve_again: bool = False, map_periods: Map = map) -> Verification:
+@dataclass(frozen=True)
+class Replayed(Verification):
+    day: date
+    periods_solved: int
+    differences: Sequence[Difference]
+
+
+def replay(
+    folder: Path, day: date, *, solve_again: bool = False, gap: float = AUDITORS_GAP, map_periods: Map = map
+) -> Replayed:
     with open_market_or_bundle(folder) as ledger:
-        if not ledger.index(Plan.kind, day) and not ledger.index(Settlement.kind, day):
-            raise BadInputError(f"The ledger holds no plan for {day}, so there is nothing to replay.")
-        steps = _Replay(ledger, day, map_periods)
-        return run_checklist(
-            [
-                ("The day's records are those that were signed", steps.read_records),
-                ("The stored input files give the plan's settings, gate and periods", steps.read_inputs),
-                ("The schedules are optimal for their markets, and cost what is stored", steps.check_markets),
-                ("The benefits follow from the stored coalition values", steps.check_allocations),
-                ("The plan's cents and benefit shares follow from the benefits", steps.check_planned_cents),
-                ("The surpluses follow from the schedules and the actual output", steps.check_outcomes),
-                ("The settled cents follow from rule (10)", steps.check_settled_cents),
-                ("What was billed is what was settled", steps.check_billing),
-                ("Solving everything again agrees", partial(steps.solve, solve_again)),
-            ]
-        )
+        return replay_day(ledger, day, solve_again, gap, map_periods)
+
+
+def replay_day(ledger: Ledger, day: date, to_solve: bool | Collection[int], gap: float, map_periods: Map) -> Replayed:
+    """`to_solve` is true for every period of every plan, or has the numbers of some periods of the plan in force."""
+    if not ledger.index(Plan.kind, day) and not ledger.index(Settlement.kind, day):
+        raise BadInputError(f"The ledger holds no plan for {day}, so there is nothing to replay.")
+    steps = _Replay(ledger, day, map_periods)
+    result = run_checklist(
+        [
+            ("The day's records are those that were signed", steps.read_records),
+            ("The stored input files give the plan's settings, gate and periods", steps.read_inputs),
+            ("The schedules are optimal for their markets, and cost what is stored", steps.check_markets),
+            ("The benefits follow from the coalition values, and the flags from the bounds", steps.check_allocations),
+            ("The plan's cents and benefit shares follow from the benefits", steps.check_planned_cents),
+            ("The surpluses follow from the schedules and the actual output", steps.check_outcomes),
+            ("The settled cents follow from rule (10)", steps.check_settled_cents),
+            ("What was billed is what was settled", steps.check_billing),
+            ("Solving again agrees", partial(steps.solve, to_solve, gap)),
+        ]
+    )
+    return Replayed(result.checks, day, steps.periods_solved, steps.differences)
 
 
 class _Replay:
@@ -66,6 +96,8 @@ class _Replay:
         self._inputs: dict[int, Day] = {}
         self._settlements: list[StoredSettlement] = []
         self._deliveries: dict[int, Delivery] = {}
+        self.periods_solved = 0
+        self.differences: list[Difference] = []
 
     def read_records(self) -> str:
         ledger, day = self._ledger, self._day
@@ -174,6 +206,7 @@ class _Replay:
             )
             if not annulled:
                 self._check_warnings(stored, plan, delivery)
+                self._check_evidence(stored, plan, delivery)
             before = totals
         return "Exactly, and the transfers sum to zero."
 
@@ -194,17 +227,55 @@ class _Replay:
             raise NotApplicableError("The day is on no invoice.")
         return f"Up to revision {billed_revision}, in {', '.join(months)}."
 
-    def solve(self, wanted: bool) -> str:
-        if not wanted:
-            raise NotApplicableError("Only with --solve. Without it, the coalition values are taken as stored.")
-        self._check_periods(solving_faults)
-        return "Costs, coalition values and benefits are within the stored bounds."
+    def solve(self, to_solve: bool | Collection[int], gap: float) -> str:
+        if not to_solve:
+            raise NotApplicableError(
+                "Only with --solve or --sample. Otherwise the coalition values are taken as stored."
+            )
+        newest, faults = self._settlements[-1] if self._settlements else None, []
+        for stored in self._plans.values() if to_solve is True else [self._plans[max(self._plans)]]:
+            wanted = range(len(stored.periods)) if isinstance(to_solve, bool) else sorted(to_solve)
+            numbers = [number for number in wanted if not stored.periods[number].plan.failure]
+            periods = [self._inputs[stored.run].periods[number] for number in numbers]
+            solved = self._map(fresh_plan, periods, [stored.plan.rules] * len(periods), [gap] * len(periods))
+            fresh = dict(zip(numbers, solved, strict=True))
+            self.periods_solved += len(fresh)
+            is_settled_on = newest and newest.settlement.plan_run == stored.run and not newest.settlement.annulled
+            if is_settled_on or stored.run == max(self._plans):
+                self.differences += money_differences(stored, fresh, newest if is_settled_on else None)
+            for number, plan in fresh.items():
+                faults += [
+                    (stored.period_positions[number], each)
+                    for each in contradictions(stored.periods[number].plan, plan)
+                ]
+        for position, fault in faults:
+            self._require(position, [fault])
+        return (
+            f"{counted(self.periods_solved, 'period')}, to a gap of {gap:g} or less. All is within the stored bounds."
+        )
+
+    def _check_evidence(self, stored: StoredSettlement, plan: StoredPlan, delivery: Delivery) -> None:
+        for entry in self._ledger.find(Evidence, self._day, stored.run):
+            files = self._ledger.files(entry.record)
+            self._require_equal(
+                entry.position,
+                "the list of parties",
+                sorted(files),
+                sorted(map(evidence_path, plan.plan.market.parties)),
+            )
+            for party in plan.plan.market.parties:
+                content = files[evidence_path(party)]
+                due = evidence_of(
+                    party, self._inputs[plan.run], plan, delivery, stored.periods, stored.settlement.revision
+                )
+                if PartyEvidence.model_validate_json(content).model_copy(update={"salt": due.salt}) != due:
+                    self._require(entry.position, [f"the evidence for {party} does not follow from the day's records"])
 
     def _check_warnings(self, stored: StoredSettlement, plan: StoredPlan, delivery: Delivery) -> None:
         """A warning that was left out would have let a live day be billed unapproved."""
         if stored.settlement.warnings is not None:
             started_at = self._ledger.find(Run, self._day, stored.run)[0].record.started_at
-            due = find_warnings(self._inputs[plan.run], plan.periods, delivery, stored.periods, started_at, self._map)
+            due = find_warnings(self._inputs[plan.run], plan, delivery, stored.periods, started_at, self._map)
             found, due_kinds = ([each.kind for each in warnings] for warnings in (stored.settlement.warnings, due))
             self._require_equal(stored.position, "the list of warnings", found, due_kinds)
 

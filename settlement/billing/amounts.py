@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from tieline.domain.money import to_cents
 from tieline.settlement.controls.standing import Controls, last_day_of
-from tieline.settlement.ledger.billing_records import BilledDay, Billing, Payment
+from tieline.settlement.ledger.billing_records import BilledDay, Billing, BillLine, Payment
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents, Plan, Settlement
@@ -56,6 +56,18 @@ def summed(amounts: Iterable[Mapping[str, int]], renamed: Mapping[str, str]) -> 
 
 def vat_on(net: int, rate: float | None) -> int:
     return to_cents(Decimal(net) / 100 * Decimal(f"{rate or 0:.6f}"))
+
+
+def vat_by_rate(lines: Iterable[BillLine]) -> list[tuple[float | None, int, int]]:
+    """Each rate, with the amount that it is charged on and the tax."""
+    nets: dict[float | None, int] = {}
+    for line in lines:
+        nets[line.vat_rate] = nets.get(line.vat_rate, 0) + line.amount
+    return [(rate, net, vat_on(net, rate)) for rate, net in nets.items()]
+
+
+def vat_of(lines: Iterable[BillLine]) -> int:
+    return sum(vat for _, _, vat in vat_by_rate(lines))
 
 
 def net_payments(totals: Mapping[str, int]) -> tuple[Payment, ...]:

@@ -1,5 +1,6 @@
 """Previewing, approving and closing a month. It is closed once; what changes later goes into a later month."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -11,6 +12,7 @@ from tieline.settlement.billing.issued_month import CODE_LENGTH, IssuedMonth
 from tieline.settlement.billing.month_records import MonthRecords, stored_month
 from tieline.settlement.controls.approvers import append_decision, described, read_approver_key, require_signer
 from tieline.settlement.controls.standing import Controls, end_of_day, last_day_of
+from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.decisions import Approval
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.reading import Ledger
@@ -18,6 +20,8 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import LedgerWriter, utc_now
 from tieline.settlement.runs.decision_steps import deciding, stated_reason
+from tieline.settlement.runs.settle_steps import statements_folder
+from tieline.settlement.runs.status import pending_changes
 
 
 def preview_month(market_dir: Path, month: date) -> IssuedMonth:
@@ -28,6 +32,7 @@ def preview_month(market_dir: Path, month: date) -> IssuedMonth:
             return month_report(ledger, replace(stored, notes=[f"{name} is closed already."]), True)
         draft = draft_month(market_dir, ledger, name, now)
         obstacles = filter(None, (_why_too_early(ledger, draft, now), _why_unapproved(ledger, draft, now)))
+        draft = replace(draft, notes=[*draft.notes, *(text for _, text in _out_of_date(market_dir, ledger, draft))])
         return month_report(ledger, replace(draft, notes=[*draft.notes, *obstacles]), False)
 
 
@@ -43,8 +48,7 @@ def approve_month(
         if stored_month(writer, name).billings:
             raise RefusedError(f"{name} is closed already. What has changed since is approved with a later month.")
         draft = draft_month(market_dir, writer, name, now)
-        if early := _why_too_early(writer, draft, now):
-            raise BadInputError(early)
+        draft = _checked(market_dir, writer, draft, now)
         if seen_figures is not None and seen_figures.strip().lower() != draft.figures[:CODE_LENGTH]:
             raise RefusedError(
                 f"The figures of {name} are not those with the code {seen_figures}: they have changed since. "
@@ -56,11 +60,9 @@ def approve_month(
 
 def close_month(market_dir: Path, writer: LedgerWriter, month: str, now: datetime) -> MonthRecords:
     draft = draft_month(market_dir, writer, month, now)
-    if early := _why_too_early(writer, draft, now):
-        raise BadInputError(early)
+    draft = _checked(market_dir, writer, draft, now)
     if unapproved := _why_unapproved(writer, draft, writer.time):
         raise RefusedError(unapproved)
-    require_no_documents(market_dir / "invoices" / month)
     for record in (*draft.billings, *draft.bills):
         writer.append(record)
     return draft
@@ -84,6 +86,29 @@ def month_report(ledger: Ledger, records: MonthRecords, is_closed: bool) -> Issu
     )
 
 
+def _checked(market_dir: Path, ledger: Ledger, draft: MonthRecords, now: datetime) -> MonthRecords:
+    """Raises if the month cannot be closed, approved or not."""
+    if early := _why_too_early(ledger, draft, now):
+        raise BadInputError(early)
+    # A ledger that was restored from a backup would bill again what its lost runs billed, under the same numbers.
+    closed = {entry.record.month for entry in ledger.find(Billing)}
+    for folder in sorted(market_dir.glob("invoices/????-??/")):
+        if folder.name not in closed:
+            require_no_documents(folder)
+    for line in (line for billing in draft.billings for line in billing.days):
+        require_no_documents(market_dir / statements_folder(line.day, line.revision + 1))
+    stale, controls = list(_out_of_date(market_dir, ledger, draft)), Controls(ledger)
+    if live := [text for day, text in stale if controls.rulebook(day)]:
+        raise RefusedError(f"{live[0]} Settle that day, or hold it, before the month is approved and closed.")
+    return replace(draft, notes=[*draft.notes, *(text for _, text in stale)])
+
+
+def _out_of_date(market_dir: Path, ledger: Ledger, draft: MonthRecords) -> Iterator[tuple[date, str]]:
+    for line in (line for billing in draft.billings for line in billing.days):
+        for change in pending_changes(market_dir, ledger, line.day, settlement_of(ledger, line.day, line.revision)):
+            yield line.day, f"Revision {line.revision} of {line.day} is out of date. {change}"
+
+
 def _why_too_early(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | None:
     billing = draft.billings[0]
     if now < end_of_day(last_day_of(billing.month), plan_of(ledger, billing.days[-1]).market.timezone):
@@ -97,7 +122,7 @@ def _why_unapproved(ledger: Ledger, draft: MonthRecords, now: datetime) -> str |
         return None
     approvers = " or ".join(map(described, controls.approvers(last_day_of(month), now)))
     cause = (
-        "Its figures, or a party's details, have changed since it was approved"
+        "Its figures, terms or parties' details have changed since it was approved"
         if controls.month_approvals(month)
         else "It is not approved"
     )

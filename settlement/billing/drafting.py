@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -16,15 +17,15 @@ from tieline.settlement.billing.amounts import (
     settlement_of,
     summed,
     unbilled_days,
-    vat_on,
+    vat_of,
 )
 from tieline.settlement.billing.month_records import MonthRecords
+from tieline.settlement.billing.remarks import remarks
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.inputs.problems import MissingInput
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.billing_records import Bill, BilledDay, Billing, BillLine, BillPayment, Payment
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.runs.status import pending_changes
 from tieline.settlement.statements.address_book import AddressBook
 from tieline.settlement.statements.filters import date_ranges
 
@@ -47,12 +48,8 @@ def draft_month(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> 
         )
         for currency in dict.fromkeys(reversed(currencies))
     ]
-    out_of_date = [
-        f"{line.day} is billed at revision {line.revision}, which is out of date. {change}"
-        for line in lines
-        for change in pending_changes(market_dir, ledger, line.day, settlement_of(ledger, line.day, line.revision))
-    ]
-    return MonthRecords(billings, clerk.bills(billings), [*clerk.notes(), *out_of_date])
+    draft = MonthRecords(billings, clerk.bills(billings))
+    return replace(draft, notes=list(remarks(ledger, clerk.book, draft)))
 
 
 def draft_bills(market_dir: Path, ledger: Ledger, billing: Billing, now: datetime) -> list[Bill]:
@@ -66,21 +63,19 @@ class _Clerk:
     ) -> None:
         self._ledger, self._with_tax = ledger, with_tax
         self._plans = [plan_of(ledger, line) for line in lines]
-        self._book = AddressBook(market_dir, ledger, self._plans)
-        if self._book.problems:
-            raise self._book.problems
+        self.book = AddressBook(market_dir, ledger, self._plans)
+        if self.book.problems:
+            raise self.book.problems
         try:
             self._settings: Settings | type[Settings] = read_settings(market_dir)
         except MissingInput:
             self._settings = Settings  # its defaults: the ledger alone is enough to bill from
         self._today = now.astimezone(ZoneInfo(self._plans[-1].market.timezone)).date()
         self._earlier_billings = [entry.record for entry in ledger.find(Billing)]
-        self._numbers = {
-            (e.record.month, e.record.currency, e.record.party): e.record.number for e in ledger.find(Bill)
-        }
+        self._earlier_bills = {(e.record.month, e.record.currency, e.record.party): e.record for e in ledger.find(Bill)}
         newest_first = list(dict.fromkeys(name for plan in reversed(self._plans) for name in plan.market.parties))
         labels = {
-            name: next(each for each in newest_first if each in self._book.names_of(name)) for name in newest_first
+            name: next(each for each in newest_first if each in self.book.names_of(name)) for name in newest_first
         }
         self._renamed = {name: label for name, label in labels.items() if name != label}
 
@@ -88,11 +83,11 @@ class _Clerk:
         self, month: str, currency: str, lines: Sequence[BilledDay], missing: Sequence[date], held: Sequence[date]
     ) -> Billing:
         totals = summed((line.amount for line in lines), self._renamed)
-        issuer = self._book.issuer[0]
+        issuer = self.book.issuer[0]
         taxes = [
             payment
-            for party, net in totals.items()
-            if (vat := vat_on(net, self._vat_rate(party)))
+            for party in totals
+            if (vat := vat_of(self._lines(lines, party)))
             for payment in net_payments({party: vat, issuer: -vat})
         ]
         if taxes and not issuer:
@@ -112,29 +107,12 @@ class _Clerk:
     def bills(self, billings: Sequence[Billing]) -> list[Bill]:
         bills: list[Bill] = []
         for billing in billings:
-            sequence = {party: at for at, party in enumerate(billing.totals, len(self._numbers) + len(bills) + 1)}
+            sequence = {party: at for at, party in enumerate(billing.totals, len(self._earlier_bills) + len(bills) + 1)}
             bills += [self._bill(billing, party, sequence) for party in billing.totals]
         return bills
 
-    def notes(self) -> Iterator[str]:
-        yield from self._book.notes
-        for old, new in self._renamed.items():
-            yield f"{old} and {new} are one party, which is billed as {new}."
-        planned_as = {name: party.operator for plan in self._plans for name, party in plan.market.parties.items()}
-        for name, operator in planned_as.items():
-            if (
-                operator
-                and (now := self._book.party(name).operator) != operator
-                and not self._book.row(name).get("name")
-            ):
-                yield f"{name} is addressed as {now}, as areas.csv now has it. It was planned as {operator}."
-
-    def _vat_rate(self, party: str) -> float | None:
-        rate: float | None = self._book.row(party).get("vat_rate") if self._with_tax else None
-        return None if rate is None else round(rate, 6)
-
     def _bill(self, billing: Billing, party: str, sequence: dict[str, int]) -> Bill:
-        net, rate = billing.totals[party], self._vat_rate(party)
+        lines = tuple(self._lines(billing.days, party))
         return Bill(
             month=billing.month,
             currency=billing.currency,
@@ -144,13 +122,12 @@ class _Clerk:
             issued_on=self._today,
             due_on=self._today + timedelta(self._settings.payment_days),
             dispute_by=self._today + timedelta(self._settings.dispute_days),
-            issuer=self._book.issuer[1],
-            recipient=self._book.company(party),
-            lines=tuple(self._lines(billing, party)),
-            net=net,
-            vat_rate=rate,
-            vat_note=self._book.row(party).get("vat_note"),
-            vat=vat_on(net, rate),
+            issuer=self.book.issuer[1],
+            recipient=self.book.company(party),
+            lines=lines,
+            net=billing.totals[party],
+            vat_note=self.book.row(party).get("vat_note"),
+            vat=vat_of(lines),
             payments=tuple(
                 self._payment(each, party, sequence) for each in billing.payments if party in (each.payer, each.payee)
             ),
@@ -159,32 +136,38 @@ class _Clerk:
             salt=secrets.token_hex(16),
         )
 
-    def _lines(self, billing: Billing, party: str) -> Iterator[BillLine]:
-        for line in billing.days:
-            if names := [name for name in line.amount if billing.renamed.get(name, name) == party]:
+    def _lines(self, days: Sequence[BilledDay], party: str) -> Iterator[BillLine]:
+        rate = self.book.row(party).get("vat_rate") if self._with_tax else None
+        for line in days:
+            if names := [name for name in line.amount if self._renamed.get(name, name) == party]:
                 transfer = settlement_of(self._ledger, line.day, line.revision).totals.transfer
+                before = dict(self._billed_before(line, names))
                 yield BillLine(
                     day=line.day,
                     revision=line.revision,
                     revision_before=line.revision_before,
-                    corrects=" and ".join(dict.fromkeys(self._numbers_before(line, names))) or None,
+                    corrects=" and ".join(before) or None,
                     transfer=sum(transfer[name] for name in names),
                     amount=sum(line.amount[name] for name in names),
+                    vat_rate=next(iter(before.values()), rate and round(rate, 6)),
                 )
 
-    def _numbers_before(self, line: BilledDay, names: Sequence[str]) -> Iterator[str]:
-        """An invoice of release 0.1.0 has no number, but a reference of its month and party."""
+    def _billed_before(self, line: BilledDay, names: Sequence[str]) -> Iterator[tuple[str, float | None]]:
+        """Each document's number and rate of VAT. One of release 0.1.0 has only a reference, and no tax."""
         for billing in self._earlier_billings:
             if any((each.day, each.revision) == (line.day, line.revision_before) for each in billing.days):
                 for party in (billing.renamed.get(name, name) for name in names):
-                    yield self._numbers.get((billing.month, billing.currency, party), f"{billing.month}/{party}")
+                    if bill := self._earlier_bills.get((billing.month, billing.currency, party)):
+                        yield bill.number, next(each.vat_rate for each in bill.lines if each.day == line.day)
+                    else:
+                        yield f"{billing.month}/{party}", None
 
     def _payment(self, payment: Payment, party: str, sequence: dict[str, int]) -> BillPayment:
         other = payment.payee if payment.payer == party else payment.payer
         return BillPayment(
             **dict(payment),
             reference=payment_reference(sequence.get(payment.payer, 0), sequence.get(payment.payee, 0)),
-            counterparty=self._book.company(other) if other in sequence else self._book.issuer[1],
+            counterparty=self.book.company(other) if other in sequence else self.book.issuer[1],
         )
 
 

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of
+from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of, vat_by_rate
 from tieline.settlement.billing.closing import close_month, month_report
 from tieline.settlement.billing.drafting import draft_bills
 from tieline.settlement.billing.issued_month import IssuedMonth
@@ -20,7 +20,7 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import Clock, utc_now, write_ledger
 from tieline.settlement.statements.copies import restore_files
-from tieline.settlement.statements.documents import Company, Invoice, InvoiceLine, Payment
+from tieline.settlement.statements.documents import Company, Invoice, InvoiceLine, Payment, Tax
 from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.press import Press
 from tieline.settlement.statements.sheets import to_csv
@@ -117,7 +117,7 @@ def _invoice(ledger: Ledger, billing: Billing, bill: Bill, letterhead: dict[str,
         )
     return Invoice(
         **letterhead,
-        **bill.model_dump(include={"number", "issued_on", "due_on", "dispute_by", "vat_rate", "vat_note", "vat"}),
+        **bill.model_dump(include={"number", "issued_on", "due_on", "dispute_by", "vat_note", "vat"}),
         month=date.fromisoformat(f"{bill.month}-01"),
         title=bill.title,
         supplier=Company(**dict(bill.issuer)),
@@ -125,6 +125,7 @@ def _invoice(ledger: Ledger, billing: Billing, bill: Bill, letterhead: dict[str,
         former_names=_former_names(billing, bill),
         lines=lines,
         total=bill.net,
+        taxes=[Tax(rate=rate, net=net, vat=vat) for rate, net, vat in vat_by_rate(bill.lines)],
         gross=bill.gross,
         payments=[Payment(**payment.model_dump()) for payment in bill.payments],
         missing_days=list(bill.missing_days),

@@ -97,7 +97,11 @@ class IssuedMonth:
         tables = [table for billing in self.records.billings for table in self._tables(billing)]
         state = "closed" if self.is_closed else "not issued yet"
         title = f"Invoices for {self.billing.month}, {state}. The code of their figures is {self._code}"
-        return Page(title, tables, flags=self.notes)
+        terms = "".join(
+            f"Dated {bill.issued_on}, they are due on {bill.due_on}, and can be disputed until {bill.dispute_by}."
+            for bill in self.records.bills[:1]
+        )
+        return Page(title, tables, terms, self.notes)
 
     def _tables(self, billing: Billing) -> Iterator[Table]:
         bills = {bill.party: bill for bill in self.records.bills_in(billing.currency)}

@@ -10,7 +10,7 @@ from tieline.settlement.ledger.billing_records import Bill, Billing, Company
 from tieline.settlement.ledger.reading import Ledger
 
 _APPROVED_OF_A_BILLING = {"month", "currency", "days", "renamed", "totals", "payments"}
-_APPROVED_OF_A_BILL = {"currency", "party", "issuer", "recipient", "lines", "net", "vat_rate", "vat_note", "vat"}
+_APPROVED_OF_A_BILL = {"currency", "party", "issuer", "recipient", "lines", "net", "vat_note", "vat"}
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,20 @@ class MonthRecords:
 
     @property
     def figures(self) -> str:
-        """The hash that an approval names. It covers amounts and accounts, but not numbers and dates of issue."""
+        """The hash that an approval names. It covers amounts, accounts and terms, but not numbers and dates."""
         billings = [each.model_dump(mode="json", include=_APPROVED_OF_A_BILLING) for each in self.billings]
-        bills = [each.model_dump(mode="json", include=_APPROVED_OF_A_BILL) for each in self.bills]
+        bills = [each.model_dump(mode="json", include=_APPROVED_OF_A_BILL) | _terms(each) for each in self.bills]
         return sha256(rfc8785.dumps([billings, bills])).hexdigest()
 
     def bills_in(self, currency: str) -> list[Bill]:
         return [bill for bill in self.bills if bill.currency == currency]
+
+
+def _terms(bill: Bill) -> dict[str, int]:
+    return {
+        "payment_days": (bill.due_on - bill.issued_on).days,
+        "dispute_days": (bill.dispute_by - bill.issued_on).days,
+    }
 
 
 def stored_month(ledger: Ledger, month: str) -> MonthRecords:
@@ -39,7 +46,9 @@ def stored_month(ledger: Ledger, month: str) -> MonthRecords:
 def lacking(bill: Bill) -> list[str]:
     """What Article 226 of Directive 2006/112/EC asks for, and parties.csv did not give."""
     found = [*_lacking_of(bill.issuer, "the issuer's"), *_lacking_of(bill.recipient, "the recipient's")]
-    return found + ["a VAT rate, or the wording in its place"] * (not bill.vat_rate and not bill.vat_note)
+    return found + ["a VAT rate, or the wording in its place"] * (
+        not bill.vat_note and not all(line.vat_rate for line in bill.lines)
+    )
 
 
 def _lacking_of(company: Company, whose: str) -> list[str]:

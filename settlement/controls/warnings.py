@@ -3,16 +3,18 @@
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from math import fsum
+from zoneinfo import ZoneInfo
 
 from tieline.domain.causes import penalty_costs
-from tieline.domain.markets.results import REGIMES
+from tieline.domain.fairness import coalitions_needed
+from tieline.domain.games.coalitions import coalition_name
+from tieline.domain.markets.results import Regime
 from tieline.domain.money import to_cents
-from tieline.domain.period import Period
+from tieline.domain.plan import Fairness, PeriodPlan
 from tieline.domain.plausibility import Misfit
 from tieline.settlement.base.formats import counted, money, part_of, period_labels
 from tieline.settlement.controls.standing import end_of_day
-from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
+from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, SettledPeriod, SettlementWarning
 
 _LEAST_DOUBT = 100  # cents; rounding and the solver's tolerance lie below
 _LEAST_SPREAD = 0.001  # of the existing cost, for a day whose scenarios all agree
@@ -34,62 +36,71 @@ def implausible_surplus(misfits: Sequence[Misfit], starts: Sequence[datetime]) -
         kind="implausible-surplus",
         text=f"surplus.csv is far from the model: {cells}{more}.",
         at_stake=to_cents(fsum(each.distance for each in misfits)),
+        period=starts.index(worst[0].period_start),
     )
 
 
 def outside_scenarios(
-    planned: Sequence[PlannedPeriod], settled: Sequence[SettledPeriod], settings: Settings
+    planned: Sequence[PlannedPeriod], settled: Sequence[SettledPeriod], threshold: float
 ) -> Iterator[SettlementWarning]:
     """Scenario costs are those of all areas, so the neighbours count here."""
-    plans = [period.plan for period in planned if not period.plan.failure]
-    gains = [
-        [plan.existing_cost.in_scenario(name) - plan.coordinated_cost.in_scenario(name) for name in scenarios]
-        for plan in plans
-        if (scenarios := plan.existing_cost.balancing)
-    ]
-    least, most = to_cents(fsum(map(min, gains))), to_cents(fsum(map(max, gains)))
-    gain = sum(
-        period.amounts.gain
-        + sum(each["base_cost"] - each["coordinated_cost"] for each in period.amounts.neighbours.values())
-        for period in settled
-    )
-    cost = to_cents(fsum(abs(plan.existing_cost.expected) for plan in plans))
+    ranges = [_gains_in_scenarios(period.plan) for period in planned]
+    gains = [period.amounts.gain_in_all_areas for period in settled]
+    least, most, gain = to_cents(fsum(map(min, ranges))), to_cents(fsum(map(max, ranges))), sum(gains)
+    cost = to_cents(fsum(abs(period.plan.existing_cost.expected) for period in planned))
     spread = max(most - least, abs(most), abs(least), _LEAST_SPREAD * cost)
     beyond = max(least - gain, gain - most)
-    if beyond > max(settings.warn_scenarios * spread, _LEAST_DOUBT):
+    if beyond > max(threshold * spread, _LEAST_DOUBT):
+        allowed = f"{money(least)} to {money(most)}"
         yield SettlementWarning(
             kind="outside-scenarios",
-            text=f"The day's gain is {money(gain)}, but its scenarios allowed only {money(least)} to {money(most)}.",
+            text=f"The day's gain is {money(gain)}, but its scenarios allowed only {allowed}.",
             at_stake=beyond,
+            period=largest(
+                [max(min(each) - g / 100, g / 100 - max(each)) for each, g in zip(ranges, gains, strict=True)]
+            ),
         )
 
 
+def _gains_in_scenarios(plan: PeriodPlan) -> list[float]:
+    existing, coordinated = plan.existing_cost, plan.coordinated_cost
+    return [existing.in_scenario(name) - coordinated.in_scenario(name) for name in existing.balancing] or [0.0]
+
+
 def penalty_gain(
-    periods: Sequence[Period], planned: Sequence[PlannedPeriod], settled: Sequence[SettledPeriod], settings: Settings
+    market: MarketTerms, planned: Sequence[PlannedPeriod], settled: Sequence[SettledPeriod], threshold: float
 ) -> Iterator[SettlementWarning]:
     """A regime that the operators report has no penalties that can be told apart."""
-    avoided = 0.0
-    for period, plan, result in zip(periods, planned, settled, strict=True):
-        schedules = plan.plan.schedules | result.schedules
-        for regime, sign in zip(REGIMES, (1, -1), strict=True):
-            if regime in result.outcomes:
-                avoided += sign * fsum(penalty_costs(period, schedules[regime], result.outcomes[regime]).values())
+
+    def cost(regime: Regime, plan: PeriodPlan, result: SettledPeriod) -> float:
+        if regime not in result.outcomes:
+            return 0.0
+        schedule, hours = (plan.schedules | result.schedules)[regime], market.period_minutes / 60
+        return fsum(penalty_costs(market.penalty_prices, hours, schedule, result.outcomes[regime]).values())
+
     gain = sum(period.amounts.gain for period in settled)
-    penalties, outcome = (to_cents(avoided), "gain") if gain > 0 else (-to_cents(avoided), "loss")
-    if gain and penalties > settings.warn_penalties * abs(gain):
+    sign, outcome = (1, "gain") if gain > 0 else (-1, "loss")
+    parts = [
+        sign * (cost("existing", period.plan, result) - cost("coordinated", period.plan, result))
+        for period, result in zip(planned, settled, strict=True)
+    ]
+    if gain and (penalties := to_cents(fsum(parts))) > threshold * abs(gain):
         yield SettlementWarning(
             kind="penalty-gain",
             text=f"Lost load, reserve shortage and the last resort come to {money(penalties)}, in a {outcome} of "
             f"{money(abs(gain))}. They are simulated, at prices that the settings give, and nobody was paid them.",
             at_stake=penalties,
+            period=largest(parts),
         )
 
 
-def unproven(planned: Sequence[PlannedPeriod], settings: Settings) -> Iterator[SettlementWarning]:
-    """A period that is proven to a loose `optimality_gap` counts too."""
-    plans = [period.plan for period in planned if not period.plan.failure]
-    doubt, saving = fsum(plan.gap for plan in plans), fsum(plan.value for plan in plans)
-    if to_cents(doubt) > max(settings.warn_unproven * to_cents(saving), _LEAST_DOUBT):
+def unproven(planned: Sequence[PlannedPeriod], fairness: Fairness, threshold: float) -> Iterator[SettlementWarning]:
+    """It goes by the bounds themselves, so a period that is marked proven counts too."""
+    plans = [period.plan for period in planned]
+    needed = list(map(coalition_name, coalitions_needed(list(planned[0].benefit), fairness)))
+    gaps = [max(plan.gap, *plan.distances_to_bounds(needed).values()) for plan in plans]
+    doubt, saving = fsum(gaps), fsum(plan.value for plan in plans)
+    if to_cents(doubt) > max(threshold * to_cents(saving), _LEAST_DOUBT):
         part, waiting = part_of(doubt, saving), sum(plan.awaits_proof for plan in plans)
         yield SettlementWarning(
             kind="unproven",
@@ -97,13 +108,16 @@ def unproven(planned: Sequence[PlannedPeriod], settings: Settings) -> Iterator[S
             + (f", which is {part} of the expected saving." if part else ", and it found no saving.")
             + (f" A proof can still narrow that in {counted(waiting, 'period')}." if waiting else ""),
             at_stake=to_cents(doubt),
+            period=largest(gaps),
         )
 
 
-def before_delivery(day: date, moment: datetime, settings: Settings) -> Iterator[SettlementWarning]:
-    if moment < end_of_day(day, settings.timezone):
-        when = moment.astimezone(settings.zone).isoformat(" ", "minutes")
-        text = (
-            f"The day was settled at {when}, before it had ended, so its delivery data cannot all have been measured."
-        )
-        yield SettlementWarning(kind="before-delivery", text=text, at_stake=None)
+def before_delivery(day: date, moment: datetime, timezone: str) -> Iterator[SettlementWarning]:
+    if moment < end_of_day(day, timezone):
+        when = moment.astimezone(ZoneInfo(timezone)).isoformat(" ", "minutes")
+        text = f"The day was settled at {when}, before it had ended, so not all of its data can have been measured."
+        yield SettlementWarning(kind="before-delivery", text=text, at_stake=None, period=None)
+
+
+def largest(values: Sequence[float]) -> int:
+    return values.index(max(values))

@@ -53,6 +53,7 @@ class BillLine(Checked):
     corrects: str | None  # the number of the document that billed that revision
     transfer: int
     amount: int
+    vat_rate: float | None  # a correction keeps the rate of what it corrects
 
 
 class BillPayment(Payment):
@@ -76,7 +77,6 @@ class Bill(Record):
     recipient: Company
     lines: tuple[BillLine, ...]
     net: int
-    vat_rate: float | None
     vat_note: str | None
     vat: int
     payments: tuple[BillPayment, ...]

@@ -11,6 +11,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
 
+from tieline.domain.causes import PENALTIES
 from tieline.domain.markets.results import Outcome, Regime, Schedule
 from tieline.domain.money import to_cents
 from tieline.domain.plan import PeriodPlan, Rules
@@ -96,6 +97,11 @@ class MarketTerms(Checked):
     reserve_shortage_price: float | None
     parties: dict[str, Party]
     areas: dict[str, Area]
+
+    @property
+    def penalty_prices(self) -> dict[str, float]:
+        prices = (self.value_of_lost_load, self.reserve_shortage_price or 0.0, self.last_resort_price)
+        return dict(zip(PENALTIES, prices, strict=True))
 
     def areas_of(self, party: str) -> list[str]:
         return [name for name, area in self.areas.items() if area.party == party]
@@ -188,6 +194,10 @@ class Amounts(Checked):
     def gain(self) -> int:
         return self.cost_existing - self.cost_coordinated
 
+    @property
+    def gain_in_all_areas(self) -> int:
+        return self.gain + sum(each["base_cost"] - each["coordinated_cost"] for each in self.neighbours.values())
+
 
 class SettledPeriod(Record):
     kind = "settled-period"
@@ -217,6 +227,7 @@ class SettlementWarning(Checked):
     kind: WarningKind
     text: str
     at_stake: int | None
+    period: int | None  # the number, from 0, of the period that has most to do with it
 
 
 class Settlement(RecordWithFiles):
@@ -241,12 +252,24 @@ class Settlement(RecordWithFiles):
         return "annulled" in self.sources.values()
 
     @property
+    def has_evidence(self) -> bool:
+        """An annulment needs none, and format 1 had none."""
+        return self.warnings is not None and not self.annulled
+
+    @property
     def cleared_tables(self) -> list[str]:
         return cleared_tables(self.files)
 
     @property
     def measures_forecast_error(self) -> bool:
         return list(self.sources.values()).count("surplus") == 1 and "demand" not in self.cleared_tables
+
+
+class Evidence(RecordWithFiles):
+    """Follows a settlement. `files` has, for each party, what that party needs to check its own amount."""
+
+    kind = "evidence"
+    revision: int
 
 
 class Statement(RecordWithFiles):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,53 @@ class LineChart:
     horizontal_rules: Mapping[str, float] = field(default_factory=dict)
 
 
-Block = str | Table | BarChart | LineChart
+@dataclass(frozen=True)
+class Panel:
+    link: Link
+    series: Mapping[str, Sequence[float]]  # a value for each step
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Small line charts over the same days."""
+
+    title: str
+    panels: Sequence[Panel]
+    steps: Sequence[int]  # along the axis
+    ends: tuple[str, str]  # its two labels
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class CalendarDay:
+    state: str  # settled, planned, finding, held, annulled or missing
+    path: str | None
+    detail: str
+
+
+@dataclass(frozen=True)
+class Calendar:
+    title: str
+    days: Mapping[date, CalendarDay]
+
+
+@dataclass(frozen=True)
+class Crossing:
+    source: str
+    target: str
+    mw: float
+    share: str  # empty where nothing is set aside
+
+
+@dataclass(frozen=True)
+class AreaMap:
+    title: str
+    areas: Mapping[str, str]  # each with the line under its name
+    crossings: Sequence[Crossing]
+    note: str
+
+
+Block = str | Table | BarChart | LineChart | Panels | Calendar | AreaMap
 
 
 @dataclass(frozen=True)

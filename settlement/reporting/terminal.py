@@ -1,7 +1,7 @@
 """Pages on standard output, and progress on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from textwrap import fill
 
@@ -20,12 +20,16 @@ def print_page(page: Page) -> None:
             _print_block(part)
         elif not part.folded:
             print(f"{printable(part.title)}\n{'=' * len(part.title)}")
-            for block in part.blocks:
-                _print_block(block)
+            print_blocks(part.blocks)
     if any(isinstance(part, Section) and part.folded for part in page.parts):
         _print_block("More detail is in the report that --html writes, and in --json.")
     if page.flags:
         print(*map(printable, page.flags), sep="\n", end="\n\n")
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        _print_block(block)
 
 
 def print_table(table: Table) -> None:

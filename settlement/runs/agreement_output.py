@@ -11,15 +11,9 @@ def agreement_summary(agreement: Agreement) -> Page:
     rulebook = agreement.rulebook
     changed = Table("Changes from the rulebook before", ["Change"], [[each] for each in agreement.changes])
     flags = [f"{day} is HELD. {' '.join(why)}" for day, why in agreement.held.items()]
-    if agreement.earlier_day:
-        flags.append(
-            f"The days up to {agreement.earlier_day} keep the earlier rules, and cannot be planned on the folder as it "
-            "is. Put the earlier rules back now, and bring in the new ones once that day's gate has closed."
-        )
-    if not rulebook.approvers:
-        flags.append("It names no approver, so the desk alone can approve, annul and change the rules.")
-    title = f"Rulebook from {rulebook.first_day} ({rulebook.reason}), run {agreement.run}"
-    return Page(title, [*rulebook_tables(rulebook), changed], flags=flags)
+    run = f"run {agreement.run}" if agreement.run else "a preview that is not stored"
+    title = f"Rulebook from {rulebook.first_day} ({rulebook.reason}), {run}"
+    return Page(title, [*rulebook_tables(rulebook), changed], flags=[*flags, *agreement.notes])
 
 
 def agreement_document(agreement: Agreement) -> dict[str, Any]:
@@ -29,5 +23,6 @@ def agreement_document(agreement: Agreement) -> dict[str, Any]:
         **{name: rulebook[name] for name in ("first_day", "reason", "approvers")},
         **rulebook["terms"],
         "changes": agreement.changes,
+        "notes": agreement.notes,
         "held_days": list(map(str, agreement.held)),
     }

@@ -1,38 +1,48 @@
 """A revision's warnings. Settling, replaying and going live all find them here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import chain
 
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.period import Scenario
-from tieline.domain.plausibility import Misfit, misfits
+from tieline.domain.plausibility import misfits
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls import warnings
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
+from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning, StoredPlan
 
 
 def find_warnings(
     inputs: Day,
-    planned: Sequence[PlannedPeriod],
+    plan: StoredPlan,
     delivery: Delivery,
     settled: Sequence[SettledPeriod],
     settled_at: datetime,
     map_periods: Map = map,
 ) -> tuple[SettlementWarning, ...]:
-    settings, starts = inputs.settings, [period.start for period in inputs.periods]
+    """By the thresholds that the day was planned with."""
     return (
-        *warnings.implausible_surplus(_misfits(inputs, planned, delivery, map_periods), starts),
-        *warnings.outside_scenarios(planned, settled, settings),
-        *warnings.penalty_gain(inputs.periods, planned, settled, settings),
-        *warnings.unproven(planned, settings),
-        *warnings.before_delivery(inputs.day, settled_at, settings),
+        *surplus_warnings(inputs, plan.periods, delivery, inputs.settings.warn_surplus, map_periods),
+        *warnings_from_records(plan, settled, settled_at, inputs.settings),
     )
 
 
-def _misfits(inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, map_periods: Map) -> list[Misfit]:
+def warnings_from_records(
+    plan: StoredPlan, settled: Sequence[SettledPeriod], settled_at: datetime, thresholds: Settings | type[Settings]
+) -> Iterator[SettlementWarning]:
+    """Those that need no market to be cleared. The class `Settings` stands for the default thresholds."""
+    yield from warnings.outside_scenarios(plan.periods, settled, thresholds.warn_scenarios)
+    yield from warnings.penalty_gain(plan.plan.market, plan.periods, settled, thresholds.warn_penalties)
+    yield from warnings.unproven(plan.periods, plan.plan.rules.fairness, thresholds.warn_unproven)
+    yield from warnings.before_delivery(plan.day, settled_at, plan.plan.market.timezone)
+
+
+def surplus_warnings(
+    inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, threshold: float, map_periods: Map = map
+) -> Iterator[SettlementWarning]:
     jobs = [
         (
             period,
@@ -41,13 +51,14 @@ def _misfits(inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, 
             planned[number].plan.schedules[regime],
             _cases(period.scenarios, delivery, number),
             delivery.surplus[regime][number],
-            inputs.settings.warn_surplus,
+            threshold,
         )
         for number, period in enumerate(inputs.periods)
         for regime in REGIMES
         if regime in delivery.surplus and not planned[number].plan.failure
     ]
-    return list(chain.from_iterable(map_periods(misfits, *zip(*jobs, strict=True)))) if jobs else []
+    found = list(chain.from_iterable(map_periods(misfits, *zip(*jobs, strict=True)))) if jobs else []
+    return warnings.implausible_surplus(found, [period.start for period in inputs.periods])
 
 
 def _cases(scenarios: Sequence[Scenario], delivery: Delivery, number: int) -> Sequence[Scenario]:

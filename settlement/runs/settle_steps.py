@@ -14,6 +14,7 @@ from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import (
+    Evidence,
     Plan,
     SettledPeriod,
     Settlement,
@@ -25,6 +26,7 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.assessing import find_warnings
+from tieline.settlement.runs.evidence import evidence_files
 from tieline.settlement.runs.figures import (
     day_totals,
     settled_periods,
@@ -105,11 +107,12 @@ def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> Co
     plans = [period.plan for period in planned]
     realised = realise(inputs, plans, delivery, clear_auctions(inputs, plans, delivery, map_periods), map_periods)
     periods = settled_periods(inputs.periods, planned, delivery, realised)
-    return ComputedDay(periods, find_warnings(inputs, planned, delivery, periods, request.started_at, map_periods))
+    return ComputedDay(periods, find_warnings(inputs, request.plan, delivery, periods, request.started_at, map_periods))
 
 
 def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clock = utc_now) -> StoredSettlement:
     day = request.plan.day
+    evidence = evidence_files(request.inputs, request.plan, request.delivery, computed.periods, request.revision)
     with write_ledger(request.market_dir, "settle", day, request.started_at, now) as ledger:
         before = ledger.latest(Settlement, day)
         made_from = before and not before.record.annulled and (before.record.files, before.record.plan_run)
@@ -121,6 +124,7 @@ def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clo
                 ledger.append(period)
             ledger.store_files(request.files)
             ledger.append(settlement_record(ledger, request, computed, now()))
+            ledger.append(Evidence(files=ledger.store_files(evidence), revision=request.revision))
         ledger.finish()
         return ledger.settlement_at(ledger.find(Settlement, day)[-1])
 

@@ -74,16 +74,22 @@ def _bill_comparisons(data: dict[str, Any], bill: Bill) -> _Comparisons:
         "issued_on",
         "due_on",
         "dispute_by",
-        "vat_rate",
         "vat_note",
         "missing_days",
         "held_days",
     )
     lines = [
-        (str(line.day), line.revision, line.corrects, format_cents(line.transfer), format_cents(line.amount))
+        (
+            str(line.day),
+            line.revision,
+            line.corrects,
+            line.vat_rate,
+            format_cents(line.transfer),
+            format_cents(line.amount),
+        )
         for line in bill.lines
     ]
-    line_fields = ("day", "revision", "corrects", "transfer", "amount")
+    line_fields = ("day", "revision", "corrects", "vat_rate", "transfer", "amount")
     return {
         **{name.replace("_", " "): (data[name], stored[name]) for name in alike},
         "month": (data["month"], f"{bill.month}-01"),

@@ -16,24 +16,26 @@ from pyhanko.pdf_utils.reader import PdfFileReader
 from tieline.domain.errors import TielineError
 from tieline.settlement.base.files import read_file
 from tieline.settlement.ledger.proofs import InclusionProof
-from tieline.settlement.reporting.checklist import Verification, run_checklist
-from tieline.settlement.statements import certificates, signatures
+from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
+from tieline.settlement.statements import certificates, own_amount, signatures
 from tieline.settlement.statements.agreement import FORMATS, require_agreement
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME
 from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX
 from tieline.settlement.statements.filters import moment
 
-_STEPS = ("signature", "coverage", "signer", "time", "ledger proof", "amounts")
+_STEPS = ("signature", "coverage", "signer", "time", "ledger proof", "amounts", "share", "transfer")
 _DATA_BLOCK = re.compile(rb'<script type="application/json" id="([^"]+)">([^<]*)</script>')
 
 
 @dataclass(frozen=True)
 class DocumentVerification(Verification):
     sha256: str  # of the file, as the ledger records it
+    taken_on_trust: list[str]
 
     def document(self) -> dict[str, Any]:
         checks = [{"name": each.title, "passed": each.status == "passed", "detail": each.detail} for each in self.made]
-        return {"ok": self.ok, "sha256": self.sha256, "checks": checks}
+        return {"ok": self.ok, "sha256": self.sha256, "checks": checks, "taken_on_trust": self.taken_on_trust}
 
 
 def verify_statement(path: Path, trust: Path, *more_trust: Path) -> DocumentVerification:
@@ -46,11 +48,14 @@ def verify_statement(path: Path, trust: Path, *more_trust: Path) -> DocumentVeri
 def verify_content(
     name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate]
 ) -> DocumentVerification:
-    findings = _findings(name, content, detached, trusted)
+    on_trust: list[str] = []
+    findings = _findings(name, content, detached, trusted, on_trust)
 
     def next_finding() -> str:
         try:
             return next(findings)
+        except StopIteration:
+            raise NotApplicableError from None  # only a statement with evidence has the last two steps
         except TielineError:
             raise
         except Exception as error:  # the parsers raise errors of all kinds for a damaged file
@@ -58,11 +63,14 @@ def verify_content(
             raise TielineError(f"The file is damaged, or is not from Tieline: {cause}") from error
 
     checks = run_checklist([(title, next_finding) for title in _STEPS]).checks
-    return DocumentVerification(checks, sha256(content).hexdigest())
+    made = tuple(check for check in checks if check.status != "skipped")
+    return DocumentVerification(made, sha256(content).hexdigest(), on_trust)
 
 
-def _findings(name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate]) -> Iterator[str]:
-    """What each of the steps finds, in turn."""
+def _findings(
+    name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate], on_trust: list[str]
+) -> Iterator[str]:
+    """What each of the steps finds, in turn. At the end, `on_trust` has what no step could check."""
     is_pdf = content.startswith(b"%PDF") or name.lower().endswith(".pdf")
     if is_pdf:
         signature = signatures.read_pdf_signature(content)
@@ -96,6 +104,14 @@ def _findings(name: str, content: bytes, detached: bytes | None, trusted: Sequen
     entry = proof.proven_entry()
     yield f"The ledger holds {entry}, under a checkpoint signed by the key {proof.verifier_key}."
     yield require_agreement(data, entry)
+
+    if isinstance(entry.record, Settlement) and entry.record.has_evidence:
+        evidence = own_amount.proven_evidence(data, attachments, proof)
+        on_trust += own_amount.taken_on_trust(data, evidence)
+        yield own_amount.check_shares(data, evidence)
+        yield own_amount.check_transfer(data, evidence)
+    else:
+        on_trust += own_amount.taken_on_trust(data, None)
 
 
 def attached_proof(name: str, content: bytes) -> InclusionProof | None:

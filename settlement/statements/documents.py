@@ -12,6 +12,8 @@ from tieline.domain.money import format_cents
 
 DATA_NAME = "data.json"
 PROOF_NAME = "ledger-proof.json"
+EVIDENCE_NAME = "evidence.json"
+EVIDENCE_PROOF_NAME = "evidence-proof.json"
 
 Cents = Annotated[int, PlainSerializer(format_cents, when_used="json")]
 Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort", "not-planned"]
@@ -124,6 +126,7 @@ class Rules(_Frozen):
     rulebook_from: date | None  # the first day of its rulebook; none in a study
     fairness: str | dict[str, float]
     optimality_gap: float
+    tolerance: Cents  # that gap as money, in the period where it is most
     congestion_rent: str
     allocation: str
 
@@ -166,6 +169,7 @@ class Statement(Document):
     late: bool
     rules: Rules
     annulled: bool
+    has_evidence: bool
     warnings: list[Notice]
     held_because: list[str]  # why it was not payable when it was settled
     billed_revision: int | None  # the one that an invoice had billed by then
@@ -197,6 +201,13 @@ class InvoiceLine(_Frozen):
     transfer: Cents
     billed_before: Cents
     amount: Cents
+    vat_rate: float | None
+
+
+class Tax(_Frozen):
+    rate: float | None  # none where no VAT is charged
+    net: Cents
+    vat: Cents
 
 
 class Company(_Frozen):
@@ -235,7 +246,7 @@ class Invoice(Document):
     former_names: list[str]  # that the party had on days which are billed here
     lines: list[InvoiceLine]
     total: Cents  # before tax
-    vat_rate: float | None
+    taxes: list[Tax]
     vat_note: str | None
     vat: Cents
     gross: Cents

@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from tieline.domain.errors import BadInputError
+from tieline.domain.money import to_cents
 from tieline.settlement.ledger import records
+from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import write_ledger
+from tieline.settlement.runs.evidence import evidence_path
 from tieline.settlement.runs.status import unsigned_revisions
 from tieline.settlement.statements.copies import restore_files
-from tieline.settlement.statements.documents import Notice, Rules, Statement
+from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME, Notice, Rules, Statement
 from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 
@@ -36,7 +39,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
 
     with open_ledger(market_dir) as ledger:
         source = read_settled_day(market_dir, ledger, day, revision)
-        proof = ledger.proof(source.settled.position)
+        proof, evidence = ledger.proof(source.settled.position), _evidence(ledger, source)
     press, folder = Press(market_dir, source.market, source.issuer_name), statements_folder(day, revision)
     # Signing may wait for a timestamp authority, so it is done before the ledger is locked.
     signed = {
@@ -44,6 +47,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
             f"{folder}/{file_stem(party, source.market.parties)}",
             make_statement(source, party, press.letterhead(party, proof)),
             proof,
+            evidence.get(party, {}),
         )
         for party in source.market.parties
     }
@@ -52,6 +56,19 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
             require_no_documents(market_dir / folder)
             for party, files in signed.items():
                 writer.append(records.Statement(revision=revision, area=party, files=writer.store_files(files)))
+
+
+def _evidence(ledger: Ledger, source: SettledDay) -> dict[str, dict[str, str]]:
+    """Each party's further attachments."""
+    entry = ledger.latest(records.Evidence, source.settled.day, source.settled.run)
+    if entry is None:
+        return {}
+    proof = ledger.proof(entry.position).canonical().decode()
+    files = ledger.files(entry.record)
+    return {
+        party: {EVIDENCE_NAME: files[evidence_path(party)].decode(), EVIDENCE_PROOF_NAME: proof}
+        for party in source.market.parties
+    }
 
 
 def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -> Statement:
@@ -74,21 +91,19 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
             rulebook_from=source.rulebook_from,
             fairness=plan.rules.fairness if isinstance(plan.rules.fairness, str) else dict(plan.rules.fairness),
             optimality_gap=plan.rules.optimality_gap,
+            tolerance=max(to_cents(period.plan.tolerance) for period in source.planned.periods),
             congestion_rent=plan.market.congestion_rent,
             allocation=plan.market.allocation,
         ),
         annulled=settlement.annulled,
+        has_evidence=settlement.has_evidence,
         warnings=[Notice(kind=each.kind, text=each.text) for each in settlement.warnings or ()],
         held_because=source.held_because,
         billed_revision=source.billed.revision if source.billed else None,
         billed_before=source.billed.totals.transfer[party] if source.billed else 0,
         totals=source.totals(party),
         gain_by_cause=settlement.totals.gain_by_cause,
-        penalty_rates={
-            "lost_load": source.market.value_of_lost_load,
-            "reserve_shortage": source.market.reserve_shortage_price or 0.0,
-            "last_resort": source.market.last_resort_price,
-        },
+        penalty_rates=source.market.penalty_prices,
         measures_forecast_error=settlement.measures_forecast_error,
         goes_by_direction=any(period.plan.goes_by_direction for period in source.planned.periods),
         areas=source.area_costs(party),

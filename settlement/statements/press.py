@@ -1,5 +1,6 @@
 """Makes a document's signed files. This is where Typst and pyHanko are first needed."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -48,11 +49,14 @@ class Press:
             "seal": seal,
         }
 
-    def signed_document(self, stem: str, document: Document, proof: InclusionProof) -> dict[str, bytes]:
-        """The PDF, the HTML and its signature, by path."""
+    def signed_document(
+        self, stem: str, document: Document, proof: InclusionProof, more: Mapping[str, str] | None = None
+    ) -> dict[str, bytes]:
+        """The PDF, the HTML and its signature, by path. `more` are further attachments."""
         attachments = {
             DATA_NAME: document.model_dump_json(),
             PROOF_NAME: proof.canonical().decode(),
+            **(more or {}),
         }
         pdf = self._signer.sign_pdf(self._renderer.pdf(document, attachments))
         files = {f"{stem}.pdf": pdf} | self.with_signature(f"{stem}.html", self._renderer.html(document, attachments))

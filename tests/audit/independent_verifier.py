@@ -52,6 +52,18 @@ def check_period(period, shares, market):
         assert amounts["transfer"][area] == amounts["coordinated_cost"][area] - amounts["final_cost"][area]
 
 
+def check_no_run_is_left_out(bundle, manifest, leaves, records):
+    known = dict(records)
+    for line in (bundle / "proofs/other-runs.jsonl").read_bytes().splitlines():
+        other = json.loads(line)
+        assert sha256(b"\0" + line).digest() == leaves[other["position"]], "another run's record has changed"
+        day = other["day"]
+        assert not (day and (manifest["first_day"] or day) <= day <= (manifest["last_day"] or day)), "a run is left out"
+        known[other["position"]] = other
+    numbers = [known[position]["run"] for position in sorted(known) if known[position]["kind"] == "run"]
+    assert numbers == list(range(1, known[len(leaves) - 1]["run"] + 1)), "a run is unaccounted for"
+
+
 def verify(bundle, trusted_key):
     manifest = json.loads((bundle / "bundle.json").read_bytes())
     assert manifest["format"] == 1
@@ -67,6 +79,8 @@ def verify(bundle, trusted_key):
             assert sha256(stored.read_bytes()).hexdigest() == digest, f"{stored} has changed"
     if manifest["first_day"] is None and manifest["last_day"] is None:
         assert sorted(records) == list(range(len(leaves))), "a record is missing"
+    elif (bundle / "proofs/other-runs.jsonl").exists():
+        check_no_run_is_left_out(bundle, manifest, leaves, records)
 
     runs, key, trusted = {}, None, False
     for position in sorted(records):
@@ -81,7 +95,8 @@ def verify(bundle, trusted_key):
             trusted = key == trusted_key or (trusted and endorsed)
         size = last["position"] + 1
         check_checkpoint(bundle / f"checkpoints/{size}.txt", leaves[:size], signers)
-        if last["kind"] == "settlement":
+        run = [record for record in run if record["kind"] not in ("evidence", "annulment")]
+        if (last := run[-1])["kind"] == "settlement":
             planned = [record for record in runs[last["body"]["plan_run"]] if record["kind"] == "planned-period"]
             [market] = [each["body"]["market"] for each in runs[last["body"]["plan_run"]] if each["kind"] == "plan"]
             for settled, plan in zip(run[1:-1], planned, strict=True):

@@ -10,11 +10,13 @@ from urllib.parse import unquote
 import pytest
 from cryptography.exceptions import InvalidSignature
 
+from benchmarks.markets import Size, generate
 from tests.audit import independent_verifier
 from tests.support.browser import open_page
 from tests.support.cli import tieline, tieline_json
 from tests.support.ledgers import GATE, drop_triggers, failure, head, plan, settle, sql
 from tests.support.markets import DAY, SECOND_DAY, SURPLUS_DAY, rename_areas, replace_text, write_day, write_market
+from tests.support.periods import first_answer
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
@@ -22,7 +24,7 @@ from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.runs.plan_steps import record_no_plan
+from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan, store_plan
 from tieline.settlement.statements.issue import issue_statements
 
 ODD_NAME = "B<b>&[red]"
@@ -119,19 +121,38 @@ def test_pages_can_be_made_anew_from_a_bundle(bundle, exported, tmp_path):
     assert contents(export_bundle(bundle, tmp_path / "anew").folder) == contents(exported)
 
 
-def test_a_range_holds_its_own_days_only_and_says_what_it_cannot_show(operator, tmp_path):
+def test_a_range_holds_its_own_days_only_and_shows_that_none_of_their_runs_is_left_out(operator, tmp_path):
     part = export_bundle(operator, tmp_path / "part", SECOND_DAY, SURPLUS_DAY).folder
     assert sorted(path.name for path in (part / "records").iterdir()) == ["2026-01-16", "2026-01-17", "general"]
     assert not list(part.rglob("*.pdf"))
     result = verify(part, checkpoints=[operator / "saved.txt"])
     assert result.ok and replay(part, SURPLUS_DAY).ok
-    assert "Only a bundle of all days" in result.checks[1].detail
+    assert "No run of these days is left out" in result.checks[1].detail
     assert independent_failure(part, operator) is None
     assert contents(export_bundle(part, tmp_path / "anew").folder) == contents(part)
     for record in part.glob("records/*/*/*"):
         record.rename(aside := tmp_path / "aside")
         assert not failure(part).startswith("Check 11"), record
         aside.rename(record)
+
+
+def test_a_run_that_is_cut_from_a_range_is_missed_however_it_is_hidden(operator, tmp_path):
+    part = export_bundle(operator, tmp_path / "part", DAY, DAY).folder
+    correction = max((part / "records" / str(DAY)).iterdir(), key=lambda run: int(run.name[4:]))  # the log's last run
+    opening, *_, last = sorted(correction.iterdir(), key=lambda path: int(path.name.split("-")[0]))
+    listed, honest = part / "proofs/other-runs.jsonl", (part / "proofs/other-runs.jsonl").read_bytes()
+    attempts = {
+        "does not reach the end of the log": honest,
+        "of 2026-01-15, was left out": honest + opening.read_bytes() + b"\n" + last.read_bytes() + b"\n",
+        "is no record of the log": honest + opening.read_bytes().replace(b"2026-01-15", b"2026-01-19") + b"\n",
+        "is neither in the bundle nor listed": honest.partition(b"\n")[2],
+    }
+    shutil.rmtree(correction)
+    for cause, content in attempts.items():
+        listed.write_bytes(content)
+        assert cause in failure(part) and independent_failure(part, operator)
+    listed.unlink()
+    assert "other-runs.jsonl is missing" in failure(part)
 
 
 def test_an_export_is_refused_before_it_writes_anything(operator, exported, tmp_path):
@@ -167,7 +188,7 @@ def test_three_clicks_lead_from_the_index_to_an_input_value(exported):
     with open_page(exported / "index.html") as page:
         flags = [row("Days", str(day))[1] for day in (DAY, SECOND_DAY, SURPLUS_DAY)]
         assert flags == ["revised", "no plan by the gate", "late"]
-        page.get_by_role("link", name="2026-01-15").click()
+        page.get_by_role("table", name="Days").get_by_role("link", name="2026-01-15").click()
         assert row("χ and benefits", "18:00")[2:4] == ["0.0000", "0.0592"]
         assert row("χ and benefits", "Period")[-1] == f"β {ODD_NAME}"
         page.get_by_role("link", name="18:00").first.click()
@@ -182,6 +203,43 @@ def test_three_clicks_lead_from_the_index_to_an_input_value(exported):
         page.get_by_role("link", name="Changes from revision 1 to 2").click()
         assert row("Why", "Reason") == ["Reason", REASON]
         assert row("Inputs that changed", "18:00")[1:] == ["Actual output of j6, MW", "64", "71.25"]
+
+
+def test_a_finding_leads_to_its_period_and_to_the_input_that_caused_it(tmp_path):
+    market = write_market(tmp_path / "market")
+    write_day(market, DAY, periods=6, actual=lambda number: (20, 80, 30) if number == 4 else (50, 64, 50))
+    plan(market, DAY), plan(market, SURPLUS_DAY)
+    settle(market, DAY), settle(market, SURPLUS_DAY)
+
+    with open_page(export_bundle(market, tmp_path / "bundle").folder / "index.html") as page:
+        assert page.get_by_title("2026-01-16: missing-day").inner_text() == "16×"
+        first = page.get_by_role("table", name="Findings, by money at stake").locator("tbody tr").first
+        assert "penalty-gain" in first.inner_text()
+        first.get_by_role("link", name="04:00").click()
+        gain = page.get_by_role("table", name="Where the gain came from")
+        assert gain.locator("tr.sum td").first.inner_text() == "4,633.11"  # as expected
+        assert "of which lost load" in gain.inner_text()
+        assert "χ 5.9%" in page.get_by_role("img", name="Areas, shares and flows").text_content()
+        page.get_by_role("link", name="Inputs", exact=True).click()
+        assert page.locator("tr", has_text="Actual output of j3").locator("td").inner_text() == "20"
+
+
+def test_no_page_of_a_market_with_many_parties_is_cut_off(tmp_path):
+    generate(market := tmp_path / "market", Size(areas=23, buses_per_area=1, periods=1, scenarios=2, european=True))
+    request = prepare_plan(market, DAY)
+    store_plan(request, [first_answer(period, request.rules) for period in request.inputs.periods])
+    settle(market)
+    bundle = export_bundle(market, tmp_path / "bundle").folder
+    too_wide = "[...document.querySelectorAll('html, .scroll')].filter(e => e.scrollWidth > e.clientWidth + 1).length"
+
+    with open_page(bundle / "index.html") as page:
+        assert page.get_by_role("img", name="Benefit of each area").count() == 23
+        for media, width in (("screen", 1200), ("print", 700)):  # A4 within its margins
+            page.emulate_media(media=media)
+            page.set_viewport_size({"width": width, "height": 900})
+            for path in [bundle / "index.html", *bundle.glob(f"pages/{DAY}/**/*.html")]:
+                page.goto(path.as_uri())
+                assert page.evaluate(too_wide) == 0, (media, path.name)
 
 
 def test_explain_leads_from_a_transfer_to_its_inputs(exported):

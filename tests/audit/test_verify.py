@@ -121,7 +121,7 @@ def test_a_ledger_extends_its_earlier_checkpoint_however_that_was_saved(settled,
         saved.write_bytes(content)
         assert failure(settled, checkpoints=[saved]) is None
     for text, cause in (
-        (note.replace("\n8\n", "\n5\n"), "not signed"),
+        (note.replace("\n9\n", "\n5\n"), "not signed"),
         (note.replace("tieline/", "other/"), "another log"),
         ("", "cannot be read"),
     ):
@@ -154,7 +154,9 @@ def replace_after_the_gate(records):
         (edit("settlement", "late", True), 10, "late mark"),
         (edit("settlement", "revision", 3), 10, "out of sequence"),
         (edit("settlement", "reason", None), 10, "no reason"),
-        (lambda records: records.pop(-2), 10, "periods"),
+        (lambda records: records.pop(-3), 10, "periods"),
+        (lambda records: records.pop(-2), 10, "follows no revision"),
+        (lambda records: records.pop(), 10, "periods"),
     ],
 )
 def test_a_well_signed_log_that_breaks_a_rule_fails(with_history, tmp_path, change, check, cause):

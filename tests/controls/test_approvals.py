@@ -8,7 +8,7 @@ import pytest
 from tests.support.companies import ACCOUNTS, PARTIES, key_pair
 from tests.support.ledgers import edit, failure, found, rewrite
 from tests.support.live import FEBRUARY, JANUARY
-from tests.support.markets import DAY, OUTPUT, SECOND_DAY, replace_text, write_actuals, write_file
+from tests.support.markets import DAY, OUTPUT, SECOND_DAY, change_settings, replace_text, write_actuals, write_file
 from tieline.domain.errors import BadInputError
 from tieline.flows.day_ranges import DayRange, settle_days
 from tieline.flows.steps import SettleJob
@@ -79,8 +79,9 @@ def test_an_approval_of_a_day_holds_for_the_revision_that_it_saw(late):
         lambda live: live.settle(DAY, (45, 64, 50), "Corrected"),
         lambda live: live.approve(SECOND_DAY),
         lambda live: replace_text(live.market, "parties.csv", ACCOUNTS["A1"], "GB82WEST12345698765432"),
+        lambda live: change_settings(live.market, payment_days=0),
     ],
-    ids=["a revision", "another day", "an account"],
+    ids=["a revision", "another day", "an account", "the terms"],
 )
 def test_an_approval_of_a_month_holds_for_the_figures_that_it_saw(late, change):
     with pytest.raises(RefusedError, match="It is not approved"):
@@ -94,6 +95,14 @@ def test_an_approval_of_a_month_holds_for_the_figures_that_it_saw(late, change):
     with pytest.raises(RefusedError, match="have changed since"):
         late.approve_month(JANUARY, figures=code)
     assert not (late.market / "invoices").exists()
+
+
+def test_a_live_month_is_not_closed_on_data_that_have_changed(late):
+    late.approve_month(JANUARY)
+    write_actuals(late.market, DAY, (45, 64, 50))
+    for act in (late.invoice, late.approve_month):
+        with pytest.raises(RefusedError, match=f"Revision 1 of {DAY} is out of date"):
+            act(JANUARY)
 
 
 def without(kind):

@@ -137,7 +137,7 @@ def test_any_order_of_acts_with_kills_between_them(live, seed):
             act()
         except BadInputError as error:
             assert "no correction to bill" in str(error)
-        except RefusedError:
+        except RefusedError:  # for a wrong key, no approval, or a correction whose run was killed
             pass
 
     live.settle(days[0])

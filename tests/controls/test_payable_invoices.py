@@ -13,7 +13,7 @@ from stdnum import iso11649
 from tests.support.companies import ACCOUNTS, PARTIES
 from tests.support.ledgers import failure, found, plan, settle
 from tests.support.live import FEBRUARY, JANUARY
-from tests.support.markets import DAY, SECOND_DAY, change_settings, rename_areas, write_file, write_market
+from tests.support.markets import DAY, SECOND_DAY, change_settings, rename_areas, write_day, write_file, write_market
 from tests.support.statements import attached, cents, printed_text
 from tieline.settlement.billing.amounts import vat_on
 from tieline.settlement.billing.closing import preview_month
@@ -128,6 +128,29 @@ def test_bad_details_are_refused_by_check_and_by_invoice_but_stop_no_statement(m
     assert problem in str(refusal.value) and not found(market, Billing)
     if typed == "21":
         assert len(issue_statements(market, DAY)) == 9
+
+
+def test_a_correction_keeps_the_rate_that_was_billed_and_changed_accounts_are_pointed_out(market):
+    write_file(market, "parties.csv", PARTIES.replace("21%", "12%"))
+    write_day(market, day := date(2026, 2, 2), periods=1)
+    for each in (DAY, day):
+        plan(market, each), settle(market, each)
+    assert "are not closed: 2026-01" in " ".join(preview_month(market, FEBRUARY).notes)
+    issue_invoices(market, JANUARY)
+    annul_day(market, DAY, "Never applied", None)
+    write_file(market, "parties.csv", PARTIES.replace(ACCOUNTS["A3"], ACCOUNTS["A1"]))
+
+    february = issue_invoices(market, FEBRUARY)
+
+    taxes = attached(market / "invoices/2026-02/A2.pdf")["taxes"]
+    assert taxes == [
+        {"rate": 0.12, "net": "5373.13", "vat": "644.78"},
+        {"rate": 0.21, "net": "-5373.13", "vat": "-1128.36"},
+    ]
+    assert "Total to pay 483.58" in printed_text(market / "invoices/2026-02/A2.html")
+    notes = " ".join(february.notes)
+    assert "A1 and A3 have the same account" in notes and f"the account of A3 was {ACCOUNTS['A3']}" in notes
+    assert failure(market) is None
 
 
 def test_without_details_it_is_numbered_and_says_what_it_lacks(market):

@@ -14,6 +14,7 @@ from tieline.settlement.ledger.exceptions import RefusedError, WrongLedgerError
 from tieline.settlement.ledger.records import Settlement
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs import plan_steps
+from tieline.settlement.runs.agreeing import preview_agreement
 from tieline.settlement.runs.checking import check_market
 from tieline.settlement.runs.decision_steps import reset_clock
 from tieline.settlement.runs.revisions import preview_revision
@@ -143,7 +144,9 @@ def test_check_lets_final_days_be_when_a_later_rulebook_has_the_folders_rules(li
     live.at(DAY)
     change_settings(live.market, fairness="equal")
     assert "fairness is equal" in problems(live.market, [DAY])
-    assert live.agree(FEBRUARY, approvers=False).earlier_day == date(2026, 1, 31)
+    before, preview = head(live.market), preview_agreement(live.market, FEBRUARY, "Agreed", None)
+    assert (preview.changes, head(live.market)) == (["fairness is equal, in place of marginal"], before)
+    assert "up to 2026-01-31 keep the earlier rules" in live.agree(FEBRUARY, approvers=False).notes[0]
     assert problems(live.market, [DAY]) == ""
     assert "fairness is equal" in problems(live.market, [SECOND_DAY])
 
@@ -204,6 +207,20 @@ def test_a_ledger_restored_from_an_older_backup_does_not_issue_a_revision_twice(
     with pytest.raises(WrongLedgerError, match=r"r1/A1\.html was not written by this ledger"):
         live.settle(DAY, "s2")
     assert found(live.market, Settlement) == []
+
+
+def test_nor_does_it_bill_a_correction_twice(live):
+    live.plan(DAY)
+    live.at(date(2026, 4, 1))
+    live.settle(DAY)
+    live.invoice(JANUARY)
+    live.annul(DAY, key=None)
+    backup = (live.market / "ledger.sqlite").read_bytes()
+    live.invoice(FEBRUARY)
+    write_file(live.market, "ledger.sqlite", backup)
+
+    with pytest.raises(WrongLedgerError, match=r"2026-02/A1\.html was not written by this ledger"):
+        live.invoice(date(2026, 3, 1))
 
 
 def test_a_stale_ledger_is_noticed_by_the_share_files(live):

@@ -40,7 +40,7 @@ def test_no_coalition_of_the_target_is_left_without_a_value(name):
     period, values = game(name)
     plan = first_answer(period, EXACT)
     assert not plan.proven
-    for coalition in coalitions_needed(period, "marginal"):
+    for coalition in coalitions_needed(period.parties, "marginal"):
         known = plan.coalitions[coalition_name(coalition)]
         assert 0.5 * values[coalition] - 0.01 <= known.value <= values[coalition] + 0.01
         assert values[coalition] - known.value <= plan.gap + 0.01

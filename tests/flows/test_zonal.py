@@ -53,7 +53,7 @@ def rows_of(path):
 
 def test_the_plan_and_the_share_file_give_both_directions_of_every_border(settled):
     market, plans, _ = settled
-    shares = json.loads((market / f"shares/late/{DAY}/shares.json").read_text())
+    shares = json.loads((market / f"shares/{DAY}/shares.json").read_text())
     noon = plans[0]["periods"][1]
     ways = {(each["from_area"], each["to_area"]): each for each in noon["allocations"]}
     assert (shares["format"], shares["periods"][1]["allocations"]) == ("tieline-shares/2", noon["allocations"])

@@ -16,7 +16,7 @@ RECORD_TYPES: dict[str, type[Record]] = {
     for record_type in (
         *(records.Run, records.Key, records.Failure),
         *(records.PlannedPeriod, records.Plan, records.Timestamp, records.NoPlan),
-        *(records.SettledPeriod, records.Settlement, records.Statement),
+        *(records.SettledPeriod, records.Settlement, records.Evidence, records.Statement),
         *(decisions.Rulebook, decisions.Hold, decisions.Approval, decisions.Annulment, decisions.ClockReset),
         *(billing_records.Billing, billing_records.Bill, billing_records.Invoice),
     )

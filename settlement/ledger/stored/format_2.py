@@ -92,12 +92,18 @@ class WarningV2(Body):
     kind: Literal["implausible-surplus", "outside-scenarios", "penalty-gain", "unproven", "before-delivery"]
     text: str
     at_stake: int | None
+    period: int | None
 
 
 class SettlementV2(v1.SettlementV1):
     sources: dict[RegimeName, Literal["surplus", "actuals", "cleared", "annulled"]]
     totals: AmountsV2
     warnings: tuple[WarningV2, ...]
+
+
+class EvidenceV2(Body):
+    files: v1.Digests
+    revision: int
 
 
 class SignatureV2(Body):
@@ -174,6 +180,7 @@ class BillLineV2(Body):
     corrects: str | None
     transfer: int
     amount: int
+    vat_rate: float | None
 
 
 class BillPaymentV2(v1.PaymentV1):
@@ -194,7 +201,6 @@ class BillV2(Body):
     recipient: CompanyV2
     lines: tuple[BillLineV2, ...]
     net: int
-    vat_rate: float | None
     vat_note: str | None
     vat: int
     payments: tuple[BillPaymentV2, ...]
@@ -209,6 +215,7 @@ BODIES: dict[str, type[Body]] = {
     "plan": PlanV2,
     "settled-period": SettledPeriodV2,
     "settlement": SettlementV2,
+    "evidence": EvidenceV2,
     "rulebook": RulebookV2,
     "hold": HoldV2,
     "approval": ApprovalV2,

@@ -5,21 +5,30 @@ from datetime import date
 from itertools import pairwise
 
 from tieline.settlement.audit import period_tables
-from tieline.settlement.audit.bundle import Bundle, file_path, proof_path, record_path
+from tieline.settlement.audit.bundle import Bundle, proof_path, record_path
+from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, quantity, versions_text
+from tieline.settlement.audit.pages.parts import (
+    INDEX,
+    FiledPage,
+    day_link,
+    decision_tables,
+    file_links,
+    filed,
+    findings_table,
+    period_path,
+    run_table,
+)
+from tieline.settlement.audit.pages.period_pictures import area_map, gain_table
 from tieline.settlement.base.formats import money
-from tieline.settlement.controls.approvers import signer_of
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Hold
-from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.records import (
+    Evidence,
     Failure,
     NoPlan,
     Plan,
     PlannedPeriod,
-    RecordWithFiles,
-    Run,
     SettledPeriod,
     Settlement,
     Statement,
@@ -28,83 +37,17 @@ from tieline.settlement.ledger.records import (
 )
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.gain_sources import cause_tables
-from tieline.settlement.reporting.page import Cell, Link, Page, Table, facts
+from tieline.settlement.reporting.page import Block, Cell, Link, Table, facts
 from tieline.settlement.runs.allocations import share_columns
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
-INDEX = Link("All days", "index.html")
-
-
-FiledPage = tuple[str, Page]  # with its path in the bundle
-
-
-def filed(
-    link: Link,
-    parents: Sequence[Link],
-    tables: Sequence[Table],
-    flags: Sequence[str] = (),
-    related: Sequence[Link] = (),
-) -> FiledPage:
-    return link.path, Page(link.text, tables, flags=flags, parents=parents, related=related)
-
-
-def file_links(record: RecordWithFiles) -> list[Link]:
-    """Each by its name, with its folder too where the name alone could be another file's."""
-    names = [path.rpartition("/")[2] for path in record.files]
-    return [
-        Link(
-            name if names.count(name) == 1 and "/cleared/" not in path else "/".join(path.split("/")[-2:]),
-            file_path(path, digest),
-        )
-        for name, (path, digest) in zip(names, record.files.items(), strict=True)
-    ]
-
-
-def run_table(title: str, bundle: Bundle, day: date | None) -> Table:
-    """Who ran what, for a day, or for no day."""
-    rows: list[list[Cell]] = []
-    for position, filed_under in bundle.index(Run.kind):
-        if filed_under == (day and day.isoformat()) and isinstance(
-            run := (entry := bundle.entry(position)).record, Run
-        ):
-            failure = bundle.latest(Failure, day, entry.run)
-            outcome = f"{failure.record.outcome}: {failure.record.message}" if failure else "done"
-            link = Link(f"run {entry.run}", record_path(position, entry.run, Run.kind, day))
-            rows.append([link, run.command, moment(run.started_at), f"{run.user} on {run.host}", outcome])
-    return Table(title, ["Run", "Command", "Started", "By", "Outcome"], rows, text_columns=5)
-
-
-def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
-    """What people decided, for a day, or for no day."""
-    entries: list[Entry[Decision]] = [
-        entry
-        for kind in (Hold, Approval, Annulment, ClockReset)
-        for entry in bundle.find(kind, day)
-        if entry.day == day
-    ]
-    rows: list[list[Cell]] = [
-        [
-            Link(entry.record.kind, record_path(entry.position, entry.run, entry.record.kind, day)),
-            _subject(entry.record),
-            moment(entry.record.made_at),
-            signer_of(bundle, entry.record) or "",
-            entry.record.reason,
-        ]
-        for entry in sorted(entries, key=lambda entry: entry.position)
-    ]
-    return [Table("Decisions", ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
-
-
-def _subject(decision: Decision) -> str:
-    if isinstance(decision, Approval | Annulment) and decision.revision:
-        return f"revision {decision.revision}"
-    return (decision.month or "") if isinstance(decision, Approval) else ""
+_FEW_BORDERS = 6
 
 
 class DayPages:
     def __init__(self, bundle: Bundle, day: date) -> None:
         self._bundle, self._day = bundle, day
-        self.link = Link(str(day), f"pages/{day}/index.html")
+        self.link = day_link(day)
         self.plans = [bundle.plan_at(entry) for entry in bundle.find(Plan, day)]
         self.revisions = [bundle.settlement_at(entry) for entry in bundle.find(Settlement, day)]
         self._times = {stored.run: clock_times(stored.periods) for stored in self.plans}
@@ -132,13 +75,16 @@ class DayPages:
         flags += ["failed run"] * bool(self._bundle.index(Failure.kind, self._day))
         return list(dict.fromkeys(flags))
 
-    def pages(self) -> Iterator[FiledPage]:
-        yield self._day_page()
+    def pages(self, findings: Sequence[Finding]) -> Iterator[FiledPage]:
+        yield self._day_page(findings)
         for stored in self.plans:
             for number in range(len(stored.periods)):
-                yield from self._period_pages(stored, number)
+                yield from self._period_pages(stored, number, findings)
         for before, after in pairwise(self.revisions):
             yield self._changes_page(before, after)
+
+    def _findings_tables(self, findings: Sequence[Finding]) -> list[Table]:
+        return [findings_table("Findings", [(each, 1) for each in findings], ())] if findings else []
 
     def _fate(self, plan: StoredPlan) -> list[str]:
         """A proof leaves the plan's χ in force."""
@@ -147,7 +93,7 @@ class DayPages:
             return []
         return ["given newer benefits" if plan.fixing_run == newest.fixing_run else "superseded"]
 
-    def _plan_of(self, settled: StoredSettlement) -> StoredPlan:
+    def plan_of(self, settled: StoredSettlement) -> StoredPlan:
         return next(plan for plan in self.plans if plan.run == settled.settlement.plan_run)
 
     def _revisions_on(self, plan: StoredPlan) -> list[StoredSettlement]:
@@ -158,7 +104,7 @@ class DayPages:
         return flag_labels(plan.periods[number], [stored.periods[number] for stored in self._revisions_on(plan)[:1]])
 
     def _period_link(self, plan: StoredPlan, number: int, page: str = "period", text: str = "") -> Link:
-        return Link(text or self._times[plan.run][number], f"pages/{self._day}/run-{plan.run}/{page}-{number + 1}.html")
+        return Link(text or self._times[plan.run][number], period_path(self._day, plan.run, number, page))
 
     def _changes_link(self, revision: int) -> Link:
         return Link(f"Changes from revision {revision - 1} to {revision}", f"pages/{self._day}/changes-{revision}.html")
@@ -167,8 +113,8 @@ class DayPages:
         record = Link(f"record {stored.position}", record_path(stored.position, stored.run, kind, self._day))
         return [record, Link("inclusion proof", proof_path(stored.position))]
 
-    def _day_page(self) -> FiledPage:
-        tables = [
+    def _day_page(self, findings: Sequence[Finding]) -> FiledPage:
+        tables = self._findings_tables(findings) + [
             facts("The existing market stays", {"Why": entry.record.reason})
             for entry in self._bundle.find(NoPlan, self._day)
         ]
@@ -180,7 +126,7 @@ class DayPages:
         return filed(self.link, [INDEX], [*tables, run_table("Runs", self._bundle, self._day)], self.flags)
 
     def _revision_tables(self, stored: StoredSettlement) -> list[Table]:
-        settlement, plan = stored.settlement, self._plan_of(stored)
+        settlement, plan = stored.settlement, self.plan_of(stored)
         market, name = plan.plan.market, f"Revision {settlement.revision}"
         parties = list(market.parties)
         statements = [entry.record for entry in self._bundle.find(Statement, self._day)]
@@ -190,6 +136,9 @@ class DayPages:
             "Warnings": " ".join(f"{each.kind}: {each.text}" for each in settlement.warnings or ()),
             "Changes": [self._changes_link(settlement.revision)] if settlement.revision > 1 else [],
             "Input files": file_links(settlement),
+            "Parties' evidence": [
+                link for each in self._bundle.find(Evidence, self._day, stored.run) for link in file_links(each.record)
+            ],
             "Statements": [
                 link for each in statements if each.revision == settlement.revision for link in file_links(each)
             ],
@@ -216,6 +165,11 @@ class DayPages:
     def _plan_tables(self, stored: StoredPlan) -> list[Table]:
         plan, zone = stored.plan, stored.plan.market.timezone
         parties, borders = list(plan.market.parties), list(share_columns(stored.periods[0].plan, plan.market))
+        unused = []
+        if len(borders) > _FEW_BORDERS:
+            shares = [share_columns(period.plan, plan.market) for period in stored.periods]
+            unused = [border for border in borders if not any(each[border] for each in shares)]
+            borders = [border for border in borders if border not in unused]
         name = f"Proof in run {stored.run}" if plan.proves else f"Plan of run {stored.run}"
         fairness = plan.rules.fairness
         summary: dict[str, Cell] = {
@@ -243,7 +197,11 @@ class DayPages:
             [
                 self._period_link(stored, number),
                 ", ".join(self._period_flags(stored, number)),
-                *(f"{share:.4f}" for share in share_columns(period.plan, plan.market).values()),
+                *(
+                    f"{share:.4f}"
+                    for name, share in share_columns(period.plan, plan.market).items()
+                    if name not in unused
+                ),
                 *(money(period.benefit[party]) for party in parties),
             ]
             for number, period in enumerate(stored.periods)
@@ -251,12 +209,13 @@ class DayPages:
         rows.append(["Day", "", *[""] * len(borders), *(money(plan.expected_benefit[party]) for party in parties)])
         columns = ["Period", "Flags", *(f"χ {border}" for border in borders), *(f"β {party}" for party in parties)]
         note = f"χ is the share of a border set aside for reserve; β is an expected benefit, in {plan.market.currency}."
+        note += f" Nothing is set aside all day on {', '.join(unused)}." * bool(unused)
         return [
             facts(", ".join([name, *(f"since {fate}" for fate in self._fate(stored))]), summary),
             Table(f"{name}: χ and benefits by period", columns, rows, note, text_columns=2, sums=[len(rows) - 1]),
         ]
 
-    def _period_pages(self, stored: StoredPlan, number: int) -> Iterator[FiledPage]:
+    def _period_pages(self, stored: StoredPlan, number: int, findings: Sequence[Finding]) -> Iterator[FiledPage]:
         planned, period = stored.periods[number], self._inputs[stored.run].periods[number]
         areas, parties, market = list(period.areas), list(period.parties), stored.plan.market
         arithmetic, clearing, delivered = [], [], []
@@ -269,7 +228,8 @@ class DayPages:
                 self._deliveries[revision.run].as_cleared(number, period),
             )
             arithmetic.append(period_tables.transfer_table(title, settled.amounts, parties, market.noun))
-            arithmetic += cause_tables(f"{name}: Where the gain came from", settled.amounts)
+            if settled.planned and not revision.settlement.annulled:
+                arithmetic.append(gain_table(f"{name}: Where the gain came from", planned, settled))
             arithmetic += period_tables.surplus_tables(revision.settlement, [settled], areas, f"{name}: ")
             clearing += period_tables.clearing_tables(cleared, planned.plan, settled, areas, f"{name}: ")
             delivered.append(delivery_table(f"{name}: Delivery", period, self._deliveries[revision.run], number, areas))
@@ -285,7 +245,15 @@ class DayPages:
         link, inputs = self._period_link(stored, number), self._period_link(stored, number, "inputs", "Inputs")
         prices = self._period_link(stored, number, "prices", "Prices and quantities")
         related, parents = [inputs, prices] if clearing else [inputs], [INDEX, self.link]
-        yield filed(link, parents, [*arithmetic, *allocation, facts("Records", records)], flags, related)
+        newest = next((each.periods[number] for each in self._revisions_on(stored)), None)
+        picture = [] if planned.plan.failure or not period.borders else [area_map(period, planned, newest)]
+        here = [
+            each
+            for each in findings
+            if each.period and (each.period.plan_run, each.period.number) == (stored.run, number)
+        ]
+        opening: list[Block] = [*self._findings_tables(here), *arithmetic[:2], *picture]
+        yield filed(link, parents, [*opening, *arithmetic[2:], *allocation, facts("Records", records)], flags, related)
         values = [facts("Files", files, "The values below are this period's, as read from these files."), *delivered]
         yield filed(inputs, [*parents, link], [*values, *plan_input_tables(period, areas)], flags)
         if clearing:
@@ -306,7 +274,7 @@ class DayPages:
         return Table("Benefit shares that changed", columns, rows, proof_text(new.plan), text_columns=2)
 
     def _changes_page(self, before: StoredSettlement, after: StoredSettlement) -> FiledPage:
-        plan, old, new = self._plan_of(after), before.settlement, after.settlement
+        plan, old, new = self.plan_of(after), before.settlement, after.settlement
         areas, parties = list(plan.plan.market.areas), list(plan.plan.market.parties)
         noun, names = plan.plan.market.noun.capitalize(), [f"Revision {old.revision}", f"Revision {new.revision}"]
         totals = []
@@ -340,5 +308,5 @@ class DayPages:
             Table("Change in transfers, in each period whose amounts changed", ["Period", *parties], transfers),
         ]
         if old.plan_run != new.plan_run:
-            tables.insert(2, self._share_changes(self._plan_of(before), plan, names))
+            tables.insert(2, self._share_changes(self.plan_of(before), plan, names))
         return filed(self._changes_link(new.revision), [INDEX, self.link], tables, ["late"] * new.late)

@@ -1,0 +1,53 @@
+"""One thing to look at, and the measures of money that findings share."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Literal
+
+from tieline.settlement.ledger.records import WarningKind
+
+Kind = Literal[
+    WarningKind,
+    "missing-day",
+    "late",
+    "replanned",
+    "rules-changed",
+    "grid-changed",
+    "revised",
+    "held",
+    "annulled",
+    "clock",
+]
+
+
+@dataclass(frozen=True)
+class PeriodPlace:
+    plan_run: int
+    number: int  # from 0
+    start: datetime
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: Kind
+    day: date | None
+    text: str
+    at_stake: int | None = None  # cents
+    currency: str | None = None
+    period: PeriodPlace | None = None  # the one that has most to do with it
+    is_estimate: bool = False
+
+
+def changing_hands(amounts: Mapping[str, int]) -> int:
+    """What is paid, where the amounts sum to zero; otherwise the larger of what is paid and what is received."""
+    return max(
+        sum(cents for cents in amounts.values() if cents > 0), -sum(cents for cents in amounts.values() if cents < 0)
+    )
+
+
+def by_money(findings: Iterable[Finding]) -> list[Finding]:
+    """Those with no amount come last."""
+    return sorted(
+        findings, key=lambda each: (each.at_stake is None, -(each.at_stake or 0), each.day or date.min, each.kind)
+    )

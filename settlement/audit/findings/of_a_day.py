@@ -1,0 +1,174 @@
+"""The findings that one day's own records give."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+from math import fsum
+
+from tieline.domain.money import to_cents
+from tieline.settlement.audit.findings.finding import Finding, Kind, PeriodPlace, changing_hands
+from tieline.settlement.audit.page_cells import moment
+from tieline.settlement.audit.solving_again import AUDITORS_GAP
+from tieline.settlement.base.formats import money, part_of
+from tieline.settlement.controls import warnings
+from tieline.settlement.controls.approvers import signer_of
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
+from tieline.settlement.inputs.problems import listed
+from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.ledger.decisions import Annulment, Approval, Decision
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Plan, Settlement, SettlementWarning, StoredPlan, StoredSettlement
+from tieline.settlement.runs.assessing import surplus_warnings, warnings_from_records
+from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
+
+
+class DayFindings:
+    """For a day that has a plan. `plan` is the one that its newest revision, `settled`, rests on."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        controls: Controls,
+        markets: StoredMarkets,
+        plan: StoredPlan,
+        settled: StoredSettlement | None,
+    ) -> None:
+        self._ledger, self._controls, self._markets = ledger, controls, markets
+        self._plan, self._settled, self._day = plan, settled, plan.day
+        self._revisions = ledger.find(Settlement, plan.day)
+        self._expected = sum(plan.plan.expected_benefit.values())
+        self._paid = changing_hands(settled.settlement.totals.transfer) if settled else None
+
+    def __iter__(self) -> Iterator[Finding]:
+        if not (self._settled and self._settled.settlement.annulled):
+            yield from self._warnings()
+        for find in (self._late, self._replanned, self._revised, self._held, self._annulled):
+            yield from find()
+
+    def _finding(self, kind: Kind, text: str, at_stake: int | None, period: int | None = None) -> Finding:
+        plan = self._plan
+        place = None if period is None else PeriodPlace(plan.run, period, plan.periods[period].plan.period_start)
+        return Finding(kind, self._day, text, at_stake, plan.plan.market.currency, place)
+
+    def _warnings(self) -> Iterator[Finding]:
+        """Those that were stored, and those that the default thresholds give, which the operator cannot loosen."""
+        plan, settled = self._plan, self._settled
+        found: list[SettlementWarning] = []
+        if settled:
+            found += settled.settlement.warnings or ()
+            found += self._unseen_misfits(settled)
+            found += warnings_from_records(plan, settled.periods, settled.settlement.settled_at, Settings)
+        else:
+            found += warnings.unproven(plan.periods, plan.plan.rules.fairness, Settings.warn_unproven)
+        for warning in {each.kind: each for each in reversed([*found, *self._loose_tolerance()])}.values():
+            at_stake = self._paid if warning.at_stake is None else warning.at_stake
+            yield self._finding(warning.kind, warning.text, at_stake, warning.period)
+
+    def _unseen_misfits(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
+        """This clears markets, so it is done only where the stored warnings cannot be relied on."""
+        settlement = settled.settlement
+        if "surplus" in settlement.sources.values() and (
+            settlement.warnings is None
+            or self._markets.of(self._plan.plan).settings.warn_surplus > Settings.warn_surplus
+        ):
+            inputs = planned_inputs(self._ledger, self._plan)
+            delivery = stored_delivery(self._ledger, inputs, settlement)
+            yield from surplus_warnings(inputs, self._plan.periods, delivery, Settings.warn_surplus)
+
+    def _loose_tolerance(self) -> Iterator[SettlementWarning]:
+        """Bounds can be false too, and a loose tolerance would excuse the false values behind them."""
+        gap, tolerances = self._plan.plan.rules.optimality_gap, [each.plan.tolerance for each in self._plan.periods]
+        if gap > AUDITORS_GAP and (doubt := to_cents(fsum(tolerances))) > Settings.warn_unproven * self._expected:
+            part = part_of(doubt, self._expected)
+            text = (
+                f"With an optimality_gap of {gap:g}, the plan counts as proven even if its values are off by "
+                f"{money(doubt)}{part and f', which is {part} of the expected saving'}. "
+                "`tieline audit replay --solve` shows whether they are."
+            )
+            yield SettlementWarning(kind="unproven", text=text, at_stake=doubt, period=warnings.largest(tolerances))
+
+    def _late(self) -> Iterator[Finding]:
+        plan, zone = self._plan.plan, self._plan.plan.market.timezone
+        fate = f"Its transfers come to {money(self._paid)}." if self._paid is not None else "It is not settled."
+        if plan.late:
+            text = f"The plan was fixed at {moment(plan.fixed_at, zone)}, after the gate at {moment(plan.gate, zone)}."
+            yield self._finding("late", f"{text} {fate}", self._paid)
+        elif self._ledger.no_plan_time(self._day):
+            text = "The plan counts as on time, but was made after the ledger recorded that the gate closed with none."
+            yield self._finding("late", f"{text} {fate}", self._paid)
+
+    def _replanned(self) -> Iterator[Finding]:
+        plans = [entry for entry in self._ledger.find(Plan, self._day) if not entry.record.proves]
+        for before, after in pairwise(plans):
+            old, new = before.record, after.record
+            files = sorted(
+                path.rpartition("/")[2]
+                for path in {*old.files, *new.files}
+                if old.files.get(path) != new.files.get(path)
+            )
+            rules = changes(terms_of(self._markets.of(new)), terms_of(self._markets.of(old)))
+            moved = {
+                p: new.expected_benefit.get(p, 0) - old.expected_benefit.get(p, 0)
+                for p in {*old.expected_benefit, *new.expected_benefit}
+            }
+            cause = f"changes to {listed(files)}" if files else "the same files"
+            text = "; ".join([f"Run {after.run} replaced the plan of run {before.run}, on {cause}", *rules]) + "."
+            yield self._finding(
+                "replanned",
+                f"{text} The expected benefits moved by {money(changing_hands(moved))}.",
+                changing_hands(moved),
+            )
+
+    def _revised(self) -> Iterator[Finding]:
+        for before, after in pairwise(self._revisions):
+            settlement = after.record
+            if settlement.annulled:
+                continue
+            moved, old, new = (
+                changing_hands(settlement.transfer_change),
+                *map(self._ledger.settlement_at, (before, after)),
+            )
+            by_period = [
+                sum(abs(cents - first.amounts.transfer[party]) for party, cents in second.amounts.transfer.items())
+                for first, second in zip(old.periods, new.periods, strict=True)
+            ]
+            warned = ", ".join(each.kind for each in before.record.warnings or ())
+            text = f"Revision {settlement.revision} moved {money(moved)} between the parties."
+            text += f" The one before had warnings: {warned}." * bool(warned)
+            yield self._finding(
+                "revised", f"{text} Reason: {settlement.reason}", moved, warnings.largest(by_period) if moved else None
+            )
+
+    def _held(self) -> Iterator[Finding]:
+        at_stake = self._expected if self._paid is None else self._paid
+        if reasons := self._controls.reasons_to_hold(self._day):
+            yield self._finding("held", f"It is held. {' '.join(reasons)}", at_stake)
+        for entry in self._ledger.find(Approval, self._day):
+            why, revision = (
+                " ".join(Controls(self._ledger, entry.position).reasons_to_hold(self._day)),
+                entry.record.revision,
+            )
+            released = (
+                changing_hands(self._revisions[revision - 1].record.totals.transfer) if revision else self._expected
+            )
+            text = f"It was held. {why} It was released {self._by(entry.record)}. Reason: {entry.record.reason}"
+            yield self._finding("held", text, released)
+
+    def _annulled(self) -> Iterator[Finding]:
+        for entry in self._ledger.find(Annulment, self._day):
+            revision = self._revisions[entry.record.revision - 1].record
+            undone = changing_hands(revision.transfer_change) if revision.revision > 1 else self._expected
+            what = "transfers" if revision.revision > 1 else "an expected saving"
+            text = f"Revision {revision.revision} annulled {what} of {money(undone)}, {self._by(entry.record)}"
+            yield self._finding("annulled", f"{text}. Reason: {entry.record.reason}", undone)
+
+    def _by(self, decision: Decision) -> str:
+        signer = signer_of(self._ledger, decision)
+        return f"with the signature of {signer}" if signer else "with no approver's signature"
+
+
+def findings_of_day(ledger: Ledger, controls: Controls, markets: StoredMarkets, day: date) -> list[Finding]:
+    settled = ledger.settlement(day)
+    plan = ledger.plan(day, settled.settlement.plan_run if settled else None)
+    return list(DayFindings(ledger, controls, markets, plan, settled)) if plan else []

@@ -1,0 +1,150 @@
+"""All findings for a range of days, and how they are printed. The document's keys are a public promise."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from tieline.domain.errors import BadInputError
+from tieline.domain.money import format_cents
+from tieline.settlement.audit.bundle import Bundle, open_market_or_bundle
+from tieline.settlement.audit.findings.finding import Finding, by_money
+from tieline.settlement.audit.findings.of_a_day import findings_of_day
+from tieline.settlement.audit.findings.of_changes import changes_between
+from tieline.settlement.audit.findings.of_the_log import clock_findings, missing_days
+from tieline.settlement.audit.findings.outline import DayOutline, day_outlines
+from tieline.settlement.base.formats import counted, money
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.terms import StoredMarkets
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.writing import utc_now
+from tieline.settlement.reporting.page import Page, Table
+from tieline.settlement.reporting.terminal import progress_bar
+
+_FARTHEST = timedelta(days=366)  # from the ledger's own days, so that a range from 1900 lists no century as missing
+
+
+@dataclass(frozen=True)
+class Findings:
+    first_day: date
+    last_day: date
+    findings: Sequence[Finding]  # by money at stake
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "first_day": str(self.first_day),
+            "last_day": str(self.last_day),
+            "findings": list(map(_finding_document, self.findings)),
+        }
+
+    def page(self) -> Page:
+        paragraphs = [
+            f"{at_stake(each) or 'No amount'} · {days_text(each, count)} · {each.kind}. {each.text}"
+            for each, count in grouped(self.findings)
+        ]
+        title = f"{counted(len(self.findings), 'finding')} for {self.first_day} to {self.last_day}, by money at stake"
+        return Page(title, [*([summary_table(self.findings)] if self.findings else []), *paragraphs])
+
+
+def find(folder: Path, first: date | None = None, last: date | None = None) -> Findings:
+    with open_market_or_bundle(folder) as ledger:
+        planned, controls, markets = day_outlines(ledger), Controls(ledger), StoredMarkets(ledger)
+        start, end = audited_range(ledger, first, last)
+        days, of_days = [each.day for each in planned if start <= each.day <= end], []
+        with progress_bar("Reading", len(days)) as update:
+            for done, day in enumerate(days, 1):
+                of_days += findings_of_day(ledger, controls, markets, day)
+                update(done)
+        return with_those_of_the_log(ledger, planned, first, last, of_days)
+
+
+def audited_range(ledger: Ledger, first: date | None, last: date | None) -> tuple[date, date]:
+    """An open end is the ledger's first or last day. A bundle answers for its own range only."""
+    if isinstance(ledger, Bundle):
+        first = max(filter(None, (first, ledger.manifest.first_day)), default=None)
+        last = min(filter(None, (last, ledger.manifest.last_day)), default=None)
+    days = ledger.days() or list(filter(None, (first, last)))
+    if not days:
+        raise BadInputError("The ledger has no day yet. Give --from and --to to list the days that it lacks.")
+    start, end = first or days[0], last or days[-1]
+    if start > end:
+        raise BadInputError(f"There is no day to audit: the range would run from {start} to {end}.")
+    if start <= days[-1] and days[0] <= end:
+        start, end = max(start, days[0] - _FARTHEST), min(end, days[-1] + _FARTHEST)
+    return start, end
+
+
+def with_those_of_the_log(
+    ledger: Ledger, planned: Sequence[DayOutline], first: date | None, last: date | None, of_days: Iterable[Finding]
+) -> Findings:
+    """A bundle knows nothing of the time since its last run, so it is judged as of then."""
+    start, end = audited_range(ledger, first, last)
+    controls, now = Controls(ledger), (isinstance(ledger, Bundle) and ledger.last_time()) or utc_now()
+    of_log = chain(
+        missing_days(ledger, controls, planned, start, min(end, now.date()), now),
+        changes_between(planned, controls, StoredMarkets(ledger), start, end),
+        (each for each in clock_findings(ledger, planned) if start <= (each.day or start) <= end),
+    )
+    return Findings(start, end, by_money(chain(of_days, of_log)))
+
+
+def grouped(findings: Sequence[Finding]) -> Iterator[tuple[Finding, int]]:
+    """Missing days in a row that say the same are one line, with their number and the sum of their amounts."""
+    counts: dict[Finding, int] = {}
+    first = None
+    for each in sorted(findings, key=lambda each: (each.kind, each.day or date.min)):
+        follows = first and first.day and each.day == first.day + timedelta(counts[first])
+        if first and follows and each.kind == first.kind == "missing-day" and each.text == first.text:
+            counts[first] += 1
+        else:
+            first, counts[each] = each, 1
+    merged = {
+        replace(
+            each,
+            at_stake=each.at_stake and each.at_stake * count,
+            text=f"On each of {count} days: " * (count > 1) + each.text,
+        ): count
+        for each, count in counts.items()
+    }
+    return ((each, merged[each]) for each in by_money(merged))
+
+
+def days_text(finding: Finding, count: int) -> str:
+    if finding.day is None:
+        return "no day"
+    return f"{finding.day} to {finding.day + timedelta(count - 1)}" if count > 1 else str(finding.day)
+
+
+def at_stake(finding: Finding) -> str:
+    return (
+        ""
+        if finding.at_stake is None
+        else f"{'about ' * finding.is_estimate}{finding.currency} {money(finding.at_stake)}"
+    )
+
+
+def summary_table(findings: Sequence[Finding]) -> Table:
+    rows = []
+    for kind in dict.fromkeys(each.kind for each in findings):
+        own = [each for each in findings if each.kind == kind]
+        currencies = dict.fromkeys(each.currency for each in own if each.at_stake is not None)
+        sums = [
+            f"{name} {money(sum(each.at_stake or 0 for each in own if each.currency == name))}" for name in currencies
+        ]
+        rows.append([kind, f"{len(own):,}", "about " * any(each.is_estimate for each in own) + " and ".join(sums)])
+    note = "The same money can be at stake in several findings, so do not add the kinds up."
+    return Table("Findings by kind", ["Kind", "Count", "At stake"], rows, note)
+
+
+def _finding_document(finding: Finding) -> dict[str, Any]:
+    return {
+        "kind": finding.kind,
+        "day": finding.day and str(finding.day),
+        "text": finding.text,
+        "at_stake": None if finding.at_stake is None else format_cents(finding.at_stake),
+        "currency": finding.currency,
+        "estimated": finding.is_estimate,
+        "period_start": finding.period.start.isoformat(timespec="minutes") if finding.period else None,
+    }

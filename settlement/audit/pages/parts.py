@@ -1,0 +1,106 @@
+"""Links and tables that several of a bundle's pages have."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+
+from tieline.settlement.audit.bundle import Bundle, file_path, record_path
+from tieline.settlement.audit.findings.finding import Finding
+from tieline.settlement.audit.findings.report import at_stake, days_text
+from tieline.settlement.audit.page_cells import moment
+from tieline.settlement.controls.approvers import signer_of
+from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Hold
+from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.records import Failure, RecordWithFiles, Run
+from tieline.settlement.reporting.page import Block, Cell, Link, Page, Table
+
+INDEX = Link("Overview", "index.html")
+
+
+FiledPage = tuple[str, Page]  # with its path in the bundle
+
+
+def filed(
+    link: Link,
+    parents: Sequence[Link],
+    tables: Sequence[Block],
+    flags: Sequence[str] = (),
+    related: Sequence[Link] = (),
+) -> FiledPage:
+    return link.path, Page(link.text, tables, flags=flags, parents=parents, related=related)
+
+
+def file_links(record: RecordWithFiles) -> list[Link]:
+    """Each by its name, with its folder too where the name alone could be another file's."""
+    names = [path.rpartition("/")[2] for path in record.files]
+    return [
+        Link(
+            name if names.count(name) == 1 and "/cleared/" not in path else "/".join(path.split("/")[-2:]),
+            file_path(path, digest),
+        )
+        for name, (path, digest) in zip(names, record.files.items(), strict=True)
+    ]
+
+
+def run_table(title: str, bundle: Bundle, day: date | None) -> Table:
+    """Who ran what, for a day, or for no day."""
+    rows: list[list[Cell]] = []
+    for position, filed_under in bundle.index(Run.kind, day):
+        if filed_under == (day and day.isoformat()) and isinstance(
+            run := (entry := bundle.entry(position)).record, Run
+        ):
+            failure = bundle.latest(Failure, day, entry.run)
+            outcome = f"{failure.record.outcome}: {failure.record.message}" if failure else "done"
+            link = Link(f"run {entry.run}", record_path(position, entry.run, Run.kind, day))
+            rows.append([link, run.command, moment(run.started_at), f"{run.user} on {run.host}", outcome])
+    return Table(title, ["Run", "Command", "Started", "By", "Outcome"], rows, text_columns=5)
+
+
+def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
+    """What people decided, for a day, or for no day."""
+    entries: list[Entry[Decision]] = [
+        entry
+        for kind in (Hold, Approval, Annulment, ClockReset)
+        for entry in bundle.find(kind, day)
+        if entry.day == day
+    ]
+    rows: list[list[Cell]] = [
+        [
+            Link(entry.record.kind, record_path(entry.position, entry.run, entry.record.kind, day)),
+            _subject(entry.record),
+            moment(entry.record.made_at),
+            signer_of(bundle, entry.record) or "",
+            entry.record.reason,
+        ]
+        for entry in sorted(entries, key=lambda entry: entry.position)
+    ]
+    return [Table("Decisions", ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
+
+
+def _subject(decision: Decision) -> str:
+    if isinstance(decision, Approval | Annulment) and decision.revision:
+        return f"revision {decision.revision}"
+    return (decision.month or "") if isinstance(decision, Approval) else ""
+
+
+def day_link(day: date) -> Link:
+    return Link(str(day), f"pages/{day}/index.html")
+
+
+def period_path(day: date, plan_run: int, number: int, page: str = "period") -> str:
+    return f"pages/{day}/run-{plan_run}/{page}-{number + 1}.html"
+
+
+def findings_table(
+    title: str, found: Sequence[tuple[Finding, int]], days_with_pages: Collection[date], note: str = ""
+) -> Table:
+    """Each finding comes with the number of days that it stands for."""
+    rows: list[list[Cell]] = []
+    for each, count in found:
+        day: Cell = (
+            day_link(each.day) if each.day and each.day in days_with_pages and count == 1 else days_text(each, count)
+        )
+        period: Cell = ""
+        if each.day and each.period:
+            period = Link(f"{each.period.start:%H:%M}", period_path(each.day, each.period.plan_run, each.period.number))
+        rows.append([day, period, each.kind, each.text, at_stake(each)])
+    return Table(title, ["Day", "Period", "Kind", "What was found", "At stake"], rows, note, text_columns=4)

@@ -1,0 +1,84 @@
+"""Planning stored periods again, to the auditor's tolerance, and what any difference comes to in money."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+
+from tieline.domain.games.coalitions import excess, parse_coalition
+from tieline.domain.money import HALF_A_CENT, SOLVER_NOISE, split_cents
+from tieline.domain.period import Period
+from tieline.domain.plan import PeriodPlan, Rules
+from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+from tieline.settlement.runs.figures import planned_periods
+
+AUDITORS_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class Difference:
+    """What one party would have had more in a period, in cents, on the fresh solution."""
+
+    day: date
+    plan_run: int
+    period_start: datetime
+    party: str
+    currency: str
+    expected_benefit: int
+    transfer: int | None  # none unless the day's newest revision rests on this plan
+
+
+def fresh_plan(period: Period, rules: Rules, gap: float) -> PeriodPlan:
+    """The operator's gap counts only where it is the tighter one."""
+    from tieline.domain.planning import plan_period
+
+    return plan_period(period, replace(rules, method="fast", optimality_gap=min(gap, rules.optimality_gap)))
+
+
+def contradictions(plan: PeriodPlan, fresh: PeriodPlan) -> Iterator[str]:
+    """Between ties within the tolerance a fresh solution may choose otherwise. It must keep to every stored bound."""
+    allowance = max(min(plan.tolerance, fresh.tolerance), HALF_A_CENT) + fresh.tolerance + SOLVER_NOISE
+    for regime, cost, stored_cost, bound in (
+        ("existing", fresh.existing_cost, plan.existing_cost, plan.existing_lower_bound),
+        ("coordinated", fresh.coordinated_cost, plan.coordinated_cost, plan.lower_bound),
+    ):
+        least = max(bound, stored_cost.expected) if plan.proven else bound
+        if cost.expected < least - allowance:
+            yield f"the {regime} regime can cost {cost.expected:.2f}, and not at least {least:.2f} as is stored"
+    # An unproven J(∅) may be too high, and raises every stored value with it.
+    shift = plan.existing_cost.expected - fresh.existing_cost.expected
+    for name, coalition in fresh.coalitions.items():
+        stored = plan.coalitions.get(name)
+        if stored and not (
+            stored.value <= coalition.upper_bound + shift + allowance
+            and coalition.value <= (stored.value + allowance if stored.proven else stored.upper_bound) + allowance
+        ):
+            yield f"the value of {name} is stored as {stored.value:.2f}, but comes to {coalition.value:.2f}"
+        members = parse_coalition(name)
+        may_object = len(members) < len(plan.benefit)
+        if may_object and excess(members, coalition.value, plan.benefit) > plan.excess_bound + allowance:
+            yield f"{name} would do better alone than the stored bound on excesses allows"
+    for party, benefit in fresh.benefit.items():
+        # Each value may be off by the tolerance, and a benefit depends on several values.
+        if plan.proven and abs(benefit - plan.benefit[party]) > len(plan.benefit) * allowance:
+            yield f"the benefit of {party} is stored as {plan.benefit[party]:.2f}, but comes to {benefit:.2f}"
+
+
+def money_differences(
+    stored: StoredPlan, fresh: Mapping[int, PeriodPlan], settled: StoredSettlement | None
+) -> Sequence[Difference]:
+    """`fresh` is by the period's number. A transfer is what the fresh shares make of the gain that was realised."""
+    again = planned_periods([fresh.get(number, period.plan) for number, period in enumerate(stored.periods)])
+    found = []
+    for number in fresh:
+        before, after = stored.periods[number], again[number]
+        amounts = settled.periods[number].amounts if settled else None
+        realised = split_cents(amounts.gain, after.benefit_share) if amounts else {}
+        for party, cents in after.benefit.items():
+            expected, transfer = (
+                cents - before.benefit[party],
+                realised[party] - amounts.benefit[party] if amounts else None,
+            )
+            if expected or transfer:
+                start, currency = before.plan.period_start, stored.plan.market.currency
+                found.append(Difference(stored.day, stored.run, start, party, currency, expected, transfer))
+    return found

@@ -1,0 +1,66 @@
+"""What the desk and the approver should read before a month is closed. None of it stops the month."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from tieline.settlement.base.formats import money
+from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of
+from tieline.settlement.billing.month_records import MonthRecords
+from tieline.settlement.ledger.billing_records import Bill, Billing
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.statements.address_book import AddressBook
+from tieline.settlement.statements.filters import date_ranges
+
+
+def remarks(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterator[str]:
+    yield from _on_days(ledger, draft)
+    yield from book.notes
+    yield from dict.fromkeys(_on_names(ledger, book, draft))
+    yield from dict.fromkeys(_on_accounts_and_tax(ledger, book, draft))
+
+
+def _on_days(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:
+    lines, month = [line for billing in draft.billings for line in billing.days], draft.billings[0].month
+    billed = {line.day: each for line in lines if not (each := settlement_of(ledger, line.day, line.revision)).annulled}
+    if late := [day for day, settlement in billed.items() if settlement.late]:
+        yield f"Billed on a plan that was made after the gate: {date_ranges(late)}."
+    if unchecked := [day for day, settlement in billed.items() if settlement.warnings is None]:
+        yield f"Settled with no look for warnings: {date_ranges(unchecked)}. See `tieline audit findings`."
+    if unproven := [line.day for line in lines if line.day in billed and plan_of(ledger, line).awaiting_proof_count]:
+        yield f"Billed on benefit shares that `tieline prove` may still change: {date_ranges(unproven)}."
+    settled = {month_name(date.fromisoformat(day)) for _, day in ledger.index(Settlement.kind) if day}
+    if forgotten := sorted(each for each in settled - {e.record.month for e in ledger.find(Billing)} if each < month):
+        yield f"Earlier months have settled days and are not closed: {', '.join(forgotten)}. Invoice them too."
+
+
+def _on_names(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterator[str]:
+    for billing in draft.billings:
+        planned_as = {
+            name: each for line in billing.days for name, each in plan_of(ledger, line).market.parties.items()
+        }
+        for bill in draft.bills_in(billing.currency):
+            name, operator = bill.recipient.name, planned_as[bill.party].operator if bill.party in planned_as else None
+            if others := sorted(book.names_of(bill.party) - {bill.party}):
+                addressed = f", and addressed as {name}" if name else ""
+                yield f"{bill.party} and {' and '.join(others)} are one party. It is billed as {bill.party}{addressed}."
+            elif operator and name != operator and not book.row(bill.party).get("name"):
+                yield f"{bill.party} is addressed as {name}, as areas.csv now has it. It was planned as {operator}."
+
+
+def _on_accounts_and_tax(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterator[str]:
+    earlier, holders = [entry.record for entry in ledger.find(Bill)], dict[str, str]()
+    for bill in draft.bills:
+        last = next((each for each in reversed(earlier) if each.party in book.names_of(bill.party)), None)
+        for holder, now, before in (
+            (bill.party, bill.recipient.iban, last and last.recipient.iban),
+            ("the issuer", bill.issuer.iban, earlier[-1].issuer.iban if earlier else None),
+        ):
+            if now and holders.setdefault(now, holder) != holder:
+                yield f"CHECK: {holders[now]} and {holder} have the same account, {now}."
+            if before and now != before:
+                yield f"CHECK: the account of {holder} was {before} when last billed, and is now {now or 'not given'}."
+        rate = book.row(bill.party).get("vat_rate") or 0
+        if other := [line for line in bill.lines if abs((line.vat_rate or 0) - rate) > 1e-6]:
+            amount = money(sum(line.amount for line in other))
+            yield f"{bill.party}'s corrections of {amount} keep the VAT that they were first billed with, not today's."

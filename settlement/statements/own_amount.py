@@ -1,0 +1,140 @@
+"""A party's own check of its statement: its share from the coalition values, and its transfer from rule (10)."""
+
+import json
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from hashlib import sha256
+from math import fsum
+from typing import Any
+
+import rfc8785
+
+from tieline.domain.errors import TielineError
+from tieline.domain.fairness import target_for
+from tieline.domain.games.coalitions import parse_coalition
+from tieline.domain.games.least_core import nearest_in_least_core
+from tieline.domain.markets.results import REGIMES
+from tieline.domain.money import SOLVER_NOISE, format_cents, split_cents, to_cents
+from tieline.domain.sharing import benefit_shares
+from tieline.settlement.base.formats import counted
+from tieline.settlement.ledger.checkpoints import Checkpoint
+from tieline.settlement.ledger.proofs import InclusionProof
+from tieline.settlement.ledger.records import Evidence
+from tieline.settlement.runs.evidence import Game, PartyEvidence, PeriodEvidence, evidence_path
+from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME
+
+Data = dict[str, Any]  # a statement's, as JSON
+
+_PRICE_ROUNDING = 1e-7  # prices are stored to this many places, and surpluses are made from unrounded ones
+
+
+def proven_evidence(data: Data, attachments: Mapping[str, bytes], settlement_proof: InclusionProof) -> PartyEvidence:
+    """The attached evidence, once it is seen to be what the settlement's own run stored for this party."""
+    if not {EVIDENCE_NAME, EVIDENCE_PROOF_NAME} <= attachments.keys():
+        raise TielineError("The ledger holds evidence for this statement, but it is not attached.")
+    proof = InclusionProof.model_validate_json(attachments[EVIDENCE_PROOF_NAME])
+    record, party = proof.proven_entry().record, data["party"]["area"]
+    content = rfc8785.dumps(json.loads(attachments[EVIDENCE_NAME]))  # HTML holds it with some letters escaped
+    is_of_that_run = Checkpoint.parse(proof.checkpoint) == Checkpoint.parse(settlement_proof.checkpoint)
+    if not (
+        is_of_that_run
+        and isinstance(record, Evidence)
+        and record.files.get(evidence_path(party)) == sha256(content).hexdigest()
+    ):
+        raise TielineError("The attached evidence is not what the ledger holds for this party and revision.")
+    return PartyEvidence.model_validate_json(content)
+
+
+def check_shares(data: Data, evidence: PartyEvidence) -> str:
+    games, party = [period.game for period in evidence.periods], evidence.party
+    for period, stated in zip(evidence.periods, data["periods"], strict=True):
+        game, fairness = period.game, data["rules"]["fairness"]
+        if not _weights_fit(game, fairness):
+            raise _fault(period, f"the target's weights are not those of the fairness rule {fairness}")
+        for name, due in _benefits(game.model_dump_json()).items():
+            if abs(game.expected_benefit[name] - due) > SOLVER_NOISE:
+                found = f"{game.expected_benefit[name]:,.2f}, but the coalition values give {due:,.2f}"
+                raise _fault(period, f"the expected benefit of {name} is stated as {found}")
+        if stated["benefit_share"] != game.benefit_share[party]:
+            raise _fault(period, f"the statement's share of {stated['benefit_share']} is not that of the evidence")
+    for period, shares in zip(evidence.periods, benefit_shares([game.expected_benefit for game in games]), strict=True):
+        if period.game.benefit_share != shares.shares:
+            raise _fault(period, f"the shares are stated as {period.game.benefit_share}, but come to {shares.shares}")
+    values = counted(sum(len(game.coalition_values) for game in games), "coalition value")
+    return f"The share of {party} in {counted(len(games), 'period')} follows from {values}, by the least core."
+
+
+def _weights_fit(game: Game, fairness: str | dict[str, float]) -> bool:
+    if fairness == "demand":
+        return game.weights is not None
+    due = (
+        {"marginal": None, "equal": dict.fromkeys(game.benefit_share, 1.0)}[fairness]
+        if isinstance(fairness, str)
+        else fairness
+    )
+    return game.weights == due
+
+
+@lru_cache(maxsize=128)  # a day's games are checked for each party, and for both forms, as its statements are signed
+def _benefits(game_json: str) -> dict[str, float]:
+    game = Game.model_validate_json(game_json)
+    parties = sorted(game.benefit_share)
+    if not game.is_played:
+        return dict.fromkeys(parties, 0.0)
+    values = {parse_coalition(name): value for name, value in game.coalition_values.items()}
+    return nearest_in_least_core(parties, values, target_for(parties, game.weights, values), nonnegative=True).benefit
+
+
+def check_transfer(data: Data, evidence: PartyEvidence) -> str:
+    total = 0
+    for period, stated in zip(evidence.periods, data["periods"], strict=True):
+        _check_payment_for_demand(period, evidence.hours)
+        base_cost, coordinated_cost = (-sum(_parts(period.surplus[regime])) for regime in REGIMES)
+        benefit = split_cents(period.gain, period.game.benefit_share)[evidence.party]
+        transfer = coordinated_cost - (base_cost - benefit)
+        due = {"base_cost": base_cost, "coordinated_cost": coordinated_cost, "gain": period.gain, "benefit": benefit}
+        for name, cents in (due | {"final_cost": base_cost - benefit, "transfer": transfer}).items():
+            if stated[name] != format_cents(cents):
+                raise _fault(period, f"{name} is stated as {stated[name]}, but rule (10) gives {format_cents(cents)}")
+        total += transfer
+    return f"Its own surpluses and its share of the gain give a transfer of {format_cents(total)}, by rule (10)."
+
+
+def _parts(surplus: Mapping[str, Mapping[str, Mapping[str, int]]]) -> Iterator[int]:
+    return (cents for markets in surplus.values() for parts in markets.values() for cents in parts.values())
+
+
+def _check_payment_for_demand(period: PeriodEvidence, hours: float) -> None:
+    """The one surplus that follows from prices and quantities alone. The others need the party's offers."""
+    for regime, clearing in period.clearing.items():
+        paid = hours * fsum(clearing.day_ahead_price.get(bus, 0.0) * mw for bus, mw in period.demand_mw.items())
+        areas = period.surplus[regime].values()
+        stated = -sum(markets["day-ahead"]["consumer_surplus"] for markets in areas)
+        allowed = len(areas) + 1 + to_cents(_PRICE_ROUNDING * fsum(map(abs, period.demand_mw.values())))
+        if abs(stated - to_cents(paid)) > allowed:
+            found = f"{format_cents(stated)}, but price times demand is {paid:.2f}"
+            raise _fault(period, f"what its consumers pay day-ahead in the {regime} markets is stated as {found}")
+
+
+def taken_on_trust(data: Data, evidence: PartyEvidence | None) -> list[str]:
+    if data["kind"] == "invoice":
+        return ["Each day's transfer. Check the day's statement for that."]
+    if data.get("annulled"):
+        return []
+    if evidence is None:
+        return ["The benefit share and the costs: the day was settled by a release that kept no evidence for them."]
+    widest = format_cents(max(to_cents(period.game.gap) for period in evidence.periods))
+    reported = [regime for regime in REGIMES if data[regime]["reported"]]
+    return [
+        "The coalition values, and that no other coalition would do better alone. They rest on everybody's offers, "
+        f"and are said to be within {widest} of the truth. An auditor checks them with `tieline audit replay --solve`.",
+        "Each period's joint gain, which includes the other parties' costs.",
+        "The prices and cleared quantities, and the surpluses and rents other than what consumers pay day-ahead.",
+        f"The metered figures and the demand. Compare those in {EVIDENCE_NAME} with your own.",
+        *(f"The surpluses in the {regime} markets, as the operators reported them." for regime in reported),
+        *(["The other parties' demand, which weighs the target."] if data["rules"]["fairness"] == "demand" else []),
+    ]
+
+
+def _fault(period: PeriodEvidence, cause: str) -> TielineError:
+    return TielineError(f"In the period from {period.period_start.isoformat(timespec='minutes')}, {cause}.")
