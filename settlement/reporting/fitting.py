@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from tieline.settlement.reporting.page import Cell, Link, Table
 
-_ROOM = 98  # digits across the page
+_ROOM = 94  # digits across the page
 _PADDING = 2.2
 _WRAPPED = 16  # the least that is left for a text that can wrap
 

@@ -10,8 +10,8 @@ from typing import Any
 import rfc8785
 
 from tieline.domain.errors import TielineError
-from tieline.domain.fairness import target_for
-from tieline.domain.games.coalitions import parse_coalition
+from tieline.domain.fairness import coalitions_needed, target_for
+from tieline.domain.games.coalitions import coalition_name, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.money import SOLVER_NOISE, format_cents, split_cents, to_cents
@@ -51,6 +51,8 @@ def check_shares(data: Data, evidence: PartyEvidence) -> str:
         game, fairness = period.game, data["rules"]["fairness"]
         if not _weights_fit(game, fairness):
             raise _fault(period, f"the target's weights are not those of the fairness rule {fairness}")
+        if missing := _missing_values(game):
+            raise _fault(period, f"the value of {missing[0]}, on which the shares rest, is not stated")
         for name, due in _benefits(game.model_dump_json()).items():
             if abs(game.expected_benefit[name] - due) > SOLVER_NOISE:
                 found = f"{game.expected_benefit[name]:,.2f}, but the coalition values give {due:,.2f}"
@@ -62,6 +64,12 @@ def check_shares(data: Data, evidence: PartyEvidence) -> str:
             raise _fault(period, f"the shares are stated as {period.game.benefit_share}, but come to {shares.shares}")
     values = counted(sum(len(game.coalition_values) for game in games), "coalition value")
     return f"The share of {party} in {counted(len(games), 'period')} follows from {values}, by the least core."
+
+
+def _missing_values(game: Game) -> list[str]:
+    parties = frozenset(game.benefit_share)
+    needed = [parties, *coalitions_needed(parties, game.weights or "marginal")] if game.is_played else []
+    return [name for name in map(coalition_name, needed) if name not in game.coalition_values]
 
 
 def _weights_fit(game: Game, fairness: str | dict[str, float]) -> bool:

@@ -24,6 +24,7 @@ from tieline.settlement.runs.share_files import shares_file, write_share_files
 from tieline.settlement.statements.issue import issue_statements
 
 ON_DAY = ("--day", DAY, "--direct")
+PAIRS = ("A1+A2", "A1+A3", "A2+A3")
 FROZEN = ("reserve_share", "allocations", "expected_cost_existing", "expected_cost_coordinated")
 
 
@@ -85,8 +86,11 @@ def test_shares_that_were_not_the_best_stay_and_the_benefits_become_final(market
 def test_the_bundle_shows_what_a_proof_moved(market, tmp_path):
     request = prepare_plan(market, DAY)
     [period] = request.inputs.periods
-    unfair = plan_period(period, replace(request.rules, fairness="equal"))
-    store_plan(request, [replace(unfair, proven=False, coalitions={}, value_bounds={})])
+    proven = plan_period(period, request.rules)
+    nothing_found = {name: replace(proven.coalitions[name], value=0.0, proven=False) for name in PAIRS}
+    coalitions = nothing_found | {"A1+A2+A3": proven.coalitions["A1+A2+A3"]}
+    thirds = dict.fromkeys(proven.benefit, proven.value / 3)
+    store_plan(request, [replace(proven, proven=False, coalitions=coalitions, value_bounds={}, benefit=thirds)])
     settle(market)
     prove(market)
     change = settle(market).settlement.transfer_change["A1"]

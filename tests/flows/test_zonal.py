@@ -224,9 +224,8 @@ def test_a_change_in_cleared_is_a_revision_and_one_that_cannot_clear_is_bad_inpu
         f"days/{SECOND_DAY}/cleared/demand.csv",
         "period_start,N1,N2,MID,SOUTH,ISLE\n3:00,0,0,900,900,0\n11:00,0,0,900,900,900\n18:00,0,0,900,900,0\n",
     )
-    assert "cleared: at their frozen shares, the existing auctions cannot clear at 11:00" in str(
-        check_market(copy, [SECOND_DAY]).problems.pop()
-    )
+    problems = " ".join(map(str, check_market(copy, [SECOND_DAY]).problems))
+    assert "cleared: at their frozen shares, the existing auctions cannot clear at 11:00" in problems
     with pytest.raises(BadInputError, match="the existing auctions cannot clear at 11:00"):
         settle(copy, SECOND_DAY, "A slip.")
 
