@@ -25,7 +25,7 @@ from tieline.settlement.runs.settle_steps import (
     prepare_settlement,
     store_settlement,
 )
-from tieline.settlement.statements.issue import make_statement
+from tieline.settlement.statements.issue import evidence_attachments, make_statement
 from tieline.settlement.statements.party_figures import read_settled_day
 from tieline.settlement.statements.press import Press
 
@@ -52,13 +52,14 @@ def measure(market: Path, day: date, scratch: Path) -> None:
     started = time.perf_counter()
     with open_ledger(market) as ledger:
         source = read_settled_day(market, ledger, day)
-        proof = ledger.proof(source.settled.position)
+        proof, evidence = ledger.proof(source.settled.position), evidence_attachments(ledger, source)
     print(f"{len(source.settled.periods)} periods, read from the ledger in {time.perf_counter() - started:.2f} s")
     press = Press(scratch, source.market, source.issuer_name)
     seconds = []
     for area in source.market.parties:
         started = time.perf_counter()
-        files = press.signed_document("statement", make_statement(source, area, press.letterhead(area, proof)), proof)
+        statement = make_statement(source, area, press.letterhead(area, proof))
+        files = press.signed_document("statement", statement, proof, evidence.get(area))
         seconds.append(time.perf_counter() - started)
         print(f"{area}: {seconds[-1]:.2f} s, {sum(map(len, files.values())) / 1000:.0f} kB")
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -28,6 +28,10 @@ def verify(
             dir_okay=False,
         ),
     ],
+    quantities: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write your demand and metered figures here, as CSV.", dir_okay=False),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a statement's signature, ledger proof, share and transfer, offline.
@@ -35,7 +39,7 @@ def verify(
     Example: tieline verify market/statements/2026-01-15/r1/A1.pdf --trust market/keys/root.pem
     """
     from tieline.domain.errors import TielineError
-    from tieline.settlement.statements.document_checks import verify_statement
+    from tieline.settlement.statements.document_checks import verify_statement, write_quantities
 
     verification = verify_statement(statement, *trust)
     if as_json:
@@ -46,7 +50,13 @@ def verify(
             print(f"{check.number}. {check.title:<13}{result:<8}{printable(check.detail)}")
     if not verification.ok:
         raise TielineError(printable(f"{statement} does not verify. {verification.made[-1].detail}"))
+    if quantities:
+        write_quantities(verification, quantities)
     if not as_json:
+        if verification.warnings:
+            print(
+                "The statement carries warnings:", *(f"- {printable(each)}" for each in verification.warnings), sep="\n"
+            )
         if verification.taken_on_trust:
             print("Taken on trust:", *(f"- {printable(each)}" for each in verification.taken_on_trust), sep="\n")
         print(f"Verified. The file's SHA-256 is {verification.sha256}.")

@@ -10,7 +10,8 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
 from tieline.settlement.analysis.json_values import Json
-from tieline.settlement.audit.bundle import open_market_or_bundle
+from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredSettlement
@@ -43,7 +44,8 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
     if first > last:
         raise BadInputError(f"--from {first} is after --to {last}.")
     days, left_out = [], {}
-    with open_market_or_bundle(market_dir) as ledger:
+    with open_complete(market_dir) as ledger:
+        asked = [ledger.manifest.first_day, ledger.manifest.last_day] if isinstance(ledger, Bundle) else []
         known = [day for day in ledger.days() if first <= day <= last]
         for day in known:
             if (settlement := ledger.settlement(day)) and settlement.settlement.annulled:
@@ -55,7 +57,8 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
     if not days:
         raise BadInputError("The ledger has no settled day in that range. Run tieline settle first, or widen it.")
     _require_one_currency(days)
-    span = {known[0] + timedelta(offset) for offset in range((known[-1] - known[0]).days)}
+    ends = [*known, *(day for day in asked if day and first <= day <= last and abs(day - known[0]).days <= 366)]
+    span = {min(ends) + timedelta(offset) for offset in range((max(ends) - min(ends)).days + 1)}
     left_out |= dict.fromkeys(span - set(known), "no plan")
 
     balances = list(accumulate(day.surplus for day in days))

@@ -1,13 +1,13 @@
 """That the log is what was signed: records, files, tree, checkpoints and keys."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-from tieline.settlement.audit.bundle import Bundle, proof_path
+from tieline.settlement.audit.bundle import Bundle, open_market_or_bundle, proof_path
 from tieline.settlement.audit.completeness import check_completeness
 from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger import merkle
@@ -216,3 +216,15 @@ def _read_saved_checkpoint(path: Path) -> Checkpoint:
         return Checkpoint.parse(text.replace("\r\n", "\n").strip() + "\n")
     except (OSError, ValueError) as error:
         raise LedgerError(f"{path} cannot be read: {error}.") from error
+
+
+@contextmanager
+def open_complete(folder: Path) -> Iterator[Ledger]:
+    """A market's ledger, or a bundle that lacks no record. What is said of a day that was cut out would be false."""
+    with open_market_or_bundle(folder) as ledger:
+        if isinstance(ledger, Bundle) and len(ledger.positions) < ledger.size:
+            try:
+                LogAudit(ledger).check_records()
+            except LedgerError as error:
+                raise LedgerError(f"The bundle does not verify. {error}") from error
+        yield ledger

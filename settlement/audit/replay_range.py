@@ -11,7 +11,7 @@ from typing import Any
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
-from tieline.settlement.audit.bundle import open_market_or_bundle
+from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.audit.replay import Replayed, replay_day
 from tieline.settlement.audit.solving_again import Difference
 from tieline.settlement.base.formats import counted, money
@@ -100,7 +100,7 @@ def replay_days(
     folder: Path, first: date | None, last: date | None, solving: Solving, map_periods: Map = map
 ) -> ReplayedDays:
     """Each planned day of the range. One that fails does not stop the rest."""
-    with open_market_or_bundle(folder) as ledger:
+    with open_complete(folder) as ledger:
         planned = sorted({date.fromisoformat(day) for _, day in ledger.index(Plan.kind) if day})
         days = [day for day in planned if (first or day) <= day <= (last or day)]
         if not days:

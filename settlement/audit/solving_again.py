@@ -41,9 +41,10 @@ def contradictions(plan: PeriodPlan, fresh: PeriodPlan) -> Iterator[str]:
         ("existing", fresh.existing_cost, plan.existing_cost, plan.existing_lower_bound),
         ("coordinated", fresh.coordinated_cost, plan.coordinated_cost, plan.lower_bound),
     ):
-        least = max(bound, stored_cost.expected) if plan.proven else bound
-        if cost.expected < least - allowance:
-            yield f"the {regime} regime can cost {cost.expected:.2f}, and not at least {least:.2f} as is stored"
+        if cost.expected < bound - allowance:
+            yield f"the {regime} regime can cost {cost.expected:.2f}, and not at least {bound:.2f} as is stored"
+        elif plan.proven and (more := stored_cost.expected - cost.expected) > allowance:
+            yield f"the {regime} regime costs {more:.2f} more than the optimum, which is beyond your gap"
     # An unproven J(∅) may be too high, and raises every stored value with it.
     shift = plan.existing_cost.expected - fresh.existing_cost.expected
     for name, coalition in fresh.coalitions.items():

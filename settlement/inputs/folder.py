@@ -88,7 +88,7 @@ def read_delivery_files(market_dir: Path, day: date) -> dict[str, bytes]:
 
 
 def cleared_tables(paths: Iterable[str]) -> list[str]:
-    return sorted(_table_of(path) for path in paths if PurePosixPath(path).parent.name == "cleared")
+    return sorted(table_of(path) for path in paths if PurePosixPath(path).parent.name == "cleared")
 
 
 def of_version(files: Mapping[str, bytes], day: date, version: int) -> dict[str, bytes]:
@@ -98,7 +98,7 @@ def of_version(files: Mapping[str, bytes], day: date, version: int) -> dict[str,
     def is_noticed(path: str) -> bool:
         if PurePosixPath(path).parent.as_posix() != folder:
             return bool(_declared("cleared", version=version))
-        return _table_of(path) in _tables_of(folder, version) or _is_stray(path, folder, version)
+        return table_of(path) in _tables_of(folder, version) or _is_stray(path, folder, version)
 
     return {path: content for path, content in files.items() if is_noticed(path)}
 
@@ -124,7 +124,7 @@ def missing_delivery_files(market_dir: Path, day: date, plan_files: Iterable[str
         return []
     needed = {
         "actuals": "actuals" not in present and not _has_no_plants(market_dir),
-        "imbalances": "imbalances" not in present and "imbalance_scenarios" in map(_table_of, plan_files),
+        "imbalances": "imbalances" not in present and "imbalance_scenarios" in map(table_of, plan_files),
     }
     return [f"{day_folder(day)}/{table}.csv" for table, is_missing in needed.items() if is_missing]
 
@@ -135,7 +135,7 @@ def find_tables(files: Iterable[str], folder: str, version: int, report: Problem
     for path in sorted(files):
         if PurePosixPath(path).parent.as_posix() != folder or path == SETTINGS_FILE:
             continue
-        table = _table_of(path)
+        table = table_of(path)
         if table in _tables_of(folder, version):
             if paths.setdefault(table, path) != path:
                 report.problem(path, f"{paths[table]} is the same table; keep only one")
@@ -153,7 +153,7 @@ def _stem(path: str) -> str:
     return loose(PurePosixPath(path).name.split(".")[0].strip()).replace(" ", "_")
 
 
-def _table_of(path: str) -> str:
+def table_of(path: str) -> str:
     suffixes = [suffix.lower() for suffix in PurePosixPath(path).suffixes]
     return _stem(path) if suffixes and all(suffix in _READ for suffix in suffixes) else ""
 
@@ -164,17 +164,17 @@ def _is_stray(path: str, folder: str, version: int = INPUT_VERSION) -> bool:
     if suffix in (".md", ".pdf", ".html", ".log", ".png"):
         return False
     known = [table.name for table in TABLES if table.since <= version]
-    return _table_of(path) not in _tables_of(folder, version) and (
+    return table_of(path) not in _tables_of(folder, version) and (
         suffix in _TABULAR or nearest(_stem(path), known) is not None
     )
 
 
 def _why_unread(path: str, folder: str) -> str:
-    if _table_of(path) in _tables_of(folder):
+    if table_of(path) in _tables_of(folder):
         return "did not exist in the version of Tieline that planned this day, which keeps its rules; remove it"
-    if _table_of(path) in _declared("day"):
+    if table_of(path) in _declared("day"):
         return "belongs in a day's folder" if folder == "." else "belongs in the day's folder, and not in cleared/"
-    if _table_of(path) in _declared("market"):
+    if table_of(path) in _declared("market"):
         return "belongs beside market.toml"
     if near := nearest(_stem(path), _tables_of(folder)):
         return f"is not a file that Tieline reads; name it {near}.csv or {near}.xlsx, or move it to another folder"
@@ -193,13 +193,13 @@ def _paths_in(market_dir: Path, folder: str) -> list[str]:
 
 
 def _tables_in(market_dir: Path, folder: str) -> set[str]:
-    return {_table_of(path) for path in _paths_in(market_dir, folder)}
+    return {table_of(path) for path in _paths_in(market_dir, folder)}
 
 
 def _read(market_dir: Path, folder: str, tables: Collection[str]) -> dict[str, bytes]:
     files = {}
     for path in _paths_in(market_dir, folder):
-        if _table_of(path) in tables:
+        if table_of(path) in tables:
             files[path] = read_bytes(market_dir / path, path)
         elif _is_stray(path, folder):
             files[path.encode(errors="replace").decode()] = b""  # its name is all that the message needs
@@ -214,7 +214,7 @@ def _settings_file(market_dir: Path) -> dict[str, bytes]:
 
 
 def _has_no_plants(market_dir: Path) -> bool:
-    paths = [path for path in _paths_in(market_dir, ".") if _table_of(path) == "renewables"]
+    paths = [path for path in _paths_in(market_dir, ".") if table_of(path) == "renewables"]
     if len(paths) != 1:
         return False
     data = read_bytes(market_dir / paths[0], paths[0])

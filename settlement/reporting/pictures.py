@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from tieline.settlement.reporting.charts import WIDTH, round_ticks
-from tieline.settlement.reporting.page import AreaMap, Calendar, Panel, Panels
+from tieline.settlement.reporting.page import AreaMap, Calendar, Crossing, Panel, Panels
 
 Place = tuple[float, float]
 
@@ -59,7 +59,7 @@ def map_layout(block: AreaMap) -> dict[str, Any]:
         for area, (x, y) in _places(tuple(block.areas), borders).items()
     }
     most = max((each.mw for each in block.crossings), default=0) or 1
-    arrows = []
+    arrows, taken = [], [(*places[area], widths[area], float(_BOX_HEIGHT)) for area in block.areas]
     for each in block.crossings:
         start, end = (
             _edge_of(places[each.source], places[each.target], widths[each.source]),
@@ -70,7 +70,7 @@ def map_layout(block: AreaMap) -> dict[str, Any]:
                 "crossing": each,
                 "start": start,
                 "end": end,
-                "middle": [round((a + b) / 2, 1) for a, b in zip(start, end, strict=True)],
+                "middle": _label_place(start, end, each, taken),
                 "angle": round(math.degrees(math.atan2(end[1] - start[1], end[0] - start[0]))),
                 "thickness": round(1 + 3 * each.mw / most, 1),
             }
@@ -86,6 +86,23 @@ def map_layout(block: AreaMap) -> dict[str, Any]:
         for area in block.areas
     ]
     return {"width": WIDTH, "height": height, "box_height": _BOX_HEIGHT, "boxes": boxes, "arrows": arrows}
+
+
+def _label_place(start: Place, end: Place, crossing: Crossing, taken: list[tuple[float, float, float, float]]) -> Place:
+    """Along the line, where it covers least of the boxes `taken`: centres, widths and heights. It joins them."""
+    width, height = max(36, 5 * len(crossing.share) + 4), 24 if crossing.share else 12
+
+    def covered(place: Place) -> float:
+        return sum(
+            max(0, (width + w) / 2 - abs(place[0] - x)) * max(0, (height + h) / 2 - abs(place[1] - y))
+            for x, y, w, h in taken
+        )
+
+    parts = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74)
+    along = [(start[0] + part * (end[0] - start[0]), start[1] + part * (end[1] - start[1])) for part in parts]
+    x, y = min(along, key=covered)
+    taken.append((x, y, width, height))
+    return round(x, 1), round(y, 1)
 
 
 def _short(name: str) -> str:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from hashlib import sha256
 from io import BytesIO
@@ -13,16 +13,19 @@ from typing import Any
 from cryptography import x509
 from pyhanko.pdf_utils.reader import PdfFileReader
 
-from tieline.domain.errors import TielineError
+from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.base.files import read_file
+from tieline.settlement.inputs.saving import write_files
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.ledger.records import Settlement
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
+from tieline.settlement.runs.evidence import PartyEvidence
 from tieline.settlement.statements import certificates, own_amount, signatures
 from tieline.settlement.statements.agreement import FORMATS, require_agreement
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME
 from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX
 from tieline.settlement.statements.filters import moment
+from tieline.settlement.statements.sheets import to_csv
 
 _STEPS = ("signature", "coverage", "signer", "time", "ledger proof", "amounts", "share", "transfer")
 _DATA_BLOCK = re.compile(rb'<script type="application/json" id="([^"]+)">([^<]*)</script>')
@@ -32,10 +35,22 @@ _DATA_BLOCK = re.compile(rb'<script type="application/json" id="([^"]+)">([^<]*)
 class DocumentVerification(Verification):
     sha256: str  # of the file, as the ledger records it
     taken_on_trust: list[str]
+    warnings: list[str]  # those that the statement itself carries
+    evidence: PartyEvidence | None
 
     def document(self) -> dict[str, Any]:
         checks = [{"name": each.title, "passed": each.status == "passed", "detail": each.detail} for each in self.made]
-        return {"ok": self.ok, "sha256": self.sha256, "checks": checks, "taken_on_trust": self.taken_on_trust}
+        remarks = {"taken_on_trust": self.taken_on_trust, "warnings": self.warnings}
+        return {"ok": self.ok, "sha256": self.sha256, "checks": checks} | remarks
+
+
+@dataclass
+class _Seen:
+    """What the steps come across besides their findings."""
+
+    on_trust: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    evidence: PartyEvidence | None = None
 
 
 def verify_statement(path: Path, trust: Path, *more_trust: Path) -> DocumentVerification:
@@ -48,8 +63,8 @@ def verify_statement(path: Path, trust: Path, *more_trust: Path) -> DocumentVeri
 def verify_content(
     name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate]
 ) -> DocumentVerification:
-    on_trust: list[str] = []
-    findings = _findings(name, content, detached, trusted, on_trust)
+    seen = _Seen()
+    findings = _findings(name, content, detached, trusted, seen)
 
     def next_finding() -> str:
         try:
@@ -64,13 +79,13 @@ def verify_content(
 
     checks = run_checklist([(title, next_finding) for title in _STEPS]).checks
     made = tuple(check for check in checks if check.status != "skipped")
-    return DocumentVerification(made, sha256(content).hexdigest(), on_trust)
+    return DocumentVerification(made, sha256(content).hexdigest(), seen.on_trust, seen.warnings, seen.evidence)
 
 
 def _findings(
-    name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate], on_trust: list[str]
+    name: str, content: bytes, detached: bytes | None, trusted: Sequence[x509.Certificate], seen: _Seen
 ) -> Iterator[str]:
-    """What each of the steps finds, in turn. At the end, `on_trust` has what no step could check."""
+    """What each of the steps finds, in turn."""
     is_pdf = content.startswith(b"%PDF") or name.lower().endswith(".pdf")
     if is_pdf:
         signature = signatures.read_pdf_signature(content)
@@ -105,13 +120,22 @@ def _findings(
     yield f"The ledger holds {entry}, under a checkpoint signed by the key {proof.verifier_key}."
     yield require_agreement(data, entry)
 
+    if isinstance(entry.record, Settlement):
+        seen.warnings = [f"{each.kind}: {each.text}" for each in entry.record.warnings or ()]
     if isinstance(entry.record, Settlement) and entry.record.has_evidence:
-        evidence = own_amount.proven_evidence(data, attachments, proof)
-        on_trust += own_amount.taken_on_trust(data, evidence)
+        seen.evidence = evidence = own_amount.proven_evidence(data, attachments, proof)
+        seen.on_trust = own_amount.taken_on_trust(data, evidence)
         yield own_amount.check_shares(data, evidence)
         yield own_amount.check_transfer(data, evidence)
     else:
-        on_trust += own_amount.taken_on_trust(data, None)
+        seen.on_trust = own_amount.taken_on_trust(data, None)
+
+
+def write_quantities(verification: DocumentVerification, path: Path) -> None:
+    if verification.evidence is None:
+        raise BadInputError("--quantities: this document has no evidence attached, so there is nothing to write.")
+    content = to_csv(own_amount.quantities_sheet(verification.evidence))
+    write_files(path.parent, {path.name: content}, replace=False, advice="name another file")
 
 
 def attached_proof(name: str, content: bytes) -> InclusionProof | None:

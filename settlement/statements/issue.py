@@ -39,7 +39,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
 
     with open_ledger(market_dir) as ledger:
         source = read_settled_day(market_dir, ledger, day, revision)
-        proof, evidence = ledger.proof(source.settled.position), _evidence(ledger, source)
+        proof, evidence = ledger.proof(source.settled.position), evidence_attachments(ledger, source)
     press, folder = Press(market_dir, source.market, source.issuer_name), statements_folder(day, revision)
     # Signing may wait for a timestamp authority, so it is done before the ledger is locked.
     signed = {
@@ -58,7 +58,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
                 writer.append(records.Statement(revision=revision, area=party, files=writer.store_files(files)))
 
 
-def _evidence(ledger: Ledger, source: SettledDay) -> dict[str, dict[str, str]]:
+def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[str, str]]:
     """Each party's further attachments."""
     entry = ledger.latest(records.Evidence, source.settled.day, source.settled.run)
     if entry is None:

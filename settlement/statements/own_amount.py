@@ -16,12 +16,13 @@ from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.money import SOLVER_NOISE, format_cents, split_cents, to_cents
 from tieline.domain.sharing import benefit_shares
-from tieline.settlement.base.formats import counted
+from tieline.settlement.base.formats import counted, money
 from tieline.settlement.ledger.checkpoints import Checkpoint
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.ledger.records import Evidence
 from tieline.settlement.runs.evidence import Game, PartyEvidence, PeriodEvidence, evidence_path
 from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME
+from tieline.settlement.statements.sheets import Worksheet
 
 Data = dict[str, Any]  # a statement's, as JSON
 
@@ -131,17 +132,33 @@ def taken_on_trust(data: Data, evidence: PartyEvidence | None) -> list[str]:
         return []
     if evidence is None:
         return ["The benefit share and the costs: the day was settled by a release that kept no evidence for them."]
-    widest = format_cents(max(to_cents(period.game.gap) for period in evidence.periods))
+    doubt = f"{data['currency']} {money(to_cents(fsum(period.game.gap for period in evidence.periods)))}"
     reported = [regime for regime in REGIMES if data[regime]["reported"]]
     return [
         "The coalition values, and that no other coalition would do better alone. They rest on everybody's offers, "
-        f"and are said to be within {widest} of the truth. An auditor checks them with `tieline audit replay --solve`.",
+        f"and are said to be within {doubt} of the truth, over the whole day. "
+        "An auditor checks them with `tieline audit replay --solve`.",
         "Each period's joint gain, which includes the other parties' costs.",
         "The prices and cleared quantities, and the surpluses and rents other than what consumers pay day-ahead.",
-        f"The metered figures and the demand. Compare those in {EVIDENCE_NAME} with your own.",
+        "The metered figures and the demand. `--quantities FILE` writes them as CSV, to compare with your own.",
         *(f"The surpluses in the {regime} markets, as the operators reported them." for regime in reported),
         *(["The other parties' demand, which weighs the target."] if data["rules"]["fairness"] == "demand" else []),
     ]
+
+
+def quantities_sheet(evidence: PartyEvidence) -> Worksheet:
+    """The party's own demand and metered figures, as they were used."""
+    kinds = ("demand_mw", "metered_output_mw", "metered_imbalance_mw")
+    series = sorted({(kind, name) for period in evidence.periods for kind in kinds for name in getattr(period, kind)})
+    return Worksheet(
+        ["period_start", "quantity", "of", "mw"],
+        [
+            [period.period_start.isoformat(timespec="minutes"), kind.removesuffix("_mw"), name, mw]
+            for period in evidence.periods
+            for kind, name in series
+            for mw in [getattr(period, kind).get(name, 0.0)]
+        ],
+    )
 
 
 def _fault(period: PeriodEvidence, cause: str) -> TielineError:

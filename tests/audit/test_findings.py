@@ -10,7 +10,16 @@ import pytest
 from tests.support.cli import tieline, tieline_json
 from tests.support.ledgers import EARLY, edit, failure, rewrite, settle, solve
 from tests.support.live import FEBRUARY, JANUARY, Live
-from tests.support.markets import DAY, SECOND_DAY, SURPLUS_DAY, change_settings, replace_text, write_day, write_market
+from tests.support.markets import (
+    DAY,
+    SECOND_DAY,
+    SURPLUS_DAY,
+    change_settings,
+    replace_text,
+    write_day,
+    write_file,
+    write_market,
+)
 from tests.support.statements import cents
 from tieline.domain.fairness import fairness_target
 from tieline.domain.games.coalitions import parse_coalition
@@ -220,3 +229,31 @@ def test_a_range_is_replayed_past_a_day_that_fails_on_a_sample_that_the_seed_rep
     }
     samples = [tuple(replay_days(market, SECOND_DAY, None, Solving(False, 1, seed, 1e-4)).sample) for seed in (1, 1, 5)]
     assert samples[0] == samples[1] != samples[2]
+
+
+def test_a_bundle_that_lacks_a_run_is_refused_and_not_reported_on(desk, tmp_path):
+    run_days(desk, DAYS[:3])
+    for name, days in (("whole", ()), ("range", DAYS[1:3])):
+        bundle = export_bundle(desk.market, tmp_path / name, *days).folder
+        shutil.rmtree(max((bundle / f"records/{DAYS[1]}").iterdir(), key=lambda run: int(run.name[4:])))
+        for command in (("audit", "findings"), ("audit", "replay", "--from", DAYS[1], "--to", DAYS[2]), ("backtest",)):
+            assert "The bundle does not verify" in tieline(*command, bundle, status=1).stderr
+
+
+def test_a_line_that_is_cut_in_one_days_own_file(desk):
+    write_day(desk.market, DAYS[1])
+    start = (desk.market / f"days/{DAYS[1]}/demand.csv").read_text().split()[1].split(",")[0]
+    write_file(desk.market, f"days/{DAYS[1]}/line_limits.csv", f"period_start,line,capacity_mw\n{start},n2-n4,2\n")
+    run_days(desk, DAYS[:3])
+    assert found(desk.market) == [("grid-changed", DAYS[1], None)]
+
+
+def test_a_range_keeps_a_clock_that_was_behind_and_says_when_its_first_day_may_be_the_odd_one(desk, tmp_path):
+    change_settings(desk.market, fairness="equal")
+    desk.plan(DAYS[1])
+    change_settings(desk.market, fairness="marginal")
+    desk.plan(DAYS[5], DAYS[2])
+    findings = find(export_bundle(desk.market, tmp_path / "bundle", DAYS[1], DAYS[2]).folder).findings
+    texts = {each.kind: each.text for each in findings if each.day == DAYS[2]}
+    assert f"no day before {DAYS[1]}, so that day may be the odd one" in texts["rules-changed"]
+    assert "but follows a run of" in texts["clock"]

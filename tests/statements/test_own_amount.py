@@ -150,3 +150,13 @@ def test_no_document_of_a_party_holds_anothers_offers(tmp_path, keys):
         assert [
             secret for owner, secret in secrets if owner != party and secret in everything and secret not in prices
         ] == []
+
+
+def test_a_party_gets_its_quantities_as_a_table_and_hears_of_the_warnings(issued, tmp_path):
+    check = ("verify", issued / f"statements/{DAY}/r1/A1.pdf", "--trust", issued / "keys/root.pem")
+    result = tieline_json(*check, "--quantities", tmp_path / "meters.csv")
+    rows = list(csv.reader((tmp_path / "meters.csv").read_text("utf-8-sig").splitlines()))
+    assert [row[1:] for row in rows[1:]] == [["demand", "n3", "220.0"], ["metered_output", "j3", "50.0"]]
+    assert result["warnings"] == [
+        f"{each['kind']}: {each['text']}" for each in attached(check[1], "data.json")["warnings"]
+    ]

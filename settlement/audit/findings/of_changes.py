@@ -9,17 +9,19 @@ from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.base.formats import money
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, rulebook_name, terms_of
+from tieline.settlement.inputs.folder import table_of
 from tieline.settlement.inputs.market import StandingInputs
 from tieline.settlement.inputs.problems import listed
 
 
 def changes_between(
-    days: Sequence[DayOutline], controls: Controls, markets: StoredMarkets, first: date, last: date
+    days: Sequence[DayOutline], controls: Controls, markets: StoredMarkets, first: date, last: date, is_cut: bool
 ) -> Iterator[Finding]:
-    """`days` are those with a plan, in order."""
+    """`days` are those with a plan, in order. With `is_cut`, there may be earlier ones that a bundle left out."""
     for number, (before, after) in enumerate(pairwise(days), 1):
         if not first <= after.day <= last:
             continue
+        yield from _lone_overrides(after, [before, *days[number + 1 : number + 2]])
         old, new = markets.of(before.plan), markets.of(after.plan)
         if old is new:
             continue
@@ -37,9 +39,24 @@ def changes_between(
             text = (
                 f"The rules changed{' for this day only' * is_undone}, {how}: {_told(found)}. {_effect(before, after)}"
             )
+            if is_cut and number == 1 and not agreed:
+                text += f" The bundle has no day before {before.day}, so that day may be the odd one."
             yield Finding("rules-changed", after.day, text, abs(after.gain), after.plan.market.currency)
         if found := list(_grid_changes(old, new)):
             yield Finding("grid-changed", after.day, f"The grid differs from that of {before.day}: {_told(found)}.")
+
+
+def _lone_overrides(day: DayOutline, around: Sequence[DayOutline]) -> Iterator[Finding]:
+    """Such files differ every day in a market that uses them. One that the days around lack changes its day alone."""
+    if lone := sorted(_overrides(day).difference(*map(_overrides, around))):
+        others = " and ".join(str(each.day) for each in around)
+        text = f"The day was planned with {' and '.join(lone)}, unlike {others}."
+        yield Finding("grid-changed", day.day, text)
+
+
+def _overrides(day: DayOutline) -> set[str]:
+    tables = {table_of(path) for path in day.plan.files if path.startswith("days/")}
+    return {f"{table}.csv" for table in tables & {"line_limits", "requirements"}}
 
 
 def _told(found: Sequence[str]) -> str:

@@ -3,7 +3,9 @@
 from bisect import bisect
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
+from typing import cast
 
+from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.findings.finding import Finding, changing_hands
 from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.audit.page_cells import moment
@@ -12,6 +14,7 @@ from tieline.settlement.billing.amounts import month_name
 from tieline.settlement.controls.standing import Controls, end_of_day
 from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.decisions import ClockReset
+from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement
 from tieline.settlement.runs.status import SETTLEMENT_DUE
@@ -65,6 +68,13 @@ def _with_estimate(day: date, text: str, around: Sequence[DayOutline]) -> Findin
     return Finding("missing-day", day, text, typical, currency, is_estimate=True)
 
 
+def _openings(ledger: Ledger) -> list[Entry[Run]]:
+    """Of every run, also of those that a bundle for a range only lists."""
+    others = ledger.other_records() if isinstance(ledger, Bundle) else None
+    listed = [cast(Entry[Run], entry) for _, entry in others or () if isinstance(entry.record, Run)]
+    return sorted([*ledger.find(Run), *listed], key=lambda entry: entry.position)
+
+
 def clock_findings(ledger: Ledger, planned: Sequence[DayOutline]) -> Iterator[Finding]:
     """One for each day that has runs under a clock which was behind, and one for each reset."""
     resets = {entry.run: entry.record for entry in ledger.find(ClockReset)}
@@ -73,7 +83,7 @@ def clock_findings(ledger: Ledger, planned: Sequence[DayOutline]) -> Iterator[Fi
     failures = {entry.run for entry in ledger.find(Failure)}
     behind: dict[date | None, list[str]] = {}
     latest = None
-    for entry in ledger.find(Run):
+    for entry in _openings(ledger):
         run = entry.record
         if entry.run in resets:
             text = f"Run {entry.run} set the ledger's time back to {moment(run.started_at)}."

@@ -9,12 +9,13 @@ from typing import Any
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
-from tieline.settlement.audit.bundle import Bundle, open_market_or_bundle
+from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.findings.finding import Finding, by_money
 from tieline.settlement.audit.findings.of_a_day import findings_of_day
 from tieline.settlement.audit.findings.of_changes import changes_between
 from tieline.settlement.audit.findings.of_the_log import clock_findings, missing_days
 from tieline.settlement.audit.findings.outline import DayOutline, day_outlines
+from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.base.formats import counted, money
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets
@@ -49,7 +50,7 @@ class Findings:
 
 
 def find(folder: Path, first: date | None = None, last: date | None = None) -> Findings:
-    with open_market_or_bundle(folder) as ledger:
+    with open_complete(folder) as ledger:
         planned, controls, markets = day_outlines(ledger), Controls(ledger), StoredMarkets(ledger)
         start, end = audited_range(ledger, first, last)
         days, of_days = [each.day for each in planned if start <= each.day <= end], []
@@ -82,9 +83,10 @@ def with_those_of_the_log(
     """A bundle knows nothing of the time since its last run, so it is judged as of then."""
     start, end = audited_range(ledger, first, last)
     controls, now = Controls(ledger), (isinstance(ledger, Bundle) and ledger.last_time()) or utc_now()
+    is_cut = isinstance(ledger, Bundle) and ledger.manifest.first_day is not None
     of_log = chain(
         missing_days(ledger, controls, planned, start, min(end, now.date()), now),
-        changes_between(planned, controls, StoredMarkets(ledger), start, end),
+        changes_between(planned, controls, StoredMarkets(ledger), start, end, is_cut),
         (each for each in clock_findings(ledger, planned) if start <= (each.day or start) <= end),
     )
     return Findings(start, end, by_money(chain(of_days, of_log)))

@@ -78,7 +78,9 @@ class Overview:
     def _subtitle(self) -> str:
         if self._findings is None:
             return "The bundle holds no planned day."
-        settled = counted(sum(each.settlement is not None for each in self._planned.values()), "settled day")
+        revisions = [each.settlement for each in self._planned.values() if each.settlement]
+        annulled = sum(each.annulled for each in revisions)
+        settled = counted(len(revisions) - annulled, "settled day") + f", {annulled:,} annulled" * bool(annulled)
         days = f"{self._findings.first_day} to {self._findings.last_day}"
         return f"{days}: {settled}, and {counted(len(self._found), 'finding')}."
 

@@ -73,7 +73,8 @@ def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
         ]
         for entry in sorted(entries, key=lambda entry: entry.position)
     ]
-    return [Table("Decisions", ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
+    title = "Decisions" if day else "Decisions that are not about one day"
+    return [Table(title, ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
 
 
 def _subject(decision: Decision) -> str:
