@@ -1,6 +1,8 @@
 """Arguments and output that the commands share."""
 
 import json
+import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -64,3 +66,8 @@ def require_day_or_range(day: date | None, first: date | None, last: date | None
         raise typer.BadParameter("give either --day, or a range with --from and --to")
     if first and last and first > last:
         raise typer.BadParameter(f"--from {first} is after --to {last}")
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)

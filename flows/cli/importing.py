@@ -3,12 +3,17 @@
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import typer
 
-from tieline.flows.cli.common import AsJson, FirstDay, LastDay, parse_day, print_json
+from tieline.flows.cli.common import AsJson, FirstDay, LastDay, MarketFolder, parse_day, print_json, print_notes
+
+if TYPE_CHECKING:
+    from tieline.settlement.inputs.importing.grids.grid_import import ImportedGrid
+    from tieline.settlement.inputs.importing.series.export import TableOptions
+    from tieline.settlement.inputs.importing.series.filling import ImportedSeries
 
 app = typer.Typer(
     help="Bring in a grid or time series from other formats.\n\nExample: tieline import grid case73.m market",
@@ -39,94 +44,235 @@ def _series_line(found: dict[str, Any]) -> str:
     )
 
 
+def _options(
+    where: list[str] | None,
+    time_column: str | None,
+    unit: str | None,
+    timezone: ZoneInfo | None,
+    date_order: str | None,
+    stamp: Literal["start", "end"] | None,
+    decimal_mark: str | None,
+    sum_over: list[str] | None = None,
+) -> "TableOptions":
+    from tieline.settlement.inputs.importing.series.export import TableOptions
+
+    chosen: dict[str, list[str]] = {}
+    for column, value in _pairs(where, "--where"):
+        chosen.setdefault(column, []).append(value)
+    day_first = None if date_order is None else date_order == "dmy"
+    return TableOptions(
+        time_column or None, chosen, unit, timezone, day_first, stamp, decimal_mark, tuple(sum_over or ())
+    )
+
+
+def _require_order(first_day: date | None, last_day: date | None) -> None:
+    if first_day and last_day and first_day > last_day:
+        raise typer.BadParameter("it is after --to", param_hint="--from")
+
+
+def _print_market(imported: "ImportedGrid", folder: Path, as_json: bool) -> None:
+    if as_json:
+        print_json(asdict(imported))
+        return
+    print(f"Made a market in {folder}. " + ", ".join(f"{part}: {count}" for part, count in imported.counts.items()))
+    print("Assumed or dropped:", *(note for note in imported.notes if note not in imported.approximations), sep="\n  ")
+    if imported.approximations:
+        print("These can change results, and are recorded in market.toml:", *imported.approximations, sep="\n  ")
+
+
+def _print_days(imported: "ImportedSeries", as_json: bool) -> None:
+    if as_json:
+        print_json(asdict(imported))
+    else:
+        written = (f"Wrote {file}: {count} periods." for file, count in imported.periods.items())
+        print(*imported.notes, *written, sep="\n")
+
+
 Zone = Annotated[ZoneInfo | None, typer.Option(parser=_parse_zone, metavar="ZONE", help="Such as Europe/Brussels.")]
+NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The market folder to make.", file_okay=False)]
+Currency = Annotated[str, typer.Option(metavar="CODE", help="That of the market's prices.")]
+Export = Annotated[
+    Path, typer.Argument(help="ENTSO-E XML, a CSV or xlsx file, or a zip file or folder of them.", exists=True)
+]
+Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Read only these rows.")]
+TimeColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of times, by name or number.")]
+Unit = Annotated[Literal["MW", "MWh", "kW", "kWh", "GW", "GWh"] | None, typer.Option(help="Goes before the header's.")]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="For dates like 01/02/2026.")]
+Stamp = Annotated[Literal["start", "end"] | None, typer.Option(help="Which end of its step a row's time is.")]
+DecimalMark = Annotated[Literal[".", ","] | None, typer.Option(help="For numbers like 12.340.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Replace values that the days already have.")]
+Cleared = Annotated[bool, typer.Option("--cleared", help="Write into cleared/: what the auctions really saw.")]
 
 
 @app.command()
 def grid(
-    source: Annotated[Path, typer.Argument(help="A MATPOWER .m file, or a PyPSA CSV folder.", exists=True)],
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The market folder to make.", file_okay=False)],
+    source: Annotated[
+        Path, typer.Argument(help="A MATPOWER .m or .mat file, or a PyPSA CSV folder or netCDF file.", exists=True)
+    ],
+    folder: NewFolder,
     day: Annotated[
         date | None,
         typer.Option(parser=parse_day, metavar="YYYY-MM-DD", help="Also make this day, with the case's demand."),
     ] = None,
-    currency: Annotated[str, typer.Option(metavar="CODE", help="That of the case's costs.")] = "EUR",
+    currency: Currency = "EUR",
     timezone: Zone = None,
     area_column: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="PyPSA: the buses' column of areas (area, zone or country).")
+        str | None, typer.Option(metavar="COLUMN", help="The buses' column of areas, such as area, zone or country.")
     ] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Refuse every approximation that can change a result.")
+    ] = False,
+    approximate: Annotated[bool, typer.Option("--approximate", help="Accept the unusual approximations too.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Make a market folder from a grid, and say what was assumed or dropped. The time zone is UTC unless given.
 
     Example: tieline import grid pglib_opf_case73_ieee_rts.m market --day 2026-01-15
     """
-    from tieline.settlement.inputs.importing.grid_import import import_grid
+    from tieline.settlement.inputs.importing.grids.grid_import import import_grid
 
-    zone = timezone.key if timezone else "UTC"
-    imported = import_grid(source, folder, currency=currency, timezone=zone, day=day, area_column=area_column)
-    if as_json:
-        print_json(asdict(imported))
-        return
-    print(f"Made a market in {folder}. " + ", ".join(f"{part}: {count}" for part, count in imported.counts.items()))
-    print("Assumed or dropped:", *imported.notes, sep="\n  ")
+    if exact and approximate:
+        raise typer.BadParameter("give either it or --approximate", param_hint="--exact")
+    imported = import_grid(
+        source,
+        folder,
+        currency=currency,
+        timezone=timezone.key if timezone else "UTC",
+        day=day,
+        area_column=area_column,
+        approximate=approximate if exact or approximate else None,
+    )
+    _print_market(imported, folder, as_json)
+
+
+@app.command()
+def zones(
+    source: Annotated[Path, typer.Argument(help="A folder or zip file of ENTSO-E's documents.", exists=True)],
+    folder: NewFolder,
+    zone: Annotated[list[str], typer.Option(metavar="NAME=EIC", help="A bidding zone and its code. Repeat it.")],
+    currency: Currency = "EUR",
+    timezone: Zone = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a zonal market's zones, borders and plants from ENTSO-E's documents. Its time is Brussels' unless given.
+
+    Example: tieline import zones exports market --zone DK1=10YDK-1--------W --zone DK2=10YDK-2--------M
+    """
+    from tieline.settlement.inputs.importing.grids.zones_import import import_zones
+
+    eic_of = dict(_pairs(zone, "--zone"))
+    if len(set(eic_of.values())) < max(len(zone), 2):
+        raise typer.BadParameter("give two or more, each with its own name and code", param_hint="--zone")
+    _print_market(
+        import_zones(source, folder, eic_of, currency, timezone.key if timezone else "Europe/Brussels"), folder, as_json
+    )
 
 
 @app.command()
 def series(
-    source: Annotated[Path, typer.Argument(help="ENTSO-E XML, or a CSV or xlsx export.", exists=True, dir_okay=False)],
+    source: Export,
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="The market folder.", exists=True, file_okay=False)
     ] = None,
-    into: Annotated[Literal["demand", "forecast", "actuals"] | None, typer.Option(help="The file to fill.")] = None,
+    into: Annotated[
+        Literal["demand", "forecast", "actuals", "line_limits", "requirements", "imbalances"] | None,
+        typer.Option(help="The file to fill."),
+    ] = None,
     take: Annotated[
         list[str] | None,
-        typer.Option(metavar="SERIES=TARGET", help="A series, by part of its name, and its bus, area or plant."),
+        typer.Option(metavar="SERIES=TARGET", help="A series, by part of its name, and where it goes. XML needs none."),
     ] = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Read only these rows.")] = None,
-    time_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of start times.")] = None,
-    unit: Annotated[
-        Literal["MW", "MWh", "kW", "kWh", "GW", "GWh"] | None, typer.Option(help="If the header does not say.")
+    where: Where = None,
+    sum_over: Annotated[
+        list[str] | None, typer.Option("--sum", metavar="COLUMN", help="Add up the rows over this column's values.")
     ] = None,
+    time_column: TimeColumn = None,
+    stamp: Stamp = None,
+    unit: Unit = None,
     timezone: Zone = None,
-    date_order: Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="For dates like 01/02/2026.")] = None,
+    date_order: DateOrder = None,
+    decimal_mark: DecimalMark = None,
     scale: Annotated[float, typer.Option(min=0, metavar="FACTOR", help="Multiply the values by this.")] = 1.0,
+    clip: Annotated[bool, typer.Option("--clip", help="Hold values at 0, or at a plant's capacity.")] = False,
+    positive: Annotated[Literal["short", "long"] | None, typer.Option(help="What a positive imbalance is.")] = None,
+    less_plants: Annotated[
+        bool, typer.Option("--less-plants", help="Take the plants' errors out of an imbalance.")
+    ] = False,
+    cleared: Cleared = False,
     first_day: FirstDay = None,
     last_day: LastDay = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Replace values that the days already have.")] = False,
+    replace: Replace = False,
     as_json: AsJson = False,
 ) -> None:
-    """Fill the days' demand, forecast or actuals from an export. Without DIR, list the export's series.
+    """Fill one of the days' files from an export. Without DIR, list the export's series.
 
     Example: tieline import series wind.xml market --into forecast --take "Wind Onshore=j3"
     """
-    from tieline.settlement.inputs.importing.sources import describe_export
-    from tieline.settlement.inputs.importing.table_export import TableOptions
+    from tieline.settlement.inputs.importing.series.sources import describe_export
 
-    day_first = None if date_order is None else date_order == "dmy"
-    options = TableOptions(time_column, dict(_pairs(where, "--where")), unit, timezone, day_first)
+    options = _options(where, time_column, unit, timezone, date_order, stamp, decimal_mark, sum_over)
     if folder is None and not (into or take):
-        found = [
-            asdict(summary) | {"start": summary.start.isoformat(), "end": summary.end.isoformat()}
-            for summary in describe_export(source, options)
-        ]
+        summaries, notes = describe_export(source, options)
+        found = [asdict(each) | {"start": each.start.isoformat(), "end": each.end.isoformat()} for each in summaries]
         if as_json:
-            print_json({"series": found})
+            print_json({"series": found, "notes": notes})
         else:
             print(*map(_series_line, found), sep="\n")
+            print_notes(notes)
         return
-    if folder is None or into is None or not take:
-        raise typer.BadParameter("to import, give DIR, --into and --take; to list the series, give none of them")
-    if first_day and last_day and first_day > last_day:
-        raise typer.BadParameter("it is after --to", param_hint="--from")
+    if folder is None or into is None:
+        raise typer.BadParameter("to import, give DIR and --into; to list the series, give neither, and no --take")
+    _require_order(first_day, last_day)
+    if (positive or less_plants) and into != "imbalances":
+        raise typer.BadParameter("--positive and --less-plants are for --into imbalances")
+    if cleared and into in ("actuals", "imbalances"):
+        raise typer.BadParameter(f"the auctions did not see {into}", param_hint="--cleared")
 
-    from tieline.settlement.inputs.importing.series import SeriesRequest, import_series
+    from tieline.settlement.inputs.importing.series.filling import SeriesRequest, import_series
 
-    request = SeriesRequest(into, _pairs(take, "--take"), scale, first_day, last_day, replace)
-    imported = import_series(source, folder, request, options)
-    if as_json:
-        print_json(asdict(imported))
-    else:
-        print(
-            *imported.notes, *(f"Wrote {file}: {count} periods." for file, count in imported.periods.items()), sep="\n"
-        )
+    targets = _pairs(take, "--take")
+    request = SeriesRequest(into, targets, scale, first_day, last_day, replace, clip, cleared, positive, less_plants)
+    _print_days(import_series(source, folder, request, options), as_json)
+
+
+@app.command()
+def bids(
+    source: Export,
+    folder: MarketFolder,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FIELD=COLUMN", help="A table's bid, area, direction, mw, capacity_price or energy_price."
+        ),
+    ] = None,
+    at: Annotated[str | None, typer.Option(metavar="BUS", help="Where the bids are, if the file does not say.")] = None,
+    where: Where = None,
+    time_column: TimeColumn = None,
+    stamp: Stamp = None,
+    unit: Unit = None,
+    timezone: Zone = None,
+    date_order: DateOrder = None,
+    decimal_mark: DecimalMark = None,
+    approximate: Annotated[
+        bool, typer.Option("--approximate", help="Accept indivisible, linked and short bids, and periods with none.")
+    ] = False,
+    cleared: Cleared = False,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    replace: Replace = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fill the days' bids.csv from ENTSO-E's reserve bid documents, or from a table.
+
+    Example: tieline import bids bids.csv market --column "mw=Volume (MW)" --at DK1
+    """
+    from tieline.settlement.inputs.importing.series.bid_sources import FIELDS
+    from tieline.settlement.inputs.importing.series.bids import BidsRequest, import_bids
+
+    _require_order(first_day, last_day)
+    columns = dict(_pairs(column, "--column"))
+    if columns.keys() - FIELDS.keys():
+        raise typer.BadParameter(f"the fields are {', '.join(FIELDS)}", param_hint="--column")
+    options = _options(where, time_column, unit, timezone, date_order, stamp, decimal_mark)
+    request = BidsRequest(columns, at, first_day, last_day, replace, cleared, approximate)
+    _print_days(import_bids(source, folder, request, options), as_json)

@@ -1,8 +1,6 @@
 """The commands that make and check a market folder."""
 
 import shlex
-import sys
-from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
@@ -11,7 +9,7 @@ from typing import Annotated, Literal
 import typer
 
 from tieline.flows.cli import importing
-from tieline.flows.cli.common import AsJson, Day, MarketFolder, parse_day, print_json
+from tieline.flows.cli.common import AsJson, Day, MarketFolder, parse_day, print_json, print_notes
 from tieline.settlement.inputs import limits
 
 app = typer.Typer()
@@ -22,13 +20,21 @@ app.add_typer(importing.app, name="import")
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.", file_okay=False)],
     example: Annotated[
-        Literal["paper", "zonal"], typer.Option(help="The paper's three areas, or invented zones under Europe's rules.")
+        Literal["paper", "zonal", "exports"],
+        typer.Option(help="The paper's three areas, invented zones under Europe's rules, or downloads to import."),
     ] = "paper",
 ) -> None:
     """Make an example market to start from, with a few days of data.
 
     Example: tieline init market --example zonal
     """
+    if example == "exports":
+        from tieline.settlement.inputs.importing.example_exports import write_example_exports
+
+        write_example_exports(folder)
+        print(f"Made invented downloads for three zones in {folder}.")
+        print(f"Next: tieline import series {shlex.quote(str(folder / 'entsoe'))}")
+        return
     from tieline.settlement.inputs.starter import write_starter_market
 
     days = write_starter_market(folder, example)
@@ -62,7 +68,7 @@ def check(
             }
         )
     else:
-        _print_notes(sorted(findings.notes))
+        print_notes(sorted(findings.notes))
         for checked in findings.days:
             if checked.can_plan:
                 ready = "plan and settle" if checked.can_settle else "plan, but not yet to settle"
@@ -85,7 +91,8 @@ def scenarios(
 ) -> None:
     """Make a day's scenarios.csv from its forecast.csv and earlier days' forecast errors.
 
-    Each scenario adds the errors of one of the latest days that were over before the gate.
+    Each scenario adds the errors of one of the latest days that were over before the gate. If those have
+    imbalances, it makes imbalance_scenarios.csv too.
 
     Example: tieline scenarios market --day 2026-01-15 --count 20
     """
@@ -95,10 +102,6 @@ def scenarios(
     if as_json:
         print_json(asdict(made) | {"history": [each.isoformat() for each in made.history]})
     else:
-        _print_notes(made.notes)
-        print(f"Wrote {made.file}: {count} scenarios, from the errors of {made.history[0]} to {made.history[-1]}.")
-
-
-def _print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+        print_notes(made.notes)
+        files = " and ".join(filter(None, (made.file, made.imbalance_file)))
+        print(f"Wrote {files}: {count} scenarios, from the errors of {made.history[0]} to {made.history[-1]}.")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tieline.settlement.inputs.day import Day, PlanTables
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, DeliveryTables, PlanOutline, load_delivery
+from tieline.settlement.inputs.doubts import check_demand, why_nothing_to_save
 from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import (
     cleared_folder,
@@ -36,16 +37,19 @@ class Findings:
 def check_day(market_dir: Path, day: date, findings: Findings) -> None:
     """Delivery files are checked if they are there; that they are not there yet is no problem."""
     plan = PlanTables(read_plan_files(market_dir, day), day)
-    can_plan = _check_plan(plan, findings)
+    can_plan = _check_plan(market_dir, plan, findings)
     delivered = _check_delivery(market_dir, day, plan, findings)
     delivered = delivered and can_plan and _check_cleared(market_dir, plan.day(), findings)
     findings.days.append(CheckedDay(day, len(plan.planned), can_plan, delivered))
 
 
-def _check_plan(plan: PlanTables, findings: Findings) -> bool:
+def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings) -> bool:
     try:
         loaded = plan.day()
         findings.notes.update(loaded.notes)
+        findings.notes.update(check_demand(market_dir, loaded))
+        if reason := why_nothing_to_save(loaded):
+            findings.notes.add(f"{day_folder(loaded.day)}: the market can save nothing, as {reason}.")
         require_markets_clear(loaded)
     except InputProblems as error:
         findings.problems.update(error.problems)

@@ -58,9 +58,9 @@ def days_to_plan(market_dir: Path) -> list[date]:
 
 
 def _holds_only_history(market_dir: Path, day: date) -> bool:
-    """Whether the day has a forecast and nothing to plan on, as the days that `tieline scenarios` learns from do."""
+    """Whether the day has only what `tieline scenarios` learns from, and nothing to plan on."""
     tables = _tables_in(market_dir, day_folder(day))
-    return "forecast" in tables and tables <= {"forecast", "actuals"}
+    return bool(tables & {"forecast", "imbalances"}) and tables <= {"forecast", "actuals", "imbalances"}
 
 
 def read_settings(market_dir: Path) -> Settings:
@@ -70,7 +70,7 @@ def read_settings(market_dir: Path) -> Settings:
 
 
 def read_market_files(market_dir: Path, tables: Collection[str] = _PLANNED_ON) -> dict[str, bytes]:
-    return _settings_file(market_dir) | _read(market_dir, ".", tables)
+    return _settings_file(market_dir) | read_folder(market_dir, ".", tables)
 
 
 def read_plan_files(market_dir: Path, day: date) -> dict[str, bytes]:
@@ -83,7 +83,7 @@ def read_delivery_files(market_dir: Path, day: date) -> dict[str, bytes]:
     files = read_day_files(market_dir, day, _DELIVERY_TABLES)
     for inner in sorted(market_dir.glob(f"{day_folder(day)}/*/")):
         if nearest(inner.name, ["cleared", "clearing"], cutoff=0.8):
-            files |= _read(market_dir, f"{day_folder(day)}/{inner.name}", _declared("cleared"))
+            files |= read_folder(market_dir, f"{day_folder(day)}/{inner.name}", _declared("cleared"))
     return files
 
 
@@ -104,7 +104,7 @@ def of_version(files: Mapping[str, bytes], day: date, version: int) -> dict[str,
 
 
 def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict[str, bytes]:
-    return _read(market_dir, day_folder(day), tables)
+    return read_folder(market_dir, day_folder(day), tables)
 
 
 def missing_plan_files(market_dir: Path, day: date) -> list[str]:
@@ -196,7 +196,7 @@ def _tables_in(market_dir: Path, folder: str) -> set[str]:
     return {table_of(path) for path in _paths_in(market_dir, folder)}
 
 
-def _read(market_dir: Path, folder: str, tables: Collection[str]) -> dict[str, bytes]:
+def read_folder(market_dir: Path, folder: str, tables: Collection[str]) -> dict[str, bytes]:
     files = {}
     for path in _paths_in(market_dir, folder):
         if table_of(path) in tables:

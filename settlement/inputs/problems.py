@@ -1,7 +1,8 @@
 """What is wrong with the input, gathered so that the user hears all of it at once."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -67,6 +68,9 @@ class ProblemLog:
     def note(self, file: str, remark: str, rows: Iterable[int] = ()) -> None:
         self._notes[file, remark].update(rows)
 
+    def forget_notes(self) -> None:
+        self._notes.clear()
+
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(str(note) for note in _sorted(self._notes))
@@ -75,6 +79,15 @@ class ProblemLog:
         if self._problems:
             error = MissingInput if self._missing == self._problems.keys() else InputProblems
             raise error(_sorted(self._problems))
+
+
+@contextmanager
+def reading(file: str) -> Iterator[None]:
+    """Whatever is unreadable inside is a problem of this file."""
+    try:
+        yield
+    except Unreadable as error:
+        raise InputProblems([Problem(file, tuple(sorted(error.rows)), error.cause)]) from None
 
 
 def quoted(value: object) -> str:

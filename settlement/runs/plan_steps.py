@@ -12,6 +12,7 @@ from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import require_agreed_rules
 from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.doubts import check_demand
 from tieline.settlement.inputs.feasibility import periods_that_cannot_clear, require_markets_clear
 from tieline.settlement.inputs.folder import read_plan_files
 from tieline.settlement.inputs.versions import NEWEST
@@ -83,6 +84,8 @@ def prepare_plan(
         _log.warning("%s", clock_behind(last_time))
     if obstacle:
         raise RefusedError(obstacle)
+    if not unchanged:
+        inputs = replace(inputs, notes=(*inputs.notes, *check_demand(market_dir, inputs)))
     if not keep_going:
         require_markets_clear(inputs, map_periods)
     cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}

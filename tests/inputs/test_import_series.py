@@ -1,35 +1,17 @@
-import csv
 from datetime import date
 
 import pytest
 
+from tests.support.exports import AUTUMN, END, PLAIN, SPRING, START, column, run
 from tests.support.inputs import entsoe_document, entsoe_series, refusal
 from tests.support.markets import change_settings, write_file, write_market
-from tieline.settlement.inputs.importing.series import SeriesRequest, import_series
-from tieline.settlement.inputs.importing.sources import describe_export
-from tieline.settlement.inputs.importing.table_export import TableOptions
-
-START, END = "2026-02-01T23:00Z", "2026-02-02T23:00Z"  # 2 February in Brussels
-SPRING, AUTUMN, PLAIN = "2026-03-29", "2026-10-25", "2026-02-02"
+from tieline.settlement.inputs.importing.series.export import TableOptions
+from tieline.settlement.inputs.importing.series.sources import describe_export
 
 
 @pytest.fixture
 def market(tmp_path):
     return write_market(tmp_path / "market", allow_partial_days=False)
-
-
-def run(market, content, *targets, table="demand", options=None, **request):
-    write_file(market.parent, "export", content)
-    pairs = [target.split("=") for target in targets]
-    imported = import_series(
-        market.parent / "export", market, SeriesRequest(table, pairs, **request), options or TableOptions()
-    )
-    return "\n".join(imported.notes)
-
-
-def column(market, day, name="n3", table="demand"):
-    with (market / f"days/{day}/{table}.csv").open() as file:
-        return [float(row[name]) for row in csv.DictReader(file)]
 
 
 def hours(*values):
@@ -134,7 +116,7 @@ def test_the_new_web_layout_marks_the_repeated_hour(market):
         "2026-10-25T00:00+00:00,1",
         "2026-10-25T01:30+00:00,4",
     ]
-    listed = describe_export(market.parent / "export", TableOptions())
+    listed = describe_export(market.parent / "export", TableOptions())[0]
     assert [(found.name, found.values, found.gaps) for found in listed] == [
         ("Day-ahead (MW)", 4, 0),
         ("Current (MW)", 0, 4),
@@ -164,19 +146,16 @@ def test_energinet_has_several_series_newest_first_and_no_unit(market):
     ]
     content = "\n".join(["HourUTC;HourDK;PriceArea;ForecastDayAhead", *rows])
     assert "--where 'PriceArea=...' from 'DK1', 'DK2'" in refusal(run, market, content, "DayAhead=n3")
-    where = {"PriceArea": "DK2"}
+    where = {"PriceArea": ["DK2"]}
     assert "MW or MWh; give --unit" in refusal(run, market, content, "DayAhead=n3", options=TableOptions(where=where))
     run(market, content, "DayAhead=n3", options=TableOptions(where=where, unit="MWh"))
     assert column(market, PLAIN) == [hour + 0.5 for hour in range(24)]
 
 
 def test_any_table_by_naming_its_columns(market):
-    content = "Wann,Last [GW]\n" + "".join(f"02/03/2026 {hour}:00,0.25\n" for hour in range(24))
-    assert "give it as --time-column" in refusal(run, market, content, "Last=n3")
+    content = "Wann,Last [GW],Stand\n" + "".join(f"02/03/2026 {hour}:00,0.25,2026-03-04 08:00\n" for hour in range(24))
+    assert "give one as --time-column: 'Wann', 'Stand'" in refusal(run, market, content, "Last=n3")
     assert "give --date-order" in refusal(run, market, content, "Last=n3", options=TableOptions("wann"))
-    assert "is in GW, but --unit says MW" in refusal(
-        run, market, content, "Last=n3", options=TableOptions("wann", unit="MW")
-    )
     run(market, content, "Last=n3", options=TableOptions("wann", day_first=False))
     assert column(market, "2026-02-03") == [250] * 24
 

@@ -19,6 +19,7 @@ Rows = Sequence[Sequence[Cell]]
 IsLabel = Callable[[str], bool] | None  # with None, the first row is the header whatever it says
 
 _SEPARATORS = ",;\t|"
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"')
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Sheet:
     labels: list[str]  # "" above a column that has none
     rows: dict[int, list[Cell]]  # by row number; none is blank, and each is as long as `labels`
     comma_separated: bool
+    title: str = ""  # all that stands above the header
 
     def column(self, position: int) -> list[Cell]:
         return [cells[position] for cells in self.rows.values()]
@@ -93,6 +95,7 @@ def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
     text = re.sub(r"\Asep=.(?=\n)|^```\w*$", "", text, flags=re.MULTILINE)  # a hint for Excel; a pasted code fence
     last = len(text.rstrip(f"\n {_SEPARATORS}"))  # Excel may save a million rows of bare separators
     text = text[:last] + text[last:].partition("\n")[0] + "\n"
+    text = _without_outer_quotes(text)
     if text.count("\n") > limits.ROWS:
         raise Unreadable(f"has more than the limit of {limits.ROWS:,} rows")
     if max(map(text.count, _SEPARATORS)) > limits.CELLS:
@@ -114,6 +117,17 @@ def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
         return separator, list(records(separator, strict=True))
     except csv.Error:
         return separator, _with_loose_quotes(records(separator))
+
+
+def _without_outer_quotes(text: str) -> str:
+    """A spreadsheet that expected another separator saves each whole line as one quoted cell."""
+    lines = []
+    for line in io.StringIO(text):
+        whole = _QUOTED_LINE.fullmatch(line.rstrip("\n;,"))
+        if line.strip() and not whole:
+            return text
+        lines.append(whole[1].replace('""', '"') if whole else "")
+    return "\n".join(lines) + "\n" if any(mark in line for line in lines[:1] for mark in _SEPARATORS) else text
 
 
 def _with_loose_quotes(records: Iterable[list[str]]) -> Rows:
@@ -151,4 +165,5 @@ def _sheet(file: str, rows: Rows, position: int, comma_separated: bool, report: 
     for number in [number for number, cells in body.items() if cells == header]:  # two files were joined
         report.note(file, "passed over as a repeat of the header", [number])
         del body[number]
-    return Sheet(file, position + 1, [cell_text(cell) for cell in header], body, comma_separated)
+    title = "\n".join(" ".join(_filled(row)) for row in rows[:position])
+    return Sheet(file, position + 1, [cell_text(cell) for cell in header], body, comma_separated, title)

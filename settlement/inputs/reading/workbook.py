@@ -35,6 +35,12 @@ def read_workbook(data: bytes) -> dict[str, list[list[str | float]]]:
         raise Unreadable("is not a complete xlsx workbook; save it again, or as CSV") from error
 
 
+def counts_from_1904(data: bytes) -> bool:
+    """Of a workbook that was read. A time in a cell with no date format is a count of days since then, or 1900."""
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        return bool(re.search(rb"""date1904\s*=\s*["'](1|true)""", book.read("xl/workbook.xml")))
+
+
 def _checked(data: bytes) -> io.BytesIO:
     """A copy that calamine can be trusted with: it would give error cells as empty ones, and allocate any size."""
     copy = io.BytesIO()

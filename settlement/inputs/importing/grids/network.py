@@ -15,6 +15,7 @@ class Branch:
     to_bus: str
     reactance: float | None
     capacity_mw: list[float] | None  # None is unlimited
+    reverse_capacity_mw: list[float] | None = None  # None is the same as the other way
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Generator:
     energy_price: list[float]
     installed_mw: float | None = None  # set for a renewable plant, whose `available_mw` is its forecast
     offers_reserve: bool = True
+    up_offer: tuple[float, float] | None = None  # MW and price, where the grid states them
 
 
 @dataclass
@@ -34,11 +36,12 @@ class Network:
     generators: list[Generator] = field(default_factory=list)
     demand_mw: dict[str, list[float]] = field(default_factory=dict)  # by bus; may be negative
     snapshots: list[datetime] = field(default_factory=list)
+    up_requirement_mw: dict[str, float] = field(default_factory=dict)  # by area
 
 
-def usable_reactance(reactance: float, file: str, row: int, report: ProblemLog) -> float:
+def usable_reactance(reactance: float, file: str, rows: list[int], report: ProblemLog) -> float:
     if reactance < 0:
-        report.note(file, "kept a negative reactance, as of a series capacitor", [row])
+        report.note(file, "kept a negative reactance, as of a series capacitor", rows)
     elif reactance == 0:
-        report.note(file, f"assumed {_COUPLER_REACTANCE:g} for a reactance of 0, as of a bus coupler", [row])
+        report.note(file, f"assumed {_COUPLER_REACTANCE:g} for a reactance of 0, as of a bus coupler", rows)
     return reactance or _COUPLER_REACTANCE

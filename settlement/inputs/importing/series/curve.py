@@ -1,8 +1,10 @@
 """Power over time, at whatever resolutions an export has."""
 
 import math
-from collections.abc import Iterable
-from datetime import UTC, datetime
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from statistics import fmean
 from typing import NamedTuple
 
 from tieline.settlement.inputs import limits
@@ -14,6 +16,10 @@ class Step(NamedTuple):
     minutes: int
     mw: float | None  # None is a gap
     row: int | None = None
+
+    @property
+    def end(self) -> datetime:
+        return self.start + timedelta(minutes=self.minutes)
 
 
 def in_mw(value: float, unit: str, minutes: int) -> float:
@@ -38,6 +44,10 @@ class Curve:
                 raise Unreadable(
                     f"has two values for {step.start:%Y-%m-%d %H:%M} UTC", *filter(None, (earlier.row, step.row))
                 )
+        for earlier, later in pairwise(by_time[key] for key in sorted(by_time)):
+            if earlier.minutes == later.minutes and later.start < earlier.end:
+                cause = f"has steps that overlap at {later.start:%Y-%m-%d %H:%M} UTC"
+                raise Unreadable(cause, *filter(None, (earlier.row, later.row)))
         self.steps = sorted(by_time.values(), key=lambda step: (step.start, step.minutes))
         self._slot = math.gcd(15, *(number for key in by_time for number in key))
         if sum(minutes for minutes, _ in by_time) // self._slot > 4 * limits.POINTS:
@@ -47,14 +57,19 @@ class Curve:
             if step.mw is not None:
                 self._mw.update(dict.fromkeys(range(first, first + minutes, self._slot), step.mw))
 
-    def mean(self, start: datetime, minutes: int) -> float | None:
-        """None if any part of that time has no value."""
+    def during(self, start: datetime, minutes: int) -> list[float] | None:
+        """The values at even distances. None if any part of that time has none."""
         slots = range(_minute(start), _minute(start) + minutes, self._slot)
-        return (
-            math.fsum(self._mw[slot] for slot in slots) / len(slots)
-            if all(slot in self._mw for slot in slots)
-            else None
-        )
+        return [self._mw[slot] for slot in slots] if all(slot in self._mw for slot in slots) else None
+
+
+def summed(curves: Sequence[Curve]) -> Curve:
+    """A time at which one of them has no value is a gap."""
+    steps = []
+    for start, minutes in sorted({(step.start, step.minutes) for curve in curves for step in curve.steps}):
+        parts = [curve.during(start, minutes) for curve in curves]
+        steps.append(Step(start, minutes, math.fsum(map(fmean, filter(None, parts))) if all(parts) else None))
+    return Curve(steps)
 
 
 def _minute(moment: datetime) -> int:

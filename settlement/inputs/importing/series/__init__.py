@@ -1,0 +1,1 @@
+"""Time series and bids from exports, into the days' files."""

@@ -1,0 +1,139 @@
+"""Where in a day's file a series goes: a bus, an area, a plant, a direction of a line, or a requirement."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from tieline.settlement.inputs import declarations
+from tieline.settlement.inputs.folder import find_tables, read_market_files
+from tieline.settlement.inputs.market import StandingInputs, conventions_of
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
+from tieline.settlement.inputs.reading.names import Spellings, suggestion
+from tieline.settlement.inputs.reading.table import read_table
+from tieline.settlement.inputs.schemas import validate
+from tieline.settlement.inputs.versions import INPUT_VERSION
+
+# A line or an area, and a column. Where a file has one row for each period, the first is empty.
+Slot = tuple[str, str]
+
+LINE_COLUMNS = {"forward": ["capacity_mw"], "reverse": ["reverse_capacity_mw"]}
+LINE_COLUMNS["both"] = [*LINE_COLUMNS["forward"], *LINE_COLUMNS["reverse"]]
+RESERVE_COLUMNS = {"up": ["up_mw"], "down": ["down_mw"], "both": ["up_mw", "down_mw"]}
+
+
+@dataclass(frozen=True)
+class Target:
+    wording: str
+    parts: dict[Slot, float]  # how much of the series each gets
+    size_mw: float  # the most that it could well be
+    is_of_that_size: bool = True  # false where far less is usual too
+    buses: tuple[str, ...] = ()
+
+
+class Targets:
+    def __init__(self, market_dir: Path, market: StandingInputs, report: ProblemLog) -> None:
+        self._market_dir, self._market, self._report = market_dir, market, report
+
+    def find(self, table: str, text: str) -> Target:
+        if table in ("forecast", "actuals"):
+            return self._plant(text)
+        if table == "line_limits":
+            return self._line(text)
+        return self._requirement(text) if table == "requirements" else self.place(text, table == "demand")
+
+    def place(self, text: str, is_of_that_size: bool = False) -> Target:
+        """A bus, or an area with its buses' weights."""
+        market = self._market
+        bus = Spellings(market.area_of).find(text)
+        area = market.area_of[bus] if bus else self.area(text)
+        buses = [each for each, its_area in market.area_of.items() if its_area == area]
+        size = self._supply_mw(area)
+        if bus:
+            return Target(f"bus {quoted(bus)}", {("", bus): 1.0}, size, is_of_that_size and len(buses) == 1, (bus,))
+        weights = self._bus_weights() if len(buses) > 1 else dict.fromkeys(buses, 1.0)
+        total = math.fsum(weights.get(each, 0.0) for each in buses)
+        if not total:
+            raise Unreadable(f"area {quoted(area)} has several buses; say in bus_weights.csv how its demand is spread")
+        parts = {("", each): weights[each] / total for each in buses if weights.get(each)}
+        return Target(f"area {quoted(area)}", parts, size, is_of_that_size, tuple(buses))
+
+    def area(self, text: str) -> str:
+        """By its name or its EIC code."""
+        by_code = {info.eic: area for area, info in self._market.areas.items() if info.eic}
+        name = text.removeprefix("area:")
+        if area := Spellings(self._market.areas).find(name) or by_code.get(name):
+            return area
+        known = [*self._market.areas, *self._market.area_of]
+        raise Unreadable(
+            f"the target {quoted(text)} is neither a bus nor an area in buses.csv{suggestion(name, known)}"
+        )
+
+    def _plant(self, text: str) -> Target:
+        plants = self._market.plants
+        if plant := Spellings(plants).find(text):
+            return Target(f"plant {quoted(plant)}", {("", plant): 1.0}, plants[plant].capacity_mw)
+        raise Unreadable(f"the target {quoted(text)} is not in renewables.csv{suggestion(text, plants)}")
+
+    def _line(self, text: str) -> Target:
+        lines = self._market.lines
+        name, _, way = text.rpartition(":")
+        if not (way in LINE_COLUMNS and (line := Spellings(lines).find(name))):
+            line, way = self._line_between(text)
+        ends = [quoted(bus) for bus in (lines[line].from_bus, lines[line].to_bus)][:: -1 if way == "reverse" else 1]
+        wording = f"line {quoted(line)}, " + ("both ways" if way == "both" else "from " + " to ".join(ends))
+        return Target(wording, {(line, column): 1.0 for column in LINE_COLUMNS[way]}, max(lines[line].capacities_mw))
+
+    def _line_between(self, text: str) -> tuple[str, str]:
+        start, arrow, end = (part.strip() for part in text.replace("->", ">").replace("→", ">").partition(">"))
+        if not arrow:
+            ways = "FROM>TO with two areas or buses, or LINE:forward, LINE:reverse or LINE:both"
+            raise Unreadable(f"the target {quoted(text)} names no direction of a line; write {ways}")
+        sides = [self.buses(start), self.buses(end)]
+        found = [
+            (name, way)
+            for name, line in self._market.lines.items()
+            for way, (first, second) in (("forward", sides), ("reverse", sides[::-1]))
+            if line.from_bus in first and line.to_bus in second
+        ]
+        if len(found) != 1:
+            choices = listed([f"{name}:{way}" for name, way in found])
+            pair = f"{quoted(start)} and {quoted(end)}"
+            raise Unreadable(f"several lines join {pair}; name one of {choices}" if found else f"no line joins {pair}")
+        return found[0]
+
+    def buses(self, text: str) -> set[str]:
+        if bus := Spellings(self._market.area_of).find(text):
+            return {bus}
+        area = self.area(text)
+        return {bus for bus, its_area in self._market.area_of.items() if its_area == area}
+
+    def _requirement(self, text: str) -> Target:
+        name, _, way = text.rpartition(":")
+        if way not in RESERVE_COLUMNS:
+            raise Unreadable(f"the target {quoted(text)} names no direction; write AREA:up, AREA:down or AREA:both")
+        area = self.area(name)
+        parts = {(area, column): 1.0 for column in RESERVE_COLUMNS[way]}
+        return Target(f"area {quoted(area)}, {way.replace('both', 'both ways')}", parts, self._supply_mw(area), False)
+
+    def _supply_mw(self, area: str) -> float:
+        """All that can produce in the area, or flow into it. 0 while the market has no units yet."""
+        market, area_of = self._market, self._market.area_of
+        own = [each.capacity_mw for each in market.units.values() if area_of[each.bus] == area]
+        own += [each.capacity_mw for each in market.plants.values() if area_of[each.bus] == area]
+        ties = [
+            line for line in market.lines.values() if (area_of[line.from_bus] == area) != (area_of[line.to_bus] == area)
+        ]
+        return sum(own) + sum(max(line.capacities_mw) for line in ties) if market.units else 0.0
+
+    def _bus_weights(self) -> dict[str, float]:
+        market, report = self._market, self._report
+        files = read_market_files(self._market_dir, ["bus_weights"])
+        path = find_tables(files, ".", INPUT_VERSION, report).get("bus_weights")
+        if path is None:
+            return {}
+        layout = declarations.BUS_WEIGHTS.layout(market.names, INPUT_VERSION)
+        table = read_table(path, files[path], layout, conventions_of(market.settings.document()), report)
+        if table is not None:
+            validate(table, [], report)
+        report.raise_problems()
+        return {record["bus"]: record["demand_mw"] for record in table.records} if table else {}

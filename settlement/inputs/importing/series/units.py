@@ -1,0 +1,43 @@
+"""The unit that a text states, where it states exactly one."""
+
+import re
+from collections.abc import Iterable
+
+from tieline.settlement.inputs.problems import either, quoted
+
+_UNIT = re.compile(
+    r"(?:(?<![A-Za-z])(?i:[kMG]Wh?)|(?<=[a-z])[kMG]Wh?)(?![A-Za-z])(?P<per> ?(?:/|per ) ?(?:h(?:our)?\b|\w+))?"
+)
+# A size class such as "Ge50kW", or a multiple such as "100 MW". The zone in "DK1 MW" is neither.
+_AFTER_A_NUMBER = re.compile(r"(?:^|[^A-Z\d]|GE|GT|LE|LT)\d+ ?$|(?i:thousands?|tsd\.?|millions?)(?: of)? $")
+_AFTER_A_SLASH = re.compile(r"(?:/|\bper)[ _]?$", re.IGNORECASE)
+
+
+def unit_in(texts: Iterable[str]) -> tuple[str | None, str]:
+    """The unit; or None, and why there is none. Energy per hour is power."""
+    units, doubts = set(), []
+    for text in texts:
+        for found in _UNIT.finditer(text):
+            before, per = text[: found.start()], (found["per"] or "").replace("per ", "/").replace(" ", "").lower()
+            unit = {"k": "k", "m": "M", "g": "G"}[found[0][0].lower()] + "W" + "h" * (found[0][2:3].lower() == "h")
+            if _AFTER_A_SLASH.search(before):
+                return None, f"looks like a price per {unit}, and not like power or energy"
+            if _AFTER_A_NUMBER.search(before):
+                doubts.append(f"has {unit} after a number, which may be a size or a multiple and not its unit")
+            elif per in ("/h", "/hour") and unit.endswith("h"):
+                units.add(unit.removesuffix("h"))
+            elif per:
+                return None, f"is in {quoted(found[0])}, which is no unit that Tieline knows"
+            else:
+                units.add(unit)
+    if len(units) > 1:
+        return None, f"may be in {either(sorted(units))}"
+    return (units.pop(), "") if units else (None, doubts[0] if doubts else "does not say whether it is in MW or MWh")
+
+
+def is_only_a_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text.strip("[]() ")))
+
+
+def is_per_hour(text: str) -> bool:
+    return any(found["per"] and unit_in([found[0]])[0] for found in _UNIT.finditer(text))
