@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tieline.settlement.inputs.day import Day, PlanTables
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, DeliveryTables, PlanOutline, load_delivery
-from tieline.settlement.inputs.doubts import check_demand, why_nothing_to_save
+from tieline.settlement.inputs.doubts import check_demand, what_is_lacking, why_nothing_to_save
 from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import (
     cleared_folder,
@@ -48,6 +48,7 @@ def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings) -> bool:
         loaded = plan.day()
         findings.notes.update(loaded.notes)
         findings.notes.update(check_demand(market_dir, loaded))
+        findings.notes.update(what_is_lacking(loaded))
         if reason := why_nothing_to_save(loaded):
             findings.notes.add(f"{day_folder(loaded.day)}: the market can save nothing, as {reason}.")
         require_markets_clear(loaded)

@@ -60,6 +60,18 @@ def _headers(files: dict[str, bytes]) -> list[bytes]:
     return [content.partition(b"\n")[0] for content in files.values() if content.startswith(b"period_start,")]
 
 
+def what_is_lacking(day: Day) -> Iterator[str]:
+    """Both are allowed, and both make savings that are far too large if they are slips."""
+    first = day.periods[0]
+    if areas := sorted(set(first.areas) - {first.area_of[bus] for bus in first.demand_mw}):
+        yield f"demand.csv has no column for area {listed(list(map(quoted, areas)))}, so there is no demand there."
+    for period in day.periods:
+        is_needed = any(need.up_mw or need.down_mw for need in period.requirements.values())
+        has_offers = any(unit.up_mw or unit.down_mw for unit in period.units)
+        if is_needed and not (has_offers or period.reserve_bids("up") or period.reserve_bids("down")):
+            yield "Reserve is required, but no unit or bid offers any."
+
+
 def why_nothing_to_save(day: Day) -> str | None:
     reasons = [_why_no_saving(period) for period in day.periods]
     return "; or ".join(dict.fromkeys(filter(None, reasons))) if all(reasons) else None

@@ -118,6 +118,7 @@ def _history(
     raise BadInputError(
         f"{count} scenarios need {count} days with {' and '.join(files)} that were over before the gate at "
         f"{gate:%Y-%m-%d %H:%M}, and there are {len(history)}. Import more history, or give a lower --count."
+        + "".join(f"\n{note}" for note in report.notes[-count:])
     )
 
 

@@ -39,8 +39,8 @@ def rows(market, table, day=PLAIN):
     return [row[1:] for row in csv.reader((market / f"days/{day}/{table}.csv").read_text().splitlines())][1:]
 
 
-def capacity(start, end, *mw, **how):
-    return time_series({"out_Domain.mRID": start, "in_Domain.mRID": end}, *mw, **how)
+def capacity(out_of, into, *mw, **how):
+    return time_series({"out_Domain.mRID": out_of, "in_Domain.mRID": into}, *mw, **how)
 
 
 def test_zones_borders_and_plants_come_from_the_documents(market, exports, tmp_path):
@@ -108,6 +108,39 @@ def test_an_imbalances_sign_is_never_guessed(market):
     assert "give --positive" in refusal(run, market, signed, "Total=South", table="imbalances")
     run(market, signed, "Total=South", table="imbalances", positive="long")
     assert rows(market, "imbalances")[0] == ["-40", "-8", "3"]
+
+
+def test_surplus_and_shortage_in_two_columns_are_netted_and_unknown_words_are_asked_about(market):
+    table = hourly("Time,Surplus MW,Shortage MW", "2026-02-02 {h}:00,200,30")
+    run(market, table, "Surplus=Mid", "Shortage=Mid", table="imbalances", positive="short")
+    assert column(market, PLAIN, "Mid", "imbalances") == [-170] * 24
+    coded = hourly("Time,Total MW,Way\n2026-02-03 0:00,8,B", "2026-02-02 {h}:00,8,A")
+    assert "'Way' may hold its sign" in refusal(run, market, coded, "Total=North", table="imbalances", positive="short")
+
+
+def test_two_equal_purchases_of_reserve_both_count(market):
+    bought = time_series({"flowDirection.direction": "A03", "area_Domain.mRID": MID}, 100)
+    run(market, document("Balancing", "A81", bought, bought), table="requirements")
+    assert rows(market, "requirements")[0] == ["Mid", "200", "200"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Date,NTC MW\n2026-10-24,300\n2026-10-25,400\n2026-10-26,500",
+        "Valid from,Valid to,NTC MW\n2026-10-23,2026-10-24,300\n2026-10-25,2026-10-25,400\n2026-10-26,2026-10-26,500",
+        "Valid from,Valid to,NTC MW\n2026-10-24,2026-10-25,300\n2026-10-25,2026-10-26,400\n2026-10-26,2026-10-27,500",
+        document(
+            "Publication",
+            "A61",
+            capacity(NORTH, MID, 300, 400, 500, start="2026-10-23T22:00Z", end="2026-10-26T23:00Z", resolution="P1D"),
+        ),
+    ],
+)
+def test_daily_capacities_follow_the_calendar(market, content):
+    run(market, content, f"{'capacity' if content[0] == '<' else 'NTC'}=North>Mid", table="line_limits")
+    found = [[row[1] for row in rows(market, "line_limits", f"2026-10-{day}")] for day in (24, 25, 26)]
+    assert found == [["300"] * 24, ["400"] * 25, ["500"] * 24]
 
 
 def test_the_plants_errors_can_be_taken_out_of_an_imbalance(market):
@@ -178,6 +211,8 @@ def test_bids_from_a_table_add_to_those_there_or_replace_them(market):
     assert "give --at" in refusal(bids, market, table, columns=columns)
     assert "list: the column 'Comment' is not used." in bids(market, table, columns=columns, at="South")
     assert [row[2:] for row in rows(market, "bids")[:2]] == [["down", "7", "", "-12"], ["up", "5", "2.5", "80"]]
+    copy = shutil.copy(market.parent / "list", market.parent / "list (1)")
+    assert "count twice" in refusal(import_bids, copy, market, BidsRequest(columns, "South"), TableOptions())
     other = document("ReserveBid", "A37", bid("a", 20, 95, {"connecting_Domain.mRID": SOUTH}))
     bids(market, other)
     assert len(rows(market, "bids")) == 3 * 24
@@ -196,6 +231,16 @@ def test_check_and_plan_notice_demand_that_the_other_days_have(tmp_path):
     remark = f"bus 'n6' of area 'A2' has demand on {DAY}, but none here"
     assert remark in " ".join(tieline_json("check", market)["notes"])
     assert remark in " ".join(prepare_plan(market, SECOND_DAY).inputs.notes)
+
+
+def test_check_notes_an_area_with_no_demand_and_reserve_that_nobody_offers(market, exports):
+    for table in ("forecast", "actuals"):
+        import_series(exports, market, SeriesRequest(table), TableOptions())
+    import_series(exports, market, SeriesRequest("demand", [("MID load", "Mid")]), TableOptions())
+    make_scenarios(market, DAY, 2)
+    notes = " ".join(check_market(market, [DAY]).notes)
+    assert "no column for area 'North', 'South'" in notes
+    assert "no unit or bid offers any" in notes
 
 
 def one_scenario(market):

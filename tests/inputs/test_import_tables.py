@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from zoneinfo import ZoneInfo
 
 import pytest
 import xlsxwriter
@@ -70,6 +71,13 @@ READ = {
     "an end in the label": hourly("Hour Ending (CET),Load MW", "2026-02-02 {n}:00,{h}"),
     "an end that is included": hourly("From (CET),To,Load MWh", "2026-02-02 {h}:00,2026-02-02 {h}:59,{h}"),
     "an ISO interval": hourly("When,Load MWh", "2026-02-02T{h:02}:00+01:00/2026-02-02T{n:02}:00+01:00,{h}"),
+    "an update time beside": hourly("Date (CET),Hour,Load MW,Last updated", "2026-02-02,{n},{h},2026-02-03 {h}:30"),
+    "a French end": hourly("Heure de fin (CET),Load MW", "2026-02-02 {n}:00,{h}"),
+    "titles and a footer": hourly("Load in MWh, CET\nAs of 01-01-2026\n;Hours;Load", "02.02.2026;{h:02} - {n:02};{h}")
+    + "\nNo warranty given",
+    "Unix time": "timestamp,Load MW" + "".join(f"\n{1769986800 + 3600 * hour}000,{hour}" for hour in HOURS),
+    "a bulk file": "DateTime,ResolutionCode,Load MW\n2026-02-01 23:00,PT60M,0"
+    + hourly("", "2026-02-02 {h}:00,PT60M,{n}", range(23)),
     "an unnamed index": hourly(",Load MW", "2026-02-02 {h:02}:00:00+01:00,{h}"),
     "lines in quotes": hourly('"Time (CET),""Load [MW]"""', '"02.02.2026 {h}:00,""{h}""";;'),
     "two zipped halves": zipped(
@@ -108,6 +116,9 @@ ASKED = {
     "it has 'a.csv: Load MW', 'b.csv: Load MW'": zipped(
         **dict.fromkeys(("a_csv", "b_csv"), hourly("Time,Load MW", "2026-02-02 {h}:00,9"))
     ),
+    "give one as --time-column: 'Date', 'Stand'": hourly(
+        "Date,Hour,Load MW,Stand", "2026-02-02,{n},9,2026-02-03 {h}:30"
+    ),
     "is packed with gzip": b"\x1f\x8b\x08",
     "the clocks skip it": hourly("Time,Load MW", SPRING + " {h}:00,9"),
     "it comes twice in Europe/Brussels": hourly("Time,Load MW", AUTUMN + " {h}:00,9"),
@@ -127,6 +138,20 @@ def test_an_end_column_gives_each_row_its_own_length(market):
     content = hourly("Delivery Start,Delivery End,Load MWh", "2026-02-02 {h}:00,2026-02-02 {n}:00,100", range(23))
     run(market, "\n".join([content, *quarters]), "Load=n3")
     assert column(market, PLAIN) == [100] * 24
+
+
+def test_a_day_that_lost_its_quarters_is_a_gap_and_no_hourly_day(market):
+    rows = [
+        f"2026-02-0{day} {at // 4}:{at % 4 * 15:02},25"
+        for day in (1, 2, 3)
+        for at in range(0, 96, 4 if day == 2 else 1)
+    ]
+    assert "2026-02-02 has no value for 24 of its 24" in run(market, "\n".join(["Time,Load MWh", *rows]), "Load=n3")
+
+
+def test_no_option_moves_times_that_say_they_are_utc(market):
+    content, options = hourly("HourUTC,Load MW", "2026-02-02 {h}:00,9"), TableOptions(zone=ZoneInfo("Europe/Oslo"))
+    assert "leave out --timezone" in refusal(run, market, content, "Load=n3", options=options)
 
 
 def test_german_whole_numbers_go_before_the_markets_decimal_mark(market):

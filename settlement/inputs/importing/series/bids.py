@@ -1,6 +1,6 @@
 """`tieline import bids`: fills the days' bids.csv from an export."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
@@ -44,6 +44,8 @@ def import_bids(source: Path, market_dir: Path, request: BidsRequest, options: T
     market, report = load_market(read_market_files(market_dir)), ProblemLog()
     offers = list(_offers(source, market, request, options, report))
     with reading(source.name):
+        if not offers:
+            raise Unreadable("has no bid that is available")
         buses = _buses({offer.place for offer in offers}, Targets(market_dir, market, report), request.at)
     by_period: dict[datetime, _Bids] = defaultdict(dict)
     for offer in offers:
@@ -155,6 +157,9 @@ def _merged(
     new = {(start, name): bid for start, own in rows.items() for name, bid in own.items()}
     if changed := sorted({quoted(key[1]) for key, bid in new.items() if bids.get(key, bid) != bid}):
         report.problem(file.path, f"has other values for {listed(changed)}; give --replace to replace them")
+    others = Counter((key[0], *bid) for key, bid in bids.items() if key not in new)
+    if new.keys() - bids.keys() and others >= Counter((key[0], *bid) for key, bid in new.items()):
+        report.problem(file.path, "has these very bids under other names; give --replace, or they would count twice")
     if kept := len([key for key, bid in bids.items() if key not in new and bid[0] in buses]):
         report.note(file.path, f"kept {kept:,} rows of other bids at these buses; --replace would drop them")
     return csv_bytes(_COLUMNS, [[*key, *bid] for key, bid in sorted((bids | new).items())])

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
+from datetime import datetime, timedelta
 from functools import cache, partial
+from math import gcd
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -20,7 +22,7 @@ from tieline.settlement.inputs.importing.series.xml_parts import (
     unit_of,
     why_empty,
 )
-from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted, reading
+from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted, reading
 
 DAY_AHEAD, ACTUAL = "A01", "A16"
 DIRECTIONS = {"A01": "up", "A02": "down", "A03": "both"}
@@ -87,7 +89,7 @@ def series_in(members: Sequence[Member], source: str, report: ProblemLog, *, is_
             unit = unit_of(first.element)
         is_signed = all(text_of(part.element, "flowDirection.direction") in _SHORTFALL for part in parts[codes])
         read = cache(partial(_curve, file, name, codes, parts[codes]))
-        found.append(Series(name, file, unit, read, "", codes, is_signed and codes.holds == "imbalance"))
+        found.append(Series(name, file, unit, read, "", codes, 1 if is_signed and codes.holds == "imbalance" else None))
     return sorted(found, key=lambda each: each.name)
 
 
@@ -169,9 +171,12 @@ def _curve(file: str, name: str, codes: Codes, parts: list[_Part]) -> Curve:
     with reading(file):
         try:
             require_few_points([part.element for part in parts])
-            return Curve(_netted(parts) if codes.holds == "imbalance" else _steps(parts))
+            return Curve({"imbalance": _netted, "reserve": _added_up}.get(codes.holds, _steps)(parts))
         except Unreadable as error:
-            raise Unreadable(f"{error.cause}, in the series {quoted(name)}") from None
+            files = sorted({part.file for part in parts} - {file})
+            raise Unreadable(
+                f"{error.cause}, in the series {quoted(name)}{f' of {listed(files)}' * bool(files)}"
+            ) from None
 
 
 def _steps(parts: list[_Part]) -> Iterator[Step]:
@@ -180,6 +185,17 @@ def _steps(parts: list[_Part]) -> Iterator[Step]:
         for start, minutes, point in points_of(element):
             value = None if point is None else number_of(point, "quantity")
             yield Step(start, minutes, None if value is None else in_mw(value, unit, minutes))
+
+
+def _added_up(parts: list[_Part]) -> Iterator[Step]:
+    """A document's series are separate purchases, even with the same codes. Two files may repeat each other."""
+    for file in dict.fromkeys(part.file for part in parts):
+        steps = [step for step in _steps([part for part in parts if part.file == file]) if step.mw is not None]
+        length, totals = gcd(*(step.minutes for step in steps)), defaultdict[datetime, float](float)
+        for step in steps:
+            for offset in range(0, step.minutes, length):
+                totals[step.start + timedelta(minutes=offset)] += step.mw or 0.0
+        yield from (Step(start, length, mw) for start, mw in totals.items())
 
 
 def _netted(parts: list[_Part]) -> Iterator[Step]:

@@ -50,4 +50,6 @@ class Series:
     read: Callable[[], Curve]  # in MW; with no unit, the values as they stand
     why_no_unit: str = ""
     codes: Codes | None = None
-    positive_is_short: bool = False  # the export says which way each imbalance goes
+    shortfall_sign: int | None = None  # as an imbalance: 1 if the export says that positive is short, -1 if long
+    is_a_size: bool = False  # its name says which way it goes, so it is never negative
+    unknown_signs: str = ""  # a column of words that may say which way each row goes

@@ -1,5 +1,6 @@
 """A table in an export: its chosen rows, their times, and its numbers. Series and bids are both read from one."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC
@@ -27,6 +28,7 @@ class ExportTable:
         self.labels = self.sheet.labels
         self.row_of_units = self._take_row_of_units()
         self.time_columns = find_time_columns(self.sheet, options.time_column)
+        self._pass_over_footer()
         self.others = [at for at in range(len(self.labels)) if at not in self.time_columns.positions]
         self._numbers = {at: self._readings(at) for at in self.others}
         self._keep_chosen_rows()
@@ -85,6 +87,9 @@ class ExportTable:
 
     @cached_property
     def _times(self) -> WrittenTimes:
+        if not self._options.time_column and any(is_about_time(self.sheet, at) for at in self.others):
+            used = " and ".join(quoted(self.labels[at]) for at in sorted(self.time_columns.positions))
+            self._report.note(self.file, f"took the times from {used}; --time-column changes that")
         is_from_1904 = False
         if self._member.data.startswith(b"PK"):
             from tieline.settlement.inputs.reading.workbook import counts_from_1904
@@ -121,6 +126,14 @@ class ExportTable:
             return [""] * len(self.labels)
         self.sheet = replace(self.sheet, rows={row: cells for row, cells in self.sheet.rows.items() if row != first})
         return texts
+
+    def _pass_over_footer(self) -> None:
+        rows = dict(self.sheet.rows)
+        while rows and len(filled := [cell for cell in rows[max(rows)] if cell != ""]) == 1 and " " in str(filled[0]):
+            if len(re.findall(r"[^\W\d]{3,}", str(filled[0]))) < 2:  # a time with no values, and no remark
+                break
+            self._report.note(self.file, "passed over as a footer", [rows.popitem()[0]])
+        self.sheet = replace(self.sheet, rows=rows)
 
     def _keep_chosen_rows(self) -> None:
         for column, values in self._options.where.items():

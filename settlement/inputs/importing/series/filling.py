@@ -71,7 +71,13 @@ def import_series(source: Path, market_dir: Path, request: SeriesRequest, option
         day for feed in feeds for step in feed.series.read().steps for day in days_of(step.start, step.end, settings)
     }
     row_at = partial(_row, feeds, _OVER_A_PERIOD.get(request.table, fmean), settings.period_minutes)
-    days, left_out = whole_days(touched, row_at, settings, (request.first_day, request.last_day), source.name, report)
+
+    def lacking(start: datetime) -> str:
+        names = [quoted(each.name) for each, _, _ in feeds if not each.read().during(start, settings.period_minutes)]
+        return f" in {listed(list(dict.fromkeys(names)), 3)}" if len(feeds) > 1 else ""
+
+    asked = request.first_day, request.last_day
+    days, left_out = whole_days(touched, row_at, settings, asked, source.name, report, lacking=lacking)
     files, periods = {}, {}
     for day, rows in days.items():
         if request.table == "imbalances":
@@ -102,8 +108,8 @@ def _feeds(
         target = targets.find(request.table, text)
         if any(feed.series is series and feed.target == target for feed in feeds):
             raise Unreadable(f"{quoted(series.name)} is taken twice for {target.wording}, and would be doubled")
-        is_turned = request.table == "imbalances" and not series.positive_is_short and request.positive == "long"
-        feeds.append(_Feed(series, target, -request.scale if is_turned else request.scale))
+        sign = _shortfall_sign(series, request) if request.table == "imbalances" else 1
+        feeds.append(_Feed(series, target, sign * request.scale))
         report.note(series.file, f"read {series.name!r} in {series.unit} for {target.wording}")
     if unused := [repr(each.name) for each in export if not any(feed.series is each for feed in feeds)]:
         report.note(source, f"did not use {listed(unused, 4)}")
@@ -120,8 +126,18 @@ def _require_fit(series: Series, request: SeriesRequest) -> None:
     if table not in _OVER_A_PERIOD and (long := [step for step in series.read().steps if step.minutes > 60]):
         cause = f"{name} has steps of {long[0].minutes:,} minutes; {table}.csv needs an hour or less"
         raise Unreadable(cause, *filter(None, (step.row for step in long)))
-    if table == "imbalances" and not (series.positive_is_short or request.positive):
+
+
+def _shortfall_sign(series: Series, request: SeriesRequest) -> int:
+    name, has_negatives = quoted(series.name), any((step.mw or 0) < 0 for step in series.read().steps)
+    if series.shortfall_sign and not (series.is_a_size and has_negatives):
+        return series.shortfall_sign
+    if series.unknown_signs and not has_negatives:
+        advice = "write surplus and deficit there, or remove that column"
+        raise Unreadable(f"{name} is never negative, and {quoted(series.unknown_signs)} may hold its sign; {advice}")
+    if request.positive is None:
         raise Unreadable(f"{name} does not say what a positive imbalance is; give --positive short or long")
+    return 1 if request.positive == "short" else -1
 
 
 def _check_sizes(feeds: list[_Feed], is_confirmed: bool, report: ProblemLog) -> None:

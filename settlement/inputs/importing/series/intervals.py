@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from tieline.settlement.inputs.importing.series.written_times import Written, WrittenTimes
@@ -37,6 +37,10 @@ def intervals_of(times: WrittenTimes, rows: Sequence[int], file: str, report: Pr
         if written[row].end and not stated:
             report.note(file, "the end is not after the start, so the distance between the rows was used", [row])
         intervals[row] = Interval(start, stated or _within_an_hour(spacing[row], row))
+    if not has_ends and len(lengths := {each.minutes for each in intervals.values()}) > 1:
+        report.note(
+            file, f"took steps of {' and '.join(map(str, sorted(lengths)))} minutes, by the distance between rows"
+        )
     if times.zone_is_assumed:
         _refuse_what_looks_like_utc(written, intervals)
     return intervals
@@ -82,6 +86,10 @@ def _spacing(
     for earlier, later in pairwise(sorted(day_of)):
         by_day[day_of[later if backwards else earlier]].append(later - earlier)
     shortest = {day: min(steps) for day, steps in by_day.items() if len(steps) > 1}
+    days = sorted(shortest)
+    finest_before, finest_after = (list(accumulate((shortest[day] for day in way), min)) for way in (days, days[::-1]))
+    # A day that is coarser than days on both sides of it has lost rows.
+    shortest = {day: max(pair) for day, *pair in zip(days, finest_before, finest_after[::-1], strict=True)}
     overall = min((min(steps) for steps in by_day.values()), default=timedelta())
     return {row: shortest.get(day_of[moment], overall) // _MINUTE for row, moment in moments.items()}
 

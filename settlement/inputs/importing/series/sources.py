@@ -95,7 +95,7 @@ def _series_in_tables(
     found = []
     for name, group in namesakes.items():
         parts = [series for series, _ in group]
-        alike = {(series.unit, series.positive_is_short, frozenset(export.places)) for series, export in group}
+        alike = {(series.unit, series.shortfall_sign, frozenset(export.places)) for series, export in group}
         if len(parts) == 1:
             found += parts
         elif len(alike) == 1 and _follow_each_other(parts):

@@ -15,7 +15,11 @@ from tieline.settlement.inputs.reading.numbers import is_gap
 
 _REPEATS_IN_ONE_SERIES = 1.25  # rows for each time; the autumn hour explains a few more than 1
 _PLACES = {"area", "zone", "region", "country", "municipality", "border", "eic", "mrid", "gebiet"}
-_SHORTFALL = {"deficit": 1, "short": 1, "surplus": -1, "long": -1, "balance": 0, "balanced": 0}
+_SHORTFALL = dict.fromkeys(("deficit", "short", "shortage", "unterdeckung", "tekort"), 1)
+_SHORTFALL |= dict.fromkeys(("surplus", "long", "excess", "überdeckung", "overschot"), -1) | {
+    "balance": 0,
+    "balanced": 0,
+}
 
 
 class TableExport:
@@ -59,7 +63,15 @@ class TableExport:
             )
             unit = wanted
         read = cache(partial(self._curve, at, unit or "MW", remark))
-        return Series(label, table.file, unit, read, why_not, positive_is_short=self._signs is not None)
+        named = {_SHORTFALL[word] for word in words_of(label) & _SHORTFALL.keys()} - {0}
+        sign = 1 if self._signs is not None else named.pop() if len(named) == 1 else None
+        is_a_size = sign is not None and self._signs is None
+        return Series(label, table.file, unit, read, why_not, None, sign, is_a_size, self._column_of_few_words())
+
+    def _column_of_few_words(self) -> str:
+        table = self._table
+        few = (at for at in table.others if 1 < len(table.texts(at) - {""}) <= 3 and not is_about_time(table.sheet, at))
+        return next((table.labels[at] for at in few if not table.has_numbers(at)), "")
 
     def _curve(self, at: int, unit: str, remark: str) -> Curve:
         table, curves = self._table, []
@@ -102,8 +114,10 @@ class TableExport:
                     labels = [table.text(row, at) for row in rows]
                     repeats = len(set(zip(times, labels, strict=True))) / len(set(times))
                     if repeats > _REPEATS_IN_ONE_SERIES or (names_places and len(set(labels) - {""}) > 1):
-                        is_a_figure = table.has_numbers(at) and not all(label.isdecimal() for label in labels)
-                        found.append((is_a_figure, len(set(labels)), at, labels))
+                        is_a_figure = table.has_numbers(at) and (
+                            unit_in([table.labels[at]])[0] or not all(map(str.isdecimal, labels))
+                        )
+                        found.append((bool(is_a_figure), len(set(labels)), at, labels))
             if found:
                 _, _, at, labels = min(found)
                 column, choices = table.labels[at], listed(sorted(set(map(quoted, labels))))

@@ -1,7 +1,7 @@
 """Which of a table's columns say when a row is: a start or an end, perhaps beside a date, a zone or a length."""
 
 import re
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import UTC, datetime, time
 from itertools import islice
 from typing import Literal
@@ -19,18 +19,20 @@ _USUAL = re.compile(
     re.IGNORECASE,
 )
 _LIKELY = re.compile(
-    r"((delivery|period|interval|local|utc)[ _]?)?(start|end|date|day|datum|dato|zeit|uhrzeit|hour|time|timestamp|from"
-    r"|isp)[ _]?(time|date|ending|interval|von|from|utc)?( ?[(\[].*)?",
+    r"((delivery|period|interval|local|utc)[ _]?)?(start|end|date|day|datum|dato|zeit|zeitstempel"
+    r"|uhrzeit|hours?|time|timestamp|from|isp)[ _]?(time|date|ending|interval|von|from|utc)?( ?[(\[].*)?",
     re.IGNORECASE,
 )
-_STARTS = {"start", "starting", "begin", "beginning", "anfang", "von", "from", "mtu"}
-_ENDS = {"end", "ending", "ende", "bis", "to", "until", "till", "he"}
+_STARTS = {"start", "starting", "begin", "beginning", "anfang", "von", "from", "mtu", "début", "debut", "van"}
+_ENDS = {"end", "ending", "ende", "bis", "to", "until", "till", "he", "fin", "slut", "eind", "tot"}
+_BOOKKEEPING = re.compile(r"updat|creat|publi|issue|modif|fetch|download|erstellt|aktualis", re.IGNORECASE)
 _GENERAL = {"time", "timestamp", "date", "datetime", "datum", "zeit", "period", "utc", "gmt", "cet", "cest", "local"}
 _NUMBERED = {"hour", "stunde", "heure", "hora", "he", "period", "periode", "isp", "position", "quarter"}
 _CLOCK = re.compile(
     r"\d\d?:\d\d(:\d\d)?( ?[ap]m|Z|\+\d\d:?\d\d)?( ?[-–] ?\d\d?:\d\d.*)?|\d\d? ?[-–] ?\d\d?", re.IGNORECASE
 )
 _SAMPLE = 200
+UNIX_TIME = r"1\d{9}(000)?"  # in seconds or milliseconds
 
 _Content = Literal["moment", "date", "clock"] | None
 
@@ -44,10 +46,11 @@ class TimeColumns:
     end: int | None = None
     zone: int | None = None
     resolution: int | None = None
+    is_daily: bool = False  # the times are dates alone
 
     @property
     def positions(self) -> set[int]:
-        return {at for at in astuple(self) if at is not None}
+        return {at for at in (self.stamp, self.date, self.end, self.zone, self.resolution) if at is not None}
 
 
 def words_of(label: str) -> set[str]:
@@ -98,6 +101,9 @@ def find_time_columns(sheet: Sheet, wanted: str | None) -> TimeColumns:
             (at for at in content if re.fullmatch(r"time ?zone|zeitzone|tz|utc offset", loose(sheet.labels[at]))), None
         ),
         next((at for at in content if _all_match(sheet, at, r"PT\d+[MH]")), None),
+        is_daily=date is None
+        and all(content[at] == "date" for at in (stamp, *ends[:1]))
+        and _has_no_clock(sheet, stamp),
     )
 
 
@@ -119,8 +125,11 @@ def _likeliest(sheet: Sheet, content: dict[int, _Content]) -> int:
     labels = sheet.labels
     if usual := [at for at, label in enumerate(labels) if _USUAL.fullmatch(label)]:
         return usual[0]
-    for kind in ("moment", "date"):
-        found = [at for at in content if content[at] == kind]
+    timed = [at for at in content if content[at] in ("moment", "date") and not _BOOKKEEPING.search(labels[at])]
+    moments = [at for at in timed if content[at] == "moment"]
+    # A time whose name says nothing, beside a date, may be that of the download as well as that of the row.
+    is_named = any(_LIKELY.fullmatch(labels[at]) or says_which_end(labels[at]) for at in moments)
+    for found in (moments if is_named else timed, timed):
         found = [at for at in found if says_which_end(labels[at]) != "end"] or found
         found = [at for at in found if says_which_end(labels[at]) == "start"] or found
         found = [at for at in found if "utc" in words_of(labels[at])] or found
@@ -142,6 +151,10 @@ def _all_match(sheet: Sheet, at: int, pattern: str) -> bool:
     return bool(texts) and all(re.fullmatch(pattern, text, re.ASCII) for text in texts)
 
 
+def _has_no_clock(sheet: Sheet, at: int) -> bool:
+    return not any(":" in cell_text(cell) or "T" in cell_text(cell) for cell in sheet.column(at))
+
+
 def _is_numbered(sheet: Sheet, at: int) -> bool:
     return bool(words_of(sheet.labels[at]) & _NUMBERED) and _all_match(sheet, at, r"\d{1,3}")
 
@@ -149,6 +162,8 @@ def _is_numbered(sheet: Sheet, at: int) -> bool:
 def _content(sheet: Sheet, at: int) -> _Content:
     """By most of its first cells. Plain numbers are a spreadsheet's days only under a label for times."""
     texts, label = _sample(sheet, at), sheet.labels[at]
+    if _LIKELY.fullmatch(label) and _all_match(sheet, at, UNIX_TIME):
+        return "moment"
     if not texts or (_all_match(sheet, at, r"[\d.,]{1,7}|\d+([.,]\d+)?") and not _LIKELY.fullmatch(label)):
         return None
     if 2 * sum(bool(_CLOCK.fullmatch(AT_THE_END.sub("", text))) for text in texts) > len(texts):

@@ -24,6 +24,7 @@ def whole_days(
     file: str,
     report: ProblemLog,
     advice: str = "a gap is never read as zero",
+    lacking: Callable[[datetime], str] = lambda _: "",
 ) -> tuple[dict[date, dict[datetime, T]], list[date]]:
     """Those to write, and those left out. A day with a gap is left out, or refused if it was asked for."""
     first, last = asked
@@ -37,6 +38,7 @@ def whole_days(
         rows = {start: row for start in labels if (row := value_at(start)) is not None}
         gaps = [label for start, label in labels.items() if start not in rows]
         lack = f"{day} has no value for {len(gaps)} of its {len(labels)} periods ({listed(gaps, 4)})"
+        lack += next((lacking(start) for start in labels if start not in rows), "")
         if rows and (not gaps or settings.allow_partial_days):
             days[day] = rows
             if gaps:

@@ -4,14 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from tieline.settlement.inputs.importing.series.export import TableOptions
-from tieline.settlement.inputs.importing.series.time_columns import TimeColumns, says_which_end, words_of
+from tieline.settlement.inputs.importing.series.time_columns import UNIX_TIME, TimeColumns, says_which_end, words_of
 from tieline.settlement.inputs.importing.series.zones import AT_THE_END, zone_in_title, zone_named
 from tieline.settlement.inputs.periods import local_time
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
@@ -38,10 +38,12 @@ class Written:
 
 
 def publishers_habit(sheet: Sheet, columns: TimeColumns) -> tuple[tzinfo | None, str | None]:
-    """The zone and decimal mark of SMARD's downloads, which do not state them."""
+    """The zone and decimal mark of SMARD's downloads and of ENTSO-E's bulk files, which do not state them."""
     label, header = sheet.labels[columns.stamp], " ".join(sheet.labels)
     if label.lower() == "datum von" or re.search("(Berechnete A|Originala)uflösung", header):
         return ZoneInfo("Europe/Berlin"), ","
+    if label == "DateTime" and "ResolutionCode" in sheet.labels:
+        return UTC, "."
     if re.search("(Calculated|Original) resolution", header):
         return ZoneInfo("Europe/Berlin"), "."
     return None, None
@@ -63,10 +65,14 @@ class WrittenTimes:
         self.which_end = options.stamp or says_which_end(self._label)
         self._day_first = self._date_order()
         stated = self._stated_zone()
+        if options.zone and isinstance(stated, timezone) and options.zone.utcoffset(None) != stated.utcoffset(None):
+            raise Unreadable(f"its times are in {stated}, as it says itself; leave out --timezone")
         self.zone = options.zone or stated or publishers_habit(sheet, columns)[0] or market_zone
         self._parse = cache(self._read)
         is_numbered = columns.date is not None and all(stamp.isdecimal() for _, stamp, _, _ in self._texts.values())
         self.rows = self._numbered() if is_numbered else self._each(self._written)
+        if columns.is_daily:
+            self.rows = _whole_days(self.rows)
         is_needed = is_numbered or any(each.stamp.tzinfo is None for each in self.rows.values())
         self.zone_is_assumed = is_needed and not (options.zone or stated or publishers_habit(sheet, columns)[0])
         if is_needed and not (options.zone or stated):
@@ -154,6 +160,8 @@ class WrittenTimes:
     def _read(self, text: str, zone: tzinfo, day: date | None) -> datetime:
         if not text:
             raise Unreadable("is empty")
+        if re.fullmatch(UNIX_TIME, text, re.ASCII):
+            return datetime.fromtimestamp(int(text[:10]), UTC)
         if self._day_first is False:
             text = re.sub(r"^(\d\d?)\.(\d\d?)\.(?=\d)", r"\1/\2/", text)
         text, count = _MIDNIGHT.subn("23:59", text, count=1)
@@ -210,6 +218,19 @@ class WrittenTimes:
             else:
                 raise Unreadable(f"{day} has no period {number} in {self.zone}", row)
         return rows
+
+
+def _whole_days(rows: dict[int, Written]) -> dict[int, Written]:
+    """Whether a date in the end column is included shows in a row for one day, or in where the next row starts."""
+    starts, one_day = {each.stamp for each in rows.values()}, timedelta(1)
+    ends = {each.end for each in rows.values() if each.end}
+    is_included = any(each.end == each.stamp for each in rows.values()) or not ends & starts
+    if ends and not (ends & starts or {end + one_day for end in ends} & starts):
+        raise Unreadable("it is unclear whether the last date is included; add times of day, such as 00:00")
+    return {
+        row: replace(each, end=each.end + one_day * is_included if each.end else each.stamp + one_day)
+        for row, each in rows.items()
+    }
 
 
 def _follow_each_other(dates: Iterable[tuple[str, ...]]) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from xml.etree.ElementTree import Element, ParseError
+from zoneinfo import ZoneInfo
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
@@ -15,6 +16,7 @@ from tieline.settlement.inputs.reading.times import instants, read_time
 
 _UNITS = {"MAW": "MW", "MWH": "MWh", "KWT": "kW", "KWH": "kWh", "GWH": "GWh"}
 _MINUTES = {"M": 1, "H": 60, "D": 24 * 60}
+_EUROPE = ZoneInfo("Europe/Brussels")
 _LEAST_DAYS = {"P1D": 1, "P7D": 7, "P1M": 28, "P1Y": 365}
 
 
@@ -83,7 +85,14 @@ def points_of(series: Element) -> Iterator[tuple[datetime, int, Element | None]]
         point = None
         for index in range(count):
             point = points.get(index + 1, point if curve_type == "A03" else None)
-            yield start + timedelta(minutes=minutes * index), minutes, point
+            first, last = (_after(start, minutes, each, count) for each in (index, index + 1))
+            yield first, (last - first) // timedelta(minutes=1), point
+
+
+def _after(start: datetime, minutes: int, steps: int, count: int) -> datetime:
+    """A run of days follows the calendar. Europe changes its clocks at one moment, so any of its zones will do."""
+    clock = _EUROPE if count > 1 and minutes % _MINUTES["D"] == 0 else UTC
+    return (start.astimezone(clock) + timedelta(minutes=minutes * steps)).astimezone(UTC)
 
 
 def _instant(text: str) -> datetime:
@@ -100,7 +109,7 @@ def _grid(period: Element) -> tuple[datetime, int, int]:
     if not found:
         raise Unreadable(f"has the resolution {quoted(resolution)}, whose steps have no fixed length")
     minutes = int(found[1] or found[3]) * _MINUTES[found[2] or found[4]]
-    count, rest = divmod(end - start, timedelta(minutes=minutes))
-    if count < 1 or rest:
+    count = round((end - start) / timedelta(minutes=minutes))
+    if count < 1 or _after(start, minutes, count, count) != end:
         raise Unreadable(f"the period from {start:%Y-%m-%d %H:%M} UTC is not a whole number of {minutes}-minute steps")
     return start, minutes, count
