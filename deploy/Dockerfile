@@ -6,7 +6,7 @@ COPY domain /source/domain
 COPY settlement /source/settlement
 COPY flows /source/flows
 COPY templates /source/templates
-RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[postgres,dask]" && rm -r /source
+RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[postgres,dask,pkcs11]" && rm -r /source
 COPY deploy/prefect.yaml /etc/tieline/prefect.yaml
 
 # Prefect reports usage unless told not to, and unpacks its dashboard where only root may write.

@@ -69,11 +69,28 @@ services:
   worker:
     <<: *tieline
     restart: unless-stopped
-    command: prefect worker start --pool tieline
+    command: prefect worker start --pool tieline --limit 4
     environment:
       <<: *prefect-client
-      TIELINE_DATABASE_URL: postgresql+psycopg://tieline:${LEDGER_DATABASE_PASSWORD:?}@database/tieline
-      TIELINE_WEBHOOK_URL: # passed on if set
+      TIELINE_DATABASE_URL: postgresql+psycopg://tieline:${LEDGER_DATABASE_PASSWORD:?}@database/tieline?sslmode=disable
+      # Each of these is passed on if it is set. A file that one names must be in the market folder, under /market.
+      TIELINE_WEBHOOK_URL:
+      TIELINE_WEBHOOK_FORMAT:
+      TIELINE_LEDGER_KEY:
+      TIELINE_ISSUER_NAME:
+      TIELINE_ISSUER_EIC:
+      TIELINE_CERTIFICATE:
+      TIELINE_CERTIFICATE_KEY:
+      TIELINE_CERTIFICATE_PASSWORD:
+      TIELINE_PKCS11_MODULE:
+      TIELINE_PKCS11_TOKEN:
+      TIELINE_PKCS11_KEY:
+      TIELINE_VALIDATION_DATA:
+      TIELINE_TIMESTAMP_URL:
+      TIELINE_TIMESTAMP_USER:
+      TIELINE_TIMESTAMP_PASSWORD:
+      TIELINE_TIMESTAMP_POLICY:
+      TIELINE_TIMESTAMP_INTERVAL:
     volumes:
       - ${TIELINE_MARKET:?set it to the absolute path of the market folder}:/market
     depends_on:

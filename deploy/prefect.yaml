@@ -2,7 +2,7 @@
 #
 #   prefect work-pool create tieline --type process
 #   TIELINE_MARKET=/srv/market prefect deploy --all --prefect-file deploy/prefect.yaml
-#   prefect worker start --pool tieline
+#   prefect worker start --pool tieline --limit 4
 #
 # The worker needs Tieline installed, and the market folder at TIELINE_MARKET.
 name: tieline

@@ -13,6 +13,7 @@ from prefect.client.schemas import FlowRun, State
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Scheduled
 
+from tieline.flows.desk.succession import PLANNING_FLOW, drop_overdue_runs, sole_watch, start_planning_if_nobody_does
 from tieline.flows.desk.unattended import Desk
 from tieline.flows.desk.webhook import notify
 from tieline.flows.engines.choosing import prefect_engine
@@ -32,18 +33,24 @@ def _start_again(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
             client.create_flow_run_from_deployment(flow_run.deployment_id, state=later)
 
 
-@flow(name="tieline-plan-next-day", persist_result=False, on_crashed=[_start_again, _report_crash])
+@flow(name=PLANNING_FLOW, persist_result=False, on_crashed=[_start_again, _report_crash])
 def plan_next_day(
     market: str, workers: int | None = None, dask_scheduler: str | None = None, keep_going: bool = True
 ) -> None:
     """Wait for the input of the first gate after this run's scheduled time, and plan on it."""
-    _desk(market, workers, dask_scheduler).plan_next_day(runtime.flow_run.scheduled_start_time, keep_going)
+    desk, scheduled = _desk(market, workers, dask_scheduler), runtime.flow_run.scheduled_start_time
+    with sole_watch(desk.market, scheduled) as is_ours:
+        if is_ours:
+            desk.plan_next_day(scheduled, keep_going)
 
 
 @flow(name="tieline-settle-delivered-days", persist_result=False, on_crashed=[_report_crash])
 def settle_delivered_days(market: str, workers: int | None = None) -> None:
     """Prove unproven plans, settle each delivered day whose actuals have come, and flag those that have changed."""
-    _desk(market, workers).settle_delivered_days()
+    desk = _desk(market, workers)
+    start_planning_if_nobody_does(desk.market)
+    drop_overdue_runs()
+    desk.settle_delivered_days()
 
 
 @flow(name="tieline-verify-ledger", persist_result=False, on_crashed=[_report_crash])

@@ -196,13 +196,13 @@ def verify_ledger(market: Path, engine: Engine) -> None:
 
 
 def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodPlan]:
-    from tieline.settlement.ledger.timestamps import authority_url
+    from tieline.settlement.ledger.authority import configured_authority
 
     numbers = [number for number in range(len(request.inputs.periods)) if number not in request.cannot_clear]
     periods, solvers = [request.inputs.periods[number] for number in numbers], engine.solvers(job.workers)
     earlier = request.earlier and [request.earlier[number] for number in numbers]
     deadline = planning_deadline(request.inputs.settings, job.day, datetime.now(UTC), job.deadline)
-    finish_by = _finish_by(deadline, request.inputs, engine, is_timestamped=bool(authority_url()))
+    finish_by = _finish_by(deadline, request.inputs, engine, is_timestamped=bool(configured_authority()))
     _log.info("Planning %s: %s.", job.day, counted(len(periods), "period"))
     with progress_bar("Solving", len(periods)) as update:
 

@@ -23,11 +23,20 @@ def verify(
         list[Path],
         typer.Option(
             metavar="CERTIFICATE",
-            help="The signer's certificate, or its authority's. Repeat it to add a timestamp authority's.",
+            help="The signer's certificate, or its issuer's. Everyone whom that issuer certifies is then trusted.",
             exists=True,
             dir_okay=False,
         ),
     ],
+    authority: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="CERTIFICATE",
+            help="A timestamp authority's. It vouches for the time only.",
+            exists=True,
+            dir_okay=False,
+        ),
+    ] = None,
     quantities: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write your demand and metered figures here, as CSV.", dir_okay=False),
@@ -41,7 +50,7 @@ def verify(
     from tieline.domain.errors import TielineError
     from tieline.settlement.statements.document_checks import verify_statement, write_quantities
 
-    verification = verify_statement(statement, *trust)
+    verification = verify_statement(statement, *trust, authorities=authority or ())
     if as_json:
         print_json({"file": str(statement)} | verification.document())
     else:

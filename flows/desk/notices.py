@@ -3,17 +3,16 @@
 Losing it costs one repeated notice. Everything that matters is in the ledger.
 """
 
-import fcntl
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from tieline.flows.desk.webhook import Event, notify
-from tieline.settlement.base.files import write_whole
+from tieline.settlement.base.files import WriteError, write_whole
 from tieline.settlement.ledger.secrets import without_secrets
 
 STATE_FOLDER = ".tieline"
@@ -52,7 +51,8 @@ class Notices:
         return notice is not None and notice.rejected_input == fingerprint
 
     def clear(self, topic: str, day: date | None) -> None:
-        self._path(topic, day).unlink(missing_ok=True)
+        with suppress(OSError):
+            self._path(topic, day).unlink()
 
     def deliver_pending(self) -> None:
         """Those that the webhook did not take before."""
@@ -63,7 +63,10 @@ class Notices:
     def _deliver(self, path: Path, notice: _Notice) -> bool:
         day = date.fromisoformat(notice.day) if notice.day else None
         delivered = notify(notice.event, self._market, day, notice.message)
-        write_whole({path: json.dumps(asdict(replace(notice, delivered=delivered))).encode()})
+        try:
+            write_whole({path: json.dumps(asdict(replace(notice, delivered=delivered))).encode()})
+        except WriteError as error:
+            _log.warning("This notice may be repeated. %s", error)
         return delivered
 
     def _path(self, topic: str, day: date | None) -> Path:
@@ -73,6 +76,8 @@ class Notices:
 @contextmanager
 def try_lock(market: Path, name: str) -> Iterator[bool]:
     """Whether this process got the lock. The system releases it however the process ends."""
+    import fcntl  # Windows has none, and its one-off commands take no such lock
+
     (market / STATE_FOLDER).mkdir(exist_ok=True)
     with (market / STATE_FOLDER / f"{name}.lock").open("w") as file:
         try:
@@ -86,5 +91,5 @@ def try_lock(market: Path, name: str) -> Iterator[bool]:
 def _read(path: Path) -> _Notice | None:
     try:
         return _Notice(**json.loads(path.read_bytes()))
-    except (FileNotFoundError, ValueError, TypeError):
+    except (OSError, ValueError, TypeError):
         return None

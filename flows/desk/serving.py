@@ -6,7 +6,9 @@ import logging
 import multiprocessing
 import re
 import signal
+import sys
 from collections.abc import Awaitable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from prefect.runner import Runner
 
 _POLL_SECONDS = 5
+_RUNS_AT_ONCE = 4  # planning, a proof and a verification can each take long, and settling goes on beside them
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +44,8 @@ class Service:
 
 
 def serve(service: Service) -> None:
+    if sys.platform == "win32":
+        raise BadInputError("`tieline serve` needs Linux or another Unix. On Windows, run it in a container or in WSL.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stop during the start clears up too
     settings = read_settings(service.market)
     with try_lock(service.market, "serve") as locked:
@@ -54,8 +59,19 @@ def serve(service: Service) -> None:
             pass
         except Exception as error:
             notify_failure(service.market, None, error)
+            if not isinstance(error, BadInputError):
+                _plan_without_prefect(service)
             raise
     _log.info("Stopped.")
+
+
+def _plan_without_prefect(service: Service) -> None:
+    """Whatever restarts `serve` comes here again and again while the server is down, and so keeps the gate."""
+    from tieline.flows.desk.unattended import Desk
+    from tieline.flows.steps import Engine
+
+    with suppress(TielineError):  # the server's failure is the one to report
+        Desk(service.market, Engine(), service.workers).plan_if_due(service.keep_going)
 
 
 def _serve_on(embedded: EmbeddedServer | None, service: Service, settings: Settings) -> None:
@@ -70,7 +86,9 @@ def _serve_on(embedded: EmbeddedServer | None, service: Service, settings: Setti
     else:
         require_server()
     try:
-        asyncio.run(_run(Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=None), deployments, embedded))
+        asyncio.run(
+            _run(Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=_RUNS_AT_ONCE), deployments, embedded)
+        )
     finally:
         for run in multiprocessing.active_children():  # with no server, the runner cannot cancel them
             run.kill()

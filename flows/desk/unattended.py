@@ -83,6 +83,25 @@ class Desk:
         if reason := self._close_gate(watch.day):
             raise TielineError(f"No plan for {watch.day}: the existing market stays. {reason}")
 
+    def plan_if_due(self, keep_going: bool = True) -> None:
+        """One attempt, if these are the hours before a gate and the input is complete."""
+        settings = folder.read_settings(self.market)
+        watch = _Watch(timeline.next_delivery_day(settings, self.now()), keep_going)
+        if timeline.planning_since(settings, self.now()) < timedelta(0) or self._missing_plan_files(watch.day):
+            return
+        gate = timeline.gate(settings, watch.day)
+        with open_ledger(self.market, missing_ok=True) as ledger:
+            if ledger.latest(Plan, watch.day) and gate - self.now() <= timeline.GATE_MARGIN:
+                return
+        self._plan_if_ready(watch, gate - self.now())
+        self.sleep(
+            (
+                watch.seen.quiet_needed if watch.seen and gate - self.now() > timeline.GATE_MARGIN else QUIET
+            ).total_seconds()
+        )
+        if (left := gate - self.now()) > timedelta(0):
+            self._plan_if_ready(watch, left)
+
     def settle_delivered_days(self) -> None:
         """Catches up on all that is due. Raises if a day failed, once the other days are done.
 

@@ -4,10 +4,13 @@ import logging
 import os
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
+from ssl import SSLError
 from typing import Literal
 
 from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.base.patience import within
 from tieline.settlement.ledger.secrets import without_secrets
 
 Event = Literal[
@@ -15,6 +18,7 @@ Event = Literal[
 ]
 
 _TIMEOUT_SECONDS = 10
+_LONGEST_CARD = 6_000  # characters; Teams takes 28 kB
 
 _log = logging.getLogger(__name__)
 
@@ -33,22 +37,45 @@ def notify(event: Event, market: Path, day: date | None, message: str, warnings:
     if not url:
         return True
 
+    try:
+        status = within(_TIMEOUT_SECONDS, partial(_post, url, _body(event, market, day, message, warnings)))
+    except Exception as error:  # its text may hold the address, which is the webhook's secret
+        hint = "; check SSL_CERT_FILE" if isinstance(error, FileNotFoundError | SSLError) else ""
+        _log.warning("The webhook could not be called (%s%s).", type(error).__name__, hint)
+        return False
+    if not 200 <= status < 300:
+        _log.warning("The webhook answered with status %s.", status)
+    return 200 <= status < 300
+
+
+def _body(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object]) -> dict[str, object]:
+    folder, form = market.resolve().name, os.environ.get("TIELINE_WEBHOOK_FORMAT") or "json"
+    text = f"Tieline, {folder}{f', {day}' if day else ''}: {without_secrets(message)}"
+    if form.lower() == "teams":
+        return _adaptive_card(event, text)
+    if form.lower() != "json":
+        _log.warning("TIELINE_WEBHOOK_FORMAT must be json or teams, so json was sent.")
+    document: dict[str, object] = {"event": event, "market": folder, "day": day and day.isoformat(), "text": text}
+    return document | ({"warnings": list(warnings)} if warnings else {})
+
+
+def _adaptive_card(event: Event, text: str) -> dict[str, object]:
+    """A text run is never read as Markdown, so nobody's name becomes a link."""
+    text = text if len(text) <= _LONGEST_CARD else f"{text[:_LONGEST_CARD]}…"
+    runs = ({"text": event, "weight": "Bolder"}, {"text": text})
+    card = {
+        "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
+        "type": "AdaptiveCard",
+        "version": "1.2",
+        "body": [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", **run}]} for run in runs],
+    }
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None, "content": card}
+    return {"type": "message", "attachments": [attachment]}
+
+
+def _post(url: str, body: dict[str, object]) -> int:
     import httpx
 
-    folder = market.resolve().name
-    document = {
-        "event": event,
-        "market": folder,
-        "day": day and day.isoformat(),
-        "text": f"Tieline, {folder}{f', {day}' if day else ''}: {without_secrets(message)}",
-        **({"warnings": list(warnings)} if warnings else {}),
-    }
-    logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs addresses, and a webhook's address is its secret
-    try:
-        response = httpx.post(url, json=document, timeout=_TIMEOUT_SECONDS)
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        _log.warning("The webhook could not be called (%s).", type(error).__name__)
-        return False
-    if not response.is_success:
-        _log.warning("The webhook answered with status %s.", response.status_code)
-    return response.is_success
+    logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs addresses
+    with httpx.stream("POST", url, json=body, timeout=_TIMEOUT_SECONDS) as response:
+        return response.status_code

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
@@ -23,6 +24,8 @@ def open_engine(direct: bool, dask_scheduler: str | None = None, deadline: datet
         engine = Engine()
         if not direct and seconds < _LEAST_SECONDS_FOR_PREFECT:
             _log.warning("The deadline leaves no time to start Prefect, so the steps run directly, on this machine.")
+        elif not direct and sys.platform == "win32" and not os.environ.get("PREFECT_API_URL"):
+            _log.warning("The embedded Prefect server does not run on Windows, so the steps run directly.")
         elif not direct:
             try:
                 engine = stack.enter_context(_prefect(dask_scheduler, seconds / 2))

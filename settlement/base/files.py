@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -37,11 +38,32 @@ def write_whole(files: Mapping[Path, bytes], *, mode: int = 0o666, replace: bool
             if replace:
                 draft.replace(path)
             elif not path.is_file():
-                with suppress(FileExistsError):
-                    path.hardlink_to(draft)
+                _place_unless_there(draft, path)
     except OSError as error:
         raise WriteError(f"{path}: cannot be written: {error.strerror}.") from error
     finally:
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
+
+
+def _place_unless_there(draft: Path, path: Path) -> None:
+    with suppress(FileExistsError):
+        try:
+            path.hardlink_to(draft)
+        except FileExistsError:
+            raise
+        except OSError:  # a file system without hard links, such as exFAT or many network shares
+            _rename_unless_there(draft, path)
+
+
+def _rename_unless_there(draft: Path, path: Path) -> None:
+    if sys.platform == "win32":
+        draft.rename(path)  # which never replaces a file there
+        return
+    import fcntl
+
+    with path.with_name(f".{path.name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            draft.rename(path)

@@ -22,7 +22,7 @@ from tieline.settlement.ledger.writing import Clock, utc_now, write_ledger
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import Company, Invoice, InvoiceLine, Payment, Tax
 from tieline.settlement.statements.file_names import file_stem
-from tieline.settlement.statements.press import Press
+from tieline.settlement.statements.press import Press, drop_drafts
 from tieline.settlement.statements.sheets import to_csv
 
 _Signed = tuple[str | None, dict[str, bytes]]  # a party's files, or with no party the desk's own
@@ -48,6 +48,7 @@ def issue_invoices(market_dir: Path, month: date, now: Clock = utc_now) -> Issue
             require_no_documents(market_dir / "invoices" / name)
             for party, files in signed:
                 writer.append(records.Invoice(month=name, area=party, files=writer.store_files(files)))
+    drop_drafts(market_dir, f"invoices/{name}")
     with open_ledger(market_dir) as ledger:
         paths = restore_files(market_dir, ledger, _invoices(ledger, name))
         return replace(month_report(ledger, closed, is_closed=True), files=paths)

@@ -1,10 +1,14 @@
 """Connecting to a market's database, SQLite or PostgreSQL, and locking it for one writer."""
 
+import logging
 import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from ipaddress import ip_address
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -16,6 +20,8 @@ from tieline.settlement.ledger.secrets import without_secrets
 DATABASE_URL_VARIABLE = "TIELINE_DATABASE_URL"
 _LOCK_WAIT_SECONDS = 300
 _ADVISORY_LOCK = int.from_bytes(b"tieline")
+
+_log = logging.getLogger(__name__)
 
 
 def database_url(market_dir: Path) -> URL:
@@ -50,6 +56,8 @@ def connect(url: URL, *, writable: bool) -> Iterator[Connection]:
     engine = _sqlite_engine(url, writable) if url.get_backend_name() == "sqlite" else _postgresql_engine(url)
     try:
         with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            if connection.dialect.name == "postgresql":
+                _warn_of_plain_text(url, connection)
             yield connection
     except DBAPIError as error:
         cause = without_secrets(" ".join(str(error.orig).split()))
@@ -77,9 +85,33 @@ def _sqlite_engine(url: URL, writable: bool) -> Engine:
 def _postgresql_engine(url: URL) -> Engine:
     defaults = {"connect_timeout": "20", "client_encoding": "utf8"}
     try:
-        return create_engine(url.set(query={**defaults, **url.query}), poolclass=NullPool)
+        # A pooler such as PgBouncer may give each statement another session, which lacks any prepared statement.
+        unprepared = {"prepare_threshold": None}
+        return create_engine(url.set(query={**defaults, **url.query}), poolclass=NullPool, connect_args=unprepared)
     except ImportError:
         raise BadInputError("PostgreSQL needs its driver: pip install 'tieline[postgres]'") from None
+
+
+def _warn_of_plain_text(url: URL, connection: Connection) -> None:
+    """Unless it is given an sslmode, libpq goes on without TLS where it cannot read its own certificate files."""
+    driver: Any = connection.connection.driver_connection
+    is_chosen = "sslmode" in url.query or os.environ.get("PGSSLMODE")
+    if not (is_chosen or driver.pgconn.ssl_in_use or driver.info.host.startswith(("/", "@"))):
+        _warn_once(url, driver.info.hostaddr)
+
+
+@cache
+def _warn_once(url: URL, address: str) -> None:
+    try:
+        _postgresql_engine(url.update_query_dict({"sslmode": "require"})).connect().close()
+        cause = "the first attempt failed"
+    except DBAPIError as error:
+        cause = without_secrets(" ".join(str(error.orig).split())).rpartition("failed: ")[2]
+    if "does not support SSL" not in cause or not ip_address(address or "127.0.0.1").is_loopback:
+        advice = (
+            f"Add sslmode=verify-full to {DATABASE_URL_VARIABLE} to insist on TLS, or sslmode=disable to accept this."
+        )
+        _log.warning("The connection to %s is not encrypted: %s. %s", describe(url), cause, advice)
 
 
 @contextmanager

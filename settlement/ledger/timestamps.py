@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import warnings
 from collections.abc import Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,19 +10,17 @@ from datetime import datetime
 from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
-from urllib.parse import urlsplit
 
 from tieline.domain.errors import BadInputError
+from tieline.settlement.ledger.authority import Authority, AuthorityError
 from tieline.settlement.ledger.checkpoints import from_base64, to_base64
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.records import Timestamp
 
 if TYPE_CHECKING:
     from asn1crypto.x509 import Certificate
-    from pyhanko.sign.timestamps import TimeStamper
 
-AUTHORITY_VARIABLE = "TIELINE_TIMESTAMP_URL"
-_TIMEOUT_SECONDS = 10
+_PLAN_WAITS_SECONDS = 10  # with the ledger locked
 _QUIET = logging.NullHandler()
 
 T = TypeVar("T")
@@ -40,31 +37,15 @@ class Token:
     trusted: bool
 
 
-def authority_url() -> str | None:
-    url = os.environ.get(AUTHORITY_VARIABLE)
-    if url and not url.startswith(("http://", "https://")):
-        raise BadInputError(f"{AUTHORITY_VARIABLE} must be an http:// or https:// address.")
-    return url or None
-
-
-def timestamper(url: str) -> "TimeStamper":
-    from pyhanko.sign.timestamps.requests_client import RequestsHTTPTimeStamper
-
-    return RequestsHTTPTimeStamper(url, timeout=_TIMEOUT_SECONDS)
-
-
-def request_timestamp(url: str, checkpoint: str) -> Timestamp:
+def request_timestamp(authority: Authority, checkpoint: str) -> Timestamp:
     """An authority that fails must not cost the day its plan, so its failure is a record and not an error."""
-    parts = urlsplit(url)
-    authority = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
     try:
-        answer = run_to_end(timestamper(url).async_timestamp(sha256(checkpoint.encode()).digest(), "sha256"))
-        token = to_base64(answer.dump())
+        token = to_base64(authority.token(sha256(checkpoint.encode()).digest(), "sha256", _PLAN_WAITS_SECONDS).dump())
         time = read_token(token, checkpoint).time
     except Exception as error:
-        message = storable_message(str(error) or type(error).__name__)
-        return Timestamp(authority=authority, checkpoint=checkpoint, token=None, time=None, error=message)
-    return Timestamp(authority=authority, checkpoint=checkpoint, token=token, time=time, error=None)
+        message = storable_message(f"the authority {error}" if isinstance(error, AuthorityError) else str(error))
+        return Timestamp(authority=authority.shown, checkpoint=checkpoint, token=None, time=None, error=message)
+    return Timestamp(authority=authority.shown, checkpoint=checkpoint, token=token, time=time, error=None)
 
 
 def read_authority_certificates(path: Path) -> list["Certificate"]:

@@ -192,7 +192,7 @@ def _opening(command: str, started_at: datetime, now: datetime) -> Run:
     try:
         user = getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
-        user = f"uid {os.getuid()}"
+        user = f"uid {os.getuid()}" if hasattr(os, "getuid") else "unknown"
     host = socket.gethostname()
     return Run(command=command, user=user, host=host, started_at=started_at, stored_at=now, software=_software())
 

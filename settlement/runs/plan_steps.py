@@ -16,12 +16,13 @@ from tieline.settlement.inputs.doubts import check_demand
 from tieline.settlement.inputs.feasibility import periods_that_cannot_clear, require_markets_clear
 from tieline.settlement.inputs.folder import read_plan_files
 from tieline.settlement.inputs.versions import NEWEST
+from tieline.settlement.ledger.authority import configured_authority
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import NoPlan, Plan, PlannedPeriod, Run, Settlement, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.ledger.timestamps import authority_url, request_timestamp
+from tieline.settlement.ledger.timestamps import request_timestamp
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
 from tieline.settlement.runs.stored_inputs import known_versions
@@ -90,7 +91,7 @@ def prepare_plan(
         require_markets_clear(inputs, map_periods)
     cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}
     require_signing_key(market_dir, day)
-    authority_url()  # a bad setting is better found before the solving than after it
+    configured_authority()  # a bad setting is better found before the solving than after it
     earlier = tuple(period.plan for period in fixed.periods) if fixed and unchanged else None
     rules = replace(inputs.settings.rules, method=method)
     return PlanRequest(market_dir, inputs, files, rules, started_at, earlier, cannot_clear)
@@ -161,8 +162,8 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
             **plan_totals(periods),
         )
         ledger.append(plan)
-        if url := authority_url():
-            timestamp = request_timestamp(url, str(ledger.sign()))
+        if authority := configured_authority():
+            timestamp = request_timestamp(authority, str(ledger.sign()))
             deadline = min(plan.gate, stored.plan.gate) if stored else plan.gate
             if timestamp.time and fixed_at < deadline <= timestamp.time:
                 raise _GatePassedError(timestamp.time)

@@ -31,6 +31,11 @@ def planning_cron(settings: Settings) -> str:
     return f"{start.minute} {start.hour} * * *"
 
 
+def planning_since(settings: Settings, moment: datetime) -> timedelta:
+    """For how long the next gate's planning should have been running. Negative before it starts."""
+    return moment - (gate(settings, next_delivery_day(settings, moment)) - PLANNING_LEAD)
+
+
 def planning_deadline(settings: Settings, day: date, now: datetime, asked: datetime | None) -> datetime | None:
     """When a plan must be stored. No deadline lies beyond a gate that is still ahead."""
     closure = gate(settings, day)

@@ -35,7 +35,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
     from tieline.settlement.runs.settle_steps import (
         statements_folder,  # slow to import, and a finished day does without
     )
-    from tieline.settlement.statements.press import Press
+    from tieline.settlement.statements.press import Press, drop_drafts
 
     with open_ledger(market_dir) as ledger:
         source = read_settled_day(market_dir, ledger, day, revision)
@@ -56,6 +56,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
             require_no_documents(market_dir / folder)
             for party, files in signed.items():
                 writer.append(records.Statement(revision=revision, area=party, files=writer.store_files(files)))
+    drop_drafts(market_dir, folder)
 
 
 def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[str, str]]:

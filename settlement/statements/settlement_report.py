@@ -14,7 +14,7 @@ _NAMESPACE = "urn:iec62325.351:tc57wg16:451-6:financialsettlementreportdocument:
 
 # From the ENTSO-E code lists.
 _FINANCIAL_SETTLEMENT_DOCUMENT = "B44"
-_COST_SHARING = "A66"
+_RESERVE_RESOURCE_PROCESS = "A27"  # "general reserve resources": the markets are for no one kind of reserve
 _SETTLEMENT_RESPONSIBLE = "A54"
 _SYSTEM_OPERATOR = "A04"
 _SETTLEMENT_RESULT = "C87"
@@ -42,7 +42,7 @@ def settlement_report(source: SettledDay, party: str, issuer: Issuer) -> tuple[b
     _add(root, "mRID", f"{source.settled.day}-{sha256(f'{market.name}+{party}'.encode()).hexdigest()[:16]}")
     _add(root, "revisionNumber", str(settlement.revision))
     _add(root, "type", _FINANCIAL_SETTLEMENT_DOCUMENT)
-    _add(root, "process.processType", _COST_SHARING)
+    _add(root, "process.processType", _RESERVE_RESOURCE_PROCESS)
     for side, eic, role, lack in (
         ("sender", issuer.eic, _SETTLEMENT_RESPONSIBLE, "TIELINE_ISSUER_EIC is not set"),
         ("receiver", market.parties[party].eic, _SYSTEM_OPERATOR, f"{named} was planned with no EIC in areas.csv"),

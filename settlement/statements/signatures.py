@@ -4,18 +4,21 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from io import BytesIO
+from typing import Any
 
 from asn1crypto import cms
 from cryptography import x509
 from pyhanko.pdf_utils.reader import PdfFileReader
 from pyhanko.sign.validation import async_validate_detached_cms, generic_cms
+from pyhanko.sign.validation.dss import DocumentSecurityStore
 from pyhanko.sign.validation.settings import KeyUsageConstraints
 from pyhanko.sign.validation.status import SignatureStatus as CmsStatus
+from pyhanko.sign.validation.status import StandardCMSSignatureStatus
 from pyhanko_certvalidator import ValidationContext
 
 from tieline.domain.errors import TielineError
 from tieline.settlement.ledger.timestamps import run_to_end
-from tieline.settlement.statements.signing import to_asn1
+from tieline.settlement.statements.certificates import to_asn1
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Signature:
     signed_content: bytes
     claimed_time: datetime | None  # by the signer's own clock
     coverage_fault: str | None  # why some bytes of the file are not protected
+    validation_data: DocumentSecurityStore | None = None
 
     @property
     def signed_data(self) -> cms.SignedData:
@@ -44,11 +48,15 @@ class SignatureStatus:
     signer: x509.Certificate
     time: datetime  # at which the certificates were judged
     timestamp: SignatureTimestamp | None
+    path: list[x509.Certificate]  # from the trusted one down to the signer's
+    is_revoked: bool
+    is_shown_unrevoked: bool  # by the file's own validation data
 
 
 def read_pdf_signature(pdf: bytes) -> Signature:
     """The first signature. Any later one counts as bytes that were added."""
-    signatures = PdfFileReader(BytesIO(pdf)).embedded_regular_signatures
+    reader = PdfFileReader(BytesIO(pdf))
+    signatures = reader.embedded_regular_signatures
     if not signatures:
         raise TielineError("The PDF is not signed.")
     signature = signatures[0]
@@ -62,7 +70,8 @@ def read_pdf_signature(pdf: bytes) -> Signature:
     elif start != 0 or len(pdf) < gap_end + rest or pdf[gap_start:gap_end] != proper_gap:
         fault = "the file holds bytes that the signature does not cover"
     content = pdf[start:gap_start] + pdf[gap_end : gap_end + rest]
-    return Signature(envelope, content, signature.self_reported_timestamp, fault)
+    store = DocumentSecurityStore.read_dss(reader) if "/DSS" in reader.root and not fault else None
+    return Signature(envelope, content, signature.self_reported_timestamp, fault, store)
 
 
 def read_detached_signature(content: bytes, signature_file: bytes) -> Signature:
@@ -72,20 +81,29 @@ def read_detached_signature(content: bytes, signature_file: bytes) -> Signature:
     return Signature(envelope.dump(), content, claimed_time, fault)
 
 
-def check_signature(signature: Signature, trusted: Sequence[x509.Certificate]) -> SignatureStatus:
+def check_signature(
+    signature: Signature, trusted: Sequence[x509.Certificate], authorities: Sequence[x509.Certificate]
+) -> SignatureStatus:
     """Certificates are judged at the time of signing, so that a statement outlives them."""
     token = next(generic_cms.extract_tst_data_iter(signature.signed_data["signer_infos"][0], signed=False), None)
     time = token["encap_content_info"]["content"].parsed["gen_time"].native if token else signature.claimed_time
     if time is None:
         raise TielineError("The signature does not say when it was made.")
-    context = ValidationContext(trust_roots=[to_asn1(root) for root in trusted], moment=time, allow_fetching=False)
-    any_usage = KeyUsageConstraints(key_usage=())  # `why_unfit_to_sign` has the rule, for signing and verifying alike
-    status = run_to_end(
-        async_validate_detached_cms(
-            signature.signed_content, signature.signed_data, context, key_usage_settings=any_usage
+
+    def validate(store: DocumentSecurityStore | None, revocation_mode: str) -> StandardCMSSignatureStatus:
+        any_usage = KeyUsageConstraints(key_usage=())  # `certificates` has the rules, for signing and verifying alike
+        contexts = _context(trusted, time, store, revocation_mode), _context(authorities, time, store, "soft-fail")
+        return run_to_end(
+            async_validate_detached_cms(
+                signature.signed_content, signature.signed_data, *contexts, key_usage_settings=any_usage
+            )
         )
-    )
+
+    # Apart, as validation data that does not reach the trusted certificate is no reason to distrust the signer.
+    status = validate(None, "soft-fail")
+    revocation = validate(signature.validation_data, "require") if signature.validation_data else None
     stamp = status.timestamp_validity
+    path = [x509.load_der_x509_certificate(each.dump()) for each in status.validation_path or ()]
     return SignatureStatus(
         intact=status.intact and status.valid,
         trusted=status.trusted,
@@ -94,7 +112,26 @@ def check_signature(signature: Signature, trusted: Sequence[x509.Certificate]) -
         timestamp=SignatureTimestamp(_certificate(stamp), stamp.intact and stamp.valid, stamp.trusted)
         if stamp
         else None,
+        path=path,
+        is_revoked=bool(revocation and revocation.revoked),
+        is_shown_unrevoked=bool(revocation and revocation.trusted and len(path) > 1),
     )
+
+
+def _context(
+    roots: Sequence[x509.Certificate], time: datetime, store: DocumentSecurityStore | None, revocation_mode: str
+) -> ValidationContext:
+    settings: dict[str, Any] = {"trust_roots": list(map(to_asn1, roots)), "moment": time, "allow_fetching": False}
+    settings["revocation_mode"] = revocation_mode
+    return store.as_validation_context(settings) if store else ValidationContext(**settings)
+
+
+def is_intact(content: bytes, signature_file: bytes, signer: x509.Certificate) -> bool:
+    try:
+        status = check_signature(read_detached_signature(content, signature_file), [signer], [])
+    except Exception:  # the parsers raise errors of all kinds for a damaged file
+        return False
+    return status.intact and status.signer == signer
 
 
 def envelope_is_untouched(signature: Signature, fingerprints: Collection[str]) -> bool:

@@ -1,72 +1,148 @@
 """PAdES signatures inside PDF files, and detached CMS signatures for any other file."""
 
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from io import BytesIO
 from typing import Any, TypeVar
 
-import asn1crypto.x509
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
+from asn1crypto import algos, cms
+from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa
 from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
+from pyhanko.pdf_utils.writer import BasePdfFileWriter
 from pyhanko.sign import fields, signers
+from pyhanko.sign.signers.constants import ESIC_EXTENSION_1
+from pyhanko.sign.timestamps import TimeStamper
 from pyhanko_certvalidator.registry import SimpleCertificateStore
 
 from tieline.domain.errors import TielineError
-from tieline.settlement.ledger.timestamps import run_to_end, timestamper
-from tieline.settlement.statements.certificates import Identity
+from tieline.settlement.ledger.authority import Authority, AuthorityError
+from tieline.settlement.ledger.timestamps import run_to_end
+from tieline.settlement.statements.certificates import Identity, SigningKey, to_asn1
+from tieline.settlement.statements.hardware import TokenKey
+from tieline.settlement.statements.validation_data import ValidationData, configured_sources
 
-_DIGEST = "sha256"
+_WAIT_SECONDS = 120  # for one timestamp, with all its tries
+_ROOM_FOR_A_TIMESTAMP = 20_000  # bytes; measuring one would cost a further request
+_ROOM_FOR_THE_REST = 4_000
 _Result = TypeVar("_Result")
 
 
 class DocumentSigner:
-    """Signs with one identity, and has each signature timestamped if an RFC 3161 authority's address is given."""
+    """Signs with one identity, and has each signature timestamped if there is an authority."""
 
-    def __init__(self, identity: Identity, authority_url: str | None = None) -> None:
-        self.timestamper = timestamper(authority_url) if authority_url else None
-        self._signer = _LoadedKeySigner(identity)
+    def __init__(self, identity: Identity, authority: Authority | None = None) -> None:
+        self._identity, self._sources = identity, configured_sources(has_authority=authority is not None)
+        self._timestamper = _Timestamper(authority) if authority else None
+        self._digest, self._mechanism = _mechanism_for(identity)
 
     def sign_pdf(self, pdf: bytes) -> bytes:
         metadata = signers.PdfSignatureMetadata(
-            field_name="Signature", md_algorithm=_DIGEST, subfilter=fields.SigSeedSubFilter.PADES
+            field_name="Signature", md_algorithm=self._digest, subfilter=fields.SigSeedSubFilter.PADES
         )
-        signed = BytesIO()
-        writer = IncrementalPdfFileWriter(BytesIO(pdf))
-        self._finish(signers.async_sign_pdf(writer, metadata, self._signer, self.timestamper, output=signed))
+        signed, writer = BytesIO(), IncrementalPdfFileWriter(BytesIO(pdf))
+        if self._sources:  # before the signature, so that it still covers the whole file
+            self._validation_data.embed(writer)
+        room = _ROOM_FOR_THE_REST + _ROOM_FOR_A_TIMESTAMP * bool(self._timestamper)
+        room += sum(len(to_asn1(each).dump()) for each in (self._identity.certificate, *self._identity.chain))
+        self._with_key(
+            lambda signer: _ArchivalSigner(metadata, signer, timestamper=self._timestamper).async_sign_pdf(
+                writer, bytes_reserved=2 * room, output=signed
+            )
+        )
         return signed.getvalue()
 
     def sign_detached(self, content: bytes) -> bytes:
         """A DER signature, as `openssl cms -verify -binary -inform DER` reads it."""
-        signing = self._signer.async_sign_general_data(content, _DIGEST, use_cades=True, timestamper=self.timestamper)
-        return bytes(self._finish(signing).dump())
+        signature = self._with_key(
+            lambda signer: signer.async_sign_general_data(
+                content, self._digest, use_cades=True, timestamper=self._timestamper
+            )
+        )
+        return bytes(signature.dump())
 
-    def _finish(self, signing: Coroutine[Any, Any, _Result]) -> _Result:
+    @cached_property
+    def _validation_data(self) -> ValidationData:
+        assert self._timestamper is not None
+        return ValidationData(self._identity, self._timestamper.token(bytes(32), "sha256"), self._sources)
+
+    def _with_key(self, sign: Callable[[signers.Signer], Coroutine[Any, Any, _Result]]) -> _Result:
+        with self._signer() as signer:
+            return run_to_end(sign(signer))
+
+    @contextmanager
+    def _signer(self) -> Iterator[signers.Signer]:
+        identity = self._identity
+        certificate, chain = to_asn1(identity.certificate), list(map(to_asn1, identity.chain))
+        if isinstance(identity.key, TokenKey):
+            with identity.key.signer(certificate, chain, self._mechanism) as signer:
+                yield signer
+        else:
+            store = SimpleCertificateStore.from_certs(chain)
+            yield _LoadedKeySigner(
+                identity.key, signing_cert=certificate, cert_registry=store, signature_mechanism=self._mechanism
+            )
+
+
+def _mechanism_for(identity: Identity) -> tuple[str, algos.SignedDigestAlgorithm | None]:
+    """The digest; and for a key that is certified for RSA-PSS only, that mechanism with the parameters it allows."""
+    algorithm = to_asn1(identity.certificate).public_key["algorithm"]
+    if algorithm["algorithm"].native != "rsassa_pss":
+        return "sha256", None
+    sha256 = {"algorithm": "sha256"}
+    usual = {
+        "hash_algorithm": sha256,
+        "mask_gen_algorithm": {"algorithm": "mgf1", "parameters": sha256},
+        "salt_length": 32,
+    }
+    parameters = algorithm["parameters"] if algorithm["parameters"].native else algos.RSASSAPSSParams(usual)
+    mechanism = algos.SignedDigestAlgorithm({"algorithm": "rsassa_pss", "parameters": parameters})
+    return parameters["hash_algorithm"]["algorithm"].native, mechanism
+
+
+class _Timestamper(TimeStamper):
+    def __init__(self, authority: Authority) -> None:
+        super().__init__()
+        self._authority = authority
+
+    def token(self, digest: bytes, algorithm: str) -> cms.ContentInfo:
         try:
-            return run_to_end(signing)
-        except (OSError, ValueError) as error:
-            if self.timestamper is None:
-                raise
-            # The address is left out, as it may hold a password.
+            return self._authority.token(digest, algorithm, _WAIT_SECONDS)
+        except AuthorityError as error:
             raise TielineError(
-                "The timestamp authority gave no usable answer, so signing stopped. "
-                "What is in the ledger is safe: run the command again to finish."
+                f"The timestamp authority {error}. Signing stopped. What is stored or signed so far is kept, "
+                "and the next run goes on from there."
             ) from error
 
+    async def async_timestamp(self, message_digest: bytes, md_algorithm: str) -> cms.ContentInfo:
+        return self.token(message_digest, md_algorithm)
 
-def to_asn1(certificate: x509.Certificate) -> asn1crypto.x509.Certificate:
-    return asn1crypto.x509.Certificate.load(certificate.public_bytes(serialization.Encoding.DER))
+
+class _ArchivalSigner(signers.PdfSigner):
+    def register_extensions(self, pdf_out: BasePdfFileWriter, *, md_algorithm: str) -> None:
+        """For ECDSA pyHanko would declare PDF 2.0, which PDF/A-3 forbids. PAdES allows that algorithm in PDF 1.7."""
+        pdf_out.register_extension(ESIC_EXTENSION_1)
 
 
 class _LoadedKeySigner(signers.Signer):
     """pyHanko's own signer parses and checks the key again for each signature, which takes longer than rendering."""
 
-    def __init__(self, identity: Identity) -> None:
-        chain = SimpleCertificateStore.from_certs(map(to_asn1, identity.chain))
-        super().__init__(signing_cert=to_asn1(identity.certificate), cert_registry=chain)
-        self._key = identity.key
+    def __init__(self, key: SigningKey, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._key = key
 
     async def async_sign_raw(self, data: bytes, digest_algorithm: str, dry_run: bool = False) -> bytes:
-        if isinstance(self._key, rsa.RSAPrivateKey):
-            return self._key.sign(data, padding.PKCS1v15(), hashes.SHA256())
-        return self._key.sign(data, ec.ECDSA(hashes.SHA256()))
+        digest = _hash(digest_algorithm)
+        if not isinstance(self._key, rsa.RSAPrivateKey):
+            return self._key.sign(data, ec.ECDSA(digest))
+        if self.signature_mechanism is None:
+            return self._key.sign(data, padding.PKCS1v15(), digest)
+        parameters = self.signature_mechanism["parameters"].native
+        mask = padding.MGF1(_hash(parameters["mask_gen_algorithm"]["parameters"]["algorithm"]))
+        return self._key.sign(data, padding.PSS(mask, parameters["salt_length"]), digest)
+
+
+def _hash(name: str) -> hashes.HashAlgorithm:
+    algorithm: hashes.HashAlgorithm = getattr(hashes, name.upper())()
+    return algorithm

@@ -23,6 +23,9 @@ class PrefectApi:
 
         return wait_until(attempt)
 
+    def delete(self, path):
+        self._client.delete(f"{self.url}/{path}", auth=tuple(self.login.split(":", 1))).raise_for_status()
+
     def find(self, what, flow=None, **filters):
         if flow:
             filters["flows"] = {"name": {"any_": [flow]}}

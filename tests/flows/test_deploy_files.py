@@ -23,7 +23,7 @@ def test_no_secret_has_a_default():
     for service in SERVICES.values():
         for name, value in service["environment"].items():
             if re.search("PASSWORD|AUTH|DATABASE", name):
-                assert "${" in value
+                assert value is None or "${" in value  # with none, it is passed on if it is set
 
 
 def test_only_the_server_is_published_on_loopback_and_behind_a_login():
@@ -46,3 +46,13 @@ def test_the_service_unit_gives_a_command_that_parses(tmp_path):
     _, name, _, *options = shlex.split(command)
     context = get_command(app).commands[name].make_context(name, [str(tmp_path), *options])
     assert context.params["port"] == 4200
+
+
+def test_the_worker_gets_every_variable_that_the_manual_has_for_it():
+    documented = set(re.findall(r"`(TIELINE_\w+)`", "".join(page.read_text() for page in ROOT.glob("docs/*.md"))))
+    assert documented - SERVICES["worker"]["environment"].keys() == {"TIELINE_APPROVER_PASSWORD"}  # never the desk's
+
+
+def test_the_service_unit_lets_libpq_read_its_files_and_insists_on_tls():
+    lines = (ROOT / "deploy/tieline.service").read_text().splitlines()
+    assert {"ProtectHome=read-only", "Environment=PGSSLMODE=require"} <= set(lines)

@@ -1,6 +1,7 @@
 """The flows on a Prefect server of the user's own, with a work pool and with a Dask cluster. All are real."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -14,10 +15,11 @@ import pytest
 from tests.flows.patience import wait_until
 from tests.flows.prefect_api import PrefectApi
 from tests.support.cli import COMMAND, PATIENCE, environment, tieline, tieline_json
-from tests.support.markets import DAY, replace_text, write_day, write_market
+from tests.support.markets import DAY, change_settings, replace_text, write_day, write_market
 from tieline.flows.engines.prefect_server import NO_TELEMETRY
 
 PREFECT = [sys.executable, "-m", "prefect"]
+PLAN, SETTLE = "tieline-plan-next-day", "tieline-settle-delivered-days"
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -79,17 +81,29 @@ def test_a_server_that_cannot_be_used_fails_a_run_unless_there_is_a_deadline_to_
     assert "run directly" in tieline("plan", market, "--day", DAY, "--deadline", 3000, env=wrong).stderr
 
 
-def test_the_deployment_file_deploys_and_a_process_worker_runs_it(server, market):
-    def prefect(*arguments):
-        env = server.environment | {"TIELINE_MARKET": str(market)}
-        command = [*PREFECT, "--no-prompt", *map(str, arguments)]
-        result = subprocess.run(command, env=env, cwd=market.parent, capture_output=True, text=True, timeout=PATIENCE)
-        assert result.returncode == 0, result.stdout + result.stderr
+def prefect(server, market, *arguments):
+    env = server.environment | {"TIELINE_MARKET": str(market)}
+    command = [*PREFECT, "--no-prompt", *map(str, arguments)]
+    result = subprocess.run(command, env=env, cwd=market.parent, capture_output=True, text=True, timeout=PATIENCE)
+    assert result.returncode == 0, result.stdout + result.stderr
 
+
+def start(server, flow, minutes_ago=0):
+    [deployment] = server.find("deployments", flow)
+    details = {"scheduled_time": (datetime.now(UTC) - timedelta(minutes=minutes_ago)).isoformat()}
+    state = {"type": "SCHEDULED", "state_details": details}
+    return (
+        server.post(f"deployments/{deployment['id']}/create_flow_run", {"state": state}).raise_for_status().json()["id"]
+    )
+
+
+def test_on_a_work_pool_a_day_is_settled_once_and_planned_although_the_worker_is_killed(server, market, webhook):
+    gate = datetime.now(UTC) + timedelta(hours=1)
+    change_settings(market, timezone="UTC", gate_closure=gate.strftime("%H:%M"))
     write_day(market, day := datetime.now(UTC).date() - timedelta(days=2), periods=1)
     tieline("plan", market, "--day", day, "--direct", at=f"{day - timedelta(days=2)}T12:00Z")
-    prefect("work-pool", "create", "tieline", "--type", "process")
-    prefect("deploy", "--all", "--prefect-file", Path(__file__).parents[2] / "deploy/prefect.yaml")
+    prefect(server, market, "work-pool", "create", "tieline", "--type", "process")
+    prefect(server, market, "deploy", "--all", "--prefect-file", Path(__file__).parents[2] / "deploy/prefect.yaml")
     deployments = server.find("deployments")
     assert sorted(each["schedules"][0]["schedule"]["cron"] for each in deployments) == [
         "*/15 * * * *",
@@ -97,13 +111,27 @@ def test_the_deployment_file_deploys_and_a_process_worker_runs_it(server, market
         "30 5 * * *",
     ]
     for deployment in deployments:  # or the time of day would decide what else the worker starts
-        server.post(f"deployments/{deployment['id']}/pause_deployment").raise_for_status()
+        server.delete(f"deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}")
 
-    [settling] = server.find("deployments", "tieline-settle-delivered-days")
-    server.post(f"deployments/{settling['id']}/create_flow_run", {"state": {"type": "SCHEDULED"}}).raise_for_status()
-    prefect("worker", "start", "--pool", "tieline", "--run-once")
-    assert server.runs("tieline-settle-delivered-days", "COMPLETED")
+    overdue = [start(server, SETTLE, minutes_ago=15 * number) for number in range(6)]
+    worker = [*PREFECT, "worker", "start", "--pool", "tieline", "--limit"]
+    env = server.environment | {
+        "TIELINE_WEBHOOK_URL": os.environ["TIELINE_WEBHOOK_URL"],
+        "PREFECT_WORKER_QUERY_SECONDS": "2",
+    }
+    with running([*worker, 1], env, market.parent / "first.log"):
+        # No planning run was scheduled, as if it had died before it began. The settling run starts one.
+        wait_until(lambda: len([run for run in server.runs(PLAN, "SCHEDULED") if "stand-in" in run["tags"]]) == 2)
+    assert [run["id"] for run in server.find("flow_runs", SETTLE)] == overdue[-1:]
     assert (market / f"statements/{day}/r1/A1.pdf").exists()
+    [killed] = server.runs(PLAN, "RUNNING")
+
+    write_day(market, tomorrow := gate.date() + timedelta(days=1), periods=1, actual=None)
+    with running([*worker, 4], env, market.parent / "second.log"):
+        wait_until((market / f"shares/{tomorrow}/shares.json").exists)
+    assert json.loads((market / f"shares/{tomorrow}/shares.json").read_text())["status"] == "planned"
+    assert killed["id"] in [run["id"] for run in server.runs(PLAN, "CRASHED")]
+    assert any("A planning run was killed" in call["text"] for call in webhook.calls)
 
 
 def test_a_plan_on_a_dask_cluster_is_unchanged_by_killing_a_worker_mid_run(server, tmp_path):

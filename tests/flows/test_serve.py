@@ -3,16 +3,23 @@
 import re
 import shutil
 import signal
+import socket
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
+import pytest
 
 from tests.flows.patience import is_running, wait_until
 from tests.flows.prefect_api import PrefectApi
 from tests.support.cli import COMMAND, PATIENCE, environment, tieline
 from tests.support.markets import write_day, write_file, write_market
+from tieline.domain.errors import BadInputError
+from tieline.flows.desk import serving as serve_module
+from tieline.flows.engines import choosing
+from tieline.flows.steps import Engine
 from tieline.settlement.ledger.records import Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
 
@@ -86,3 +93,25 @@ def test_serve_plans_settles_and_signs_stops_cleanly_and_repeats_nothing(tmp_pat
         wait_until(lambda: len(api.runs("tieline-plan", "COMPLETED")) == 2 and api.runs(VERIFY, "COMPLETED"))
         wait_until(lambda: sum(not run["auto_scheduled"] for run in api.runs(SETTLE, "COMPLETED")) == 2)
     assert checkpoint(market) == before
+
+
+def test_serve_keeps_the_gate_while_its_server_is_down(tmp_path):
+    gate = datetime.now(UTC) + timedelta(hours=1)
+    market = write_market(tmp_path / "market", timezone="UTC", gate_closure=gate.strftime("%H:%M"))
+    write_day(market, tomorrow := gate.date() + timedelta(days=1), periods=1, actual=None)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        env = {"PREFECT_API_URL": f"http://127.0.0.1:{closed.getsockname()[1]}/api"}
+        assert "Prefect's server cannot be used" in tieline("serve", market, env=env, status=1).stderr
+    with open_ledger(market) as ledger:
+        assert not ledger.latest(Plan, tomorrow).record.late
+
+
+def test_on_windows_a_plan_needs_no_embedded_server_and_serve_says_where_it_runs(market, monkeypatch):
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    for module in (choosing, serve_module):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
+    with choosing.open_engine(direct=False) as engine:
+        assert type(engine) is Engine
+    with pytest.raises(BadInputError, match="needs Linux or another Unix"):
+        serve_module.serve(serve_module.Service(market, None, NEVER, NEVER, 0, 1, None, True))

@@ -3,12 +3,14 @@ import subprocess
 from base64 import b64decode, b64encode
 
 import pytest
+from asn1crypto import cms, tsp
 
 from tests.support.ledgers import EARLY, GATE, edit, failure, found, head, plan, rewrite
 from tests.support.markets import DAY, replace_text, write_market
-from tests.support.timestamps import timestamp_authority
+from tests.support.timestamps import POLICY, timestamp_authority
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.ledger_checks import verify
+from tieline.settlement.ledger.authority import configured_authority
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.records import Plan
 from tieline.settlement.ledger.timestamps import request_timestamp
@@ -66,7 +68,7 @@ def test_a_backdated_plan_is_found_out(tmp_path, authority):
 
     rewrite(market, backdate)
     assert "operator's own clock" in verify(market).checks[8].detail
-    stamp = request_timestamp(authority.url, head(market)).model_dump(mode="json")
+    stamp = request_timestamp(configured_authority(), head(market)).model_dump(mode="json")
     rewrite(market, lambda records: records.append(records[-1] | {"format": 1, "kind": "timestamp", "body": stamp}))
     assert "was stamped after the gate" in failure(market)
 
@@ -93,7 +95,7 @@ def test_an_authority_that_is_down_costs_the_day_only_its_timestamp(market, auth
         monkeypatch.setenv("TIELINE_TIMESTAMP_URL", f"http://desk:sesame@{address}?key=sesame")
         stored = plan(market)
     assert (stored.timestamp.authority, stored.timestamp.token) == (f"http://{address}", None)
-    assert "communication" in stored.timestamp.error
+    assert "cannot be reached" in stored.timestamp.error
     assert (stored.time_source, failure(market)) == ("by the operator's own clock", None)
 
 
@@ -101,3 +103,48 @@ def test_a_mistyped_address_is_refused(tmp_path, monkeypatch):
     monkeypatch.setenv("TIELINE_TIMESTAMP_URL", "127.0.0.1")
     with pytest.raises(BadInputError, match="TIELINE_TIMESTAMP_URL"):
         plan(write_market(tmp_path))
+
+
+def test_an_answer_that_trickles_in_is_given_up(market, authority):
+    authority.pause = 3  # between its parts, so that no single read waits long
+    assert "did not finish its answer" in plan(market).timestamp.error
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "variables"),
+    [
+        ({"status": "granted_with_mods"}, {}),
+        ({"content_type": "application/timestamp-response"}, {}),
+        ({"content_type": "application/timestamp-reply; charset=binary"}, {}),
+        ({"login": "désk:se:same"}, {"USER": "désk", "PASSWORD": "se:same", "POLICY": POLICY}),
+        ({"least_interval": 1, "asked": [float("inf")]}, {}),
+    ],
+)
+def test_every_valid_reply_is_taken(authority, monkeypatch, behaviour, variables):
+    vars(authority).update(behaviour)
+    for name, value in variables.items():
+        monkeypatch.setenv(f"TIELINE_TIMESTAMP_{name}", value)
+    assert request_timestamp(configured_authority(), "a checkpoint").time == EARLY
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "policy", "cause"),
+    [
+        ({"login": "desk:sesame"}, "", "status 401; check TIELINE_TIMESTAMP_USER"),
+        ({}, "1.2.3", "unaccepted_policy'); check TIELINE_TIMESTAMP_POLICY"),
+        ({"body": b"<html>Please sign in</html>"}, "", "no timestamp; check TIELINE_TIMESTAMP_URL"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_is_not_tried_again(authority, monkeypatch, behaviour, policy, cause):
+    vars(authority).update(behaviour)
+    monkeypatch.setenv("TIELINE_TIMESTAMP_POLICY", policy)
+    assert cause in request_timestamp(configured_authority(), "a checkpoint").error
+    assert len(authority.asked) == 1
+
+
+def test_an_earlier_reply_is_not_taken_again(authority):
+    token = b64decode(request_timestamp(configured_authority(), "a checkpoint").token)
+    authority.body = tsp.TimeStampResp(
+        {"status": {"status": "granted"}, "time_stamp_token": cms.ContentInfo.load(token)}
+    ).dump()
+    assert "for another request" in request_timestamp(configured_authority(), "a checkpoint").error

@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 
 import pytest
 
@@ -56,4 +57,31 @@ def issued(settled_original, tmp_path_factory):
     write_file(folder, actuals, f"{header}\n{row.split(',')[0]},{','.join(map(str, OUTPUT['s2']))}\n")
     settle_day(folder, DAY, "=Meter at j3 was misread")
     issue_statements(folder, DAY)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def own(tmp_path_factory):
+    """An operator's files, made with openssl: a root, an intermediate authority, and the desk's certificate."""
+    folder = tmp_path_factory.mktemp("own")
+    script = """
+    new() { name=$1; shift; openssl req -x509 -days 30 -subj "/CN=$name" -keyout $name.key -out $name.pem "$@"; }
+    curve="-nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256"
+    leaf="-CA middle.pem -CAkey middle.key -addext basicConstraints=CA:FALSE"
+    new root $curve
+    new middle $curve -CA root.pem -CAkey root.key
+    new desk -newkey rsa:2048 -passout pass:sesame $leaf -addext keyUsage=nonRepudiation
+    new cipher $curve $leaf -addext keyUsage=keyAgreement
+    new elliptic $curve $leaf -addext extendedKeyUsage=1.3.6.1.5.5.7.3.36
+    new website $curve $leaf -addext extendedKeyUsage=serverAuth,clientAuth
+    new pss -nodes -newkey rsa-pss $leaf
+    new pss384 -nodes -newkey rsa-pss -pkeyopt rsa_pss_keygen_md:sha384 -pkeyopt rsa_pss_keygen_mgf1_md:sha384 \
+        -pkeyopt rsa_pss_keygen_saltlen:48 $leaf
+    new edwards -nodes -newkey ed25519
+    cat middle.pem desk.pem > chain.pem
+    for name in elliptic pss pss384 desk; do cat $name.pem middle.pem root.pem > $name-chain.pem; done
+    openssl pkcs12 -export -in desk.pem -inkey desk.key -certfile middle.pem -out desk.p12 \
+        -passin pass:sesame -passout pass:sesame
+    """
+    subprocess.run(["bash", "-ec", script], cwd=folder, check=True, capture_output=True)
     return folder

@@ -3,55 +3,25 @@
 import stat
 import subprocess
 from datetime import UTC, datetime, timedelta
+from unittest.mock import patch
 
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, load_pem_private_key
+from pypdf import PdfReader
 
+from tests.support.cli import tieline
 from tests.support.markets import DAY
+from tests.support.signers import FIRST_REVISION, findings, use
 from tests.support.statements import lacks_statements, printed_text
 from tests.support.timestamps import timestamp_authority
 from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.statements import certificates, press
 from tieline.settlement.statements.certificates import load_identity, trust_anchor
 from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.issue import issue_statements
-
-FIRST_REVISION = f"statements/{DAY}/r1"
-
-
-@pytest.fixture(scope="module")
-def own(tmp_path_factory):
-    """An operator's files, made with openssl: a root, an intermediate authority, and the desk's certificate."""
-    folder = tmp_path_factory.mktemp("own")
-    script = """
-    new() { name=$1; shift; openssl req -x509 -days 30 -subj "/CN=$name" -keyout $name.key -out $name.pem "$@"; }
-    curve="-nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256"
-    leaf="-CA middle.pem -CAkey middle.key -addext basicConstraints=CA:FALSE"
-    new root $curve
-    new middle $curve -CA root.pem -CAkey root.key
-    new desk -newkey rsa:2048 -passout pass:sesame $leaf -addext keyUsage=nonRepudiation
-    new cipher $curve $leaf -addext keyUsage=keyAgreement
-    new edwards -nodes -newkey ed25519
-    cat middle.pem desk.pem > chain.pem
-    openssl pkcs12 -export -in desk.pem -inkey desk.key -certfile middle.pem -out desk.p12 \
-        -passin pass:sesame -passout pass:sesame
-    """
-    subprocess.run(["bash", "-ec", script], cwd=folder, check=True, capture_output=True)
-    return folder
-
-
-def use(monkeypatch, folder, certificate, key=None, password=None):
-    monkeypatch.setenv("TIELINE_CERTIFICATE", str(folder / certificate))
-    monkeypatch.setenv("TIELINE_CERTIFICATE_KEY", str(folder / key) if key else "")
-    monkeypatch.setenv("TIELINE_CERTIFICATE_PASSWORD", password or "")
-
-
-def findings(path, *trust):
-    verification = verify_statement(path, *trust)
-    assert verification.ok, verification.checks[-1]
-    return " ".join(check.detail for check in verification.checks)
 
 
 def test_the_generated_key_is_for_its_owner_only(keys):
@@ -87,6 +57,7 @@ def test_the_operators_own_certificate_signs(settled, own, monkeypatch, files):
         (("desk.pem", "desk.key", None), "TIELINE_CERTIFICATE_PASSWORD"),
         (("desk.pem", "root.key", None), "none of its certificates belongs"),
         (("cipher.pem", "cipher.key", None), "key usage"),
+        (("website.pem", "website.key", None), "is only for server auth, client auth"),
         (("edwards.pem", "edwards.key", None), "RSA key"),
         (("absent.pem", None, None), "cannot be read"),
     ],
@@ -149,3 +120,68 @@ def test_nothing_is_issued_with_a_timestamp_outside_the_certificates_life(settle
             monkeypatch.setenv(name, value)
         with pytest.raises(TielineError, match="not on 2016-01-01"):
             issue_statements(settled, DAY)
+
+
+@pytest.mark.parametrize("name", ["elliptic", "pss", "pss384"])
+def test_other_kinds_of_key_sign_a_pdf_that_stays_version_1_7(settled, own, monkeypatch, name):
+    use(monkeypatch, own, f"{name}-chain.pem", f"{name}.key")
+    issue_statements(settled, DAY)
+
+    pdf, html = settled / FIRST_REVISION / "A1.pdf", settled / FIRST_REVISION / "A1.html"
+    assert "that of root vouches for it" in findings(pdf, own / "root.pem")
+    reader = PdfReader(pdf)
+    assert (reader.pdf_header, reader.root_object.get("/Version")) == ("%PDF-1.7", None)
+    assert "/ISO_" not in reader.root_object["/Extensions"]
+    command = ["openssl", "cms", "-verify", "-binary", "-inform", "DER", "-in", f"{html}.p7s", "-content", html]
+    subprocess.run([*command, "-CAfile", own / "root.pem", "-purpose", "any"], check=True, capture_output=True)
+
+
+def test_an_expired_intermediate_is_refused_unless_its_renewal_is_there_too(settled, own, tmp_path, monkeypatch):
+    middle, root = (x509.load_pem_x509_certificate((own / f"{name}.pem").read_bytes()) for name in ("middle", "root"))
+    life = datetime(2015, 1, 1, tzinfo=UTC), datetime(2020, 1, 1, tzinfo=UTC)
+    builder = x509.CertificateBuilder(
+        root.subject, middle.subject, middle.public_key(), 7, *life, list(middle.extensions)
+    )
+    expired = builder.sign(load_pem_private_key((own / "root.key").read_bytes(), None), hashes.SHA256())
+    (tmp_path / "chain.pem").write_bytes(expired.public_bytes(Encoding.PEM) + (own / "desk.pem").read_bytes())
+    use(monkeypatch, own, tmp_path / "chain.pem", "desk.key", "sesame")
+    with pytest.raises(
+        BadInputError, match="its chain has middle, and the certificate is valid from 2015-01-01 to 2020"
+    ):
+        issue_statements(settled, DAY)
+    assert lacks_statements(settled, DAY)
+
+    (tmp_path / "chain.pem").write_bytes((tmp_path / "chain.pem").read_bytes() + (own / "middle.pem").read_bytes())
+    issue_statements(settled, DAY)
+    assert findings(settled / FIRST_REVISION / "A1.pdf", own / "root.pem")
+
+
+def test_a_web_servers_certificate_signs_nothing_and_an_authority_vouches_for_no_signer(settled, own, monkeypatch):
+    use(monkeypatch, own, "website.pem", "website.key")
+    with patch.object(certificates, "why_not_for_documents", return_value=None), patch.object(press, "verify_content"):
+        issue_statements(settled, DAY)  # as a forger would
+
+    check = ("verify", settled / FIRST_REVISION / "A1.pdf", "--trust", settled / "keys/root.pem")
+    assert "may not sign documents" in tieline(*check, "--trust", own / "middle.pem", status=1).stderr
+    assert "Unknown signer" in tieline(*check, "--authority", own / "middle.pem", status=1).stderr
+    tieline(*check, "--trust", own / "website.pem")  # as the recipients of an earlier release's statements can
+
+
+def test_signing_keeps_an_authoritys_pace_and_what_is_done(settled, own, tmp_path, monkeypatch):
+    with timestamp_authority() as authority:
+        for name, value in (authority.env | {"TIELINE_TIMESTAMP_INTERVAL": ""}).items():
+            monkeypatch.setenv(name, value)
+        authority.least_interval, authority.quota = 1, 4
+        with pytest.raises(TielineError, match="status 402"):
+            issue_statements(settled, DAY)
+        assert lacks_statements(settled, DAY)
+        next(settled.glob(f".tieline/signed/{FIRST_REVISION}/A2.pdf/*")).write_bytes(b"damaged")
+        authority.quota = 8
+        issue_statements(settled, DAY)
+    assert (authority.granted, len(authority.asked)) == (8, 9)
+    assert not (settled / ".tieline/signed" / FIRST_REVISION).exists()
+
+    (tmp_path / "authority.pem").write_bytes(authority.root_pem)
+    path, root = settled / FIRST_REVISION / "A1.pdf", settled / "keys/root.pem"
+    assert "by Test time authority." in findings(path, root, authorities=[tmp_path / "authority.pem"])
+    assert "no --authority vouches" in verify_statement(path, root, authorities=[own / "root.pem"]).failure

@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import threading
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -32,6 +33,34 @@ class PostgresServer:
         return self.url(name)
 
 
+def _free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+@contextmanager
+def behind_pgbouncer(url):
+    """The address of that database through a pooler, which has one session for everybody's transactions."""
+    port, (server, database) = _free_port(), url.rpartition(":")[2].split("/")
+    with tempfile.TemporaryDirectory(prefix="tieline-pgbouncer-") as folder:
+        Path(folder).chmod(0o755)
+        Path(folder, "users").write_text(f'"tieline" "{PASSWORD}"\n')
+        Path(folder, "ini").write_text(
+            f"[databases]\n{database} = host=127.0.0.1 port={server}\n[pgbouncer]\nlisten_addr = 127.0.0.1\n"
+            f"listen_port = {port}\nunix_socket_dir =\nauth_type = scram-sha-256\nauth_file = users\n"
+            "pool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        command = [shutil.which("pgbouncer") or "/usr/sbin/pgbouncer", "ini"]
+        user = "postgres" if os.geteuid() == 0 else None
+        with subprocess.Popen(command, user=user, cwd=folder, stderr=subprocess.PIPE, text=True) as pooler:
+            try:
+                assert any("process up" in line for line in pooler.stderr)
+                threading.Thread(target=pooler.stderr.read, daemon=True).start()
+                yield url.replace(f":{server}/", f":{port}/")
+            finally:
+                pooler.kill()
+
+
 def _program(name):
     found = max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), default=None) or shutil.which(name)
     assert found, "The tests need PostgreSQL; `deploy/dev test` installs it."
@@ -39,7 +68,7 @@ def _program(name):
 
 
 @contextmanager
-def postgres_server():
+def postgres_server(has_tls=False):
     user = "postgres" if os.geteuid() == 0 else None  # the server refuses to run as root
     with tempfile.TemporaryDirectory(prefix="tieline-postgres-") as folder:
 
@@ -51,10 +80,12 @@ def postgres_server():
         if user:
             for path in (folder, f"{folder}/password"):
                 shutil.chown(path, user)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
+        port = _free_port()
         run("initdb", "-U", "tieline", "--pwfile=password", "--auth=scram-sha-256", "--no-sync", "-E", "UTF8")
-        options = f"-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c fsync=off"
+        tls = "req -x509 -nodes -newkey rsa:2048 -subj /CN=127.0.0.1 -keyout data/server.key -out data/server.crt"
+        subprocess.run(["openssl", *tls.split()], user=user, cwd=folder, check=True, capture_output=True)
+        options = f"-p {port} -c ssl={'on' if has_tls else 'off'} -c listen_addresses=127.0.0.1"
+        options += " -c unix_socket_directories='' -c fsync=off"
         run("pg_ctl", "start", "--wait", "-l", "log", "-o", options)
         try:
             yield PostgresServer(port)

@@ -1,19 +1,24 @@
 """A local RFC 3161 authority on loopback."""
 
+import math
 import threading
-from contextlib import contextmanager
+import time
+from base64 import b64encode
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
-from asn1crypto import keys, tsp
+from asn1crypto import core, keys, tsp
 from asn1crypto.x509 import Certificate
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from pyhanko.sign.timestamps import DummyTimeStamper
+
+POLICY = "1.3.6.1.4.1.4146.2.2"  # the one that pyHanko's stamper names
 
 
 def _certificate(name, key, issuer, issuer_key):
@@ -37,37 +42,69 @@ def _certificate(name, key, issuer, issuer_key):
 def _identity(name):
     root_key, key = (rsa.generate_private_key(65537, 2048) for _ in range(2))
     root = _certificate(f"{name} root", root_key, f"{name} root", root_key)
-    return root, _certificate(name, key, f"{name} root", root_key), key
+    return root, _certificate(name, key, f"{name} root", root_key), key, root_key
 
 
 @contextmanager
 def timestamp_authority(name="Test time authority"):
-    """Yields `.url`, `.env` (to configure Tieline) and `.root_pem`. Set `.time` to stop its clock at a moment."""
-    root, certificate, key = _identity(name)
+    """Yields `.url`, `.env` (to configure Tieline) and `.root_pem`. Its other attributes set how it behaves."""
+    root, certificate, key, root_key = _identity(name)
     stamper = DummyTimeStamper(
         Certificate.load(certificate.public_bytes(Encoding.DER)),
         keys.PrivateKeyInfo.load(key.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption())),
         [Certificate.load(root.public_bytes(Encoding.DER))],
     )
 
+    def answer(query, login):
+        """The status, the headers and the body."""
+        now, request = time.monotonic(), tsp.TimeStampReq.load(query)
+        is_too_soon = bool(authority.asked) and now - authority.asked[-1] < authority.least_interval
+        authority.asked.append(now)
+        if authority.login and login != f"Basic {b64encode(authority.login.encode()).decode()}":
+            return 401, {}, b""
+        if is_too_soon or authority.granted >= authority.quota:
+            return (429, {"Retry-After": "1"}, b"") if is_too_soon else (402, {}, b"")
+        if request["req_policy"].native not in (None, POLICY):
+            refusal = tsp.PKIStatusInfo({"status": "rejection", "fail_info": {"unaccepted_policy"}})
+            return 200, {}, core.SequenceOf([refusal], spec=tsp.PKIStatusInfo).dump()
+        stamper.fixed_dt, authority.granted = authority.time, authority.granted + 1
+        reply = stamper.request_tsa_response(request)
+        reply["status"] = {"status": authority.status}
+        return 200, {"Content-Type": authority.content_type}, authority.body or reply.dump()
+
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            request = tsp.TimeStampReq.load(self.rfile.read(int(self.headers["Content-Length"])))
-            stamper.fixed_dt = authority.time
-            reply = stamper.request_tsa_response(request).dump()
-            self.send_response(200)
-            self.send_header("Content-Type", "application/timestamp-reply")
-            self.send_header("Content-Length", str(len(reply)))
+            query = self.rfile.read(int(self.headers["Content-Length"]))
+            status, headers, body = answer(query, self.headers["Authorization"])
+            self.send_response(status)
+            for name, value in (headers | {"Content-Length": str(len(body))}).items():
+                self.send_header(name, value)
             self.end_headers()
-            self.wfile.write(reply)
+            with suppress(OSError):
+                for at in range(0, len(body), 100):
+                    self.wfile.write(body[at : at + 100])
+                    time.sleep(authority.pause)
 
         def log_message(self, *_):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         url = f"http://127.0.0.1:{server.server_port}/"
-        env = {"TIELINE_TIMESTAMP_URL": url, "NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}
-        authority = SimpleNamespace(url=url, env=env, root_pem=root.public_bytes(Encoding.PEM), time=None)
+        env = {"TIELINE_TIMESTAMP_URL": url, "TIELINE_TIMESTAMP_INTERVAL": "0"}
+        env |= {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}
+        authority = SimpleNamespace(
+            **{"url": url, "env": env, "root": root, "root_pem": root.public_bytes(Encoding.PEM), "root_key": root_key},
+            **{
+                "time": None,
+                "login": None,
+                "least_interval": 0,
+                "quota": math.inf,
+                "pause": 0,
+                "asked": [],
+                "granted": 0,
+            },
+            **{"status": "granted", "content_type": "application/timestamp-reply", "body": None},
+        )
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
             yield authority

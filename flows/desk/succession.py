@@ -1,0 +1,141 @@
+"""Keeps a planning run alive until the gate, whichever process dies.
+
+A run that is killed with its worker stays `Running` in Prefect, so neither its retries nor its crash hooks fire. So the
+run keeps stand-ins scheduled a little ahead, and puts them off for as long as it lives.
+"""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from uuid import UUID
+
+from prefect import get_client, runtime
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas import State
+from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
+from prefect.exceptions import ObjectNotFound
+from prefect.states import Crashed, Scheduled
+
+from tieline.domain.errors import BadInputError
+from tieline.flows.desk.notices import STATE_FOLDER, Notices, try_lock
+from tieline.settlement.inputs.folder import read_settings
+from tieline.settlement.runs import timeline
+
+PLANNING_FLOW = "tieline-plan-next-day"
+
+_STAND_INS = (timedelta(seconds=45), timedelta(seconds=150))  # the second, in case the first dies as it starts
+_BEAT_SECONDS = 10
+_TIME_TO_START = timedelta(minutes=3)
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def sole_watch(market: Path, scheduled: datetime) -> Iterator[bool]:
+    """Whether this run is to watch the first gate after `scheduled`. It is not if another one does."""
+    try:
+        settings = read_settings(market)
+    except BadInputError:  # the watch reports that
+        yield True
+        return
+    day = timeline.next_delivery_day(settings, scheduled)
+    gate = timeline.gate(settings, day)
+    with try_lock(market, _lock_name(day)) as locked:
+        if not locked:
+            _log.info("Another run is watching the input for %s.", day)
+            yield False
+            return
+        trace, stop = market / STATE_FOLDER / f"watch-{day}.run", threading.Event()
+        with _tolerantly("tell which run died"):
+            _report_a_death(market, day, trace)
+            trace.write_text(runtime.flow_run.id or "")
+        if deployment := runtime.deployment.id:
+            threading.Thread(target=_keep_stand_ins, args=(UUID(deployment), gate, stop), daemon=True).start()
+        try:
+            yield True
+        finally:
+            stop.set()
+            with suppress(OSError):
+                trace.unlink()
+
+
+def start_planning_if_nobody_does(market: Path) -> None:
+    """For a planning run that died before it could schedule any stand-in."""
+    with _tolerantly("look after the planning run"):
+        settings, now = read_settings(market), datetime.now(UTC)
+        if timeline.planning_since(settings, now) < _TIME_TO_START:
+            return
+        with try_lock(market, _lock_name(timeline.next_delivery_day(settings, now))) as nobody_does:
+            if not nobody_does:
+                return
+        with get_client(sync_client=True) as client:
+            for each in client.read_deployments(
+                flow_filter=FlowFilter.model_validate({"name": {"any_": [PLANNING_FLOW]}})
+            ):
+                if Path(each.parameters.get("market", "")) == market and not each.paused:
+                    client.create_flow_run_from_deployment(each.id)
+
+
+def drop_overdue_runs() -> None:
+    """Of this run's own deployment. After downtime they would all start, and this one does the work of them all."""
+    with _tolerantly("drop the overdue runs"), get_client(sync_client=True) as client:
+        if deployment := runtime.deployment.id:
+            waiting = {
+                "state": {"type": {"any_": ["SCHEDULED"]}},
+                "expected_start_time": {"before_": datetime.now(UTC)},
+            }
+            for run in client.read_flow_runs(
+                deployment_filter=DeploymentFilter.model_validate({"id": {"any_": [deployment]}}),
+                flow_run_filter=FlowRunFilter.model_validate(waiting),
+            ):
+                with suppress(ObjectNotFound):
+                    client.delete_flow_run(run.id)
+
+
+def _lock_name(day: date) -> str:
+    return f"watch-{day:%a}"  # by weekday, so that the files do not pile up
+
+
+@contextmanager
+def _tolerantly(task: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # the run's own work comes first
+        _log.warning("Could not %s (%s).", task, type(error).__name__)
+
+
+def _report_a_death(market: Path, day: date, trace: Path) -> None:
+    if trace.exists():
+        Notices(market).report("watch", day, "failed", "A planning run was killed. Another has taken over.")
+        with suppress(ObjectNotFound, ValueError), get_client(sync_client=True) as client:
+            if _state_of(client, run := UUID(trace.read_text())) == "RUNNING":
+                client.set_flow_run_state(run, Crashed(message="Its process was killed."), force=True)
+
+
+def _state_of(client: SyncPrefectClient, run: UUID | None) -> str | None:
+    with suppress(ObjectNotFound):
+        if run and (state := client.read_flow_run(run).state):
+            return str(state.type.value)
+    return None
+
+
+def _keep_stand_ins(deployment: UUID, gate: datetime, stop: threading.Event) -> None:
+    """Before the planning hours there is no need: the schedule's own run is still to come."""
+    runs: dict[timedelta, UUID] = {}
+    last_moment = gate - timedelta(seconds=1)  # a run that is due any later is for the next gate
+    while (now := datetime.now(UTC)) + _STAND_INS[0] < gate:
+        if now > gate - timeline.PLANNING_LEAD - _TIME_TO_START:
+            with _tolerantly("schedule a stand-in"), get_client(sync_client=True) as client:
+                for delay in _STAND_INS:
+                    later: State = Scheduled(scheduled_time=min(now + delay, last_moment))
+                    if _state_of(client, runs.get(delay)) == "SCHEDULED":
+                        client.set_flow_run_state(runs[delay], later)
+                    else:
+                        runs[delay] = client.create_flow_run_from_deployment(
+                            deployment, state=later, tags=["stand-in"]
+                        ).id
+        if stop.wait(_BEAT_SECONDS):
+            return

@@ -1,0 +1,88 @@
+"""A signing key that stays in a PKCS#11 token."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.base.files import write_whole
+
+if TYPE_CHECKING:
+    from asn1crypto.algos import SignedDigestAlgorithm
+    from asn1crypto.x509 import Certificate
+    from pyhanko.sign.signers import Signer
+
+
+@dataclass(frozen=True)
+class TokenKey:
+    """A label that is left out stands for the only token, or for its only signing key."""
+
+    module: str
+    token_label: str | None
+    key_label: str | None
+    pin: str | None = field(repr=False)
+    refusal_file: Path
+
+    @contextmanager
+    def signer(
+        self, certificate: "Certificate", chain: Sequence["Certificate"], mechanism: "SignedDigestAlgorithm | None"
+    ) -> Iterator["Signer"]:
+        try:
+            from pkcs11 import PKCS11Error
+            from pyhanko.sign.pkcs11 import PKCS11Signer
+            from pyhanko_certvalidator.registry import SimpleCertificateStore
+        except ImportError:
+            raise BadInputError("A key in hardware needs its driver: pip install 'tieline[pkcs11]'") from None
+
+        class TokenSigner(PKCS11Signer):
+            @property
+            def cert_registry(self) -> Any:
+                """Without the signer's own, which pyHanko would put into the signature twice."""
+                return SimpleCertificateStore.from_certs(chain)
+
+        try:
+            with self._session() as session:
+                yield TokenSigner(
+                    session,
+                    signing_cert=certificate,
+                    key_label=self.key_label,
+                    signature_mechanism=mechanism,
+                    use_raw_mechanism=certificate.public_key.algorithm == "ec",  # many tokens hash only for RSA
+                )
+        except PKCS11Error as error:
+            raise TielineError(
+                f"The PKCS#11 token cannot sign: {str(error).rstrip('.') or type(error).__name__}. "
+                "Check TIELINE_PKCS11_MODULE, TIELINE_PKCS11_TOKEN and TIELINE_PKCS11_KEY."
+            ) from error
+
+    def _session(self) -> Any:
+        """A token locks after a few wrong PINs, so an unattended run must not try one twice."""
+        import pkcs11
+
+        advice = f"Put the right one in TIELINE_CERTIFICATE_PASSWORD, and then delete {self.refusal_file}."
+        if self.refusal_file.exists():
+            raise BadInputError(f"The PKCS#11 token refused the PIN earlier, so it was not tried again. {advice}")
+        flags = pkcs11.TokenFlag.TOKEN_INITIALIZED
+        tokens = list(pkcs11.lib(self.module).get_tokens(token_flags=flags))
+        found = [token for token in tokens if self.token_label in (None, token.label)]
+        if len(found) != 1:
+            labels = ", ".join(repr(token.label) for token in tokens) or "none"
+            raise BadInputError(f"TIELINE_PKCS11_TOKEN must name one of the module's tokens, which are: {labels}.")
+        if self.pin is None and found[0].flags & pkcs11.TokenFlag.LOGIN_REQUIRED:
+            raise BadInputError("The PKCS#11 token needs its PIN, in TIELINE_CERTIFICATE_PASSWORD.")
+        try:
+            return found[0].open(user_pin=self.pin)
+        except (pkcs11.PinIncorrect, pkcs11.PinLenRange, pkcs11.PinInvalid):
+            write_whole({self.refusal_file: b"The PKCS#11 token refused the PIN. Delete this file to try again.\n"})
+            raise BadInputError(f"The PKCS#11 token refused the PIN. {advice}") from None
+
+
+def configured_token_key(market_dir: Path) -> TokenKey | None:
+    module, token, key = (os.environ.get(f"TIELINE_PKCS11_{name}") or None for name in ("MODULE", "TOKEN", "KEY"))
+    if module is None and (token or key):
+        raise BadInputError("TIELINE_PKCS11_MODULE must name the token's library, such as libsofthsm2.so.")
+    pin = os.environ.get("TIELINE_CERTIFICATE_PASSWORD") or None
+    return TokenKey(module, token, key, pin, market_dir / ".tieline" / "pin-refused") if module else None

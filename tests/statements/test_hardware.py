@@ -1,0 +1,59 @@
+"""Signing through PKCS#11, on SoftHSM."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.support.cli import tieline
+from tests.support.markets import DAY
+from tests.support.signers import FIRST_REVISION, findings
+from tests.support.statements import lacks_statements
+
+
+@pytest.fixture(scope="module")
+def token(own, tmp_path_factory):
+    """The variables for a token that holds the operator's keys."""
+    folder = tmp_path_factory.mktemp("token")
+    (folder / "softhsm2.conf").write_text(f"directories.tokendir = {folder}\n")
+    script = f"""
+    export SOFTHSM2_CONF={folder}/softhsm2.conf
+    softhsm2-util --init-token --free --label seals --pin 482913 --so-pin 771100
+    for name in desk elliptic; do
+        openssl pkcs8 -topk8 -nocrypt -in {own}/$name.key -passin pass:sesame -out key.pem
+        softhsm2-util --import key.pem --token seals --label $name --id 0$((++id)) --pin 482913
+    done
+    """
+    subprocess.run(["bash", "-ec", script], cwd=folder, check=True, capture_output=True)
+    return {
+        "SOFTHSM2_CONF": folder / "softhsm2.conf",
+        "TIELINE_PKCS11_MODULE": next(Path("/usr").glob("lib*/softhsm/libsofthsm2.so")),
+        "TIELINE_PKCS11_KEY": "desk",
+        "TIELINE_CERTIFICATE": own / "desk-chain.pem",
+        "TIELINE_CERTIFICATE_PASSWORD": "482913",
+    }
+
+
+@pytest.mark.parametrize("name", ["desk", "elliptic"])
+def test_the_token_signs(settled, own, token, name):
+    chosen = {"TIELINE_PKCS11_KEY": name, "TIELINE_CERTIFICATE": own / f"{name}-chain.pem"}
+    tieline("statements", settled, "--day", DAY, env=token | chosen)
+    for form in ("pdf", "html"):
+        assert f"Signed by {name}" in findings(settled / FIRST_REVISION / f"A3.{form}", own / "root.pem")
+
+
+def test_each_fault_is_named_and_a_wrong_pin_is_tried_only_once(settled, own, token):
+    def refusal(**changes):
+        result = tieline("statements", settled, "--day", DAY, env=token | changes, status=None)
+        assert result.returncode
+        assert lacks_statements(settled, DAY)
+        return result.stderr
+
+    assert "which are: 'seals'" in refusal(TIELINE_PKCS11_TOKEN="other")
+    assert "Could not find private key with label 'gone'" in refusal(TIELINE_PKCS11_KEY="gone")
+    assert "Check TIELINE_PKCS11_MODULE" in refusal(TIELINE_PKCS11_MODULE=own / "absent.so")
+    assert "is not that of the certificate" in refusal(
+        TIELINE_PKCS11_KEY="elliptic", TIELINE_CERTIFICATE=own / "middle.pem"
+    )
+    assert "refused the PIN." in refusal(TIELINE_CERTIFICATE_PASSWORD="000000")
+    assert "was not tried again" in refusal()

@@ -1,0 +1,114 @@
+"""PAdES B-LT: a PDF that carries what shows that its certificates were not revoked."""
+
+import threading
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from types import SimpleNamespace
+
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.serialization import Encoding, load_pem_private_key
+from pyhanko.keys import load_certs_from_pemder
+from pyhanko.pdf_utils.reader import PdfFileReader
+from pyhanko.sign.validation import DocumentSecurityStore, validate_pdf_signature
+
+from tests.support.markets import DAY
+from tests.support.signers import FIRST_REVISION, findings, use
+from tests.support.statements import lacks_statements
+from tests.support.timestamps import timestamp_authority
+from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.statements.issue import issue_statements
+
+
+def holder(own, name):
+    certificate = x509.load_pem_x509_certificate((own / f"{name}.pem").read_bytes())
+    return certificate, load_pem_private_key((own / f"{name}.key").read_bytes(), b"sesame" if name == "desk" else None)
+
+
+def revocation_list(issuer, key, revoked=(), days_left=7):
+    now = datetime.now(UTC)
+    entries = [x509.RevokedCertificateBuilder(each.serial_number, now - timedelta(3)).build() for each in revoked]
+    builder = x509.CertificateRevocationListBuilder(
+        issuer.subject, now - timedelta(2), now + timedelta(days_left), [], entries
+    )
+    return builder.sign(key, hashes.SHA256()).public_bytes(Encoding.DER)
+
+
+@pytest.fixture
+def issuers(own, tmp_path, monkeypatch):
+    """Each issuer's list in a folder, which a server on loopback also has."""
+    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
+    with server, timestamp_authority() as authority:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        lists = {
+            "root": holder(own, "root"),
+            "middle": holder(own, "middle"),
+            "time": (authority.root, authority.root_key),
+        }
+        for name, issuer in lists.items():
+            (tmp_path / f"{name}.crl").write_bytes(revocation_list(*issuer))
+        (tmp_path / "time.pem").write_bytes(authority.root_pem)
+        url = f"http://127.0.0.1:{server.server_port}"
+        sources = f"{tmp_path}/root.crl, {url}/middle.crl, {tmp_path}/time.crl"
+        for name, value in (authority.env | {"TIELINE_VALIDATION_DATA": sources}).items():
+            monkeypatch.setenv(name, value)
+        use(monkeypatch, own, "desk-chain.pem", "desk.key", "sesame")
+        yield SimpleNamespace(folder=tmp_path, url=url)
+        server.shutdown()
+
+
+def test_the_pdf_alone_shows_that_nothing_was_revoked(settled, own, issuers):
+    issue_statements(settled, DAY)
+
+    path, time_root = settled / FIRST_REVISION / "A2.pdf", issuers.folder / "time.pem"
+    assert "shows that it was not revoked" in findings(path, own / "root.pem", authorities=[time_root])
+    assert "Revocation is not checked" in findings(path.with_suffix(".html"), own / "root.pem")
+    with path.open("rb") as file:
+        reader = PdfFileReader(file)
+        strict = {
+            "trust_roots": list(load_certs_from_pemder([own / "root.pem", time_root])),
+            "revocation_mode": "require",
+        }
+        context = DocumentSecurityStore.read_dss(reader).as_validation_context(strict)
+        status = validate_pdf_signature(reader.embedded_signatures[0], context)
+    assert (status.bottom_line, status.timestamp_validity.trusted, status.coverage.name) == (True, True, "ENTIRE_FILE")
+
+
+def test_with_online_the_addresses_in_the_certificates_are_asked(settled, own, issuers, monkeypatch):
+    (desk, key), (middle, middle_key) = holder(own, "desk"), holder(own, "middle")
+    point = x509.DistributionPoint([x509.UniformResourceIdentifier(f"{issuers.url}/middle.crl")], None, None, None)
+    life = desk.not_valid_before_utc, desk.not_valid_after_utc
+    builder = x509.CertificateBuilder(middle.subject, desk.subject, key.public_key(), 9, *life, list(desk.extensions))
+    pointing = builder.add_extension(x509.CRLDistributionPoints([point]), False).sign(middle_key, hashes.SHA256())
+    chain = pointing.public_bytes(Encoding.PEM) + (own / "middle.pem").read_bytes()
+    (issuers.folder / "chain.pem").write_bytes(chain)
+    use(monkeypatch, own, issuers.folder / "chain.pem", "desk.key", "sesame")
+    files = f"{own}/root.pem,{issuers.folder}/root.crl,{issuers.folder}/time.crl"
+
+    monkeypatch.setenv("TIELINE_VALIDATION_DATA", files)
+    with pytest.raises(TielineError, match="Nothing was signed"):
+        issue_statements(settled, DAY)
+    monkeypatch.setenv("TIELINE_VALIDATION_DATA", f"online,{files}")
+    issue_statements(settled, DAY)
+    assert "shows that it was not revoked" in findings(settled / FIRST_REVISION / "A1.pdf", own / "root.pem")
+
+
+@pytest.mark.parametrize(
+    ("is_revoked", "days_left", "cause"), [(True, 7, "was revoked"), (False, -1, "not recent enough")]
+)
+def test_nothing_is_signed_on_a_revoked_certificate_or_a_stale_list(
+    settled, own, issuers, is_revoked, days_left, cause
+):
+    revoked = [holder(own, "desk")[0]] * is_revoked
+    (issuers.folder / "middle.crl").write_bytes(revocation_list(*holder(own, "middle"), revoked, days_left))
+    with pytest.raises(TielineError, match=cause):
+        issue_statements(settled, DAY)
+    assert lacks_statements(settled, DAY)
+
+
+def test_it_needs_a_timestamp(settled, monkeypatch):
+    monkeypatch.setenv("TIELINE_VALIDATION_DATA", "online")
+    with pytest.raises(BadInputError, match="needs TIELINE_TIMESTAMP_URL"):
+        issue_statements(settled, DAY)
