@@ -109,6 +109,7 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
             token = read_token(stamp.token or "", stamp.checkpoint, roots)
         except ValueError as error:
             raise LedgerError(f"At {entry}: {error}.") from error
+        require(not (token.fault and roots), entry, f"the authority ({token.signer}) could not stamp it: {token.fault}")
         require(token.trusted or not roots, entry, f"the authority ({token.signer}) is not one given with --authority")
         require(token.time == stamp.time, entry, "its time is not the token's")
         gate = min(plan.gate, plans[plan.supersedes].gate) if plan.supersedes else plan.gate

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from tieline.domain.errors import TielineError
 from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of, vat_by_rate
 from tieline.settlement.billing.closing import close_month, month_report
 from tieline.settlement.billing.drafting import draft_bills
@@ -42,7 +43,11 @@ def issue_invoices(market_dir: Path, month: date, now: Clock = utc_now) -> Issue
             for bill in closed.bills:
                 writer.append(bill)
     with open_ledger(market_dir) as ledger:
-        signed = [] if _invoices(ledger, name) else list(_sign(market_dir, ledger, closed))
+        try:
+            signed = [] if _invoices(ledger, name) else list(_sign(market_dir, ledger, closed))
+        except TielineError as error:
+            error.add_note(f"{name} is closed: its amounts, addresses and accounts are fixed. Only signing remains.")
+            raise
     with write_ledger(market_dir, "invoice", now=now) as writer:
         if not _invoices(writer, name):  # unless another run was quicker
             require_no_documents(market_dir / "invoices" / name)

@@ -120,7 +120,24 @@ def _granted(reply: _Reply, request: tsp.TimeStampReq) -> cms.ContentInfo:
         raise AuthorityError("answered with a timestamp for another request")
     if request["req_policy"].native not in (None, stamped["policy"].native):
         raise AuthorityError(f"used the policy {stamped['policy'].native}, and not that of TIELINE_TIMESTAMP_POLICY")
+    if fault := why_unfit_to_stamp(reply["token"]["content"]):
+        raise AuthorityError(f"gave a timestamp that nobody would accept: {fault}")
     return reply["token"]
+
+
+def why_unfit_to_stamp(token: cms.SignedData) -> str | None:
+    from pyhanko.sign.general import extract_certificate_info
+
+    moment = token["encap_content_info"]["content"].parsed["gen_time"].native
+    certificate = extract_certificate_info(token).signer_cert
+    first, last, purposes = (
+        certificate.not_valid_before,
+        certificate.not_valid_after,
+        certificate.extended_key_usage_value,
+    )
+    if not first <= moment <= last:
+        return f"its certificate is valid from {first:%Y-%m-%d} to {last:%Y-%m-%d}, not on {moment:%Y-%m-%d}"
+    return None if purposes and "time_stamping" in purposes.native else "its certificate is not for timestamps"
 
 
 def configured_authority() -> Authority | None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.ledger.authority import Authority, AuthorityError
+from tieline.settlement.ledger.authority import Authority, AuthorityError, why_unfit_to_stamp
 from tieline.settlement.ledger.checkpoints import from_base64, to_base64
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.records import Timestamp
@@ -35,6 +35,7 @@ class Token:
     time: datetime
     signer: str
     trusted: bool
+    fault: str | None  # why no trust in its authority could make it good
 
 
 def request_timestamp(authority: Authority, checkpoint: str) -> Timestamp:
@@ -79,7 +80,7 @@ def read_token(token: str, checkpoint: str, roots: Sequence["Certificate"] = ())
     if not (status["intact"] and status["valid"]):
         raise ValueError("the timestamp token is damaged, or is for another checkpoint")
     trusted = status["validation_path"] is not None and status["trust_problem_indic"] is None
-    return Token(time, status["signing_cert"].subject.human_friendly, trusted)
+    return Token(time, status["signing_cert"].subject.human_friendly, trusted, why_unfit_to_stamp(signed_data))
 
 
 def run_to_end(coroutine: Coroutine[Any, Any, T]) -> T:

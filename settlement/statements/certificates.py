@@ -160,7 +160,7 @@ def _checked(key: SigningKey | TokenKey, own: x509.Certificate, known: list[x509
             min(issuers, key=lambda each: (bool(_why_out_of_date(each, now)), not _has_issued(each, chain[-1])))
         )
         if reason := _why_out_of_date(chain[-1], now):
-            cause = f"its chain has {holder_name(chain[-1])}, and {reason}"
+            cause = f"for its issuer {holder_name(chain[-1])!r} {reason}"
             raise BadInputError(f"{path}: cannot sign, as {cause}. Recipients would reject it; put in the current one.")
     if reason := next(filter(None, map(why_not_for_documents, chain[: max(1, len(chain) - 1)])), None):
         raise BadInputError(f"{path}: cannot sign, as {reason}. It needs to be for signing documents or mail.")

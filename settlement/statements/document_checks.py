@@ -208,10 +208,12 @@ def _time_finding(status: signatures.SignatureStatus, issued_with_timestamp: boo
         return f"Signed at {when}, by the signer's own clock."
     if not stamp.intact:
         raise TielineError("The timestamp is damaged, or belongs to another signature.")
-    if needs_trust and not stamp.trusted:
-        name = certificates.holder_name(stamp.authority)
-        raise TielineError(f"The timestamp is by {name}, for which no --authority vouches.")
-    finding = f"Timestamped at {when} by {certificates.holder_name(stamp.authority)}"
+    name = certificates.holder_name(stamp.authority)
+    if needs_trust and (stamp.fault or not stamp.trusted):
+        raise TielineError(f"The timestamp is by {name}, but {stamp.fault or 'no --authority vouches for it'}.")
+    finding = f"Timestamped at {when} by {name}"
+    if stamp.fault:
+        return f"{finding}, but {stamp.fault}: the time is unconfirmed."
     return finding + (
         "." if stamp.trusted else ", whose certificate is not among the trusted: the time is unconfirmed."
     )

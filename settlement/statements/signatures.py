@@ -17,6 +17,7 @@ from pyhanko.sign.validation.status import StandardCMSSignatureStatus
 from pyhanko_certvalidator import ValidationContext
 
 from tieline.domain.errors import TielineError
+from tieline.settlement.ledger.authority import why_unfit_to_stamp
 from tieline.settlement.ledger.timestamps import run_to_end
 from tieline.settlement.statements.certificates import to_asn1
 
@@ -39,6 +40,7 @@ class SignatureTimestamp:
     authority: x509.Certificate
     intact: bool
     trusted: bool
+    fault: str | None
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,9 @@ def check_signature(
         trusted=status.trusted,
         signer=_certificate(status),
         time=time,
-        timestamp=SignatureTimestamp(_certificate(stamp), stamp.intact and stamp.valid, stamp.trusted)
+        timestamp=SignatureTimestamp(
+            _certificate(stamp), stamp.intact and stamp.valid, stamp.trusted, why_unfit_to_stamp(token)
+        )
         if stamp
         else None,
         path=path,

@@ -10,7 +10,7 @@ from pyhanko.pdf_utils.writer import BasePdfFileWriter
 from pyhanko.sign.general import extract_certificate_info
 from pyhanko.sign.validation.dss import DocumentSecurityStore
 from pyhanko_certvalidator import CertificateValidator, ValidationContext
-from pyhanko_certvalidator.errors import PathError, ValidationError
+from pyhanko_certvalidator.errors import PathError, RevokedError, ValidationError
 from pyhanko_certvalidator.path import ValidationPath
 
 from tieline.domain.errors import BadInputError, TielineError
@@ -48,20 +48,29 @@ class ValidationData:
             allow_fetching=_ASK_THE_ISSUERS in sources,
             revocation_mode="require",
         )
-        self._paths = [self._path_of(own[0]), self._path_of(stamping.signer_cert)]
+        try:
+            self._paths = within(_WAIT_SECONDS, lambda: run_to_end(self._paths_of(own[0], stamping.signer_cert)))
+        except TimeoutError:
+            raise TielineError("Nothing was signed, as an issuer did not answer about revocations in time.") from None
 
     def embed(self, writer: BasePdfFileWriter) -> None:
         DocumentSecurityStore.supply_dss_in_writer(writer, None, paths=self._paths, validation_context=self._context)
 
-    def _path_of(self, certificate: x509.Certificate) -> ValidationPath:
-        validator = CertificateValidator(certificate, validation_context=self._context)
+    async def _paths_of(self, *certificates: x509.Certificate) -> list[ValidationPath]:
+        """In one event loop, to which the connections for fetching belong."""
         try:
-            return within(_WAIT_SECONDS, lambda: run_to_end(validator.async_validate_path()))
-        except (PathError, ValidationError, TimeoutError) as error:
+            return [await self._path_of(certificate) for certificate in certificates]
+        finally:
+            await self._context.aclose()
+
+    async def _path_of(self, certificate: x509.Certificate) -> ValidationPath:
+        try:
+            return await CertificateValidator(certificate, validation_context=self._context).async_validate_path()
+        except (PathError, ValidationError) as error:
+            advice = f"{_VARIABLE} must lead to each root certificate, and to each issuer's current list"
             raise TielineError(
                 f"Nothing was signed, as the certificate of {certificate.subject.human_friendly} cannot be shown to be "
-                f"good: {str(error).rstrip('.') or 'its issuer did not answer'}. {_VARIABLE} must lead to each root "
-                "certificate, and to each issuer's current revocation list."
+                f"good: {str(error).rstrip('.')}. {'Replace it' if isinstance(error, RevokedError) else advice}."
             ) from error
 
 

@@ -72,7 +72,7 @@ def test_a_proof_keeps_the_schedules_and_ends_at_the_least_core(name, fairness):
     proved = prove_period(period, rules, halfway)
     assert frozen.awaits_proof and halfway.awaits_proof and not proved.awaits_proof
     assert (proved.existing, proved.coordinated, proved.value) == (frozen.existing, frozen.coordinated, frozen.value)
-    expected = least_core(period, values | {frozenset(period.parties): frozen.value}, fairness)
+    expected = least_core(period, values | {frozenset(period.parties): max(0.0, frozen.value)}, fairness)
     assert proved.benefit == approx(expected.benefit, abs=0.05)
 
 

@@ -145,9 +145,7 @@ def test_an_expired_intermediate_is_refused_unless_its_renewal_is_there_too(sett
     expired = builder.sign(load_pem_private_key((own / "root.key").read_bytes(), None), hashes.SHA256())
     (tmp_path / "chain.pem").write_bytes(expired.public_bytes(Encoding.PEM) + (own / "desk.pem").read_bytes())
     use(monkeypatch, own, tmp_path / "chain.pem", "desk.key", "sesame")
-    with pytest.raises(
-        BadInputError, match="its chain has middle, and the certificate is valid from 2015-01-01 to 2020"
-    ):
+    with pytest.raises(BadInputError, match="issuer 'middle' the certificate is valid from 2015-01-01 to 2020"):
         issue_statements(settled, DAY)
     assert lacks_statements(settled, DAY)
 
@@ -185,3 +183,12 @@ def test_signing_keeps_an_authoritys_pace_and_what_is_done(settled, own, tmp_pat
     path, root = settled / FIRST_REVISION / "A1.pdf", settled / "keys/root.pem"
     assert "by Test time authority." in findings(path, root, authorities=[tmp_path / "authority.pem"])
     assert "no --authority vouches" in verify_statement(path, root, authorities=[own / "root.pem"]).failure
+
+
+def test_an_authority_whose_certificate_has_expired_stamps_nothing(settled, monkeypatch):
+    with timestamp_authority() as authority:
+        authority.time = datetime(2101, 1, 1, tzinfo=UTC)
+        for name, value in authority.env.items():
+            monkeypatch.setenv(name, value)
+        with pytest.raises(TielineError, match="nobody would accept: its certificate is valid from 2000-01-01 to 2100"):
+            issue_statements(settled, DAY)

@@ -76,22 +76,28 @@ def test_the_pdf_alone_shows_that_nothing_was_revoked(settled, own, issuers):
     assert (status.bottom_line, status.timestamp_validity.trusted, status.coverage.name) == (True, True, "ENTIRE_FILE")
 
 
-def test_with_online_the_addresses_in_the_certificates_are_asked(settled, own, issuers, monkeypatch):
-    (desk, key), (middle, middle_key) = holder(own, "desk"), holder(own, "middle")
-    point = x509.DistributionPoint([x509.UniformResourceIdentifier(f"{issuers.url}/middle.crl")], None, None, None)
-    life = desk.not_valid_before_utc, desk.not_valid_after_utc
-    builder = x509.CertificateBuilder(middle.subject, desk.subject, key.public_key(), 9, *life, list(desk.extensions))
-    pointing = builder.add_extension(x509.CRLDistributionPoints([point]), False).sign(middle_key, hashes.SHA256())
-    chain = pointing.public_bytes(Encoding.PEM) + (own / "middle.pem").read_bytes()
-    (issuers.folder / "chain.pem").write_bytes(chain)
-    use(monkeypatch, own, issuers.folder / "chain.pem", "desk.key", "sesame")
-    files = f"{own}/root.pem,{issuers.folder}/root.crl,{issuers.folder}/time.crl"
+def pointing_at(url, certificate, issuer_key):
+    point = x509.DistributionPoint([x509.UniformResourceIdentifier(url)], None, None, None)
+    life, extensions = (certificate.not_valid_before_utc, certificate.not_valid_after_utc), list(certificate.extensions)
+    builder = x509.CertificateBuilder(
+        certificate.issuer, certificate.subject, certificate.public_key(), 9, *life, extensions
+    )
+    return builder.add_extension(x509.CRLDistributionPoints([point]), False).sign(issuer_key, hashes.SHA256())
 
-    monkeypatch.setenv("TIELINE_VALIDATION_DATA", files)
-    with pytest.raises(TielineError, match="Nothing was signed"):
+
+def test_with_online_the_addresses_in_the_certificates_are_asked(settled, own, issuers, monkeypatch):
+    desk = pointing_at(f"{issuers.url}/middle.crl", holder(own, "desk")[0], holder(own, "middle")[1])
+    (issuers.folder / "chain.pem").write_bytes(desk.public_bytes(Encoding.PEM) + (own / "middle.pem").read_bytes())
+    use(monkeypatch, own, issuers.folder / "chain.pem", "desk.key", "sesame")
+    files = f"{own}/root.pem,{issuers.folder}/root.crl"
+
+    with timestamp_authority(change=partial(pointing_at, f"{issuers.url}/time.crl")) as authority:
+        monkeypatch.setenv("TIELINE_TIMESTAMP_URL", authority.url)
+        monkeypatch.setenv("TIELINE_VALIDATION_DATA", files)
+        with pytest.raises(TielineError, match="Nothing was signed"):
+            issue_statements(settled, DAY)
+        monkeypatch.setenv("TIELINE_VALIDATION_DATA", f"online,{files}")
         issue_statements(settled, DAY)
-    monkeypatch.setenv("TIELINE_VALIDATION_DATA", f"online,{files}")
-    issue_statements(settled, DAY)
     assert "shows that it was not revoked" in findings(settled / FIRST_REVISION / "A1.pdf", own / "root.pem")
 
 

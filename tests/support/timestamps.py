@@ -46,11 +46,11 @@ def _identity(name):
 
 
 @contextmanager
-def timestamp_authority(name="Test time authority"):
+def timestamp_authority(name="Test time authority", change=lambda certificate, root_key: certificate):
     """Yields `.url`, `.env` (to configure Tieline) and `.root_pem`. Its other attributes set how it behaves."""
     root, certificate, key, root_key = _identity(name)
     stamper = DummyTimeStamper(
-        Certificate.load(certificate.public_bytes(Encoding.DER)),
+        Certificate.load(change(certificate, root_key).public_bytes(Encoding.DER)),
         keys.PrivateKeyInfo.load(key.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption())),
         [Certificate.load(root.public_bytes(Encoding.DER))],
     )
