@@ -187,7 +187,7 @@ def test_signing_keeps_an_authoritys_pace_and_what_is_done(settled, own, tmp_pat
 
 def test_an_authority_whose_certificate_has_expired_stamps_nothing(settled, monkeypatch):
     with timestamp_authority() as authority:
-        authority.time = datetime(2101, 1, 1, tzinfo=UTC)
+        authority.time = datetime(1999, 1, 1, tzinfo=UTC)
         for name, value in authority.env.items():
             monkeypatch.setenv(name, value)
         with pytest.raises(TielineError, match="nobody would accept: its certificate is valid from 2000-01-01 to 2100"):
