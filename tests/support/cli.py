@@ -10,6 +10,8 @@ from pathlib import Path
 
 from time_machine import escape_hatch
 
+from tests.support.forked import run_forked
+
 COMMAND = [sys.executable, "-P", "-m", "tieline.flows.cli"]
 PATIENCE = 600  # seconds; only a hung command takes this long
 
@@ -29,18 +31,20 @@ def tieline(*arguments, status=0, env=None, cwd=None, at=None):
 
     With `at`, its clock starts at that time.
     """
+    arguments = list(map(str, arguments))
+    uses_prefect = (
+        bool({"plan", "prove", "settle", "demo", "serve"} & set(arguments[:2])) and "--direct" not in arguments
+    )
+    needs_a_fresh_start = uses_prefect or any(name.startswith(("PYTHON", "LC_", "LANG", "TZ")) for name in env or ())
     if at:
         offset = datetime.fromisoformat(at).timestamp() - real_time()
         env = (env or {}) | {"PYTHONPATH": Path(__file__).with_name("clock"), "TEST_CLOCK_OFFSET": offset}
-    result = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        stdin=subprocess.DEVNULL,
-        env=environment(**(env or {})),
-        cwd=cwd,
-        timeout=PATIENCE,
-    )
+    options = {"env": environment(**(env or {})), "cwd": cwd, "timeout": PATIENCE}
+    if needs_a_fresh_start:
+        command = [*COMMAND, *arguments]
+        result = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL, **options)
+    else:
+        result = run_forked(arguments, **options)
     assert status in (None, result.returncode), f"exit status {result.returncode}\n{result.stdout}\n{result.stderr}"
     assert "Traceback" not in result.stderr or "--verbose" in arguments, result.stderr
     return result

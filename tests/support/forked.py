@@ -1,0 +1,42 @@
+"""The command in a process that has the libraries loaded already. Importing them is most of a short command's time."""
+
+import multiprocessing
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+# None of ours, and not Prefect, which reads the environment as it is imported.
+_LIBRARIES = (
+    *("alembic.command", "highspy", "jinja2", "networkx", "pandera.pandas", "pyhanko.sign.signers"),
+    *("pyhanko.sign.validation", "pyomo.environ", "rich.table", "scipy.sparse", "sqlmodel", "typer", __name__),
+)
+_context = multiprocessing.get_context("forkserver")
+_context.set_forkserver_preload(list(_LIBRARIES))
+
+
+def run_forked(arguments, env, cwd, timeout):
+    """Like `subprocess.run`, with the output captured as text."""
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = [Path(folder, name) for name in ("stdout", "stderr")]
+        process = _context.Process(target=_run, args=(arguments, env, cwd or Path.cwd(), outputs))
+        process.start()
+        process.join(timeout)
+        process.kill()
+        return subprocess.CompletedProcess(arguments, process.exitcode, *(path.read_text() for path in outputs))
+
+
+def _run(arguments, env, cwd, outputs):
+    for descriptor, path in enumerate(outputs, 1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
+    os.environ.clear()
+    os.environ.update(env)
+    os.chdir(cwd)
+    os.sched_getaffinity = lambda _: {0}  # one solver process, unless a test asks for more
+    if clock := env.get("PYTHONPATH") if "TEST_CLOCK_OFFSET" in env else None:
+        sys.path.insert(0, clock)
+        runpy.run_path(f"{clock}/sitecustomize.py")
+    sys.argv = ["tieline", *arguments]
+    runpy.run_module("tieline.flows.cli", run_name="__main__")
