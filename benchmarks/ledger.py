@@ -26,7 +26,6 @@ from tieline.domain.planning import plan_period
 from tieline.settlement.ledger import records, writing
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.ledger.stored.converters import format_of
 from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan
 from tieline.settlement.runs.settle_steps import (
     SettlementRequest,
@@ -75,16 +74,16 @@ class Year:
                 if isinstance(entry.record, records.RecordWithFiles):
                     self.files |= ledger.files(entry.record)
         periods = (each for _, run in self.runs for each in run if not isinstance(each, records.RecordWithFiles))
-        # "body" sorts first in a record, and "day" next.
-        self.bodies = {id(each): encode(Entry(0, 0, None, each)).rpartition(b',"day":')[0] for each in periods}
+        # In a record, "body" sorts first, then "day", "format", "kind", "position" and "run".
+        self.bodies = {id(each): encode(Entry(0, 0, None, each)).rpartition(b',"day":null') for each in periods}
 
     def encode_quickly(self, entry: Entry[records.Record]) -> bytes:
         """The same bytes as `encode`, for the days that are not timed."""
         if id(entry.record) not in self.bodies:
             return encode(entry)
-        kind = entry.record.kind
-        rest = f'"day":"{entry.day}","format":{format_of(kind)},"kind":"{kind}","position":{entry.position}'
-        return self.bodies[id(entry.record)] + f',{rest},"run":{entry.run}}}'.encode()
+        body, _, rest = self.bodies[id(entry.record)]
+        place = f'"position":{entry.position},"run":{entry.run}}}'
+        return body + f',"day":"{entry.day}"'.encode() + rest.partition(b'"position"')[0] + place.encode()
 
     def append_day(self, day: date) -> None:
         plan_run = 0

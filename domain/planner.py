@@ -27,7 +27,15 @@ _ROUNDING = 1e-6
 
 
 class Planner:
-    def __init__(self, period: Period, rules: Rules, seconds_left: SecondsLeft, earlier: PeriodPlan | None) -> None:
+    def __init__(
+        self,
+        period: Period,
+        rules: Rules,
+        seconds_left: SecondsLeft,
+        earlier: PeriodPlan | None,
+        outdated: PeriodPlan | None = None,
+    ) -> None:
+        self._outdated = outdated
         self._period, self._rules, self._seconds_left = period, rules, seconds_left
         self._solver = PeriodSolver(period, rules)
         self._book = self._solver.book
@@ -41,6 +49,9 @@ class Planner:
 
     def plan(self) -> PeriodPlan:
         self._solver.solve_existing(self._seconds_left)
+        if self._outdated:
+            self._solver.try_shares(NOBODY, self._outdated.existing)
+            self._has_coordinated |= self._solver.try_shares(self._book.everyone, self._outdated.coordinated)
         if self._seconds_left() <= 0 and not self._has_coordinated:
             return self._existing_market_kept()
         if not self._solver.is_proven(self._book.everyone):

@@ -18,14 +18,19 @@ from tieline.domain.preemptive.solver import PeriodSolver, no_deadline
 
 
 def plan_period(
-    period: Period, rules: Rules, seconds_left: SecondsLeft | None = None, earlier: PeriodPlan | None = None
+    period: Period,
+    rules: Rules,
+    seconds_left: SecondsLeft | None = None,
+    earlier: PeriodPlan | None = None,
+    outdated: PeriodPlan | None = None,
 ) -> PeriodPlan:
     """Without `seconds_left` the plan is proven and reproducible. With it, the plan is the best found in time.
 
     The existing market is always cleared. `earlier` is an unproven plan of the same period, to go on from.
+    `outdated` was made for other inputs. However short the time, the result is no dearer than its shares are now.
     """
     with naming_period(period.start):
-        return Planner(period, rules, seconds_left or no_deadline, earlier).plan()
+        return Planner(period, rules, seconds_left or no_deadline, earlier, outdated).plan()
 
 
 def prove_period(

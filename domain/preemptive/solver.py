@@ -1,16 +1,19 @@
 """One period's coalition costs, by the method that suits its grid, each checked and entered in the book."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
+from tieline.domain.markets.results import Schedule
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.period import Period
 from tieline.domain.plan import Rules
 from tieline.domain.preemptive.book import NOBODY, CostBook
 from tieline.domain.preemptive.fast.method import FastMethod
-from tieline.domain.preemptive.freedom import Freedom
+from tieline.domain.preemptive.freedom import Found, Freedom
 from tieline.domain.preemptive.nodal_search import KktSearch, NodalSearch
 from tieline.domain.preemptive.search import MARGIN, Search, SecondsLeft, Separation
 from tieline.domain.preemptive.zonal.objections import ObjectionSearch
@@ -84,6 +87,19 @@ class PeriodSolver:
         for part in (1.0, _NEARLY_CLOSED):
             if not self.is_proven(coalition) and book.cost(coalition) >= known:
                 self.search.polish(book.active(coalition), part * set_aside)
+
+    def try_shares(self, coalition: Coalition, other: Schedule) -> bool:
+        """Clears the markets at another schedule's shares, as far as the coalition may. False if they cannot clear."""
+        freedom = Freedom.of(self._period, coalition)
+        if not (coalition or freedom.has_choice):
+            return True  # that is the existing market, which is cleared already
+        unknown = {border.name: border.existing_share for border in self._period.borders}
+        other = replace(other, forward_share=unknown | other.forward_share, reverse_share=unknown | other.reverse_share)
+        set_aside = freedom.clip(self.book.markets.set_aside(other))
+        held = replace(freedom, least_set_aside=set_aside, most_set_aside=set_aside)
+        schedule = self._fast.solve_alone(held, no_deadline).schedule
+        self.book.record(coalition, Found(schedule, -np.inf))
+        return schedule is not None
 
     def solve(self, coalition: Coalition, seconds_left: SecondsLeft, aim: float = 0.0) -> None:
         if self.book.gap(coalition) > max(aim, self.tolerance) and seconds_left() > 0:

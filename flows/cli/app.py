@@ -10,6 +10,7 @@ import typer
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.cli import analyses, audit, controls, inputs, operations, runs, statements
+from tieline.flows.cli.repeated_options import refuse_repeated_options
 from tieline.settlement.reporting.terminal import printable
 
 app = typer.Typer(
@@ -28,6 +29,7 @@ for commands in (runs, controls, inputs, statements, audit, analyses, operations
     app.add_typer(commands.app)
     for command in commands.app.registered_commands:  # or the list of commands cuts their first sentences short
         command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
+refuse_repeated_options(app)
 
 
 def _print_version(asked: bool) -> None:

@@ -232,11 +232,15 @@ def reset_clock(folder: MarketFolder, reason: Reason, key: ApproverKey = None, a
 
     Example: tieline audit reset-clock market --reason "The server started with the year 2036"
     """
-    from tieline.settlement.runs import decision_steps
+    from tieline.settlement.controls.waiting import tally_document, what_is_missing
+    from tieline.settlement.runs import ledger_decisions
 
-    time = decision_steps.reset_clock(folder, reason, key).made_at.isoformat(timespec="seconds")
+    tally, reset = ledger_decisions.reset_clock(folder, reason, key)
+    time = None if tally.missing else reset.made_at.isoformat(timespec="seconds")
     if as_json:
-        print_json({"time": time})
+        print_json({"time": time} | tally_document(tally))
+    elif tally.missing:
+        print(printable(f"The ledger's time is NOT reset yet. {what_is_missing(tally)}"))
     else:
         print(f"The ledger's time goes on from {time}.")
 

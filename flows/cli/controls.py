@@ -1,8 +1,8 @@
-"""The commands by which people decide: agree, hold, approve and annul. Heavy libraries are imported inside them."""
+"""The commands by which people decide: agree, revoke, hold, approve and annul. They import heavy libraries late."""
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,17 +10,27 @@ from tieline.flows.cli.common import (
     ApproverKey,
     AsJson,
     Day,
+    FirstDay,
+    LastDay,
     MarketFolder,
-    OneDay,
     Preview,
     Reason,
     parse_day,
     parse_month,
     print_json,
+    require_day_or_range,
 )
-from tieline.settlement.reporting.terminal import print_page
+from tieline.settlement.reporting.terminal import print_page, printable
+
+if TYPE_CHECKING:
+    from tieline.settlement.controls.quorum import Tally
 
 app = typer.Typer()
+
+Days = Annotated[
+    list[date] | None,
+    typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The delivery day. May be repeated."),
+]
 
 
 @app.command()
@@ -40,6 +50,10 @@ def agree(
         ),
     ] = None,
     no_approvers: Annotated[bool, typer.Option("--no-approvers", help="Name none from now on.")] = False,
+    quorum: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="The signatures that a decision needs. If unset, it stays; at first 1."),
+    ] = None,
     preview: Preview = False,
     key: ApproverKey = None,
     as_json: AsJson = False,
@@ -53,11 +67,8 @@ def agree(
     from tieline.settlement.runs import agreeing
     from tieline.settlement.runs.agreement_output import agreement_document, agreement_summary
 
-    named = [] if no_approvers else approver or None
-    if preview:
-        agreement = agreeing.preview_agreement(market, first_day, reason, named)
-    else:
-        agreement = agreeing.agree(market, first_day, reason, named, key)
+    offer = agreeing.Offer(first_day, reason, [] if no_approvers else approver or None, quorum)
+    agreement = agreeing.preview_agreement(market, offer) if preview else agreeing.agree(market, offer, key)
     if as_json:
         print_json(agreement_document(agreement))
     else:
@@ -65,27 +76,70 @@ def agree(
 
 
 @app.command()
-def hold(market: MarketFolder, day: Day, reason: Reason, as_json: AsJson = False) -> None:
-    """Keep a day off the invoices, until it is approved or annulled.
+def revoke(
+    market: MarketFolder,
+    approver: Annotated[str, typer.Option(metavar="NAME", help="The approver's name, or the code of its key.")],
+    reason: Reason,
+    key: ApproverKey = None,
+    as_json: AsJson = False,
+) -> None:
+    """End an approver's office at once, as when its key is lost. It needs the quorum.
+
+    Example: tieline revoke market --approver deputy --reason "The laptop was stolen" --key controller.key
+    """
+    from tieline.settlement.controls.approvers import described
+    from tieline.settlement.controls.waiting import tally_document
+    from tieline.settlement.runs import ledger_decisions
+
+    tally, revoked, remaining = ledger_decisions.revoke(market, approver, reason, key)
+    if as_json:
+        print_json({"run": tally.run, "approver": dict(revoked)} | tally_document(tally))
+    elif tally.missing:
+        _print_waiting(f"{described(revoked)} is NOT revoked yet.", tally)
+    else:
+        names = ", ".join(each.name for each in remaining.approvers)
+        state = f"is revoked (run {tally.run})" if tally.run else "is revoked already"
+        print(printable(f"{described(revoked)} {state}. These remain, with a quorum of {remaining.quorum}: {names}."))
+        if len(remaining.approvers) == remaining.quorum:
+            print("One more lost key would lock everybody out. Name another approver with `tieline agree`.")
+
+
+@app.command()
+def hold(
+    market: MarketFolder,
+    reason: Reason,
+    days: Days = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    as_json: AsJson = False,
+) -> None:
+    """Keep days off the invoices, until they are approved or annulled.
+
+    With --from or --to, it holds each day of the range that has a plan.
 
     Example: tieline hold market --day 2026-01-15 --reason "A2 disputes the meter at j6"
     """
-    from tieline.settlement.runs.decision_steps import hold_day
+    from tieline.settlement.runs.decision_steps import hold_days
 
-    run, billed_revision = hold_day(market, day, reason)
+    held = hold_days(market, _chosen_days(market, days, first, last), reason)
     if as_json:
-        print_json({"run": run, "day": str(day), "billed_revision": billed_revision})
+        _print_day_documents(
+            days, [{"run": each.run, "day": str(each.day), "billed_revision": each.billed_revision} for each in held]
+        )
         return
-    print(f"{day} is held (run {run}). No invoice bills it until it is approved or annulled.")
-    if billed_revision:
-        print(f"Revision {billed_revision} is billed already, and stays due. The hold keeps back any correction.")
+    for each in held:
+        print(f"{each.day} is held (run {each.run}). No invoice bills it until it is approved or annulled.")
+        if revision := each.billed_revision:
+            print(f"Revision {revision} is billed already, and stays due. The hold keeps back any correction.")
 
 
 @app.command()
 def approve(
     market: MarketFolder,
     reason: Reason,
-    day: OneDay = None,
+    days: Days = None,
+    first: FirstDay = None,
+    last: LastDay = None,
     month: Annotated[
         date | None, typer.Option("--month", parser=parse_month, metavar="YYYY-MM", help="The month to be invoiced.")
     ] = None,
@@ -99,44 +153,50 @@ def approve(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Release a held day, or let a month be invoiced. It holds for the figures as they are now.
+    """Release held days, or let a month be invoiced. It holds for the figures as they are now.
+
+    With --from or --to, it releases each day of the range that is held. If one day is refused, none is released.
 
     Example: tieline approve market --month 2026-01 --reason "Checked against the meters" --key controller.key
     """
-    if day and not (month or figures):
-        _approve_day(market, day, reason, key, revision, as_json)
-    elif month and not (day or revision):
+    is_of_days = bool(days or first or last)
+    if is_of_days == bool(month):
+        raise typer.BadParameter("give either --day, a range with --from and --to, or --month")
+    if figures is not None and not month:
+        raise typer.BadParameter("it goes with --month", param_hint="--figures")
+    if revision and not _is_one_day(days):
+        raise typer.BadParameter("it goes with a single --day", param_hint="--revision")
+    if month:
         _approve_month(market, month, reason, key, figures, as_json)
-    else:
-        raise typer.BadParameter("give either --day, perhaps with --revision, or --month, perhaps with --figures")
+        return
+    from tieline.settlement.runs.approval_output import approval_document, approval_page
+    from tieline.settlement.runs.decision_steps import approve_days
 
-
-def _approve_day(market: Path, day: date, reason: str, key: Path | None, seen: int | None, as_json: bool) -> None:
-    from tieline.settlement.runs import decision_steps
-    from tieline.settlement.runs.revisions import revision_of
-    from tieline.settlement.runs.summaries import settlement_summary
-
-    run, stored = decision_steps.approve_day(market, day, reason, key, seen)
+    chosen = _chosen_days(market, days, first, last)
+    approved = approve_days(market, chosen, reason, key, revision, only_held=not days)
     if as_json:
-        print_json({"run": run, "day": str(day), "revision": stored.settlement.revision if stored else None})
-    elif run is None:
-        print(f"{day} is not held, so there is nothing to approve.")
-    elif stored is None:
-        print(f"{day} is released (run {run}). It has no figures yet, and will need another approval for them.")
+        _print_day_documents(days, list(map(approval_document, approved)))
+    elif not approved:
+        print("No day of the range is held, so there is nothing to approve.")
     else:
-        print_page(settlement_summary(revision_of(market, stored)))
-        print(f"Revision {stored.settlement.revision} of {day} is approved (run {run}), and can be billed.")
+        for each in approved:
+            print_page(approval_page(market, each))
 
 
 def _approve_month(market: Path, month: date, reason: str, key: Path | None, seen: str | None, as_json: bool) -> None:
     from tieline.settlement.billing.closing import approve_month
+    from tieline.settlement.controls.waiting import tally_document
 
-    run, approved = approve_month(market, month, reason, key, seen)
+    tally, approved = approve_month(market, month, reason, key, seen)
     if as_json:
-        print_json({"run": run} | approved.document())
+        print_json({"run": tally.run} | approved.document() | tally_document(tally))
+        return
+    print_page(approved.page())
+    if tally.missing:
+        _print_waiting("These figures are NOT approved yet.", tally)
     else:
-        print_page(approved.page())
-        print(f"These figures are approved (run {run}). If any of them changes, the month needs another approval.")
+        state = f"approved (run {tally.run})" if tally.run else "approved already"
+        print(f"These figures are {state}. If any of them changes, the month needs another approval.")
 
 
 @app.command()
@@ -145,15 +205,49 @@ def annul(market: MarketFolder, day: Day, reason: Reason, key: ApproverKey = Non
 
     Example: tieline annul market --day 2026-01-15 --reason "The shares were never applied" --key controller.key
     """
+    from tieline.settlement.controls.waiting import tally_document
     from tieline.settlement.runs.decision_steps import annul_day
     from tieline.settlement.runs.json_documents import settlement_document
     from tieline.settlement.runs.revisions import revision_of
     from tieline.settlement.runs.summaries import settlement_summary
     from tieline.settlement.statements.issue import issue_statements
 
-    revision = revision_of(market, annul_day(market, day, reason, key))
+    tally, annulled = annul_day(market, day, reason, key)
+    if annulled is None:
+        if as_json:
+            print_json({"run": tally.run, "day": str(day)} | tally_document(tally))
+        else:
+            _print_waiting(f"Nothing has changed for {day} yet.", tally)
+        return
+    revision = revision_of(market, annulled)
     issue_statements(market, day)
     if as_json:
-        print_json(settlement_document(revision))
+        print_json(settlement_document(revision) | tally_document(tally))
     else:
         print_page(settlement_summary(revision))
+
+
+def _chosen_days(market: Path, days: list[date] | None, first: date | None, last: date | None) -> list[date]:
+    from tieline.flows.day_ranges import DayRange
+    from tieline.settlement.runs.status import planned_days
+
+    require_day_or_range(days[0] if days else None, first, last)
+    return sorted(set(days)) if days else DayRange(None, first, last).among(lambda: planned_days(market), "plan")
+
+
+def _is_one_day(days: list[date] | None) -> bool:
+    return len(set(days or ())) == 1
+
+
+def _print_day_documents(asked: list[date] | None, documents: list[dict[str, Any]]) -> None:
+    if _is_one_day(asked):
+        print_json(documents[0])
+    else:
+        missing = max((each.get("signatures_missing", 0) for each in documents), default=0)
+        print_json({"days": documents, "signatures_missing": missing})
+
+
+def _print_waiting(headline: str, tally: "Tally") -> None:
+    from tieline.settlement.controls.waiting import what_is_missing
+
+    print(printable(f"{headline} {what_is_missing(tally)}"))

@@ -271,6 +271,8 @@ def bids(
 
     _require_order(first_day, last_day)
     columns = dict(_pairs(column, "--column"))
+    if len(columns) < len(set(_pairs(column, "--column"))):
+        raise typer.BadParameter("give each field only one column", param_hint="--column")
     if columns.keys() - FIELDS.keys():
         raise typer.BadParameter(f"the fields are {', '.join(FIELDS)}", param_hint="--column")
     options = _options(where, time_column, unit, timezone, date_order, stamp, decimal_mark)

@@ -63,14 +63,18 @@ def status(market: MarketFolder, first: FirstDay = None, last: LastDay = None, a
     if first and last and first > last:
         raise typer.BadParameter(f"--from {first} is after --to {last}")
 
-    from tieline.settlement.runs.status import day_statuses
+    from tieline.settlement.runs.status import awaited_signatures, day_statuses
 
-    days = day_statuses(market, datetime.now(UTC), first, last)
+    now = datetime.now(UTC)
+    days, waiting = day_statuses(market, now, first, last), awaited_signatures(market, now)
     healthy = not any(day.problems for day in days)
     if as_json:
-        print_json({"ok": healthy, "days": [asdict(day) | {"day": day.day.isoformat()} for day in days]})
+        documents = [asdict(day) | {"day": day.day.isoformat()} for day in days]
+        print_json({"ok": healthy, "days": documents, "awaiting_signatures": [each.document() for each in waiting]})
     else:
         _print_days(days)
+        for each in waiting:
+            print(printable(str(each)))
     if not healthy:
         raise typer.Exit(1)
 

@@ -9,13 +9,16 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents, split_cents
+from tieline.settlement.analysis.backtest_report import backtest_warnings
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.integrity import open_complete
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredSettlement
+from tieline.settlement.reporting.flags import warning_documents
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class _SettledDay:
     revision: int
     market: MarketTerms
     late: bool
+    held: bool
+    warnings: list[dict[str, str | None]]
     proven: bool
     periods: int
     not_planned: int
@@ -48,11 +53,12 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
     with open_complete(market_dir) as ledger:
         asked = [ledger.manifest.first_day, ledger.manifest.last_day] if isinstance(ledger, Bundle) else []
         known = [day for day in ledger.days() if first <= day <= last]
+        controls = Controls(ledger)
         for day in known:
             if (settlement := ledger.settlement(day)) and settlement.settlement.annulled:
                 left_out[day] = "annulled"
             elif settlement:
-                days.append(_settled_day(ledger, settlement))
+                days.append(_settled_day(controls, settlement))
             else:
                 left_out[day] = "not settled" if ledger.latest(Plan, day) else "no plan"
     if not days:
@@ -64,7 +70,7 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
 
     balances = list(accumulate(day.surplus for day in days))
     areas = sorted({area for day in days for area in day.realised})
-    return {
+    document = {
         "market": days[-1].market.name,
         "currency": days[-1].market.currency,
         "first_day": days[0].day.isoformat(),
@@ -77,10 +83,11 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
         "days": [_day(day, balance) for day, balance in zip(days, balances, strict=True)],
         "days_left_out": {day.isoformat(): left_out[day] for day in sorted(left_out)},
     }
+    return document | {"warnings": backtest_warnings(document)}
 
 
-def _settled_day(ledger: Ledger, stored: StoredSettlement) -> _SettledDay:
-    settlement = stored.settlement
+def _settled_day(controls: Controls, stored: StoredSettlement) -> _SettledDay:
+    ledger, settlement = controls.ledger, stored.settlement
     entry = ledger.latest(Plan, stored.day, settlement.plan_run)
     if entry is None:
         raise LedgerError(f"The plan that {stored.day} was settled on is missing from the ledger.")
@@ -90,6 +97,8 @@ def _settled_day(ledger: Ledger, stored: StoredSettlement) -> _SettledDay:
         revision=settlement.revision,
         market=plan.market,
         late=plan.late,
+        held=bool(controls.reasons_to_hold(stored.day)),
+        warnings=warning_documents(settlement),
         proven=plan.unproven_count == 0,
         periods=len(stored.periods),
         not_planned=plan.failed_count,
@@ -153,6 +162,8 @@ def _day(day: _SettledDay, balance: int) -> Json:
         "day": day.day.isoformat(),
         "revision": day.revision,
         "late": day.late,
+        "held": day.held,
+        "warnings": day.warnings,
         "proven": day.proven,
         "periods_not_planned": day.not_planned,
         "expected": {area: format_cents(cents) for area, cents in day.expected.items()},

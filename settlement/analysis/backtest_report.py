@@ -8,6 +8,7 @@ from itertools import accumulate, groupby
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, Point, Section, Table
+from tieline.settlement.statements.filters import date_ranges
 
 _MOST_DAYS_UNFOLDED = 31
 _KINDS = {"Expected": "expected", "Realised": "realised"}
@@ -25,6 +26,7 @@ def backtest_report(document: Json) -> Page:
         ],
         subtitle=f"{document['market']}, {document['first_day']} to {document['last_day']}: "
         f"{counted(len(days), 'settled day')}, each in its newest revision; amounts in {document['currency']}.",
+        flags=document["warnings"],
     )
 
 
@@ -46,15 +48,24 @@ def _worth(document: Json) -> list[Block]:
     return [
         f"The plans expected a gain of {money(document['expected'])}, and {money(document['realised'])} was realised. "
         "A party loses when its realised benefit is below zero: it pays more than in the existing market.",
-        *_cautions(document),
+        *_on_neighbours(document),
         Table("Benefit by party", columns, rows),
         BarChart("Benefit by party", list(areas), bars),
     ]
 
 
-def _cautions(document: Json) -> list[str]:
+def backtest_warnings(document: Json) -> list[str]:
+    """What a reader must know before relying on the totals."""
     days, left_out = document["days"], document["days_left_out"]
     cautions = []
+    if held := [day for day in days if day["held"]]:
+        gain = sum((Decimal(amount) for day in held for amount in day["realised"].values()), Decimal())
+        cautions.append(
+            f"HELD, and counted all the same: {date_ranges([date.fromisoformat(day['day']) for day in held])}, with "
+            f"{money(gain)} of the realised gain. Those amounts are not payable, and may still change."
+        )
+    if warned := {day["day"]: ", ".join(each["kind"] for each in day["warnings"]) for day in days if day["warnings"]}:
+        cautions.append(f"Settled with a WARNING: {'; '.join(_stretches(warned))}.")
     if late := sum(day["late"] for day in days):
         cautions.append(
             f"Planned after the gate: {late} of {counted(len(days), 'day')}. The ledger cannot show that their "
@@ -64,14 +75,19 @@ def _cautions(document: Json) -> list[str]:
         cautions.append(f"With a period not proven optimal: {unproven} of {counted(len(days), 'day')}.")
     if failed := sum(day["periods_not_planned"] for day in days):
         cautions.append(f"Not planned, and so with no benefit: {counted(failed, 'period')}.")
-    if Decimal(elsewhere := document["realised_by_neighbours"]):
-        cautions.append(
-            f"The neighbours' own gain was {money(elsewhere)}. It is never shared out, so neither the expected "
-            "nor the realised amounts count it."
-        )
     if left_out:
         cautions.append(f"Left out: {'; '.join(_stretches(left_out))}.")
     return cautions
+
+
+def _on_neighbours(document: Json) -> list[str]:
+    elsewhere = document["realised_by_neighbours"]
+    if not Decimal(elsewhere):
+        return []
+    return [
+        f"The neighbours' own gain was {money(elsewhere)}. It is never shared out, so neither the expected "
+        "nor the realised amounts count it."
+    ]
 
 
 def _stretches(reasons: dict[str, str]) -> Iterable[str]:
@@ -102,7 +118,7 @@ def _day_table(days: list[Json]) -> Table:
     rows = [
         [
             day["day"],
-            ", ".join(["late"] * day["late"] + ["unproven"] * (not day["proven"])),
+            ", ".join(_flags(day)),
             str(day["revision"]),
             *(money(sum(map(Decimal, day[key].values()), Decimal())) for key in _KINDS.values()),
             money(day["budget_surplus"]),
@@ -111,8 +127,13 @@ def _day_table(days: list[Json]) -> Table:
         for day in days
     ]
     return Table(
-        "All parties together", ["Day", "Plan", "Revision", *_KINDS, "Difference", "Fund"], rows, text_columns=2
+        "All parties together", ["Day", "Flags", "Revision", *_KINDS, "Difference", "Fund"], rows, text_columns=2
     )
+
+
+def _flags(day: Json) -> list[str]:
+    flags = {"HELD": day["held"], "warning": day["warnings"], "late": day["late"], "unproven": not day["proven"]}
+    return [flag for flag, applies in flags.items() if applies]
 
 
 def _area(area: str, all_days: list[Json]) -> list[Block]:

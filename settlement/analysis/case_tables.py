@@ -74,6 +74,7 @@ def case_flags(document: Json, cases: Sequence[Json]) -> list[str]:
             f"PENALTIES, {names}: {span(map(_penalties_part, simulated))} of the saving is lost load, reserve shortage "
             "or last resort that the model avoids. Their prices are settings, so the saving rests on those."
         )
+    flags += [f"LOSS, {case['name']}: {case['expected_loss']}" for case in cases if case["expected_loss"]]
     return [*flags, *document["notes"]]
 
 

@@ -17,6 +17,7 @@ from tieline.settlement.ledger.records import PlannedPeriod
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.figures import planned_periods
 from tieline.settlement.runs.solving import Solvers, solve_periods
+from tieline.settlement.runs.summaries import expected_loss
 
 AS_IT_IS = "As it is"
 
@@ -39,6 +40,7 @@ def doubts(planned: Sequence[PlannedPeriod]) -> Json:
         "unproven_periods": sum(not each.plan.proven for each in planned),
         "gap": amount(fsum(each.plan.gap for each in planned)),
         "last_resort_used": any(each.plan.last_resort_mw > 0 for each in planned),
+        "expected_loss": expected_loss(planned),
     }
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime
+from itertools import pairwise
 
 from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.history import records_of, require
@@ -10,24 +10,31 @@ from tieline.settlement.audit.integrity import LogAudit, RunOutline
 from tieline.settlement.base.formats import counted
 from tieline.settlement.billing.amounts import summed, vat_of
 from tieline.settlement.billing.month_records import MonthRecords
-from tieline.settlement.controls.approvers import OWN_KEY, described, own_keys, signature_fault
+from tieline.settlement.controls.approvers import OWN_KEY, described, named_approvers, own_keys
+from tieline.settlement.controls.quorum import signature_fault
+from tieline.settlement.controls.rulebook_rules import quorum_fault, revocation_fault
 from tieline.settlement.controls.standing import Controls, end_of_day
 from tieline.settlement.controls.terms import StoredMarkets, agreed_gate, changes, terms_of
 from tieline.settlement.ledger.billing_records import Bill, Billing
-from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Rulebook
+from tieline.settlement.ledger.decisions import Annulment, Approval, Decision, Hold, Revocation, Rulebook, decision_in
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Record, Settlement
+from tieline.settlement.ledger.records import CONTROLS_VERSION, Plan, Record, Settlement
 from tieline.settlement.reporting.checklist import NotApplicableError
 
 
 def check_decisions(audit: LogAudit) -> str:
     ledger, decisions = audit.ledger, list(records_of(audit.runs, Decision))
+    for before, run in pairwise(audit.runs):
+        version = run.opening.controls_version
+        require(version <= CONTROLS_VERSION, run.entries[0], "its controls are from a newer version of Tieline")
+        require(version >= before.opening.controls_version, run.entries[0], "it goes back to earlier controls")
     if not decisions:
         raise NotApplicableError("There are none: the market is a study, and nothing was held or annulled.")
     for run, entry, decision in decisions:
         require(decision.made_at == run.opening.stored_at, entry, "its time is not that of its run")
-        is_of_a_day = not isinstance(decision, Rulebook | ClockReset) and not getattr(decision, "month", None)
+        made = decision_in(decision)
+        is_of_a_day = isinstance(made, Hold | Annulment) or (isinstance(made, Approval) and not made.month)
         require(is_of_a_day == bool(entry.day), entry, "it is filed under the wrong day")
         fault = signature_fault(ledger, Entry(entry.position, entry.run, entry.day, decision))
         require(fault is None, entry, str(fault))
@@ -35,9 +42,20 @@ def check_decisions(audit: LogAudit) -> str:
             require(False, entry, each)
     _check_live_days(audit)
     counts = Counter(decision.kind.replace("-", " ") for _, _, decision in decisions)
-    named = {each: None for _, _, rulebook in records_of(audit.runs, Rulebook) for each in rulebook.approvers}
-    approvers = f"Approvers: {', '.join(map(described, named))}." if named else "No approver is named."
-    return f"{', '.join(counted(count, kind) for kind, count in counts.items())}. {approvers}"
+    return f"{', '.join(counted(count, kind) for kind, count in counts.items())}. {_approvers(Controls(ledger))}"
+
+
+def _approvers(controls: Controls) -> str:
+    board, named = controls.board("rules"), named_approvers(controls)
+    text = "No approver is named."
+    if board.approvers:
+        text = f"Approvers: {', '.join(map(described, board.approvers))}. The quorum is {board.quorum}."
+    former = {key: described(each) for key, each in named.items() if key not in board.keys}
+    if replaced := [name for key, name in former.items() if key not in controls.revoked]:
+        text += f" No longer named: {', '.join(replaced)}."
+    if revoked := [name for key, name in former.items() if key in controls.revoked]:
+        text += f" Revoked: {', '.join(revoked)}."
+    return text
 
 
 def _decision_faults(controls: Controls, ledger: Ledger, entry: Entry[Record]) -> Iterator[str]:
@@ -51,6 +69,11 @@ def _decision_faults(controls: Controls, ledger: Ledger, entry: Entry[Record]) -
         )
         if controls.rulebooks and decision.made_at >= min(gates):
             yield "it is not the first rulebook, yet starts on a day whose gate had closed"
+        if fault := quorum_fault(decision, controls):
+            yield fault
+    elif isinstance(decision, Revocation):
+        if fault := revocation_fault(decision.approver, controls):
+            yield fault
     elif isinstance(decision, Approval | Annulment) and entry.day:
         if decision.revision != (len(controls.find(Settlement, entry.day)) or None):
             yield "it does not name the revision that the day was at"
@@ -90,21 +113,17 @@ def check_billings(audit: LogAudit) -> str:
 
 
 def _control_faults(ledger: Ledger, run: RunOutline, billing: Billing) -> Iterator[str]:
-    controls, moment = Controls(ledger, before=run.first), _time_of(run)
+    controls = Controls(ledger, before=run.first)
     for line in billing.days:
         revisions = controls.find(Settlement, line.day)  # none in a bundle that leaves the day out
         if revisions and line.revision != len(revisions):
             yield f"it bills {line.day} at revision {line.revision}, which was not the newest"
-        if reasons := controls.reasons_to_hold(line.day):
+        if reasons := controls.reasons_not_to_bill(line.day):
             yield f"it bills {line.day}, which was held. {' '.join(reasons).removesuffix('.')}"
     billings = [entry.record for entry in run.entries if isinstance(entry.record, Billing)]
     month = MonthRecords(billings, [entry.record for entry in run.entries if isinstance(entry.record, Bill)])
-    if not controls.is_approved(billing.month, month.figures, moment):
+    if not controls.is_approved(billing.month, month.figures):
         yield "no approval is for these figures"
-
-
-def _time_of(run: RunOutline) -> datetime:
-    return run.opening.stored_at or run.opening.started_at
 
 
 def _bill_faults(billing: Billing, bills: list[Bill]) -> Iterator[str]:

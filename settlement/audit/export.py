@@ -14,7 +14,7 @@ from tieline.settlement.audit.pages.writing import write_pages
 from tieline.settlement.base.workers import Map
 from tieline.settlement.ledger.billing_records import Bill, Billing, Invoice
 from tieline.settlement.ledger.checkpoints import VerifierKey
-from tieline.settlement.ledger.decisions import Approval
+from tieline.settlement.ledger.decisions import Approval, Proposal
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.keys import public_key_file
 from tieline.settlement.ledger.records import Key, RecordWithFiles
@@ -63,7 +63,8 @@ def _months_of(runs: list[RunOutline], manifest: bundle.Manifest) -> set[str]:
 
 
 def _belongs(run: RunOutline, manifest: bundle.Manifest, months: set[str]) -> bool:
-    monthly = (entry.record for entry in run.entries if isinstance(entry.record, Billing | Bill | Invoice | Approval))
+    records = [entry.record.decision if isinstance(entry.record, Proposal) else entry.record for entry in run.entries]
+    monthly = (record for record in records if isinstance(record, Billing | Bill | Invoice | Approval))
     return must_be_held(run.entries[0], manifest) or any(record.month in months for record in monthly)
 
 

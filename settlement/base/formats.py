@@ -27,6 +27,11 @@ def all_of(noun: str) -> str:
     return f"All {plural(noun)}"
 
 
+def storable(text: str) -> str:
+    """With the bytes of a badly encoded name escaped, as JSON cannot hold them."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def period_labels(starts: Sequence[datetime]) -> list[str]:
     """Local times, with the offset where the clocks go back and a time comes twice."""
     times = [f"{start:%H:%M}" for start in starts]

@@ -37,6 +37,9 @@ def unbilled_days(ledger: Ledger, month: str) -> tuple[list[BilledDay], list[dat
             continue
         if controls.reasons_to_hold(day):
             held.append(day)
+        elif controls.is_left_out(day):
+            if month_name(day) == month:  # it may be a mere trial, so no later invoice goes on listing it
+                held.append(day)
         elif revision:
             transfer = settlement_of(ledger, day, revision).totals.transfer
             before = settlement_of(ledger, day, billed).totals.transfer if billed else {}

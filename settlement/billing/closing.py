@@ -8,19 +8,24 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of, unbilled_days
 from tieline.settlement.billing.drafting import draft_month
-from tieline.settlement.billing.issued_month import CODE_LENGTH, IssuedMonth
+from tieline.settlement.billing.issued_month import IssuedMonth
 from tieline.settlement.billing.month_records import MonthRecords, stored_month
-from tieline.settlement.controls.approvers import append_decision, described, read_approver_key, require_signer
+from tieline.settlement.controls.approvers import read_approver_key
+from tieline.settlement.controls.quorum import Tally, decide, require_signer, whose_signatures
 from tieline.settlement.controls.standing import Controls, end_of_day, last_day_of
+from tieline.settlement.controls.waiting import waiting_decisions
+from tieline.settlement.inputs.folder import missing_delivery_files, read_delivery_files
 from tieline.settlement.ledger.billing_records import Billing
-from tieline.settlement.ledger.decisions import Approval
+from tieline.settlement.ledger.decisions import CODE_LENGTH, Approval
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import LedgerWriter, utc_now
-from tieline.settlement.runs.decision_steps import deciding, stated_reason
+from tieline.settlement.runs.deciding import deciding, stated_reason
 from tieline.settlement.runs.settle_steps import statements_folder
+from tieline.settlement.runs.share_files import share_file_fault
 from tieline.settlement.runs.status import pending_changes
 
 
@@ -38,8 +43,8 @@ def preview_month(market_dir: Path, month: date) -> IssuedMonth:
 
 def approve_month(
     market_dir: Path, month: date, reason: str, key_file: Path | None, seen_figures: str | None
-) -> tuple[int, IssuedMonth]:
-    """Gives the run, and what was approved."""
+) -> tuple[Tally, IssuedMonth]:
+    """Also gives what was signed for."""
     name = month_name(month)
     with deciding(market_dir, "approve") as writer:
         key, now = read_approver_key(key_file), utc_now()
@@ -54,8 +59,12 @@ def approve_month(
                 f"The figures of {name} are not those with the code {seen_figures}: they have changed since. "
                 "Look at them again with `tieline invoice --preview`."
             )
-        append_decision(writer, approval.model_copy(update={"figures": draft.figures}), key)
-        return writer.run, month_report(writer, draft, False)
+        controls = Controls(writer)
+        if controls.board(last_day_of(name)).quorum > 1 and controls.is_approved(name, draft.figures):
+            tally = Tally(run=None)  # one signature too many must not begin another round
+        else:
+            tally = decide(writer, approval.model_copy(update={"figures": draft.figures}), key)
+        return tally, month_report(writer, draft, False)
 
 
 def close_month(market_dir: Path, writer: LedgerWriter, month: str, now: datetime) -> MonthRecords:
@@ -99,14 +108,25 @@ def _checked(market_dir: Path, ledger: Ledger, draft: MonthRecords, now: datetim
         require_no_documents(market_dir / statements_folder(line.day, line.revision + 1))
     stale, controls = list(_out_of_date(market_dir, ledger, draft)), Controls(ledger)
     if live := [text for day, text in stale if controls.rulebook(day)]:
-        raise RefusedError(f"{live[0]} Settle that day, or hold it, before the month is approved and closed.")
+        raise RefusedError(
+            "\n".join([*live, "Settle each such day, or hold it, before the month is approved and closed."])
+        )
     return replace(draft, notes=[*draft.notes, *(text for _, text in stale)])
 
 
 def _out_of_date(market_dir: Path, ledger: Ledger, draft: MonthRecords) -> Iterator[tuple[date, str]]:
+    """The days for which the folder holds something that the month's figures do not follow."""
     for line in (line for billing in draft.billings for line in billing.days):
         for change in pending_changes(market_dir, ledger, line.day, settlement_of(ledger, line.day, line.revision)):
             yield line.day, f"Revision {line.revision} of {line.day} is out of date. {change}"
+        if not line.revision_before and (fault := share_file_fault(market_dir, ledger, line.day)):
+            yield line.day, f"{line.day} may not have had the shares that it was settled on. {fault}"
+    for day in draft.billings[0].missing_days:
+        plan = ledger.latest(Plan, day)
+        if plan is None or ledger.index(Settlement.kind, day):
+            continue
+        if read_delivery_files(market_dir, day) or not missing_delivery_files(market_dir, day, plan.record.files):
+            yield day, f"{day} has delivery data that is not settled."
 
 
 def _why_too_early(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | None:
@@ -117,14 +137,20 @@ def _why_too_early(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | 
 
 
 def _why_unapproved(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | None:
-    controls, month = Controls(ledger), draft.billings[0].month
-    if controls.is_approved(month, draft.figures, now):
+    controls, month = Controls(ledger, now=now), draft.billings[0].month
+    if controls.is_approved(month, draft.figures):
         return None
-    approvers = " or ".join(map(described, controls.approvers(last_day_of(month), now)))
-    cause = (
-        "Its figures, terms or parties' details have changed since it was approved"
-        if controls.month_approvals(month)
-        else "It is not approved"
-    )
-    by = f" by {approvers}" if approvers else ""
+    signed_in_part = {
+        each.decision.figures: each
+        for each in waiting_decisions(controls)
+        if isinstance(each.decision, Approval) and each.decision.month == month
+    }
+    if draft.figures in signed_in_part:
+        return f"{month} cannot be invoiced yet. {signed_in_part[draft.figures]}"
+    cause = "It is not approved"
+    if controls.month_approvals(month) or signed_in_part:
+        was = "signed for" if signed_in_part else "approved"
+        cause = f"Its figures, terms or parties' details have changed since it was {was}"
+    board = controls.board(last_day_of(month))
+    by = f", with {whose_signatures(board)}" if board.quorum else ""
     return f"{month} cannot be invoiced yet. {cause}. It needs `tieline approve --month {month}`{by}."

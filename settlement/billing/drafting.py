@@ -20,7 +20,7 @@ from tieline.settlement.billing.amounts import (
     vat_of,
 )
 from tieline.settlement.billing.month_records import MonthRecords
-from tieline.settlement.billing.remarks import remarks
+from tieline.settlement.billing.remarks import on_the_study, remarks
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.inputs.own_templates import template_notes
 from tieline.settlement.inputs.problems import MissingInput
@@ -35,7 +35,8 @@ def draft_month(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> 
     lines, held = unbilled_days(ledger, month)
     if not lines:
         but = f" but those that are held ({date_ranges(held)})" if held else ""
-        raise BadInputError(f"{month} has no settled day{but}, and there is no correction to bill. It stays open.")
+        refusal = f"{month} has no settled day{but}, and there is no correction to bill. It stays open."
+        raise BadInputError(" ".join([refusal, *on_the_study(ledger, held)]))
     clerk = _Clerk(market_dir, ledger, lines, now)
     currencies = [settlement_of(ledger, line.day, line.revision).currency for line in lines]
     missing = sorted(set(days_of(month)) - {line.day for line in lines} - set(held))

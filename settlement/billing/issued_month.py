@@ -11,12 +11,11 @@ from tieline.settlement.base.formats import all_of, money
 from tieline.settlement.billing.month_records import MonthRecords, lacking
 from tieline.settlement.billing.payment_files import orders
 from tieline.settlement.ledger.billing_records import Bill, Billing
+from tieline.settlement.ledger.decisions import CODE_LENGTH
 from tieline.settlement.ledger.records import SettlementWarning
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.statements.filters import date_ranges
-
-CODE_LENGTH = 16  # of the figures' hash, as people compare it
 
 
 @dataclass(frozen=True)

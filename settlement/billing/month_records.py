@@ -8,6 +8,8 @@ import rfc8785
 
 from tieline.settlement.ledger.billing_records import Bill, Billing, Company
 from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.stored.converters import to_stored
+from tieline.settlement.ledger.stored.upgrades import Fields
 
 _APPROVED_OF_A_BILLING = {"month", "currency", "days", "renamed", "totals", "payments"}
 _APPROVED_OF_A_BILL = {"currency", "party", "issuer", "recipient", "lines", "net", "vat_note", "vat"}
@@ -22,12 +24,17 @@ class MonthRecords:
     @property
     def figures(self) -> str:
         """The hash that an approval names. It covers amounts, accounts and terms, but not numbers and dates."""
-        billings = [each.model_dump(mode="json", include=_APPROVED_OF_A_BILLING) for each in self.billings]
-        bills = [each.model_dump(mode="json", include=_APPROVED_OF_A_BILL) | _terms(each) for each in self.bills]
+        billings = [_as_stored(each, _APPROVED_OF_A_BILLING) for each in self.billings]
+        bills = [_as_stored(each, _APPROVED_OF_A_BILL) | _terms(each) for each in self.bills]
         return sha256(rfc8785.dumps([billings, bills])).hexdigest()
 
     def bills_in(self, currency: str) -> list[Bill]:
         return [bill for bill in self.bills if bill.currency == currency]
+
+
+def _as_stored(record: Billing | Bill, names: set[str]) -> Fields:
+    """The stored form, unlike the working class, stays the same when a later release adds a field."""
+    return {name: value for name, value in to_stored(record).items() if name in names}
 
 
 def _terms(bill: Bill) -> dict[str, int]:

@@ -1,11 +1,12 @@
 """What the desk and the approver should read before a month is closed. None of it stops the month."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from tieline.settlement.base.formats import money
 from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of
 from tieline.settlement.billing.month_records import MonthRecords
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Settlement
@@ -15,9 +16,18 @@ from tieline.settlement.statements.filters import date_ranges
 
 def remarks(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterator[str]:
     yield from _on_days(ledger, draft)
+    yield from on_the_study(ledger, draft.billings[0].held_days)
     yield from book.notes
     yield from dict.fromkeys(_on_names(ledger, book, draft))
     yield from dict.fromkeys(_on_accounts_and_tax(ledger, book, draft))
+
+
+def on_the_study(ledger: Ledger, held_days: Sequence[date]) -> Iterator[str]:
+    if study := list(filter(Controls(ledger).is_left_out, held_days)):
+        yield (
+            f"From before the rulebook, and so not billed: {date_ranges(study)}. If such a day was no mere trial, the "
+            "approvers can release it with `tieline approve --day`."
+        )
 
 
 def _on_days(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:

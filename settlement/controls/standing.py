@@ -1,4 +1,4 @@
-"""Which days are live, which are held, and whose signature a decision needs. All of it follows from the records."""
+"""Which days are live, which may be billed, and whose signatures are needed. All of it follows from the records."""
 
 import calendar
 from datetime import UTC, date, datetime, time, timedelta
@@ -6,28 +6,56 @@ from functools import cached_property
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
+from tieline.settlement.controls.office import Board, Matter, who_decided_in_version_1, who_decides
 from tieline.settlement.ledger.billing_records import Billing
-from tieline.settlement.ledger.decisions import Annulment, Approval, Approver, Decision, Hold, Rulebook
+from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Hold, Revocation, Rulebook
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Record, Settlement
+from tieline.settlement.ledger.records import CONTROLS_VERSION, Plan, Record, Run, Settlement
+from tieline.settlement.ledger.writing import utc_now
 
 R = TypeVar("R", bound=Record)
+Release = Entry[Approval | Annulment]
+
+STUDY_DAY = "It is a day of the study, which is billed only if the approvers approve that very day."
 
 
 class Controls:
-    """As they stand now, or as they stood before the record at a position."""
+    """As they stand now; or as they stood before the record at a position, by the time and version of its run."""
 
-    def __init__(self, ledger: Ledger, before: int | None = None) -> None:
-        self._ledger, self._before = ledger, before
+    def __init__(
+        self, ledger: Ledger, before: int | None = None, *, now: datetime | None = None, version: int | None = None
+    ) -> None:
+        self.ledger, self._before, self._now, self._version = ledger, before, now, version
+
+    @cached_property
+    def moment(self) -> datetime:
+        if self._run:
+            return self._run.stored_at or self._run.started_at
+        return max(filter(None, (self._now or utc_now(), self.ledger.last_time())))
+
+    @property
+    def version(self) -> int:
+        return self._version or (self._run.controls_version if self._run else CONTROLS_VERSION)
+
+    @cached_property
+    def _run(self) -> Run | None:
+        if self._before is None:
+            return None
+        return self.ledger.find(Run, run=self.ledger.row(self._before).run)[0].record
 
     def find(self, record_type: type[R], day: date | None = None) -> list[Entry[R]]:
-        found = self._ledger.find(record_type, day)
+        found = self.ledger.find(record_type, day)
         return [entry for entry in found if self._before is None or entry.position < self._before]
 
     @cached_property
     def rulebooks(self) -> list[Entry[Rulebook]]:
         return self.find(Rulebook)
+
+    @cached_property
+    def revoked(self) -> set[str]:
+        """The public keys."""
+        return {entry.record.approver.public_key for entry in self.find(Revocation)}
 
     @cached_property
     def billed(self) -> dict[date, int]:
@@ -38,69 +66,95 @@ class Controls:
         """None for a day of the study."""
         return next((entry for entry in reversed(self.rulebooks) if entry.record.first_day <= day), None)
 
+    def board(self, matter: Matter, moment: datetime | None = None) -> Board:
+        rulebooks = [entry.record for entry in self.rulebooks]
+        if self.version == 1:
+            return who_decided_in_version_1(matter, moment or self.moment, rulebooks)
+        return who_decides(matter, moment or self.moment, rulebooks, self.revoked)
+
+    def board_for(self, decision: Decision, day: date | None) -> Board:
+        """Those who must sign a decision that is filed under `day`."""
+        if isinstance(decision, Hold):
+            return self.board("hold")
+        if isinstance(decision, Approval) and decision.month:
+            return self.board(last_day_of(decision.month), decision.made_at)
+        if isinstance(decision, ClockReset) and self.version == 1:
+            newest = [entry.record for entry in self.rulebooks[-1:]]  # that release asked only the newest rulebook
+            return who_decided_in_version_1("rules", decision.made_at, newest)
+        return self.board(day or "rules", decision.made_at)
+
     def reasons_to_hold(self, day: date, next_revision: Settlement | None = None) -> list[str]:
-        """Why the day may not be billed as it stands, or with a revision that is not stored yet."""
+        """Why the day waits for a person, as it stands or with a revision that is not stored yet."""
         plans = self.find(Plan, day)
         if not plans:
             return []
-        plan, stored = plans[-1], [entry.record for entry in self.find(Settlement, day)]
-        settlement = next_revision or (stored[-1] if stored else None)
+        plan, settlement = plans[-1], next_revision or self._newest_revision(day)
         revision = settlement.revision if settlement else None
+        is_live, is_billed = bool(self.rulebook(day)), day in self.billed and self.billed[day] == revision
+        needs_approvers = not is_billed and (is_live or day in self.billed) and self._has_approvers(day)
+        all_releases = self._releases(day)
+        releases = [each for each in all_releases if each.record.signature or not needs_approvers]
+
         fixing_run = plan.record.proves or plan.run
         holds = [entry for entry in self.find(Hold, day) if entry.record.plan_run in (None, fixing_run)]
-        annulments = self.find(Annulment, day)
-        releases = {each.position: each.record.revision for each in self.find(Approval, day)}
-        releases |= {each.position: each.record.revision for each in annulments}
         reasons = [
-            f"A hold is on it: {_sentence(entry.record.reason)}"
-            for entry in holds
-            if entry.position > max(releases, default=0)
+            f"A hold is on it: {_sentence(hold.record.reason)}"
+            for hold in holds
+            if not any(release.position > hold.position for release in releases)
         ]
-        if revision in releases.values():
+        if any(each.record.revision == revision for each in releases):
             return reasons
-        if (holds or annulments) and not reasons:
-            was = "annulled" if annulments else "held"
+        was_annulled = any(isinstance(each.record, Annulment) for each in all_releases)
+        if any(each.record.revision == revision for each in all_releases):
+            reasons.append("The desk alone decided on it, before there were approvers.")
+        elif (holds or was_annulled) and not reasons:
+            was = "annulled" if was_annulled else "held"
             reasons.append(f"It was {was} before, and revision {revision} has not been approved.")
-        if self.rulebook(day) and not (revision and self.billed.get(day) == revision):
+        if is_live and not is_billed:
             if plan.record.late:
                 reasons.append("Its plan was made after the gate.")
             if settlement and settlement.warnings:
                 kinds = ", ".join(warning.kind for warning in settlement.warnings)
                 reasons.append(f"Revision {revision} has warnings: {kinds}.")
+        elif needs_approvers:
+            reasons.append(f"Revision {revision} corrects a day of the study, and has not been approved.")
         return reasons
 
-    def approvers(self, day: date, moment: datetime) -> tuple[Approver, ...]:
-        """Those who decide about a live day: whoever is in office at that moment, so that one who left cannot."""
-        if not self.rulebook(day):
-            return ()
-        in_office = self.rulebook(max(day, self._today(moment)))
-        return in_office.record.approvers if in_office else ()
+    def is_left_out(self, day: date, next_revision: Settlement | None = None) -> bool:
+        """Whether it is a settled day of the study that no invoice bills, now that there are approvers.
 
-    def signers_of(self, decision: Decision, day: date | None) -> tuple[Approver, ...]:
-        """One of these must sign it. If there are none, it needs no signature."""
-        if isinstance(decision, Hold) or not self.rulebooks:
-            return ()
-        if isinstance(decision, Approval) and decision.month:
-            day = last_day_of(decision.month)
-        if day:
-            return self.approvers(day, decision.made_at)
-        newest = self.rulebooks[-1].record.approvers
-        if not isinstance(decision, Rulebook):
-            return newest  # a reset is about the time, so the time cannot say who is in office
-        return tuple(dict.fromkeys(self.approvers(self._today(decision.made_at), decision.made_at) + newest))
+        It may be a mere trial, so unlike a held day it waits for nobody.
+        """
+        if self.rulebook(day) or day in self.billed or not self._has_approvers(day):
+            return False
+        settlement = next_revision or self._newest_revision(day)
+        approved = [each.record.revision for each in self._releases(day) if each.record.signature]
+        return settlement is not None and settlement.revision not in approved
+
+    def reasons_not_to_bill(self, day: date, next_revision: Settlement | None = None) -> list[str]:
+        reasons = self.reasons_to_hold(day, next_revision)
+        return [*reasons, STUDY_DAY] if self.is_left_out(day, next_revision) else reasons
 
     def month_approvals(self, month: str) -> list[Entry[Approval]]:
         return [entry for entry in self.find(Approval) if entry.record.month == month]
 
-    def is_approved(self, month: str, figures: str, moment: datetime) -> bool:
+    def is_approved(self, month: str, figures: str) -> bool:
         """Whether invoices with these figures may be issued. An approval binds even where none was needed."""
-        needs_signature, approvals = bool(self.approvers(last_day_of(month), moment)), self.month_approvals(month)
-        return not (needs_signature or approvals) or any(
-            entry.record.figures == figures and (entry.record.signature or not needs_signature) for entry in approvals
-        )
+        approvals = [entry.record for entry in self.month_approvals(month)]
+        if self.board(last_day_of(month)).quorum:
+            return any(each.figures == figures and each.signature for each in approvals)
+        return not approvals or any(each.figures == figures for each in approvals)
 
-    def _today(self, moment: datetime) -> date:
-        return moment.astimezone(ZoneInfo(str(self.rulebooks[-1].record.terms.settings["timezone"]))).date()
+    def _has_approvers(self, day: date) -> bool:
+        """In version 1, what the desk had decided before there were any still stood."""
+        return self.version > 1 and self.board(day).quorum > 0
+
+    def _newest_revision(self, day: date) -> Settlement | None:
+        revisions = self.find(Settlement, day)
+        return revisions[-1].record if revisions else None
+
+    def _releases(self, day: date) -> list[Release]:
+        return [*self.find(Approval, day), *self.find(Annulment, day)]
 
 
 def last_day_of(month: str) -> date:

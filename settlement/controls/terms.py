@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.inputs.problems import Problem, ProblemLog, quoted
-from tieline.settlement.inputs.settings import SETTINGS_FILE, rows_of_setting
+from tieline.settlement.inputs.settings import INVOICE_SETTINGS, SETTINGS_FILE, default_settings, rows_of_setting
 from tieline.settlement.ledger.decisions import BorderTerms, Rulebook, SettingValue, Terms
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from tieline.settlement.inputs.market import StandingInputs
 
 # These say how files are written and what invoices print. Any other setting is a term.
-_NOT_TERMS = ("name", "encoding", "decimal_mark", "invoice_prefix", "payment_days", "dispute_days")
+_NOT_TERMS = ("name", "encoding", "decimal_mark", *INVOICE_SETTINGS)
 _DEFAULT_OF_BORDERS = ("max_share", "existing_balancing")
 
 
@@ -105,9 +105,11 @@ def shown(value: SettingValue) -> str:
 
 def _differences(new: Terms, old: Terms) -> Iterator[tuple[str, str | None, str, str]]:
     """Each one's file and setting, what is new, and what it was."""
-    changed = [key for key, value in new.settings.items() if value != old.settings.get(key)]
-    for key in changed:
-        yield SETTINGS_FILE, key, f"{key} is {shown(new.settings[key])}", shown(old.settings.get(key))
+    new_settings, old_settings = _with_defaults(new), _with_defaults(old)
+    for key in new_settings | old_settings:
+        value, was = new_settings.get(key), old_settings.get(key)
+        if value != was:
+            yield SETTINGS_FILE, key, f"{key} is {shown(value)}", shown(was)
     for area in sorted({*new.areas, *old.areas}):
         if (now := _role(new, area)) != (before := _role(old, area)):
             file = "areas.csv" if area in new.areas and area in old.areas else "buses.csv"
@@ -122,6 +124,12 @@ def _differences(new: Terms, old: Terms) -> Iterator[tuple[str, str | None, str,
         elif set(name.split("+")) <= new.areas.keys() & old.areas.keys():  # otherwise the area says it all
             now, before = ("a border", "no border") if name in new.borders else ("no border", "a border")
             yield "lines.csv", None, f"{quoted(name)} is {now}", f"it as {before}"
+
+
+def _with_defaults(terms: Terms) -> dict[str, SettingValue]:
+    """A rulebook from before a setting existed means that setting's default."""
+    defaults = {key: value for key, value in default_settings().items() if key not in _NOT_TERMS}
+    return terms.settings | {key: value for key, value in defaults.items() if key not in terms.settings}
 
 
 def _role(terms: Terms, area: str) -> str:

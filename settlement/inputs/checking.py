@@ -1,5 +1,6 @@
 """What in a day's folder would stop its plan or settlement, found without running either."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -16,6 +17,8 @@ from tieline.settlement.inputs.folder import (
 )
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog
 from tieline.settlement.inputs.versions import INPUT_VERSION
+
+FurtherCheck = Callable[[Day], None]  # raises the problems that only the ledger can show
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,16 @@ class Findings:
     notes: set[str] = field(default_factory=set)
 
 
-def check_day(market_dir: Path, day: date, findings: Findings) -> None:
+def check_day(market_dir: Path, day: date, findings: Findings, further_check: FurtherCheck | None = None) -> None:
     """Delivery files are checked if they are there; that they are not there yet is no problem."""
     plan = PlanTables(read_plan_files(market_dir, day), day)
-    can_plan = _check_plan(market_dir, plan, findings)
+    can_plan = _check_plan(market_dir, plan, findings, further_check)
     delivered = _check_delivery(market_dir, day, plan, findings)
     delivered = delivered and can_plan and _check_cleared(market_dir, plan.day(), findings)
     findings.days.append(CheckedDay(day, len(plan.planned), can_plan, delivered))
 
 
-def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings) -> bool:
+def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings, further_check: FurtherCheck | None) -> bool:
     try:
         loaded = plan.day()
         findings.notes.update(loaded.notes)
@@ -51,6 +54,8 @@ def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings) -> bool:
         findings.notes.update(what_is_lacking(loaded))
         if reason := why_nothing_to_save(loaded):
             findings.notes.add(f"{day_folder(loaded.day)}: the market can save nothing, as {reason}.")
+        if further_check:
+            further_check(loaded)
         require_markets_clear(loaded)
     except InputProblems as error:
         findings.problems.update(error.problems)

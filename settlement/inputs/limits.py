@@ -8,6 +8,7 @@ COLUMNS = 16_384  # as many as a spreadsheet has
 CELLS = 10_000_000
 ROWS_ABOVE_HEADER = 50
 NAME_CHARACTERS = 200
+REASON_CHARACTERS = 20_000
 YEARS = range(1900, 2200)
 EXPORT_FILES = 5_000  # in one zip file or folder
 POINTS = 2_000_000  # in one series of an export

@@ -18,6 +18,7 @@ from tieline.settlement.inputs.reading.numbers import readings
 from tieline.settlement.inputs.reading.text import ASSUMED_WESTERN, decode
 
 SETTINGS_FILE = "market.toml"
+INVOICE_SETTINGS = ("invoice_prefix", "payment_days", "dispute_days")  # no plan or settlement uses these
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,20 @@ class Settings:
         return local_time(wall.astimezone(UTC), self.zone)
 
     def document(self) -> dict[str, Any]:
-        return asdict(self) | {"gate_closure": self.gate_closure.isoformat("minutes")}
+        return _as_written(asdict(self))
+
+
+def default_settings() -> dict[str, Any]:
+    """Those that have a default, as `Settings.document` gives them."""
+    return _as_written(_defaults())
+
+
+def _defaults() -> dict[str, Any]:
+    return {field.name: field.default for field in fields(Settings) if field.default is not MISSING}
+
+
+def _as_written(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value.isoformat("minutes") if isinstance(value, time) else value for key, value in values.items()}
 
 
 def load_settings(data: bytes) -> Settings:
@@ -80,7 +94,7 @@ def valid_settings(data: bytes, report: ProblemLog) -> dict[str, Any]:
     except Unreadable as error:
         report.problem(SETTINGS_FILE, error.cause, error.rows)
         return {}
-    values = {field.name: field.default for field in fields(Settings) if field.default is not MISSING}
+    values = _defaults()
     keys = {squashed(key): key for key in _READERS}
     given = set()
     for written, value in document.items():

@@ -1,10 +1,13 @@
-"""The records of what people decided: rulebooks, holds, approvals, annulments and resets of the ledger's time."""
+"""The records of what people decided, and of the signatures that a decision is still gathering."""
 
 from datetime import date
+from typing import Self
 
-from pydantic import AwareDatetime
+from pydantic import AwareDatetime, JsonValue, model_validator
 
 from tieline.settlement.ledger.records import Checked, Month, Record
+
+CODE_LENGTH = 16  # of the hash of a month's figures, as people compare it
 
 SettingValue = str | bool | int | float | dict[str, float] | None
 
@@ -20,6 +23,12 @@ class Decision(Record):
     reason: str
     made_at: AwareDatetime
     signature: Signature | None = None
+
+
+class JointDecision(Decision):
+    """One that needs the quorum, where there are approvers. Its own signature is the last of them."""
+
+    cosigned_in: tuple[int, ...] = ()  # the positions of the proposals that hold the others
 
 
 class Approver(Checked):
@@ -41,13 +50,14 @@ class Terms(Checked):
     areas: dict[str, str | None]  # each one's party; none for a neighbour
 
 
-class Rulebook(Decision):
+class Rulebook(JointDecision):
     """Holds from `first_day` on, in place of every rulebook recorded before it. It belongs to no day."""
 
     kind = "rulebook"
     first_day: date
     terms: Terms
     approvers: tuple[Approver, ...]
+    quorum: int = 1
 
 
 class Hold(Decision):
@@ -55,7 +65,7 @@ class Hold(Decision):
     plan_run: int | None  # if it is about one plan, it lapses when that is replaced
 
 
-class Approval(Decision):
+class Approval(JointDecision):
     """Of its day at `revision`, which is none before the first; or of a `month` whose invoices have `figures`."""
 
     kind = "approval"
@@ -64,14 +74,52 @@ class Approval(Decision):
     figures: str | None
 
 
-class Annulment(Decision):
+class Annulment(JointDecision):
     """Follows the revision in which nobody pays."""
 
     kind = "annulment"
     revision: int
 
 
-class ClockReset(Decision):
+class ClockReset(JointDecision):
     """The ledger's time had run ahead of the true one, and goes on from this run's."""
 
     kind = "clock-reset"
+    ahead_at: AwareDatetime | None = None  # the time that it had reached; none in format 2
+
+
+class Revocation(JointDecision):
+    """Ends an approver's office at once, and for good."""
+
+    kind = "revocation"
+    approver: Approver
+
+
+JOINT_DECISIONS = (Rulebook, Approval, Annulment, ClockReset, Revocation)
+
+
+class Proposal(Decision):
+    """One approver's signature on a decision that needs more. By itself it changes nothing."""
+
+    kind = "proposal"
+    signature: Signature
+    decides: str  # the decision's kind
+    content: dict[str, JsonValue]  # its fields, but those that are each signer's own
+
+    @property
+    def decision(self) -> JointDecision:
+        """The decision as this signer saw it."""
+        for record_type in JOINT_DECISIONS:
+            if record_type.kind == self.decides:
+                return record_type.model_validate(self.content | {"reason": self.reason, "made_at": self.made_at})
+        raise ValueError(f"{self.decides!r} is no decision that approvers make")
+
+    @model_validator(mode="after")
+    def _holds_a_decision(self) -> Self:
+        _ = self.decision
+        return self
+
+
+def decision_in(record: Decision) -> Decision:
+    """The record itself, or what it proposes."""
+    return record.decision if isinstance(record, Proposal) else record

@@ -10,7 +10,7 @@ from pydantic_core import from_json
 
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.records import Record
-from tieline.settlement.ledger.stored.converters import NEWEST_FORMAT, format_of, to_record, to_stored
+from tieline.settlement.ledger.stored.converters import NEWEST_FORMAT, oldest_format, to_record, to_stored
 
 R = TypeVar("R", bound=Record, covariant=True)
 
@@ -28,14 +28,15 @@ class Entry(Generic[R]):
 
 def encode(entry: Entry[Record]) -> bytes:
     try:
+        body = to_stored(entry.record)
         return rfc8785.dumps(
             {
-                "format": format_of(entry.record.kind),
+                "format": oldest_format(entry.record.kind, body),
                 "position": entry.position,
                 "run": entry.run,
                 "day": entry.day.isoformat() if entry.day else None,
                 "kind": entry.record.kind,
-                "body": to_stored(entry.record),
+                "body": body,
             }
         )
     except ValueError as error:  # a field that the format lacks, an integer beyond 2^53, or text that is not Unicode

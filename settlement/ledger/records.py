@@ -18,6 +18,9 @@ from tieline.domain.plan import PeriodPlan, Rules
 from tieline.settlement.inputs.folder import cleared_tables
 from tieline.settlement.inputs.versions import Versions
 
+# Which rules say who may decide, and what may be billed. The audit holds each run to those of its own version.
+CONTROLS_VERSION = 2
+
 Cents = dict[str, int]  # by party
 Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part
 Source = Literal["surplus", "actuals", "cleared", "annulled"]
@@ -54,6 +57,7 @@ class Run(Record):
     started_at: AwareDatetime
     stored_at: AwareDatetime | None  # the ledger's time: the clock's, or the last run's if later; none in format 1
     software: dict[str, str]  # version by package
+    controls_version: int = 1  # see `CONTROLS_VERSION`
 
 
 class Key(Record):

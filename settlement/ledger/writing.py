@@ -23,7 +23,7 @@ from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey, to_ba
 from tieline.settlement.ledger.decisions import Rulebook
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
-from tieline.settlement.ledger.records import Key, Record, Run
+from tieline.settlement.ledger.records import CONTROLS_VERSION, Key, Record, Run
 from tieline.settlement.ledger.store import DatabaseLedger, open_ledger, require_same_market
 from tieline.settlement.ledger.tables import CheckpointRow, FileRow, NodeRow, RecordRow
 
@@ -193,8 +193,15 @@ def _opening(command: str, started_at: datetime, now: datetime) -> Run:
         user = getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
         user = f"uid {os.getuid()}" if hasattr(os, "getuid") else "unknown"
-    host = socket.gethostname()
-    return Run(command=command, user=user, host=host, started_at=started_at, stored_at=now, software=_software())
+    return Run(
+        command=command,
+        user=user,
+        host=socket.gethostname(),
+        started_at=started_at,
+        stored_at=now,
+        software=_software(),
+        controls_version=CONTROLS_VERSION,
+    )
 
 
 @cache

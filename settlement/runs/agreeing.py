@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.controls.approvers import (
     OWN_KEY,
-    append_decision,
+    approver_changes,
     described,
     own_keys,
     read_approver,
     read_approver_key,
 )
+from tieline.settlement.controls.office import who_decides
+from tieline.settlement.controls.proposals import content_of, supporting
+from tieline.settlement.controls.quorum import Tally, decide, require_signer
+from tieline.settlement.controls.rulebook_rules import quorum_fault, start_shift, time_zone_fault
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets, agreed_gate, changes, terms_of
 from tieline.settlement.inputs.folder import read_market_files
@@ -26,104 +30,149 @@ from tieline.settlement.ledger.failures import recording_failure
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.ledger.writing import utc_now, write_ledger
+from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs.assessing import find_warnings
-from tieline.settlement.runs.decision_steps import stated_reason
+from tieline.settlement.runs.deciding import stated_reason
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 
 @dataclass(frozen=True)
+class Offer:
+    """What is put forward, beside the folder's rules. Approvers and a quorum that are None stay as they are."""
+
+    first_day: date
+    reason: str
+    approver_files: Sequence[Path] | None = None
+    quorum: int | None = None
+
+
+@dataclass(frozen=True)
 class Agreement:
-    run: int | None  # none in a preview
+    tally: Tally  # it has no run in a preview
     rulebook: Rulebook
     changes: list[str]  # against the rulebook recorded before it
-    held: dict[date, list[str]]  # the days from its first that are held, and why
+    held: dict[date, list[str]]  # the days that are held under it, and why
     notes: list[str]
 
 
-def agree(
-    market_dir: Path, first_day: date, reason: str, approver_files: Sequence[Path] | None, key_file: Path | None
-) -> Agreement:
-    """With `approver_files` None, the approvers stay those of the rulebook before."""
+def agree(market_dir: Path, offer: Offer, key_file: Path | None) -> Agreement:
     with recording_failure(market_dir, "agree"):
         key = read_approver_key(key_file)
         with open_ledger(market_dir, missing_ok=True) as ledger:
-            doubts = list(_unchecked_revisions(ledger, first_day))  # slow, so not under the lock
+            doubts = list(_unchecked_revisions(ledger, offer.first_day))  # slow, so not under the lock
         with write_ledger(market_dir, "agree") as writer:
-            draft = _draft(market_dir, writer, first_day, reason, approver_files, writer.time)
-            append_decision(writer, draft.rulebook, key)
-            run = writer.run
-            for day, why, plan_run in [*_planned_otherwise(writer, first_day, draft.rulebook.terms), *doubts]:
+            controls = Controls(writer, now=writer.time)
+            rulebook = _rulebook(market_dir, controls, offer)
+            for newest in controls.rulebooks[-1:]:
+                needed_several = newest.record.quorum > 1 or newest.record.cosigned_in
+                if needed_several and content_of(newest.record) == content_of(rulebook):  # one signature too many
+                    require_signer(writer, rulebook, key)
+                    return Agreement(Tally(newest.run), newest.record, [], {}, ["This rulebook is recorded already."])
+            draft = _draft(market_dir, controls, rulebook)
+            tally = decide(writer, rulebook, key)
+            if tally.missing:
+                return replace(draft, tally=tally)
+            for day, why, plan_run in [*_planned_otherwise(writer, offer.first_day, rulebook.terms), *doubts]:
                 writer.start_run(day)
-                append_decision(writer, Hold(reason=why, made_at=writer.time, plan_run=plan_run))
+                writer.append(Hold(reason=why, made_at=writer.time, plan_run=plan_run))
             controls = Controls(writer)
-            held = {day: controls.reasons_to_hold(day) for day in writer.days() if day >= first_day}
-            return replace(draft, run=run, held={day: reasons for day, reasons in held.items() if reasons})
+            held = {day: controls.reasons_to_hold(day) for day in writer.days() if day >= offer.first_day}
+            return replace(draft, tally=tally, held={day: reasons for day, reasons in held.items() if reasons})
 
 
-def preview_agreement(
-    market_dir: Path, first_day: date, reason: str, approver_files: Sequence[Path] | None
-) -> Agreement:
+def preview_agreement(market_dir: Path, offer: Offer) -> Agreement:
     """What an approver is about to sign. It writes nothing."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        now = max(filter(None, (utc_now(), ledger.last_time())))
-        return _draft(market_dir, ledger, first_day, reason, approver_files, now)
+        controls = Controls(ledger)
+        rulebook = _rulebook(market_dir, controls, offer)
+        draft = _draft(market_dir, controls, rulebook)
+        signers = set(supporting(controls, rulebook, None))
+        return replace(draft, tally=Tally.of(None, controls.board_for(rulebook, None), signers))
 
 
-def _draft(
-    market_dir: Path, ledger: Ledger, first_day: date, reason: str, approver_files: Sequence[Path] | None, now: datetime
-) -> Agreement:
-    terms, controls = terms_of(load_market(read_market_files(market_dir))), Controls(ledger)
+def _rulebook(market_dir: Path, controls: Controls, offer: Offer) -> Rulebook:
     before = controls.rulebooks[-1].record if controls.rulebooks else None
-    if before:
-        _require_gate_ahead(ledger, controls, first_day, terms, now)
-    approvers = (before.approvers if before else ()) if approver_files is None else _approvers(approver_files)
-    for approver in approvers:
-        if approver.public_key in own_keys(ledger):
-            raise BadInputError(f"{approver.name} cannot be named: {OWN_KEY}.")
-    rulebook = Rulebook(
-        reason=stated_reason(reason), made_at=now, first_day=first_day, terms=terms, approvers=approvers
+    if offer.approver_files is not None:
+        approvers = _approvers(offer.approver_files)
+    else:
+        approvers = tuple(
+            each for each in (before.approvers if before else ()) if each.public_key not in controls.revoked
+        )
+    return Rulebook(
+        reason=stated_reason(offer.reason),
+        made_at=controls.moment,
+        first_day=offer.first_day,
+        terms=terms_of(load_market(read_market_files(market_dir))),
+        approvers=approvers,
+        quorum=offer.quorum or (before.quorum if before and approvers else 1),
     )
-    changed = changes(terms, before.terms) if before else []
-    if before and set(before.approvers) != set(approvers):
-        new, old = (", ".join(map(described, each)) or "none" for each in (approvers, before.approvers))
-        changed.append(f"the approvers are {new}, in place of {old}")
-    return Agreement(None, rulebook, changed, {}, list(_notes(market_dir, ledger, controls, rulebook)))
 
 
-def _notes(market_dir: Path, ledger: Ledger, controls: Controls, rulebook: Rulebook) -> Iterator[str]:
+def _draft(market_dir: Path, controls: Controls, rulebook: Rulebook) -> Agreement:
+    """Raises if it cannot be recorded, whoever signs it."""
+    for approver in rulebook.approvers:
+        if approver.public_key in own_keys(controls.ledger):
+            raise BadInputError(f"{approver.name} cannot be named: {OWN_KEY}.")
+    if fault := quorum_fault(rulebook, controls) or time_zone_fault(rulebook, controls):
+        raise BadInputError(f"The rulebook cannot be recorded: {fault}.")
+    changed = []
+    for before in controls.rulebooks[-1:]:
+        _require_gate_ahead(controls, rulebook)
+        changed = [*changes(rulebook.terms, before.record.terms), *approver_changes(rulebook, before.record)]
+    notes = [*_notes_on_days(controls, rulebook), *_notes_on_approvers(controls, rulebook), *template_notes(market_dir)]
+    return Agreement(Tally(run=None), rulebook, changed, {}, notes)
+
+
+def _notes_on_days(controls: Controls, rulebook: Rulebook) -> Iterator[str]:
     eve = rulebook.first_day - timedelta(days=1)
     old = controls.rulebook(eve)
-    if old and old.record.terms != rulebook.terms and rulebook.made_at < agreed_gate(old.record.terms, eve):
+    if old and changes(rulebook.terms, old.record.terms) and rulebook.made_at < agreed_gate(old.record.terms, eve):
         yield (
             f"The days up to {eve} keep the earlier rules, and cannot be planned on the folder as it is. Put the "
             "earlier rules back, and bring in the new ones once that day's gate has closed."
         )
+    if old and (shift := start_shift(rulebook, old.record)):
+        minutes = abs(shift) // timedelta(minutes=1)
+        if shift > timedelta(0):
+            yield f"In the new time zone, the {minutes} minutes after {eve} belong to no day, and are not settled."
+        else:
+            yield f"Leave the first {minutes} minutes out of {rulebook.first_day}: they belong to {eve} already."
     if (wait := (rulebook.first_day - rulebook.made_at.date()).days) > 31:
-        yield f"It takes effect only in {wait} days." + " Until then the market stays a study." * (old is None)
-    study = [
-        day for day, newest in _open_days(ledger, date.min) if newest and day <= eve and not controls.rulebook(day)
-    ]
+        yield f"It takes effect only in {wait} days." + ("" if old else " Until then the market stays a study.")
+    open_days = _open_days(controls.ledger, date.min)
+    study = [str(day) for day, newest in open_days if newest and day <= eve and not controls.rulebook(day)]
     if study:
-        yield (
-            f"These days of the study are settled and not billed: {listed(list(map(str, study)))}. Nothing holds them, "
-            "so an invoice can bill them. See `tieline audit findings`, and annul any that were only trials."
-        )
+        if rulebook.approvers:
+            fate = "Once the approvers are in office, an invoice bills only those that they approve by `--day`."
+        else:
+            fate = "An invoice can bill them. See `tieline audit findings`, and annul any that were only trials."
+        yield f"These days of the study are settled and not billed: {listed(study)}. {fate}"
+
+
+def _notes_on_approvers(controls: Controls, rulebook: Rulebook) -> Iterator[str]:
     if not rulebook.approvers:
         yield "It names no approver, so the desk alone can approve, annul and change the rules."
-    yield from template_notes(market_dir)
+        return
+    keys = {each.public_key for each in rulebook.approvers}
+    if leaving := [each for each in controls.board("rules").approvers if each.public_key not in keys]:
+        yield f"As soon as it is recorded, these leave office: {', '.join(map(described, leaving))}."
+    rulebooks = [*(entry.record for entry in controls.rulebooks), rulebook]
+    meanwhile = who_decides(date.min, rulebook.made_at, rulebooks, controls.revoked)
+    if len(meanwhile.approvers) < meanwhile.quorum:
+        yield f"Until {rulebook.first_day}, too few approvers are in office to approve or annul anything."
 
 
 def _approvers(files: Sequence[Path]) -> tuple[Approver, ...]:
     return tuple({approver.public_key: approver for approver in map(read_approver, files)}.values())
 
 
-def _require_gate_ahead(ledger: Ledger, controls: Controls, day: date, terms: Terms, now: datetime) -> None:
+def _require_gate_ahead(controls: Controls, rulebook: Rulebook) -> None:
     """Under the old rules and under the new, so that moving the gate reopens nothing."""
+    ledger, day, terms = controls.ledger, rulebook.first_day, rulebook.terms
     old, plan = controls.rulebook(day), ledger.latest(Plan, day)
     gates = [agreed_gate(terms, day), agreed_gate(old.record.terms if old else terms, day)]
     gate = min(filter(None, (*gates, plan.record.gate if plan else None, ledger.no_plan_time(day))))
-    if now >= gate:
+    if rulebook.made_at >= gate:
         raise RefusedError(
             f"A new rulebook cannot start on {day}, whose gate closed at {gate.isoformat(' ', 'minutes')}. "
             "Only the first may start in the past."

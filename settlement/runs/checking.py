@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from tieline.domain.errors import TielineError
@@ -15,7 +16,6 @@ from tieline.settlement.inputs.folder import (
     days_to_plan,
     read_delivery_files,
     read_market_files,
-    read_plan_files,
 )
 from tieline.settlement.inputs.market import MarketTables, StandingInputs
 from tieline.settlement.inputs.own_templates import template_notes
@@ -25,9 +25,11 @@ from tieline.settlement.inputs.versions import INPUT_VERSION
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.ledger.writing import file_digests, utc_now
+from tieline.settlement.ledger.writing import utc_now
+from tieline.settlement.runs.overlaps import require_no_overlap
 from tieline.settlement.runs.plan_steps import why_final
 from tieline.settlement.runs.realising import require_cleared_clears
+from tieline.settlement.runs.replanning import folder_has_changed
 from tieline.settlement.runs.stored_inputs import parties_ever, planned_inputs
 
 
@@ -48,7 +50,7 @@ def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Findin
                 _check_planned_day(market_dir, ledger, stored, findings)
                 final.append(day)
             else:
-                check_day(market_dir, day, findings)
+                check_day(market_dir, day, findings, partial(require_no_overlap, ledger) if ledger else None)
         if ledger and market:
             _check_rules(market, files, Controls(ledger), [day for day in days if day not in final], final, findings)
     return findings
@@ -94,7 +96,7 @@ def _has_columns_that_were_passed_over(ledger: Ledger, files: dict[str, bytes], 
 def _check_planned_day(market_dir: Path, ledger: Ledger, stored: StoredPlan, findings: Findings) -> None:
     """It is settled on the files that were stored with its plan, whatever the folder holds now."""
     day, inputs, can_settle = stored.day, planned_inputs(ledger, stored), False
-    if file_digests(read_plan_files(market_dir, day)) != stored.plan.files:
+    if folder_has_changed(market_dir, ledger, day, stored.plan):
         findings.notes.add(
             "Files have changed since days were planned. A final plan is settled on the files stored with it."
         )

@@ -23,10 +23,20 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import NoPlan, Plan, PlannedPeriod, Run, Settlement, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.timestamps import request_timestamp
-from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
+from tieline.settlement.ledger.writing import (
+    Clock,
+    LedgerWriter,
+    file_digests,
+    require_signing_key,
+    utc_now,
+    write_ledger,
+)
 from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
-from tieline.settlement.runs.stored_inputs import known_versions
-from tieline.settlement.runs.timeline import clock_behind
+from tieline.settlement.runs.overlaps import require_no_overlap
+from tieline.settlement.runs.replanning import carried_over, is_for, mean_the_same, should_replace
+from tieline.settlement.runs.share_files import mark_unwritten, write_share_files
+from tieline.settlement.runs.stored_inputs import known_versions, planned_inputs
+from tieline.settlement.runs.timeline import are_shares_being_taken, clock_behind
 
 _CLOCK_NOISE = timedelta(minutes=1)
 
@@ -42,7 +52,9 @@ class PlanRequest:
     files: dict[str, bytes]
     rules: Rules
     started_at: datetime
-    earlier: tuple[PeriodPlan, ...] | None = None  # the unproven plan in force for the same inputs, to improve on
+    replaces: int | None = None  # the run that had fixed the day's shares when this one began
+    earlier: Mapping[int, PeriodPlan] = field(default_factory=dict)  # its periods that still hold, by number
+    outdated: Mapping[int, PeriodPlan] = field(default_factory=dict)  # its others, whose shares are to start from
     cannot_clear: Mapping[int, str] = field(default_factory=dict)  # why, by the number of the period
 
 
@@ -61,7 +73,7 @@ def prepare_plan(
     map_periods: Map = map,
     keep_going: bool = False,
 ) -> PlanRequest | StoredPlan:
-    """What to solve; or the stored plan, if it is for these very files and there is nothing more to do.
+    """What to solve; or the stored plan, if the files still say the same and there is nothing more to do.
 
     With `keep_going`, a period that cannot clear is noted instead of refused.
     """
@@ -69,48 +81,60 @@ def prepare_plan(
     files = read_plan_files(market_dir, day)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         stored = ledger.plan(day)
-        fixed = ledger.fixing_plan(day) if stored and stored.plan.proves else stored
         last_time, rulebook = ledger.last_time() or started_at, Controls(ledger).rulebook(day)
         obstacle = why_final(ledger, day, max(started_at, last_time))
-    unchanged = stored is not None and _is_for(stored.plan, files, method)
-    done = stored and unchanged and (obstacle or not (stored.plan.unproven_count or stored.plan.failed_count))
-    if stored and done and not rulebook:
-        return stored
-    # The same files keep their meaning, so a plan that is improved on keeps its versions.
-    inputs = load_day(files, day, known_versions(stored) if stored and unchanged else NEWEST)
-    require_agreed_rules(inputs.market, files, rulebook)
-    if stored and done:
-        return stored
-    if last_time > started_at + _CLOCK_NOISE:
-        _log.warning("%s", clock_behind(last_time))
-    if obstacle:
-        raise RefusedError(obstacle)
-    if not unchanged:
+        is_by_this_method = stored is not None and stored.plan.rules.method == method
+        is_finished = stored and is_by_this_method and (obstacle or not _can_improve(stored.plan))
+        has_same_bytes = stored and is_by_this_method and stored.plan.files == file_digests(files)
+        if stored and has_same_bytes and is_finished and not rulebook:
+            return stored
+        # The same files keep their meaning, so a plan that is improved on keeps its versions.
+        inputs = load_day(files, day, known_versions(stored) if stored and has_same_bytes else NEWEST)
+        require_agreed_rules(inputs.market, files, rulebook)
+        request = PlanRequest(market_dir, inputs, files, replace(inputs.settings.rules, method=method), started_at)
+        is_unchanged = False
+        if stored and (fixed := ledger.fixing_plan(day) if stored.plan.proves else stored):
+            before = inputs if has_same_bytes else planned_inputs(ledger, stored)
+            is_unchanged = mean_the_same(inputs, before)
+            if is_unchanged and is_finished and (obstacle or inputs.versions == before.versions):
+                return stored
+            earlier, outdated = carried_over(inputs, request.rules, before, fixed)
+            request = replace(request, replaces=fixed.run, earlier=earlier, outdated=outdated)
+        if last_time > started_at + _CLOCK_NOISE:
+            _log.warning("%s", clock_behind(last_time))
+        if obstacle:
+            raise RefusedError(obstacle)
+        require_no_overlap(ledger, inputs)
+    if not is_unchanged:
         inputs = replace(inputs, notes=(*inputs.notes, *check_demand(market_dir, inputs)))
     if not keep_going:
         require_markets_clear(inputs, map_periods)
     cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}
     require_signing_key(market_dir, day)
     configured_authority()  # a bad setting is better found before the solving than after it
-    earlier = tuple(period.plan for period in fixed.periods) if fixed and unchanged else None
-    rules = replace(inputs.settings.rules, method=method)
-    return PlanRequest(market_dir, inputs, files, rules, started_at, earlier, cannot_clear)
+    return replace(request, inputs=inputs, cannot_clear=cannot_clear)
 
 
 def store_plan(
     request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now, allow_late: bool = True
 ) -> StoredPlan:
-    """The plan counts as fixed when it is stored, not when its solving began."""
+    """Stores the plan and writes its share file. It counts as fixed when it is stored, not when its solving began.
+
+    An `unattended` run stores no late plan, and replaces none in the last minutes before the gate.
+    """
+    day, unattended = request.inputs.day, not allow_late
     if [plan.period_start for plan in plans] != [period.start for period in request.inputs.periods]:
-        raise SolverError(f"The solved periods are not those of {request.inputs.day}; nothing was stored.")
+        raise SolverError(f"The solved periods are not those of {day}; nothing was stored.")
     if all(plan.failure for plan in plans):
-        raise SolverError(f"No period of {request.inputs.day} could be planned: {plans[0].failure}.")
-    periods = storable_periods(request.inputs.day, plans)
+        raise SolverError(f"No period of {day} could be planned: {plans[0].failure}.")
+    periods = storable_periods(day, plans)
     try:
-        return _store(request, periods, now, allow_late)
+        stored = _store(request, periods, now, unattended)
     except _GatePassedError as passed:
         time = passed.time
-        return _store(request, periods, lambda: max(now(), time), allow_late)
+        stored = _store(request, periods, lambda: max(now(), time), unattended)
+    write_share_files(request.market_dir, day, now)
+    return stored
 
 
 def storable_periods(day: date, plans: Sequence[PeriodPlan]) -> tuple[PlannedPeriod, ...]:
@@ -129,23 +153,23 @@ def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
         return True
 
 
-def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock, allow_late: bool) -> StoredPlan:
+def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock, unattended: bool) -> StoredPlan:
     day = request.inputs.day
     with write_ledger(request.market_dir, "plan", day, request.started_at, now) as ledger:
         require_agreed_rules(request.inputs.market, request.files, Controls(ledger).rulebook(day))
-        stored, fixed = ledger.plan(day), ledger.fixing_plan(day)
-        if stored and fixed and _is_for(stored.plan, request.files, request.rules.method):
-            if _shortcomings(periods) >= _shortcomings(fixed.periods) or why_final(ledger, day, ledger.time):
-                return stored
-        elif stored and ledger.find(Run, day, stored.fixing_run)[0].record.started_at > request.started_at:
-            raise RefusedError(f"Run {stored.run} has meanwhile planned {day} from newer inputs, and its plan stays.")
+        require_no_overlap(ledger, request.inputs)
+        stored = ledger.plan(day)
+        if stored and _stays(ledger, stored, request, periods):
+            return stored
         for period in periods:
             ledger.append(period)
         closed_at = ledger.no_plan_time(day)
         gate = gate_of(request.inputs, closed_at)
         fixed_at = max(filter(None, (now(), ledger.time, closed_at)))
-        if fixed_at >= gate and not allow_late:
+        if unattended and fixed_at >= gate:
             raise RefusedError("The gate closed before the plan could be stored.")
+        if unattended and stored and are_shares_being_taken(min(gate, stored.plan.gate), fixed_at):
+            raise RefusedError("The gate is minutes away and the operators are taking the shares, so the plan stays.")
         if obstacle := why_final(ledger, day, fixed_at, gate):
             raise RefusedError(obstacle)
         plan = Plan(
@@ -169,23 +193,34 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
                 raise _GatePassedError(timestamp.time)
             ledger.append(timestamp)
         ledger.finish()
+        if not plan.late:
+            mark_unwritten(request.market_dir, day, ledger.sign())
         return ledger.plan_at(ledger.find(Plan, day)[-1])
+
+
+def _stays(ledger: LedgerWriter, stored: StoredPlan, request: PlanRequest, periods: Sequence[PlannedPeriod]) -> bool:
+    """Whether the plan in force is for the same inputs, and as good. Raises if it came between and must stay."""
+    day, by_another_method = stored.day, stored.plan.rules.method != request.rules.method
+    if is_for(ledger, stored, request.inputs, request.files):
+        if should_replace(periods, stored.periods, by_another_method) and not why_final(ledger, day, ledger.time):
+            return False
+        _log.warning("This run found no better plan than that of run %s, which stays.", stored.run)
+        return True
+    if ledger.find(Run, day, stored.fixing_run)[0].record.started_at > request.started_at:
+        raise RefusedError(f"Run {stored.run} has meanwhile planned {day} from newer inputs, and its plan stays.")
+    if stored.fixing_run != request.replaces and not all(period.plan.proven for period in periods):
+        raise RefusedError(f"Run {stored.run} has meanwhile planned {day}, and its shares may be better. Plan again.")
+    return False
+
+
+def _can_improve(plan: Plan) -> bool:
+    return bool(plan.unproven_count or plan.failed_count)
 
 
 def gate_of(inputs: Day, closed_at: datetime | None) -> datetime:
     """Once it is on record that the gate closed with no plan, no setting can put the gate later than that."""
     gate = inputs.settings.gate(inputs.day)
     return min(gate, closed_at) if closed_at else gate
-
-
-def _is_for(plan: Plan, files: dict[str, bytes], method: Method) -> bool:
-    return plan.files == file_digests(files) and plan.rules.method == method
-
-
-def _shortcomings(periods: Sequence[PlannedPeriod]) -> tuple[int, float]:
-    """The periods that failed, and then the money in doubt."""
-    plans = [period.plan for period in periods]
-    return sum(bool(plan.failure) for plan in plans), sum(plan.gap for plan in plans if not plan.proven)
 
 
 def why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:

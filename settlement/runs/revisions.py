@@ -1,6 +1,6 @@
 """A day's newest revision as the desk is told of it, stored or only previewed, with whether it may be billed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from tieline.settlement.ledger.records import SettledPeriod, Settlement, StoredS
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, settlement_record
+from tieline.settlement.runs.share_files import share_file_fault
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,12 @@ class Revision:
     settlement: Settlement
     periods: tuple[SettledPeriod, ...]
     held_because: list[str]
+    is_left_out: bool = False  # a day of the study, in a market that has approvers
 
 
 def revision_of(market_dir: Path, stored: StoredSettlement) -> Revision:
     with open_ledger(market_dir) as ledger:
-        reasons = Controls(ledger).reasons_to_hold(stored.day, stored.settlement)
-    return Revision(stored.day, stored.run, stored.settlement, stored.periods, reasons)
+        return _revision(Controls(ledger), stored.day, stored.run, stored.settlement, stored.periods)
 
 
 def preview_revision(market_dir: Path, day: date, reason: str | None, map_periods: Map = map) -> Revision:
@@ -35,4 +36,13 @@ def preview_revision(market_dir: Path, day: date, reason: str | None, map_period
     computed = compute_settlement(request, map_periods)
     with open_ledger(market_dir) as ledger:
         settlement = settlement_record(ledger, request, computed, utc_now())
-        return Revision(day, None, settlement, computed.periods, Controls(ledger).reasons_to_hold(day, settlement))
+        revision = _revision(Controls(ledger), day, None, settlement, computed.periods)
+        fault = share_file_fault(market_dir, ledger, day)
+        return replace(revision, held_because=[*revision.held_because, fault]) if fault else revision
+
+
+def _revision(
+    controls: Controls, day: date, run: int | None, settlement: Settlement, periods: tuple[SettledPeriod, ...]
+) -> Revision:
+    held_because, is_left_out = controls.reasons_to_hold(day, settlement), controls.is_left_out(day, settlement)
+    return Revision(day, run, settlement, periods, held_because, is_left_out)

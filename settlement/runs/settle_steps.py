@@ -11,7 +11,6 @@ from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.folder import of_version, read_delivery_files
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import (
     Evidence,
@@ -26,6 +25,7 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.assessing import find_warnings
+from tieline.settlement.runs.deciding import stated_reason
 from tieline.settlement.runs.evidence import evidence_files
 from tieline.settlement.runs.figures import (
     day_totals,
@@ -34,6 +34,7 @@ from tieline.settlement.runs.figures import (
     transfer_change,
 )
 from tieline.settlement.runs.realising import clear_auctions, realise
+from tieline.settlement.runs.share_files import hold_if_shares_differed
 from tieline.settlement.runs.stored_inputs import plan_in_force, planned_inputs
 
 
@@ -68,7 +69,9 @@ def prepare_settlement(
     An annulled day stays so, unless there is a reason. A `preview` needs neither a reason nor the ledger's key.
     """
     started_at = now()
-    reason = storable_message(reason or "").strip() or None
+    reason = stated_reason(reason) if reason and reason.strip() else None
+    if not preview:
+        hold_if_shares_differed(market_dir, day, now)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         newest, entry = ledger.settlement(day), ledger.latest(Plan, day)
         if newest and newest.settlement.annulled and not reason:
@@ -90,16 +93,28 @@ def prepare_settlement(
         if is_same and not is_proven_since:
             return stored  # the files were only saved again
         if not (is_same or reason or preview):
-            raise ReasonNeededError(
-                f"The actuals or other delivery data of {day} have changed since revision {revision - 1}. "
-                f"To make revision {revision}, say why with --reason."
-            )
+            raise ReasonNeededError(_reason_needed(day, revision - 1))
     if is_proven_since:
         reason = f"{_proof_as_reason(plan)}. {reason}" if reason else _proof_as_reason(plan)
     if not preview:
         require_signing_key(market_dir, day)
     files = of_version(seen, day, inputs.versions.inputs)
     return SettlementRequest(market_dir, plan, inputs, delivery, files, seen, reason, revision, started_at)
+
+
+def delivery_change(ledger: Ledger, day: date, settlement: Settlement, files: dict[str, bytes]) -> str | None:
+    """What to tell the desk if these files have other figures than the revision. Raises if they cannot be read."""
+    inputs = planned_inputs(ledger, plan_in_force(ledger, day, "settle"))
+    if load_delivery(inputs, files) == load_delivery(inputs, ledger.files(settlement)):
+        return None
+    return _reason_needed(day, settlement.revision)
+
+
+def _reason_needed(day: date, revision: int) -> str:
+    return (
+        f"The actuals or other delivery data of {day} have changed since revision {revision}. "
+        f"To make revision {revision + 1}, say why with --reason."
+    )
 
 
 def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> ComputedDay:

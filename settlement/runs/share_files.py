@@ -1,18 +1,31 @@
-"""The day's reserve shares χ as a file for the market operators, with the checkpoint that fixes them."""
+"""The day's reserve shares χ as a file for the market operators, and keeping it in step with the ledger.
+
+No transaction spans a file and a database. So a run leaves a marker before it commits its plan, and removes it once
+the file is written. Whoever then finds the file wrong writes it again; after the gate, the day is held first.
+"""
 
 import json
+import logging
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from tieline.settlement.base.files import write_whole
+from tieline.settlement.ledger.checkpoints import Checkpoint
+from tieline.settlement.ledger.decisions import Hold
+from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import NoPlan, Plan, StoredPlan
+from tieline.settlement.ledger.records import Key, NoPlan, Plan, Settlement, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.writing import Clock, utc_now, write_ledger
 from tieline.settlement.runs.allocations import allocated_mw, allocations
 
 # A reader of the first format would apply a border's one share to both directions, which is wrong if they differ.
 _FORMATS = {"symmetric": "tieline-shares/1", "directional": "tieline-shares/2"}
+_APPLIED = ("period_start", "reserve_share", "reserved_mw", "allocations")  # what the operators take from a period
+_MARKER = ".unwritten-"
+
+_log = logging.getLogger(__name__)
 
 
 def shares_file(market_dir: Path, day: date, late: bool = False) -> Path:
@@ -20,14 +33,105 @@ def shares_file(market_dir: Path, day: date, late: bool = False) -> Path:
     return market_dir / "shares" / ("late" if late else "") / day.isoformat() / "shares.json"
 
 
-def write_share_files(market_dir: Path, day: date) -> None:
+def mark_unwritten(market_dir: Path, day: date, checkpoint: Checkpoint) -> None:
+    """Call it before the commit of the run that ends with this checkpoint. If it fails, so should the run."""
+    write_whole({_marker(market_dir, day, checkpoint): b""})
+
+
+def write_share_files(market_dir: Path, day: date, now: Clock = utc_now) -> None:
     """From the ledger alone, so the same files can be written again at any time."""
-    with open_ledger(market_dir) as ledger:
-        if no_plan := ledger.latest(NoPlan, day):
-            content = {"status": "no-plan", "run": no_plan.run, "reason": no_plan.record.reason, "periods": []}
-            _write(shares_file(market_dir, day), day, content, ledger, no_plan.position)
-        if stored := ledger.fixing_plan(day):
-            _write(shares_file(market_dir, day, stored.plan.late), day, _planned(stored), ledger, stored.position)
+    folder = shares_file(market_dir, day).parent
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        if not ledger.index(Key.kind) or not (_changes(market_dir, ledger, day) or any(folder.glob(f"{_MARKER}*"))):
+            return
+    hold_if_shares_differed(market_dir, day, now)
+    with write_ledger(market_dir, "plan", day, now=now) as ledger:  # for the lock, or a slower run's file could win
+        write_whole(_changes(market_dir, ledger, day))
+        for marker in folder.glob(f"{_MARKER}*"):
+            marker.unlink(missing_ok=True)
+
+
+def hold_if_shares_differed(market_dir: Path, day: date, now: Clock = utc_now) -> None:
+    """After the gate the operators have taken what the file said, and writing it again would only hide that."""
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        entry = _fixing_entry(ledger, day)
+        if entry is None or now() < entry.record.gate or not share_file_fault(market_dir, ledger, day):
+            return
+    with write_ledger(market_dir, "hold", day, now=now) as writer:
+        if fault := share_file_fault(market_dir, writer, day):
+            writer.append(Hold(reason=fault, made_at=writer.time, plan_run=entry.run))
+            _log.warning("%s is HELD. %s", day, fault)
+
+
+def share_file_fault(market_dir: Path, ledger: Ledger, day: date) -> str | None:
+    """Why the operators cannot have taken the plan's shares from the file, unless a hold says so already.
+
+    A file that was written, and has since been moved away, is no fault.
+    """
+    entry, path = _fixing_entry(ledger, day), shares_file(market_dir, day)
+    if entry is None or entry.record.late:
+        return None
+    if not path.exists():
+        if not _marker(market_dir, day, ledger.checkpoint(covering=entry.position)).exists():
+            return None
+        fault = f"The share file of the plan of run {entry.run} was never written."
+    else:
+        written = _read(path)
+        is_of_the_plan = written.get("run") == entry.run
+        if is_of_the_plan and ledger.index(Settlement.kind, day):  # it was compared then, which is slow
+            return None
+        if _has_the_shares(written, _planned(ledger.plan_at(entry))):
+            return None
+        fault = f"The share file did not have the shares of the plan of run {entry.run}."
+    fault += " The operators may have set aside other capacity than the day is settled on."
+    return None if any(hold.record.reason == fault for hold in ledger.find(Hold, day)) else fault
+
+
+def share_file_is_current(market_dir: Path, ledger: Ledger, day: date) -> bool:
+    """Whether it is there, and is of the plan in force. A late plan needs none."""
+    entry = _fixing_entry(ledger, day)
+    return entry is None or entry.record.late or _read(shares_file(market_dir, day)).get("run") == entry.run
+
+
+def _fixing_entry(ledger: Ledger, day: date) -> Entry[Plan] | None:
+    newest = ledger.latest(Plan, day)
+    return ledger.latest(Plan, day, newest.record.proves) if newest and newest.record.proves else newest
+
+
+def _marker(market_dir: Path, day: date, checkpoint: Checkpoint) -> Path:
+    return shares_file(market_dir, day).with_name(_MARKER + checkpoint.root.hex()[:16])
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return document if isinstance(document, dict) else {}
+
+
+def _has_the_shares(written: dict[str, Any], planned: dict[str, Any]) -> bool:
+    """A file of release 0.1.0 has no `allocations`."""
+    try:
+        return all(
+            period[key] == due[key]
+            for period, due in zip(written["periods"], planned["periods"], strict=True)
+            for key in _APPLIED
+            if key != "allocations" or key in period
+        )
+    except (KeyError, TypeError, ValueError):
+        return False
+
+
+def _changes(market_dir: Path, ledger: Ledger, day: date) -> dict[Path, bytes]:
+    """The files that are not as the ledger has them. A watcher must not see a change that is none."""
+    files: dict[Path, bytes] = {}
+    if no_plan := ledger.latest(NoPlan, day):
+        content = {"status": "no-plan", "run": no_plan.run, "reason": no_plan.record.reason, "periods": []}
+        files |= _files(shares_file(market_dir, day), day, content, ledger, no_plan.position)
+    if stored := ledger.fixing_plan(day):
+        files |= _files(shares_file(market_dir, day, stored.plan.late), day, _planned(stored), ledger, stored.position)
+    return {path: content for path, content in files.items() if not path.is_file() or path.read_bytes() != content}
 
 
 def _planned(stored: StoredPlan) -> dict[str, Any]:
@@ -59,7 +163,7 @@ def _format_at(ledger: Ledger, position: int) -> str:
     return _FORMATS[plan.market.allocation if isinstance(plan, Plan) else "symmetric"]
 
 
-def _write(path: Path, day: date, content: dict[str, Any], ledger: Ledger, position: int) -> None:
+def _files(path: Path, day: date, content: dict[str, Any], ledger: Ledger, position: int) -> dict[Path, bytes]:
     checkpoint = ledger.checkpoint(covering=position)
     document = {
         "format": _format_at(ledger, position),
@@ -68,9 +172,7 @@ def _write(path: Path, day: date, content: dict[str, Any], ledger: Ledger, posit
         "checkpoint": str(checkpoint),
         "verifier_key": str(ledger.key(checkpoint.size)),
     }
-    for file, text in (
-        (path.with_name("checkpoint.txt"), str(checkpoint)),
-        (path, json.dumps(document, indent=2) + "\n"),
-    ):
-        if not file.exists() or file.read_bytes() != text.encode():  # a watcher must not see a change that is none
-            write_whole({file: text.encode()})
+    return {
+        path.with_name("checkpoint.txt"): str(checkpoint).encode(),
+        path: (json.dumps(document, indent=2) + "\n").encode(),
+    }

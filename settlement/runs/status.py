@@ -7,23 +7,21 @@ from typing import Literal
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.formats import counted
-from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.standing import STUDY_DAY, Controls
+from tieline.settlement.controls.waiting import Waiting, waiting_decisions
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment
-from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement, Statement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.reporting.flags import warning_documents
 from tieline.settlement.runs import timeline
+from tieline.settlement.runs.share_files import share_file_fault, share_file_is_current
 
 SETTLEMENT_DUE = timedelta(days=2)  # after delivery
 INPUT_DUE = timedelta(hours=1)  # before the gate
-
-_WAY_OUT = "Correct it, or run `tieline approve` or `tieline annul`."
-_WAY_OUT_UNSETTLED = "Once it is settled, run `tieline approve`; or run `tieline annul`."
 
 State = Literal["waiting", "missed", "no-plan", "planned", "settled"]
 
@@ -42,6 +40,7 @@ class DayStatus:
     settlement_overdue: bool = False
     needs_revision: bool = False  # the delivery data or the benefits have changed since the newest revision
     statements_missing: bool = False
+    share_file_wrong: bool = False
     annulled: bool = False
     held: bool = False
     held_because: list[str] = field(default_factory=list)
@@ -58,12 +57,17 @@ def day_statuses(
     settings = folder.read_settings(market_dir)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         days = {*folder.days_to_plan(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
-        controls = Controls(ledger)
+        controls = Controls(ledger, now=now)
         return [
             _status(market_dir, ledger, controls, settings, day, now)
             for day in sorted(days)
             if (first or day) <= day <= (last or day)
         ]
+
+
+def awaited_signatures(market_dir: Path, now: datetime) -> list[Waiting]:
+    with open_ledger(market_dir, missing_ok=True) as ledger:
+        return list(waiting_decisions(Controls(ledger, now=now)))
 
 
 def planned_days(market_dir: Path) -> list[date]:
@@ -146,8 +150,34 @@ def _status(
         _describe_unplanned(status, market_dir, ledger, timeline.gate(settings, day), now)
     if reasons := controls.reasons_to_hold(day):
         status.held, status.held_because = True, reasons
-        status.problems.append(f"Held. {' '.join(reasons)} {_WAY_OUT if settlement else _WAY_OUT_UNSETTLED}")
+        status.problems.append(f"Held. {' '.join(reasons)} {_way_out(status, plan.record if plan else None, now)}")
+    elif controls.is_left_out(day) and not status.annulled:
+        status.notes.append(STUDY_DAY)
+    if plan and day not in controls.billed and not status.annulled:
+        _describe_share_file(status, market_dir, ledger, is_past_gate=now >= plan.record.gate)
     return status
+
+
+def _way_out(status: DayStatus, plan: Plan | None, now: datetime) -> str:
+    """Only what would work on the day as it stands."""
+    if status.annulled:
+        return "It is annulled. To leave it so, run `tieline approve`."
+    if status.revision:
+        return "Correct it, or run `tieline approve` or `tieline annul`."
+    if plan and now < plan.gate:
+        return "Run `tieline approve` now, or once it is settled."
+    return "Once it is settled, run `tieline approve`; or run `tieline annul`."
+
+
+def _describe_share_file(status: DayStatus, market_dir: Path, ledger: Ledger, is_past_gate: bool) -> None:
+    fault = share_file_fault(market_dir, ledger, status.day)
+    if fault and is_past_gate:
+        status.problems.append(f"{fault} `tieline settle` will hold the day.")
+    elif fault or not (status.delivered or share_file_is_current(market_dir, ledger, status.day)):
+        status.problems.append("The share file is missing, or is not that of the plan. `tieline plan` writes it again.")
+    else:
+        return
+    status.share_file_wrong = True
 
 
 def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gate: datetime, now: datetime) -> None:
@@ -165,7 +195,7 @@ def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gat
 
 def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan: Plan, now: datetime) -> None:
     status.state = "planned"
-    if now < plan.gate and _plan_files_differ(market_dir, status.day, plan):
+    if now < plan.gate and _plan_files_differ(market_dir, ledger, status.day, plan):
         status.problems.append("The input files have changed since the plan was made.")
     if status.delivered:
         status.missing_files = folder.missing_delivery_files(market_dir, status.day, plan.files)
@@ -194,7 +224,7 @@ def pending_changes(market_dir: Path, ledger: Ledger, day: date, settlement: Set
     """What has changed since the day's newest revision, and calls for another."""
     if settlement.annulled:
         return []
-    changes = list(filter(None, [_delivery_change(market_dir, day, settlement)]))
+    changes = list(filter(None, [_delivery_change(market_dir, ledger, day, settlement)]))
     if (plan := ledger.latest(Plan, day)) and plan.run != settlement.plan_run:
         changes.append(
             f"The proof in run {plan.run} is newer than revision {settlement.revision}. Run `tieline settle` to use it."
@@ -204,21 +234,20 @@ def pending_changes(market_dir: Path, ledger: Ledger, day: date, settlement: Set
     return changes
 
 
-def _plan_files_differ(market_dir: Path, day: date, plan: Plan) -> bool:
-    try:
-        return file_digests(folder.read_plan_files(market_dir, day)) != plan.files
-    except BadInputError:
-        return True
+def _plan_files_differ(market_dir: Path, ledger: Ledger, day: date, plan: Plan) -> bool:
+    from tieline.settlement.runs.replanning import folder_has_changed  # slow to import, and seldom needed
+
+    return folder_has_changed(market_dir, ledger, day, plan)
 
 
-def _delivery_change(market_dir: Path, day: date, settlement: Settlement) -> str | None:
+def _delivery_change(market_dir: Path, ledger: Ledger, day: date, settlement: Settlement) -> str | None:
     """Files that were archived, or only saved again, are no change."""
     try:
         files = folder.read_delivery_files(market_dir, day)
-        if files and file_digests(files) != settlement.files:
-            from tieline.settlement.runs.settle_steps import prepare_settlement  # slow to import, and seldom needed
+        if not files or file_digests(files) == settlement.files:
+            return None
+        from tieline.settlement.runs.settle_steps import delivery_change  # slow to import, and seldom needed
 
-            prepare_settlement(market_dir, day)  # with no reason given, this raises for any change of a figure
-    except (BadInputError, RefusedError) as error:
+        return delivery_change(ledger, day, settlement, files)
+    except BadInputError as error:
         return str(error)
-    return None

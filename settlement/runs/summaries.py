@@ -1,9 +1,11 @@
 """A run's result as tables, the same in a terminal and as Prefect artifacts."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import all_of, money, part_of, period_labels
+from tieline.settlement.controls.standing import STUDY_DAY
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags
@@ -69,6 +71,8 @@ def settlement_summary(stored: Revision) -> Page:
         flags.append(f"NOT PLANNED: {count} of {settlement.period_count} periods had no plan, and settle nothing.")
     if settlement.measures_forecast_error:
         flags.append(f"{FORECAST_ERROR_WARNING} The real ones belong in cleared/.")
+    if stored.is_left_out:
+        flags.append(f"NOT BILLED. {STUDY_DAY}")
     if settlement.annulled:
         flags = ["ANNULLED: nobody pays for this day, and the next invoice credits what was billed."]
     reason = f" ({settlement.reason})" if settlement.reason else ""
@@ -96,13 +100,8 @@ def fallbacks(stored: StoredPlan) -> list[str]:
             f"NOT PLANNED: {len(failures)} of {plan.period_count} periods keep the existing shares and settle nothing, "
             f"because {'; and '.join(failures[:3])}{'; and more' * (len(failures) > 3)}."
         )
-    if losses := [
-        gain for period in stored.periods if (gain := period.expected_gain_of_members) < 0 < period.plan.neighbours_gain
-    ]:
-        found.append(
-            f"In {len(losses)} of {plan.period_count} periods the neighbours take more than the whole saving: "
-            f"there the members expect to lose {money(-sum(losses))} together."
-        )
+    if loss := expected_loss(stored.periods):
+        found.append(loss)
     if plan.kept_existing_count:
         found.append(
             f"There was no time for {plan.kept_existing_count} of {plan.period_count} periods: "
@@ -129,6 +128,16 @@ def fallbacks(stored: StoredPlan) -> list[str]:
     if stored.timestamp and stored.timestamp.error:
         found.append(f"The plan has no timestamp: {stored.timestamp.error}")
     return found
+
+
+def expected_loss(periods: Sequence[PlannedPeriod]) -> str | None:
+    losses = [gain for period in periods if (gain := period.expected_gain_of_members) < 0 < period.plan.neighbours_gain]
+    if not losses:
+        return None
+    return (
+        f"In {len(losses)} of {len(periods)} periods the neighbours take more than the whole saving: "
+        f"there the members expect to lose {money(-sum(losses))} together."
+    )
 
 
 def _cost_cells(period: PlannedPeriod) -> list[str]:

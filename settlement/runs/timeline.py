@@ -46,6 +46,11 @@ def planning_deadline(settings: Settings, day: date, now: datetime, asked: datet
     return closure - min(GATE_MARGIN, (closure - now) / 2)
 
 
+def are_shares_being_taken(gate_closure: datetime, now: datetime) -> bool:
+    """From then on the schedule replaces no plan."""
+    return now >= gate_closure - GATE_MARGIN
+
+
 def proving_deadline(settings: Settings, day: date, now: datetime) -> datetime | None:
     """When the schedule's proof must end: before the next planning starts, and soon after the day's delivery.
 

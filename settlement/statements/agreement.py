@@ -9,6 +9,7 @@ from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.records import Record, Settlement
 from tieline.settlement.runs.json_documents import decimal_amounts
+from tieline.settlement.statements.documents import FIRST_FIGURES
 from tieline.settlement.statements.party_figures import party_figures
 
 FORMATS = (1, 2)
@@ -31,10 +32,19 @@ def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
     else:
         raise TielineError(f"The proof is of {entry}, which does not hold this {data['kind']} for {area}.")
     for name, (stated, stored) in comparisons.items():
-        if stated != stored:
+        if _without_nulls(stated) != _without_nulls(stored):
             raise TielineError(f"The file gives the {name} as {stated}, but the ledger's record has {stored}.")
     verb = "pays" if cents < 0 else "receives"
     return f"{subject}: {area} {verb} {data['currency']} {format_cents(abs(cents))}, as in the ledger's record."
+
+
+def _without_nulls(value: object) -> object:
+    """A field that a later release added is absent from an earlier file, and null in its record."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_without_nulls(item) for item in value]
+    return value
 
 
 def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: str) -> _Comparisons:
@@ -47,6 +57,8 @@ def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: s
         "number of periods": (len(data["periods"]), settlement.period_count),
     }
     for name, cents in totals.items():
+        if name not in FIRST_FIGURES and name not in data["totals"]:
+            continue
         comparisons[name] = (data["totals"][name], format_cents(cents))
         comparisons[f"periods' {name}"] = (_sum(data["periods"], name), format_cents(cents))
     for regime, name in (("existing", "base_cost"), ("coordinated", "coordinated_cost")):

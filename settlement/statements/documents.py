@@ -62,6 +62,13 @@ class Figures(_Frozen):
     transfer_change: Cents  # against that revision
 
 
+# Those that every format has. A statement that is signed already lacks any later one.
+FIRST_FIGURES = (
+    *("base_cost", "gain", "benefit", "final_cost", "coordinated_cost"),
+    *("transfer", "transfer_before", "transfer_change"),
+)
+
+
 class MarketSurplus(_Frozen):
     market: str  # reserve, day-ahead or balancing
     consumer_surplus: Cents  # what consumers pay is negative

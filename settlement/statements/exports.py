@@ -13,20 +13,21 @@ from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.records import Amounts, Settlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.statements import parties, publications
-from tieline.settlement.statements.documents import Figures
+from tieline.settlement.statements.documents import FIRST_FIGURES, Figures
 from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.filters import date_ranges
 from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 from tieline.settlement.statements.settlement_report import settlement_report
 from tieline.settlement.statements.sheets import Money, Worksheet, WorksheetCell, to_csv, to_xlsx
 
+# Programs read the columns by their place, so a new one goes at the end.
 _KEY_COLUMNS = ("day", "revision", "area", "currency")
 _CAUSE_COLUMNS = tuple(f"gain_{cause}" for cause in CAUSES)
 _AREA_COLUMNS = ("day", "revision", "party", "currency", "area", "base_cost", "coordinated_cost")
-_DAY_COLUMNS = (*_KEY_COLUMNS, *Figures.model_fields, "late", "reason", *_CAUSE_COLUMNS, "flags")
+_DAY_COLUMNS = (*_KEY_COLUMNS, *FIRST_FIGURES, "late", "reason", *_CAUSE_COLUMNS, "flags")
 _SURPLUS_KEYS = [(regime, market, part) for regime in REGIMES for market in MARKETS for part in SURPLUS_PARTS]
 _PERIOD_COLUMNS = (
-    *(*_KEY_COLUMNS, "period_start", *Figures.model_fields),
+    *(*_KEY_COLUMNS, "period_start", *FIRST_FIGURES),
     *("benefit_share", "expected_benefit", "epsilon", "flags"),
     *("_".join(key).replace("-", "_") for key in _SURPLUS_KEYS),
     *_CAUSE_COLUMNS,
@@ -71,7 +72,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                     f"{day} is not settled, so no amounts are exported for it." if planned else f"{day} has no plan."
                 )
                 continue
-            source = replace(source, held_because=controls.reasons_to_hold(day))
+            source = replace(source, held_because=controls.reasons_not_to_bill(day))
             if source.held_because:
                 export.notes.append(f"{day} is held, so its amounts are not yet payable.")
             if source.settled.settlement.annulled:
@@ -106,7 +107,7 @@ def _key(source: SettledDay, party: str) -> tuple[WorksheetCell, ...]:
 
 
 def _amounts(figures: Figures) -> list[Money]:
-    return [Money(getattr(figures, name)) for name in Figures.model_fields]
+    return [Money(getattr(figures, name)) for name in FIRST_FIGURES]
 
 
 def _causes(amounts: Amounts) -> list[Money | None]:

@@ -113,7 +113,7 @@ def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int 
         replaced=ledger.settlement(day, settled.settlement.revision - 1),
         billed=revisions.get(controls.billed.get(day, 0)),
         rulebook_from=rulebook.record.first_day if rulebook else None,
-        held_because=[] if settled.settlement.annulled else controls.reasons_to_hold(day, settled.settlement),
+        held_because=[] if settled.settlement.annulled else controls.reasons_not_to_bill(day, settled.settlement),
         market=book.addressed(planned.plan.market),
         issuer_name=book.issuer[1].name,
     )

@@ -72,7 +72,7 @@ def verify(bundle, trusted_key):
     for path in bundle.glob("records/*/*/*.json"):
         record = json.loads(path.read_bytes())
         assert sha256(b"\0" + path.read_bytes()).digest() == leaves[record["position"]], f"{path} has changed"
-        assert record["format"] in (1, 2), f"{path} is in an unknown format"
+        assert record["format"] in (1, 2, 3), f"{path} is in an unknown format"
         records[record["position"]] = record
         for name, digest in record["body"].get("files", {}).items():
             stored = bundle / "files" / digest / re.sub(r"[^A-Za-z0-9._-]", "_", name.split("/")[-1])[-80:]

@@ -18,7 +18,7 @@ from tieline.settlement.ledger.decisions import Approval
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.records import Failure, Settlement
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.runs.agreeing import agree
+from tieline.settlement.runs.agreeing import Offer, agree
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_only_an_approvers_key_decides(late, tmp_path):
 
 def test_the_ledgers_key_cannot_become_an_approvers_nor_the_other_way(late):
     with pytest.raises(BadInputError, match="own key is no approver"):
-        agree(late.market, date(2026, 3, 1), "Agreed", list(late.market.glob("keys/ledger-*.pub")), late.key)
+        agree(late.market, Offer(date(2026, 3, 1), "Agreed", list(late.market.glob("keys/ledger-*.pub"))), late.key)
     with pytest.raises(BadInputError, match="is an approver's key"):
         rotate_key(late.market, late.key)
 
@@ -166,8 +166,8 @@ def test_a_warning_that_was_cut_out_fails_the_replay(live):
 
 def test_an_approver_who_has_left_decides_nothing_not_even_for_old_days(late, tmp_path):
     key, public_key = key_pair(tmp_path, "successor")
-    agree(late.market, date(2026, 2, 10), "Handed over", [public_key], late.key)
-    with pytest.raises(RefusedError, match="not that of controller"):
+    agree(late.market, Offer(date(2026, 2, 10), "Handed over", [public_key]), late.key)
+    with pytest.raises(RefusedError, match="too few approvers are in office until 2026-02-10"):
         late.approve(SECOND_DAY, key)
     late.at(date(2026, 2, 10))
     with pytest.raises(RefusedError, match="not that of successor"):
@@ -180,12 +180,12 @@ def test_a_key_made_by_openssl_may_have_a_password(live, tmp_path, monkeypatch):
     make = "openssl genpkey -algorithm ed25519 -aes256 -pass pass:secret-words -out a.key"
     publish = "openssl pkey -in a.key -passin pass:secret-words -pubout -out a.pub"
     subprocess.run(f"{make} && {publish}", shell=True, check=True, cwd=tmp_path)
-    agree(live.market, JANUARY, "Agreed", [tmp_path / "a.pub"], None)
+    agree(live.market, Offer(JANUARY, "Agreed", [tmp_path / "a.pub"]), None)
     with pytest.raises(BadInputError, match="TIELINE_APPROVER_PASSWORD"):
-        agree(live.market, FEBRUARY, "Again", None, tmp_path / "a.key")
+        agree(live.market, Offer(FEBRUARY, "Again"), tmp_path / "a.key")
     monkeypatch.setenv("TIELINE_APPROVER_PASSWORD", "secret-words")
     assert [
-        each.name for each in agree(live.market, FEBRUARY, "Again", None, tmp_path / "a.key").rulebook.approvers
+        each.name for each in agree(live.market, Offer(FEBRUARY, "Again"), tmp_path / "a.key").rulebook.approvers
     ] == ["a"]
 
 
@@ -193,9 +193,28 @@ def test_a_disputed_day_needs_approval_for_each_later_revision(late):
     late.hold(DAY)
     assert late.held(DAY) == "A hold is on it: Disputed."
     late.approve(DAY)
-    assert late.approve(DAY)[0] is None and len(found(late.market, Approval)) == 1
+    assert late.approve(DAY).run is None and len(found(late.market, Approval)) == 1
     late.settle(DAY, (45, 64, 50), "Corrected")
     assert late.held(DAY) == "It was held before, and revision 2 has not been approved."
+
+
+def test_a_hold_after_an_approval_holds_again(late):
+    late.approve(SECOND_DAY)
+    late.hold(SECOND_DAY)
+    assert late.held(SECOND_DAY) == "A hold is on it: Disputed."
+    assert [line.day for line in preview_month(late.market, JANUARY).billing.days] == [DAY]
+
+
+def test_an_approval_of_a_month_that_nobody_signed_does_not_outlast_the_naming_of_approvers(live):
+    live.agree(approvers=False)
+    live.plan(DAY)
+    live.at(FEBRUARY)
+    live.settle(DAY)
+    live.approve_month(JANUARY, key=None)
+    live.agree(date(2026, 2, 3))
+    live.at(date(2026, 2, 3))
+    with pytest.raises(RefusedError, match="with the signature of controller"):
+        live.invoice(JANUARY)
 
 
 def test_an_annulled_day_stays_so_until_a_person_settles_it_and_is_then_held(late):

@@ -14,9 +14,9 @@ from tieline.settlement.ledger.exceptions import RefusedError, WrongLedgerError
 from tieline.settlement.ledger.records import Settlement
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs import plan_steps
-from tieline.settlement.runs.agreeing import preview_agreement
+from tieline.settlement.runs.agreeing import Offer, preview_agreement
 from tieline.settlement.runs.checking import check_market
-from tieline.settlement.runs.decision_steps import reset_clock
+from tieline.settlement.runs.ledger_decisions import reset_clock
 from tieline.settlement.runs.revisions import preview_revision
 from tieline.settlement.runs.status import day_statuses
 from tieline.settlement.statements.issue import issue_statements
@@ -144,7 +144,7 @@ def test_check_lets_final_days_be_when_a_later_rulebook_has_the_folders_rules(li
     live.at(DAY)
     change_settings(live.market, fairness="equal")
     assert "fairness is equal" in problems(live.market, [DAY])
-    before, preview = head(live.market), preview_agreement(live.market, FEBRUARY, "Agreed", None)
+    before, preview = head(live.market), preview_agreement(live.market, Offer(FEBRUARY, "Agreed"))
     assert (preview.changes, head(live.market)) == (["fairness is equal, in place of marginal"], before)
     assert "up to 2026-01-31 keep the earlier rules" in live.agree(FEBRUARY, approvers=False).notes[0]
     assert problems(live.market, [DAY]) == ""

@@ -1,5 +1,6 @@
 """Canonical records, signed notes and inclusion proofs."""
 
+import json
 import math
 import subprocess
 from base64 import b64decode
@@ -11,6 +12,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from tieline.domain.markets.results import Outcome
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
+from tieline.settlement.ledger.decisions import Approver, Rulebook, Terms
 from tieline.settlement.ledger.entries import Entry, decode, encode, is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.records import Amounts, NoPlan, SettledPeriod
@@ -71,9 +73,20 @@ def test_cents_that_json_cannot_hold_exactly_are_refused():
         encode(period(cents=2**53))
 
 
+def test_a_record_is_in_the_oldest_format_that_holds_it_and_leaves_out_later_defaults():
+    approvers = tuple(Approver(name=name, public_key=name) for name in "abc")
+    fields = {"reason": "", "made_at": "2026-01-01T00:00Z", "first_day": date(2026, 1, 2), "approvers": approvers}
+    rulebook = Rulebook(terms=Terms(settings={}, borders={}, areas={}), **fields)
+    entries = [Entry(3, 2, None, each) for each in (rulebook, rulebook.model_copy(update={"quorum": 2}))]
+    old, new = (json.loads(encode(entry)) for entry in entries)
+    assert (old["format"], set(old["body"])) == (2, {*fields, "terms", "signature"})
+    assert (new["format"], new["body"]) == (3, old["body"] | {"quorum": 2})
+    assert [decode(encode(entry)) for entry in entries] == entries
+
+
 def test_a_record_from_a_newer_version_is_refused():
     with pytest.raises(ValueError, match="newer version"):
-        decode(encode(period()).replace(b'"format":2', b'"format":3'))
+        decode(encode(period()).replace(b'"format":2', b'"format":4'))
 
 
 def test_openssl_accepts_a_checkpoints_signature(tmp_path):

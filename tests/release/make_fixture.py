@@ -29,8 +29,8 @@ from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
 from tieline.settlement.ledger.writing import rotate_key, utc_now
-from tieline.settlement.runs.decision_steps import reset_clock
 from tieline.settlement.runs.json_documents import plan_document
+from tieline.settlement.runs.ledger_decisions import reset_clock
 from tieline.settlement.runs.plan_steps import record_no_plan
 from tieline.settlement.runs.share_files import write_share_files
 from tieline.settlement.statements.issue import issue_statements

@@ -73,7 +73,7 @@ def test_an_unproven_plan_is_improved_before_the_gate_only(market):
     assert (first.plan.unproven_count, first.plan.kept_existing_count) == (1, 1)
     assert prepare(market, GATE) == first
     again = prepare(market)
-    assert list(again.earlier) == hurried
+    assert again.earlier == {0: hurried[0]}
     assert store_plan(again, hurried, now=lambda: EARLY) == first
     assert store_plan(again, solve(again), now=lambda: GATE) == first
     better = store_plan(again, solve(again), now=lambda: EARLY)

@@ -2,11 +2,13 @@
 
 import json
 import os
+from base64 import b64encode
 from contextlib import contextmanager
 from datetime import datetime
 
 import pytest
 import rfc8785
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from sqlalchemy import text
 
 from tests.support.markets import DAY, write_market
@@ -146,3 +148,20 @@ def edit(kind, path, value, which=-1):
         holder[name] = value(holder[name]) if callable(value) else value
 
     return change
+
+
+def signed_anew(change, key_file):
+    """A change for `rewrite`, after which an approver signs the last record, as the manual's format says."""
+
+    def changed(records):
+        change(records)
+        tree, key = merkle.MemoryTree(), load_pem_private_key(key_file.read_bytes(), None)
+        for record in records[:-1]:
+            tree.append(merkle.leaf_hash(rfc8785.dumps(record)))
+        origin, body = records[1]["body"]["verifier_key"].partition("+")[0], records[-1]["body"]
+        body["signature"] = None
+        head = f"tieline decision\n{origin}\n{b64encode(merkle.root_hash(tree.node, len(tree))).decode()}\n"
+        value, public_key = key.sign(head.encode() + rfc8785.dumps(records[-1])), key.public_key().public_bytes_raw()
+        body["signature"] = {"public_key": b64encode(public_key).decode(), "value": b64encode(value).decode()}
+
+    return changed

@@ -12,7 +12,7 @@ from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs import decision_steps
-from tieline.settlement.runs.agreeing import agree
+from tieline.settlement.runs.agreeing import Offer, agree
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 
@@ -27,7 +27,7 @@ class Live:
         self._clock.move_to(datetime.combine(day, time(hour), ZoneInfo("Europe/Brussels")).timestamp())
 
     def agree(self, first_day=JANUARY, approvers=True, key=None):
-        return agree(self.market, first_day, "Agreed", [self.public_key] if approvers else None, key)
+        return agree(self.market, Offer(first_day, "Agreed", [self.public_key] if approvers else None), key)
 
     def plan(self, *days, late=False):
         """Each day on its eve. It keeps any files that it has."""
@@ -44,16 +44,18 @@ class Live:
         return ledgers.settle(self.market, day, reason).settlement
 
     def hold(self, day):
-        return decision_steps.hold_day(self.market, day, "Disputed")
+        return decision_steps.hold_days(self.market, [day], "Disputed")
 
     def approve(self, day, key=True, revision=None):
-        return decision_steps.approve_day(self.market, day, "Checked", self._key(key), revision)
+        return decision_steps.approve_days(self.market, [day], "Checked", self._key(key), revision)[0].tally
 
     def annul(self, day, key=True):
-        return decision_steps.annul_day(self.market, day, "Never applied", self._key(key)).settlement
+        """The revision, or none while signatures are missing."""
+        _, stored = decision_steps.annul_day(self.market, day, "Never applied", self._key(key))
+        return stored and stored.settlement
 
     def approve_month(self, month, key=True, figures=None):
-        return approve_month(self.market, month, "Checked", self._key(key), figures)
+        return approve_month(self.market, month, "Checked", self._key(key), figures)[0]
 
     def invoice(self, month):
         return issue_invoices(self.market, month)

@@ -18,6 +18,8 @@ Kind = Literal[
     "held",
     "annulled",
     "clock",
+    "share-file",
+    "unauthorised",
 ]
 
 

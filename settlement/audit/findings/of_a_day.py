@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
 from math import fsum
+from pathlib import Path
 
 from tieline.domain.money import to_cents
 from tieline.settlement.audit.findings.finding import Finding, Kind, PeriodPlace, changing_hands
@@ -11,15 +12,16 @@ from tieline.settlement.audit.page_cells import moment
 from tieline.settlement.audit.solving_again import AUDITORS_GAP
 from tieline.settlement.base.formats import money, part_of
 from tieline.settlement.controls import warnings
-from tieline.settlement.controls.approvers import signer_of
+from tieline.settlement.controls.approvers import signed_with
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
 from tieline.settlement.inputs.problems import listed
 from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.ledger.decisions import Annulment, Approval, Decision
+from tieline.settlement.ledger.decisions import Annulment, Approval
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan, Settlement, SettlementWarning, StoredPlan, StoredSettlement
 from tieline.settlement.runs.assessing import surplus_warnings, warnings_from_records
+from tieline.settlement.runs.share_files import share_file_fault
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 
@@ -146,13 +148,14 @@ class DayFindings:
             yield self._finding("held", f"It is held. {' '.join(reasons)}", at_stake)
         for entry in self._ledger.find(Approval, self._day):
             why, revision = (
-                " ".join(Controls(self._ledger, entry.position).reasons_to_hold(self._day)),
+                " ".join(Controls(self._ledger, entry.position).reasons_not_to_bill(self._day)),
                 entry.record.revision,
             )
             released = (
                 changing_hands(self._revisions[revision - 1].record.totals.transfer) if revision else self._expected
             )
-            text = f"It was held. {why} It was released {self._by(entry.record)}. Reason: {entry.record.reason}"
+            by = signed_with(self._ledger, entry.record)
+            text = f"It was held. {why} It was released {by}. Reason: {entry.record.reason}"
             yield self._finding("held", text, released)
 
     def _annulled(self) -> Iterator[Finding]:
@@ -160,12 +163,16 @@ class DayFindings:
             revision = self._revisions[entry.record.revision - 1].record
             undone = changing_hands(revision.transfer_change) if revision.revision > 1 else self._expected
             what = "transfers" if revision.revision > 1 else "an expected saving"
-            text = f"Revision {revision.revision} annulled {what} of {money(undone)}, {self._by(entry.record)}"
+            by = signed_with(self._ledger, entry.record)
+            text = f"Revision {revision.revision} annulled {what} of {money(undone)}, {by}"
             yield self._finding("annulled", f"{text}. Reason: {entry.record.reason}", undone)
 
-    def _by(self, decision: Decision) -> str:
-        signer = signer_of(self._ledger, decision)
-        return f"with the signature of {signer}" if signer else "with no approver's signature"
+
+def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator[Finding]:
+    """Only a market's own folder has share files."""
+    if (fault := share_file_fault(market_dir, ledger, day)) and (plan := ledger.latest(Plan, day)):
+        saving = sum(plan.record.expected_benefit.values())
+        yield Finding("share-file", day, fault, saving, plan.record.market.currency)
 
 
 def findings_of_day(ledger: Ledger, controls: Controls, markets: StoredMarkets, day: date) -> list[Finding]:

@@ -29,7 +29,9 @@ def changes_between(
             is_a_return = number > 1 and terms_of(markets.of(days[number - 2].plan)) == terms_of(new)
             is_undone = number + 1 < len(days) and terms_of(markets.of(days[number + 1].plan)) == terms_of(old)
             rulebook = controls.rulebook(after.day)
-            agreed = rulebook and rulebook.record.terms == terms_of(new) and rulebook_name(rulebook.record.first_day)
+            agreed = None
+            if rulebook and not changes(terms_of(new), rulebook.record.terms):
+                agreed = rulebook_name(rulebook.record.first_day)
             if is_a_return and not agreed:
                 yield Finding(
                     "rules-changed", after.day, f"The rules of {days[number - 2].day} are back: {_told(found)}."

@@ -11,7 +11,8 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
 from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.findings.finding import Finding, by_money
-from tieline.settlement.audit.findings.of_a_day import findings_of_day
+from tieline.settlement.audit.findings.of_a_day import findings_of_day, share_file_findings
+from tieline.settlement.audit.findings.of_approvers import approver_findings
 from tieline.settlement.audit.findings.of_changes import changes_between
 from tieline.settlement.audit.findings.of_the_log import clock_findings, missing_days
 from tieline.settlement.audit.findings.outline import DayOutline, day_outlines
@@ -57,6 +58,8 @@ def find(folder: Path, first: date | None = None, last: date | None = None) -> F
         with progress_bar("Reading", len(days)) as update:
             for done, day in enumerate(days, 1):
                 of_days += findings_of_day(ledger, controls, markets, day)
+                if not isinstance(ledger, Bundle):
+                    of_days += share_file_findings(folder, ledger, day)
                 update(done)
         return with_those_of_the_log(ledger, planned, first, last, of_days)
 
@@ -87,6 +90,7 @@ def with_those_of_the_log(
     of_log = chain(
         missing_days(ledger, controls, planned, start, min(end, now.date()), now),
         changes_between(planned, controls, StoredMarkets(ledger), start, end, is_cut),
+        approver_findings(controls, first, last),
         (each for each in clock_findings(ledger, planned) if start <= (each.day or start) <= end),
     )
     return Findings(start, end, by_money(chain(of_days, of_log)))

@@ -21,7 +21,7 @@ from tieline.settlement.audit.pages.parts import (
 )
 from tieline.settlement.audit.pages.party_pages import PartyPages
 from tieline.settlement.base.formats import counted, money
-from tieline.settlement.controls.approvers import signer_of
+from tieline.settlement.controls.approvers import approver_changes, signers_of
 from tieline.settlement.controls.rulebook_tables import rulebook_tables
 from tieline.settlement.controls.terms import changes
 from tieline.settlement.ledger.billing_records import Billing, Invoice
@@ -110,10 +110,11 @@ class Overview:
         rows: list[tuple[date, list[Cell]]] = []
         rulebooks = self._bundle.find(Rulebook)
         for before, entry in zip([None, *rulebooks], rulebooks, strict=False):
-            rulebook, signer = entry.record, signer_of(self._bundle, entry.record)
-            signed = f", signed by {signer}" if signer else ""
+            rulebook, signers = entry.record, signers_of(self._bundle, entry.record)
+            signed = f", signed by {' and '.join(signers)}" if signers else ""
             text = f"Recorded at {moment(rulebook.made_at)}{signed}. Reason: {rulebook.reason}"
-            if before and (changed := changes(rulebook.terms, before.record.terms)):
+            old = before.record if before else rulebook
+            if changed := [*changes(rulebook.terms, old.terms), *approver_changes(rulebook, old)]:
                 text += f"\nChanges: {'; '.join(changed)}."
             rows.append((rulebook.first_day, [str(rulebook.first_day), _rulebook_link(entry.run, rulebook), text]))
         for first in list(self._planned.values())[:1]:

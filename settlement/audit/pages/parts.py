@@ -7,8 +7,9 @@ from tieline.settlement.audit.bundle import Bundle, file_path, record_path
 from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.findings.report import at_stake, days_text
 from tieline.settlement.audit.page_cells import moment
-from tieline.settlement.controls.approvers import signer_of
-from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Hold
+from tieline.settlement.controls.approvers import described, signers_of
+from tieline.settlement.controls.waiting import subject_of
+from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Hold, Proposal, Revocation
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.records import Failure, RecordWithFiles, Run
 from tieline.settlement.reporting.page import Block, Cell, Link, Page, Table
@@ -59,16 +60,16 @@ def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
     """What people decided, for a day, or for no day."""
     entries: list[Entry[Decision]] = [
         entry
-        for kind in (Hold, Approval, Annulment, ClockReset)
+        for kind in (Hold, Approval, Annulment, ClockReset, Revocation, Proposal)
         for entry in bundle.find(kind, day)
         if entry.day == day
     ]
     rows: list[list[Cell]] = [
         [
             Link(entry.record.kind, record_path(entry.position, entry.run, entry.record.kind, day)),
-            _subject(entry.record),
+            _subject(entry.record, day),
             moment(entry.record.made_at),
-            signer_of(bundle, entry.record) or "",
+            ", ".join(signers_of(bundle, entry.record)),
             entry.record.reason,
         ]
         for entry in sorted(entries, key=lambda entry: entry.position)
@@ -77,7 +78,11 @@ def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
     return [Table(title, ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
 
 
-def _subject(decision: Decision) -> str:
+def _subject(decision: Decision, day: date | None) -> str:
+    if isinstance(decision, Proposal):
+        return subject_of(decision.decision, day)
+    if isinstance(decision, Revocation):
+        return described(decision.approver)
     if isinstance(decision, Approval | Annulment) and decision.revision:
         return f"revision {decision.revision}"
     return (decision.month or "") if isinstance(decision, Approval) else ""

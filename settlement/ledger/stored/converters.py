@@ -1,15 +1,17 @@
 """Between a stored body and a working record.
 
-A kind is written in the newest format that defines it. The working classes have that format's fields, and both ways
-are validated, so a change to a working or domain class fails loudly here instead of changing what is stored.
+A record is written in the oldest format that holds it. Both ways are validated, so a change to a working or domain
+class fails loudly here instead of changing what is stored.
 """
+
+from pydantic import ValidationError
 
 from tieline.settlement.ledger import billing_records, decisions, records
 from tieline.settlement.ledger.records import Record
-from tieline.settlement.ledger.stored import format_1, format_2
+from tieline.settlement.ledger.stored import format_1, format_2, format_3
 from tieline.settlement.ledger.stored.upgrades import UPGRADES, Fields
 
-FORMATS = {1: format_1.BODIES, 2: format_2.BODIES}
+FORMATS = {1: format_1.BODIES, 2: format_2.BODIES, 3: format_3.BODIES}
 NEWEST_FORMAT = max(FORMATS)
 RECORD_TYPES: dict[str, type[Record]] = {
     record_type.kind: record_type
@@ -17,28 +19,40 @@ RECORD_TYPES: dict[str, type[Record]] = {
         *(records.Run, records.Key, records.Failure),
         *(records.PlannedPeriod, records.Plan, records.Timestamp, records.NoPlan),
         *(records.SettledPeriod, records.Settlement, records.Evidence, records.Statement),
-        *(decisions.Rulebook, decisions.Hold, decisions.Approval, decisions.Annulment, decisions.ClockReset),
+        *(decisions.Hold, decisions.Proposal, *decisions.JOINT_DECISIONS),
         *(billing_records.Billing, billing_records.Bill, billing_records.Invoice),
     )
 }
 
 
-def format_of(kind: str) -> int:
-    return max(number for number, bodies in FORMATS.items() if kind in bodies)
-
-
 def to_stored(record: Record) -> Fields:
-    body = record.model_dump(mode="json")
-    FORMATS[format_of(record.kind)][record.kind].model_validate(body)
-    return body
+    """Its body, without the fields that a format added and that still have their defaults."""
+    newest = FORMATS[_formats_of(record.kind)[-1]][record.kind]
+    return newest.model_validate(record.model_dump(mode="json")).model_dump(mode="json", exclude_defaults=True)
+
+
+def oldest_format(kind: str, body: Fields) -> int:
+    """The first format that has all of the body's fields and values."""
+    *earlier, newest = _formats_of(kind)
+    for number in earlier:
+        try:
+            FORMATS[number][kind].model_validate(body)
+        except ValidationError:
+            continue
+        return number
+    return newest
 
 
 def to_record(kind: str, stored_format: int, body: Fields) -> Record:
     """Raises ValueError unless the body is one of that kind in that format."""
-    if kind not in FORMATS.get(stored_format, ()):
+    if kind not in FORMATS.get(stored_format, ()) or kind not in RECORD_TYPES:
         raise ValueError(f"its kind, {kind!r}, is unknown; it may be from a newer version of Tieline")
     FORMATS[stored_format][kind].model_validate(body)
-    for later in range(stored_format + 1, NEWEST_FORMAT + 1):
-        if kind in FORMATS[later]:
-            body = UPGRADES[later][kind](body)
+    for number, upgrades in UPGRADES.items():
+        if number > stored_format and kind in upgrades:
+            body = upgrades[kind](body)
     return RECORD_TYPES[kind].model_validate(body)
+
+
+def _formats_of(kind: str) -> list[int]:
+    return [number for number, bodies in FORMATS.items() if kind in bodies]

@@ -1,4 +1,4 @@
-"""Format 2: the kinds of record that differ from format 1. It may grow until it is released, and is frozen then."""
+"""Format 2, of release 0.2.0: the kinds of record that differ from format 1. It is frozen."""
 
 from datetime import date
 from typing import Literal

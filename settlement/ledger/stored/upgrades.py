@@ -52,7 +52,7 @@ def _settlement_to_2(settlement: Fields) -> Fields:
     return settlement | {"totals": settlement["totals"] | _NO_NEIGHBOURS_OR_CAUSES, "warnings": None}
 
 
-# By the new format, then by kind.
+# By the new format, then by kind. From format 3 on, an added field has a default and needs no upgrade.
 UPGRADES: dict[int, dict[str, Callable[[Fields], Fields]]] = {
     2: {
         "run": lambda run: run | {"stored_at": None},

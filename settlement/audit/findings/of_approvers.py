@@ -1,0 +1,56 @@
+"""Where the approvers changed, and where somebody decided who could not do so today."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+
+from tieline.settlement.audit.findings.finding import Finding, changing_hands
+from tieline.settlement.audit.page_cells import moment
+from tieline.settlement.controls.approvers import approver_changes, described, signed_with
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.terms import rulebook_name
+from tieline.settlement.controls.waiting import subject_of
+from tieline.settlement.ledger.billing_records import Billing
+from tieline.settlement.ledger.decisions import JOINT_DECISIONS, Revocation
+from tieline.settlement.ledger.records import CONTROLS_VERSION
+
+
+def approver_findings(controls: Controls, first: date | None, last: date | None) -> Iterator[Finding]:
+    """A change of approvers bears on old days too, so only a range that was asked for leaves any out."""
+    for finding in (*_changes(controls), *_under_earlier_controls(controls)):
+        if finding.day is None or (first or date.min) <= finding.day <= (last or date.max):
+            yield finding
+
+
+def _changes(controls: Controls) -> Iterator[Finding]:
+    for before, after in pairwise(entry.record for entry in controls.rulebooks):
+        if found := list(approver_changes(after, before)):
+            how = f"recorded at {moment(after.made_at)} {signed_with(controls.ledger, after)}"
+            text = f"By {rulebook_name(after.first_day)}, {how}, {'; '.join(found)}. Reason: {after.reason}"
+            yield Finding("rules-changed", after.first_day, text)
+    for revocation in (entry.record for entry in controls.find(Revocation)):
+        how = f"at {moment(revocation.made_at)}, {signed_with(controls.ledger, revocation)}"
+        text = f"The approver {described(revocation.approver)} was revoked {how}. Reason: {revocation.reason}"
+        yield Finding("rules-changed", None, text)
+
+
+def _under_earlier_controls(controls: Controls) -> Iterator[Finding]:
+    """What release 0.2.0 let pass. It verifies, as it kept the rules of its time."""
+    ledger = controls.ledger
+    for entry in (entry for kind in JOINT_DECISIONS for entry in controls.find(kind)):
+        decision = entry.record
+        board = Controls(ledger, entry.position, version=CONTROLS_VERSION).board_for(decision, entry.day)
+        if board.quorum and not (decision.signature and decision.signature.public_key in board.keys):
+            text = (
+                f"Run {entry.run} stored {subject_of(decision, entry.day)}, {signed_with(ledger, decision)}. The "
+                "release of its time allowed that, but the approvers who were named last did not sign it."
+            )
+            yield Finding("unauthorised", entry.day, text)
+    for billing in controls.find(Billing):
+        then = Controls(ledger, billing.position, version=CONTROLS_VERSION)
+        if Controls(ledger, billing.position).version == CONTROLS_VERSION:
+            continue  # `audit verify` has held it to these rules
+        for line in billing.record.days:
+            if (reasons := then.reasons_not_to_bill(line.day)) and (paid := changing_hands(line.amount)):
+                text = f"It was billed with {billing.record.month}, as the release of that time allowed."
+                yield Finding("unauthorised", line.day, " ".join([text, *reasons]), paid, billing.record.currency)

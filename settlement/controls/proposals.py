@@ -1,0 +1,73 @@
+"""The signatures that wait for a quorum, and when they lapse."""
+
+from collections.abc import Hashable
+from datetime import date
+
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.ledger.billing_records import Billing
+from tieline.settlement.ledger.decisions import (
+    JOINT_DECISIONS,
+    Approval,
+    Hold,
+    JointDecision,
+    Proposal,
+    Revocation,
+    Rulebook,
+)
+from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.records import Record, Settlement
+from tieline.settlement.ledger.stored.converters import to_stored
+from tieline.settlement.ledger.stored.upgrades import Fields
+
+_EACH_SIGNERS_OWN = ("reason", "made_at", "signature", "cosigned_in")
+
+
+def content_of(decision: JointDecision) -> Fields:
+    """What its signers must agree on."""
+    content = {name: value for name, value in to_stored(decision).items() if name not in _EACH_SIGNERS_OWN}
+    if isinstance(decision, Rulebook):
+        content["approvers"].sort(key=lambda approver: approver["public_key"])
+    return content
+
+
+def open_proposals(controls: Controls, day: date | None) -> list[Entry[Proposal]]:
+    """Each approver's newest on each subject, of those that are filed under `day`.
+
+    A proposal lapses when its subject moves on, since its signer has not seen that; and with any new rulebook.
+    """
+    proposals = [entry for entry in controls.find(Proposal, day) if entry.day == day]
+    if not proposals:
+        return []
+    moves: list[Entry[Record]] = []
+    for kind in (*JOINT_DECISIONS, Hold, Billing):
+        moves += controls.find(kind, day)
+    if day:  # an annulled revision precedes the very annulment that cites the proposals
+        moves += [entry for entry in controls.find(Settlement, day) if not entry.record.annulled]
+    newest = {}
+    for entry in proposals:
+        subject = _subject(entry.record.decision, day)
+        later = [move for move in moves if _subject(move.record, move.day) == subject] + controls.rulebooks
+        if all(move.position < entry.position for move in later):
+            newest[subject, entry.record.signature.public_key] = entry
+    return sorted(newest.values(), key=lambda entry: entry.position)
+
+
+def supporting(controls: Controls, decision: JointDecision, day: date | None) -> dict[str, Entry[Proposal]]:
+    """By public key, the open proposals of this very decision whose signers may still make it."""
+    keys, content = controls.board_for(decision, day).keys, content_of(decision)
+    return {
+        entry.record.signature.public_key: entry
+        for entry in open_proposals(controls, day)
+        if (entry.record.decides, entry.record.content) == (decision.kind, content)
+        and entry.record.signature.public_key in keys
+    }
+
+
+def _subject(record: Record, day: date | None) -> Hashable:
+    if day:
+        return day
+    if isinstance(record, Approval | Billing):
+        return record.month
+    if isinstance(record, Revocation):
+        return record.approver.public_key
+    return record.kind

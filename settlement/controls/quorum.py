@@ -1,0 +1,152 @@
+"""Signing a decision, which takes effect with the quorum's last signature; and checking that it was so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+
+from tieline.settlement.base.formats import counted
+from tieline.settlement.controls.approvers import OWN_KEY, described, named_approvers, own_keys, public_key_of
+from tieline.settlement.controls.office import Board
+from tieline.settlement.controls.proposals import content_of, supporting
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.ledger import merkle
+from tieline.settlement.ledger.checkpoints import from_base64, to_base64
+from tieline.settlement.ledger.decisions import Approver, Decision, JointDecision, Proposal, Rulebook, Signature
+from tieline.settlement.ledger.entries import Entry, encode, without_signature
+from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Record
+from tieline.settlement.ledger.writing import LedgerWriter
+
+_UNSIGNED = Signature(public_key="", value="")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How far a decision has come."""
+
+    run: int | None  # that stored this signature; none if there was nothing to decide
+    signed_by: tuple[Approver, ...] = ()
+    missing: int = 0
+    awaited: tuple[Approver, ...] = ()  # those who have not signed
+
+    @classmethod
+    def of(cls, run: int | None, board: Board, signers: set[str]) -> "Tally":
+        signed = tuple(each for each in board.approvers if each.public_key in signers)
+        others = tuple(each for each in board.approvers if each.public_key not in signers)
+        return cls(run, signed, max(0, board.quorum - len(signed)), others)
+
+
+def decide(
+    writer: LedgerWriter, decision: JointDecision, key: Ed25519PrivateKey | None, effects: Sequence[Record] = ()
+) -> Tally:
+    """Stores the decision after its `effects`; or, while signatures are missing, only this one as a proposal."""
+    require_signer(writer, decision, key)
+    controls, own = Controls(writer, now=writer.time), public_key_of(key)
+    earlier = supporting(controls, decision, writer.day)
+    board, signers = controls.board_for(decision, writer.day), {*earlier, own} if own else set()
+    tally = Tally.of(writer.run, board, signers)
+    if not tally.missing:
+        writer.time = decision.made_at  # which only a reset of the ledger's time changes
+        for record in effects:
+            writer.append(record)
+        others = tuple(entry.position for signer, entry in earlier.items() if signer != own)
+        _append_signed(writer, decision.model_copy(update={"cosigned_in": others}), key)
+    elif own in earlier:
+        return Tally.of(earlier[own].run, board, signers)
+    else:
+        proposal = Proposal(
+            reason=decision.reason,
+            made_at=writer.time,
+            signature=_UNSIGNED,
+            decides=decision.kind,
+            content=content_of(decision),
+        )
+        _append_signed(writer, proposal, key)
+    return tally
+
+
+def require_signer(writer: LedgerWriter, decision: JointDecision, key: Ed25519PrivateKey | None) -> None:
+    controls = Controls(writer, now=writer.time)
+    if fault := _signer_fault(controls, decision, writer.day, public_key_of(key)):
+        raise RefusedError(f"The {decision.kind.replace('-', ' ')} is refused: {fault}.")
+
+
+def signature_fault(ledger: Ledger, entry: Entry[Decision]) -> str | None:
+    """What is wrong with a stored decision's signatures, by the rules of its time."""
+    controls, decision = Controls(ledger, entry.position), entry.record
+    signer = decision.signature.public_key if decision.signature else None
+    if isinstance(decision, Proposal):
+        if signer not in named_approvers(controls):  # whether it counts is settled by the decision that cites it
+            return "its key is no approver's"
+    elif fault := _signer_fault(controls, decision, entry.day, signer):
+        return fault
+    if decision.signature and not _is_genuine(ledger, entry.position, decision.signature):
+        return "its signature is forged, or was made for another decision or for other records"
+    if isinstance(decision, JointDecision):
+        others = {each.position for key, each in supporting(controls, decision, entry.day).items() if key != signer}
+        if not others.issuperset(decision.cosigned_in):
+            return "it cites a signature that is for something else, had lapsed, or is its own signer's"
+        quorum, count = controls.board_for(decision, entry.day).quorum, len(set(decision.cosigned_in)) + 1
+        if count < quorum:
+            return f"it has {counted(count, 'signature')}, and needs {quorum}"
+    return None
+
+
+def whose_signatures(board: Board) -> str:
+    """Such as `the signatures of 2 of A, B and C`."""
+    names = list(map(described, board.approvers))
+    if len(names) < board.quorum:
+        return "approvers who are not in office yet"
+    if board.quorum == 1:
+        return f"the signature of {' or '.join(names)}"
+    return f"the signatures of {board.quorum} of {', '.join(names[:-1])} and {names[-1]}"
+
+
+def _signer_fault(controls: Controls, decision: Decision, day: date | None, public_key: str | None) -> str | None:
+    board = controls.board_for(decision, day)
+    if len(board.approvers) < board.quorum:
+        return (
+            f"too few approvers are in office until {controls.rulebooks[-1].record.first_day}, when the newest "
+            "rulebook begins. Its approvers can bring that forward with `tieline agree`"
+        )
+    if public_key is None:
+        return f"it needs {whose_signatures(board)}, given with --key" if board.quorum else None
+    if public_key in own_keys(controls.ledger):
+        return OWN_KEY
+    if public_key in controls.revoked:
+        return f"{described(named_approvers(controls)[public_key])} has been revoked"
+    if board.quorum:
+        names = " or ".join(map(described, board.approvers))
+        return None if public_key in board.keys else f"the key is not that of {names}"
+    if isinstance(decision, Rulebook) and public_key in {each.public_key for each in decision.approvers}:
+        return None  # the first approvers may sign the rulebook that names them
+    return "no rulebook names an approver for it, so it takes no key"
+
+
+def _append_signed(writer: LedgerWriter, decision: Decision, key: Ed25519PrivateKey | None) -> None:
+    if key:
+        entry = writer.next_entry(decision)
+        value = key.sign(_message(writer, writer.origin, entry.position, encode(entry)))
+        signature = Signature(public_key=to_base64(key.public_key().public_bytes_raw()), value=to_base64(value))
+        decision = decision.model_copy(update={"signature": signature})
+    writer.append(decision)
+
+
+def _is_genuine(ledger: Ledger, position: int, signature: Signature) -> bool:
+    message = _message(ledger, ledger.key().name, position, ledger.row(position).content)
+    try:
+        key = Ed25519PublicKey.from_public_bytes(from_base64(signature.public_key))
+        key.verify(from_base64(signature.value), message)
+    except (InvalidSignature, ValueError):
+        return False
+    return True
+
+
+def _message(ledger: Ledger, origin: str, position: int, content: bytes) -> bytes:
+    """The root ties the signature to all that its signer could see, so it fits no other figures and no other place."""
+    root = to_base64(merkle.root_hash(ledger.node, position))
+    return f"tieline decision\n{origin}\n{root}\n".encode() + without_signature(content)

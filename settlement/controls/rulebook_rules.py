@@ -1,0 +1,52 @@
+"""What a rulebook or a revocation may not say, whoever signs it."""
+
+from datetime import timedelta
+
+from tieline.settlement.base.formats import counted
+from tieline.settlement.controls.approvers import described
+from tieline.settlement.controls.standing import Controls, end_of_day
+from tieline.settlement.ledger.decisions import Approver, Rulebook
+
+_ONE_DAY = timedelta(days=1)
+
+
+def quorum_fault(rulebook: Rulebook, controls: Controls) -> str | None:
+    for approver in rulebook.approvers:
+        if approver.public_key in controls.revoked:
+            return f"{described(approver)} has been revoked, and needs a new key to be named again"
+    count = len({approver.public_key for approver in rulebook.approvers})
+    if rulebook.quorum != 1 and not 1 < rulebook.quorum < count:
+        return (
+            f"it has a quorum of {rulebook.quorum} and {counted(count, 'approver')}. A quorum above 1 must be below "
+            "the number of approvers, so that one lost key locks nobody out. Name more with --approver, or give a "
+            "lower --quorum"
+        )
+    return None
+
+
+def revocation_fault(approver: Approver, controls: Controls) -> str | None:
+    board = controls.board("rules")
+    if approver not in board.approvers:
+        return "it names nobody who is in office"
+    if len(board.approvers) <= board.quorum:
+        return f"fewer than the quorum of {board.quorum} would remain"
+    return None
+
+
+def time_zone_fault(rulebook: Rulebook, controls: Controls) -> str | None:
+    """Where days may lack periods, the first one can leave out what the day before has."""
+    eve = rulebook.first_day - _ONE_DAY
+    old = controls.rulebook(eve)
+    if old and start_shift(rulebook, old.record) < timedelta(0) and not rulebook.terms.settings["allow_partial_days"]:
+        return (
+            f"in the time zone {rulebook.terms.settings['timezone']}, {rulebook.first_day} begins before {eve} has "
+            f"ended in {old.record.terms.settings['timezone']}, so that time would be billed twice. Keep the time "
+            "zone; or set allow_partial_days, and leave those periods out of the first day"
+        )
+    return None
+
+
+def start_shift(new: Rulebook, old: Rulebook) -> timedelta:
+    """How much later the new rulebook's first day begins in its own time zone than in the old one's."""
+    eve = new.first_day - _ONE_DAY
+    return end_of_day(eve, str(new.terms.settings["timezone"])) - end_of_day(eve, str(old.terms.settings["timezone"]))

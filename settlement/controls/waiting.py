@@ -1,0 +1,76 @@
+"""The decisions that wait for signatures, as the desk and the approvers are told of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from tieline.settlement.base.formats import counted
+from tieline.settlement.controls.approvers import described
+from tieline.settlement.controls.proposals import open_proposals, supporting
+from tieline.settlement.controls.quorum import Tally
+from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.terms import agreed_gate, rulebook_name
+from tieline.settlement.ledger.decisions import (
+    CODE_LENGTH,
+    Annulment,
+    Approval,
+    Decision,
+    Proposal,
+    Revocation,
+    Rulebook,
+)
+
+
+@dataclass(frozen=True)
+class Waiting:
+    decision: Decision
+    day: date | None
+    tally: Tally
+
+    def __str__(self) -> str:
+        return f"Signatures are awaited for {subject_of(self.decision, self.day)}. {what_is_missing(self.tally)}"
+
+    def document(self) -> dict[str, Any]:
+        day = self.day.isoformat() if self.day else None
+        return {"kind": self.decision.kind, "day": day, "text": str(self)} | tally_document(self.tally)
+
+
+def waiting_decisions(controls: Controls) -> Iterator[Waiting]:
+    for day in dict.fromkeys(entry.day for entry in controls.find(Proposal)):
+        for entry in open_proposals(controls, day):
+            decision = entry.record.decision.model_copy(update={"made_at": controls.moment})
+            if isinstance(decision, Rulebook) and controls.moment >= agreed_gate(decision.terms, decision.first_day):
+                continue
+            signatures = supporting(controls, decision, day)
+            if list(signatures.values())[:1] == [entry]:  # each decision once
+                tally = Tally.of(entry.run, controls.board_for(decision, day), set(signatures))
+                yield Waiting(decision, day, tally)
+
+
+def subject_of(decision: Decision, day: date | None) -> str:
+    """Such as `the approval of revision 2 of 2026-01-15`."""
+    if isinstance(decision, Rulebook):
+        return rulebook_name(decision.first_day)
+    if isinstance(decision, Revocation):
+        return f"the revocation of {described(decision.approver)}"
+    if isinstance(decision, Annulment):
+        return f"the annulment of {day}"
+    if isinstance(decision, Approval) and decision.month:
+        return f"the approval of {decision.month}, with the figures {(decision.figures or '')[:CODE_LENGTH]}"
+    if isinstance(decision, Approval):
+        return f"the approval of revision {decision.revision} of {day}" if decision.revision else f"releasing {day}"
+    return "the reset of the ledger's time"
+
+
+def what_is_missing(tally: Tally) -> str:
+    signed = f"Signed so far by {' and '.join(each.name for each in tally.signed_by)}."
+    if not tally.missing:  # the quorum has been lowered since
+        return f"{signed} It takes effect when any approver runs the command again."
+    others = " or ".join(each.name for each in tally.awaited)
+    return f"{signed} It needs {counted(tally.missing, 'more signature')}, from {others}, who run the same command."
+
+
+def tally_document(tally: Tally) -> dict[str, Any]:
+    """The keys are a public promise."""
+    return {"signatures_missing": tally.missing, "signed_by": [each.name for each in tally.signed_by]}

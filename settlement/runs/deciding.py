@@ -1,0 +1,31 @@
+"""What the runs of all decisions share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError
+from tieline.settlement.base.formats import storable
+from tieline.settlement.inputs import limits
+from tieline.settlement.ledger.failures import recording_failure
+from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.writing import LedgerWriter, write_ledger
+
+
+@contextmanager
+def deciding(market_dir: Path, command: str, day: date | None = None) -> Iterator[LedgerWriter]:
+    """A run on a ledger that exists. One that is refused leaves a record."""
+    with open_ledger(market_dir):
+        pass  # a folder without a ledger is not to get an empty one
+    with recording_failure(market_dir, command, day), write_ledger(market_dir, command, day) as writer:
+        yield writer
+
+
+def stated_reason(text: str) -> str:
+    """A person's own words, which are stored as they were written."""
+    if not text.strip():
+        raise BadInputError("--reason is empty. Say why: the ledger keeps it for the auditor.")
+    if len(text) > limits.REASON_CHARACTERS:
+        raise BadInputError(f"--reason has {len(text):,} characters; the limit is {limits.REASON_CHARACTERS:,}.")
+    return storable(text).strip()

@@ -1,0 +1,77 @@
+"""What a day's new plan takes over from the plan in force, and whether it may take its place."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from tieline.domain.errors import BadInputError
+from tieline.domain.plan import PeriodPlan, Rules
+from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.folder import read_plan_files
+from tieline.settlement.inputs.settings import INVOICE_SETTINGS
+from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Plan, PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.writing import file_digests
+from tieline.settlement.runs.stored_inputs import planned_inputs
+
+
+def mean_the_same(new: Day, old: Day) -> bool:
+    """Whether all that was parsed is the same. Comments, layout, the order of rows and invoices' terms do not count."""
+    settings = replace(new.settings, **{name: getattr(old.settings, name) for name in INVOICE_SETTINGS})
+    return new.periods == old.periods and replace(new.market, settings=settings) == old.market
+
+
+def folder_has_changed(market_dir: Path, ledger: Ledger, day: date, plan: Plan) -> bool:
+    """Whether the folder now says something else than the plan was made on."""
+    try:
+        files = read_plan_files(market_dir, day)
+        if file_digests(files) == plan.files:
+            return False
+        return not mean_the_same(load_day(files, day), load_day(ledger.files(plan), day, plan.versions))
+    except BadInputError:
+        return True
+
+
+def is_for(ledger: Ledger, stored: StoredPlan, inputs: Day, files: dict[str, bytes]) -> bool:
+    if stored.plan.versions != inputs.versions:
+        return False
+    return stored.plan.files == file_digests(files) or mean_the_same(inputs, planned_inputs(ledger, stored))
+
+
+def carried_over(
+    inputs: Day, rules: Rules, before: Day, fixed: StoredPlan
+) -> tuple[dict[int, PeriodPlan], dict[int, PeriodPlan]]:
+    """By the number of the new period: the plans that still hold, and those that were made for other inputs."""
+    known = {period.start: (period, each.plan) for period, each in zip(before.periods, fixed.periods, strict=True)}
+    still_valid, outdated = {}, {}
+    for number, period in enumerate(inputs.periods):
+        planned_on, plan = known.get(period.start, (None, None))
+        if plan is None or plan.failure:
+            continue
+        if planned_on == period and fixed.plan.rules == rules:
+            still_valid[number] = plan
+        elif not plan.kept_existing:
+            outdated[number] = plan
+    return still_valid, outdated
+
+
+def should_replace(new: Sequence[PlannedPeriod], old: Sequence[PlannedPeriod], by_another_method: bool) -> bool:
+    """For two plans of the same inputs. The new one may be dearer in no period, and must leave less in doubt.
+
+    One by another method was asked for, so it need only be as good.
+    """
+    for after, before in zip((each.plan for each in new), (each.plan for each in old), strict=True):
+        if before.failure:
+            continue
+        if after.failure or after.coordinated_cost.expected > before.coordinated_cost.expected + before.tolerance:
+            return False
+    if by_another_method:
+        return _shortcomings(new) <= _shortcomings(old)
+    return _shortcomings(new) < _shortcomings(old)
+
+
+def _shortcomings(periods: Sequence[PlannedPeriod]) -> tuple[int, float]:
+    """The periods that failed, and then the money in doubt."""
+    plans = [period.plan for period in periods]
+    return sum(bool(plan.failure) for plan in plans), sum(plan.gap for plan in plans if not plan.proven)
