@@ -21,6 +21,7 @@ from tests.support.markets import (
     write_zonal_market,
 )
 from tests.support.statements import attached, printed_cents, printed_text
+from tieline import Market
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
@@ -115,6 +116,8 @@ def test_the_plan_says_when_the_neighbours_take_more_than_the_whole_saving(tmp_p
     result = tieline("plan", market, "--day", DAY, "--direct", "--json")
     assert json.loads(result.stdout)["periods"][0]["expected_gain_of_members"] == f"{20 * 4 + 5 * 20 - 20_000:.2f}"
     assert "the members expect to lose 19,820.00" in result.stderr
+    for analysis in (Market(market, workers=1).study(DAY), Market(market, workers=1).compare(DAY)):
+        assert any("the members expect to lose 19,820.00" in warning for warning in analysis.warnings)
     assert settle(market).settlement.totals.gain == -1_982_000
     issue_statements(market, DAY)
     assert "In 1 of 1 periods they expected a loss" in printed_text(market / f"statements/{DAY}/r1/B.html")
