@@ -145,8 +145,8 @@ class Desk:
 
 
 def some_acts(draw):
-    day, month = draw.choice(DAYS), draw.choice(MONTHS)
-    signers = draw.sample([*APPROVERS, *APPROVERS, "stranger", None], draw.randint(1, 3))
+    day, month = draw.choice(DAYS), draw.choice([*MONTHS[:2], *MONTHS])
+    signers = draw.sample([*APPROVERS, *APPROVERS, "stranger", None], draw.randint(1, 4))
     choices = [
         (5, [("settle", day, draw.choice(ACTUALS))]),
         (1, [("hold", day)]),

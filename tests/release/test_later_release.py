@@ -53,7 +53,7 @@ def test_the_ledger_verifies_and_its_rulebook_means_the_new_settings_default(lat
     run, folder = later
     run("audit", "verify", "market")
     run("check", "market", "--day", SECOND_DAY)
-    replace_text(folder, "market/market.toml", "\nname =", "\nwarn_later = 0.4\nname =")
+    replace_text(folder, "market/market.toml", "currency =", "warn_later = 0.4\ncurrency =")
     said = run("check", "market", "--day", SECOND_DAY, status=2)
     assert "warn_later is 0.4, but the rulebook from 2026-01-01 has 0.3" in said.stdout + said.stderr
 
