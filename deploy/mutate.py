@@ -23,9 +23,11 @@ from mutmut.stats import status_by_exit_code
 SCOPE = {
     "domain/money.py": ["tests/domain/test_money.py"],
     "domain/sharing.py": ["tests/domain/test_money.py"],
-    "domain/markets/outcome.py": ["tests/domain/test_markets.py", "tests/domain/test_real_markets.py"],
-    "settlement/billing/amounts.py": ["tests/statements/test_invoices.py", "tests/controls/test_payable_invoices.py"],
-    "settlement/billing/payment_files.py": ["tests/controls/test_payable_invoices.py"],
+    "domain/markets/outcome.py": ["tests/domain/test_outcome.py"],
+    "settlement/runs/figures.py": ["tests/settlement/test_figures.py"],
+    "settlement/billing/amounts.py": ["tests/statements/test_who_pays.py"],
+    "settlement/billing/drafting.py": ["tests/statements/test_who_pays.py"],
+    "settlement/billing/payment_files.py": ["tests/statements/test_payment_files.py"],
 }
 
 NEVER_MUTATED = "constants outside functions, the text of f-strings, and the arguments of len() and isinstance()"
