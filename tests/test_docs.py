@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def with_blocks(language):
     tested_elsewhere = ("README.md", "upgrading.md")
     pages = [page for page in PAGES if blocks(page, language) and page.name not in tested_elsewhere]
+    assert pages, "pytest would only skip a test that has no cases"
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 

@@ -63,6 +63,7 @@ def test_of_the_papers_mechanisms_only_the_shapley_value_is_outside_the_core(pap
 
 def test_every_split_adds_up_to_the_cent(paper):
     for game in (paper, *paper["scenarios"]):
+        assert {"shapley", "nucleolus", "least-core-marginal"} <= game["allocations"].keys()
         for mechanism, parts in game["allocations"].items():
             if mechanism != "marginal":
                 assert sum(map(Decimal, parts.values())) == Decimal(game["coalition_values"]["A1+A2+A3"])
@@ -86,6 +87,7 @@ def test_the_day_is_the_sum_of_its_periods_and_the_mechanism_in_force_is_the_pla
     document = compare(three_periods, OTHER_DAY)
     periods, totals = document["periods"], document["totals"]
     assert len({period["total"] for period in periods}) == 3
+    assert len(totals["coalition_values"]) == 4
     for coalition, value in totals["coalition_values"].items():
         assert float(value) == pytest.approx(
             sum(float(each["coalition_values"][coalition]) for each in periods), abs=0.02

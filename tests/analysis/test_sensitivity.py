@@ -23,6 +23,8 @@ def test_each_case_is_the_plan_under_that_setting(tmp_path):
             result.benefits.loc[name].to_dict()
             == market.with_settings(**settings).study(DAY).benefits.iloc[0].to_dict()
         )
+    as_it_is = result.benefits.loc["As it is"]
+    assert [name for name in SETTINGS if result.benefits.loc[name].equals(as_it_is)] == []
     assert result.costs.loc["As it is", "saving"] == pytest.approx(4633.1, abs=0.1)
     assert result.costs.loc["Open borders", "saving"] < 1000
     assert not (tmp_path / "ledger.sqlite").exists()

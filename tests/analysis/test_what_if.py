@@ -91,6 +91,7 @@ def test_flexibility_takes_in_a_partys_areas_and_their_bids(zonal):
     edited = zonal.with_table("units", units).with_table("bids", bids).study(DAY)
     result = zonal.what_if(DAY, flexibility={"North": 0.25}, plan_only=True)
     assert result.benefits.loc["Changed"].to_dict() == edited.benefits.iloc[0].to_dict()
+    assert result.costs["saving"].nunique() == 2
     assert list(result.by_mechanism.index.unique("mechanism")) == ["least-core-marginal", "no-transfer"]
 
 
@@ -112,7 +113,9 @@ def test_a_party_that_leaves_goes_on_managing_its_own_border(tmp_path):
 def test_compare_gives_each_mechanisms_sum_over_the_periods_too(tmp_path):
     market = Market(write_zonal_market(tmp_path, hours=(8, 18)), workers=1)
     planned = market.with_settings(fairness="equal").study(DAY).benefits.sum()
-    assert market.compare(DAY).benefits.loc["least-core-equal"].tolist() == pytest.approx(planned.tolist(), abs=0.3)
+    compared = market.compare(DAY).benefits
+    assert compared.loc["least-core-equal"].tolist() == pytest.approx(planned.tolist(), abs=0.3)
+    assert compared.loc["least-core-marginal"].tolist() != pytest.approx(planned.tolist(), abs=0.3)
 
 
 def test_a_case_that_cannot_clear_is_named_and_the_others_are_solved(paper):

@@ -81,7 +81,9 @@ def test_a_bundle_verifies_and_replays_by_itself(exported, operator, monkeypatch
 
 def test_it_holds_the_inputs_and_statements_and_no_private_key(exported, operator):
     held = contents(exported).values()
-    for path in [operator / "units.csv", operator / "keys/root.pem", *operator.glob("statements/*/*/*")]:
+    statements = list(operator.glob("statements/*/*/*"))
+    assert len(statements) == 9
+    for path in [operator / "units.csv", operator / "keys/root.pem", *statements]:
         assert path.read_bytes() in held, path
     assert not any(b"PRIVATE KEY" in content for content in held)
 
@@ -124,13 +126,15 @@ def test_pages_can_be_made_anew_from_a_bundle(bundle, exported, tmp_path):
 def test_a_range_holds_its_own_days_only_and_shows_that_none_of_their_runs_is_left_out(operator, tmp_path):
     part = export_bundle(operator, tmp_path / "part", SECOND_DAY, SURPLUS_DAY).folder
     assert sorted(path.name for path in (part / "records").iterdir()) == ["2026-01-16", "2026-01-17", "general"]
-    assert not list(part.rglob("*.pdf"))
+    assert (operator / f"statements/{DAY}/r1/A1.pdf").read_bytes() not in contents(part).values()
     result = verify(part, checkpoints=[operator / "saved.txt"])
     assert result.ok and replay(part, SURPLUS_DAY).ok
     assert "No run of these days is left out" in result.checks[1].detail
     assert independent_failure(part, operator) is None
     assert contents(export_bundle(part, tmp_path / "anew").folder) == contents(part)
-    for record in part.glob("records/*/*/*"):
+    records = list(part.glob("records/*/*/*"))
+    assert records
+    for record in records:
         record.rename(aside := tmp_path / "aside")
         assert not failure(part).startswith("Check 11"), record
         aside.rename(record)
@@ -234,10 +238,12 @@ def test_no_page_of_a_market_with_many_parties_is_cut_off(tmp_path):
 
     with open_page(bundle / "index.html") as page:
         assert page.get_by_role("img", name="Benefit of each area").count() == 23
+        day_pages = list(bundle.glob(f"pages/{DAY}/**/*.html"))
+        assert len(day_pages) > 1
         for media, width in (("screen", 1200), ("print", 700)):  # A4 within its margins
             page.emulate_media(media=media)
             page.set_viewport_size({"width": width, "height": 900})
-            for path in [bundle / "index.html", *bundle.glob(f"pages/{DAY}/**/*.html")]:
+            for path in [bundle / "index.html", *day_pages]:
                 page.goto(path.as_uri())
                 assert page.evaluate(too_wide) == 0, (media, path.name)
 

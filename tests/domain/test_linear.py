@@ -42,3 +42,4 @@ def test_a_false_report_of_infeasibility_is_not_believed(monkeypatch):
         highspy.Highs, "getModelStatus", lambda highs: false_reports.pop() if false_reports else true_report(highs)
     )
     assert program(1).solve() == pytest.approx(1.5)
+    assert false_reports == []

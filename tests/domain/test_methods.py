@@ -1,5 +1,7 @@
 """The fast method against the paper's KKT form, which shares nothing with it but the markets' equations."""
 
+from unittest.mock import patch
+
 import pytest
 from pytest import approx
 
@@ -12,7 +14,7 @@ from tieline.domain.plan import Rules
 from tieline.domain.planning import all_coalition_costs, plan_period
 from tieline.domain.preemptive.fast import branch_and_bound
 from tieline.domain.preemptive.kkt import KktMethod
-from tieline.domain.preemptive.solver import no_deadline
+from tieline.domain.preemptive.solver import PeriodSolver, no_deadline
 
 SEEDS = range(16)
 
@@ -62,14 +64,25 @@ def assert_methods_agree(period, seed):
     assert fast.benefit == approx(kkt.benefit, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_walking_each_reserve_price_apart_gives_the_same_costs(seed, monkeypatch):
-    def costs():
-        return [cost.expected for cost in all_coalition_costs(random_period(seed), Rules(optimality_gap=0)).values()]
+def test_the_two_methods_are_two_searches():
+    fast, kkt = (PeriodSolver(paper_period(), Rules(method=method)).search for method in ("fast", "kkt"))
+    assert (type(fast).__name__, type(kkt).__name__) == ("NodalSearch", "KktSearch")
 
-    in_one_walk = costs()
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_walking_each_reserve_price_apart_gives_the_same_costs(seed, monkeypatch):
+    def costs_and_walks():
+        with patch.object(branch_and_bound, "ParametricSimplex", wraps=branch_and_bound.ParametricSimplex) as walk:
+            costs = all_coalition_costs(random_period(seed), Rules(optimality_gap=0))
+        return [cost.expected for cost in costs.values()], walk.call_count
+
+    together, whole_walks = costs_and_walks()
+    # A walk is given up for its parts only once it is over both limits.
     monkeypatch.setattr(branch_and_bound, "_MOST_BASES_AT_ROOT", 0)
-    assert costs() == approx(in_one_walk, abs=0.01)
+    monkeypatch.setattr(branch_and_bound, "_BASES_BY_FLAGS", 0)
+    apart, all_walks = costs_and_walks()
+    assert all_walks > whole_walks > 0
+    assert apart == approx(together, abs=0.01)
 
 
 def test_kkt_widens_a_dual_bound_that_cuts_off_the_optimum():

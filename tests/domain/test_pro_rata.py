@@ -35,6 +35,9 @@ def test_reserve_that_would_leave_no_dispatch_is_kept_as_planned():
     assert cleared.schedule.up_mw["tight"] <= 10
 
 
+SEEDS_WITH_NO_COSTLY_TIE = (3, 6, 10)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_it_is_an_optimum_of_both_auctions_and_never_beats_the_best_tie(seed):
     period = real_period(seed, zonal=seed % 2 == 0)
@@ -44,3 +47,4 @@ def test_it_is_an_optimum_of_both_auctions_and_never_beats_the_best_tie(seed):
         assert schedule_faults(period, cleared.schedule) == []
         assert cleared.schedule.reserve_share == schedule.reserve_share
         assert cleared.cost.expected >= cost.expected - 0.01
+        assert (cleared.cost.expected > cost.expected + 1) == (seed not in SEEDS_WITH_NO_COSTLY_TIE)

@@ -175,11 +175,14 @@ def test_settling_each_scenario_in_turn_averages_to_the_expected_cost(seed, feat
     assert coordinated / 100 == approx(plan.coordinated_cost.expected, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_directional_allocation_is_never_dearer_than_symmetric(seed):
-    symmetric = real_period(seed, [each for each in FEATURES if each != "directional"], zonal=seed % 2 == 1)
-    costs = [all_coalition_costs(replace(symmetric, is_directional=each), EXACT) for each in (False, True)]
-    assert [name for name in costs[0] if costs[1][name].expected > costs[0][name].expected + 0.01] == []
+def test_directional_allocation_is_never_dearer_than_symmetric_and_sometimes_cheaper():
+    savings = {}
+    for seed in range(8):
+        symmetric = real_period(seed, [each for each in FEATURES if each != "directional"], zonal=seed % 2 == 1)
+        costs = [all_coalition_costs(replace(symmetric, is_directional=each), EXACT) for each in (False, True)]
+        savings |= {(seed, name): costs[0][name].expected - costs[1][name].expected for name in costs[0]}
+    assert [case for case, saving in savings.items() if saving < -0.01] == []
+    assert max(savings.values()) > 1
 
 
 @every_market

@@ -45,6 +45,7 @@ def test_the_grid_chooses_the_search():
 )
 def test_every_coalition_costs_what_the_kkt_program_finds(seed, features):
     period = real_period(seed, features, zonal=True)
+    assert isinstance(PeriodSolver(period, EXACT).search, ZonalSearch)
     zonal, kkt = (all_coalition_costs(period, replace(EXACT, method=method)) for method in ("fast", "kkt"))
     assert {each: cost.expected for each, cost in zonal.items()} == approx(
         {each: cost.expected for each, cost in kkt.items()}, abs=0.02
@@ -56,6 +57,11 @@ def test_every_coalition_costs_what_the_kkt_program_finds(seed, features):
 )
 def test_the_benefits_are_those_of_the_enumerated_game(seed, features, areas):
     period = real_period(seed, features, zonal=True, area_count=areas)
+    solver = PeriodSolver(period, EXACT)
+    if features:
+        assert isinstance(solver.search, ZonalSearch)
+    else:  # with frozen borders the search is the nodal one too, and what differs is the local look for objections
+        assert solver._objections is not None
     values = nodal_values(period)
     expected = nearest_in_least_core(period.parties, values, fairness_target(period, "marginal", values), True)
     plan = plan_period(period, EXACT)

@@ -20,10 +20,11 @@ def test_no_secret_has_a_default():
     variables = re.findall(r"\$\{([^}]*)\}", COMPOSE)
     assert variables
     assert all(re.match(r"\w+:\?", variable) for variable in variables)
-    for service in SERVICES.values():
-        for name, value in service["environment"].items():
-            if re.search("PASSWORD|AUTH|DATABASE", name):
-                assert value is None or "${" in value  # with none, it is passed on if it is set
+    settings = [setting for service in SERVICES.values() for setting in service["environment"].items()]
+    secrets = [(name, value) for name, value in settings if re.search("PASSWORD|AUTH|DATABASE", name)]
+    assert secrets
+    for name, value in secrets:
+        assert value is None or "${" in value, name  # with none, it is passed on if it is set
 
 
 def test_only_the_server_is_published_on_loopback_and_behind_a_login():
@@ -36,6 +37,7 @@ def test_only_the_server_is_published_on_loopback_and_behind_a_login():
 def test_the_image_copies_files_that_exist_and_reports_no_usage():
     sources = [name for line in re.findall(r"^COPY (.*)", DOCKERFILE, re.M) for name in line.split()[:-1]]
     let_through = re.findall(r"^!(.*)", (ROOT / "deploy/Dockerfile.dockerignore").read_text(), re.M)
+    assert "pyproject.toml" in sources
     assert sorted(sources) == sorted(let_through)
     assert all((ROOT / name).exists() for name in sources)
     assert all(f"{name}={value}" in DOCKERFILE for name, value in NO_TELEMETRY.items())

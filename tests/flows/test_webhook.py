@@ -20,8 +20,11 @@ def test_a_wrong_certificate_file_costs_only_the_notice(market, webhook):
 
 
 def test_a_receiver_that_never_finishes_its_answer_is_given_up(market, monkeypatch):
+    answering = threading.Event()
+
     def trickle(listener):
         with suppress(OSError), listener.accept()[0] as connection:
+            answering.set()
             connection.sendall(b"HTTP/1.1 200 OK\r\nX: ")
             for _ in range(100):
                 connection.sendall(b"x")
@@ -33,6 +36,7 @@ def test_a_receiver_that_never_finishes_its_answer_is_given_up(market, monkeypat
         threading.Thread(target=trickle, args=(listener,), daemon=True).start()
         monkeypatch.setenv("TIELINE_WEBHOOK_URL", f"http://127.0.0.1:{listener.getsockname()[1]}/")
         assert module.notify("failed", market, DAY, "Anything") is False
+        assert answering.wait(10)
 
 
 def test_a_notice_that_cannot_be_remembered_is_still_sent(market, webhook):

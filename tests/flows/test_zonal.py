@@ -167,7 +167,9 @@ def test_invoices_and_exports_are_by_party(copy, settled, tmp_path):
     }
     assert attached(copy / "invoices/2026-01/North.pdf")["party"]["areas"] == ["N1", "N2"]
     export_days(copy, tmp_path / "out")
-    for row in rows_of(tmp_path / "out/backing/North.csv"):
+    backing = rows_of(tmp_path / "out/backing/North.csv")
+    assert len(backing) == 2 * len(HOURS)
+    for row in backing:
         assert -sum(Decimal(row[name]) for name in row if name.startswith("existing_")) == Decimal(row["base_cost"])
     allocated, used = (rows_of(tmp_path / f"out/capacity-{name}.csv") for name in ("allocated", "used"))
     planned = [way for day in settled[1] for period in day["periods"] for way in period["allocations"]]
@@ -233,7 +235,9 @@ def test_a_change_in_cleared_is_a_revision_and_one_that_cannot_clear_is_bad_inpu
 def test_cleared_files_equal_to_the_plans_change_no_cent(copy):
     day = copy / f"days/{DAY}"
     shutil.copytree(day, day / "cleared", ignore=shutil.ignore_patterns("actuals*", "imbalance*", "scenarios*"))
-    assert set(settle(copy, DAY, "The same.").settlement.transfer_change.values()) == {0}
+    again = settle(copy, DAY, "The same.").settlement
+    assert (again.revision, set(again.sources.values())) == (2, {"cleared"})
+    assert set(again.transfer_change.values()) == {0}
     assert replay(copy, DAY).failure is None
 
 

@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 import pytest
+from pandera.config import config_context
 
 from tests.support.inputs import delivered, loaded, refusal, workbook
 from tests.support.markets import (
@@ -212,14 +213,14 @@ def test_missing_periods(market):
     assert f"{D}/demand.csv: a period is missing: 05:00." in refusal(loaded, market)
 
 
-def test_every_problem_comes_at_once_sorted_and_with_no_echoes(market, monkeypatch):
-    monkeypatch.setenv("PANDERA_VALIDATION_ENABLED", "False")
+def test_every_problem_comes_at_once_sorted_and_with_no_echoes(market):
     change_settings(market, max_share=2)
     write_file(market, "renewables.csv", "")
     replace_text(market, "units.csv", "i9,n9", "i9,x")
     replace_text(market, "units.csv", "i1,n1,120", "i1,n1,many")
     write_file(market, f"{D}/demand.csv", None)
-    with pytest.raises(InputProblems) as raised:
+    # As PANDERA_VALIDATION_ENABLED=False would, which pandera reads only when it is imported.
+    with config_context(validation_enabled=False), pytest.raises(InputProblems) as raised:
         loaded(market)
     assert not isinstance(raised.value, MissingInput)
     assert str(pickle.loads(pickle.dumps(raised.value))).splitlines() == [

@@ -36,6 +36,8 @@ def test_settling_uses_the_stored_inputs_whatever_the_folder_holds(market):
     write_file(market, f"days/{DAY}/scenarios.csv", None)
     settlement = settle(market).settlement
     assert benefits(settlement.totals) == BENEFIT["s1"]
+    # The paper's Table 4. The rule for rents moves these, and no benefit.
+    assert settlement.totals.base_cost == pytest.approx({"A1": 4348_40, "A2": 9853_80, "A3": 229_00}, abs=5)
     assert (settlement.currency, settlement.revision) == ("EUR", 1)
     assert settlement.transfer_change == settlement.totals.transfer
 

@@ -105,6 +105,7 @@ def test_the_command_restores_lost_invoices(billed, tmp_path):
 
     assert {area: cents(amount) for area, amount in result["totals"].items()} == billed[3].billing.totals
     assert len(result["missing_days"]) == 27
+    assert len(billed[3].files) == 3 * 3 + 2  # each party's documents, and the signed list of payments
     for path in billed[3].files:
         assert (folder / path.relative_to(billed[0])).read_bytes() == path.read_bytes()
 
@@ -130,7 +131,7 @@ def test_a_month_is_closed_only_once_it_is_over_in_the_markets_zone(settled):
 
 def test_currencies_are_never_netted(settled):
     change_settings(settled, currency="PLN")
-    deliver(settled, UNCHANGED, OUTPUT["s1"])
+    deliver(settled, UNCHANGED, OUTPUT["s2"])
 
     billings = issue_invoices(settled, JANUARY).records.billings
 
@@ -138,6 +139,7 @@ def test_currencies_are_never_netted(settled):
         ("EUR", transfer(settled, date(2026, 1, 15))),
         ("PLN", transfer(settled, UNCHANGED)),
     ]
+    assert billings[0].totals != billings[1].totals
 
 
 @settings(derandomize=True, deadline=None)

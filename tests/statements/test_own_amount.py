@@ -12,7 +12,7 @@ from pypdf import PdfReader
 
 from tests.support.cli import tieline, tieline_json
 from tests.support.ledgers import edit, plan, rewrite, settle
-from tests.support.markets import DAY, SECOND_DAY, change_settings, write_zonal_market
+from tests.support.markets import DAY, SECOND_DAY, change_settings, write_actuals, write_zonal_market
 from tests.support.statements import attached, plan_day, printed_text, settle_day
 from tieline.domain.errors import TielineError
 from tieline.settlement.audit.replay import replay
@@ -99,7 +99,8 @@ def test_every_fairness_target_can_be_checked(new_market, fairness):
     plan_day(market := new_market(fairness=fairness), DAY)
     settle_day(market, DAY)
     [path, *_] = issue_statements(market, DAY)
-    assert verify_statement(path.with_suffix(".pdf"), market / "keys/root.pem").checks[-1].title == "transfer"
+    checks = verify_statement(path.with_suffix(".pdf"), market / "keys/root.pem").checks
+    assert [(check.title, check.status) for check in checks[-2:]] == [("share", "passed"), ("transfer", "passed")]
 
 
 def test_no_document_of_a_party_holds_anothers_offers(tmp_path, keys):
@@ -152,11 +153,16 @@ def test_no_document_of_a_party_holds_anothers_offers(tmp_path, keys):
         ] == []
 
 
-def test_a_party_gets_its_quantities_as_a_table_and_hears_of_the_warnings(issued, tmp_path):
-    check = ("verify", issued / f"statements/{DAY}/r1/A1.pdf", "--trust", issued / "keys/root.pem")
+def test_a_party_gets_its_quantities_as_a_table_and_hears_of_the_warnings(new_market, tmp_path):
+    write_actuals(market := new_market(), DAY, (20, 80, 30))  # so little wind that the existing market sheds load
+    plan_day(market, DAY)
+    settle_day(market, DAY)
+    issue_statements(market, DAY)
+    check = ("verify", market / f"statements/{DAY}/r1/A1.pdf", "--trust", market / "keys/root.pem")
     result = tieline_json(*check, "--quantities", tmp_path / "meters.csv")
     rows = list(csv.reader((tmp_path / "meters.csv").read_text("utf-8-sig").splitlines()))
-    assert [row[1:] for row in rows[1:]] == [["demand", "n3", "220.0"], ["metered_output", "j3", "50.0"]]
+    assert [row[1:] for row in rows[1:]] == [["demand", "n3", "220.0"], ["metered_output", "j3", "20.0"]]
+    assert any(warning.startswith("penalty-gain: ") for warning in result["warnings"])
     assert result["warnings"] == [
         f"{each['kind']}: {each['text']}" for each in attached(check[1], "data.json")["warnings"]
     ]

@@ -35,6 +35,7 @@ def test_constraint_generation_equals_enumeration(make, nonnegative, seed):
     assert result.benefit == pytest.approx(games.least_core_allocation(game), abs=1e-6)
     assert result.epsilon == pytest.approx(max(0, games.least_core_epsilon(game)), abs=1e-6)
     assert result.coalition is None
+    assert objected or len(game.players) < 5  # a small game's first proposal may stand
     assert all(each.excess > each.epsilon for each in objected)
     assert len(known) <= 6 * len(game.players)
 
