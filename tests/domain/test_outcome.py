@@ -207,6 +207,49 @@ def test_in_balancing_the_rent_is_on_the_change_in_flow(rule, rents):
     assert [rent for _, _, rent in gets(outcome, "balancing").values()] == rents
 
 
+@pytest.mark.parametrize("market", ["day-ahead", "balancing"])
+def test_where_a_whole_loop_is_full_its_rent_is_split_by_the_least_shadow_prices(market):
+    """At prices of 10, 19 and 40, the shadow prices are 9 + t, 21 + t and 30 − 2t. Their squares are least at t = 5."""
+    lines = [Line("ab", "a", "b", 0.1, 20), Line("bc", "b", "c", 0.1, 20), Line("ac", "a", "c", 0.2, 20)]
+    prices, needs, areas = {"a": 10, "b": 19, "c": 40}, {"b": 50, "c": 90}, {"a": "A", "b": "B", "c": "C"}
+    units = [unit(bus, bus, 200, price) for bus, price in prices.items()]
+    if market == "day-ahead":
+        period = make_period(areas, lines, units, needs)
+        frozen = schedule(period, dispatch_mw={"a": 40, "b": 50, "c": 50}, flow_mw={"ab": 20, "bc": 20, "ac": 20})
+        outcome = deliver(period, frozen, {}, "shadow-price")
+    else:
+        bids = tuple(Bid(bus, bus, "up", 200, None, price) for bus, price in prices.items())
+        period = make_period(areas, lines, units, {}, bids=bids)
+        outcome = deliver(period, schedule(period), {}, "shadow-price", needs)
+    ab, bc, ac = 14 * 20, 26 * 20, 20 * 20
+    assert [rent for _, _, rent in gets(outcome, market).values()] == [(ab + ac) / 2, (ab + bc) / 2, (bc + ac) / 2]
+
+
+def test_prices_and_quantities_are_given_to_seven_decimals():
+    third = 1 / 3
+    period = make_period(
+        {"a": "A", "b": "B"},
+        [Line("ab", "a", "b", None, 99)],
+        [unit("gas", "a", 99, third, up=9, down=9, up_price=third, down_price=third)],
+        {"a": 50},
+        plants=[Plant("wind", "b", 9)],
+        scenarios=[Scenario("only", 1.0, {"wind": 0})],
+        requirements={"A": (5, 5)},
+        bids=(Bid("free", "a", "down", third, None, 1),),
+    )
+    frozen = schedule(period, up_mw={"gas": 5}, down_mw={"gas": 5}, dispatch_mw={"gas": 50})
+    outcome = deliver(period, frozen, {"wind": 2 * third}, "shadow-price")
+    prices = (
+        outcome.up_price["A"],
+        outcome.down_price["A"],
+        outcome.day_ahead_price["a"],
+        outcome.balancing_price["a"],
+    )
+    assert prices == (0.3333333,) * 4
+    assert (outcome.activation_mw, outcome.regulation_mw) == ({"free": 0.3333333}, {"gas": -0.3333333})
+    assert outcome.renewable_mw["wind"] == -outcome.flow_mw["ab"] == -outcome.exchange_mw["A+B"] == 0.6666667
+
+
 def test_of_equally_cheap_ways_to_balance_the_nearest_to_the_schedule_is_taken():
     """Either line, either unit and either plant would do as well as the other."""
     period = make_period(

@@ -125,6 +125,11 @@ def test_auctions_that_were_cleared_again_are_stored_with_the_capacity_that_they
     assert (hour.schedules, hour.cleared_capacities_mw) == (plan().schedules, {"A+B": (100, 70)})
 
 
+def test_no_period_is_dropped_for_lack_of_a_result():
+    with pytest.raises(ValueError, match="shorter"):
+        figures.settled_periods([PERIOD] * 2, figures.planned_periods([plan()] * 2), MODELLED, [realised()])
+
+
 def test_nobody_pays_for_a_period_that_could_not_be_planned():
     (hour,) = figures.settled_periods([PERIOD], figures.planned_periods([FAILED]), MODELLED, [Realised({}, {})])
     assert (hour.planned, hour.amounts.gain_by_cause) == (False, NO_CAUSE)

@@ -13,7 +13,7 @@ from tests.support.companies import ACCOUNTS, PARTIES
 from tests.support.markets import change_settings, rename_areas, write_day, write_file, write_market
 from tests.support.statements import plan_day, settle_day
 from tieline.domain.errors import BadInputError
-from tieline.settlement.billing.amounts import net_payments, vat_on
+from tieline.settlement.billing.amounts import net_payments, plan_of, vat_on
 from tieline.settlement.billing.closing import preview_month
 from tieline.settlement.billing.drafting import draft_bills
 from tieline.settlement.inputs.problems import InputProblems
@@ -106,16 +106,19 @@ def corrected(market):
     settle(market, january(2), A1=80_00, A2=-60_00, A3=-20_00)
     deliver(market, january(3), A1=5_00, A2=-9_00, A3=4_00)
     deliver(market, february(1), A1=3_00, A2=-41_00, A3=38_00)
-    write_file(market, "parties.csv", PARTIES.replace("21%", "12.3456%"))
+    write_file(market, "parties.csv", PARTIES.replace("21%", "12.34561%"))
 
 
 @story
 def renamed(market):
-    """A1 becomes North in January. Then the currency changes, and February has a day in each."""
-    deliver(market, january(1), A1=10_00, A2=-7_00, A3=-3_00)
+    """A1 becomes North, and 2 January is planned again. Then the currency changes, and February has a day in each."""
+    plan(market, january(1))
+    plan(market, january(2))
     rename_areas(market, {"A1": "North"})
+    plan(market, january(2))
     write_file(market, "parties.csv", "party,former_names,vat_rate,role\nNorth,A1,10%,\nDesk,,,issuer\n")
-    deliver(market, january(2), North=20_00, A2=-5_00, A3=-15_00)
+    settle(market, january(1), A1=10_00, A2=-7_00, A3=-3_00)
+    settle(market, january(2), North=20_00, A2=-5_00, A3=-15_00)
     close(market, JANUARY)
     settle(market, january(1), A1=14_00, A2=-8_00, A3=-6_00)
     deliver(market, february(1), North=1_00, A2=-3_00, A3=2_00)
@@ -198,11 +201,22 @@ def test_a_later_month_bills_what_has_changed_in_the_closed_ones(corrected):
         (january(3), 1, None, None, -9_00, -9_00, 0.123456),
         (february(1), 1, None, None, -41_00, -41_00, 0.123456),
     ]
-    # A2 gets back 21% of 10.00, and owes 12.3456% of 50.00, which is 6.1728.
+    # A2 gets back 21% of 10.00, and owes 12.3456% of 50.00, which is 6.1728. A rate has six decimals.
     assert (second.number, second.sequence, second.vat) == ("TL-000005", 5, 2_10 - 6_17)
     assert paid(billing.payments) == [("A2", "A3", 40_00), ("A1", "A3", 12_00), ("A2", "Desk", 4_07)]
     assert billing.missing_days == tuple(map(february, range(2, 29)))
     assert "are not closed: 2025-12" in " ".join(records.notes)
+
+
+def test_each_correction_names_its_last_document_and_keeps_its_own_days_rate(corrected):
+    close(corrected, FEBRUARY)
+    settle(corrected, january(2), A1=81_00, A2=-61_00, A3=-20_00)
+    settle(corrected, february(1), A1=3_00, A2=-43_00, A3=40_00)
+
+    assert lines(preview_month(corrected, MARCH).records.bills[1]) == [
+        (january(2), 4, 3, "TL-000005", -61_00, -1_00, 0.21),
+        (february(1), 2, 1, "TL-000005", -43_00, -2_00, 0.123456),
+    ]
 
 
 def test_an_earlier_month_bills_nothing_of_a_later_one(corrected):
@@ -228,6 +242,16 @@ def test_a_renamed_party_gets_one_bill_in_each_currency(renamed):
     ]
     assert paid(north.payments) == [("A2", "North", 4_00), ("A3", "North", 1_00), ("Desk", "North", 50)]
     assert north.payments[-1].reference[4:] == "000000000009"
+
+
+def test_a_day_is_billed_under_the_names_of_the_plan_that_it_was_settled_on(renamed):
+    billing = preview_month(renamed, JANUARY).billing
+    assert billing.totals == {"A2": -12_00, "A3": -18_00, "North": 30_00}
+    with open_ledger(renamed) as ledger:
+        assert [sorted(plan_of(ledger, line).market.parties) for line in billing.days] == [
+            ["A1", "A2", "A3"],
+            ["A2", "A3", "North"],
+        ]
 
 
 def test_a_day_that_was_billed_with_no_tax_is_corrected_with_none(closed_without_bills):
