@@ -1,4 +1,4 @@
-"""Makes small changes to the code that decides who pays, one at a time, and counts those that its tests notice.
+"""Makes small changes to the code that decides who pays and who may decide, and counts those that its tests notice.
 
 mutmut makes the changes and runs the tests, on a copy in build/mutation/. Start it with `deploy/dev mutate`.
 """
@@ -28,6 +28,11 @@ SCOPE = {
     "settlement/billing/amounts.py": ["tests/statements/test_who_pays.py"],
     "settlement/billing/drafting.py": ["tests/statements/test_who_pays.py"],
     "settlement/billing/payment_files.py": ["tests/statements/test_payment_files.py"],
+    "settlement/controls/office.py": ["tests/controls/test_office.py"],
+    "settlement/controls/standing.py": ["tests/controls/test_standing.py", "tests/controls/test_signatures.py"],
+    "settlement/controls/quorum.py": ["tests/controls/test_signatures.py"],
+    "settlement/controls/proposals.py": ["tests/controls/test_signatures.py"],
+    "settlement/controls/rulebook_rules.py": ["tests/controls/test_signatures.py"],
 }
 
 NEVER_MUTATED = "constants outside functions, the text of f-strings, and the arguments of len() and isinstance()"

@@ -144,6 +144,11 @@ class _Clerk:
             if names := [name for name in line.amount if self._renamed.get(name, name) == party]:
                 transfer = settlement_of(self._ledger, line.day, line.revision).totals.transfer
                 before = dict(self._billed_before(line, names))
+                if len({earlier_rate or 0 for earlier_rate in before.values()}) > 1:
+                    raise BadInputError(
+                        f"parties.csv: {' and '.join(names)} were billed for {line.day} at different rates of VAT, so "
+                        f"one line of {party} cannot correct it. Take them out of former_names for this month."
+                    )
                 yield BillLine(
                     day=line.day,
                     revision=line.revision,

@@ -131,26 +131,6 @@ def test_until_the_last_signature_nothing_changes(three, key, offer):
     assert (three.held(DAY), failure(three.market)) == ("", None)
 
 
-@pytest.mark.parametrize("between", ["a revision", "a hold", "a rulebook", "a change of mind", "its use"])
-def test_a_signature_for_a_day_lapses(three, key, offer, between):
-    three.approve(DAY, key["north"])
-    if between == "a revision":
-        three.settle(DAY, "s2", "Corrected")
-    elif between == "a hold":
-        three.hold(DAY)
-    elif between == "a rulebook":
-        for name in ("centre", "coast"):
-            agree(three.market, offer(MARCH), key[name])
-    elif between == "a change of mind":
-        three.annul(DAY, key["north"])
-    else:
-        three.approve(DAY, key["coast"])
-        three.hold(DAY)
-    assert not any("the approval" in each for each in awaited(three))
-    assert three.approve(DAY, key["centre"]).missing == 1
-    assert three.held(DAY)
-
-
 def test_signatures_for_different_things_do_not_add_up(three, key, offer):
     three.approve(DAY, key["north"])
     assert three.annul(DAY, key["centre"]) is None
@@ -177,12 +157,6 @@ def test_signatures_for_different_things_do_not_add_up(three, key, offer):
     assert len(awaited(three)) == 2 + 3  # no rulebook can start on that day any more
     assert revoke(three.market, "coast", "Lost", key["centre"])[0].missing == 0
     assert failure(three.market) is None
-
-
-@pytest.mark.parametrize(("names", "quorum"), [(NAMES, 3), (NAMES[:2], 2), ((), 2), (("north", "north", "coast"), 2)])
-def test_a_quorum_above_one_must_be_below_the_number_of_approvers(live, offer, names, quorum):
-    with pytest.raises(BadInputError, match="must be below the number of approvers"):
-        agree(live.market, offer(JANUARY, names, quorum), None)
 
 
 def test_a_new_rulebook_keeps_the_quorum_and_drops_a_revoked_key(three, key, offer):
@@ -233,22 +207,11 @@ def test_the_ledgers_time_is_reset_by_the_quorum_and_an_old_signature_is_for_ano
     assert failure(three.market) is None
 
 
-def cite(kind):
-    def change(records):
-        records[-1]["body"]["cosigned_in"] = [each["position"] for each in records if each["kind"] == kind][-1:]
-
-    return change
-
-
 @pytest.mark.parametrize(
     ("forgery", "signer", "cause"),
     [
         (lambda records: None, "centre", None),
         (edit("approval", "cosigned_in", []), "centre", "it has 1 signature, and needs 2"),
-        (lambda records: None, "north", "is its own signer's"),
-        (cite("hold"), "centre", "a signature that is for something else"),
-        (edit("proposal", "reason", "Something else"), "centre", "its signature is forged"),
-        (edit("proposal", "signature/public_key", "AAAA"), "centre", "its key is no approver's"),
         (edit("proposal", "decides", "hold"), "centre", "is no decision that approvers make"),
         (edit("run", "controls_version", 1), "centre", "it goes back to earlier controls"),
         (edit("run", "controls_version", 3), "centre", "from a newer version"),

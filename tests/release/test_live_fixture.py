@@ -29,6 +29,7 @@ from tieline.settlement.statements.issue import issue_statements
 
 FIXTURES = Path(__file__).parent
 RELEASES = sorted(path.parent.name for path in FIXTURES.glob("*/interface.json"))
+assert "0.2.0" in RELEASES, "or these tests would be passed over"
 
 
 @pytest.fixture(params=RELEASES)

@@ -20,7 +20,7 @@ from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now, write_ledger
-from tieline.settlement.runs.decision_steps import hold_day
+from tieline.settlement.runs.decision_steps import hold_days
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 NOW = "2026-05-03T22:30Z"  # in Brussels it is 4 May
@@ -88,11 +88,11 @@ def story(tell):
 def first_month(market):
     deliver(market, january(1), A1=100_00, A2=-70_00, A3=-30_00)
     deliver(market, january(2), A1=999_00, A2=-999_00, A3=0)
-    hold_day(market, january(2), "Disputed")
+    hold_days(market, [january(2)], "Disputed")
     plan(market, january(3))
     deliver(market, january(31), A1=-10_00, A2=-40_50, A3=50_50)
     deliver(market, february(1), A1=888_00, A2=-888_00, A3=0)
-    hold_day(market, february(1), "Disputed")
+    hold_days(market, [february(1)], "Disputed")
 
 
 @story
@@ -317,3 +317,16 @@ def test_totals_that_do_not_sum_to_zero_are_not_paid():
 )
 def test_vat_is_the_rate_times_the_net_amount(net, rate, vat):
     assert vat_on(net, rate) == vat
+
+
+def test_parties_that_were_billed_at_two_rates_of_vat_are_not_corrected_as_one(tmp_path, time_machine):
+    time_machine.move_to(NOW)
+    parties = "party,former_names,vat_rate,role\nDesk,,,issuer\n"
+    market = write_market(tmp_path, {"parties.csv": f"{parties}A1,,10%,\nA2,,20%,\n"})
+    deliver(market, january(1), A1=-100_00, A2=-200_00, A3=300_00)
+    close(market, JANUARY)
+    settle(market, january(1), A1=0, A2=0, A3=0)
+    assert [bill.vat for bill in preview_month(market, FEBRUARY).records.bills] == [10_00, 40_00, 0]
+    write_file(market, "parties.csv", f"{parties}A1,A2,10%,\n")
+    with pytest.raises(BadInputError, match="A1 and A2 were billed for 2026-01-01 at different rates of VAT"):
+        preview_month(market, FEBRUARY)
