@@ -8,7 +8,8 @@ from sqlalchemy import URL, Connection, inspect, text
 from tieline.settlement.ledger.database import describe
 from tieline.settlement.ledger.exceptions import LedgerError
 
-REVISIONS = ("tieline_1", "tieline_2")  # oldest first; listed here because Alembic is slow to import
+# Oldest first; listed here because Alembic is slow to import.
+REVISIONS = ("tieline_1", "tieline_2", "tieline_3")
 _MAY_UPGRADE = text("SELECT has_table_privilege('alembic_version', 'UPDATE')")
 
 _log = logging.getLogger(__name__)
