@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, TypeVar
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.desk.webhook import notify_failure
 from tieline.flows.engines.choosing import open_engine
-from tieline.flows.steps import PlanJob, ProveJob, SettleJob
-from tieline.settlement.inputs.folder import days_to_plan, read_settings
+from tieline.flows.steps import PlanJob, ProveJob, SettleJob, plan_deadline
+from tieline.settlement.inputs.folder import days_to_plan
 from tieline.settlement.runs.solving import solver_pool
 from tieline.settlement.runs.status import days_left_to_a_person, planned_days
-from tieline.settlement.runs.timeline import planning_deadline
 
 if TYPE_CHECKING:
     from tieline.settlement.ledger.records import StoredPlan
@@ -57,7 +56,7 @@ def plan_days(
 ) -> Failures:
     jobs = {day: job_for(day) for day in wanted.among(lambda: days_to_plan(market), "folder to plan on")}
     days = list(jobs)
-    with open_engine(direct, dask_scheduler, _first_deadline(market, list(jobs.values()))) as engine:
+    with open_engine(direct, dask_scheduler, _first_deadline(list(jobs.values()))) as engine:
 
         def plan(day: date) -> "StoredPlan":
             return engine.plan(replace(jobs[day], deadline=_share_of_time(jobs[day].deadline, days, day)))
@@ -154,10 +153,5 @@ def _share_of_time(end: datetime | None, days: list[date], day: date) -> datetim
     return end and now + (end - now) / (len(days) - days.index(day))
 
 
-def _first_deadline(market: Path, jobs: list[PlanJob]) -> datetime | None:
-    try:
-        settings = read_settings(market)
-    except BadInputError:
-        return jobs[0].deadline  # the run reports it, with every other problem
-    deadlines = (planning_deadline(settings, job.day, datetime.now(UTC), job.deadline) for job in jobs)
-    return min(filter(None, deadlines), default=None)
+def _first_deadline(jobs: list[PlanJob]) -> datetime | None:
+    return min(filter(None, (plan_deadline(job).end for job in jobs)), default=None)

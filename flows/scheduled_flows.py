@@ -13,10 +13,17 @@ from prefect.client.schemas import FlowRun, State
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Scheduled
 
-from tieline.flows.desk.succession import PLANNING_FLOW, drop_overdue_runs, sole_watch, start_planning_if_nobody_does
+from tieline.flows.desk.succession import (
+    PLANNING_FLOW,
+    STAND_IN,
+    drop_overdue_runs,
+    sole_watch,
+    start_planning_if_nobody_does,
+)
 from tieline.flows.desk.unattended import Desk
 from tieline.flows.desk.webhook import notify
 from tieline.flows.engines.choosing import prefect_engine
+from tieline.flows.engines.prefect_engine import RUN_OPTIONS
 
 _RESTART_AFTER = timedelta(seconds=20)
 
@@ -30,10 +37,10 @@ def _start_again(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
     if flow_run.deployment_id:
         with get_client(sync_client=True) as client:
             later: State = Scheduled(scheduled_time=datetime.now(UTC) + _RESTART_AFTER)
-            client.create_flow_run_from_deployment(flow_run.deployment_id, state=later)
+            client.create_flow_run_from_deployment(flow_run.deployment_id, state=later, tags=[STAND_IN])
 
 
-@flow(name=PLANNING_FLOW, persist_result=False, on_crashed=[_start_again, _report_crash])
+@flow(name=PLANNING_FLOW, on_crashed=[_start_again, _report_crash], **RUN_OPTIONS)
 def plan_next_day(
     market: str, workers: int | None = None, dask_scheduler: str | None = None, keep_going: bool = True
 ) -> None:
@@ -44,7 +51,7 @@ def plan_next_day(
             desk.plan_next_day(scheduled, keep_going)
 
 
-@flow(name="tieline-settle-delivered-days", persist_result=False, on_crashed=[_report_crash])
+@flow(name="tieline-settle-delivered-days", on_crashed=[_report_crash], **RUN_OPTIONS)
 def settle_delivered_days(market: str, workers: int | None = None) -> None:
     """Prove unproven plans, settle each delivered day whose actuals have come, and flag those that have changed."""
     desk = _desk(market, workers)
@@ -53,7 +60,7 @@ def settle_delivered_days(market: str, workers: int | None = None) -> None:
     desk.settle_delivered_days()
 
 
-@flow(name="tieline-verify-ledger", persist_result=False, on_crashed=[_report_crash])
+@flow(name="tieline-verify-ledger", on_crashed=[_report_crash], **RUN_OPTIONS)
 def verify_ledger(market: str) -> None:
     """Check the whole ledger."""
     _desk(market).verify_ledger()

@@ -7,17 +7,20 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import cached_property, partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
-from tieline.domain.errors import TielineError
+from tieline.domain.errors import BadInputError, TielineError
 from tieline.domain.plan import Method, PeriodPlan
 from tieline.domain.unplanned import unplanned
 from tieline.flows.desk.webhook import Event, notify
 from tieline.settlement.base.formats import counted
+from tieline.settlement.base.patience import Deadline, Wait, current_deadline, keeping, seconds_at_most
+from tieline.settlement.ledger.outages import LedgerLockedError, LedgerOutOfReachError
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.solving import Solvers, solve_periods, solver_pool
-from tieline.settlement.runs.timeline import planning_deadline
+from tieline.settlement.runs.timeline import gate, planning_deadline
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.day import Day
@@ -77,16 +80,21 @@ class Engine:
     closing_seconds = 0.0  # what the engine itself needs after the last step
 
     def plan(self, job: PlanJob) -> "StoredPlan":
-        return plan_day(job, self)
+        with keeping(plan_deadline(job)):
+            return self._run_day("plan", job, partial(plan_day, job, self))
 
     def prove(self, job: ProveJob) -> "StoredPlan":
-        return prove_day(job, self)
+        with keeping(Deadline(job.deadline)):
+            return self._run_day("prove", job, partial(prove_day, job, self))
 
     def settle(self, job: SettleJob) -> "StoredSettlement":
-        return settle_day(job, self)
+        return self._run_day("settle", job, partial(settle_day, job, self))
 
     def verify(self, market: Path) -> None:
-        verify_ledger(market, self)
+        self.run("verify", market.name, partial(verify_ledger, market, self))
+
+    def run(self, command: str, run_name: str, work: Callable[[], Result]) -> Result:
+        return work()
 
     def step(self, function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         return function(*args, **kwargs)
@@ -96,6 +104,39 @@ class Engine:
 
     def attach(self, name: str, summary: "Page") -> None:
         """Keeps the tables with the run, where the engine has a place for them."""
+
+    def fall_back(self, message: str) -> None:
+        """Says what the run has to do without. The webhook is told once the result is stored, so as not to delay it."""
+        _log.warning("%s", message)
+        self._fallbacks.append(message)
+
+    @cached_property
+    def _fallbacks(self) -> list[str]:
+        return []
+
+    def _run_day(self, command: str, job: PlanJob | ProveJob | SettleJob, work: Callable[[], Result]) -> Result:
+        try:
+            result = self.run(command, f"{job.market.name} {job.day}", work)
+            if self._fallbacks:
+                notify("fallback", job.market, job.day, " ".join(self._fallbacks))
+            return result
+        finally:
+            self._fallbacks.clear()
+
+
+def plan_deadline(job: PlanJob) -> Deadline:
+    """What each wait of this run must keep to, if it begins now."""
+    from tieline.settlement.inputs.folder import read_settings
+
+    try:
+        settings = read_settings(job.market)
+    except BadInputError:
+        return Deadline(job.deadline)  # the run reports it, with every other problem
+    now, closure = datetime.now(UTC), gate(settings, job.day)
+    end = planning_deadline(settings, job.day, now, job.deadline)
+    if closure <= now:
+        return Deadline(end)
+    return Deadline(end, closure, alarm=partial(notify, "overdue", job.market, job.day))
 
 
 def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
@@ -113,11 +154,13 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
             _require_files(request.files, job.only_files)
             _log_notes(request.inputs.notes)
             plans = _solve(request, job, engine)
-            stored = engine.step(store_plan, request, plans, allow_late=job.allow_late)
+            stored = engine.step(_until_the_gate(store_plan), request, plans, allow_late=job.allow_late)
         else:
             _log.info("%s is already planned from these files.", job.day)
             stored = request
-        engine.step(write_share_files, job.market, job.day)
+        engine.step(_until_the_gate(write_share_files), job.market, job.day)
+    if stored is not request:
+        _report_a_missed_gate(stored, engine)
     if stored is not request and fallbacks(stored):
         notify("fallback", job.market, job.day, " ".join(fallbacks(stored)))
     engine.attach(f"plan-{job.day}", plan_summary(stored))
@@ -193,6 +236,36 @@ def verify_ledger(market: Path, engine: Engine) -> None:
     engine.attach("verification", Page("Ledger", [Table("Checks", ["Check", "Result", "Detail"], rows)]))
     if not result.ok:
         raise TielineError(f"The ledger does not verify. {result.failure}")
+
+
+def _until_the_gate(step: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Repeats a step whose database went away. A plan that was stored without our hearing of it is not stored twice."""
+
+    @wraps(step)
+    def repeated(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        closure, wait = current_deadline().gate, None
+        while True:
+            try:
+                return step(*args, **kwargs)
+            except LedgerLockedError:
+                raise  # it has been waited for already
+            except LedgerOutOfReachError as error:
+                wait = wait or Wait(f"the database to come back. {error}".removesuffix("."), seconds_at_most())
+                if closure is None or closure <= datetime.now(UTC) or wait.is_over():
+                    raise
+                wait.pause()
+
+    return repeated
+
+
+def _report_a_missed_gate(stored: "StoredPlan", engine: Engine) -> None:
+    closure = current_deadline().gate
+    if closure is None:
+        return
+    if stored.plan.late:
+        engine.fall_back("The run began before the gate, but its plan was stored LATE: the existing market stays.")
+    elif closure <= datetime.now(UTC):
+        engine.fall_back("The plan was fixed before the gate, but its share file may have come only after it.")
 
 
 def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodPlan]:

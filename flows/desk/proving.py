@@ -6,7 +6,6 @@ from pathlib import Path
 
 from tieline.flows.desk.notices import Notices, try_lock
 from tieline.flows.desk.webhook import describe
-from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Engine, ProveJob
 from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs.folder import read_settings
@@ -42,10 +41,7 @@ class Proofs:
     def _try(self, day: date, deadline: datetime) -> None:
         job, notices = ProveJob(self.market, day, deadline, self.workers), Notices(self.market)
         try:
-            try:
-                stored = self.engine.prove(job)
-            except ServerError:
-                stored = Engine().prove(job)
+            stored = self.engine.prove(job)
         except Exception as error:
             message = f"The proof failed, so the day will be settled on its unproven benefits. {describe(error)}"
             notices.report("prove", day, "failed", message, _TRIED)

@@ -7,26 +7,32 @@ import multiprocessing
 import re
 import signal
 import sys
-from collections.abc import Awaitable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from uuid import UUID
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.desk.notices import STATE_FOLDER, try_lock
 from tieline.flows.desk.webhook import notify_failure
 from tieline.flows.engines.prefect_server import EmbeddedServer, ServerError, prefect_server
+from tieline.settlement.base.patience import Deadline, keeping, seconds_to_spare
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.runs.timeline import planning_cron
+from tieline.settlement.runs.timeline import gate, next_delivery_day, planning_cron
 
 if TYPE_CHECKING:
+    from prefect.client.orchestration import SyncPrefectClient
     from prefect.runner import Runner
 
 _POLL_SECONDS = 5
 _RUNS_AT_ONCE = 4  # planning, a proof and a verification can each take long, and settling goes on beside them
+_START_SECONDS = 300
+_LEAST_START_SECONDS = 60  # a start that is cut short costs the embedded server its history
+# Releases up to 0.2.0 paused their deployments whenever they stopped. Only a pause of one with this tag is a person's.
+_KEEPS_PAUSES = "keeps-pauses"
 
 _log = logging.getLogger(__name__)
 
@@ -77,18 +83,21 @@ def _plan_without_prefect(service: Service) -> None:
 def _serve_on(embedded: EmbeddedServer | None, service: Service, settings: Settings) -> None:
     from prefect.runner import Runner
 
-    from tieline.flows.engines.prefect_engine import flush, require_server
+    from tieline.flows.engines.prefect_calls import ask_server, flush, require_server
 
     deployments = _deployments(service, settings)
-    if embedded:
-        embedded.wait_until_ready()
-        _log.info("Prefect's dashboard is at %s. Its login is in %s.", embedded.url, embedded.home / "login")
-    else:
-        require_server()
+    runner = Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=_RUNS_AT_ONCE, pause_on_shutdown=False)
     try:
-        asyncio.run(
-            _run(Runner(query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=_RUNS_AT_ONCE), deployments, embedded)
-        )
+        with keeping(Deadline(gate(settings, next_delivery_day(settings, datetime.now(UTC))))):
+            if embedded:
+                embedded.wait_until_ready(max(_LEAST_START_SECONDS, seconds_to_spare(_START_SECONDS)))
+                _log.info("Prefect's dashboard is at %s. Its login is in %s.", embedded.url, embedded.home / "login")
+            else:
+                require_server()
+            for number, deployment in enumerate(deployments):
+                catches_up = number < 2  # on whatever planning and settling fell due while nothing was serving
+                ask_server(partial(_deploy, runner, deployment, catches_up))
+        asyncio.run(_until_stopped(runner, embedded))
     finally:
         for run in multiprocessing.active_children():  # with no server, the runner cannot cancel them
             run.kill()
@@ -123,28 +132,32 @@ def _deployments(service: Service, settings: Settings) -> list[dict[str, Any]]:
     return deployments
 
 
-async def _run(runner: "Runner", deployments: list[dict[str, Any]], embedded: EmbeddedServer | None) -> None:
-    identifiers = []
-    for deployment in deployments:
-        identifiers.append(await runner.aadd_flow(**deployment))
-        schedule = deployment["schedule"]
-        _log.info("Scheduled %s: %s, %s.", deployment["flow"].name, schedule.cron, schedule.timezone)
-    await _start_now(identifiers[:2])  # whatever fell due while nothing was serving
-    await _until_stopped(runner, runner.start(), embedded)
+def _deploy(runner: "Runner", deployment: dict[str, Any], starts_now: bool, client: "SyncPrefectClient") -> None:
+    """A deployment or a schedule that a person has paused stays paused."""
+    from prefect.exceptions import ObjectNotFound
+
+    from tieline.flows.desk.succession import drop_stand_ins, has_paused_schedule
+
+    flow_name, schedule, paused = deployment["flow"].name, deployment["schedule"], False
+    with suppress(ObjectNotFound):
+        before = client.read_deployment_by_name(f"{flow_name}/{deployment['name']}")
+        paused = before.paused and _KEEPS_PAUSES in before.tags
+        schedule = replace(schedule, active=not has_paused_schedule(before))
+    options: dict[str, Any] = deployment | {"schedule": schedule, "paused": paused, "tags": [_KEEPS_PAUSES]}
+    identifier = asyncio.run(runner.aadd_flow(**options))
+    if paused or not schedule.active:
+        _log.warning("%s is PAUSED in Prefect, and does not run until it is resumed there.", flow_name)
+        drop_stand_ins(identifier)
+        return
+    _log.info("Scheduled %s: %s, %s.", flow_name, schedule.cron, schedule.timezone)
+    if starts_now:
+        client.create_flow_run_from_deployment(identifier)
 
 
-async def _start_now(deployments: list[UUID]) -> None:
-    from prefect import get_client
-
-    async with get_client() as client:
-        for deployment in deployments:
-            await client.create_flow_run_from_deployment(deployment)
-
-
-async def _until_stopped(runner: "Runner", serving: Awaitable[None], embedded: EmbeddedServer | None) -> None:
+async def _until_stopped(runner: "Runner", embedded: EmbeddedServer | None) -> None:
     """The runner handles SIGTERM by cancelling its runs; Ctrl-C is made to do the same."""
     signal.signal(signal.SIGINT, runner.handle_sigterm)
-    running = asyncio.ensure_future(serving)
+    running = asyncio.ensure_future(runner.start())
     while not (await asyncio.wait([running], timeout=1))[0]:
         if embedded and embedded.process.poll() is not None:
             logging.disable()  # every part of Prefect is about to say the same, with a traceback

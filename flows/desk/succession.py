@@ -6,9 +6,10 @@ run keeps stand-ins scheduled a little ahead, and puts them off for as long as i
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from uuid import UUID
 
@@ -16,15 +17,19 @@ from prefect import get_client, runtime
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import State
 from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
+from prefect.client.schemas.responses import DeploymentResponse
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed, Scheduled
 
 from tieline.domain.errors import BadInputError
 from tieline.flows.desk.notices import STATE_FOLDER, Notices, try_lock
+from tieline.flows.engines.prefect_calls import ask_server
+from tieline.settlement.base.patience import Deadline, keeping
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.runs import timeline
 
 PLANNING_FLOW = "tieline-plan-next-day"
+STAND_IN = "stand-in"  # the tag of a run that is to take over from another
 
 _STAND_INS = (timedelta(seconds=45), timedelta(seconds=150))  # the second, in case the first dies as it starts
 _BEAT_SECONDS = 10
@@ -49,9 +54,12 @@ def sole_watch(market: Path, scheduled: datetime) -> Iterator[bool]:
             yield False
             return
         trace, stop = market / STATE_FOLDER / f"watch-{day}.run", threading.Event()
-        with _tolerantly("tell which run died"):
-            _report_a_death(market, day, trace)
+        with keeping(Deadline(gate)), _tolerantly("tell which run died"):
+            dead_run = trace.read_text() if trace.exists() else None
             trace.write_text(runtime.flow_run.id or "")
+            if dead_run is not None:
+                Notices(market).report("watch", day, "failed", "A planning run was killed. Another has taken over.")
+                ask_server(partial(_mark_crashed, dead_run))
         if deployment := runtime.deployment.id:
             threading.Thread(target=_keep_stand_ins, args=(UUID(deployment), gate, stop), daemon=True).start()
         try:
@@ -71,28 +79,43 @@ def start_planning_if_nobody_does(market: Path) -> None:
         with try_lock(market, _lock_name(timeline.next_delivery_day(settings, now))) as nobody_does:
             if not nobody_does:
                 return
-        with get_client(sync_client=True) as client:
-            for each in client.read_deployments(
-                flow_filter=FlowFilter.model_validate({"name": {"any_": [PLANNING_FLOW]}})
-            ):
-                if Path(each.parameters.get("market", "")) == market and not each.paused:
-                    client.create_flow_run_from_deployment(each.id)
+        ask_server(partial(_start_planning, market))
 
 
 def drop_overdue_runs() -> None:
     """Of this run's own deployment. After downtime they would all start, and this one does the work of them all."""
-    with _tolerantly("drop the overdue runs"), get_client(sync_client=True) as client:
+    with _tolerantly("drop the overdue runs"):
         if deployment := runtime.deployment.id:
-            waiting = {
-                "state": {"type": {"any_": ["SCHEDULED"]}},
-                "expected_start_time": {"before_": datetime.now(UTC)},
-            }
-            for run in client.read_flow_runs(
-                deployment_filter=DeploymentFilter.model_validate({"id": {"any_": [deployment]}}),
-                flow_run_filter=FlowRunFilter.model_validate(waiting),
-            ):
-                with suppress(ObjectNotFound):
-                    client.delete_flow_run(run.id)
+            overdue = {"expected_start_time": {"before_": datetime.now(UTC)}}
+            ask_server(partial(_drop_scheduled_runs, UUID(deployment), overdue))
+
+
+def drop_stand_ins(deployment: UUID) -> None:
+    """Prefect would start them even though their deployment is paused."""
+    ask_server(partial(_drop_scheduled_runs, deployment, {"tags": {"all_": [STAND_IN]}}))
+
+
+def is_paused(deployment: DeploymentResponse) -> bool:
+    return deployment.paused or has_paused_schedule(deployment)
+
+
+def has_paused_schedule(deployment: DeploymentResponse) -> bool:
+    return bool(deployment.schedules) and not any(schedule.active for schedule in deployment.schedules)
+
+
+def _start_planning(market: Path, client: SyncPrefectClient) -> None:
+    for each in client.read_deployments(flow_filter=FlowFilter.model_validate({"name": {"any_": [PLANNING_FLOW]}})):
+        if Path(each.parameters.get("market", "")) == market and not is_paused(each):
+            client.create_flow_run_from_deployment(each.id)
+
+
+def _drop_scheduled_runs(deployment: UUID, which: Mapping[str, object], client: SyncPrefectClient) -> None:
+    for run in client.read_flow_runs(
+        deployment_filter=DeploymentFilter.model_validate({"id": {"any_": [deployment]}}),
+        flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["SCHEDULED"]}}, **which}),
+    ):
+        with suppress(ObjectNotFound):
+            client.delete_flow_run(run.id)
 
 
 def _lock_name(day: date) -> str:
@@ -107,12 +130,10 @@ def _tolerantly(task: str) -> Iterator[None]:
         _log.warning("Could not %s (%s).", task, type(error).__name__)
 
 
-def _report_a_death(market: Path, day: date, trace: Path) -> None:
-    if trace.exists():
-        Notices(market).report("watch", day, "failed", "A planning run was killed. Another has taken over.")
-        with suppress(ObjectNotFound, ValueError), get_client(sync_client=True) as client:
-            if _state_of(client, run := UUID(trace.read_text())) == "RUNNING":
-                client.set_flow_run_state(run, Crashed(message="Its process was killed."), force=True)
+def _mark_crashed(run: str, client: SyncPrefectClient) -> None:
+    with suppress(ObjectNotFound, ValueError):
+        if _state_of(client, UUID(run)) == "RUNNING":
+            client.set_flow_run_state(UUID(run), Crashed(message="Its process was killed."), force=True)
 
 
 def _state_of(client: SyncPrefectClient, run: UUID | None) -> str | None:
@@ -135,7 +156,7 @@ def _keep_stand_ins(deployment: UUID, gate: datetime, stop: threading.Event) -> 
                         client.set_flow_run_state(runs[delay], later)
                     else:
                         runs[delay] = client.create_flow_run_from_deployment(
-                            deployment, state=later, tags=["stand-in"]
+                            deployment, state=later, tags=[STAND_IN]
                         ).id
         if stop.wait(_BEAT_SECONDS):
             return

@@ -14,8 +14,8 @@ from tieline.flows.desk.arrivals import QUIET, Snapshot, take_snapshot
 from tieline.flows.desk.notices import Notices, try_lock
 from tieline.flows.desk.proving import Proofs
 from tieline.flows.desk.webhook import describe, notify
-from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Engine, FilesChangedError, PlanJob, SettleJob
+from tieline.settlement.base.patience import Deadline, keeping
 from tieline.settlement.controls.terms import RulesDifferError
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.problems import InputProblems
@@ -76,7 +76,8 @@ class Desk:
         while (left := timeline.gate(settings, watch.day) - self.now()) > timedelta(0):
             # The market operators are taking the shares by now, so they stay as they are.
             if not (watch.planned and left <= timeline.GATE_MARGIN):
-                self._plan_if_ready(watch, left)
+                with keeping(Deadline(timeline.gate(settings, watch.day))):
+                    self._plan_if_ready(watch, left)
             self.sleep(min(_POLL, left).total_seconds())
             with suppress(BadInputError):  # planning reports it
                 settings = folder.read_settings(self.market)
@@ -90,7 +91,7 @@ class Desk:
         if timeline.planning_since(settings, self.now()) < timedelta(0) or self._missing_plan_files(watch.day):
             return
         gate = timeline.gate(settings, watch.day)
-        with open_ledger(self.market, missing_ok=True) as ledger:
+        with keeping(Deadline(gate)), open_ledger(self.market, missing_ok=True) as ledger:
             if ledger.latest(Plan, watch.day) and gate - self.now() <= timeline.GATE_MARGIN:
                 return
         self._plan_if_ready(watch, gate - self.now())
@@ -177,18 +178,11 @@ class Desk:
                 allow_late=False,
                 keep_going=watch.keep_going,
             )
-            if self._attempt("plan", day, snapshot, lambda: self._plan(job)):
+            if self._attempt("plan", day, snapshot, lambda: self.engine.plan(job)):
                 watch.planned = snapshot.fingerprint
             else:
                 watch.retry_at = self.now() + min(watch.retry_after, left / 4)
                 watch.retry_after = min(2 * watch.retry_after, _LONGEST_RETRY)
-
-    def _plan(self, job: PlanJob) -> None:
-        try:
-            self.engine.plan(job)
-        except ServerError as error:  # the gate will not wait for it
-            self._notices.report("engine", job.day, "fallback", f"{error} Planning directly, on this machine.")
-            Engine().plan(job)
 
     def _attempt(self, topic: str, day: date, snapshot: Snapshot, run: Callable[[], object]) -> bool:
         try:

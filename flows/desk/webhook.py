@@ -10,7 +10,7 @@ from ssl import SSLError
 from typing import Literal
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.settlement.base.patience import within
+from tieline.settlement.base.patience import seconds_to_spare, waiting_for, within
 from tieline.settlement.ledger.secrets import without_secrets
 
 Event = Literal[
@@ -37,8 +37,10 @@ def notify(event: Event, market: Path, day: date | None, message: str, warnings:
     if not url:
         return True
 
+    seconds = seconds_to_spare(_TIMEOUT_SECONDS)
     try:
-        status = within(_TIMEOUT_SECONDS, partial(_post, url, _body(event, market, day, message, warnings)))
+        with waiting_for("the webhook", seconds):
+            status = within(seconds, partial(_post, url, _body(event, market, day, message, warnings)))
     except Exception as error:  # its text may hold the address, which is the webhook's secret
         hint = "; check SSL_CERT_FILE" if isinstance(error, FileNotFoundError | SSLError) else ""
         _log.warning("The webhook could not be called (%s%s).", type(error).__name__, hint)

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 
+from tieline.domain.errors import TielineError
 from tieline.flows.engines.prefect_server import ServerError, prefect_server
 from tieline.flows.steps import Engine
+from tieline.settlement.base.patience import Deadline, keeping
 
 _LEAST_SECONDS_FOR_PREFECT = 30  # it takes some ten to start and stop
 
@@ -21,6 +23,7 @@ def open_engine(direct: bool, dask_scheduler: str | None = None, deadline: datet
     """A deadline matters more than Prefect does: if both cannot be had, the steps run directly."""
     seconds = (deadline - datetime.now(UTC)).total_seconds() if deadline else math.inf
     with ExitStack() as stack:
+        stack.enter_context(keeping(Deadline(deadline)))
         engine = Engine()
         if not direct and seconds < _LEAST_SECONDS_FOR_PREFECT:
             _log.warning("The deadline leaves no time to start Prefect, so the steps run directly, on this machine.")
@@ -32,7 +35,7 @@ def open_engine(direct: bool, dask_scheduler: str | None = None, deadline: datet
             except ServerError as error:
                 if deadline is None:
                     raise ServerError(f"{error} With --direct, the run needs no Prefect.") from error
-                _log.warning("%s To keep the deadline, the steps run directly, on this machine.", error)
+                engine.fall_back(f"{error} To keep the deadline, the steps run directly, on this machine.")
         yield engine
 
 
@@ -47,17 +50,25 @@ def prefect_engine(dask_scheduler: str | None) -> Engine:
 
 
 @contextmanager
-def _prefect(dask_scheduler: str | None, patience: float) -> Iterator[Engine]:
+def _prefect(dask_scheduler: str | None, start_seconds: float) -> Iterator[Engine]:
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the command explains its own errors
     with prefect_server() as embedded:
         _log.info("Starting Prefect.")
-        engine = prefect_engine(dask_scheduler)
-        from tieline.flows.engines.prefect_engine import flush, require_server
+        try:
+            engine = prefect_engine(dask_scheduler)
+        except TielineError:
+            raise
+        except Exception as error:  # Prefect reads its settings as it is imported
+            raise ServerError(
+                f"Prefect cannot start ({type(error).__name__}). "
+                "Check the PREFECT_ variables, and any prefect.toml, pyproject.toml or .env in the working folder."
+            ) from error
+        from tieline.flows.engines.prefect_calls import flush, require_server
 
         if embedded:
-            embedded.wait_until_ready(patience)
+            embedded.wait_until_ready(start_seconds)
         else:
-            require_server(patience)
+            require_server()
         try:
             yield engine
         finally:

@@ -1,23 +1,52 @@
-"""The Prefect flows with their solving spread over a Dask cluster. All else stays on this machine."""
+"""The Prefect flows with their solving spread over a Dask cluster. All else stays on this machine.
 
+Dask waits for ever for a worker, and raises nothing. So the cluster is watched, and when it is lost, this machine
+solves what remains.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from prefect import task
-from prefect.context import FlowRunContext
 
-from tieline.domain.errors import BadInputError
+from tieline.domain.errors import BadInputError, TielineError
 from tieline.domain.plan import PeriodPlan
-from tieline.flows.engines.prefect_engine import TASK_OPTIONS, Opaque, PrefectEngine, slice_name
+from tieline.flows.engines.prefect_engine import TASK_OPTIONS, PrefectEngine, slice_name
 from tieline.flows.engines.prefect_server import ServerError
-from tieline.settlement.runs.solving import Slice, Solvers, solve_in_pool, solver_pool
+from tieline.flows.steps import Result
+from tieline.settlement.base.patience import (
+    Wait,
+    current_deadline,
+    in_background,
+    seconds_to_spare,
+    waiting_for,
+    within,
+)
+from tieline.settlement.runs.solving import Slice, Solvers, SolversLostError, solve_in_pool, solver_pool
 
 try:
     import distributed
-    from prefect_dask.task_runners import DaskTaskRunner
+    from prefect_dask.client import PrefectDaskClient
 except ImportError as error:
     raise BadInputError("A Dask cluster needs Tieline's `dask` extra: pip install 'tieline[dask]'") from error
 
 _CONNECT_SECONDS = 15
+_SILENCE_SECONDS = 60  # enough for a worker to be replaced
+_POLL_SECONDS = 1
+_CLOSE_SECONDS = 2
+
+
+class Opaque:
+    """Hides a large value from Prefect, which spends seconds searching arguments and results for its futures."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
 
 @task(name="solve-period", **TASK_OPTIONS)
@@ -29,32 +58,109 @@ def _solve_on_worker(turn: Opaque) -> Opaque:
 class DaskEngine(PrefectEngine):
     def __init__(self, scheduler: str) -> None:
         self._scheduler = scheduler
+        self._cluster: _Cluster | None = None
 
-    def flow_options(self) -> dict[str, Any]:
-        runner = DaskTaskRunner(address=self._scheduler, client_kwargs={"timeout": _CONNECT_SECONDS})
-        return super().flow_options() | {"task_runner": runner}
+    def run(self, command: str, run_name: str, work: Callable[[], Result]) -> Result:
+        try:
+            return super().run(command, run_name, work)
+        finally:
+            if self._cluster:
+                self._cluster.close()
+                self._cluster = None
 
     def solvers(self, workers: int | None) -> Solvers:
-        threads = self._cluster_threads()
-        return Solvers(workers or threads, _solve, super().solvers(workers).solve_here)
-
-    def _cluster_threads(self) -> int:
-        context = FlowRunContext.get()
-        assert context and isinstance(context.task_runner, DaskTaskRunner)
+        here = super().solvers(workers)
+        if self.has_lost_prefect:  # the workers need it too
+            return here
+        seconds = seconds_to_spare(_CONNECT_SECONDS)
         try:
-            client = context.task_runner.client
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+            with waiting_for(f"a worker of the Dask cluster at {self._scheduler}", seconds):
+                client, threads = within(seconds, partial(_connect, self._scheduler, seconds))
         except ValueError as error:
             raise BadInputError(f"{self._scheduler!r} is not the address of a Dask scheduler: {error}") from error
-        except OSError as error:
-            raise ServerError(f"The Dask cluster at {self._scheduler} cannot be used: {error}") from error
-        return sum(client.nthreads().values())
+        except Exception as error:
+            cause = str(error) or f"no worker answered in {seconds:.0f} seconds"
+            if current_deadline().end is None:
+                raise ServerError(f"The Dask cluster at {self._scheduler} cannot be used: {cause}") from error
+            self._report_loss(cause)
+            return here
+        self._cluster = _Cluster(client, here, self._report_loss)
+        return Solvers(workers or threads, self._cluster.solve, here.solve_here)
+
+    def _report_loss(self, cause: str) -> None:
+        self.fall_back(
+            f"The Dask cluster at {self._scheduler} cannot be used: {cause.removesuffix('.')}. "
+            "The remaining periods are solved on this machine."
+        )
 
 
-def _solve(turn: Slice) -> PeriodPlan | None:
+def _connect(scheduler: str, seconds: float) -> tuple[PrefectDaskClient, int]:
+    """The client, and the number of the cluster's threads."""
+    client = PrefectDaskClient(scheduler, timeout=seconds, set_as_default=False)
     try:
+        client.wait_for_workers(1, timeout=seconds)
+        return client, max(1, sum(client.nthreads().values()))
+    except Exception:
+        client.close()
+        raise
+
+
+class _Cluster:
+    """One run's use of a cluster, until it is closed or lost."""
+
+    def __init__(self, client: PrefectDaskClient, successors: Solvers, report_loss: Callable[[str], None]) -> None:
+        self._client, self._successors, self._report_loss = client, successors, report_loss
+        self._ended: Future[None] = Future()
+        self._ending = threading.Lock()
+        in_background(self._watch)
+
+    def solve(self, turn: Slice) -> PeriodPlan | None:
+        if self._ended.done():
+            raise SolversLostError(self._successors)
+        answer, overdue = in_background(partial(self._ask, turn)), None
+        while not wait([answer], _POLL_SECONDS).done:
+            if overdue is None and turn.give_up_at is not None and time.time() > turn.give_up_at:
+                overdue = Wait("a period that is overdue from the Dask cluster", seconds_to_spare(_SILENCE_SECONDS))
+            if self._ended.done() or (overdue and overdue.is_over()):
+                self._end("a period did not come back in time")
+                raise SolversLostError(self._successors)
+        try:
+            return answer.result()
+        except TielineError:
+            raise
+        except Exception as error:  # if the fault is in the period, this machine will meet it too
+            self._end(f"a period ended with {type(error).__name__}")
+            raise SolversLostError(self._successors) from error
+
+    def close(self) -> None:
+        self._end(None)
+        with suppress(Exception):
+            within(_CLOSE_SECONDS, self._client.close)
+
+    def _ask(self, turn: Slice) -> PeriodPlan | None:
         named = _solve_on_worker.with_options(task_run_name=slice_name(turn))
-        plan: PeriodPlan | None = named.submit(Opaque(turn)).result().value
-    except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-        raise ServerError(f"The Dask cluster could not solve the period from {turn.period.start}: {error}") from error
-    return plan
+        plan: PeriodPlan | None = self._client.submit(named, Opaque(turn)).result().value
+        return plan
+
+    def _watch(self) -> None:
+        while not wait([self._ended], _POLL_SECONDS).done:
+            silence = Wait("the Dask cluster's workers", seconds_to_spare(_SILENCE_SECONDS))
+            while not self._ended.done() and not self._workers_answer(silence):
+                if silence.is_over():
+                    self._end(f"it had no worker, or did not answer, for {silence.seconds:.0f} seconds")
+                time.sleep(_POLL_SECONDS)
+
+    def _workers_answer(self, silence: Wait) -> bool:
+        """The question passes through the scheduler to every worker, so any that hangs leaves it unanswered."""
+        answers = in_background(partial(self._client.run, os.getpid))
+        while not wait([answers], _POLL_SECONDS).done:
+            if self._ended.done() or silence.is_over():
+                return False
+        return answers.exception() is None and bool(answers.result())
+
+    def _end(self, cause_of_loss: str | None) -> None:
+        with self._ending:
+            if not self._ended.done():
+                if cause_of_loss:
+                    self._report_loss(cause_of_loss)
+                self._ended.set_result(None)

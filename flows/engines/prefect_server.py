@@ -37,7 +37,7 @@ class EmbeddedServer:
     def url(self) -> str:
         return f"http://{_LOOPBACK}:{self.port}"
 
-    def wait_until_ready(self, seconds: float = _START_SECONDS) -> None:
+    def wait_until_ready(self, seconds: float) -> None:
         # The socket has been listening from the start, so the request is answered as soon as the server is up.
         connection = http.client.HTTPConnection(_LOOPBACK, self.port, timeout=min(seconds, _START_SECONDS))
         try:

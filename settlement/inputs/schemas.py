@@ -8,10 +8,9 @@ from math import log10
 from typing import Any
 
 import pandas as pd
-import pandera.pandas as pa
-from pandera.config import ValidationDepth, config_context
 
 from tieline.settlement.inputs.column_types import DEFINED_IN
+from tieline.settlement.inputs.pandera_setup import Check, ColumnSchema, FrameSchema, SchemaErrors, validate_fully
 from tieline.settlement.inputs.problems import ProblemLog, either, quoted
 from tieline.settlement.inputs.reading.layout import Column, Range
 from tieline.settlement.inputs.reading.names import suggestion
@@ -20,12 +19,12 @@ from tieline.settlement.inputs.reading.table import InputRow, InputTable
 _SUGGESTIONS = 20  # for one check; finding one is slow among thousands of names
 
 
-def rule(holds: Callable[[pd.DataFrame], Any], cause: str) -> pa.Check:
+def rule(holds: Callable[[pd.DataFrame], Any], cause: str) -> Check:
     """A check across a row's columns, or across rows."""
-    return pa.Check(holds, error=cause, ignore_na=False)
+    return Check(holds, error=cause, ignore_na=False)
 
 
-def unique(*key: str) -> pa.Check:
+def unique(*key: str) -> Check:
     shown = ", ".join(f"{{{name}}}" if name == "period_start" else f"{name} {{{name}!r}}" for name in key)
     return rule(
         lambda rows: ~rows.duplicated(list(key), keep=False) | rows[list(key)].isna().any(axis=1),
@@ -33,7 +32,7 @@ def unique(*key: str) -> pa.Check:
     )
 
 
-def validate(table: InputTable, rules: Sequence[pa.Check], report: ProblemLog, **derived: Sequence[Any]) -> None:
+def validate(table: InputTable, rules: Sequence[Check], report: ProblemLog, **derived: Sequence[Any]) -> None:
     """Check every column and the key as they are declared, and then `rules`, which may use `derived` columns."""
     rules = [unique(*table.layout.key), *rules] if table.layout.key else rules
     columns = {column.name: _schema_of(column) for column in table.layout.columns}
@@ -44,7 +43,7 @@ def validate(table: InputTable, rules: Sequence[pa.Check], report: ProblemLog, *
     def record(index: int) -> InputRow:
         return table.records[index] | {name: values[index] for name, values in derived.items()}
 
-    _run(pa.DataFrameSchema(columns, checks=list(rules)), frame, record, table.file, report)
+    _run(FrameSchema(columns, checks=list(rules)), frame, record, table.file, report)
 
 
 def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], report: ProblemLog) -> None:
@@ -54,48 +53,46 @@ def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], 
     frame["capacity"] = frame["name"].map(capacity_mw).astype(float)
     above = "{name} is {mw:.12g} MW, which is above its capacity of {capacity:.12g} MW in renewables.csv"
     assert table.layout.series_allowed
-    in_range = pa.Column(float, _range_checks(table.layout.series_allowed, "{name} is {mw:.12g} MW"), nullable=True)
+    in_range = ColumnSchema(float, _range_checks(table.layout.series_allowed, "{name} is {mw:.12g} MW"), nullable=True)
     checks = [rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above)]
 
     def record(index: int) -> InputRow:
         row, name, mw = cells[index]
         return {"row": row, "name": name, "mw": mw, "capacity": capacity_mw.get(name)}
 
-    _run(pa.DataFrameSchema({"mw": in_range}, checks=checks), frame, record, table.file, report)
+    _run(FrameSchema({"mw": in_range}, checks=checks), frame, record, table.file, report)
 
 
-def _schema_of(column: Column) -> pa.Column:
+def _schema_of(column: Column) -> ColumnSchema:
     checks = []
     if column.among is not None:
         known = f"in {DEFINED_IN[column.refers_to]}" if column.refers_to else either(list(column.among))
-        checks = [pa.Check.isin(list(column.among), error=f"{{column}} {{shown}} is not {known}{{suggestion}}")]
+        checks = [Check.isin(list(column.among), error=f"{{column}} {{shown}} is not {known}{{suggestion}}")]
     elif column.allowed:
         checks = _range_checks(column.allowed, "{column} is {value:.12g}")
-    return pa.Column(float if column.is_number else object, checks, nullable=True)
+    return ColumnSchema(float if column.is_number else object, checks, nullable=True)
 
 
-def _range_checks(allowed: Range, found: str) -> list[pa.Check]:
+def _range_checks(allowed: Range, found: str) -> list[Check]:
     least, most = allowed.least, allowed.most
     if allowed.of_size:
         sizes = f"from 1e{log10(least):.0f} to 1e{log10(most):.0f}"
         advice = f"{found}; leave it empty for a controllable line, or give a size {sizes}"
-        return [pa.Check(lambda values: values.abs().between(least, most), error=advice)]
+        return [Check(lambda values: values.abs().between(least, most), error=advice)]
     if most <= 1:
-        return [pa.Check.in_range(least, most, error=f"{found}; it must be from {least:g} to {most:g}")]
-    too_large = pa.Check.in_range(-most, most, error=f"{found}; the limit is {most:g}")
-    return [pa.Check.ge(0, error=f"{found}; it must not be negative"), too_large] if least == 0 else [too_large]
+        return [Check.in_range(least, most, error=f"{found}; it must be from {least:g} to {most:g}")]
+    too_large = Check.in_range(-most, most, error=f"{found}; the limit is {most:g}")
+    return [Check.ge(0, error=f"{found}; it must not be negative"), too_large] if least == 0 else [too_large]
 
 
 def _run(
-    schema: pa.DataFrameSchema, frame: pd.DataFrame, record_at: Callable[[int], InputRow], file: str, report: ProblemLog
+    schema: FrameSchema, frame: pd.DataFrame, record_at: Callable[[int], InputRow], file: str, report: ProblemLog
 ) -> None:
     if frame.empty:
         return
     try:
-        # Otherwise an environment variable meant for another program could switch the checks off.
-        with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
-            schema.validate(frame, lazy=True)
-    except pa.errors.SchemaErrors as errors:
+        validate_fully(schema, frame)
+    except SchemaErrors as errors:
         for error in errors.schema_errors:
             if error.check_output is None:  # a fault in a check, not in the input
                 raise

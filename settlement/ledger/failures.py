@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Literal
 
 from tieline.domain.errors import BadInputError, TielineError
+from tieline.settlement.base.patience import Deadline, keeping, seconds_to_spare
 from tieline.settlement.ledger.exceptions import RefusedError, WrongLedgerError
+from tieline.settlement.ledger.outages import LedgerOutOfReachError
 from tieline.settlement.ledger.records import Failure
 from tieline.settlement.ledger.secrets import without_secrets
 from tieline.settlement.ledger.writing import utc_now, write_ledger
 
 _LONGEST_MESSAGE = 20_000
+_RECORDING_SECONDS = 15  # enough for another run to finish storing
 
 
 @contextmanager
@@ -22,9 +25,12 @@ def recording_failure(market_dir: Path, command: str, day: date | None = None) -
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, LedgerOutOfReachError):  # recording would be the same wait all over again
+            raise
         if (market_dir / "market.toml").exists():  # a mistyped folder must not get a ledger
+            soon = Deadline(utc_now() + timedelta(seconds=seconds_to_spare(_RECORDING_SECONDS)))
             try:
-                with write_ledger(market_dir, command, day, started_at) as ledger:
+                with keeping(soon), write_ledger(market_dir, command, day, started_at) as ledger:
                     ledger.append(Failure(outcome=_outcome(error), message=storable_message(_describe(error))))
             except Exception as second:
                 if not isinstance(error, WrongLedgerError):  # it would say the same again

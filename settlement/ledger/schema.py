@@ -19,6 +19,7 @@ def schema_revision(connection: Connection, url: URL) -> str | None:
     """None for a database with no ledger yet. Refuses one that this version must not touch."""
     tables = inspect(connection).get_table_names()
     if "alembic_version" not in tables and "records" not in tables:
+        _require_fit_for_a_ledger(connection, url, tables)
         return None
     revisions = []
     if "alembic_version" in tables:
@@ -26,12 +27,31 @@ def schema_revision(connection: Connection, url: URL) -> str | None:
     if len(revisions) == 1 and revisions[0] in REVISIONS:
         return str(revisions[0])
     if "tree_nodes" not in tables:
-        raise LedgerError(f"Another program has tables in {describe(url)}. Give the ledger a database of its own.")
+        raise _used_by_another_program(url, tables)
     if len(revisions) != 1:
         raise LedgerError(f"The ledger in {describe(url)} is damaged: it does not state the version of its schema.")
     raise LedgerError(
         f"The ledger in {describe(url)} has schema {revisions[0]!r}, and this Tieline knows those up to "
         f"{REVISIONS[-1]!r}. It is from a newer version: upgrade Tieline to open it."
+    )
+
+
+def _require_fit_for_a_ledger(connection: Connection, url: URL, tables: list[str]) -> None:
+    """Asked only where there is no ledger yet, so that one which exists always opens."""
+    if tables:
+        raise _used_by_another_program(url, tables)
+    if connection.dialect.name == "postgresql":
+        encoding = connection.scalar(text("SHOW server_encoding"))
+        if encoding not in ("UTF8", "SQL_ASCII"):  # the latter keeps whatever bytes it is given
+            raise LedgerError(
+                f"The encoding of {describe(url)} is {encoding}, which cannot hold the ledger's text. "
+                "Make one with CREATE DATABASE ... ENCODING 'UTF8' TEMPLATE template0."
+            )
+
+
+def _used_by_another_program(url: URL, tables: list[str]) -> LedgerError:
+    return LedgerError(
+        f"Another program has tables in {describe(url)}, such as {min(tables)}. Give the ledger a database of its own."
     )
 
 

@@ -10,19 +10,18 @@ Times are those of `time.time()`, which the machines of a cluster share.
 import atexit
 import logging
 import math
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextvars import copy_context
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 from tieline.domain.errors import BadInputError, SolverError, TielineError
 from tieline.domain.period import Period
 from tieline.domain.plan import PeriodPlan, Rules
 from tieline.domain.unplanned import unplanned
+from tieline.settlement.base.patience import in_background
 from tieline.settlement.base.workers import WorkerLostError, WorkerPool
 
 _FIRST_PASS_SHARE = 2 / 3
@@ -46,6 +45,13 @@ class Slice:
 
 
 Solve = Callable[[Slice], PeriodPlan | None]  # None for a slice that overran
+
+
+class SolversLostError(Exception):
+    """These solvers will answer no more. The slice goes to `successors`, and so do all later ones."""
+
+    def __init__(self, successors: "Solvers") -> None:
+        self.successors = successors
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,7 @@ def solve_periods(
         while len(running) < solvers.count and (started := timetable.next_slice()):
             turn = replace(started[1], keep_going=keep_going, frozen=frozen)
             solve = solvers.solve_here if turn.stop_at == -math.inf else solvers.solve
-            running[_in_thread(solve, turn)] = (started[0], turn)
+            running[in_background(partial(solve, turn))] = (started[0], turn)
         if not running:
             return timetable.plans()
         limits = [turn.give_up_at for _, turn in running.values() if turn.give_up_at is not None]
@@ -111,7 +117,11 @@ def solve_periods(
         for future, (progress, turn) in list(running.items()):
             if future.done() or (turn.give_up_at is not None and time.time() >= turn.give_up_at):
                 del running[future]
-                timetable.finish(progress, _answer(future, turn))
+                try:
+                    timetable.finish(progress, _answer(future, turn))
+                except SolversLostError as lost:
+                    solvers = lost.successors
+                    timetable.take_back(progress, solvers.count)
                 on_answer(timetable.plans())
 
 
@@ -191,6 +201,17 @@ class _Timetable:
             no_better = earlier is not None and progress.plan.gap >= earlier.gap
             progress.waiting = not (stopped_early and no_better)  # then it is not time that it lacks
 
+    def take_back(self, progress: _Progress, solvers: int) -> None:
+        """Its slice was lost, and counts for nothing. The time that is left is shared out anew."""
+        self._solvers = solvers
+        if self._finish_by is not None:
+            now = time.time()
+            self._first_pass_ends = now + _FIRST_PASS_SHARE * (self._searches_end - now)
+        if self._finish_by is None or progress.plan is None:
+            self._unanswered.appendleft(progress)
+        else:
+            progress.seconds, progress.waiting = 0.0, True
+
     def _wants_time(self, plan: PeriodPlan) -> bool:
         return plan.awaits_proof if self._frozen else not plan.proven
 
@@ -217,20 +238,6 @@ def _answer(future: Future[PeriodPlan | None], turn: Slice) -> PeriodPlan | None
             raise
         _log.warning("The period from %s keeps its earlier, unproven answer. %s", turn.period.start, error)
         return None
-
-
-def _in_thread(solve: Solve, turn: Slice) -> Future[PeriodPlan | None]:
-    """A daemon thread of its own, since a slice that was given up may never return."""
-    future: Future[PeriodPlan | None] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(solve(turn))
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
-    return future
 
 
 def _plan_slice(turn: Slice) -> PeriodPlan:

@@ -26,6 +26,9 @@ class PrefectApi:
     def delete(self, path):
         self._client.delete(f"{self.url}/{path}", auth=tuple(self.login.split(":", 1))).raise_for_status()
 
+    def patch(self, path, body):
+        self._client.patch(f"{self.url}/{path}", json=body, auth=tuple(self.login.split(":", 1))).raise_for_status()
+
     def find(self, what, flow=None, **filters):
         if flow:
             filters["flows"] = {"name": {"any_": [flow]}}

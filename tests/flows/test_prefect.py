@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -15,8 +16,11 @@ import pytest
 from tests.flows.patience import wait_until
 from tests.flows.prefect_api import PrefectApi
 from tests.support.cli import COMMAND, PATIENCE, environment, tieline, tieline_json
-from tests.support.markets import DAY, change_settings, replace_text, write_day, write_market
+from tests.support.ledgers import found
+from tests.support.markets import DAY, change_settings, replace_text, write_day, write_file, write_market
+from tests.support.proxy import failing_proxy, http_reply
 from tieline.flows.engines.prefect_server import NO_TELEMETRY
+from tieline.settlement.ledger.records import Failure, Plan
 
 PREFECT = [sys.executable, "-m", "prefect"]
 PLAN, SETTLE = "tieline-plan-next-day", "tieline-settle-delivered-days"
@@ -67,9 +71,11 @@ def test_a_plan_is_a_flow_with_its_steps_as_tasks_and_its_tables_as_artifacts(se
     wait_until(lambda: {task["name"] for task in server.find("task_runs", **of_run)} == steps)
 
 
-def test_bad_input_keeps_its_message_and_exit_status(server, market):
+def test_bad_input_keeps_its_message_and_exit_status_and_no_setting_retries_it(server, market):
+    write_file(market.parent, "prefect.toml", "[tasks]\ndefault_retries = 2\n[flows]\ndefault_retries = 2\n")
     replace_text(market, f"days/{DAY}/scenarios.csv", "0.6", "0.5")
-    through_prefect = tieline("plan", market, "--day", DAY, "--json", env=server.env, status=2)
+    through_prefect = tieline("plan", market, "--day", DAY, "--json", env=server.env, cwd=market.parent, status=2)
+    assert len(found(market, Failure)) == 1
     direct = tieline("plan", market, "--day", DAY, "--direct", status=2)
     assert (through_prefect.stdout, through_prefect.stderr) == ("", f"Starting Prefect.\n{direct.stderr}")
     assert server.runs("tieline-plan", "FAILED")
@@ -79,6 +85,30 @@ def test_a_server_that_cannot_be_used_fails_a_run_unless_there_is_a_deadline_to_
     wrong = server.env | {"PREFECT_API_AUTH_STRING": "desk:wrong"}
     assert "status 401" in tieline("plan", market, "--day", DAY, env=wrong, status=1).stderr
     assert "run directly" in tieline("plan", market, "--day", DAY, "--deadline", 3000, env=wrong).stderr
+
+
+@pytest.mark.parametrize(
+    "trigger, reply",
+    [
+        pytest.param(b"POST /api/flows/", http_reply(503, "{}"), id="503 after the greeting"),
+        pytest.param(b"POST /api/artifacts/", None, id="silence in mid-run"),
+        pytest.param(b'"COMPLETED"', None, id="silence at the end", marks=pytest.mark.thorough),
+    ],
+)
+def test_a_server_that_fails_after_its_greeting_costs_a_plan_nothing(trigger, reply, server, market, webhook):
+    with failing_proxy(server.url, trigger, reply) as url:
+        env = server.env | {"PREFECT_API_URL": url}
+        result = tieline("plan", market, "--day", DAY, "--deadline", 60, "--json", env=env, at="2026-01-14T05:00Z")
+    assert json.loads(result.stdout)["periods"][0]["expected_cost_coordinated"] == "13238.05"
+    assert (result.stderr.count("Planning "), "for Prefect's server" in result.stderr) == (1, True)
+    assert ([plan.late for plan in found(market, Plan)], found(market, Failure)) == ([False], [])
+    assert webhook.events == [("fallback", str(DAY))]
+
+
+def test_a_server_of_another_major_version_is_named_as_the_cause(server, market):
+    with failing_proxy(server.url, b"GET /api/admin/version", http_reply(200, '"4.0.0"')) as url:
+        said = tieline("plan", market, "--day", DAY, env=server.env | {"PREFECT_API_URL": url}, status=1).stderr
+    assert "Major versions must match" in said
 
 
 def prefect(server, market, *arguments):
@@ -134,6 +164,39 @@ def test_on_a_work_pool_a_day_is_settled_once_and_planned_although_the_worker_is
     assert any("A planning run was killed" in call["text"] for call in webhook.calls)
 
 
+def test_serve_leaves_paused_what_a_person_paused_and_only_that(server, tmp_path):
+    market = write_market(tmp_path / "paused", name="paused")
+
+    def deployment(flow):
+        return next(each for each in server.find("deployments", flow) if each["name"].startswith("paused-"))
+
+    def serve_briefly(cron, meanwhile=lambda: None):
+        command = [*COMMAND, "serve", market, "--workers", 1, "--settle-cron", cron, "--verify-cron", cron]
+        with running(command, server.environment, log := tmp_path / "serve.log") as serving:
+            wait_until(lambda: "tieline-verify-ledger" in log.read_text() or serving.poll() is not None)
+            assert serving.poll() is None, log.read_text()
+            meanwhile()
+
+    def pause():
+        server.post(f"deployments/{deployment(PLAN)['id']}/pause_deployment").raise_for_status()
+        settling = deployment(SETTLE)
+        server.patch(f"deployments/{settling['id']}/schedules/{settling['schedules'][0]['id']}", {"active": False})
+
+    def runs():
+        ours = {"id": {"any_": [deployment(PLAN)["id"], deployment(SETTLE)["id"]]}}
+        return {run["id"] for run in server.find("flow_runs", deployments=ours)}
+
+    serve_briefly("0 0 29 2 *", pause)
+    before = runs()
+    serve_briefly("0 1 29 2 *")
+    assert deployment(PLAN)["paused"]
+    assert [schedule["active"] for schedule in deployment(SETTLE)["schedules"]] == [False]
+    assert not deployment("tieline-verify-ledger")["paused"]
+    assert runs() <= before
+    for flow in (PLAN, SETTLE, "tieline-verify-ledger"):
+        server.delete(f"deployments/{deployment(flow)['id']}")
+
+
 def test_a_plan_on_a_dask_cluster_is_unchanged_by_killing_a_worker_mid_run(server, tmp_path):
     markets = [write_market(tmp_path / name) for name in ("alone", "spread")]
     for market in markets:
@@ -163,3 +226,40 @@ def test_a_plan_on_a_dask_cluster_is_unchanged_by_killing_a_worker_mid_run(serve
     assert planning.returncode == 0, output
     assert json.loads(output[output.index("{") :])["periods"] == expected["periods"]
     assert (tmp_path / "survivor.log").read_text().count("Finished in state Completed") == 8
+
+
+@pytest.mark.parametrize(
+    "victim, how",
+    [
+        pytest.param("worker", signal.SIGKILL, id="the only worker dies"),
+        pytest.param("worker", signal.SIGSTOP, id="a worker hangs", marks=pytest.mark.thorough),
+        pytest.param("scheduler", signal.SIGSTOP, id="the scheduler hangs"),
+    ],
+)
+def test_when_the_cluster_is_lost_this_machine_solves_the_rest_in_time(victim, how, server, market, webhook):
+    write_day(market, DAY, periods=3)
+    port, logs = free_port(), market.parent
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+
+        def start(name, *command):
+            env = server.environment | {"TIELINE_WEBHOOK_URL": os.environ["TIELINE_WEBHOOK_URL"]}
+            return stack.enter_context(running(command, env, logs / f"{name}.log"))
+
+        cluster = {
+            "scheduler": start("scheduler", *DASK, "scheduler", "--port", port, *LOOPBACK_ONLY),
+            "worker": start("worker", *DASK, "worker", address, "--no-nanny", "--nthreads", 1, *LOOPBACK_ONLY),
+        }
+        wait_until(lambda: "Registered to" in (logs / "worker.log").read_text())
+        planning = start("plan", *COMMAND, "plan", market, "--day", DAY, "--dask", address, "--deadline", 100, "--json")
+        wait_until(lambda: cluster["worker"].children() or planning.poll() is not None, pause=0.05)
+        cluster[victim].send_signal(how)
+        planning.wait(PATIENCE)
+
+    output = (logs / "plan.log").read_text()
+    assert planning.returncode == 0, output
+    periods = json.loads(output[output.index("{") :])["periods"]
+    assert [period["expected_cost_coordinated"] for period in periods] == ["13238.05"] * 3, output
+    assert "solved on this machine" in output
+    assert "Traceback" not in output
+    assert webhook.events == [("fallback", str(DAY))]

@@ -88,6 +88,7 @@ def test_serve_plans_settles_and_signs_stops_cleanly_and_repeats_nothing(tmp_pat
 
     # Killed this time, and still nothing stays behind.
     with serving(market, signal.SIGKILL, "--settle-cron", NEVER, "--verify-cron", NEVER) as api:
+        assert not any(each["paused"] for each in api.find("deployments"))
         [verifying] = api.find("deployments", VERIFY)
         api.post(f"deployments/{verifying['id']}/create_flow_run", {"state": {"type": "SCHEDULED"}}).raise_for_status()
         wait_until(lambda: len(api.runs("tieline-plan", "COMPLETED")) == 2 and api.runs(VERIFY, "COMPLETED"))

@@ -14,11 +14,10 @@ from tests.support.ledgers import plan_in_haste
 from tests.support.markets import OUTPUT, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import SolverError, TielineError
 from tieline.flows.desk.unattended import Desk
-from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Engine, PlanJob, SettleJob
 from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.runs.solving import Solvers
+from tieline.settlement.runs.solving import Solvers, SolversLostError
 from tieline.settlement.runs.status import day_statuses
 
 DAY = date(2096, 6, 15)
@@ -168,15 +167,21 @@ def test_a_passing_failure_is_tried_again_and_reported_once(world, webhook):
     assert webhook.events == [("failed", str(DAY))]
 
 
-def test_losing_prefects_server_or_the_cluster_does_not_lose_the_day(world, webhook):
+def test_losing_the_cluster_does_not_lose_the_day(world, webhook):
     class Unreachable(Engine):
-        def plan(self, job):
-            raise ServerError("Connection refused.")
+        def solvers(self, workers):
+            here = super().solvers(workers)
+
+            def solve(turn):
+                self.fall_back("Connection refused.")
+                raise SolversLostError(here)
+
+            return Solvers(1, solve, here.solve_here)
 
     world.engine = Unreachable()
     write_day(world.market, DAY, periods=1)
     world.watch(eve("07:20"))
-    assert len(world.records(Plan)) == 1
+    assert [plan.unproven_count for plan in world.records(Plan)] == [0]
     assert webhook.events == [("fallback", str(DAY))]
 
 

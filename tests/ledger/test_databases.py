@@ -18,6 +18,7 @@ from tieline.settlement.ledger.failures import recording_failure
 from tieline.settlement.ledger.records import Failure, NoPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
+from tieline.settlement.runs.plan_steps import prepare_plan
 
 
 def test_the_migration_makes_the_tables_that_the_models_describe(market):
@@ -53,6 +54,32 @@ def test_another_programs_database_is_left_alone(market):
         run("INSERT INTO alembic_version VALUES ('4ad4658cbefe')")
     with pytest.raises(LedgerError, match="Another program"):
         plan(market)
+
+
+def test_no_ledger_is_begun_among_other_tables_but_one_that_exists_stays_open(market):
+    with sql(market) as run:
+        run("CREATE TABLE customers (name TEXT)")
+        with pytest.raises(LedgerError, match=r"Another program.*customers"):
+            plan(market)
+        run("DROP TABLE customers")
+        plan(market)
+        run("CREATE TABLE customers (name TEXT)")
+    assert settle(market).settlement.revision == 1
+
+
+def test_a_database_that_cannot_hold_the_text_is_refused_before_any_solving(postgres, tmp_path, monkeypatch):
+    monkeypatch.setenv(URL, postgres.new_database(encoding="LATIN1"))
+    with pytest.raises(LedgerError, match=r"LATIN1.*UTF8"):
+        prepare_plan(write_market(tmp_path), DAY)
+
+
+@pytest.mark.parametrize("inherited, used", [("off", "on"), ("remote_apply", "remote_apply")])
+def test_a_run_is_on_disk_when_it_ends_whatever_the_servers_default(inherited, used, postgres, tmp_path, monkeypatch):
+    monkeypatch.setenv(URL, f"{postgres.new_database()}?options=-csynchronous_commit%3D{inherited}")
+    with database.connect(database.database_url(tmp_path), writable=True) as connection:
+        with database.exclusive_transaction(connection):
+            assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == used
+        assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == inherited
 
 
 def test_reading_where_there_is_no_ledger_creates_nothing(market):

@@ -24,12 +24,13 @@ class PostgresServer:
     def url(self, database, user="tieline"):
         return f"postgresql://{user}:{quote(PASSWORD, safe='')}@127.0.0.1:{self._port}/{database}"
 
-    def new_database(self, copy_of=None):
+    def new_database(self, copy_of=None, encoding="UTF8"):
         """The address of an empty database, or of a copy of the one at another address."""
         name = f"ledger_{next(self._numbers)}"
         template = copy_of.rpartition("/")[2] if copy_of else "template0"
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+            locale = "" if encoding == "UTF8" else "LOCALE 'C'"
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template} ENCODING '{encoding}' {locale}")
         return self.url(name)
 
 
