@@ -6,7 +6,7 @@ stays in the caller's thread. So it is done exactly once, and Prefect can be lef
 
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextvars import Context, copy_context
+from contextvars import Context, ContextVar, copy_context
 from typing import Any, TypeVar
 
 from tieline.flows.engines.prefect_calls import wait_for_server
@@ -16,6 +16,15 @@ from tieline.settlement.base.patience import in_background
 Result = TypeVar("Result")
 Decorator = Callable[[Callable[[], None]], Callable[[], object]]  # `flow(...)` or `task(...)`
 
+# Not in a closure: a flow is pickled for Dask's workers, and a future cannot be.
+_futures: ContextVar[tuple[Future[Context], Future[None]]] = ContextVar("futures")
+
+
+def _await_outcome() -> None:
+    context, outcome = _futures.get()
+    context.set_result(copy_context())
+    outcome.result()
+
 
 class PrefectRun:
     """Use `begin`, `carry_out` and `end`, in this order. The first and the last may raise ServerError."""
@@ -24,11 +33,11 @@ class PrefectRun:
         self._context: Future[Context] = Future()
         self._outcome: Future[None] = Future()
 
-        def run() -> None:
-            self._context.set_result(copy_context())
-            self._outcome.result()
+        def run_in_prefect() -> None:
+            _futures.set((self._context, self._outcome))
+            decorator(_await_outcome)()
 
-        self._prefects_part = in_background(lambda: decorator(run)())
+        self._prefects_part = in_background(run_in_prefect)
 
     def begin(self) -> None:
         try:

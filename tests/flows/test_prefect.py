@@ -253,6 +253,7 @@ def test_when_the_cluster_is_lost_this_machine_solves_the_rest_in_time(victim, h
         wait_until(lambda: "Registered to" in (logs / "worker.log").read_text())
         planning = start("plan", *COMMAND, "plan", market, "--day", DAY, "--dask", address, "--deadline", 100, "--json")
         wait_until(lambda: cluster["worker"].children() or planning.poll() is not None, pause=0.05)
+        assert cluster["worker"].children(), (logs / "plan.log").read_text()
         cluster[victim].send_signal(how)
         planning.wait(PATIENCE)
 
