@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from ipaddress import ip_address
 from pathlib import Path
@@ -21,6 +22,7 @@ from tieline.settlement.ledger.secrets import without_secrets
 DATABASE_URL_VARIABLE = "TIELINE_DATABASE_URL"
 
 _log = logging.getLogger(__name__)
+_lock_holder: ContextVar[Connection | None] = ContextVar("lock_holder", default=None)
 
 
 def database_url(market_dir: Path) -> URL:
@@ -51,9 +53,17 @@ def describe(url: URL) -> str:
 
 @contextmanager
 def connect(url: URL, *, writable: bool) -> Iterator[Connection]:
-    """A connection on which each statement stands alone, so that a long audit never holds up a plan."""
+    """A connection on which each statement stands alone, so that a long audit never holds up a plan.
+
+    A run that reads while it has the ledger locked gets its own connection again. Another would wait for that lock.
+    """
+    holder = _lock_holder.get()
+    if holder and not writable and holder.info["url"] == url:
+        yield holder
+        return
     try:
         with _engine(url, writable).connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            connection.info["url"] = url
             if connection.dialect.name == "postgresql":
                 _warn_of_plain_text(url, connection)
             yield connection
@@ -99,6 +109,7 @@ def _warn_once(url: URL, address: str) -> None:
 @contextmanager
 def exclusive_transaction(connection: Connection) -> Iterator[None]:
     """Waits for any other writer. The database frees the lock if this process dies."""
+    held = _lock_holder.set(connection)
     try:
         if connection.dialect.name == "sqlite":
             sqlite.begin_exclusively(connection)
@@ -111,3 +122,5 @@ def exclusive_transaction(connection: Connection) -> Iterator[None]:
     except BaseException:
         connection.rollback()
         raise
+    finally:
+        _lock_holder.reset(held)

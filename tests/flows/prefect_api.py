@@ -15,19 +15,22 @@ class PrefectApi:
         return {"PREFECT_API_URL": self.url, "PREFECT_API_AUTH_STRING": self.login}
 
     def post(self, path, body=None, login=True):
+        return self._request("POST", path, body or {}, login)
+
+    def patch(self, path, body):
+        self._request("PATCH", path, body).raise_for_status()
+
+    def delete(self, path):
+        self._request("DELETE", path).raise_for_status()
+
+    def _request(self, method, path, body=None, login=True):
         auth = tuple(self.login.split(":", 1)) if login else None
 
         def attempt():  # 503 means that its database is busy, and Prefect's own client tries again too
-            response = self._client.post(f"{self.url}/{path}", json=body or {}, auth=auth)
+            response = self._client.request(method, f"{self.url}/{path}", json=body, auth=auth)
             return response.status_code != 503 and response
 
         return wait_until(attempt)
-
-    def delete(self, path):
-        self._client.delete(f"{self.url}/{path}", auth=tuple(self.login.split(":", 1))).raise_for_status()
-
-    def patch(self, path, body):
-        self._client.patch(f"{self.url}/{path}", json=body, auth=tuple(self.login.split(":", 1))).raise_for_status()
 
     def find(self, what, flow=None, **filters):
         if flow:

@@ -108,6 +108,12 @@ def test_an_open_reader_does_not_hold_up_a_writer(market):
         assert reader.settlement(DAY)
 
 
+def test_a_run_does_not_wait_for_its_own_lock_to_read(market):
+    plan(market)
+    with write_ledger(market, "test"), open_ledger(market) as reader:
+        assert reader.plan(DAY)
+
+
 def test_nothing_is_settled_on_a_plan_that_is_not_as_signed(market):
     stored = plan(market)
     drop_triggers(market)
