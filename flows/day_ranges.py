@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.flows.desk.webhook import notify_failure
+from tieline.flows.desk.notices import notify_failure
 from tieline.flows.engines.choosing import open_engine
 from tieline.flows.steps import PlanJob, ProveJob, SettleJob, plan_deadline
 from tieline.settlement.inputs.folder import days_to_plan

@@ -13,6 +13,7 @@ from prefect.client.schemas import FlowRun, State
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Scheduled
 
+from tieline.flows.desk.notices import notify
 from tieline.flows.desk.succession import (
     PLANNING_FLOW,
     STAND_IN,
@@ -21,15 +22,16 @@ from tieline.flows.desk.succession import (
     start_planning_if_nobody_does,
 )
 from tieline.flows.desk.unattended import Desk
-from tieline.flows.desk.webhook import notify
 from tieline.flows.engines.choosing import prefect_engine
 from tieline.flows.engines.prefect_engine import RUN_OPTIONS
+from tieline.settlement.ledger.secrets import without_secrets
 
 _RESTART_AFTER = timedelta(seconds=20)
 
 
 def _report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
-    notify("failed", Path(flow_run.parameters["market"]), None, f"A run of {flow.name} crashed. {state.message}")
+    message = f"A run of {flow.name} crashed. {without_secrets(str(state.message))}"
+    notify("failed", Path(flow_run.parameters["market"]), None, message)
 
 
 def _start_again(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:

@@ -14,13 +14,14 @@ from typing import TYPE_CHECKING, ParamSpec, TypeVar
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.domain.plan import Method, PeriodPlan
 from tieline.domain.unplanned import unplanned
-from tieline.flows.desk.webhook import Event, notify
+from tieline.flows.desk.notices import Notices, notify, revision_topic
+from tieline.flows.desk.webhook import Event
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.patience import Deadline, Wait, current_deadline, keeping, seconds_at_most
 from tieline.settlement.ledger.outages import LedgerLockedError, LedgerOutOfReachError
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.solving import Solvers, solve_periods, solver_pool
-from tieline.settlement.runs.timeline import gate, planning_deadline
+from tieline.settlement.runs.timeline import GATE_MARGIN, gate, planning_deadline
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.day import Day
@@ -49,7 +50,7 @@ class PlanJob:
     method: Method = "fast"
     workers: int | None = None
     only_files: Mapping[str, str] | None = None  # SHA-256 by path, of the files that were seen to be complete
-    allow_late: bool = True
+    unattended: bool = False  # it stores no late plan, and replaces none in the last minutes before the gate
     keep_going: bool = False  # past a period that cannot clear, or whose solver fails
 
 
@@ -147,6 +148,7 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
     from tieline.settlement.runs.summaries import fallbacks, plan_summary
 
     with recording_failure(job.market, "plan", job.day):
+        engine.step(_until_the_gate(write_share_files), job.market, job.day)  # an earlier run may have died before it
         request = engine.step(
             prepare_plan, job.market, job.day, job.method, map_periods=pool.map, keep_going=job.keep_going
         )
@@ -154,11 +156,10 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
             _require_files(request.files, job.only_files)
             _log_notes(request.inputs.notes)
             plans = _solve(request, job, engine)
-            stored = engine.step(_until_the_gate(store_plan), request, plans, allow_late=job.allow_late)
+            stored = engine.step(_until_the_gate(store_plan), request, plans, unattended=job.unattended)
         else:
-            _log.info("%s is already planned from these files.", job.day)
+            _log.info("%s is already planned from files that say the same.", job.day)
             stored = request
-        engine.step(_until_the_gate(write_share_files), job.market, job.day)
     if stored is not request:
         _report_a_missed_gate(stored, engine)
     if stored is not request and fallbacks(stored):
@@ -200,6 +201,7 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
     from tieline.settlement.runs.summaries import doubts, settlement_summary
     from tieline.settlement.statements.issue import issue_statements
 
+    Notices(job.market).deliver_pending()
     with recording_failure(job.market, "settle", job.day):
         request = engine.step(prepare_settlement, job.market, job.day, job.reason)
         if isinstance(request, SettlementRequest):
@@ -221,7 +223,8 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
         revision = revision_of(job.market, stored)
         if stored is not request and doubts(revision):  # before signing, which may fail
             event: Event = "held" if revision.held_because else "warning"
-            notify(event, job.market, job.day, " ".join(doubts(revision)), warning_documents(stored.settlement))
+            topic, warnings = revision_topic(stored.settlement.revision), warning_documents(stored.settlement)
+            Notices(job.market).send(topic, job.day, event, " ".join(doubts(revision)), warnings)
         engine.step(issue_statements, job.market, job.day)
     engine.attach(f"settlement-{job.day}", settlement_summary(revision))
     return stored
@@ -265,7 +268,7 @@ def _report_a_missed_gate(stored: "StoredPlan", engine: Engine) -> None:
     if stored.plan.late:
         engine.fall_back("The run began before the gate, but its plan was stored LATE: the existing market stays.")
     elif closure <= datetime.now(UTC):
-        engine.fall_back("The plan was fixed before the gate, but its share file may have come only after it.")
+        engine.fall_back("The plan was fixed before the gate, but the run ended after it. See `tieline status`.")
 
 
 def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodPlan]:
@@ -273,8 +276,10 @@ def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodP
 
     numbers = [number for number in range(len(request.inputs.periods)) if number not in request.cannot_clear]
     periods, solvers = [request.inputs.periods[number] for number in numbers], engine.solvers(job.workers)
-    earlier = request.earlier and [request.earlier[number] for number in numbers]
-    deadline = planning_deadline(request.inputs.settings, job.day, datetime.now(UTC), job.deadline)
+    earlier, outdated = ([known.get(number) for number in numbers] for known in (request.earlier, request.outdated))
+    settings = request.inputs.settings
+    asked = gate(settings, job.day) - GATE_MARGIN if job.unattended and request.replaces else job.deadline
+    deadline = planning_deadline(settings, job.day, datetime.now(UTC), asked)
     finish_by = _finish_by(deadline, request.inputs, engine, is_timestamped=bool(configured_authority()))
     _log.info("Planning %s: %s.", job.day, counted(len(periods), "period"))
     with progress_bar("Solving", len(periods)) as update:
@@ -282,7 +287,10 @@ def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodP
         def show(plans: Sequence[PeriodPlan]) -> None:
             update(len(plans), f"{sum(plan.proven for plan in plans)} proven")
 
-        solved = iter(solve_periods(periods, request.rules, solvers, finish_by, earlier, show, job.keep_going))
+        plans = solve_periods(
+            periods, request.rules, solvers, finish_by, earlier, show, job.keep_going, outdated=outdated
+        )
+        solved = iter(plans)
     return [
         unplanned(period, request.cannot_clear[number]) if number in request.cannot_clear else next(solved)
         for number, period in enumerate(request.inputs.periods)

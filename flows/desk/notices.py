@@ -1,21 +1,25 @@
-"""What the unattended runs remember between them, in `.tieline/`: what they have reported, and who is at work.
+"""What runs remember between them, in `.tieline/`: what was reported, what is still to be sent, and who is at work.
 
 Losing it costs one repeated notice. Everything that matters is in the ledger.
 """
 
 import json
 import logging
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from tieline.flows.desk.webhook import Event, notify
+from tieline.domain.errors import BadInputError
+from tieline.flows.desk import webhook
+from tieline.flows.desk.webhook import Event
 from tieline.settlement.base.files import WriteError, write_whole
-from tieline.settlement.ledger.secrets import without_secrets
+from tieline.settlement.ledger.secrets import describe_error, without_logins
 
 STATE_FOLDER = ".tieline"
+_UNSENT = "unsent-"  # the topic of a notice that need not be remembered once it is delivered
 
 _log = logging.getLogger(__name__)
 
@@ -27,6 +31,7 @@ class _Notice:
     message: str
     rejected_input: str | None  # the fingerprint of input that is not to be tried again
     delivered: bool
+    warnings: list[object] = field(default_factory=list)
 
 
 class Notices:
@@ -41,10 +46,19 @@ class Notices:
     ) -> None:
         """Logs it and calls the webhook, unless that has been done."""
         path = self._path(topic, day)
-        notice = _Notice(event, str(day) if day else None, without_secrets(message), rejected_input, delivered=False)
+        notice = _Notice(event, str(day) if day else None, without_logins(message), rejected_input, delivered=False)
         if (before := _read(path)) is None or replace(before, delivered=False) != notice:
             _log.warning("%s: %s", day or self._market.name, notice.message)
             self._deliver(path, notice)
+
+    def send(self, topic: str, day: date | None, event: Event, message: str, warnings: Sequence[object] = ()) -> None:
+        """Calls the webhook, if there is one, about what the run prints anyway."""
+        if webhook.is_configured():
+            notice = _Notice(event, str(day) if day else None, without_logins(message), None, False, list(warnings))
+            self._deliver(self._path(topic, day), notice)
+
+    def has_reported(self, topic: str, day: date) -> bool:
+        return _read(self._path(topic, day)) is not None
 
     def has_rejected(self, topic: str, day: date, fingerprint: str) -> bool:
         notice = _read(self._path(topic, day))
@@ -56,21 +70,38 @@ class Notices:
 
     def deliver_pending(self) -> None:
         """Those that the webhook did not take before."""
-        for path in sorted(self._folder.glob("*.json")):
+        for path in sorted(self._folder.glob("*.json")) if webhook.is_configured() else ():
             if (notice := _read(path)) and not notice.delivered and not self._deliver(path, notice):
                 return
 
     def _deliver(self, path: Path, notice: _Notice) -> bool:
         day = date.fromisoformat(notice.day) if notice.day else None
-        delivered = notify(notice.event, self._market, day, notice.message)
+        delivered = webhook.call_webhook(notice.event, self._market, day, notice.message, notice.warnings)
         try:
-            write_whole({path: json.dumps(asdict(replace(notice, delivered=delivered))).encode()})
-        except WriteError as error:
-            _log.warning("This notice may be repeated. %s", error)
+            if delivered and _UNSENT in path.name:
+                path.unlink(missing_ok=True)
+            else:
+                write_whole({path: json.dumps(asdict(replace(notice, delivered=delivered))).encode()})
+        except (WriteError, OSError) as error:
+            _log.warning("This notice may be %s. %s", "repeated" if delivered else "lost", error)
         return delivered
 
     def _path(self, topic: str, day: date | None) -> Path:
         return self._folder / f"{day or 'market'}-{topic}.json"
+
+
+def notify(event: Event, market: Path, day: date | None, message: str) -> None:
+    """Calls the webhook. If it does not take the notice, the next settling run sends it again."""
+    Notices(market).send(f"{_UNSENT}{time.time_ns()}", day, event, message)
+
+
+def notify_failure(market: Path, day: date | None, error: Exception) -> None:
+    notify("bad-input" if isinstance(error, BadInputError) else "failed", market, day, describe_error(error))
+
+
+def revision_topic(revision: int | None) -> str:
+    """Of the one notice that a revision is held or has warnings; or, with none, that an unsettled day is held."""
+    return f"revision-{revision or 0}"
 
 
 @contextmanager

@@ -5,10 +5,10 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from tieline.flows.desk.notices import Notices, try_lock
-from tieline.flows.desk.webhook import describe
 from tieline.flows.steps import Engine, ProveJob
 from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs.folder import read_settings
+from tieline.settlement.ledger.secrets import describe_error
 from tieline.settlement.ledger.writing import Clock
 from tieline.settlement.runs import timeline
 from tieline.settlement.runs.status import DayStatus, day_statuses
@@ -43,7 +43,7 @@ class Proofs:
         try:
             stored = self.engine.prove(job)
         except Exception as error:
-            message = f"The proof failed, so the day will be settled on its unproven benefits. {describe(error)}"
+            message = f"The proof failed, so the day will be settled on its unproven benefits. {describe_error(error)}"
             notices.report("prove", day, "failed", message, _TRIED)
             return
         if count := stored.plan.awaiting_proof_count:

@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.flows.desk.notices import STATE_FOLDER, try_lock
-from tieline.flows.desk.webhook import notify_failure
+from tieline.flows.desk.notices import STATE_FOLDER, notify_failure, try_lock
 from tieline.flows.engines.prefect_server import EmbeddedServer, ServerError, prefect_server
 from tieline.settlement.base.patience import Deadline, keeping, seconds_to_spare
 from tieline.settlement.inputs.folder import read_settings

@@ -11,21 +11,23 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.desk.arrivals import QUIET, Snapshot, take_snapshot
-from tieline.flows.desk.notices import Notices, try_lock
+from tieline.flows.desk.notices import Notices, notify, revision_topic, try_lock
 from tieline.flows.desk.proving import Proofs
-from tieline.flows.desk.webhook import describe, notify
 from tieline.flows.steps import Engine, FilesChangedError, PlanJob, SettleJob
+from tieline.settlement.base.files import WriteError
 from tieline.settlement.base.patience import Deadline, keeping
 from tieline.settlement.controls.terms import RulesDifferError
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.records import NoPlan, Plan
+from tieline.settlement.ledger.secrets import describe_error
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, utc_now
 from tieline.settlement.runs import timeline
-from tieline.settlement.runs.plan_steps import record_no_plan
+from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan
 from tieline.settlement.runs.share_files import shares_file, write_share_files
+from tieline.settlement.runs.solving import solver_pool
 from tieline.settlement.runs.status import INPUT_DUE, DayStatus, day_statuses, days_in_service, last_failure
 
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
@@ -45,6 +47,7 @@ class _Watch:
     seen: Snapshot | None = None
     seen_since: datetime = _LONG_AGO
     planned: str | None = None  # the fingerprint of the files of the plan in force
+    is_frozen: bool = False  # the operators are taking the plan's shares, so it stays
     retry_at: datetime = _LONG_AGO
     retry_after: timedelta = _FIRST_RETRY
 
@@ -74,10 +77,7 @@ class Desk:
         watch = _Watch(timeline.next_delivery_day(settings, scheduled), keep_going)
         _log.info("Watching the input for %s until its gate, %s.", watch.day, settings.gate(watch.day))
         while (left := timeline.gate(settings, watch.day) - self.now()) > timedelta(0):
-            # The market operators are taking the shares by now, so they stay as they are.
-            if not (watch.planned and left <= timeline.GATE_MARGIN):
-                with keeping(Deadline(timeline.gate(settings, watch.day))):
-                    self._plan_if_ready(watch, left)
+            self._tend(watch, timeline.gate(settings, watch.day))
             self.sleep(min(_POLL, left).total_seconds())
             with suppress(BadInputError):  # planning reports it
                 settings = folder.read_settings(self.market)
@@ -91,17 +91,10 @@ class Desk:
         if timeline.planning_since(settings, self.now()) < timedelta(0) or self._missing_plan_files(watch.day):
             return
         gate = timeline.gate(settings, watch.day)
-        with keeping(Deadline(gate)), open_ledger(self.market, missing_ok=True) as ledger:
-            if ledger.latest(Plan, watch.day) and gate - self.now() <= timeline.GATE_MARGIN:
-                return
-        self._plan_if_ready(watch, gate - self.now())
-        self.sleep(
-            (
-                watch.seen.quiet_needed if watch.seen and gate - self.now() > timeline.GATE_MARGIN else QUIET
-            ).total_seconds()
-        )
-        if (left := gate - self.now()) > timedelta(0):
-            self._plan_if_ready(watch, left)
+        self._tend(watch, gate)
+        if watch.seen:
+            self.sleep(_quiet_needed(watch.seen, gate - self.now()).total_seconds())
+            self._tend(watch, gate)
 
     def settle_delivered_days(self) -> None:
         """Catches up on all that is due. Raises if a day failed, once the other days are done.
@@ -122,9 +115,10 @@ class Desk:
             self._notices.deliver_pending()
             try:
                 self._close_missed_gates()
+                self._mend_share_files_and_report_holds()
                 due = self._days_with_complete_input()
             except Exception as error:
-                self._notices.report("settle", None, "failed", describe(error))
+                self._notices.report("settle", None, "failed", describe_error(error))
                 raise
             self._notices.clear("settle", None)
             if failed := [status.day for status, snapshot in due if not self._settle(status, snapshot)]:
@@ -138,7 +132,7 @@ class Desk:
             if in_use:
                 self.engine.verify(self.market)
         except Exception as error:
-            notify("verification-failed", self.market, None, describe(error))
+            notify("verification-failed", self.market, None, describe_error(error))
             raise
 
     def _wait_for_settings(self) -> Settings:
@@ -155,34 +149,58 @@ class Desk:
                 self._notices.clear("settings", None)
                 return settings
 
+    def _tend(self, watch: _Watch, gate: datetime) -> None:
+        """One look at the day. Whether it has a plan is asked of the ledger, as another run may have made it."""
+        with keeping(Deadline(gate)):
+            if timeline.are_shares_being_taken(gate, self.now()) and not watch.is_frozen:
+                try:
+                    with open_ledger(self.market, missing_ok=True) as ledger:
+                        has_plan = bool(ledger.index(Plan.kind, watch.day))
+                    write_share_files(self.market, watch.day)
+                except TielineError as error:
+                    self._notices.report("plan", watch.day, "failed", describe_error(error))
+                    return
+                watch.is_frozen = has_plan
+            if not watch.is_frozen and self.now() < gate:
+                self._plan_if_ready(watch, gate - self.now())
+
     def _plan_if_ready(self, watch: _Watch, left: timedelta) -> None:
         now, day = self.now(), watch.day
         snapshot = take_snapshot(folder.read_plan_files, self.market, day)
         if snapshot != watch.seen:
             watch.seen, watch.seen_since, watch.retry_at = snapshot, now, now
-        quiet = QUIET if left <= timeline.GATE_MARGIN else snapshot.quiet_needed
-        if now < max(watch.seen_since + quiet, watch.retry_at) or snapshot.fingerprint == watch.planned:
+        ready_at = max(watch.seen_since + _quiet_needed(snapshot, left), watch.retry_at)
+        if now < ready_at or snapshot.fingerprint == watch.planned:
             return
         if missing := self._missing_plan_files(day):
             if left <= INPUT_DUE:
                 self._notices.report("plan-input", day, "overdue", f"The gate is near. Missing: {', '.join(missing)}.")
             return
         with try_lock(self.market, "plan") as locked:
-            if not locked or self._notices.has_rejected("plan", day, snapshot.fingerprint):
+            if not locked:
                 return
             job = PlanJob(
                 self.market,
                 day,
                 workers=self.workers,
                 only_files=snapshot.digests,
-                allow_late=False,
+                unattended=True,
                 keep_going=watch.keep_going,
             )
-            if self._attempt("plan", day, snapshot, lambda: self.engine.plan(job)):
+            is_refused = self._notices.has_rejected("plan", day, snapshot.fingerprint) and self._is_still_refused(job)
+            if not is_refused and self._attempt("plan", day, snapshot, lambda: self.engine.plan(job)):
                 watch.planned = snapshot.fingerprint
             else:
                 watch.retry_at = self.now() + min(watch.retry_after, left / 4)
                 watch.retry_after = min(2 * watch.retry_after, _LONGEST_RETRY)
+
+    def _is_still_refused(self, job: PlanJob) -> bool:
+        """The cause may lie outside the day's own files, as in the days around it. Looking leaves no record."""
+        try:
+            prepare_plan(job.market, job.day, map_periods=solver_pool(job.workers).map, keep_going=job.keep_going)
+        except Exception as error:  # any other is for the run to report
+            return isinstance(error, InputProblems)
+        return False
 
     def _attempt(self, topic: str, day: date, snapshot: Snapshot, run: Callable[[], object]) -> bool:
         try:
@@ -199,7 +217,7 @@ class Desk:
             self._notices.report(topic, day, "bad-input", str(error))
             return False
         except Exception as error:
-            self._notices.report(topic, day, "failed", describe(error))
+            self._notices.report(topic, day, "failed", describe_error(error))
             return False
         self._notices.clear(topic, day)
         return True
@@ -219,7 +237,7 @@ class Desk:
             recorded = not (plan or no_plan) and record_no_plan(self.market, day, reason)
             write_share_files(self.market, day)
         except Exception as error:
-            self._notices.report("gate", day, "failed", describe(error))
+            self._notices.report("gate", day, "failed", describe_error(error))
             raise
         if recorded:
             self._notices.report("gate", day, "no-plan", f"No plan by the gate: the existing market stays. {reason}")
@@ -240,6 +258,20 @@ class Desk:
             still_to_deliver = self.now() < timeline.delivery_end(settings, day)
             if day not in decided or (still_to_deliver and not shares_file(self.market, day).exists()):
                 self._close_gate(day)
+
+    def _mend_share_files_and_report_holds(self) -> None:
+        """Both are left undone by a run that dies just after it has stored its result."""
+        for status in day_statuses(self.market, self.now()):
+            day = status.day
+            if status.share_file_wrong:
+                try:
+                    write_share_files(self.market, day)
+                except WriteError as error:  # the other days must still be settled
+                    self._notices.report("shares", day, "failed", describe_error(error))
+                [status] = day_statuses(self.market, self.now(), day, day)
+            topic = revision_topic(status.revision)
+            if status.held and not self._notices.has_reported(topic, day):
+                self._notices.report(topic, day, "held", f"The day is HELD. {' '.join(status.held_because)}")
 
     def _days_with_complete_input(self) -> list[tuple[DayStatus, Snapshot]]:
         before = {}
@@ -285,3 +317,7 @@ class Desk:
         if status.needs_revision:  # money has been billed on the old figures, so a person must act
             self._notices.report("settle", day, "needs-revision", status.problems[0], snapshot.fingerprint)
         return True
+
+
+def _quiet_needed(snapshot: Snapshot, time_to_gate: timedelta) -> timedelta:
+    return QUIET if time_to_gate <= timeline.GATE_MARGIN else snapshot.quiet_needed

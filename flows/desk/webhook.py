@@ -9,31 +9,27 @@ from pathlib import Path
 from ssl import SSLError
 from typing import Literal
 
-from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.base.patience import seconds_to_spare, waiting_for, within
-from tieline.settlement.ledger.secrets import without_secrets
+from tieline.settlement.ledger.secrets import without_logins
 
 Event = Literal[
     "failed", "bad-input", "fallback", "no-plan", "overdue", "needs-revision", "verification-failed", "warning", "held"
 ]
 
+_URL_VARIABLE = "TIELINE_WEBHOOK_URL"
 _TIMEOUT_SECONDS = 10
 _LONGEST_CARD = 6_000  # characters; Teams takes 28 kB
 
 _log = logging.getLogger(__name__)
 
 
-def notify_failure(market: Path, day: date | None, error: Exception) -> None:
-    notify("bad-input" if isinstance(error, BadInputError) else "failed", market, day, describe(error))
+def is_configured() -> bool:
+    return bool(os.environ.get(_URL_VARIABLE))
 
 
-def describe(error: Exception) -> str:
-    return str(error) if isinstance(error, TielineError) else f"{type(error).__name__}: {error}"
-
-
-def notify(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object] = ()) -> bool:
+def call_webhook(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object] = ()) -> bool:
     """False if the webhook could not be told. That never fails a run."""
-    url = os.environ.get("TIELINE_WEBHOOK_URL")
+    url = os.environ.get(_URL_VARIABLE)
     if not url:
         return True
 
@@ -52,7 +48,7 @@ def notify(event: Event, market: Path, day: date | None, message: str, warnings:
 
 def _body(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object]) -> dict[str, object]:
     folder, form = market.resolve().name, os.environ.get("TIELINE_WEBHOOK_FORMAT") or "json"
-    text = f"Tieline, {folder}{f', {day}' if day else ''}: {without_secrets(message)}"
+    text = f"Tieline, {folder}{f', {day}' if day else ''}: {without_logins(message)}"
     if form.lower() == "teams":
         return _adaptive_card(event, text)
     if form.lower() != "json":

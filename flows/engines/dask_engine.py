@@ -17,7 +17,6 @@ from prefect import task
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.domain.plan import PeriodPlan
-from tieline.flows.desk.webhook import describe
 from tieline.flows.engines.prefect_engine import TASK_OPTIONS, PrefectEngine, slice_name
 from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Result
@@ -29,7 +28,7 @@ from tieline.settlement.base.patience import (
     waiting_for,
     within,
 )
-from tieline.settlement.ledger.secrets import without_secrets
+from tieline.settlement.ledger.secrets import describe_error
 from tieline.settlement.runs.solving import Slice, Solvers, SolversLostError, solve_in_pool, solver_pool
 
 try:
@@ -131,7 +130,7 @@ class _Cluster:
         except TielineError:
             raise
         except Exception as error:  # if the fault is in the period, this machine will meet it too
-            self._end(f"a period ended with {without_secrets(describe(error))}")
+            self._end(f"a period ended with {describe_error(error)}")
             raise SolversLostError(self._successors) from error
 
     def close(self) -> None:

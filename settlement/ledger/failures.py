@@ -6,12 +6,13 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Literal
 
-from tieline.domain.errors import BadInputError, TielineError
+from tieline.domain.errors import BadInputError
+from tieline.settlement.base.formats import storable
 from tieline.settlement.base.patience import Deadline, keeping, seconds_to_spare
 from tieline.settlement.ledger.exceptions import RefusedError, WrongLedgerError
 from tieline.settlement.ledger.outages import LedgerOutOfReachError
 from tieline.settlement.ledger.records import Failure
-from tieline.settlement.ledger.secrets import without_secrets
+from tieline.settlement.ledger.secrets import describe_error
 from tieline.settlement.ledger.writing import utc_now, write_ledger
 
 _LONGEST_MESSAGE = 20_000
@@ -31,7 +32,7 @@ def recording_failure(market_dir: Path, command: str, day: date | None = None) -
             soon = Deadline(utc_now() + timedelta(seconds=seconds_to_spare(_RECORDING_SECONDS)))
             try:
                 with keeping(soon), write_ledger(market_dir, command, day, started_at) as ledger:
-                    ledger.append(Failure(outcome=_outcome(error), message=storable_message(_describe(error))))
+                    ledger.append(Failure(outcome=_outcome(error), message=storable_message(describe_error(error))))
             except Exception as second:
                 if not isinstance(error, WrongLedgerError):  # it would say the same again
                     error.add_note(f"The failure could not be recorded in the ledger: {second}")
@@ -39,12 +40,7 @@ def recording_failure(market_dir: Path, command: str, day: date | None = None) -
 
 
 def storable_message(text: str) -> str:
-    """Without passwords, and without the bytes of a badly encoded file name, which JSON cannot hold."""
-    return without_secrets(text).encode(errors="backslashreplace").decode()[:_LONGEST_MESSAGE]
-
-
-def _describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, TielineError) else f"{type(error).__name__}: {error}".removesuffix(": ")
+    return storable(text)[:_LONGEST_MESSAGE]
 
 
 def _outcome(error: BaseException) -> Literal["bad-input", "refused", "failed"]:

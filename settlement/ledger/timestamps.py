@@ -16,6 +16,7 @@ from tieline.settlement.ledger.authority import Authority, AuthorityError, why_u
 from tieline.settlement.ledger.checkpoints import from_base64, to_base64
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.records import Timestamp
+from tieline.settlement.ledger.secrets import without_secrets
 
 if TYPE_CHECKING:
     from asn1crypto.x509 import Certificate
@@ -44,7 +45,8 @@ def request_timestamp(authority: Authority, checkpoint: str) -> Timestamp:
         token = to_base64(authority.token(sha256(checkpoint.encode()).digest(), "sha256", _PLAN_WAITS_SECONDS).dump())
         time = read_token(token, checkpoint).time
     except Exception as error:
-        message = storable_message(f"the authority {error}" if isinstance(error, AuthorityError) else str(error))
+        cause = f"the authority {error}" if isinstance(error, AuthorityError) else str(error)
+        message = storable_message(without_secrets(cause))
         return Timestamp(authority=authority.shown, checkpoint=checkpoint, token=None, time=None, error=message)
     return Timestamp(authority=authority.shown, checkpoint=checkpoint, token=token, time=time, error=None)
 

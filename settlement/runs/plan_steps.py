@@ -59,7 +59,7 @@ class PlanRequest:
 
 
 class _GatePassedError(Exception):
-    """The timestamp authority's clock is past the gate, though ours is not."""
+    """The gate passed while the plan was being stored, by the timestamp authority's clock or by ours."""
 
     def __init__(self, time: datetime) -> None:
         self.time = time
@@ -116,13 +116,13 @@ def prepare_plan(
 
 
 def store_plan(
-    request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now, allow_late: bool = True
+    request: PlanRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now, unattended: bool = False
 ) -> StoredPlan:
     """Stores the plan and writes its share file. It counts as fixed when it is stored, not when its solving began.
 
     An `unattended` run stores no late plan, and replaces none in the last minutes before the gate.
     """
-    day, unattended = request.inputs.day, not allow_late
+    day = request.inputs.day
     if [plan.period_start for plan in plans] != [period.start for period in request.inputs.periods]:
         raise SolverError(f"The solved periods are not those of {day}; nothing was stored.")
     if all(plan.failure for plan in plans):
@@ -192,6 +192,8 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
             if timestamp.time and fixed_at < deadline <= timestamp.time:
                 raise _GatePassedError(timestamp.time)
             ledger.append(timestamp)
+        if fixed_at < gate <= (time := now()):
+            raise _GatePassedError(time)
         ledger.finish()
         if not plan.late:
             mark_unwritten(request.market_dir, day, ledger.sign())

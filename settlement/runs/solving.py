@@ -42,6 +42,7 @@ class Slice:
     give_up_at: float | None = None  # when it is no longer waited for
     keep_going: bool = False  # if it fails, the period is left unplanned and the day goes on
     frozen: bool = False  # only the benefits of `earlier` may change
+    outdated: PeriodPlan | None = None  # of other inputs; its shares are to start from
 
 
 Solve = Callable[[Slice], PeriodPlan | None]  # None for a slice that overran
@@ -90,24 +91,29 @@ def solve_periods(
     rules: Rules,
     solvers: Solvers,
     finish_by: float | None = None,
-    earlier: Sequence[PeriodPlan] | None = None,
+    earlier: Sequence[PeriodPlan | None] | None = None,
     on_answer: Callable[[Sequence[PeriodPlan]], None] = lambda plans: None,
     keep_going: bool = False,
     frozen: bool = False,
+    outdated: Sequence[PeriodPlan | None] = (),
 ) -> list[PeriodPlan]:
     """A plan for each period, in order. `on_answer` is shown the plans so far whenever one arrives.
 
     It returns after `finish_by` only if there was no time even to clear each period's existing market.
     `earlier` plans are improved on under a deadline; without one they are ignored, to keep the result reproducible.
     If they are `frozen` they are always gone on from, and only their benefits change.
+    `outdated` plans are of other inputs. No period comes out dearer than it is at their shares.
     """
     timetable = _Timetable(periods, rules, solvers.count, finish_by, frozen)
     if earlier and (frozen or finish_by is not None):
         timetable.start_from(earlier)
+    shares_from = {plan.period_start: plan for plan in outdated if plan}
     running: dict[Future[PeriodPlan | None], tuple[_Progress, Slice]] = {}
     while True:
         while len(running) < solvers.count and (started := timetable.next_slice()):
             turn = replace(started[1], keep_going=keep_going, frozen=frozen)
+            if turn.earlier is None:
+                turn = replace(turn, outdated=shares_from.get(turn.period.start))
             solve = solvers.solve_here if turn.stop_at == -math.inf else solvers.solve
             running[in_background(partial(solve, turn))] = (started[0], turn)
         if not running:
@@ -162,11 +168,12 @@ class _Timetable:
         self._first_pass_ends = now + _FIRST_PASS_SHARE * seconds
         self._searches_end = now + seconds
 
-    def start_from(self, plans: Sequence[PeriodPlan]) -> None:
-        if self._finish_by is not None:
-            self._unanswered.clear()
+    def start_from(self, plans: Sequence[PeriodPlan | None]) -> None:
         for progress, plan in zip(self._all, plans, strict=True):
-            progress.plan, progress.waiting = plan, self._wants_time(plan)
+            if plan:
+                progress.plan, progress.waiting = plan, self._wants_time(plan)
+        if self._finish_by is not None:
+            self._unanswered = deque(progress for progress in self._all if progress.plan is None)
 
     def plans(self) -> list[PeriodPlan]:
         return [progress.plan for progress in self._all if progress.plan]
@@ -233,9 +240,11 @@ def _answer(future: Future[PeriodPlan | None], turn: Slice) -> PeriodPlan | None
         return future.result() if future.done() else None
     except TielineError as error:
         if turn.earlier is None:
-            if turn.keep_going and isinstance(error, SolverError | BadInputError | WorkerLostError):
-                return unplanned(turn.period, f"the solver failed: {error}".removesuffix("."))
-            raise
+            if not (turn.keep_going and isinstance(error, SolverError | BadInputError | WorkerLostError)):
+                raise
+            if turn.outdated and turn.give_up_at is not None:
+                return None  # it was the search that failed, so the period's next turn only takes the earlier shares
+            return unplanned(turn.period, f"the solver failed: {error}".removesuffix("."))
         _log.warning("The period from %s keeps its earlier, unproven answer. %s", turn.period.start, error)
         return None
 
@@ -248,7 +257,7 @@ def _plan_slice(turn: Slice) -> PeriodPlan:
     try:
         if turn.frozen and turn.earlier:
             return prove_period(turn.period, turn.rules, turn.earlier, seconds_left)
-        return plan_period(turn.period, turn.rules, seconds_left, turn.earlier)
+        return plan_period(turn.period, turn.rules, seconds_left, turn.earlier, turn.outdated)
     except Exception as error:  # the numerical libraries have errors of their own
         if turn.keep_going and not isinstance(error, TielineError):
             raise SolverError(f"{type(error).__name__}: {error}") from error

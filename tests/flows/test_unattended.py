@@ -10,7 +10,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.support.ledgers import plan_in_haste
+from tests.support.cli import tieline
+from tests.support.ledgers import plan_in_haste, settle
 from tests.support.markets import OUTPUT, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import SolverError, TielineError
 from tieline.flows.desk.unattended import Desk
@@ -276,7 +277,7 @@ def test_a_notice_that_the_webhook_refused_is_sent_again(world, webhook, caplog)
     world.settle(eve("08:15"))
     world.settle(eve("08:30"))
     assert webhook.events == [("no-plan", str(DAY))]
-    assert "s3cret" not in caplog.text
+    assert "status 503" in caplog.text and "s3cret" not in caplog.text
 
 
 def test_verification_passes_an_unused_market_and_reports_a_lost_ledger(world, webhook):
@@ -368,3 +369,81 @@ def test_a_day_whose_proof_fails_is_reported_once_and_settled(world, webhook):
     world.settle(at(DAY + ONE_DAY, "00:15"))
     assert [each.plan_run for each in world.records(Settlement)] == [fixed.run]
     assert [event for event in webhook.events if event[1] == str(DAY)] == [("failed", str(DAY))]
+
+
+def test_a_day_that_is_refused_for_the_next_days_file_is_planned_once_that_is_mended(world):
+    write_day(world.market, DAY + ONE_DAY, periods=1)
+    write_day(world.market, DAY, periods=1, demand=(0, 190, 220))
+    replace_text(world.market, f"days/{DAY}/demand.csv", "n3,", "")
+    replace_text(world.market, f"days/{DAY}/demand.csv", ",0,", ",")
+    world.happens(eve("07:10"), lambda: write_day(world.market, DAY + ONE_DAY, periods=1, demand=(0, 190, 220)))
+    world.watch(eve("07:00"))
+    [refusal] = world.records(Failure)
+    assert f"has demand on {DAY + ONE_DAY}" in refusal.message
+    assert world.shares()["status"] == "planned"
+
+
+def test_a_run_that_takes_over_in_the_last_minutes_mends_the_share_file_and_replaces_no_plan(world):
+    world.planned()
+    write_day(world.market, DAY, periods=2)
+    (world.market / f"shares/{DAY}/shares.json").unlink()
+    seen = []
+    world.happens(eve("07:29:30"), lambda: seen.append(world.shares()))
+    world.watch(eve("05:30"), started=eve("07:28:30"))
+    assert [plan.period_count for plan in world.records(Plan)] == [1]
+    assert [len(each["periods"]) for each in seen] == [1]
+
+
+def test_nor_does_a_run_that_began_before_them(world, time_machine):
+    class Slow(Engine):
+        def solvers(self, workers):
+            time_machine.move_to(eve("07:25:01"))
+            return super().solvers(workers)
+
+    world.planned()
+    write_day(world.market, DAY, periods=2)
+    world.engine = Slow()
+    world.watch(eve("07:24"))
+    assert [plan.period_count for plan in world.records(Plan)] == [1]
+    assert "the operators are taking the shares" in world.records(Failure)[0].message
+
+
+def test_a_changed_period_whose_search_fails_keeps_its_earlier_shares(world):
+    class Failing(Engine):
+        def solvers(self, workers):
+            def solve(turn):
+                raise SolverError("HiGHS gave up")
+
+            return Solvers(1, solve, super().solvers(workers).solve_here)
+
+    world.planned()
+    taken = world.shares()["periods"][0]["reserve_share"]
+    write_day(world.market, DAY, periods=1, demand=(220, 189.99, 220))
+    stored = Failing().plan(PlanJob(world.market, DAY, workers=1, keep_going=True))
+    assert (stored.plan.supersedes is not None, stored.plan.failed_count) == (True, 0)
+    assert world.shares()["periods"][0]["reserve_share"] == pytest.approx(taken, abs=1e-6)
+
+
+@pytest.mark.parametrize("mishap", ["the webhook is down", "the run dies"])
+def test_the_desk_is_told_once_of_a_held_day_whatever_happens(world, webhook, time_machine, mishap):
+    world.planned(actual=OUTPUT["s2"])  # which sheds load, and so has a warning
+    tieline("agree", world.market, "--from", DAY, "--reason", "Agreed")
+    time_machine.move_to(now := at(DAY + ONE_DAY, "06:00"))
+    if mishap == "the run dies":
+        settle(world.market, DAY)
+    else:
+        webhook.status = 503
+        world.settle(now)
+        webhook.status = 200
+    world.settle(now), world.settle(now)
+    assert own_events(webhook) == ["held"]
+    assert "penalty-gain" in next(call["text"] for call in webhook.calls if call["event"] == "held")
+
+
+def test_so_is_every_other_notice_that_the_webhook_refused(world, webhook):
+    webhook.status = 503
+    write_day(world.market, DAY, periods=2, demand=lambda index: (220 + 900 * index, 190, 220))
+    world.watch(eve("07:20"))
+    webhook.status = 200
+    world.settle(eve("07:45")), world.settle(eve("08:00"))
+    assert webhook.events == [("fallback", str(DAY))]

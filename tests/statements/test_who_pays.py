@@ -327,6 +327,7 @@ def test_parties_that_were_billed_at_two_rates_of_vat_are_not_corrected_as_one(t
     close(market, JANUARY)
     settle(market, january(1), A1=0, A2=0, A3=0)
     assert [bill.vat for bill in preview_month(market, FEBRUARY).records.bills] == [10_00, 40_00, 0]
+    rename_areas(market, {"A2": "A1"})
     write_file(market, "parties.csv", f"{parties}A1,A2,10%,\n")
     with pytest.raises(BadInputError, match="A1 and A2 were billed for 2026-01-01 at different rates of VAT"):
         preview_month(market, FEBRUARY)
