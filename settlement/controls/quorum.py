@@ -45,7 +45,7 @@ def decide(
 ) -> Tally:
     """Stores the decision after its `effects`; or, while signatures are missing, only this one as a proposal."""
     require_signer(writer, decision, key)
-    controls, own = Controls(writer, now=writer.time), public_key_of(key)
+    controls, own = Controls(writer), public_key_of(key)
     earlier = supporting(controls, decision, writer.day)
     board, signers = controls.board_for(decision, writer.day), {*earlier, own} if own else set()
     tally = Tally.of(writer.run, board, signers)
@@ -70,8 +70,7 @@ def decide(
 
 
 def require_signer(writer: LedgerWriter, decision: JointDecision, key: Ed25519PrivateKey | None) -> None:
-    controls = Controls(writer, now=writer.time)
-    if fault := _signer_fault(controls, decision, writer.day, public_key_of(key)):
+    if fault := _signer_fault(Controls(writer), decision, writer.day, public_key_of(key)):
         raise RefusedError(f"The {decision.kind.replace('-', ' ')} is refused: {fault}.")
 
 

@@ -1,8 +1,12 @@
 """Gathering a quorum, and what the audit makes of the signatures."""
 
+import json
+from base64 import b64decode, b64encode
 from datetime import UTC, date, datetime
+from hashlib import sha256
 
 import pytest
+import rfc8785
 
 from tests.support.minutes import APPROVERS, DAY, KEYS, Minutes
 from tieline.settlement.controls import quorum
@@ -107,6 +111,36 @@ def test_only_the_same_content_adds_up(log):
     assert log.revoke("D", "B").missing == 0
     assert log.decide(reset.model_copy(update={"reason": "Another reason"}), "B").missing == 0
     assert log.agree("DCBA", 2, MARCH, by="C").missing == 0
+
+
+def test_until_a_rulebook_begins_a_day_has_its_own_approvers_and_quorum(log):
+    log.approve("A"), log.agree("ABCX", 3, MARCH, by="AB")
+    assert [log.approve(by).missing for by in "AB"] == [1, 0]
+    log.hold(), log.approve("B", MARCH), log.agree("ABC", 2, date(2026, 4, 1), by="ABX")
+    assert ([log.approve(by).missing for by in "AC"], faults(log)) == ([1, 0], [])
+
+
+def test_so_it_has_when_the_desk_decides_until_then():
+    log = Minutes()
+    log.agree("ABC", 2, MARCH)
+    assert (log.approve(), faults(log)) == (quorum.Tally(run=3), [])
+
+
+def test_what_is_signed_is_what_the_manual_says(log):
+    log.approve("A")
+    ledger = log.writer()
+    *earlier, record = (ledger.row(position).content for position in range(ledger.latest(Proposal).position + 1))
+    fields = json.loads(record)
+    signature, fields["body"]["signature"] = fields["body"]["signature"]["value"], None
+    root = b64encode(tree_hash([sha256(b"\0" + each).digest() for each in earlier])).decode()
+    assert KEYS["A"].sign(f"tieline decision\nlog\n{root}\n".encode() + rfc8785.dumps(fields)) == b64decode(signature)
+
+
+def tree_hash(leaves):
+    if len(leaves) == 1:
+        return leaves[0]
+    left = 1 << (len(leaves) - 1).bit_length() - 1
+    return sha256(b"\1" + tree_hash(leaves[:left]) + tree_hash(leaves[left:])).digest()
 
 
 def test_signatures_that_wait_suffice_once_the_quorum_has_fallen(log):

@@ -102,6 +102,30 @@ def test_nothing_of_one_day_bears_on_another():
     assert [log.controls().reasons_not_to_bill(day) for day in (DAY, other)] == [[], [HOLD]]
 
 
+def test_nor_on_another_day_of_the_study():
+    log, other = after("approver-later plan settle sign"), date(2026, 1, 16)
+    log.plan(day=other)
+    assert log.controls().reasons_not_to_bill(other) == []
+    log.add(log.revision().model_copy(update={"revision": 1}), other)
+    assert log.controls().reasons_not_to_bill(other) == [STUDY_DAY]
+    log.hold(day=other), log.annul("A")
+    assert log.controls().reasons_not_to_bill(other) == [HOLD, STUDY_DAY]
+
+
+def test_the_time_is_the_ledgers_or_the_one_given_and_never_a_runs_start():
+    log = Minutes()
+    log.agree("A", first_day=date(2026, 3, 1))
+    assert [Controls(log.writer(), now=datetime(2026, month, 2, tzinfo=UTC)).board(DAY).quorum for month in (2, 3)] == [
+        0,
+        1,
+    ]
+    log.now = datetime(2026, 3, 1, tzinfo=UTC)
+    log.hold()
+    log.now = datetime(2026, 2, 1, tzinfo=UTC)  # a clock that is set back
+    log.hold()
+    assert log.controls(log.last).board(DAY).quorum == 1
+
+
 def test_a_revision_that_is_not_stored_yet_is_judged_like_one_that_is():
     for history, reasons in (("live plan", [WARNED]), ("approver-later plan", [STUDY_DAY])):
         log = after(history)
@@ -136,7 +160,8 @@ def test_the_past_is_judged_by_its_own_time_and_version():
 def test_in_version_1_an_unsigned_release_stood_and_only_the_newest_rulebook_reset_the_clock():
     log = Minutes()
     log.version = 1
-    log.plan(), log.settle(), log.hold(), log.approve(), log.agree("A")
+    log.plan(), log.settle(), log.hold(), log.approve(), log.agree("C")
+    log.agree("A", first_day=FEBRUARY, by="C")
     log.agree("B", first_day=date(2026, 3, 1), by="A")
     log.bill()
     then = log.controls(log.last)
