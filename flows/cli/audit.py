@@ -18,6 +18,7 @@ from tieline.flows.cli.common import (
     Reason,
     Workers,
     print_json,
+    print_signatures,
     require_day_or_range,
 )
 from tieline.settlement.reporting.terminal import print_blocks, print_page, printable
@@ -232,7 +233,7 @@ def reset_clock(folder: MarketFolder, reason: Reason, key: ApproverKey = None, a
 
     Example: tieline audit reset-clock market --reason "The server started with the year 2036"
     """
-    from tieline.settlement.controls.waiting import tally_document, what_is_missing
+    from tieline.settlement.controls.waiting import tally_document
     from tieline.settlement.runs import ledger_decisions
 
     tally, reset = ledger_decisions.reset_clock(folder, reason, key)
@@ -240,7 +241,7 @@ def reset_clock(folder: MarketFolder, reason: Reason, key: ApproverKey = None, a
     if as_json:
         print_json({"time": time} | tally_document(tally))
     elif tally.missing:
-        print(printable(f"The ledger's time is NOT reset yet. {what_is_missing(tally)}"))
+        print_signatures(tally, "The ledger's time is NOT reset yet.")
     else:
         print(f"The ledger's time goes on from {time}.")
 

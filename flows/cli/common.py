@@ -6,9 +6,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from tieline.settlement.reporting.terminal import printable
+
+if TYPE_CHECKING:
+    from tieline.settlement.controls.quorum import Tally
 
 
 def parse_day(text: str) -> date:
@@ -66,6 +71,15 @@ def require_day_or_range(day: date | None, first: date | None, last: date | None
         raise typer.BadParameter("give either --day, or a range with --from and --to")
     if first and last and first > last:
         raise typer.BadParameter(f"--from {first} is after --to {last}")
+
+
+def print_signatures(tally: "Tally", while_waiting: str = "") -> None:
+    from tieline.settlement.controls.waiting import other_signatures, what_is_missing
+
+    if tally.missing:
+        print(printable(f"{while_waiting} {what_is_missing(tally)}"))
+    for note in other_signatures(tally):
+        print(printable(note))
 
 
 def print_notes(notes: Iterable[str]) -> None:

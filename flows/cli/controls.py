@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -18,12 +18,10 @@ from tieline.flows.cli.common import (
     parse_day,
     parse_month,
     print_json,
+    print_signatures,
     require_day_or_range,
 )
 from tieline.settlement.reporting.terminal import print_page, printable
-
-if TYPE_CHECKING:
-    from tieline.settlement.controls.quorum import Tally
 
 app = typer.Typer()
 
@@ -95,8 +93,9 @@ def revoke(
     if as_json:
         print_json({"run": tally.run, "approver": dict(revoked)} | tally_document(tally))
     elif tally.missing:
-        _print_waiting(f"{described(revoked)} is NOT revoked yet.", tally)
+        print_signatures(tally, f"{described(revoked)} is NOT revoked yet.")
     else:
+        print_signatures(tally)
         names = ", ".join(each.name for each in remaining.approvers)
         state = f"is revoked (run {tally.run})" if tally.run else "is revoked already"
         print(printable(f"{described(revoked)} {state}. These remain, with a quorum of {remaining.quorum}: {names}."))
@@ -193,8 +192,9 @@ def _approve_month(market: Path, month: date, reason: str, key: Path | None, see
         return
     print_page(approved.page())
     if tally.missing:
-        _print_waiting("These figures are NOT approved yet.", tally)
+        print_signatures(tally, "These figures are NOT approved yet.")
     else:
+        print_signatures(tally)
         state = f"approved (run {tally.run})" if tally.run else "approved already"
         print(f"These figures are {state}. If any of them changes, the month needs another approval.")
 
@@ -208,7 +208,7 @@ def annul(market: MarketFolder, day: Day, reason: Reason, key: ApproverKey = Non
     from tieline.settlement.controls.waiting import tally_document
     from tieline.settlement.runs.decision_steps import annul_day
     from tieline.settlement.runs.json_documents import settlement_document
-    from tieline.settlement.runs.revisions import revision_of
+    from tieline.settlement.runs.revisions import newest_revision, revision_of
     from tieline.settlement.runs.summaries import settlement_summary
     from tieline.settlement.statements.issue import issue_statements
 
@@ -217,7 +217,9 @@ def annul(market: MarketFolder, day: Day, reason: Reason, key: ApproverKey = Non
         if as_json:
             print_json({"run": tally.run, "day": str(day)} | tally_document(tally))
         else:
-            _print_waiting(f"Nothing has changed for {day} yet.", tally)
+            if stored := newest_revision(market, day):
+                print_page(settlement_summary(stored))
+            print_signatures(tally, f"The annulment of {day} has NOT taken effect yet.")
         return
     revision = revision_of(market, annulled)
     issue_statements(market, day)
@@ -225,6 +227,7 @@ def annul(market: MarketFolder, day: Day, reason: Reason, key: ApproverKey = Non
         print_json(settlement_document(revision) | tally_document(tally))
     else:
         print_page(settlement_summary(revision))
+        print_signatures(tally)
 
 
 def _chosen_days(market: Path, days: list[date] | None, first: date | None, last: date | None) -> list[date]:
@@ -245,9 +248,3 @@ def _print_day_documents(asked: list[date] | None, documents: list[dict[str, Any
     else:
         missing = max((each.get("signatures_missing", 0) for each in documents), default=0)
         print_json({"days": documents, "signatures_missing": missing})
-
-
-def _print_waiting(headline: str, tally: "Tally") -> None:
-    from tieline.settlement.controls.waiting import what_is_missing
-
-    print(printable(f"{headline} {what_is_missing(tally)}"))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from datetime import date
 from itertools import pairwise
 
 from tieline.settlement.audit.bundle import Bundle
@@ -50,6 +51,8 @@ def _approvers(controls: Controls) -> str:
     text = "No approver is named."
     if board.approvers:
         text = f"Approvers: {', '.join(map(described, board.approvers))}. The quorum is {board.quorum}."
+        if not controls.board(date.min).quorum:
+            text += f" They take office only on {controls.rulebooks[-1].record.first_day}."
     former = {key: described(each) for key, each in named.items() if key not in board.keys}
     if replaced := [name for key, name in former.items() if key not in controls.revoked]:
         text += f" No longer named: {', '.join(replaced)}."
@@ -109,7 +112,11 @@ def check_billings(audit: LogAudit) -> str:
         for sequence, (entry, bill) in enumerate(bills, 1):
             is_next = bill.sequence == sequence and bill.number.endswith(f"{sequence:06d}")
             require(is_next, entry, f"its number is {bill.number}, where number {sequence} was due")
-    return f"{counted(len(closed_in), 'month')}, with {counted(len(bills), 'numbered document')}."
+    detail = f"{counted(len(closed_in), 'month')}, with {counted(len(bills), 'numbered document')}."
+    signed = {approval.month for _, _, approval in records_of(audit.runs, Approval) if approval.signature}
+    if unsigned := sorted(closed_in.keys() - signed):
+        detail += f" Closed by the desk alone, with no approver's signature: {', '.join(unsigned)}."
+    return detail
 
 
 def _control_faults(ledger: Ledger, run: RunOutline, billing: Billing) -> Iterator[str]:

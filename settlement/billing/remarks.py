@@ -7,9 +7,10 @@ from tieline.settlement.base.formats import money
 from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of
 from tieline.settlement.billing.month_records import MonthRecords
 from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.waiting import waiting_decisions
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.records import Plan, Settlement
 from tieline.settlement.statements.address_book import AddressBook
 from tieline.settlement.statements.filters import date_ranges
 
@@ -17,6 +18,7 @@ from tieline.settlement.statements.filters import date_ranges
 def remarks(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterator[str]:
     yield from _on_days(ledger, draft)
     yield from on_the_study(ledger, draft.billings[0].held_days)
+    yield from _on_what_is_undecided(ledger, draft)
     yield from book.notes
     yield from dict.fromkeys(_on_names(ledger, book, draft))
     yield from dict.fromkeys(_on_accounts_and_tax(ledger, book, draft))
@@ -28,6 +30,15 @@ def on_the_study(ledger: Ledger, held_days: Sequence[date]) -> Iterator[str]:
             f"From before the rulebook, and so not billed: {date_ranges(study)}. If such a day was no mere trial, the "
             "approvers can release it with `tieline approve --day`."
         )
+
+
+def _on_what_is_undecided(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:
+    if planned := [day for day in draft.billings[0].missing_days if ledger.index(Plan.kind, day)]:
+        yield f"CHECK: planned, but not settled, and so left out: {date_ranges(planned)}."
+    billed = {line.day for billing in draft.billings for line in billing.days}
+    for waiting in waiting_decisions(Controls(ledger)):
+        if waiting.day in billed:
+            yield f"CHECK: {waiting.day} is billed as it stands. {waiting}"
 
 
 def _on_days(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:

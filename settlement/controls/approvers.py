@@ -78,21 +78,27 @@ def named_approvers(controls: Controls) -> dict[str, Approver]:
     return {each.public_key: each for entry in controls.rulebooks for each in entry.record.approvers}
 
 
-def signers_of(ledger: Ledger, decision: Decision) -> list[str]:
-    """Described, in the order in which they signed."""
-    named = {each.public_key: each for entry in ledger.find(Rulebook) for each in entry.record.approvers}
+def signatures_of(ledger: Ledger, decision: Decision) -> list[tuple[str, Decision]]:
+    """Each signer, described, with the record that it signed; in the order of signing."""
+    named = {each.public_key: described(each) for entry in ledger.find(Rulebook) for each in entry.record.approvers}
     earlier = decision.cosigned_in if isinstance(decision, JointDecision) else ()
-    records = [*(ledger.entry(position).record for position in earlier), decision]
-    keys = [each.signature.public_key for each in records if isinstance(each, Decision) and each.signature]
-    return [described(named[key]) if key in named else "an unknown key" for key in keys]
+    return [
+        (named.get(each.signature.public_key, "an unknown key"), each)
+        for each in [*(ledger.entry(position).record for position in earlier), decision]
+        if isinstance(each, Decision) and each.signature
+    ]
 
 
-def signed_with(ledger: Ledger, decision: Decision) -> str:
-    """Such as `with the signature of A (key …)`."""
-    signers = signers_of(ledger, decision)
-    if not signers:
-        return "with no approver's signature"
-    return f"with the {'signatures' if len(signers) > 1 else 'signature'} of {' and '.join(signers)}"
+def how_decided(ledger: Ledger, decision: Decision) -> str:
+    """When, by whom and why, to follow a verb: `at … with the signature of A (key …). Reason: …`."""
+    signed, when = signatures_of(ledger, decision), f"at {decision.made_at.isoformat(' ', 'seconds')}"
+    if not signed:
+        return f"{when} with no approver's signature. Reason: {decision.reason}"
+    by = f"with the {'signatures' if len(signed) > 1 else 'signature'} of {' and '.join(name for name, _ in signed)}"
+    reasons = list(dict.fromkeys(each.reason for _, each in signed))
+    if len(reasons) == 1:
+        return f"{when} {by}. Reason: {decision.reason}"
+    return f"{when} {by}. Their reasons, in that order: {' / '.join(each.reason for _, each in signed)}"
 
 
 def approver_changes(new: Rulebook, old: Rulebook) -> Iterator[str]:

@@ -52,15 +52,20 @@ def open_proposals(controls: Controls, day: date | None) -> list[Entry[Proposal]
     return sorted(newest.values(), key=lambda entry: entry.position)
 
 
-def supporting(controls: Controls, decision: JointDecision, day: date | None) -> dict[str, Entry[Proposal]]:
-    """By public key, the open proposals of this very decision whose signers may still make it."""
-    keys, content = controls.board_for(decision, day).keys, content_of(decision)
+def proposals_about(controls: Controls, decision: JointDecision, day: date | None) -> dict[str, Entry[Proposal]]:
+    """By public key, the open proposals on this decision's subject whose signers may still decide on it."""
+    keys, subject = controls.board_for(decision, day).keys, _subject(decision, day)
     return {
         entry.record.signature.public_key: entry
         for entry in open_proposals(controls, day)
-        if (entry.record.decides, entry.record.content) == (decision.kind, content)
-        and entry.record.signature.public_key in keys
+        if _subject(entry.record.decision, day) == subject and entry.record.signature.public_key in keys
     }
+
+
+def supporting(controls: Controls, decision: JointDecision, day: date | None) -> dict[str, Entry[Proposal]]:
+    """Those of them that are for this very decision."""
+    wanted, proposals = (decision.kind, content_of(decision)), proposals_about(controls, decision, day)
+    return {key: entry for key, entry in proposals.items() if (entry.record.decides, entry.record.content) == wanted}
 
 
 def _subject(record: Record, day: date | None) -> Hashable:

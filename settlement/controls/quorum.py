@@ -1,7 +1,7 @@
 """Signing a decision, which takes effect with the quorum's last signature; and checking that it was so."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from cryptography.exceptions import InvalidSignature
@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from tieline.settlement.base.formats import counted
 from tieline.settlement.controls.approvers import OWN_KEY, described, named_approvers, own_keys, public_key_of
 from tieline.settlement.controls.office import Board
-from tieline.settlement.controls.proposals import content_of, supporting
+from tieline.settlement.controls.proposals import content_of, proposals_about, supporting
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import from_base64, to_base64
@@ -32,12 +32,32 @@ class Tally:
     signed_by: tuple[Approver, ...] = ()
     missing: int = 0
     awaited: tuple[Approver, ...] = ()  # those who have not signed
+    cosigned: tuple[tuple[Approver, Proposal], ...] = ()  # the others' signatures on this decision
+    rivals: tuple[tuple[Approver, Proposal], ...] = ()  # the others' on something else about the same subject
+    decision: JointDecision | None = None
+    day: date | None = None
 
-    @classmethod
-    def of(cls, run: int | None, board: Board, signers: set[str]) -> "Tally":
-        signed = tuple(each for each in board.approvers if each.public_key in signers)
-        others = tuple(each for each in board.approvers if each.public_key not in signers)
-        return cls(run, signed, max(0, board.quorum - len(signed)), others)
+
+def count_signatures(controls: Controls, decision: JointDecision, day: date | None, own: str | None = None) -> Tally:
+    """With that of the public key `own`, which need not be stored yet."""
+    board, earlier = controls.board_for(decision, day), supporting(controls, decision, day)
+    on_the_subject = proposals_about(controls, decision, day)
+    signed = tuple(each for each in board.approvers if each.public_key in earlier or each.public_key == own)
+    others = [
+        (each, on_the_subject[each.public_key].record)
+        for each in board.approvers
+        if each.public_key in on_the_subject.keys() - {own}
+    ]
+    return Tally(
+        run=earlier[own].run if own in earlier else None,
+        signed_by=signed,
+        missing=max(0, board.quorum - len(signed)),
+        awaited=tuple(each for each in board.approvers if each not in signed),
+        cosigned=tuple(each for each in others if each[0] in signed),
+        rivals=tuple(each for each in others if each[0] not in signed),
+        decision=decision,
+        day=day,
+    )
 
 
 def decide(
@@ -46,18 +66,10 @@ def decide(
     """Stores the decision after its `effects`; or, while signatures are missing, only this one as a proposal."""
     require_signer(writer, decision, key)
     controls, own = Controls(writer), public_key_of(key)
-    earlier = supporting(controls, decision, writer.day)
-    board, signers = controls.board_for(decision, writer.day), {*earlier, own} if own else set()
-    tally = Tally.of(writer.run, board, signers)
-    if not tally.missing:
-        writer.time = decision.made_at  # which only a reset of the ledger's time changes
-        for record in effects:
-            writer.append(record)
-        others = tuple(entry.position for signer, entry in earlier.items() if signer != own)
-        _append_signed(writer, decision.model_copy(update={"cosigned_in": others}), key)
-    elif own in earlier:
-        return Tally.of(earlier[own].run, board, signers)
-    else:
+    tally = count_signatures(controls, decision, writer.day, own)
+    if tally.missing and tally.run:
+        return tally  # this key has signed it already
+    if tally.missing:
         proposal = Proposal(
             reason=decision.reason,
             made_at=writer.time,
@@ -66,7 +78,14 @@ def decide(
             content=content_of(decision),
         )
         _append_signed(writer, proposal, key)
-    return tally
+    else:
+        earlier = supporting(controls, decision, writer.day)
+        others = tuple(entry.position for signer, entry in earlier.items() if signer != own)
+        writer.time = decision.made_at  # which only a reset of the ledger's time changes
+        for record in effects:
+            writer.append(record)
+        _append_signed(writer, decision.model_copy(update={"cosigned_in": others}), key)
+    return replace(tally, run=writer.run)
 
 
 def require_signer(writer: LedgerWriter, decision: JointDecision, key: Ed25519PrivateKey | None) -> None:
@@ -118,6 +137,9 @@ def _signer_fault(controls: Controls, decision: Decision, day: date | None, publ
         return OWN_KEY
     if public_key in controls.revoked:
         return f"{described(named_approvers(controls)[public_key])} has been revoked"
+    if public_key not in board.keys and public_key in controls.board("rules").keys and board.quorum:
+        newcomer = described(named_approvers(controls)[public_key])
+        return f"{newcomer} takes office only on {controls.rulebooks[-1].record.first_day}"
     if board.quorum:
         names = " or ".join(map(described, board.approvers))
         return None if public_key in board.keys else f"the key is not that of {names}"

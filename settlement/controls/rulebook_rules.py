@@ -1,13 +1,35 @@
-"""What a rulebook or a revocation may not say, whoever signs it."""
+"""What a rulebook changes, and what it or a revocation may not say, whoever signs it."""
 
+from collections.abc import Iterator
 from datetime import timedelta
 
 from tieline.settlement.base.formats import counted
-from tieline.settlement.controls.approvers import described
+from tieline.settlement.controls.approvers import approver_changes, described
 from tieline.settlement.controls.standing import Controls, end_of_day
+from tieline.settlement.controls.terms import changes, rulebook_name
 from tieline.settlement.ledger.decisions import Approver, Rulebook
 
 _ONE_DAY = timedelta(days=1)
+
+
+def predecessor(rulebook: Rulebook, controls: Controls) -> Rulebook | None:
+    """The one that it follows: that of the day before its first, or else the newest. `controls` are those before it."""
+    entry = controls.rulebook(rulebook.first_day - _ONE_DAY) or next(reversed(controls.rulebooks), None)
+    return entry.record if entry else None
+
+
+def rulebook_changes(rulebook: Rulebook, controls: Controls) -> list[str]:
+    old = predecessor(rulebook, controls)
+    if old is None:
+        return []
+    return [*changes(rulebook.terms, old.terms), *approver_changes(rulebook, old), *cancellations(rulebook, controls)]
+
+
+def cancellations(rulebook: Rulebook, controls: Controls) -> Iterator[str]:
+    for entry in controls.rulebooks:
+        first_day = entry.record.first_day
+        if first_day >= rulebook.first_day and controls.rulebook(first_day) == entry:
+            yield f"it cancels {rulebook_name(first_day)} (run {entry.run}), which had not begun"
 
 
 def quorum_fault(rulebook: Rulebook, controls: Controls) -> str | None:

@@ -6,11 +6,12 @@ from datetime import date
 from typing import Any
 
 from tieline.settlement.base.formats import counted
-from tieline.settlement.controls.approvers import described
+from tieline.settlement.controls.approvers import approver_changes, described
 from tieline.settlement.controls.proposals import open_proposals, supporting
-from tieline.settlement.controls.quorum import Tally
+from tieline.settlement.controls.quorum import Tally, count_signatures
+from tieline.settlement.controls.rulebook_rules import rulebook_changes
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.controls.terms import agreed_gate, rulebook_name
+from tieline.settlement.controls.terms import agreed_gate, changes, rulebook_name
 from tieline.settlement.ledger.decisions import (
     CODE_LENGTH,
     Annulment,
@@ -27,9 +28,11 @@ class Waiting:
     decision: Decision
     day: date | None
     tally: Tally
+    changes: list[str]  # that a rulebook would make
 
     def __str__(self) -> str:
-        return f"Signatures are awaited for {subject_of(self.decision, self.day)}. {what_is_missing(self.tally)}"
+        subject = subject_of(self.decision, self.day) + (f" ({'; '.join(self.changes)})" if self.changes else "")
+        return f"Signatures are awaited for {subject}. {what_is_missing(self.tally)}"
 
     def document(self) -> dict[str, Any]:
         day = self.day.isoformat() if self.day else None
@@ -42,10 +45,9 @@ def waiting_decisions(controls: Controls) -> Iterator[Waiting]:
             decision = entry.record.decision.model_copy(update={"made_at": controls.moment})
             if isinstance(decision, Rulebook) and controls.moment >= agreed_gate(decision.terms, decision.first_day):
                 continue
-            signatures = supporting(controls, decision, day)
-            if list(signatures.values())[:1] == [entry]:  # each decision once
-                tally = Tally.of(entry.run, controls.board_for(decision, day), set(signatures))
-                yield Waiting(decision, day, tally)
+            if list(supporting(controls, decision, day).values())[:1] == [entry]:  # each decision once
+                changed = rulebook_changes(decision, controls) if isinstance(decision, Rulebook) else []
+                yield Waiting(decision, day, count_signatures(controls, decision, day), changed)
 
 
 def subject_of(decision: Decision, day: date | None) -> str:
@@ -71,6 +73,25 @@ def what_is_missing(tally: Tally) -> str:
     return f"{signed} It needs {counted(tally.missing, 'more signature')}, from {others}, who run the same command."
 
 
+def other_signatures(tally: Tally) -> list[str]:
+    """What a signer must know of the others': why they signed, or that they signed something else."""
+    notes = [
+        f"{approver.name} signed this on {proposal.made_at:%Y-%m-%d}, with the reason: {proposal.reason}"
+        for approver, proposal in tally.cosigned
+    ]
+    for approver, proposal in tally.rivals:
+        theirs, ours = proposal.decision, tally.decision
+        what = subject_of(theirs, tally.day)
+        if isinstance(theirs, Rulebook) and isinstance(ours, Rulebook):
+            what = "; ".join([what, *changes(theirs.terms, ours.terms), *approver_changes(theirs, ours)])
+        notes.append(f"NOT THE SAME: {approver.name} has signed something else, which does not count for this: {what}.")
+    return notes
+
+
 def tally_document(tally: Tally) -> dict[str, Any]:
     """The keys are a public promise."""
-    return {"signatures_missing": tally.missing, "signed_by": [each.name for each in tally.signed_by]}
+    return {
+        "signatures_missing": tally.missing,
+        "signed_by": [each.name for each in tally.signed_by],
+        "other_signatures": other_signatures(tally),
+    }

@@ -8,16 +8,15 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.settlement.controls.approvers import (
     OWN_KEY,
-    approver_changes,
     described,
     own_keys,
     read_approver,
     read_approver_key,
 )
-from tieline.settlement.controls.office import who_decides
-from tieline.settlement.controls.proposals import content_of, supporting
-from tieline.settlement.controls.quorum import Tally, decide, require_signer
-from tieline.settlement.controls.rulebook_rules import quorum_fault, start_shift, time_zone_fault
+from tieline.settlement.controls.office import Board, who_decides
+from tieline.settlement.controls.proposals import content_of
+from tieline.settlement.controls.quorum import Tally, count_signatures, decide, require_signer
+from tieline.settlement.controls.rulebook_rules import quorum_fault, rulebook_changes, start_shift, time_zone_fault
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets, agreed_gate, changes, terms_of
 from tieline.settlement.inputs.folder import read_market_files
@@ -35,6 +34,8 @@ from tieline.settlement.runs.assessing import find_warnings
 from tieline.settlement.runs.deciding import stated_reason
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
+_STILL_A_STUDY = " Until then the market stays a study, and the desk can invoice with nobody's approval."
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -50,7 +51,7 @@ class Offer:
 class Agreement:
     tally: Tally  # it has no run in a preview
     rulebook: Rulebook
-    changes: list[str]  # against the rulebook recorded before it
+    changes: list[str]  # against the rulebook that it follows
     held: dict[date, list[str]]  # the days that are held under it, and why
     notes: list[str]
 
@@ -86,25 +87,23 @@ def preview_agreement(market_dir: Path, offer: Offer) -> Agreement:
         controls = Controls(ledger)
         rulebook = _rulebook(market_dir, controls, offer)
         draft = _draft(market_dir, controls, rulebook)
-        signers = set(supporting(controls, rulebook, None))
-        return replace(draft, tally=Tally.of(None, controls.board_for(rulebook, None), signers))
+        return replace(draft, tally=count_signatures(controls, rulebook, None))
 
 
 def _rulebook(market_dir: Path, controls: Controls, offer: Offer) -> Rulebook:
-    before = controls.rulebooks[-1].record if controls.rulebooks else None
-    if offer.approver_files is not None:
-        approvers = _approvers(offer.approver_files)
-    else:
-        approvers = tuple(
-            each for each in (before.approvers if before else ()) if each.public_key not in controls.revoked
-        )
+    board = controls.board("rules")  # not a later rulebook's, whose lower quorum would come forward unasked
+    for newest in controls.rulebooks[-1:]:
+        if newest.record.first_day <= offer.first_day:
+            kept = tuple(each for each in newest.record.approvers if each.public_key not in controls.revoked)
+            board = Board(kept, newest.record.quorum)
+    approvers = board.approvers if offer.approver_files is None else _approvers(offer.approver_files)
     return Rulebook(
         reason=stated_reason(offer.reason),
         made_at=controls.moment,
         first_day=offer.first_day,
         terms=terms_of(load_market(read_market_files(market_dir))),
         approvers=approvers,
-        quorum=offer.quorum or (before.quorum if before and approvers else 1),
+        quorum=offer.quorum or (board.quorum if approvers and board.quorum else 1),
     )
 
 
@@ -115,12 +114,10 @@ def _draft(market_dir: Path, controls: Controls, rulebook: Rulebook) -> Agreemen
             raise BadInputError(f"{approver.name} cannot be named: {OWN_KEY}.")
     if fault := quorum_fault(rulebook, controls) or time_zone_fault(rulebook, controls):
         raise BadInputError(f"The rulebook cannot be recorded: {fault}.")
-    changed = []
-    for before in controls.rulebooks[-1:]:
+    if controls.rulebooks:
         _require_gate_ahead(controls, rulebook)
-        changed = [*changes(rulebook.terms, before.record.terms), *approver_changes(rulebook, before.record)]
     notes = [*_notes_on_days(controls, rulebook), *_notes_on_approvers(controls, rulebook), *template_notes(market_dir)]
-    return Agreement(Tally(run=None), rulebook, changed, {}, notes)
+    return Agreement(Tally(run=None), rulebook, rulebook_changes(rulebook, controls), {}, notes)
 
 
 def _notes_on_days(controls: Controls, rulebook: Rulebook) -> Iterator[str]:
@@ -138,10 +135,10 @@ def _notes_on_days(controls: Controls, rulebook: Rulebook) -> Iterator[str]:
         else:
             yield f"Leave the first {minutes} minutes out of {rulebook.first_day}: they belong to {eve} already."
     if (wait := (rulebook.first_day - rulebook.made_at.date()).days) > 31:
-        yield f"It takes effect only in {wait} days." + ("" if old else " Until then the market stays a study.")
+        yield f"It takes effect only in {wait} days." + ("" if old else _STILL_A_STUDY)
     open_days = _open_days(controls.ledger, date.min)
     study = [str(day) for day, newest in open_days if newest and day <= eve and not controls.rulebook(day)]
-    if study:
+    if study and not controls.board(eve).quorum:
         if rulebook.approvers:
             fate = "Once the approvers are in office, an invoice bills only those that they approve by `--day`."
         else:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tieline.settlement.controls.rulebook_tables import rulebook_tables
-from tieline.settlement.controls.waiting import tally_document, what_is_missing
+from tieline.settlement.controls.waiting import other_signatures, tally_document, what_is_missing
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.runs.agreeing import Agreement
 
@@ -16,6 +16,7 @@ def agreement_summary(agreement: Agreement) -> Page:
     if tally.run and tally.missing:
         run = "not in effect yet"
         flags.append(f"WAITING. {what_is_missing(tally)} The folder must have the same rules then.")
+    flags += other_signatures(tally)
     title = f"Rulebook from {rulebook.first_day} ({rulebook.reason}), {run}"
     return Page(title, [*rulebook_tables(rulebook), changed], flags=[*flags, *agreement.notes])
 

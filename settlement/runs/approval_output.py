@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tieline.settlement.controls.waiting import tally_document, what_is_missing
+from tieline.settlement.controls.waiting import other_signatures, tally_document, what_is_missing
 from tieline.settlement.reporting.page import Page
 from tieline.settlement.runs.decision_steps import ApprovedDay
 from tieline.settlement.runs.revisions import revision_of
@@ -32,6 +32,6 @@ def approval_page(market_dir: Path, approved: ApprovedDay) -> Page:
             f"It had been kept back: {' '.join(approved.was_kept_back_because)}"
         )
     if stored is None:
-        return Page(outcome, [])
+        return Page(outcome, [], flags=other_signatures(tally))
     summary = settlement_summary(revision_of(market_dir, stored))
-    return replace(summary, flags=[*summary.flags, outcome])
+    return replace(summary, flags=[*summary.flags, outcome, *other_signatures(tally)])

@@ -58,11 +58,11 @@ def approve_days(
     seen_revision: int | None = None,
     only_held: bool = False,
 ) -> list[ApprovedDay]:
-    """With `only_held`, days of the study that are merely left off the invoices stay so."""
+    """With `only_held`, it passes over days that are not held, and those of the study that no invoice bills."""
     with deciding(market_dir, "approve", _only(days)) as writer:
         key, controls, approved = read_approver_key(key_file), Controls(writer), []
         for day in days:
-            if controls.reasons_to_hold(day) or not only_held:
+            if not only_held or (controls.reasons_to_hold(day) and not controls.is_left_out(day)):
                 writer.start_run(day)
                 approved.append(_approve(market_dir, writer, day, stated_reason(reason), key, seen_revision))
         return approved

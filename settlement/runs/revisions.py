@@ -28,6 +28,12 @@ def revision_of(market_dir: Path, stored: StoredSettlement) -> Revision:
         return _revision(Controls(ledger), stored.day, stored.run, stored.settlement, stored.periods)
 
 
+def newest_revision(market_dir: Path, day: date) -> Revision | None:
+    with open_ledger(market_dir) as ledger:
+        stored = ledger.settlement(day)
+    return revision_of(market_dir, stored) if stored else None
+
+
 def preview_revision(market_dir: Path, day: date, reason: str | None, map_periods: Map = map) -> Revision:
     """What `settle` would store. It writes nothing, not even the record of a failure."""
     request = prepare_settlement(market_dir, day, reason, preview=True)

@@ -162,6 +162,8 @@ def _way_out(status: DayStatus, plan: Plan | None, now: datetime) -> str:
     """Only what would work on the day as it stands."""
     if status.annulled:
         return "It is annulled. To leave it so, run `tieline approve`."
+    if status.revision and not (status.warnings and status.live):
+        return "Run `tieline approve`, after any correction; or run `tieline annul`."
     if status.revision:
         return "Correct it, or run `tieline approve` or `tieline annul`."
     if plan and now < plan.gate:

@@ -1,5 +1,6 @@
 """What a regulator is shown without knowing where to look, and what solving again comes to in money."""
 
+import re
 import shutil
 from dataclasses import replace
 from datetime import date, timedelta
@@ -133,7 +134,7 @@ def test_the_other_kinds(desk):
     }
     assert "capacity_mw of plant j3 is 55, in place of 50" in findings["grid-changed", DAYS[2]].text
     assert "on changes to demand.csv" in findings["replanned", DAYS[1]].text
-    assert "released with the signature of controller" in findings["held", DAYS[3]].text
+    assert re.search("released at .+ with the signature of controller", findings["held", DAYS[3]].text)
 
 
 def test_an_operator_cannot_hide_a_warning_behind_its_own_thresholds(desk):

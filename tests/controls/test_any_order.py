@@ -144,8 +144,9 @@ class Desk:
             pass
 
 
-def some_acts(draw):
-    day, month = draw.choice(DAYS), draw.choice([*MONTHS[:2], *MONTHS])
+def some_acts(draw, closed):
+    next_months = [month for month in MONTHS if month not in closed][:1]
+    day, month = draw.choice(DAYS), draw.choice([*MONTHS, *next_months * 8])
     signers = draw.sample([*APPROVERS, *APPROVERS, "stranger", None], draw.randint(1, 4))
     choices = [
         (5, [("settle", day, draw.choice(ACTUALS))]),
@@ -180,9 +181,12 @@ def test_any_order_of_acts_with_kills_between_them(live, seed, quorum):
     live.at(date(2026, 8, 1))
     model, desk = Model(quorum), Desk(live, {name: private for name, (private, _) in pairs.items()})
 
+    kills = []
+
     def perform(act, kill_at=None):
         before = stored_acts(market)
         was_killed = killed(kill_at, lambda: desk.attempt(*act)) if kill_at else desk.attempt(*act)
+        kills.append(bool(was_killed))
         if not was_killed or stored_acts(market) > before:
             getattr(model, act[0])(*act[1:])
         elif act[0] == "settle" and (actual := model.days[act[1]].actual):
@@ -196,10 +200,13 @@ def test_any_order_of_acts_with_kills_between_them(live, seed, quorum):
             billed.setdefault(month, set()).update((line.day, line.revision) for line in each.days)
         assert billed == model.closed, act
 
-    for _ in range(30):
-        for act in some_acts(draw):
+    perform(("settle", DAYS[0], ACTUALS[0]))
+    for turn in range(120):
+        if turn >= 30 and model.closed:
+            break
+        for act in some_acts(draw, model.closed):
             perform(act, draw.randint(1, 12) if draw.random() < 0.25 else None)
-    assert model.closed, "this seed closes no month while the acts are random"
+    assert model.closed and any(kills), "this seed shows too little"
 
     for day in DAYS:
         if not model.days[day].revision:

@@ -11,7 +11,10 @@ from tests.support.live import FEBRUARY, JANUARY, MARCH
 from tests.support.markets import DAY, SECOND_DAY, change_settings, replace_text, write_file
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.export import export_bundle
+from tieline.settlement.audit.findings.report import find
+from tieline.settlement.billing.closing import preview_month
 from tieline.settlement.controls.approvers import key_id
+from tieline.settlement.controls.waiting import other_signatures
 from tieline.settlement.ledger.decisions import Proposal, Rulebook
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.records import Settlement
@@ -91,7 +94,9 @@ def test_a_month_through_a_hold_a_lost_key_and_its_revocation(live, run, pairs, 
     verified = run("audit verify")
     assert verified["ok"] and any("The quorum is 2. Revoked: coast" in each["detail"] for each in verified["checks"])
     findings = " ".join(each["text"] for each in run("audit findings")["findings"])
-    assert "The approver coast" in findings and "released with the signatures of north" in findings
+    assert (
+        "The approver coast" in findings and "Their reasons, in that order: Seen by north / Seen by centre" in findings
+    )
     bundle = export_bundle(live.market, tmp_path / "one day", DAY, DAY).folder
     assert failure(bundle) is None
     assert independent_verifier.verify(bundle, next(live.market.glob("keys/*.pub")).read_text().strip()) > 0
@@ -106,7 +111,7 @@ def test_one_key_twice_is_one_signature_and_a_third_signature_begins_nothing(thr
     )
     for number, act in enumerate(acts, 1):
         first, again = act("north"), act("north")
-        assert (first, first.missing, [each.name for each in first.awaited]) == (again, 1, ["centre", "coast"])
+        assert (first.run, again.missing, [each.name for each in first.awaited]) == (again.run, 1, ["centre", "coast"])
         assert len(awaited(three)) == 1
         assert (act("coast").missing, act("centre").missing, awaited(three)) == (0, 0, [])
         assert len(found(three.market, Proposal)) == number
@@ -157,6 +162,38 @@ def test_signatures_for_different_things_do_not_add_up(three, key, offer):
     assert len(awaited(three)) == 2 + 3  # no rulebook can start on that day any more
     assert revoke(three.market, "coast", "Lost", key["centre"])[0].missing == 0
     assert failure(three.market) is None
+
+
+def test_a_signer_is_told_what_the_others_signed_and_so_is_whoever_previews_the_month(three, key, offer):
+    three.approve(DAY, key["north"])
+    assert other_signatures(three.approve(DAY, key["coast"])) == [
+        "north signed this on 2026-02-01, with the reason: Checked"
+    ]
+    agree(three.market, offer(MARCH), key["north"])
+    change_settings(three.market, fairness="equal")
+    [note] = other_signatures(agree(three.market, offer(MARCH), key["coast"]).tally)
+    assert note.startswith("NOT THE SAME: north") and note.endswith("fairness is marginal, in place of equal.")
+    assert ["(fairness is equal, in place of marginal)" in each for each in awaited(three)] == [False, True]
+
+    three.annul(DAY, key["north"])
+    notes = preview_month(three.market, JANUARY).notes
+    assert any(f"{DAY} is billed as it stands. Signatures are awaited for the annulment" in each for each in notes)
+
+
+@pytest.mark.parametrize("later", [{"quorum": 1}, {"names": (), "quorum": 1}])
+def test_a_distant_rulebooks_terms_never_come_forward_unasked(three, key, offer, later):
+    change_settings(three.market, fairness="equal")
+    for name in ("north", "coast"):
+        agree(three.market, offer(date(2030, 1, 1), **later), key[name])
+    for name in ("north", "coast"):
+        sooner = agree(three.market, Offer(MARCH, "Only the target"), key[name])
+    assert (sooner.rulebook.quorum, len(sooner.rulebook.approvers)) == (2, 3)
+    target, cancelled = sooner.changes
+    assert (target, cancelled[:39]) == (
+        "fairness is equal, in place of marginal",
+        "it cancels the rulebook from 2030-01-01",
+    )
+    assert [each.day for each in find(three.market).findings if "it cancels" in each.text] == [MARCH]
 
 
 def test_a_new_rulebook_keeps_the_quorum_and_drops_a_revoked_key(three, key, offer):

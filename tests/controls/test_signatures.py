@@ -4,6 +4,7 @@ import json
 from base64 import b64decode, b64encode
 from datetime import UTC, date, datetime
 from hashlib import sha256
+from operator import attrgetter
 
 import pytest
 import rfc8785
@@ -13,7 +14,7 @@ from tieline.settlement.controls import quorum
 from tieline.settlement.controls.approvers import described
 from tieline.settlement.controls.office import Board
 from tieline.settlement.controls.proposals import open_proposals
-from tieline.settlement.controls.rulebook_rules import quorum_fault, revocation_fault, time_zone_fault
+from tieline.settlement.controls.rulebook_rules import quorum_fault, revocation_fault, rulebook_changes, time_zone_fault
 from tieline.settlement.ledger.decisions import JOINT_DECISIONS, Approval, ClockReset, Hold, Proposal, Signature
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.records import Run, Settlement
@@ -63,7 +64,7 @@ def test_a_decision_takes_effect_with_its_last_signature_and_cites_the_others():
 
 def test_the_desk_alone_needs_no_signature_and_the_first_approvers_may_give_one():
     log = Minutes()
-    assert log.approve() == quorum.Tally(run=2)
+    assert attrgetter("run", "missing", "signed_by")(log.approve()) == (2, 0, ())
     with pytest.raises(
         RefusedError, match="The rulebook is refused: no rulebook names an approver for it, so it takes"
     ):
@@ -103,6 +104,31 @@ def test_what_moves_on_leaves_no_proposal_open(log):
     assert [each.record.content["month"] for each in open_proposals(log.controls(), None)] == ["2026-02"]
 
 
+def test_a_signer_learns_who_signed_the_same_and_who_something_else():
+    log = Minutes()
+    log.agree("ABCD", 3)
+    log.approve("A"), log.annul("B"), log.approve_month("D"), log.approve("D", OTHER_DAY)
+    for tally in (log.approve("C"), log.approve("C")):
+        told = [[(who.name, proposal.decides) for who, proposal in each] for each in (tally.cosigned, tally.rivals)]
+        assert told == [[("A", "approval")], [("B", "annulment")]]
+        assert (tally.day, tally.decision) == (DAY, log.approval())
+
+
+def test_what_a_rulebook_changes(log):
+    april = date(2026, 4, 1)
+    assert rulebook_changes(log.rulebook("A"), Minutes().controls()) == []
+    assert rulebook_changes(log.rulebook("ABCD", 3), log.controls())[0] == "the quorum is 3, in place of 2"
+    log.agree("ABCD", 3, date(2026, 5, 1), by="AB")
+    log.agree("ABCD", 3, april, by="ABC", fairness="equal")
+    cancels = "it cancels the rulebook from 2026-04-01 (run 9), which had not begun"
+    for first_day, changed in (
+        (MARCH, [cancels]),
+        (april, [cancels]),
+        (date(2026, 4, 2), ["fairness is marginal, in place of equal", "the quorum is 2, in place of 3"]),
+    ):
+        assert rulebook_changes(log.rulebook("ABCD", 2, first_day), log.controls()) == changed
+
+
 def test_only_the_same_content_adds_up(log):
     reset = ClockReset(**log.said(), ahead_at=log.now)
     assert [log.approve_month("A").missing, log.approve_month("B", figures="2").missing] == [1, 1]
@@ -123,7 +149,7 @@ def test_until_a_rulebook_begins_a_day_has_its_own_approvers_and_quorum(log):
 def test_so_it_has_when_the_desk_decides_until_then():
     log = Minutes()
     log.agree("ABC", 2, MARCH)
-    assert (log.approve(), faults(log)) == (quorum.Tally(run=3), [])
+    assert (log.approve().missing, faults(log)) == (0, [])
 
 
 def test_what_is_signed_is_what_the_manual_says(log):
@@ -175,6 +201,8 @@ def test_whose_key_is_refused_and_why(log):
         assert str(refusal.value) == f"The approval is refused: {cause}."
     log.agree("ABX", 2, MARCH, by="AB")
     assert log.approve("AB").missing == 0
+    with pytest.raises(RefusedError, match=r"X .* takes office only on 2026-03-01"):
+        log.approve("X")
     log.agree("AX", 1, date(2026, 3, 2), by="AB")
     with pytest.raises(
         RefusedError, match="too few approvers are in office until 2026-03-02, when the newest rulebook"

@@ -101,6 +101,7 @@ def test_with_approvers_in_office_a_day_of_the_study_is_billed_only_if_they_appr
     assert not (live.market / "invoices").exists()
     days = day_statuses(live.market, utc_now(), last=SECOND_DAY)
     assert [(day.held, "day of the study" in day.notes[0]) for day in days] == [(False, True)] * 2
+    live.hold(DAY)
     assert run("approve", "--from", JANUARY, *WHY, "--key", live.key)["days"] == []
     for act in (live.approve, live.annul):
         with pytest.raises(RefusedError, match="needs the signature of controller"):
@@ -114,7 +115,7 @@ def test_with_approvers_in_office_a_day_of_the_study_is_billed_only_if_they_appr
     assert ([line.day for line in billing.days], billing.held_days) == ([DAY], (SECOND_DAY,))
 
     live.settle(DAY, "s2", "Corrected")
-    assert live.held(DAY) == "Revision 2 corrects a day of the study, and has not been approved."
+    assert live.held(DAY).endswith("Revision 2 corrects a day of the study, and has not been approved.")
     live.approve(DAY)
     february = preview_month(live.market, FEBRUARY).billing
     assert ([(line.day, line.revision) for line in february.days], february.held_days) == ([(DAY, 2)], ())
@@ -137,6 +138,10 @@ def test_a_live_month_stays_open_while_a_day_has_data_that_is_not_settled(live):
     live.hold(third)
     live.approve_month(JANUARY)
     assert billed_days(live) == [DAY, SECOND_DAY]
+    assert (
+        "CHECK: planned, but not settled, and so left out: 19 January 2026."
+        in preview_month(live.market, JANUARY).notes
+    )
 
 
 def test_a_rulebook_in_another_time_zone_bills_no_hour_twice(live):

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from tests.support.cli import tieline
-from tests.support.ledgers import plan_in_haste, settle
+from tests.support.ledgers import plan, plan_in_haste, settle
 from tests.support.markets import OUTPUT, change_settings, replace_text, write_day, write_file
 from tieline.domain.errors import SolverError, TielineError
 from tieline.flows.desk.unattended import Desk
@@ -425,18 +425,20 @@ def test_a_changed_period_whose_search_fails_keeps_its_earlier_shares(world):
 
 
 @pytest.mark.parametrize("mishap", ["the webhook is down", "the run dies"])
-def test_the_desk_is_told_once_of_a_held_day_whatever_happens(world, webhook, time_machine, mishap):
-    world.planned(actual=OUTPUT["s2"])  # which sheds load, and so has a warning
-    tieline("agree", world.market, "--from", DAY, "--reason", "Agreed")
-    time_machine.move_to(now := at(DAY + ONE_DAY, "06:00"))
+def test_the_desk_is_told_once_of_a_held_day_whatever_happens(world, webhook, mishap):
+    day = date(2026, 1, 15)  # a live day is settled only once it has really ended
+    now = at(day + ONE_DAY, "06:00")
+    write_day(world.market, day, periods=1, actual=OUTPUT["s2"])  # which sheds load, and so has a warning
+    plan(world.market, day)
+    tieline("agree", world.market, "--from", day, "--reason", "Agreed")
     if mishap == "the run dies":
-        settle(world.market, DAY)
+        settle(world.market, day)
     else:
         webhook.status = 503
         world.settle(now)
         webhook.status = 200
     world.settle(now), world.settle(now)
-    assert own_events(webhook) == ["held"]
+    assert [each for each in webhook.events if each[1] == str(day)] == [("held", str(day))]
     assert "penalty-gain" in next(call["text"] for call in webhook.calls if call["event"] == "held")
 
 

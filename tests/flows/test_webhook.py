@@ -35,7 +35,7 @@ def test_a_receiver_that_never_finishes_its_answer_is_given_up(market, monkeypat
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=trickle, args=(listener,), daemon=True).start()
         monkeypatch.setenv("TIELINE_WEBHOOK_URL", f"http://127.0.0.1:{listener.getsockname()[1]}/")
-        assert module.notify("failed", market, DAY, "Anything") is False
+        assert module.call_webhook("failed", market, DAY, "Anything") is False
         assert answering.wait(10)
 
 
@@ -48,7 +48,7 @@ def test_a_notice_that_cannot_be_remembered_is_still_sent(market, webhook):
 
 def test_teams_gets_an_adaptive_card_whose_text_stays_text(market, webhook, monkeypatch):
     monkeypatch.setenv("TIELINE_WEBHOOK_FORMAT", "teams")
-    assert module.notify("held", market, DAY, "[A1](http://example.org) " + "x" * 50_000)
+    assert module.call_webhook("held", market, DAY, "[A1](http://example.org) " + "x" * 50_000)
     [message] = webhook.calls
     [attachment] = message["attachments"]
     assert (message["type"], attachment["contentType"]) == ("message", "application/vnd.microsoft.card.adaptive")

@@ -21,5 +21,5 @@ def test_it_verifies_and_the_findings_point_those_decisions_out(tmp_path, monkey
 
     assert texts.keys() == {DAY, date(2026, 2, 10), None}
     assert "It was billed with 2026-01" in texts[DAY]
-    assert "the approval of revision 1 of 2026-02-10, with the signature of controller" in texts[date(2026, 2, 10)]
-    assert "the rulebook from 2026-02-23, with the signature of controller" in texts[None]
+    assert "the approval of revision 1 of 2026-02-10, at 2026-02-20" in texts[date(2026, 2, 10)]
+    assert "the rulebook from 2026-02-23" in texts[None] and "the signature of controller" in texts[None]

@@ -1,12 +1,13 @@
 """A plan is replaced only when what was parsed has changed, and never by a worse one."""
 
 import json
+from datetime import date
 
 import pytest
 from pytest import approx
 
-from tests.support.ledgers import EARLY, GATE, failure, found, head
-from tests.support.markets import DAY, change_settings, replace_text, write_day, write_file, write_market
+from tests.support.ledgers import failure, found, head
+from tests.support.markets import change_settings, replace_text, write_day, write_file, write_market
 from tieline.flows.steps import Engine, PlanJob
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.ledger.records import Plan
@@ -14,13 +15,18 @@ from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.checking import check_market
 from tieline.settlement.runs.status import day_statuses
 
+DAY = date(2096, 6, 15)  # its gate is ahead by the solver processes' clock too
 SAVING = 17871.2 - 13238.0  # the paper's
 
 
 @pytest.fixture
-def market(tmp_path, time_machine):
-    time_machine.move_to(EARLY.timestamp())
-    return write_market(tmp_path / "market")
+def market(tmp_path):
+    return market_in(tmp_path / "market")
+
+
+def market_in(folder):
+    write_day(write_market(folder), DAY, periods=1)
+    return folder
 
 
 def plan(market, no_time=False, **options):
@@ -49,10 +55,11 @@ def reverse_rows(market):
 )
 def test_files_that_say_the_same_replace_nothing(market, change, time_machine):
     first, before = plan(market), head(market)
+    assert first.periods[0].plan.value == approx(SAVING, abs=0.1)
     change(market)
     assert plan(market, no_time=True) == first
     assert day_statuses(market, utc_now(), DAY, DAY)[0].problems == []
-    time_machine.move_to(GATE.timestamp())
+    time_machine.move_to(first.plan.gate.timestamp())
     assert (plan(market), head(market)) == (first, before)
     assert not any("have changed" in note for note in check_market(market, [DAY]).notes)
 
@@ -109,7 +116,7 @@ def test_another_method_with_no_time_replaces_no_proven_plan(market):
 
 
 def test_a_proven_plan_does_not_depend_on_the_plan_before_it(market, tmp_path):
-    other = write_market(tmp_path / "other")
+    other = market_in(tmp_path / "other")
     plan(market)
     for folder in (market, other):
         replace_text(folder, f"days/{DAY}/demand.csv", "190", "170")

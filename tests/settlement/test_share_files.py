@@ -38,7 +38,7 @@ def live(tmp_path, time_machine):
 
 
 def publish(live):
-    live.plan(DAY)
+    ledgers.plan(live.market, DAY, utc_now())
     write_share_files(live.market, DAY)
 
 

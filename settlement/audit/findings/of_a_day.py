@@ -12,8 +12,8 @@ from tieline.settlement.audit.page_cells import moment
 from tieline.settlement.audit.solving_again import AUDITORS_GAP
 from tieline.settlement.base.formats import money, part_of
 from tieline.settlement.controls import warnings
-from tieline.settlement.controls.approvers import signed_with
-from tieline.settlement.controls.standing import Controls
+from tieline.settlement.controls.approvers import how_decided
+from tieline.settlement.controls.standing import STUDY_DAY, Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
 from tieline.settlement.inputs.problems import listed
 from tieline.settlement.inputs.settings import Settings
@@ -146,6 +146,8 @@ class DayFindings:
         at_stake = self._expected if self._paid is None else self._paid
         if reasons := self._controls.reasons_to_hold(self._day):
             yield self._finding("held", f"It is held. {' '.join(reasons)}", at_stake)
+        elif self._paid and self._controls.is_left_out(self._day):
+            yield self._finding("held", f"No invoice bills it. {STUDY_DAY}", at_stake)
         for entry in self._ledger.find(Approval, self._day):
             why, revision = (
                 " ".join(Controls(self._ledger, entry.position).reasons_not_to_bill(self._day)),
@@ -154,8 +156,7 @@ class DayFindings:
             released = (
                 changing_hands(self._revisions[revision - 1].record.totals.transfer) if revision else self._expected
             )
-            by = signed_with(self._ledger, entry.record)
-            text = f"It was held. {why} It was released {by}. Reason: {entry.record.reason}"
+            text = f"It was held. {why} It was released {how_decided(self._ledger, entry.record)}"
             yield self._finding("held", text, released)
 
     def _annulled(self) -> Iterator[Finding]:
@@ -163,9 +164,8 @@ class DayFindings:
             revision = self._revisions[entry.record.revision - 1].record
             undone = changing_hands(revision.transfer_change) if revision.revision > 1 else self._expected
             what = "transfers" if revision.revision > 1 else "an expected saving"
-            by = signed_with(self._ledger, entry.record)
-            text = f"Revision {revision.revision} annulled {what} of {money(undone)}, {by}"
-            yield self._finding("annulled", f"{text}. Reason: {entry.record.reason}", undone)
+            text = f"Revision {revision.revision} annulled {what} of {money(undone)}"
+            yield self._finding("annulled", f"{text}, {how_decided(self._ledger, entry.record)}", undone)
 
 
 def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator[Finding]:

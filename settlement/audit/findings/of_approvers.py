@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import pairwise
 
 from tieline.settlement.audit.findings.finding import Finding, changing_hands
-from tieline.settlement.audit.page_cells import moment
-from tieline.settlement.controls.approvers import approver_changes, described, signed_with
+from tieline.settlement.controls.approvers import approver_changes, described, how_decided
+from tieline.settlement.controls.rulebook_rules import cancellations, predecessor
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import rulebook_name
 from tieline.settlement.controls.waiting import subject_of
@@ -23,14 +22,17 @@ def approver_findings(controls: Controls, first: date | None, last: date | None)
 
 
 def _changes(controls: Controls) -> Iterator[Finding]:
-    for before, after in pairwise(entry.record for entry in controls.rulebooks):
-        if found := list(approver_changes(after, before)):
-            how = f"recorded at {moment(after.made_at)} {signed_with(controls.ledger, after)}"
-            text = f"By {rulebook_name(after.first_day)}, {how}, {'; '.join(found)}. Reason: {after.reason}"
-            yield Finding("rules-changed", after.first_day, text)
+    ledger = controls.ledger
+    for entry in controls.rulebooks:
+        rulebook, before = entry.record, Controls(ledger, entry.position)
+        old = predecessor(rulebook, before)
+        if old and (found := [*approver_changes(rulebook, old), *cancellations(rulebook, before)]):
+            text = f"In {rulebook_name(rulebook.first_day)}, {'; '.join(found)}."
+            yield Finding(
+                "rules-changed", rulebook.first_day, f"{text} It was recorded {how_decided(ledger, rulebook)}"
+            )
     for revocation in (entry.record for entry in controls.find(Revocation)):
-        how = f"at {moment(revocation.made_at)}, {signed_with(controls.ledger, revocation)}"
-        text = f"The approver {described(revocation.approver)} was revoked {how}. Reason: {revocation.reason}"
+        text = f"The approver {described(revocation.approver)} was revoked {how_decided(ledger, revocation)}"
         yield Finding("rules-changed", None, text)
 
 
@@ -42,8 +44,8 @@ def _under_earlier_controls(controls: Controls) -> Iterator[Finding]:
         board = Controls(ledger, entry.position, version=CONTROLS_VERSION).board_for(decision, entry.day)
         if board.quorum and not (decision.signature and decision.signature.public_key in board.keys):
             text = (
-                f"Run {entry.run} stored {subject_of(decision, entry.day)}, {signed_with(ledger, decision)}. The "
-                "release of its time allowed that, but the approvers who were named last did not sign it."
+                "The release of its time allowed this, but the approvers who were named last did not sign it. "
+                f"Run {entry.run} stored {subject_of(decision, entry.day)}, {how_decided(ledger, decision)}"
             )
             yield Finding("unauthorised", entry.day, text)
     for billing in controls.find(Billing):

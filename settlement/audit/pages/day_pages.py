@@ -69,7 +69,11 @@ class DayPages:
             flags += ["benefits worked out further"] * bool(stored.plan.proves)
             flags += [flag for number in range(len(stored.periods)) for flag in self._period_flags(stored, number)]
             flags += ["not settled"] * (not self.revisions) + ["revised"] * (len(self.revisions) > 1)
-        flags += ["held"] * bool(Controls(self._bundle).reasons_to_hold(self._day))
+        controls = Controls(self._bundle)
+        if controls.reasons_to_hold(self._day):
+            flags.append("held")
+        if controls.is_left_out(self._day):
+            flags.append("study, not billed")
         for settlement in (stored.settlement for stored in self.revisions[-1:]):
             flags += ["annulled"] * settlement.annulled + [warning.kind for warning in settlement.warnings or ()]
         flags += ["failed run"] * bool(self._bundle.index(Failure.kind, self._day))

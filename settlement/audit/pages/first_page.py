@@ -8,7 +8,6 @@ from tieline.settlement.audit.bundle import HEAD, LEAVES, Bundle, record_path
 from tieline.settlement.audit.findings.finding import Finding, changing_hands
 from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.audit.findings.report import Findings, grouped, summary_table
-from tieline.settlement.audit.page_cells import moment
 from tieline.settlement.audit.pages.parts import (
     INDEX,
     FiledPage,
@@ -21,12 +20,13 @@ from tieline.settlement.audit.pages.parts import (
 )
 from tieline.settlement.audit.pages.party_pages import PartyPages
 from tieline.settlement.base.formats import counted, money
-from tieline.settlement.controls.approvers import approver_changes, signers_of
+from tieline.settlement.controls.approvers import described, how_decided
+from tieline.settlement.controls.rulebook_rules import rulebook_changes
 from tieline.settlement.controls.rulebook_tables import rulebook_tables
-from tieline.settlement.controls.terms import changes
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.billing_records import Billing, Invoice
 from tieline.settlement.ledger.checkpoints import to_base64
-from tieline.settlement.ledger.decisions import Rulebook
+from tieline.settlement.ledger.decisions import Revocation, Rulebook
 from tieline.settlement.ledger.records import Key
 from tieline.settlement.reporting.page import Block, Calendar, CalendarDay, Cell, Link, Page, Table, facts
 from tieline.settlement.runs.timeline import days_between
@@ -109,21 +109,26 @@ class Overview:
     def _history(self) -> Table:
         rows: list[tuple[date, list[Cell]]] = []
         rulebooks = self._bundle.find(Rulebook)
-        for before, entry in zip([None, *rulebooks], rulebooks, strict=False):
-            rulebook, signers = entry.record, signers_of(self._bundle, entry.record)
-            signed = f", signed by {' and '.join(signers)}" if signers else ""
-            text = f"Recorded at {moment(rulebook.made_at)}{signed}. Reason: {rulebook.reason}"
-            old = before.record if before else rulebook
-            if changed := [*changes(rulebook.terms, old.terms), *approver_changes(rulebook, old)]:
+        for entry in rulebooks:
+            rulebook = entry.record
+            text = f"Recorded {how_decided(self._bundle, rulebook)}"
+            if changed := rulebook_changes(rulebook, Controls(self._bundle, entry.position)):
                 text += f"\nChanges: {'; '.join(changed)}."
+            if rulebook.approvers:
+                text += (
+                    f"\nApprovers, with a quorum of {rulebook.quorum}: {', '.join(map(described, rulebook.approvers))}."
+                )
             rows.append((rulebook.first_day, [str(rulebook.first_day), _rulebook_link(entry.run, rulebook), text]))
+        for revocation in (each.record for each in self._bundle.find(Revocation)):
+            day, how = revocation.made_at.date(), how_decided(self._bundle, revocation)
+            rows.append((day, [str(day), "Revocation", f"{described(revocation.approver)} was revoked {how}"]))
         for first in list(self._planned.values())[:1]:
             rules, market = first.plan.rules, first.plan.market
             fairness = rules.fairness if isinstance(rules.fairness, str) else "by weights"
             text = f"Fairness {fairness}, allocation {market.allocation}, optimality gap {rules.optimality_gap:g}; "
             rows.append((first.day, [day_link(first.day), "First day", f"{text}{counted(len(market.areas), 'area')}."]))
         for each in self._found:
-            if each.day and each.kind in ("rules-changed", "grid-changed"):
+            if each.day in self._planned and each.day and each.kind in ("rules-changed", "grid-changed"):
                 rows.append((each.day, [day_link(each.day), each.kind.replace("-", " ").capitalize(), each.text]))
         note = "" if rulebooks else "No rulebook is recorded: the market is a study."
         ordered = [cells for _, cells in sorted(rows, key=lambda row: row[0])]

@@ -7,9 +7,18 @@ from tieline.settlement.audit.bundle import Bundle, file_path, record_path
 from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.findings.report import at_stake, days_text
 from tieline.settlement.audit.page_cells import moment
-from tieline.settlement.controls.approvers import described, signers_of
+from tieline.settlement.controls.approvers import described, signatures_of
 from tieline.settlement.controls.waiting import subject_of
-from tieline.settlement.ledger.decisions import Annulment, Approval, ClockReset, Decision, Hold, Proposal, Revocation
+from tieline.settlement.ledger.decisions import (
+    JOINT_DECISIONS,
+    Annulment,
+    Approval,
+    ClockReset,
+    Decision,
+    Hold,
+    Proposal,
+    Revocation,
+)
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.records import Failure, RecordWithFiles, Run
 from tieline.settlement.reporting.page import Block, Cell, Link, Page, Table
@@ -64,18 +73,25 @@ def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
         for entry in bundle.find(kind, day)
         if entry.day == day
     ]
+    counted = {at for kind in JOINT_DECISIONS for entry in bundle.find(kind, day) for at in entry.record.cosigned_in}
     rows: list[list[Cell]] = [
         [
             Link(entry.record.kind, record_path(entry.position, entry.run, entry.record.kind, day)),
-            _subject(entry.record, day),
+            _subject(entry.record, day) + _fate(entry, counted),
             moment(entry.record.made_at),
-            ", ".join(signers_of(bundle, entry.record)),
+            ", ".join(name for name, _ in signatures_of(bundle, entry.record)),
             entry.record.reason,
         ]
         for entry in sorted(entries, key=lambda entry: entry.position)
     ]
     title = "Decisions" if day else "Decisions that are not about one day"
     return [Table(title, ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
+
+
+def _fate(entry: Entry[Decision], counted: Collection[int]) -> str:
+    if not isinstance(entry.record, Proposal):
+        return ""
+    return ": counted" if entry.position in counted else ": not counted for any decision"
 
 
 def _subject(decision: Decision, day: date | None) -> str:
