@@ -5,11 +5,17 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from tests.support.markets import write_market
+from tests.support.world import World
 
 
 @pytest.fixture
 def market(tmp_path):
     return write_market(tmp_path / "market")
+
+
+@pytest.fixture
+def world(market):
+    return World(market)
 
 
 class _Receiver(BaseHTTPRequestHandler):
