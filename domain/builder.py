@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.sparse import csr_array
 
-from tieline.domain.linear import Indices, LinearProgram, Vector
+from tieline.domain.linear import Indices, LinearProgram, Vector, without_residue
 
 
 class ProgramBuilder:
@@ -60,7 +60,8 @@ class ProgramBuilder:
         return len(self.row_lower) - 1
 
     def matrix(self) -> csr_array:
-        arrays = (np.array(self._values), np.array(self._columns, dtype=np.intp), np.array(self._starts))
+        values = without_residue(np.array(self._values))
+        arrays = (values, np.array(self._columns, dtype=np.intp), np.array(self._starts))
         return csr_array(arrays, shape=(len(self.row_lower), len(self.cost)))
 
     def build(self) -> LinearProgram:

@@ -15,6 +15,7 @@ Mask = NDArray[np.bool_]
 
 ZERO_MW = 1e-6  # a smaller quantity is a solver's residue
 ZERO_PRICE = 1e-7  # and so is a smaller reduced cost
+SMALLEST_COEFFICIENT = 1e-9  # HiGHS drops what is no larger, and only warns
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kObjectiveBound)
@@ -29,7 +30,7 @@ class LinearProgram:
         self._highs: Any = highspy.Highs()
         self._set(output_flag=False, threads=1, presolve="off")
         self.columns = np.arange(len(cost))
-        self._highs.addVars(len(cost), lower, upper)
+        _check(self._highs.addVars(len(cost), lower, upper), "a bound")
         self.set_cost(cost)
         self.add_rows(matrix, row_lower, row_upper)
 
@@ -38,13 +39,13 @@ class LinearProgram:
         return int(self._highs.getNumRow())
 
     def set_cost(self, cost: Vector) -> None:
-        self._highs.changeColsCost(len(cost), self.columns, cost)
+        _check(self._highs.changeColsCost(len(cost), self.columns, cost), "a cost")
 
     def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
-        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper), "a bound")
 
     def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
-        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "a bound")
 
     def change_bounds(self, old: tuple[Vector, Vector], new: tuple[Vector, Vector]) -> None:
         """From one set of bounds to another, each for all the columns and then for the rows."""
@@ -64,11 +65,9 @@ class LinearProgram:
             starts, values = np.searchsorted(rows, np.arange(len(matrix))), matrix[rows, columns]
         else:
             starts, columns, values = matrix.indptr[:-1], matrix.indices, matrix.data
-        if (
-            self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values)
-            == highspy.HighsStatus.kError
-        ):
-            raise SolverError("HiGHS refused a constraint; an input is too large to compute with")
+        if np.any(without_residue(values) != values):
+            raise SolverError("HiGHS would drop a part of a constraint; an input is too small to compute with")
+        _check(self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values), "a constraint")
 
     def delete_rows(self, rows: Indices) -> None:
         self._highs.deleteRows(len(rows), rows)
@@ -125,6 +124,17 @@ class LinearProgram:
     def _set(self, **options: object) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+
+
+def without_residue(coefficients: Vector) -> Vector:
+    """For rows that were computed, such as cuts, where so small a coefficient is what rounding left of a zero."""
+    return np.where(np.abs(coefficients) <= SMALLEST_COEFFICIENT, 0.0, coefficients)
+
+
+def _check(status: highspy.HighsStatus, what: str) -> None:
+    """After an error HiGHS keeps the program as it was. It warns of crossed bounds, which only make it infeasible."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}; an input is too large to compute with")
 
 
 def proves_infeasible(

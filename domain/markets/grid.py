@@ -1,12 +1,13 @@
 """The DC power flow that the day-ahead and balancing markets share."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
+from tieline.domain.markets.loops import voltage_loops
 from tieline.domain.markets.program import Model
 from tieline.domain.period import Line, Period
 
@@ -68,39 +69,5 @@ def add_voltage_law(model: Model, grid: Grid, flow: Any) -> None:
     This has fewer rows than the paper's form, and needs no reference bus in each island.
     """
     model.voltage_law = pyo.ConstraintList()
-    for loop in _loops(grid.lines):
-        scale = max(map(abs, loop.values()))
-        model.voltage_law.add(sum(drop / scale * flow[line] for line, drop in loop.items()) == 0)
-
-
-def _loops(lines: Sequence[Line]) -> list[dict[str, float]]:
-    """One loop for each AC line outside a breadth-first spanning forest: its lines' reactances, signed by direction."""
-    reactance = {line.name: line.reactance for line in lines if line.reactance is not None}
-    ac_lines = [line for line in lines if line.name in reactance]
-    neighbours = defaultdict(list)
-    for line in ac_lines:
-        neighbours[line.from_bus].append((line.to_bus, line.name, 1))
-        neighbours[line.to_bus].append((line.from_bus, line.name, -1))
-
-    path_to: dict[str, dict[str, int]] = {}
-    for root in neighbours:
-        if root in path_to:
-            continue
-        path_to[root] = {}
-        reached = [root]
-        for bus in reached:
-            for other, name, direction in neighbours[bus]:
-                if other not in path_to:
-                    path_to[other] = {**path_to[bus], name: direction}
-                    reached.append(other)
-
-    loops = []
-    for line in ac_lines:
-        directions = defaultdict(int, path_to[line.from_bus])
-        directions[line.name] += 1
-        for name, direction in path_to[line.to_bus].items():
-            directions[name] -= direction
-        loop = {name: drop for name, direction in directions.items() if (drop := direction * reactance[name])}
-        if loop:
-            loops.append(loop)
-    return loops
+    for loop in voltage_loops(grid.lines):
+        model.voltage_law.add(sum(weight * flow[line] for line, weight in loop.items()) == 0)

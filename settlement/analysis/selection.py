@@ -13,6 +13,7 @@ from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.doubts import check_demand
 from tieline.settlement.inputs.periods import periods_named
 from tieline.settlement.inputs.problems import InputProblems
+from tieline.settlement.inputs.reactances import check_reactances
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ def select_periods(market_dir: Path, day: date, starts: Sequence[str], copy: Mar
         doubts = check_demand(market_dir, loaded)
     except InputProblems as error:  # it stops a plan, but an analyst may have taken the demand away on purpose
         doubts = tuple(map(str, error.problems))
-    return Selection(selected, len(periods) == len(loaded.periods), (*doubts, *copy.doubts(selected)))
+    doubts += (*check_reactances(loaded), *copy.doubts(selected))
+    return Selection(selected, len(periods) == len(loaded.periods), doubts)
 
 
 def mechanism_of(fairness: Fairness) -> str:

@@ -16,6 +16,7 @@ from tieline.settlement.inputs.folder import (
     read_plan_files,
 )
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog
+from tieline.settlement.inputs.reactances import check_reactances
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
 FurtherCheck = Callable[[Day], None]  # raises the problems that only the ledger can show
@@ -50,6 +51,7 @@ def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings, further_
     try:
         loaded = plan.day()
         findings.notes.update(loaded.notes)
+        findings.notes.update(check_reactances(loaded))
         findings.notes.update(check_demand(market_dir, loaded))
         findings.notes.update(what_is_lacking(loaded))
         if reason := why_nothing_to_save(loaded):

@@ -1,7 +1,7 @@
 """The files that hold for every day: settings, grid, standing offers, areas and borders."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -32,6 +32,7 @@ class StandingInputs:
     plants: dict[str, Plant]
     borders: tuple[Border, ...]
     bids: dict[str, Bid]
+    line_places: dict[str, tuple[str, int]] = field(compare=False)  # the file and row of each
 
     @property
     def names(self) -> KnownNames:
@@ -105,6 +106,7 @@ class MarketTables:
             plants={name: Plant(name, row["bus"], row["capacity_mw"]) for name, row in (self.plants or {}).items()},
             borders=tuple(self._border(areas, settings) for _, areas in sorted((self._joined or {}).items())),
             bids={name: bid_of(row) for name, row in self.bids.items()},
+            line_places={name: (self._paths["lines"], line["row"]) for name, line in (self.lines or {}).items()},
         )
 
     def _border(self, areas: tuple[str, str], settings: Settings) -> Border:

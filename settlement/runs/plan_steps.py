@@ -15,6 +15,7 @@ from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.doubts import check_demand
 from tieline.settlement.inputs.feasibility import periods_that_cannot_clear, require_markets_clear
 from tieline.settlement.inputs.folder import read_plan_files
+from tieline.settlement.inputs.reactances import check_reactances
 from tieline.settlement.inputs.versions import NEWEST
 from tieline.settlement.ledger.authority import configured_authority
 from tieline.settlement.ledger.exceptions import RefusedError
@@ -106,7 +107,7 @@ def prepare_plan(
             raise RefusedError(obstacle)
         require_no_overlap(ledger, inputs)
     if not is_unchanged:
-        inputs = replace(inputs, notes=(*inputs.notes, *check_demand(market_dir, inputs)))
+        inputs = replace(inputs, notes=(*inputs.notes, *check_reactances(inputs), *check_demand(market_dir, inputs)))
     if not keep_going:
         require_markets_clear(inputs, map_periods)
     cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
+from tieline.domain.errors import SolverError
 from tieline.domain.linear import LinearProgram, proves_infeasible
 
 MATRIX = csr_array([[1.0, 1.0], [1.0, -1.0]])
@@ -43,3 +44,19 @@ def test_a_false_report_of_infeasibility_is_not_believed(monkeypatch):
     )
     assert program(1).solve() == pytest.approx(1.5)
     assert false_reports == []
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda program: program.add_rows(np.array([[1.0, 1e-10]]), np.zeros(1), np.ones(1)),
+        lambda program: program.add_rows(csr_array([[1.0, -1e-9]]), np.zeros(1), np.ones(1)),
+        lambda program: program.add_rows(np.array([[1.0, 1e16]]), np.zeros(1), np.ones(1)),
+        lambda program: program.set_bounds(np.array([0]), np.array([1e21]), np.array([np.inf])),
+        lambda program: program.set_row_bounds(np.array([0]), np.array([1e21]), np.array([np.inf])),
+    ],
+    ids=["a tiny coefficient", "a sparse one", "a huge one", "a column's bound", "a row's bound"],
+)
+def test_what_the_solver_would_not_take_as_given_is_an_error(change):
+    with pytest.raises(SolverError, match="to compute with"):
+        change(program(1))

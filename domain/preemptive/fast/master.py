@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.domain.builder import ProgramBuilder
-from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
+from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector, without_residue
 from tieline.domain.markets.balancing import LINKS
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
@@ -115,7 +115,7 @@ class MasterProblem:
         rows[:, self._links] = -slopes * ~constant
         rows[np.arange(len(groups)), self._energy_costs[groups]] = 1
         limits = cuts.intercepts[groups] + slopes[:, constant] @ self._lower[self._links][constant]
-        self._program.add_rows(rows, limits, np.full(len(groups), np.inf))
+        self._program.add_rows(without_residue(rows), limits, np.full(len(groups), np.inf))
         self._cut_rows, self._cut_limits = np.vstack([self._cut_rows, rows]), np.concatenate([self._cut_limits, limits])
         self._cut_ages = np.concatenate([self._cut_ages, np.zeros(len(groups), dtype=int)])
 

@@ -6,7 +6,7 @@ It tells the parametric simplex method which facets of a critical region can be 
 import numpy as np
 
 from tieline.domain.builder import ProgramBuilder
-from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector
+from tieline.domain.linear import ZERO_MW, Indices, Mask, Vector, without_residue
 
 _GENEROSITY_MW = 10 * ZERO_MW  # a basis that is visited in vain costs time; one lost to rounding would cost the proof
 
@@ -42,7 +42,7 @@ class ParameterPolytope:
         matrix = np.zeros((len(slacks), len(program.columns)))
         matrix[:, self._columns] = slacks[:, :-1]
         limits, none = -slacks[:, -1] - _GENEROSITY_MW, np.full(len(slacks), np.inf)
-        program.add_rows(matrix, limits, none)
+        program.add_rows(without_residue(matrix), limits, none)
         least = {}
         for index in asked:
             program.set_row_bounds(rows[[index]], -none[:1], none[:1])

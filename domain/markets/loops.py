@@ -1,0 +1,90 @@
+"""The loops of a grid's AC lines, chosen so that their equations can be solved accurately."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import count
+
+from tieline.domain.linear import SMALLEST_COEFFICIENT
+from tieline.domain.period import Line, Period
+
+Loop = dict[str, float]  # by line: its reactance as a part of the loop's largest, signed by its direction
+_Path = dict[str, int]  # the lines from the root to a bus, each with its direction
+
+_LEAST_CLOSING_WEIGHT = 1e-5  # from about here on, the solver's tolerance shows in the cents
+
+
+def voltage_loops(lines: Sequence[Line]) -> list[Loop]:
+    """One loop for each AC line outside a spanning forest. That line closes the loop, and is in no other.
+
+    A breadth-first forest gives short loops. But if it has a line of a far higher reactance than those that close its
+    loops, their equations all say much the same, and the solver loses the difference. In the forest of least
+    reactance, each closing line has its loop's highest. A negligible reactance can then be left out.
+    """
+    reactance = {line.name: line.reactance for line in lines if line.reactance is not None}
+    ac_lines = [line for line in lines if line.name in reactance]
+    loops = _loops(ac_lines, reactance, _forest(ac_lines, length=dict.fromkeys(reactance, 0.0)))
+    if any(abs(loop[closing]) < _LEAST_CLOSING_WEIGHT for closing, loop in loops.items()):
+        sizes = {name: abs(each) for name, each in reactance.items()}
+        loops = _loops(ac_lines, reactance, _forest(ac_lines, length=sizes))
+    return [
+        {name: weight for name, weight in loop.items() if abs(weight) > SMALLEST_COEFFICIENT} for loop in loops.values()
+    ]
+
+
+def ties_out_of_scale(period: Period, ratio: float) -> dict[str, str]:
+    """The tie lines that close a loop of only tie lines and lines with 1 / `ratio` of their reactance, or less.
+
+    Each comes with one of the latter. Freezing the ties' flows fixes the angles at their ends, and so the flow on that
+    line. The solver keeps a tie's flow only to its tolerance, which `ratio` magnifies. No choice of loops mends that.
+    """
+    size = {line.name: abs(line.reactance) for line in period.lines if line.reactance is not None}
+    ties = {line.name for border in period.frozen_borders(()) for line in period.tie_lines[border]} & set(size)
+    smallest = min(size.values(), default=0.0)
+    found = {}
+    for tie in sorted(ties):
+        if smallest * ratio > size[tie]:
+            continue
+        slight = {name for name in size if size[name] * ratio <= size[tie]}
+        lines = [line for line in period.lines if line.name in ties or line.name in slight]
+        for loop in _loops(lines, size, _forest(lines, length=size)).values():
+            if tie in loop and (others := slight.intersection(loop)):
+                found[tie] = min(others)
+    return found
+
+
+def _forest(lines: Sequence[Line], length: Mapping[str, float]) -> dict[str, _Path]:
+    """The path to each bus in the shortest spanning forest, by Prim's method. Equal lengths make it breadth-first."""
+    neighbours = defaultdict(list)
+    for line in lines:
+        neighbours[line.from_bus].append((line.to_bus, line.name, 1))
+        neighbours[line.to_bus].append((line.from_bus, line.name, -1))
+
+    path_to: dict[str, _Path] = {}
+    order = count()
+    for root in neighbours:
+        candidates: list[tuple[float, int, str, _Path]] = [(0.0, next(order), root, {})]
+        while candidates:
+            *_, bus, path = heapq.heappop(candidates)
+            if bus in path_to:
+                continue
+            path_to[bus] = path
+            for other, name, direction in neighbours[bus]:
+                if other not in path_to:
+                    heapq.heappush(candidates, (length[name], next(order), other, {**path, name: direction}))
+    return path_to
+
+
+def _loops(lines: Sequence[Line], reactance: Mapping[str, float], path_to: Mapping[str, _Path]) -> dict[str, Loop]:
+    """By the line that closes each."""
+    loops = {}
+    for line in lines:
+        directions = defaultdict(int, path_to[line.from_bus])
+        directions[line.name] += 1
+        for name, direction in path_to[line.to_bus].items():
+            directions[name] -= direction
+        drops = {name: direction * reactance[name] for name, direction in directions.items() if direction}
+        if drops:
+            largest = max(map(abs, drops.values()))
+            loops[line.name] = {name: drop / largest for name, drop in drops.items()}
+    return loops
