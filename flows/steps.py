@@ -81,8 +81,15 @@ class Engine:
     closing_seconds = 0.0  # what the engine itself needs after the last step
 
     def plan(self, job: PlanJob) -> "StoredPlan":
-        with keeping(plan_deadline(job)):
-            return self._run_day("plan", job, partial(plan_day, job, self))
+        deadline = plan_deadline(job)
+        try:
+            with keeping(deadline):
+                return self._run_day("plan", job, partial(plan_day, job, self))
+        except LedgerLockedError as error:
+            if deadline.gate is None or datetime.now(UTC) < deadline.gate:
+                raise
+            consequence = "a plan from before it stays in force, and a first plan would now be late"
+            raise LedgerLockedError(f"{error} The gate has closed meanwhile: {consequence}.") from error
 
     def prove(self, job: ProveJob) -> "StoredPlan":
         with keeping(Deadline(job.deadline)):
@@ -144,11 +151,12 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
     pool = solver_pool(job.workers)
     from tieline.settlement.ledger.failures import recording_failure
     from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan
-    from tieline.settlement.runs.share_files import write_share_files
+    from tieline.settlement.runs.share_files import IF_TAKEN_ALREADY, write_share_files
     from tieline.settlement.runs.summaries import fallbacks, plan_summary
 
     with recording_failure(job.market, "plan", job.day):
-        engine.step(_until_the_gate(write_share_files), job.market, job.day)  # an earlier run may have died before it
+        if engine.step(_until_the_gate(write_share_files), job.market, job.day):  # an earlier run may have died first
+            _log.warning("The share file was missing or wrong, and has been written again. %s", IF_TAKEN_ALREADY)
         request = engine.step(
             prepare_plan, job.market, job.day, job.method, map_periods=pool.map, keep_going=job.keep_going
         )
@@ -282,6 +290,9 @@ def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodP
     deadline = planning_deadline(settings, job.day, datetime.now(UTC), asked)
     finish_by = _finish_by(deadline, request.inputs, engine, is_timestamped=bool(configured_authority()))
     _log.info("Planning %s: %s.", job.day, counted(len(periods), "period"))
+    if request.replaces:
+        unchanged = counted(sum(plan is not None for plan in earlier), "period")
+        _log.info("Unchanged from an earlier plan: %s. Others start from any earlier shares.", unchanged)
     with progress_bar("Solving", len(periods)) as update:
 
         def show(plans: Sequence[PeriodPlan]) -> None:

@@ -58,7 +58,7 @@ Workers = Annotated[
 ]
 DaskScheduler = Annotated[
     str | None,
-    typer.Option("--dask", metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler, tcp://HOST:PORT."),
+    typer.Option("--dask", metavar="ADDRESS", help="Solve on the Dask cluster at tcp://HOST:PORT. Not with --direct."),
 ]
 
 

@@ -77,6 +77,8 @@ class Notices:
     def _deliver(self, path: Path, notice: _Notice) -> bool:
         day = date.fromisoformat(notice.day) if notice.day else None
         delivered = webhook.call_webhook(notice.event, self._market, day, notice.message, notice.warnings)
+        if not delivered:
+            _log.warning("The notice is kept, and the next settling run sends it again.")
         try:
             if delivered and _UNSENT in path.name:
                 path.unlink(missing_ok=True)

@@ -113,6 +113,7 @@ class _Cluster:
         self._client, self._successors, self._report_loss = client, successors, report_loss
         self._ended: Future[None] = Future()
         self._ending = threading.Lock()
+        self._was_overdue = False
         in_background(self._watch)
 
     def solve(self, turn: Slice) -> PeriodPlan | None:
@@ -121,7 +122,9 @@ class _Cluster:
         answer, overdue = in_background(partial(self._ask, turn)), None
         while not wait([answer], _POLL_SECONDS).done:
             if overdue is None and turn.give_up_at is not None and time.time() > turn.give_up_at:
-                overdue = Wait("a period that is overdue from the Dask cluster", seconds_to_spare(_SILENCE_SECONDS))
+                seconds = seconds_to_spare(_SILENCE_SECONDS)
+                overdue = Wait("a period that is overdue from the Dask cluster", seconds, is_quiet=self._was_overdue)
+                self._was_overdue = True
             if self._ended.done() or (overdue and overdue.is_over()):
                 self._end("a period did not come back in time")
                 raise SolversLostError(self._successors)

@@ -110,10 +110,10 @@ def waiting_notice(what: str, seconds: float) -> str:
 class Wait:
     """A wait that its owner asks again and again whether to go on. It says what it is for, once it has lasted."""
 
-    def __init__(self, what: str, seconds: float) -> None:
+    def __init__(self, what: str, seconds: float, is_quiet: bool = False) -> None:
         self._what, self.seconds = what, seconds
         self._began = time.monotonic()
-        self._has_spoken = self._has_alarmed = False
+        self._has_spoken = self._has_alarmed = is_quiet
 
     def is_over(self) -> bool:
         waited = time.monotonic() - self._began

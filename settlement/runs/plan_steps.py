@@ -99,7 +99,7 @@ def prepare_plan(
             is_unchanged = mean_the_same(inputs, before)
             if is_unchanged and is_finished and (obstacle or inputs.versions == before.versions):
                 return stored
-            earlier, outdated = carried_over(inputs, request.rules, before, fixed)
+            earlier, outdated = carried_over(ledger, inputs, request.rules, before, fixed)
             request = replace(request, replaces=fixed.run, earlier=earlier, outdated=outdated)
         if last_time > started_at + _CLOCK_NOISE:
             _log.warning("%s", clock_behind(last_time))

@@ -7,19 +7,35 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.plan import PeriodPlan, Rules
+from tieline.settlement.controls.terms import StoredMarkets
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.folder import read_plan_files
-from tieline.settlement.inputs.settings import INVOICE_SETTINGS
+from tieline.settlement.inputs.settings import INVOICE_SETTINGS, SETTINGS_FILE
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan, PlannedPeriod, StoredPlan
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.runs.stored_inputs import planned_inputs
+
+_Carried = tuple[dict[int, PeriodPlan], dict[int, PeriodPlan]]
+
+_PLANS_LOOKED_BACK = 3  # the inputs of each must be read again, perhaps minutes before the gate
 
 
 def mean_the_same(new: Day, old: Day) -> bool:
     """Whether all that was parsed is the same. Comments, layout, the order of rows and invoices' terms do not count."""
     settings = replace(new.settings, **{name: getattr(old.settings, name) for name in INVOICE_SETTINGS})
     return new.periods == old.periods and replace(new.market, settings=settings) == old.market
+
+
+def changed_files(old: Plan, new: Plan, markets: StoredMarkets) -> list[str]:
+    """Their names. The market's own files are left out if they were only saved again."""
+    changed = {path for path in {*old.files, *new.files} if old.files.get(path) != new.files.get(path)}
+    before, after = markets.of(old), markets.of(new)
+    if before.settings == after.settings:
+        changed.discard(SETTINGS_FILE)
+    if before == replace(after, settings=before.settings):
+        changed = {path for path in changed if "/" in path or path == SETTINGS_FILE}
+    return sorted(path.rpartition("/")[2] for path in changed)
 
 
 def folder_has_changed(market_dir: Path, ledger: Ledger, day: date, plan: Plan) -> bool:
@@ -39,10 +55,26 @@ def is_for(ledger: Ledger, stored: StoredPlan, inputs: Day, files: dict[str, byt
     return stored.plan.files == file_digests(files) or mean_the_same(inputs, planned_inputs(ledger, stored))
 
 
-def carried_over(
-    inputs: Day, rules: Rules, before: Day, fixed: StoredPlan
-) -> tuple[dict[int, PeriodPlan], dict[int, PeriodPlan]]:
-    """By the number of the new period: the plans that still hold, and those that were made for other inputs."""
+def carried_over(ledger: Ledger, inputs: Day, rules: Rules, before: Day, fixed: StoredPlan) -> _Carried:
+    """By the number of the new period: the plans that still hold, and those that were made for other inputs.
+
+    `fixed` is in force, and was made on `before`. The plans before it count too, as when a typo has been taken back.
+    """
+    still_valid, outdated = _from_one_plan(inputs, rules, before, fixed)
+    superseded = [each for each in ledger.find(Plan, fixed.day) if each.run < fixed.run and not each.record.proves]
+    for entry in reversed(superseded[-_PLANS_LOOKED_BACK:]):
+        if len(still_valid) == len(inputs.periods):
+            break
+        older = ledger.plan_at(entry)
+        also_valid, also_outdated = _from_one_plan(inputs, rules, planned_inputs(ledger, older), older)
+        for number, plan in also_valid.items():
+            if plan.proven or number not in outdated:  # an unproven one may be dearer than the newer shares
+                still_valid.setdefault(number, plan)
+        outdated = also_outdated | outdated
+    return still_valid, outdated
+
+
+def _from_one_plan(inputs: Day, rules: Rules, before: Day, fixed: StoredPlan) -> _Carried:
     known = {period.start: (period, each.plan) for period, each in zip(before.periods, fixed.periods, strict=True)}
     still_valid, outdated = {}, {}
     for number, period in enumerate(inputs.periods):

@@ -10,7 +10,7 @@ from tieline.settlement.ledger.records import SettledPeriod, Settlement, StoredS
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, settlement_record
-from tieline.settlement.runs.share_files import share_file_fault
+from tieline.settlement.runs.share_files import fault_after_the_gate
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def preview_revision(market_dir: Path, day: date, reason: str | None, map_period
     with open_ledger(market_dir) as ledger:
         settlement = settlement_record(ledger, request, computed, utc_now())
         revision = _revision(Controls(ledger), day, None, settlement, computed.periods)
-        fault = share_file_fault(market_dir, ledger, day)
+        fault = fault_after_the_gate(market_dir, ledger, day, utc_now())
         return replace(revision, held_because=[*revision.held_because, fault]) if fault else revision
 
 

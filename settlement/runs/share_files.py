@@ -6,7 +6,7 @@ the file is written. Whoever then finds the file wrong writes it again; after th
 
 import json
 import logging
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ _FORMATS = {"symmetric": "tieline-shares/1", "directional": "tieline-shares/2"}
 _APPLIED = ("period_start", "reserve_share", "reserved_mw", "allocations")  # what the operators take from a period
 _MARKER = ".unwritten-"
 
+IF_TAKEN_ALREADY = "If the gate has closed, ask the operators which shares they applied, and hold the day if in doubt."
+
 _log = logging.getLogger(__name__)
 
 
@@ -38,29 +40,37 @@ def mark_unwritten(market_dir: Path, day: date, checkpoint: Checkpoint) -> None:
     write_whole({_marker(market_dir, day, checkpoint): b""})
 
 
-def write_share_files(market_dir: Path, day: date, now: Clock = utc_now) -> None:
-    """From the ledger alone, so the same files can be written again at any time."""
+def write_share_files(market_dir: Path, day: date, now: Clock = utc_now) -> bool:
+    """From the ledger alone, so the same files can be written again at any time. True if any of them had to be."""
     folder = shares_file(market_dir, day).parent
     with open_ledger(market_dir, missing_ok=True) as ledger:
         if not ledger.index(Key.kind) or not (_changes(market_dir, ledger, day) or any(folder.glob(f"{_MARKER}*"))):
-            return
+            return False
     hold_if_shares_differed(market_dir, day, now)
     with write_ledger(market_dir, "plan", day, now=now) as ledger:  # for the lock, or a slower run's file could win
-        write_whole(_changes(market_dir, ledger, day))
+        changes = _changes(market_dir, ledger, day)
+        write_whole(changes)
         for marker in folder.glob(f"{_MARKER}*"):
             marker.unlink(missing_ok=True)
+    return bool(changes)
 
 
 def hold_if_shares_differed(market_dir: Path, day: date, now: Clock = utc_now) -> None:
     """After the gate the operators have taken what the file said, and writing it again would only hide that."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
         entry = _fixing_entry(ledger, day)
-        if entry is None or now() < entry.record.gate or not share_file_fault(market_dir, ledger, day):
+        if entry is None or not fault_after_the_gate(market_dir, ledger, day, now()):
             return
     with write_ledger(market_dir, "hold", day, now=now) as writer:
         if fault := share_file_fault(market_dir, writer, day):
             writer.append(Hold(reason=fault, made_at=writer.time, plan_run=entry.run))
             _log.warning("%s is HELD. %s", day, fault)
+
+
+def fault_after_the_gate(market_dir: Path, ledger: Ledger, day: date, now: datetime) -> str | None:
+    """Until the gate, writing the file again mends any fault."""
+    entry = _fixing_entry(ledger, day)
+    return share_file_fault(market_dir, ledger, day) if entry and now >= entry.record.gate else None
 
 
 def share_file_fault(market_dir: Path, ledger: Ledger, day: date) -> str | None:

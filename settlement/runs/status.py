@@ -18,7 +18,7 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.reporting.flags import warning_documents
 from tieline.settlement.runs import timeline
-from tieline.settlement.runs.share_files import share_file_fault, share_file_is_current
+from tieline.settlement.runs.share_files import IF_TAKEN_ALREADY, share_file_fault, share_file_is_current
 
 SETTLEMENT_DUE = timedelta(days=2)  # after delivery
 INPUT_DUE = timedelta(hours=1)  # before the gate
@@ -176,7 +176,8 @@ def _describe_share_file(status: DayStatus, market_dir: Path, ledger: Ledger, is
     if fault and is_past_gate:
         status.problems.append(f"{fault} `tieline settle` will hold the day.")
     elif fault or not (status.delivered or share_file_is_current(market_dir, ledger, status.day)):
-        status.problems.append("The share file is missing, or is not that of the plan. `tieline plan` writes it again.")
+        problem = "The share file is missing, or is not that of the plan. `tieline plan` writes it again."
+        status.problems.append(f"{problem} {IF_TAKEN_ALREADY}" if is_past_gate else problem)
     else:
         return
     status.share_file_wrong = True

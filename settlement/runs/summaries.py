@@ -122,7 +122,7 @@ def fallbacks(stored: StoredPlan) -> list[str]:
             + (
                 "Time ran out for this proof; another goes on from here."
                 if plan.proves
-                else "`tieline prove` finishes their benefits."
+                else "Before the gate, planning again goes on from here. `tieline prove` finishes only their benefits."
             )
         )
     if stored.timestamp and stored.timestamp.error:

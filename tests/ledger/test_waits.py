@@ -18,6 +18,7 @@ from tests.support.proxy import failing_proxy
 from tieline.flows import steps
 from tieline.flows.steps import Engine, PlanJob
 from tieline.settlement.base import patience
+from tieline.settlement.ledger.outages import LedgerLockedError
 from tieline.settlement.ledger.records import Failure, Plan
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs import plan_steps
@@ -93,6 +94,13 @@ def test_a_reader_cannot_come_between_the_time_of_a_plan_and_its_commit(tmp_path
 
     plan_steps.store_plan(request, solve(request), now)
     assert readable[:2] == [False, False]  # the run's time and the plan's; the rest are for the share file
+
+
+def test_a_lock_that_outlasts_the_gate_says_what_that_means(market):
+    write_day(market, AHEAD, periods=1)
+    refusal = pytest.raises(LedgerLockedError, match="The gate has closed meanwhile: a plan from before it stays")
+    with write_ledger(market, "test"), time_machine.travel(GATE - timedelta(seconds=1)), refusal:
+        Engine().plan(PlanJob(market, AHEAD, workers=1))
 
 
 def test_with_no_gate_ahead_the_wait_for_a_lock_ends_at_the_deadline(market):

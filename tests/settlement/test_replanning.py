@@ -9,6 +9,7 @@ from pytest import approx
 from tests.support.ledgers import failure, found, head
 from tests.support.markets import change_settings, replace_text, write_day, write_file, write_market
 from tieline.flows.steps import Engine, PlanJob
+from tieline.settlement.audit.findings.report import find
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.ledger.records import Plan
 from tieline.settlement.ledger.writing import utc_now
@@ -107,6 +108,32 @@ def test_earlier_shares_are_cut_to_a_lower_cap(market):
     change_settings(market, max_share=0.01)
     assert plan(market, no_time=True).periods[0].plan.value > 0
     assert max(shares(market)[0].values()) == approx(0.01)
+
+
+@pytest.mark.parametrize("typo", ["19000", "19"], ids=["it cannot clear", "it can"])
+def test_taking_a_typo_back_brings_back_the_proven_plan(market, typo, caplog):
+    write_day(market, DAY, periods=2, demand=lambda index: (220, 190 + index, 220))
+    first = plan(market)
+    replace_text(market, f"days/{DAY}/demand.csv", "191", typo)
+    assert plan(market, keep_going=True).periods != first.periods
+    replace_text(market, f"days/{DAY}/demand.csv", f",{typo},", ",191,")
+    with caplog.at_level("INFO"):
+        assert plan(market, no_time=True).periods == first.periods
+    assert "Unchanged from an earlier plan: 2 periods" in caplog.text
+
+
+def test_findings_name_no_file_of_the_market_that_was_only_saved_again(market):
+    plan(market)
+    write_file(market, "market.toml", (market / "market.toml").read_text() + "# checked\n")
+    reverse_rows(market)
+    replace_text(market, f"days/{DAY}/demand.csv", "190", "189")
+    plan(market, no_time=True)
+    change_settings(market, max_share=0.5)
+    replace_text(market, "lines.csv", "n1,n2,0.13,100", "n1,n2,0.13,101")
+    plan(market, no_time=True)
+    texts = " ".join(each.text for each in find(market, DAY, DAY).findings if each.kind == "replanned")
+    assert "on changes to demand.csv." in texts
+    assert "on changes to lines.csv" in texts and "market.toml" in texts
 
 
 def test_another_method_with_no_time_replaces_no_proven_plan(market):

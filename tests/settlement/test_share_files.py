@@ -14,7 +14,7 @@ from tests.support.ledgers import failure, found
 from tests.support.live import FEBRUARY, JANUARY, Live
 from tests.support.markets import DAY, change_settings, replace_text, write_file, write_market
 from tieline.flows.desk.unattended import Desk
-from tieline.flows.steps import Engine
+from tieline.flows.steps import Engine, PlanJob
 from tieline.settlement.audit.findings.report import find
 from tieline.settlement.ledger.decisions import Hold
 from tieline.settlement.ledger.exceptions import RefusedError
@@ -136,10 +136,20 @@ def test_a_day_whose_file_was_wrong_at_the_gate_is_held(live, mishap, first_to_c
     assert (len(found(live.market, Hold)), failure(live.market)) == (1, None)
 
 
+def test_before_the_gate_a_wrong_file_is_no_finding_and_plan_says_that_it_mends_it(live, caplog):
+    edit_the_file(live)
+    assert not [each for each in find(live.market, DAY, DAY).findings if each.kind == "share-file"]
+    for _ in range(2):
+        Engine().plan(PlanJob(live.market, DAY, workers=1))
+    assert caplog.text.count("has been written again") == 1
+    assert status(live).problems == []
+
+
 def test_a_file_that_was_written_and_then_taken_away_holds_nothing(live):
     publish(live)
     (live.market / FILE).unlink()
     live.at(EVE, 8)
+    assert "ask the operators which shares they applied" in status(live).problems[0]
     tend(live)
     assert agree_with_each_other(live)
     (live.market / FILE).unlink()

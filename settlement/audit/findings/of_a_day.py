@@ -20,8 +20,10 @@ from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment, Approval
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan, Settlement, SettlementWarning, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.assessing import surplus_warnings, warnings_from_records
-from tieline.settlement.runs.share_files import share_file_fault
+from tieline.settlement.runs.replanning import changed_files
+from tieline.settlement.runs.share_files import fault_after_the_gate
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 
@@ -104,17 +106,13 @@ class DayFindings:
         plans = [entry for entry in self._ledger.find(Plan, self._day) if not entry.record.proves]
         for before, after in pairwise(plans):
             old, new = before.record, after.record
-            files = sorted(
-                path.rpartition("/")[2]
-                for path in {*old.files, *new.files}
-                if old.files.get(path) != new.files.get(path)
-            )
+            files = changed_files(old, new, self._markets)
             rules = changes(terms_of(self._markets.of(new)), terms_of(self._markets.of(old)))
             moved = {
                 p: new.expected_benefit.get(p, 0) - old.expected_benefit.get(p, 0)
                 for p in {*old.expected_benefit, *new.expected_benefit}
             }
-            cause = f"changes to {listed(files)}" if files else "the same files"
+            cause = f"changes to {listed(files)}" if files else "the same inputs"
             text = "; ".join([f"Run {after.run} replaced the plan of run {before.run}, on {cause}", *rules]) + "."
             yield self._finding(
                 "replanned",
@@ -170,7 +168,8 @@ class DayFindings:
 
 def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator[Finding]:
     """Only a market's own folder has share files."""
-    if (fault := share_file_fault(market_dir, ledger, day)) and (plan := ledger.latest(Plan, day)):
+    fault = fault_after_the_gate(market_dir, ledger, day, utc_now())
+    if fault and (plan := ledger.latest(Plan, day)):
         saving = sum(plan.record.expected_benefit.values())
         yield Finding("share-file", day, fault, saving, plan.record.market.currency)
 
