@@ -25,7 +25,7 @@ SCOPE = {
     "domain/sharing.py": ["tests/domain/test_money.py"],
     "domain/markets/outcome.py": ["tests/domain/test_outcome.py"],
     "settlement/runs/figures.py": ["tests/settlement/test_figures.py"],
-    "settlement/billing/amounts.py": ["tests/statements/test_who_pays.py"],
+    "settlement/billing/amounts.py": ["tests/statements/test_who_pays.py", "tests/controls/test_standing.py"],
     "settlement/billing/drafting.py": ["tests/statements/test_who_pays.py"],
     "settlement/billing/payment_files.py": ["tests/statements/test_payment_files.py"],
     "settlement/controls/office.py": ["tests/controls/test_office.py"],

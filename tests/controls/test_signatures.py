@@ -188,6 +188,13 @@ def test_the_ledgers_time_goes_back_only_with_the_last_signature(log):
         log.decide(reset, "")
 
 
+def test_a_newcomer_is_told_the_first_day_of_the_newest_rulebook(log):
+    log.agree("ABC", 2, MARCH, by="AB")
+    log.agree("ABX", 2, date(2026, 4, 1), by="AB")
+    with pytest.raises(RefusedError, match=r"X .* takes office only on 2026-04-01"):
+        log.approve("X")
+
+
 def test_whose_key_is_refused_and_why(log):
     log.revoke("D", "AB")
     for by, cause in (

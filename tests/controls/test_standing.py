@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from tests.support.minutes import APPROVERS, DAY, Minutes
+from tieline.settlement.billing.amounts import unbilled_days
 from tieline.settlement.controls.standing import STUDY_DAY, Controls, end_of_day, last_day_of
 from tieline.settlement.ledger.decisions import ClockReset, Hold
 
@@ -110,6 +111,13 @@ def test_nor_on_another_day_of_the_study():
     assert log.controls().reasons_not_to_bill(other) == [STUDY_DAY]
     log.hold(day=other), log.annul("A")
     assert log.controls().reasons_not_to_bill(other) == [HOLD, STUDY_DAY]
+
+
+def test_only_its_own_months_invoices_list_a_day_of_the_study_as_left_out():
+    log = after("plan settle approver-later")
+    assert unbilled_days(log.writer(), "2026-01") == ([], [DAY])
+    log.bill(with_the_day=False)
+    assert unbilled_days(log.writer(), "2026-02") == ([], [])
 
 
 def test_the_time_is_the_ledgers_or_the_one_given_and_never_a_runs_start():

@@ -122,7 +122,7 @@ class Minutes:
     def revoke(self, name, by):
         return self.decide(decisions.Revocation(**self.said(), approver=APPROVERS[name]), by)
 
-    def bill(self, month="2026-01"):
+    def bill(self, month="2026-01", with_the_day=True):
         line = BilledDay(day=DAY, revision=self.revisions, revision_before=None, amount={})
         empty = {"missing_days": (), "held_days": (), "renamed": {}, "totals": {}, "payments": (), "salt": ""}
-        self.add(Billing(month=month, currency="EUR", days=(line,), **empty))
+        self.add(Billing(month=month, currency="EUR", days=(line,) if with_the_day else (), **empty))
