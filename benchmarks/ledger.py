@@ -22,7 +22,7 @@ from unittest.mock import patch
 import psutil
 
 from benchmarks.markets import DAY, Size, generate
-from tieline.domain.planning import plan_period
+from tieline.domain.planning.periods import plan_period
 from tieline.settlement.ledger import records, writing
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.store import open_ledger

@@ -68,15 +68,17 @@ def generate(folder: Path, size: Size, seed: int = 0) -> None:
     day = folder / "days" / str(DAY)
     day.mkdir(parents=True)
     (folder / "market.toml").write_text(_SETTINGS.format(minutes=minutes) + _EUROPEAN_RULES * size.european)
-    _write(folder / "buses.csv", "bus area", [[bus, area] for area, own in buses.items() for bus in own])
-    _write(
+    write_table(folder / "buses.csv", "bus area", [[bus, area] for area, own in buses.items() for bus in own])
+    write_table(
         folder / "lines.csv", "line from_bus to_bus reactance capacity_mw", _lines(rng, list(buses.values()), peak_mw)
     )
-    _write(folder / "units.csv", "unit bus capacity_mw energy_price up_mw down_mw up_price down_price", units)
-    _write(folder / "renewables.csv", "plant bus capacity_mw", [[name, bus, _PLANT_MW] for name, bus in plants.items()])
-    _write(day / "demand.csv", ["period_start", *(bus for own in buses.values() for bus in own)], demand)
-    _write(day / "scenarios.csv", ["period_start", "scenario", "probability", *plants], scenarios)
-    _write(day / "actuals.csv", ["period_start", *plants], actuals)
+    write_table(folder / "units.csv", "unit bus capacity_mw energy_price up_mw down_mw up_price down_price", units)
+    write_table(
+        folder / "renewables.csv", "plant bus capacity_mw", [[name, bus, _PLANT_MW] for name, bus in plants.items()]
+    )
+    write_table(day / "demand.csv", ["period_start", *(bus for own in buses.values() for bus in own)], demand)
+    write_table(day / "scenarios.csv", ["period_start", "scenario", "probability", *plants], scenarios)
+    write_table(day / "actuals.csv", ["period_start", *plants], actuals)
 
 
 def set_max_share(folder: Path, max_share: float) -> None:
@@ -97,7 +99,7 @@ def multiply_scenarios(folder: Path, day: date, times: int) -> None:
                 other, part = rng.choice(of_period)[3:], rng.uniform(0, 1 / 3)
                 blend = [round((1 - part) * float(a) + part * float(b), 3) for a, b in zip(output, other, strict=True)]
                 blends.append([start, f"{name}-{copy}", float(probability) / times, *blend])
-    _write(path, header, blends)
+    write_table(path, header, blends)
 
 
 def _lines(rng: random.Random, areas: list[list[str]], peak_mw: float) -> list[list[object]]:
@@ -120,6 +122,6 @@ def _vary(rng: random.Random, mw: float, spread: float) -> float:
     return round(min(_PLANT_MW, max(0, rng.gauss(mw, spread))), 1)
 
 
-def _write(path: Path, header: str | Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_table(path: Path, header: str | Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="") as file:
         csv.writer(file).writerows([header.split() if isinstance(header, str) else header, *rows])

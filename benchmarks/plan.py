@@ -3,6 +3,7 @@
     python -m benchmarks.plan MARKET [MARKET ...]
     python -m benchmarks.plan --generate 6 12 24 10
     python -m benchmarks.plan --zonal 23 24 10 --deadline 1200 --cap 0
+    python -m benchmarks.plan --order-book 7 24 10 --cap 0
 
 Markets are copied first. Where one has `expected/DAY.json`, the plan's distance from it is printed too.
 """
@@ -23,8 +24,9 @@ from pathlib import Path
 import psutil
 
 from benchmarks.markets import Size, generate, multiply_scenarios, set_max_share
+from benchmarks.order_book import generate_order_book
 from benchmarks.single_period import Run, enumerate_one_period, plan_one_period
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.base.workers import WorkerPool
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.folder import list_days, read_plan_files
@@ -132,6 +134,13 @@ def main() -> None:
         metavar=("ZONES", "PERIODS", "SCENARIOS"),
         help="generate one under Europe's rules",
     )
+    parser.add_argument(
+        "--order-book",
+        nargs=3,
+        type=int,
+        metavar=("ZONES", "PERIODS", "SCENARIOS"),
+        help="generate two days of one with a hundred steps in each zone",
+    )
     parser.add_argument("--day", type=date.fromisoformat, help="by default, every day of each market")
     parser.add_argument("--deadline", type=float, metavar="SECONDS")
     parser.add_argument("--workers", type=int)
@@ -140,8 +149,8 @@ def main() -> None:
     parser.add_argument("--cap", type=float, default=60, metavar="SECONDS", help="for each comparison; 0 skips them")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the planned copies here")
     arguments = parser.parse_args()
-    if not arguments.markets and not arguments.generate and not arguments.zonal:
-        parser.error("name a market folder, or use --generate or --zonal")
+    if not (arguments.markets or arguments.generate or arguments.zonal or arguments.order_book):
+        parser.error("name a market folder, or use --generate, --zonal or --order-book")
     print(_COLUMNS.format(*_HEADER))
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.generate:
@@ -151,6 +160,9 @@ def main() -> None:
             zones, periods, scenarios = arguments.zonal
             arguments.markets.append(Path(scratch) / "zonal")
             generate(arguments.markets[-1], Size(zones, 1, periods, scenarios, european=True))
+        if arguments.order_book:
+            arguments.markets.append(Path(scratch) / "order-book")
+            generate_order_book(arguments.markets[-1], *arguments.order_book)
         for number, source in enumerate(arguments.markets):
             measure(source, (arguments.keep or Path(scratch)) / f"{number}-{source.name}", arguments)
 

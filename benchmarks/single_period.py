@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import psutil
 
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan, Rules
-from tieline.domain.planning import all_coalition_costs, plan_period
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.periods import all_coalition_costs, plan_period
+from tieline.domain.planning.plan import PeriodPlan
 
 
 @dataclass(frozen=True)

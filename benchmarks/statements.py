@@ -15,7 +15,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from tieline.domain.planning import plan_period
+from tieline.domain.planning.periods import plan_period
 from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan

@@ -22,17 +22,23 @@ from mutmut.stats import status_by_exit_code
 # Each module, with the arguments that give pytest its tests. They run for every mutant, so they must be quick.
 SCOPE = {
     "domain/money.py": ["tests/domain/test_money.py"],
-    "domain/sharing.py": ["tests/domain/test_money.py"],
-    "domain/markets/outcome.py": ["tests/domain/test_outcome.py"],
-    "settlement/runs/figures.py": ["tests/settlement/test_figures.py"],
-    "settlement/billing/amounts.py": ["tests/statements/test_who_pays.py", "tests/controls/test_standing.py"],
-    "settlement/billing/drafting.py": ["tests/statements/test_who_pays.py"],
-    "settlement/billing/payment_files.py": ["tests/statements/test_payment_files.py"],
-    "settlement/controls/office.py": ["tests/controls/test_office.py"],
-    "settlement/controls/standing.py": ["tests/controls/test_standing.py", "tests/controls/test_signatures.py"],
-    "settlement/controls/quorum.py": ["tests/controls/test_signatures.py"],
-    "settlement/controls/proposals.py": ["tests/controls/test_signatures.py"],
-    "settlement/controls/rulebook_rules.py": ["tests/controls/test_signatures.py"],
+    "domain/sharing/benefits.py": ["tests/domain/sharing/test_benefits.py"],
+    "domain/markets/outcome.py": ["tests/domain/markets/test_outcome.py"],
+    "settlement/runs/figures.py": ["tests/settlement/runs/test_figures.py"],
+    "settlement/billing/amounts.py": [
+        "tests/settlement/billing/test_who_pays.py",
+        "tests/settlement/controls/test_standing.py",
+    ],
+    "settlement/billing/drafting.py": ["tests/settlement/billing/test_who_pays.py"],
+    "settlement/billing/payment_files.py": ["tests/settlement/billing/test_payment_files.py"],
+    "settlement/controls/office.py": ["tests/settlement/controls/test_office.py"],
+    "settlement/controls/standing.py": [
+        "tests/settlement/controls/test_standing.py",
+        "tests/settlement/controls/test_signatures.py",
+    ],
+    "settlement/controls/quorum.py": ["tests/settlement/controls/test_signatures.py"],
+    "settlement/controls/proposals.py": ["tests/settlement/controls/test_signatures.py"],
+    "settlement/controls/rulebook_rules.py": ["tests/settlement/controls/test_signatures.py"],
 }
 
 NEVER_MUTATED = "constants outside functions, the text of f-strings, and the arguments of len() and isinstance()"

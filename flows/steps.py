@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.domain.plan import Method, PeriodPlan
-from tieline.domain.unplanned import unplanned
+from tieline.domain.model.rules import Method
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.planning.unplanned import unplanned
 from tieline.flows.desk.notices import Notices, notify, revision_topic
 from tieline.flows.desk.webhook import Event
 from tieline.settlement.base.formats import counted

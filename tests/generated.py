@@ -12,7 +12,7 @@ from tieline.settlement.inputs.column_types import DEFINED_IN
 from tieline.settlement.inputs.declarations import TABLES
 from tieline.settlement.inputs.problems import either
 from tieline.settlement.ledger.stored.converters import FORMATS
-from tieline.settlement.runs.evidence import PartyEvidence
+from tieline.settlement.ledger.stored.evidence import PartyEvidence
 from tieline.settlement.statements.documents import Invoice, Statement
 
 ROOT = Path(__file__).parents[1]

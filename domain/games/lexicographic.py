@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.domain.games.programs import Array, Rows, minimise_largest_excess
+from tieline.domain.games.programs import Rows, minimise_largest_excess
+from tieline.domain.linear.program import Vector
 
 # Duals and distances here come from matrices of zeros and ones, so those that are not zero are far above this.
 _ZERO = 1e-8
 
 
-def minimise_excesses_in_turn(rows: Rows, total: float, floors: Array) -> Array:
+def minimise_excesses_in_turn(rows: Rows, total: float, floors: Vector) -> Vector:
     """Minimises the largest excess, holds the coalitions that cannot do better, and repeats with the rest.
 
     A coalition is held only when its dual is positive. Holding all that happen to be tight in one optimum is the
@@ -30,7 +31,7 @@ def minimise_excesses_in_turn(rows: Rows, total: float, floors: Array) -> Array:
     return benefit
 
 
-def _is_undetermined(members: Array, held: Array) -> NDArray[np.bool_]:
+def _is_undetermined(members: Vector, held: Vector) -> NDArray[np.bool_]:
     """Whether the sum of each coalition's benefits can still move, given the sums of those that are held."""
     free_directions = np.linalg.svd(held)[2][len(held) :]
     return np.asarray(np.linalg.norm(members @ free_directions.T, axis=-1) > _ZERO)

@@ -10,32 +10,36 @@ from functools import lru_cache
 import numpy as np
 import pyomo.core as pyo
 
-from tieline.domain.linear import Vector
+from tieline.domain.linear.program import Vector
 from tieline.domain.markets.grid import Grid, add_power_balance, add_sets, add_voltage_law, flow_variable
-from tieline.domain.markets.program import MarketProgram, Model, compile_market, new_model
-from tieline.domain.period import Bid, Period
-
-# Its givens: those that the earlier markets and the coalition decide, and after them those of a scenario.
-LINKS = ("up", "down", "up_bid", "down_bid", "dispatch", "flow", "leeway")
+from tieline.domain.markets.program import MarketProgram, Model, Name, compile_market, new_model
+from tieline.domain.markets.reserve import reserve_totals
+from tieline.domain.model.offers import Bid
+from tieline.domain.model.period import Period
 
 
 def balancing_market(period: Period, has_imbalance: bool) -> MarketProgram:
-    """Given LINKS, and what `realised` gives. With no imbalance the demand is a constant, which is quicker."""
+    """Given the schedule and each border's `leeway`, and after those what `realised` gives.
+
+    With no imbalance the demand is a constant, which is quicker.
+    """
     bids = tuple(
         replace(bid, mw=0.0, capacity_price=None if bid.capacity_price is None else 0.0) for bid in period.bids
     )
-    inputs = {"voluntary": np.array([bid.mw for bid in period.bids if bid.capacity_price is None])}
+    inputs: dict[Name, Vector] = {"voluntary": np.array([bid.mw for bid in period.bids if bid.capacity_price is None])}
     market = _compiled(Grid.of(period), bids, period.value_of_lost_load, period.last_resort_price)
-    return market.with_inputs(inputs if has_imbalance else inputs | _real_time_demand(period, {}))
+    return market.with_inputs(
+        inputs if has_imbalance else inputs | _real_time_demand(period, {}), reserve_totals(period)
+    )
 
 
-def realised(period: Period, output_mw: Mapping[str, float], imbalance_mw: Mapping[str, float]) -> dict[str, Vector]:
+def realised(period: Period, output_mw: Mapping[str, float], imbalance_mw: Mapping[str, float]) -> dict[Name, Vector]:
     """A scenario, or what happened, as the market's givens."""
     available = np.array([output_mw[plant.name] for plant in period.plants], dtype=float)
-    return {"available": available} | _real_time_demand(period, imbalance_mw)
+    return {"available": available, **_real_time_demand(period, imbalance_mw)}
 
 
-def _real_time_demand(period: Period, imbalance_mw: Mapping[str, float]) -> dict[str, Vector]:
+def _real_time_demand(period: Period, imbalance_mw: Mapping[str, float]) -> dict[Name, Vector]:
     demand = np.array([period.demand_mw.get(bus, 0.0) + imbalance_mw.get(bus, 0.0) for bus in period.buses])
     return {"demand": demand, "sheddable": demand.clip(min=0)}
 

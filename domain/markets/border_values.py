@@ -4,23 +4,27 @@ from collections.abc import Mapping
 
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
+from tieline.domain.markets.reserve import limiting
 from tieline.domain.markets.results import BorderValue, CrossingValue, Schedule
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 
 _PRICE_DECIMALS = 7
 
 
 def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue]:
     period, planned = markets.period, markets.quantities(schedule)
-    reserve = reserve_prices(markets, planned).shadow
-    up, down = (by_name(markets.borders, reserve[name]) for name in ("up_exchange", "down_exchange"))
+    # What more exchange from a border's first area to its second would save, by the way that limits it.
+    worth = {
+        auction: by_name(markets.borders, prices.shadow[auction, "exchange"] * limiting((1, -1), auction)[0])
+        for auction, prices in reserve_prices(markets, planned).items()
+    }
     line_value = by_name(markets.lines, day_ahead_prices(markets, planned).shadow["flow"])
     values = {}
     for border, capacities in period.border_capacities_mw.items():
         forward, reverse = (
             CrossingValue(
                 capacity_mw,
-                round(max(0.0, sign * up[border]) + max(0.0, -sign * down[border]), _PRICE_DECIMALS),
+                round(sum(max(0.0, sign * each[border]) for each in worth.values()), _PRICE_DECIMALS),
                 round(_energy_value(period, border, sign, line_value), _PRICE_DECIMALS),
             )
             for sign, capacity_mw in zip((1, -1), capacities, strict=True)

@@ -5,7 +5,7 @@ import numpy as np
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.program import MarketProgram, Quantities
 from tieline.domain.markets.results import Schedule
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 
 _TOLERANCE_MW = 1e-5
 _TOLERANCE_SHARE = 1e-12
@@ -25,11 +25,10 @@ def faults_in(markets: Markets, schedule: Schedule) -> list[str]:
         return [f"the schedule has no entry for {missing}"]
     if not all(np.isfinite(values).all() for values in quantities.values()):
         return ["the schedule has a quantity that is not a number"]
-    return [
-        *_share_faults(markets.period, schedule),
-        *_market_faults("reserve", markets.reserve, quantities),
-        *_market_faults("day-ahead", markets.day_ahead, quantities),
-    ]
+    faults = _share_faults(markets.period, schedule)
+    for auction, market in markets.reserve.items():
+        faults += _market_faults(markets, auction.label, market, quantities)
+    return faults + _market_faults(markets, "day-ahead", markets.day_ahead, quantities)
 
 
 def _share_faults(period: Period, schedule: Schedule) -> list[str]:
@@ -46,19 +45,15 @@ def _share_faults(period: Period, schedule: Schedule) -> list[str]:
     return faults
 
 
-def _market_faults(name: str, market: MarketProgram, quantities: Quantities) -> list[str]:
+def _market_faults(markets: Markets, name: str, market: MarketProgram, quantities: Quantities) -> list[str]:
     given, values = market.given_vector(quantities), market.column_vector(quantities)
-    breaches = (
-        market.lower.at(given) - values,
-        values - market.upper.at(given),
-        np.abs(market.matrix @ values - market.rhs.at(given)),
-    )
-    breach_mw = np.concatenate(breaches).max(initial=0)
+    imbalances = np.abs(market.matrix @ values - market.rhs.at(given))
+    breach_mw = np.concatenate([-market.slacks(quantities), imbalances]).max(initial=0)
     if breach_mw > _TOLERANCE_MW:
         return [f"the {name} schedule breaks a limit or a balance by {breach_mw:.6g} MW"]
-    optimum = market.load(given).solve()
-    if optimum is None:
+    if (cleared := markets.clear(market, quantities)) is None:
         return [f"the {name} market cannot clear"]
+    optimum = market.cost @ cleared.values()
     extra = market.cost @ values - optimum
     if extra > _TOLERANCE_COST + _RELATIVE_TOLERANCE_COST * abs(optimum):
         return [f"the {name} schedule costs {extra:.6g} an hour more than that market's optimum"]

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from tieline.domain.errors import SolverError
-from tieline.domain.linear import ZERO_MW, Vector
+from tieline.domain.linear.program import ZERO_MW, LinearProgram, Vector
 from tieline.domain.markets.balancing import balancing_market, leeway_mw, realised
 from tieline.domain.markets.day_ahead import day_ahead_market
-from tieline.domain.markets.program import MarketProgram, Quantities
-from tieline.domain.markets.reserve import DIRECTIONS, reserve_market
-from tieline.domain.markets.results import Schedule, ScheduleCost
-from tieline.domain.period import Period
+from tieline.domain.markets.program import MarketProgram, Name, Quantities
+from tieline.domain.markets.reserve import reserve_market
+from tieline.domain.markets.results import Purchase, Schedule, ScheduleCost
+from tieline.domain.model.offers import Auction
+from tieline.domain.model.period import Period
 
 _MW_DECIMALS = 9
 _SHARE_DECIMALS = 13
@@ -33,27 +34,42 @@ class Markets:
         self.lines = [line.name for line in period.lines]
         self.corridor_mw = np.array([corridor.capacity_mw for corridor in period.corridors], dtype=float)
         self.existing_shares = np.array([corridor.border.existing_share for corridor in period.corridors], dtype=float)
-        self._bids = {way: [bid.name for bid in period.reserve_bids(way)] for way in DIRECTIONS}
+        self._bids = {each: [bid.name for bid in period.bids if bid.auction == each] for each in period.auctions}
         self._may_fall_short = [] if period.reserve_shortage_price is None else list(period.areas)
+        self._loaded: dict[MarketProgram, LinearProgram] = {}
         self.probabilities = np.array([scenario.probability for scenario in period.scenarios])
 
     @cached_property
-    def reserve(self) -> MarketProgram:
-        return reserve_market(self.period)
+    def reserve(self) -> dict[Auction, MarketProgram]:
+        return {auction: reserve_market(self.period, auction) for auction in self.period.auctions}
 
     @cached_property
     def day_ahead(self) -> MarketProgram:
         return day_ahead_market(self.period)
+
+    @property
+    def auctions(self) -> list[MarketProgram]:
+        """The markets that make a schedule, in the order in which they clear."""
+        return [*self.reserve.values(), self.day_ahead]
 
     @cached_property
     def balancing(self) -> MarketProgram:
         return balancing_market(self.period, self._has_imbalance)
 
     @cached_property
-    def scenario_givens(self) -> list[dict[str, Vector]]:
-        """For each scenario, those of the balancing market's givens that are not LINKS."""
+    def scenario_givens(self) -> list[dict[Name, Vector]]:
+        """For each scenario, the balancing market's givens that it decides."""
         each = (realised(self.period, scenario.output_mw, scenario.imbalance_mw) for scenario in self.period.scenarios)
-        return [{name: givens[name] for name in self.balancing.givens if name in givens} for givens in each]
+        return [{name: mw for name, mw in givens.items() if name in self.balancing.givens} for givens in each]
+
+    def clear(self, market: MarketProgram, givens: Quantities) -> LinearProgram | None:
+        """Solves one of the markets from its last basis. The program holds until the next time; None if it cannot."""
+        given = market.given_vector(givens)
+        if market in self._loaded:
+            market.reload(self._loaded[market], given)
+        else:
+            self._loaded[market] = market.load(given)
+        return None if self._loaded[market].solve() is None else self._loaded[market]
 
     def set_aside(self, schedule: Schedule) -> Vector:
         shares = np.zeros(len(self.corridor_mw))
@@ -61,26 +77,29 @@ class Markets:
             shares[[crossing.corridor for crossing in crossings]] = schedule.shares(border)
         return np.asarray(shares * self.corridor_mw)
 
-    def quantities(self, schedule: Schedule) -> dict[str, Vector]:
+    def quantities(self, schedule: Schedule) -> dict[Name, Vector]:
         """A schedule as the markets' variables."""
-        quantities = {
+        quantities: dict[Name, Vector] = {
             "set_aside": self.set_aside(schedule),
             "leeway": leeway_mw(self.period, schedule.frozen_borders),
-            "up": _ordered(schedule.up_mw, self.units),
-            "down": _ordered(schedule.down_mw, self.units),
-            "up_bid": _ordered(schedule.bid_mw, self._bids["up"]),
-            "down_bid": _ordered(schedule.bid_mw, self._bids["down"]),
-            "up_shortage": _ordered(schedule.up_shortage_mw, self._may_fall_short),
-            "down_shortage": _ordered(schedule.down_shortage_mw, self._may_fall_short),
-            "up_exchange": _ordered(schedule.up_exchange_mw, self.borders),
-            "down_exchange": _ordered(schedule.down_exchange_mw, self.borders),
             "dispatch": _ordered(schedule.dispatch_mw, self.units),
             "renewable": _ordered(schedule.renewable_mw, self.plants),
             "flow": _ordered(schedule.flow_mw, self.lines),
         }
-        spares = {f"{direction}_spare": np.zeros(len(self.period.areas)) for direction in DIRECTIONS}
-        spare = self.reserve.matrix @ self.reserve.column_vector(quantities | spares) - self.reserve.rhs.constant
-        return quantities | {f"{way}_spare": spare[self.reserve.rows[f"{way}_balance"]] for way in DIRECTIONS}
+        for auction, market in self.reserve.items():
+            bought = schedule.reserve[auction]
+            quantities[auction, "units"] = _ordered(bought.unit_mw, self.units)
+            quantities[auction, "bids"] = _ordered(schedule.bid_mw, self._bids[auction])
+            quantities[auction, "shortage"] = _ordered(bought.shortage_mw, self._may_fall_short)
+            quantities[auction, "exchange"] = _ordered(bought.exchange_mw, self.borders)
+            quantities[auction, "spare"] = np.zeros(len(self.period.areas))
+            beyond_requirement = market.matrix @ market.column_vector(quantities) - market.rhs.constant
+            quantities[auction, "spare"] = beyond_requirement[market.rows["balance"]]
+        return quantities
+
+    def reserve_cost(self, quantities: Quantities) -> float:
+        """Per hour."""
+        return sum(market.cost_of(quantities) for market in self.reserve.values())
 
     def schedule(self, quantities: Quantities, frozen_borders: tuple[str, ...]) -> Schedule:
         shares = np.divide(
@@ -88,28 +107,30 @@ class Markets:
         )
         shares = shares.clip(0, [corridor.border.max_share for corridor in self.period.corridors])
         forward, reverse = ([both[way].corridor for both in self.period.crossings.values()] for way in (0, 1))
-        reserved = [by_name(self._bids[way], quantities[f"{way}_bid"].clip(min=0)) for way in DIRECTIONS]
+        reserve = {}
+        bid_mw: dict[str, float] = {}
+        for auction in self.period.auctions:
+            unit_mw = by_name(self.units, quantities[auction, "units"].clip(min=0))
+            shortage_mw = by_name(self._may_fall_short, quantities[auction, "shortage"].clip(min=0))
+            exchange_mw = by_name(self.borders, quantities[auction, "exchange"])
+            reserve[auction] = Purchase(unit_mw, shortage_mw, exchange_mw)
+            bid_mw |= by_name(self._bids[auction], quantities[auction, "bids"].clip(min=0))
         return Schedule(
             forward_share=by_name(self.borders, shares[forward], _SHARE_DECIMALS),
             reverse_share=by_name(self.borders, shares[reverse], _SHARE_DECIMALS),
             frozen_borders=frozen_borders,
-            up_mw=by_name(self.units, quantities["up"].clip(min=0)),
-            down_mw=by_name(self.units, quantities["down"].clip(min=0)),
-            up_exchange_mw=by_name(self.borders, quantities["up_exchange"]),
-            down_exchange_mw=by_name(self.borders, quantities["down_exchange"]),
+            reserve=reserve,
             dispatch_mw=by_name(self.units, quantities["dispatch"]),
             renewable_mw=by_name(self.plants, quantities["renewable"]),
             flow_mw=by_name(self.lines, quantities["flow"]),
-            bid_mw=reserved[0] | reserved[1],
-            up_shortage_mw=by_name(self._may_fall_short, quantities["up_shortage"].clip(min=0)),
-            down_shortage_mw=by_name(self._may_fall_short, quantities["down_shortage"].clip(min=0)),
+            bid_mw=bid_mw,
         )
 
     def cost(self, schedule: Schedule) -> ScheduleCost:
         """Clear balancing in every scenario. The solver starts cold, so the result depends on the schedule alone."""
         quantities, hours = self.quantities(schedule), self.period.hours
-        reserve = float(self.reserve.cost @ self.reserve.column_vector(quantities))
-        day_ahead = float(self.day_ahead.cost @ self.day_ahead.column_vector(quantities))
+        reserve = self.reserve_cost(quantities)
+        day_ahead = self.day_ahead.cost_of(quantities)
         balancing, last_resort_mw, program = {}, 0.0, None
         for scenario, its_givens in zip(self.period.scenarios, self.scenario_givens, strict=True):
             given = self.balancing.given_vector(quantities | its_givens)

@@ -7,8 +7,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from tieline.domain.markets.grid import Grid, add_power_balance, add_sets, add_voltage_law, flow_variable
-from tieline.domain.markets.program import MarketProgram, Model, compile_market, new_model
-from tieline.domain.period import Period
+from tieline.domain.markets.program import MarketProgram, Model, Structure, compile_market, new_model
+from tieline.domain.markets.reserve import reserve_totals
+from tieline.domain.model.period import Period
 
 
 class _TieLimit(NamedTuple):
@@ -22,13 +23,14 @@ class _TieLimit(NamedTuple):
 
 
 def day_ahead_market(period: Period) -> MarketProgram:
-    """Given `set_aside` on each corridor, and each unit's `up` and `down` reserve."""
+    """Given `set_aside` on each corridor, and the reserve that each unit has sold."""
     return _compiled(Grid.of(period), _tie_limits(period), len(period.corridors)).with_inputs(
         {
             "demand": np.array([period.demand_mw.get(bus, 0.0) for bus in period.buses]),
             "capacity": np.array([unit.capacity_mw for unit in period.units]),
             "forecast": np.array(list(period.forecast_mw.values())),
-        }
+        },
+        reserve_totals(period),
     )
 
 
@@ -53,8 +55,10 @@ def _compiled(grid: Grid, tie_limits: tuple[_TieLimit, ...], corridor_count: int
     add_power_balance(model, grid, model.flow, injections)
     add_voltage_law(model, grid, model.flow)
     _add_output_limits(model)
-    _add_tie_line_limits(model, tie_limits)
-    return compile_market(model)
+    model.tie_line_limit = pyo.ConstraintList()
+    for line, sign, capacity_mw, given_up, corridor in tie_limits:
+        model.tie_line_limit.add(sign * model.flow[line] <= capacity_mw - given_up * model.given.set_aside[corridor])
+    return compile_market(model, Structure.LINEAR if len(model.voltage_law) else Structure.NETWORK_FLOW)
 
 
 def _add_output_limits(model: Model) -> None:
@@ -76,9 +80,3 @@ def _tie_limits(period: Period) -> tuple[_TieLimit, ...]:
                     _TieLimit(line.name, sign, mw, mw and mw / period.corridors[corridor].capacity_mw, corridor)
                 )
     return tuple(limits)
-
-
-def _add_tie_line_limits(model: Model, tie_limits: tuple[_TieLimit, ...]) -> None:
-    model.tie_line_limit = pyo.ConstraintList()
-    for line, sign, capacity_mw, given_up, corridor in tie_limits:
-        model.tie_line_limit.add(sign * model.flow[line] <= capacity_mw - given_up * model.given.set_aside[corridor])

@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import fsum
 
-from tieline.domain.causes import penalty_costs, penalty_prices
 from tieline.domain.markets.outcome import deliver_each
+from tieline.domain.markets.penalties import penalty_costs, penalty_prices
 from tieline.domain.markets.results import Schedule
-from tieline.domain.period import Period
+from tieline.domain.model.offers import Auction
+from tieline.domain.model.period import Period
 
 
 @dataclass(frozen=True)
 class Expectation:
     surplus: dict[str, float]  # by area: its consumers', its producers' and its rents, in all three markets
     penalties: float  # the part of the cost that a setting prices, and nobody's offer
-    up_price: dict[str, float]  # by area
-    down_price: dict[str, float]
+    reserve_price: dict[Auction, dict[str, float]]  # by area
     day_ahead_price: dict[str, float]  # by bus
     balancing_price: dict[str, float]
 
@@ -47,8 +47,7 @@ def expect(period: Period, schedule: Schedule) -> Expectation:
     return Expectation(
         surplus=_mean(period, surpluses),
         penalties=fsum(_mean(period, penalties).values()),
-        up_price=outcomes[0].up_price,
-        down_price=outcomes[0].down_price,
+        reserve_price=outcomes[0].reserve_price,
         day_ahead_price=outcomes[0].day_ahead_price,
         balancing_price=_mean(period, [outcome.balancing_price for outcome in outcomes]),
     )

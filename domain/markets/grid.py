@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from tieline.domain.markets.loops import voltage_loops
 from tieline.domain.markets.program import Model
-from tieline.domain.period import Line, Period
+from tieline.domain.model.period import Line, Period
 
 
 class Supplier(NamedTuple):

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import count
 
-from tieline.domain.linear import SMALLEST_COEFFICIENT
-from tieline.domain.period import Line, Period
+from tieline.domain.linear.program import SMALLEST_COEFFICIENT
+from tieline.domain.model.period import Line, Period
 
 Loop = dict[str, float]  # by line: its reactance as a part of the loop's largest, signed by its direction
 _Path = dict[str, int]  # the lines from the root to a bus, each with its direction

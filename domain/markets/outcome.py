@@ -6,14 +6,15 @@ from math import fsum
 import numpy as np
 
 from tieline.domain.errors import SolverError, naming_period
-from tieline.domain.linear import ZERO_MW, Vector
+from tieline.domain.linear.program import ZERO_MW, Vector
 from tieline.domain.markets.balancing import realised
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import DIRECTIONS, reserve_offers
+from tieline.domain.markets.reserve import reserve_offers
 from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
-from tieline.domain.period import CongestionRent, Period, Scenario
+from tieline.domain.model.offers import Auction
+from tieline.domain.model.period import CongestionRent, Period, Scenario
 
 _Amounts = list[tuple[str, float]]  # each with the area that it goes to, per hour
 
@@ -47,7 +48,7 @@ def deliver_each(
 def _deliver(
     markets: Markets,
     scheduled: Quantities,
-    reserve: Prices,
+    reserve: Mapping[Auction, Prices],
     day_ahead: Prices,
     actual: Scenario,
     congestion_rent: CongestionRent,
@@ -55,22 +56,22 @@ def _deliver(
     period = markets.period
     planned = {**scheduled, **realised(period, actual.output_mw, actual.imbalance_mw)}
     cleared = ClearedMarket(markets.balancing, planned)
-    balancing = cleared.prices(("balance",), ("real_flow", "change"))
+    balancing = cleared.prices(("real_flow", "change"))
     real = cleared.quantities_nearest(_without_action(markets, planned))
 
-    day_ahead_cost = markets.day_ahead.cost @ markets.day_ahead.column_vector(planned)
+    day_ahead_cost = markets.day_ahead.cost_of(planned)
     hourly_costs = (
-        markets.reserve.cost @ markets.reserve.column_vector(planned),
+        markets.reserve_cost(planned),
         day_ahead_cost,
-        markets.balancing.cost @ markets.balancing.column_vector(real) - day_ahead_cost,
+        markets.balancing.cost_of(real) - day_ahead_cost,
     )
     hourly_amounts = (
-        _reserve_amounts(markets, planned, reserve),
+        _reserve_amounts(period, planned, reserve),
         _day_ahead_amounts(period, planned, day_ahead, congestion_rent),
         _balancing_amounts(period, planned, real, actual.imbalance_mw, balancing, congestion_rent),
     )
     for market, cost, amounts in zip(MARKETS, hourly_costs, hourly_amounts, strict=True):
-        _check_budget_balance(market, float(cost), amounts)
+        _check_budget_balance(market, cost, amounts)
 
     return Outcome(
         surplus={
@@ -81,10 +82,9 @@ def _deliver(
             for area in period.areas
         },
         market_cost=by_name(MARKETS, np.array(hourly_costs) * period.hours),
-        up_price=by_name(period.areas, reserve.of_rows["up_balance"], _PRICE_DECIMALS),
-        down_price=by_name(period.areas, reserve.of_rows["down_balance"], _PRICE_DECIMALS),
-        day_ahead_price=by_name(period.buses, day_ahead.of_rows["balance"], _PRICE_DECIMALS),
-        balancing_price=by_name(period.buses, balancing.of_rows["balance"], _PRICE_DECIMALS),
+        reserve_price={auction: by_name(period.areas, at.of_nodes, _PRICE_DECIMALS) for auction, at in reserve.items()},
+        day_ahead_price=by_name(period.buses, day_ahead.of_nodes, _PRICE_DECIMALS),
+        balancing_price=by_name(period.buses, balancing.of_nodes, _PRICE_DECIMALS),
         regulation_mw=by_name(markets.units, real["output"] - planned["dispatch"], _PRICE_DECIMALS),
         renewable_mw=by_name(markets.plants, real["renewable_output"], _PRICE_DECIMALS),
         flow_mw=by_name(markets.lines, real["real_flow"], _PRICE_DECIMALS),
@@ -95,12 +95,12 @@ def _deliver(
     )
 
 
-def reserve_prices(markets: Markets, planned: Quantities) -> Prices:
-    return ClearedMarket(markets.reserve, planned).prices(("up_balance", "down_balance"))
+def reserve_prices(markets: Markets, planned: Quantities) -> dict[Auction, Prices]:
+    return {auction: ClearedMarket(market, planned).prices() for auction, market in markets.reserve.items()}
 
 
 def day_ahead_prices(markets: Markets, planned: Quantities) -> Prices:
-    return ClearedMarket(markets.day_ahead, planned).prices(("balance",), ("flow",))
+    return ClearedMarket(markets.day_ahead, planned).prices(("flow",))
 
 
 def _without_action(markets: Markets, planned: Quantities) -> Vector:
@@ -110,21 +110,19 @@ def _without_action(markets: Markets, planned: Quantities) -> Vector:
     return markets.balancing.column_vector(nothing | kept)
 
 
-def _reserve_amounts(markets: Markets, planned: Quantities, prices: Prices) -> dict[str, _Amounts]:
-    period = markets.period
+def _reserve_amounts(period: Period, planned: Quantities, prices: Mapping[Auction, Prices]) -> dict[str, _Amounts]:
     consumers: _Amounts = []
     producers: _Amounts = []
     rents: _Amounts = []
-    for direction in DIRECTIONS:
-        price = dict(zip(period.areas, prices.of_rows[f"{direction}_balance"], strict=True))
-        required_mw = markets.reserve.rhs.constant[markets.reserve.rows[f"{direction}_balance"]]
-        consumers += [(area, -price[area] * mw) for area, mw in zip(period.areas, required_mw, strict=True)]
-        for name, offers in reserve_offers(period, direction).items():
+    for auction, required in period.requirements.items():
+        price = dict(zip(period.areas, prices[auction].of_nodes, strict=True))
+        consumers += [(area, -price[area] * mw) for area, mw in required.items()]
+        for source, offers in reserve_offers(period, auction).items():
             # Consumers do not pay the market's price for what they go without, but bear the shortage's.
-            earners = consumers if name.endswith("_shortage") else producers
-            for offer, mw in zip(offers, planned[name], strict=True):
+            earners = consumers if source == "shortage" else producers
+            for offer, mw in zip(offers, planned[auction, source], strict=True):
                 earners.append((offer.area, (price[offer.area] - offer.price) * mw))
-        for border, mw in zip(period.borders, planned[f"{direction}_exchange"], strict=True):
+        for border, mw in zip(period.borders, planned[auction, "exchange"], strict=True):
             rents += [(area, (price[border.areas[1]] - price[border.areas[0]]) * mw / 2) for area in border.areas]
     return {"consumer_surplus": consumers, "producer_surplus": producers, "congestion_rent": rents}
 
@@ -132,7 +130,7 @@ def _reserve_amounts(markets: Markets, planned: Quantities, prices: Prices) -> d
 def _day_ahead_amounts(
     period: Period, planned: Quantities, prices: Prices, rent: CongestionRent
 ) -> dict[str, _Amounts]:
-    price = dict(zip(period.buses, prices.of_rows["balance"], strict=True))
+    price = dict(zip(period.buses, prices.of_nodes, strict=True))
     return {
         "consumer_surplus": [(period.area_of[bus], -price[bus] * mw) for bus, mw in period.demand_mw.items()],
         "producer_surplus": _producer_surplus(period, price, planned["dispatch"], planned["renewable"]),
@@ -149,8 +147,8 @@ def _balancing_amounts(
     rent: CongestionRent,
 ) -> dict[str, _Amounts]:
     """Everyone is paid the balancing price for their change from the schedule, and consumers pay it on imbalances."""
-    price = dict(zip(period.buses, prices.of_rows["balance"], strict=True))
-    paid = prices.of_rows["balance"] * (real["shed"] + real["shortage"] - real["excess"])
+    price = dict(zip(period.buses, prices.of_nodes, strict=True))
+    paid = prices.of_nodes * (real["shed"] + real["shortage"] - real["excess"])
     lost = period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
     regulation, deviation = real["output"] - planned["dispatch"], real["renewable_output"] - planned["renewable"]
     consumers = [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from tieline.domain.errors import SolverError, naming_period
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.reserve import DIRECTIONS, reserve_offers
+from tieline.domain.markets.reserve import SOURCES
 from tieline.domain.markets.results import Schedule, ScheduleCost
 from tieline.domain.markets.ties import ClearedMarket
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 
 
 class ProRata(NamedTuple):
@@ -22,10 +22,11 @@ def clear_pro_rata(period: Period, planned: Schedule) -> ProRata:
     """Both auctions again, at the planned shares. Each costs what it did, so only balancing can cost more."""
     markets = Markets(period)
     quantities = markets.quantities(planned)
-    offers = [name for direction in DIRECTIONS for name in reserve_offers(period, direction)]
     with naming_period(period.start):
-        reserved = quantities | ClearedMarket(markets.reserve, quantities).quantities_pro_rata(offers)
-        kept_reserve = markets.day_ahead.load(markets.day_ahead.given_vector(reserved)).solve() is None
+        reserved = dict(quantities)
+        for auction, market in markets.reserve.items():
+            reserved |= ClearedMarket(market, quantities).quantities_pro_rata([(auction, each) for each in SOURCES])
+        kept_reserve = markets.clear(markets.day_ahead, reserved) is None
         quantities = quantities if kept_reserve else reserved
         quantities |= ClearedMarket(markets.day_ahead, quantities).quantities_pro_rata(("dispatch", "renewable"))
         schedule = replace(

@@ -1,23 +1,37 @@
 """A market's Pyomo model as matrices, which clearing, pricing, the search and the KKT conditions all share.
 
 A model has its own variables, and a block `given` of variables that it takes from the inputs or from earlier markets.
-Markets are linked by name: the reserve market's own `up` is the day-ahead market's `given.up`.
+Markets are linked by name: the day-ahead market's own `dispatch` is the balancing market's `given.dispatch`.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from enum import Enum
+from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.core as pyo
+from numpy.typing import NDArray
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from tieline.domain.linear import LinearProgram, Vector
+from tieline.domain.linear.builder import Box
+from tieline.domain.linear.program import Indices, LinearProgram, Vector
+from tieline.domain.model.offers import Auction
 
 Model = Any  # a Pyomo model, whose attributes no type checker can know
-Quantities = Mapping[str, Vector]  # by variable name; each in the order of the period's buses, units and so on
+Name = str | tuple[Auction, str]  # of a variable; a reserve auction's own come with the auction
+Quantities = Mapping[Name, Vector]  # each in the order of the period's buses, units and so on
+Totals = dict[Name, dict[Name, Indices]]  # for each total, its parts, each with the entries that it adds to
+_Kind = TypeVar("_Kind", np.float64, np.intp)  # quantities, or the columns that hold them
 _Row = tuple[float, dict[int, float]]  # a constant, and weights by column
+
+
+class Structure(Enum):
+    """What a market declares of itself, and what a method may therefore rely on."""
+
+    NETWORK_FLOW = "a network flow"  # each row is a node, and each variable an offer at one or a free arc between two
+    LINEAR = "a general linear program"
 
 
 @dataclass(frozen=True)
@@ -26,42 +40,69 @@ class Affine:
     slope: csr_array
 
     def at(self, given: Vector) -> Vector:
-        values: Vector = self.constant + self.slope @ given
-        return values
+        return np.asarray(self.constant + self.slope @ given)
+
+    def range(self, givens: Box) -> Box:
+        """The smallest and largest values over a box of givens."""
+        least, most = givens
+        middle, spread = self.at((least + most) / 2), abs(self.slope) @ ((most - least) / 2)
+        return middle - spread, middle + spread
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MarketProgram:
     """Minimise cost·x such that matrix·x = rhs(given) and lower(given) ≤ x ≤ upper(given)."""
 
-    columns: dict[str, slice]
-    rows: dict[str, slice]
-    givens: dict[str, slice]
+    structure: Structure
+    columns: dict[Name, slice]
+    rows: dict[Name, slice]
+    givens: dict[Name, slice]
     cost: Vector
     matrix: csr_array
     rhs: Affine
     lower: Affine
     upper: Affine
 
-    def with_inputs(self, inputs: Quantities) -> "MarketProgram":
-        """The same market, with some of its givens turned into constants."""
+    def __post_init__(self) -> None:
+        if self.structure is Structure.NETWORK_FLOW and not _is_network_flow(self.matrix, self.cost):
+            raise ValueError("the market is declared as a network flow, but is none")
+
+    def with_inputs(self, inputs: Quantities, totals: Totals | None = None) -> "MarketProgram":
+        """The same market, with some of its givens turned into constants, and the `totals` replaced by their parts."""
         known = np.zeros(self.rhs.slope.shape[1])
-        for name, values in inputs.items():
-            known[self.givens[name]] = values
-        left = {name: range(len(known))[place] for name, place in self.givens.items() if name not in inputs}
-        kept = np.array([index for indices in left.values() for index in indices], dtype=np.intp)
+        left: dict[Name, Indices] = {}
+        for name, place in self.givens.items():
+            entries = np.arange(place.start, place.stop)
+            if name in inputs:
+                known[place] = inputs[name]
+            elif totals and name in totals:
+                left |= {part: entries[added_to] for part, added_to in totals[name].items()}
+            else:
+                left[name] = entries
+        kept = np.concatenate(list(left.values()))
         rhs, lower, upper = (Affine(part.at(known), part.slope[:, kept]) for part in (self.rhs, self.lower, self.upper))
-        givens = _slices({name: len(indices) for name, indices in left.items()})
+        givens = _slices({name: len(entries) for name, entries in left.items()})
         return replace(self, givens=givens, rhs=rhs, lower=lower, upper=upper)
 
-    def given_vector(self, quantities: Quantities) -> Vector:
-        return np.concatenate([quantities[name] for name in self.givens])
+    def of_auction(self, auction: Auction) -> "MarketProgram":
+        return replace(self, columns={(auction, str(kind)): place for kind, place in self.columns.items()})
+
+    def given_vector(self, by_name: Mapping[Name, NDArray[_Kind]]) -> NDArray[_Kind]:
+        return np.concatenate([by_name[name] for name in self.givens])
 
     def column_vector(self, quantities: Quantities) -> Vector:
         return np.concatenate([quantities[name] for name in self.columns])
 
-    def named(self, values: Vector) -> dict[str, Vector]:
+    def named(self, values: Vector) -> dict[Name, Vector]:
         return {name: values[place] for name, place in self.columns.items()}
+
+    def cost_of(self, quantities: Quantities) -> float:
+        return float(self.cost @ self.column_vector(quantities))
+
+    def slacks(self, quantities: Quantities) -> Vector:
+        """How far each variable is from its lower bound, and then how far each is from its upper one."""
+        given, values = self.given_vector(quantities), self.column_vector(quantities)
+        return np.concatenate([values - self.lower.at(given), self.upper.at(given) - values])
 
     def load(self, given: Vector) -> LinearProgram:
         rhs = self.rhs.at(given)
@@ -79,7 +120,7 @@ def new_model() -> Model:
     return model
 
 
-def compile_market(model: Model) -> MarketProgram:
+def compile_market(model: Model, structure: Structure = Structure.LINEAR) -> MarketProgram:
     """Each inequality must bound one of the market's own variables. Raises ValueError for what it cannot honour.
 
     Of two bounds on one side the tighter holds, if it is the same one whatever the givens. Otherwise the pair has no
@@ -118,6 +159,7 @@ def compile_market(model: Model) -> MarketProgram:
     for column, weight in own_costs.items():
         cost[column] = weight
     return MarketProgram(
+        structure=structure,
         columns=columns,
         rows=_slices(row_counts),
         givens=givens,
@@ -129,6 +171,13 @@ def compile_market(model: Model) -> MarketProgram:
     )
 
 
+def _is_network_flow(matrix: csr_array, cost: Vector) -> bool:
+    """Whether each column has at most one 1, at most one −1 and nothing else, and costs nothing if it has both."""
+    ones, minus_ones = (np.bincount(matrix.indices[matrix.data == sign], minlength=len(cost)) for sign in (1, -1))
+    is_offer_or_free_arc = (ones <= 1) & (minus_ones <= 1) & (ones * minus_ones * cost == 0)
+    return bool(is_offer_or_free_arc.all() and (np.abs(matrix.data) == 1).all())
+
+
 def _tighter(known: _Row, new: _Row, is_upper: bool, name: str) -> _Row:
     if np.isinf(known[0]):
         return new
@@ -137,14 +186,14 @@ def _tighter(known: _Row, new: _Row, is_upper: bool, name: str) -> _Row:
     return (min if is_upper else max)(known[0], new[0]), new[1]
 
 
-def _number(block: Model) -> tuple[dict[str, slice], dict[int, int]]:
+def _number(block: Model) -> tuple[dict[Name, slice], dict[int, int]]:
     groups = list(block.component_objects(pyo.Var, descend_into=False))
     variables = (variable for group in groups for variable in group.values())
     places = _slices({group.local_name: len(group) for group in groups})
     return places, {id(variable): index for index, variable in enumerate(variables)}
 
 
-def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
+def _slices(sizes: Mapping[Name, int]) -> dict[Name, slice]:
     ends = np.cumsum(list(sizes.values())).tolist()
     return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 

@@ -3,10 +3,21 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from tieline.domain.model.offers import Auction
+
 Regime = Literal["existing", "coordinated"]
 REGIMES: tuple[Regime, ...] = ("existing", "coordinated")
 MARKETS = ("reserve", "day-ahead", "balancing")
 SURPLUS_PARTS = ("consumer_surplus", "producer_surplus", "congestion_rent")
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """What one reserve auction bought, but for its bids."""
+
+    unit_mw: dict[str, float]
+    shortage_mw: dict[str, float]  # by area, in a market with a price for it
+    exchange_mw: dict[str, float]  # by border, from its first area to its second
 
 
 @dataclass(frozen=True)
@@ -16,16 +27,11 @@ class Schedule:
     forward_share: dict[str, float]  # χ, by border, from its first area to its second
     reverse_share: dict[str, float]  # the same, unless allocation is directional
     frozen_borders: tuple[str, ...]  # their tie lines keep `flow_mw` in real time
-    up_mw: dict[str, float]  # by unit
-    down_mw: dict[str, float]
-    up_exchange_mw: dict[str, float]  # by border, from its first area to its second
-    down_exchange_mw: dict[str, float]
+    reserve: dict[Auction, Purchase]
     dispatch_mw: dict[str, float]  # by unit
     renewable_mw: dict[str, float]  # by plant
     flow_mw: dict[str, float]  # by line
     bid_mw: dict[str, float] = field(default_factory=dict)  # reserved, by bid; voluntary ones are left out
-    up_shortage_mw: dict[str, float] = field(default_factory=dict)  # by area, in a market with a price for it
-    down_shortage_mw: dict[str, float] = field(default_factory=dict)
 
     @property
     def reserve_share(self) -> dict[str, float]:
@@ -80,8 +86,7 @@ class Outcome:
 
     surplus: dict[str, dict[str, dict[str, float]]]  # by area, then MARKETS, then SURPLUS_PARTS
     market_cost: dict[str, float]  # by MARKETS; minus the sum of that market's surpluses
-    up_price: dict[str, float]  # by area
-    down_price: dict[str, float]
+    reserve_price: dict[Auction, dict[str, float]]  # by area
     day_ahead_price: dict[str, float]  # by bus
     balancing_price: dict[str, float]
     regulation_mw: dict[str, float]  # by unit; up is positive
@@ -98,5 +103,5 @@ class Shortfall:
     """Why the existing market cannot clear."""
 
     area: str
-    product: str  # "upward reserve", "downward reserve", "energy", or "demand" when output cannot go low enough
+    lacking: str  # "upward reserve", "downward reserve", "energy", or "demand" when output cannot go low enough
     missing_mw: float

@@ -1,16 +1,16 @@
 """Whether the markets can clear at given shares, and if not, what is missing where."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
-from tieline.domain.builder import ProgramBuilder
 from tieline.domain.errors import SolverError
-from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Vector
+from tieline.domain.linear.builder import Box, ProgramBuilder
+from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.embedding import Terms, embed
-from tieline.domain.markets.reserve import DIRECTIONS, reserve_offers
+from tieline.domain.markets.embedding import embed
+from tieline.domain.markets.program import MarketProgram, Name
+from tieline.domain.markets.reserve import reserve_offers
 from tieline.domain.markets.results import Shortfall
 
 # What is missing is placed where it arises, not passed along a line to a bus that lacks nothing.
@@ -19,29 +19,34 @@ _ELSEWHERE = 1.001
 
 def shortfalls_at(markets: Markets, set_aside: Vector) -> list[Shortfall]:
     """The least that would have to be added for the markets to clear."""
-    reserve = markets.reserve.load(set_aside)
-    if reserve.solve() is None:
-        return _missing_reserve(markets, set_aside)
-    cleared = markets.reserve.named(reserve.values()) | {"set_aside": set_aside}
-    if markets.day_ahead.load(markets.day_ahead.given_vector(cleared)).solve() is not None:
+    cleared: dict[Name, Vector] = {"set_aside": set_aside}
+    optimal = {}
+    for market in markets.reserve.values():
+        if (program := markets.clear(market, cleared)) is None:
+            return _missing_reserve(markets, set_aside)
+        values, is_settled = program.values(), np.abs(program.duals()[1]) > ZERO_PRICE
+        cleared |= market.named(values)
+        optimal[market] = np.where(is_settled, values, -np.inf), np.where(is_settled, values, np.inf)
+    if markets.clear(markets.day_ahead, cleared):
         return []
     # Another of the reserve market's optimal outcomes may still leave room for the energy.
-    is_settled = np.abs(reserve.duals()[1]) > ZERO_PRICE
-    optimal = (np.where(is_settled, reserve.values(), -np.inf), np.where(is_settled, reserve.values(), np.inf))
-    return _oversold_units(markets, set_aside, optimal) or _missing_energy(markets, set_aside, optimal)
+    return _oversold_units(markets, _Gaps(set_aside, optimal)) or _missing_energy(markets, _Gaps(set_aside, optimal))
 
 
 class _Gaps:
-    """A program whose only cost is what it lacks."""
+    """A program whose only cost is what it lacks. It starts with the given markets, each held within a box."""
 
-    def __init__(self, set_aside: Vector) -> None:
+    def __init__(self, set_aside: Vector, markets: dict[MarketProgram, Box]) -> None:
         self.builder = ProgramBuilder()
-        self.given = {"set_aside": self.builder.add_columns(set_aside, set_aside)}
+        self.given: dict[Name, Indices] = {"set_aside": self.builder.add_columns(set_aside, set_aside)}
+        for market, box in markets.items():
+            self.given |= embed(self.builder, market, self.given, narrowed=box).columns
         self._columns: dict[tuple[str, str], list[int]] = defaultdict(list)
 
-    def add(self, area: str, product: str, cost: float = 1.0, most: float = np.inf) -> int:
-        self._columns[area, product].append(self.builder.add_column(0, most, cost))
-        return self._columns[area, product][-1]
+    def add(self, row: int, weight: float, area: str, lacking: str, cost: float = 1.0, most: float = np.inf) -> None:
+        column = self.builder.add_column(0, most, cost)
+        self.builder.add_terms(np.array([row]), np.array([column]), weight)
+        self._columns[area, lacking].append(column)
 
     def solve(self) -> list[Shortfall]:
         program = self.builder.build()
@@ -49,42 +54,38 @@ class _Gaps:
             raise SolverError("the markets cannot clear, and the cause could not be found")
         values = program.values()
         missing = {key: float(values[columns].sum()) for key, columns in sorted(self._columns.items())}
-        return [Shortfall(area, product, mw) for (area, product), mw in missing.items() if mw > ZERO_MW / 10]
+        return [Shortfall(area, lacking, mw) for (area, lacking), mw in missing.items() if mw > ZERO_MW / 10]
 
 
 def _missing_reserve(markets: Markets, set_aside: Vector) -> list[Shortfall]:
-    gaps, reserve = _Gaps(set_aside), markets.reserve
-    offered = reserve.named(reserve.upper.at(set_aside))
-    added: dict[int, Terms] = {}
-    for direction in DIRECTIONS:
-        offers = reserve_offers(markets.period, direction)
-        own = [(offer.area, mw) for name in offers for offer, mw in zip(offers[name], offered[name], strict=True)]
-        for row, area in enumerate(markets.period.areas, reserve.rows[f"{direction}_balance"].start):
-            lacking = max(0.0, reserve.rhs.constant[row] - sum(mw for owner, mw in own if owner == area))
-            added[row] = [(gaps.add(area, f"{direction}ward reserve", most=lacking), 1.0)]
-    embed(gaps.builder, reserve, gaps.given, added_terms=added)
+    gaps, period = _Gaps(set_aside, {}), markets.period
+    for auction, market in markets.reserve.items():
+        offers = [offer for of_source in reserve_offers(period, auction).values() for offer in of_source]
+        rows = embed(gaps.builder, market, gaps.given).rows[market.rows["balance"]]
+        for row, (area, required) in zip(rows, period.requirements[auction].items(), strict=True):
+            own = sum(offer.mw for offer in offers if offer.area == area)
+            gaps.add(row, 1.0, area, auction.label, most=max(0.0, required - own))
     return gaps.solve()
 
 
-def _oversold_units(markets: Markets, set_aside: Vector, optimal: tuple[Vector, Vector]) -> list[Shortfall]:
-    gaps = _Gaps(set_aside)
-    bought = embed(gaps.builder, markets.reserve, gaps.given, narrowed=optimal).columns
-    for unit, up, down in zip(markets.period.units, bought["up"], bought["down"], strict=True):
-        lacking = gaps.add(markets.period.area_of[unit.bus], f"capacity of unit {unit.name} for the reserve it sells")
-        gaps.builder.add_row([(up, 1.0), (down, 1.0), (lacking, -1.0)], upper=unit.capacity_mw)
+def _oversold_units(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
+    period = markets.period
+    capacities = np.array([unit.capacity_mw for unit in period.units])
+    rows = gaps.builder.add_rows(np.full(len(capacities), -np.inf), capacities)
+    for auction in period.auctions:
+        gaps.builder.add_terms(rows, gaps.given[auction, "units"], 1.0)
+    for row, unit in zip(rows, period.units, strict=True):
+        gaps.add(row, -1.0, period.area_of[unit.bus], f"capacity of unit {unit.name} for the reserve it sells")
     return gaps.solve()
 
 
-def _missing_energy(markets: Markets, set_aside: Vector, optimal: tuple[Vector, Vector]) -> list[Shortfall]:
-    period, gaps = markets.period, _Gaps(set_aside)
-    bought = embed(gaps.builder, markets.reserve, gaps.given, narrowed=optimal).columns
-    added: dict[int, Sequence[tuple[int, float]]] = {}
-    for row, bus in enumerate(period.buses, markets.day_ahead.rows["balance"].start):
-        area = period.area_of[bus]
-        has_units = any(unit.bus == bus and unit.down_mw > 0 for unit in period.units)
-        added[row] = [
-            (gaps.add(area, "energy", 1.0 if period.demand_mw.get(bus, 0) > 0 else _ELSEWHERE), 1.0),
-            (gaps.add(area, "demand", 1.0 if has_units or period.demand_mw.get(bus, 0) < 0 else _ELSEWHERE), -1.0),
-        ]
-    embed(gaps.builder, markets.day_ahead, gaps.given | bought, added_terms=added)
+def _missing_energy(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
+    period, market = markets.period, markets.day_ahead
+    downward = [auction for auction in period.auctions if auction.direction == "down"]
+    must_run_at = {unit.bus for unit in period.units for auction in downward if unit.reserve[auction].mw > 0}
+    rows = embed(gaps.builder, market, gaps.given).rows[market.rows["balance"]]
+    for row, bus in zip(rows, period.buses, strict=True):
+        area, demand = period.area_of[bus], period.demand_mw.get(bus, 0)
+        gaps.add(row, 1.0, area, "energy", 1.0 if demand > 0 else _ELSEWHERE)
+        gaps.add(row, -1.0, area, "demand", 1.0 if bus in must_run_at or demand < 0 else _ELSEWHERE)
     return gaps.solve()

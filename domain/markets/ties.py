@@ -6,13 +6,13 @@ Prices are the optimal ones with the least sum of squares, and then the lines' s
 from collections.abc import Collection
 from dataclasses import dataclass
 
-import daqp
 import numpy as np
 from scipy.linalg import null_space
 
 from tieline.domain.errors import SolverError
-from tieline.domain.linear import ZERO_MW, ZERO_PRICE, Mask, Vector
-from tieline.domain.markets.program import MarketProgram, Quantities
+from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Mask, Vector
+from tieline.domain.linear.quadratic import minimise_quadratic
+from tieline.domain.markets.program import MarketProgram, Name, Quantities
 
 _NOISE = 1e-9
 _PROXIMAL_WEIGHT = 1e-2
@@ -21,8 +21,8 @@ _PROXIMAL_ROUNDS = 200
 
 @dataclass(frozen=True)
 class Prices:
-    of_rows: dict[str, Vector]  # the price of each bus or area
-    shadow: dict[str, Vector]  # what the market would save if a variable's bounds moved up by one
+    of_nodes: Vector  # the price of each bus or area
+    shadow: dict[Name, Vector]  # what the market would save if a variable's bounds moved up by one
 
 
 class ClearedMarket:
@@ -36,7 +36,7 @@ class ClearedMarket:
         self._values = program.values()
         self._duals, self._reduced_costs = program.duals()
 
-    def prices(self, priced_rows: tuple[str, ...], line_columns: tuple[str, ...] = ()) -> Prices:
+    def prices(self, line_columns: tuple[str, ...] = ()) -> Prices:
         market = self._market
         at_lower = (self._values <= self._lower + ZERO_MW) | (self._reduced_costs > ZERO_PRICE)
         at_upper = (self._values >= self._upper - ZERO_MW) | (self._reduced_costs < -ZERO_PRICE)
@@ -45,7 +45,7 @@ class ClearedMarket:
         one_sided = at_lower != at_upper
         sign = np.where(at_lower, 1.0, -1.0)[one_sided]
         limits = sign[:, None] * self._matrix[:, one_sided].T
-        prices = np.concatenate([np.arange(len(self._duals))[market.rows[name]] for name in priced_rows])
+        prices = market.rows["balance"]
         lines = np.array([j for name in line_columns for j in range(len(market.cost))[market.columns[name]]], dtype=int)
         on_lines = self._matrix[:, lines].T
 
@@ -56,12 +56,9 @@ class ClearedMarket:
         duals = duals + moves @ _least_squares(moves[prices], -duals[prices], limits @ moves, room(duals))
         moves = moves @ _null_space(moves[prices])
         duals = duals + moves @ _least_squares(on_lines @ moves, -on_lines @ duals, limits @ moves, room(duals))
-        return Prices(
-            of_rows={name: duals[market.rows[name]] for name in priced_rows},
-            shadow=market.named(self._matrix.T @ duals - market.cost),
-        )
+        return Prices(duals[prices], market.named(self._matrix.T @ duals - market.cost))
 
-    def quantities_nearest(self, wanted: Vector) -> dict[str, Vector]:
+    def quantities_nearest(self, wanted: Vector) -> dict[Name, Vector]:
         """The optimal quantities with the least sum of squared distances from `wanted`."""
         tied = self._tied()
         moves = _null_space(self._matrix[:, tied])
@@ -69,7 +66,7 @@ class ClearedMarket:
         values[tied] += moves @ _least_squares(moves, (wanted - values)[tied], *self._limits(tied, moves, values))
         return self._market.named(values)
 
-    def quantities_pro_rata(self, offers: Collection[str]) -> dict[str, Vector]:
+    def quantities_pro_rata(self, offers: Collection[Name]) -> dict[Name, Vector]:
         """The optimal quantities in which tied `offers` are each taken to the same part, as far as the grid allows.
 
         That is the least sum of taken² / offered. Where flows could then still differ, they are the smallest.
@@ -130,7 +127,7 @@ def _solve_quadratic(curvature: Vector, slope: Vector, limits: Vector, room: Vec
     if not len(room):
         return np.asarray(np.linalg.solve(curvature, -slope))
     for tolerance in (1e-9, 1e-7):
-        step, _, status, _ = daqp.solve(curvature, slope, np.ascontiguousarray(limits), room, primal_tol=tolerance)
-        if status == 1 and (limits @ step - room).max() <= ZERO_MW:
-            return np.asarray(step)
-    raise SolverError(f"the rule for ties between prices found no answer (status {status})")
+        answer = minimise_quadratic(curvature, slope, limits, np.full(len(room), -np.inf), room, primal_tol=tolerance)
+        if answer and (limits @ answer[0] - room).max() <= ZERO_MW:
+            return answer[0]
+    raise SolverError("the rule for ties between prices found no answer")

@@ -27,13 +27,6 @@ from tieline.settlement.runs.summaries import plan_summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PRICES = {
-    "balancing": "balancing_price",
-    "day-ahead": "day_ahead_price",
-    "reserve-down": "down_price",
-    "reserve-up": "up_price",
-}
-
 
 class Plan:
     """A day's reserve shares and expected benefits, from `study`, `plan`, `prove` or `stored_plan`."""
@@ -96,8 +89,8 @@ class Plan:
             {
                 (regime, market, place): price
                 for regime, expectation in regimes.items()
-                for market, field in _PRICES.items()
-                for place, price in getattr(expectation, field).items()
+                for market, by_place in _prices_by_market(expectation).items()
+                for place, price in by_place.items()
             }
             for regimes in self._expectations
         ]
@@ -176,3 +169,8 @@ class Plan:
     @cached_property
     def _figures(self) -> Json:
         return SolvedCase(self._inputs.periods, self._planned, self._gains).figures()
+
+
+def _prices_by_market(expectation: Expectation) -> dict[str, dict[str, float]]:
+    reserve = {f"reserve-{auction.direction}": price for auction, price in expectation.reserve_price.items()}
+    return {"balancing": expectation.balancing_price, "day-ahead": expectation.day_ahead_price, **reserve}

@@ -16,7 +16,7 @@ from typing import Any
 from prefect import task
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.flows.engines.prefect_engine import TASK_OPTIONS, PrefectEngine, slice_name
 from tieline.flows.engines.prefect_server import ServerError
 from tieline.flows.steps import Result

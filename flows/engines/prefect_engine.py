@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.utilities.engine import capture_sigterm
 
 from tieline.domain.errors import TielineError
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.flows.engines.prefect_calls import wait_for_server
 from tieline.flows.engines.prefect_runs import Decorator, PrefectRun
 from tieline.flows.engines.prefect_server import ServerError

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tieline.domain import variations
 from tieline.domain.errors import BadInputError
-from tieline.domain.period import Period, border_name
+from tieline.domain.model.period import Period, border_name
+from tieline.settlement.analysis import variations
 from tieline.settlement.inputs.problems import listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings
 

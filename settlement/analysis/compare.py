@@ -5,14 +5,14 @@ from dataclasses import replace
 from decimal import Decimal
 from math import fsum
 
-from tieline.domain.fairness import fairness_target
 from tieline.domain.games import Game
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.markets.results import ScheduleCost
+from tieline.domain.model.period import Period, Scenario
+from tieline.domain.model.rules import Fairness
 from tieline.domain.money import format_cents, split_cents, to_cents
-from tieline.domain.period import Period, Scenario
-from tieline.domain.plan import Fairness
-from tieline.domain.sharing import benefit_shares
+from tieline.domain.planning.fairness import fairness_target
+from tieline.domain.sharing.benefits import benefit_shares
 from tieline.settlement.analysis.expected_amounts import gain_by_party, summed
 from tieline.settlement.analysis.game_summary import (
     NO_TRANSFER,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from tieline.domain.errors import BadInputError
 from tieline.domain.games.coalitions import all_coalitions
 from tieline.domain.games.game import MAX_PLAYERS
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 from tieline.settlement.base.workers import available_cores
 
 # Fitted on markets of 3 and 6 areas with up to 73 buses. Only the order of magnitude matters.

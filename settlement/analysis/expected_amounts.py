@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import fsum
 
 from tieline.domain.markets.expectations import Gains
+from tieline.domain.model.period import Period
 from tieline.domain.money import format_cents, round_parts, split_cents, to_cents
-from tieline.domain.period import Period
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.ledger.records import Cents, PlannedPeriod
 

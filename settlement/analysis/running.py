@@ -49,7 +49,7 @@ def run_study(job: AnalysisJob, seconds: float | None) -> tuple["Selection", Seq
 
 def run_comparison(job: AnalysisJob, max_minutes: float) -> Json:
     pool, selection = _start(job)
-    from tieline.domain.planning import all_coalition_costs
+    from tieline.domain.planning.periods import all_coalition_costs
     from tieline.settlement.analysis.compare import compare_mechanisms
     from tieline.settlement.analysis.solved_cases import gather, solve_case
 
@@ -64,7 +64,7 @@ def run_sweep(
     job: AnalysisJob, max_minutes: float, border_name: str | None, toward: str | None, up_to: float | None, points: int
 ) -> Json:
     pool, selection = _start(job)
-    from tieline.domain.planning import cost_with_shares, plan_period
+    from tieline.domain.planning.periods import cost_with_shares, plan_period
     from tieline.settlement.analysis.solved_cases import gather
     from tieline.settlement.analysis.sweep import describe_sweep, find_border, find_direction, shares_to_try
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from tieline.domain.period import Period
-from tieline.domain.plan import Fairness
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Fairness
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.inputs.copies import MarketCopy
 from tieline.settlement.inputs.day import Day, load_day

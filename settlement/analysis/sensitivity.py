@@ -8,14 +8,14 @@ from typing import NamedTuple
 from tieline.domain.errors import SolverError
 from tieline.domain.markets.expectations import expected_gains
 from tieline.domain.markets.pro_rata import ProRata, clear_pro_rata
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Fairness, Rules
 from tieline.domain.money import format_cents
-from tieline.domain.period import Period
-from tieline.domain.plan import Fairness, Rules
-from tieline.domain.variations import scale_penalties, with_balancing
 from tieline.settlement.analysis.expected_amounts import amounts_at_other_costs, amounts_document
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, start_of
 from tieline.settlement.analysis.solved_cases import AS_IT_IS, SolvedCase, TimeShares, doubts, gather, solve_case
+from tieline.settlement.analysis.variations import scale_penalties, with_balancing
 from tieline.settlement.base.workers import WorkerPool
 
 _TARGETS: tuple[Fairness, ...] = ("marginal", "equal", "demand")

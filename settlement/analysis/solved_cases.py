@@ -7,8 +7,9 @@ from math import fsum
 from typing import TypeVar
 
 from tieline.domain.markets.expectations import Gains, expected_gains
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan, Rules
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.analysis.expected_amounts import amounts_document, expected_amounts
 from tieline.settlement.analysis.game_summary import amount
 from tieline.settlement.analysis.json_values import Json

@@ -5,9 +5,9 @@ from math import fsum
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.markets.results import ScheduleCost
+from tieline.domain.model.period import Border, Period
 from tieline.domain.money import format_cents, to_cents
-from tieline.domain.period import Border, Period
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.analysis.game_summary import amount
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, start_of

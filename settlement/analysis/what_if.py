@@ -6,8 +6,8 @@ from decimal import Decimal
 from itertools import repeat
 
 from tieline.domain.errors import BadInputError
-from tieline.domain.period import Period
-from tieline.domain.planning import all_coalition_costs
+from tieline.domain.model.period import Period
+from tieline.domain.planning.periods import all_coalition_costs
 from tieline.settlement.analysis.changes import Question, notes_on
 from tieline.settlement.analysis.compare import added_in_cents, allocate_period, expected_game
 from tieline.settlement.analysis.game_summary import NO_TRANSFER, summarise_as_money

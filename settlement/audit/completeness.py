@@ -6,16 +6,13 @@ with the log's last record to show where the numbers end, account for the whole 
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from tieline.settlement.audit.bundle import OTHER_RUNS, Bundle, Manifest
+from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Record, Run
-
-if TYPE_CHECKING:
-    from tieline.settlement.audit.integrity import RunOutline
 
 _MONTHLY_COMMANDS = ("invoice", "approve")
 
@@ -27,7 +24,7 @@ def must_be_held(opening: Entry[Record], manifest: Manifest) -> bool:
     return manifest.is_whole or not (isinstance(opening.record, Run) and opening.record.command in _MONTHLY_COMMANDS)
 
 
-def other_runs(ledger: Ledger, runs: Sequence["RunOutline"], held: Sequence["RunOutline"], size: int) -> bytes | None:
+def other_runs(ledger: Ledger, runs: Sequence[RunOutline], held: Sequence[RunOutline], size: int) -> bytes | None:
     """What a bundle of the runs `held` lists. None if `ledger` is itself a bundle that lacks such a list."""
     lines = {}
     if isinstance(ledger, Bundle) and not ledger.manifest.is_whole:
@@ -41,7 +38,7 @@ def other_runs(ledger: Ledger, runs: Sequence["RunOutline"], held: Sequence["Run
     return b"".join(lines[position] + b"\n" for position in sorted(lines))
 
 
-def check_completeness(bundle: Bundle, runs: Sequence["RunOutline"]) -> str:
+def check_completeness(bundle: Bundle, runs: Sequence[RunOutline]) -> str:
     if (others := bundle.other_records()) is None:
         if any(run.opening.stored_at for run in runs):
             raise LedgerError(f"{OTHER_RUNS} is missing, so runs of these days may have been left out.")

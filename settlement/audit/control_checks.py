@@ -7,7 +7,8 @@ from itertools import pairwise
 
 from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.history import records_of, require
-from tieline.settlement.audit.integrity import LogAudit, RunOutline
+from tieline.settlement.audit.integrity import LogAudit
+from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.base.formats import counted
 from tieline.settlement.billing.amounts import summed, vat_of
 from tieline.settlement.billing.month_records import MonthRecords

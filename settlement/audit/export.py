@@ -8,9 +8,10 @@ from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.audit import bundle
 from tieline.settlement.audit.completeness import must_be_held, other_runs
 from tieline.settlement.audit.history import records_of
-from tieline.settlement.audit.integrity import LogAudit, RunOutline
+from tieline.settlement.audit.integrity import LogAudit
 from tieline.settlement.audit.ledger_checks import signed_steps
 from tieline.settlement.audit.pages.writing import write_pages
+from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.base.workers import Map
 from tieline.settlement.ledger.billing_records import Bill, Billing, Invoice
 from tieline.settlement.ledger.checkpoints import VerifierKey

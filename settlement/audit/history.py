@@ -5,7 +5,8 @@ from datetime import date
 from pathlib import Path
 from typing import TypeVar
 
-from tieline.settlement.audit.integrity import LogAudit, RunOutline
+from tieline.settlement.audit.integrity import LogAudit
+from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger.decisions import Annulment, ClockReset
 from tieline.settlement.ledger.entries import Entry

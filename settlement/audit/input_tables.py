@@ -1,11 +1,12 @@
 """One period's inputs, as they were read from the stored files."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
-from tieline.domain.period import Bid, Line, Period, Requirement, Unit
-from tieline.settlement.audit.page_cells import quantity
+from tieline.domain.model.period import Period
+from tieline.settlement.audit.page_cells import auction_title, quantity
 from tieline.settlement.inputs.delivery import Delivery
+from tieline.settlement.inputs.market import offer_columns
 from tieline.settlement.reporting.page import Table
 
 
@@ -26,6 +27,9 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
         for bid in period.bids
         if bid.bus in buses
     ]
+    stated = {area for required in period.stated_requirements.values() for area in required}
+    names = [auction_title(auction) for auction in period.auctions]
+    offer_titles = [title for name in names for title in (f"{name}, MW", f"{name} price")]
     bid_columns = ["Bid", "Bus", "Direction", "MW", "Capacity price", "Energy price"]
     return [
         Table(
@@ -39,13 +43,12 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
         ),
         Table(
             "Reserve requirements, MW",
-            ["Area", "Source", "Up", "Down"],
+            ["Area", "Source", *names],
             [
                 [
                     area,
-                    "stated" if area in period.stated_requirements else "largest deviation in a scenario",
-                    quantity(period.requirements[area].up_mw),
-                    quantity(period.requirements[area].down_mw),
+                    "stated" if area in stated else "largest deviation in a scenario",
+                    *(quantity(required[area]) for required in period.requirements.values()),
                 ]
                 for area in areas
             ],
@@ -59,12 +62,12 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
         ),
         Table(
             "Offers",
-            ["Unit", "Bus", "Capacity, MW", "Energy price", "Up, MW", "Up price", "Down, MW", "Down price"],
+            ["Unit", "Bus", "Capacity, MW", "Energy price", *offer_titles],
             [
                 [
                     *(unit.name, unit.bus),
-                    *map(quantity, (unit.capacity_mw, unit.energy_price, unit.up_mw, unit.up_price)),
-                    *map(quantity, (unit.down_mw, unit.down_price)),
+                    *map(quantity, (unit.capacity_mw, unit.energy_price)),
+                    *(quantity(figure) for auction in period.auctions for figure in unit.reserve[auction]),
                 ]
                 for unit in period.units
                 if unit.bus in buses
@@ -135,11 +138,13 @@ def _auction_values(period: Period, areas: Collection[str]) -> Iterator[tuple[st
     yield from (
         (f"forecast of {each.name}", period.forecast_mw[each.name]) for each in period.plants if each.bus in buses
     )
-    things: list[tuple[str, Unit | Bid | Line | Requirement]] = [
-        *((f"unit {unit.name}", unit) for unit in period.units if unit.bus in buses),
-        *((f"{bid.direction}ward bid {bid.name} at {bid.bus}", bid) for bid in period.bids if bid.bus in buses),
-        *((f"line {line.name}", line) for line in period.lines if line.from_bus in buses or line.to_bus in buses),
-        *((f"requirement of {area}", period.requirements[area]) for area in areas),
+    things: list[tuple[str, Mapping[str, object]]] = [
+        *((f"unit {unit.name}", offer_columns(unit)) for unit in period.units if unit.bus in buses),
+        *((f"{bid.direction}ward bid {bid.name} at {bid.bus}", vars(bid)) for bid in period.bids if bid.bus in buses),
+        *((f"line {line.name}", vars(line)) for line in period.lines if line.from_bus in buses or line.to_bus in buses),
     ]
-    for name, thing in things:
-        yield from ((f"{name}, {key}", value) for key, value in vars(thing).items() if isinstance(value, float))
+    for area in areas:
+        required = {f"{auction.direction}_mw": mw[area] for auction, mw in period.requirements.items()}
+        things.append((f"requirement of {area}", required))
+    for name, columns in things:
+        yield from ((f"{name}, {key}", value) for key, value in columns.items() if isinstance(value, float))

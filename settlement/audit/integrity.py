@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
 from tieline.settlement.audit.bundle import Bundle, open_market_or_bundle, proof_path
 from tieline.settlement.audit.completeness import check_completeness
+from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
@@ -19,29 +18,6 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Key, PlannedPeriod, Record, RecordWithFiles, Run, SettledPeriod
 from tieline.settlement.ledger.store import DatabaseLedger
 from tieline.settlement.reporting.checklist import NotApplicableError
-
-
-@dataclass
-class RunOutline:
-    """A run without its periods, which are too many to keep in memory for a whole ledger."""
-
-    number: int
-    day: date | None
-    first: int
-    kinds: list[str] = field(default_factory=list)  # of all its records
-    entries: list[Entry[Record]] = field(default_factory=list)  # all but the periods
-
-    @property
-    def end(self) -> int:
-        return self.first + len(self.kinds)
-
-    @property
-    def opening(self) -> Run:
-        assert isinstance(self.entries[0].record, Run)
-        return self.entries[0].record
-
-    def __str__(self) -> str:
-        return f"run {self.number} (records {self.first} to {self.end - 1})"
 
 
 class LogAudit:

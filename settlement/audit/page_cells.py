@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from tieline.domain.model.offers import Auction
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money, period_labels
 from tieline.settlement.ledger.records import Plan, PlannedPeriod
@@ -35,3 +36,7 @@ def versions_text(plan: Plan) -> str:
 
 def clock_times(periods: Sequence[PlannedPeriod]) -> list[str]:
     return period_labels([period.plan.period_start for period in periods])
+
+
+def auction_title(auction: Auction) -> str:
+    return f"{auction.product} {auction.direction}" if auction.product else auction.direction.capitalize()

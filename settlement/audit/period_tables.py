@@ -5,9 +5,9 @@ from itertools import product
 
 from tieline.domain.games.coalitions import excess, parse_coalition
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan
-from tieline.settlement.audit.page_cells import amount, quantity
+from tieline.domain.model.period import Period
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.settlement.audit.page_cells import amount, auction_title, quantity
 from tieline.settlement.base.formats import all_of, money
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.records import Amounts, PlannedPeriod, SettledPeriod, Settlement
@@ -184,9 +184,12 @@ def _clearing(
     plants = [plant.name for plant in inputs.plants if area_of[plant.bus] in areas]
     lines = [line.name for line in inputs.lines if area_of[line.from_bus] in areas or area_of[line.to_bus] in areas]
     bids = [bid.name for bid in inputs.bids if area_of[bid.bus] in areas]
-    reserve = {"Up": outcome.up_price, "Down": outcome.down_price}
+    reserve = {auction_title(auction): price for auction, price in outcome.reserve_price.items()}
     if inputs.reserve_shortage_price is not None:
-        reserve |= {"Short upward, MW": schedule.up_shortage_mw, "Short downward, MW": schedule.down_shortage_mw}
+        reserve |= {
+            f"Short {auction.direction}ward, MW": each.shortage_mw for auction, each in schedule.reserve.items()
+        }
+    held = {f"{auction_title(auction)} reserve": each.unit_mw for auction, each in schedule.reserve.items()}
     activated = Table(
         f"{title}: bids, MW", ["Bid", "Reserved", "Activated"], rows(bids, schedule.bid_mw, outcome.activation_mw)
     )
@@ -199,8 +202,8 @@ def _clearing(
         ),
         Table(
             f"{title}: units, MW",
-            ["Unit", "Up reserve", "Down reserve", "Day-ahead", "Regulation"],
-            rows(units, schedule.up_mw, schedule.down_mw, schedule.dispatch_mw, outcome.regulation_mw),
+            ["Unit", *held, "Day-ahead", "Regulation"],
+            rows(units, *held.values(), schedule.dispatch_mw, outcome.regulation_mw),
         ),
         *([activated] if bids else []),
         Table(

@@ -5,8 +5,6 @@ from dataclasses import asdict
 from math import fsum, isclose
 from typing import Any
 
-from tieline.domain.auctions import clear_again, find_shortfalls
-from tieline.domain.fairness import coalitions_needed, fairness_target
 from tieline.domain.games.coalitions import coalition_name, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.border_values import border_values
@@ -14,10 +12,13 @@ from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.expectations import expected_gain_of_neighbours
 from tieline.domain.markets.results import Schedule
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
 from tieline.domain.money import HALF_A_CENT, SOLVER_NOISE
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan, Rules
-from tieline.domain.unplanned import unplanned
+from tieline.domain.planning.auctions import clear_again, find_shortfalls
+from tieline.domain.planning.fairness import coalitions_needed, fairness_target
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.planning.unplanned import unplanned
 from tieline.settlement.inputs.feasibility import CANNOT_CLEAR
 
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.markets.results import REGIMES
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan, Rules
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.history import NOT_ON_FINAL_PLAN, is_on_final_plan
 from tieline.settlement.audit.recomputing import (
@@ -43,10 +44,12 @@ from tieline.settlement.ledger.records import (
     StoredPlan,
     StoredSettlement,
 )
+from tieline.settlement.ledger.stored.evidence import PartyEvidence, evidence_path
+from tieline.settlement.ledger.stored.reserve_pairs import outcome_as_pairs
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.assessing import find_warnings
-from tieline.settlement.runs.evidence import PartyEvidence, evidence_of, evidence_path
+from tieline.settlement.runs.evidence import evidence_of
 from tieline.settlement.runs.plan_steps import gate_of
 from tieline.settlement.runs.realising import Realised, modelled, realise
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
@@ -172,7 +175,10 @@ class _Replay:
                 each.outcomes for each in realise(self._inputs[plan.run], plans, delivery, schedules, self._map)
             ]
             for position, period, computed in zip(stored.period_positions, stored.periods, outcomes, strict=True):
-                both = [{regime: asdict(each[regime]) for regime in each} for each in (period.outcomes, computed)]
+                both = [
+                    {regime: outcome_as_pairs(asdict(each[regime])) for regime in each}
+                    for each in (period.outcomes, computed)
+                ]
                 self._require(position, differences(both[0], both[1], "outcomes"))
                 cleared += len(computed)
         return f"{counted(cleared, 'balancing market')} cleared again; any other surplus is the operators' own."

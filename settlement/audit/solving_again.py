@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from tieline.domain.games.coalitions import excess, parse_coalition
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
 from tieline.domain.money import HALF_A_CENT, SOLVER_NOISE, split_cents
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan, Rules
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
 from tieline.settlement.runs.figures import planned_periods
 
@@ -29,7 +30,7 @@ class Difference:
 
 def fresh_plan(period: Period, rules: Rules, gap: float) -> PeriodPlan:
     """The operator's gap counts only where it is the tighter one."""
-    from tieline.domain.planning import plan_period
+    from tieline.domain.planning.periods import plan_period
 
     return plan_period(period, replace(rules, method="fast", optimality_gap=min(gap, rules.optimality_gap)))
 

@@ -5,13 +5,14 @@ from datetime import date, datetime
 from math import fsum
 from zoneinfo import ZoneInfo
 
-from tieline.domain.causes import penalty_costs
-from tieline.domain.fairness import coalitions_needed
 from tieline.domain.games.coalitions import coalition_name
+from tieline.domain.markets.penalties import penalty_costs
 from tieline.domain.markets.results import Regime
+from tieline.domain.model.rules import Fairness
 from tieline.domain.money import to_cents
-from tieline.domain.plan import Fairness, PeriodPlan
-from tieline.domain.plausibility import Misfit
+from tieline.domain.planning.fairness import coalitions_needed
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.sharing.plausibility import Misfit
 from tieline.settlement.base.formats import counted, money, part_of, period_labels
 from tieline.settlement.controls.standing import end_of_day
 from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, SettledPeriod, SettlementWarning

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from tieline.domain.period import Requirement
+from tieline.domain.model.offers import DOWN, UP
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.column_types import TableFile
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.market import StandingInputs, bid_of
+from tieline.settlement.inputs.market import StandingInputs, bid_of, offer_columns, unit_of
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
@@ -79,20 +79,28 @@ def auction_fields(market: StandingInputs, rows: Mapping[str, list[InputRow]]) -
     if "forecast" in rows:
         fields["stated_forecast_mw"] = series(rows["forecast"][0])
     if "offers" in rows:
-        fields["units"] = _overridden(market.units, "unit", _OFFER, rows["offers"])
+        changes = _changes("unit", _OFFER, rows["offers"])
+        fields["units"] = tuple(
+            unit_of(name, unit.bus, offer_columns(unit) | changes[name]) if name in changes else unit
+            for name, unit in market.units.items()
+        )
     if "line_limits" in rows:
-        fields["lines"] = _overridden(market.lines, "line", ["capacity_mw", "reverse_capacity_mw"], rows["line_limits"])
+        changes = _changes("line", ["capacity_mw", "reverse_capacity_mw"], rows["line_limits"])
+        fields["lines"] = tuple(replace(line, **changes.get(name, {})) for name, line in market.lines.items())
     if "bids" in rows:
         fields["bids"] = (*market.bids.values(), *map(bid_of, rows["bids"]))
     if "requirements" in rows:
-        stated = {row["area"]: Requirement(row["up_mw"], row["down_mw"]) for row in rows["requirements"]}
-        fields["stated_requirements"] = dict(sorted(stated.items()))
+        by_area = sorted(rows["requirements"], key=lambda row: row["area"])
+        fields["stated_requirements"] = {
+            auction: {row["area"]: row[f"{auction.direction}_mw"] for row in by_area}
+            for auction in (UP, DOWN)
+            if by_area
+        }
     return fields
 
 
-def _overridden(standing: Mapping[str, Any], key: str, columns: list[str], rows: list[InputRow]) -> tuple[Any, ...]:
-    changes = {row[key]: {name: row[name] for name in columns if row.get(name) is not None} for row in rows}
-    return tuple(replace(each, **changes[name]) if name in changes else each for name, each in standing.items())
+def _changes(key: str, columns: list[str], rows: list[InputRow]) -> dict[str, dict[str, Any]]:
+    return {row[key]: {name: row[name] for name in columns if row.get(name) is not None} for row in rows}
 
 
 def _read_offers(source: DayTables, report: ProblemLog) -> InputTable | None:

@@ -9,7 +9,7 @@ from typing import Self
 import pandas as pd
 
 from tieline.domain.errors import BadInputError
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.column_types import TableFile
 from tieline.settlement.inputs.day import Day, load_day

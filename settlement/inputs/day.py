@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
-from tieline.domain.period import Period, Scenario
+from tieline.domain.model.period import Period, Scenario
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.areas import AreaInfo
 from tieline.settlement.inputs.auction_tables import (

@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 from tieline.settlement.inputs import declarations
 from tieline.settlement.inputs.auction_tables import (
     auction_fields,

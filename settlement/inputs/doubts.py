@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.declarations import DEMAND
@@ -66,9 +66,8 @@ def what_is_lacking(day: Day) -> Iterator[str]:
     if areas := sorted(set(first.areas) - {first.area_of[bus] for bus in first.demand_mw}):
         yield f"demand.csv has no column for area {listed(list(map(quoted, areas)))}, so there is no demand there."
     for period in day.periods:
-        is_needed = any(need.up_mw or need.down_mw for need in period.requirements.values())
-        has_offers = any(unit.up_mw or unit.down_mw for unit in period.units)
-        if is_needed and not (has_offers or period.reserve_bids("up") or period.reserve_bids("down")):
+        has_offers = any(unit.offers_reserve for unit in period.units) or any(bid.auction for bid in period.bids)
+        if period.needs_reserve and not has_offers:
             yield "Reserve is required, but no unit or bid offers any."
 
 
@@ -95,7 +94,6 @@ def _why_no_saving(period: Period) -> str | None:
         or any(abs(mw - period.forecast_mw[plant]) > 1e-9 for plant, mw in scenario.output_mw.items())
         for scenario in period.scenarios
     )
-    needs_reserve = any(need.up_mw or need.down_mw for need in period.requirements.values())
-    if is_certain and not (needs_reserve or period.bids or any(border.existing_share for border in period.borders)):
+    if is_certain and not (period.needs_reserve or period.bids or any(each.existing_share for each in period.borders)):
         return "no reserve is required and nothing is uncertain; add scenarios that differ, imbalances or requirements"
     return None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from tieline.domain.errors import SolverError
 from tieline.domain.markets.results import Schedule, Shortfall
-from tieline.domain.period import Period
+from tieline.domain.model.period import Period
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.folder import cleared_folder, day_folder
 from tieline.settlement.inputs.periods import labels_by_start
@@ -50,7 +50,7 @@ def require_auctions_clear(
 
 
 def _find_shortfalls(period: Period, frozen: Schedule | None) -> list[Shortfall]:
-    from tieline.domain.auctions import find_shortfalls  # only the process that solves needs Pyomo
+    from tieline.domain.planning.auctions import find_shortfalls  # only the process that solves needs Pyomo
 
     return find_shortfalls(period, frozen)
 
@@ -78,9 +78,9 @@ def _causes(
 
 def _lack(short: Shortfall) -> str:
     amount = f"{short.missing_mw:.6g} MW"
-    if short.product == "demand":
+    if short.lacking == "demand":
         return f"must produce {amount} more than it can use or export"
-    return f"is short of {amount} of {short.product}"
+    return f"is short of {amount} of {short.lacking}"
 
 
 def _refuse(folder: str, causes: Sequence[Sequence[str]]) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from tieline.domain.period import Bid, Border, Line, Plant, Unit, border_name
+from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Plant, Unit
+from tieline.domain.model.period import Border, Line, border_name
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.areas import AreaInfo, describe_areas
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
@@ -41,6 +42,19 @@ class StandingInputs:
 
 def load_market(files: Mapping[str, bytes]) -> StandingInputs:
     return MarketTables(files, ProblemLog()).market()
+
+
+def unit_of(name: str, bus: str, columns: Mapping[str, Any]) -> Unit:
+    reserve = {each: Offer(columns[f"{each.direction}_mw"], columns[f"{each.direction}_price"]) for each in (UP, DOWN)}
+    return Unit(name, bus, columns["capacity_mw"], columns["energy_price"], reserve)
+
+
+def offer_columns(unit: Unit) -> dict[str, float]:
+    """A unit's offers, as units.csv has them."""
+    columns = {"capacity_mw": unit.capacity_mw, "energy_price": unit.energy_price}
+    for part in Offer._fields:
+        columns |= {f"{each.direction}_{part}": getattr(unit.reserve[each], part) for each in (UP, DOWN)}
+    return columns
 
 
 def bid_of(row: InputRow) -> Bid:
@@ -83,7 +97,6 @@ class MarketTables:
         """Raises the report's problems, if it has any."""
         self._report.raise_problems()
         settings = Settings(**self.settings)
-        offer = [column.name for column in declarations.OFFER]
         return StandingInputs(
             settings=settings,
             areas=self._areas,
@@ -99,10 +112,7 @@ class MarketTables:
                 )
                 for name, line in (self.lines or {}).items()
             },
-            units={
-                name: Unit(name, unit["bus"], **{key: unit[key] for key in offer})
-                for name, unit in (self.units or {}).items()
-            },
+            units={name: unit_of(name, row["bus"], row) for name, row in (self.units or {}).items()},
             plants={name: Plant(name, row["bus"], row["capacity_mw"]) for name, row in (self.plants or {}).items()},
             borders=tuple(self._border(areas, settings) for _, areas in sorted((self._joined or {}).items())),
             bids={name: bid_of(row) for name, row in self.bids.items()},

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from tieline.domain.plan import Fairness, Rules
+from tieline.domain.model.rules import Fairness, Rules
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.periods import local_time
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted, reading

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tieline.domain.period import MODEL_VERSION
+from tieline.domain.model.period import MODEL_VERSION
 
 INPUT_VERSION = 2
 

@@ -11,10 +11,11 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
 
-from tieline.domain.causes import penalty_prices
+from tieline.domain.markets.penalties import penalty_prices
 from tieline.domain.markets.results import Outcome, Regime, Schedule
+from tieline.domain.model.rules import Rules
 from tieline.domain.money import to_cents
-from tieline.domain.plan import PeriodPlan, Rules
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.inputs.folder import cleared_tables
 from tieline.settlement.inputs.versions import Versions
 

@@ -1,6 +1,7 @@
 """Where a gain came from, in the words that every report uses."""
 
-from tieline.domain.causes import CAUSES, PENALTIES
+from tieline.domain.markets.penalties import PENALTIES
+from tieline.domain.sharing.causes import CAUSES
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.records import Amounts
 from tieline.settlement.reporting.page import Table

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.ledger.records import MarketTerms
 
 

@@ -5,8 +5,8 @@ from datetime import datetime
 from itertools import chain
 
 from tieline.domain.markets.results import REGIMES
-from tieline.domain.period import Scenario
-from tieline.domain.plausibility import misfits
+from tieline.domain.model.period import Scenario
+from tieline.domain.sharing.plausibility import misfits
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls import warnings
 from tieline.settlement.inputs.day import Day

@@ -1,85 +1,19 @@
-"""What a party needs to check its own amount: the game, and its own quantities and prices. It holds nobody's offers.
-
-Field names are a stored format. A quantity that is left out is zero.
-"""
+"""Gathers what each party needs to check its own amount."""
 
 import secrets
 from collections.abc import Collection, Mapping, Sequence
-from datetime import date
-from typing import Literal
 
 import rfc8785
-from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from tieline.domain.fairness import fairness_weights
-from tieline.domain.markets.results import Outcome, Regime, Schedule
-from tieline.domain.period import Period
+from tieline.domain.markets.results import Outcome, Schedule
+from tieline.domain.model.offers import DOWN, UP
+from tieline.domain.model.period import Period
+from tieline.domain.planning.fairness import fairness_weights
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, StoredPlan, Surplus
-
-Floats = dict[str, float]
-
-
-class _Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-
-class Game(_Frozen):
-    """The same for every party."""
-
-    is_played: bool  # false where the existing market was kept, so that nobody has a benefit
-    coalition_values: Floats
-    weights: Floats | None  # of the fairness target; none for the marginal one
-    expected_benefit: Floats
-    benefit_share: Floats
-    tolerance: float
-    gap: float
-
-
-class Clearing(_Frozen):
-    """One regime's markets in the party's areas, in MW and in money per MWh, or per MW and hour."""
-
-    up_price: Floats  # by area
-    down_price: Floats
-    day_ahead_price: Floats  # by bus
-    balancing_price: Floats
-    up_mw: Floats  # by unit
-    down_mw: Floats
-    dispatch_mw: Floats
-    regulation_mw: Floats
-    bid_reserved_mw: Floats  # by bid
-    bid_activated_mw: Floats
-    renewable_scheduled_mw: Floats  # by plant
-    renewable_delivered_mw: Floats
-    shed_mw: Floats  # by bus
-    last_resort_mw: Floats
-
-
-class PeriodEvidence(_Frozen):
-    period_start: AwareDatetime
-    game: Game
-    gain: int  # of all parties, in cents
-    demand_mw: Floats  # by bus, as the auctions saw it
-    metered_output_mw: Floats  # by plant
-    metered_imbalance_mw: Floats  # by bus
-    clearing: dict[Regime, Clearing]  # without a regime that the operators reported
-    surplus: dict[Regime, Surplus]  # in cents
-
-
-class PartyEvidence(_Frozen):
-    format: Literal[2] = 2
-    day: date
-    revision: int
-    party: str
-    hours: float  # of a period
-    periods: list[PeriodEvidence]
-    salt: str  # every party sees this file's hash, and must not be able to test a guess with it
-
-
-def evidence_path(party: str) -> str:
-    """Its name in the ledger. No such file is written: statements carry it."""
-    return f"{party}.json"
+from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, StoredPlan
+from tieline.settlement.ledger.stored.evidence import Clearing, Game, PartyEvidence, PeriodEvidence, evidence_path
+from tieline.settlement.ledger.stored.format_1 import Floats
 
 
 def evidence_files(
@@ -141,12 +75,12 @@ def _clearing(period: Period, areas: Sequence[str], buses: set[str], schedule: S
     plants = {plant.name for plant in period.plants if plant.bus in buses}
     bids = {bid.name for bid in period.bids if bid.bus in buses}
     return Clearing(
-        up_price=_own(outcome.up_price, areas),
-        down_price=_own(outcome.down_price, areas),
+        up_price=_own(outcome.reserve_price[UP], areas),
+        down_price=_own(outcome.reserve_price[DOWN], areas),
         day_ahead_price=_own(outcome.day_ahead_price, buses),
         balancing_price=_own(outcome.balancing_price, buses),
-        up_mw=_own(schedule.up_mw, units),
-        down_mw=_own(schedule.down_mw, units),
+        up_mw=_own(schedule.reserve[UP].unit_mw, units),
+        down_mw=_own(schedule.reserve[DOWN].unit_mw, units),
         dispatch_mw=_own(schedule.dispatch_mw, units),
         regulation_mw=_own(outcome.regulation_mw, units),
         bid_reserved_mw=_own(schedule.bid_mw, bids),

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, TypedDict
 
-from tieline.domain.causes import CAUSES, gain_by_cause
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime
+from tieline.domain.model.period import Period
 from tieline.domain.money import round_parts, to_cents
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan
-from tieline.domain.sharing import benefit_shares, settle_period, surplus_in_cents
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.sharing.benefits import benefit_shares, settle_period, surplus_in_cents
+from tieline.domain.sharing.causes import CAUSES, gain_by_cause
 from tieline.settlement.inputs.areas import AreaInfo
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery

@@ -7,7 +7,8 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from tieline.domain.errors import SolverError
-from tieline.domain.plan import Method, PeriodPlan, Rules
+from tieline.domain.model.rules import Method, Rules
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import require_agreed_rules

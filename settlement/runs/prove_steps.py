@@ -6,7 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from tieline.domain.money import to_cents
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.records import Plan, PlannedPeriod, StoredPlan

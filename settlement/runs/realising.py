@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from tieline.domain.markets.results import REGIMES, Outcome, Regime, Schedule
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.model.period import Period
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.base.workers import Map
 
 if TYPE_CHECKING:
@@ -41,12 +41,24 @@ def require_cleared_clears(
 
 
 def clear_auctions(
-    inputs: "Day", plans: Sequence[PeriodPlan], delivery: "Delivery", map_periods: Map = map
+    inputs: "Day",
+    plans: Sequence[PeriodPlan],
+    delivery: "Delivery",
+    kept: Mapping[int, Schedules],
+    map_periods: Map = map,
 ) -> list[Schedules]:
-    """For each period, the schedules that cleared/ gives at the frozen shares; none if there is no cleared/."""
+    """For each period, the schedules that cleared/ gives at the frozen shares; none if there is no cleared/.
+
+    Those that are `kept`, by the period's number, are not cleared again.
+    """
     require_cleared_clears(inputs, plans, delivery, map_periods)
     schedules: list[Schedules] = [{} for _ in plans]
-    jobs = modelled(plans, delivery) if delivery.cleared else []
+    jobs = []
+    for number, regime in modelled(plans, delivery) if delivery.cleared else []:
+        if regime in kept.get(number, {}):
+            schedules[number][regime] = kept[number][regime]
+        else:
+            jobs.append((number, regime))
     cleared = [delivery.cleared[number] for number, _ in jobs]
     frozen = [plans[number].schedules[regime] for number, regime in jobs]
     found = map_periods(_clear_again, [inputs.periods[number] for number, _ in jobs], cleared, frozen)
@@ -78,7 +90,7 @@ def realise(
 
 
 def _clear_again(planned_on: Period, cleared: Period, frozen: Schedule) -> Schedule:
-    from tieline.domain.auctions import clear_again
+    from tieline.domain.planning.auctions import clear_again
 
     return frozen if cleared == planned_on else clear_again(cleared, frozen)
 

@@ -6,7 +6,8 @@ from datetime import date
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
-from tieline.domain.plan import PeriodPlan, Rules
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.controls.terms import StoredMarkets
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.folder import read_plan_files

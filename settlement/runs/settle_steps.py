@@ -33,7 +33,7 @@ from tieline.settlement.runs.figures import (
     surplus_sources,
     transfer_change,
 )
-from tieline.settlement.runs.realising import clear_auctions, realise
+from tieline.settlement.runs.realising import Schedules, clear_auctions, realise
 from tieline.settlement.runs.share_files import hold_if_shares_differed
 from tieline.settlement.runs.stored_inputs import plan_in_force, planned_inputs
 
@@ -53,6 +53,7 @@ class SettlementRequest:
     reason: str | None
     revision: int
     started_at: datetime
+    kept_schedules: dict[int, Schedules]  # see `_unchanged_auctions`
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,10 @@ def prepare_settlement(
             seen = before  # the day's folder has been archived
         delivery = load_delivery(inputs, seen)
     revision = newest.settlement.revision + 1 if newest else 1
+    kept: dict[int, Schedules] = {}
     if stored:
-        is_same = delivery == load_delivery(inputs, before)
+        earlier = load_delivery(inputs, before)
+        is_same, kept = delivery == earlier, _unchanged_auctions(stored, earlier, delivery)
         if is_same and not is_proven_since:
             return stored  # the files were only saved again
         if not (is_same or reason or preview):
@@ -99,7 +102,16 @@ def prepare_settlement(
     if not preview:
         require_signing_key(market_dir, day)
     files = of_version(seen, day, inputs.versions.inputs)
-    return SettlementRequest(market_dir, plan, inputs, delivery, files, seen, reason, revision, started_at)
+    return SettlementRequest(market_dir, plan, inputs, delivery, files, seen, reason, revision, started_at, kept)
+
+
+def _unchanged_auctions(stored: StoredSettlement, earlier: Delivery, delivery: Delivery) -> dict[int, Schedules]:
+    """The last revision's schedules, for each period whose auctions saw the same in both deliveries.
+
+    Another release may break their ties another way, and a correction must move only what it corrects.
+    """
+    pairs = enumerate(zip(earlier.cleared, delivery.cleared, strict=False))
+    return {number: stored.periods[number].schedules for number, (then, now) in pairs if then == now}
 
 
 def delivery_change(ledger: Ledger, day: date, settlement: Settlement, files: dict[str, bytes]) -> str | None:
@@ -120,7 +132,8 @@ def _reason_needed(day: date, revision: int) -> str:
 def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> ComputedDay:
     inputs, delivery, planned = request.inputs, request.delivery, request.plan.periods
     plans = [period.plan for period in planned]
-    realised = realise(inputs, plans, delivery, clear_auctions(inputs, plans, delivery, map_periods), map_periods)
+    schedules = clear_auctions(inputs, plans, delivery, request.kept_schedules, map_periods)
+    realised = realise(inputs, plans, delivery, schedules, map_periods)
     periods = settled_periods(inputs.periods, planned, delivery, realised)
     return ComputedDay(periods, find_warnings(inputs, request.plan, delivery, periods, request.started_at, map_periods))
 

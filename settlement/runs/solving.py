@@ -18,9 +18,10 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from tieline.domain.errors import BadInputError, SolverError, TielineError
-from tieline.domain.period import Period
-from tieline.domain.plan import PeriodPlan, Rules
-from tieline.domain.unplanned import unplanned
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.planning.unplanned import unplanned
 from tieline.settlement.base.patience import in_background
 from tieline.settlement.base.workers import WorkerLostError, WorkerPool
 
@@ -74,7 +75,7 @@ class Solvers:
 @cache
 def solver_pool(size: int | None) -> WorkerPool:
     """This process's pool, kept warm from one day to the next. Ask for it early: its imports take a second."""
-    pool = WorkerPool(size, preload=["tieline.domain.planning"])
+    pool = WorkerPool(size, preload=["tieline.settlement.runs.solver_imports"])
     atexit.register(pool.close)
     return pool
 
@@ -250,7 +251,7 @@ def _answer(future: Future[PeriodPlan | None], turn: Slice) -> PeriodPlan | None
 
 
 def _plan_slice(turn: Slice) -> PeriodPlan:
-    from tieline.domain.planning import plan_period, prove_period  # only the workers need the solver
+    from tieline.domain.planning.periods import plan_period, prove_period  # only the workers need the solver
 
     stop_at = turn.stop_at
     seconds_left = None if stop_at is None else lambda: max(0.0, stop_at - time.time())

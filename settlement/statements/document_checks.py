@@ -18,8 +18,8 @@ from tieline.settlement.base.files import read_file
 from tieline.settlement.inputs.saving import write_files
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.stored.evidence import PartyEvidence
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
-from tieline.settlement.runs.evidence import PartyEvidence
 from tieline.settlement.statements import certificates, own_amount, signatures
 from tieline.settlement.statements.agreement import FORMATS, require_agreement
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from tieline.domain.causes import CAUSES
 from tieline.domain.errors import BadInputError
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
+from tieline.domain.sharing.causes import CAUSES
 from tieline.settlement.base.files import write_whole
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.records import Amounts, Settlement

@@ -11,9 +11,9 @@ from tieline.settlement.inputs.own_templates import template_notes
 from tieline.settlement.ledger import records
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.stored.evidence import evidence_path
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import write_ledger
-from tieline.settlement.runs.evidence import evidence_path
 from tieline.settlement.runs.status import unsigned_revisions
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME, Notice, Rules, Statement

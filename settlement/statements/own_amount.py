@@ -10,17 +10,17 @@ from typing import Any
 import rfc8785
 
 from tieline.domain.errors import TielineError
-from tieline.domain.fairness import coalitions_needed, target_for
 from tieline.domain.games.coalitions import coalition_name, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.money import SOLVER_NOISE, format_cents, split_cents, to_cents
-from tieline.domain.sharing import benefit_shares
+from tieline.domain.planning.fairness import coalitions_needed, target_for
+from tieline.domain.sharing.benefits import benefit_shares
 from tieline.settlement.base.formats import counted, money
 from tieline.settlement.ledger.checkpoints import Checkpoint
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.ledger.records import Evidence
-from tieline.settlement.runs.evidence import Game, PartyEvidence, PeriodEvidence, evidence_path
+from tieline.settlement.ledger.stored.evidence import Game, PartyEvidence, PeriodEvidence, evidence_path
 from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME
 from tieline.settlement.statements.sheets import Worksheet
 

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS, Regime
 from tieline.domain.money import to_cents
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger import records
 from tieline.settlement.ledger.exceptions import LedgerError

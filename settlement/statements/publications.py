@@ -8,7 +8,8 @@ from datetime import timedelta
 from operator import sub
 
 from tieline.domain.markets.results import MARKETS, REGIMES
-from tieline.domain.plan import PeriodPlan
+from tieline.domain.model.offers import DOWN, UP
+from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.ledger.records import MarketTerms, StoredPlan, Surplus
 from tieline.settlement.runs.allocations import Allocation, border_allocations
 from tieline.settlement.statements.filters import utc_text
@@ -60,7 +61,7 @@ def used_rows(source: SettledDay) -> Iterator[Sequence[WorksheetCell]]:
             sign = -1 if side else 1
             if cleared_mw := settled.cleared_capacities_mw.get(border):  # the share is frozen, and not its MW
                 way = way._replace(mw=way.share * cleared_mw[side])
-            up, down = sign * schedule.up_exchange_mw[border], sign * schedule.down_exchange_mw[border]
+            up, down = (sign * schedule.reserve[auction].exchange_mw[border] for auction in (UP, DOWN))
             if differ:  # downward reserve uses the capacity toward its holder
                 up, down = max(0.0, up), min(0.0, down)
             used = max(abs(up), abs(down))  # χ·T bounds each of the two on its own

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.cli import tieline
 from tests.support.markets import DAY, SECOND_DAY
+from tieline.domain.model.offers import DOWN, UP
 from tieline.flows.demo import Figure
 from tieline.settlement.ledger.store import open_ledger
 
@@ -83,7 +84,12 @@ def test_its_ledger_holds_tables_3_j7_and_j8(demo, folder):
     ):
         schedule = getattr(plan, regime)
         regulation = [settled.outcomes[regime].regulation_mw[unit] for settled in (s1, s2)]
-        found = [schedule.down_mw[unit], schedule.up_mw[unit], schedule.dispatch_mw[unit], *regulation]
+        found = [
+            schedule.reserve[DOWN].unit_mw[unit],
+            schedule.reserve[UP].unit_mw[unit],
+            schedule.dispatch_mw[unit],
+            *regulation,
+        ]
         assert found == pytest.approx(published, abs=0.1)  # the paper prints 7.26 as 7.2
 
     for settled, market, part, published in (

@@ -14,8 +14,8 @@ from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
 
-from tests.audit import independent_verifier
 from tests.release.test_released_formats import includes
+from tests.settlement.audit import independent_verifier
 from tests.support.ledgers import URL, edit, failure, plan, printed_settlement, rewrite, settle, sql
 from tests.support.manual import DOCS, blocks, run_shell
 from tests.support.markets import DAY, replace_text, write_market

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.audit import independent_verifier
 from tests.release.interface import public_interface
 from tests.release.make_fixture import ANNULLED, UNSETTLED, correct
 from tests.release.test_released_formats import held_by_the_auditor, includes
+from tests.settlement.audit import independent_verifier
 from tests.support.ledgers import URL, failure, found, printed_settlement, settle
 from tests.support.markets import DAY, SECOND_DAY
 from tieline import Market

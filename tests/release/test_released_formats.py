@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.audit import independent_verifier
+from tests.settlement.audit import independent_verifier
 from tests.support.ledgers import failure, found, printed_settlement
 from tests.support.markets import DAY, SURPLUS_DAY
 from tieline.settlement.audit.export import export_bundle

@@ -26,6 +26,8 @@ def run_forked(arguments, env, cwd, timeout):
 
 
 def _run(arguments, env, cwd, outputs):
+    # The server passes over a module that fails to import, and every command would then be slow without a word.
+    assert "tests.support.preloaded" in sys.modules
     for descriptor, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
     os.environ.clear()

@@ -14,7 +14,7 @@ from sqlalchemy import text
 from tests.support.markets import DAY, write_market
 from tests.support.periods import first_answer
 from tests.support.postgres import postgres_server
-from tieline.domain.planning import plan_period
+from tieline.domain.planning.periods import plan_period
 from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.ledger import database, keys, merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint

@@ -6,7 +6,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from sqlalchemy import create_engine
 from sqlmodel import SQLModel
 
-from tieline.domain.plan import Rules
+from tieline.domain.model.rules import Rules
 from tieline.settlement.controls.quorum import decide
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.inputs.versions import NEWEST

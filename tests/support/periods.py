@@ -5,9 +5,10 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import combinations, count, takewhile
 
-from tieline.domain.auctions import find_shortfalls
-from tieline.domain.period import Bid, Border, Line, Period, Plant, Requirement, Scenario, Unit
-from tieline.domain.planning import plan_period
+from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Plant, Unit
+from tieline.domain.model.period import Border, Line, Period, Scenario
+from tieline.domain.planning.auctions import find_shortfalls
+from tieline.domain.planning.periods import plan_period
 
 _first_answers = {}
 
@@ -26,11 +27,16 @@ def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, req
         "borders": tuple(borders),
         "demand_mw": demand,
         "scenarios": tuple(scenarios or [Scenario("only", 1.0, {})]),
-        "stated_requirements": {area: Requirement(*mw) for area, mw in (requirements or {}).items()},
+        "stated_requirements": by_auction(requirements or {}),
         "value_of_lost_load": 1000.0,
         "last_resort_price": 10_000.0,
     }
     return Period(**fields | changes)
+
+
+def by_auction(requirements):
+    """From each area's upward and downward MW."""
+    return {each: {area: mw[way] for area, mw in requirements.items()} for way, each in enumerate((UP, DOWN))}
 
 
 def ticking(ticks):
@@ -51,7 +57,7 @@ def first_answer(period, rules, best_shares=False):
 
 
 def unit(name, bus, capacity, price, up=0.0, down=0.0, up_price=0.0, down_price=0.0):
-    return Unit(name, bus, capacity, price, up, down, up_price, down_price)
+    return Unit(name, bus, capacity, price, {UP: Offer(up, up_price), DOWN: Offer(down, down_price)})
 
 
 def paper_period(meshed=False, **changes):
@@ -169,7 +175,7 @@ def _changes(feature, period, rng):
                 )
             }
         case "shortage price":
-            short = {rng.choice(areas): Requirement(rng.choice([28.0, 45.0]), 6.0)}
+            short = by_auction({rng.choice(areas): (rng.choice([28.0, 45.0]), 6.0)})
             return {"reserve_shortage_price": rng.choice([3.0, 40.0]), "stated_requirements": short}
         case "imbalances":
             where = rng.sample(buses, 2)

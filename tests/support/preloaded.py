@@ -3,9 +3,9 @@
 import gc
 from importlib import import_module
 
-_LIBRARIES = ("alembic.command", "pyomo.environ", "rich.table", "typer", "tests.support.forked")
+_LIBRARIES = ("alembic.command", "rich.table", "typer", "tests.support.forked")
 _OURS = (
-    *("domain.planning", "domain.auctions", "settlement.analysis.what_if", "settlement.audit.export"),
+    *("domain.planning.periods", "domain.planning.auctions", "settlement.analysis.what_if", "settlement.audit.export"),
     *("settlement.audit.replay_range", "settlement.billing.invoices", "settlement.runs.agreeing"),
     *("settlement.runs.checking", "settlement.statements.document_checks", "settlement.statements.exports"),
 )

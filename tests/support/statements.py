@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import lxml.html
 from pypdf import PdfReader
 
-from tieline.domain.planning import plan_period
+from tieline.domain.planning.periods import plan_period
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, store_settlement

@@ -4,8 +4,8 @@ from collections import defaultdict
 from math import fsum
 
 from tieline.domain.markets.results import MARKETS, REGIMES
+from tieline.domain.model.period import Period
 from tieline.domain.money import round_parts, to_cents
-from tieline.domain.period import Period
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
 from tieline.settlement.reporting.gain_sources import CAUSE_NAMES

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from tieline.settlement.ledger import billing_records, decisions, records
 from tieline.settlement.ledger.records import Record
 from tieline.settlement.ledger.stored import format_1, format_2, format_3
+from tieline.settlement.ledger.stored.reserve_pairs import to_auctions, to_pairs
 from tieline.settlement.ledger.stored.upgrades import UPGRADES, Fields
 
 FORMATS = {1: format_1.BODIES, 2: format_2.BODIES, 3: format_3.BODIES}
@@ -28,7 +29,8 @@ RECORD_TYPES: dict[str, type[Record]] = {
 def to_stored(record: Record) -> Fields:
     """Its body, without the fields that a format added and that still have their defaults."""
     newest = FORMATS[_formats_of(record.kind)[-1]][record.kind]
-    return newest.model_validate(record.model_dump(mode="json")).model_dump(mode="json", exclude_defaults=True)
+    body = to_pairs(record.kind, record.model_dump(mode="json"))
+    return newest.model_validate(body).model_dump(mode="json", exclude_defaults=True)
 
 
 def oldest_format(kind: str, body: Fields) -> int:
@@ -51,7 +53,7 @@ def to_record(kind: str, stored_format: int, body: Fields) -> Record:
     for number, upgrades in UPGRADES.items():
         if number > stored_format and kind in upgrades:
             body = upgrades[kind](body)
-    return RECORD_TYPES[kind].model_validate(body)
+    return RECORD_TYPES[kind].model_validate(to_auctions(kind, body))
 
 
 def _formats_of(kind: str) -> list[int]:

@@ -1,0 +1,80 @@
+"""What is offered in the three markets. Energy is priced per MWh, reserve per MW and hour."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+Direction = Literal["up", "down"]
+DIRECTIONS: tuple[Direction, ...] = ("up", "down")
+UNNAMED_PRODUCT = ""  # of a market that buys only one
+
+
+class Auction(NamedTuple):
+    """One reserve product in one direction. Each clears on its own."""
+
+    product: str
+    direction: Direction
+
+    @property
+    def label(self) -> str:
+        return f"{self.direction}ward {self.product or 'reserve'}"
+
+
+UP, DOWN = (Auction(UNNAMED_PRODUCT, direction) for direction in DIRECTIONS)
+
+
+class Offer(NamedTuple):
+    mw: float
+    price: float
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A dispatchable unit."""
+
+    name: str
+    bus: str
+    capacity_mw: float
+    energy_price: float
+    reserve: Mapping[Auction, Offer]  # for each of its period's auctions
+
+    @property
+    def offers_reserve(self) -> bool:
+        return any(offer.mw for offer in self.reserve.values())
+
+    def scaled_reserve(self, factor: float) -> dict[Auction, Offer]:
+        return {auction: Offer(factor * offer.mw, offer.price) for auction, offer in self.reserve.items()}
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A renewable plant, which offers its uncertain output at no cost."""
+
+    name: str
+    bus: str
+    capacity_mw: float
+
+
+@dataclass(frozen=True)
+class Bid:
+    """Balancing energy that is not tied to a unit's dispatch. Activation costs `energy_price` upward, and earns it
+    downward. With no `capacity_price` it is voluntary: never reserved, and always there.
+    """
+
+    name: str
+    bus: str
+    direction: Direction
+    mw: float
+    capacity_price: float | None
+    energy_price: float
+    product: str = UNNAMED_PRODUCT
+
+    @property
+    def auction(self) -> Auction | None:
+        """The one that it competes in, unless it is voluntary."""
+        return None if self.capacity_price is None else Auction(self.product, self.direction)
+
+    @property
+    def sign(self) -> int:
+        """Of what its activation puts into the grid."""
+        return 1 if self.direction == "up" else -1

@@ -1,0 +1,235 @@
+"""Everything that is known about one period before the gate.
+
+Collections are sorted by name when a period is made, so that no result depends on the order of input rows.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from operator import attrgetter
+from typing import Literal, NamedTuple
+
+from tieline.domain.model.offers import DOWN, UP, Auction, Bid, Plant, Unit
+
+# Raise it when the same period is to give another result, and branch on `Period.model_version` where the two differ.
+# A new input needs no new version: it is a field whose default leaves the equations as they were.
+MODEL_VERSION = 1
+
+CongestionRent = Literal["shadow-price", "price-difference"]
+
+
+def border_name(area: str, other: str) -> str:
+    return "+".join(sorted((area, other)))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line without a reactance is controllable: HVDC, or a zonal transfer capacity."""
+
+    name: str
+    from_bus: str
+    to_bus: str
+    reactance: float | None
+    capacity_mw: float  # from `from_bus` to `to_bus`
+    reverse_capacity_mw: float | None = None  # the same, unless it is stated
+
+    @property
+    def capacities_mw(self) -> tuple[float, float]:
+        return self.capacity_mw, self.capacity_mw if self.reverse_capacity_mw is None else self.reverse_capacity_mw
+
+
+@dataclass(frozen=True)
+class Border:
+    """Two areas, in sorted order, that at least one line joins."""
+
+    areas: tuple[str, str]
+    existing_share: float
+    max_share: float
+    is_open: bool = False  # balancing energy crosses it already, whatever the coalition
+
+    @property
+    def name(self) -> str:
+        return border_name(*self.areas)
+
+
+class Corridor(NamedTuple):
+    """What one share χ governs: both directions of a border, or under directional allocation one of them.
+
+    The markets' variable for it is `set_aside`, which is χ times this capacity.
+    """
+
+    border: Border
+    capacity_mw: float  # of its wider direction
+
+
+class Crossing(NamedTuple):
+    """One direction of a border. The MW set aside that way are `scale` times its corridor's `set_aside`."""
+
+    corridor: int
+    scale: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    probability: float
+    output_mw: Mapping[str, float]  # by plant
+    imbalance_mw: Mapping[str, float] = field(default_factory=dict)  # by bus: real-time less day-ahead demand
+
+
+@dataclass(frozen=True)
+class Period:
+    start: datetime
+    hours: float
+    area_of: Mapping[str, str]  # by bus
+    lines: tuple[Line, ...]
+    units: tuple[Unit, ...]
+    plants: tuple[Plant, ...]
+    borders: tuple[Border, ...]  # one for every pair of areas that a line joins
+    demand_mw: Mapping[str, float]  # by bus; a bus left out has none
+    scenarios: tuple[Scenario, ...]  # probabilities sum to 1
+    stated_requirements: Mapping[Auction, Mapping[str, float]]  # MW by area; see `requirements`
+    value_of_lost_load: float
+    last_resort_price: float
+    bids: tuple[Bid, ...] = ()
+    auctions: tuple[Auction, ...] = (UP, DOWN)  # of reserve; each may use all that is set aside
+    is_directional: bool = False  # each direction of a border has a share of its own
+    reserve_shortage_price: float | None = None  # with one, an area may fall short of its requirement
+    party_of: Mapping[str, str] = field(default_factory=dict)  # by area; one left out is its own party
+    neighbours: frozenset[str] = frozenset()  # the areas that trade in all markets, but are no players
+    managed_borders: frozenset[str] = frozenset()  # a former party's own, in a what-if; see `is_inside`
+    stated_forecast_mw: Mapping[str, float] | None = None  # by plant; see `forecast_mw`
+    congestion_rent: CongestionRent = "shadow-price"
+    model_version: int = MODEL_VERSION
+
+    def __post_init__(self) -> None:
+        for name in ("lines", "units", "plants", "borders", "scenarios", "bids"):
+            object.__setattr__(self, name, tuple(sorted(getattr(self, name), key=attrgetter("name"))))
+
+    @cached_property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(sorted(self.area_of))
+
+    @cached_property
+    def areas(self) -> tuple[str, ...]:
+        return tuple(sorted(set(self.area_of.values())))
+
+    @cached_property
+    def members(self) -> dict[str, str]:
+        """The party of each area that is no neighbour."""
+        return {area: self.party_of.get(area, area) for area in self.areas if area not in self.neighbours}
+
+    @cached_property
+    def parties(self) -> tuple[str, ...]:
+        """The players."""
+        return tuple(sorted(set(self.members.values())))
+
+    @cached_property
+    def tie_lines(self) -> dict[str, tuple[Line, ...]]:
+        """The lines that cross each border, Λ."""
+        return {
+            border.name: tuple(
+                line
+                for line in self.lines
+                if {self.area_of[line.from_bus], self.area_of[line.to_bus]} == set(border.areas)
+            )
+            for border in self.borders
+        }
+
+    def orientation(self, line: Line) -> int:
+        """1 if a tie line runs from its border's first area to its second, and -1 if it runs the other way."""
+        return 1 if self.area_of[line.from_bus] < self.area_of[line.to_bus] else -1
+
+    @cached_property
+    def border_capacities_mw(self) -> dict[str, tuple[float, float]]:
+        """T of each border, from its first area to its second and back: the sums of its tie lines' capacities."""
+        capacities = {}
+        for border, lines in self.tie_lines.items():
+            each = [line.capacities_mw[:: self.orientation(line)] for line in lines]
+            capacities[border] = (sum(pair[0] for pair in each), sum(pair[1] for pair in each))
+        return capacities
+
+    @cached_property
+    def corridors(self) -> tuple[Corridor, ...]:
+        pairs = [(border, self.border_capacities_mw[border.name]) for border in self.borders]
+        if self.is_directional:
+            return tuple(Corridor(border, mw) for border, both_ways in pairs for mw in both_ways)
+        return tuple(Corridor(border, max(both_ways)) for border, both_ways in pairs)
+
+    @cached_property
+    def crossings(self) -> dict[str, tuple[Crossing, Crossing]]:
+        """Each border's two directions: from its first area to its second, and back."""
+        crossings = {}
+        for number, (border, (forward, reverse)) in enumerate(self.border_capacities_mw.items()):
+            wider = max(forward, reverse)
+            if self.is_directional:
+                crossings[border] = Crossing(2 * number, 1.0), Crossing(2 * number + 1, 1.0)
+            else:
+                crossings[border] = Crossing(number, forward / (wider or 1)), Crossing(number, reverse / (wider or 1))
+        return crossings
+
+    @property
+    def goes_by_direction(self) -> bool:
+        """Whether the two directions of a border can differ, so that reports must tell them apart."""
+        return self.is_directional or any(line.reverse_capacity_mw is not None for line in self.lines)
+
+    @cached_property
+    def forecast_mw(self) -> dict[str, float]:
+        """What each plant offers day-ahead: as stated, or else its expected output."""
+        stated = self.stated_forecast_mw
+        return self._mean_mw if stated is None else {plant.name: stated[plant.name] for plant in self.plants}
+
+    @cached_property
+    def requirements(self) -> dict[Auction, dict[str, float]]:
+        """MW by area: as stated, or else the area's largest net shortfall, or net surplus, over the scenarios."""
+        required = {}
+        for auction in self.auctions:
+            stated = self.stated_requirements.get(auction, {})
+            required[auction] = {
+                area: stated[area] if area in stated else self._largest_deviation(area, auction) for area in self.areas
+            }
+        return required
+
+    @property
+    def needs_reserve(self) -> bool:
+        return any(mw for required in self.requirements.values() for mw in required.values())
+
+    def is_inside(self, border: Border, coalition: Collection[str]) -> bool:
+        """A party's own borders are inside every coalition, the empty one too. A neighbour's are inside none,
+        unless it is known to manage them itself.
+        """
+        first, second = (self.members.get(area) for area in border.areas)
+        if first is None or second is None:
+            return border.name in self.managed_borders
+        return first == second or (first in coalition and second in coalition)
+
+    def inner_borders(self, coalition: Collection[str]) -> tuple[str, ...]:
+        return tuple(border.name for border in self.borders if self.is_inside(border, coalition))
+
+    def frozen_borders(self, coalition: Collection[str]) -> tuple[str, ...]:
+        """The borders whose tie lines keep their day-ahead flows in real time (4e)."""
+        return tuple(
+            border.name
+            for border in self.borders
+            if border.existing_share == 0 and not border.is_open and not self.is_inside(border, coalition)
+        )
+
+    @cached_property
+    def _mean_mw(self) -> dict[str, float]:
+        return {
+            plant.name: sum(scenario.probability * scenario.output_mw[plant.name] for scenario in self.scenarios)
+            for plant in self.plants
+        }
+
+    def _largest_deviation(self, area: str, auction: Auction) -> float:
+        plants = [plant.name for plant in self.plants if self.area_of[plant.bus] == area]
+        surpluses = [
+            round(
+                sum(scenario.output_mw[plant] - self._mean_mw[plant] for plant in plants)
+                - sum(mw for bus, mw in sorted(scenario.imbalance_mw.items()) if self.area_of[bus] == area),
+                9,
+            )
+            for scenario in self.scenarios
+        ]
+        return max(0.0, -min(surpluses) if auction.direction == "up" else max(surpluses))

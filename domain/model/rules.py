@@ -1,0 +1,15 @@
+"""The rules that a period is planned under."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+Method = Literal["fast", "kkt"]
+Fairness = Literal["marginal", "equal", "demand"] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Rules:
+    fairness: Fairness = "marginal"
+    optimality_gap: float = 1e-6
+    method: Method = "fast"

@@ -1,0 +1,69 @@
+"""Plans one period: the shares χ from problem (4), then the benefits β by constraint generation."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from tieline.domain.errors import naming_period
+from tieline.domain.games.coalitions import Coalition, all_coalitions
+from tieline.domain.markets.results import ScheduleCost
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
+from tieline.domain.money import HALF_A_CENT
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.planning.planner import Planner, Prover
+from tieline.domain.search.book import NOBODY, CostBook
+from tieline.domain.search.freedom import Freedom, SecondsLeft, no_deadline
+from tieline.domain.search.solver import PeriodSolver
+from tieline.domain.search.tree_method import TreeMethod
+
+
+def plan_period(
+    period: Period,
+    rules: Rules,
+    seconds_left: SecondsLeft | None = None,
+    earlier: PeriodPlan | None = None,
+    outdated: PeriodPlan | None = None,
+) -> PeriodPlan:
+    """Without `seconds_left` the plan is proven and reproducible. With it, the plan is the best found in time.
+
+    The existing market is always cleared. `earlier` is an unproven plan of the same period, to go on from.
+    `outdated` was made for other inputs. However short the time, the result is no dearer than its shares are now.
+    """
+    with naming_period(period.start):
+        return Planner(period, rules, seconds_left or no_deadline, earlier, outdated).plan()
+
+
+def prove_period(
+    period: Period, rules: Rules, frozen: PeriodPlan, seconds_left: SecondsLeft | None = None
+) -> PeriodPlan:
+    """Goes on with a plan's benefits. Its shares, both schedules and so its saving stay as they are."""
+    with naming_period(period.start):
+        return Prover(period, replace(rules, method="fast"), seconds_left or no_deadline, frozen).plan()
+
+
+def all_coalition_costs(period: Period, rules: Rules) -> dict[Coalition, ScheduleCost]:
+    """Full enumeration, the empty coalition included."""
+    solver = PeriodSolver(period, rules)
+    coalitions = [NOBODY, *all_coalitions(period.parties)]
+    with naming_period(period.start):
+        solver.solve_existing(no_deadline)
+        for coalition in [NOBODY, solver.book.everyone, *coalitions]:
+            solver.solve(coalition, no_deadline)
+        return {coalition: solver.book.checked(coalition).cost for coalition in coalitions}
+
+
+def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[int, float]) -> ScheduleCost | None:
+    """J(all) with these corridors held at these shares, even above their caps; None if the markets cannot clear."""
+    freedom, caps = Freedom.of(period, period.parties), {border.name: border.max_share for border in period.borders}
+    for corridor, share in fixed_shares.items():
+        border, capacity_mw = period.corridors[corridor]
+        freedom.least_set_aside[corridor] = freedom.most_set_aside[corridor] = share * capacity_mw
+        caps[border.name] = max(caps[border.name], share)
+    period = replace(period, borders=tuple(replace(each, max_share=caps[each.name]) for each in period.borders))
+    book = CostBook(period)
+    tolerance = max(HALF_A_CENT, rules.optimality_gap * abs(book.lower_bound(book.everyone)))
+    found = TreeMethod(book, tolerance).solve_alone(freedom, no_deadline)
+    if found.schedule is None:
+        return None
+    book.record(book.everyone, found)
+    return book.checked(book.everyone).cost

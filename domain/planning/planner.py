@@ -1,0 +1,230 @@
+"""The order of one period's work, so that its answer is fair whenever the time runs out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tieline.domain.errors import SolverError
+from tieline.domain.games.coalitions import Coalition, Values, by_size_and_name, coalition_name
+from tieline.domain.games.constraint_generation import Round, generate_constraints
+from tieline.domain.games.least_core import LeastCore
+from tieline.domain.markets.border_values import border_values
+from tieline.domain.markets.checks import faults_in
+from tieline.domain.markets.expectations import expected_gain_of_neighbours
+from tieline.domain.markets.results import Schedule
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.fairness import coalitions_needed, fairness_target
+from tieline.domain.planning.plan import CoalitionValue, Iteration, PeriodPlan
+from tieline.domain.search.book import NOBODY, Checked
+from tieline.domain.search.freedom import Found, Freedom, SecondsLeft
+from tieline.domain.search.least_shares import with_least_shares
+from tieline.domain.search.solver import PeriodSolver
+
+_ROUNDING = 1e-6
+
+
+class Planner:
+    def __init__(
+        self,
+        period: Period,
+        rules: Rules,
+        seconds_left: SecondsLeft,
+        earlier: PeriodPlan | None,
+        outdated: PeriodPlan | None = None,
+    ) -> None:
+        self._outdated = outdated
+        self._period, self._rules, self._seconds_left = period, rules, seconds_left
+        self._solver = PeriodSolver(period, rules)
+        self._book = self._solver.book
+        self._needed = coalitions_needed(period.parties, rules.fairness)
+        self._listed = {self._book.everyone, *self._needed}  # the coalitions whose values the plan states
+        self._paid_bounds: list[tuple[Mapping[str, float], float]] = []  # on min J(C) + β(C), for each proposal β
+        self._was_cut_short = False
+        self._has_coordinated = earlier is not None and not earlier.kept_existing
+        if earlier and not earlier.failure:
+            self._resume(earlier)
+
+    def plan(self) -> PeriodPlan:
+        self._solver.solve_existing(self._seconds_left)
+        if self._outdated:
+            self._solver.try_shares(NOBODY, self._outdated.existing)
+            self._has_coordinated |= self._solver.try_shares(self._book.everyone, self._outdated.coordinated)
+        if self._seconds_left() <= 0 and not self._has_coordinated:
+            return self._existing_market_kept()
+        self._solver.start()
+        self._book.checked(self._book.everyone)
+        while True:
+            self._was_cut_short = False
+            self._solver.solve(NOBODY, self._part_of_time(0.3))
+            self._solver.solve(self._book.everyone, self._part_of_time(0.5))
+            iterations = self._share_out()
+            if not self._was_cut_short or self._seconds_left() <= 0:
+                return self._report(iterations)
+
+    def _share_out(self) -> tuple[Iteration, ...]:
+        """Every figure gets a good value, whatever the time. Then all of them come nearer to their bounds together."""
+        for coalition in self._needed:
+            self._solver.polish(coalition)
+        rounds: list[Round] = []
+        for aim in self._solver.aims:
+            self._narrow_needed(aim, self._part_of_time(0.6))
+            rounds[-1:] = self._generate_constraints(aim)
+            if self._was_cut_short:
+                break
+        return tuple(
+            Iteration(each.epsilon, each.benefit, coalition_name(each.coalition or ()) or None, each.excess)
+            for each in rounds
+        )
+
+    def _narrow_needed(self, aim: float, seconds_left: SecondsLeft) -> None:
+        """The widest gap first, and each with a part of the time, so that none starves."""
+        book = self._book
+        waiting = sorted(self._needed, key=lambda coalition: (-book.gap(coalition), book.cost(coalition)))
+        for done, coalition in enumerate(waiting):
+            part = (len(waiting) - done) ** -0.5
+            self._solver.solve(coalition, self._part_of_time(part, seconds_left), aim)
+
+    def _generate_constraints(self, aim: float) -> tuple[Round, ...]:
+        seconds_left = self._part_of_time(0.8 if self._was_cut_short else 1.0)
+
+        def separate(proposal: LeastCore) -> Values:
+            separation = self._solver.separate(proposal, aim, seconds_left)
+            self._listed.update(separation.solved)
+            self._paid_bounds.append((proposal.benefit, self._book.cost(NOBODY) - separation.excess_bound))
+            return self._values()
+
+        target = partial(fairness_target, self._period, self._rules.fairness)
+        return generate_constraints(self._period.parties, self._values(), target, separate, nonnegative=True)
+
+    def _part_of_time(self, part: float, whole: SecondsLeft | None = None) -> SecondsLeft:
+        whole = whole or self._seconds_left
+        at_start = whole()
+        kept_back = (1 - part) * at_start if 0.1 < at_start < np.inf else 0.0
+
+        def seconds_left() -> float:
+            left = whole() - kept_back
+            self._was_cut_short |= left <= 0
+            return left
+
+        return seconds_left
+
+    def _values(self) -> dict[Coalition, float]:
+        existing = self._book.cost(NOBODY)
+        listed = sorted(self._listed, key=by_size_and_name)
+        return {coalition: max(0.0, existing - self._book.cost(coalition)) for coalition in listed}
+
+    def _resume(self, earlier: PeriodPlan) -> None:
+        book, existing = self._book, earlier.existing_cost.expected
+        book.record(NOBODY, Found(earlier.existing, earlier.existing_lower_bound))
+        if not earlier.kept_existing:
+            book.record(book.everyone, Found(earlier.coordinated, earlier.lower_bound))
+        self._paid_bounds.append((earlier.benefit, existing - earlier.excess_bound))
+        for name, bound in earlier.value_bounds.items():
+            book.raise_bound(frozenset(name.split("+")), existing - bound)
+        for name, known in earlier.coalitions.items():
+            coalition = frozenset(name.split("+"))
+            self._listed.add(coalition)
+            book.raise_bound(coalition, existing - known.upper_bound)
+            if known.value > 0:
+                book.recall(coalition, existing - known.value, earlier.existing.reserve_share | known.reserve_share)
+
+    def _existing_market_kept(self) -> PeriodPlan:
+        nothing = dict.fromkeys(self._period.parties, 0.0)
+        return self._report((Iteration(0.0, nothing, None, None),), kept_existing=True)
+
+    def _schedules(self, kept_existing: bool) -> tuple[Checked, Checked]:
+        book = self._book
+        existing = book.checked(NOBODY)
+        coordinated = existing if kept_existing else book.checked(book.everyone)
+        baseline = self._with_least_shares(existing.schedule, NOBODY)
+        schedule = baseline if kept_existing else self._with_least_shares(coordinated.schedule, book.everyone)
+        return replace(existing, schedule=baseline), replace(coordinated, schedule=schedule)
+
+    def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
+        book, solver, result = self._book, self._solver, iterations[-1]
+        existing, coordinated = self._schedules(kept_existing)
+        baseline, schedule = existing.schedule, coordinated.schedule
+        values = self._values()
+        coalitions = {coalition_name(each): self._coalition_value(each, value) for each, value in values.items()}
+        grand = coalition_name(book.everyone)
+        cost_gap = coordinated.cost.expected - book.lower_bound(book.everyone)
+        coalitions[grand] = replace(
+            coalitions[grand], reserve_share=schedule.reserve_share, proven=cost_gap <= solver.tolerance + _ROUNDING
+        )
+        stated = {book.active(coalition) for coalition in values} | {NOBODY}
+        excess_bound = max(result.epsilon, self._excess_bound(result.benefit))
+        gaps = [book.gap(coalition) for coalition in (NOBODY, *self._needed)]
+        gap = max(excess_bound - result.epsilon, cost_gap, *gaps)
+        return PeriodPlan(
+            period_start=self._period.start,
+            existing=baseline,
+            coordinated=schedule,
+            existing_cost=existing.cost,
+            coordinated_cost=coordinated.cost,
+            existing_lower_bound=book.lower_bound(NOBODY),
+            lower_bound=book.lower_bound(book.everyone),
+            borders=border_values(book.markets, schedule),
+            coalitions=coalitions,
+            value_bounds={
+                coalition_name(coalition): existing.cost.expected - book.bounds[coalition]
+                for coalition in sorted(book.bounds.keys() - stated, key=by_size_and_name)
+            },
+            iterations=iterations,
+            target=fairness_target(self._period, self._rules.fairness, values),
+            benefit=result.benefit,
+            epsilon=result.epsilon,
+            excess_bound=excess_bound,
+            tolerance=solver.tolerance,
+            gap=gap,
+            proven=gap <= solver.tolerance + _ROUNDING and not kept_existing,
+            kept_existing=kept_existing,
+            neighbours_gain=expected_gain_of_neighbours(self._period, baseline, schedule),
+        )
+
+    def _excess_bound(self, benefit: Mapping[str, float]) -> float:
+        """A bound for one proposal holds for another, less all that any party gets less there."""
+        moved = [
+            bound - sum(max(0.0, proposal[party] - benefit[party]) for party in benefit)
+            for proposal, bound in self._paid_bounds
+        ]
+        return self._book.cost(NOBODY) - max([self._book.lower_bound(self._book.everyone), *moved])
+
+    def _with_least_shares(self, schedule: Schedule, coalition: Coalition) -> Schedule:
+        least = with_least_shares(self._book.markets, schedule, Freedom.of(self._period, coalition))
+        if least is not schedule and (faults := faults_in(self._book.markets, least)):
+            raise SolverError(f"the least shares do not support the schedule: {'; '.join(faults)}")
+        return least
+
+    def _coalition_value(self, coalition: Coalition, value: float) -> CoalitionValue:
+        book = self._book
+        shares = book.best(coalition)[1]
+        return CoalitionValue(
+            value=value,
+            upper_bound=max(value, book.cost(NOBODY) - book.lower_bound(coalition)),
+            proven=self._solver.is_proven(coalition),
+            reserve_share={border: shares[border] for border in self._period.inner_borders(coalition)},
+        )
+
+
+class Prover(Planner):
+    """All parties together are still searched, for their bound. But they share only what the frozen schedules save."""
+
+    def __init__(self, period: Period, rules: Rules, seconds_left: SecondsLeft, frozen: PeriodPlan) -> None:
+        super().__init__(period, rules, seconds_left, frozen)
+        self._frozen, self._book.existing_is_frozen = frozen, True
+
+    def _values(self) -> dict[Coalition, float]:
+        return super()._values() | {self._book.everyone: max(0.0, self._frozen.value)}
+
+    def _schedules(self, kept_existing: bool) -> tuple[Checked, Checked]:
+        frozen = self._frozen
+        return Checked(frozen.existing, frozen.existing_cost), Checked(frozen.coordinated, frozen.coordinated_cost)
+
+    def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
+        plan, frozen = super()._report(iterations), self._frozen
+        # These follow from the schedules, but another machine's solver may differ in their last digits.
+        plan = replace(plan, borders=frozen.borders, neighbours_gain=frozen.neighbours_gain)
+        return replace(plan, searched_out=not self._was_cut_short)

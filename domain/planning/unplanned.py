@@ -1,0 +1,40 @@
+"""The stand-in for a period that could not be planned: it keeps the existing shares, and settles nothing."""
+
+from tieline.domain.markets.results import BorderValue, CrossingValue, Purchase, Schedule, ScheduleCost
+from tieline.domain.model.period import Period
+from tieline.domain.planning.plan import PeriodPlan
+
+
+def unplanned(period: Period, failure: str) -> PeriodPlan:
+    """It has no schedule, so its costs are all zero."""
+    shares = {border.name: border.existing_share for border in period.borders}
+    none = dict.fromkeys(shares, 0.0)
+    reserve = {auction: Purchase({}, {}, none) for auction in period.auctions}
+    schedule = Schedule(shares, shares, period.frozen_borders(()), reserve, {}, {}, {})
+    cost, nothing = ScheduleCost(0.0, 0.0, {}, 0.0, 0.0), dict.fromkeys(period.parties, 0.0)
+    borders = {}
+    for border, (forward, reverse) in period.border_capacities_mw.items():
+        ways = CrossingValue(forward, 0.0, 0.0), CrossingValue(reverse, 0.0, 0.0)
+        borders[border] = BorderValue(max(forward, reverse), 0.0, 0.0, ways if period.goes_by_direction else None)
+    return PeriodPlan(
+        period_start=period.start,
+        existing=schedule,
+        coordinated=schedule,
+        existing_cost=cost,
+        coordinated_cost=cost,
+        existing_lower_bound=0.0,
+        lower_bound=0.0,
+        borders=borders,
+        coalitions={},
+        value_bounds={},
+        iterations=(),
+        target=nothing,
+        benefit=nothing,
+        epsilon=0.0,
+        excess_bound=0.0,
+        tolerance=0.0,
+        gap=0.0,
+        proven=False,
+        kept_existing=True,
+        failure=failure,
+    )

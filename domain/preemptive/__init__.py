@@ -1,1 +1,0 @@
-"""Problem (4): the reserve shares that give a coalition its least expected cost."""

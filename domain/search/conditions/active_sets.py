@@ -1,0 +1,74 @@
+"""An auction's optimal outcomes, by a list of all the active sets that it can have. See `parametric_simplex`.
+
+One list serves every coalition. It is made once a solution is not the auction's optimum, and given up if it grows long.
+"""
+
+import numpy as np
+
+from tieline.domain.linear.builder import Vectors
+from tieline.domain.linear.program import ZERO_MW, Mask, Vector
+from tieline.domain.markets.program import MarketProgram
+from tieline.domain.search.conditions.base import Conditions, Part, Region, Splitting, UnsuitableMarketError
+from tieline.domain.search.conditions.complementarity import Complementarity
+from tieline.domain.search.conditions.parameter_polytope import ParameterPolytope
+from tieline.domain.search.conditions.parametric_simplex import ParametricSimplex
+from tieline.domain.search.outline import Outline
+
+_MOST_BASES = 250  # with more, it is quicker to branch on complementarity
+
+
+class ActiveSets(Conditions[Mask | None]):
+    """Its state is the active sets that remain, one to a row, or None until they are known."""
+
+    def __init__(self, outline: Outline, market: MarketProgram) -> None:
+        if market.rhs.slope.count_nonzero():
+            raise UnsuitableMarketError("active sets describe only a market whose givens are all in its bounds")
+        self._outline, self._market, self._embedded = outline, market, outline.auctions[market]
+        self._walk: ParametricSimplex | None = None
+        self._all: Mask | None = None
+        self._fallback = Complementarity(self._embedded)
+
+    def whole(self, region: Region) -> Mask | None:
+        return self._all
+
+    def restrict(self, state: Mask | None, vectors: Vectors) -> None:
+        if state is not None:
+            self._embedded.bind(vectors, np.asarray(state.all(axis=0)))
+
+    def split(self, region: Region, splitting: Splitting) -> list[Part]:
+        if (active_sets := region[self]) is not None:
+            chosen = _best_split(active_sets, self._market.slacks(splitting.solution.quantities))
+            return [] if chosen is None else [Part(region.where(self, active_sets[part])) for part in (chosen, ~chosen)]
+        if self._fallback in region.states or splitting.solution.is_optimal_in(self._market):
+            return []
+        walk = self._walk = self._walk or self._start_walk(splitting)
+        self._all = walk.run(lambda: len(walk.seen) > _MOST_BASES or splitting.stop())
+        if self._all is None and len(walk.seen) > _MOST_BASES:
+            return [Part(region.where(self._fallback, self._fallback.whole(region)))]
+        return [Part(region.where(self, self._all))]
+
+    def _start_walk(self, splitting: Splitting) -> ParametricSimplex:
+        market, earlier = self._market, Outline(self._outline.freedom)
+        for each in self._outline.auctions:
+            if each.columns.keys() & market.givens.keys():
+                earlier.add(each)
+        polytope = ParameterPolytope(earlier.builder, market.given_vector(earlier.columns))
+        return ParametricSimplex(market, polytope, market.given_vector(splitting.solution.quantities))
+
+
+def _best_split(active_sets: Mask, slacks: Vector) -> Mask | None:
+    """The active sets that have a certain bound. None if the solution lies on one of the sets.
+
+    A child enforces the bounds that all of its active sets share, so it must move the solution by those bounds' slacks.
+    With W and O the sums of these slacks in the child with the bound and in the other, the score is
+    W·(O + 0.1·mean W): the product rule, which favours a split that moves both children, and still ranks by W if no O
+    is positive.
+    """
+    loose = np.flatnonzero((slacks > ZERO_MW) & active_sets.any(axis=0) & ~active_sets.all(axis=0))
+    broken = active_sets[:, loose]
+    if not broken.any(axis=1).all():
+        return None
+    has = broken.astype(np.float32)
+    moved_with = (has.T @ (1 - has) == 0) @ slacks[loose]
+    moved_without = ((1 - has).T @ (1 - has) == 0) @ slacks[loose]
+    return np.asarray(broken[:, (moved_with * (moved_without + 0.1 * moved_with.mean())).argmax()])

@@ -1,0 +1,167 @@
+"""A market as a network flow, and the range of each node's price while the market's givens move within a box.
+
+Each reserve auction is one. The day-ahead market is one where no loop of AC lines ties the flows together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from tieline.domain.linear.builder import Box
+from tieline.domain.linear.program import ZERO_MW, Indices, Mask, Vector
+from tieline.domain.markets.program import Affine, MarketProgram, Structure
+from tieline.domain.search.conditions.base import UnsuitableMarketError
+
+_NUDGE_MW = 1e-4  # a level is ruled out only by this margin, as a price can be anywhere between two offers at a tie
+_MOST_PASSES = 25
+
+
+class PriceRange(NamedTuple):
+    """For each node, the numbers of the lowest and the highest level that its price can be."""
+
+    low: Indices
+    high: Indices
+
+    def cut_at(self, node: int, level: int, reaches: bool) -> "PriceRange":
+        """The part in which the node's price reaches the level, or the part in which it does not."""
+        is_it = np.arange(len(self.low)) == node
+        if reaches:
+            return PriceRange(np.where(is_it, level, self.low), self.high)
+        return PriceRange(self.low, np.where(is_it, level - 1, self.high))
+
+
+class FlowNetwork:
+    """An offer's supply is `sign` times its variable."""
+
+    def __init__(self, market: MarketProgram) -> None:
+        if market.structure is not Structure.NETWORK_FLOW or market.rhs.slope.count_nonzero():
+            raise UnsuitableMarketError("price levels describe only a network flow whose givens are all in its bounds")
+        matrix = market.matrix.toarray()
+        self._width = len(market.cost)
+        entries = np.abs(matrix).sum(axis=0)
+        self.demand = market.rhs.constant
+        is_empty = (market.upper.constant == market.lower.constant) & ~_moves(market.upper) & ~_moves(market.lower)
+        self.offers = np.flatnonzero((entries == 1) & ~is_empty)
+        self.node_of = np.abs(matrix[:, self.offers]).argmax(axis=0)
+        self.sign = matrix[self.node_of, self.offers]
+        self.levels, self.level_of = np.unique(self.sign * market.cost[self.offers], return_inverse=True)
+        self.least_supply = _either(self.sign > 0, market.lower, market.upper, self.offers)
+        self.most_supply = _either(self.sign > 0, market.upper, market.lower, self.offers)
+
+        # Each line is two arcs. One's flow is `way` times the line's variable, and is at most its `capacity`.
+        lines = np.flatnonzero(entries == 2)
+        ends = matrix[:, lines].argmin(axis=0), matrix[:, lines].argmax(axis=0)
+        self.arcs, self.way = np.tile(lines, 2), np.repeat([1.0, -1.0], len(lines))
+        self.tail, self.head = np.concatenate(ends), np.concatenate(ends[::-1])
+        self.capacity = _either(self.way > 0, market.upper, market.lower, self.arcs)
+        self._leaving = csr_array(np.arange(len(self.demand))[:, None] == self.tail, dtype=float)
+
+    def need_range(self, givens: Box) -> Box:
+        """A node's need at a level is its demand, less the most of its offers under it and the least of its others.
+
+        By node and level. A last column has what all the node's offers leave uncovered.
+        """
+        least, most = self.least_supply.range(givens), self.most_supply.range(givens)
+        low, high = (self.demand[:, None] - self._supply(least[side], most[side]) for side in (1, 0))
+        # A need never rises with the level.
+        return np.maximum.accumulate(low[:, ::-1], axis=1)[:, ::-1], np.minimum.accumulate(high, axis=1)
+
+    def price_range(self, givens: Box, known: PriceRange | None = None) -> PriceRange:
+        """Every optimal price lies in it, once moved up to the lowest level or down to the highest.
+
+        Each range that is found rules out some trade, and so can narrow the others.
+        """
+        needs, capacity, count = self.need_range(givens), self.capacity.range(givens), len(self.demand)
+        if (capacity[0] < -ZERO_MW).any():
+            raise UnsuitableMarketError("price levels describe only a network flow whose arcs may be idle")
+        prices = known or PriceRange(np.zeros(count, dtype=np.intp), np.full(count, len(self.levels) - 1))
+        while not np.array_equal(narrower := self._tradable(prices, needs, capacity), prices):
+            prices = narrower
+        return PriceRange(prices.low, np.maximum(prices.low, prices.high))
+
+    def _tradable(self, prices: PriceRange, needs: Box, capacity: Box) -> PriceRange:
+        """Without the levels that are ruled out by what a node can trade.
+
+        At a level or above, it must export what it has to spare there. Under a level, it must import its need.
+        """
+        levels, top = np.arange(1, len(self.levels)), len(self.levels) - 1
+        least_need, most_need = (each[:, levels] for each in needs)
+        may_be_under, may_reach = prices.low[:, None] < levels, levels <= prices.high[:, None]
+        opposite = (np.roll(capacity[0], len(self.arcs) // 2), np.roll(capacity[1], len(self.arcs) // 2))
+        exports = self._most_traded(most_need, may_reach, capacity[1], opposite[0])
+        imports = self._most_traded(-least_need, may_be_under, opposite[1], capacity[0])
+        low = np.where(least_need > imports + _NUDGE_MW, levels, 0).max(axis=1, initial=0)
+        high = np.where(-most_need > exports + _NUDGE_MW, levels - 1, top).min(axis=1, initial=top)
+        return PriceRange(np.maximum(prices.low, low), np.minimum(prices.high, high))
+
+    def _most_traded(self, wanted: Vector, may_join: Mask, wide: Vector, back: Vector) -> Vector:
+        """By node and level, the most that it can export while its price reaches the level. Imports mirror this.
+
+        A neighbour whose price joins it takes what it wants and can pass on. One whose price differs sends `back` all
+        that it can. Each pass carries this one arc further, and on a grid without loops the result is exact.
+        """
+        traded = wide[:, None] + np.zeros(wanted.shape[1])
+        for _ in range(_MOST_PASSES):
+            passed_on = (self._leaving @ traded)[self.head] - np.roll(traded, len(traded) // 2, axis=0)
+            joined = np.where(may_join[self.head], np.minimum(wide[:, None], wanted[self.head] + passed_on), -np.inf)
+            before, traded = traded, np.maximum(joined, -back[:, None])
+            if np.array_equal(before, traded):
+                break
+        group_of = self.groups(wide > 0)
+        in_group = np.zeros_like(wanted)
+        np.add.at(in_group, group_of, may_join * wanted.clip(min=0))
+        return np.asarray(np.minimum(self._leaving @ traded, in_group[group_of]))
+
+    def groups(self, arcs: Mask) -> Indices:
+        """For each node, the number of the group that these arcs join it to."""
+        links = csr_array((np.ones(arcs.sum()), (self.tail[arcs], self.head[arcs])), shape=(len(self.demand),) * 2)
+        return np.asarray(connected_components(links)[1], dtype=np.intp)
+
+    def binding(self, prices: PriceRange) -> Mask:
+        """The market's bounds that hold at all these prices, numbered as in `Embedded`.
+
+        An offer outside its node's range rests on a bound, and an arc toward a surely dearer node is full.
+        """
+        is_below, is_above = self.level_of < prices.low[self.node_of], self.level_of > prices.high[self.node_of]
+        is_full = prices.high[self.tail] < prices.low[self.head]
+        bounds = np.zeros(2 * self._width, dtype=bool)
+        bounds[(self.offers + self._width * (is_below == (self.sign > 0)))[is_below | is_above]] = True
+        bounds[(self.arcs + self._width * (self.way > 0))[is_full]] = True
+        return bounds
+
+    def variable_range(self, givens: Box, prices: PriceRange) -> Box:
+        """What each offer can supply, by the merit order within what its node can trade. Arcs get no limit."""
+        least, most = self.least_supply.range(givens), self.most_supply.range(givens)
+        narrow, wide = self.capacity.range(givens)
+        is_reversed = prices.low[self.tail] > prices.high[self.head]
+        flow = np.where(is_reversed, -np.roll(narrow, len(narrow) // 2), wide)  # the most on each arc
+        exports, imports = (np.bincount(at, flow, len(self.demand)) for at in (self.tail, self.head))
+        node, level = self.node_of, self.level_of
+        least_need, most_need = self.need_range(givens)
+        with np.errstate(invalid="ignore"):  # an unlimited offer has no such limit
+            highest = np.fmax(least[1], least[0] + most_need[node, level] + exports[node])
+            lowest = np.fmin(most[0], most[1] + least_need[node, level + 1] - imports[node])
+        highest[np.isinf(least[0])] = np.inf
+        lower, upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
+        lower[self.offers] = np.where(self.sign > 0, lowest, -highest)
+        upper[self.offers] = np.where(self.sign > 0, highest, -lowest)
+        return lower, upper
+
+    def _supply(self, least: Vector, most: Vector) -> Vector:
+        table = np.zeros((2, len(self.demand), len(self.levels) + 2))
+        np.add.at(table[0], (self.node_of, self.level_of + 1), most)
+        np.add.at(table[1], (self.node_of, self.level_of), least)
+        return np.asarray((table[0].cumsum(axis=1) + table[1, :, ::-1].cumsum(axis=1)[:, ::-1])[:, :-1])
+
+
+def _moves(bound: Affine) -> Mask:
+    return np.asarray(np.diff(bound.slope.indptr) > 0)
+
+
+def _either(is_first: Mask, first: Affine, second: Affine, columns: Indices) -> Affine:
+    """For each column its `first` bound, or else minus its `second`."""
+    constant = np.where(is_first, first.constant[columns], -second.constant[columns])
+    slope = first.slope[columns].multiply(is_first[:, None]) - second.slope[columns].multiply(~is_first[:, None])
+    return Affine(constant, csr_array(slope))

@@ -1,0 +1,33 @@
+"""The auctions' constraints as one program, narrowed to what their optima can be. Costs are per hour."""
+
+from functools import lru_cache
+
+from tieline.domain.linear.builder import ProgramBuilder
+from tieline.domain.linear.program import Indices
+from tieline.domain.markets.embedding import Embedded, embed
+from tieline.domain.markets.program import MarketProgram, Name, Structure
+from tieline.domain.search.conditions.network import FlowNetwork, PriceRange
+from tieline.domain.search.freedom import Freedom
+
+network_of = lru_cache(maxsize=16)(FlowNetwork)
+
+
+class Outline:
+    def __init__(self, freedom: Freedom) -> None:
+        self.freedom, self.builder = freedom, ProgramBuilder()
+        set_aside = self.builder.add_columns(freedom.least_set_aside, freedom.most_set_aside)
+        self.columns: dict[Name, Indices] = {"set_aside": set_aside}
+        self.auctions: dict[MarketProgram, Embedded] = {}
+        self.prices: dict[MarketProgram, PriceRange] = {}  # of those that are network flows
+
+    def add(self, market: MarketProgram, narrows: bool = True) -> None:
+        if narrows and market.structure is Structure.NETWORK_FLOW:
+            network = network_of(market)
+            givens = self.builder.vectors.box(market.given_vector(self.columns))
+            prices = self.prices[market] = network.price_range(givens)
+            embedded = embed(self.builder, market, self.columns, market.cost, network.variable_range(givens, prices))
+            embedded.bind(self.builder.vectors, network.binding(prices))
+        else:
+            embedded = embed(self.builder, market, self.columns, market.cost)
+        self.auctions[market] = embedded
+        self.columns |= embedded.columns

@@ -1,0 +1,1 @@
+"""The KKT form, which shares nothing with the tree but the markets."""

@@ -1,0 +1,171 @@
+"""The paper's method: all lower markets as KKT conditions with big-M bounds, in one mixed-integer program.
+
+It is the reference for small markets. The conditions are derived from each market's matrices, not copied from
+appendix C. One program serves (4), with the members fixed, and the separation problem (H.2), with them free.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from tieline.domain.errors import SolverError
+from tieline.domain.games.coalitions import Coalition
+from tieline.domain.linear.builder import ProgramBuilder
+from tieline.domain.linear.program import Indices, Mask, Vector
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.program import MarketProgram, Name, Quantities, Structure
+from tieline.domain.search.freedom import Found, Freedom, SecondsLeft
+
+_FIRST_DUAL_BOUND = 10  # times the spread of prices
+_WIDENING = 100
+_MOST_WIDENINGS = 3
+
+
+class _Answer(NamedTuple):
+    objective: float  # infinite without a solution
+    bound: float
+    is_final: bool
+    members: Coalition = frozenset()
+    quantities: Quantities | None = None
+
+
+class KktMethod:
+    """Money is for the period's length."""
+
+    def __init__(self, markets: Markets, dual_bound: float | None = None) -> None:
+        self._period, self._markets = markets.period, markets
+        checked = [market for market in markets.auctions if _sure_dual_bound(markets, market) is None]
+        spread = max(np.ptp(np.append(market.cost, 0.0)) for market in checked)
+        self.dual_bound = dual_bound or _FIRST_DUAL_BOUND * max(1.0, spread)
+        self.tolerance = 0.0
+
+    def solve(self, coalition: Coalition, seconds_left: SecondsLeft) -> Found:
+        """Problem (4)."""
+        return self._found(self._solve_and_check(coalition, {}, seconds_left))
+
+    def separate(self, benefit: Mapping[str, float], seconds_left: SecondsLeft) -> tuple[Coalition, Found]:
+        """Problem (H.2): the coalition with the largest excess. The bound is on its cost plus its members' benefits."""
+        answer = self._solve_and_check(None, benefit, seconds_left)
+        return answer.members, self._found(answer)
+
+    def _found(self, answer: _Answer) -> Found:
+        if answer.quantities is None:
+            return Found(None, answer.bound)
+        return Found(Freedom.of(self._period, answer.members).schedule(self._markets, answer.quantities), answer.bound)
+
+    def _solve_and_check(
+        self, coalition: Coalition | None, fees: Mapping[str, float], seconds_left: SecondsLeft
+    ) -> _Answer:
+        """Too small a bound on the duals cuts off the optimum without a sign, so see whether a wider one gains."""
+
+        def solve(dual_bound: float) -> _Answer:
+            if (seconds := seconds_left()) <= 0:
+                return _Answer(np.inf, -np.inf, is_final=False)
+            return _KktProgram(self._markets, dual_bound, coalition, fees).solve(self.tolerance, seconds)
+
+        answer = solve(self.dual_bound)
+        for _ in range(_MOST_WIDENINGS):
+            wider = solve(self.dual_bound * _WIDENING) if answer.is_final else answer
+            best = wider if wider.objective < answer.objective - self.tolerance else answer
+            if not wider.is_final:
+                return best._replace(bound=-np.inf, is_final=False)
+            if best is answer and answer.quantities is not None:
+                return answer
+            answer, self.dual_bound = wider, self.dual_bound * _WIDENING
+        raise SolverError(f"the KKT method finds no lasting optimum with duals of up to {self.dual_bound:g}")
+
+
+def _sure_dual_bound(markets: Markets, market: MarketProgram) -> float | None:
+    """In a network flow, a reserve price need never be above the dearest offer. Any other bound needs a check."""
+    is_sure = market is not markets.day_ahead and market.structure is Structure.NETWORK_FLOW
+    return float(market.cost.max(initial=0)) if is_sure else None
+
+
+class _KktProgram(ProgramBuilder):
+    def __init__(self, markets: Markets, dual_bound: float, coalition: Coalition | None, fees: Mapping[str, float]):
+        super().__init__()
+        self._period, hours = markets.period, markets.period.hours
+        self._member = {}
+        for party in self._period.parties:  # (H.2a)
+            least, most = (0, 1) if coalition is None else (party in coalition,) * 2
+            self._member[party] = self.add_column(least, most, fees.get(party, 0.0))
+        self._binaries = list(self._member.values())
+        self._columns = self._add_membership()
+        for market in markets.auctions:
+            self._columns |= self._add_market(market, self._columns, 0.0 if market is markets.day_ahead else hours)
+            sure = _sure_dual_bound(markets, market)
+            self._add_optimality(market, dual_bound if sure is None else sure)
+        for probability, givens in zip(markets.probabilities, markets.scenario_givens, strict=True):  # (4a), (4d)
+            known = {name: self.add_columns(mw, mw) for name, mw in givens.items()}
+            self._add_market(markets.balancing, self._columns | known, hours * probability)
+
+    def solve(self, gap: float, seconds: float) -> _Answer:
+        values, cost, bound, is_final = self.build().solve_with_integers(np.array(self._binaries), gap, seconds)
+        if values is None:
+            return _Answer(cost, bound, is_final)
+        members = frozenset(party for party, column in self._member.items() if values[column] > 0.5)
+        return _Answer(cost, bound, is_final, members, {name: values[each] for name, each in self._columns.items()})
+
+    def _add_membership(self) -> dict[Name, Indices]:
+        """(H.2c), (H.2e): a border keeps its existing share and leeway unless both its sides' parties are members."""
+        period = self._period
+        alone, together = Freedom.of(period, ()), Freedom.of(period, period.parties)
+        set_aside = self.add_columns(together.least_set_aside, together.most_set_aside)
+        leeway = self.add_columns(0 * together.leeway, together.leeway)
+        for border, column, least, most in (
+            *zip([each.border for each in period.corridors], set_aside, *[alone.most_set_aside] * 2, strict=True),
+            *zip(period.borders, leeway, 0 * alone.leeway, alone.leeway, strict=True),
+        ):
+            if period.is_inside(border, period.parties) and not period.is_inside(border, ()):
+                for member in (self._member[period.members[area]] for area in border.areas):
+                    self.add_row([(column, 1.0), (member, least)], lower=least)
+                    self.add_row([(column, 1.0), (member, most - self.vectors.upper[column])], upper=most)
+        return {"set_aside": set_aside, "leeway": leeway}
+
+    def _add_market(self, market: MarketProgram, columns: Mapping[Name, Indices], weight: float) -> dict[Name, Indices]:
+        """Primal feasibility."""
+        given = market.given_vector(columns)
+        box, none = self.vectors.box(given), np.full(len(market.cost), np.inf)
+        own = self.add_columns(market.lower.range(box)[0], market.upper.range(box)[1], weight * market.cost)
+        rows = self.add_rows(market.rhs.constant, market.rhs.constant)
+        self.add_block(rows, own, market.matrix)
+        self.add_block(rows, given, -market.rhs.slope)
+        for bound, rows in (
+            (market.lower, self.add_rows(market.lower.constant, none)),
+            (market.upper, self.add_rows(-none, market.upper.constant)),
+        ):
+            self.add_terms(rows, own, 1.0)
+            self.add_block(rows, given, -bound.slope)
+        return {name: own[place] for name, place in market.columns.items()}
+
+    def _most(self, columns: Indices, wanted: Mask) -> Vector:
+        """How far the constraints so far let each wanted column rise."""
+        program, most = self.build(), np.zeros(len(columns))
+        for index in np.flatnonzero(wanted):
+            program.set_cost(np.where(program.columns == columns[index], -1.0, 0.0))
+            most[index] = -(program.solve() or 0.0)
+        return most
+
+    def _add_optimality(self, market: MarketProgram, dual_bound: float) -> None:
+        """Stationarity, and complementarity by one binary for each bound."""
+        own = np.concatenate([self._columns[name] for name in market.columns])
+        least, most = self.vectors.box(own)
+        free, is_limited = np.flatnonzero(least < most), np.isfinite(most)
+        spans = np.where(is_limited, most, self._most(own, ~is_limited)) - least
+        unlimited = np.full(market.matrix.shape[0], np.inf)
+        stationarity = self.add_rows(market.cost[free], market.cost[free])
+        self.add_block(stationarity, self.add_columns(-unlimited, unlimited), market.matrix.T.tocsr()[free])
+        for sign, bound, has_it in ((1, market.lower, np.ones(len(own), dtype=bool)), (-1, market.upper, is_limited)):
+            chosen = free[has_it[free]]
+            zero, none = np.zeros(len(chosen)), np.full(len(chosen), np.inf)
+            binds, duals = self.add_columns(zero, zero + 1), self.add_columns(zero, none)
+            self._binaries += binds.tolist()
+            self.add_terms(stationarity[has_it[free]], duals, sign)
+            rows = self.add_rows(-none, zero)  # dual ≤ dual_bound · binds
+            self.add_terms(rows, duals, 1.0)
+            self.add_terms(rows, binds, -dual_bound)
+            rows = self.add_rows(-none, spans[chosen] + sign * bound.constant[chosen])  # slack ≤ span · (1 − binds)
+            self.add_terms(rows, own[chosen], sign)
+            self.add_terms(rows, binds, spans[chosen])
+            self.add_block(rows, market.given_vector(self._columns), -sign * bound.slope[chosen])

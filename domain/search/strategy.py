@@ -1,0 +1,30 @@
+"""What is plugged into the tree for a period. The choice changes the time that a proof takes, and not its result."""
+
+from dataclasses import dataclass
+
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.program import Structure
+
+_FEW_CORRIDORS = 12  # with no more, the day-ahead market's active sets are listed in no time
+_MOST_COLUMNS = 100_000  # of all scenarios written out; with more, cuts take less time and memory
+_MOST_LEVELS = 250_000  # of all buses together; with more, it takes too long to bound each bus's price
+_FEW_PARTIES = 6  # with no more, bounds find the objectors as soon as a local search would
+
+
+@dataclass(frozen=True)
+class Strategy:
+    levels_for_energy: bool  # price levels for the day-ahead market; or else its active sets
+    writes_out: bool  # the scenarios; or else cuts
+    separates_in_tree: bool  # with membership as a variable; or else by each coalition's own bound
+    looks_locally: bool  # for objectors, before either of those
+
+    @classmethod
+    def of(cls, markets: Markets) -> "Strategy":
+        period = markets.period
+        has_frozen = bool(period.frozen_borders(()))
+        is_zonal = markets.day_ahead.structure is Structure.NETWORK_FLOW
+        is_zonal &= len(period.scenarios) * len(markets.balancing.cost) <= _MOST_COLUMNS
+        is_zonal &= len(period.buses) * len(period.units) <= _MOST_LEVELS
+        has_many_prices = period.goes_by_direction or (len(period.corridors) > _FEW_CORRIDORS and not has_frozen)
+        by_levels = is_zonal and has_many_prices
+        return cls(by_levels, is_zonal, by_levels, is_zonal and has_frozen and len(period.parties) > _FEW_PARTIES)

@@ -1,0 +1,1 @@
+"""Settling one period: rule (10), and the gain by cause."""

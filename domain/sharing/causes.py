@@ -1,0 +1,35 @@
+"""Where a period's realised gain came from, in cents that sum to it exactly."""
+
+from collections.abc import Mapping
+
+from tieline.domain.markets.penalties import PENALTIES, penalty_costs, penalty_prices
+from tieline.domain.markets.results import MARKETS, REGIMES, Outcome, Regime, Schedule
+from tieline.domain.model.period import Period
+from tieline.domain.money import to_cents
+from tieline.domain.sharing.benefits import SurplusCents
+
+CAUSES = ("reserve", "day_ahead", "balancing", "lost_load", "reserve_shortage", "last_resort", "neighbours")
+
+
+def gain_by_cause(
+    period: Period,
+    schedules: Mapping[Regime, Schedule],
+    outcomes: Mapping[Regime, Outcome],
+    surplus: Mapping[Regime, SurplusCents],
+) -> dict[str, int]:
+    """Each market's gain in all areas, with the penalties taken out; less the part that fell to the neighbours."""
+    prices = penalty_prices(period)
+    before, after = (penalty_costs(prices, period.hours, schedules[regime], outcomes[regime]) for regime in REGIMES)
+    avoided = {cause: to_cents(before[cause] - after[cause]) for cause in PENALTIES}
+
+    def gain(area: str, market: str) -> int:
+        return sum(surplus["coordinated"][area][market].values()) - sum(surplus["existing"][area][market].values())
+
+    reserve, day_ahead, balancing = (sum(gain(area, market) for area in period.areas) for market in MARKETS)
+    return {
+        "reserve": reserve - avoided["reserve_shortage"],
+        "day_ahead": day_ahead,
+        "balancing": balancing - avoided["lost_load"] - avoided["last_resort"],
+        **avoided,
+        "neighbours": -sum(gain(area, market) for area in period.neighbours for market in MARKETS),
+    }

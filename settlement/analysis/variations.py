@@ -1,0 +1,90 @@
+"""A period with one thing changed."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from tieline.domain.errors import BadInputError
+from tieline.domain.model.period import Period
+
+
+def scale_wind(period: Period, areas: Collection[str], factor: float) -> Period:
+    """The areas' uncertain plants: their capacity, and their output in every scenario."""
+    chosen = {plant.name for plant in period.plants if period.area_of[plant.bus] in areas}
+
+    def scaled(mw: Mapping[str, float]) -> dict[str, float]:
+        return {plant: factor * each if plant in chosen else each for plant, each in mw.items()}
+
+    capacity_mw = scaled({plant.name: plant.capacity_mw for plant in period.plants})
+    return replace(
+        period,
+        plants=tuple(replace(plant, capacity_mw=capacity_mw[plant.name]) for plant in period.plants),
+        scenarios=tuple(replace(each, output_mw=scaled(each.output_mw)) for each in period.scenarios),
+    )
+
+
+def scale_flexibility(period: Period, areas: Collection[str], factor: float) -> Period:
+    """The reserve that the areas' units offer, and their balancing bids. The energy on offer stays."""
+    return replace(
+        period,
+        units=tuple(
+            replace(unit, reserve=unit.scaled_reserve(factor)) if period.area_of[unit.bus] in areas else unit
+            for unit in period.units
+        ),
+        bids=tuple(
+            replace(bid, mw=factor * bid.mw) if period.area_of[bid.bus] in areas else bid for bid in period.bids
+        ),
+    )
+
+
+def scale_flexible_units(period: Period, areas: Collection[str], factor: float) -> Period:
+    """Those of the areas' units that offer reserve: their capacity, and their reserve with it."""
+    units = (
+        replace(unit, reserve=unit.scaled_reserve(factor), capacity_mw=factor * unit.capacity_mw)
+        if period.area_of[unit.bus] in areas and unit.offers_reserve
+        else unit
+        for unit in period.units
+    )
+    return replace(period, units=tuple(units))
+
+
+def scale_capacity(period: Period, borders: Collection[str], factor: float) -> Period:
+    """The borders' tie lines, in both directions. Reactances stay."""
+    chosen = {line for border in borders for line in period.tie_lines[border]}
+    lines = (
+        replace(
+            line,
+            capacity_mw=factor * line.capacity_mw,
+            reverse_capacity_mw=line.reverse_capacity_mw and factor * line.reverse_capacity_mw,
+        )
+        if line in chosen
+        else line
+        for line in period.lines
+    )
+    return replace(period, lines=tuple(lines))
+
+
+def set_cap(period: Period, borders: Collection[str], cap: float) -> Period:
+    for border in period.borders:
+        if border.name in borders and border.existing_share > cap:
+            raise BadInputError(f"the existing share of {border.name}, {border.existing_share:g}, is above this cap")
+    capped = (replace(border, max_share=cap) if border.name in borders else border for border in period.borders)
+    return replace(period, borders=tuple(capped))
+
+
+def without_parties(period: Period, parties: Collection[str]) -> Period:
+    """Their areas become neighbours. They go on managing their own borders, so the existing market is the same."""
+    leaving = {area for area, party in period.members.items() if party in parties}
+    return replace(period, neighbours=period.neighbours | leaving, managed_borders=frozenset(period.inner_borders(())))
+
+
+def with_balancing(period: Period, is_open: bool) -> Period:
+    return replace(period, borders=tuple(replace(border, is_open=is_open) for border in period.borders))
+
+
+def scale_penalties(period: Period, factor: float) -> Period:
+    return replace(
+        period,
+        value_of_lost_load=factor * period.value_of_lost_load,
+        last_resort_price=factor * period.last_resort_price,
+        reserve_shortage_price=period.reserve_shortage_price and factor * period.reserve_shortage_price,
+    )

@@ -1,0 +1,62 @@
+"""Reserve is keyed by auction, so the markets and both methods take any number of them."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from tests.support.periods import make_period
+from tieline.domain.markets.outcome import deliver
+from tieline.domain.markets.results import Shortfall
+from tieline.domain.model.offers import Auction, Bid, Offer, Plant, Unit
+from tieline.domain.model.period import Line, Scenario
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.auctions import find_shortfalls
+from tieline.domain.planning.periods import plan_period
+
+FAST, SLOW = Auction("aFRR", "up"), Auction("mFRR", "up")
+
+
+def two_products():
+    """One zone needs 10 MW of the fast product and 25 of the slow one. Its 40 MW of wind may fail by 35."""
+    units = [
+        Unit("coal", "n", 60, 10, {FAST: Offer(10, 3), SLOW: Offer(20, 1)}),
+        Unit("gas", "n", 200, 50, {FAST: Offer(10, 8), SLOW: Offer(20, 6)}),
+    ]
+    return make_period(
+        {"n": "A", "m": "A"},
+        [Line("nm", "n", "m", None, 500)],
+        units,
+        {"m": 100},
+        plants=[Plant("wind", "n", 80)],
+        scenarios=[Scenario("calm", 0.5, {"wind": 5}), Scenario("gale", 0.5, {"wind": 75})],
+        bids=(Bid("battery", "m", "up", 9, 2, 70, "mFRR"),),
+        auctions=(FAST, SLOW),
+        stated_requirements={FAST: {"A": 10}, SLOW: {"A": 25}},
+    )
+
+
+@pytest.mark.parametrize("method", ["fast", "kkt"])
+def test_each_auction_clears_on_its_own_and_the_later_markets_see_the_totals(method):
+    plan = plan_period(two_products(), Rules(method=method))
+    schedule, cost = plan.existing, plan.existing_cost
+    assert schedule.reserve[FAST].unit_mw == approx({"coal": 10, "gas": 0})
+    assert schedule.reserve[SLOW].unit_mw == approx({"coal": 20, "gas": 0})
+    assert schedule.bid_mw == approx({"battery": 5})
+    assert schedule.dispatch_mw == approx({"coal": 60 - 10 - 20, "gas": 30})
+    assert cost.reserve == approx(10 * 3 + 20 * 1 + 5 * 2)
+    assert cost.balancing == approx({"calm": 30 * 10 + 5 * 70, "gale": 0})
+
+
+def test_each_auction_has_its_own_price():
+    period = replace(two_products(), stated_requirements={FAST: {"A": 14}, SLOW: {"A": 25}})
+    outcome = deliver(period, plan_period(period, Rules()).existing, {"wind": 40}, "shadow-price")
+    assert outcome.reserve_price == {FAST: {"A": 8}, SLOW: {"A": 2}}
+    assert outcome.surplus["A"]["reserve"] == approx(
+        {"consumer_surplus": -14 * 8 - 25 * 2, "producer_surplus": 10 * (8 - 3) + 20 * (2 - 1), "congestion_rent": 0}
+    )
+
+
+def test_a_shortfall_names_its_auction():
+    period = replace(two_products(), stated_requirements={FAST: {"A": 23}, SLOW: {"A": 25}})
+    assert find_shortfalls(period) == [Shortfall("A", "upward aFRR", approx(3))]

@@ -1,0 +1,266 @@
+"""The flows on a Prefect server of the user's own, with a work pool and with a Dask cluster. All are real."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.support.cli import COMMAND, PATIENCE, environment, tieline, tieline_json
+from tests.support.ledgers import found
+from tests.support.markets import DAY, change_settings, replace_text, write_day, write_file, write_market
+from tests.support.patience import wait_until
+from tests.support.prefect_api import PrefectApi
+from tests.support.proxy import failing_proxy, http_reply
+from tieline.flows.engines.prefect_server import NO_TELEMETRY
+from tieline.settlement.ledger.records import Failure, Plan
+
+PREFECT = [sys.executable, "-m", "prefect"]
+PLAN, SETTLE = "tieline-plan-next-day", "tieline-settle-delivered-days"
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@contextmanager
+def running(command, env, log):
+    with log.open("w") as output:
+        process = psutil.Popen(list(map(str, command)), env=env, stdout=output, stderr=output, cwd=log.parent)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            for each in [*process.children(recursive=True), process]:
+                each.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    home, port = tmp_path_factory.mktemp("prefect"), free_port()
+    api = PrefectApi(f"http://127.0.0.1:{port}/api", "desk:made-up-for-this-test")
+    api.environment = environment(**NO_TELEMETRY, **api.env, PREFECT_HOME=home)
+    env = api.environment | {"PREFECT_SERVER_API_AUTH_STRING": api.login}
+    command = [*PREFECT, "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
+    with running(command, env, home / "server.log") as process:
+        wait_until(lambda: api.is_up() or process.poll() is not None)
+        assert api.is_up(), (home / "server.log").read_text()
+        yield api
+
+
+def test_a_plan_is_a_flow_with_its_steps_as_tasks_and_its_tables_as_artifacts(server, tmp_path):
+    market = write_market(tmp_path / "shown{0}")
+    plan = tieline_json("plan", market, "--day", DAY, env=server.env)
+    assert plan["periods"][0]["expected_cost_coordinated"] == "13238.05"
+
+    [run] = [run for run in server.runs("tieline-plan", "COMPLETED") if run["name"] == f"shown{{0}} {DAY}"]
+    of_run = {"flow_runs": {"id": {"any_": [run["id"]]}}}
+    assert any("13,238.05" in artifact["data"] for artifact in server.find("artifacts", **of_run))
+    steps = {"prepare-plan", "solve 2026-01-15T18:00+01:00", "store-plan", "write-share-files"}
+    wait_until(lambda: {task["name"] for task in server.find("task_runs", **of_run)} == steps)
+
+
+def test_bad_input_keeps_its_message_and_exit_status_and_no_setting_retries_it(server, market):
+    write_file(market.parent, "prefect.toml", "[tasks]\ndefault_retries = 2\n[flows]\ndefault_retries = 2\n")
+    replace_text(market, f"days/{DAY}/scenarios.csv", "0.6", "0.5")
+    through_prefect = tieline("plan", market, "--day", DAY, "--json", env=server.env, cwd=market.parent, status=2)
+    assert len(found(market, Failure)) == 1
+    direct = tieline("plan", market, "--day", DAY, "--direct", status=2)
+    assert (through_prefect.stdout, through_prefect.stderr) == ("", f"Starting Prefect.\n{direct.stderr}")
+    assert server.runs("tieline-plan", "FAILED")
+
+
+def test_a_server_that_cannot_be_used_fails_a_run_unless_there_is_a_deadline_to_keep(server, market):
+    wrong = server.env | {"PREFECT_API_AUTH_STRING": "desk:wrong"}
+    assert "status 401" in tieline("plan", market, "--day", DAY, env=wrong, status=1).stderr
+    assert "run directly" in tieline("plan", market, "--day", DAY, "--deadline", 3000, env=wrong).stderr
+
+
+@pytest.mark.parametrize(
+    "trigger, reply",
+    [
+        pytest.param(b"POST /api/flows/", http_reply(503, "{}"), id="503 after the greeting"),
+        pytest.param(b"POST /api/artifacts/", None, id="silence in mid-run"),
+        pytest.param(b'"COMPLETED"', None, id="silence at the end", marks=pytest.mark.thorough),
+    ],
+)
+def test_a_server_that_fails_after_its_greeting_costs_a_plan_nothing(trigger, reply, server, market, webhook):
+    with failing_proxy(server.url, trigger, reply) as url:
+        env = server.env | {"PREFECT_API_URL": url}
+        result = tieline("plan", market, "--day", DAY, "--deadline", 60, "--json", env=env, at="2026-01-14T05:00Z")
+    assert json.loads(result.stdout)["periods"][0]["expected_cost_coordinated"] == "13238.05"
+    assert (result.stderr.count("Planning "), "for Prefect's server" in result.stderr) == (1, True)
+    assert ([plan.late for plan in found(market, Plan)], found(market, Failure)) == ([False], [])
+    assert webhook.events == [("fallback", str(DAY))]
+
+
+def test_a_server_of_another_major_version_is_named_as_the_cause(server, market):
+    with failing_proxy(server.url, b"GET /api/admin/version", http_reply(200, '"4.0.0"')) as url:
+        said = tieline("plan", market, "--day", DAY, env=server.env | {"PREFECT_API_URL": url}, status=1).stderr
+    assert "Major versions must match" in said
+
+
+def prefect(server, market, *arguments):
+    env = server.environment | {"TIELINE_MARKET": str(market)}
+    command = [*PREFECT, "--no-prompt", *map(str, arguments)]
+    result = subprocess.run(command, env=env, cwd=market.parent, capture_output=True, text=True, timeout=PATIENCE)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def start(server, flow, minutes_ago=0):
+    [deployment] = server.find("deployments", flow)
+    details = {"scheduled_time": (datetime.now(UTC) - timedelta(minutes=minutes_ago)).isoformat()}
+    state = {"type": "SCHEDULED", "state_details": details}
+    return (
+        server.post(f"deployments/{deployment['id']}/create_flow_run", {"state": state}).raise_for_status().json()["id"]
+    )
+
+
+def test_on_a_work_pool_a_day_is_settled_once_and_planned_although_the_worker_is_killed(server, market, webhook):
+    gate = datetime.now(UTC) + timedelta(hours=1)
+    change_settings(market, timezone="UTC", gate_closure=gate.strftime("%H:%M"))
+    write_day(market, day := datetime.now(UTC).date() - timedelta(days=2), periods=1)
+    tieline("plan", market, "--day", day, "--direct", at=f"{day - timedelta(days=2)}T12:00Z")
+    prefect(server, market, "work-pool", "create", "tieline", "--type", "process")
+    prefect(server, market, "deploy", "--all", "--prefect-file", Path(__file__).parents[3] / "deploy/prefect.yaml")
+    deployments = server.find("deployments")
+    assert sorted(each["schedules"][0]["schedule"]["cron"] for each in deployments) == [
+        "*/15 * * * *",
+        "0 22 * * *",
+        "30 5 * * *",
+    ]
+    for deployment in deployments:  # or the time of day would decide what else the worker starts
+        server.delete(f"deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}")
+
+    overdue = [start(server, SETTLE, minutes_ago=15 * number) for number in range(6)]
+    worker = [*PREFECT, "worker", "start", "--pool", "tieline", "--limit"]
+    env = server.environment | {
+        "TIELINE_WEBHOOK_URL": os.environ["TIELINE_WEBHOOK_URL"],
+        "PREFECT_WORKER_QUERY_SECONDS": "2",
+    }
+    with running([*worker, 1], env, market.parent / "first.log"):
+        # No planning run was scheduled, as if it had died before it began. The settling run starts one.
+        wait_until(lambda: len([run for run in server.runs(PLAN, "SCHEDULED") if "stand-in" in run["tags"]]) == 2)
+    assert [run["id"] for run in server.find("flow_runs", SETTLE)] == overdue[-1:]
+    assert (market / f"statements/{day}/r1/A1.pdf").exists()
+    [killed] = server.runs(PLAN, "RUNNING")
+
+    write_day(market, tomorrow := gate.date() + timedelta(days=1), periods=1, actual=None)
+    with running([*worker, 4], env, market.parent / "second.log"):
+        wait_until((market / f"shares/{tomorrow}/shares.json").exists)
+    assert json.loads((market / f"shares/{tomorrow}/shares.json").read_text())["status"] == "planned"
+    assert killed["id"] in [run["id"] for run in server.runs(PLAN, "CRASHED")]
+    assert any("A planning run was killed" in call["text"] for call in webhook.calls)
+
+
+def test_serve_leaves_paused_what_a_person_paused_and_only_that(server, tmp_path):
+    market = write_market(tmp_path / "paused", name="paused")
+
+    def deployment(flow):
+        return next(each for each in server.find("deployments", flow) if each["name"].startswith("paused-"))
+
+    def serve_briefly(cron, meanwhile=lambda: None):
+        command = [*COMMAND, "serve", market, "--workers", 1, "--settle-cron", cron, "--verify-cron", cron]
+        with running(command, server.environment, log := tmp_path / "serve.log") as serving:
+            wait_until(lambda: "tieline-verify-ledger" in log.read_text() or serving.poll() is not None)
+            assert serving.poll() is None, log.read_text()
+            meanwhile()
+
+    def pause():
+        server.post(f"deployments/{deployment(PLAN)['id']}/pause_deployment").raise_for_status()
+        settling = deployment(SETTLE)
+        server.patch(f"deployments/{settling['id']}/schedules/{settling['schedules'][0]['id']}", {"active": False})
+
+    def runs():
+        ours = {"id": {"any_": [deployment(PLAN)["id"], deployment(SETTLE)["id"]]}}
+        return {run["id"] for run in server.find("flow_runs", deployments=ours)}
+
+    serve_briefly("0 0 29 2 *", pause)
+    before = runs()
+    serve_briefly("0 1 29 2 *")
+    assert deployment(PLAN)["paused"]
+    assert [schedule["active"] for schedule in deployment(SETTLE)["schedules"]] == [False]
+    assert not deployment("tieline-verify-ledger")["paused"]
+    assert runs() <= before
+    for flow in (PLAN, SETTLE, "tieline-verify-ledger"):
+        server.delete(f"deployments/{deployment(flow)['id']}")
+
+
+def test_a_plan_on_a_dask_cluster_is_unchanged_by_killing_a_worker_mid_run(server, tmp_path):
+    markets = [write_market(tmp_path / name) for name in ("alone", "spread")]
+    for market in markets:
+        write_day(market, DAY, periods=8, demand=lambda index: (220 - 5 * index, 190, 220))
+    expected = tieline_json("plan", markets[0], "--day", DAY, "--direct")
+
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    worker = [*DASK, "worker", address, "--no-nanny", "--nthreads", 1, *LOOPBACK_ONLY]
+    plan = [*COMMAND, "plan", markets[1], "--day", DAY, "--dask", address, "--workers", 2, "--json"]
+    with ExitStack() as stack:
+
+        def start(name, command):
+            return stack.enter_context(running(command, server.environment, tmp_path / f"{name}.log"))
+
+        start("scheduler", [*DASK, "scheduler", "--port", port, *LOOPBACK_ONLY])
+        doomed = start("doomed", worker)
+        wait_until(lambda: "Registered to" in (tmp_path / "doomed.log").read_text())
+        planning = start("plan", plan)
+        # Once it has a solver process, it is in the middle of a period.
+        wait_until(lambda: doomed.children() or planning.poll() is not None, pause=0.05)
+        doomed.kill()
+        start("survivor", worker)
+        planning.wait(PATIENCE)
+
+    output = (tmp_path / "plan.log").read_text()
+    assert planning.returncode == 0, output
+    assert json.loads(output[output.index("{") :])["periods"] == expected["periods"]
+    assert (tmp_path / "survivor.log").read_text().count("Finished in state Completed") == 8
+
+
+@pytest.mark.parametrize(
+    "victim, how",
+    [
+        pytest.param("worker", signal.SIGKILL, id="the only worker dies"),
+        pytest.param("worker", signal.SIGSTOP, id="a worker hangs", marks=pytest.mark.thorough),
+        pytest.param("scheduler", signal.SIGSTOP, id="the scheduler hangs"),
+    ],
+)
+def test_when_the_cluster_is_lost_this_machine_solves_the_rest_in_time(victim, how, server, market, webhook):
+    write_day(market, DAY, periods=3)
+    port, logs = free_port(), market.parent
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+
+        def start(name, *command):
+            env = server.environment | {"TIELINE_WEBHOOK_URL": os.environ["TIELINE_WEBHOOK_URL"]}
+            return stack.enter_context(running(command, env, logs / f"{name}.log"))
+
+        cluster = {
+            "scheduler": start("scheduler", *DASK, "scheduler", "--port", port, *LOOPBACK_ONLY),
+            "worker": start("worker", *DASK, "worker", address, "--no-nanny", "--nthreads", 1, *LOOPBACK_ONLY),
+        }
+        wait_until(lambda: "Registered to" in (logs / "worker.log").read_text())
+        planning = start("plan", *COMMAND, "plan", market, "--day", DAY, "--dask", address, "--deadline", 100, "--json")
+        wait_until(lambda: cluster["worker"].children() or planning.poll() is not None, pause=0.05)
+        assert cluster["worker"].children(), (logs / "plan.log").read_text()
+        cluster[victim].send_signal(how)
+        planning.wait(PATIENCE)
+
+    output = (logs / "plan.log").read_text()
+    assert planning.returncode == 0, output
+    periods = json.loads(output[output.index("{") :])["periods"]
+    assert [period["expected_cost_coordinated"] for period in periods] == ["13238.05"] * 3, output
+    assert "solved on this machine" in output
+    assert "Traceback" not in output
+    assert webhook.events == [("fallback", str(DAY))]
