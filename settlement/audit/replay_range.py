@@ -73,7 +73,7 @@ class ReplayedDays:
         title = "What each party would have had more on the fresh solution"
         found: list[Table | str] = [Table(title, columns, rows, text_columns=3)] if rows else []
         if not rows and any(day.periods_solved for day in self.days):
-            found.append("Solving again changes no party's amount by a cent.")
+            found.append("The fresh benefit shares, applied to the stored gain, change no party's amount by a cent.")
         return found + ([f"The sample was drawn with --seed {self.seed}."] if self.sample else [])
 
 

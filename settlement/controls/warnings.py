@@ -103,11 +103,19 @@ def unproven(planned: Sequence[PlannedPeriod], fairness: Fairness, threshold: fl
     doubt, saving = fsum(gaps), fsum(plan.value for plan in plans)
     if to_cents(doubt) > max(threshold * to_cents(saving), _LEAST_DOUBT):
         part, waiting = part_of(doubt, saving), sum(plan.awaits_proof for plan in plans)
+        final = sum(not plan.proven and not plan.awaits_proof and not plan.failure for plan in plans)
+        text = f"The plan's bounds leave the benefits in doubt by up to {money(to_cents(doubt))}"
+        text += f", which is {part} of the expected saving." if part else ", and it found no saving."
+        if waiting:
+            text += f" A proof can still narrow that in {counted(waiting, 'period')}."
+        if final:
+            text += (
+                f" In {counted(final, 'period')} the benefits are final, and the doubt is only how much more"
+                " other shares could have saved."
+            )
         yield SettlementWarning(
             kind="unproven",
-            text=f"The plan's bounds leave the benefits in doubt by up to {money(to_cents(doubt))}"
-            + (f", which is {part} of the expected saving." if part else ", and it found no saving.")
-            + (f" A proof can still narrow that in {counted(waiting, 'period')}." if waiting else ""),
+            text=text,
             at_stake=to_cents(doubt),
             period=largest(gaps),
         )

@@ -116,7 +116,8 @@ def fallbacks(stored: StoredPlan) -> list[str]:
         widest = max(waiting, key=lambda each: each.gap)
         part = part_of(widest.gap, widest.value)
         found.append(
-            f"In {len(waiting)} of them a coalition may be worth more than was found. The widest gap is "
+            f"In {len(waiting)} of them a coalition may be worth more than was found, which the gap counts too. "
+            "The widest gap in money is "
             f"{money(to_cents(widest.gap))}{part and f', or {part} of that period’s saving'}. "
             + "A gap that large means that no useful bound is known yet. " * (widest.gap >= widest.value / 2)
             + (
@@ -124,6 +125,12 @@ def fallbacks(stored: StoredPlan) -> list[str]:
                 if plan.proves
                 else "Before the gate, planning again goes on from here. `tieline prove` finishes only their benefits."
             )
+        )
+    final = [period.plan for period in stored.periods if period.plan.searched_out and not period.plan.proven]
+    if tempted := [each for each in final if to_cents(each.epsilon) > 0]:
+        found.append(
+            f"In {len(tempted)} of them a group would do better alone, by ε. The shares were fixed before the best "
+            "were known, and only what they save can be split."
         )
     if stored.timestamp and stored.timestamp.error:
         found.append(f"The plan has no timestamp: {stored.timestamp.error}")

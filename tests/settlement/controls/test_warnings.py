@@ -1,9 +1,13 @@
 """Each warning, on both sides of its threshold. The paper's figures are the ordinary days."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.support.ledgers import plan, plan_in_haste, settle
 from tests.support.markets import DAY, SECOND_DAY, SURPLUS_DAY, change_settings, replace_text, write_day, write_file
+from tests.support.statements import plan_day
+from tieline.settlement.runs.summaries import fallbacks
 
 SURPLUS = f"days/{SURPLUS_DAY}/surplus.csv"
 
@@ -84,3 +88,13 @@ def test_a_gain_that_is_mostly_lost_load(market):
 def test_benefits_that_are_in_doubt(market):
     stored = plan_in_haste(market)
     assert warnings(market, DAY)["unproven"].at_stake == round(100 * stored.periods[0].plan.gap) > 0
+    assert "A proof can still narrow that in 1 period." in warnings(market, DAY)["unproven"].text
+    assert not any("would do better alone" in line for line in fallbacks(stored))
+
+
+def test_after_a_proof_the_doubt_is_named_as_a_saving_that_was_missed(market):
+    final = {"proven": False, "searched_out": True, "gap": 500.0, "epsilon": 120.0}
+    stored = plan_day(market, DAY, change=lambda _, plan: replace(plan, **final))
+    text = warnings(market, DAY)["unproven"].text
+    assert "In 1 period the benefits are final" in text and "can still narrow" not in text
+    assert any("In 1 of them a group would do better alone" in line for line in fallbacks(stored))
