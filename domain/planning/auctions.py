@@ -25,7 +25,7 @@ def find_shortfalls(period: Period, frozen: Schedule | None = None) -> list[Shor
         # A party may set aside its own borders, so that one of its areas covers for another.
         if TreeMethod(CostBook(period)).solve_alone(freedom, no_time, insist=True).schedule:
             return []
-        if any(market.load(freedom.most_set_aside).solve() is None for market in markets.reserve.values()):
+        if not all(markets.clear(each, {"set_aside": freedom.most_set_aside}) for each in markets.reserve.values()):
             return shortfalls_at(markets, freedom.most_set_aside)
         return shortfalls
 

@@ -26,7 +26,7 @@ class ActiveSets(Conditions[Mask | None]):
         self._outline, self._market, self._embedded = outline, market, outline.auctions[market]
         self._walk: ParametricSimplex | None = None
         self._all: Mask | None = None
-        self._fallback = Complementarity(self._embedded)
+        self._fallback: Complementarity | None = None
 
     def whole(self, region: Region) -> Mask | None:
         return self._all
@@ -44,6 +44,7 @@ class ActiveSets(Conditions[Mask | None]):
         walk = self._walk = self._walk or self._start_walk(splitting)
         self._all = walk.run(lambda: len(walk.seen) > _MOST_BASES or splitting.stop())
         if self._all is None and len(walk.seen) > _MOST_BASES:
+            self._fallback = self._fallback or Complementarity(self._embedded)
             return [Part(region.where(self._fallback, self._fallback.whole(region)))]
         return [Part(region.where(self, self._all))]
 
