@@ -329,7 +329,7 @@ def _finish_by(deadline: datetime | None, inputs: "Day", engine: Engine, is_time
     """When solving must end, for the run to end by its deadline."""
     if deadline is None:
         return None
-    elements = sum(len(period.lines) + len(period.units) + len(period.plants) for period in inputs.periods)
+    elements = sum(len(period.lines) + len(period.dispatchable) + len(period.plants) for period in inputs.periods)
     return deadline.timestamp() - (
         _STORING_SECONDS
         + _STORING_SECONDS_PER_ELEMENT * elements

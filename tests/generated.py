@@ -6,13 +6,15 @@ It never rewrites the snapshot of a released format.
 import json
 import re
 from pathlib import Path
+from typing import get_args
 
 from tests import references
 from tieline.settlement.inputs.column_types import DEFINED_IN
-from tieline.settlement.inputs.declarations import TABLES
+from tieline.settlement.inputs.declarations import DAY_TABLES, TABLES
 from tieline.settlement.inputs.problems import either
 from tieline.settlement.ledger.stored.converters import FORMATS
 from tieline.settlement.ledger.stored.evidence import PartyEvidence
+from tieline.settlement.ledger.stored.evidence_3 import PartyEvidenceV3
 from tieline.settlement.statements.documents import Invoice, Statement
 
 ROOT = Path(__file__).parents[1]
@@ -39,12 +41,12 @@ def document_schemas():
     """Of the data in a signed file, which is also what templates receive."""
     return {
         each.__name__: without_words(each.model_json_schema(mode="serialization"))
-        for each in (Statement, Invoice, PartyEvidence)
+        for each in (Statement, Invoice, PartyEvidence, PartyEvidenceV3)
     }
 
 
 def document_format():
-    return Statement.model_fields["format"].default
+    return max(get_args(Statement.model_fields["format"].annotation))
 
 
 def _rule(column):
@@ -71,7 +73,8 @@ def _described(table):
 
 
 def _input_tables(place):
-    return "\n\n".join(_described(table) for table in TABLES if table.place == place)
+    tables = [table for table in TABLES if table.place == place]
+    return "\n\n".join(_described(table) for table in tables if place != "cleared" or table.name not in DAY_TABLES)
 
 
 def filled(page):

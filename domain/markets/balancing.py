@@ -40,7 +40,7 @@ def realised(period: Period, output_mw: Mapping[str, float], imbalance_mw: Mappi
 
 
 def _real_time_demand(period: Period, imbalance_mw: Mapping[str, float]) -> dict[Name, Vector]:
-    demand = np.array([period.demand_mw.get(bus, 0.0) + imbalance_mw.get(bus, 0.0) for bus in period.buses])
+    demand = np.array([mw + imbalance_mw.get(bus, 0.0) for bus, mw in period.whole_demand_mw.items()])
     return {"demand": demand, "sheddable": demand.clip(min=0)}
 
 

@@ -19,13 +19,15 @@ def schedule_faults(period: Period, schedule: Schedule) -> list[str]:
 
 
 def faults_in(markets: Markets, schedule: Schedule) -> list[str]:
+    if len(schedule.order_mw) != len(markets.period.orders):
+        return [f"the schedule has {len(schedule.order_mw)} orders, and the period {len(markets.period.orders)}"]
     try:
         quantities = markets.quantities(schedule)
     except KeyError as missing:
         return [f"the schedule has no entry for {missing}"]
     if not all(np.isfinite(values).all() for values in quantities.values()):
         return ["the schedule has a quantity that is not a number"]
-    faults = _share_faults(markets.period, schedule)
+    faults = _share_faults(markets.period, schedule) + _product_faults(markets.period, schedule)
     for auction, market in markets.reserve.items():
         faults += _market_faults(markets, auction.label, market, quantities)
     return faults + _market_faults(markets, "day-ahead", markets.day_ahead, quantities)
@@ -42,6 +44,22 @@ def _share_faults(period: Period, schedule: Schedule) -> list[str]:
             faults.append(f"{border.name} has a share for each direction, although allocation is symmetric")
         if border.name in schedule.frozen_borders and (shares[-1] > 0 or border.existing_share > 0 or border.is_open):
             faults.append(f"{border.name} is frozen in real time although it is open, or has a share for reserve")
+    return faults
+
+
+def _product_faults(period: Period, schedule: Schedule) -> list[str]:
+    if not period.names_products:
+        return []
+    faults = []
+    if schedule != schedule.with_shares(schedule.product_shares):
+        faults.append("the borders' shares are not the sums of their products' shares")
+    for product in period.products:
+        for border in period.borders:
+            shares, cap = set(schedule.product_shares[product.name].shares(border.name)), border.cap_of(product)
+            if not all(0 <= share <= cap + _TOLERANCE_SHARE for share in shares):
+                faults.append(f"a share of {border.name} for {product.name} is outside 0 to {cap}")
+            if len(shares) > 1 and not period.is_directional:
+                faults.append(f"{border.name} has two shares for {product.name}, although allocation is symmetric")
     return faults
 
 

@@ -10,13 +10,12 @@ from tieline.domain.linear.program import ZERO_MW, LinearProgram, Vector
 from tieline.domain.markets.balancing import balancing_market, leeway_mw, realised
 from tieline.domain.markets.day_ahead import day_ahead_market
 from tieline.domain.markets.program import MarketProgram, Name, Quantities
-from tieline.domain.markets.reserve import reserve_market
-from tieline.domain.markets.results import Purchase, Schedule, ScheduleCost
+from tieline.domain.markets.reserve import SLACKS, needs_of, reserve_market
+from tieline.domain.markets.results import SHARE_DECIMALS, Purchase, Schedule, ScheduleCost, Shares
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
 
 _MW_DECIMALS = 9
-_SHARE_DECIMALS = 13
 
 
 def by_name(names: Iterable[str], values: Vector, decimals: int = _MW_DECIMALS) -> dict[str, float]:
@@ -33,9 +32,7 @@ class Markets:
         self.plants = [plant.name for plant in period.plants]
         self.lines = [line.name for line in period.lines]
         self.corridor_mw = np.array([corridor.capacity_mw for corridor in period.corridors], dtype=float)
-        self.existing_shares = np.array([corridor.border.existing_share for corridor in period.corridors], dtype=float)
         self._bids = {each: [bid.name for bid in period.bids if bid.auction == each] for each in period.auctions}
-        self._may_fall_short = [] if period.reserve_shortage_price is None else list(period.areas)
         self._loaded: dict[MarketProgram, LinearProgram] = {}
         self.probabilities = np.array([scenario.probability for scenario in period.scenarios])
 
@@ -71,30 +68,36 @@ class Markets:
             self._loaded[market] = market.load(given)
         return None if self._loaded[market].solve() is None else self._loaded[market]
 
-    def set_aside(self, schedule: Schedule) -> Vector:
-        shares = np.zeros(len(self.corridor_mw))
-        for border, crossings in self.period.crossings.items():
-            shares[[crossing.corridor for crossing in crossings]] = schedule.shares(border)
-        return np.asarray(shares * self.corridor_mw)
+    def set_aside(self, by_product: Mapping[str, Shares]) -> Vector:
+        """Shares as MW, by product and then by corridor."""
+        shares = np.zeros((len(self.period.products), len(self.corridor_mw)))
+        for own, product in zip(shares, self.period.products, strict=True):
+            for border, crossings in self.period.crossings.items():
+                own[[crossing.corridor for crossing in crossings]] = by_product[product.name].shares(border)
+        return np.asarray(shares * self.corridor_mw).ravel()
+
+    def allocated(self, set_aside: Vector) -> dict[Name, Vector]:
+        """The auctions' first givens."""
+        by_product = set_aside.reshape(len(self.period.products), len(self.corridor_mw))
+        return {"set_aside": set_aside, "withdrawn": by_product.sum(axis=0)}
 
     def quantities(self, schedule: Schedule) -> dict[Name, Vector]:
         """A schedule as the markets' variables."""
-        quantities: dict[Name, Vector] = {
-            "set_aside": self.set_aside(schedule),
+        orders = [order.accepted_mw(mw) for order, mw in zip(self.period.orders, schedule.order_mw, strict=True)]
+        quantities = self.allocated(self.set_aside(schedule.by_product)) | {
             "leeway": leeway_mw(self.period, schedule.frozen_borders),
-            "dispatch": _ordered(schedule.dispatch_mw, self.units),
+            "dispatch": np.append(_ordered(schedule.dispatch_mw, self.units), orders),
             "renewable": _ordered(schedule.renewable_mw, self.plants),
             "flow": _ordered(schedule.flow_mw, self.lines),
         }
         for auction, market in self.reserve.items():
             bought = schedule.reserve[auction]
+            exchanges = [bought.shared_mw[area] for area in self._served(auction)] or [bought.exchange_mw]
             quantities[auction, "units"] = _ordered(bought.unit_mw, self.units)
             quantities[auction, "bids"] = _ordered(schedule.bid_mw, self._bids[auction])
-            quantities[auction, "shortage"] = _ordered(bought.shortage_mw, self._may_fall_short)
-            quantities[auction, "exchange"] = _ordered(bought.exchange_mw, self.borders)
-            quantities[auction, "spare"] = np.zeros(len(self.period.areas))
-            beyond_requirement = market.matrix @ market.column_vector(quantities) - market.rhs.constant
-            quantities[auction, "spare"] = beyond_requirement[market.rows["balance"]]
+            quantities[auction, "shortage"] = _ordered(bought.shortage_mw, self._may_fall_short(auction))
+            quantities[auction, "exchange"] = np.concatenate([_ordered(mw, self.borders) for mw in exchanges])
+            quantities |= market.solved_for([(auction, slack) for slack in SLACKS], quantities)
         return quantities
 
     def reserve_cost(self, quantities: Quantities) -> float:
@@ -102,29 +105,52 @@ class Markets:
         return sum(market.cost_of(quantities) for market in self.reserve.values())
 
     def schedule(self, quantities: Quantities, frozen_borders: tuple[str, ...]) -> Schedule:
-        shares = np.divide(
-            quantities["set_aside"], self.corridor_mw, out=self.existing_shares.copy(), where=self.corridor_mw > 0
-        )
-        shares = shares.clip(0, [corridor.border.max_share for corridor in self.period.corridors])
-        forward, reverse = ([both[way].corridor for both in self.period.crossings.values()] for way in (0, 1))
-        reserve = {}
         bid_mw: dict[str, float] = {}
-        for auction in self.period.auctions:
-            unit_mw = by_name(self.units, quantities[auction, "units"].clip(min=0))
-            shortage_mw = by_name(self._may_fall_short, quantities[auction, "shortage"].clip(min=0))
-            exchange_mw = by_name(self.borders, quantities[auction, "exchange"])
-            reserve[auction] = Purchase(unit_mw, shortage_mw, exchange_mw)
-            bid_mw |= by_name(self._bids[auction], quantities[auction, "bids"].clip(min=0))
+        for auction, bids in self._bids.items():
+            bid_mw |= by_name(bids, quantities[auction, "bids"].clip(min=0))
+        of_units, of_orders = np.split(quantities["dispatch"], [len(self.units)])
+        accepted = np.array([order.accepted_mw(mw) for order, mw in zip(self.period.orders, of_orders, strict=True)])
         return Schedule(
-            forward_share=by_name(self.borders, shares[forward], _SHARE_DECIMALS),
-            reverse_share=by_name(self.borders, shares[reverse], _SHARE_DECIMALS),
+            forward_share={},
+            reverse_share={},
             frozen_borders=frozen_borders,
-            reserve=reserve,
-            dispatch_mw=by_name(self.units, quantities["dispatch"]),
+            reserve={auction: self._purchase(auction, quantities) for auction in self.period.auctions},
+            dispatch_mw=by_name(self.units, of_units),
             renewable_mw=by_name(self.plants, quantities["renewable"]),
             flow_mw=by_name(self.lines, quantities["flow"]),
             bid_mw=bid_mw,
-        )
+            order_mw=tuple((accepted.round(_MW_DECIMALS) + 0.0).tolist()),
+        ).with_shares(self._shares(quantities["set_aside"]))
+
+    def _shares(self, set_aside: Vector) -> dict[str, Shares]:
+        """A corridor with no capacity keeps its existing share."""
+        period, by_product = self.period, {}
+        forward, reverse = ([both[way].corridor for both in period.crossings.values()] for way in (0, 1))
+        for product, mw in zip(period.products, np.split(set_aside, len(period.products)), strict=True):
+            existing = np.array([period.existing_share(border, product) for border, _ in period.corridors], dtype=float)
+            shares = np.divide(mw, self.corridor_mw, out=existing, where=self.corridor_mw > 0)
+            shares = shares.clip(0, [border.cap_of(product) for border, _ in period.corridors])
+            by_product[product.name] = Shares(
+                by_name(self.borders, shares[forward], SHARE_DECIMALS),
+                by_name(self.borders, shares[reverse], SHARE_DECIMALS),
+            )
+        return by_product
+
+    def _purchase(self, auction: Auction, quantities: Quantities) -> Purchase:
+        unit_mw = by_name(self.units, quantities[auction, "units"].clip(min=0))
+        shortage_mw = by_name(self._may_fall_short(auction), quantities[auction, "shortage"].clip(min=0))
+        if served := self._served(auction):
+            exchanges = zip(served, np.split(quantities[auction, "exchange"], len(served)), strict=True)
+            shared_mw = {area: by_name(self.borders, mw) for area, mw in exchanges}
+            return Purchase(unit_mw, shortage_mw, dict.fromkeys(self.borders, 0.0), shared_mw)
+        return Purchase(unit_mw, shortage_mw, by_name(self.borders, quantities[auction, "exchange"]))
+
+    def _served(self, auction: Auction) -> list[str]:
+        """The areas whose requirements are met one by one: none, unless the product is shared."""
+        return [area for (area,) in needs_of(self.period, auction)] if self.period.is_shared(auction) else []
+
+    def _may_fall_short(self, auction: Auction) -> list[str]:
+        return list(self.period.areas) if auction.product in self.period.shortage_prices else []
 
     def cost(self, schedule: Schedule) -> ScheduleCost:
         """Clear balancing in every scenario. The solver starts cold, so the result depends on the schedule alone."""

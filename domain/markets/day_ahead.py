@@ -13,7 +13,7 @@ from tieline.domain.model.period import Period
 
 
 class _TieLimit(NamedTuple):
-    """sign · flow ≤ capacity − given_up · set_aside[corridor]"""
+    """sign · flow ≤ capacity − given_up · withdrawn[corridor]"""
 
     line: str
     sign: int
@@ -23,11 +23,11 @@ class _TieLimit(NamedTuple):
 
 
 def day_ahead_market(period: Period) -> MarketProgram:
-    """Given `set_aside` on each corridor, and the reserve that each unit has sold."""
+    """Given what is `withdrawn` from each corridor, and the reserve that each unit has sold."""
     return _compiled(Grid.of(period), _tie_limits(period), len(period.corridors)).with_inputs(
         {
-            "demand": np.array([period.demand_mw.get(bus, 0.0) for bus in period.buses]),
-            "capacity": np.array([unit.capacity_mw for unit in period.units]),
+            "demand": np.array(list(period.whole_demand_mw.values())),
+            "capacity": np.array([unit.capacity_mw for unit in period.dispatchable]),
             "forecast": np.array(list(period.forecast_mw.values())),
         },
         reserve_totals(period),
@@ -41,7 +41,7 @@ def _compiled(grid: Grid, tie_limits: tuple[_TieLimit, ...], corridor_count: int
     model.given.demand = pyo.Var(model.buses)
     model.given.capacity = pyo.Var(model.units)
     model.given.forecast = pyo.Var(model.plants)
-    model.given.set_aside = pyo.Var(range(corridor_count))
+    model.given.withdrawn = pyo.Var(range(corridor_count))
     model.given.up = pyo.Var(model.units)
     model.given.down = pyo.Var(model.units)
 
@@ -57,7 +57,7 @@ def _compiled(grid: Grid, tie_limits: tuple[_TieLimit, ...], corridor_count: int
     _add_output_limits(model)
     model.tie_line_limit = pyo.ConstraintList()
     for line, sign, capacity_mw, given_up, corridor in tie_limits:
-        model.tie_line_limit.add(sign * model.flow[line] <= capacity_mw - given_up * model.given.set_aside[corridor])
+        model.tie_line_limit.add(sign * model.flow[line] <= capacity_mw - given_up * model.given.withdrawn[corridor])
     return compile_market(model, Structure.LINEAR if len(model.voltage_law) else Structure.NETWORK_FLOW)
 
 

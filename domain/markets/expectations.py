@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import fsum
 
 from tieline.domain.markets.outcome import deliver_each
-from tieline.domain.markets.penalties import penalty_costs, penalty_prices
+from tieline.domain.markets.penalties import penalty_costs
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
@@ -43,7 +43,7 @@ def expect(period: Period, schedule: Schedule) -> Expectation:
         {area: fsum(sum(parts.values()) for parts in markets.values()) for area, markets in outcome.surplus.items()}
         for outcome in outcomes
     ]
-    penalties = [penalty_costs(penalty_prices(period), period.hours, schedule, outcome) for outcome in outcomes]
+    penalties = [penalty_costs(period, period.hours, schedule, outcome) for outcome in outcomes]
     return Expectation(
         surplus=_mean(period, surpluses),
         penalties=fsum(_mean(period, penalties).values()),

@@ -13,7 +13,7 @@ from tieline.domain.model.period import Line, Period
 
 
 class Supplier(NamedTuple):
-    name: str
+    name: str | int  # an order has only its number
     bus: str
     energy_price: float
 
@@ -25,16 +25,18 @@ class Grid:
     buses: tuple[str, ...]
     lines: tuple[Line, ...]
     tie_lines: tuple[tuple[str, tuple[Line, ...]], ...]  # by border
-    units: tuple[Supplier, ...]
+    units: tuple[Supplier, ...]  # and then the orders
     plants: tuple[Supplier, ...]
 
     @classmethod
     def of(cls, period: Period) -> "Grid":
+        units = [Supplier(unit.name, unit.bus, unit.energy_price) for unit in period.units]
+        orders = [Supplier(number, order.bus, order.energy_price) for number, order in enumerate(period.orders)]
         return cls(
             buses=period.buses,
             lines=period.lines,
             tie_lines=tuple(period.tie_lines.items()),
-            units=tuple(Supplier(unit.name, unit.bus, unit.energy_price) for unit in period.units),
+            units=(*units, *orders),
             plants=tuple(Supplier(plant.name, plant.bus, 0.0) for plant in period.plants),
         )
 

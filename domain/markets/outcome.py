@@ -1,26 +1,30 @@
-"""Prices, and the surpluses and congestion rents that they give each area."""
+"""A schedule after delivery: balancing cleared, all three markets priced, and each area's amounts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from math import fsum
 
 import numpy as np
 
-from tieline.domain.errors import SolverError, naming_period
+from tieline.domain.errors import naming_period
 from tieline.domain.linear.program import ZERO_MW, Vector
+from tieline.domain.markets.amounts import (
+    Amounts,
+    AuctionPrices,
+    balancing_amounts,
+    check_budget_balance,
+    day_ahead_amounts,
+    reserve_amounts,
+    total,
+)
 from tieline.domain.markets.balancing import realised
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import reserve_offers
+from tieline.domain.markets.reserve import limits_of
 from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import CongestionRent, Period, Scenario
 
-_Amounts = list[tuple[str, float]]  # each with the area that it goes to, per hour
-
 _PRICE_DECIMALS = 7
-_BALANCE_TOLERANCE = 0.005
-_RELATIVE_BALANCE_TOLERANCE = 1e-9
 
 
 def deliver(
@@ -41,14 +45,15 @@ def deliver_each(
     with naming_period(period.start):
         markets = Markets(period, has_imbalance=any(actual.imbalance_mw for actual in actuals))
         planned = markets.quantities(schedule)
-        auctions = reserve_prices(markets, planned), day_ahead_prices(markets, planned)
-        return [_deliver(markets, planned, *auctions, actual, congestion_rent) for actual in actuals]
+        reserve = {each: AuctionPrices.of(period, each, at) for each, at in reserve_prices(markets, planned).items()}
+        day_ahead = day_ahead_prices(markets, planned)
+        return [_deliver(markets, planned, reserve, day_ahead, actual, congestion_rent) for actual in actuals]
 
 
 def _deliver(
     markets: Markets,
     scheduled: Quantities,
-    reserve: Mapping[Auction, Prices],
+    reserve: Mapping[Auction, AuctionPrices],
     day_ahead: Prices,
     actual: Scenario,
     congestion_rent: CongestionRent,
@@ -66,37 +71,41 @@ def _deliver(
         markets.balancing.cost_of(real) - day_ahead_cost,
     )
     hourly_amounts = (
-        _reserve_amounts(period, planned, reserve),
-        _day_ahead_amounts(period, planned, day_ahead, congestion_rent),
-        _balancing_amounts(period, planned, real, actual.imbalance_mw, balancing, congestion_rent),
+        reserve_amounts(period, planned, reserve),
+        day_ahead_amounts(period, planned, day_ahead, congestion_rent),
+        balancing_amounts(period, planned, real, actual.imbalance_mw, balancing, congestion_rent),
     )
     for market, cost, amounts in zip(MARKETS, hourly_costs, hourly_amounts, strict=True):
-        _check_budget_balance(market, cost, amounts)
+        check_budget_balance(market, cost, amounts)
 
+    regulation_mw = (real["output"] - planned["dispatch"])[: len(period.units)]
     return Outcome(
-        surplus={
-            area: {
-                market: {part: _total(of_part, area) * period.hours for part, of_part in amounts.items()}
-                for market, amounts in zip(MARKETS, hourly_amounts, strict=True)
-            }
-            for area in period.areas
-        },
+        surplus=_by_area(period, dict(zip(MARKETS, hourly_amounts, strict=True))),
         market_cost=by_name(MARKETS, np.array(hourly_costs) * period.hours),
-        reserve_price={auction: by_name(period.areas, at.of_nodes, _PRICE_DECIMALS) for auction, at in reserve.items()},
+        reserve_price={auction: _rounded(prices.of_reserve) for auction, prices in reserve.items()},
         day_ahead_price=by_name(period.buses, day_ahead.of_nodes, _PRICE_DECIMALS),
         balancing_price=by_name(period.buses, balancing.of_nodes, _PRICE_DECIMALS),
-        regulation_mw=by_name(markets.units, real["output"] - planned["dispatch"], _PRICE_DECIMALS),
+        regulation_mw=by_name(markets.units, regulation_mw, _PRICE_DECIMALS),
         renewable_mw=by_name(markets.plants, real["renewable_output"], _PRICE_DECIMALS),
         flow_mw=by_name(markets.lines, real["real_flow"], _PRICE_DECIMALS),
         exchange_mw=_exchanges(markets, real["real_flow"] - planned["flow"]),
         shed_mw=_where_any(period.buses, real["shed"]),
         last_resort_mw=_where_any(period.buses, real["shortage"] - real["excess"]),
         activation_mw=_where_any([bid.name for bid in period.bids], real["activation"]),
+        shared_price={
+            auction: {served: _rounded(price) for (served,), price in prices.by_need.items()}
+            for auction, prices in reserve.items()
+            if period.is_shared(auction)
+        },
+        limit_price={each: _rounded(prices.of_limits) for each, prices in reserve.items() if limits_of(period, each)},
+        reserve_surplus=_surplus_by_product(period, planned, reserve),
     )
 
 
 def reserve_prices(markets: Markets, planned: Quantities) -> dict[Auction, Prices]:
-    return {auction: ClearedMarket(market, planned).prices() for auction, market in markets.reserve.items()}
+    return {
+        each: ClearedMarket(market, planned).prices(((each, "leftover"),)) for each, market in markets.reserve.items()
+    }
 
 
 def day_ahead_prices(markets: Markets, planned: Quantities) -> Prices:
@@ -110,87 +119,31 @@ def _without_action(markets: Markets, planned: Quantities) -> Vector:
     return markets.balancing.column_vector(nothing | kept)
 
 
-def _reserve_amounts(period: Period, planned: Quantities, prices: Mapping[Auction, Prices]) -> dict[str, _Amounts]:
-    consumers: _Amounts = []
-    producers: _Amounts = []
-    rents: _Amounts = []
-    for auction, required in period.requirements.items():
-        price = dict(zip(period.areas, prices[auction].of_nodes, strict=True))
-        consumers += [(area, -price[area] * mw) for area, mw in required.items()]
-        for source, offers in reserve_offers(period, auction).items():
-            # Consumers do not pay the market's price for what they go without, but bear the shortage's.
-            earners = consumers if source == "shortage" else producers
-            for offer, mw in zip(offers, planned[auction, source], strict=True):
-                earners.append((offer.area, (price[offer.area] - offer.price) * mw))
-        for border, mw in zip(period.borders, planned[auction, "exchange"], strict=True):
-            rents += [(area, (price[border.areas[1]] - price[border.areas[0]]) * mw / 2) for area in border.areas]
-    return {"consumer_surplus": consumers, "producer_surplus": producers, "congestion_rent": rents}
+def _surplus_by_product(
+    period: Period, planned: Quantities, reserve: Mapping[Auction, AuctionPrices]
+) -> dict[str, dict[str, dict[str, float]]]:
+    if not period.names_products:
+        return {}
+    by_product = {
+        product.name: reserve_amounts(period, planned, {auction: reserve[auction] for auction in product.auctions})
+        for product in period.products
+    }
+    return _by_area(period, by_product)
 
 
-def _day_ahead_amounts(
-    period: Period, planned: Quantities, prices: Prices, rent: CongestionRent
-) -> dict[str, _Amounts]:
-    price = dict(zip(period.buses, prices.of_nodes, strict=True))
+def _by_area(period: Period, amounts: Mapping[str, Mapping[str, Amounts]]) -> dict[str, dict[str, dict[str, float]]]:
+    """For the period's length."""
     return {
-        "consumer_surplus": [(period.area_of[bus], -price[bus] * mw) for bus, mw in period.demand_mw.items()],
-        "producer_surplus": _producer_surplus(period, price, planned["dispatch"], planned["renewable"]),
-        "congestion_rent": _rents(period, price, prices.shadow["flow"], planned["flow"], rent),
+        area: {
+            name: {part: total(of_part, area) * period.hours for part, of_part in parts.items()}
+            for name, parts in amounts.items()
+        }
+        for area in period.areas
     }
 
 
-def _balancing_amounts(
-    period: Period,
-    planned: Quantities,
-    real: Quantities,
-    imbalance_mw: Mapping[str, float],
-    prices: Prices,
-    rent: CongestionRent,
-) -> dict[str, _Amounts]:
-    """Everyone is paid the balancing price for their change from the schedule, and consumers pay it on imbalances."""
-    price = dict(zip(period.buses, prices.of_nodes, strict=True))
-    paid = prices.of_nodes * (real["shed"] + real["shortage"] - real["excess"])
-    lost = period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
-    regulation, deviation = real["output"] - planned["dispatch"], real["renewable_output"] - planned["renewable"]
-    consumers = [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)]
-    bids = [
-        (period.area_of[bid.bus], bid.sign * (price[bid.bus] - bid.energy_price) * mw)
-        for bid, mw in zip(period.bids, real["activation"], strict=True)
-    ]
-    return {
-        "consumer_surplus": consumers + [(period.area_of[bus], -price[bus] * mw) for bus, mw in imbalance_mw.items()],
-        "producer_surplus": _producer_surplus(period, price, regulation, deviation) + bids,
-        "congestion_rent": _rents(period, price, prices.shadow["real_flow"], real["real_flow"] - planned["flow"], rent),
-    }
-
-
-def _producer_surplus(period: Period, price: Mapping[str, float], unit_mw: Vector, plant_mw: Vector) -> _Amounts:
-    margins = [(unit.bus, price[unit.bus] - unit.energy_price) for unit in period.units]
-    margins += [(plant.bus, price[plant.bus]) for plant in period.plants]
-    return [
-        (period.area_of[bus], margin * mw) for (bus, margin), mw in zip(margins, [*unit_mw, *plant_mw], strict=True)
-    ]
-
-
-def _rents(
-    period: Period, price: Mapping[str, float], shadow: Vector, flow_mw: Vector, rent: CongestionRent
-) -> _Amounts:
-    """Half of each line's rent goes to the area at either end."""
-    rents = []
-    for line, shadow_price, mw in zip(period.lines, shadow, flow_mw, strict=True):
-        per_mw = shadow_price if rent == "shadow-price" else price[line.to_bus] - price[line.from_bus]
-        rents += [(period.area_of[bus], per_mw * mw / 2) for bus in (line.from_bus, line.to_bus)]
-    return rents
-
-
-def _check_budget_balance(market: str, cost: float, amounts: Mapping[str, _Amounts]) -> None:
-    figures = [amount for of_part in amounts.values() for _, amount in of_part]
-    missing = cost + fsum(figures)
-    if not abs(missing) <= _BALANCE_TOLERANCE + _RELATIVE_BALANCE_TOLERANCE * fsum(map(abs, figures)):
-        raise SolverError(f"the {market} market's surpluses and rents miss its cost by {missing:.6g}")
-
-
-def _total(amounts: _Amounts, area: str) -> float:
-    return fsum(amount for owner, amount in amounts if owner == area)
+def _rounded(prices: Mapping[str, float]) -> dict[str, float]:
+    return by_name(prices, np.array(list(prices.values())), _PRICE_DECIMALS)
 
 
 def _exchanges(markets: Markets, change_mw: Vector) -> dict[str, float]:

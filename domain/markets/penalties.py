@@ -5,6 +5,7 @@ from math import fsum
 from typing import Protocol
 
 from tieline.domain.markets.results import Outcome, Schedule
+from tieline.domain.model.products import Product
 
 PENALTIES = ("lost_load", "reserve_shortage", "last_resort")
 
@@ -17,19 +18,25 @@ class PenaltyTerms(Protocol):
     @property
     def reserve_shortage_price(self) -> float | None: ...
     @property
+    def shortage_prices(self) -> Mapping[str, float]: ...
+    @property
     def last_resort_price(self) -> float: ...
 
 
 def penalty_prices(terms: PenaltyTerms) -> dict[str, float]:
+    """By cause. A product may have a shortage price of its own."""
     rates = (terms.value_of_lost_load, terms.reserve_shortage_price or 0.0, terms.last_resort_price)
     return dict(zip(PENALTIES, rates, strict=True))
 
 
-def penalty_costs(prices: Mapping[str, float], hours: float, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
-    """`prices` are by cause."""
-    mw = {
-        "lost_load": fsum(outcome.shed_mw.values()),
-        "reserve_shortage": fsum(mw for bought in schedule.reserve.values() for mw in bought.shortage_mw.values()),
-        "last_resort": fsum(map(abs, outcome.last_resort_mw.values())),
+def penalty_costs(terms: PenaltyTerms, hours: float, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
+    """By cause."""
+    shortages = [
+        price * fsum(mw for auction in Product(name).auctions for mw in schedule.reserve[auction].shortage_mw.values())
+        for name, price in terms.shortage_prices.items()
+    ]
+    return {
+        "lost_load": terms.value_of_lost_load * fsum(outcome.shed_mw.values()) * hours,
+        "reserve_shortage": fsum(shortages) * hours,
+        "last_resort": terms.last_resort_price * fsum(map(abs, outcome.last_resort_mw.values())) * hours,
     }
-    return {cause: prices[cause] * mw[cause] * hours for cause in PENALTIES}

@@ -1,6 +1,5 @@
 """Auctions that share a tie out pro rata. A plan assumes instead that they pick whichever is cheapest later on."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from tieline.domain.errors import SolverError, naming_period
@@ -29,11 +28,7 @@ def clear_pro_rata(period: Period, planned: Schedule) -> ProRata:
         kept_reserve = markets.clear(markets.day_ahead, reserved) is None
         quantities = quantities if kept_reserve else reserved
         quantities |= ClearedMarket(markets.day_ahead, quantities).quantities_pro_rata(("dispatch", "renewable"))
-        schedule = replace(
-            markets.schedule(quantities, planned.frozen_borders),
-            forward_share=planned.forward_share,
-            reverse_share=planned.reverse_share,
-        )
+        schedule = markets.schedule(quantities, planned.frozen_borders).with_shares(planned.by_product)
         if faults := faults_in(markets, schedule):
             raise SolverError(f"the pro rata schedule failed its check: {'; '.join(faults)}")
         return ProRata(schedule, markets.cost(schedule), kept_reserve)

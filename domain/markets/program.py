@@ -4,7 +4,7 @@ A model has its own variables, and a block `given` of variables that it takes fr
 Markets are linked by name: the day-ahead market's own `dispatch` is the balancing market's `given.dispatch`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ import pyomo.core as pyo
 from numpy.typing import NDArray
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
+from scipy.sparse.linalg import spsolve
 
 from tieline.domain.linear.builder import Box
 from tieline.domain.linear.program import Indices, LinearProgram, Vector
@@ -95,6 +96,15 @@ class MarketProgram:
 
     def named(self, values: Vector) -> dict[Name, Vector]:
         return {name: values[place] for name, place in self.columns.items()}
+
+    def solved_for(self, names: Sequence[Name], quantities: Quantities) -> dict[Name, Vector]:
+        """These variables, of which there is one for each equation, as the other quantities make them."""
+        columns = np.concatenate([np.arange(len(self.cost))[self.columns[name]] for name in names])
+        values = self.column_vector(self.named(np.zeros(len(self.cost))) | dict(quantities))
+        values[columns] = 0
+        missing = self.rhs.at(self.given_vector(quantities)) - self.matrix @ values
+        values[columns] = spsolve(self.matrix[:, columns], missing)
+        return {name: values[self.columns[name]] for name in names}
 
     def cost_of(self, quantities: Quantities) -> float:
         return float(self.cost @ self.column_vector(quantities))

@@ -1,6 +1,9 @@
 """The reserve capacity market (1). It is zonal, and each auction clears on its own.
 
-Its variables are named by the auction and a kind: one of SOURCES, `exchange` or `spare`.
+Its variables are named by the auction and a kind: one of SOURCES, `exchange`, or one of SLACKS.
+
+An auction meets one or more needs, each with its own exchanges, balances and prices. Under exchange there is one need,
+of all areas at once. Under sharing each area that requires reserve is a need, and all needs count the same purchases.
 """
 
 from functools import lru_cache
@@ -12,10 +15,13 @@ import pyomo.core as pyo
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.program import MarketProgram, Model, Name, Structure, Totals, compile_market, new_model
 from tieline.domain.model.offers import DIRECTIONS, Auction
-from tieline.domain.model.period import Border, Crossing, Period
+from tieline.domain.model.period import Crossing, Period
+from tieline.domain.model.products import ReserveLimit, tightest
 
 SOURCES = ("units", "bids", "shortage")
+SLACKS = ("spare", "leftover")  # beyond a requirement, and within a limit
 _Way = TypeVar("_Way")
+_Group = tuple[str, ...]  # of areas
 
 
 class ReserveOffer(NamedTuple):
@@ -25,15 +31,43 @@ class ReserveOffer(NamedTuple):
     price: float
 
 
+class _Shape(NamedTuple):
+    """What shapes an auction's matrices. The quantities stay out, so that periods with the same prices share them."""
+
+    areas: _Group
+    needs: tuple[_Group, ...]
+    borders: tuple[tuple[tuple[str, str], tuple[Crossing, Crossing]], ...]
+    share_count: int
+    offers: tuple[tuple[ReserveOffer, ...], ...]  # by source
+    limits: tuple[tuple[_Group, str], ...]  # each one's areas and kind
+
+    @property
+    def is_network_flow(self) -> bool:
+        return len(self.needs) == 1 and all(len(areas) == 1 for areas, _ in self.limits)
+
+
 def reserve_offers(period: Period, auction: Auction) -> dict[str, list[ReserveOffer]]:
     """All that can meet a requirement, by source: units, bids, and each area's own shortage."""
-    area_of, price, required = period.area_of, period.reserve_shortage_price, period.requirements[auction]
+    area_of, price, required = period.area_of, period.shortage_prices.get(auction.product), period.requirements[auction]
     bids = [bid for bid in period.bids if bid.auction == auction]
     return {
         "units": [ReserveOffer(unit.name, area_of[unit.bus], *unit.reserve[auction]) for unit in period.units],
         "bids": [ReserveOffer(bid.name, area_of[bid.bus], bid.mw, bid.capacity_price or 0.0) for bid in bids],
         "shortage": [] if price is None else [ReserveOffer(area, area, mw, price) for area, mw in required.items()],
     }
+
+
+def needs_of(period: Period, auction: Auction) -> tuple[_Group, ...]:
+    """For each need, the areas whose requirements it meets."""
+    if not period.is_shared(auction):
+        return (period.areas,)
+    served = [area for area, mw in period.requirements[auction].items() if mw > 0]
+    return tuple((area,) for area in served or period.areas[:1])
+
+
+def limits_of(period: Period, auction: Auction) -> list[ReserveLimit]:
+    """In the order of the auction's `leftover`."""
+    return tightest(limit for limit in period.reserve_limits if limit.auction == auction)
 
 
 def reserve_totals(period: Period) -> Totals:
@@ -57,51 +91,94 @@ def limiting(both_ways: tuple[_Way, _Way], auction: Auction) -> tuple[_Way, _Way
     return both_ways if auction.direction == "up" else (both_ways[1], both_ways[0])
 
 
+def exchange_limits(period: Period, auction: Auction) -> list[tuple[Crossing, Crossing]]:
+    """For each border, the entries of `set_aside` that limit its exchange: from its first area, and to it."""
+    first = [product.name for product in period.products].index(auction.product) * len(period.corridors)
+    return [
+        limiting((Crossing(first + out.corridor, out.scale), Crossing(first + back.corridor, back.scale)), auction)
+        for out, back in period.crossings.values()
+    ]
+
+
 def reserve_market(period: Period, auction: Auction) -> MarketProgram:
-    """Given `set_aside`, which is χ·T of each corridor in MW."""
-    offers = reserve_offers(period, auction)
-    borders = tuple((border, limiting(period.crossings[border.name], auction)) for border in period.borders)
-    # The quantities stay out of the compiled model, so that periods with the same prices share it.
-    priced = tuple(tuple(offer._replace(mw=0.0) for offer in offers[source]) for source in SOURCES)
+    """Given `set_aside`, which is χ·T of each product and corridor in MW."""
+    offers, needs, limits = reserve_offers(period, auction), needs_of(period, auction), limits_of(period, auction)
+    shape = _Shape(
+        areas=period.areas,
+        needs=needs,
+        borders=tuple(zip((border.areas for border in period.borders), exchange_limits(period, auction), strict=True)),
+        share_count=len(period.products) * len(period.corridors),
+        offers=tuple(tuple(offer._replace(mw=0.0) for offer in offers[source]) for source in SOURCES),
+        limits=tuple((limit.areas, limit.kind) for limit in limits),
+    )
     inputs: dict[Name, Vector] = {f"{each}_offered": np.array([offer.mw for offer in offers[each]]) for each in SOURCES}
-    inputs["required"] = np.array(list(period.requirements[auction].values()))
-    return _compiled(period.areas, borders, len(period.corridors), priced).with_inputs(inputs).of_auction(auction)
+    all_offered_mw = sum(mw.sum() for mw in inputs.values())
+    required = period.requirements[auction]
+    inputs["required"] = np.array([required[area] if area in need else 0.0 for need in needs for area in period.areas])
+    inputs["limit"] = np.array([limit.mw for limit in limits])
+    inputs["out_of_reach"] = inputs["limit"] + all_offered_mw + 1
+    return _compiled(shape).with_inputs(inputs).of_auction(auction)
 
 
-@lru_cache(maxsize=16)
-def _compiled(
-    areas: tuple[str, ...],
-    borders: tuple[tuple[Border, tuple[Crossing, Crossing]], ...],
-    corridor_count: int,
-    offers: tuple[tuple[ReserveOffer, ...], ...],
-) -> MarketProgram:
+@lru_cache(maxsize=32)
+def _compiled(shape: _Shape) -> MarketProgram:
     model = new_model()
-    model.given.set_aside = pyo.Var(range(corridor_count))
-    model.given.required = pyo.Var(areas)
+    model.needs = pyo.Set(initialize=range(len(shape.needs)))
+    model.given.set_aside = pyo.Var(range(shape.share_count))
+    model.given.required = pyo.Var(model.needs, shape.areas)
     model.limits = pyo.ConstraintList()
-    purchases = []
-    for source, of_source in zip(SOURCES, offers, strict=True):
+    held: dict[str, Model] = dict.fromkeys(shape.areas, 0)  # the accepted offers and bids
+    short: dict[str, Model] = dict.fromkeys(shape.areas, 0)
+    cost = 0
+    for source, of_source in zip(SOURCES, shape.offers, strict=True):
         names = [offer.name for offer in of_source]
         offered, bought = pyo.Var(names), pyo.Var(names, bounds=(0, None))
         model.given.add_component(f"{source}_offered", offered)
         model.add_component(source, bought)
         for offer in of_source:
             model.limits.add(bought[offer.name] <= offered[offer.name])  # (1d)
-            purchases.append((offer, bought[offer.name]))
-    model.exchange = pyo.Var([border.name for border, _ in borders])
-    model.spare = pyo.Var(areas, bounds=(0, None))
+            (short if source == "shortage" else held)[offer.area] += bought[offer.name]
+            cost += offer.price * bought[offer.name]
+    model.cost = pyo.Objective(expr=cost)  # (1a)
 
-    def requirement_met(_: Model, area: str) -> Model:
-        """(1b), (1c). The dual is the area's reserve price."""
-        own = sum(mw for offer, mw in purchases if offer.area == area)
-        imports = sum(model.exchange[border.name] for border, _ in borders if border.areas[1] == area)
-        exports = sum(model.exchange[border.name] for border, _ in borders if border.areas[0] == area)
-        return own + imports - exports - model.spare[area] == model.given.required[area]
+    model.exchange = pyo.Var(model.needs, range(len(shape.borders)))
+    model.spare = pyo.Var(model.needs, shape.areas, bounds=(0, None))
+    for need, border in model.exchange:  # (1e)
+        out, back = (way.scale * model.given.set_aside[way.corridor] for way in shape.borders[border][1])
+        model.limits.add(model.exchange[need, border] <= out)
+        model.limits.add(model.exchange[need, border] >= -back)
+    _add_group_limits(model, shape, held, short)
 
-    model.balance = pyo.Constraint(areas, rule=requirement_met)
-    for border, crossings in borders:  # (1e)
-        out, back = (way.scale * model.given.set_aside[way.corridor] for way in crossings)
-        model.limits.add(model.exchange[border.name] <= out)
-        model.limits.add(model.exchange[border.name] >= -back)
-    model.cost = pyo.Objective(expr=sum(offer.price * mw for offer, mw in purchases))  # (1a)
-    return compile_market(model, Structure.NETWORK_FLOW)
+    def requirement_met(_: Model, need: int, area: str) -> Model:
+        """(1b), (1c). The dual is the area's reserve price. An area's shortage serves only its own need."""
+        own = held[area] + (short[area] if area in shape.needs[need] else 0)
+        imports = sum(model.exchange[need, k] for k, (areas, _) in enumerate(shape.borders) if areas[1] == area)
+        exports = sum(model.exchange[need, k] for k, (areas, _) in enumerate(shape.borders) if areas[0] == area)
+        return own + imports - exports - model.spare[need, area] == model.given.required[need, area]
+
+    model.balance = pyo.Constraint(model.needs, shape.areas, rule=requirement_met)
+    return compile_market(model, Structure.NETWORK_FLOW if shape.is_network_flow else Structure.LINEAR)
+
+
+def _add_group_limits(model: Model, shape: _Shape, held: dict[str, Model], short: dict[str, Model]) -> None:
+    """Where each limit is on one area, the rows after it count that area's reserve by the limit and its leftover.
+
+    That changes no price. But each limit is then a node between the offers and their area, so the auction is still a
+    network flow. `held` and `short` are changed for that.
+    """
+    numbers = range(len(shape.limits))
+    model.given.limit, model.given.out_of_reach = pyo.Var(numbers), pyo.Var(numbers)
+    model.leftover = pyo.Var(numbers, bounds=(0, None))
+    model.group = pyo.ConstraintList()
+    for number, (areas, kind) in enumerate(shape.limits):  # a group's maximum comes before its minimum
+        limit, leftover = model.given.limit[number], model.leftover[number]
+        model.limits.add(leftover <= model.given.out_of_reach[number])  # price levels need every arc to have an end
+        if kind == "maximum":
+            counted, stated = sum(held[area] for area in areas), limit - leftover
+        else:
+            counted, stated = sum(held[area] + short[area] for area in areas), limit + leftover
+        model.group.add(counted - stated == 0)
+        if shape.is_network_flow:
+            held[areas[0]] = stated
+            if kind == "minimum":
+                short[areas[0]] = 0

@@ -1,6 +1,7 @@
 """Whether the markets can clear at given shares, and if not, what is missing where."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from tieline.domain.linear.builder import Box, ProgramBuilder
 from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
-from tieline.domain.markets.program import MarketProgram, Name
-from tieline.domain.markets.reserve import reserve_offers
+from tieline.domain.markets.program import MarketProgram, Name, Quantities
+from tieline.domain.markets.reserve import limits_of, needs_of, reserve_offers
 from tieline.domain.markets.results import Shortfall
+from tieline.domain.model.products import ReserveLimit
 
 # What is missing is placed where it arises, not passed along a line to a bus that lacks nothing.
 _ELSEWHERE = 1.001
@@ -19,52 +21,75 @@ _ELSEWHERE = 1.001
 
 def shortfalls_at(markets: Markets, set_aside: Vector) -> list[Shortfall]:
     """The least that would have to be added for the markets to clear."""
-    cleared: dict[Name, Vector] = {"set_aside": set_aside}
+    allocated = markets.allocated(set_aside)
+    cleared = dict(allocated)
     optimal = {}
     for market in markets.reserve.values():
         if (program := markets.clear(market, cleared)) is None:
-            return _missing_reserve(markets, set_aside)
+            return _missing_reserve(markets, allocated) or _broken_limits(markets, allocated)
         values, is_settled = program.values(), np.abs(program.duals()[1]) > ZERO_PRICE
         cleared |= market.named(values)
         optimal[market] = np.where(is_settled, values, -np.inf), np.where(is_settled, values, np.inf)
     if markets.clear(markets.day_ahead, cleared):
         return []
     # Another of the reserve market's optimal outcomes may still leave room for the energy.
-    return _oversold_units(markets, _Gaps(set_aside, optimal)) or _missing_energy(markets, _Gaps(set_aside, optimal))
+    return _oversold_units(markets, _Gaps(allocated, optimal)) or _missing_energy(markets, _Gaps(allocated, optimal))
 
 
 class _Gaps:
     """A program whose only cost is what it lacks. It starts with the given markets, each held within a box."""
 
-    def __init__(self, set_aside: Vector, markets: dict[MarketProgram, Box]) -> None:
+    def __init__(self, allocated: Quantities, markets: dict[MarketProgram, Box]) -> None:
         self.builder = ProgramBuilder()
-        self.given: dict[Name, Indices] = {"set_aside": self.builder.add_columns(set_aside, set_aside)}
+        self.given: dict[Name, Indices] = {name: self.builder.add_columns(mw, mw) for name, mw in allocated.items()}
         for market, box in markets.items():
             self.given |= embed(self.builder, market, self.given, narrowed=box).columns
         self._columns: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self._limits: dict[ReserveLimit, int] = {}
 
     def add(self, row: int, weight: float, area: str, lacking: str, cost: float = 1.0, most: float = np.inf) -> None:
         column = self.builder.add_column(0, most, cost)
         self.builder.add_terms(np.array([row]), np.array([column]), weight)
         self._columns[area, lacking].append(column)
 
+    def add_breach(self, rows: Indices, weights: Vector, limit: ReserveLimit) -> None:
+        column = self._limits[limit] = self.builder.add_column(0, np.inf, 1.0)
+        self.builder.add_terms(rows, np.full(len(rows), column), weights)
+
     def solve(self) -> list[Shortfall]:
         program = self.builder.build()
         if program.solve() is None:
             raise SolverError("the markets cannot clear, and the cause could not be found")
         values = program.values()
-        missing = {key: float(values[columns].sum()) for key, columns in sorted(self._columns.items())}
-        return [Shortfall(area, lacking, mw) for (area, lacking), mw in missing.items() if mw > ZERO_MW / 10]
+        missing = [Shortfall(*key, float(values[columns].sum())) for key, columns in sorted(self._columns.items())]
+        for limit, column in self._limits.items():
+            missing.append(Shortfall("+".join(limit.areas), limit.auction.label, float(values[column]), limit))
+        return [each for each in missing if each.missing_mw > ZERO_MW / 10]
 
 
-def _missing_reserve(markets: Markets, set_aside: Vector) -> list[Shortfall]:
-    gaps, period = _Gaps(set_aside, {}), markets.period
-    for auction, market in markets.reserve.items():
+def _missing_reserve(markets: Markets, allocated: Quantities) -> list[Shortfall]:
+    """What would be missing even with no limits on where reserve is held."""
+    gaps, period = _Gaps(allocated, {}), replace(markets.period, reserve_limits=())
+    for auction, market in Markets(period).reserve.items():
         offers = [offer for of_source in reserve_offers(period, auction).values() for offer in of_source]
-        rows = embed(gaps.builder, market, gaps.given).rows[market.rows["balance"]]
-        for row, (area, required) in zip(rows, period.requirements[auction].items(), strict=True):
-            own = sum(offer.mw for offer in offers if offer.area == area)
-            gaps.add(row, 1.0, area, auction.label, most=max(0.0, required - own))
+        needs = needs_of(period, auction)
+        rows = embed(gaps.builder, market, gaps.given).rows[market.rows["balance"]].reshape(len(needs), -1)
+        for need, of_need in zip(needs, rows, strict=True):
+            for area in need:
+                own = sum(offer.mw for offer in offers if offer.area == area)
+                most = max(0.0, period.requirements[auction][area] - own)
+                gaps.add(of_need[period.areas.index(area)], 1.0, area, auction.label, most=most)
+    return gaps.solve()
+
+
+def _broken_limits(markets: Markets, allocated: Quantities) -> list[Shortfall]:
+    """A breach is a leftover below zero."""
+    gaps = _Gaps(allocated, {})
+    for auction, market in markets.reserve.items():
+        rows = embed(gaps.builder, market, gaps.given).rows
+        leftovers = market.matrix[:, market.columns[auction, "leftover"]].toarray().T
+        for limit, weights in zip(limits_of(markets.period, auction), leftovers, strict=True):
+            gaps.add_breach(rows, -weights, limit)
     return gaps.solve()
 
 
@@ -85,7 +110,7 @@ def _missing_energy(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
     must_run_at = {unit.bus for unit in period.units for auction in downward if unit.reserve[auction].mw > 0}
     rows = embed(gaps.builder, market, gaps.given).rows[market.rows["balance"]]
     for row, bus in zip(rows, period.buses, strict=True):
-        area, demand = period.area_of[bus], period.demand_mw.get(bus, 0)
+        area, demand = period.area_of[bus], period.whole_demand_mw[bus]
         gaps.add(row, 1.0, area, "energy", 1.0 if demand > 0 else _ELSEWHERE)
         gaps.add(row, -1.0, area, "demand", 1.0 if bus in must_run_at or demand < 0 else _ELSEWHERE)
     return gaps.solve()

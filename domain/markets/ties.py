@@ -1,6 +1,6 @@
 """One answer from a market that has many optimal ones, whatever the solver's path.
 
-Prices are the optimal ones with the least sum of squares, and then the lines' shadow prices likewise.
+Prices are the optimal ones with the least sum of squares, and then the shadow prices of lines or limits likewise.
 """
 
 from collections.abc import Collection
@@ -36,7 +36,7 @@ class ClearedMarket:
         self._values = program.values()
         self._duals, self._reduced_costs = program.duals()
 
-    def prices(self, line_columns: tuple[str, ...] = ()) -> Prices:
+    def prices(self, line_columns: tuple[Name, ...] = ()) -> Prices:
         market = self._market
         at_lower = (self._values <= self._lower + ZERO_MW) | (self._reduced_costs > ZERO_PRICE)
         at_upper = (self._values >= self._upper - ZERO_MW) | (self._reduced_costs < -ZERO_PRICE)

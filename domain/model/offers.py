@@ -46,6 +46,24 @@ class Unit:
         return {auction: Offer(factor * offer.mw, offer.price) for auction, offer in self.reserve.items()}
 
 
+@dataclass(frozen=True, order=True)
+class Order:
+    """A step of a day-ahead curve, which stays as it is in real time.
+
+    The markets dispatch it like a unit with no reserve. A buy order is demand, and an offer to go without it: what is
+    dispatched of it is what stays unfilled.
+    """
+
+    bus: str
+    side: Literal["buy", "sell"]
+    energy_price: float
+    capacity_mw: float
+
+    def accepted_mw(self, dispatch_mw: float) -> float:
+        """What is bought or sold. The same rule gives the dispatch back from that."""
+        return dispatch_mw if self.side == "sell" else self.capacity_mw - dispatch_mw
+
+
 @dataclass(frozen=True)
 class Plant:
     """A renewable plant, which offers its uncertain output at no cost."""

@@ -10,7 +10,8 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Literal, NamedTuple
 
-from tieline.domain.model.offers import DOWN, UP, Auction, Bid, Plant, Unit
+from tieline.domain.model.offers import UNNAMED_PRODUCT, Auction, Bid, Order, Plant, Unit
+from tieline.domain.model.products import ONE_PRODUCT, Product, ReserveLimit, shortage_prices
 
 # Raise it when the same period is to give another result, and branch on `Period.model_version` where the two differ.
 # A new input needs no new version: it is a field whose default leaves the equations as they were.
@@ -44,19 +45,25 @@ class Border:
     """Two areas, in sorted order, that at least one line joins."""
 
     areas: tuple[str, str]
-    existing_share: float
-    max_share: float
+    existing_share: float  # it belongs to the first product
+    max_share: float  # of all products together
     is_open: bool = False  # balancing energy crosses it already, whatever the coalition
+    product_caps: Mapping[str, float] = field(default_factory=dict, hash=False)  # in place of the products' own
 
     @property
     def name(self) -> str:
         return border_name(*self.areas)
 
+    def cap_of(self, product: Product) -> float:
+        own = self.product_caps.get(product.name, product.max_share)
+        return self.max_share if own is None else min(own, self.max_share)
+
 
 class Corridor(NamedTuple):
     """What one share χ governs: both directions of a border, or under directional allocation one of them.
 
-    The markets' variable for it is `set_aside`, which is χ times this capacity.
+    Each product has a χ of its own there. The reserve market's variable `set_aside` is χ times this capacity, by
+    product and then by corridor. The day-ahead market loses their sum, `withdrawn`.
     """
 
     border: Border
@@ -93,7 +100,9 @@ class Period:
     value_of_lost_load: float
     last_resort_price: float
     bids: tuple[Bid, ...] = ()
-    auctions: tuple[Auction, ...] = (UP, DOWN)  # of reserve; each may use all that is set aside
+    orders: tuple[Order, ...] = ()
+    products: tuple[Product, ...] = ONE_PRODUCT
+    reserve_limits: tuple[ReserveLimit, ...] = ()
     is_directional: bool = False  # each direction of a border has a share of its own
     reserve_shortage_price: float | None = None  # with one, an area may fall short of its requirement
     party_of: Mapping[str, str] = field(default_factory=dict)  # by area; one left out is its own party
@@ -106,6 +115,41 @@ class Period:
     def __post_init__(self) -> None:
         for name in ("lines", "units", "plants", "borders", "scenarios", "bids"):
             object.__setattr__(self, name, tuple(sorted(getattr(self, name), key=attrgetter("name"))))
+        for name in ("orders", "reserve_limits"):
+            object.__setattr__(self, name, tuple(sorted(getattr(self, name))))
+
+    @cached_property
+    def auctions(self) -> tuple[Auction, ...]:
+        """Both directions of a product may use all that is set aside for it."""
+        return tuple(auction for product in self.products for auction in product.auctions)
+
+    @property
+    def names_products(self) -> bool:
+        return self.products[0].name != UNNAMED_PRODUCT
+
+    @cached_property
+    def shortage_prices(self) -> dict[str, float]:
+        return shortage_prices(self.products, self.reserve_shortage_price)
+
+    def is_shared(self, auction: Auction) -> bool:
+        return any(each.name == auction.product and each.cooperation == "sharing" for each in self.products)
+
+    def existing_share(self, border: Border, product: Product) -> float:
+        return border.existing_share if product == self.products[0] else 0.0
+
+    @property
+    def dispatchable(self) -> tuple[Unit | Order, ...]:
+        """In the order of the markets' `dispatch`."""
+        return (*self.units, *self.orders)
+
+    @cached_property
+    def whole_demand_mw(self) -> dict[str, float]:
+        """By bus, with every buy order in full."""
+        demand = {bus: self.demand_mw.get(bus, 0.0) for bus in self.buses}
+        for order in self.orders:
+            if order.side == "buy":
+                demand[order.bus] += order.capacity_mw
+        return demand
 
     @cached_property
     def buses(self) -> tuple[str, ...]:
@@ -182,10 +226,14 @@ class Period:
 
     @cached_property
     def requirements(self) -> dict[Auction, dict[str, float]]:
-        """MW by area: as stated, or else the area's largest net shortfall, or net surplus, over the scenarios."""
+        """MW by area, as stated. Otherwise it is none where there are several products; and where there is one, the
+        area's largest net shortfall, or net surplus, over the scenarios.
+        """
         required = {}
         for auction in self.auctions:
             stated = self.stated_requirements.get(auction, {})
+            if len(self.products) > 1:
+                stated = {area: stated.get(area, 0.0) for area in self.areas}
             required[auction] = {
                 area: stated[area] if area in stated else self._largest_deviation(area, auction) for area in self.areas
             }

@@ -1,11 +1,9 @@
 """The reserve and day-ahead markets outside the search: whether they can clear, and clearing them at frozen shares."""
 
-from dataclasses import replace
-
 from tieline.domain.errors import SolverError, naming_period
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.results import Schedule, Shortfall
+from tieline.domain.markets.results import Schedule, Shortfall, existing_shares
 from tieline.domain.markets.shortfalls import shortfalls_at
 from tieline.domain.model.period import Period
 from tieline.domain.search.book import CostBook
@@ -18,14 +16,15 @@ def find_shortfalls(period: Period, frozen: Schedule | None = None) -> list[Shor
     markets, freedom = Markets(period), Freedom.of(period, ())
     with naming_period(period.start):
         if frozen:
-            return shortfalls_at(markets, markets.set_aside(frozen))
-        shortfalls = shortfalls_at(markets, markets.existing_shares * markets.corridor_mw)
+            return shortfalls_at(markets, markets.set_aside(frozen.by_product))
+        shortfalls = shortfalls_at(markets, markets.set_aside(existing_shares(period)))
         if not shortfalls or not freedom.has_choice:
             return shortfalls
         # A party may set aside its own borders, so that one of its areas covers for another.
         if TreeMethod(CostBook(period)).solve_alone(freedom, no_time, insist=True).schedule:
             return []
-        if not all(markets.clear(each, {"set_aside": freedom.most_set_aside}) for each in markets.reserve.values()):
+        widest = markets.allocated(freedom.most_set_aside)
+        if not all(markets.clear(each, widest) for each in markets.reserve.values()):
             return shortfalls_at(markets, freedom.most_set_aside)
         return shortfalls
 
@@ -34,10 +33,11 @@ def clear_again(period: Period, frozen: Schedule) -> Schedule:
     """Both auctions at the shares of `frozen`. As in a plan, ties go to the least expected cost over the scenarios."""
     markets = Markets(period)
     with naming_period(period.start):
-        found = TreeMethod(CostBook(period)).solve_alone(Freedom.held_at(markets, frozen), no_deadline).schedule
+        held = Freedom.held_at(markets, markets.set_aside(frozen.by_product), frozen.frozen_borders)
+        found = TreeMethod(CostBook(period)).solve_alone(held, no_deadline).schedule
         if found is None:
             raise SolverError("the auctions cannot clear at the planned shares")
-        schedule = replace(found, forward_share=frozen.forward_share, reverse_share=frozen.reverse_share)
+        schedule = found.with_shares(frozen.by_product)
         if faults := faults_in(markets, schedule):
             raise SolverError(f"a schedule failed its check: {'; '.join(faults)}")
         return schedule

@@ -24,9 +24,9 @@ def fairness_weights(period: Period, fairness: Fairness) -> dict[str, float] | N
         return None
     weights = dict.fromkeys(period.parties, 0.0)
     if fairness == "demand":
-        for bus in period.buses:
+        for bus, mw in period.whole_demand_mw.items():
             if member := period.members.get(period.area_of[bus]):
-                weights[member] += max(0.0, period.demand_mw.get(bus, 0.0))  # less is an import, and no demand
+                weights[member] += max(0.0, mw)  # less is an import, and no demand
     elif not isinstance(fairness, str):
         weights = {party: fairness.get(party, 0.0) for party in period.parties}
     return weights if any(weights.values()) else dict.fromkeys(period.parties, 1.0)

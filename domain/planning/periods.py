@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from tieline.domain.errors import naming_period
 from tieline.domain.games.coalitions import Coalition, all_coalitions
 from tieline.domain.markets.results import ScheduleCost
@@ -53,13 +55,22 @@ def all_coalition_costs(period: Period, rules: Rules) -> dict[Coalition, Schedul
 
 
 def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[int, float]) -> ScheduleCost | None:
-    """J(all) with these corridors held at these shares, even above their caps; None if the markets cannot clear."""
-    freedom, caps = Freedom.of(period, period.parties), {border.name: border.max_share for border in period.borders}
+    """J(all) with these corridors held at these shares, even above their caps; None if the markets cannot clear.
+
+    The products divide a share as is cheapest, each within its cap. The first takes what is beyond those.
+    """
+    freedom, borders = Freedom.of(period, period.parties), {border.name: border for border in period.borders}
+    first, *others = period.products
     for corridor, share in fixed_shares.items():
         border, capacity_mw = period.corridors[corridor]
-        freedom.least_set_aside[corridor] = freedom.most_set_aside[corridor] = share * capacity_mw
-        caps[border.name] = max(caps[border.name], share)
-    period = replace(period, borders=tuple(replace(each, max_share=caps[each.name]) for each in period.borders))
+        border = replace(border, max_share=max(borders[border.name].max_share, share))
+        caps = [border.cap_of(product) if period.is_inside(border, period.parties) else 0.0 for product in others]
+        first_cap = max(borders[border.name].cap_of(first), border.cap_of(first), share - sum(caps))
+        borders[border.name] = replace(border, product_caps={**border.product_caps, first.name: first_cap})
+        freedom.least_withdrawn[corridor] = freedom.most_withdrawn[corridor] = share * capacity_mw
+        freedom.least_set_aside[corridor] = max(0.0, share - sum(caps)) * capacity_mw
+        freedom.most_set_aside[corridor :: len(period.corridors)] = np.minimum([first_cap, *caps], share) * capacity_mw
+    period = replace(period, borders=tuple(borders.values()))
     book = CostBook(period)
     tolerance = max(HALF_A_CENT, rules.optimality_gap * abs(book.lower_bound(book.everyone)))
     found = TreeMethod(book, tolerance).solve_alone(freedom, no_deadline)

@@ -1,16 +1,20 @@
 """The stand-in for a period that could not be planned: it keeps the existing shares, and settles nothing."""
 
-from tieline.domain.markets.results import BorderValue, CrossingValue, Purchase, Schedule, ScheduleCost
+from tieline.domain.markets.results import BorderValue, CrossingValue, Purchase, Schedule, ScheduleCost, existing_shares
 from tieline.domain.model.period import Period
 from tieline.domain.planning.plan import PeriodPlan
 
 
+def existing_shares_only(period: Period) -> Schedule:
+    """A schedule in which nothing has cleared."""
+    none = dict.fromkeys(period.crossings, 0.0)
+    reserve = {auction: Purchase({}, {}, none) for auction in period.auctions}
+    return Schedule({}, {}, period.frozen_borders(()), reserve, {}, {}, {}).with_shares(existing_shares(period))
+
+
 def unplanned(period: Period, failure: str) -> PeriodPlan:
     """It has no schedule, so its costs are all zero."""
-    shares = {border.name: border.existing_share for border in period.borders}
-    none = dict.fromkeys(shares, 0.0)
-    reserve = {auction: Purchase({}, {}, none) for auction in period.auctions}
-    schedule = Schedule(shares, shares, period.frozen_borders(()), reserve, {}, {}, {})
+    schedule = existing_shares_only(period)
     cost, nothing = ScheduleCost(0.0, 0.0, {}, 0.0, 0.0), dict.fromkeys(period.parties, 0.0)
     borders = {}
     for border, (forward, reverse) in period.border_capacities_mw.items():

@@ -118,13 +118,13 @@ class CostBook:
 def _cost_without_grid(period: Period) -> float:
     """A bound that needs no solver: demand met in merit order, with free reserve and perfect foresight."""
     unserved_price = min(period.value_of_lost_load, period.last_resort_price)
-    offers = [(unit.energy_price, unit.capacity_mw) for unit in period.units]
+    offers = [(unit.energy_price, unit.capacity_mw) for unit in period.dispatchable]
     offers = sorted(offers + [(bid.energy_price, bid.mw) for bid in period.bids])
     # A downward bid counts as activated in full, and as an offer to undo that.
     downward = [bid for bid in period.bids if bid.direction == "down"]
     expected = sum(price * mw for price, mw in offers if price < 0) - sum(bid.energy_price * bid.mw for bid in downward)
     for scenario in period.scenarios:
-        left = sum(period.demand_mw.values()) - sum(scenario.output_mw.values())
+        left = sum(period.whole_demand_mw.values()) - sum(scenario.output_mw.values())
         left += sum(scenario.imbalance_mw.values()) + sum(bid.mw for bid in downward)
         for price, mw in [*offers, (unserved_price, np.inf)]:
             used = min(mw, max(0.0, left))

@@ -1,14 +1,15 @@
 """What a coalition may choose (4b), (4c), (4e), and what a method reports back about it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.domain.linear.program import ZERO_MW, Vector
+from tieline.domain.linear.builder import ProgramBuilder, Vectors
+from tieline.domain.linear.program import ZERO_MW, Indices, Vector
 from tieline.domain.markets.balancing import leeway_mw
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.program import Name, Quantities
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
 
@@ -27,32 +28,69 @@ def no_time() -> float:
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    least_set_aside: Vector  # χ·T in MW, by corridor
+    least_set_aside: Vector  # χ·T in MW, by product and then by corridor
     most_set_aside: Vector
+    least_withdrawn: Vector  # the sum over the products, by corridor
+    most_withdrawn: Vector
     frozen_borders: tuple[str, ...]
     leeway: Vector  # by border
 
     @classmethod
     def of(cls, period: Period, coalition: Collection[str]) -> "Freedom":
-        capacity = np.array([corridor.capacity_mw for corridor in period.corridors], dtype=float)
-        borders = [(border, period.is_inside(border, coalition)) for border, _ in period.corridors]
-        least = [0.0 if is_inside else border.existing_share for border, is_inside in borders]
-        most = [border.max_share if is_inside else border.existing_share for border, is_inside in borders]
+        least, most = np.zeros((2, len(period.products), len(period.corridors)))
+        for corridor, (border, capacity_mw) in enumerate(period.corridors):
+            if period.is_inside(border, coalition):
+                most[:, corridor] = [capacity_mw * border.cap_of(product) for product in period.products]
+            else:
+                least[0, corridor] = most[0, corridor] = capacity_mw * border.existing_share
+        caps = [capacity_mw * max(border.max_share, border.existing_share) for border, capacity_mw in period.corridors]
         frozen = period.frozen_borders(coalition)
-        return cls(capacity * least, capacity * most, frozen, leeway_mw(period, frozen))
+        withdrawn = least.sum(axis=0), np.minimum(most.sum(axis=0), caps)
+        return cls(least.ravel(), most.ravel(), *withdrawn, frozen, leeway_mw(period, frozen))
 
     @classmethod
-    def held_at(cls, markets: Markets, schedule: Schedule) -> "Freedom":
-        """No choice but the schedule's own shares."""
-        set_aside, frozen = markets.set_aside(schedule), schedule.frozen_borders
-        return cls(set_aside, set_aside, frozen, leeway_mw(markets.period, frozen))
+    def held_at(cls, markets: Markets, set_aside: Vector, frozen_borders: tuple[str, ...]) -> "Freedom":
+        """No choice at all."""
+        withdrawn, leeway = markets.allocated(set_aside)["withdrawn"], leeway_mw(markets.period, frozen_borders)
+        return cls(set_aside, set_aside, withdrawn, withdrawn, frozen_borders, leeway)
 
     @property
     def has_choice(self) -> bool:
         return bool((self.least_set_aside < self.most_set_aside).any())
 
+    @property
+    def has_one_product(self) -> bool:
+        return len(self.least_set_aside) == len(self.least_withdrawn)
+
+    def add_columns(self, builder: ProgramBuilder, cost: Vector | float = 0.0) -> dict[Name, Indices]:
+        """The auctions' first givens, as a program's variables. With one product the two are the same."""
+        set_aside = withdrawn = builder.add_columns(self.least_set_aside, self.most_set_aside, cost)
+        if not self.has_one_product:
+            withdrawn = builder.add_columns(self.least_withdrawn, self.most_withdrawn)
+            sums = builder.add_rows(np.zeros(len(withdrawn)), np.zeros(len(withdrawn)))
+            builder.add_terms(np.resize(sums, len(set_aside)), set_aside, 1.0)
+            builder.add_terms(sums, withdrawn, -1.0)
+        columns: dict[Name, Indices] = {"set_aside": set_aside, "withdrawn": withdrawn}
+        self.narrow(builder.vectors, columns)
+        return columns
+
+    def narrow(self, vectors: Vectors, columns: Mapping[Name, Indices]) -> None:
+        vectors.narrow(columns["set_aside"], self.least_set_aside, self.most_set_aside)
+        vectors.narrow(columns["withdrawn"], self.least_withdrawn, self.most_withdrawn)
+
     def clip(self, set_aside: Vector) -> Vector:
-        return set_aside.clip(self.least_set_aside, self.most_set_aside)
+        """Where a corridor's sum is then out of bounds, its products give way in proportion to their room."""
+        if self.has_one_product:
+            return set_aside.clip(self.least_withdrawn, self.most_withdrawn)
+        least, most = (
+            each.reshape(-1, len(self.least_withdrawn)) for each in (self.least_set_aside, self.most_set_aside)
+        )
+        by_product = set_aside.reshape(least.shape).clip(least, most)
+        withdrawn = by_product.sum(axis=0)
+        change = withdrawn.clip(self.least_withdrawn, self.most_withdrawn) - withdrawn
+        room = np.where(change > 0, most - by_product, by_product - least)
+        parts = np.divide(room, room.sum(axis=0), out=np.zeros_like(room), where=room > 0)
+        return np.asarray(by_product + change * parts).ravel()
 
     def step_beyond(self, start: Vector, end: Vector) -> Vector:
         """A local optimum often lies where the markets' prices change. A little further on, they are the next ones."""

@@ -11,15 +11,17 @@ from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
-from tieline.domain.markets.program import Name, Quantities
-from tieline.domain.markets.reserve import limiting
+from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.reserve import exchange_limits, limits_of, needs_of
 from tieline.domain.markets.results import Schedule
+from tieline.domain.markets.ties import Prices
 from tieline.domain.model.offers import Auction
 from tieline.domain.search.freedom import Freedom
 
 _SAME_COST = 1e-6
 _SAME_PRICE = 1e-6
 _SAME_MW = 1e-5
+_LATER_PRODUCT = 1e-5  # weighs a little more, so that a share which any product could hold goes to the first
 
 
 def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
@@ -36,37 +38,40 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
 def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
     """The purchases, the dispatch and the flows stay; the shares and the routes of the reserve may change."""
     planned = markets.quantities(schedule)
-    chosen = planned["set_aside"]
+    chosen, withdrawn = planned["set_aside"], planned["withdrawn"]
     if (chosen <= freedom.least_set_aside).all():
         return schedule
-    most = np.maximum(chosen, np.minimum(freedom.most_set_aside, _unused_capacity(markets, schedule)))
-    is_needed = _holds_back_energy(markets, planned, freedom.least_set_aside)
-
+    most = np.maximum(withdrawn, np.minimum(freedom.most_withdrawn, _unused_capacity(markets, schedule)))
+    is_needed = _holds_back_energy(markets, planned, freedom.least_withdrawn)
+    supporting = replace(
+        freedom,
+        least_set_aside=np.minimum(chosen, freedom.least_set_aside),
+        most_set_aside=np.maximum(chosen, freedom.most_set_aside),
+        least_withdrawn=np.where(is_needed, withdrawn, np.minimum(withdrawn, freedom.least_withdrawn)),
+        most_withdrawn=np.where(is_needed, withdrawn, most),
+    )
     builder = ProgramBuilder()
-    least = np.where(is_needed, chosen, np.minimum(chosen, freedom.least_set_aside))
-    set_aside = builder.add_columns(least, np.where(is_needed, chosen, most), _weights(markets))
-    columns: dict[Name, Indices] = {"set_aside": set_aside}
+    columns = supporting.add_columns(builder, _weights(markets))
+    set_aside = columns["set_aside"]
     for auction, prices in reserve_prices(markets, planned).items():
-        columns[auction, "exchange"] = _add_routes(builder, markets, auction, planned, prices.shadow, set_aside)
+        columns[auction, "exchange"] = _add_routes(builder, markets, auction, planned, prices, set_aside)
 
     program = builder.build()
     if program.solve() is None:
         raise SolverError("no shares support the chosen schedule")
     values = program.values()
-    found = {name: values[places] for name, places in columns.items()}
-    routed = freedom.schedule(markets, planned | found)
+    routed = freedom.schedule(markets, planned | {name: values[places] for name, places in columns.items()})
     reserve = {
-        auction: replace(bought, exchange_mw=routed.reserve[auction].exchange_mw)
+        auction: replace(routed.reserve[auction], unit_mw=bought.unit_mw, shortage_mw=bought.shortage_mw)
         for auction, bought in schedule.reserve.items()
     }
-    return replace(schedule, forward_share=routed.forward_share, reverse_share=routed.reverse_share, reserve=reserve)
+    return replace(schedule, reserve=reserve).with_shares(routed.by_product)
 
 
 def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
     """Purchases, dispatch and prices stay, so both markets still clear there, and balancing costs the same."""
     planned, builder, weights = markets.quantities(schedule), ProgramBuilder(), _weights(markets)
-    set_aside = builder.add_columns(freedom.least_set_aside, freedom.most_set_aside, weights)
-    columns: dict[Name, Indices] = {"set_aside": set_aside}
+    columns = freedom.add_columns(builder, weights)
     shadow = {"flow": day_ahead_prices(markets, planned).shadow["flow"]} | {
         (auction, "exchange"): prices.shadow[auction, "exchange"]
         for auction, prices in reserve_prices(markets, planned).items()
@@ -80,7 +85,7 @@ def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom
         price = market.column_vector(market.named(np.zeros(len(market.cost))) | shadow)
         embedded.bind(builder.vectors, np.concatenate([price < -_SAME_PRICE, price > _SAME_PRICE]))
     for name, own in columns.items():
-        if name != "set_aside":
+        if name not in ("set_aside", "withdrawn"):
             stays = is_frozen if name == "flow" else np.full(len(own), name not in shadow)
             builder.vectors.lower[own[stays]] = builder.vectors.upper[own[stays]] = planned[name][stays]
 
@@ -99,7 +104,7 @@ def _weights(markets: Markets) -> Vector:
     weights = np.zeros(len(markets.corridor_mw))
     for crossing in (crossing for both in markets.period.crossings.values() for crossing in both):
         weights[crossing.corridor] += crossing.scale / 2
-    return weights
+    return np.concatenate([weights * (1 + _LATER_PRODUCT * rank) for rank in range(len(markets.period.products))])
 
 
 def _add_routes(
@@ -107,22 +112,31 @@ def _add_routes(
     markets: Markets,
     auction: Auction,
     planned: Quantities,
-    shadow: Quantities,
+    prices: Prices,
     set_aside: Indices,
 ) -> Indices:
-    """Exchanges that give each area the same imports. Each row allows what the schedule has, rounding and all."""
-    name, market = (auction, "exchange"), markets.reserve[auction]
-    planned_mw, planned_set_aside = planned[name], planned["set_aside"]
-    beyond = np.array([max(both) + 1 for both in markets.period.border_capacities_mw.values()], dtype=float)
+    """Exchanges that give each area the same imports. Each row allows what the schedule has, rounding and all.
+
+    Sharing and minima leave reserve to spare. Where that has no price, it need not be carried anywhere.
+    """
+    period, name, market = markets.period, (auction, "exchange"), markets.reserve[auction]
+    planned_mw, planned_set_aside, need_count = planned[name], planned["set_aside"], len(needs_of(period, auction))
+    beyond = np.array([max(both) + 1 for both in period.border_capacities_mw.values()] * need_count, dtype=float)
     exchanges = builder.add_columns(-beyond, beyond)
-    for imports in market.matrix[:, market.columns[name]].toarray():
-        builder.add_row(zip(exchanges, imports, strict=True), imports @ planned_mw, imports @ planned_mw)
-    for border, (price_gap, crossings) in enumerate(zip(shadow[name], markets.period.crossings.values(), strict=True)):
-        for sign, (corridor, scale) in zip((1.0, -1.0), limiting(crossings, auction), strict=True):
-            overrun = sign * planned_mw[border] - scale * planned_set_aside[corridor]
+    leaves_spare = period.is_shared(auction) or bool(limits_of(period, auction))
+    balances = market.matrix[market.rows["balance"], market.columns[name]].toarray()
+    for imports, price, spare_mw in zip(balances, prices.of_nodes, planned[auction, "spare"], strict=True):
+        least = most = imports @ planned_mw
+        if leaves_spare and price < _SAME_PRICE:
+            least, most = least - max(0.0, spare_mw), np.inf
+        builder.add_row(zip(exchanges, imports, strict=True), least, most)
+    routes = zip(prices.shadow[name], exchange_limits(period, auction) * need_count, strict=True)
+    for route, (price_gap, crossings) in enumerate(routes):
+        for sign, (corridor, scale) in zip((1.0, -1.0), crossings, strict=True):
+            overrun = sign * planned_mw[route] - scale * planned_set_aside[corridor]
             # The purchase stays optimal as long as a border between different prices stays full.
             least = min(0.0, overrun) if sign * price_gap > _SAME_PRICE else -np.inf
-            builder.add_row([(exchanges[border], sign), (set_aside[corridor], -scale)], least, max(0.0, overrun))
+            builder.add_row([(exchanges[route], sign), (set_aside[corridor], -scale)], least, max(0.0, overrun))
     return exchanges
 
 
@@ -140,13 +154,13 @@ def _unused_capacity(markets: Markets, schedule: Schedule) -> Vector:
 
 def _holds_back_energy(markets: Markets, planned: Quantities, least: Vector) -> Mask:
     """The corridors whose share cannot fall without the day-ahead market finding a cheaper dispatch."""
-    market, set_aside = markets.day_ahead, planned["set_aside"].copy()
+    market, withdrawn = markets.day_ahead, planned["withdrawn"].copy()
     cost = market.cost_of(planned)
-    is_needed = np.zeros(len(set_aside), dtype=bool)
-    for corridor in np.argsort(least - set_aside, kind="stable"):
-        chosen, set_aside[corridor] = set_aside[corridor], least[corridor]
+    is_needed = np.zeros(len(withdrawn), dtype=bool)
+    for corridor in np.argsort(least - withdrawn, kind="stable"):
+        chosen, withdrawn[corridor] = withdrawn[corridor], least[corridor]
         if chosen > least[corridor] + ZERO_MW:
-            cleared = markets.clear(market, {**planned, "set_aside": set_aside})
+            cleared = markets.clear(market, {**planned, "withdrawn": withdrawn})
             if cleared is None or market.cost @ cleared.values() < cost - _SAME_COST:
-                is_needed[corridor], set_aside[corridor] = True, chosen
+                is_needed[corridor], withdrawn[corridor] = True, chosen
     return is_needed

@@ -3,9 +3,8 @@
 from functools import lru_cache
 
 from tieline.domain.linear.builder import ProgramBuilder
-from tieline.domain.linear.program import Indices
 from tieline.domain.markets.embedding import Embedded, embed
-from tieline.domain.markets.program import MarketProgram, Name, Structure
+from tieline.domain.markets.program import MarketProgram, Structure
 from tieline.domain.search.conditions.network import FlowNetwork, PriceRange
 from tieline.domain.search.freedom import Freedom
 
@@ -15,8 +14,7 @@ network_of = lru_cache(maxsize=16)(FlowNetwork)
 class Outline:
     def __init__(self, freedom: Freedom) -> None:
         self.freedom, self.builder = freedom, ProgramBuilder()
-        set_aside = self.builder.add_columns(freedom.least_set_aside, freedom.most_set_aside)
-        self.columns: dict[Name, Indices] = {"set_aside": set_aside}
+        self.columns = freedom.add_columns(self.builder)
         self.auctions: dict[MarketProgram, Embedded] = {}
         self.prices: dict[MarketProgram, PriceRange] = {}  # of those that are network flows
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from tieline.domain.linear.builder import Vectors
 from tieline.domain.linear.program import Mask, Vector
-from tieline.domain.markets.program import Name
 from tieline.domain.search.conditions.base import Conditions, Region
 from tieline.domain.search.freedom import Freedom
 from tieline.domain.search.outline import Outline
@@ -47,7 +46,7 @@ class Polisher(Conditions[list[Mask]]):
 
     def _active_sets(self, set_aside: Vector) -> list[Mask]:
         """Nothing if an auction cannot clear."""
-        cleared: dict[Name, Vector] = {"set_aside": set_aside}
+        cleared = self._relaxation.markets.allocated(set_aside)
         active = []
         for market in self._auctions:
             if (program := self._relaxation.markets.clear(market, cleared)) is None:

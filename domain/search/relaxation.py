@@ -56,7 +56,7 @@ class Relaxation:
 
     def _restrict(self, region: Region) -> None:
         vectors, freedom = self.program.vectors.copy(), region.freedom
-        vectors.narrow(self.columns["set_aside"], freedom.least_set_aside, freedom.most_set_aside)
+        freedom.narrow(vectors, self.columns)
         vectors.narrow(self.columns["leeway"], freedom.leeway, freedom.leeway)
         for conditions, state in region.states.items():
             conditions.restrict(state, vectors)

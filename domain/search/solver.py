@@ -1,6 +1,5 @@
 """One period's coalition costs, by the method that suits its grid, each checked and entered in the book."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from tieline.domain.errors import BadInputError
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
-from tieline.domain.markets.results import Schedule
+from tieline.domain.markets.results import Schedule, Shares, existing_shares
 from tieline.domain.model.period import Period
 from tieline.domain.model.rules import Rules
 from tieline.domain.money import HALF_A_CENT
@@ -74,12 +73,14 @@ class PeriodSolver:
         """A first schedule for all parties together, where their search would be slow to give one."""
         book = self.book
         if self._stages and not self.is_proven(book.everyone):
-            self._trees.polish(book.everyone, _USUAL_MAX_SHARE * book.markets.corridor_mw)
+            product_count = len(self._period.products)
+            each_mw = _USUAL_MAX_SHARE * book.markets.corridor_mw / product_count
+            self._trees.polish(book.everyone, np.tile(each_mw, product_count))
 
     def polish(self, coalition: Coalition) -> None:
         """From the best shares of all parties together; or from nearly none, if those do the coalition no good."""
         book, known = self.book, self.book.cost(coalition)
-        set_aside = book.markets.set_aside(book.checked(book.everyone).schedule)
+        set_aside = book.markets.set_aside(book.checked(book.everyone).schedule.by_product)
         for part in (1.0, _NEARLY_CLOSED):
             if not self.is_proven(coalition) and book.cost(coalition) >= known:
                 self._trees.polish(book.active(coalition), part * set_aside)
@@ -89,10 +90,12 @@ class PeriodSolver:
         freedom = Freedom.of(self._period, coalition)
         if not (coalition or freedom.has_choice):
             return True  # that is the existing market, which is cleared already
-        unknown = {border.name: border.existing_share for border in self._period.borders}
-        other = replace(other, forward_share=unknown | other.forward_share, reverse_share=unknown | other.reverse_share)
-        set_aside = freedom.clip(self.book.markets.set_aside(other))
-        held = replace(freedom, least_set_aside=set_aside, most_set_aside=set_aside)
+        shares = existing_shares(self._period)  # for the borders and products that the other schedule lacks
+        for product in shares.keys() & other.by_product.keys():
+            unknown, known = shares[product].forward_share, other.by_product[product]
+            shares[product] = Shares(unknown | known.forward_share, unknown | known.reverse_share)
+        set_aside = freedom.clip(self.book.markets.set_aside(shares))
+        held = Freedom.held_at(self.book.markets, set_aside, freedom.frozen_borders)
         schedule = self._trees.solve_alone(held, no_deadline).schedule
         self.book.record(coalition, Found(schedule, -np.inf))
         return schedule is not None

@@ -24,7 +24,7 @@ class Strategy:
         has_frozen = bool(period.frozen_borders(()))
         is_zonal = markets.day_ahead.structure is Structure.NETWORK_FLOW
         is_zonal &= len(period.scenarios) * len(markets.balancing.cost) <= _MOST_COLUMNS
-        is_zonal &= len(period.buses) * len(period.units) <= _MOST_LEVELS
+        is_zonal &= len(period.buses) * len(period.dispatchable) <= _MOST_LEVELS
         has_many_prices = period.goes_by_direction or (len(period.corridors) > _FEW_CORRIDORS and not has_frozen)
         by_levels = is_zonal and has_many_prices
         return cls(by_levels, is_zonal, by_levels, is_zonal and has_frozen and len(period.parties) > _FEW_PARTIES)

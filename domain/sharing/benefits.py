@@ -69,6 +69,24 @@ def surplus_in_cents(surplus: Mapping[str, Mapping[str, Mapping[str, float | Dec
     }
 
 
+def reserve_surplus_in_cents(
+    by_product: Mapping[str, Mapping[str, Mapping[str, float]]], surplus: SurplusCents
+) -> SurplusCents:
+    """By area, product and part, so that the products add up to the reserve market's cents in `surplus`.
+
+    The largest product takes the cent by which they would miss that.
+    """
+    rounded: SurplusCents = {area: {product: {} for product in products} for area, products in by_product.items()}
+    for area, products in by_product.items():
+        for part, whole in surplus[area]["reserve"].items():
+            cents = round_parts({product: parts[part] for product, parts in products.items()})
+            largest = max(sorted(cents), key=lambda product: abs(cents[product]))
+            cents[largest] += whole - sum(cents.values())
+            for product in products:
+                rounded[area][product][part] = cents[product]
+    return rounded
+
+
 def settle_period(
     existing: SurplusCents, coordinated: SurplusCents, shares: Mapping[str, float], members: Mapping[str, str]
 ) -> PeriodAmounts:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from tieline.domain.markets.penalties import PENALTIES, penalty_costs, penalty_prices
+from tieline.domain.markets.penalties import PENALTIES, penalty_costs
 from tieline.domain.markets.results import MARKETS, REGIMES, Outcome, Regime, Schedule
 from tieline.domain.model.period import Period
 from tieline.domain.money import to_cents
@@ -18,8 +18,7 @@ def gain_by_cause(
     surplus: Mapping[Regime, SurplusCents],
 ) -> dict[str, int]:
     """Each market's gain in all areas, with the penalties taken out; less the part that fell to the neighbours."""
-    prices = penalty_prices(period)
-    before, after = (penalty_costs(prices, period.hours, schedules[regime], outcomes[regime]) for regime in REGIMES)
+    before, after = (penalty_costs(period, period.hours, schedules[regime], outcomes[regime]) for regime in REGIMES)
     avoided = {cause: to_cents(before[cause] - after[cause]) for cause in PENALTIES}
 
     def gain(area: str, market: str) -> int:

@@ -31,7 +31,7 @@ class Misfit:
 
 def misfits(
     planned_on: Period,
-    cleared: Period,
+    cleared: tuple[Period, Schedule],
     regime: Regime,
     frozen: Schedule,
     cases: Sequence[Scenario],
@@ -41,6 +41,7 @@ def misfits(
     """`cases` are what really happened, or else all that may have. An area passes near or between its costs in them.
 
     Only an area's sum moves money, so that is compared, as a part of its turnover: the sum of its figures' sizes.
+    `cleared` has the period that the auctions saw, and a schedule with the shares that they had.
     """
     seen: list[Mapping[str, Mapping[str, Mapping[str, float]]]] = []
     doubtful: list[Misfit] = []
@@ -62,15 +63,15 @@ def misfits(
 
 
 def _modelled(
-    planned_on: Period, cleared: Period, frozen: Schedule, cases: Sequence[Scenario]
+    planned_on: Period, cleared: tuple[Period, Schedule], frozen: Schedule, cases: Sequence[Scenario]
 ) -> Iterator[Mapping[str, Figures]]:
     from tieline.domain.markets.outcome import deliver
     from tieline.domain.planning.auctions import clear_again  # only the process that solves needs Pyomo
 
     period, schedule = planned_on, frozen
-    if cleared != planned_on:
+    if cleared != (planned_on, frozen):
         with suppress(SolverError):  # reported figures do not depend on the model's auctions clearing
-            period, schedule = cleared, clear_again(cleared, frozen)
+            period, schedule = cleared[0], clear_again(*cleared)
     for case in cases:
         yield deliver(period, schedule, case.output_mw, period.congestion_rent, case.imbalance_mw).surplus
 

@@ -54,13 +54,18 @@ class Plan:
 
     @property
     def allocations(self) -> pd.DataFrame:
-        """By `period_start`, `from_area` and `to_area`: the `share` χ set aside for reserve, and its `mw`."""
+        """By `period_start`, `from_area` and `to_area`: the `share` χ set aside for reserve, and its `mw`.
+
+        With `products.csv`, the index has a fourth level, `product`.
+        """
         rows = [
             {"period_start": start, **allocation}
             for start, period in zip(self._index, self.document["periods"], strict=True)
             for allocation in period["allocations"]
         ]
         keys = ["period_start", "from_area", "to_area"]
+        if self._inputs.market.named_products:
+            keys.append("product")
         return pd.DataFrame(rows, columns=[*keys, "share", "mw"]).set_index(keys)
 
     @property
@@ -83,7 +88,8 @@ class Plan:
         """Periods by regime, market and place, so that `prices["coordinated", "day-ahead"]` is periods by buses.
 
         The regimes are `existing` and `coordinated`. `day-ahead` and `balancing` are per MWh by bus, and the latter is
-        the mean over the scenarios. `reserve-up` and `reserve-down` are per MW and hour, by area.
+        the mean over the scenarios. `reserve-up` and `reserve-down` are per MW and hour, by area. With
+        `products.csv` each product has its own two, such as `reserve-up aFRR`.
         """
         rows = [
             {
@@ -172,5 +178,8 @@ class Plan:
 
 
 def _prices_by_market(expectation: Expectation) -> dict[str, dict[str, float]]:
-    reserve = {f"reserve-{auction.direction}": price for auction, price in expectation.reserve_price.items()}
+    reserve = {
+        f"reserve-{auction.direction} {auction.product}".strip(): price
+        for auction, price in expectation.reserve_price.items()
+    }
     return {"balancing": expectation.balancing_price, "day-ahead": expectation.day_ahead_price, **reserve}

@@ -1,9 +1,11 @@
 """Settled days as DataFrames."""
 
+from collections import defaultdict
 from datetime import date
 
 import pandas as pd
 
+from tieline.domain.markets.results import REGIMES
 from tieline.flows.api.frames import amounts, period_index, shown
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.controls.standing import Controls
@@ -48,6 +50,23 @@ class Settlement:
     def transfers(self) -> pd.DataFrame:
         """Periods by parties. Each row sums to zero."""
         return amounts([period["transfer"] for period in self.document["periods"]], self._index)
+
+    @property
+    def reserve_costs(self) -> pd.DataFrame:
+        """By `area` and `product`, for the day: the cost of reserve in the `existing` and the `coordinated` markets.
+
+        It has no rows without `products.csv`. A regime that `surplus.csv` gave is NaN.
+        """
+        cents: dict[tuple[str, str], dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        for period in self._revision.periods:
+            for regime, areas in period.reserve_surplus.items():
+                for area, products in areas.items():
+                    for product, parts in products.items():
+                        cents[area, product][regime] -= sum(parts.values())
+        rows = [(*key, *(cents[key].get(regime) for regime in REGIMES)) for key in sorted(cents)]
+        return (
+            pd.DataFrame(rows, columns=["area", "product", *REGIMES]).set_index(["area", "product"]).astype(float) / 100
+        )
 
     @property
     def warnings(self) -> list[str]:

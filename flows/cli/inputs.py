@@ -20,8 +20,11 @@ app.add_typer(importing.app, name="import")
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.", file_okay=False)],
     example: Annotated[
-        Literal["paper", "zonal", "exports"],
-        typer.Option(help="The paper's three areas, invented zones under Europe's rules, or downloads to import."),
+        Literal["paper", "zonal", "baltic", "exports"],
+        typer.Option(
+            help="The paper's three areas; invented zones under Europe's rules; invented zones that share two reserve "
+            "products; or downloads to import."
+        ),
     ] = "paper",
 ) -> None:
     """Make an example market to start from, with a few days of data.

@@ -116,7 +116,8 @@ def checked_question(question: Question, periods: Sequence[Period]) -> Question:
 def notes_on(question: Question, periods: Sequence[Period]) -> list[str]:
     first, notes = periods[0], []
     windy = {area for change in question.changes if change.kind == "wind" for area in _targets(change, first)}
-    if stated := sorted(windy & set(first.stated_requirements)):
+    stated_areas = {area for required in first.stated_requirements.values() for area in required}
+    if stated := sorted(windy & stated_areas):
         notes.append(f"The reserve requirement of {listed(stated)} is stated, so it does not change with the wind.")
     return notes
 

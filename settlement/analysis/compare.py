@@ -126,8 +126,8 @@ def _as_one_game(
     fairness: Fairness,
 ) -> Json:
     """The game of areas that can leave only for the whole day. The plan's own split is judged in it too."""
-    demand_mw = {bus: fsum(max(0.0, period.demand_mw.get(bus, 0.0)) for period in periods) for bus in periods[0].buses}
+    demand_mw = {bus: fsum(max(0.0, period.whole_demand_mw[bus]) for period in periods) for bus in periods[0].buses}
     gain = {area: fsum(each[area] for each in gains) for area in periods[0].areas}
-    allocations = allocate_period(replace(periods[0], demand_mw=demand_mw), game, gain, fairness)
+    allocations = allocate_period(replace(periods[0], demand_mw=demand_mw, orders=()), game, gain, fairness)
     allocations["sum-of-periods"] = planned
     return _expected_summary(periods[0], game, allocations, gain)

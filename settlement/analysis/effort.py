@@ -45,5 +45,5 @@ def announce_effort(periods: Sequence[Period], solves_per_period: int, workers: 
 
 
 def _seconds_per_solve(period: Period) -> float:
-    size = (len(period.buses) + len(period.units)) * len(period.scenarios) * len(period.borders)
+    size = (len(period.buses) + len(period.dispatchable)) * len(period.scenarios) * len(period.borders)
     return _SECONDS_PER_SOLVE + _SECONDS_PER_UNIT_OF_SIZE * size

@@ -19,7 +19,7 @@ from tieline.settlement.reporting.page import BarChart, Block, Page, Section, Ta
 _MOST_PERIODS_LISTED = 10
 _MEANINGS = {
     "fairness": "A fairness target moves money between the parties, and leaves the saving as it is.",
-    "penalties": "The penalty prices are value_of_lost_load, reserve_shortage_price and last_resort_price.",
+    "penalties": "The penalty prices are value_of_lost_load, the reserve shortage prices and last_resort_price.",
     "symmetric": "With symmetric allocation, one share holds for both directions of a border.",
     "directional": "With directional allocation, each direction of a border has a share of its own.",
     "open": "With open borders, balancing energy crosses every border already, so that is no part of the saving.",

@@ -87,4 +87,8 @@ def scale_penalties(period: Period, factor: float) -> Period:
         value_of_lost_load=factor * period.value_of_lost_load,
         last_resort_price=factor * period.last_resort_price,
         reserve_shortage_price=period.reserve_shortage_price and factor * period.reserve_shortage_price,
+        products=tuple(
+            replace(each, shortage_price=each.shortage_price and factor * each.shortage_price)
+            for each in period.products
+        ),
     )

@@ -10,13 +10,14 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
+from tieline.settlement.audit.clearing_tables import clearing_tables
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, versions_text
 from tieline.settlement.base.formats import plural
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.periods import periods_named
-from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, StoredPlan, StoredSettlement, summed_surplus
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table, facts
@@ -69,9 +70,10 @@ class Explanation:
             period_tables.transfer_table("Transfer", settled.amounts, [self.party], noun),
             *cause_tables("Where the gain came from", settled.amounts),
             *period_tables.allocation_tables(planned, [self.party], noun),
-            period_tables.border_table(planned.plan),
+            period_tables.border_table(planned.plan, plan.market),
+            *period_tables.real_border_tables(planned.plan, plan.market, settlement, settled),
             *period_tables.surplus_tables(settlement, [settled], areas),
-            *period_tables.clearing_tables(self.delivery.as_cleared(number, period), planned.plan, settled, areas),
+            *clearing_tables(self.delivery.as_cleared(number, period), planned.plan, settled, areas),
             delivery_table("Delivery", period, self.delivery, number, areas),
             *plan_input_tables(period, areas),
             Table("Input files", ["File", "SHA-256"], files, "The other areas' inputs count too.", text_columns=2),
@@ -82,6 +84,9 @@ class Explanation:
         party, number, settlement = self.party, self.number, self.settlement.settlement
         areas = self.plan.plan.market.areas_of(party)
         planned, settled = self.plan.periods[number], self.settlement.periods[number]
+        by_product: dict[str, Any] = {
+            regime: summed_surplus([each[area] for area in areas]) for regime, each in settled.reserve_surplus.items()
+        }
         return {
             "day": self.plan.day.isoformat(),
             "period_start": settled.period_start.isoformat(timespec="minutes"),
@@ -103,6 +108,7 @@ class Explanation:
             "sources": settlement.sources,
             "measures_forecast_error": settlement.measures_forecast_error,
             "surplus": decimal_amounts({regime: settled.surplus_of(regime, areas) for regime in settled.surplus}),
+            **({"reserve_surplus": decimal_amounts(by_product)} if by_product else {}),
             "delivered": dict(delivered_values(self.inputs.periods[number], self.delivery, number, areas)),
             "files": self.plan.plan.files | settlement.files,
             "records": {

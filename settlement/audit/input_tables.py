@@ -3,10 +3,12 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
+from tieline.domain.model.offers import Unit
 from tieline.domain.model.period import Period
+from tieline.domain.model.products import tightest
 from tieline.settlement.audit.page_cells import auction_title, quantity
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.inputs.market import offer_columns
+from tieline.settlement.inputs.unit_offers import offer_columns
 from tieline.settlement.reporting.page import Table
 
 
@@ -19,7 +21,7 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
         [
             bid.name,
             bid.bus,
-            bid.direction,
+            auction_title(bid.auction) if bid.auction and bid.product else bid.direction,
             quantity(bid.mw),
             quantity(bid.capacity_price) or "voluntary",
             quantity(bid.energy_price),
@@ -28,6 +30,8 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
         if bid.bus in buses
     ]
     stated = {area for required in period.stated_requirements.values() for area in required}
+    if len(period.products) > 1:
+        stated = set(period.areas)
     names = [auction_title(auction) for auction in period.auctions]
     offer_titles = [title for name in names for title in (f"{name}, MW", f"{name} price")]
     bid_columns = ["Bid", "Bus", "Direction", "MW", "Capacity price", "Energy price"]
@@ -75,6 +79,7 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
             text_columns=2,
         ),
         *([Table("Balancing bids", bid_columns, bids, text_columns=3)] if bids else []),
+        *(table for table in _regional_tables(period, areas, buses) if table.rows),
         Table(
             "Renewable plants",
             ["Plant", "Bus", "Capacity, MW"],
@@ -99,6 +104,29 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
     ]
 
 
+def _regional_tables(period: Period, areas: Sequence[str], buses: Collection[str]) -> list[Table]:
+    products = [
+        [each.name, each.cooperation, quantity(period.shortage_prices.get(each.name)), quantity(each.max_share)]
+        for each in period.products
+        if period.names_products
+    ]
+    limits = [
+        [auction_title(limit.auction), "+".join(limit.areas), limit.kind, limit.origin, quantity(limit.mw)]
+        for limit in period.reserve_limits
+        if set(limit.areas) & set(areas)
+    ]
+    orders = [
+        [order.bus, order.side, quantity(order.energy_price), quantity(order.capacity_mw)]
+        for order in period.orders
+        if order.bus in buses
+    ]
+    return [
+        Table("Products", ["Product", "Cooperation", "Shortage price", "Cap"], products, text_columns=2),
+        Table("Reserve limits", ["Auction", "Areas", "Limit", "Stated in", "MW"], limits, text_columns=4),
+        Table("Orders", ["Bus", "Side", "Price", "MW"], orders, text_columns=2),
+    ]
+
+
 def delivery_table(title: str, period: Period, delivery: Delivery, number: int, areas: Sequence[str]) -> Table:
     rows = [[name, quantity(value)] for name, value in delivered_values(period, delivery, number, areas)]
     note = "Of what the auctions saw, only the values that differ from the plan's are listed." * bool(delivery.cleared)
@@ -119,9 +147,15 @@ def delivered_values(
     if delivery.cleared:
         planned, cleared = dict(_auction_values(period, areas)), dict(_auction_values(delivery.cleared[number], areas))
         for name in planned | cleared:
-            # A bid that the auctions did not see offered nothing.
-            if planned.get(name) != cleared.get(name) and (name in cleared or name.endswith(" mw")):
+            if planned.get(name) == cleared.get(name):
+                continue
+            if name in cleared or name.endswith(" mw"):  # a bid or order that the auctions did not see offered nothing
                 yield f"Cleared: {name}", cleared.get(name, 0.0)
+            elif name.endswith(("minimum", "maximum")):
+                yield f"Cleared without the plan's {name}", planned[name]
+    for (product, from_area, to_area), mw in sorted(delivery.allocated[number].items()) if delivery.allocated else ():
+        if from_area in areas or to_area in areas:
+            yield f"Set aside for {product or 'reserve'} from {from_area} to {to_area}, MW", mw
     for regime, periods in delivery.surplus.items():
         for area in areas:
             for market in MARKETS:
@@ -139,12 +173,33 @@ def _auction_values(period: Period, areas: Collection[str]) -> Iterator[tuple[st
         (f"forecast of {each.name}", period.forecast_mw[each.name]) for each in period.plants if each.bus in buses
     )
     things: list[tuple[str, Mapping[str, object]]] = [
-        *((f"unit {unit.name}", offer_columns(unit)) for unit in period.units if unit.bus in buses),
+        *((f"unit {unit.name}", _offers(period, unit)) for unit in period.units if unit.bus in buses),
+        *(
+            (f"{order.side} order at {order.bus} for {quantity(order.energy_price)}", {"mw": order.capacity_mw})
+            for order in period.orders
+            if order.bus in buses
+        ),
+        *(
+            (f"limit on {limit.auction.label} in {'+'.join(limit.areas)}", {str(limit.kind): limit.mw})
+            for limit in tightest(period.reserve_limits)
+            if set(limit.areas) & set(areas)
+        ),
         *((f"{bid.direction}ward bid {bid.name} at {bid.bus}", vars(bid)) for bid in period.bids if bid.bus in buses),
         *((f"line {line.name}", vars(line)) for line in period.lines if line.from_bus in buses or line.to_bus in buses),
     ]
     for area in areas:
-        required = {f"{auction.direction}_mw": mw[area] for auction, mw in period.requirements.items()}
+        required = {
+            f"{auction.product} {auction.direction}_mw".strip(): mw[area] for auction, mw in period.requirements.items()
+        }
         things.append((f"requirement of {area}", required))
     for name, columns in things:
         yield from ((f"{name}, {key}", value) for key, value in columns.items() if isinstance(value, float))
+
+
+def _offers(period: Period, unit: Unit) -> dict[str, float]:
+    columns = {}
+    for product in period.products:
+        for name, value in offer_columns(unit, product.name).items():
+            is_of_reserve = name.startswith(("up_", "down_"))
+            columns[f"{product.name} {name}".strip() if is_of_reserve else name] = value
+    return columns

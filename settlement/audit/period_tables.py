@@ -4,13 +4,20 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 
 from tieline.domain.games.coalitions import excess, parse_coalition
-from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime
-from tieline.domain.model.period import Period
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
 from tieline.domain.planning.plan import PeriodPlan
-from tieline.settlement.audit.page_cells import amount, auction_title, quantity
+from tieline.settlement.audit.page_cells import amount, quantity
 from tieline.settlement.base.formats import all_of, money
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
-from tieline.settlement.ledger.records import Amounts, PlannedPeriod, SettledPeriod, Settlement
+from tieline.settlement.ledger.records import (
+    Amounts,
+    MarketTerms,
+    PlannedPeriod,
+    SettledPeriod,
+    Settlement,
+    Surplus,
+    summed_surplus,
+)
 from tieline.settlement.reporting.page import Table, facts
 from tieline.settlement.runs.allocations import border_allocations
 
@@ -60,11 +67,24 @@ def surplus_tables(
             costs = {area: costs[area] - cents[area] for area in costs}
         rows.append(_across("Cost = minus their sum", costs, areas))
         note = _SOURCES[settlement.sources[regime]]
+        if regime == "coordinated" and settlement.is_on_real_allocations:
+            note = note.replace("the frozen shares", "the MW that were really set aside")
         if settlement.measures_forecast_error and settlement.sources[regime] == "surplus":
             note += f" {FORECAST_ERROR_WARNING}"
         title = f"{prefix}Surplus in the {regime} markets"
         tables.append(Table(title, ["", *areas, "All areas"], rows, note, sums=[len(rows) - 1]))
+        if by_product := [period.reserve_surplus[regime] for period in periods if regime in period.reserve_surplus]:
+            tables.append(_product_table(f"{title}: reserve by product", by_product, areas))
     return tables
+
+
+def _product_table(title: str, periods: Sequence[Surplus], areas: Sequence[str]) -> Table:
+    by_area = {area: summed_surplus([period[area] for period in periods]) for area in periods[0]}
+    rows = []
+    for name, part in product(sorted(by_area[areas[0]]), SURPLUS_PARTS):
+        cents = {area: products[name][part] for area, products in by_area.items()}
+        rows.append(_across(f"{name}: {part.replace('_', ' ')}", cents, areas))
+    return Table(title, ["", *areas, "All areas"], rows, "These add up to the reserve rows of the table above.")
 
 
 def allocation_tables(period: PlannedPeriod, parties: Sequence[str], noun: str) -> list[Table]:
@@ -149,69 +169,35 @@ def iteration_table(plan: PeriodPlan, parties: Sequence[str]) -> Table:
     return Table("Constraint generation", columns, rows, note, text_columns=2)
 
 
-def border_table(plan: PeriodPlan) -> Table:
+def border_table(
+    plan: PeriodPlan,
+    market: MarketTerms,
+    title: str = "Capacity set aside for reserve",
+    settled: SettledPeriod | None = None,
+) -> Table:
+    """The plan's; or with `settled`, what was settled on."""
     rows = []
     for border, value in plan.borders.items():
-        ways = zip(border_allocations(plan, border), plan.existing.shares(border), value.capacities_mw, strict=True)
-        for way, existing, capacity_mw in list(ways)[: 2 if value.by_direction else 1]:
-            name = f"{way.from_area}→{way.to_area}" if value.by_direction else border
-            rows.append([name, f"{existing:.4f}", f"{way.share:.4f}", quantity(capacity_mw), f"{way.mw:,.2f}"])
-    return Table("Capacity set aside for reserve", ["Border", "Existing χ", "χ", "Capacity, MW", "Set aside, MW"], rows)
+        by_direction = bool(value.by_direction or settled)
+        capacities_mw = (
+            settled.cleared_capacities_mw.get(border, value.capacities_mw) if settled else value.capacities_mw
+        )
+        for side in range(1 + by_direction):
+            for name in market.product_names:
+                way = border_allocations(plan, border, name, settled)[side]
+                existing = plan.existing.by_product[name].shares(border)[side]
+                names = [f"{way.from_area}→{way.to_area}" if by_direction else border, *filter(None, [name])]
+                rows.append(
+                    [*names, f"{existing:.4f}", f"{way.share:.4f}", quantity(capacities_mw[side]), f"{way.mw:,.2f}"]
+                )
+    names = ["Border", "Product"] if market.products else ["Border"]
+    return Table(title, [*names, "Existing χ", "χ", "Capacity, MW", "Set aside, MW"], rows, text_columns=len(names))
 
 
-def clearing_tables(
-    inputs: Period, plan: PeriodPlan, period: SettledPeriod, areas: Sequence[str], prefix: str = ""
+def real_border_tables(
+    plan: PeriodPlan, market: MarketTerms, settlement: Settlement, settled: SettledPeriod, prefix: str = ""
 ) -> list[Table]:
-    """The prices and quantities that the surpluses are made of."""
-    return [
-        table
-        for regime in REGIMES
-        if regime in period.outcomes
-        for table in _clearing(inputs, plan, period, regime, areas, f"{prefix}The {regime} markets")
-    ]
-
-
-def _clearing(
-    inputs: Period, plan: PeriodPlan, period: SettledPeriod, regime: Regime, areas: Sequence[str], title: str
-) -> list[Table]:
-    schedule, outcome, area_of = (plan.schedules | period.schedules)[regime], period.outcomes[regime], inputs.area_of
-
-    def rows(names: Sequence[str], *columns: Mapping[str, float]) -> list[list[str]]:
-        return [[name, *(quantity(round(column.get(name, 0.0), 3)) for column in columns)] for name in names]
-
-    buses = [bus for bus in inputs.buses if area_of[bus] in areas]
-    units = [unit.name for unit in inputs.units if area_of[unit.bus] in areas]
-    plants = [plant.name for plant in inputs.plants if area_of[plant.bus] in areas]
-    lines = [line.name for line in inputs.lines if area_of[line.from_bus] in areas or area_of[line.to_bus] in areas]
-    bids = [bid.name for bid in inputs.bids if area_of[bid.bus] in areas]
-    reserve = {auction_title(auction): price for auction, price in outcome.reserve_price.items()}
-    if inputs.reserve_shortage_price is not None:
-        reserve |= {
-            f"Short {auction.direction}ward, MW": each.shortage_mw for auction, each in schedule.reserve.items()
-        }
-    held = {f"{auction_title(auction)} reserve": each.unit_mw for auction, each in schedule.reserve.items()}
-    activated = Table(
-        f"{title}: bids, MW", ["Bid", "Reserved", "Activated"], rows(bids, schedule.bid_mw, outcome.activation_mw)
-    )
-    return [
-        Table(f"{title}: reserve prices", ["Area", *reserve], rows(areas, *reserve.values())),
-        Table(
-            f"{title}: energy prices",
-            ["Bus", "Day-ahead", "Balancing", "Shed, MW", "Last resort, MW"],
-            rows(buses, outcome.day_ahead_price, outcome.balancing_price, outcome.shed_mw, outcome.last_resort_mw),
-        ),
-        Table(
-            f"{title}: units, MW",
-            ["Unit", *held, "Day-ahead", "Regulation"],
-            rows(units, *held.values(), schedule.dispatch_mw, outcome.regulation_mw),
-        ),
-        *([activated] if bids else []),
-        Table(
-            f"{title}: plants, MW",
-            ["Plant", "Day-ahead", "Real time"],
-            rows(plants, schedule.renewable_mw, outcome.renewable_mw),
-        ),
-        Table(
-            f"{title}: flows, MW", ["Line", "Day-ahead", "Real time"], rows(lines, schedule.flow_mw, outcome.flow_mw)
-        ),
-    ]
+    """None, unless the period was settled on cleared/allocations.csv."""
+    if not (settlement.is_on_real_allocations and settled.planned):
+        return []
+    return [border_table(plan, market, f"{prefix}Capacity that was really set aside, and is settled on", settled)]

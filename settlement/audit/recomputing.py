@@ -12,6 +12,7 @@ from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.expectations import expected_gain_of_neighbours
 from tieline.domain.markets.results import Schedule
+from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
 from tieline.domain.model.rules import Rules
 from tieline.domain.money import HALF_A_CENT, SOLVER_NOISE
@@ -26,7 +27,8 @@ def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
     """Where two nested values differ. Floats may differ by solver noise; nothing else may."""
     if isinstance(stored, Mapping) and isinstance(computed, Mapping):
         for key in sorted({*stored, *computed}):
-            yield from differences(stored.get(key), computed.get(key), f"{name}.{key}")
+            label = key.label if isinstance(key, Auction) else key
+            yield from differences(stored.get(key), computed.get(key), f"{name}.{label}")
     elif isinstance(stored, tuple) and isinstance(computed, tuple) and len(stored) == len(computed):
         for index, (first, second) in enumerate(zip(stored, computed, strict=True)):
             yield from differences(first, second, f"{name}.{index}")
@@ -46,7 +48,9 @@ def market_faults(period: Period, plan: PeriodPlan, _: Rules) -> list[str]:
         faults.append("it is said to keep the existing market, but has another schedule")
     for border in period.borders:
         for (regime, schedule), coalition in zip(plan.schedules.items(), ((), period.parties), strict=True):
-            shares = (each.get(border.name, -1.0) for each in (schedule.forward_share, schedule.reverse_share))
+            first = schedule.by_product.get(period.products[0].name, schedule)
+            ways = (schedule.forward_share, schedule.reverse_share, first.forward_share, first.reverse_share)
+            shares = (each.get(border.name, -1.0) for each in ways)
             if not period.is_inside(border, coalition) and any(abs(s - border.existing_share) > 1e-9 for s in shares):
                 faults.append(f"the {regime} schedule does not have the existing share of {border.name}")
     if plan.existing.frozen_borders != period.frozen_borders(()):
@@ -95,13 +99,13 @@ def proof_faults(fixed: PeriodPlan, proved: PeriodPlan) -> list[str]:
     return faults
 
 
-def cleared_faults(planned_on: Period, cleared: Period, frozen: Schedule, stored: Schedule) -> list[str]:
+def cleared_faults(planned: tuple[Period, Schedule], cleared: Period, frozen: Schedule, stored: Schedule) -> list[str]:
     """The auctions could have cleared there at the frozen shares, and no tie has a lower expected cost."""
-    if cleared == planned_on:
+    if (cleared, frozen) == planned:
         return [] if stored == frozen else ["the auctions saw what the plan did, but have another schedule"]
-    kept = ("forward_share", "reverse_share", "frozen_borders")
+    kept = ("forward_share", "reverse_share", "product_shares", "frozen_borders")
     if any(getattr(stored, name) != getattr(frozen, name) for name in kept):
-        return ["the auctions were not cleared at the planned shares"]
+        return ["the auctions were not cleared at the planned shares, or at those of allocations.csv"]
     if faults := schedule_faults(cleared, stored):
         return faults
     markets = Markets(cleared)

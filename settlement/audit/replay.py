@@ -44,14 +44,14 @@ from tieline.settlement.ledger.records import (
     StoredPlan,
     StoredSettlement,
 )
-from tieline.settlement.ledger.stored.evidence import PartyEvidence, evidence_path
-from tieline.settlement.ledger.stored.reserve_pairs import outcome_as_pairs
+from tieline.settlement.ledger.stored.evidence import evidence_path
+from tieline.settlement.ledger.stored.evidence_3 import read_evidence
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.assessing import find_warnings
 from tieline.settlement.runs.evidence import evidence_of
 from tieline.settlement.runs.plan_steps import gate_of
-from tieline.settlement.runs.realising import Realised, modelled, realise
+from tieline.settlement.runs.realising import Realised, auction_terms, modelled, realise
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 
@@ -175,10 +175,7 @@ class _Replay:
                 each.outcomes for each in realise(self._inputs[plan.run], plans, delivery, schedules, self._map)
             ]
             for position, period, computed in zip(stored.period_positions, stored.periods, outcomes, strict=True):
-                both = [
-                    {regime: outcome_as_pairs(asdict(each[regime])) for regime in each}
-                    for each in (period.outcomes, computed)
-                ]
+                both = [{regime: asdict(each[regime]) for regime in each} for each in (period.outcomes, computed)]
                 self._require(position, differences(both[0], both[1], "outcomes"))
                 cleared += len(computed)
         return f"{counted(cleared, 'balancing market')} cleared again; any other surplus is the operators' own."
@@ -274,7 +271,7 @@ class _Replay:
                 due = evidence_of(
                     party, self._inputs[plan.run], plan, delivery, stored.periods, stored.settlement.revision
                 )
-                if PartyEvidence.model_validate_json(content).model_copy(update={"salt": due.salt}) != due:
+                if read_evidence(content).model_copy(update={"salt": due.salt}) != due:
                     self._require(entry.position, [f"the evidence for {party} does not follow from the day's records"])
 
     def _check_warnings(self, stored: StoredSettlement, plan: StoredPlan, delivery: Delivery) -> None:
@@ -304,15 +301,14 @@ class _Replay:
 
     def _check_auctions(self, stored: StoredSettlement, plans: list[PeriodPlan], delivery: Delivery) -> None:
         jobs = modelled(plans, delivery) if delivery.cleared else []
-        planned_on = self._inputs[stored.settlement.plan_run].periods
+        inputs = self._inputs[stored.settlement.plan_run]
         for number, (position, period) in enumerate(zip(stored.period_positions, stored.periods, strict=True)):
             wanted = {regime for at, regime in jobs if at == number}
             self._require_equal(position, "the regimes cleared again", sorted(period.schedules), sorted(wanted))
         found = self._map(
             cleared_faults,
-            [planned_on[number] for number, _ in jobs],
-            [delivery.cleared[number] for number, _ in jobs],
-            [plans[number].schedules[regime] for number, regime in jobs],
+            [(inputs.periods[number], plans[number].schedules[regime]) for number, regime in jobs],
+            *auction_terms(inputs, plans, delivery, jobs),
             [stored.periods[number].schedules[regime] for number, regime in jobs],
         )
         for (number, regime), faults in zip(jobs, found, strict=True):

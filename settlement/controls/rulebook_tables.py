@@ -2,7 +2,7 @@
 
 from tieline.settlement.controls.approvers import described
 from tieline.settlement.controls.terms import shown
-from tieline.settlement.ledger.decisions import Rulebook
+from tieline.settlement.ledger.decisions import Rulebook, Terms
 from tieline.settlement.reporting.page import Table
 
 
@@ -20,5 +20,28 @@ def rulebook_tables(rulebook: Rulebook) -> list[Table]:
         Table("Settings", ["Setting", "Value"], settings, text_columns=2),
         Table("Borders", ["Border", "Existing balancing", "Existing share", "Cap"], borders, text_columns=2),
         Table("Areas", ["Area", "Party"], areas, text_columns=2),
+        *(table for table in _product_tables(terms) if table.rows),
         *([Table(title, ["Approver", "Public key"], approvers, text_columns=2)] if approvers else []),
+    ]
+
+
+def _product_tables(terms: Terms) -> list[Table]:
+    products = [
+        [each.name, each.cooperation, shown(each.shortage_price), shown(each.max_share)] for each in terms.products
+    ]
+    caps = [
+        [name, product, shown(cap)]
+        for name, each in terms.borders.items()
+        for product, cap in each.product_caps.items()
+    ]
+    limits = [
+        [each.product or "", each.direction, "+".join(each.areas), shown(each.min_mw), shown(each.max_mw)]
+        for each in terms.reserve_limits
+    ]
+    return [
+        Table("Products", ["Product", "Cooperation", "Own shortage price", "Cap"], products, text_columns=2),
+        Table("Products' caps on single borders", ["Border", "Product", "Cap"], caps, text_columns=2),
+        Table(
+            "Reserve limits", ["Product", "Direction", "Areas", "Minimum, MW", "Maximum, MW"], limits, text_columns=3
+        ),
     ]

@@ -1,14 +1,16 @@
 """The terms that a market's files state, and where they differ from a rulebook's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime, time, timedelta
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from tieline.domain.errors import BadInputError
+from tieline.domain.model.offers import Auction
+from tieline.domain.model.products import ReserveLimit, tightest
 from tieline.settlement.inputs.problems import Problem, ProblemLog, quoted
 from tieline.settlement.inputs.settings import INVOICE_SETTINGS, SETTINGS_FILE, default_settings, rows_of_setting
-from tieline.settlement.ledger.decisions import BorderTerms, Rulebook, SettingValue, Terms
+from tieline.settlement.ledger.decisions import BorderTerms, LimitTerms, Rulebook, SettingValue, Terms
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan
@@ -37,10 +39,29 @@ def terms_of(market: "StandingInputs") -> Terms:
                 existing_share=border.existing_share,
                 max_share=border.max_share,
                 existing_balancing="open" if border.is_open else "frozen",
+                product_caps=dict(border.product_caps),
             )
             for border in market.borders
         },
         areas={name: area.party for name, area in market.areas.items()},
+        products=market.named_products,
+        reserve_limits=_limit_terms(market.reserve_limits),
+    )
+
+
+def _limit_terms(limits: Iterable[ReserveLimit]) -> tuple[LimitTerms, ...]:
+    mw: dict[tuple[Auction, tuple[str, ...]], dict[str, float]] = {}
+    for limit in tightest(limits):
+        mw.setdefault((limit.auction, limit.areas), {})[limit.kind] = limit.mw
+    return tuple(
+        LimitTerms(
+            product=auction.product or None,
+            direction=auction.direction,
+            areas=areas,
+            min_mw=by_kind.get("minimum"),
+            max_mw=by_kind.get("maximum"),
+        )
+        for (auction, areas), by_kind in mw.items()
     )
 
 
@@ -116,14 +137,44 @@ def _differences(new: Terms, old: Terms) -> Iterator[tuple[str, str | None, str,
             yield file, None, f"area {quoted(area)} is {now}", f"it as {before}"
     for name in sorted({*new.borders, *old.borders}):
         if name in new.borders and name in old.borders:
-            for key, value in new.borders[name]:
-                was = getattr(old.borders[name], key)
+            values, earlier = _border_values(new.borders[name]), _border_values(old.borders[name])
+            for key in values | earlier:
+                value, was = values.get(key), earlier.get(key)
                 follows = key in _DEFAULT_OF_BORDERS and (value, was) == (new.settings[key], old.settings[key])
                 if value != was and not follows:
                     yield "borders.csv", None, f"{key} of border {quoted(name)} is {shown(value)}", shown(was)
         elif set(name.split("+")) <= new.areas.keys() & old.areas.keys():  # otherwise the area says it all
             now, before = ("a border", "no border") if name in new.borders else ("no border", "a border")
             yield "lines.csv", None, f"{quoted(name)} is {now}", f"it as {before}"
+    if _product_names(new) != _product_names(old):
+        yield "products.csv", None, f"the products are {_product_names(new)}", _product_names(old)
+    earlier_products = {product.name: product for product in old.products}
+    for product in new.products:
+        for key, value in vars(product).items():
+            if value != (was := getattr(earlier_products.get(product.name, product), key)):
+                yield "products.csv", None, f"{key} of product {quoted(product.name)} is {shown(value)}", shown(was)
+    limits, earlier_limits = _limit_values(new), _limit_values(old)
+    for key in limits | earlier_limits:
+        if limits.get(key) != earlier_limits.get(key):
+            yield "reserve_limits.csv", None, f"{key} is {shown(limits.get(key))}", shown(earlier_limits.get(key))
+
+
+def _border_values(border: BorderTerms) -> dict[str, SettingValue]:
+    caps = {f"max_share for {quoted(product)}": cap for product, cap in border.product_caps.items()}
+    return border.model_dump(exclude={"product_caps"}) | caps
+
+
+def _product_names(terms: Terms) -> str:
+    """In their order, which says which is the first."""
+    return ", ".join(repr(product.name) for product in terms.products) or "none"
+
+
+def _limit_values(terms: Terms) -> dict[str, float | None]:
+    return {
+        f"{key} of {limit.direction}ward {limit.product or 'reserve'} in {'+'.join(limit.areas)!r}": getattr(limit, key)
+        for limit in terms.reserve_limits
+        for key in ("min_mw", "max_mw")
+    }
 
 
 def _with_defaults(terms: Terms) -> dict[str, SettingValue]:

@@ -77,7 +77,7 @@ def penalty_gain(
         if regime not in result.outcomes:
             return 0.0
         schedule, hours = (plan.schedules | result.schedules)[regime], market.period_minutes / 60
-        return fsum(penalty_costs(market.penalty_prices, hours, schedule, result.outcomes[regime]).values())
+        return fsum(penalty_costs(market, hours, schedule, result.outcomes[regime]).values())
 
     gain = sum(period.amounts.gain for period in settled)
     sign, outcome = (1, "gain") if gain > 0 else (-1, "loss")

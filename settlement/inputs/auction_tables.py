@@ -1,21 +1,27 @@
 """The tables that the two auctions clear on. A plan has them as forecasts, and cleared/ as they really were."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from math import fsum
 from typing import Any
 
-from tieline.domain.model.offers import DOWN, UP
+from tieline.domain.model.offers import DIRECTIONS, Auction, Order, Unit
 from tieline.settlement.inputs import declarations, limits
-from tieline.settlement.inputs.column_types import TableFile
+from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.market import StandingInputs, bid_of, offer_columns, unit_of
+from tieline.settlement.inputs.market import StandingInputs, bid_of
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
+from tieline.settlement.inputs.products import check_limits, limits_in, product_of
 from tieline.settlement.inputs.reading.names import Spellings
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import validate_series
+from tieline.settlement.inputs.unit_offers import OFFER_COLUMNS, refuse_oversold, with_offers, with_reserve_offers
 
-_OFFER = [column.name for column in declarations.OFFER]
+PeriodRows = Mapping[str, list[InputRow]]  # one period's, by table
+
+_CAPACITIES = ("capacity_mw", "reverse_capacity_mw")
+_MOST_IN_A_PERIOD = {"bids": limits.BIDS, "orders": limits.ORDERS, "reserve_limits": limits.RESERVE_LIMITS}
 
 
 def read_auction_tables(
@@ -27,10 +33,18 @@ def read_auction_tables(
         "bids": _read_bids(source, standing_bids, report),
         "line_limits": source.read_checked(declarations.LINE_LIMITS),
         "requirements": source.read_checked(declarations.REQUIREMENTS),
+        "reserve_offers": source.read_checked(declarations.DAY_RESERVE_OFFERS),
+        "reserve_limits": _read_limits(source, report),
+        "orders": source.read_checked(declarations.ORDERS),
     }
-    for name in ("offers", "bids", "line_limits"):
-        if (table := tables[name]) and not table.records:
+    for name, table in tables.items():
+        if table and not table.records and name not in ("demand", "requirements"):
             report.note(table.file, "has no rows")
+    for name, most in _MOST_IN_A_PERIOD.items():
+        for label, rows in by_period(tables[name]).items():
+            if label and len(rows) > most:
+                cause = f"{label} has {len(rows):,} {name.replace('_', ' ')}; the limit is {most:,}"
+                report.problem(rows[0]["file"], cause)
     return tables
 
 
@@ -49,15 +63,54 @@ def series_of(table: InputTable) -> frozenset[str]:
     return table.given - {column.name for column in table.layout.columns}
 
 
-def check_requirements(table: InputTable, areas: Collection[str], planned: list[str], report: ProblemLog) -> None:
+def check_periods(
+    tables: Mapping[str, InputTable | None], known: KnownNames, planned: list[str], report: ProblemLog
+) -> None:
+    """What it means that a table has no row for some of the planned periods."""
+    areas, products = known.get("area") or (), known.get("product")
+    if (requirements := tables["requirements"]) and products is not None:
+        if len(products) > 1:
+            _note_missing_requirements(requirements, areas, products, planned, report)
+        else:
+            _check_requirements(requirements, areas, planned, report)
+    if (orders := tables["orders"]) and orders.records:
+        for bus, given in sorted(_periods_by(orders, "bus").items()):
+            if absent := [label for label in planned if label not in given]:
+                report.note(orders.file, f"bus {quoted(bus)} has orders in some periods, but none at {listed(absent)}")
+
+
+def _check_requirements(table: InputTable, areas: Collection[str], planned: list[str], report: ProblemLog) -> None:
+    periods_of = _periods_by(table, "area")
     for area in areas:
-        given = {record["period_start"] for record in table.records if record["area"] == area}
-        if not given:
+        if area not in periods_of:
             report.note(table.file, f"area {quoted(area)} has no rows, so its requirement comes from the scenarios")
-        elif absent := [label for label in planned if label not in given]:
+        elif absent := [label for label in planned if label not in periods_of[area]]:
             report.problem(
                 table.file, f"area {quoted(area)} has rows for some periods, but is missing {listed(absent)}"
             )
+
+
+def _note_missing_requirements(
+    table: InputTable, areas: Collection[str], products: Collection[str], planned: list[str], report: ProblemLog
+) -> None:
+    given = {(row["period_start"], row["area"], row["product"]) for row in table.records}
+    for product in products:
+        areas_without: dict[str, list[str]] = defaultdict(list)  # by when
+        for area in areas:
+            if absent := [label for label in planned if (label, area, product) not in given]:
+                areas_without["" if absent == planned else f" at {listed(absent)}"].append(quoted(area))
+        for when, names in areas_without.items():
+            report.note(
+                table.file, f"area {listed(names)} has no row for {quoted(product)}{when}, and so requires none"
+            )
+
+
+def _periods_by(table: InputTable, column: str) -> dict[str, set[str]]:
+    periods = defaultdict(set)
+    for row in table.records:
+        if row[column] is not None:
+            periods[row[column]].add(row["period_start"])
+    return periods
 
 
 def by_period(table: InputTable | None) -> dict[str, list[InputRow]]:
@@ -71,45 +124,63 @@ def series(row: InputRow) -> dict[str, float]:
     return dict(sorted(row["series"].items()))
 
 
-def auction_fields(market: StandingInputs, rows: Mapping[str, list[InputRow]]) -> dict[str, Any]:
-    """The fields of a `Period` that one period's rows of these tables set. A table that is not named sets none."""
-    fields: dict[str, Any] = {}
-    if "demand" in rows:
-        fields["demand_mw"] = series(rows["demand"][0])
+def auction_fields(market: StandingInputs, rows: PeriodRows, report: ProblemLog) -> dict[str, Any]:
+    """The fields of a `Period` that one period's rows of these tables set."""
+    changes = {
+        row["line"]: {name: row[name] for name in _CAPACITIES if row.get(name) is not None}
+        for row in rows["line_limits"]
+    }
+    fields = {
+        "demand_mw": series(rows["demand"][0]),
+        "units": _units(market, rows, report),
+        "lines": tuple(replace(line, **changes.get(name, {})) for name, line in market.lines.items()),
+        "bids": (*market.bids.values(), *map(bid_of, rows["bids"])),
+        "orders": _orders(rows["orders"]),
+        "stated_requirements": _requirements(rows["requirements"]),
+        "reserve_limits": (*market.reserve_limits, *limits_in(rows["reserve_limits"])),
+    }
     if "forecast" in rows:
         fields["stated_forecast_mw"] = series(rows["forecast"][0])
-    if "offers" in rows:
-        changes = _changes("unit", _OFFER, rows["offers"])
-        fields["units"] = tuple(
-            unit_of(name, unit.bus, offer_columns(unit) | changes[name]) if name in changes else unit
-            for name, unit in market.units.items()
-        )
-    if "line_limits" in rows:
-        changes = _changes("line", ["capacity_mw", "reverse_capacity_mw"], rows["line_limits"])
-        fields["lines"] = tuple(replace(line, **changes.get(name, {})) for name, line in market.lines.items())
-    if "bids" in rows:
-        fields["bids"] = (*market.bids.values(), *map(bid_of, rows["bids"]))
-    if "requirements" in rows:
-        by_area = sorted(rows["requirements"], key=lambda row: row["area"])
-        fields["stated_requirements"] = {
-            auction: {row["area"]: row[f"{auction.direction}_mw"] for row in by_area}
-            for auction in (UP, DOWN)
-            if by_area
-        }
     return fields
 
 
-def _changes(key: str, columns: list[str], rows: list[InputRow]) -> dict[str, dict[str, Any]]:
-    return {row[key]: {name: row[name] for name in columns if row.get(name) is not None} for row in rows}
+def _units(market: StandingInputs, rows: PeriodRows, report: ProblemLog) -> tuple[Unit, ...]:
+    first = market.products[0].name
+    units = with_offers(market.units, first, rows["offers"])
+    replaced = {row["unit"]: row for row in market.reserve_offer_rows if row["product"] == first}
+    units = with_reserve_offers(units, [*replaced.values(), *rows["reserve_offers"]])
+    for row in rows["offers"]:
+        if row["unit"] in replaced and any(row[name] is not None for name in OFFER_COLUMNS[2:]):
+            remark = f"the reserve is not used, as the market's reserve_offers.csv has the unit's {quoted(first)}"
+            report.note(row["file"], remark, [row["row"]])
+    if len(market.products) > 1:
+        tables = (rows["reserve_offers"], rows["offers"], market.reserve_offer_rows, market.unit_rows)
+        refuse_oversold(units.values(), tables, report)
+    return tuple(units.values())
+
+
+def _orders(rows: list[InputRow]) -> tuple[Order, ...]:
+    steps = defaultdict(list)
+    for row in rows:
+        steps[row["bus"], row["side"], row["price"]].append(row["mw"])
+    return tuple(Order(*step, fsum(mw)) for step, mw in steps.items())
+
+
+def _requirements(rows: list[InputRow]) -> dict[Auction, dict[str, float]]:
+    required: dict[Auction, dict[str, float]] = {}
+    for row in sorted(rows, key=lambda row: row["area"]):
+        for direction in DIRECTIONS:
+            required.setdefault(Auction(product_of(row), direction), {})[row["area"]] = row[f"{direction}_mw"]
+    return required
 
 
 def _read_offers(source: DayTables, report: ProblemLog) -> InputTable | None:
     table = source.read_checked(declarations.OFFERS)
     if table is None:
         return None
-    blanks = [set(table.blanks.get(name, ())) for name in _OFFER if name in table.given]
+    blanks = [set(table.blanks.get(name, ())) for name in OFFER_COLUMNS if name in table.given]
     if not blanks:
-        report.problem(table.file, f"there is no column among {', '.join(_OFFER)}", [table.header_row])
+        report.problem(table.file, f"there is no column among {', '.join(OFFER_COLUMNS)}", [table.header_row])
     elif rows := set.intersection(*blanks):
         report.problem(
             table.file, "every value is empty; a gap is never read as zero, so fill it or remove the row", rows
@@ -128,7 +199,11 @@ def _read_bids(source: DayTables, standing: Collection[str], report: ProblemLog)
         if row["bid"] is not None and spellings.find(row["bid"]):
             cause = f"bid {quoted(row['bid'])} is in the market's bids.csv too; a day's bids add to those, so rename it"
             report.problem(table.file, cause, [row["row"]])
-    for label, count in Counter(row["period_start"] for row in table.records).items():
-        if label and count > limits.BIDS:
-            report.problem(table.file, f"{label} has {count:,} bids; the limit is {limits.BIDS:,}")
+    return table
+
+
+def _read_limits(source: DayTables, report: ProblemLog) -> InputTable | None:
+    table = source.read(declarations.DAY_RESERVE_LIMITS)
+    if table is not None:
+        check_limits(table, source.known.get("area"), report)
     return table

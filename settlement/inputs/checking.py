@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+from tieline.domain.markets.results import REGIMES
+from tieline.domain.planning.unplanned import existing_shares_only
 from tieline.settlement.inputs.day import Day, PlanTables
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, DeliveryTables, PlanOutline, load_delivery
 from tieline.settlement.inputs.doubts import check_demand, what_is_lacking, why_nothing_to_save
-from tieline.settlement.inputs.feasibility import require_markets_clear
+from tieline.settlement.inputs.feasibility import require_auctions_clear, require_markets_clear
 from tieline.settlement.inputs.folder import (
     cleared_folder,
     day_folder,
@@ -93,11 +95,17 @@ def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Fin
 
 
 def _check_cleared(market_dir: Path, day: Day, findings: Findings) -> bool:
-    """At the existing shares, as the day has no final plan yet."""
-    delivery = load_delivery(day, read_delivery_files(market_dir, day.day))
+    """At the existing shares and at the MW of allocations.csv, as the day has no final plan yet."""
     try:
+        delivery = load_delivery(day, read_delivery_files(market_dir, day.day))
+        findings.notes.update(delivery.notes)
         if delivery.cleared and "existing" not in delivery.surplus:
             require_markets_clear(replace(day, periods=delivery.cleared), folder=cleared_folder(day.day))
+        if delivery.allocated and "coordinated" not in delivery.surplus:
+            schedules = {
+                (number, REGIMES[1]): existing_shares_only(period) for number, period in enumerate(day.periods)
+            }
+            require_auctions_clear(day, delivery, schedules)
     except InputProblems as error:
         findings.problems.update(error.problems)
         return False

@@ -16,6 +16,7 @@ DEFINED_IN = {
     "line": "lines.csv",
     "unit": "units.csv",
     "plant": "renewables.csv",
+    "product": "products.csv",
 }
 
 # Labels, squashed, of columns that would change what a row means, and so may not be passed over.
@@ -69,6 +70,7 @@ class TableFile:
     required: bool = False
     max_rows: int = limits.ROWS
     since: int = 1
+    defaults_to_first_product: bool = True  # where its `product` is empty
 
     def layout(self, known: KnownNames, version: int) -> Layout:
         """What the reader looks for. A column of a later version is as unknown as it was before it was declared."""
@@ -77,7 +79,9 @@ class TableFile:
             for each in self.columns
             if each.since <= version
         )
-        layout = Layout(columns, max_rows=self.max_rows, key=self.key, refused=_CHANGES_A_ROW if version > 1 else None)
+        has_products = version >= 3 and known.get("product") != ()
+        key = tuple(name for name in self.key if name != "product" or has_products)
+        layout = Layout(columns, max_rows=self.max_rows, key=key, refused=_CHANGES_A_ROW if version > 1 else None)
         if self.series and (what := self.series.refers_to):
             words = f"a {what} in {DEFINED_IN[what]}"
             return replace(layout, series=known.get(what), series_of=words, series_allowed=self.series.allowed)

@@ -9,9 +9,10 @@ from tieline.domain.model.period import Period, Scenario
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.areas import AreaInfo
 from tieline.settlement.inputs.auction_tables import (
+    PeriodRows,
     auction_fields,
     by_period,
-    check_requirements,
+    check_periods,
     read_auction_tables,
     read_by_bus,
     series,
@@ -36,6 +37,7 @@ class Day:
     periods: tuple[Period, ...]
     versions: Versions
     notes: tuple[str, ...] = field(default=(), compare=False)  # what was assumed or passed over, for the user
+    rows: tuple[PeriodRows, ...] = field(default=(), compare=False, repr=False)  # for cleared/ to replace in part
 
     @property
     def settings(self) -> Settings:
@@ -64,26 +66,29 @@ class PlanTables:
         tables["imbalance_scenarios"] = imbalances = _read_imbalance_scenarios(source, tables["scenarios"], report)
         self.demand_buses = series_of(tables["demand"]) if tables["demand"] else frozenset[str]()
         self.imbalance_buses = series_of(imbalances) if imbalances else frozenset[str]()
-        self.planned = _check_periods(source, tables, grid.settings.get("allow_partial_days", True), report)
-        if requirements := tables["requirements"]:
-            check_requirements(requirements, grid.areas or [], self.planned, report)
+        self.planned = _periods_to_plan(source, tables, grid.settings.get("allow_partial_days", True), report)
+        check_periods(tables, grid.names, self.planned, report)
+        if len(grid.names["product"] or ()) > 1 and "requirements" not in source.paths:
+            report.note(day_folder(day), "has no requirements.csv, so with several products no reserve is required")
 
     def day(self) -> Day:
         """Raises the problems, if there are any."""
         market = self.grid.market()
         rows = {name: by_period(table) for name, table in self._tables.items()}
+        starts = {label: start for start, label in self._source.labels.items()}
+        of_periods = tuple({name: rows[name][label] for name in rows} for label in self.planned)
         periods = tuple(
-            _period(market, start, {name: rows[name][label] for name in rows}, self._versions.model)
-            for start, label in self._source.labels.items()
-            if label in self.planned
+            _period(market, starts[label], own, self._versions.model, self._report)
+            for label, own in zip(self.planned, of_periods, strict=True)
         )
+        self._report.raise_problems()
         for bus in sorted({bus for period in periods for bus in _buses_with_crossed_bids(period)}):
             remark = (
                 f"at bus {quoted(bus)} a voluntary downward bid earns more than an upward one costs, "
                 "so both are activated"
             )
             self._report.note(day_folder(self._day), remark)
-        return Day(self._day, market, periods, self._versions, self._report.notes)
+        return Day(self._day, market, periods, self._versions, self._report.notes, of_periods)
 
 
 def _read_scenarios(source: DayTables, grid: MarketTables, report: ProblemLog) -> InputTable | None:
@@ -130,10 +135,10 @@ def _read_imbalance_scenarios(source: DayTables, scenarios: InputTable | None, r
     return table
 
 
-def _check_periods(
+def _periods_to_plan(
     source: DayTables, tables: Mapping[str, InputTable | None], partial: bool, report: ProblemLog
 ) -> list[str]:
-    """The labels of the periods to plan."""
+    """Their labels."""
     planned = list(source.labels.values())
     needed = [table for table in (tables["demand"], tables["scenarios"]) if table]
     if partial and planned:
@@ -159,7 +164,9 @@ def _buses_with_crossed_bids(period: Period) -> set[str]:
     }
 
 
-def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[InputRow]], model_version: int) -> Period:
+def _period(
+    market: StandingInputs, start: datetime, rows: PeriodRows, model_version: int, report: ProblemLog
+) -> Period:
     settings = market.settings
     return Period(
         start=start,
@@ -167,6 +174,7 @@ def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[Inp
         area_of=market.area_of,
         plants=tuple(market.plants.values()),
         borders=market.borders,
+        products=market.products,
         scenarios=_scenarios(rows["scenarios"], rows["imbalance_scenarios"]),
         value_of_lost_load=settings.value_of_lost_load,
         last_resort_price=settings.last_resort_price,
@@ -176,7 +184,7 @@ def _period(market: StandingInputs, start: datetime, rows: Mapping[str, list[Inp
         neighbours=frozenset(area for area, info in market.areas.items() if info.party is None),
         congestion_rent=settings.congestion_rent,
         model_version=model_version,
-        **auction_fields(market, rows),
+        **auction_fields(market, rows, report),
     )
 
 

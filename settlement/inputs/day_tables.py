@@ -10,6 +10,7 @@ from tieline.settlement.inputs.folder import day_folder, find_tables
 from tieline.settlement.inputs.market import conventions_of
 from tieline.settlement.inputs.periods import labels_by_start, local_time, period_starts
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
+from tieline.settlement.inputs.products import fill_first_product
 from tieline.settlement.inputs.reading.table import InputTable, read_table
 from tieline.settlement.inputs.schemas import validate, validate_series
 from tieline.settlement.inputs.versions import INPUT_VERSION
@@ -28,7 +29,7 @@ class DayTables:
         version: int = INPUT_VERSION,
         folder: str | None = None,
     ) -> None:
-        self._files, self._day, self._known, self._report, self._version = files, day, known, report, version
+        self._files, self._day, self.known, self._report, self._version = files, day, known, report, version
         self._conventions = replace(conventions_of(settings), day=day)
         self._minutes = settings.get("period_minutes")
         self._folder = folder or day_folder(day)
@@ -44,10 +45,11 @@ class DayTables:
             if required:
                 self._report.missing(f"{self._folder}/{declared.name}.csv")
             return None
-        layout = declared.layout(self._known, self._version)
+        layout = declared.layout(self.known, self._version)
         table = read_table(path, self._files[path], layout, self._conventions, self._report)
         if table is not None:
             self._label_periods(table)
+            fill_first_product(table, declared, self.known)
         return table
 
     def read_checked(self, declared: TableFile, *, required: bool = False) -> InputTable | None:

@@ -27,6 +27,7 @@ from tieline.settlement.inputs.column_types import (
 _PERIOD = column("period_start", TIME, "When the period starts")
 _BUS = column("bus", name_of("bus"), "Where it is")
 _AREA = column("area", name_of("area"), "The area")
+_PRODUCT = column("product", name_of("product"), "Empty: the first product", optional=True, blank=True, since=3)
 _OUTPUT = one_per("plant", POWER, "Its output, up to its capacity")
 _IMBALANCE = one_per(
     "bus", SIGNED_POWER, "How far it is short in real time, against its day-ahead demand. Negative is long"
@@ -52,14 +53,35 @@ _BID = (
         blank=True,
     ),
     column("energy_price", ENERGY_PRICE, "What upward activation costs, or downward activation earns"),
+    _PRODUCT,
 )
-OFFER = (
-    column("capacity_mw", POWER, "The most that it can produce"),
-    column("energy_price", ENERGY_PRICE, "Its offer of energy, day-ahead and in balancing"),
+_RESERVE_OFFER = (
     column("up_mw", POWER, "The upward reserve that it offers"),
     column("down_mw", POWER, "The downward reserve that it offers"),
     column("up_price", RESERVE_PRICE, "The price of its upward reserve"),
     column("down_price", RESERVE_PRICE, "The price of its downward reserve"),
+)
+_OFFER_OF_PRODUCT = (
+    column("unit", name_of("unit"), "The unit"),
+    column("product", name_of("product"), "The product"),
+    *_RESERVE_OFFER,
+)
+_RESERVE_LIMIT = (
+    _PRODUCT,
+    column("direction", one_of("up", "down"), "Of the reserve"),
+    column("areas", NAME, "One area, or several joined by `+`"),
+    *(
+        column(name, POWER, meaning, optional=True, blank=True, claims_figures=True)
+        for name, meaning in (
+            ("min_mw", "The least that must be held there. Shortage there counts toward it"),
+            ("max_mw", "The most that may be held there"),
+        )
+    ),
+)
+OFFER = (
+    column("capacity_mw", POWER, "The most that it can produce"),
+    column("energy_price", ENERGY_PRICE, "Its offer of energy, day-ahead and in balancing"),
+    *_RESERVE_OFFER,
 )
 
 BUSES = TableFile(
@@ -96,7 +118,8 @@ UNITS = TableFile(
     "units",
     "market",
     "plan",
-    "The dispatchable units, with their standing offers. The reserve offers may add up to more than the capacity.",
+    "The dispatchable units, with their standing offers. The reserve is that of the first product. With one product, "
+    "the reserve offers may add up to more than the capacity. It needs no rows where the days have `orders.csv`.",
     (column("unit", NAME, "Its name"), _BUS, *OFFER),
     key=("unit",),
     required=True,
@@ -187,14 +210,16 @@ BORDERS = TableFile(
         column(
             "existing_share",
             SHARE,
-            "The share that is set aside for reserve already, up to the cap; 0 if left out",
+            "The share that is set aside for reserve already, up to the cap; 0 if left out. It belongs to the first "
+            "product, and is empty only in a row that names a product",
             optional=True,
+            blank=True,
             claims_figures=True,
         ),
         column(
             "max_share",
             SHARE,
-            "The cap on the share; the market's if left out",
+            "The cap on the share, of all products together; the market's if left out",
             optional=True,
             blank=True,
             claims_figures=True,
@@ -207,7 +232,60 @@ BORDERS = TableFile(
             blank=True,
             since=2,
         ),
+        replace(
+            _PRODUCT,
+            meaning="A row that names one has only `max_share`: that product's cap on this border, in place of the "
+            "one in `products.csv`. 0 keeps the border out of that product",
+        ),
     ),
+    defaults_to_first_product=False,
+)
+PRODUCTS = TableFile(
+    "products",
+    "market",
+    "plan",
+    "The [reserve products](regions.md#products). The first row is the first product.",
+    (
+        column("product", NAME, "Its name"),
+        *(
+            column(name, of_type, meaning, optional=True, blank=True, claims_figures=of_type.is_number)
+            for name, of_type, meaning in (
+                ("cooperation", one_of("exchange", "sharing"), "How areas use each other's reserve. Empty: exchange"),
+                (
+                    "shortage_price",
+                    RESERVE_PRICE,
+                    "What it costs an area to go without; not 0. Empty: the market's `reserve_shortage_price`. With "
+                    "neither, no area may fall short",
+                ),
+                ("max_share", SHARE, "The cap on this product's own share of each border. Empty: only the border's"),
+            )
+        ),
+    ),
+    key=("product",),
+    max_rows=limits.PRODUCTS,
+    since=3,
+    defaults_to_first_product=False,
+)
+RESERVE_OFFERS = TableFile(
+    "reserve_offers",
+    "market",
+    "plan",
+    "Each unit's standing offer of a product. A row for the first product replaces the reserve columns of "
+    "`units.csv` and of every day's `offers.csv`. With several products, a unit's offers over all products and both "
+    "directions must fit within its capacity.",
+    _OFFER_OF_PRODUCT,
+    key=("unit", "product"),
+    max_rows=limits.UNITS * limits.PRODUCTS,
+    since=3,
+)
+RESERVE_LIMITS = TableFile(
+    "reserve_limits",
+    "market",
+    "plan",
+    "[What must, or may, be held](regions.md#limits) in an area or a group of areas, in every period.",
+    _RESERVE_LIMIT,
+    max_rows=limits.RESERVE_LIMITS,
+    since=3,
 )
 BIDS = TableFile(
     "bids",
@@ -299,10 +377,43 @@ REQUIREMENTS = TableFile(
     "requirements",
     "day",
     "plan",
-    "The reserve that is needed. An area has a row for every period or for none. With none, it needs its "
-    "largest net shortfall and its largest net surplus over the scenarios.",
-    (_PERIOD, _AREA, column("up_mw", POWER, "Upward reserve"), column("down_mw", POWER, "Downward reserve")),
-    key=("period_start", "area"),
+    "The reserve that is needed. With one product, an area has a row for every period or for none. With none, it "
+    "needs its largest net shortfall and its largest net surplus over the scenarios. With several products, a missing "
+    "row means 0.",
+    (_PERIOD, _AREA, column("up_mw", POWER, "Upward reserve"), column("down_mw", POWER, "Downward reserve"), _PRODUCT),
+    key=("period_start", "area", "product"),
+)
+DAY_RESERVE_OFFERS = TableFile(
+    "reserve_offers",
+    "day",
+    "plan",
+    "Replaces a unit's offer of one product for a period.",
+    (_PERIOD, *_OFFER_OF_PRODUCT),
+    key=("period_start", "unit", "product"),
+    since=3,
+)
+DAY_RESERVE_LIMITS = TableFile(
+    "reserve_limits",
+    "day",
+    "plan",
+    "Limits for one period. They add to the market's `reserve_limits.csv`, so they can only tighten it.",
+    (_PERIOD, *_RESERVE_LIMIT),
+    since=3,
+)
+ORDERS = TableFile(
+    "orders",
+    "day",
+    "plan",
+    "The steps of the [day-ahead curves](regions.md#bid-curves), beside the units and `demand.csv`. Steps at one bus, "
+    "on one side and at one price are added up.",
+    (
+        _PERIOD,
+        _BUS,
+        column("side", one_of("buy", "sell"), "Demand buys, and supply sells"),
+        column("mw", POWER, "The size of this step alone, and not the curve's running total"),
+        column("price", ENERGY_PRICE, "The most that it pays, or the least that it takes"),
+    ),
+    since=3,
 )
 FORECAST = TableFile(
     "forecast",
@@ -352,15 +463,56 @@ SURPLUS = TableFile(
     ),
     key=("regime", "period_start", "area", "market"),
 )
-
-TABLES = (
-    *(BUSES, LINES, UNITS, RENEWABLES, AREAS, PARTIES, BORDERS, BIDS, BUS_WEIGHTS),
-    *(DEMAND, SCENARIOS, IMBALANCE_SCENARIOS, OFFERS, DAY_BIDS, LINE_LIMITS, REQUIREMENTS, FORECAST),
-    *(ACTUALS, IMBALANCES, SURPLUS),
-    # What the auctions really saw.
-    *(
-        replace(table, place="cleared", read_by="settle", required=False, since=2)
-        for table in (DEMAND, OFFERS, DAY_BIDS, LINE_LIMITS, REQUIREMENTS, FORECAST)
+ALLOCATIONS = TableFile(
+    "allocations",
+    "cleared",
+    "settle",
+    "[What was really set aside](own-allocation.md). The coordinated regime clears at these MW instead of the plan's. "
+    "A direction with no row had none. No cap applies.",
+    (
+        _PERIOD,
+        column("from_area", name_of("area"), "Where the direction starts"),
+        column("to_area", name_of("area"), "Where it ends"),
+        _PRODUCT,
+        column("mw", POWER, "What the day-ahead market lost in that direction"),
     ),
+    key=("period_start", "from_area", "to_area", "product"),
+    since=3,
+)
+
+_AUCTIONS_SAW = (
+    DEMAND,
+    OFFERS,
+    DAY_BIDS,
+    LINE_LIMITS,
+    REQUIREMENTS,
+    DAY_RESERVE_OFFERS,
+    DAY_RESERVE_LIMITS,
+    ORDERS,
+    FORECAST,
+)
+TABLES = (
+    *(
+        BUSES,
+        LINES,
+        UNITS,
+        RENEWABLES,
+        AREAS,
+        PARTIES,
+        BORDERS,
+        BIDS,
+        PRODUCTS,
+        RESERVE_OFFERS,
+        RESERVE_LIMITS,
+        BUS_WEIGHTS,
+    ),
+    *(DEMAND, SCENARIOS, IMBALANCE_SCENARIOS, OFFERS, DAY_BIDS, LINE_LIMITS, REQUIREMENTS),
+    *(DAY_RESERVE_OFFERS, DAY_RESERVE_LIMITS, ORDERS, FORECAST),
+    *(ACTUALS, IMBALANCES, SURPLUS),
+    *(
+        replace(table, place="cleared", read_by="settle", required=False, since=max(2, table.since))
+        for table in _AUCTIONS_SAW
+    ),
+    ALLOCATIONS,
 )
 DAY_TABLES = {table.name: table for table in TABLES if table.place == "day"}

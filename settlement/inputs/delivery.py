@@ -6,13 +6,14 @@ from datetime import date
 from itertools import product
 from typing import Any
 
-from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
+from tieline.domain.markets.real_allocation import AllocatedMw, as_allocated
+from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime, Schedule
 from tieline.domain.model.period import Period
 from tieline.settlement.inputs import declarations
 from tieline.settlement.inputs.auction_tables import (
     auction_fields,
     by_period,
-    check_requirements,
+    check_periods,
     read_auction_tables,
     read_by_bus,
     series,
@@ -25,6 +26,7 @@ from tieline.settlement.inputs.folder import cleared_folder, day_folder, of_vers
 from tieline.settlement.inputs.periods import labels_by_start, period_starts
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputTable
+from tieline.settlement.inputs.set_aside import allocated_in, read_allocations
 
 ReportedSurplus = dict[str, dict[str, dict[str, float]]]  # by area, then MARKETS, then SURPLUS_PARTS
 
@@ -43,11 +45,21 @@ class Delivery:
     surplus: dict[str, tuple[ReportedSurplus, ...]]  # by regime, for those that surplus.csv gives
     imbalance_mw: tuple[dict[str, float], ...] = ()  # by bus; none without imbalances.csv
     cleared: tuple[Period, ...] = ()  # the periods as the auctions saw them; none without cleared/
+    allocated: tuple[AllocatedMw, ...] = ()  # none without cleared/allocations.csv
     notes: tuple[str, ...] = field(default=(), compare=False)
     measures_forecast_error: bool = field(default=False, compare=False)
 
     def as_cleared(self, number: int, planned_on: Period) -> Period:
         return self.cleared[number] if self.cleared else planned_on
+
+    def auction_terms(
+        self, number: int, planned_on: Period, regime: Regime, planned: Schedule
+    ) -> tuple[Period, Schedule]:
+        """The period that a regime's auctions clear on, and a schedule that has the shares at which they do."""
+        period = self.as_cleared(number, planned_on)
+        if self.allocated and regime == "coordinated":
+            return as_allocated(period, planned, self.allocated[number])
+        return period, planned
 
 
 @dataclass(frozen=True)
@@ -78,7 +90,8 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
     tables = DeliveryTables(files, outline, report)
     report.raise_problems()
     rows = {tuple(row[name] for name in _KEY): row for row in tables.surplus.records} if tables.surplus else {}
-    cleared = {name: by_period(table) for name, table in tables.cleared.items()}
+    cleared, allocated = _as_cleared(day, planned, tables.cleared, report)
+    report.raise_problems()
 
     def reported(regime: str, label: str) -> ReportedSurplus:
         return {
@@ -96,14 +109,27 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
         output_mw=each_period(tables.actuals) or (None if capacity_mw else tuple({} for _ in planned)),
         surplus={regime: tuple(reported(regime, label) for label in planned) for regime in _regimes(tables.surplus)},
         imbalance_mw=each_period(tables.imbalances),
-        cleared=tuple(
-            replace(period, **auction_fields(market, {name: cleared[name][label] for name in cleared}))
-            for period, label in zip(day.periods, planned, strict=True)
-            if cleared
-        ),
+        cleared=cleared,
+        allocated=allocated,
         notes=report.notes,
         measures_forecast_error=tables.measures_forecast_error,
     )
+
+
+def _as_cleared(
+    day: Day, labels: list[str], tables: Mapping[str, InputTable], report: ProblemLog
+) -> tuple[tuple[Period, ...], tuple[AllocatedMw, ...]]:
+    """Each table of cleared/ takes the place of the plan's table of that name."""
+    if not tables:
+        return (), ()
+    cleared = {name: by_period(table) for name, table in tables.items()}
+    periods, allocated = [], []
+    for period, planned_rows, label in zip(day.periods, day.rows, labels, strict=True):
+        rows = {**planned_rows, **{name: cleared[name][label] for name in cleared}}
+        periods.append(replace(period, **auction_fields(day.market, rows, report)))
+        if "allocations" in tables:
+            allocated.append(allocated_in(periods[-1], tables["allocations"].file, rows["allocations"], report))
+    return tuple(periods), tuple(allocated)
 
 
 class DeliveryTables:
@@ -127,6 +153,8 @@ class DeliveryTables:
         self.cleared = self._read_cleared()
         if self.cleared and not is_modelled:
             report.note(cleared_folder(plan.day), "changes nothing, as surplus.csv gives both regimes")
+        elif "allocations" in self.cleared and "coordinated" in _regimes(self.surplus):
+            report.note(self.cleared["allocations"].file, "moves no money, as surplus.csv gives the coordinated regime")
 
     @property
     def measures_forecast_error(self) -> bool:
@@ -157,8 +185,8 @@ class DeliveryTables:
             tables["forecast"] = source.read_output(declarations.FORECAST, plan.plant_capacity_mw)
         self._require_buses(tables["demand"], plan.demand_buses, "demand in the plan")
         self._require_planned_periods(source, tables["demand"], tables.get("forecast"))
-        if requirements := tables["requirements"]:
-            check_requirements(requirements, plan.names.get("area") or (), plan.planned, report)
+        check_periods(tables, plan.names, plan.planned, report)
+        tables["allocations"] = read_allocations(source, plan.planned, report)
         for table in filter(None, tables.values()):
             source.refuse_other_periods(table, plan.planned)
         return {name: table for name, table in tables.items() if table}

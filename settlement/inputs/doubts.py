@@ -63,7 +63,8 @@ def _headers(files: dict[str, bytes]) -> list[bytes]:
 def what_is_lacking(day: Day) -> Iterator[str]:
     """Both are allowed, and both make savings that are far too large if they are slips."""
     first = day.periods[0]
-    if areas := sorted(set(first.areas) - {first.area_of[bus] for bus in first.demand_mw}):
+    buyers = {order.bus for period in day.periods for order in period.orders if order.side == "buy"}
+    if areas := sorted(set(first.areas) - {first.area_of[bus] for bus in (*first.demand_mw, *buyers)}):
         yield f"demand.csv has no column for area {listed(list(map(quoted, areas)))}, so there is no demand there."
     for period in day.periods:
         has_offers = any(unit.offers_reserve for unit in period.units) or any(bid.auction for bid in period.bids)
@@ -94,6 +95,11 @@ def _why_no_saving(period: Period) -> str | None:
         or any(abs(mw - period.forecast_mw[plant]) > 1e-9 for plant, mw in scenario.output_mw.items())
         for scenario in period.scenarios
     )
-    if is_certain and not (period.needs_reserve or period.bids or any(each.existing_share for each in period.borders)):
+    if is_certain and not (
+        period.needs_reserve
+        or period.reserve_limits
+        or period.bids
+        or any(each.existing_share for each in period.borders)
+    ):
         return "no reserve is required and nothing is uncertain; add scenarios that differ, imbalances or requirements"
     return None

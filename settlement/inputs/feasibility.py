@@ -1,12 +1,11 @@
 """The one check of the inputs that needs a solver. Workers import this module, so it must stay light."""
 
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from tieline.domain.errors import SolverError
-from tieline.domain.markets.results import Schedule, Shortfall
+from tieline.domain.markets.results import Regime, Schedule, Shortfall
 from tieline.domain.model.period import Period
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.folder import cleared_folder, day_folder
@@ -15,6 +14,7 @@ from tieline.settlement.inputs.problems import ProblemLog, quoted
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.day import Day
+    from tieline.settlement.inputs.delivery import Delivery
 
 
 CANNOT_CLEAR = "the existing market cannot clear"
@@ -43,10 +43,19 @@ def periods_that_cannot_clear(day: "Day", map_periods: Map = map) -> dict[int, s
 
 
 def require_auctions_clear(
-    day: date, regimes: Sequence[str], periods: Sequence[Period], frozen: Sequence[Schedule], map_periods: Map = map
+    inputs: "Day", delivery: "Delivery", planned: Mapping[tuple[int, Regime], Schedule], map_periods: Map = map
 ) -> None:
-    subjects = [f"at their frozen shares, the {regime} auctions cannot clear" for regime in regimes]
-    _refuse(cleared_folder(day), _causes(periods, frozen, subjects, map_periods))
+    """On cleared/. `planned` has the plan's schedules, by the period's number and the regime."""
+    periods, frozen, subjects = [], [], []
+    for (number, regime), schedule in planned.items():
+        period, schedule = delivery.auction_terms(number, inputs.periods[number], regime, schedule)
+        shares = (
+            "the MW of allocations.csv" if delivery.allocated and regime == "coordinated" else "their frozen shares"
+        )
+        periods.append(period)
+        frozen.append(schedule)
+        subjects.append(f"at {shares}, the {regime} auctions cannot clear")
+    _refuse(cleared_folder(inputs.day), _causes(periods, frozen, subjects, map_periods))
 
 
 def _find_shortfalls(period: Period, frozen: Schedule | None) -> list[Shortfall]:
@@ -71,16 +80,21 @@ def _causes(
 ) -> list[list[str]]:
     labels = labels_by_start(tuple({period.start: None for period in periods}))
     return [
-        [f"{subject} at {labels[period.start]}: area {quoted(short.area)} {_lack(short)}" for short in shortfalls]
+        [f"{subject} at {labels[period.start]}: {_lack(short)}" for short in shortfalls]
         for period, subject, shortfalls in zip(periods, subjects, map_periods(find, periods, frozen), strict=True)
     ]
 
 
 def _lack(short: Shortfall) -> str:
-    amount = f"{short.missing_mw:.6g} MW"
+    area, amount, limit = quoted(short.area), f"{short.missing_mw:.6g} MW", short.limit
+    if limit:
+        named = f"the {limit.kind} of {limit.mw:.12g} MW of {short.lacking} in {area} ({limit.origin})"
+        if limit.kind == "minimum":
+            return f"{named} cannot be met: {amount} are missing"
+        return f"{named} is {amount} too low for the reserve that is required"
     if short.lacking == "demand":
-        return f"must produce {amount} more than it can use or export"
-    return f"is short of {amount} of {short.lacking}"
+        return f"area {area} must produce {amount} more than it can use or export"
+    return f"area {area} is short of {amount} of {short.lacking}"
 
 
 def _refuse(folder: str, causes: Sequence[Sequence[str]]) -> None:

@@ -93,11 +93,11 @@ def cleared_tables(paths: Iterable[str]) -> list[str]:
 
 def of_version(files: Mapping[str, bytes], day: date, version: int) -> dict[str, bytes]:
     """Without the delivery files that this version of the inputs took no notice of."""
-    folder = day_folder(day)
 
     def is_noticed(path: str) -> bool:
-        if PurePosixPath(path).parent.as_posix() != folder:
-            return bool(_declared("cleared", version=version))
+        folder = PurePosixPath(path).parent.as_posix()
+        if folder != day_folder(day) and not _declared("cleared", version=version):
+            return False
         return table_of(path) in _tables_of(folder, version) or _is_stray(path, folder, version)
 
     return {path: content for path, content in files.items() if is_noticed(path)}
@@ -172,6 +172,8 @@ def _is_stray(path: str, folder: str, version: int = INPUT_VERSION) -> bool:
 def _why_unread(path: str, folder: str) -> str:
     if table_of(path) in _tables_of(folder):
         return "did not exist in the version of Tieline that planned this day, which keeps its rules; remove it"
+    if table_of(path) in _declared("cleared") and table_of(path) not in _declared("day"):
+        return "belongs in a day's folder cleared/"
     if table_of(path) in _declared("day"):
         return "belongs in a day's folder" if folder == "." else "belongs in the day's folder, and not in cleared/"
     if table_of(path) in _declared("market"):

@@ -18,6 +18,9 @@ BUSES = 10_000
 LINES = 20_000
 UNITS = 20_000
 BIDS = 20_000  # in the market's file, and in one period of a day's
+ORDERS = 20_000  # in one period
+PRODUCTS = 10
+RESERVE_LIMITS = 500  # in the market's file, and in one period of a day's
 PLANTS = 5_000
 SCENARIOS = 1_000  # in one period
 

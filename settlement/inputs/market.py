@@ -5,17 +5,21 @@ from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Plant, Unit
+from tieline.domain.model.offers import Bid, Plant, Unit
 from tieline.domain.model.period import Border, Line, border_name
+from tieline.domain.model.products import ONE_PRODUCT, Product, ReserveLimit
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.areas import AreaInfo, describe_areas
+from tieline.settlement.inputs.borders import borders_of, check_borders
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.folder import find_tables
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
+from tieline.settlement.inputs.products import check_limits, fill_first_product, limits_in, product_of, read_products
 from tieline.settlement.inputs.reading.names import Spellings, squashed, suggestion
 from tieline.settlement.inputs.reading.table import Conventions, InputRow, InputTable, read_table
-from tieline.settlement.inputs.schemas import rule, unique, validate
+from tieline.settlement.inputs.schemas import rule, validate
 from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, valid_settings
+from tieline.settlement.inputs.unit_offers import unit_of, with_reserve_offers
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
 Named = dict[str, InputRow] | None  # a table's rows by name; None if it was unreadable
@@ -23,7 +27,7 @@ Named = dict[str, InputRow] | None  # a table's rows by name; None if it was unr
 
 @dataclass(frozen=True)
 class StandingInputs:
-    """Everything is sorted by name."""
+    """Everything is sorted by name, but the products."""
 
     settings: Settings
     areas: dict[str, AreaInfo]
@@ -33,32 +37,36 @@ class StandingInputs:
     plants: dict[str, Plant]
     borders: tuple[Border, ...]
     bids: dict[str, Bid]
+    products: tuple[Product, ...]
+    reserve_limits: tuple[ReserveLimit, ...]
     line_places: dict[str, tuple[str, int]] = field(compare=False)  # the file and row of each
+    unit_rows: list[InputRow] = field(compare=False)
+    reserve_offer_rows: list[InputRow] = field(compare=False)  # they are in `units` too
+
+    @property
+    def named_products(self) -> tuple[Product, ...]:
+        return () if self.products == ONE_PRODUCT else self.products
 
     @property
     def names(self) -> KnownNames:
-        return {"bus": self.area_of, "area": self.areas, "line": self.lines, "unit": self.units, "plant": self.plants}
+        return {
+            "bus": self.area_of,
+            "area": self.areas,
+            "line": self.lines,
+            "unit": self.units,
+            "plant": self.plants,
+            "product": tuple(product.name for product in self.named_products),
+            "border": [border.name for border in self.borders],
+        }
 
 
 def load_market(files: Mapping[str, bytes]) -> StandingInputs:
     return MarketTables(files, ProblemLog()).market()
 
 
-def unit_of(name: str, bus: str, columns: Mapping[str, Any]) -> Unit:
-    reserve = {each: Offer(columns[f"{each.direction}_mw"], columns[f"{each.direction}_price"]) for each in (UP, DOWN)}
-    return Unit(name, bus, columns["capacity_mw"], columns["energy_price"], reserve)
-
-
-def offer_columns(unit: Unit) -> dict[str, float]:
-    """A unit's offers, as units.csv has them."""
-    columns = {"capacity_mw": unit.capacity_mw, "energy_price": unit.energy_price}
-    for part in Offer._fields:
-        columns |= {f"{each.direction}_{part}": getattr(unit.reserve[each], part) for each in (UP, DOWN)}
-    return columns
-
-
 def bid_of(row: InputRow) -> Bid:
-    return Bid(row["bid"], row["bus"], row["direction"], row["mw"], row["capacity_price"], row["energy_price"])
+    prices = row["capacity_price"], row["energy_price"]
+    return Bid(row["bid"], row["bus"], row["direction"], row["mw"], *prices, product_of(row))
 
 
 def conventions_of(settings: Mapping[str, Any]) -> Conventions:
@@ -78,15 +86,19 @@ class MarketTables:
         self.buses = self._read_buses()
         self.areas = None if self.buses is None else sorted({bus["area"] for bus in self.buses.values()} - {None})
         self.names: dict[str, Collection[str] | None] = {"bus": self.buses, "area": self.areas}
+        self._products = self._read_products()
+        self.names["product"] = None if self._products is None else tuple(self._products)
         self.lines = self._read_lines()
         self.units = self._by_name(self._read(declarations.UNITS, self.names), "unit")
         self.plants = self._read_plants()
         self.names |= {"line": self.lines, "unit": self.units, "plant": self.plants}
         self.bids = self._by_name(self._read(declarations.BIDS, self.names), "bid") or {}
+        self._reserve_offers = self._read_reserve_offers()
+        self._reserve_limits = self._read_reserve_limits()
         self._areas = describe_areas(self.areas or [], self._read(declarations.AREAS, self.names), report)
-        self._joined = self._joined_areas()
+        self.names["border"] = self._joined = self._joined_areas()
         self._note_lone_areas()
-        self._border_terms = self._read_borders()
+        self._border_rows = self._read_borders()
         self._match_weights()
 
     @property
@@ -97,6 +109,8 @@ class MarketTables:
         """Raises the report's problems, if it has any."""
         self._report.raise_problems()
         settings = Settings(**self.settings)
+        products = tuple((self._products or {}).values()) or ONE_PRODUCT
+        units = {name: unit_of(row, products) for name, row in (self.units or {}).items()}
         return StandingInputs(
             settings=settings,
             areas=self._areas,
@@ -112,23 +126,24 @@ class MarketTables:
                 )
                 for name, line in (self.lines or {}).items()
             },
-            units={name: unit_of(name, row["bus"], row) for name, row in (self.units or {}).items()},
+            units=with_reserve_offers(units, self._reserve_offers),
             plants={name: Plant(name, row["bus"], row["capacity_mw"]) for name, row in (self.plants or {}).items()},
-            borders=tuple(self._border(areas, settings) for _, areas in sorted((self._joined or {}).items())),
+            borders=borders_of(self._joined or {}, self._border_rows, settings),
             bids={name: bid_of(row) for name, row in self.bids.items()},
+            products=products,
+            reserve_limits=tuple(limits_in(self._reserve_limits)),
+            unit_rows=list((self.units or {}).values()),
+            reserve_offer_rows=self._reserve_offers,
             line_places={name: (self._paths["lines"], line["row"]) for name, line in (self.lines or {}).items()},
         )
-
-    def _border(self, areas: tuple[str, str], settings: Settings) -> Border:
-        terms = self._border_terms.get(border_name(*areas), {})
-        cap = settings.max_share if terms.get("max_share") is None else terms["max_share"]
-        is_open = (terms.get("existing_balancing") or settings.existing_balancing) == "open"
-        return Border(areas, terms.get("existing_share") or 0.0, cap, is_open)
 
     def _read(self, declared: TableFile, known: KnownNames) -> InputTable | None:
         if path := self._paths.get(declared.name):
             layout = declared.layout(known, self._version)
-            return read_table(path, self._files[path], layout, conventions_of(self.settings), self._report)
+            table = read_table(path, self._files[path], layout, conventions_of(self.settings), self._report)
+            if table is not None:
+                fill_first_product(table, declared, known)
+            return table
         if declared.required:
             self._report.missing(f"{declared.name}.csv")
         return None
@@ -194,30 +209,34 @@ class MarketTables:
             for area in set(self.areas).difference(*self._joined.values()):
                 self._report.note(self._paths["buses"], f"no line joins area {quoted(area)} to another")
 
-    def _read_borders(self) -> dict[str, InputRow]:
+    def _read_borders(self) -> list[InputRow]:
         table = self._read(declarations.BORDERS, self.names)
         if table is None:
+            return []
+        first_product = next(iter((self._products or {}).values()), None)
+        check_borders(table, self.areas, self._joined, self.settings.get("max_share", 1.0), first_product, self._report)
+        return table.records
+
+    def _read_products(self) -> dict[str, Product] | None:
+        """Empty without the file, and None if it is unreadable."""
+        if declarations.PRODUCTS.name not in self._paths:
             return {}
-        sides = [(record["from_area"], record["to_area"]) for record in table.records]
-        names = [border_name(*pair) if all(side in (self.areas or ()) for side in pair) else None for pair in sides]
-        default = self.settings.get("max_share", 1.0)
-        caps = [default if record["max_share"] is None else record["max_share"] for record in table.records]
-        rules = [
-            unique("border"),
-            rule(
-                lambda rows: ~(rows.existing_share > rows.cap),
-                "existing_share {existing_share:g} is above the border's max_share of {cap:g}",
-            ),
-        ]
-        if (joined := self._joined) is not None:
-            cause = "no line joins {from_area!r} and {to_area!r}, so they have no border"
-            rules.append(rule(lambda rows: rows.border.isin(list(joined)) | rows.border.isna(), cause))
-        validate(table, rules, self._report, border=names, cap=caps)
-        if rows := [r["row"] for r in table.records if r.get("existing_balancing") == "frozen" and r["existing_share"]]:
-            self._report.note(table.file, "a border with an existing share is never frozen", rows)
-        if blanks := table.blanks.get("max_share"):
-            self._report.note(table.file, "max_share is empty, so the one in market.toml holds", blanks)
-        return {name: record for name, record in zip(names, table.records, strict=True) if name}
+        table = self._read(declarations.PRODUCTS, {})
+        return None if table is None else read_products(table, self._report)
+
+    def _read_reserve_offers(self) -> list[InputRow]:
+        table = self._read(declarations.RESERVE_OFFERS, self.names)
+        if table is None:
+            return []
+        validate(table, [], self._report)
+        return table.records
+
+    def _read_reserve_limits(self) -> list[InputRow]:
+        table = self._read(declarations.RESERVE_LIMITS, self.names)
+        if table is None:
+            return []
+        check_limits(table, self.areas, self._report)
+        return table.records
 
     def _match_weights(self) -> None:
         weights = self.settings.get("fairness")

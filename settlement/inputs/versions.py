@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tieline.domain.model.period import MODEL_VERSION
 
-INPUT_VERSION = 2
+INPUT_VERSION = 3
 
 
 @dataclass(frozen=True)

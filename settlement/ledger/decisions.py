@@ -3,8 +3,9 @@
 from datetime import date
 from typing import Self
 
-from pydantic import AwareDatetime, JsonValue, model_validator
+from pydantic import AwareDatetime, Field, JsonValue, model_validator
 
+from tieline.domain.model.products import Product
 from tieline.settlement.ledger.records import Checked, Month, Record
 
 CODE_LENGTH = 16  # of the hash of a month's figures, as people compare it
@@ -40,6 +41,15 @@ class BorderTerms(Checked):
     existing_share: float
     max_share: float
     existing_balancing: str
+    product_caps: dict[str, float] = Field(default_factory=dict)
+
+
+class LimitTerms(Checked):
+    product: str | None  # none without products.csv
+    direction: str
+    areas: tuple[str, ...]
+    min_mw: float | None
+    max_mw: float | None
 
 
 class Terms(Checked):
@@ -48,6 +58,8 @@ class Terms(Checked):
     settings: dict[str, SettingValue]
     borders: dict[str, BorderTerms]
     areas: dict[str, str | None]  # each one's party; none for a neighbour
+    products: tuple[Product, ...] = ()  # none without products.csv
+    reserve_limits: tuple[LimitTerms, ...] = ()  # the market's own; one for each auction and group
 
 
 class Rulebook(JointDecision):

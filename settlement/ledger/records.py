@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, StringConstraints
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
 
 from tieline.domain.markets.penalties import penalty_prices
 from tieline.domain.markets.results import Outcome, Regime, Schedule
+from tieline.domain.model.products import ONE_PRODUCT, Product, shortage_prices
 from tieline.domain.model.rules import Rules
 from tieline.domain.money import to_cents
 from tieline.domain.planning.plan import PeriodPlan
@@ -28,6 +29,14 @@ Source = Literal["surplus", "actuals", "cleared", "annulled"]
 WarningKind = Literal["implausible-surplus", "outside-scenarios", "penalty-gain", "unproven", "before-delivery"]
 Files = dict[str, Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]]  # path in the folder to SHA-256
 Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
+
+
+def summed_surplus(surpluses: Sequence[dict[str, dict[str, int]]]) -> dict[str, dict[str, int]]:
+    """Each is by market or product, and then by part."""
+    return {
+        name: {part: sum(each[name][part] for each in surpluses) for part in parts}
+        for name, parts in (surpluses[0].items() if surpluses else ())
+    }
 
 
 class Checked(BaseModel):
@@ -102,6 +111,16 @@ class MarketTerms(Checked):
     reserve_shortage_price: float | None
     parties: dict[str, Party]
     areas: dict[str, Area]
+    products: tuple[Product, ...] = ()  # none without products.csv
+
+    @property
+    def product_names(self) -> list[str]:
+        """In their order. A market that names none has one all the same."""
+        return [product.name for product in self.products or ONE_PRODUCT]
+
+    @property
+    def shortage_prices(self) -> dict[str, float]:
+        return shortage_prices(self.products or ONE_PRODUCT, self.reserve_shortage_price)
 
     @property
     def penalty_prices(self) -> dict[str, float]:
@@ -212,14 +231,12 @@ class SettledPeriod(Record):
     cleared_capacities_mw: dict[str, tuple[float, float]]  # there, each border's capacity in its two directions
     outcomes: dict[Regime, Outcome]  # only for a regime that was cleared on the actual output
     amounts: Amounts
+    # The reserve market's surplus by area, product and part; where the products are named, for a regime in `outcomes`.
+    reserve_surplus: dict[Regime, Surplus] = Field(default_factory=dict)
 
     def surplus_of(self, regime: Regime, areas: Sequence[str]) -> dict[str, dict[str, int]]:
         """Summed over these areas, by market and part."""
-        own = [self.surplus[regime][area] for area in areas]
-        return {
-            market: {part: sum(each[market][part] for each in own) for part in parts}
-            for market, parts in own[0].items()
-        }
+        return summed_surplus([self.surplus[regime][area] for area in areas])
 
     @property
     def last_resort_mw(self) -> float:
@@ -263,6 +280,11 @@ class Settlement(RecordWithFiles):
     @property
     def cleared_tables(self) -> list[str]:
         return cleared_tables(self.files)
+
+    @property
+    def is_on_real_allocations(self) -> bool:
+        """Whether the coordinated auctions cleared at the MW of cleared/allocations.csv."""
+        return "allocations" in self.cleared_tables and self.sources["coordinated"] == "cleared"
 
     @property
     def measures_forecast_error(self) -> bool:

@@ -1,9 +1,9 @@
-"""The capacity that a plan sets aside, by direction."""
+"""The capacity that is set aside, by direction and product."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tieline.domain.planning.plan import PeriodPlan
-from tieline.settlement.ledger.records import MarketTerms
+from tieline.settlement.ledger.records import MarketTerms, SettledPeriod
 
 
 class Allocation(NamedTuple):
@@ -13,27 +13,43 @@ class Allocation(NamedTuple):
     mw: float  # χ·T
 
 
-def border_allocations(plan: PeriodPlan, border: str) -> tuple[Allocation, Allocation]:
-    """From the border's first area to its second, and back."""
+def border_allocations(
+    plan: PeriodPlan, border: str, product: str | None = None, settled: SettledPeriod | None = None
+) -> tuple[Allocation, Allocation]:
+    """From the border's first area to its second, and back; for one product, or for all together.
+
+    They are the plan's; or with `settled`, those that the coordinated auctions were settled on.
+    """
+    schedule, capacities_mw = plan.coordinated, plan.borders[border].capacities_mw
+    if settled:
+        schedule = settled.schedules.get("coordinated", schedule)
+        capacities_mw = settled.cleared_capacities_mw.get(border, capacities_mw)
+    forward, reverse = (schedule if product is None else schedule.by_product[product]).shares(border)
     first, second = border.split("+")
-    (forward, reverse), (forward_mw, reverse_mw) = plan.coordinated.shares(border), plan.borders[border].capacities_mw
-    return Allocation(first, second, forward, forward * forward_mw), Allocation(
-        second, first, reverse, reverse * reverse_mw
+    return (
+        Allocation(first, second, forward, forward * capacities_mw[0]),
+        Allocation(second, first, reverse, reverse * capacities_mw[1]),
     )
 
 
-def allocations(plan: PeriodPlan) -> list[Allocation]:
-    return sorted(each for border in plan.borders for each in border_allocations(plan, border))
+def allocation_documents(plan: PeriodPlan) -> list[dict[str, Any]]:
+    """Where the market names its products, each direction has one for each."""
+    documents = []
+    for product in sorted(plan.coordinated.by_product):
+        for border in plan.borders:
+            for way in border_allocations(plan, border, product):
+                documents.append(way._asdict() | ({"product": product} if product else {}))
+    return sorted(documents, key=lambda each: (each["from_area"], each["to_area"]))
 
 
-def share_columns(plan: PeriodPlan, market: MarketTerms) -> dict[str, float]:
+def share_columns(plan: PeriodPlan, market: MarketTerms, product: str | None = None) -> dict[str, float]:
     """χ for a table: by border, or where each direction has its own, by direction."""
+    both_ways = {border: border_allocations(plan, border, product) for border in plan.borders}
     if market.allocation == "symmetric":
-        return plan.coordinated.reserve_share
-    both_ways = (each for border in plan.borders for each in border_allocations(plan, border))
-    return {f"{each.from_area}→{each.to_area}": each.share for each in both_ways}
+        return {border: max(way.share for way in ways) for border, ways in both_ways.items()}
+    return {f"{way.from_area}→{way.to_area}": way.share for ways in both_ways.values() for way in ways}
 
 
 def allocated_mw(plan: PeriodPlan, border: str) -> float:
-    """In the direction that has more."""
+    """For all products, in the direction that has more."""
     return max(each.mw for each in border_allocations(plan, border))

@@ -46,7 +46,7 @@ def surplus_warnings(
     jobs = [
         (
             period,
-            delivery.as_cleared(number, period),
+            delivery.auction_terms(number, period, regime, planned[number].plan.schedules[regime]),
             regime,
             planned[number].plan.schedules[regime],
             _cases(period.scenarios, delivery, number),

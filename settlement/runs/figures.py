@@ -8,7 +8,7 @@ from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regi
 from tieline.domain.model.period import Period
 from tieline.domain.money import round_parts, to_cents
 from tieline.domain.planning.plan import PeriodPlan
-from tieline.domain.sharing.benefits import benefit_shares, settle_period, surplus_in_cents
+from tieline.domain.sharing.benefits import benefit_shares, reserve_surplus_in_cents, settle_period, surplus_in_cents
 from tieline.domain.sharing.causes import CAUSES, gain_by_cause
 from tieline.settlement.inputs.areas import AreaInfo
 from tieline.settlement.inputs.day import Day
@@ -52,6 +52,7 @@ def market_of(inputs: Day) -> MarketTerms:
         reserve_shortage_price=settings.reserve_shortage_price,
         parties={party: party_of(party, inputs.areas) for party in inputs.periods[0].parties},
         areas={area: Area(**asdict(info)) for area, info in inputs.areas.items()},
+        products=inputs.market.named_products,
     )
 
 
@@ -124,6 +125,11 @@ def settled_periods(
                 cleared_capacities_mw=delivery.cleared[number].border_capacities_mw if schedules else {},
                 outcomes=outcomes,
                 amounts=amounts,
+                reserve_surplus={
+                    regime: reserve_surplus_in_cents(outcome.reserve_surplus, surplus[regime])
+                    for regime, outcome in outcomes.items()
+                    if outcome.reserve_surplus
+                },
             )
         )
     return tuple(settled)

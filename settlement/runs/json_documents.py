@@ -6,7 +6,7 @@ from typing import Any
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.ledger.records import Amounts, PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import warning_documents
-from tieline.settlement.runs.allocations import allocations
+from tieline.settlement.runs.allocations import allocation_documents
 from tieline.settlement.runs.revisions import Revision
 
 
@@ -60,7 +60,7 @@ def planned_period_document(period: PlannedPeriod) -> dict[str, Any]:
     return {
         "period_start": plan.period_start.isoformat(timespec="minutes"),
         "reserve_share": plan.coordinated.reserve_share,
-        "allocations": [each._asdict() for each in allocations(plan)],
+        "allocations": allocation_documents(plan),
         "expected_cost_existing": format_cents(period.expected_cost_existing),
         "expected_cost_coordinated": format_cents(period.expected_cost_coordinated),
         "expected_gain_of_members": format_cents(period.expected_gain_of_members),

@@ -35,9 +35,19 @@ def require_cleared_clears(
     from tieline.settlement.inputs.feasibility import require_auctions_clear
 
     jobs = modelled(plans, delivery) if delivery.cleared else []
-    cleared = [delivery.cleared[number] for number, _ in jobs]
-    frozen = [plans[number].schedules[regime] for number, regime in jobs]
-    require_auctions_clear(inputs.day, [regime for _, regime in jobs], cleared, frozen, map_periods)
+    planned = {(number, regime): plans[number].schedules[regime] for number, regime in jobs}
+    require_auctions_clear(inputs, delivery, planned, map_periods)
+
+
+def auction_terms(
+    inputs: "Day", plans: Sequence[PeriodPlan], delivery: "Delivery", jobs: Sequence[tuple[int, Regime]]
+) -> tuple[list[Period], list[Schedule]]:
+    """For each job, the period that its auctions clear on, and a schedule that has their shares."""
+    terms = [
+        delivery.auction_terms(number, inputs.periods[number], regime, plans[number].schedules[regime])
+        for number, regime in jobs
+    ]
+    return [period for period, _ in terms], [schedule for _, schedule in terms]
 
 
 def clear_auctions(
@@ -47,7 +57,7 @@ def clear_auctions(
     kept: Mapping[int, Schedules],
     map_periods: Map = map,
 ) -> list[Schedules]:
-    """For each period, the schedules that cleared/ gives at the frozen shares; none if there is no cleared/.
+    """For each period, the schedules that cleared/ gives; none if there is no cleared/.
 
     Those that are `kept`, by the period's number, are not cleared again.
     """
@@ -59,9 +69,9 @@ def clear_auctions(
             schedules[number][regime] = kept[number][regime]
         else:
             jobs.append((number, regime))
-    cleared = [delivery.cleared[number] for number, _ in jobs]
-    frozen = [plans[number].schedules[regime] for number, regime in jobs]
-    found = map_periods(_clear_again, [inputs.periods[number] for number, _ in jobs], cleared, frozen)
+    cleared, frozen = auction_terms(inputs, plans, delivery, jobs)
+    planned = [(inputs.periods[number], plans[number].schedules[regime]) for number, regime in jobs]
+    found = map_periods(_clear_again, planned, cleared, frozen)
     for (number, regime), schedule in zip(jobs, found, strict=True):
         schedules[number][regime] = schedule
     return schedules
@@ -76,10 +86,9 @@ def realise(
 ) -> list[Realised]:
     """Balancing and prices, on `schedules` where it has one, and otherwise on the plan's."""
     realised, jobs = [Realised(each, {}) for each in schedules], modelled(plans, delivery)
-    periods = delivery.cleared or inputs.periods
     outcomes = map_periods(
         _deliver,
-        [periods[number] for number, _ in jobs],
+        auction_terms(inputs, plans, delivery, jobs)[0],
         [(plans[number].schedules | schedules[number])[regime] for number, regime in jobs],
         [(delivery.output_mw or ())[number] for number, _ in jobs],
         [delivery.imbalance_mw[number] if delivery.imbalance_mw else {} for number, _ in jobs],
@@ -89,10 +98,10 @@ def realise(
     return realised
 
 
-def _clear_again(planned_on: Period, cleared: Period, frozen: Schedule) -> Schedule:
+def _clear_again(planned: tuple[Period, Schedule], cleared: Period, frozen: Schedule) -> Schedule:
     from tieline.domain.planning.auctions import clear_again
 
-    return frozen if cleared == planned_on else clear_again(cleared, frozen)
+    return frozen if (cleared, frozen) == planned else clear_again(cleared, frozen)
 
 
 def _deliver(

@@ -110,8 +110,13 @@ def _unchanged_auctions(stored: StoredSettlement, earlier: Delivery, delivery: D
 
     Another release may break their ties another way, and a correction must move only what it corrects.
     """
-    pairs = enumerate(zip(earlier.cleared, delivery.cleared, strict=False))
-    return {number: stored.periods[number].schedules for number, (then, now) in pairs if then == now}
+    kept = {}
+    for number, (then, now) in enumerate(zip(earlier.cleared, delivery.cleared, strict=False)):
+        if then == now:
+            kept[number] = dict(stored.periods[number].schedules)
+            if earlier.allocated[number : number + 1] != delivery.allocated[number : number + 1]:
+                kept[number].pop("coordinated", None)
+    return kept
 
 
 def delivery_change(ledger: Ledger, day: date, settlement: Settlement, files: dict[str, bytes]) -> str | None:

@@ -18,10 +18,11 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Key, NoPlan, Plan, Settlement, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, utc_now, write_ledger
-from tieline.settlement.runs.allocations import allocated_mw, allocations
+from tieline.settlement.runs.allocations import allocated_mw, allocation_documents
 
 # A reader of the first format would apply a border's one share to both directions, which is wrong if they differ.
 _FORMATS = {"symmetric": "tieline-shares/1", "directional": "tieline-shares/2"}
+_FORMAT_WITH_PRODUCTS = "tieline-shares/3"  # a reader of the others would take one product's MW for the whole
 _APPLIED = ("period_start", "reserve_share", "reserved_mw", "allocations")  # what the operators take from a period
 _MARKER = ".unwritten-"
 
@@ -157,7 +158,7 @@ def _planned(stored: StoredPlan) -> dict[str, Any]:
                 "period_start": plan.period_start.isoformat(),
                 "reserve_share": plan.coordinated.reserve_share,
                 "reserved_mw": {border: allocated_mw(plan, border) for border in plan.borders},
-                "allocations": [each._asdict() for each in allocations(plan)],
+                "allocations": allocation_documents(plan),
                 "proven": plan.proven,
                 "failure": plan.failure,
             }
@@ -170,7 +171,9 @@ def _format_at(ledger: Ledger, position: int) -> str:
     """That of the newest plan up to there, so that a day with no plan has the format that its readers expect."""
     earlier = [at for at, _ in ledger.index(Plan.kind) if at <= position]
     plan = ledger.entry(earlier[-1]).record if earlier else None
-    return _FORMATS[plan.market.allocation if isinstance(plan, Plan) else "symmetric"]
+    if not isinstance(plan, Plan):
+        return _FORMATS["symmetric"]
+    return _FORMAT_WITH_PRODUCTS if plan.market.products else _FORMATS[plan.market.allocation]
 
 
 def _files(path: Path, day: date, content: dict[str, Any], ledger: Ledger, position: int) -> dict[Path, bytes]:

@@ -18,14 +18,17 @@ from tieline.settlement.runs.revisions import Revision
 def plan_summary(stored: StoredPlan) -> Page:
     plan, periods = stored.plan, stored.periods
     labels = period_labels([period.plan.period_start for period in periods])
-    shares = Table(
-        "Share of each border set aside for reserve (χ)",
-        ["Period", *share_columns(periods[0].plan, plan.market)],
-        [
-            [label, *(f"{share:.4f}" for share in share_columns(period.plan, plan.market).values())]
-            for label, period in zip(labels, periods, strict=True)
-        ],
-    )
+    shares = [
+        Table(
+            f"Share of each border set aside for {product or 'reserve'} (χ)",
+            ["Period", *share_columns(periods[0].plan, plan.market)],
+            [
+                [label, *(f"{share:.4f}" for share in share_columns(period.plan, plan.market, product).values())]
+                for label, period in zip(labels, periods, strict=True)
+            ],
+        )
+        for product in plan.market.product_names
+    ]
     costs = Table(
         f"Expected cost ({plan.market.currency})",
         ["Period", "Result", "Existing", "Coordinated", "Lower bound", "Saving", "ε", "Gap", "Gap/saving"],
@@ -44,7 +47,7 @@ def plan_summary(stored: StoredPlan) -> Page:
             f", {'an unfinished' if plan.awaiting_proof_count else 'a'} proof of the benefits of run {plan.proves}"
         )
     heading = f"Plan for {stored.day}, {plan.market.name}: run {stored.run}{replaces}"
-    return Page(heading, [shares, costs, benefits], flags=_plan_flags(stored))
+    return Page(heading, [*shares, costs, benefits], flags=_plan_flags(stored))
 
 
 def settlement_summary(stored: Revision) -> Page:
@@ -71,6 +74,8 @@ def settlement_summary(stored: Revision) -> Page:
         flags.append(f"NOT PLANNED: {count} of {settlement.period_count} periods had no plan, and settle nothing.")
     if settlement.measures_forecast_error:
         flags.append(f"{FORECAST_ERROR_WARNING} The real ones belong in cleared/.")
+    if settlement.is_on_real_allocations:
+        flags.append("Settled on the capacity in cleared/allocations.csv. The benefit shares are the plan's.")
     if stored.is_left_out:
         flags.append(f"NOT BILLED. {STUDY_DAY}")
     if settlement.annulled:

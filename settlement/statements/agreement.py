@@ -12,7 +12,7 @@ from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.statements.documents import FIRST_FIGURES
 from tieline.settlement.statements.party_figures import party_figures
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 _COSTS = ("base_cost", "coordinated_cost")
 _Comparisons = dict[str, tuple[object, object]]  # by subject: in the file, and in the ledger
 
@@ -75,6 +75,9 @@ def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: s
         comparisons["neighbours' costs"] = (neighbours, stored["neighbours"])
         for name in _COSTS:
             comparisons[f"areas' {name}"] = (_sum(data["areas"], name), format_cents(totals[name]))
+    for regime in ("existing", "coordinated"):
+        if products := data[regime].get("products"):
+            comparisons[f"{regime} products' cost"] = (_sum(products, "cost"), data[regime]["markets"][0]["cost"])
     return comparisons
 
 

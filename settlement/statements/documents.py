@@ -6,9 +6,9 @@ Field names are a stored format. Amounts are cents here, and decimal strings in 
 """
 
 from datetime import date, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer
 
 from tieline.domain.money import format_cents
 
@@ -19,6 +19,8 @@ EVIDENCE_PROOF_NAME = "evidence-proof.json"
 
 Cents = Annotated[int, PlainSerializer(format_cents, when_used="json")]
 Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort", "not-planned"]
+# A list that format 3 adds. It is left out of the JSON while it is empty, and a document that has none is of format 2.
+_ADDED: Any = Field(default=[], exclude_if=lambda value: not value)
 
 
 class _Frozen(BaseModel):
@@ -77,12 +79,23 @@ class MarketSurplus(_Frozen):
     cost: Cents  # minus their sum
 
 
+class ProductSurplus(_Frozen):
+    """One product's part of the reserve market."""
+
+    product: str  # its name
+    consumer_surplus: Cents  # what consumers pay is negative
+    producer_surplus: Cents  # income less cost
+    congestion_rent: Cents  # the party's part
+    cost: Cents  # minus their sum
+
+
 class RegimeSurplus(_Frozen):
     """A party's day in the existing markets, or in the coordinated ones."""
 
     reported: bool  # the operators gave the figures; otherwise they follow from the actual output
     cleared: list[str]  # the tables of cleared/ that stood in for the plan's forecasts
     markets: list[MarketSurplus]  # in the order in which they clear
+    products: list[ProductSurplus] = _ADDED  # none without products.csv, or if the figures are reported
 
 
 class AreaCosts(_Frozen):
@@ -91,6 +104,16 @@ class AreaCosts(_Frozen):
     eic: str | None  # its EIC code
     base_cost: Cents  # in the existing markets
     coordinated_cost: Cents  # in the coordinated ones
+
+
+class ProductShare(_Frozen):
+    """One product's part of what a border sets aside."""
+
+    product: str  # its name
+    outward_share: float  # from the party's area to the other
+    outward_mw: float  # the same in MW
+    inward_share: float  # the other way
+    inward_mw: float  # the same in MW
 
 
 class BorderShare(_Frozen):
@@ -106,6 +129,7 @@ class BorderShare(_Frozen):
     outward_mw: float  # the same in MW
     inward_share: float  # the part set aside the other way
     inward_mw: float  # the same in MW
+    products: list[ProductShare] = _ADDED  # none without products.csv
 
 
 class StatementPeriod(Figures):
@@ -126,7 +150,14 @@ class StatementPeriod(Figures):
     flags: list[Flag]  # what a reader must know about the period
     failure: str | None  # why the period could not be planned
     gain_by_cause: dict[str, Cents] | None  # the joint gain by cause; none if surplus.csv gave a regime
-    borders: list[BorderShare]  # those of the party's areas
+    borders: list[BorderShare]  # those of the party's areas, as they were planned
+    real_borders: list[BorderShare] = _ADDED  # the same as they were settled, where cleared/allocations.csv gave that
+
+
+class Product(_Frozen):
+    name: str  # as in products.csv
+    cooperation: str  # exchange or sharing
+    shortage_price: float | None  # its own or the market's; none where no area may fall short
 
 
 class Rules(_Frozen):
@@ -146,7 +177,7 @@ class Notice(_Frozen):
 
 
 class Document(_Frozen):
-    format: Literal[2] = 2  # of this data
+    format: Literal[2, 3] = 2  # of this data and its evidence: the oldest that holds them
     kind: str  # statement or invoice
     market: str  # its name
     currency: str  # of every amount
@@ -193,6 +224,7 @@ class Statement(Document):
     existing: RegimeSurplus  # the party's surpluses without cooperation
     coordinated: RegimeSurplus  # its surpluses with cooperation
     periods: list[StatementPeriod]  # in time order
+    products: list[Product] = _ADDED  # the reserve products; none without products.csv
 
     def flagged(self, flag: Flag) -> list[StatementPeriod]:
         return [period for period in self.periods if flag in period.flags]

@@ -24,6 +24,7 @@ from tieline.settlement.statements.sheets import Money, Worksheet, WorksheetCell
 _KEY_COLUMNS = ("day", "revision", "area", "currency")
 _CAUSE_COLUMNS = tuple(f"gain_{cause}" for cause in CAUSES)
 _AREA_COLUMNS = ("day", "revision", "party", "currency", "area", "base_cost", "coordinated_cost")
+_PRODUCT_COLUMNS = ("day", "revision", "party", "currency", "regime", "product", *SURPLUS_PARTS, "cost")
 _DAY_COLUMNS = (*_KEY_COLUMNS, *FIRST_FIGURES, "late", "reason", *_CAUSE_COLUMNS, "flags")
 _SURPLUS_KEYS = [(regime, market, part) for regime in REGIMES for market in MARKETS for part in SURPLUS_PARTS]
 _PERIOD_COLUMNS = (
@@ -87,6 +88,8 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                 sheets["Periods"].rows.extend(_period_rows(source, party))
                 if source.market.noun == "party":
                     sheets.setdefault("Areas", Worksheet(_AREA_COLUMNS)).rows.extend(_area_rows(source, party))
+                if source.market.products:
+                    sheets.setdefault("Products", Worksheet(_PRODUCT_COLUMNS)).rows.extend(_product_rows(source, party))
                 report, notes = settlement_report(source, party, issuer)
                 write(f"settlement-reports/{day}/{file_stem(party, source.market.parties)}.xml", report)
                 export.notes.extend(note for note in notes if note not in export.notes)
@@ -97,8 +100,8 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
     for party, sheets in backing.items():
         write(f"backing/{file_stem(party, backing)}.csv", to_csv(sheets["Periods"]))
         write(f"backing/{file_stem(party, backing)}.xlsx", to_xlsx(sheets))
-    write("capacity-allocated.csv", to_csv(allocated))
-    write("capacity-used.csv", to_csv(used))
+    write("capacity-allocated.csv", to_csv(publications.without_unnamed_products(allocated)))
+    write("capacity-used.csv", to_csv(publications.without_unnamed_products(used)))
     return export
 
 
@@ -117,6 +120,14 @@ def _causes(amounts: Amounts) -> list[Money | None]:
 def _area_rows(source: SettledDay, party: str) -> list[Sequence[WorksheetCell]]:
     key = _key(source, party)
     return [(*key, each.area, Money(each.base_cost), Money(each.coordinated_cost)) for each in source.area_costs(party)]
+
+
+def _product_rows(source: SettledDay, party: str) -> list[Sequence[WorksheetCell]]:
+    return [
+        (*_key(source, party), regime, each.product, *(Money(getattr(each, name)) for name in (*SURPLUS_PARTS, "cost")))
+        for regime in REGIMES
+        for each in source.regime(party, regime).products
+    ]
 
 
 def _day_row(source: SettledDay, party: str) -> Sequence[WorksheetCell]:

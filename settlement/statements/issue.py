@@ -1,6 +1,8 @@
 """Issuing a day's statements. They are stored in the ledger first, and the files in the folder are copies."""
 
+import json
 import logging
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,14 @@ from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs.status import unsigned_revisions
 from tieline.settlement.statements.copies import restore_files
-from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME, Notice, Rules, Statement
+from tieline.settlement.statements.documents import (
+    EVIDENCE_NAME,
+    EVIDENCE_PROOF_NAME,
+    Notice,
+    Product,
+    Rules,
+    Statement,
+)
 from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 
@@ -55,7 +64,7 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
     signed = {
         party: press.signed_document(
             f"{folder}/{file_stem(party, source.market.parties)}",
-            make_statement(source, party, press.letterhead(party, proof)),
+            make_statement(source, party, press.letterhead(party, proof), evidence.get(party, {})),
             proof,
             evidence.get(party, {}),
         )
@@ -82,10 +91,15 @@ def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[s
     }
 
 
-def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -> Statement:
+def make_statement(
+    source: SettledDay, party: str, letterhead: dict[str, Any], evidence: Mapping[str, str]
+) -> Statement:
     plan, settlement, timestamp = source.planned.plan, source.settled.settlement, source.planned.timestamp
+    has_newer_evidence = bool(evidence) and json.loads(evidence[EVIDENCE_NAME])["format"] > 2
+    shortage_prices = plan.market.shortage_prices
     return Statement(
         **letterhead,
+        format=3 if has_newer_evidence or plan.market.products or settlement.is_on_real_allocations else 2,
         day=source.settled.day,
         timezone=source.market.timezone,
         period_minutes=source.market.period_minutes,
@@ -122,4 +136,8 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         existing=source.regime(party, "existing"),
         coordinated=source.regime(party, "coordinated"),
         periods=source.periods(party),
+        products=[
+            Product(name=each.name, cooperation=each.cooperation, shortage_price=shortage_prices.get(each.name))
+            for each in plan.market.products
+        ],
     )

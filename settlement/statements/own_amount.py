@@ -21,6 +21,7 @@ from tieline.settlement.ledger.checkpoints import Checkpoint
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.ledger.records import Evidence
 from tieline.settlement.ledger.stored.evidence import Game, PartyEvidence, PeriodEvidence, evidence_path
+from tieline.settlement.ledger.stored.evidence_3 import ClearingV3, read_evidence
 from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME
 from tieline.settlement.statements.sheets import Worksheet
 
@@ -43,7 +44,7 @@ def proven_evidence(data: Data, attachments: Mapping[str, bytes], settlement_pro
         and record.files.get(evidence_path(party)) == sha256(content).hexdigest()
     ):
         raise TielineError("The attached evidence is not what the ledger holds for this party and revision.")
-    return PartyEvidence.model_validate_json(content)
+    return read_evidence(content)
 
 
 def check_shares(data: Data, evidence: PartyEvidence) -> str:
@@ -116,10 +117,14 @@ def _parts(surplus: Mapping[str, Mapping[str, Mapping[str, int]]]) -> Iterator[i
 def _check_payment_for_demand(period: PeriodEvidence, hours: float) -> None:
     """The one surplus that follows from prices and quantities alone. The others need the party's offers."""
     for regime, clearing in period.clearing.items():
-        paid = hours * fsum(clearing.day_ahead_price.get(bus, 0.0) * mw for bus, mw in period.demand_mw.items())
+        demand, unfilled_value = list(period.demand_mw.items()), 0.0
+        if isinstance(clearing, ClearingV3):
+            demand += clearing.bought_mw.items()
+            unfilled_value = fsum(clearing.unfilled_value.values())
+        paid = hours * (fsum(clearing.day_ahead_price.get(bus, 0.0) * mw for bus, mw in demand) + unfilled_value)
         areas = period.surplus[regime].values()
         stated = -sum(markets["day-ahead"]["consumer_surplus"] for markets in areas)
-        allowed = len(areas) + 1 + to_cents(_PRICE_ROUNDING * fsum(map(abs, period.demand_mw.values())))
+        allowed = len(areas) + 1 + to_cents(_PRICE_ROUNDING * fsum(abs(mw) for _, mw in demand))
         if abs(stated - to_cents(paid)) > allowed:
             found = f"{format_cents(stated)}, but price times demand is {paid:.2f}"
             raise _fault(period, f"what its consumers pay day-ahead in the {regime} markets is stated as {found}")

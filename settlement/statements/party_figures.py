@@ -1,14 +1,13 @@
 """One party's figures for a day, from the stored plan and settlement."""
 
 import logging
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from typing import cast
 from zoneinfo import ZoneInfo
 
-from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS, Regime
+from tieline.domain.markets.results import MARKETS, Regime
 from tieline.domain.money import to_cents
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.controls.standing import Controls
@@ -16,13 +15,15 @@ from tieline.settlement.ledger import records
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.reporting.flags import flag_codes
-from tieline.settlement.runs.allocations import allocated_mw, border_allocations
+from tieline.settlement.runs.allocations import Allocation, border_allocations
 from tieline.settlement.statements.documents import (
     AreaCosts,
     BorderShare,
     Figures,
     Flag,
     MarketSurplus,
+    ProductShare,
+    ProductSurplus,
     RegimeSurplus,
     StatementPeriod,
 )
@@ -57,14 +58,24 @@ class SettledDay:
         return party_figures(self.settled.settlement.totals, party, before.transfer[party] if before else 0)
 
     def regime(self, party: str, regime: Regime) -> RegimeSurplus:
-        surpluses = [period.surplus_of(regime, self.market.areas_of(party)) for period in self.settled.periods]
-        markets = []
-        for market in MARKETS:
-            parts = {part: sum(surplus[market][part] for surplus in surpluses) for part in SURPLUS_PARTS}
-            markets.append(MarketSurplus(market=market, cost=-sum(parts.values()), **parts))
-        settlement = self.settled.settlement
+        areas, periods, settlement = self.market.areas_of(party), self.settled.periods, self.settled.settlement
+        markets = records.summed_surplus([period.surplus_of(regime, areas) for period in periods])
+        modelled = [period.reserve_surplus[regime] for period in periods if regime in period.reserve_surplus]
+        products = records.summed_surplus([each[area] for each in modelled for area in areas])
         reported = settlement.sources[regime] == "surplus"
-        return RegimeSurplus(reported=reported, cleared=[] if reported else settlement.cleared_tables, markets=markets)
+        cleared = [table for table in settlement.cleared_tables if table != "allocations" or regime == "coordinated"]
+        return RegimeSurplus(
+            reported=reported,
+            cleared=[] if reported else cleared,
+            markets=[
+                MarketSurplus(market=name, cost=-sum(markets[name].values()), **markets[name]) for name in MARKETS
+            ],
+            products=[
+                ProductSurplus(product=name, cost=-sum(products[name].values()), **products[name])
+                for name in self.market.product_names
+                if products
+            ],
+        )
 
     def area_costs(self, party: str | None) -> list[AreaCosts]:
         """Those of a party's areas, or with no party the neighbours'."""
@@ -89,7 +100,7 @@ class SettledDay:
         before = [period.amounts.transfer[party] for period in self.replaced.periods] if self.replaced else None
         pairs = zip(self.planned.periods, self.settled.periods, strict=True)
         return [
-            _period(planned, settled, party, before[index] if before else 0, self.market.areas_of(party))
+            _period(self, planned, settled, party, before[index] if before else 0)
             for index, (planned, settled) in enumerate(pairs)
         ]
 
@@ -133,13 +144,13 @@ def party_figures(amounts: records.Amounts, party: str, transfer_before: int) ->
 
 
 def _period(
+    source: SettledDay,
     planned: records.PlannedPeriod,
     settled: records.SettledPeriod,
     party: str,
     transfer_before: int,
-    areas: Sequence[str],
 ) -> StatementPeriod:
-    plan = planned.plan
+    plan, is_real = planned.plan, source.settled.settlement.is_on_real_allocations
     return StatementPeriod(
         **dict(party_figures(settled.amounts, party, transfer_before)),
         period_start=settled.period_start,
@@ -159,23 +170,45 @@ def _period(
         flags=cast(list[Flag], flag_codes(planned, [settled])),
         failure=plan.failure,
         gain_by_cause=settled.amounts.gain_by_cause,
-        borders=sorted(_border_shares(plan, areas), key=lambda each: (each.area, each.neighbour)),
+        borders=_border_shares(plan, source.market, party),
+        real_borders=_border_shares(plan, source.market, party, settled) if is_real else [],
     )
 
 
-def _border_shares(plan: PeriodPlan, areas: Sequence[str]) -> Iterator[BorderShare]:
+def _border_shares(
+    plan: PeriodPlan, market: records.MarketTerms, party: str, settled: records.SettledPeriod | None = None
+) -> list[BorderShare]:
+    """The plan's; or with `settled`, those that were settled on."""
+    areas, shares = market.areas_of(party), []
+
+    def both_ways(border: str, product: str | None) -> list[Allocation]:
+        return sorted(border_allocations(plan, border, product, settled), key=lambda way: way.from_area not in areas)
+
+    def figures(outward: Allocation, inward: Allocation) -> dict[str, float]:
+        return {
+            "outward_share": outward.share,
+            "outward_mw": outward.mw,
+            "inward_share": inward.share,
+            "inward_mw": inward.mw,
+        }
+
     for border, value in plan.borders.items():
-        outward, inward = sorted(border_allocations(plan, border), key=lambda way: way.from_area not in areas)
+        outward, inward = both_ways(border, None)
         if outward.from_area in areas:
-            yield BorderShare(
-                border=border,
-                area=outward.from_area,
-                neighbour=outward.to_area,
-                reserve_share=max(outward.share, inward.share),
-                capacity_mw=value.capacity_mw,
-                allocated_mw=allocated_mw(plan, border),
-                outward_share=outward.share,
-                outward_mw=outward.mw,
-                inward_share=inward.share,
-                inward_mw=inward.mw,
+            cleared_mw = settled.cleared_capacities_mw.get(border) if settled else None
+            shares.append(
+                BorderShare(
+                    border=border,
+                    area=outward.from_area,
+                    neighbour=outward.to_area,
+                    reserve_share=max(outward.share, inward.share),
+                    capacity_mw=max(cleared_mw) if cleared_mw else value.capacity_mw,
+                    allocated_mw=max(outward.mw, inward.mw),
+                    **figures(outward, inward),
+                    products=[
+                        ProductShare(product=each.name, **figures(*both_ways(border, each.name)))
+                        for each in market.products
+                    ],
+                )
             )
+    return sorted(shares, key=lambda each: (each.area, each.neighbour))

@@ -1,5 +1,6 @@
 """The financial settlement report of IEC 62325-451-6, version 1.1: one party's transfers for one day."""
 
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from hashlib import sha256
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -18,6 +19,7 @@ _RESERVE_RESOURCE_PROCESS = "A27"  # "general reserve resources": the markets ar
 _SETTLEMENT_RESPONSIBLE = "A54"
 _SYSTEM_OPERATOR = "A04"
 _SETTLEMENT_RESULT = "C87"
+_RESERVE_CAPACITY = {"exchange": "C21", "sharing": "C22"}
 _ACTIVE_POWER = "8716867000016"
 _FIXED_BLOCKS = "A01"
 _MEGAWATT = "MAW"
@@ -54,25 +56,20 @@ def settlement_report(source: SettledDay, party: str, issuer: Issuer) -> tuple[b
     _add(root, "createdDateTime", utc_text(settlement.settled_at))
     _add_interval(root, "period.timeInterval", periods[0].period_start, periods[-1].period_start + length)
 
-    series = SubElement(root, "TimeSeries")
-    _add(series, "mRID", "transfer")
-    _add(series, "businessType", _SETTLEMENT_RESULT)
-    _add(series, "product", _ACTIVE_POWER)
-    _add(series, "curveType", _FIXED_BLOCKS)
-    _add(series, "measurement_Unit.name", _MEGAWATT)
-    if market.currency in _CURRENCIES.split():
-        _add(series, "currency_Unit.name", market.currency)
-    else:
+    has_code = market.currency in _CURRENCIES.split()
+    if not has_code:
         notes.append(f"Amounts are in {market.currency}, for which the settlement report's code list has no code.")
-    for run in _unbroken_runs(periods, length):
-        block = SubElement(series, "Period")
-        _add_interval(block, "timeInterval", run[0].period_start, run[-1].period_start + length)
-        _add(block, "resolution", f"PT{market.period_minutes}M")
-        for position, period in enumerate(run, start=1):
-            point = SubElement(block, "Point")
-            _add(point, "position", str(position))
-            _add(point, "quantity", f"{sum(border.allocated_mw for border in period.borders):z.3f}")
-            _add(point, "monetaryValue_Quantity.quantity", format_cents(period.transfer))
+    transfers = _add_series(root, "transfer", _SETTLEMENT_RESULT, market.currency if has_code else None)
+    for period, point in _add_points(transfers, periods, market.period_minutes):
+        _add(point, "quantity", f"{sum(border.allocated_mw for border in period.real_borders or period.borders):z.3f}")
+        _add(point, "monetaryValue_Quantity.quantity", format_cents(period.transfer))
+    # The transfer belongs to all products together, so these have no amounts that a receiver could count twice.
+    for number, product in enumerate(market.products):
+        series = _add_series(root, f"product-{number + 1}", _RESERVE_CAPACITY[product.cooperation], None)
+        for period, point in _add_points(series, periods, market.period_minutes):
+            shares = [border.products[number] for border in period.real_borders or period.borders]
+            _add(point, "quantity", f"{sum(max(each.outward_mw, each.inward_mw) for each in shares):z.3f}")
+        _add_reason(series, f"The capacity set aside for {product.name}, each border in its larger direction.")
 
     flags = source.flags + sorted({flag for period in periods for flag in period.flags})
     meaning = (
@@ -80,11 +77,42 @@ def settlement_report(source: SettledDay, party: str, issuer: Issuer) -> tuple[b
     )
     for text in (f"{named}.", meaning, flags and f"Flags: {', '.join(flags)}.", settlement.reason, *notes):
         if text:
-            reason = SubElement(root, "Reason")
-            _add(reason, "code", _COMPLEMENTARY_INFORMATION)
-            _add(reason, "text", "".join(c if c.isprintable() else " " for c in text)[:_MAX_REASON_LENGTH])
+            _add_reason(root, text)
     indent(root)
     return tostring(root, encoding="UTF-8", xml_declaration=True), notes
+
+
+def _add_series(root: Element, name: str, business_type: str, currency: str | None) -> Element:
+    series = SubElement(root, "TimeSeries")
+    _add(series, "mRID", name)
+    _add(series, "businessType", business_type)
+    _add(series, "product", _ACTIVE_POWER)
+    _add(series, "curveType", _FIXED_BLOCKS)
+    _add(series, "measurement_Unit.name", _MEGAWATT)
+    if currency:
+        _add(series, "currency_Unit.name", currency)
+    return series
+
+
+def _add_points(
+    series: Element, periods: list[StatementPeriod], minutes: int
+) -> Iterator[tuple[StatementPeriod, Element]]:
+    """Each period with its point, which has only its position yet."""
+    length = timedelta(minutes=minutes)
+    for run in _unbroken_runs(periods, length):
+        block = SubElement(series, "Period")
+        _add_interval(block, "timeInterval", run[0].period_start, run[-1].period_start + length)
+        _add(block, "resolution", f"PT{minutes}M")
+        for position, period in enumerate(run, start=1):
+            point = SubElement(block, "Point")
+            _add(point, "position", str(position))
+            yield period, point
+
+
+def _add_reason(parent: Element, text: str) -> None:
+    reason = SubElement(parent, "Reason")
+    _add(reason, "code", _COMPLEMENTARY_INFORMATION)
+    _add(reason, "text", "".join(c if c.isprintable() else " " for c in text)[:_MAX_REASON_LENGTH])
 
 
 def _unbroken_runs(periods: list[StatementPeriod], length: timedelta) -> list[list[StatementPeriod]]:

@@ -5,8 +5,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import combinations, count, takewhile
 
-from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Plant, Unit
+from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Order, Plant, Unit
 from tieline.domain.model.period import Border, Line, Period, Scenario
+from tieline.domain.model.products import Product, ReserveLimit
 from tieline.domain.planning.auctions import find_shortfalls
 from tieline.domain.planning.periods import plan_period
 
@@ -131,6 +132,7 @@ FEATURES = (
     *("reverse capacity", "directional", "open borders", "bids", "shortage price"),
     *("imbalances", "fixed import", "parties", "neighbour"),
 )
+REGIONAL_FEATURES = ("products", "sharing", "area limits", "group limits", "orders")  # these come after the others
 
 
 def real_period(seed, features=FEATURES, zonal=False, area_count=None):
@@ -191,3 +193,46 @@ def _changes(feature, period, rng):
             return {"party_of": dict.fromkeys(areas[:2], "Two")}
         case "neighbour":
             return {"neighbours": frozenset(areas[-1:])}
+        case "products":
+            return _two_products(period, rng)
+        case "sharing":
+            return {"products": (*period.products[:-1], replace(period.products[-1], cooperation="sharing"))}
+        case "area limits" | "group limits":
+            groups = list(combinations(areas, 1 if feature == "area limits" else 2))
+            sizes = {"minimum": [3.0, 8.0, 14.0], "maximum": [0.0, 6.0, 12.0]}
+            limits = [
+                ReserveLimit(rng.choice(period.auctions), rng.choice(groups), kind, rng.choice(sizes[kind]))
+                for kind in ("minimum", "maximum") * 2
+            ]
+            return {"reserve_limits": (*period.reserve_limits, *limits)}
+        case "orders":
+            prices = [-10.0, 10.0, 20.0, 35.0, 60.0]
+            sides = ("buy", "buy", "buy", "sell", "sell")
+            return {
+                "orders": [Order(rng.choice(buses), side, rng.choice(prices), rng.choice([4.0, 9.0])) for side in sides]
+            }
+
+
+def _two_products(period, rng):
+    """The offers that there are become the first product's. Each large unit offers the second too."""
+    fast = Product("fast", shortage_price=rng.choice([None, 4.0, 60.0]), max_share=rng.choice([None, 0.1, 0.3]))
+    slow = Product("slow", max_share=rng.choice([None, None, 0.2]))
+
+    def with_both(each):
+        reserve = {auction: each.reserve[plain] for auction, plain in zip(fast.auctions, (UP, DOWN), strict=True)}
+        mw = 10.0 if each.name.endswith("large") else 0.0
+        return replace(each, reserve=reserve | {way: Offer(mw, rng.choice([0, 1, 3, 6])) for way in slow.auctions})
+
+    return {
+        "products": (fast, slow),
+        "units": tuple(map(with_both, period.units)),
+        "bids": tuple(replace(bid, product=rng.choice(["fast", "slow"])) for bid in period.bids),
+        "borders": tuple(
+            replace(border, product_caps=rng.choice([{}, {}, {"slow": 0.0}, {"fast": 0.5}]))
+            for border in period.borders
+        ),
+        "stated_requirements": {
+            auction: {area: rng.choice([0.0, 4.0, 7.0, 10.0]) for area in period.areas}
+            for auction in (*fast.auctions, *slow.auctions)
+        },
+    }

@@ -47,7 +47,7 @@ class CutPool:
         self._weights = (
             np.arange(len(scenarios)) % group_count == np.arange(group_count)[:, None]
         ) * markets.probabilities
-        least_cost = sum(min(0.0, unit.energy_price) * unit.capacity_mw for unit in markets.period.units)
+        least_cost = sum(min(0.0, unit.energy_price) * unit.capacity_mw for unit in markets.period.dispatchable)
         least_cost += sum(min(0.0, bid.sign * bid.energy_price) * bid.mw for bid in markets.period.bids)
         self.floor: Vector = self._weights.sum(axis=1) * least_cost  # of each group's cost
 

@@ -20,14 +20,14 @@ class PriceLevels(Conditions[PriceRange]):
     def __init__(self, program: ProgramBuilder, outline: Outline, market: MarketProgram) -> None:
         self.market, self._network = market, network_of(market)
         self._program, self._embedded, self._widest = program, outline.auctions[market], outline.prices[market]
-        self._set_aside, self._widest_freedom = outline.columns["set_aside"], outline.freedom
+        self._columns, self._widest_freedom = outline.columns, outline.freedom
         self._cuts: LevelCuts | None = None
 
     def whole(self, region: Region) -> PriceRange:
         if region.freedom is self._widest_freedom:
             return self._widest
         vectors = self._program.vectors.copy()
-        vectors.narrow(self._set_aside, region.freedom.least_set_aside, region.freedom.most_set_aside)
+        region.freedom.narrow(vectors, self._columns)
         for conditions, state in region.states.items():
             conditions.restrict(state, vectors)
         return self._network.price_range(vectors.box(self._embedded.givens), self._widest)

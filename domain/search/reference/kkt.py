@@ -111,17 +111,18 @@ class _KktProgram(ProgramBuilder):
         """(H.2c), (H.2e): a border keeps its existing share and leeway unless both its sides' parties are members."""
         period = self._period
         alone, together = Freedom.of(period, ()), Freedom.of(period, period.parties)
-        set_aside = self.add_columns(together.least_set_aside, together.most_set_aside)
+        columns = together.add_columns(self)
+        borders = [corridor.border for corridor in period.corridors] * len(period.products)
         leeway = self.add_columns(0 * together.leeway, together.leeway)
         for border, column, least, most in (
-            *zip([each.border for each in period.corridors], set_aside, *[alone.most_set_aside] * 2, strict=True),
+            *zip(borders, columns["set_aside"], *[alone.most_set_aside] * 2, strict=True),
             *zip(period.borders, leeway, 0 * alone.leeway, alone.leeway, strict=True),
         ):
             if period.is_inside(border, period.parties) and not period.is_inside(border, ()):
                 for member in (self._member[period.members[area]] for area in border.areas):
                     self.add_row([(column, 1.0), (member, least)], lower=least)
                     self.add_row([(column, 1.0), (member, most - self.vectors.upper[column])], upper=most)
-        return {"set_aside": set_aside, "leeway": leeway}
+        return columns | {"leeway": leeway}
 
     def _add_market(self, market: MarketProgram, columns: Mapping[Name, Indices], weight: float) -> dict[Name, Indices]:
         """Primal feasibility."""

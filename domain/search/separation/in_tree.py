@@ -39,10 +39,11 @@ class Membership(Conditions[Members]):
         self._leeway = relaxation.columns["leeway"]
         self._least_leeway = program.vectors.lower[self._leeway]
         member, alone = dict(zip(period.parties, self.columns.tolist(), strict=True)), Freedom.of(period, ())
-        for borders, name, apart in (
-            ([corridor.border for corridor in period.corridors], "set_aside", alone.most_set_aside),
-            (list(period.borders), "leeway", alone.leeway),
-        ):
+        of_corridors = [corridor.border for corridor in period.corridors]
+        tied = [(of_corridors * len(period.products), "set_aside", alone.most_set_aside)]
+        if not alone.has_one_product:
+            tied.append((of_corridors, "withdrawn", alone.most_withdrawn))
+        for borders, name, apart in (*tied, (list(period.borders), "leeway", alone.leeway)):
             for border, column, existing in zip(borders, relaxation.columns[name], apart, strict=True):
                 least, most = program.vectors.box(column)
                 if period.is_inside(border, period.parties) and not period.is_inside(border, ()):

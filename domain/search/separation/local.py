@@ -54,7 +54,7 @@ class ObjectionSearch:
     def _estimate(self, coalition: Coalition) -> None:
         book, period = self._book, self._book.period
         self._costs[coalition] = book.cost(coalition)
-        set_aside = book.markets.set_aside(book.checked(book.everyone).schedule)
+        set_aside = book.markets.set_aside(book.checked(book.everyone).schedule.by_product)
         solution = self._method.shared.polisher.improve(Freedom.of(period, coalition), set_aside)
         if solution and solution.cost * period.hours < self._costs[coalition]:
             self._costs[coalition], self._unchecked[coalition] = solution.cost * period.hours, solution.quantities

@@ -58,7 +58,7 @@ def _lone_overrides(day: DayOutline, around: Sequence[DayOutline]) -> Iterator[F
 
 def _overrides(day: DayOutline) -> set[str]:
     tables = {table_of(path) for path in day.plan.files if path.startswith("days/")}
-    return {f"{table}.csv" for table in tables & {"line_limits", "requirements"}}
+    return {f"{table}.csv" for table in tables & {"line_limits", "requirements", "reserve_limits"}}
 
 
 def _told(found: Sequence[str]) -> str:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from tieline.settlement.audit import period_tables
 from tieline.settlement.audit.bundle import Bundle, proof_path, record_path
+from tieline.settlement.audit.clearing_tables import clearing_tables
 from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, quantity, versions_text
@@ -188,6 +189,7 @@ class DayPages:
             "Allocation": plan.market.allocation,
             "Open borders": ", ".join(plan.market.open_borders),
             "Reserve shortage price": quantity(plan.market.reserve_shortage_price),
+            "Products": "; ".join(f"{each.name}, by {each.cooperation}" for each in plan.market.products),
             "Parties": "; ".join(
                 f"{party}: {', '.join(plan.market.areas_of(party))}" for party in parties if plan.market.noun == "party"
             ),
@@ -213,6 +215,8 @@ class DayPages:
         rows.append(["Day", "", *[""] * len(borders), *(money(plan.expected_benefit[party]) for party in parties)])
         columns = ["Period", "Flags", *(f"χ {border}" for border in borders), *(f"β {party}" for party in parties)]
         note = f"χ is the share of a border set aside for reserve; β is an expected benefit, in {plan.market.currency}."
+        if plan.market.products:
+            note += " χ is the sum over the products, and a period's page has each one's."
         note += f" Nothing is set aside all day on {', '.join(unused)}." * bool(unused)
         return [
             facts(", ".join([name, *(f"since {fate}" for fate in self._fate(stored))]), summary),
@@ -235,14 +239,17 @@ class DayPages:
             if settled.planned and not revision.settlement.annulled:
                 arithmetic.append(gain_table(f"{name}: Where the gain came from", planned, settled))
             arithmetic += period_tables.surplus_tables(revision.settlement, [settled], areas, f"{name}: ")
-            clearing += period_tables.clearing_tables(cleared, planned.plan, settled, areas, f"{name}: ")
+            arithmetic += period_tables.real_border_tables(
+                planned.plan, market, revision.settlement, settled, f"{name}: "
+            )
+            clearing += clearing_tables(cleared, planned.plan, settled, areas, f"{name}: ")
             delivered.append(delivery_table(f"{name}: Delivery", period, self._deliveries[revision.run], number, areas))
             records[name] = self._period_record(revision, number, SettledPeriod.kind)
             files[name] = file_links(revision.settlement)
         allocation = [
             *period_tables.allocation_tables(planned, parties, market.noun),
             period_tables.iteration_table(planned.plan, parties),
-            period_tables.border_table(planned.plan),
+            period_tables.border_table(planned.plan, market),
         ]
         flags = ["late"] * stored.plan.late + self._fate(stored)
         flags += self._period_flags(stored, number)

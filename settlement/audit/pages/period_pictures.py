@@ -10,6 +10,7 @@ from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
 from tieline.settlement.reporting.gain_sources import CAUSE_NAMES
 from tieline.settlement.reporting.page import AreaMap, Crossing, Table
+from tieline.settlement.runs.allocations import border_allocations
 
 _CAUSES_IN = {
     "reserve": ("reserve", "reserve_shortage"),
@@ -57,7 +58,7 @@ def area_map(period: Period, planned: PlannedPeriod, settled: SettledPeriod | No
     for border in period.borders:
         mw = sent[border.areas] - sent[border.areas[::-1]]
         way = 1 if mw >= 0 else -1
-        along, against = plan.coordinated.shares(border.name)[::way]
+        along, against = (each.share for each in border_allocations(plan, border.name, None, settled)[::way])
         share = f"χ {along:.1%}" if along == against else f"χ {along:.1%} / {against:.1%}"
         source, target = border.areas[::way]
         crossings.append(Crossing(source, target, abs(mw), share.replace(".0%", "%") if along or against else ""))

@@ -14,7 +14,7 @@ from tieline.settlement.inputs.reading.sheet import Sheet, cell_text, read_sheet
 
 __all__ = ["Column", "Conventions", "InputRow", "InputTable", "Layout", "read_bytes", "read_table"]
 
-# The row's number under "row", each fixed column under its name, and the series' values by name under "series".
+# Its place under "file" and "row", each fixed column under its name, and the series' values by name under "series".
 # A value is None where its column is left out, its cell is blank, or a problem was reported.
 InputRow = dict[str, Any]
 
@@ -56,7 +56,8 @@ def read_table(
     records = [
         dict.fromkeys(column.name for column in layout.columns)
         | {column.name: values[position][index] for position, column in fixed.items()}
-        | {"row": row, "series": {column.name: values[position][index] for position, column in series.items()}}
+        | {"file": file, "row": row}
+        | {"series": {column.name: values[position][index] for position, column in series.items()}}
         for index, row in enumerate(sheet.rows)
     ]
     blanks = {

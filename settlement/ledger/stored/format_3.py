@@ -90,7 +90,7 @@ class AuctionPricesV3(Body):
     direction: Direction
     price: Floats
     shared_price: dict[str, Floats] = {}  # under sharing, the prices for each area that is served
-    limit_price: Floats = {}
+    limit_price: Floats = {}  # by area: what the limits add to the price that its offers and bids are paid
 
 
 class OutcomeV3(v2.OutcomeV2):

@@ -1,58 +1,100 @@
-"""Between reserve by auction, as the domain has it, and the pairs of `up_` and `down_` fields that are stored."""
+"""Between reserve by auction, as the domain has it, and as it is stored.
+
+Format 2 has pairs of `up_` and `down_` fields. Where those cannot say it all, format 3's `auctions` do. The pairs of
+MW are then the totals over the products, and the pair of prices is empty unless the one product has no name.
+"""
 
 from collections.abc import Callable
+from math import fsum
 from typing import Any
 
-from tieline.domain.model.offers import DOWN, UP
+from tieline.domain.model.offers import DIRECTIONS, UNNAMED_PRODUCT, Auction
 from tieline.settlement.ledger.stored.upgrades import Fields
 
 _Convert = Callable[[Fields], Fields]
 
-_AUCTIONS = {"up": UP, "down": DOWN}
 _STORED_NAMES = {"unit_mw": "mw", "shortage_mw": "shortage_mw", "exchange_mw": "exchange_mw"}  # after the direction
+_FURTHER_PRICES = ("shared_price", "limit_price")
+_MW_DECIMALS = 9
 
 
 def to_pairs(kind: str, body: Fields) -> Fields:
-    return _converted(kind, body, _schedule_as_pairs, outcome_as_pairs)
+    return _converted(kind, body, _schedule_as_pairs, _outcome_as_pairs)
 
 
 def to_auctions(kind: str, body: Fields) -> Fields:
     return _converted(kind, body, _schedule_by_auction, _outcome_by_auction)
 
 
-def outcome_as_pairs(outcome: Fields) -> Fields:
+def _outcome_as_pairs(outcome: Fields) -> Fields:
     outcome = dict(outcome)
-    prices = _by_direction(outcome.pop("reserve_price"))
-    return outcome | {f"{direction}_price": price for direction, price in prices.items()}
+    prices = _by_auction(outcome.pop("reserve_price"))
+    further = {name: _by_auction(outcome.pop(name)) for name in _FURTHER_PRICES}
+    outcome |= {f"{each}_price": prices.get(Auction(UNNAMED_PRODUCT, each), {}) for each in DIRECTIONS}
+    if any(auction.product for auction in prices) or any(further.values()):
+        outcome["auctions"] = [
+            auction._asdict() | {"price": price} | {name: further[name].get(auction, {}) for name in further}
+            for auction, price in prices.items()
+        ]
+    return outcome
 
 
 def _outcome_by_auction(outcome: Fields) -> Fields:
     outcome = dict(outcome)
-    prices = {auction: outcome.pop(f"{direction}_price") for direction, auction in _AUCTIONS.items()}
-    return outcome | {"reserve_price": prices}
+    pairs = [
+        {"product": UNNAMED_PRODUCT, "direction": each, "price": outcome.pop(f"{each}_price")} for each in DIRECTIONS
+    ]
+    auctions = {Auction(each["product"], each["direction"]): each for each in outcome.pop("auctions", pairs)}
+    outcome["reserve_price"] = {auction: each["price"] for auction, each in auctions.items()}
+    for name in _FURTHER_PRICES:
+        outcome[name] = {auction: each[name] for auction, each in auctions.items() if each.get(name)}
+    return outcome
 
 
 def _schedule_as_pairs(schedule: Fields) -> Fields:
     schedule = dict(schedule)
-    for direction, bought in _by_direction(schedule.pop("reserve")).items():
-        schedule |= {f"{direction}_{_STORED_NAMES[name]}": mw for name, mw in bought.items()}
-    return schedule
+    reserve = _by_auction(schedule.pop("reserve"))
+    if any(auction.product for auction in reserve):
+        schedule["auctions"] = [auction._asdict() | bought for auction, bought in reserve.items()]
+    return schedule | _totals(reserve)
 
 
 def _schedule_by_auction(schedule: Fields) -> Fields:
     schedule, reserve = dict(schedule), {}
-    for direction, auction in _AUCTIONS.items():
-        reserve[auction] = {name: schedule.pop(f"{direction}_{stored}") for name, stored in _STORED_NAMES.items()}
+    pairs = {f"{each}_{name}": schedule.pop(f"{each}_{name}") for each in DIRECTIONS for name in _STORED_NAMES.values()}
+    if "auctions" not in schedule:
+        for each in DIRECTIONS:
+            bought = {name: pairs[f"{each}_{stored}"] for name, stored in _STORED_NAMES.items()}
+            reserve[Auction(UNNAMED_PRODUCT, each)] = bought
+        return schedule | {"reserve": reserve}
+    for bought in map(dict, schedule.pop("auctions")):
+        reserve[Auction(bought.pop("product"), bought.pop("direction"))] = bought
+    if pairs != _totals(reserve):
+        raise ValueError("a schedule's totals of reserve are not those of its auctions")
     return schedule | {"reserve": reserve}
 
 
-def _by_direction(by_auction: dict[Any, Any]) -> Fields:
+def _totals(reserve: dict[Auction, Fields]) -> Fields:
+    totals = {}
+    for direction in DIRECTIONS:
+        for name, stored in _STORED_NAMES.items():
+            parts = [bought[name] for auction, bought in reserve.items() if auction.direction == direction]
+            totals[f"{direction}_{stored}"] = parts[0] if len(parts) == 1 else _added(parts)
+    return totals
+
+
+def _added(parts: list[dict[str, float]]) -> dict[str, float]:
+    names = sorted({name for part in parts for name in part})
+    return {name: round(fsum(part.get(name, 0.0) for part in parts), _MW_DECIMALS) + 0.0 for name in names}
+
+
+def _by_auction(by_key: Fields) -> dict[Auction, Any]:
     """In JSON, pydantic writes an auction as its product and its direction, joined by a comma."""
-    by_name = {key if isinstance(key, str) else ",".join(key): value for key, value in by_auction.items()}
-    names = {direction: ",".join(auction) for direction, auction in _AUCTIONS.items()}
-    if by_name.keys() != set(names.values()):
-        raise ValueError(f"no format stores the auctions {sorted(by_name)}")
-    return {direction: by_name[name] for direction, name in names.items()}
+    by_auction = {}
+    for key, value in by_key.items():
+        product, direction = key.rsplit(",", 1)
+        by_auction[Auction(product, "up" if direction == "up" else "down")] = value
+    return by_auction
 
 
 def _converted(kind: str, body: Fields, schedule: _Convert, outcome: _Convert) -> Fields:

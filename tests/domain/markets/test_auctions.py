@@ -10,18 +10,20 @@ from tieline.domain.markets.outcome import deliver
 from tieline.domain.markets.results import Shortfall
 from tieline.domain.model.offers import Auction, Bid, Offer, Plant, Unit
 from tieline.domain.model.period import Line, Scenario
+from tieline.domain.model.products import Product
 from tieline.domain.model.rules import Rules
 from tieline.domain.planning.auctions import find_shortfalls
 from tieline.domain.planning.periods import plan_period
 
 FAST, SLOW = Auction("aFRR", "up"), Auction("mFRR", "up")
+NO_DOWNWARD = {Auction(product, "down"): Offer(0, 0) for product in ("aFRR", "mFRR")}
 
 
 def two_products():
     """One zone needs 10 MW of the fast product and 25 of the slow one. Its 40 MW of wind may fail by 35."""
     units = [
-        Unit("coal", "n", 60, 10, {FAST: Offer(10, 3), SLOW: Offer(20, 1)}),
-        Unit("gas", "n", 200, 50, {FAST: Offer(10, 8), SLOW: Offer(20, 6)}),
+        Unit("coal", "n", 60, 10, NO_DOWNWARD | {FAST: Offer(10, 3), SLOW: Offer(20, 1)}),
+        Unit("gas", "n", 200, 50, NO_DOWNWARD | {FAST: Offer(10, 8), SLOW: Offer(20, 6)}),
     ]
     return make_period(
         {"n": "A", "m": "A"},
@@ -31,7 +33,7 @@ def two_products():
         plants=[Plant("wind", "n", 80)],
         scenarios=[Scenario("calm", 0.5, {"wind": 5}), Scenario("gale", 0.5, {"wind": 75})],
         bids=(Bid("battery", "m", "up", 9, 2, 70, "mFRR"),),
-        auctions=(FAST, SLOW),
+        products=(Product("aFRR"), Product("mFRR")),
         stated_requirements={FAST: {"A": 10}, SLOW: {"A": 25}},
     )
 
@@ -51,7 +53,7 @@ def test_each_auction_clears_on_its_own_and_the_later_markets_see_the_totals(met
 def test_each_auction_has_its_own_price():
     period = replace(two_products(), stated_requirements={FAST: {"A": 14}, SLOW: {"A": 25}})
     outcome = deliver(period, plan_period(period, Rules()).existing, {"wind": 40}, "shadow-price")
-    assert outcome.reserve_price == {FAST: {"A": 8}, SLOW: {"A": 2}}
+    assert (outcome.reserve_price[FAST], outcome.reserve_price[SLOW]) == ({"A": 8}, {"A": 2})
     assert outcome.surplus["A"]["reserve"] == approx(
         {"consumer_surplus": -14 * 8 - 25 * 2, "producer_surplus": 10 * (8 - 3) + 20 * (2 - 1), "congestion_rent": 0}
     )

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
-from scipy.sparse import csr_array, hstack, vstack
+from scipy.sparse import csr_array
 
 from tests.support.periods import FEATURES, make_period, paper_period, real_period, unit
-from tieline.domain.markets import clearing
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.program import Affine, Structure
 from tieline.domain.markets.reserve import reserve_market
 from tieline.domain.model.offers import UP
 from tieline.domain.model.period import Line
+from tieline.domain.model.products import ReserveLimit
 from tieline.domain.search.book import CostBook
 from tieline.domain.search.conditions.active_sets import ActiveSets
 from tieline.domain.search.conditions.base import UnsuitableMarketError
@@ -26,28 +26,8 @@ from tieline.domain.search.strategy import Strategy
 from tieline.domain.search.tree_method import TreeMethod
 
 
-def with_maximum(period, auction, areas, most_mw, structure=Structure.LINEAR):
-    """The auction with one more kind of limit: the units of these areas together hold at most so much."""
-    market = reserve_market(period, auction)
-    height, width = market.matrix.shape
-    row = np.zeros(width + 1)
-    row[market.columns[auction, "units"]] = [period.area_of[each.bus] in areas for each in period.units]
-    row[-1] = 1
-
-    def extended(affine, constant):
-        slope = vstack([affine.slope, csr_array((1, affine.slope.shape[1]))], format="csr")
-        return Affine(np.append(affine.constant, constant), slope)
-
-    return replace(
-        market,
-        structure=structure,
-        columns=market.columns | {(auction, "unused"): slice(width, width + 1)},
-        cost=np.append(market.cost, 0),
-        matrix=vstack([hstack([market.matrix, csr_array((height, 1))]), csr_array([row])], format="csr"),
-        rhs=extended(market.rhs, most_mw),
-        lower=extended(market.lower, 0),
-        upper=extended(market.upper, np.inf),
-    )
+def with_maximum(period, areas, most_mw):
+    return replace(period, reserve_limits=(ReserveLimit(UP, areas, "maximum", most_mw),))
 
 
 def both_methods(period):
@@ -75,7 +55,7 @@ def test_each_market_declares_what_it_is():
 
 def test_a_market_cannot_pass_for_a_network_flow():
     with pytest.raises(ValueError, match="declared as a network flow"):
-        with_maximum(three_zones(), UP, {"A", "B"}, 20, Structure.NETWORK_FLOW)
+        replace(reserve_market(with_maximum(three_zones(), ("A", "B"), 20), UP), structure=Structure.NETWORK_FLOW)
     with pytest.raises(ValueError, match="declared as a network flow"):
         replace(Markets(paper_period()).day_ahead, structure=Structure.NETWORK_FLOW)
 
@@ -94,7 +74,7 @@ def test_a_fee_on_exchange_or_a_forced_exchange_is_refused():
 
 def test_price_levels_refuse_any_other_market(monkeypatch):
     with pytest.raises(UnsuitableMarketError, match="only a network flow"):
-        FlowNetwork(with_maximum(three_zones(), UP, {"A", "B"}, 20))
+        FlowNetwork(reserve_market(with_maximum(three_zones(), ("A", "B"), 20), UP))
     monkeypatch.setattr(Strategy, "of", lambda _: Strategy(True, True, True, False))
     with pytest.raises(UnsuitableMarketError, match="only a network flow"):
         both_methods(paper_period())
@@ -110,26 +90,22 @@ def test_neither_kind_of_conditions_takes_a_market_whose_needs_move_with_its_giv
         ActiveSets(Outline(Freedom.of(period, period.parties)), moving)
 
 
-def test_a_limit_on_a_group_needs_no_change_to_the_search(monkeypatch):
-    energy = 50 * 20
+def test_a_limit_on_one_area_leaves_a_network_flow_and_one_on_a_group_does_not():
+    energy, on_one, on_two = (
+        50 * 20,
+        with_maximum(three_zones(), ("B",), 5),
+        with_maximum(three_zones(), ("A", "B"), 20),
+    )
+    assert [reserve_market(each, UP).structure for each in (on_one, on_two)] == list(Structure)
     assert both_methods(three_zones()) == approx([energy + 12 * 1 + 18 * 2] * 2, abs=0.01)
-    monkeypatch.setattr(clearing, "reserve_market", lambda *of: with_maximum(*of, {"A", "B"}, 20))
-    assert both_methods(three_zones()) == approx([energy + 12 * 1 + 8 * 2 + 10 * 10] * 2, abs=0.01)
+    assert both_methods(on_one) == approx([energy + 12 * 1 + 5 * 2 + 13 * 10] * 2, abs=0.01)
+    assert both_methods(on_two) == approx([energy + 12 * 1 + 8 * 2 + 10 * 10] * 2, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_with_such_a_limit_the_tree_finds_what_the_kkt_program_does(monkeypatch, seed):
-    period = real_period(seed, ("directional", "shortage price", "bids"), zonal=seed % 2 == 0)
-    unlimited, _ = both_methods(period)
-    monkeypatch.setattr(clearing, "reserve_market", lambda *of: with_maximum(*of, period.areas[:2], 6))
-    by_tree, by_kkt = both_methods(period)
-    assert by_tree == approx(by_kkt, abs=0.02)
-    assert by_tree != approx(unlimited, abs=0.1)
-
-
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(18))
 def test_the_price_ranges_hold_every_price_that_the_auctions_clear_at(seed):
-    period = real_period(seed, FEATURES[: 3 + seed % 7], zonal=True, area_count=5)
+    regional = ("products", "area limits", "orders") if seed > 11 else ()
+    period = real_period(seed, FEATURES[: 3 + seed % 7] + regional, zonal=True, area_count=5)
     freedom, markets, rng = Freedom.of(period, period.parties), Markets(period), np.random.default_rng(seed)
     outline = Outline(freedom)
     for market in markets.auctions:
@@ -137,7 +113,7 @@ def test_the_price_ranges_hold_every_price_that_the_auctions_clear_at(seed):
     checked = 0
     for _ in range(10):
         parts = rng.uniform(-0.3, 1.3, len(freedom.most_set_aside))
-        cleared = {"set_aside": freedom.clip(parts * freedom.most_set_aside)}
+        cleared = markets.allocated(freedom.clip(parts * freedom.most_set_aside))
         for market in markets.auctions:
             given, levels = market.given_vector(cleared), FlowNetwork(market).levels
             bounds = np.column_stack([market.lower.at(given), market.upper.at(given)])

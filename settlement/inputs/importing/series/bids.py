@@ -24,7 +24,7 @@ from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, q
 from tieline.settlement.inputs.saving import Value, csv_bytes, write_files
 from tieline.settlement.inputs.settings import Settings
 
-_COLUMNS = [column.name for column in DAY_BIDS.columns]
+_COLUMNS = [column.name for column in DAY_BIDS.columns if column.name != "product"]
 _Bids = dict[str, list[Value]]  # one period's: by name, the columns after the name
 
 
@@ -64,7 +64,7 @@ def import_bids(source: Path, market_dir: Path, request: BidsRequest, options: T
     files, periods = {}, {}
     for day, rows in whole_days(touched, bids_at, market.settings, asked, source.name, report, advice)[0].items():
         file = DayFile(market_dir, market, day, "bids", request.cleared)
-        files[file.path] = _merged(file, rows, set(buses.values()), request.replace, report)
+        files[file.path] = _merged(file, rows, set(buses.values()), request.replace, len(market.products) > 1, report)
         periods[file.path] = len(rows)
     report.raise_problems()
     write_files(market_dir, files, replace=True)
@@ -145,7 +145,12 @@ def _add(
 
 
 def _merged(
-    file: DayFile, rows: Mapping[datetime, _Bids], buses: set[str], may_replace: bool, report: ProblemLog
+    file: DayFile,
+    rows: Mapping[datetime, _Bids],
+    buses: set[str],
+    may_replace: bool,
+    by_product: bool,
+    report: ProblemLog,
 ) -> bytes:
     """With `may_replace`, the new bids take the place of all that these buses had."""
     file.require_nothing_lost(may_replace, report)
@@ -162,4 +167,10 @@ def _merged(
         report.problem(file.path, "has these very bids under other names; give --replace, or they would count twice")
     if kept := len([key for key, bid in bids.items() if key not in new and bid[0] in buses]):
         report.note(file.path, f"kept {kept:,} rows of other bids at these buses; --replace would drop them")
-    return csv_bytes(_COLUMNS, [[*key, *bid] for key, bid in sorted((bids | new).items())])
+    if not by_product:
+        return csv_bytes(_COLUMNS, [[*key, *bid] for key, bid in sorted((bids | new).items())])
+    if any(bid[_COLUMNS[2:].index("capacity_price")] is not None for bid in new.values()):
+        report.problem("products.csv", "has several products, and an import cannot yet tell which one a bid offers")
+    product_of = {(each["period_start"], each["bid"]): each["product"] for each in file.records}
+    body = [[*key, *bid, product_of.get(key)] for key, bid in sorted((bids | new).items())]
+    return csv_bytes([*_COLUMNS, "product"], body)

@@ -1,0 +1,135 @@
+"""Who bears what in each market: the surpluses and congestion rents that prices give each area, per hour."""
+
+from collections.abc import Mapping
+from math import fsum
+from typing import NamedTuple
+
+import numpy as np
+
+from tieline.domain.errors import SolverError
+from tieline.domain.linear.program import Vector
+from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.reserve import limits_of, needs_of, reserve_offers
+from tieline.domain.markets.ties import Prices
+from tieline.domain.model.offers import Auction
+from tieline.domain.model.period import CongestionRent, Period
+
+Amounts = list[tuple[str, float]]  # each with the area that it goes to
+
+_BALANCE_TOLERANCE = 0.005
+_RELATIVE_BALANCE_TOLERANCE = 1e-9
+
+
+class AuctionPrices(NamedTuple):
+    """Each is by area."""
+
+    by_need: dict[tuple[str, ...], dict[str, float]]
+    of_reserve: dict[str, float]  # what one MW that is held there is worth to all needs together
+    of_limits: dict[str, float]  # what the minima add to that, less what the maxima take off
+
+    @classmethod
+    def of(cls, period: Period, auction: Auction, prices: Prices) -> "AuctionPrices":
+        needs, areas = needs_of(period, auction), period.areas
+        table = prices.of_nodes.reshape(len(needs), len(areas))
+        of_limits = dict.fromkeys(areas, 0.0)
+        for limit, shadow in zip(limits_of(period, auction), prices.shadow[auction, "leftover"], strict=True):
+            for area in limit.areas:
+                of_limits[area] += -shadow if limit.kind == "minimum" else shadow
+        by_need = {need: dict(zip(areas, row, strict=True)) for need, row in zip(needs, table, strict=True)}
+        return cls(by_need, dict(zip(areas, table.sum(axis=0), strict=True)), of_limits)
+
+
+def reserve_amounts(
+    period: Period, planned: Quantities, auctions: Mapping[Auction, AuctionPrices]
+) -> dict[str, Amounts]:
+    consumers: Amounts = []
+    producers: Amounts = []
+    rents: Amounts = []
+    for auction, prices in auctions.items():
+        offers = reserve_offers(period, auction)
+        own_price = {area: price[area] for need, price in prices.by_need.items() for area in need}
+        consumers += [(area, -price * period.requirements[auction][area]) for area, price in own_price.items()]
+        # Consumers do not pay the market's price for what they go without, but bear the shortage's.
+        for offer, mw in zip(offers["shortage"], planned[auction, "shortage"], strict=True):
+            consumers.append((offer.area, (own_price.get(offer.area, 0.0) - offer.price) * mw))
+        for source in ("units", "bids"):
+            for offer, mw in zip(offers[source], planned[auction, source], strict=True):
+                paid = prices.of_reserve[offer.area] + prices.of_limits[offer.area]
+                producers.append((offer.area, (paid - offer.price) * mw))
+                consumers.append((offer.area, -prices.of_limits[offer.area] * mw))
+        exchanges = np.split(planned[auction, "exchange"], len(prices.by_need))
+        for price, exchange_mw in zip(prices.by_need.values(), exchanges, strict=True):
+            for border, mw in zip(period.borders, exchange_mw, strict=True):
+                rents += [(area, (price[border.areas[1]] - price[border.areas[0]]) * mw / 2) for area in border.areas]
+    return {"consumer_surplus": consumers, "producer_surplus": producers, "congestion_rent": rents}
+
+
+def day_ahead_amounts(period: Period, planned: Quantities, prices: Prices, rent: CongestionRent) -> dict[str, Amounts]:
+    price = dict(zip(period.buses, prices.of_nodes, strict=True))
+    consumers = [(period.area_of[bus], -price[bus] * mw) for bus, mw in period.whole_demand_mw.items()]
+    producers = _producer_surplus(period, price, planned["dispatch"], planned["renewable"])
+    for order, mw in zip(period.orders, planned["dispatch"][len(period.units) :], strict=True):
+        earners = consumers if order.side == "buy" else producers
+        earners.append((period.area_of[order.bus], (price[order.bus] - order.energy_price) * mw))
+    return {
+        "consumer_surplus": consumers,
+        "producer_surplus": producers,
+        "congestion_rent": _rents(period, price, prices.shadow["flow"], planned["flow"], rent),
+    }
+
+
+def balancing_amounts(
+    period: Period,
+    planned: Quantities,
+    real: Quantities,
+    imbalance_mw: Mapping[str, float],
+    prices: Prices,
+    rent: CongestionRent,
+) -> dict[str, Amounts]:
+    """Everyone is paid the balancing price for their change from the schedule, and consumers pay it on imbalances."""
+    price = dict(zip(period.buses, prices.of_nodes, strict=True))
+    paid = prices.of_nodes * (real["shed"] + real["shortage"] - real["excess"])
+    lost = period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
+    regulation, deviation = real["output"] - planned["dispatch"], real["renewable_output"] - planned["renewable"]
+    consumers = [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)]
+    bids = [
+        (period.area_of[bid.bus], bid.sign * (price[bid.bus] - bid.energy_price) * mw)
+        for bid, mw in zip(period.bids, real["activation"], strict=True)
+    ]
+    return {
+        "consumer_surplus": consumers + [(period.area_of[bus], -price[bus] * mw) for bus, mw in imbalance_mw.items()],
+        "producer_surplus": _producer_surplus(period, price, regulation, deviation) + bids,
+        "congestion_rent": _rents(period, price, prices.shadow["real_flow"], real["real_flow"] - planned["flow"], rent),
+    }
+
+
+def _producer_surplus(period: Period, price: Mapping[str, float], dispatch_mw: Vector, plant_mw: Vector) -> Amounts:
+    """Of the units and the plants."""
+    unit_mw = dispatch_mw[: len(period.units)]
+    margins = [(unit.bus, price[unit.bus] - unit.energy_price) for unit in period.units]
+    margins += [(plant.bus, price[plant.bus]) for plant in period.plants]
+    return [
+        (period.area_of[bus], margin * mw) for (bus, margin), mw in zip(margins, [*unit_mw, *plant_mw], strict=True)
+    ]
+
+
+def _rents(
+    period: Period, price: Mapping[str, float], shadow: Vector, flow_mw: Vector, rent: CongestionRent
+) -> Amounts:
+    """Half of each line's rent goes to the area at either end."""
+    rents = []
+    for line, shadow_price, mw in zip(period.lines, shadow, flow_mw, strict=True):
+        per_mw = shadow_price if rent == "shadow-price" else price[line.to_bus] - price[line.from_bus]
+        rents += [(period.area_of[bus], per_mw * mw / 2) for bus in (line.from_bus, line.to_bus)]
+    return rents
+
+
+def check_budget_balance(market: str, cost: float, amounts: Mapping[str, Amounts]) -> None:
+    figures = [amount for of_part in amounts.values() for _, amount in of_part]
+    missing = cost + fsum(figures)
+    if not abs(missing) <= _BALANCE_TOLERANCE + _RELATIVE_BALANCE_TOLERANCE * fsum(map(abs, figures)):
+        raise SolverError(f"the {market} market's surpluses and rents miss its cost by {missing:.6g}")
+
+
+def total(amounts: Amounts, area: str) -> float:
+    return fsum(amount for owner, amount in amounts if owner == area)
