@@ -27,4 +27,6 @@ class Strategy:
         is_zonal &= len(period.buses) * len(period.dispatchable) <= _MOST_LEVELS
         has_many_prices = period.goes_by_direction or (len(period.corridors) > _FEW_CORRIDORS and not has_frozen)
         by_levels = is_zonal and has_many_prices
-        return cls(by_levels, is_zonal, by_levels, is_zonal and has_frozen and len(period.parties) > _FEW_PARTIES)
+        # Active sets split a node before any flag does, so the tree would come to the members last.
+        in_tree = by_levels and all(market.structure is Structure.NETWORK_FLOW for market in markets.reserve.values())
+        return cls(by_levels, is_zonal, in_tree, is_zonal and has_frozen and len(period.parties) > _FEW_PARTIES)

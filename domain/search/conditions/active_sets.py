@@ -15,6 +15,9 @@ from tieline.domain.search.conditions.parametric_simplex import ParametricSimple
 from tieline.domain.search.outline import Outline
 
 _MOST_BASES = 250  # with more, it is quicker to branch on complementarity
+# Reserve takes any route at no cost, so its auctions have many bases for each active set. Their list is often short
+# all the same. So their walk goes on by this many bases each time that complementarity has to stand in for it.
+_FURTHER_BASES = 10
 
 
 class ActiveSets(Conditions[Mask | None]):
@@ -24,6 +27,7 @@ class ActiveSets(Conditions[Mask | None]):
         if market.rhs.slope.count_nonzero():
             raise UnsuitableMarketError("active sets describe only a market whose givens are all in its bounds")
         self._outline, self._market, self._embedded = outline, market, outline.auctions[market]
+        self._most_bases, self._further_bases = _MOST_BASES, _FURTHER_BASES if "set_aside" in market.givens else 0
         self._walk: ParametricSimplex | None = None
         self._all: Mask | None = None
         self._fallback: Complementarity | None = None
@@ -39,14 +43,18 @@ class ActiveSets(Conditions[Mask | None]):
         if (active_sets := region[self]) is not None:
             chosen = _best_split(active_sets, self._market.slacks(splitting.solution.quantities))
             return [] if chosen is None else [Part(region.where(self, active_sets[part])) for part in (chosen, ~chosen)]
-        if self._fallback in region.states or splitting.solution.is_optimal_in(self._market):
+        has_fallback = self._fallback in region.states
+        if (has_fallback and not self._further_bases) or splitting.solution.is_optimal_in(self._market):
             return []
         walk = self._walk = self._walk or self._start_walk(splitting)
-        self._all = walk.run(lambda: len(walk.seen) > _MOST_BASES or splitting.stop())
-        if self._all is None and len(walk.seen) > _MOST_BASES:
-            self._fallback = self._fallback or Complementarity(self._embedded)
-            return [Part(region.where(self._fallback, self._fallback.whole(region)))]
-        return [Part(region.where(self, self._all))]
+        self._most_bases += self._further_bases
+        self._all = walk.run(lambda: len(walk.seen) > self._most_bases or splitting.stop())
+        if self._all is not None or not (has_fallback or len(walk.seen) > self._most_bases):
+            return [Part(region.where(self, self._all))]
+        if has_fallback:
+            return []
+        self._fallback = self._fallback or Complementarity(self._embedded)
+        return [Part(region.where(self._fallback, self._fallback.whole(region)))]
 
     def _start_walk(self, splitting: Splitting) -> ParametricSimplex:
         market, earlier = self._market, Outline(self._outline.freedom)
