@@ -32,7 +32,10 @@ def _clearing(
     plants = [plant.name for plant in inputs.plants if area_of[plant.bus] in areas]
     lines = [line.name for line in inputs.lines if area_of[line.from_bus] in areas or area_of[line.to_bus] in areas]
     bids = [bid.name for bid in inputs.bids if area_of[bid.bus] in areas]
-    held = {f"{auction_title(auction)} reserve": each.unit_mw for auction, each in schedule.reserve.items()}
+    held = {
+        auction_title(auction) + ("" if auction.product else " reserve"): each.unit_mw
+        for auction, each in schedule.reserve.items()
+    }
     activated = Table(
         f"{title}: bids, MW", ["Bid", "Reserved", "Activated"], _rows(bids, schedule.bid_mw, outcome.activation_mw)
     )
@@ -64,43 +67,43 @@ def _clearing(
 def _reserve_tables(
     inputs: Period, schedule: Schedule, outcome: Outcome, areas: Sequence[str], title: str
 ) -> list[Table]:
+    if inputs.names_products or inputs.reserve_limits:
+        return _auction_tables(inputs, schedule, outcome, areas, title)
     columns = {auction_title(auction): price for auction, price in outcome.reserve_price.items()}
-    columns |= {f"{auction_title(auction)}, from limits": price for auction, price in outcome.limit_price.items()}
+    if inputs.shortage_prices:
+        columns |= {f"Short {each.direction}ward, MW": bought.shortage_mw for each, bought in schedule.reserve.items()}
+    return [Table(f"{title}: reserve prices", ["Area", *columns], _rows(areas, *columns.values()))]
+
+
+def _auction_tables(
+    inputs: Period, schedule: Schedule, outcome: Outcome, areas: Sequence[str], title: str
+) -> list[Table]:
+    """There are too many figures for columns, so each has a row."""
+    by_area, by_border = {}, {}
     for auction, bought in schedule.reserve.items():
-        if auction.product in inputs.shortage_prices:
-            columns[f"Short {auction.label if auction.product else auction.direction + 'ward'}, MW"] = (
-                bought.shortage_mw
-            )
-    note = "Prices are per MW and hour."
-    if outcome.limit_price:
-        note += " An area's offers and bids are paid its price, plus what comes from limits."
-    tables = [Table(f"{title}: reserve prices", ["Area", *columns], _rows(areas, *columns.values()), note)]
-    if outcome.shared_price:
-        shared = {
-            f"{auction_title(auction)} for {served}": price
-            for auction, by_served in outcome.shared_price.items()
-            for served, price in by_served.items()
-        }
-        note = "Each area's requirement has prices of its own, and the area pays its own. The price above is their sum."
-        tables.append(
-            Table(f"{title}: prices of shared reserve", ["Area", *shared], _rows(areas, *shared.values()), note)
-        )
-    borders = [border.name for border in inputs.borders if set(border.areas) & set(areas)]
-    exchanges: dict[str, dict[str, float]] = {}
-    for auction, bought in schedule.reserve.items():
-        exchanges |= {f"{auction_title(auction)} for {served}": mw for served, mw in bought.shared_mw.items()}
+        name = auction_title(auction)
+        by_area[f"{name}: price"] = outcome.reserve_price[auction]
+        for served, price in outcome.shared_price.get(auction, {}).items():
+            by_area[f"{name}: of which for {served}"] = price
+            by_border[f"{name}, for {served}"] = bought.shared_mw[served]
+        if auction in outcome.limit_price:
+            by_area[f"{name}: added by limits"] = outcome.limit_price[auction]
+        if any(bought.shortage_mw.values()):
+            by_area[f"{name}: shortage, MW"] = bought.shortage_mw
         if not bought.shared_mw:
-            exchanges[auction_title(auction)] = bought.exchange_mw
-    if borders:
-        note = "What a border's first area holds for the side of its second. A negative figure is the opposite."
-        tables.append(
-            Table(
-                f"{title}: reserve across borders, MW",
-                ["Border", *exchanges],
-                _rows(borders, *exchanges.values()),
-                note,
-            )
-        )
+            by_border[name] = bought.exchange_mw
+
+    def table(subject: str, figures: Mapping[str, Mapping[str, float]], columns: Sequence[str], note: str) -> Table:
+        rows = [[name, *(_cell(values, column) for column in columns)] for name, values in figures.items()]
+        return Table(f"{title}: {subject}", ["", *columns], rows, note)
+
+    note = "Prices are per MW and hour. An area's offers and bids are paid its price, and what limits add to that."
+    if outcome.shared_price:
+        note += " Shared reserve serves several areas' requirements, and each of those has prices of its own."
+    tables = [table("reserve prices", by_area, areas, note)]
+    if borders := [border.name for border in inputs.borders if set(border.areas) & set(areas)]:
+        note = "Reserve that is passed from a border's first area to its second. A negative figure goes the other way."
+        tables.append(table("reserve across borders, MW", by_border, borders, note))
     return tables
 
 
@@ -118,4 +121,8 @@ def _order_tables(inputs: Period, schedule: Schedule, buses: Sequence[str], titl
 
 
 def _rows(names: Sequence[str], *columns: Mapping[str, float]) -> list[list[str]]:
-    return [[name, *(quantity(round(column.get(name, 0.0), 3)) for column in columns)] for name in names]
+    return [[name, *(_cell(column, name) for column in columns)] for name in names]
+
+
+def _cell(values: Mapping[str, float], name: str) -> str:
+    return quantity(round(values.get(name, 0.0), 3))
