@@ -8,7 +8,7 @@ from tieline.domain.model.period import Period
 
 AllocatedMw = Mapping[tuple[str, str, str], float]  # by product, from-area and to-area; one left out had none
 
-_SAME_MW = 1e-6
+SAME_MW = 1e-6
 
 
 def as_allocated(period: Period, planned: Schedule, allocated: AllocatedMw) -> tuple[Period, Schedule]:
@@ -16,16 +16,18 @@ def as_allocated(period: Period, planned: Schedule, allocated: AllocatedMw) -> t
 
     Both stay as they are if the MW are the plan's own, so that saying so breaks no tie another way.
     """
-    by_product, differs = {}, False
-    for product in period.products:
-        shares: tuple[dict[str, float], dict[str, float]] = {}, {}
-        for border in period.borders:
-            for way, (from_area, to_area) in enumerate((border.areas, border.areas[::-1])):
-                mw = allocated.get((product.name, from_area, to_area), 0.0)
-                capacity_mw = period.border_capacities_mw[border.name][way]
-                differs |= abs(mw - planned.by_product[product.name].shares(border.name)[way] * capacity_mw) > _SAME_MW
-                shares[way][border.name] = round(min(1.0, mw / capacity_mw), SHARE_DECIMALS) if capacity_mw else 0.0
-        by_product[product.name] = Shares(*shares)
+    by_product = {product.name: Shares({}, {}) for product in period.products}
+    differs = False
+    for border in period.borders:
+        for way, ends in enumerate((border.areas, border.areas[::-1])):
+            capacity_mw = period.border_capacities_mw[border.name][way]
+            mw = {product: allocated.get((product, *ends), 0.0) for product in by_product}
+            whole_mw = max(capacity_mw, sum(mw.values()))  # rounded MW may just exceed the capacity
+            for product, shares in by_product.items():
+                planned_mw = planned.by_product[product].shares(border.name)[way] * capacity_mw
+                differs |= abs(mw[product] - planned_mw) > SAME_MW
+                share = round(mw[product] / whole_mw, SHARE_DECIMALS) if whole_mw else 0.0
+                (shares.reverse_share if way else shares.forward_share)[border.name] = share
     if not differs:
         return period, planned
     schedule = planned.with_shares(by_product)

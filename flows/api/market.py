@@ -52,7 +52,7 @@ class Market:
 
     @classmethod
     def example(cls, name: ExampleName, folder: str | PathLike[str] | None = None) -> Self:
-        """Writes the example `"zonal"`, `"baltic"` or `"paper"` into a folder, by default of that name, and opens it."""
+        """Writes `"zonal"`, `"baltic"` or `"paper"` into a folder, by default one of that name, and opens it."""
         if name not in get_args(ExampleName):
             raise BadInputError(f'There is no example {name!r}; choose "zonal", "baltic" or "paper".')
         folder = Path(name if folder is None else folder).expanduser()

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import fsum
 
-from tieline.domain.markets.real_allocation import AllocatedMw
+from tieline.domain.markets.real_allocation import SAME_MW, AllocatedMw
 from tieline.domain.model.period import Period
 from tieline.settlement.inputs import declarations
 from tieline.settlement.inputs.borders import is_joined, name_borders
@@ -13,8 +13,6 @@ from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.products import product_of
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import validate
-
-_ROUNDING = 1e-13  # of a border's capacity
 
 
 def read_allocations(source: DayTables, planned: Sequence[str], report: ProblemLog) -> InputTable | None:
@@ -39,7 +37,7 @@ def allocated_in(cleared: Period, file: str, rows: Sequence[InputRow], report: P
     for (from_area, to_area), own in by_direction.items():
         mw = fsum(row["mw"] for row in own)
         capacity_mw = cleared.border_capacities_mw[own[0]["border"]][from_area > to_area]
-        if mw > capacity_mw * (1 + _ROUNDING):
+        if mw > capacity_mw + SAME_MW:
             cause = (
                 f"{mw:.12g} MW are set aside from {quoted(from_area)} to {quoted(to_area)}, but the capacity that way "
                 f"is {capacity_mw:.12g} MW; capacities must be those before anything is set aside"

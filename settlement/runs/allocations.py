@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.ledger.records import MarketTerms, SettledPeriod
 
+_MW_DECIMALS = 8  # below these lies only the rounding of χ
+
 
 class Allocation(NamedTuple):
     from_area: str
@@ -38,7 +40,8 @@ def allocation_documents(plan: PeriodPlan) -> list[dict[str, Any]]:
     for product in sorted(plan.coordinated.by_product):
         for border in plan.borders:
             for way in border_allocations(plan, border, product):
-                documents.append(way._asdict() | ({"product": product} if product else {}))
+                named = {"mw": round(way.mw, _MW_DECIMALS), "product": product} if product else {}
+                documents.append(way._asdict() | named)
     return sorted(documents, key=lambda each: (each["from_area"], each["to_area"]))
 
 

@@ -25,9 +25,9 @@ def write_market(folder, files=None, **settings):
     return folder
 
 
-def write_zonal_market(folder, hours=None):
-    """The zonal example, or only these hours of each of its days."""
-    write_starter_market(folder, "zonal")
+def write_zonal_market(folder, hours=None, example="zonal"):
+    """The zonal or the baltic example, or only these hours of each of its days."""
+    write_starter_market(folder, example)
     if hours:
         change_settings(folder, allow_partial_days=True)
         for path in folder.glob("days/**/*.csv"):

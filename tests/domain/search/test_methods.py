@@ -1,11 +1,21 @@
 """The fast method against the paper's KKT form, which shares nothing with it but the markets' equations."""
 
+import random
+from dataclasses import replace
 from unittest.mock import patch
 
 import pytest
 from pytest import approx
 
-from tests.support.periods import FEATURES, make_period, paper_period, random_period, real_period, unit
+from tests.support.periods import (
+    FEATURES,
+    REGIONAL_FEATURES,
+    make_period,
+    paper_period,
+    random_period,
+    real_period,
+    unit,
+)
 from tests.support.sampling import sampled
 from tieline.domain.errors import SolverError
 from tieline.domain.markets.clearing import Markets
@@ -53,6 +63,35 @@ def test_those_markets_have_one_way_lines_and_borders_of_every_kind():
     assert zeros == {0, 1}
     assert any(period.inner_borders(()) for period in periods)
     assert any(period.frozen_borders(period.parties) for period in periods)
+
+
+def regional_period(seed):
+    """The first seeds have one regional feature each, the next have all, and the rest a mixture."""
+    rng, count = random.Random(seed), len(REGIONAL_FEATURES)
+    mixed = [feature for feature in REGIONAL_FEATURES if seed < 2 * count or rng.random() < 0.6]
+    regional = [REGIONAL_FEATURES[seed]] if seed < count else mixed
+    return real_period(seed, [feature for feature in FEATURES if rng.random() < 0.5] + regional, zonal=seed % 3 > 0)
+
+
+@pytest.mark.parametrize("seed", [*range(10), *sampled(range(10, 100), every=10)])
+def test_both_methods_agree_on_products_sharing_limits_and_orders(seed):
+    assert_methods_agree(regional_period(seed), seed)
+
+
+@pytest.mark.parametrize("feature", ["sharing", "area limits", "group limits", "orders"])
+def test_each_of_those_features_changes_the_cost_of_such_markets(feature):
+    def without_it(period):
+        if feature == "sharing":
+            return replace(period, products=tuple(replace(each, cooperation="exchange") for each in period.products))
+        size = {"area limits": 1, "group limits": 2}.get(feature)
+        limits = tuple(limit for limit in period.reserve_limits if len(limit.areas) != size)
+        return replace(period, reserve_limits=limits, orders=() if feature == "orders" else period.orders)
+
+    def cost(period):
+        return plan_period(period, Rules("equal")).coordinated_cost.expected
+
+    periods = map(regional_period, range(5, 10))
+    assert any(abs(cost(period) - cost(without_it(period))) > 0.1 for period in periods)
 
 
 def assert_methods_agree(period, seed):

@@ -99,7 +99,7 @@ def test_fairness_weighs_parties(zonal):
 
 
 @pytest.mark.parametrize("file", ["lines.csv", "units.csv", f"{FIRST}/requirements.csv", f"{FIRST}/line_limits.csv"])
-@pytest.mark.parametrize("label", ["direction", "Product", "loss_factor", "Min (MW)", "currency", "backward_ntc"])
+@pytest.mark.parametrize("label", ["direction", "Product type", "loss_factor", "Min (MW)", "currency", "backward_ntc"])
 def test_a_column_that_would_change_a_rows_meaning_is_never_only_a_note(zonal, file, label):
     add_column(zonal, file, label, "x")
     assert f"{file}, row 1: the column {label!r}" in refusal(loaded, zonal)

@@ -70,11 +70,18 @@ def test_what_is_not_a_number_is_refused_and_not_stored_as_null(price):
         period(price=price)
 
 
-def test_reserve_by_auction_is_stored_in_the_released_pairs_and_no_other_auction_passes_for_one():
+def test_reserve_by_auction_is_stored_in_the_released_pairs():
     stored = json.loads(encode(period(price=7.5)))["body"]["outcomes"]["existing"]
     assert (stored["up_price"], stored["down_price"]) == ({"A1": 7.5}, {})
-    with pytest.raises(LedgerError, match="no format stores"):
-        encode(period(upward=Auction("aFRR", "up")))
+
+
+def test_a_named_product_needs_format_3_whatever_is_in_its_name():
+    entry = period(price=7.5, upward=Auction("FCR,up", "up"))
+    stored = json.loads(encode(entry))
+    outcome = stored["body"]["outcomes"]["existing"]
+    assert (stored["format"], outcome["up_price"]) == (3, {})
+    assert outcome["auctions"][0] == {"product": "FCR,up", "direction": "up", "price": {"A1": 7.5}}
+    assert decode(encode(entry)) == entry
 
 
 def test_cents_that_json_cannot_hold_exactly_are_refused():

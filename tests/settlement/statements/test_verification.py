@@ -148,7 +148,7 @@ def test_other_pdfs_fail(inbox, signer):
         (b'"currency":"EUR"', b'"currency":"USD"', "amounts: The file gives the currency"),
         (b'\\"revision\\":1', b'\\"revision\\":7', "ledger proof: The ledger proof does not lead"),
         (b'"timestamped":false', b'"timestamped":true', "time: The file was issued with a timestamp"),
-        (b'{"format":2', b'{"format":3', "coverage: The file is in format 3, from a newer version"),
+        (b'{"format":2', b'{"format":4', "coverage: The file is in format 4, from a newer version"),
     ],
 )
 def test_the_key_holder_cannot_sign_what_the_ledger_does_not_say(inbox, signer, old, new, expected):
