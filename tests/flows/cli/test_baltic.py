@@ -94,7 +94,7 @@ def test_the_regulator_can_check_explain_and_replay_it(settled, tmp_path):
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
-        (edit("planned-period", "plan/coordinated/product_shares/aFRR/forward_share/Birch+Dune", 0.11), "Birch+Dune"),
+        (edit("planned-period", "plan/coordinated/product_shares/aFRR/forward_share/Birch+Dune", 0.11), "sums of"),
         (edit("planned-period", "plan/coordinated/up_mw/Birch-hydro", 1.0), "not those of its auctions"),
         (edit("settled-period", "reserve_surplus/existing/Dune/mFRR/consumer_surplus", 0), "reserve_surplus"),
         (
