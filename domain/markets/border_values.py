@@ -8,12 +8,15 @@ from tieline.domain.linear.program import Vector
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import limiting, needs_of
+from tieline.domain.markets.reserve import limiting
 from tieline.domain.markets.results import BorderValue, CrossingValue, Schedule
+from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
 
 _PRICE_DECIMALS = 7
 _SHADOW_DECIMALS = 9
+_STEP_MW = 0.01
+_SAVING_DECIMALS = 4  # dividing by the step magnifies the solver's noise
 
 
 def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue]:
@@ -45,13 +48,35 @@ def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue
 
 
 def _worth_by_product(markets: Markets, planned: Quantities) -> dict[str, Vector]:
-    """What one more MW would save: by product, then direction, then border. It serves both auctions and every need."""
+    """What one more MW would save: by product, then direction, then border. It serves both of a product's auctions."""
     worth = {product.name: np.zeros((2, len(markets.borders))) for product in markets.period.products}
+    if markets.period.names_products:
+        for auction in markets.reserve:
+            worth[auction.product] += limiting(_savings(markets, auction, planned), auction)
+        return worth
     for auction, prices in reserve_prices(markets, planned).items():
-        need_count = len(needs_of(markets.period, auction))
-        for shadow in np.split(prices.shadow[auction, "exchange"].round(_SHADOW_DECIMALS), need_count):
-            worth[auction.product] += limiting((shadow.clip(min=0), (-shadow).clip(min=0)), auction)
+        shadow = prices.shadow[auction, "exchange"].round(_SHADOW_DECIMALS)
+        worth[auction.product] += limiting((shadow.clip(min=0), (-shadow).clip(min=0)), auction)
     return worth
+
+
+def _savings(markets: Markets, auction: Auction, planned: Quantities) -> tuple[Vector, Vector]:
+    """By border, for more exchange from its first area and for more to it, found by clearing again.
+
+    A price difference would not do: an area that neither offers nor requires a product has a price of 0 for it.
+    """
+    market = markets.reserve[auction]
+    given = market.given_vector(planned)
+    program, lower, upper = market.load(given), market.lower.at(given), market.upper.at(given)
+    cost, savings = program.solve(), np.zeros((2, len(markets.borders)))
+    for border in range(len(markets.borders)):
+        routes = program.columns[market.columns[auction, "exchange"]][border :: len(markets.borders)]
+        for way, (back_mw, out_mw) in enumerate(((0.0, _STEP_MW), (_STEP_MW, 0.0))):
+            program.set_bounds(routes, lower[routes] - back_mw, upper[routes] + out_mw)
+            if cost is not None and (with_more := program.solve()) is not None:
+                savings[way, border] = round(max(0.0, cost - with_more) / _STEP_MW, _SAVING_DECIMALS)
+        program.set_bounds(routes, lower[routes], upper[routes])
+    return savings[0], savings[1]
 
 
 def _energy_value(period: Period, border: str, sign: int, line_value: Mapping[str, float]) -> float:

@@ -154,4 +154,4 @@ class Shortfall:
     area: str
     lacking: str  # "upward reserve", "downward reserve", "energy", or "demand" when output cannot go low enough
     missing_mw: float
-    limit: ReserveLimit | None = None  # if it is to blame; `area` then names its group
+    limits: tuple[ReserveLimit, ...] = ()  # one that cannot be kept, whose group is `area`, and those in its way

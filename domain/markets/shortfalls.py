@@ -45,15 +45,16 @@ class _Gaps:
         for market, box in markets.items():
             self.given |= embed(self.builder, market, self.given, narrowed=box).columns
         self._columns: dict[tuple[str, str], list[int]] = defaultdict(list)
-        self._limits: dict[ReserveLimit, int] = {}
+        self._limits: dict[ReserveLimit, tuple[int, int]] = {}  # the columns of each one's breach and leftover
 
     def add(self, row: int, weight: float, area: str, lacking: str, cost: float = 1.0, most: float = np.inf) -> None:
         column = self.builder.add_column(0, most, cost)
         self.builder.add_terms(np.array([row]), np.array([column]), weight)
         self._columns[area, lacking].append(column)
 
-    def add_breach(self, rows: Indices, weights: Vector, limit: ReserveLimit) -> None:
-        column = self._limits[limit] = self.builder.add_column(0, np.inf, 1.0)
+    def add_breach(self, rows: Indices, weights: Vector, limit: ReserveLimit, leftover: int) -> None:
+        column = self.builder.add_column(0, np.inf, 1.0)
+        self._limits[limit] = column, leftover
         self.builder.add_terms(rows, np.full(len(rows), column), weights)
 
     def solve(self) -> list[Shortfall]:
@@ -62,8 +63,13 @@ class _Gaps:
             raise SolverError("the markets cannot clear, and the cause could not be found")
         values = program.values()
         missing = [Shortfall(*key, float(values[columns].sum())) for key, columns in sorted(self._columns.items())]
-        for limit, column in self._limits.items():
-            missing.append(Shortfall("+".join(limit.areas), limit.auction.label, float(values[column]), limit))
+        reduced_costs = program.duals()[1]
+        binding = [limit for limit, (_, leftover) in self._limits.items() if reduced_costs[leftover] > ZERO_PRICE]
+        for limit, (breach, _) in self._limits.items():
+            others = [each for each in binding if each.auction == limit.auction and each.kind != limit.kind]
+            missing.append(
+                Shortfall("+".join(limit.areas), limit.auction.label, float(values[breach]), (limit, *others))
+            )
         return [each for each in missing if each.missing_mw > ZERO_MW / 10]
 
 
@@ -86,10 +92,12 @@ def _broken_limits(markets: Markets, allocated: Quantities) -> list[Shortfall]:
     """A breach is a leftover below zero."""
     gaps = _Gaps(allocated, {})
     for auction, market in markets.reserve.items():
-        rows = embed(gaps.builder, market, gaps.given).rows
-        leftovers = market.matrix[:, market.columns[auction, "leftover"]].toarray().T
-        for limit, weights in zip(limits_of(markets.period, auction), leftovers, strict=True):
-            gaps.add_breach(rows, -weights, limit)
+        embedded, name = embed(gaps.builder, market, gaps.given), (auction, "leftover")
+        weights = market.matrix[:, market.columns[name]].toarray().T
+        for limit, own, leftover in zip(
+            limits_of(markets.period, auction), weights, embedded.columns[name], strict=True
+        ):
+            gaps.add_breach(embedded.rows, -own, limit, leftover)
     return gaps.solve()
 
 

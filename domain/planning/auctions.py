@@ -4,6 +4,7 @@ from tieline.domain.errors import SolverError, naming_period
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.results import Schedule, Shortfall, existing_shares
+from tieline.domain.markets.routes import with_shortest_routes
 from tieline.domain.markets.shortfalls import shortfalls_at
 from tieline.domain.model.period import Period
 from tieline.domain.search.book import CostBook
@@ -37,7 +38,7 @@ def clear_again(period: Period, frozen: Schedule) -> Schedule:
         found = TreeMethod(CostBook(period)).solve_alone(held, no_deadline).schedule
         if found is None:
             raise SolverError("the auctions cannot clear at the planned shares")
-        schedule = found.with_shares(frozen.by_product)
+        schedule = with_shortest_routes(markets, found.with_shares(frozen.by_product))
         if faults := faults_in(markets, schedule):
             raise SolverError(f"a schedule failed its check: {'; '.join(faults)}")
         return schedule

@@ -14,6 +14,7 @@ from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import exchange_limits, limits_of, needs_of
 from tieline.domain.markets.results import Schedule
+from tieline.domain.markets.routes import with_routes_of, with_shortest_routes
 from tieline.domain.markets.ties import Prices
 from tieline.domain.model.offers import Auction
 from tieline.domain.search.freedom import Freedom
@@ -31,8 +32,8 @@ def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) ->
     """
     least = _with_reserve_rerouted(markets, schedule, freedom)
     if markets.period.goes_by_direction and least is not schedule:
-        return _with_reserve_rerouted(markets, _with_energy_rerouted(markets, least, freedom), freedom)
-    return least
+        least = _with_reserve_rerouted(markets, _with_energy_rerouted(markets, least, freedom), freedom)
+    return with_shortest_routes(markets, least)
 
 
 def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
@@ -61,11 +62,7 @@ def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedo
         raise SolverError("no shares support the chosen schedule")
     values = program.values()
     routed = freedom.schedule(markets, planned | {name: values[places] for name, places in columns.items()})
-    reserve = {
-        auction: replace(routed.reserve[auction], unit_mw=bought.unit_mw, shortage_mw=bought.shortage_mw)
-        for auction, bought in schedule.reserve.items()
-    }
-    return replace(schedule, reserve=reserve).with_shares(routed.by_product)
+    return with_routes_of(routed, schedule).with_shares(routed.by_product)
 
 
 def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:

@@ -76,7 +76,11 @@ def check(
             if checked.can_plan:
                 ready = "plan and settle" if checked.can_settle else "plan, but not yet to settle"
                 if checked.plan_is_final:
-                    ready = "settle on its final plan" if checked.can_settle else "settle once its delivery data are in"
+                    ready = (
+                        "settle on its final plan"
+                        if checked.can_settle
+                        else "settle once its delivery data are in and sound"
+                    )
                 print(f"{checked.day}: {checked.periods} period{'s' * (checked.periods != 1)}, ready to {ready}.")
     if findings.problems:
         raise InputProblems(findings.problems)

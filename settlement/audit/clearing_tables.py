@@ -100,8 +100,10 @@ def _auction_tables(
     note = "Prices are per MW and hour. An area's offers and bids are paid its price, and what limits add to that."
     if outcome.shared_price:
         note += " Shared reserve serves several areas' requirements, and each of those has prices of its own."
-    tables = [table("reserve prices", by_area, areas, note)]
-    if borders := [border.name for border in inputs.borders if set(border.areas) & set(areas)]:
+    own = [border for border in inputs.borders if set(border.areas) & set(areas)]
+    across = sorted({area for border in own for area in border.areas} - set(areas))  # their prices make the rents
+    tables = [table("reserve prices", by_area, [*areas, *across], note)]
+    if borders := [border.name for border in own]:
         note = "Reserve that is passed from a border's first area to its second. A negative figure goes the other way."
         tables.append(table("reserve across borders, MW", by_border, borders, note))
     return tables

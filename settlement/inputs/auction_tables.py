@@ -73,7 +73,12 @@ def check_periods(
             _note_missing_requirements(requirements, areas, products, planned, report)
         else:
             _check_requirements(requirements, areas, planned, report)
-    if (orders := tables["orders"]) and orders.records:
+    if orders := tables["orders"]:
+        with_orders = by_period(orders)
+        without = [label for label in planned if label not in with_orders]
+        if without and known.get("unit") is not None and not known["unit"]:
+            cause = f"has no rows for {listed(without)}; with no units, every period needs its curves"
+            report.problem(orders.file, cause)
         for bus, given in sorted(_periods_by(orders, "bus").items()):
             if absent := [label for label in planned if label not in given]:
                 report.note(orders.file, f"bus {quoted(bus)} has orders in some periods, but none at {listed(absent)}")
@@ -101,7 +106,7 @@ def _note_missing_requirements(
                 areas_without["" if absent == planned else f" at {listed(absent)}"].append(quoted(area))
         for when, names in areas_without.items():
             report.note(
-                table.file, f"area {listed(names)} has no row for {quoted(product)}{when}, and so requires none"
+                table.file, f"there is no row of {quoted(product)} for {listed(names)}{when}, so none is required there"
             )
 
 

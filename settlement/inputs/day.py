@@ -25,6 +25,7 @@ from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import rule, validate
 from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.inputs.thin_offers import reserve_that_is_lacking
 from tieline.settlement.inputs.versions import NEWEST, Versions
 
 _PROBABILITY_TOLERANCE = 1e-5  # thirds written to six places pass, and are scaled to sum to 1
@@ -82,6 +83,8 @@ class PlanTables:
             for label, own in zip(self.planned, of_periods, strict=True)
         )
         self._report.raise_problems()
+        for remark in reserve_that_is_lacking(periods):
+            self._report.note(day_folder(self._day), remark)
         for bus in sorted({bus for period in periods for bus in _buses_with_crossed_bids(period)}):
             remark = (
                 f"at bus {quoted(bus)} a voluntary downward bid earns more than an upward one costs, "

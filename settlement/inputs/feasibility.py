@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from tieline.domain.errors import SolverError
 from tieline.domain.markets.results import Regime, Schedule, Shortfall
 from tieline.domain.model.period import Period
+from tieline.domain.model.products import ReserveLimit
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.folder import cleared_folder, day_folder
 from tieline.settlement.inputs.periods import labels_by_start
@@ -86,15 +87,21 @@ def _causes(
 
 
 def _lack(short: Shortfall) -> str:
-    area, amount, limit = quoted(short.area), f"{short.missing_mw:.6g} MW", short.limit
-    if limit:
-        named = f"the {limit.kind} of {limit.mw:.12g} MW of {short.lacking} in {area} ({limit.origin})"
+    area, amount = quoted(short.area), f"{short.missing_mw:.6g} MW"
+    if short.limits:
+        limit, *others = short.limits
+        beside = f" beside {' and '.join(map(limit_in_words, others))}" if others else ""
         if limit.kind == "minimum":
-            return f"{named} cannot be met: {amount} are missing"
-        return f"{named} is {amount} too low for the reserve that is required"
+            return f"{limit_in_words(limit)} cannot be met{beside}: {amount} are missing"
+        return f"{limit_in_words(limit)} is {amount} too low{beside or ' for the reserve that is required'}"
     if short.lacking == "demand":
         return f"area {area} must produce {amount} more than it can use or export"
     return f"area {area} is short of {amount} of {short.lacking}"
+
+
+def limit_in_words(limit: ReserveLimit) -> str:
+    group = quoted("+".join(limit.areas))
+    return f"the {limit.kind} of {limit.mw:.12g} MW of {limit.auction.label} in {group} ({limit.origin})"
 
 
 def _refuse(folder: str, causes: Sequence[Sequence[str]]) -> None:

@@ -43,11 +43,30 @@ def allocated_in(cleared: Period, file: str, rows: Sequence[InputRow], report: P
                 f"is {capacity_mw:.12g} MW; capacities must be those before anything is set aside"
             )
             report.problem(file, cause, [row["row"] for row in own])
+    _note_likely_slips(cleared, file, rows, report)
+    return {(product_of(row), row["from_area"], row["to_area"]): row["mw"] for row in rows if row["mw"]}
+
+
+def _note_likely_slips(cleared: Period, file: str, rows: Sequence[InputRow], report: ProblemLog) -> None:
+    if 0 < max((row["mw"] for row in rows), default=0) < 1:
+        report.note(
+            file,
+            "every mw of the period is under 1; they are read as MW, and not as shares",
+            [row["row"] for row in rows],
+        )
+    directions = {(row["from_area"], row["to_area"]) for row in rows}
+    for row in rows:
+        if not cleared.is_directional and (row["to_area"], row["from_area"]) not in directions:
+            report.note(file, "the opposite direction has no row, so it had nothing set aside", [row["row"]])
     named = {row["border"] for row in rows}
     for border in cleared.borders:
-        if border.existing_share and border.name not in named:
+        if border.name in named:
+            continue
+        if cleared.is_inside(border, ()):
+            remark = f"border {quoted(border.name)} is a party's own, so the existing market may set it aside"
+            report.note(file, f"{remark}; but the coordinated one has nothing there where it has no row")
+        elif border.existing_share:
             remark = (
                 f"border {quoted(border.name)} has an existing share, but counts as having none where it has no row"
             )
             report.note(file, remark)
-    return {(product_of(row), row["from_area"], row["to_area"]): row["mw"] for row in rows if row["mw"]}

@@ -67,7 +67,8 @@ def refuse_oversold(units: Iterable[Unit], tables: Iterable[Iterable[InputRow]],
             rows = next(filter(None, by_table))
             cause = (
                 f"unit {quoted(unit.name)} offers {offered_mw:.12g} MW of reserve over all products and both "
-                f"directions, which is more than its capacity of {unit.capacity_mw:.12g} MW"
+                f"directions, which is more than its capacity of {unit.capacity_mw:.12g} MW; lower the offers in "
+                "reserve_offers.csv, where a day's rows go before the market's, and both before offers.csv"
             )
             report.problem(rows[0]["file"], cause, [row["row"] for row in rows])
 

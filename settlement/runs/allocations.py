@@ -1,9 +1,12 @@
 """The capacity that is set aside, by direction and product."""
 
+import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from tieline.domain.planning.plan import PeriodPlan
-from tieline.settlement.ledger.records import MarketTerms, SettledPeriod
+from tieline.settlement.base.formats import money
+from tieline.settlement.ledger.records import MarketTerms, SettledPeriod, StoredPlan
 
 _MW_DECIMALS = 8  # below these lies only the rounding of χ
 
@@ -56,3 +59,21 @@ def share_columns(plan: PeriodPlan, market: MarketTerms, product: str | None = N
 def allocated_mw(plan: PeriodPlan, border: str) -> float:
     """For all products, in the direction that has more."""
     return max(each.mw for each in border_allocations(plan, border))
+
+
+def against_the_plan(planned: StoredPlan, settled: Sequence[SettledPeriod]) -> str:
+    """For a day that is settled on cleared/allocations.csv. No check can tell a wrong file, but a reader may."""
+    planned_mw = real_mw = agreed_mw = 0.0
+    for period, result in zip(planned.periods, settled, strict=True):
+        for border, name in itertools.product(period.plan.borders, planned.plan.market.product_names):
+            due, real = (border_allocations(period.plan, border, name, each) for each in (None, result))
+            planned_mw += sum(way.mw for way in due)
+            real_mw += sum(way.mw for way in real)
+            agreed_mw += sum(min(first.mw, second.mw) for first, second in zip(due, real, strict=True))
+    count, gain = len(settled), sum(period.amounts.gain for period in settled)
+    expected = sum(period.expected_gain_of_members for period in planned.periods)
+    return (
+        f"Settled on cleared/allocations.csv, which sets aside {real_mw / count:,.1f} MW in the mean period. The plan "
+        f"had {planned_mw / count:,.1f} MW, and {agreed_mw / count:,.1f} MW agree in border, direction and product. "
+        f"The gain is {money(gain)}, where the plan expected {money(expected)}."
+    )

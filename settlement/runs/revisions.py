@@ -1,16 +1,21 @@
 """A day's newest revision as the desk is told of it, stored or only previewed, with whether it may be billed."""
 
+import logging
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
+from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import SettledPeriod, Settlement, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
+from tieline.settlement.runs.allocations import against_the_plan
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, settlement_record
 from tieline.settlement.runs.share_files import fault_after_the_gate
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,12 @@ class Revision:
     periods: tuple[SettledPeriod, ...]
     held_because: list[str]
     is_left_out: bool = False  # a day of the study, in a market that has approvers
+    real_allocation: str | None = None  # how cleared/allocations.csv differs from the plan, if it was settled on that
 
 
 def revision_of(market_dir: Path, stored: StoredSettlement) -> Revision:
     with open_ledger(market_dir) as ledger:
-        return _revision(Controls(ledger), stored.day, stored.run, stored.settlement, stored.periods)
+        return _revision(ledger, stored.day, stored.run, stored.settlement, stored.periods)
 
 
 def newest_revision(market_dir: Path, day: date) -> Revision | None:
@@ -39,16 +45,21 @@ def preview_revision(market_dir: Path, day: date, reason: str | None, map_period
     request = prepare_settlement(market_dir, day, reason, preview=True)
     if isinstance(request, StoredSettlement):
         return revision_of(market_dir, request)
+    for note in request.delivery.notes:
+        _log.warning("%s", note)
     computed = compute_settlement(request, map_periods)
     with open_ledger(market_dir) as ledger:
         settlement = settlement_record(ledger, request, computed, utc_now())
-        revision = _revision(Controls(ledger), day, None, settlement, computed.periods)
+        revision = _revision(ledger, day, None, settlement, computed.periods)
         fault = fault_after_the_gate(market_dir, ledger, day, utc_now())
         return replace(revision, held_because=[*revision.held_because, fault]) if fault else revision
 
 
 def _revision(
-    controls: Controls, day: date, run: int | None, settlement: Settlement, periods: tuple[SettledPeriod, ...]
+    ledger: Ledger, day: date, run: int | None, settlement: Settlement, periods: tuple[SettledPeriod, ...]
 ) -> Revision:
+    controls = Controls(ledger)
     held_because, is_left_out = controls.reasons_to_hold(day, settlement), controls.is_left_out(day, settlement)
-    return Revision(day, run, settlement, periods, held_because, is_left_out)
+    plan = ledger.plan(day, settlement.plan_run) if settlement.is_on_real_allocations else None
+    real_allocation = against_the_plan(plan, periods) if plan else None
+    return Revision(day, run, settlement, periods, held_because, is_left_out, real_allocation)

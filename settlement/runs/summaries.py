@@ -74,8 +74,8 @@ def settlement_summary(stored: Revision) -> Page:
         flags.append(f"NOT PLANNED: {count} of {settlement.period_count} periods had no plan, and settle nothing.")
     if settlement.measures_forecast_error:
         flags.append(f"{FORECAST_ERROR_WARNING} The real ones belong in cleared/.")
-    if settlement.is_on_real_allocations:
-        flags.append("Settled on the capacity in cleared/allocations.csv. The benefit shares are the plan's.")
+    if stored.real_allocation:
+        flags.append(stored.real_allocation)
     if stored.is_left_out:
         flags.append(f"NOT BILLED. {STUDY_DAY}")
     if settlement.annulled:

@@ -196,6 +196,8 @@ def _changes(feature, period, rng):
         case "products":
             return _two_products(period, rng)
         case "sharing":
+            if not period.names_products:  # only products.csv can say that reserve is shared
+                return _one_shared_product(period)
             return {"products": (*period.products[:-1], replace(period.products[-1], cooperation="sharing"))}
         case "area limits" | "group limits":
             groups = list(combinations(areas, 1 if feature == "area limits" else 2))
@@ -211,6 +213,18 @@ def _changes(feature, period, rng):
             return {
                 "orders": [Order(rng.choice(buses), side, rng.choice(prices), rng.choice([4.0, 9.0])) for side in sides]
             }
+
+
+def _one_shared_product(period):
+    def named(by_auction):
+        return {auction._replace(product="shared"): value for auction, value in by_auction.items()}
+
+    return {
+        "products": (Product("shared", "sharing"),),
+        "units": tuple(replace(each, reserve=named(each.reserve)) for each in period.units),
+        "bids": tuple(replace(bid, product="shared") for bid in period.bids),
+        "stated_requirements": named(period.stated_requirements),
+    }
 
 
 def _two_products(period, rng):

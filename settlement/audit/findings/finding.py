@@ -19,6 +19,7 @@ Kind = Literal[
     "annulled",
     "clock",
     "share-file",
+    "own-allocation",
     "unauthorised",
 ]
 

@@ -21,6 +21,7 @@ from tieline.settlement.ledger.decisions import Annulment, Approval
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan, Settlement, SettlementWarning, StoredPlan, StoredSettlement
 from tieline.settlement.ledger.writing import utc_now
+from tieline.settlement.runs.allocations import against_the_plan
 from tieline.settlement.runs.assessing import surplus_warnings, warnings_from_records
 from tieline.settlement.runs.replanning import changed_files
 from tieline.settlement.runs.share_files import fault_after_the_gate
@@ -47,7 +48,7 @@ class DayFindings:
     def __iter__(self) -> Iterator[Finding]:
         if not (self._settled and self._settled.settlement.annulled):
             yield from self._warnings()
-        for find in (self._late, self._replanned, self._revised, self._held, self._annulled):
+        for find in (self._late, self._own_allocation, self._replanned, self._revised, self._held, self._annulled):
             yield from find()
 
     def _finding(self, kind: Kind, text: str, at_stake: int | None, period: int | None = None) -> Finding:
@@ -101,6 +102,12 @@ class DayFindings:
         elif self._ledger.no_plan_time(self._day):
             text = "The plan counts as on time, but was made after the ledger recorded that the gate closed with none."
             yield self._finding("late", f"{text} {fate}", self._paid)
+
+    def _own_allocation(self) -> Iterator[Finding]:
+        if self._settled and self._settled.settlement.is_on_real_allocations:
+            expected = sum(period.expected_gain_of_members for period in self._plan.periods)
+            at_stake = abs(expected - self._settled.settlement.totals.gain)
+            yield self._finding("own-allocation", against_the_plan(self._plan, self._settled.periods), at_stake)
 
     def _replanned(self) -> Iterator[Finding]:
         plans = [entry for entry in self._ledger.find(Plan, self._day) if not entry.record.proves]

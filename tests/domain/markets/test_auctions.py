@@ -59,6 +59,35 @@ def test_each_auction_has_its_own_price():
     )
 
 
+def shared_along_a_chain():
+    """A has 100 MW at 5, and needs 50. B needs 80, at 20. C has no offer and no need. Each way has 30 MW set aside."""
+    up, down = Product("FRR").auctions
+    offers = {"a": Offer(100, 5), "b": Offer(100, 20)}
+    return make_period(
+        {"a": "A", "b": "B", "c": "C"},
+        [Line("ab", "a", "b", None, 100), Line("bc", "b", "c", None, 100)],
+        [Unit(bus, bus, 200, 10, {up: offer, down: Offer(0, 0)}) for bus, offer in offers.items()],
+        {},
+        shares=dict.fromkeys(("A+B", "B+C"), (0.3, 0.3)),
+        products=(Product("FRR", "sharing"),),
+        stated_requirements={up: {"A": 50, "B": 80, "C": 0}},
+        is_directional=True,
+        neighbours=frozenset("BC"),
+    )
+
+
+def test_shared_reserve_crosses_a_border_only_as_far_as_it_is_needed():
+    """B holds 50 MW and takes 30 from A. Those 30 are all that A holds, so it takes 20 from B."""
+    shared_mw = plan_period(shared_along_a_chain(), Rules()).existing.reserve[Auction("FRR", "up")].shared_mw
+    assert shared_mw == {"A": approx({"A+B": -20, "B+C": 0}), "B": approx({"A+B": 30, "B+C": 0})}
+
+
+def test_one_more_mw_is_worth_nothing_from_an_area_that_offers_no_reserve():
+    borders = plan_period(shared_along_a_chain(), Rules()).borders
+    assert borders["A+B"].reserve_value_by_product == {"FRR": (20 - 5, 0)}
+    assert borders["B+C"].reserve_value_by_product == {"FRR": (0, 0)}
+
+
 def test_a_shortfall_names_its_auction():
     period = replace(two_products(), stated_requirements={FAST: {"A": 23}, SLOW: {"A": 25}})
     assert find_shortfalls(period) == [Shortfall("A", "upward aFRR", approx(3))]

@@ -74,6 +74,18 @@ def test_a_statement_gives_reserve_by_product_and_the_real_capacity(settled):
     assert "real_borders" not in attached(settled[0] / f"statements/{PLAIN}/r1/Amber.pdf")["periods"][0]
 
 
+def test_the_desk_and_the_regulator_see_the_real_capacity_beside_the_plans(settled, copy):
+    remark = "sets aside 340.0 MW in the mean period"  # 20 + 80 + 30 + 100 + 50 + 60
+    findings = tieline_json("audit", "findings", settled[0])["findings"]
+    assert [(each["day"], remark in each["text"]) for each in findings if each["kind"] == "own-allocation"] == [
+        (str(ON_REAL_MW), True)
+    ]
+    file = copy / f"days/{ON_REAL_MW}/cleared/allocations.csv"
+    file.write_text("".join(line for line in file.read_text().splitlines(True) if "T18:00" not in line))
+    preview = tieline("settle", copy, "--day", ON_REAL_MW, "--direct", "--preview")
+    assert "sets aside 170.0 MW" in " ".join(preview.stdout.split()) and "has no row for 18:00" in preview.stderr
+
+
 def test_the_regulator_can_check_explain_and_replay_it(settled, tmp_path):
     bundle = export_bundle(settled[0], tmp_path / "bundle")
     assert independent_verifier.verify(bundle.folder, str(bundle.key())) == bundle.size

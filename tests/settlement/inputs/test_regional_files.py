@@ -80,7 +80,7 @@ def test_a_missing_requirement_is_zero_with_several_products_and_the_scenarios_w
     write_file(market, f"{FOLDER}/requirements.csv", "period_start,area,up_mw,down_mw\n18:00,Birch,7,0\n")
     day = loaded(market)
     assert day.periods[0].requirements[FAST] == {"Amber": 0, "Birch": 7, "Dune": 0}
-    assert any("area 'Amber', 'Dune' has no row for 'aFRR', and so requires none" in note for note in day.notes)
+    assert any("no row of 'aFRR' for 'Amber', 'Dune', so none is required" in note for note in day.notes)
     write_file(market, "products.csv", "product\naFRR\n")
     for name in ("reserve_offers.csv", "reserve_limits.csv"):
         write_file(market, name, None)
@@ -220,6 +220,53 @@ def test_a_limit_that_cannot_be_kept_is_named(market, limit, message, cooperatio
     replace_text(market, "products.csv", "mFRR,sharing", f"mFRR,{cooperation}")
     write_file(market, "reserve_limits.csv", f"{LIMITS}{limit}\n")
     assert f"the existing market cannot clear at 18:00: {message}" in checked(market)
+
+
+def test_two_limits_that_contradict_each_other_are_both_named(market):
+    change_settings(market, reserve_shortage_price=None)
+    write_file(
+        market, "reserve_limits.csv", LIMITS + "mFRR,down,Birch,100,\nmFRR,down,Amber+Birch,,150\nmFRR,up,Dune,,200\n"
+    )
+    message = checked(market)
+    assert all(words in message for words in ("row 2)", "row 3)", "10 MW")) and "row 4" not in message
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "note"),
+    [
+        ("reserve_limits.csv", LIMITS + "mFRR,up,Amber+Birch,365,\n", "row 2), by up to 5 MW in 1 of 1 periods"),
+        ("reserve_limits.csv", LIMITS + "mFRR,up,Birch,,0\n", "allows less than is required there, by up to 100 MW"),
+        (
+            "products.csv",
+            "product\nmFRR\naFRR\n",
+            "'Birch' is offered less upward aFRR than it requires, by up to 25 MW",
+        ),
+    ],
+)
+def test_reserve_that_only_a_shortage_makes_up_for_is_noted(market, file, content, note):
+    assert not loaded(market).notes
+    write_file(market, file, content)
+    assert any(note in each for each in loaded(market).notes)
+
+
+def test_a_market_of_curves_needs_them_in_every_period(market):
+    write_file(market, "units.csv", (market / "units.csv").read_text().splitlines()[0])
+    write_file(market, "reserve_offers.csv", None)
+    write_file(market, f"{FOLDER}/cleared/orders.csv", "period_start,bus,side,mw,price\n")
+    assert "cleared/orders.csv: has no rows for 18:00; with no units" in refusal(delivered, market)
+
+
+def test_allocations_that_look_like_slips_are_noted(market):
+    change_settings(market, allocation="symmetric")
+    write_file(market, "areas.csv", "area,party\nBirch,South\nDune,South\n")
+    write_file(market, f"{FOLDER}/cleared/allocations.csv", ALLOCATIONS + "18:00,Birch,Amber,,0.3\n")
+    notes = " ".join(delivered(market).notes)
+    for words in (
+        "row 2: every mw of the period is under 1",
+        "row 2: the opposite direction",
+        "'Birch+Dune' is a party's own",
+    ):
+        assert words in notes
 
 
 def test_a_lack_of_shared_reserve_is_not_blamed_on_a_limit(market):
