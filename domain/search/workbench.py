@@ -10,6 +10,7 @@ from tieline.domain.markets.clearing import Markets
 from tieline.domain.search.branching import Node
 from tieline.domain.search.conditions.active_sets import ActiveSets
 from tieline.domain.search.conditions.base import Conditions, Region, Stop
+from tieline.domain.search.conditions.merit_order import add_merit_order
 from tieline.domain.search.conditions.price_levels import PriceLevels
 from tieline.domain.search.freedom import Freedom
 from tieline.domain.search.outline import Outline
@@ -28,6 +29,9 @@ class Workbench:
         self._outline = outline = Outline(widest)
         for market in markets.auctions:
             outline.add(market, market is not markets.day_ahead or strategy.writes_out or strategy.levels_for_energy)
+        for market in markets.reserve.values():
+            if market not in outline.prices:
+                add_merit_order(outline.builder, outline.auctions[market])
         least_leeway = np.minimum(widest.leeway, Freedom.of(markets.period, ()).leeway)
         outline.columns["leeway"] = outline.builder.add_columns(least_leeway, widest.leeway)
         self.relaxation = Relaxation(outline, add_balancing, markets)
