@@ -12,7 +12,7 @@ from tieline.settlement.inputs.schemas import rule, validate
 
 
 def read_products(table: InputTable, report: ProblemLog) -> dict[str, Product] | None:
-    """In the order of their rows. None if there is none."""
+    """In the order of their rows. None if there is none, or a name is unreadable."""
     above_zero = rule(
         lambda rows: rows.shortage_price != 0,
         "shortage_price is 0, so nobody would buy the product; give a price above 0, or leave the cell empty",
@@ -31,6 +31,8 @@ def read_products(table: InputTable, report: ProblemLog) -> dict[str, Product] |
         rows = [row["row"] for row in table.records if row["product"] in names]
         cause = f"the products {' and '.join(map(quoted, names))} look like one; remove or rename one"
         report.problem(table.file, cause, rows)
+    if any(row["product"] is None for row in table.records):
+        return None
     return products or None
 
 

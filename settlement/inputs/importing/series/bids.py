@@ -170,7 +170,7 @@ def _merged(
     if not by_product:
         return csv_bytes(_COLUMNS, [[*key, *bid] for key, bid in sorted((bids | new).items())])
     if any(bid[_COLUMNS[2:].index("capacity_price")] is not None for bid in new.values()):
-        report.problem("products.csv", "has several products, and an import cannot yet tell which one a bid offers")
+        report.problem("products.csv", "has several products, and an import cannot tell which one a bid offers")
     product_of = {(each["period_start"], each["bid"]): each["product"] for each in file.records}
     body = [[*key, *bid, product_of.get(key)] for key, bid in sorted((bids | new).items())]
     return csv_bytes([*_COLUMNS, "product"], body)

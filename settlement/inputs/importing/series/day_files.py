@@ -29,7 +29,7 @@ class DayFile:
         source = DayTables(files, day, market.settings.document(), market.names, own, folder=folder)
         declared = DAY_TABLES[table]
         if table == "requirements" and len(market.products) > 1:
-            own.problem("products.csv", "has several products, and an import cannot yet tell which one a series needs")
+            own.problem("products.csv", "has several products, and an import cannot tell which one a series needs")
         if table == "requirements":  # an earlier import may have had only one direction
             declared = replace(
                 declared, columns=tuple(replace(each, blank=each.is_number) for each in declared.columns)

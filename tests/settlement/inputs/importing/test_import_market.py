@@ -220,6 +220,19 @@ def test_bids_from_a_table_add_to_those_there_or_replace_them(market):
     assert len(rows(market, "bids")) == 24
 
 
+def test_an_import_never_guesses_a_product_and_keeps_those_that_a_day_has(market):
+    write_file(market, "products.csv", "product\naFRR\nmFRR\n")
+    header = "period_start,bid,bus,direction,mw,capacity_price,energy_price,product\n"
+    write_file(market, f"days/{PLAIN}/bids.csv", header + "00:00,own,Mid,up,3,2,50,mFRR\n")
+    bids(market, document("ReserveBid", "A37", bid("a", 20, 95, {"connecting_Domain.mRID": SOUTH})))
+    assert ["own", "Mid", "up", "3", "2", "50", "mFRR"] in rows(market, "bids")
+    table = "Start,End,Way,MW,Price,Reserve\n2026-02-02 00:00,2026-02-03 00:00,up,5,80,2.5"
+    columns = {"direction": "Way", "mw": "MW", "energy_price": "Price", "capacity_price": "Reserve"}
+    assert "has several products" in refusal(bids, market, table, columns=columns, at="North")
+    need = "Start,End,Need MW\n2026-02-02 00:00,2026-02-03 00:00,45"
+    assert "has several products" in refusal(run, market, need, "Need=Mid:down", table="requirements")
+
+
 def test_check_and_plan_notice_demand_that_the_other_days_have(tmp_path):
     market = write_market(tmp_path / "market")
     start = (market / f"days/{SECOND_DAY}/demand.csv").read_text().split()[1].split(",")[0]
