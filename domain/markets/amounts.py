@@ -9,7 +9,7 @@ import numpy as np
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import limits_of, needs_of, reserve_offers
+from tieline.domain.markets.reserve import needs_of, reserve_offers
 from tieline.domain.markets.ties import Prices
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import CongestionRent, Period
@@ -32,7 +32,7 @@ class AuctionPrices(NamedTuple):
         needs, areas = needs_of(period, auction), period.areas
         table = prices.of_nodes.reshape(len(needs), len(areas))
         of_limits = dict.fromkeys(areas, 0.0)
-        for limit, shadow in zip(limits_of(period, auction), prices.shadow[auction, "leftover"], strict=True):
+        for limit, shadow in zip(period.limits_of(auction), prices.shadow[auction, "leftover"], strict=True):
             for area in limit.areas:
                 of_limits[area] += -shadow if limit.kind == "minimum" else shadow
         by_need = {need: dict(zip(areas, row, strict=True)) for need, row in zip(needs, table, strict=True)}

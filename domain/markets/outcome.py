@@ -18,7 +18,6 @@ from tieline.domain.markets.amounts import (
 from tieline.domain.markets.balancing import realised
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import limits_of
 from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
 from tieline.domain.model.offers import Auction
@@ -97,7 +96,7 @@ def _deliver(
             for auction, prices in reserve.items()
             if period.is_shared(auction)
         },
-        limit_price={each: _rounded(prices.of_limits) for each, prices in reserve.items() if limits_of(period, each)},
+        limit_price={each: _rounded(prices.of_limits) for each, prices in reserve.items() if period.limits_of(each)},
         reserve_surplus=_surplus_by_product(period, planned, reserve),
     )
 

@@ -16,10 +16,9 @@ from tieline.domain.linear.program import Vector
 from tieline.domain.markets.program import MarketProgram, Model, Name, Structure, Totals, compile_market, new_model
 from tieline.domain.model.offers import DIRECTIONS, Auction
 from tieline.domain.model.period import Crossing, Period
-from tieline.domain.model.products import ReserveLimit, tightest
 
 SOURCES = ("units", "bids", "shortage")
-SLACKS = ("spare", "leftover")  # beyond a requirement, and within a limit
+SLACKS = ("spare", "leftover")  # beyond a requirement, and within each of `Period.limits_of`
 _Way = TypeVar("_Way")
 _Group = tuple[str, ...]  # of areas
 
@@ -65,11 +64,6 @@ def needs_of(period: Period, auction: Auction) -> tuple[_Group, ...]:
     return tuple((area,) for area in served or period.areas[:1])
 
 
-def limits_of(period: Period, auction: Auction) -> list[ReserveLimit]:
-    """In the order of the auction's `leftover`."""
-    return tightest(limit for limit in period.reserve_limits if limit.auction == auction)
-
-
 def reserve_totals(period: Period) -> Totals:
     """The later markets see only totals: each unit's `up` and `down`, and each bid's `up_bid` or `down_bid`."""
     totals: Totals = {}
@@ -102,7 +96,7 @@ def exchange_limits(period: Period, auction: Auction) -> list[tuple[Crossing, Cr
 
 def reserve_market(period: Period, auction: Auction) -> MarketProgram:
     """Given `set_aside`, which is χ·T of each product and corridor in MW."""
-    offers, needs, limits = reserve_offers(period, auction), needs_of(period, auction), limits_of(period, auction)
+    offers, needs, limits = reserve_offers(period, auction), needs_of(period, auction), period.limits_of(auction)
     shape = _Shape(
         areas=period.areas,
         needs=needs,

@@ -12,8 +12,8 @@ from tieline.domain.markets.results import Schedule
 
 
 def with_shortest_routes(markets: Markets, schedule: Schedule) -> Schedule:
-    """Purchases, prices and rents stay. A market with no named product and no limit keeps the routes it always had."""
-    if not (markets.period.names_products or markets.period.reserve_limits):
+    """Purchases, prices and rents stay."""
+    if not markets.period.has_products_or_limits:
         return schedule
     planned = markets.quantities(schedule)
     for auction, market in markets.reserve.items():

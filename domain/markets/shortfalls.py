@@ -11,7 +11,7 @@ from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.program import MarketProgram, Name, Quantities
-from tieline.domain.markets.reserve import limits_of, needs_of, reserve_offers
+from tieline.domain.markets.reserve import needs_of, reserve_offers
 from tieline.domain.markets.results import Shortfall
 from tieline.domain.model.products import ReserveLimit
 
@@ -95,7 +95,7 @@ def _broken_limits(markets: Markets, allocated: Quantities) -> list[Shortfall]:
         embedded, name = embed(gaps.builder, market, gaps.given), (auction, "leftover")
         weights = market.matrix[:, market.columns[name]].toarray().T
         for limit, own, leftover in zip(
-            limits_of(markets.period, auction), weights, embedded.columns[name], strict=True
+            markets.period.limits_of(auction), weights, embedded.columns[name], strict=True
         ):
             gaps.add_breach(embedded.rows, -own, limit, leftover)
     return gaps.solve()

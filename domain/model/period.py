@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from tieline.domain.model.offers import UNNAMED_PRODUCT, Auction, Bid, Order, Plant, Unit
-from tieline.domain.model.products import ONE_PRODUCT, Product, ReserveLimit, shortage_prices
+from tieline.domain.model.products import ONE_PRODUCT, Product, ReserveLimit, shortage_prices, tightest
 
 # Raise it when the same period is to give another result, and branch on `Period.model_version` where the two differ.
 # A new input needs no new version: it is a field whose default leaves the equations as they were.
@@ -126,6 +126,15 @@ class Period:
     @property
     def names_products(self) -> bool:
         return self.products[0].name != UNNAMED_PRODUCT
+
+    @property
+    def has_products_or_limits(self) -> bool:
+        """A market with neither keeps the routes and the reports that it always had."""
+        return self.names_products or bool(self.reserve_limits)
+
+    def limits_of(self, auction: Auction) -> list[ReserveLimit]:
+        """Those that can bind: the tightest of each kind on each group."""
+        return tightest(limit for limit in self.reserve_limits if limit.auction == auction)
 
     @cached_property
     def shortage_prices(self) -> dict[str, float]:

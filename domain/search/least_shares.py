@@ -12,7 +12,7 @@ from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
 from tieline.domain.markets.program import Quantities
-from tieline.domain.markets.reserve import exchange_limits, limits_of, needs_of
+from tieline.domain.markets.reserve import exchange_limits, needs_of
 from tieline.domain.markets.results import Schedule
 from tieline.domain.markets.routes import with_routes_of, with_shortest_routes
 from tieline.domain.markets.ties import Prices
@@ -120,7 +120,7 @@ def _add_routes(
     planned_mw, planned_set_aside, need_count = planned[name], planned["set_aside"], len(needs_of(period, auction))
     beyond = np.array([max(both) + 1 for both in period.border_capacities_mw.values()] * need_count, dtype=float)
     exchanges = builder.add_columns(-beyond, beyond)
-    leaves_spare = period.is_shared(auction) or bool(limits_of(period, auction))
+    leaves_spare = period.is_shared(auction) or bool(period.limits_of(auction))
     balances = market.matrix[market.rows["balance"], market.columns[name]].toarray()
     for imports, price, spare_mw in zip(balances, prices.of_nodes, planned[auction, "spare"], strict=True):
         least = most = imports @ planned_mw

@@ -67,7 +67,7 @@ def _clearing(
 def _reserve_tables(
     inputs: Period, schedule: Schedule, outcome: Outcome, areas: Sequence[str], title: str
 ) -> list[Table]:
-    if inputs.names_products or inputs.reserve_limits:
+    if inputs.has_products_or_limits:
         return _auction_tables(inputs, schedule, outcome, areas, title)
     columns = {auction_title(auction): price for auction, price in outcome.reserve_price.items()}
     if inputs.shortage_prices:
@@ -115,11 +115,9 @@ def _order_tables(inputs: Period, schedule: Schedule, buses: Sequence[str], titl
         for order, mw in zip(inputs.orders, schedule.order_mw, strict=True)
         if order.bus in buses
     ]
-    return (
-        [Table(f"{title}: orders", ["Bus", "Side", "Price", "MW", "Accepted, MW"], rows, text_columns=2)]
-        if rows
-        else []
-    )
+    if not rows:
+        return []
+    return [Table(f"{title}: orders", ["Bus", "Side", "Price", "MW", "Accepted, MW"], rows, text_columns=2)]
 
 
 def _rows(names: Sequence[str], *columns: Mapping[str, float]) -> list[list[str]]:

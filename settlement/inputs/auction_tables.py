@@ -183,10 +183,10 @@ def _read_offers(source: DayTables, report: ProblemLog) -> InputTable | None:
     table = source.read_checked(declarations.OFFERS)
     if table is None:
         return None
-    blanks = [set(table.blanks.get(name, ())) for name in OFFER_COLUMNS if name in table.given]
-    if not blanks:
+    rows = table.rows_blank_in(OFFER_COLUMNS)
+    if rows is None:
         report.problem(table.file, f"there is no column among {', '.join(OFFER_COLUMNS)}", [table.header_row])
-    elif rows := set.intersection(*blanks):
+    elif rows:
         report.problem(
             table.file, "every value is empty; a gap is never read as zero, so fill it or remove the row", rows
         )

@@ -55,10 +55,10 @@ def check_limits(table: InputTable, areas: Collection[str] | None, report: Probl
     validate(
         table, [rule(lambda rows: ~(rows.min_mw > rows.max_mw), "min_mw {min_mw:g} is above max_mw {max_mw:g}")], report
     )
-    blanks = [set(table.blanks.get(name, ())) for name in ("min_mw", "max_mw") if name in table.given]
-    if not blanks:
+    rows = table.rows_blank_in(("min_mw", "max_mw"))
+    if rows is None:
         report.problem(table.file, "there is no column min_mw or max_mw", [table.header_row])
-    elif rows := set.intersection(*blanks):
+    elif rows:
         report.problem(table.file, "there is neither a min_mw nor a max_mw; fill one, or remove the row", rows)
     spellings = Spellings(areas or ())
     for record in table.records if areas else ():

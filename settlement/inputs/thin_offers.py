@@ -5,24 +5,28 @@ from collections.abc import Iterator, Sequence
 
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
-from tieline.domain.model.products import tightest
 from tieline.settlement.inputs.feasibility import limit_in_words
 from tieline.settlement.inputs.problems import quoted
+
+_ROUNDING_MW = 1e-9
 
 
 def reserve_that_is_lacking(periods: Sequence[Period]) -> list[str]:
     """Each remark once, with the most MW of any period. Only for a market with named products or limits."""
     missing_mw: dict[str, list[float]] = defaultdict(list)
     for period in periods:
-        for auction in period.auctions if period.names_products or period.reserve_limits else ():
-            if auction.product in period.shortage_prices:
-                for remark, mw in _lacking(period, auction):
-                    if mw > 1e-9:
-                        missing_mw[remark].append(mw)
+        if period.has_products_or_limits:
+            for remark, mw in _lacking_in(period):
+                missing_mw[remark].append(mw)
     return [
         f"{remark}, by up to {max(mw):.6g} MW in {len(mw)} of {len(periods)} periods; what is missing is a shortage"
         for remark, mw in missing_mw.items()
     ]
+
+
+def _lacking_in(period: Period) -> list[tuple[str, float]]:
+    may_fall_short = [auction for auction in period.auctions if auction.product in period.shortage_prices]
+    return [(remark, mw) for auction in may_fall_short for remark, mw in _lacking(period, auction) if mw > _ROUNDING_MW]
 
 
 def _lacking(period: Period, auction: Auction) -> Iterator[tuple[str, float]]:
@@ -38,7 +42,7 @@ def _lacking(period: Period, auction: Auction) -> Iterator[tuple[str, float]]:
             f"without imports, area {quoted(area)} is offered less {auction.label} than it requires",
             mw - offered[area],
         )
-    for limit in tightest(each for each in period.reserve_limits if each.auction == auction):
+    for limit in period.limits_of(auction):
         if limit.kind == "minimum":
             yield (
                 f"the offers fall short of {limit_in_words(limit)}",

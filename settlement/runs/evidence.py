@@ -34,9 +34,7 @@ def evidence_of(
     party: str, inputs: Day, plan: StoredPlan, delivery: Delivery, settled: Sequence[SettledPeriod], revision: int
 ) -> PartyEvidence:
     areas, periods = plan.plan.market.areas_of(party), []
-    is_newer = any(
-        each.names_products or each.reserve_limits or each.orders for each in (*inputs.periods, *delivery.cleared)
-    )
+    is_newer = any(each.has_products_or_limits or each.orders for each in (*inputs.periods, *delivery.cleared))
     evidence_type: type[PartyEvidence] = PartyEvidenceV3 if is_newer else PartyEvidence
     period_type: type[PeriodEvidence] = PeriodEvidenceV3 if is_newer else PeriodEvidence
     for number, (planned_on, planned, result) in enumerate(zip(inputs.periods, plan.periods, settled, strict=True)):

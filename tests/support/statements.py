@@ -1,5 +1,6 @@
 """Settled days to make statements from, and ways to read the documents back."""
 
+import csv
 import json
 import re
 import subprocess
@@ -74,6 +75,11 @@ def attached(path, name="data.json"):
     if path.suffix == ".pdf":
         return json.loads(PdfReader(path).attachments[name][0])
     return json.loads(lxml.html.fromstring(path.read_bytes()).get_element_by_id(name).text)
+
+
+def rows_of(path):
+    """Of an exported CSV file."""
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
 def lacks_statements(folder, day):

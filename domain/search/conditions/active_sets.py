@@ -49,10 +49,12 @@ class ActiveSets(Conditions[Mask | None]):
         walk = self._walk = self._walk or self._start_walk(splitting)
         self._most_bases += self._further_bases
         self._all = walk.run(lambda: len(walk.seen) > self._most_bases or splitting.stop())
-        if self._all is not None or not (has_fallback or len(walk.seen) > self._most_bases):
+        if self._all is not None:
             return [Part(region.where(self, self._all))]
         if has_fallback:
             return []
+        if len(walk.seen) <= self._most_bases:  # the time ran out, so the region waits as it is
+            return [Part(region)]
         self._fallback = self._fallback or Complementarity(self._embedded)
         return [Part(region.where(self._fallback, self._fallback.whole(region)))]
 

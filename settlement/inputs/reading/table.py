@@ -1,5 +1,6 @@
 """A file's bytes to records."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -27,6 +28,11 @@ class InputTable:
     given: frozenset[str]  # the columns that the file has
     records: list[InputRow]
     blanks: dict[str, list[int]]  # the rows that leave a column empty, where it may be
+
+    def rows_blank_in(self, columns: Collection[str]) -> set[int] | None:
+        """The rows that leave all of these columns empty. None if the file has none of them."""
+        blanks = [set(self.blanks.get(name, ())) for name in columns if name in self.given]
+        return set.intersection(*blanks) if blanks else None
 
 
 def read_table(

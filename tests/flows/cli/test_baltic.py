@@ -1,6 +1,5 @@
 """The baltic example through every command, as a desk, an accountant and a regulator meet it."""
 
-import csv
 import json
 import shutil
 from datetime import date
@@ -13,7 +12,7 @@ from tests.settlement.audit import independent_verifier
 from tests.support.cli import tieline, tieline_json
 from tests.support.ledgers import edit, rewrite, settle
 from tests.support.markets import replace_text, write_file, write_zonal_market
-from tests.support.statements import attached, printed_cents, printed_text
+from tests.support.statements import attached, printed_cents, printed_text, rows_of
 from tieline import Market
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
@@ -37,10 +36,6 @@ def settled(tmp_path_factory):
 @pytest.fixture
 def copy(settled, tmp_path):
     return shutil.copytree(settled[0], tmp_path / "copy")
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
 def test_the_share_file_has_each_product_and_their_sum(settled):

@@ -1,6 +1,5 @@
 """The zonal example through every command, as a desk, an accountant and a regulator meet it."""
 
-import csv
 import json
 import shutil
 import subprocess
@@ -20,7 +19,7 @@ from tests.support.markets import (
     write_market,
     write_zonal_market,
 )
-from tests.support.statements import attached, printed_cents, printed_text
+from tests.support.statements import attached, printed_cents, printed_text, rows_of
 from tieline import Market
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.explain import explain
@@ -46,10 +45,6 @@ def settled(tmp_path_factory):
 @pytest.fixture
 def copy(settled, tmp_path):
     return shutil.copytree(settled[0], tmp_path / "copy")
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
 def test_the_plan_and_the_share_file_give_both_directions_of_every_border(settled):
