@@ -66,6 +66,10 @@ class ProgramBuilder:
     def add_block(self, rows: Indices, columns: Indices, matrix: csr_array) -> None:
         self.add_terms(np.repeat(rows, np.diff(matrix.indptr)), columns[matrix.indices], matrix.data)
 
+    def add_dense_rows(self, columns: Indices, matrix: Vector, upper: Vector) -> None:
+        """matrix·x ≤ upper"""
+        self.add_block(self.add_rows(np.full(len(upper), -np.inf), upper), columns, csr_array(matrix))
+
     def add_row(self, terms: Iterable[tuple[int, float]], lower: float = -np.inf, upper: float = np.inf) -> None:
         """Adds a row, unless the columns' bounds imply it."""
         pairs = np.array([term for term in terms if term[1]], dtype=float).reshape(-1, 2)

@@ -19,6 +19,7 @@ Mask = NDArray[np.bool_]
 ZERO_MW = 1e-6  # a smaller quantity is a solver's residue
 ZERO_PRICE = 1e-7  # and so is a smaller reduced cost
 SMALLEST_COEFFICIENT = 1e-9  # HiGHS drops what is no larger, and only warns
+PRIMAL_SIMPLEX = 4  # as a `simplex_strategy`, for a program in which only the cost changes
 _INFINITE_COST = 1e20  # from here on it takes a cost as infinite, and does not even warn
 
 _Status = highspy.HighsModelStatus

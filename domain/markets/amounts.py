@@ -117,11 +117,18 @@ def _rents(
     period: Period, price: Mapping[str, float], shadow: Vector, flow_mw: Vector, rent: CongestionRent
 ) -> Amounts:
     """Half of each line's rent goes to the area at either end."""
-    rents = []
-    for line, shadow_price, mw in zip(period.lines, shadow, flow_mw, strict=True):
-        per_mw = shadow_price if rent == "shadow-price" else price[line.to_bus] - price[line.from_bus]
-        rents += [(period.area_of[bus], per_mw * mw / 2) for bus in (line.from_bus, line.to_bus)]
-    return rents
+    spreads = np.array([price[line.to_bus] - price[line.from_bus] for line in period.lines])
+    by_line = (shadow if rent == "shadow-price" else spreads) * flow_mw
+    # Flow-based lines can carry energy against their spread, so they pool their rent.
+    is_pooled = np.array([line.is_flow_based for line in period.lines], dtype=bool)
+    weights = np.abs(by_line[is_pooled])
+    if weights.any():
+        by_line[is_pooled] = fsum(by_line[is_pooled]) * weights / fsum(weights)
+    return [
+        (period.area_of[bus], amount / 2)
+        for line, amount in zip(period.lines, by_line, strict=True)
+        for bus in (line.from_bus, line.to_bus)
+    ]
 
 
 def check_budget_balance(market: str, cost: float, amounts: Mapping[str, Amounts]) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from tieline.domain.linear.program import Vector
+from tieline.domain.markets.flow_based import limiting_rows
 from tieline.domain.markets.grid import Grid, add_power_balance, add_sets, add_voltage_law, flow_variable
+from tieline.domain.markets.margins import with_domain
 from tieline.domain.markets.program import MarketProgram, Model, Name, compile_market, new_model
 from tieline.domain.markets.reserve import reserve_totals
 from tieline.domain.model.offers import Bid
@@ -28,9 +30,9 @@ def balancing_market(period: Period, has_imbalance: bool) -> MarketProgram:
     )
     inputs: dict[Name, Vector] = {"voluntary": np.array([bid.mw for bid in period.bids if bid.capacity_price is None])}
     market = _compiled(Grid.of(period), bids, period.value_of_lost_load, period.last_resort_price)
-    return market.with_inputs(
-        inputs if has_imbalance else inputs | _real_time_demand(period, {}), reserve_totals(period)
-    )
+    if not has_imbalance:
+        inputs |= _real_time_demand(period, {})
+    return with_domain(market.with_inputs(inputs, reserve_totals(period)), limiting_rows(period), "real_flow")
 
 
 def realised(period: Period, output_mw: Mapping[str, float], imbalance_mw: Mapping[str, float]) -> dict[Name, Vector]:
@@ -117,7 +119,7 @@ def _add_bid_limits(model: Model, bids: tuple[Bid, ...]) -> None:
 
 def _add_frozen_borders(model: Model, grid: Grid) -> None:
     """(3g), (4e), in the form of (H.2e): a border without leeway keeps each tie line's day-ahead flow."""
-    border_of = {line.name: border for border, lines in grid.tie_lines for line in lines}
+    border_of = {line.name: border for border, lines in grid.tie_lines for line in lines if not line.is_flow_based}
     given = model.given
     model.ties = pyo.Set(initialize=list(border_of))
     model.change = pyo.Var(model.ties)

@@ -6,10 +6,13 @@ import numpy as np
 
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.clearing import Markets, by_name
+from tieline.domain.markets.flow_based import limiting_rows
+from tieline.domain.markets.margins import MARGIN
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import limiting
 from tieline.domain.markets.results import BorderValue, CrossingValue, Schedule
+from tieline.domain.markets.ties import Prices
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
 
@@ -22,7 +25,7 @@ _SAVING_DECIMALS = 4  # dividing by the step magnifies the solver's noise
 def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue]:
     period, planned = markets.period, markets.quantities(schedule)
     worth = _worth_by_product(markets, planned)
-    line_value = by_name(markets.lines, day_ahead_prices(markets, planned).shadow["flow"])
+    line_values = _line_values(markets, day_ahead_prices(markets, planned))
     values = {}
     for number, (border, capacities) in enumerate(period.border_capacities_mw.items()):
         by_product = {
@@ -33,7 +36,7 @@ def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue
             CrossingValue(
                 capacities[way],
                 max(both[way] for both in by_product.values()),
-                round(_energy_value(period, border, sign, line_value), _PRICE_DECIMALS),
+                round(_energy_value(period, border, sign, line_values), _PRICE_DECIMALS),
             )
             for way, sign in enumerate((1, -1))
         )
@@ -79,8 +82,18 @@ def _savings(markets: Markets, auction: Auction, planned: Quantities) -> tuple[V
     return savings[0], savings[1]
 
 
-def _energy_value(period: Period, border: str, sign: int, line_value: Mapping[str, float]) -> float:
-    """The shadow prices of the tie lines that are full in one direction, weighted by their capacities that way."""
+def _line_values(markets: Markets, prices: Prices) -> dict[int, dict[str, float]]:
+    """By direction and line, what setting one MW aside costs: its own shadow price, and those of the rows it loads."""
+    loading, row_prices = limiting_rows(markets.period).loading, -prices.shadow.get(MARGIN, np.zeros(0))
+    values = {}
+    for way in (1, -1):
+        own = (way * prices.shadow["flow"]).clip(min=0)
+        values[way] = by_name(markets.lines, own + row_prices @ (way * loading).clip(min=0))
+    return values
+
+
+def _energy_value(period: Period, border: str, sign: int, line_values: Mapping[int, Mapping[str, float]]) -> float:
+    """The values of the tie lines in one direction, weighted by their capacities that way."""
     ways = [(line, sign * period.orientation(line)) for line in period.tie_lines[border]]
-    weighted = [(max(0.0, way * line_value[line.name]), line.capacities_mw[way < 0]) for line, way in ways]
+    weighted = [(line_values[way][line.name], line.capacities_mw[way < 0]) for line, way in ways]
     return sum(value * mw for value, mw in weighted) / (sum(mw for _, mw in weighted) or 1)

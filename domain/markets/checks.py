@@ -3,6 +3,7 @@
 import numpy as np
 
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.flow_based import domain_rows, ram_caps
 from tieline.domain.markets.program import MarketProgram, Quantities
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
@@ -15,7 +16,13 @@ _RELATIVE_TOLERANCE_COST = 1e-9
 
 def schedule_faults(period: Period, schedule: Schedule) -> list[str]:
     """Nothing, if the shares are allowed and the schedule is feasible and as cheap as each market's optimum."""
-    return faults_in(Markets(period), schedule)
+    markets = Markets(period)
+    if faults := faults_in(markets, schedule):
+        return faults
+    stated, taken = schedule.ram_taken_mw, markets.with_ram_taken(schedule).ram_taken_mw
+    if any(abs(stated.get(row, 0.0) - taken.get(row, 0.0)) > _TOLERANCE_MW for row in stated.keys() | taken.keys()):
+        return ["the schedule misstates what its shares take from the domain's rows"]
+    return []
 
 
 def faults_in(markets: Markets, schedule: Schedule) -> list[str]:
@@ -28,6 +35,7 @@ def faults_in(markets: Markets, schedule: Schedule) -> list[str]:
     if not all(np.isfinite(values).all() for values in quantities.values()):
         return ["the schedule has a quantity that is not a number"]
     faults = _share_faults(markets.period, schedule) + _product_faults(markets.period, schedule)
+    faults += _domain_faults(markets.period, quantities)
     for auction, market in markets.reserve.items():
         faults += _market_faults(markets, auction.label, market, quantities)
     return faults + _market_faults(markets, "day-ahead", markets.day_ahead, quantities)
@@ -61,6 +69,15 @@ def _product_faults(period: Period, schedule: Schedule) -> list[str]:
             if len(shares) > 1 and not period.is_directional:
                 faults.append(f"{border.name} has two shares for {product.name}, although allocation is symmetric")
     return faults
+
+
+def _domain_faults(period: Period, quantities: Quantities) -> list[str]:
+    """Against every row, and not only those that the markets were given."""
+    rows, caps, withdrawn = domain_rows(period), ram_caps(period), quantities["withdrawn"]
+    overloaded = rows.only(rows.margins_mw(quantities["flow"], withdrawn) < -_TOLERANCE_MW)
+    overdrawn = caps.only(caps.taken @ withdrawn > caps.ram_mw + _TOLERANCE_MW)
+    faults = [f"the day-ahead flows overload the domain's row {name}" for name in overloaded.names[:1]]
+    return faults + [f"the shares take more than max_ram_share from the row {name}" for name in overdrawn.names[:1]]
 
 
 def _market_faults(markets: Markets, name: str, market: MarketProgram, quantities: Quantities) -> list[str]:

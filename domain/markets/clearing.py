@@ -1,6 +1,7 @@
 """The three markets of one period, and what a schedule costs in them."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,8 @@ from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import ZERO_MW, LinearProgram, Vector
 from tieline.domain.markets.balancing import balancing_market, leeway_mw, realised
 from tieline.domain.markets.day_ahead import day_ahead_market
+from tieline.domain.markets.flow_based import limiting_rows, ram_taken_mw
+from tieline.domain.markets.margins import MARGIN
 from tieline.domain.markets.program import MarketProgram, Name, Quantities
 from tieline.domain.markets.reserve import SLACKS, needs_of, reserve_market
 from tieline.domain.markets.results import SHARE_DECIMALS, Purchase, Schedule, ScheduleCost, Shares
@@ -90,6 +93,8 @@ class Markets:
             "renewable": _ordered(schedule.renewable_mw, self.plants),
             "flow": _ordered(schedule.flow_mw, self.lines),
         }
+        if MARGIN in self.day_ahead.columns:
+            quantities[MARGIN] = limiting_rows(self.period).margins_mw(quantities["flow"], quantities["withdrawn"])
         for auction, market in self.reserve.items():
             bought = schedule.reserve[auction]
             exchanges = [bought.shared_mw[area] for area in self._served(auction)] or [bought.exchange_mw]
@@ -99,6 +104,11 @@ class Markets:
             quantities[auction, "exchange"] = np.concatenate([_ordered(mw, self.borders) for mw in exchanges])
             quantities |= market.solved_for([(auction, slack) for slack in SLACKS], quantities)
         return quantities
+
+    def with_ram_taken(self, schedule: Schedule) -> Schedule:
+        """For a schedule whose shares are final."""
+        withdrawn = self.allocated(self.set_aside(schedule.by_product))["withdrawn"]
+        return replace(schedule, ram_taken_mw=ram_taken_mw(self.period, withdrawn))
 
     def reserve_cost(self, quantities: Quantities) -> float:
         """Per hour."""

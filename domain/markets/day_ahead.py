@@ -1,30 +1,21 @@
 """The day-ahead energy market (2)."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
+from tieline.domain.markets.flow_based import limiting_rows
 from tieline.domain.markets.grid import Grid, add_power_balance, add_sets, add_voltage_law, flow_variable
+from tieline.domain.markets.margins import with_domain
 from tieline.domain.markets.program import MarketProgram, Model, Structure, compile_market, new_model
 from tieline.domain.markets.reserve import reserve_totals
-from tieline.domain.model.period import Period
-
-
-class _TieLimit(NamedTuple):
-    """sign · flow ≤ capacity − given_up · withdrawn[corridor]"""
-
-    line: str
-    sign: int
-    capacity_mw: float
-    given_up: float
-    corridor: int
+from tieline.domain.model.period import Period, TieDirection
 
 
 def day_ahead_market(period: Period) -> MarketProgram:
     """Given what is `withdrawn` from each corridor, and the reserve that each unit has sold."""
-    return _compiled(Grid.of(period), _tie_limits(period), len(period.corridors)).with_inputs(
+    market = _compiled(Grid.of(period), period.tie_directions, len(period.corridors)).with_inputs(
         {
             "demand": np.array(list(period.whole_demand_mw.values())),
             "capacity": np.array([unit.capacity_mw for unit in period.dispatchable]),
@@ -32,10 +23,13 @@ def day_ahead_market(period: Period) -> MarketProgram:
         },
         reserve_totals(period),
     )
+    return with_domain(market, limiting_rows(period), "flow")
 
 
 @lru_cache(maxsize=4)
-def _compiled(grid: Grid, tie_limits: tuple[_TieLimit, ...], corridor_count: int) -> MarketProgram:
+def _compiled(grid: Grid, tie_directions: tuple[TieDirection, ...], corridor_count: int) -> MarketProgram:
+    flow_based = {line.name for line in grid.lines if line.is_flow_based}
+    tie_limits = [way for way in tie_directions if way.line not in flow_based]
     model = new_model()
     add_sets(model, grid)
     model.given.demand = pyo.Var(model.buses)
@@ -56,9 +50,9 @@ def _compiled(grid: Grid, tie_limits: tuple[_TieLimit, ...], corridor_count: int
     add_voltage_law(model, grid, model.flow)
     _add_output_limits(model)
     model.tie_line_limit = pyo.ConstraintList()
-    for line, sign, capacity_mw, given_up, corridor in tie_limits:
-        model.tie_line_limit.add(sign * model.flow[line] <= capacity_mw - given_up * model.given.withdrawn[corridor])
-    return compile_market(model, Structure.LINEAR if len(model.voltage_law) else Structure.NETWORK_FLOW)
+    for line, sign, capacity_mw, part, corridor in tie_limits:  # (2f)
+        model.tie_line_limit.add(sign * model.flow[line] <= capacity_mw - part * model.given.withdrawn[corridor])
+    return compile_market(model, Structure.LINEAR if len(model.voltage_law) or flow_based else Structure.NETWORK_FLOW)
 
 
 def _add_output_limits(model: Model) -> None:
@@ -67,16 +61,3 @@ def _add_output_limits(model: Model) -> None:
     model.footroom = pyo.Constraint(model.units, rule=lambda m, i: m.dispatch[i] >= given.down[i])
     model.headroom = pyo.Constraint(model.units, rule=lambda m, i: m.dispatch[i] <= given.capacity[i] - given.up[i])
     model.forecast_limit = pyo.Constraint(model.plants, rule=lambda m, j: m.renewable[j] <= given.forecast[j])
-
-
-def _tie_limits(period: Period) -> tuple[_TieLimit, ...]:
-    """(2f): in each direction, each tie line gives up that direction's share χ of its capacity."""
-    limits = []
-    for border, lines in period.tie_lines.items():
-        for line in lines:
-            crossings = period.crossings[border][:: period.orientation(line)]
-            for sign, mw, (corridor, _) in zip((1, -1), line.capacities_mw, crossings, strict=True):
-                limits.append(
-                    _TieLimit(line.name, sign, mw, mw and mw / period.corridors[corridor].capacity_mw, corridor)
-                )
-    return tuple(limits)

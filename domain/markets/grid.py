@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
-from tieline.domain.markets.loops import voltage_loops
+from tieline.domain.markets.loops import flow_based_loops, voltage_loops
 from tieline.domain.markets.program import Model
 from tieline.domain.model.period import Line, Period
 
@@ -50,8 +50,12 @@ def add_sets(model: Model, grid: Grid) -> None:
 
 
 def flow_variable(model: Model, grid: Grid, limited_elsewhere: Collection[str] = ()) -> Any:
-    limits = {line.name: (-line.capacities_mw[1], line.capacity_mw) for line in grid.lines}
-    return pyo.Var(model.lines, bounds=lambda _, line: (None, None) if line in limited_elsewhere else limits[line])
+    limits = {
+        line.name: (-line.capacities_mw[1], line.capacity_mw)
+        for line in grid.lines
+        if not line.is_flow_based and line.name not in limited_elsewhere
+    }
+    return pyo.Var(model.lines, bounds=lambda _, line: limits.get(line, (None, None)))
 
 
 def add_power_balance(model: Model, grid: Grid, flow: Any, injections: Iterable[tuple[str, Any]]) -> None:
@@ -71,5 +75,5 @@ def add_voltage_law(model: Model, grid: Grid, flow: Any) -> None:
     This has fewer rows than the paper's form, and needs no reference bus in each island.
     """
     model.voltage_law = pyo.ConstraintList()
-    for loop in voltage_loops(grid.lines):
+    for loop in (*voltage_loops(grid.lines), *flow_based_loops(grid.lines)):
         model.voltage_law.add(sum(weight * flow[line] for line, weight in loop.items()) == 0)

@@ -21,7 +21,27 @@ def voltage_loops(lines: Sequence[Line]) -> list[Loop]:
     loops, their equations all say much the same, and the solver loses the difference. In the forest of least
     reactance, each closing line has its loop's highest. A negligible reactance can then be left out.
     """
-    reactance = {line.name: line.reactance for line in lines if line.reactance is not None}
+    return _accurate_loops(lines, _reactances(lines))
+
+
+def flow_based_loops(lines: Sequence[Line]) -> list[Loop]:
+    """A flow around a loop of flow-based lines loads no row of the domain, so these equations limit no trade.
+
+    They only choose the routing by which the lines' rent is split: a DC power flow, by the lines' reactances if all
+    have one, and otherwise by one over the larger capacity.
+    """
+    own = [line for line in lines if line.is_flow_based]
+    reactance = {line.name: line.reactance for line in own if line.reactance is not None}
+    if len(reactance) < len(own):
+        reactance = {line.name: 1 / max(line.capacities_mw) for line in own}
+    return _accurate_loops(own, reactance)
+
+
+def _reactances(lines: Sequence[Line]) -> dict[str, float]:
+    return {line.name: line.reactance for line in lines if line.reactance is not None and not line.is_flow_based}
+
+
+def _accurate_loops(lines: Sequence[Line], reactance: Mapping[str, float]) -> list[Loop]:
     ac_lines = [line for line in lines if line.name in reactance]
     loops = _loops(ac_lines, reactance, _forest(ac_lines, length=dict.fromkeys(reactance, 0.0)))
     if any(abs(loop[closing]) < _LEAST_CLOSING_WEIGHT for closing, loop in loops.items()):
@@ -38,7 +58,7 @@ def ties_out_of_scale(period: Period, ratio: float) -> dict[str, str]:
     Each comes with one of the latter. Freezing the ties' flows fixes the angles at their ends, and so the flow on that
     line. The solver keeps a tie's flow only to its tolerance, which `ratio` magnifies. No choice of loops mends that.
     """
-    size = {line.name: abs(line.reactance) for line in period.lines if line.reactance is not None}
+    size = {name: abs(reactance) for name, reactance in _reactances(period.lines).items()}
     ties = {line.name for border in period.frozen_borders(()) for line in period.tie_lines[border]} & set(size)
     smallest = min(size.values(), default=0.0)
     found = {}

@@ -17,6 +17,8 @@ from tieline.domain.markets.amounts import (
 )
 from tieline.domain.markets.balancing import realised
 from tieline.domain.markets.clearing import Markets, by_name
+from tieline.domain.markets.flow_based import limiting_rows
+from tieline.domain.markets.margins import MARGIN
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
@@ -60,7 +62,7 @@ def _deliver(
     period = markets.period
     planned = {**scheduled, **realised(period, actual.output_mw, actual.imbalance_mw)}
     cleared = ClearedMarket(markets.balancing, planned)
-    balancing = cleared.prices(("real_flow", "change"))
+    balancing = cleared.prices(("real_flow", "change", MARGIN))
     real = cleared.quantities_nearest(_without_action(markets, planned))
 
     day_ahead_cost = markets.day_ahead.cost_of(planned)
@@ -78,6 +80,8 @@ def _deliver(
         check_budget_balance(market, cost, amounts)
 
     regulation_mw = (real["output"] - planned["dispatch"])[: len(period.units)]
+    day_ahead_rows, balancing_rows = row_prices(period, day_ahead), row_prices(period, balancing)
+    priced_rows = day_ahead_rows | balancing_rows
     return Outcome(
         surplus=_by_area(period, dict(zip(MARKETS, hourly_amounts, strict=True))),
         market_cost=by_name(MARKETS, np.array(hourly_costs) * period.hours),
@@ -98,6 +102,9 @@ def _deliver(
         },
         limit_price={each: _rounded(prices.of_limits) for each, prices in reserve.items() if period.limits_of(each)},
         reserve_surplus=_surplus_by_product(period, planned, reserve),
+        day_ahead_row_price=day_ahead_rows,
+        balancing_row_price=balancing_rows,
+        row_ram_mw={row.name: row.ram_mw for row in period.domain.rows if row.name in priced_rows},
     )
 
 
@@ -108,7 +115,13 @@ def reserve_prices(markets: Markets, planned: Quantities) -> dict[Auction, Price
 
 
 def day_ahead_prices(markets: Markets, planned: Quantities) -> Prices:
-    return ClearedMarket(markets.day_ahead, planned).prices(("flow",))
+    return ClearedMarket(markets.day_ahead, planned).prices(("flow", MARGIN))
+
+
+def row_prices(period: Period, prices: Prices) -> dict[str, float]:
+    """For each row of the domain that has a shadow price."""
+    shadow = -prices.shadow.get(MARGIN, np.zeros(0))
+    return _where_any(limiting_rows(period).names, shadow)
 
 
 def _without_action(markets: Markets, planned: Quantities) -> Vector:

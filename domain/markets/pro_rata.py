@@ -31,4 +31,4 @@ def clear_pro_rata(period: Period, planned: Schedule) -> ProRata:
         schedule = markets.schedule(quantities, planned.frozen_borders).with_shares(planned.by_product)
         if faults := faults_in(markets, schedule):
             raise SolverError(f"the pro rata schedule failed its check: {'; '.join(faults)}")
-        return ProRata(schedule, markets.cost(schedule), kept_reserve)
+        return ProRata(markets.with_ram_taken(schedule), markets.cost(schedule), kept_reserve)

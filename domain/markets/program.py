@@ -46,7 +46,8 @@ class Affine:
     def range(self, givens: Box) -> Box:
         """The smallest and largest values over a box of givens."""
         least, most = givens
-        middle, spread = self.at((least + most) / 2), abs(self.slope) @ ((most - least) / 2)
+        with np.errstate(invalid="ignore"):  # a flow-based line's flow has no bounds, but no bound depends on it
+            middle, spread = self.at((least + most) / 2), abs(self.slope) @ ((most - least) / 2)
         return middle - spread, middle + spread
 
 

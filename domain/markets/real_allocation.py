@@ -36,6 +36,7 @@ def as_allocated(period: Period, planned: Schedule, allocated: AllocatedMw) -> t
     uncapped = replace(
         period,
         is_directional=True,
+        max_ram_share=None,
         borders=tuple(replace(border, max_share=1.0, product_caps={}) for border in period.borders),
         products=tuple(replace(product, max_share=None) for product in period.products),
     )

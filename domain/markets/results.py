@@ -65,6 +65,7 @@ class Schedule(Shares):
     bid_mw: dict[str, float] = field(default_factory=dict)  # reserved, by bid; voluntary ones are left out
     product_shares: dict[str, Shares] = field(default_factory=dict)  # where the market names its products
     order_mw: tuple[float, ...] = ()  # what each of the period's orders bought or sold
+    ram_taken_mw: dict[str, float] = field(default_factory=dict)  # by row of the domain, where the shares take any
 
     @property
     def by_product(self) -> dict[str, Shares]:
@@ -145,6 +146,10 @@ class Outcome:
     limit_price: dict[Auction, dict[str, float]] = field(default_factory=dict)
     # Where the market names its products: by area, then product, then SURPLUS_PARTS.
     reserve_surplus: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+    # By row of the domain, where it has a shadow price: what one more MW of its RAM would save.
+    day_ahead_row_price: dict[str, float] = field(default_factory=dict)
+    balancing_row_price: dict[str, float] = field(default_factory=dict)
+    row_ram_mw: dict[str, float] = field(default_factory=dict)  # of those rows, before anything is set aside
 
 
 @dataclass(frozen=True)
@@ -155,3 +160,4 @@ class Shortfall:
     lacking: str  # "upward reserve", "downward reserve", "energy", or "demand" when output cannot go low enough
     missing_mw: float
     limits: tuple[ReserveLimit, ...] = ()  # one that cannot be kept, whose group is `area`, and those in its way
+    is_of_row: bool = False  # then `area` names a row of the domain, whose RAM is too small

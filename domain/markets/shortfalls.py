@@ -1,6 +1,7 @@
 """Whether the markets can clear at given shares, and if not, what is missing where."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from tieline.domain.linear.builder import Box, ProgramBuilder
 from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
+from tieline.domain.markets.flow_based import limiting_rows
+from tieline.domain.markets.margins import DOMAIN
 from tieline.domain.markets.program import MarketProgram, Name, Quantities
 from tieline.domain.markets.reserve import needs_of, reserve_offers
 from tieline.domain.markets.results import Shortfall
@@ -17,6 +20,7 @@ from tieline.domain.model.products import ReserveLimit
 
 # What is missing is placed where it arises, not passed along a line to a bus that lacks nothing.
 _ELSEWHERE = 1.001
+_OF_A_ROW = 1e-4  # where a wider domain would do, its rows are named, and not the areas behind them
 
 
 def shortfalls_at(markets: Markets, set_aside: Vector) -> list[Shortfall]:
@@ -46,6 +50,7 @@ class _Gaps:
             self.given |= embed(self.builder, market, self.given, narrowed=box).columns
         self._columns: dict[tuple[str, str], list[int]] = defaultdict(list)
         self._limits: dict[ReserveLimit, tuple[int, int]] = {}  # the columns of each one's breach and leftover
+        self._overloads: dict[str, int] = {}  # by row of the domain
 
     def add(self, row: int, weight: float, area: str, lacking: str, cost: float = 1.0, most: float = np.inf) -> None:
         column = self.builder.add_column(0, most, cost)
@@ -57,12 +62,18 @@ class _Gaps:
         self._limits[limit] = column, leftover
         self.builder.add_terms(rows, np.full(len(rows), column), weights)
 
+    def add_overloads(self, rows: Indices, names: Sequence[str]) -> None:
+        columns = self.builder.add_columns(np.zeros(len(rows)), np.full(len(rows), np.inf), _OF_A_ROW)
+        self.builder.add_terms(rows, columns, -1.0)
+        self._overloads = dict(zip(names, columns.tolist(), strict=True))
+
     def solve(self) -> list[Shortfall]:
         program = self.builder.build()
         if program.solve() is None:
             raise SolverError("the markets cannot clear, and the cause could not be found")
         values = program.values()
         missing = [Shortfall(*key, float(values[columns].sum())) for key, columns in sorted(self._columns.items())]
+        missing += [Shortfall(row, "RAM", float(values[at]), is_of_row=True) for row, at in self._overloads.items()]
         reduced_costs = program.duals()[1]
         binding = [limit for limit, (_, leftover) in self._limits.items() if reduced_costs[leftover] > ZERO_PRICE]
         for limit, (breach, _) in self._limits.items():
@@ -116,8 +127,10 @@ def _missing_energy(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
     period, market = markets.period, markets.day_ahead
     downward = [auction for auction in period.auctions if auction.direction == "down"]
     must_run_at = {unit.bus for unit in period.units for auction in downward if unit.reserve[auction].mw > 0}
-    rows = embed(gaps.builder, market, gaps.given).rows[market.rows["balance"]]
-    for row, bus in zip(rows, period.buses, strict=True):
+    rows = embed(gaps.builder, market, gaps.given).rows
+    if DOMAIN in market.rows:
+        gaps.add_overloads(rows[market.rows[DOMAIN]], limiting_rows(period).names)
+    for row, bus in zip(rows[market.rows["balance"]], period.buses, strict=True):
         area, demand = period.area_of[bus], period.whole_demand_mw[bus]
         gaps.add(row, 1.0, area, "energy", 1.0 if demand > 0 else _ELSEWHERE)
         gaps.add(row, -1.0, area, "demand", 1.0 if bus in must_run_at or demand < 0 else _ELSEWHERE)

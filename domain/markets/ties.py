@@ -10,8 +10,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from tieline.domain.errors import SolverError
-from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Mask, Vector
+from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, Mask, Vector
 from tieline.domain.linear.quadratic import minimise_quadratic
+from tieline.domain.markets.margins import loadings, with_only_rows
 from tieline.domain.markets.program import MarketProgram, Name, Quantities
 
 _NOISE = 1e-9
@@ -26,15 +27,25 @@ class Prices:
 
 
 class ClearedMarket:
+    """Of a domain's rows, its dense matrix has only those that bind. The others just limit the flows."""
+
     def __init__(self, market: MarketProgram, quantities: Quantities) -> None:
         given = market.given_vector(quantities)
         program = market.load(given)
         if program.solve() is None:
             raise SolverError("a market cannot clear on the stored schedule")
-        self._market, self._matrix = market, market.matrix.toarray()
+        values, (duals, reduced_costs) = program.values(), program.duals()
+        self._whole, self._loadings = market, loadings(market)
+        width = self._loadings.shape[1]
+        self._margins = values[width:]
+        binds = (self._margins <= ZERO_MW) | (reduced_costs[width:] > ZERO_PRICE)
+        self._is_kept = np.append(np.ones(width, dtype=bool), binds)
+        self._market = market = with_only_rows(market, binds)
+        self._matrix = market.matrix.toarray()
         self._lower, self._upper = market.lower.at(given), market.upper.at(given)
-        self._values = program.values()
-        self._duals, self._reduced_costs = program.duals()
+        self._values, self._reduced_costs = values[self._is_kept], reduced_costs[self._is_kept]
+        self._duals = duals[np.append(np.ones(len(duals) - len(binds), dtype=bool), binds)]
+        self._is_margin = np.arange(len(self._values)) >= width
 
     def prices(self, line_columns: tuple[Name, ...] = ()) -> Prices:
         market = self._market
@@ -46,8 +57,7 @@ class ClearedMarket:
         sign = np.where(at_lower, 1.0, -1.0)[one_sided]
         limits = sign[:, None] * self._matrix[:, one_sided].T
         prices = market.rows["balance"]
-        lines = np.array([j for name in line_columns for j in range(len(market.cost))[market.columns[name]]], dtype=int)
-        on_lines = self._matrix[:, lines].T
+        on_lines = self._matrix[:, self._numbers_of(line_columns)].T
 
         def room(duals: Vector) -> Vector:
             return np.asarray(sign * market.cost[one_sided] - limits @ duals)
@@ -56,15 +66,15 @@ class ClearedMarket:
         duals = duals + moves @ _least_squares(moves[prices], -duals[prices], limits @ moves, room(duals))
         moves = moves @ _null_space(moves[prices])
         duals = duals + moves @ _least_squares(on_lines @ moves, -on_lines @ duals, limits @ moves, room(duals))
-        return Prices(duals[prices], market.named(self._matrix.T @ duals - market.cost))
+        shadow = np.zeros(len(self._is_kept))
+        shadow[self._is_kept] = self._matrix.T @ duals - market.cost
+        return Prices(duals[prices], self._whole.named(shadow))
 
     def quantities_nearest(self, wanted: Vector) -> dict[Name, Vector]:
-        """The optimal quantities with the least sum of squared distances from `wanted`."""
-        tied = self._tied()
-        moves = _null_space(self._matrix[:, tied])
-        values = self._values.copy()
-        values[tied] += moves @ _least_squares(moves, (wanted - values)[tied], *self._limits(tied, moves, values))
-        return self._market.named(values)
+        """The optimal quantities with the least sum of squared distances from `wanted`. Margins do not count."""
+        tied, values = self._tied(), self._values.copy()
+        self._approach(wanted[self._is_kept], tied, _null_space(self._matrix[:, tied]), values)
+        return self._named(values)
 
     def quantities_pro_rata(self, offers: Collection[Name]) -> dict[Name, Vector]:
         """The optimal quantities in which tied `offers` are each taken to the same part, as far as the grid allows.
@@ -72,8 +82,7 @@ class ClearedMarket:
         That is the least sum of taken² / offered. Where flows could then still differ, they are the smallest.
         """
         tied, is_offer = self._tied(), np.zeros(len(self._values), dtype=bool)
-        for name in offers:
-            is_offer[self._market.columns[name]] = True
+        is_offer[self._numbers_of(offers)] = True
         is_offer, offered = is_offer[tied], (self._upper - self._lower)[tied].clip(min=ZERO_MW)
         weights = np.sqrt(offered[is_offer].max(initial=1.0) / offered[is_offer])
         moves, values = _null_space(self._matrix[:, tied]), self._values.copy()
@@ -81,16 +90,33 @@ class ClearedMarket:
         taken = (values - self._lower)[tied][is_offer]
         effect = weights[:, None] * moves[is_offer]
         values[tied] += moves @ _least_squares(effect, -weights * taken, *self._limits(tied, moves, values))
-        moves = moves @ _null_space(moves[is_offer])
-        values[tied] += moves @ _least_squares(moves, -values[tied], *self._limits(tied, moves, values))
-        return self._market.named(values)
+        self._approach(np.zeros(len(values)), tied, moves @ _null_space(moves[is_offer]), values)
+        return self._named(values)
+
+    def _numbers_of(self, names: Collection[Name]) -> Indices:
+        numbers, columns = range(len(self._values)), self._market.columns
+        return np.array([j for name in names if name in columns for j in numbers[columns[name]]], dtype=np.intp)
 
     def _tied(self) -> Mask:
         """The quantities that can move at no cost."""
         return np.asarray((np.abs(self._reduced_costs) <= ZERO_PRICE) & (self._upper - self._lower > _NOISE))
 
+    def _approach(self, wanted: Vector, tied: Mask, moves: Vector, values: Vector) -> None:
+        counted = np.count_nonzero(tied & ~self._is_margin)
+        distances = (wanted - values)[tied][:counted]
+        values[tied] += moves @ _least_squares(moves[:counted], distances, *self._limits(tied, moves, values))
+
     def _limits(self, tied: Mask, moves: Vector, values: Vector) -> tuple[Vector, Vector]:
-        return np.vstack([moves, -moves]), np.concatenate([(self._upper - values)[tied], (values - self._lower)[tied]])
+        is_loose, is_moving = ~self._is_kept[self._loadings.shape[1] :], tied[~self._is_margin]
+        loads = self._loadings[is_loose][:, is_moving] @ moves[: np.count_nonzero(is_moving)]
+        room = (self._upper - values)[tied], (values - self._lower)[tied], self._margins_at(values)[is_loose]
+        return np.vstack([moves, -moves, loads]), np.concatenate(room)
+
+    def _margins_at(self, values: Vector) -> Vector:
+        return np.asarray(self._margins - self._loadings @ (values - self._values)[~self._is_margin])
+
+    def _named(self, values: Vector) -> dict[Name, Vector]:
+        return self._whole.named(np.append(values[~self._is_margin], self._margins_at(values)))
 
 
 def _null_space(matrix: Vector) -> Vector:

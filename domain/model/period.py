@@ -10,6 +10,7 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Literal, NamedTuple
 
+from tieline.domain.model.flow_based import NO_DOMAIN, Domain
 from tieline.domain.model.offers import UNNAMED_PRODUCT, Auction, Bid, Order, Plant, Unit
 from tieline.domain.model.products import ONE_PRODUCT, Product, ReserveLimit, shortage_prices, tightest
 
@@ -34,6 +35,9 @@ class Line:
     reactance: float | None
     capacity_mw: float  # from `from_bus` to `to_bus`
     reverse_capacity_mw: float | None = None  # the same, unless it is stated
+    is_flow_based: bool = False  # then only the domain limits it, and its capacities are just the base of χ
+    from_hub: str | None = None  # where a line that is not flow-based enters the domain
+    to_hub: str | None = None
 
     @property
     def capacities_mw(self) -> tuple[float, float]:
@@ -77,6 +81,16 @@ class Crossing(NamedTuple):
     scale: float
 
 
+class TieDirection(NamedTuple):
+    """One direction of a tie line. It sets aside `part` times its corridor's `withdrawn`."""
+
+    line: str
+    sign: int  # 1 from the line's `from_bus`, and -1 toward it
+    capacity_mw: float
+    part: float
+    corridor: int
+
+
 @dataclass(frozen=True)
 class Scenario:
     name: str
@@ -103,6 +117,8 @@ class Period:
     orders: tuple[Order, ...] = ()
     products: tuple[Product, ...] = ONE_PRODUCT
     reserve_limits: tuple[ReserveLimit, ...] = ()
+    domain: Domain = NO_DOMAIN
+    max_ram_share: float | None = None  # of a row's RAM, the most that may be set aside
     is_directional: bool = False  # each direction of a border has a share of its own
     reserve_shortage_price: float | None = None  # with one, an area may fall short of its requirement
     party_of: Mapping[str, str] = field(default_factory=dict)  # by area; one left out is its own party
@@ -221,6 +237,18 @@ class Period:
             else:
                 crossings[border] = Crossing(number, forward / (wider or 1)), Crossing(number, reverse / (wider or 1))
         return crossings
+
+    @cached_property
+    def tie_directions(self) -> tuple[TieDirection, ...]:
+        """(2f): in each direction, each tie line gives up that direction's share χ of its capacity."""
+        directions = []
+        for border, lines in self.tie_lines.items():
+            for line in lines:
+                crossings = self.crossings[border][:: self.orientation(line)]
+                for sign, mw, (corridor, _) in zip((1, -1), line.capacities_mw, crossings, strict=True):
+                    part = mw and mw / self.corridors[corridor].capacity_mw
+                    directions.append(TieDirection(line.name, sign, mw, part, corridor))
+        return tuple(directions)
 
     @property
     def goes_by_direction(self) -> bool:

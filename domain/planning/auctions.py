@@ -41,4 +41,4 @@ def clear_again(period: Period, frozen: Schedule) -> Schedule:
         schedule = with_shortest_routes(markets, found.with_shares(frozen.by_product))
         if faults := faults_in(markets, schedule):
             raise SolverError(f"a schedule failed its check: {'; '.join(faults)}")
-        return schedule
+        return markets.with_ram_taken(schedule)

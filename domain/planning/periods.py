@@ -70,7 +70,7 @@ def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[int, fl
         freedom.least_withdrawn[corridor] = freedom.most_withdrawn[corridor] = share * capacity_mw
         freedom.least_set_aside[corridor] = max(0.0, share - sum(caps)) * capacity_mw
         freedom.most_set_aside[corridor :: len(period.corridors)] = np.minimum([first_cap, *caps], share) * capacity_mw
-    period = replace(period, borders=tuple(borders.values()))
+    period = replace(period, borders=tuple(borders.values()), max_ram_share=None)  # the freedom keeps the others to it
     book = CostBook(period)
     tolerance = max(HALF_A_CENT, rules.optimality_gap * abs(book.lower_bound(book.everyone)))
     found = TreeMethod(book, tolerance).solve_alone(freedom, no_deadline)

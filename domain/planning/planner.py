@@ -141,6 +141,7 @@ class Planner:
         coordinated = existing if kept_existing else book.checked(book.everyone)
         baseline = self._with_least_shares(existing.schedule, NOBODY)
         schedule = baseline if kept_existing else self._with_least_shares(coordinated.schedule, book.everyone)
+        baseline, schedule = map(book.markets.with_ram_taken, (baseline, schedule))
         return replace(existing, schedule=baseline), replace(coordinated, schedule=schedule)
 
     def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:

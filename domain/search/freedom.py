@@ -9,6 +9,7 @@ from tieline.domain.linear.builder import ProgramBuilder, Vectors
 from tieline.domain.linear.program import ZERO_MW, Indices, Vector
 from tieline.domain.markets.balancing import leeway_mw
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.flow_based import DomainRows, most_withdrawn_mw, ram_caps
 from tieline.domain.markets.program import Name, Quantities
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
@@ -34,6 +35,7 @@ class Freedom:
     most_withdrawn: Vector
     frozen_borders: tuple[str, ...]
     leeway: Vector  # by border
+    caps: DomainRows | None = None  # of `max_ram_share`
 
     @classmethod
     def of(cls, period: Period, coalition: Collection[str]) -> "Freedom":
@@ -43,10 +45,10 @@ class Freedom:
                 most[:, corridor] = [capacity_mw * border.cap_of(product) for product in period.products]
             else:
                 least[0, corridor] = most[0, corridor] = capacity_mw * border.existing_share
-        caps = [capacity_mw * max(border.max_share, border.existing_share) for border, capacity_mw in period.corridors]
         frozen = period.frozen_borders(coalition)
-        withdrawn = least.sum(axis=0), np.minimum(most.sum(axis=0), caps)
-        return cls(least.ravel(), most.ravel(), *withdrawn, frozen, leeway_mw(period, frozen))
+        withdrawn = least.sum(axis=0), np.minimum(most.sum(axis=0), most_withdrawn_mw(period))
+        caps = None if period.max_ram_share is None else ram_caps(period)
+        return cls(least.ravel(), most.ravel(), *withdrawn, frozen, leeway_mw(period, frozen), caps)
 
     @classmethod
     def held_at(cls, markets: Markets, set_aside: Vector, frozen_borders: tuple[str, ...]) -> "Freedom":
@@ -70,6 +72,9 @@ class Freedom:
             sums = builder.add_rows(np.zeros(len(withdrawn)), np.zeros(len(withdrawn)))
             builder.add_terms(np.resize(sums, len(set_aside)), set_aside, 1.0)
             builder.add_terms(sums, withdrawn, -1.0)
+        if self.caps:
+            most_mw = np.maximum(self.caps.ram_mw, self.caps.taken @ self.least_withdrawn)
+            builder.add_dense_rows(withdrawn, self.caps.taken, upper=most_mw)
         columns: dict[Name, Indices] = {"set_aside": set_aside, "withdrawn": withdrawn}
         self.narrow(builder.vectors, columns)
         return columns
@@ -79,6 +84,19 @@ class Freedom:
         vectors.narrow(columns["withdrawn"], self.least_withdrawn, self.most_withdrawn)
 
     def clip(self, set_aside: Vector) -> Vector:
+        """The nearest that is allowed. Where a row would give up too much, all that is chosen shrinks alike."""
+        set_aside = self._within_borders(set_aside)
+        if not self.caps:
+            return set_aside
+        least = self._within_borders(self.least_set_aside)
+        added = (set_aside - least).reshape(-1, len(self.least_withdrawn)).sum(axis=0)
+        wanted, room = self.caps.taken @ added, (self.caps.ram_mw - self.caps.taken @ self.least_withdrawn).clip(min=0)
+        too_much = wanted > room + ZERO_MW
+        if not too_much.any():
+            return set_aside
+        return np.asarray(least + (set_aside - least) * (room[too_much] / wanted[too_much]).min())
+
+    def _within_borders(self, set_aside: Vector) -> Vector:
         """Where a corridor's sum is then out of bounds, its products give way in proportion to their room."""
         if self.has_one_product:
             return set_aside.clip(self.least_withdrawn, self.most_withdrawn)

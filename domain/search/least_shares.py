@@ -10,6 +10,8 @@ from tieline.domain.linear.program import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
+from tieline.domain.markets.flow_based import limiting_rows
+from tieline.domain.markets.margins import MARGIN
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
 from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import exchange_limits, needs_of
@@ -54,6 +56,9 @@ def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedo
     builder = ProgramBuilder()
     columns = supporting.add_columns(builder, _weights(markets))
     set_aside = columns["set_aside"]
+    if MARGIN in planned:
+        taken = limiting_rows(markets.period).taken
+        builder.add_dense_rows(columns["withdrawn"], taken, upper=taken @ withdrawn + planned[MARGIN].clip(min=0))
     for auction, prices in reserve_prices(markets, planned).items():
         columns[auction, "exchange"] = _add_routes(builder, markets, auction, planned, prices, set_aside)
 
@@ -69,7 +74,8 @@ def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom
     """Purchases, dispatch and prices stay, so both markets still clear there, and balancing costs the same."""
     planned, builder, weights = markets.quantities(schedule), ProgramBuilder(), _weights(markets)
     columns = freedom.add_columns(builder, weights)
-    shadow = {"flow": day_ahead_prices(markets, planned).shadow["flow"]} | {
+    of_energy = day_ahead_prices(markets, planned).shadow
+    shadow = {name: of_energy[name] for name in of_energy if name in ("flow", MARGIN)} | {
         (auction, "exchange"): prices.shadow[auction, "exchange"]
         for auction, prices in reserve_prices(markets, planned).items()
     }
@@ -144,7 +150,7 @@ def _unused_capacity(markets: Markets, schedule: Schedule) -> Vector:
         for line in lines:
             is_reversed = schedule.flow_mw[line.name] < 0
             corridor = period.crossings[border][:: period.orientation(line)][is_reversed].corridor
-            if capacity_mw := line.capacities_mw[is_reversed]:
+            if not line.is_flow_based and (capacity_mw := line.capacities_mw[is_reversed]):
                 used[corridor] = max(used[corridor], abs(schedule.flow_mw[line.name]) / capacity_mw)
     return np.asarray((1 - used) * markets.corridor_mw)
 

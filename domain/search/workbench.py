@@ -7,9 +7,11 @@ import numpy as np
 
 from tieline.domain.linear.live_program import Basis
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.margins import MARGIN
 from tieline.domain.search.branching import Node
 from tieline.domain.search.conditions.active_sets import ActiveSets
 from tieline.domain.search.conditions.base import Conditions, Region, Stop
+from tieline.domain.search.conditions.complementarity import Complementarity
 from tieline.domain.search.conditions.merit_order import add_merit_order
 from tieline.domain.search.conditions.price_levels import PriceLevels
 from tieline.domain.search.freedom import Freedom
@@ -41,6 +43,8 @@ class Workbench:
         for market in markets.auctions:
             if strategy.levels_for_energy if market is markets.day_ahead else market in outline.prices:
                 self._conditions.append(PriceLevels(self.relaxation.program, outline, market))
+            elif MARGIN in market.columns:
+                self._conditions.append(Complementarity(outline.auctions[market]))
             else:
                 self._conditions.append(ActiveSets(outline, market))
 

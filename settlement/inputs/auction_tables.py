@@ -10,6 +10,7 @@ from tieline.domain.model.offers import DIRECTIONS, Auction, Order, Unit
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.day_tables import DayTables
+from tieline.settlement.inputs.flow_based import domain_of, refuse_lines_without_capacity
 from tieline.settlement.inputs.market import StandingInputs, bid_of
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.products import check_limits, limits_in, product_of
@@ -21,7 +22,12 @@ from tieline.settlement.inputs.unit_offers import OFFER_COLUMNS, refuse_oversold
 PeriodRows = Mapping[str, list[InputRow]]  # one period's, by table
 
 _CAPACITIES = ("capacity_mw", "reverse_capacity_mw")
-_MOST_IN_A_PERIOD = {"bids": limits.BIDS, "orders": limits.ORDERS, "reserve_limits": limits.RESERVE_LIMITS}
+_MOST_IN_A_PERIOD = {
+    "bids": (limits.BIDS, "bids"),
+    "orders": (limits.ORDERS, "orders"),
+    "reserve_limits": (limits.RESERVE_LIMITS, "reserve limits"),
+    "domain": (limits.DOMAIN_ROWS, "constraints"),
+}
 
 
 def read_auction_tables(
@@ -36,14 +42,15 @@ def read_auction_tables(
         "reserve_offers": source.read_checked(declarations.DAY_RESERVE_OFFERS),
         "reserve_limits": _read_limits(source, report),
         "orders": source.read_checked(declarations.ORDERS),
+        "domain": read_by_bus(source, declarations.DOMAIN, report),
     }
     for name, table in tables.items():
         if table and not table.records and name not in ("demand", "requirements"):
             report.note(table.file, "has no rows")
-    for name, most in _MOST_IN_A_PERIOD.items():
+    for name, (most, what) in _MOST_IN_A_PERIOD.items():
         for label, rows in by_period(tables[name]).items():
             if label and len(rows) > most:
-                cause = f"{label} has {len(rows):,} {name.replace('_', ' ')}; the limit is {most:,}"
+                cause = f"{label} has {len(rows):,} {what}; the limit is {most:,}"
                 report.problem(rows[0]["file"], cause)
     return tables
 
@@ -135,10 +142,13 @@ def auction_fields(market: StandingInputs, rows: PeriodRows, report: ProblemLog)
         row["line"]: {name: row[name] for name in _CAPACITIES if row.get(name) is not None}
         for row in rows["line_limits"]
     }
+    lines = tuple(replace(line, **changes.get(name, {})) for name, line in market.lines.items())
+    refuse_lines_without_capacity(lines, rows["line_limits"], market.line_places, report)
     fields = {
         "demand_mw": series(rows["demand"][0]),
         "units": _units(market, rows, report),
-        "lines": tuple(replace(line, **changes.get(name, {})) for name, line in market.lines.items()),
+        "lines": lines,
+        "domain": domain_of(rows["domain"]),
         "bids": (*market.bids.values(), *map(bid_of, rows["bids"])),
         "orders": _orders(rows["orders"]),
         "stated_requirements": _requirements(rows["requirements"]),

@@ -13,6 +13,7 @@ KnownNames = Mapping[str, Collection[str] | None]
 DEFINED_IN = {
     "bus": "buses.csv",
     "area": "buses.csv",
+    "node": "buses.csv, or a hub in lines.csv",
     "line": "lines.csv",
     "unit": "units.csv",
     "plant": "renewables.csv",
@@ -31,6 +32,7 @@ SIGNED_POWER = Column("", "mw", unit="MW", allowed=Range(-limits.MW, limits.MW))
 ENERGY_PRICE = Column("", "money", unit="per MWh", allowed=Range(-limits.PRICE, limits.PRICE))
 RESERVE_PRICE = Column("", "money", unit="per MW and hour", allowed=Range(0, limits.PRICE))
 AMOUNT = Column("", "money", unit="money", allowed=Range(-limits.AMOUNT, limits.AMOUNT))
+PTDF = Column("", "number", allowed=Range(-limits.PTDF, limits.PTDF))
 SHARE = Column("", "share", allowed=Range(0, 1))
 REACTANCE = Column("", "number", unit="per unit", allowed=Range(1e-9, 1e9, of_size=True))
 
@@ -83,10 +85,10 @@ class TableFile:
         key = tuple(name for name in self.key if name != "product" or has_products)
         layout = Layout(columns, max_rows=self.max_rows, key=key, refused=_CHANGES_A_ROW if version > 1 else None)
         if self.series and (what := self.series.refers_to):
-            words = f"a {what} in {DEFINED_IN[what]}"
-            return replace(layout, series=known.get(what), series_of=words, series_allowed=self.series.allowed)
+            words = f"a {'bus' if what == 'node' else what} in {DEFINED_IN[what]}"
+            return replace(layout, series=known.get(what), series_of=words, series_type=self.series)
         return layout
 
 
 def one_per(what: str, of_type: Column, meaning: str) -> Column:
-    return replace(of_type, name=f"one per {what}", refers_to=what, meaning=meaning)
+    return replace(of_type, name=f"one per {'bus or hub' if what == 'node' else what}", refers_to=what, meaning=meaning)

@@ -19,8 +19,9 @@ from tieline.settlement.inputs.auction_tables import (
     series_of,
 )
 from tieline.settlement.inputs.day_tables import DayTables
+from tieline.settlement.inputs.flow_based import check_domain, refuse_frozen_lines
 from tieline.settlement.inputs.folder import day_folder
-from tieline.settlement.inputs.market import MarketTables, StandingInputs
+from tieline.settlement.inputs.market import MarketTables, StandingInputs, line_of
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import rule, validate
@@ -69,6 +70,10 @@ class PlanTables:
         self.imbalance_buses = series_of(imbalances) if imbalances else frozenset[str]()
         self.planned = _periods_to_plan(source, tables, grid.settings.get("allow_partial_days", True), report)
         check_periods(tables, grid.names, self.planned, report)
+        is_unreadable = "domain" in source.paths and tables["domain"] is None
+        if grid.lines is not None and not is_unreadable:
+            lines = [line_of(row) for row in grid.lines.values()]
+            check_domain(tables["domain"], lines, self.planned, day_folder(day), report)
         if len(grid.names["product"] or ()) > 1 and "requirements" not in source.paths:
             report.note(day_folder(day), "has no requirements.csv, so with several products no reserve is required")
 
@@ -82,6 +87,7 @@ class PlanTables:
             _period(market, starts[label], own, self._versions.model, self._report)
             for label, own in zip(self.planned, of_periods, strict=True)
         )
+        refuse_frozen_lines(periods[0], market.line_places, self._report)
         self._report.raise_problems()
         for remark in reserve_that_is_lacking(periods):
             self._report.note(day_folder(self._day), remark)
@@ -181,6 +187,7 @@ def _period(
         scenarios=_scenarios(rows["scenarios"], rows["imbalance_scenarios"]),
         value_of_lost_load=settings.value_of_lost_load,
         last_resort_price=settings.last_resort_price,
+        max_ram_share=settings.max_ram_share,
         is_directional=settings.allocation == "directional",
         reserve_shortage_price=settings.reserve_shortage_price,
         party_of={area: info.party for area, info in market.areas.items() if info.party and info.party != area},

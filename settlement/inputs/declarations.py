@@ -12,6 +12,7 @@ from tieline.settlement.inputs.column_types import (
     ENERGY_PRICE,
     NAME,
     POWER,
+    PTDF,
     REACTANCE,
     RESERVE_PRICE,
     SHARE,
@@ -109,6 +110,22 @@ LINES = TableFile(
         column("reactance", REACTANCE, "Empty for a controllable line: HVDC, or a zonal transfer capacity", blank=True),
         _CAPACITY,
         _REVERSE,
+        column(
+            "flow_based",
+            one_of("yes", "no"),
+            "With `yes`, only the day's `domain.csv` limits it, and its capacities are just what a share is a share "
+            "of. Empty: no",
+            optional=True,
+            blank=True,
+            since=3,
+        ),
+        *(
+            column(f"{end}_hub", NAME, meaning, optional=True, blank=True, since=3)
+            for end, meaning in (
+                ("from", "For a line that is not flow-based: the domain's virtual hub at its `from_bus`"),
+                ("to", "The same at its `to_bus`"),
+            )
+        ),
     ),
     key=("line",),
     required=True,
@@ -415,6 +432,20 @@ ORDERS = TableFile(
     ),
     since=3,
 )
+DOMAIN = TableFile(
+    "domain",
+    "day",
+    "plan",
+    "The [flow-based domain](flow-based.md), with a row for each constraint and period. Each row limits one direction.",
+    (
+        _PERIOD,
+        column("constraint", NAME, "Its name"),
+        column("ram_mw", SIGNED_POWER, "Its remaining available margin, before anything is set aside for reserve"),
+    ),
+    key=("period_start", "constraint"),
+    series=one_per("node", PTDF, "Its PTDF: what one MW that it exports puts on the row. With no column it is 0"),
+    since=3,
+)
 FORECAST = TableFile(
     "forecast",
     "day",
@@ -489,6 +520,7 @@ _AUCTIONS_SAW = (
     DAY_RESERVE_OFFERS,
     DAY_RESERVE_LIMITS,
     ORDERS,
+    DOMAIN,
     FORECAST,
 )
 TABLES = (
@@ -507,7 +539,7 @@ TABLES = (
         BUS_WEIGHTS,
     ),
     *(DEMAND, SCENARIOS, IMBALANCE_SCENARIOS, OFFERS, DAY_BIDS, LINE_LIMITS, REQUIREMENTS),
-    *(DAY_RESERVE_OFFERS, DAY_RESERVE_LIMITS, ORDERS, FORECAST),
+    *(DAY_RESERVE_OFFERS, DAY_RESERVE_LIMITS, ORDERS, DOMAIN, FORECAST),
     *(ACTUALS, IMBALANCES, SURPLUS),
     *(
         replace(table, place="cleared", read_by="settle", required=False, since=max(2, table.since))

@@ -88,6 +88,8 @@ def _causes(
 
 def _lack(short: Shortfall) -> str:
     area, amount = quoted(short.area), f"{short.missing_mw:.6g} MW"
+    if short.is_of_row:
+        return f"constraint {area} of domain.csv needs {amount} more RAM, after what is set aside"
     if short.limits:
         limit, *others = short.limits
         beside = f" beside {' and '.join(map(limit_in_words, others))}" if others else ""

@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from pathlib import Path, PurePosixPath
 
-from tieline.settlement.inputs.declarations import RENEWABLES, TABLES
+from tieline.settlement.inputs.column_types import TableFile
+from tieline.settlement.inputs.declarations import LINES, RENEWABLES, TABLES
+from tieline.settlement.inputs.flow_based import is_flow_based
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog, listed
 from tieline.settlement.inputs.reading.names import loose, nearest
-from tieline.settlement.inputs.reading.table import Conventions, read_bytes, read_table
+from tieline.settlement.inputs.reading.table import Conventions, InputRow, read_bytes, read_table
 from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, load_settings
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
@@ -114,6 +116,8 @@ def missing_plan_files(market_dir: Path, day: date) -> list[str]:
     absent = [table for table in ("demand", "scenarios") if table not in present]
     if "scenarios" in absent and "imbalance_scenarios" not in present and _has_no_plants(market_dir):
         absent.remove("scenarios")
+    if "domain" not in present and any(map(is_flow_based, _standing_rows(market_dir, LINES) or ())):
+        absent.append("domain")
     return missing + [f"{day_folder(day)}/{table}.csv" for table in absent]
 
 
@@ -216,9 +220,14 @@ def _settings_file(market_dir: Path) -> dict[str, bytes]:
 
 
 def _has_no_plants(market_dir: Path) -> bool:
-    paths = [path for path in _paths_in(market_dir, ".") if table_of(path) == "renewables"]
+    return _standing_rows(market_dir, RENEWABLES) == []
+
+
+def _standing_rows(market_dir: Path, declared: TableFile) -> list[InputRow] | None:
+    """A quick look, with no checks. None if the table is not there once, or is unreadable."""
+    paths = [path for path in _paths_in(market_dir, ".") if table_of(path) == declared.name]
     if len(paths) != 1:
-        return False
+        return None
     data = read_bytes(market_dir / paths[0], paths[0])
-    table = read_table(paths[0], data, RENEWABLES.layout({}, INPUT_VERSION), Conventions(), ProblemLog())
-    return table is not None and not table.records
+    table = read_table(paths[0], data, declared.layout({}, INPUT_VERSION), Conventions(), ProblemLog())
+    return None if table is None else table.records

@@ -19,12 +19,15 @@ LINES = 20_000
 UNITS = 20_000
 BIDS = 20_000  # in the market's file, and in one period of a day's
 ORDERS = 20_000  # in one period
+DOMAIN_ROWS = 50_000  # in one period
+HUBS = 200
 PRODUCTS = 10
 RESERVE_LIMITS = 500  # in the market's file, and in one period of a day's
 PLANTS = 5_000
 SCENARIOS = 1_000  # in one period
 
 MW = 1e7
+PTDF = 10
 PRICE = 1e9
 AMOUNT = 1e13  # a float still holds its cents
 DEADLINE_SECONDS = 10**7

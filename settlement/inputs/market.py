@@ -12,6 +12,7 @@ from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.areas import AreaInfo, describe_areas
 from tieline.settlement.inputs.borders import borders_of, check_borders
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
+from tieline.settlement.inputs.flow_based import check_lines, hubs_of, is_flow_based
 from tieline.settlement.inputs.folder import find_tables
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.products import check_limits, fill_first_product, limits_in, product_of, read_products
@@ -48,9 +49,14 @@ class StandingInputs:
         return () if self.products == ONE_PRODUCT else self.products
 
     @property
+    def hubs(self) -> list[str]:
+        return sorted({hub for line in self.lines.values() for hub in (line.from_hub, line.to_hub) if hub})
+
+    @property
     def names(self) -> KnownNames:
         return {
             "bus": self.area_of,
+            "node": [*self.area_of, *self.hubs],
             "area": self.areas,
             "line": self.lines,
             "unit": self.units,
@@ -67,6 +73,12 @@ def load_market(files: Mapping[str, bytes]) -> StandingInputs:
 def bid_of(row: InputRow) -> Bid:
     prices = row["capacity_price"], row["energy_price"]
     return Bid(row["bid"], row["bus"], row["direction"], row["mw"], *prices, product_of(row))
+
+
+def line_of(row: InputRow) -> Line:
+    ends, capacities = (row["from_bus"], row["to_bus"]), (row["capacity_mw"], row.get("reverse_capacity_mw"))
+    hubs = row.get("from_hub"), row.get("to_hub")
+    return Line(row["line"], *ends, row["reactance"], *capacities, is_flow_based(row), *hubs)
 
 
 def conventions_of(settings: Mapping[str, Any]) -> Conventions:
@@ -92,6 +104,7 @@ class MarketTables:
         self.units = self._by_name(self._read(declarations.UNITS, self.names), "unit")
         self.plants = self._read_plants()
         self.names |= {"line": self.lines, "unit": self.units, "plant": self.plants}
+        self.names["node"] = self._buses_and_hubs()
         self.bids = self._by_name(self._read(declarations.BIDS, self.names), "bid") or {}
         self._reserve_offers = self._read_reserve_offers()
         self._reserve_limits = self._read_reserve_limits()
@@ -115,17 +128,7 @@ class MarketTables:
             settings=settings,
             areas=self._areas,
             area_of={name: bus["area"] for name, bus in (self.buses or {}).items()},
-            lines={
-                name: Line(
-                    name,
-                    line["from_bus"],
-                    line["to_bus"],
-                    line["reactance"],
-                    line["capacity_mw"],
-                    line.get("reverse_capacity_mw"),
-                )
-                for name, line in (self.lines or {}).items()
-            },
+            lines={name: line_of(row) for name, row in (self.lines or {}).items()},
             units=with_reserve_offers(units, self._reserve_offers),
             plants={name: Plant(name, row["bus"], row["capacity_mw"]) for name, row in (self.plants or {}).items()},
             borders=borders_of(self._joined or {}, self._border_rows, settings),
@@ -183,9 +186,15 @@ class MarketTables:
             lambda rows: (rows.from_bus != rows.to_bus) | rows.from_bus.isna(), "both ends are at bus {from_bus!r}"
         )
         table = self._read(declarations.LINES, self.names)
-        if table and 0 < len(rows := table.blanks.get("reactance", [])) < len(table.records):
-            self._report.note(table.file, "reactance is empty, so the line is controllable", rows)
+        if table:
+            plain = {record["row"] for record in table.records if not is_flow_based(record)}
+            if 0 < len(rows := plain.intersection(table.blanks.get("reactance", []))) < len(plain):
+                self._report.note(table.file, "reactance is empty, so the line is controllable", rows)
+            check_lines(table.records, self.buses or (), self.settings, self._report)
         return self._by_name(table, "line", two_ends)
+
+    def _buses_and_hubs(self) -> list[str] | None:
+        return None if self.buses is None or self.lines is None else [*self.buses, *hubs_of(self.lines.values())]
 
     def _read_plants(self) -> Named:
         table = self._read(declarations.RENEWABLES, self.names)

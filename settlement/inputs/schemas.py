@@ -52,8 +52,10 @@ def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], 
     frame = pd.DataFrame(cells, columns=["row", "name", "mw"]).astype({"mw": float})
     frame["capacity"] = frame["name"].map(capacity_mw).astype(float)
     above = "{name} is {mw:.12g} MW, which is above its capacity of {capacity:.12g} MW in renewables.csv"
-    assert table.layout.series_allowed
-    in_range = ColumnSchema(float, _range_checks(table.layout.series_allowed, "{name} is {mw:.12g} MW"), nullable=True)
+    of_type = table.layout.series_type
+    assert of_type.allowed
+    found = f"{{name}} is {{mw:.12g}} {of_type.unit}".strip()
+    in_range = ColumnSchema(float, _range_checks(of_type.allowed, found), nullable=True)
     checks = [rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above)]
 
     def record(index: int) -> InputRow:

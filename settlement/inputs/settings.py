@@ -40,6 +40,7 @@ class Settings:
     allocation: Literal["symmetric", "directional"] = "symmetric"
     existing_balancing: Literal["frozen", "open"] = "frozen"
     reserve_shortage_price: float | None = None
+    max_ram_share: float | None = None
     warn_surplus: float = 0.25
     warn_scenarios: float = 1.0
     warn_penalties: float = 0.5
@@ -252,7 +253,7 @@ _READERS: dict[str, Callable[[object], object]] = {
     "value_of_lost_load": _price,
     "last_resort_price": _price,
     "gate_closure": _gate_closure,
-    "max_share": _number("a number from 0 to 1", lambda value: 0 <= value <= 1),
+    **dict.fromkeys(("max_share", "max_ram_share"), _number("a number from 0 to 1", lambda value: 0 <= value <= 1)),
     "fairness": _fairness,
     "congestion_rent": _one_of("shadow-price", "price-difference"),
     "optimality_gap": _number("a number from 0 to under 1", lambda value: 0 <= value < 1),

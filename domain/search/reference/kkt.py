@@ -153,11 +153,11 @@ class _KktProgram(ProgramBuilder):
         own = np.concatenate([self._columns[name] for name in market.columns])
         least, most = self.vectors.box(own)
         free, is_limited = np.flatnonzero(least < most), np.isfinite(most)
-        spans = np.where(is_limited, most, self._most(own, ~is_limited)) - least
+        spans = np.where(is_limited, most, self._most(own, ~is_limited & np.isfinite(least))) - least
         unlimited = np.full(market.matrix.shape[0], np.inf)
         stationarity = self.add_rows(market.cost[free], market.cost[free])
         self.add_block(stationarity, self.add_columns(-unlimited, unlimited), market.matrix.T.tocsr()[free])
-        for sign, bound, has_it in ((1, market.lower, np.ones(len(own), dtype=bool)), (-1, market.upper, is_limited)):
+        for sign, bound, has_it in ((1, market.lower, np.isfinite(least)), (-1, market.upper, is_limited)):
             chosen = free[has_it[free]]
             zero, none = np.zeros(len(chosen)), np.full(len(chosen), np.inf)
             binds, duals = self.add_columns(zero, zero + 1), self.add_columns(zero, none)

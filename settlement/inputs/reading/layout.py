@@ -73,13 +73,13 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    """After its fixed columns a table may have one of MW for each of `series`, which `series_of` words."""
+    """After its fixed columns a table may have one for each of `series`, which `series_of` words."""
 
     columns: tuple[Column, ...]
     series: Collection[str] | None = None  # None with `series_of` set: their file was unreadable, so any will do
     series_of: str | None = None
     max_rows: int = limits.ROWS
-    series_allowed: Range | None = None
+    series_type: Column = Column("", "mw")
     key: tuple[str, ...] = ()  # no two rows agree in all of these
     refused: re.Pattern[str] | None = None  # the squashed labels of unknown columns that are never harmless
 
@@ -106,8 +106,9 @@ class Layout:
         if self.series_of is None or not label:
             return None
         name = label if self.series is None else self._series.find(label)
-        name = name or self._series.find(re.sub(r"[ _]?[\[(]MW[\])]$|[ _]MW$", "", label, flags=re.I))
-        return None if name is None else Column(name, "mw")
+        if name is None and self.series_type.kind == "mw":
+            name = self._series.find(re.sub(r"[ _]?[\[(]MW[\])]$|[ _]MW$", "", label, flags=re.I))
+        return None if name is None else Column(name, self.series_type.kind)
 
 
 def place_columns(
@@ -170,6 +171,8 @@ def _report_unknown(
 
 
 def _are_choices(texts: set[str], column: Column) -> bool:
+    if column.among == ("yes", "no"):  # any remark may be that
+        return False
     return not column.refers_to and all(map(Spellings(column.among or ()).find, texts))
 
 

@@ -98,6 +98,7 @@ class OutcomeV3(v2.OutcomeV2):
     reserve_surplus: dict[str, dict[str, Floats]] = {}  # by area, product and part
     day_ahead_row_price: Floats = {}
     balancing_row_price: Floats = {}
+    row_ram_mw: Floats = {}
 
 
 class SettledPeriodV3(v2.SettledPeriodV2):

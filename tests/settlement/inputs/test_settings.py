@@ -34,6 +34,7 @@ def test_defaults():
         "allocation": "symmetric",
         "existing_balancing": "frozen",
         "reserve_shortage_price": None,
+        "max_ram_share": None,
     }
 
 

@@ -1,0 +1,24 @@
+"""A flow-based domain: the rows that limit the flows between zones, in place of a capacity for each border."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class DomainRow(NamedTuple):
+    """One constraint, in one direction."""
+
+    name: str
+    ram_mw: float  # before anything is set aside
+    ptdf: tuple[float, ...]  # for each of the domain's `nodes`
+
+
+@dataclass(frozen=True)
+class Domain:
+    nodes: tuple[str, ...] = ()  # buses and hubs; one that is left out has a PTDF of 0 in every row
+    rows: tuple[DomainRow, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rows", tuple(sorted(self.rows)))
+
+
+NO_DOMAIN = Domain()

@@ -1,0 +1,138 @@
+"""The flow-based lines and hubs of lines.csv, and a day's domain.csv."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from tieline.domain.model.flow_based import Domain, DomainRow
+from tieline.domain.model.period import Line, Period
+from tieline.settlement.inputs import limits
+from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
+from tieline.settlement.inputs.reading.names import Spellings, squashed
+from tieline.settlement.inputs.reading.table import InputRow, InputTable
+from tieline.settlement.inputs.settings import SETTINGS_FILE
+
+_HUBS = ("from_hub", "to_hub")
+_OWN_COLUMNS = {squashed(name) for name in ("period_start", "constraint", "ram_mw")}
+
+
+def is_flow_based(line: InputRow) -> bool:
+    return line.get("flow_based") == "yes"
+
+
+def hubs_of(lines: Iterable[InputRow]) -> list[str]:
+    return sorted({line[end] for line in lines for end in _HUBS if line.get(end)})
+
+
+def check_lines(
+    lines: Collection[InputRow], buses: Collection[str], settings: Mapping[str, Any], report: ProblemLog
+) -> None:
+    hubs, bus_spellings = hubs_of(lines), Spellings(buses)
+    lookalike = {name: others for others in Spellings(hubs).lookalikes() for name in others}
+    for line in lines:
+        causes = []
+        if is_flow_based(line):
+            if any(line[end] for end in _HUBS):
+                causes.append("a flow-based line lies within the domain, so it has no hub")
+            if (line["reactance"] or 0) < 0:
+                causes.append("the reactance of a flow-based line must be above 0")
+        for hub in filter(None, (line.get(end) for end in _HUBS)):
+            if bus_spellings.find(hub) or squashed(hub) in _OWN_COLUMNS:
+                causes.append(f"hub {quoted(hub)} has the name of a bus, or of a column of domain.csv; rename it")
+            if hub in lookalike:
+                causes.append(f"the hubs {' and '.join(map(quoted, lookalike[hub]))} look like one; spell it one way")
+        for cause in causes:
+            report.problem(line["file"], cause, [line["row"]])
+    if len(hubs) > limits.HUBS:
+        report.problem(next(iter(lines))["file"], f"has {len(hubs):,} hubs; the limit is {limits.HUBS}")
+
+    own = [line for line in lines if is_flow_based(line)]
+    without_reactance = [line["row"] for line in own if line["reactance"] is None]
+    if 0 < len(without_reactance) < len(own):
+        remark = "reactance is empty, so the rent of all flow-based lines is split by their capacities"
+        report.note(own[0]["file"], remark, without_reactance)
+    if own or hubs:
+        if settings.get("congestion_rent") == "shadow-price":
+            cause = 'a flow-based market needs congestion_rent = "price-difference", as shadow prices would not balance'
+            report.problem(SETTINGS_FILE, cause)
+    elif settings.get("max_ram_share") is not None:
+        report.note(SETTINGS_FILE, "max_ram_share is not used, as no line is flow-based or has a hub")
+
+
+def check_domain(
+    table: InputTable | None, lines: Collection[Line], planned: Sequence[str], folder: str, report: ProblemLog
+) -> None:
+    """`table` is the domain.csv of `folder`, if it has one."""
+    nodes = _nodes_in_domain(lines)
+    has_flow_based = any(line.is_flow_based for line in lines)
+    if table is None:
+        if has_flow_based:
+            report.missing(f"{folder}/domain.csv", "the file is missing, and the flow-based lines have no other limit")
+        elif nodes:
+            report.note(folder, "has no domain.csv, so the hubs in lines.csv are not used")
+        return
+    if not nodes:
+        report.problem(table.file, "limits nothing, as no line in lines.csv is flow-based or has a hub")
+        return
+    given = {row["period_start"] for row in table.records}
+    if absent := [label for label in planned if label not in given]:
+        if has_flow_based:
+            report.problem(
+                table.file, f"has no rows for {listed(absent)}, and the flow-based lines have no other limit"
+            )
+        else:
+            report.note(table.file, f"has no rows for {listed(absent)}")
+    columns = table.given - {column.name for column in table.layout.columns}
+    if without_column := sorted(nodes - columns):
+        report.note(
+            table.file, f"there is no column for {listed(list(map(quoted, without_column)))}, which counts as 0"
+        )
+    for node in sorted(columns - nodes):
+        if any(row["series"][node] for row in table.records):
+            remark = f"the column {quoted(node)} is not used, as no flow-based line and no line with a hub ends there"
+            report.note(table.file, remark, [table.header_row])
+
+
+def _nodes_in_domain(lines: Iterable[Line]) -> set[str]:
+    nodes = set()
+    for line in lines:
+        for bus, hub in ((line.from_bus, line.from_hub), (line.to_bus, line.to_hub)):
+            if line.is_flow_based or hub:
+                nodes |= {bus, hub or bus}
+    return nodes
+
+
+def domain_of(rows: Sequence[InputRow]) -> Domain:
+    """From one period's rows."""
+    nodes = tuple(sorted(rows[0]["series"])) if rows else ()
+    return Domain(
+        nodes,
+        tuple(DomainRow(row["constraint"], row["ram_mw"], tuple(map(row["series"].get, nodes))) for row in rows),
+    )
+
+
+def refuse_lines_without_capacity(
+    lines: Iterable[Line], limit_rows: Iterable[InputRow], places: Mapping[str, tuple[str, int]], report: ProblemLog
+) -> None:
+    """`lines` are one period's, with its `limit_rows` applied. `places` has their standing rows."""
+    changed_at = {row["line"]: (row["file"], row["row"]) for row in limit_rows}
+    for line in lines:
+        if line.is_flow_based and not any(line.capacities_mw):
+            file, row = changed_at.get(line.name, places[line.name])
+            cause = (
+                f"the flow-based line {quoted(line.name)} has no capacity either way. That would not close it, as only "
+                "the domain limits it; give it the capacity that its shares are shares of"
+            )
+            report.problem(file, cause, [row])
+
+
+def refuse_frozen_lines(period: Period, places: Mapping[str, tuple[str, int]], report: ProblemLog) -> None:
+    """A border that is frozen in any coalition is frozen in the empty one."""
+    for border in period.frozen_borders(()):
+        for line in period.tie_lines[border]:
+            if line.is_flow_based:
+                file, row = places[line.name]
+                cause = (
+                    f"border {quoted(border)} would be frozen in real time, but a flow-based line has no flow of its "
+                    'own to keep; set existing_balancing to "open" in market.toml or borders.csv'
+                )
+                report.problem(file, cause, [row])
