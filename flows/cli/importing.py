@@ -278,3 +278,58 @@ def bids(
     options = _options(where, time_column, unit, timezone, date_order, stamp, decimal_mark)
     request = BidsRequest(columns, at, first_day, last_day, replace, cleared, approximate)
     _print_days(import_bids(source, folder, request, options), as_json)
+
+
+@app.command()
+def domain(
+    source: Annotated[
+        Path, typer.Argument(help="ENTSO-E XML, CSV or xlsx, a zip file or folder of them, or JAO's JSON.", exists=True)
+    ],
+    folder: MarketFolder,
+    reserve_taken_off: Annotated[
+        Literal["yes", "no"], typer.Option(help="Whether the margins already have capacity for reserve taken off.")
+    ],
+    add_back: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The MW that reserve took from each row, such as aac.")
+    ] = None,
+    ram_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="The margin, if there are several.")] = None,
+    zone: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=ZONE", help="A bus or hub, and the file's name or code for it.")
+    ] = None,
+    leave_out: Annotated[
+        list[str] | None, typer.Option(metavar="ZONE", help="A zone of the file whose net position is taken as 0.")
+    ] = None,
+    zero: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A bus or hub whose PTDF is 0 where the file has none.")
+    ] = None,
+    where: Where = None,
+    time_column: TimeColumn = None,
+    stamp: Stamp = None,
+    timezone: Zone = None,
+    date_order: DateOrder = None,
+    decimal_mark: DecimalMark = None,
+    cleared: Cleared = False,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    replace: Replace = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fill the days' domain.csv from ENTSO-E's flow-based document, or from a table of PTDFs such as JAO's.
+
+    Example: tieline import domain nordic.csv market --reserve-taken-off yes --add-back aac
+    """
+    from tieline.settlement.inputs.importing.series.domain import DomainRequest, import_domain
+
+    _require_order(first_day, last_day)
+    if reserve_taken_off == "yes" and not add_back:
+        raise typer.BadParameter(
+            "Tieline needs the margins before anything is set aside, or reserve would be taken off twice. Name the "
+            "table's column of the MW that each row gave up with --add-back, or get the margins from before that step",
+            param_hint="--reserve-taken-off",
+        )
+    if reserve_taken_off == "no" and add_back:
+        raise typer.BadParameter("it is only for --reserve-taken-off yes", param_hint="--add-back")
+    zones, left_out, zeros = _pairs(zone, "--zone"), leave_out or (), zero or ()
+    request = DomainRequest(add_back, ram_column, zones, left_out, zeros, first_day, last_day, replace, cleared)
+    options = _options(where, time_column, None, timezone, date_order, stamp, decimal_mark)
+    _print_days(import_domain(source, folder, request, options), as_json)

@@ -25,6 +25,7 @@ from tieline.settlement.inputs.importing.series.xml_parts import (
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted, reading
 
 DAY_AHEAD, ACTUAL = "A01", "A16"
+DOMAIN_DOCUMENT = "CriticalNetworkElement_MarketDocument"
 DIRECTIONS = {"A01": "up", "A02": "down", "A03": "both"}
 
 _PRODUCTION_TYPES = (
@@ -99,6 +100,8 @@ def _why_unread(root: Element) -> str | None:
         return None
     if kind == "ReserveBid_MarketDocument":
         return "holds bids, which `tieline import bids` reads"
+    if kind == DOMAIN_DOCUMENT:
+        return "holds a flow-based domain, which `tieline import domain` reads"
     content = "prices or money, not power" if root.find(".//{*}price.amount") is not None else "nothing that is read"
     return f"is a {quoted(kind)}{f' of type {quoted(code)}' * bool(code)}, which holds {content}"
 

@@ -1,4 +1,4 @@
-"""A table in an export: its chosen rows, their times, and its numbers. Series and bids are both read from one."""
+"""A table in an export: its chosen rows, their times, and its numbers. Every import of a table reads one."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,14 +17,17 @@ from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, q
 from tieline.settlement.inputs.reading.layout import Conventions
 from tieline.settlement.inputs.reading.names import Spellings, loose
 from tieline.settlement.inputs.reading.numbers import Readings, is_gap, readings
-from tieline.settlement.inputs.reading.sheet import cell_text
+from tieline.settlement.inputs.reading.sheet import Sheet, cell_text
 
 
 class ExportTable:
-    def __init__(self, member: Member, options: TableOptions, market: Conventions, report: ProblemLog) -> None:
+    def __init__(
+        self, member: Member, options: TableOptions, market: Conventions, report: ProblemLog, sheet: Sheet | None = None
+    ) -> None:
+        """`sheet` has the cells of a member that is neither CSV nor xlsx."""
         self.file, self._member = member.name, member
         self._options, self._market, self._report = options, market, report
-        self.sheet = read_export_sheet(member.name, member.data, options, market.encoding, report)
+        self.sheet = sheet or read_export_sheet(member.name, member.data, options, market.encoding, report)
         self.labels = self.sheet.labels
         self.row_of_units = self._take_row_of_units()
         self.time_columns = find_time_columns(self.sheet, options.time_column)
@@ -54,8 +57,8 @@ class ExportTable:
         is_numeric = any(self._numbers[at].values()) or any(isinstance(cell, float) for cell in self.sheet.column(at))
         return (is_numeric and not is_about_time(self.sheet, at)) or all(map(is_gap, self.texts(at)))
 
-    def intervals(self, rows: Sequence[int]) -> dict[int, Interval]:
-        return intervals_of(self._times, rows, self.file, self._report)
+    def intervals(self, rows: Sequence[int], *, may_be_one_time: bool = False) -> dict[int, Interval]:
+        return intervals_of(self._times, rows, self.file, self._report, may_be_one_time=may_be_one_time)
 
     def refuse_skipped_times(self, rows: Iterable[int]) -> None:
         """`rows` have a value, but no interval."""

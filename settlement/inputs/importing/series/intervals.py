@@ -21,8 +21,13 @@ class Interval(NamedTuple):
     minutes: int
 
 
-def intervals_of(times: WrittenTimes, rows: Sequence[int], file: str, report: ProblemLog) -> dict[int, Interval]:
-    """By row. One whose time the clocks skip has none: some exports keep an empty row for it."""
+def intervals_of(
+    times: WrittenTimes, rows: Sequence[int], file: str, report: ProblemLog, *, may_be_one_time: bool = False
+) -> dict[int, Interval]:
+    """By row. One whose time the clocks skip has none: some exports keep an empty row for it.
+
+    With `may_be_one_time`, rows that all have the same start and no end get a length of 0.
+    """
     written = {row: times.rows[row] for row in rows}
     has_ends = any(each.end for each in written.values())
     if times.which_end == "end" and not has_ends:
@@ -36,7 +41,10 @@ def intervals_of(times: WrittenTimes, rows: Sequence[int], file: str, report: Pr
         stated = _stated_minutes(written[row], start)
         if written[row].end and not stated:
             report.note(file, "the end is not after the start, so the distance between the rows was used", [row])
-        intervals[row] = Interval(start, stated or _within_an_hour(spacing[row], row))
+        if may_be_one_time and not spacing[row]:
+            intervals[row] = Interval(start, stated or 0)
+        else:
+            intervals[row] = Interval(start, stated or _within_an_hour(spacing[row], row))
     if not has_ends and len(lengths := {each.minutes for each in intervals.values()}) > 1:
         report.note(
             file, f"took steps of {' and '.join(map(str, sorted(lengths)))} minutes, by the distance between rows"

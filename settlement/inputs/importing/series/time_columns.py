@@ -14,7 +14,7 @@ from tieline.settlement.inputs.reading.sheet import IsLabel, Sheet, cell_text, r
 from tieline.settlement.inputs.reading.times import read_time
 
 _USUAL = re.compile(
-    r"MTU\b.*|Time \(.*|Datum von|Start date|(Hour|Minutes\d*|Time) ?UTC"
+    r"MTU\b.*|Time \(.*|Datum von|Start date|(Hour|Minutes\d*|Time|Date_?Time)[ _]?UTC"
     r"|(period[ _]start|timestamp|datetime|time)( \(.*)?",
     re.IGNORECASE,
 )
