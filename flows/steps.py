@@ -36,7 +36,7 @@ Result = TypeVar("Result")
 
 # Seconds kept back from a deadline; each is generous for an idle machine.
 _STORING_SECONDS = 1.0
-_STORING_SECONDS_PER_ELEMENT = 0.0001  # a line, unit or plant in a period
+_STORING_SECONDS_PER_ELEMENT = 0.0001  # a line, unit, plant or constraint in a period
 _TIMESTAMP_SECONDS = 10.0
 _SLACK = 0.02  # of the time that there is, for a machine that is busy
 
@@ -329,7 +329,10 @@ def _finish_by(deadline: datetime | None, inputs: "Day", engine: Engine, is_time
     """When solving must end, for the run to end by its deadline."""
     if deadline is None:
         return None
-    elements = sum(len(period.lines) + len(period.dispatchable) + len(period.plants) for period in inputs.periods)
+    elements = sum(
+        len(period.lines) + len(period.dispatchable) + len(period.plants) + len(period.domain.rows)
+        for period in inputs.periods
+    )
     return deadline.timestamp() - (
         _STORING_SECONDS
         + _STORING_SECONDS_PER_ELEMENT * elements

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import get_args
 
 from tests import references
+from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.column_types import DEFINED_IN
 from tieline.settlement.inputs.declarations import DAY_TABLES, TABLES
 from tieline.settlement.inputs.problems import either
@@ -58,7 +59,7 @@ def _rule(column):
         return f"a {column.kind}"
     least, most = column.allowed.least, column.allowed.most
     rule = "0 or more" if least == 0 else "any sign"
-    rule = "not 0" if column.allowed.of_size else f"{least:g} to {most:g}" if most <= 1 else rule
+    rule = "not 0" if column.allowed.of_size else f"{least:g} to {most:g}" if most <= limits.PTDF else rule
     return ", ".join(filter(None, (column.unit, rule)))
 
 

@@ -16,6 +16,13 @@ def amounts(rows: Sequence[Mapping[str, str]], index: pd.Index, of: str | None =
     return pd.DataFrame(list(rows), index=index).astype(float).rename_axis(columns=of)
 
 
+def by_constraint(rows: Sequence[Mapping[str, float] | None], index: pd.Index) -> pd.DataFrame:
+    """A name that a row lacks is 0 there, and a row that is unknown is NaN."""
+    frame = pd.DataFrame([row or {} for row in rows], index=index, dtype=float).fillna(0.0)
+    frame.loc[[row is None for row in rows]] = float("nan")
+    return frame.sort_index(axis=1).rename_axis(columns="constraint")
+
+
 def shown(title: str, frame: pd.DataFrame, warnings: Sequence[str]) -> str:
     lines = [f"<p><strong>{escape(title)}</strong></p>", frame.to_html(float_format="{:,.2f}".format, na_rep="")]
     return "\n".join([*lines, *(f"<p>{escape(warning)}</p>" for warning in warnings)])

@@ -52,9 +52,9 @@ class Market:
 
     @classmethod
     def example(cls, name: ExampleName, folder: str | PathLike[str] | None = None) -> Self:
-        """Writes `"zonal"`, `"baltic"` or `"paper"` into a folder, by default one of that name, and opens it."""
+        """Writes `"zonal"`, `"nordic"`, `"baltic"` or `"paper"` into a folder, by default of that name. Opens it."""
         if name not in get_args(ExampleName):
-            raise BadInputError(f'There is no example {name!r}; choose "zonal", "baltic" or "paper".')
+            raise BadInputError(f'There is no example {name!r}; choose "zonal", "nordic", "baltic" or "paper".')
         folder = Path(name if folder is None else folder).expanduser()
         write_starter_market(folder, name)
         return cls(folder)
@@ -254,7 +254,7 @@ class Market:
     def _settlement(self, revision: Revision) -> Settlement:
         with open_ledger(self.folder) as ledger:
             [plan] = ledger.find(records.Plan, revision.day, revision.settlement.plan_run)
-        return Settlement(revision, plan.record.market.timezone)
+            return Settlement(revision, ledger.plan_at(plan))
 
 
 def _only(day: Day) -> day_ranges.DayRange:

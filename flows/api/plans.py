@@ -11,7 +11,7 @@ from tieline.domain.markets.expectations import Expectation, Gains, expect
 from tieline.domain.markets.results import REGIMES, Regime
 from tieline.domain.money import format_cents, to_cents
 from tieline.flows.api.arguments import running
-from tieline.flows.api.frames import amounts, period_index, shown
+from tieline.flows.api.frames import amounts, by_constraint, period_index, shown
 from tieline.settlement.analysis.case_tables import case_flags, subtitle
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.analysis.selection import Selection
@@ -20,6 +20,8 @@ from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.page import BarChart
 from tieline.settlement.reporting.plots import plot
+from tieline.settlement.runs.constraints import ram_taken
+from tieline.settlement.runs.figures import market_of
 from tieline.settlement.runs.json_documents import plan_document, planned_period_document
 from tieline.settlement.runs.solving import solver_pool
 from tieline.settlement.runs.summaries import plan_summary
@@ -67,6 +69,14 @@ class Plan:
         if self._inputs.market.named_products:
             keys.append("product")
         return pd.DataFrame(rows, columns=[*keys, "share", "mw"]).set_index(keys)
+
+    @property
+    def ram_taken(self) -> pd.DataFrame:
+        """Periods by constraints: the MW of RAM that the shares take. It has no columns without a flow-based domain.
+
+        A constraint that never gives up any is left out. A period with no plan is NaN.
+        """
+        return by_constraint([ram_taken(period.plan) for period in self._planned], self._index)
 
     @property
     def costs(self) -> pd.DataFrame:
@@ -126,7 +136,8 @@ class Plan:
         """What `tieline plan --json` prints. A study has only `day`, `currency` and `periods`."""
         if self._stored:
             return plan_document(self._stored)
-        periods = list(map(planned_period_document, self._planned))
+        market = market_of(self._inputs)
+        periods = [planned_period_document(period, market) for period in self._planned]
         return {"day": self.day.isoformat(), "currency": self._inputs.settings.currency, "periods": periods}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -11,6 +11,7 @@ from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger import records
 from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.runs.constraints import BoundRow, bound_rows
 from tieline.settlement.runs.json_documents import settlement_document
 from tieline.settlement.runs.revisions import Revision
 from tieline.settlement.runs.summaries import settlement_summary
@@ -21,9 +22,9 @@ _FIGURES = ("base_cost", "coordinated_cost", "benefit", "final_cost", "transfer"
 class Settlement:
     """One revision of a settled day, from `settle` or `stored_settlement`. A positive transfer is received."""
 
-    def __init__(self, revision: Revision, timezone: str) -> None:
-        self._revision = revision
-        self._index = period_index((period.period_start for period in revision.periods), timezone)
+    def __init__(self, revision: Revision, plan: records.StoredPlan) -> None:
+        self._revision, self._plan = revision, plan
+        self._index = period_index((period.period_start for period in revision.periods), plan.plan.market.timezone)
 
     @property
     def day(self) -> date:
@@ -67,6 +68,21 @@ class Settlement:
         return (
             pd.DataFrame(rows, columns=["area", "product", *REGIMES]).set_index(["area", "product"]).astype(float) / 100
         )
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """By `period_start`, `regime` and `constraint`: the rows of a flow-based domain that bound.
+
+        Each has its `ram_mw`, the `taken_mw` that reserve took from it, and its shadow prices `day_ahead_price` and
+        `balancing_price`.
+        """
+        rows = [
+            (start, *row)
+            for start, planned, settled in zip(self._index, self._plan.periods, self._revision.periods, strict=True)
+            for row in bound_rows(planned.plan, settled)
+        ]
+        frame = pd.DataFrame(rows, columns=["period_start", *BoundRow._fields])
+        return frame.set_index(["period_start", "regime", "constraint"]).astype(float).sort_index()
 
     @property
     def warnings(self) -> list[str]:

@@ -20,10 +20,10 @@ app.add_typer(importing.app, name="import")
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.", file_okay=False)],
     example: Annotated[
-        Literal["paper", "zonal", "baltic", "exports"],
+        Literal["paper", "zonal", "nordic", "baltic", "exports"],
         typer.Option(
-            help="The paper's three areas; invented zones under Europe's rules; invented zones that share two reserve "
-            "products; or downloads to import."
+            help="The paper's three areas; invented zones under Europe's rules; invented zones with a flow-based "
+            "domain; invented zones that share two reserve products; or downloads to import."
         ),
     ] = "paper",
 ) -> None:

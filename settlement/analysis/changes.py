@@ -119,7 +119,21 @@ def notes_on(question: Question, periods: Sequence[Period]) -> list[str]:
     stated_areas = {area for required in first.stated_requirements.values() for area in required}
     if stated := sorted(windy & stated_areas):
         notes.append(f"The reserve requirement of {listed(stated)} is stated, so it does not change with the wind.")
-    return notes
+    if any(period.domain.rows for period in periods):
+        notes += filter(None, (_note_on_domain(change, first) for change in question.changes))
+    return list(dict.fromkeys(notes))
+
+
+def _note_on_domain(change: Change, period: Period) -> str | None:
+    if change.kind == "wind":
+        return "The flow-based domain stays as it is, though its RAMs may rest on a forecast of the wind."
+    if change.kind == "cap" and period.max_ram_share is not None:
+        return f"Whatever the cap, max_ram_share = {period.max_ram_share:g} still limits what is set aside."
+    if change.kind != "capacity":
+        return None
+    if kept := variations.flow_based_among(period, _targets(change, period)):
+        return f"The flow-based lines of {listed(kept)} are not changed, and the domain stays as it is."
+    return "The flow-based domain stays as it is, and may keep trade from using more capacity."
 
 
 def _checked(change: Change, periods: Sequence[Period]) -> Change:
@@ -142,6 +156,11 @@ def _checked(change: Change, periods: Sequence[Period]) -> Change:
     if not change.is_factor and not set(targets) & set(first.inner_borders(first.parties)):
         raise BadInputError(f"{option}: a neighbour's border keeps its existing share, whatever its cap.")
     if change.is_factor and all(kind.apply(period, targets, 2.0) == period for period in periods):
+        if kind.of_borders and (kept := variations.flow_based_among(first, targets)):
+            raise BadInputError(
+                f"{option}: only the domain limits the flow-based lines of {listed(kept)}, so another capacity would "
+                "change no trade. Change ram_mw in domain.csv for that, or use --cap to let more be set aside."
+            )
         raise BadInputError(f"{option} would change nothing: {target or 'the market'} has no {kind.needs}.")
     return change
 

@@ -15,7 +15,7 @@ from tieline.settlement.analysis.expected_amounts import amounts_at_other_costs,
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, start_of
 from tieline.settlement.analysis.solved_cases import AS_IT_IS, SolvedCase, TimeShares, doubts, gather, solve_case
-from tieline.settlement.analysis.variations import scale_penalties, with_balancing
+from tieline.settlement.analysis.variations import flow_based_among, scale_penalties, with_balancing
 from tieline.settlement.base.workers import WorkerPool
 
 _TARGETS: tuple[Fairness, ...] = ("marginal", "equal", "demand")
@@ -76,7 +76,8 @@ def _other_choices(periods: Sequence[Period], rules: Rules) -> list[_Choice]:
     for key, is_open in (("open", True), ("frozen", False)):
         changed = [with_balancing(period, is_open) for period in periods]
         if changed[0].frozen_borders(()) != first.frozen_borders(()):
-            choices.append(_Choice(key, f"{key.capitalize()} borders", changed, rules))
+            but = ", but for the flow-based ones" if flow_based_among(first, first.tie_lines) else ""
+            choices.append(_Choice(key, f"{key.capitalize()} borders{but}", changed, rules))
     return choices
 
 

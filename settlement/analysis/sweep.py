@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from math import fsum
 
 from tieline.domain.errors import BadInputError
+from tieline.domain.markets.flow_based import ram_caps
 from tieline.domain.markets.results import ScheduleCost
 from tieline.domain.model.period import Border, Period
 from tieline.domain.money import format_cents, to_cents
 from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.search.freedom import Freedom
 from tieline.settlement.analysis.game_summary import amount
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, start_of
@@ -59,23 +61,44 @@ def describe_sweep(
     curves: Sequence[CostCurve],
 ) -> Json:
     """`plans` and `curves` run parallel to the selection's periods."""
+    corridor = selection.day.periods[0].crossings[border.name][side or 0].corridor
     periods = [
         {
             "period_start": start_of(period),
-            "capacity_mw": period.corridors[period.crossings[border.name][side or 0].corridor].capacity_mw,
+            "capacity_mw": period.corridors[corridor].capacity_mw,
             "reserve_share": plan.coordinated.shares(border.name)[side or 0],
             **_sum_over_periods(shares, [plan], [curve]),
         }
         for period, plan, curve in zip(selection.day.periods, plans, curves, strict=True)
     ]
-    return selection.heading() | {
+    totals, heading = _sum_over_periods(shares, plans, curves), selection.heading()
+    if selection.day.settings.max_ram_share is not None:
+        allowed = [_most_that_the_rows_allow(period, corridor) for period in selection.day.periods]
+        for document, share in zip([*periods, totals], [*allowed, min(allowed)], strict=True):
+            document["most_allowed"] = share
+        if min(allowed) < min(border.max_share, shares[-1]):
+            heading["notes"].append(
+                f"max_ram_share lets a plan set aside only {min(allowed):.4f} here, in the period where it is least. "
+                "The costs at larger shares disregard it for this border."
+            )
+    return heading | {
         "border": border.name,
         "toward": None if side is None else border.areas[1 - side],
         "existing_share": border.existing_share,
         "max_share": border.max_share,
         "periods": periods,
-        "totals": _sum_over_periods(shares, plans, curves),
+        "totals": totals,
     }
+
+
+def _most_that_the_rows_allow(period: Period, corridor: int) -> float:
+    """The largest share within the cap and `max_ram_share`, with no more on the other borders than they must have."""
+    border, capacity_mw = period.corridors[corridor]
+    caps, others_mw = ram_caps(period), Freedom.of(period, period.parties).least_withdrawn
+    others_mw[corridor] = 0.0
+    room_mw, taken_mw = caps.ram_mw - caps.taken @ others_mw, caps.taken[:, corridor] * capacity_mw
+    loaded = taken_mw > 0
+    return min([border.max_share, *(room_mw[loaded] / taken_mw[loaded]).round(12).tolist()])
 
 
 def _sum_over_periods(shares: Sequence[float], plans: Sequence[PeriodPlan], curves: Sequence[CostCurve]) -> Json:

@@ -43,11 +43,12 @@ def _period_blocks(document: Json, period: Json) -> list[Block]:
     if share <= max(curve):
         curve[share] = float(cost)
     mark = (f"Optimum: χ = {share:.4f}, {money(cost)}", share, float(cost)) if share in curve else None
+    cap = "the cap" if _most_allowed(document, period) == document["max_share"] else "the cap and max_ram_share"
     return [
-        f"The optimum within the cap is χ = {share:.4f} ({share * period['capacity_mw']:,.1f} MW of "
-        f"{period['capacity_mw']:,.1f}), with an expected cost of {money(cost)}. No share within the cap costs less "
+        f"The optimum within {cap} is χ = {share:.4f} ({share * period['capacity_mw']:,.1f} MW of "
+        f"{period['capacity_mw']:,.1f}), with an expected cost of {money(cost)}. No share within {cap} costs less "
         f"than {money(period['lower_bound'])}. The existing market costs {money(period['expected_cost_existing'])}.",
-        _chart(document, sorted(curve.items()), mark, {}),
+        _chart(document, period, sorted(curve.items()), mark, {}),
         _table(document, period),
     ]
 
@@ -58,7 +59,7 @@ def _overview(document: Json, times: list[str]) -> list[Block]:
     allowed = [
         point
         for point in totals["points"]
-        if point["expected_cost"] is not None and point["reserve_share"] <= document["max_share"]
+        if point["expected_cost"] is not None and point["reserve_share"] <= _most_allowed(document, totals)
     ]
     verdict = (
         f"With the best share in each period, the expected cost is {money(planned)}, against "
@@ -84,11 +85,16 @@ def _overview(document: Json, times: list[str]) -> list[Block]:
     shares = {"χ": list(enumerate(period["reserve_share"] for period in periods))}
     return [
         verdict,
-        _chart(document, _curve(totals), mark, {"The best share in each period": float(planned)}),
+        _chart(document, totals, _curve(totals), mark, {"The best share in each period": float(planned)}),
         _table(document, totals),
         LineChart("The best share χ in each period", "Start of the period", shares, x_names=times),
         Table("The optimum of each period", ["Period", "χ", "Expected cost", "Lower bound"], optima),
     ]
+
+
+def _most_allowed(document: Json, sweep: Json) -> float:
+    """Only a market with max_ram_share can allow less than the cap."""
+    return float(min(sweep.get("most_allowed", 1.0), document["max_share"]))
 
 
 def _curve(sweep: Json) -> list[Point]:
@@ -96,15 +102,17 @@ def _curve(sweep: Json) -> list[Point]:
 
 
 def _chart(
-    document: Json, curve: list[Point], mark: tuple[str, float, float] | None, levels: dict[str, float]
+    document: Json, sweep: Json, curve: list[Point], mark: tuple[str, float, float] | None, levels: dict[str, float]
 ) -> LineChart:
-    cap = document["max_share"]
+    limits = {"Cap": document["max_share"]}
+    if _most_allowed(document, sweep) < document["max_share"]:
+        limits["max_ram_share"] = _most_allowed(document, sweep)
     return LineChart(
         f"Expected cost, {document['currency']}",
         f"Share χ of {_swept(document)} that is set aside for reserve",
         {"Expected cost": curve},
         marked_point=mark,
-        vertical_rules={"Cap": cap} if cap < curve[-1][0] else {},
+        vertical_rules={name: share for name, share in limits.items() if share < curve[-1][0]},
         horizontal_rules=levels,
     )
 
@@ -112,7 +120,11 @@ def _chart(
 def _table(document: Json, sweep: Json) -> Table:
     rows = []
     for point in sweep["points"]:
-        share = f"{point['reserve_share']:.4f}{' (above the cap)' * (point['reserve_share'] > document['max_share'])}"
+        share = f"{point['reserve_share']:.4f}"
+        if point["reserve_share"] > document["max_share"]:
+            share += " (above the cap)"
+        elif point["reserve_share"] > _most_allowed(document, sweep):
+            share += " (beyond max_ram_share)"
         if point["expected_cost"] is None:
             rows.append([share, *[""] * len(_COSTS), "cannot clear"])
         else:

@@ -48,8 +48,11 @@ def scale_flexible_units(period: Period, areas: Collection[str], factor: float) 
 
 
 def scale_capacity(period: Period, borders: Collection[str], factor: float) -> Period:
-    """The borders' tie lines, in both directions. Reactances stay."""
-    chosen = {line for border in borders for line in period.tie_lines[border]}
+    """The borders' tie lines, in both directions. Reactances stay.
+
+    So does a flow-based line, whose capacity limits no flow: scaling it would only move the cap on its share.
+    """
+    chosen = {line for border in borders for line in period.tie_lines[border] if not line.is_flow_based}
     lines = (
         replace(
             line,
@@ -78,7 +81,17 @@ def without_parties(period: Period, parties: Collection[str]) -> Period:
 
 
 def with_balancing(period: Period, is_open: bool) -> Period:
-    return replace(period, borders=tuple(replace(border, is_open=is_open) for border in period.borders))
+    """A flow-based border stays as it is, since its lines have no flow of their own to keep."""
+    borders = (
+        border if flow_based_among(period, [border.name]) else replace(border, is_open=is_open)
+        for border in period.borders
+    )
+    return replace(period, borders=tuple(borders))
+
+
+def flow_based_among(period: Period, borders: Collection[str]) -> list[str]:
+    """Those with any flow-based line."""
+    return [border for border in borders if any(line.is_flow_based for line in period.tie_lines[border])]
 
 
 def scale_penalties(period: Period, factor: float) -> Period:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from tieline.domain.markets.results import REGIMES, Outcome, Regime, Schedule
 from tieline.domain.model.period import Period
 from tieline.domain.planning.plan import PeriodPlan
+from tieline.settlement.audit.domain_tables import FLOWS_NOTE, bound_ptdf_tables
 from tieline.settlement.audit.page_cells import auction_title, quantity
 from tieline.settlement.ledger.records import SettledPeriod
 from tieline.settlement.reporting.page import Table
@@ -14,12 +15,13 @@ def clearing_tables(
     inputs: Period, plan: PeriodPlan, period: SettledPeriod, areas: Sequence[str], prefix: str = ""
 ) -> list[Table]:
     """The prices and quantities that the surpluses are made of."""
-    return [
+    tables = [
         table
         for regime in REGIMES
         if regime in period.outcomes
         for table in _clearing(inputs, plan, period, regime, areas, f"{prefix}The {regime} markets")
     ]
+    return [*tables, *bound_ptdf_tables(inputs, plan, period, prefix)]
 
 
 def _clearing(
@@ -59,7 +61,10 @@ def _clearing(
             _rows(plants, schedule.renewable_mw, outcome.renewable_mw),
         ),
         Table(
-            f"{title}: flows, MW", ["Line", "Day-ahead", "Real time"], _rows(lines, schedule.flow_mw, outcome.flow_mw)
+            f"{title}: flows, MW",
+            ["Line", "Day-ahead", "Real time"],
+            _rows(lines, schedule.flow_mw, outcome.flow_mw),
+            FLOWS_NOTE if any(line.is_flow_based for line in inputs.lines) else "",
         ),
     ]
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents, to_cents
-from tieline.settlement.audit import period_tables
+from tieline.settlement.audit import domain_tables, period_tables
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.clearing_tables import clearing_tables
+from tieline.settlement.audit.domain_changes import row_changes
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, versions_text
 from tieline.settlement.base.formats import plural
@@ -21,6 +22,7 @@ from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, Stored
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table, facts
+from tieline.settlement.runs.constraints import bound_rows, ram_taken
 from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
@@ -64,6 +66,7 @@ class Explanation:
                 "Flags": ", ".join(self._flags) or "none",
             },
         )
+        cleared = self.delivery.as_cleared(number, period)
         files = sorted((plan.files | settlement.files).items())
         tables = [
             heading,
@@ -71,10 +74,13 @@ class Explanation:
             *cause_tables("Where the gain came from", settled.amounts),
             *period_tables.allocation_tables(planned, [self.party], noun),
             period_tables.border_table(planned.plan, plan.market),
+            *domain_tables.ram_taken_tables(period, planned.plan),
             *period_tables.real_border_tables(planned.plan, plan.market, settlement, settled),
             *period_tables.surplus_tables(settlement, [settled], areas),
-            *clearing_tables(self.delivery.as_cleared(number, period), planned.plan, settled, areas),
+            *domain_tables.bound_tables(cleared, planned.plan, settled),
+            *clearing_tables(cleared, planned.plan, settled, areas),
             delivery_table("Delivery", period, self.delivery, number, areas),
+            *domain_tables.cleared_domain_tables(period, cleared),
             *plan_input_tables(period, areas),
             Table("Input files", ["File", "SHA-256"], files, "The other areas' inputs count too.", text_columns=2),
         ]
@@ -110,11 +116,24 @@ class Explanation:
             "surplus": decimal_amounts({regime: settled.surplus_of(regime, areas) for regime in settled.surplus}),
             **({"reserve_surplus": decimal_amounts(by_product)} if by_product else {}),
             "delivered": dict(delivered_values(self.inputs.periods[number], self.delivery, number, areas)),
+            **self._domain_document(),
             "files": self.plan.plan.files | settlement.files,
             "records": {
                 "plan": self.plan.period_positions[number],
                 "settlement": self.settlement.period_positions[number],
             },
+        }
+
+    def _domain_document(self) -> dict[str, Any]:
+        if not self.plan.plan.market.has_domain:
+            return {}
+        plan, settled = self.plan.periods[self.number].plan, self.settlement.periods[self.number]
+        period = self.inputs.periods[self.number]
+        changes = row_changes(period.domain, self.delivery.as_cleared(self.number, period).domain)
+        return {
+            "ram_taken": None if self.settlement.settlement.annulled else ram_taken(plan, settled),
+            "constraints": [row._asdict() for row in bound_rows(plan, settled)],
+            "domain_changes": [change._asdict() for change in changes],
         }
 
 

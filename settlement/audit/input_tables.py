@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
 from tieline.domain.model.offers import Unit
-from tieline.domain.model.period import Period
+from tieline.domain.model.period import Line, Period
 from tieline.domain.model.products import tightest
+from tieline.settlement.audit.domain_tables import domain_input_tables
 from tieline.settlement.audit.page_cells import auction_title, quantity
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.unit_offers import offer_columns
@@ -16,7 +17,6 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
     buses = {bus for bus, area in period.area_of.items() if area in areas}
     plants = [plant for plant in period.plants if plant.bus in buses]
     short = [bus for bus in period.scenarios[0].imbalance_mw if bus in buses]
-    ways = ["Capacity, MW", "Reverse, MW"][: 1 + period.goes_by_direction]
     bids = [
         [
             bid.name,
@@ -86,22 +86,31 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
             [[plant.name, plant.bus, quantity(plant.capacity_mw)] for plant in plants],
             text_columns=2,
         ),
-        Table(
-            "Lines",
-            ["Line", "From", "To", "Reactance", *ways],
-            [
-                [
-                    line.name,
-                    line.from_bus,
-                    line.to_bus,
-                    *map(quantity, (line.reactance, *line.capacities_mw[: len(ways)])),
-                ]
-                for line in period.lines
-                if line.from_bus in buses or line.to_bus in buses
-            ],
-            text_columns=3,
-        ),
+        _line_table(period, buses),
+        *domain_input_tables(period),
     ]
+
+
+def _line_table(period: Period, buses: Collection[str]) -> Table:
+    ways = ["Capacity, MW", "Reverse, MW"][: 1 + period.goes_by_direction]
+    texts, note = ["Line", "From", "To"], ""
+    if has_domain := bool(period.domain.rows):
+        texts.append("Limited by")
+        note = "Where only the domain limits a line, its capacity is just what its share is a share of."
+    rows = []
+    for line in period.lines:
+        if line.from_bus in buses or line.to_bus in buses:
+            names = [line.name, line.from_bus, line.to_bus, *([_limited_by(line)] if has_domain else [])]
+            rows.append([*names, *map(quantity, (line.reactance, *line.capacities_mw[: len(ways)]))])
+    return Table("Lines", [*texts, "Reactance", *ways], rows, note, text_columns=len(texts))
+
+
+def _limited_by(line: Line) -> str:
+    if line.is_flow_based:
+        return "the domain"
+    if hubs := [hub for hub in (line.from_hub, line.to_hub) if hub]:
+        return f"its capacity, and the domain at {' and '.join(hubs)}"
+    return "its capacity"
 
 
 def _regional_tables(period: Period, areas: Sequence[str], buses: Collection[str]) -> list[Table]:

@@ -191,7 +191,9 @@ def border_table(
                     [*names, f"{existing:.4f}", f"{way.share:.4f}", quantity(capacities_mw[side]), f"{way.mw:,.2f}"]
                 )
     names = ["Border", "Product"] if market.products else ["Border"]
-    return Table(title, [*names, "Existing χ", "χ", "Capacity, MW", "Set aside, MW"], rows, text_columns=len(names))
+    columns = [*names, "Existing χ", "χ", "Capacity, MW", "Set aside, MW"]
+    note = "A flow-based line's capacity is only the base of χ, and limits no flow." if market.flow_based_lines else ""
+    return Table(title, columns, rows, note, text_columns=len(names))
 
 
 def real_border_tables(

@@ -32,8 +32,11 @@ class RulesDifferError(BadInputError):
 
 
 def terms_of(market: "StandingInputs") -> Terms:
+    settings = {key: value for key, value in market.settings.document().items() if key not in _NOT_TERMS}
+    if settings["max_ram_share"] is None:  # a market without it keeps the rulebook that it always had
+        del settings["max_ram_share"]
     return Terms(
-        settings={key: value for key, value in market.settings.document().items() if key not in _NOT_TERMS},
+        settings=settings,
         borders={
             border.name: BorderTerms(
                 existing_share=border.existing_share,
@@ -46,6 +49,7 @@ def terms_of(market: "StandingInputs") -> Terms:
         areas={name: area.party for name, area in market.areas.items()},
         products=market.named_products,
         reserve_limits=_limit_terms(market.reserve_limits),
+        flow_based_borders=market.flow_based_borders,
     )
 
 
@@ -143,6 +147,8 @@ def _differences(new: Terms, old: Terms) -> Iterator[tuple[str, str | None, str,
                 follows = key in _DEFAULT_OF_BORDERS and (value, was) == (new.settings[key], old.settings[key])
                 if value != was and not follows:
                     yield "borders.csv", None, f"{key} of border {quoted(name)} is {shown(value)}", shown(was)
+            if (now := _how_limited(new, name)) != (before := _how_limited(old, name)):
+                yield "lines.csv", None, f"border {quoted(name)} is {now}", f"it as {before}"
         elif set(name.split("+")) <= new.areas.keys() & old.areas.keys():  # otherwise the area says it all
             now, before = ("a border", "no border") if name in new.borders else ("no border", "a border")
             yield "lines.csv", None, f"{quoted(name)} is {now}", f"it as {before}"
@@ -162,6 +168,10 @@ def _differences(new: Terms, old: Terms) -> Iterator[tuple[str, str | None, str,
 def _border_values(border: BorderTerms) -> dict[str, SettingValue]:
     caps = {f"max_share for {quoted(product)}": cap for product, cap in border.product_caps.items()}
     return border.model_dump(exclude={"product_caps"}) | caps
+
+
+def _how_limited(terms: Terms, border: str) -> str:
+    return "flow-based" if border in terms.flow_based_borders else "not flow-based"
 
 
 def _product_names(terms: Terms) -> str:

@@ -10,7 +10,7 @@ from tieline.domain.model.offers import DIRECTIONS, Auction, Order, Unit
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.flow_based import domain_of, refuse_lines_without_capacity
+from tieline.settlement.inputs.flow_based import check_capacities, domain_of
 from tieline.settlement.inputs.market import StandingInputs, bid_of
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.products import check_limits, limits_in, product_of
@@ -143,7 +143,7 @@ def auction_fields(market: StandingInputs, rows: PeriodRows, report: ProblemLog)
         for row in rows["line_limits"]
     }
     lines = tuple(replace(line, **changes.get(name, {})) for name, line in market.lines.items())
-    refuse_lines_without_capacity(lines, rows["line_limits"], market.line_places, report)
+    check_capacities(lines, rows["line_limits"], market.line_places, report)
     fields = {
         "demand_mw": series(rows["demand"][0]),
         "units": _units(market, rows, report),

@@ -80,6 +80,11 @@ class MarketCopy:
         before = {period.start: period for period in original.periods}
         if lost := sorted(set(original.periods[0].demand_mw) - set(changed.periods[0].demand_mw)):
             yield f"{listed(lost)} has demand in the folder, and none in this copy."
+        if resized := _resized_flow_based_lines(original, changed):
+            yield (
+                f"The capacity of the flow-based line {listed(resized)} is only the base of its share. Changing it "
+                "neither widens nor narrows the domain; for that, change the table domain."
+            )
         if original.settings.rules == changed.settings.rules and all(
             each.start in before and _as_solved(before[each.start]) == _as_solved(each) for each in changed.periods
         ):
@@ -106,6 +111,15 @@ class MarketCopy:
             frame = _as_frame(declared, read_table(path, files[path], layout, conventions, report) if path else None)
         report.raise_problems()
         return frame
+
+
+def _resized_flow_based_lines(original: Day, changed: Day) -> list[str]:
+    before = original.market.lines
+    return [
+        quoted(name)
+        for name, line in changed.market.lines.items()
+        if line.is_flow_based and name in before and line.capacities_mw != before[name].capacities_mw
+    ]
 
 
 def _as_solved(period: Period) -> Period:

@@ -9,7 +9,7 @@ from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings, squashed
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
-from tieline.settlement.inputs.settings import SETTINGS_FILE
+from tieline.settlement.inputs.settings import SETTINGS_FILE, rows_of_setting
 
 _HUBS = ("from_hub", "to_hub")
 _OWN_COLUMNS = {squashed(name) for name in ("period_start", "constraint", "ram_mw")}
@@ -23,9 +23,7 @@ def hubs_of(lines: Iterable[InputRow]) -> list[str]:
     return sorted({line[end] for line in lines for end in _HUBS if line.get(end)})
 
 
-def check_lines(
-    lines: Collection[InputRow], buses: Collection[str], settings: Mapping[str, Any], report: ProblemLog
-) -> None:
+def check_lines(lines: Collection[InputRow], buses: Collection[str], report: ProblemLog) -> None:
     hubs, bus_spellings = hubs_of(lines), Spellings(buses)
     lookalike = {name: others for others in Spellings(hubs).lookalikes() for name in others}
     for line in lines:
@@ -50,12 +48,19 @@ def check_lines(
     if 0 < len(without_reactance) < len(own):
         remark = "reactance is empty, so the rent of all flow-based lines is split by their capacities"
         report.note(own[0]["file"], remark, without_reactance)
-    if own or hubs:
+
+
+def check_settings(
+    lines: Collection[InputRow], settings: Mapping[str, Any], written: bytes, report: ProblemLog
+) -> None:
+    """`written` is the file that the settings were read from."""
+    if any(map(is_flow_based, lines)) or hubs_of(lines):
         if settings.get("congestion_rent") == "shadow-price":
             cause = 'a flow-based market needs congestion_rent = "price-difference", as shadow prices would not balance'
-            report.problem(SETTINGS_FILE, cause)
+            report.problem(SETTINGS_FILE, cause, rows_of_setting("congestion_rent", written))
     elif settings.get("max_ram_share") is not None:
-        report.note(SETTINGS_FILE, "max_ram_share is not used, as no line is flow-based or has a hub")
+        remark = "max_ram_share is not used, as no line is flow-based or has a hub"
+        report.note(SETTINGS_FILE, remark, rows_of_setting("max_ram_share", written))
 
 
 def check_domain(
@@ -110,19 +115,22 @@ def domain_of(rows: Sequence[InputRow]) -> Domain:
     )
 
 
-def refuse_lines_without_capacity(
+def check_capacities(
     lines: Iterable[Line], limit_rows: Iterable[InputRow], places: Mapping[str, tuple[str, int]], report: ProblemLog
 ) -> None:
     """`lines` are one period's, with its `limit_rows` applied. `places` has their standing rows."""
     changed_at = {row["line"]: (row["file"], row["row"]) for row in limit_rows}
-    for line in lines:
-        if line.is_flow_based and not any(line.capacities_mw):
-            file, row = changed_at.get(line.name, places[line.name])
+    for line in (each for each in lines if each.is_flow_based):
+        file, row = changed_at.get(line.name, places[line.name])
+        if not any(line.capacities_mw):
             cause = (
                 f"the flow-based line {quoted(line.name)} has no capacity either way. That would not close it, as only "
                 "the domain limits it; give it the capacity that its shares are shares of"
             )
             report.problem(file, cause, [row])
+        elif line.name in changed_at:
+            remark = "a flow-based line's capacity is only the base of its share; an outage belongs in domain.csv"
+            report.note(file, remark, [row])
 
 
 def refuse_frozen_lines(period: Period, places: Mapping[str, tuple[str, int]], report: ProblemLog) -> None:

@@ -12,7 +12,7 @@ from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.areas import AreaInfo, describe_areas
 from tieline.settlement.inputs.borders import borders_of, check_borders
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
-from tieline.settlement.inputs.flow_based import check_lines, hubs_of, is_flow_based
+from tieline.settlement.inputs.flow_based import check_lines, check_settings, hubs_of, is_flow_based
 from tieline.settlement.inputs.folder import find_tables
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.products import check_limits, fill_first_product, limits_in, product_of, read_products
@@ -51,6 +51,16 @@ class StandingInputs:
     @property
     def hubs(self) -> list[str]:
         return sorted({hub for line in self.lines.values() for hub in (line.from_hub, line.to_hub) if hub})
+
+    @property
+    def flow_based_borders(self) -> tuple[str, ...]:
+        """Those with any flow-based line."""
+        joined = [
+            {self.area_of[line.from_bus], self.area_of[line.to_bus]}
+            for line in self.lines.values()
+            if line.is_flow_based
+        ]
+        return tuple(sorted(border.name for border in self.borders if set(border.areas) in joined))
 
     @property
     def names(self) -> KnownNames:
@@ -190,7 +200,8 @@ class MarketTables:
             plain = {record["row"] for record in table.records if not is_flow_based(record)}
             if 0 < len(rows := plain.intersection(table.blanks.get("reactance", []))) < len(plain):
                 self._report.note(table.file, "reactance is empty, so the line is controllable", rows)
-            check_lines(table.records, self.buses or (), self.settings, self._report)
+            check_lines(table.records, self.buses or (), self._report)
+            check_settings(table.records, self.settings, self._files.get(SETTINGS_FILE, b""), self._report)
         return self._by_name(table, "line", two_ends)
 
     def _buses_and_hubs(self) -> list[str] | None:

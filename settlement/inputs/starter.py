@@ -1,4 +1,4 @@
-"""The example markets: the paper's three areas, an invented zonal one, and one whose zones share reserve."""
+"""The example markets: the paper's three areas, and invented ones that are zonal, flow-based, or share reserve."""
 
 from datetime import date
 from pathlib import Path
@@ -10,8 +10,8 @@ from tieline.settlement.inputs.saving import write_files
 STARTER_DAYS = (date(2026, 1, 15), date(2026, 1, 16), date(2026, 1, 17))
 
 
-ExampleName = Literal["paper", "zonal", "baltic"]
-_FOLDERS = {"paper": "starter", "zonal": "zonal", "baltic": "baltic"}
+ExampleName = Literal["paper", "zonal", "nordic", "baltic"]
+_FOLDERS = {"paper": "starter", "zonal": "zonal", "nordic": "nordic", "baltic": "baltic"}
 
 
 def write_starter_market(market_dir: Path, example: ExampleName = "paper") -> list[str]:

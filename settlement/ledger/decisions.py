@@ -60,6 +60,7 @@ class Terms(Checked):
     areas: dict[str, str | None]  # each one's party; none for a neighbour
     products: tuple[Product, ...] = ()  # none without products.csv
     reserve_limits: tuple[LimitTerms, ...] = ()  # the market's own; one for each auction and group
+    flow_based_borders: tuple[str, ...] = ()  # those with any flow-based line
 
 
 class Rulebook(JointDecision):

@@ -112,6 +112,14 @@ class MarketTerms(Checked):
     parties: dict[str, Party]
     areas: dict[str, Area]
     products: tuple[Product, ...] = ()  # none without products.csv
+    flow_based_lines: tuple[str, ...] = ()
+    lines_with_hubs: tuple[str, ...] = ()
+    max_ram_share: float | None = None
+
+    @property
+    def has_domain(self) -> bool:
+        """Whether a flow-based domain limits any line."""
+        return bool(self.flow_based_lines or self.lines_with_hubs)
 
     @property
     def product_names(self) -> list[str]:

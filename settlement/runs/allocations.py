@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.records import MarketTerms, SettledPeriod, StoredPlan
+from tieline.settlement.runs.constraints import ram_taken
 
 _MW_DECIMALS = 8  # below these lies only the rounding of χ
 
@@ -37,7 +38,15 @@ def border_allocations(
     )
 
 
-def allocation_documents(plan: PeriodPlan) -> list[dict[str, Any]]:
+def set_aside_document(plan: PeriodPlan, market: MarketTerms) -> dict[str, Any]:
+    """The part of a period that a plan's JSON and the share file have in common."""
+    document: dict[str, Any] = {"allocations": _allocation_documents(plan)}
+    if market.has_domain:
+        document["ram_taken"] = ram_taken(plan)
+    return document
+
+
+def _allocation_documents(plan: PeriodPlan) -> list[dict[str, Any]]:
     """Where the market names its products, each direction has one for each."""
     documents = []
     for product in sorted(plan.coordinated.by_product):

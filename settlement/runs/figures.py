@@ -38,7 +38,7 @@ class PlanTotals(TypedDict):
 
 
 def market_of(inputs: Day) -> MarketTerms:
-    settings = inputs.settings
+    settings, lines = inputs.settings, inputs.periods[0].lines
     return MarketTerms(
         name=settings.name,
         currency=settings.currency,
@@ -53,6 +53,9 @@ def market_of(inputs: Day) -> MarketTerms:
         parties={party: party_of(party, inputs.areas) for party in inputs.periods[0].parties},
         areas={area: Area(**asdict(info)) for area, info in inputs.areas.items()},
         products=inputs.market.named_products,
+        flow_based_lines=tuple(line.name for line in lines if line.is_flow_based),
+        lines_with_hubs=tuple(line.name for line in lines if line.from_hub or line.to_hub),
+        max_ram_share=settings.max_ram_share,
     )
 
 

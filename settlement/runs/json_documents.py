@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from tieline.domain.money import format_cents, to_cents
-from tieline.settlement.ledger.records import Amounts, PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.records import Amounts, MarketTerms, PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import warning_documents
-from tieline.settlement.runs.allocations import allocation_documents
+from tieline.settlement.runs.allocations import set_aside_document
 from tieline.settlement.runs.revisions import Revision
 
 
@@ -24,7 +24,7 @@ def plan_document(stored: StoredPlan) -> dict[str, Any]:
         "supersedes": plan.supersedes,
         "proves": plan.proves,
         "proved_at": plan.proved_at.isoformat() if plan.proved_at else None,
-        "periods": [planned_period_document(period) for period in stored.periods],
+        "periods": [planned_period_document(period, plan.market) for period in stored.periods],
     }
 
 
@@ -48,19 +48,20 @@ def settlement_document(stored: Revision) -> dict[str, Any]:
                 "period_start": period.period_start.isoformat(timespec="minutes"),
                 **_amounts(period.amounts),
                 "planned": period.planned,
+                **({"ram_taken": stored.ram_taken[number]} if stored.ram_taken else {}),
             }
-            for period in stored.periods
+            for number, period in enumerate(stored.periods)
         ],
         "totals": {**_amounts(settlement.totals), "transfer_change": decimal_amounts(settlement.transfer_change)},
     }
 
 
-def planned_period_document(period: PlannedPeriod) -> dict[str, Any]:
+def planned_period_document(period: PlannedPeriod, market: MarketTerms) -> dict[str, Any]:
     plan = period.plan
     return {
         "period_start": plan.period_start.isoformat(timespec="minutes"),
         "reserve_share": plan.coordinated.reserve_share,
-        "allocations": allocation_documents(plan),
+        **set_aside_document(plan, market),
         "expected_cost_existing": format_cents(period.expected_cost_existing),
         "expected_cost_coordinated": format_cents(period.expected_cost_coordinated),
         "expected_gain_of_members": format_cents(period.expected_gain_of_members),

@@ -8,10 +8,11 @@ from pathlib import Path
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import SettledPeriod, Settlement, StoredSettlement
+from tieline.settlement.ledger.records import Plan, SettledPeriod, Settlement, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.allocations import against_the_plan
+from tieline.settlement.runs.constraints import ram_taken
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, settlement_record
 from tieline.settlement.runs.share_files import fault_after_the_gate
 
@@ -27,6 +28,7 @@ class Revision:
     held_because: list[str]
     is_left_out: bool = False  # a day of the study, in a market that has approvers
     real_allocation: str | None = None  # how cleared/allocations.csv differs from the plan, if it was settled on that
+    ram_taken: tuple[dict[str, float] | None, ...] = ()  # by period, as it was settled; only with a flow-based domain
 
 
 def revision_of(market_dir: Path, stored: StoredSettlement) -> Revision:
@@ -60,6 +62,15 @@ def _revision(
 ) -> Revision:
     controls = Controls(ledger)
     held_because, is_left_out = controls.reasons_to_hold(day, settlement), controls.is_left_out(day, settlement)
-    plan = ledger.plan(day, settlement.plan_run) if settlement.is_on_real_allocations else None
-    real_allocation = against_the_plan(plan, periods) if plan else None
-    return Revision(day, run, settlement, periods, held_because, is_left_out, real_allocation)
+    revision = Revision(day, run, settlement, periods, held_because, is_left_out)
+    [entry] = ledger.find(Plan, day, settlement.plan_run)
+    if not (settlement.is_on_real_allocations or entry.record.market.has_domain):
+        return revision  # the plan's periods are slow to read
+    plan = ledger.plan_at(entry)
+    if settlement.is_on_real_allocations:
+        revision = replace(revision, real_allocation=against_the_plan(plan, periods))
+    if plan.plan.market.has_domain:
+        pairs = zip(plan.periods, periods, strict=True)
+        taken = (None if settlement.annulled else ram_taken(planned.plan, settled) for planned, settled in pairs)
+        revision = replace(revision, ram_taken=tuple(taken))
+    return revision

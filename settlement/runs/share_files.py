@@ -18,12 +18,13 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Key, NoPlan, Plan, Settlement, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, utc_now, write_ledger
-from tieline.settlement.runs.allocations import allocated_mw, allocation_documents
+from tieline.settlement.runs.allocations import allocated_mw, set_aside_document
 
 # A reader of the first format would apply a border's one share to both directions, which is wrong if they differ.
 _FORMATS = {"symmetric": "tieline-shares/1", "directional": "tieline-shares/2"}
 _FORMAT_WITH_PRODUCTS = "tieline-shares/3"  # a reader of the others would take one product's MW for the whole
-_APPLIED = ("period_start", "reserve_share", "reserved_mw", "allocations")  # what the operators take from a period
+# What the operators take from a period.
+_APPLIED = ("period_start", "reserve_share", "reserved_mw", "allocations", "ram_taken")
 _MARKER = ".unwritten-"
 
 IF_TAKEN_ALREADY = "If the gate has closed, ask the operators which shares they applied, and hold the day if in doubt."
@@ -122,13 +123,13 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _has_the_shares(written: dict[str, Any], planned: dict[str, Any]) -> bool:
-    """A file of release 0.1.0 has no `allocations`."""
+    """A file of release 0.1.0 has no `allocations`, and only a flow-based market's has `ram_taken`."""
     try:
         return all(
             period[key] == due[key]
             for period, due in zip(written["periods"], planned["periods"], strict=True)
             for key in _APPLIED
-            if key != "allocations" or key in period
+            if key in due and (key != "allocations" or key in period)
         )
     except (KeyError, TypeError, ValueError):
         return False
@@ -158,7 +159,7 @@ def _planned(stored: StoredPlan) -> dict[str, Any]:
                 "period_start": plan.period_start.isoformat(),
                 "reserve_share": plan.coordinated.reserve_share,
                 "reserved_mw": {border: allocated_mw(plan, border) for border in plan.borders},
-                "allocations": allocation_documents(plan),
+                **set_aside_document(plan, stored.plan.market),
                 "proven": plan.proven,
                 "failure": plan.failure,
             }

@@ -19,8 +19,9 @@ EVIDENCE_PROOF_NAME = "evidence-proof.json"
 
 Cents = Annotated[int, PlainSerializer(format_cents, when_used="json")]
 Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort", "not-planned"]
-# A list that format 3 adds. It is left out of the JSON while it is empty, and a document that has none is of format 2.
+# What format 3 adds. It is left out of the JSON while it is empty, and a document that has none is of format 2.
 _ADDED: Any = Field(default=[], exclude_if=lambda value: not value)
+_ADDED_PART: Any = Field(default=None, exclude_if=lambda value: value is None)
 
 
 class _Frozen(BaseModel):
@@ -132,6 +133,38 @@ class BorderShare(_Frozen):
     products: list[ProductShare] = _ADDED  # none without products.csv
 
 
+class Constraint(_Frozen):
+    """A row of the flow-based domain that bound in a period. A price is what one more MW of RAM saves in an hour."""
+
+    regime: str  # existing or coordinated
+    constraint: str  # as in domain.csv
+    ram_mw: float  # before anything is set aside
+    taken_mw: float  # what setting aside took from it in the day-ahead market
+    day_ahead_price: float  # its shadow price; 0 if it did not bind there
+    balancing_price: float  # the same in real time, where it has its whole RAM
+
+
+class ConstraintOverTheDay(_Frozen):
+    """The means are over the periods in which it bound."""
+
+    regime: str  # existing or coordinated
+    market: str  # day-ahead or balancing
+    constraint: str  # as in domain.csv
+    periods: int  # in how many it bound
+    mean_price: float  # of its shadow prices
+    highest_price: float  # of those
+    mean_ram_mw: float  # before anything is set aside
+    mean_taken_mw: float  # by setting aside; 0 in balancing
+
+
+class FlowBasedDomain(_Frozen):
+    flow_based_lines: list[str]  # of the whole market
+    max_ram_share: float | None  # as in market.toml
+    constraints_giving_up: int  # how many gave up any RAM in the coordinated markets
+    most_taken_mw: float  # from one of them in one period
+    bound: list[ConstraintOverTheDay]  # by regime and market, and then by the sum of their prices
+
+
 class StatementPeriod(Figures):
     period_start: datetime  # local time, with its offset
     benefit_share: float  # the party's part of the gain, from 0 to 1
@@ -152,6 +185,7 @@ class StatementPeriod(Figures):
     gain_by_cause: dict[str, Cents] | None  # the joint gain by cause; none if surplus.csv gave a regime
     borders: list[BorderShare]  # those of the party's areas, as they were planned
     real_borders: list[BorderShare] = _ADDED  # the same as they were settled, where cleared/allocations.csv gave that
+    constraints: list[Constraint] = _ADDED  # those of a flow-based domain that bound
 
 
 class Product(_Frozen):
@@ -225,6 +259,7 @@ class Statement(Document):
     coordinated: RegimeSurplus  # its surpluses with cooperation
     periods: list[StatementPeriod]  # in time order
     products: list[Product] = _ADDED  # the reserve products; none without products.csv
+    domain: FlowBasedDomain | None = _ADDED_PART  # none unless the market is flow-based
 
     def flagged(self, flag: Flag) -> list[StatementPeriod]:
         return [period for period in self.periods if flag in period.flags]

@@ -14,6 +14,7 @@ from tieline.settlement.ledger.records import Amounts, Settlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.statements import parties, publications
 from tieline.settlement.statements.documents import FIRST_FIGURES, Figures
+from tieline.settlement.statements.domain_figures import CONSTRAINT_COLUMNS, constraint_rows
 from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.filters import date_ranges
 from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
@@ -55,6 +56,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
 
     allocated, used = Worksheet(publications.ALLOCATED_COLUMNS), Worksheet(publications.USED_COLUMNS)
     backing: dict[str, dict[str, Worksheet]] = {}
+    constraints, has_domain = Worksheet(CONSTRAINT_COLUMNS), False
     back_tests: list[date] = []
     with open_ledger(market_dir) as ledger:
         controls = Controls(ledger)
@@ -64,6 +66,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
         for day in days:
             source = read_settled_day(market_dir, ledger, day) if ledger.index(Settlement.kind, day) else None
             planned = source.planned if source else ledger.plan(day)
+            has_domain = has_domain or bool(planned and planned.plan.market.has_domain)
             if planned and planned.plan.late:
                 back_tests.append(day)
             elif planned:
@@ -80,6 +83,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                 export.notes.append(f"{day} is annulled: its amounts are zero, and capacity-used.csv leaves it out.")
             elif not source.planned.plan.late:
                 used.rows.extend(publications.used_rows(source))
+            constraints.rows.extend(constraint_rows(source.planned, source.settled))
             for party in source.market.parties:
                 sheets = backing.setdefault(
                     party, {"Days": Worksheet(_DAY_COLUMNS), "Periods": Worksheet(_PERIOD_COLUMNS)}
@@ -102,6 +106,9 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
         write(f"backing/{file_stem(party, backing)}.xlsx", to_xlsx(sheets))
     write("capacity-allocated.csv", to_csv(publications.without_unnamed_products(allocated)))
     write("capacity-used.csv", to_csv(publications.without_unnamed_products(used)))
+    if has_domain:
+        write("constraints.csv", to_csv(constraints))
+        export.notes.append("A flow-based line's capacity_mw is only the base of its share, and limits no flow.")
     return export
 
 

@@ -26,6 +26,7 @@ from tieline.settlement.statements.documents import (
     Rules,
     Statement,
 )
+from tieline.settlement.statements.domain_figures import flow_based_domain
 from tieline.settlement.statements.file_names import file_stem
 from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
 
@@ -96,10 +97,11 @@ def make_statement(
 ) -> Statement:
     plan, settlement, timestamp = source.planned.plan, source.settled.settlement, source.planned.timestamp
     has_newer_evidence = bool(evidence) and json.loads(evidence[EVIDENCE_NAME])["format"] > 2
+    is_newer = plan.market.products or plan.market.has_domain or settlement.is_on_real_allocations
     shortage_prices = plan.market.shortage_prices
     return Statement(
         **letterhead,
-        format=3 if has_newer_evidence or plan.market.products or settlement.is_on_real_allocations else 2,
+        format=3 if has_newer_evidence or is_newer else 2,
         day=source.settled.day,
         timezone=source.market.timezone,
         period_minutes=source.market.period_minutes,
@@ -140,4 +142,5 @@ def make_statement(
             Product(name=each.name, cooperation=each.cooperation, shortage_price=shortage_prices.get(each.name))
             for each in plan.market.products
         ],
+        domain=flow_based_domain(source.planned, source.settled),
     )

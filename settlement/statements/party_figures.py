@@ -16,9 +16,11 @@ from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.reporting.flags import flag_codes
 from tieline.settlement.runs.allocations import Allocation, border_allocations
+from tieline.settlement.runs.constraints import bound_rows
 from tieline.settlement.statements.documents import (
     AreaCosts,
     BorderShare,
+    Constraint,
     Figures,
     Flag,
     MarketSurplus,
@@ -172,6 +174,7 @@ def _period(
         gain_by_cause=settled.amounts.gain_by_cause,
         borders=_border_shares(plan, source.market, party),
         real_borders=_border_shares(plan, source.market, party, settled) if is_real else [],
+        constraints=[Constraint(**row._asdict()) for row in bound_rows(plan, settled)],
     )
 
 

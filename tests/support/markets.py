@@ -26,7 +26,7 @@ def write_market(folder, files=None, **settings):
 
 
 def write_zonal_market(folder, hours=None, example="zonal"):
-    """The zonal or the baltic example, or only these hours of each of its days."""
+    """An example other than the paper's, or only these hours of each of its days."""
     write_starter_market(folder, example)
     if hours:
         change_settings(folder, allow_partial_days=True)

@@ -20,6 +20,7 @@ Kind = Literal[
     "clock",
     "share-file",
     "own-allocation",
+    "domain-changed",
     "unauthorised",
 ]
 

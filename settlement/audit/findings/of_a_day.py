@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import fsum
 from pathlib import Path
 
 from tieline.domain.money import to_cents
+from tieline.settlement.audit.domain_changes import in_words, row_changes
 from tieline.settlement.audit.findings.finding import Finding, Kind, PeriodPlace, changing_hands
-from tieline.settlement.audit.page_cells import moment
+from tieline.settlement.audit.page_cells import moment, quantity
 from tieline.settlement.audit.solving_again import AUDITORS_GAP
-from tieline.settlement.base.formats import money, part_of
+from tieline.settlement.base.formats import counted, money, part_of
 from tieline.settlement.controls import warnings
 from tieline.settlement.controls.approvers import how_decided
 from tieline.settlement.controls.standing import STUDY_DAY, Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
-from tieline.settlement.inputs.problems import listed
+from tieline.settlement.inputs.problems import listed, quoted
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment, Approval
 from tieline.settlement.ledger.reading import Ledger
@@ -48,7 +49,9 @@ class DayFindings:
     def __iter__(self) -> Iterator[Finding]:
         if not (self._settled and self._settled.settlement.annulled):
             yield from self._warnings()
-        for find in (self._late, self._own_allocation, self._replanned, self._revised, self._held, self._annulled):
+        for find in (self._late, self._own_allocation, self._other_domain):
+            yield from find()
+        for find in (self._replanned, self._revised, self._held, self._annulled):
             yield from find()
 
     def _finding(self, kind: Kind, text: str, at_stake: int | None, period: int | None = None) -> Finding:
@@ -108,6 +111,34 @@ class DayFindings:
             expected = sum(period.expected_gain_of_members for period in self._plan.periods)
             at_stake = abs(expected - self._settled.settlement.totals.gain)
             yield self._finding("own-allocation", against_the_plan(self._plan, self._settled.periods), at_stake)
+
+    def _other_domain(self) -> Iterator[Finding]:
+        """No check can tell a wrong RAM, such as one that has the reserve taken off already, but a reader may."""
+        settled = self._settled
+        if not settled or "domain" not in settled.settlement.cleared_tables:
+            return
+        if "cleared" not in settled.settlement.sources.values():
+            return
+        inputs = planned_inputs(self._ledger, self._plan)
+        cleared = stored_delivery(self._ledger, inputs, settled.settlement).cleared
+        by_period = [row_changes(old.domain, new.domain) for old, new in zip(inputs.periods, cleared, strict=True)]
+        changed = [number for number, changes in enumerate(by_period) if changes]
+        if not changed:
+            return
+        number = max(changed, key=lambda each: by_period[each][0].moved_mw)
+        text = (
+            f"Settled on cleared/domain.csv, which differs from the plan's in {len(changed)} of "
+            f"{counted(len(by_period), 'period')}: {in_words(chain(*by_period))}."
+        )
+        if (most := by_period[number][0]).moved_mw:
+            text += (
+                f" The RAM of {quoted(most.constraint)} moved most, from {quantity(most.ram_before_mw)} to "
+                f"{quantity(most.ram_mw)} MW."
+            )
+        due = sum(self._plan.periods[each].expected_gain_of_members for each in changed)
+        gain = sum(settled.periods[each].amounts.gain for each in changed)
+        text += f" The gain in those periods is {money(gain)}, where the plan expected {money(due)}."
+        yield self._finding("domain-changed", text, abs(due - gain), number)
 
     def _replanned(self) -> Iterator[Finding]:
         plans = [entry for entry in self._ledger.find(Plan, self._day) if not entry.record.proves]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 
+from tieline.domain.model.period import Line
 from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.base.formats import money
@@ -58,7 +59,7 @@ def _lone_overrides(day: DayOutline, around: Sequence[DayOutline]) -> Iterator[F
 
 def _overrides(day: DayOutline) -> set[str]:
     tables = {table_of(path) for path in day.plan.files if path.startswith("days/")}
-    return {f"{table}.csv" for table in tables & {"line_limits", "requirements", "reserve_limits"}}
+    return {f"{table}.csv" for table in tables & {"line_limits", "requirements", "reserve_limits", "domain"}}
 
 
 def _told(found: Sequence[str]) -> str:
@@ -103,10 +104,16 @@ _PARTS = (("bus", "buses"), ("line", "lines"), ("unit", "units"), ("plant", "pla
 def _built(market: StandingInputs) -> list[Mapping[str, Mapping[str, object]]]:
     return [
         {bus: {"area": area} for bus, area in market.area_of.items()},
-        {name: vars(line) for name, line in market.lines.items()},
+        {name: _as_in_the_file(line) for name, line in market.lines.items()},
         {name: {"bus": unit.bus, "capacity_mw": unit.capacity_mw} for name, unit in market.units.items()},
         {name: vars(plant) for name, plant in market.plants.items()},
     ]
+
+
+def _as_in_the_file(line: Line) -> dict[str, object]:
+    columns = dict(vars(line))
+    columns["flow_based"] = "yes" if columns.pop("is_flow_based") else "no"
+    return columns
 
 
 def _shown(value: object) -> str:

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import pairwise
 
-from tieline.settlement.audit import period_tables
+from tieline.settlement.audit import domain_tables, period_tables
 from tieline.settlement.audit.bundle import Bundle, proof_path, record_path
 from tieline.settlement.audit.clearing_tables import clearing_tables
+from tieline.settlement.audit.domain_changes import RowChange, row_changes
 from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, quantity, versions_text
@@ -188,6 +189,9 @@ class DayPages:
             "Congestion rent": plan.market.congestion_rent,
             "Allocation": plan.market.allocation,
             "Open borders": ", ".join(plan.market.open_borders),
+            "Flow-based lines": ", ".join(plan.market.flow_based_lines),
+            "Lines with hubs": ", ".join(plan.market.lines_with_hubs),
+            "max_ram_share": quantity(plan.market.max_ram_share),
             "Reserve shortage price": quantity(plan.market.reserve_shortage_price),
             "Products": "; ".join(f"{each.name}, by {each.cooperation}" for each in plan.market.products),
             "Parties": "; ".join(
@@ -238,18 +242,21 @@ class DayPages:
             arithmetic.append(period_tables.transfer_table(title, settled.amounts, parties, market.noun))
             if settled.planned and not revision.settlement.annulled:
                 arithmetic.append(gain_table(f"{name}: Where the gain came from", planned, settled))
+            arithmetic += domain_tables.bound_tables(cleared, planned.plan, settled, f"{name}: ")
             arithmetic += period_tables.surplus_tables(revision.settlement, [settled], areas, f"{name}: ")
             arithmetic += period_tables.real_border_tables(
                 planned.plan, market, revision.settlement, settled, f"{name}: "
             )
             clearing += clearing_tables(cleared, planned.plan, settled, areas, f"{name}: ")
             delivered.append(delivery_table(f"{name}: Delivery", period, self._deliveries[revision.run], number, areas))
+            delivered += domain_tables.cleared_domain_tables(period, cleared, f"{name}: ")
             records[name] = self._period_record(revision, number, SettledPeriod.kind)
             files[name] = file_links(revision.settlement)
         allocation = [
             *period_tables.allocation_tables(planned, parties, market.noun),
             period_tables.iteration_table(planned.plan, parties),
             period_tables.border_table(planned.plan, market),
+            *domain_tables.ram_taken_tables(period, planned.plan),
         ]
         flags = ["late"] * stored.plan.late + self._fate(stored)
         flags += self._period_flags(stored, number)
@@ -295,6 +302,7 @@ class DayPages:
                 totals.append([field.replace("_", " ").capitalize(), party, money(was), money(now), money(now - was)])
         inputs: list[list[Cell]] = []
         transfers: list[list[Cell]] = []
+        constraints: list[tuple[list[Cell], RowChange]] = []
         for number, period in enumerate(self._inputs[plan.run].periods):
             link = self._period_link(plan, number)
             given, since = (
@@ -305,6 +313,8 @@ class DayPages:
                 for name in given | since
                 if given.get(name) != since.get(name)
             ]
+            domains = (self._deliveries[each.run].as_cleared(number, period).domain for each in (before, after))
+            constraints += [([link], change) for change in row_changes(*domains)]
             first, second = before.periods[number].amounts, after.periods[number].amounts
             if (first.base_cost, first.coordinated_cost, first.transfer) != (
                 second.base_cost,
@@ -315,6 +325,9 @@ class DayPages:
         tables = [
             facts("Why", {"Reason": new.reason or "", names[0]: file_links(old), names[1]: file_links(new)}),
             Table("Inputs that changed", ["Period", "Input", *names], inputs, text_columns=2),
+            *domain_tables.change_tables(
+                "Constraints that changed", constraints, ["Period"], list(map(str.lower, names))
+            ),
             Table(f"The day's totals, in {new.currency}", ["Amount", noun, *names, "Change"], totals, text_columns=2),
             Table("Change in transfers, in each period whose amounts changed", ["Period", *parties], transfers),
         ]

@@ -6,6 +6,7 @@ from math import fsum
 from tieline.domain.markets.results import MARKETS, REGIMES
 from tieline.domain.model.period import Period
 from tieline.domain.money import round_parts, to_cents
+from tieline.settlement.audit.domain_tables import FLOWS_NOTE
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
 from tieline.settlement.reporting.gain_sources import CAUSE_NAMES
@@ -73,4 +74,6 @@ def area_map(period: Period, planned: PlannedPeriod, settled: SettledPeriod | No
         f"markets, {when}, in MW. A blue border has a share χ set aside for reserve; of two shares, the first is "
         "along the arrow."
     )
+    if any(line.is_flow_based for line in period.lines):
+        note += f" {FLOWS_NOTE}"
     return AreaMap("Areas, shares and flows", labels, crossings, note)

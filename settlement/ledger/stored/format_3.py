@@ -67,6 +67,7 @@ class PlannedPeriodV3(v2.PlannedPeriodV2):
 class MarketV3(v2.MarketV2):
     products: tuple[ProductV3, ...] = ()
     flow_based_lines: tuple[str, ...] = ()
+    lines_with_hubs: tuple[str, ...] = ()
     max_ram_share: float | None = None
 
 

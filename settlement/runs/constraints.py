@@ -1,0 +1,43 @@
+"""The rows of a flow-based domain in a day's records: what setting aside took from them, and which of them bound."""
+
+from typing import NamedTuple
+
+from tieline.domain.markets.results import REGIMES, Regime
+from tieline.domain.planning.plan import PeriodPlan
+from tieline.settlement.ledger.records import SettledPeriod
+
+
+class BoundRow(NamedTuple):
+    """A row that has a shadow price in one regime. A price is what one more MW of RAM would save in an hour."""
+
+    regime: Regime
+    constraint: str
+    ram_mw: float  # before anything is set aside
+    taken_mw: float  # from the day-ahead market only
+    day_ahead_price: float
+    balancing_price: float
+
+
+def ram_taken(plan: PeriodPlan, settled: SettledPeriod | None = None) -> dict[str, float] | None:
+    """By the plan's shares; or with `settled`, by those that the coordinated auctions were settled on.
+
+    It is unknown where a period could not be planned: its existing shares may take some, but nothing was worked out.
+    """
+    if plan.failure:
+        return None
+    schedule = settled.schedules.get("coordinated", plan.coordinated) if settled else plan.coordinated
+    return dict(sorted(schedule.ram_taken_mw.items()))
+
+
+def bound_rows(plan: PeriodPlan, settled: SettledPeriod) -> list[BoundRow]:
+    """By regime, and then the dearest first. A regime that the operators reported has none."""
+    found = []
+    for regime in (each for each in REGIMES if each in settled.outcomes):
+        outcome, taken_mw = settled.outcomes[regime], (plan.schedules | settled.schedules)[regime].ram_taken_mw
+        day_ahead, balancing = outcome.day_ahead_row_price, outcome.balancing_row_price
+        rows = [
+            BoundRow(regime, name, mw, taken_mw.get(name, 0.0), day_ahead.get(name, 0.0), balancing.get(name, 0.0))
+            for name, mw in outcome.row_ram_mw.items()
+        ]
+        found += sorted(rows, key=lambda row: (-row.day_ahead_price, -row.balancing_price, row.constraint))
+    return found
