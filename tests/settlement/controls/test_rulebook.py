@@ -36,6 +36,7 @@ TERMS = {
     "allocation": "directional",
     "existing_balancing": "open",
     "reserve_shortage_price": 500,
+    "max_ram_share": 0.2,
     "warn_surplus": 9,
     "warn_scenarios": 9,
     "warn_penalties": 9,
