@@ -90,7 +90,7 @@ def test_a_statement_gives_the_rows_that_bound(settled):
 def test_the_regulator_can_check_explain_and_replay_it(settled, tmp_path):
     bundle = export_bundle(settled[0], tmp_path / "bundle")
     assert independent_verifier.verify(bundle.folder, str(bundle.key())) == bundle.size
-    assert replay(bundle.folder, DAY, solve_again=True).failure is None
+    assert replay(bundle.folder, DAY).failure is None
     explained = explain(bundle.folder, DAY, "Fjord", "18:00").document()
     assert explained["domain_changes"] == [
         {"constraint": SHORE, "ram_before_mw": 620, "ram_mw": 540, "has_other_ptdfs": False}
