@@ -44,6 +44,11 @@ class ProgramBuilder:
         self.vectors = Vectors(*np.zeros((5, 0)))
         self._entries: list[tuple[Indices, Indices, Vector]] = []  # rows, columns and weights
 
+    def copy(self) -> "ProgramBuilder":
+        copied = ProgramBuilder()
+        copied.vectors, copied._entries = self.vectors.copy(), list(self._entries)
+        return copied
+
     def add_columns(self, lower: Vector, upper: Vector, cost: Vector | float = 0.0) -> Indices:
         vectors, first = self.vectors, len(self.vectors.cost)
         vectors.cost = np.append(vectors.cost, np.zeros(len(lower)) + cost)
@@ -65,6 +70,13 @@ class ProgramBuilder:
 
     def add_block(self, rows: Indices, columns: Indices, matrix: csr_array) -> None:
         self.add_terms(np.repeat(rows, np.diff(matrix.indptr)), columns[matrix.indices], matrix.data)
+
+    def add_sums(self, columns: Indices, weights: csr_array, box: Box) -> Indices:
+        """New columns within a box, which equal weights·x."""
+        sums, rows = self.add_columns(*box), self.add_rows(*np.zeros((2, weights.shape[0])))
+        self.add_block(rows, columns, weights)
+        self.add_terms(rows, sums, -1.0)
+        return sums
 
     def add_dense_rows(self, columns: Indices, matrix: Vector, upper: Vector) -> None:
         """matrix·x ≤ upper"""

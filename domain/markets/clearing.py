@@ -71,6 +71,16 @@ class Markets:
             self._loaded[market] = market.load(given)
         return None if self._loaded[market].solve() is None else self._loaded[market]
 
+    def clear_in_turn(self, auctions: Iterable[MarketProgram], set_aside: Vector) -> list[LinearProgram]:
+        """Each on the outcomes of those before it. Nothing if one cannot clear."""
+        cleared, programs = self.allocated(set_aside), []
+        for market in auctions:
+            if (program := self.clear(market, cleared)) is None:
+                return []
+            cleared |= market.named(program.values())
+            programs.append(program)
+        return programs
+
     def set_aside(self, by_product: Mapping[str, Shares]) -> Vector:
         """Shares as MW, by product and then by corridor."""
         shares = np.zeros((len(self.period.products), len(self.corridor_mw)))

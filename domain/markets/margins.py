@@ -57,9 +57,9 @@ def with_only_rows(market: MarketProgram, kept: Mask) -> MarketProgram:
         rows=market.rows | {DOMAIN: slice(first_row, len(rows))},
         cost=market.cost[columns],
         matrix=market.matrix[rows][:, columns],
-        rhs=Affine(market.rhs.constant[rows], market.rhs.slope[rows]),
-        lower=Affine(market.lower.constant[columns], market.lower.slope[columns]),
-        upper=Affine(market.upper.constant[columns], market.upper.slope[columns]),
+        rhs=market.rhs[rows],
+        lower=market.lower[columns],
+        upper=market.upper[columns],
     )
 
 

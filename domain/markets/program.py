@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import spsolve
 
 from tieline.domain.linear.builder import Box
-from tieline.domain.linear.program import Indices, LinearProgram, Vector
+from tieline.domain.linear.program import Indices, LinearProgram, Mask, Vector
 from tieline.domain.model.offers import Auction
 
 Model = Any  # a Pyomo model, whose attributes no type checker can know
@@ -42,6 +42,17 @@ class Affine:
 
     def at(self, given: Vector) -> Vector:
         return np.asarray(self.constant + self.slope @ given)
+
+    def __getitem__(self, entries: Indices) -> "Affine":
+        return Affine(self.constant[entries], self.slope[entries])
+
+    def __sub__(self, other: "Affine") -> "Affine":
+        return Affine(self.constant - other.constant, self.slope - other.slope)
+
+    @property
+    def moves(self) -> Mask:
+        """The entries that depend on the givens."""
+        return np.asarray(np.diff(self.slope.indptr) > 0)
 
     def range(self, givens: Box) -> Box:
         """The smallest and largest values over a box of givens."""
@@ -114,6 +125,16 @@ class MarketProgram:
         """How far each variable is from its lower bound, and then how far each is from its upper one."""
         given, values = self.given_vector(quantities), self.column_vector(quantities)
         return np.concatenate([values - self.lower.at(given), self.upper.at(given) - values])
+
+    def signed_bounds(self, columns: Indices, sign: Vector) -> tuple[Affine, Affine]:
+        """The least and the most of these variables, each times its sign."""
+
+        def either(plain: Affine, negated: Affine) -> Affine:
+            slope = plain.slope.multiply(sign[:, None] > 0) - negated.slope.multiply(sign[:, None] < 0)
+            return Affine(np.where(sign > 0, plain.constant, -negated.constant), csr_array(slope))
+
+        lower, upper = self.lower[columns], self.upper[columns]
+        return either(lower, upper), either(upper, lower)
 
     def load(self, given: Vector) -> LinearProgram:
         rhs = self.rhs.at(given)

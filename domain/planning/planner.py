@@ -37,7 +37,7 @@ class Planner:
     ) -> None:
         self._outdated = outdated
         self._period, self._rules, self._seconds_left = period, rules, seconds_left
-        self._solver = PeriodSolver(period, rules)
+        self._solver = PeriodSolver(period, rules, seconds_left)
         self._book = self._solver.book
         self._needed = coalitions_needed(period.parties, rules.fairness)
         self._listed = {self._book.everyone, *self._needed}  # the coalitions whose values the plan states

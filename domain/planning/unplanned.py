@@ -1,5 +1,10 @@
 """The stand-in for a period that could not be planned: it keeps the existing shares, and settles nothing."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from tieline.domain.markets.flow_based import ram_taken_mw
 from tieline.domain.markets.results import BorderValue, CrossingValue, Purchase, Schedule, ScheduleCost, existing_shares
 from tieline.domain.model.period import Period
 from tieline.domain.planning.plan import PeriodPlan
@@ -14,7 +19,8 @@ def existing_shares_only(period: Period) -> Schedule:
 
 def unplanned(period: Period, failure: str) -> PeriodPlan:
     """It has no schedule, so its costs are all zero."""
-    schedule = existing_shares_only(period)
+    existing_mw = np.array([mw * border.existing_share for border, mw in period.corridors])
+    schedule = replace(existing_shares_only(period), ram_taken_mw=ram_taken_mw(period, existing_mw))
     cost, nothing = ScheduleCost(0.0, 0.0, {}, 0.0, 0.0), dict.fromkeys(period.parties, 0.0)
     borders = {}
     for border, (forward, reverse) in period.border_capacities_mw.items():

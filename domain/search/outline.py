@@ -27,5 +27,8 @@ class Outline:
             embedded.bind(self.builder.vectors, network.binding(prices))
         else:
             embedded = embed(self.builder, market, self.columns, market.cost)
-        self.auctions[market] = embedded
+        self.include(embedded)
+
+    def include(self, embedded: Embedded) -> None:
+        self.auctions[embedded.market] = embedded
         self.columns |= embedded.columns

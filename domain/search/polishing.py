@@ -46,11 +46,5 @@ class Polisher(Conditions[list[Mask]]):
 
     def _active_sets(self, set_aside: Vector) -> list[Mask]:
         """Nothing if an auction cannot clear."""
-        cleared = self._relaxation.markets.allocated(set_aside)
-        active = []
-        for market in self._auctions:
-            if (program := self._relaxation.markets.clear(market, cleared)) is None:
-                return []
-            cleared |= market.named(program.values())
-            active.append(active_set(program.duals()[1]))
-        return active
+        programs = self._relaxation.markets.clear_in_turn(self._auctions, set_aside)
+        return [active_set(program.duals()[1]) for program in programs]

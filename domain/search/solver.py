@@ -32,10 +32,10 @@ class PeriodSolver:
     Under the KKT method every bound is that program's own, and only the first schedules are the tree's.
     """
 
-    def __init__(self, period: Period, rules: Rules) -> None:
+    def __init__(self, period: Period, rules: Rules, seconds_left: SecondsLeft = no_deadline) -> None:
         self.book = CostBook(period)
         self._period, self._rules = period, rules
-        self._trees = TreeMethod(self.book)
+        self._trees = TreeMethod(self.book, seconds_left=seconds_left)
         self._kkt = KktMethod(self.book.markets) if rules.method == "kkt" else None
         self._objections = ObjectionSearch(self._trees) if self._trees.strategy.looks_locally else None
 

@@ -13,18 +13,21 @@ from tieline.domain.money import HALF_A_CENT
 from tieline.domain.search.balancing.cuts import BendersCuts, CutPool
 from tieline.domain.search.balancing.written_out import write_out
 from tieline.domain.search.book import CostBook
-from tieline.domain.search.freedom import Found, Freedom, SecondsLeft
+from tieline.domain.search.freedom import Found, Freedom, SecondsLeft, no_deadline
 from tieline.domain.search.identical_units import IdenticalUnits
 from tieline.domain.search.relaxation import AddBalancing
 from tieline.domain.search.strategy import Strategy
 from tieline.domain.search.tree import Tree
 from tieline.domain.search.workbench import Workbench
 
+_TIME_FOR_BOX = 0.25  # of the time that is left
+
 
 class TreeMethod:
     """Money is for the period's length. Each coalition's tree is kept, and goes on from where it stopped."""
 
-    def __init__(self, book: CostBook, tolerance: float = HALF_A_CENT) -> None:
+    def __init__(self, book: CostBook, tolerance: float = HALF_A_CENT, seconds_left: SecondsLeft = no_deadline) -> None:
+        self._seconds_left = seconds_left
         self.book, self.tolerance = book, tolerance
         self._period, self._identical = book.period, IdenticalUnits(book.period)
         self._markets = Markets(self._identical.period)
@@ -35,11 +38,11 @@ class TreeMethod:
     @cached_property
     def shared(self) -> Workbench:
         """For all coalitions."""
-        return self._new_workbench(self.widest)
+        return self._new_workbench(self.widest, self._seconds_left)
 
     def solve_alone(self, freedom: Freedom, seconds_left: SecondsLeft, insist: bool = False) -> Found:
         """On a program of its own, and not for the book. With `insist` it outlasts the time until it has a solution."""
-        workbench = self._new_workbench(freedom)
+        workbench = self._new_workbench(freedom, seconds_left)
         tree = workbench.new_tree(freedom)
         workbench.explore(tree, lambda: seconds_left() <= 0 and not (insist and tree.incumbent is None))
         return self._found(tree)
@@ -72,10 +75,14 @@ class TreeMethod:
             return partial(write_out, self._markets)
         return partial(BendersCuts, CutPool(self._markets))
 
-    def _new_workbench(self, freedom: Freedom) -> Workbench:
-        return Workbench(
-            self._markets, freedom, self._add_balancing, self.strategy, self.tolerance / self._period.hours
-        )
+    def _new_workbench(self, freedom: Freedom, seconds_left: SecondsLeft) -> Workbench:
+        kept_back = (1 - _TIME_FOR_BOX) * seconds_left() if self.strategy.box_rounds else 0.0
+
+        def box_has_had_its_time() -> bool:
+            return kept_back < np.inf and seconds_left() <= max(0.0, kept_back)
+
+        tolerance = self.tolerance / self._period.hours
+        return Workbench(self._markets, freedom, self._add_balancing, self.strategy, tolerance, box_has_had_its_time)
 
     def _tree(self, coalition: Coalition) -> Tree:
         if coalition not in self._trees:

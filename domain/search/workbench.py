@@ -8,6 +8,9 @@ import numpy as np
 from tieline.domain.linear.live_program import Basis
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.margins import MARGIN
+from tieline.domain.markets.program import MarketProgram
+from tieline.domain.search.box.conditions import BoxedMarket
+from tieline.domain.search.box.shrinking import Shrinking
 from tieline.domain.search.branching import Node
 from tieline.domain.search.conditions.active_sets import ActiveSets
 from tieline.domain.search.conditions.base import Conditions, Region, Stop
@@ -25,12 +28,22 @@ from tieline.domain.search.tree import Tree, TreeSearch
 
 class Workbench:
     def __init__(
-        self, markets: Markets, widest: Freedom, add_balancing: AddBalancing, strategy: Strategy, tolerance: float
+        self,
+        markets: Markets,
+        widest: Freedom,
+        add_balancing: AddBalancing,
+        strategy: Strategy,
+        tolerance: float,
+        stop: Stop,
     ) -> None:
+        """`stop` ends the shrinking of a box as soon as there is one."""
         self._add_balancing = add_balancing
         self._outline = outline = Outline(widest)
-        for market in markets.auctions:
-            outline.add(market, market is not markets.day_ahead or strategy.writes_out or strategy.levels_for_energy)
+        for market in markets.reserve.values():
+            outline.add(market)
+        boxed = _boxed(markets, outline, strategy, stop)
+        if boxed is None:
+            outline.add(markets.day_ahead, strategy.writes_out or strategy.levels_for_energy)
         for market in markets.reserve.values():
             if market not in outline.prices:
                 add_merit_order(outline.builder, outline.auctions[market])
@@ -39,14 +52,19 @@ class Workbench:
         self.relaxation = Relaxation(outline, add_balancing, markets)
         self.search = TreeSearch(self.relaxation, tolerance)
 
-        self._conditions: list[Conditions[Any]] = []
-        for market in markets.auctions:
-            if strategy.levels_for_energy if market is markets.day_ahead else market in outline.prices:
-                self._conditions.append(PriceLevels(self.relaxation.program, outline, market))
-            elif MARGIN in market.columns:
-                self._conditions.append(Complementarity(outline.auctions[market]))
-            else:
-                self._conditions.append(ActiveSets(outline, market))
+        self._conditions = [self._of(market, market in outline.prices) for market in markets.reserve.values()]
+        if boxed is None:
+            self._conditions.append(self._of(markets.day_ahead, strategy.levels_for_energy))
+        else:
+            self._conditions += boxed.conditions(self.relaxation.program)
+
+    def _of(self, market: MarketProgram, by_levels: bool) -> Conditions[Any]:
+        outline = self._outline
+        if by_levels:
+            return PriceLevels(self.relaxation.program, outline, outline.auctions[market], outline.prices[market])
+        if MARGIN in market.columns:
+            return Complementarity(outline.auctions[market])
+        return ActiveSets(outline, market)
 
     @cached_property
     def polisher(self) -> Polisher:
@@ -69,3 +87,13 @@ class Workbench:
                 tree.offer(self.polisher.improve(tree.freedom, solution.quantities["set_aside"], cutoff))
 
         self.search.explore(tree, look, stop, aim, enough)
+
+
+def _boxed(markets: Markets, outline: Outline, strategy: Strategy, stop: Stop) -> BoxedMarket | None:
+    """With no time to choose shares, only a first schedule is wanted, and that needs no box."""
+    has_choice = outline.freedom.has_choice
+    if not strategy.box_rounds or (has_choice and stop()):
+        return None
+    shrinking = Shrinking(markets, outline)
+    box = shrinking.find_box(strategy.box_rounds if has_choice else 1, stop)
+    return None if box is None else BoxedMarket(outline, shrinking, box)

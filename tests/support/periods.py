@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import combinations, count, takewhile
 
+from tieline.domain.model.flow_based import Domain, DomainRow
 from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Order, Plant, Unit
 from tieline.domain.model.period import Border, Line, Period, Scenario
 from tieline.domain.model.products import Product, ReserveLimit
@@ -207,12 +208,52 @@ def _changes(feature, period, rng):
                 for kind in ("minimum", "maximum") * 2
             ]
             return {"reserve_limits": (*period.reserve_limits, *limits)}
+        case "domain":
+            return _domain(period, rng)
         case "orders":
             prices = [-10.0, 10.0, 20.0, 35.0, 60.0]
             sides = ("buy", "buy", "buy", "sell", "sell")
             return {
                 "orders": [Order(rng.choice(buses), side, rng.choice(prices), rng.choice([4.0, 9.0])) for side in sides]
             }
+
+
+def _domain(period, rng):
+    """Most lines become flow-based, some get hubs, and the others stay outside. A RAM may be negative."""
+    lines, inside = [], set(period.buses[: rng.choice([2, 3, 99])])
+    for line in period.lines:
+        if {line.from_bus, line.to_bus} <= inside and rng.random() < 0.8:
+            line = replace(line, is_flow_based=True)
+        elif rng.random() < 0.4:
+            line = replace(line, from_hub=f"{line.name}-out", to_hub=rng.choice([None, f"{line.name}-in"]))
+        lines.append(line)
+    nodes = sorted({*period.buses, *(hub for line in lines for hub in (line.from_hub, line.to_hub) if hub)})
+    rows = []
+    for element in range(rng.randint(2, 5)):
+        ptdf = [rng.randint(-10, 10) / 20 for _ in nodes]
+        for way, sign in (("direct", 1), ("opposite", -1)):
+            ram_mw = rng.choice([-1.0, *[4.0, 7.0, 12.0, 25.0] * 5])
+            rows.append(DomainRow(f"e{element}-{way}", ram_mw, tuple(sign * each for each in ptdf)))
+    flow_based = {line.name for line in lines if line.is_flow_based}
+    borders = [
+        replace(border, is_open=True) if flow_based & {line.name for line in period.tie_lines[border.name]} else border
+        for border in period.borders
+    ]
+    return {
+        "lines": tuple(lines),
+        "borders": tuple(borders),
+        "domain": Domain(tuple(nodes), tuple(rows)),
+        "max_ram_share": rng.choice([None, None, 0.15, 0.5]),
+        "congestion_rent": "price-difference",
+    }
+
+
+def flow_based_period(seed):
+    """With a mixture of the other features. Most are zonal."""
+    rng = random.Random(f"flow-based {seed}")
+    features = [feature for feature in FEATURES if rng.random() < 0.5]
+    features += [feature for feature in REGIONAL_FEATURES if rng.random() < 0.25]
+    return real_period(seed, [*features, "domain"], zonal=seed % 4 > 0, area_count=rng.choice([3, 4]))
 
 
 def _one_shared_product(period):

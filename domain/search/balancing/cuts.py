@@ -39,8 +39,8 @@ class CutPool:
         self._realised = np.array([np.concatenate(list(givens.values())) for givens in markets.scenario_givens])
         self._link_count = market.givens["available"].start
         self._sensitivity = vstack([market.rhs.slope, market.lower.slope, market.upper.slope]).T.tocsr()
-        self._moving_rows = np.flatnonzero(np.diff(market.rhs.slope.indptr))
-        self._moving_columns = np.flatnonzero(np.diff(market.lower.slope.indptr) + np.diff(market.upper.slope.indptr))
+        self._moving_rows = np.flatnonzero(market.rhs.moves)
+        self._moving_columns = np.flatnonzero(market.lower.moves | market.upper.moves)
         self._programs: list[LinearProgram] = []
 
         group_count = min(len(scenarios), _MOST_GROUPS)

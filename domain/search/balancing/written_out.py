@@ -5,19 +5,37 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.domain.linear.live_program import LiveProgram
-from tieline.domain.linear.program import Indices
+from tieline.domain.linear.program import ZERO_MW, Indices, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.embedding import embed
+from tieline.domain.markets.margins import DOMAIN, loadings, margin_count, with_only_rows
 from tieline.domain.markets.program import Affine, MarketProgram, Name
 from tieline.domain.search.relaxation import Refine
 
 
 def write_out(markets: Markets, program: LiveProgram, columns: dict[Name, Indices]) -> Refine:
-    market = _in_changes(markets.balancing)
+    """Few of a domain's rows ever bind in real time, so a scenario gets one only once its flows break it."""
+    whole = markets.balancing
+    market = _in_changes(with_only_rows(whole, np.zeros(margin_count(whole), dtype=bool)))
+    flows = []
     for probability, givens in zip(markets.probabilities, markets.scenario_givens, strict=True):
         known = {name: program.add_columns(values, values) for name, values in givens.items()}
-        embed(program, market, columns | known, probability * market.cost)
-    return lambda values, slack, exact: 0.0
+        flows.append(embed(program, market, columns | known, probability * market.cost).columns["real_flow"])
+    if not margin_count(whole):
+        return lambda values, slack, exact: 0.0
+    loading, ram_mw = loadings(whole)[:, whole.columns["real_flow"]], whole.rhs.constant[whole.rows[DOMAIN]]
+    is_added = np.zeros((len(flows), len(ram_mw)), dtype=bool)
+
+    def add_broken_rows(values: Vector, slack: float, exact: bool) -> float | None:
+        overload_mw = np.where(is_added, 0.0, values[np.array(flows)] @ loading.T - ram_mw)
+        broken = np.flatnonzero(overload_mw.max(axis=1) > ZERO_MW / 10)
+        for scenario in broken:
+            worst = overload_mw[scenario].argmax(keepdims=True)
+            program.add_cuts(flows[scenario], -loading[worst], -ram_mw[worst])
+            is_added[scenario, worst] = True
+        return None if len(broken) else 0.0
+
+    return add_broken_rows
 
 
 def _in_changes(market: MarketProgram) -> MarketProgram:

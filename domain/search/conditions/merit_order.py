@@ -28,7 +28,7 @@ def add_merit_order(builder: ProgramBuilder, auction: Embedded) -> None:
 def _interchangeable_offers(auction: Embedded) -> list[dict[float, list[int]]]:
     """An offer is a variable from 0 to a size that no given moves."""
     market = auction.market
-    is_moving = np.diff(market.lower.slope.indptr) + np.diff(market.upper.slope.indptr) > 0
+    is_moving = market.lower.moves | market.upper.moves
     has_size = np.isfinite(market.upper.constant) & (market.upper.constant > ZERO_MW)
     columns = market.matrix.toarray().T
     groups: dict[bytes, dict[float, list[int]]] = defaultdict(lambda: defaultdict(list))

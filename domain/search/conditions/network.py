@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tieline.domain.linear.builder import Box
 from tieline.domain.linear.program import ZERO_MW, Indices, Mask, Vector
-from tieline.domain.markets.program import Affine, MarketProgram, Structure
+from tieline.domain.markets.program import MarketProgram, Structure
 from tieline.domain.search.conditions.base import UnsuitableMarketError
 
 _NUDGE_MW = 1e-4  # a level is ruled out only by this margin, as a price can be anywhere between two offers at a tie
@@ -42,20 +42,19 @@ class FlowNetwork:
         self._width = len(market.cost)
         entries = np.abs(matrix).sum(axis=0)
         self.demand = market.rhs.constant
-        is_empty = (market.upper.constant == market.lower.constant) & ~_moves(market.upper) & ~_moves(market.lower)
+        is_empty = (market.upper.constant == market.lower.constant) & ~market.upper.moves & ~market.lower.moves
         self.offers = np.flatnonzero((entries == 1) & ~is_empty)
         self.node_of = np.abs(matrix[:, self.offers]).argmax(axis=0)
         self.sign = matrix[self.node_of, self.offers]
         self.levels, self.level_of = np.unique(self.sign * market.cost[self.offers], return_inverse=True)
-        self.least_supply = _either(self.sign > 0, market.lower, market.upper, self.offers)
-        self.most_supply = _either(self.sign > 0, market.upper, market.lower, self.offers)
+        self.least_supply, self.most_supply = market.signed_bounds(self.offers, self.sign)
 
         # Each line is two arcs. One's flow is `way` times the line's variable, and is at most its `capacity`.
         lines = np.flatnonzero(entries == 2)
         ends = matrix[:, lines].argmin(axis=0), matrix[:, lines].argmax(axis=0)
         self.arcs, self.way = np.tile(lines, 2), np.repeat([1.0, -1.0], len(lines))
         self.tail, self.head = np.concatenate(ends), np.concatenate(ends[::-1])
-        self.capacity = _either(self.way > 0, market.upper, market.lower, self.arcs)
+        self.capacity = market.signed_bounds(self.arcs, self.way)[1]
         self._leaving = csr_array(np.arange(len(self.demand))[:, None] == self.tail, dtype=float)
 
     def need_range(self, givens: Box) -> Box:
@@ -154,14 +153,3 @@ class FlowNetwork:
         np.add.at(table[0], (self.node_of, self.level_of + 1), most)
         np.add.at(table[1], (self.node_of, self.level_of), least)
         return np.asarray((table[0].cumsum(axis=1) + table[1, :, ::-1].cumsum(axis=1)[:, ::-1])[:, :-1])
-
-
-def _moves(bound: Affine) -> Mask:
-    return np.asarray(np.diff(bound.slope.indptr) > 0)
-
-
-def _either(is_first: Mask, first: Affine, second: Affine, columns: Indices) -> Affine:
-    """For each column its `first` bound, or else minus its `second`."""
-    constant = np.where(is_first, first.constant[columns], -second.constant[columns])
-    slope = first.slope[columns].multiply(is_first[:, None]) - second.slope[columns].multiply(~is_first[:, None])
-    return Affine(constant, csr_array(slope))

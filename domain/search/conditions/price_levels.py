@@ -8,7 +8,7 @@ import numpy as np
 
 from tieline.domain.linear.builder import ProgramBuilder, Vectors
 from tieline.domain.linear.program import ZERO_MW, Vector
-from tieline.domain.markets.program import MarketProgram
+from tieline.domain.markets.embedding import Embedded
 from tieline.domain.search.conditions.base import Conditions, Flags, Region
 from tieline.domain.search.conditions.level_cuts import LevelCuts
 from tieline.domain.search.conditions.network import PriceRange
@@ -17,9 +17,9 @@ from tieline.domain.search.solution import Solution
 
 
 class PriceLevels(Conditions[PriceRange]):
-    def __init__(self, program: ProgramBuilder, outline: Outline, market: MarketProgram) -> None:
-        self.market, self._network = market, network_of(market)
-        self._program, self._embedded, self._widest = program, outline.auctions[market], outline.prices[market]
+    def __init__(self, program: ProgramBuilder, outline: Outline, embedded: Embedded, widest: PriceRange) -> None:
+        self.market, self._network = embedded.market, network_of(embedded.market)
+        self._program, self._embedded, self._widest = program, embedded, widest
         self._columns, self._widest_freedom = outline.columns, outline.freedom
         self._cuts: LevelCuts | None = None
 
@@ -41,8 +41,12 @@ class PriceLevels(Conditions[PriceRange]):
         broken = np.flatnonzero(self._excess_mw(solution).sum(axis=0) > ZERO_MW)
         if not len(broken):
             return False
+        return self.cuts().add_levels(broken)
+
+    def cuts(self) -> LevelCuts:
+        """The first call adds the flags."""
         self._cuts = self._cuts or LevelCuts(self._program, self._network, self._widest, self._embedded)
-        return self._cuts.add_levels(broken)
+        return self._cuts
 
     def flags(self, region: Region, solution: Solution) -> Flags:
         """Those of the levels at which too much is supplied, each weighed by that and by its own node's part in it."""

@@ -1,0 +1,125 @@
+"""Finds a box on a flow-based market's duals, and proves that none lies outside it.
+
+It starts from a very wide box that holds one optimum. Each round minimises and maximises each price within the rows of
+strong duality, which the next round builds from the smaller box. As the givens move, the optimal duals form a connected
+set. So if the box has shrunk away from every side of the first, no optimum lay outside that either.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tieline.domain.errors import SolverError
+from tieline.domain.linear.extremes import CLEARANCE, Extremes
+from tieline.domain.linear.program import Indices, Vector
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.margins import DOMAIN, MARGIN
+from tieline.domain.search.box.corners import Corners
+from tieline.domain.search.box.dual_box import DualBox
+from tieline.domain.search.box.duality import Duality
+from tieline.domain.search.box.needs import NeedRanges
+from tieline.domain.search.box.outer import OuterNetwork
+from tieline.domain.search.box.staircases import Staircases
+from tieline.domain.search.conditions.base import Stop
+from tieline.domain.search.outline import Outline
+
+_REACH = 20  # of the first box, as a multiple of the largest price that is known
+_MOST_ROUNDS_TO_PROVE = 4
+_FIRST_WITH_CORNERS = 2  # before that round, their rows cost more time than they gain
+_LEAST_PROGRESS = 0.1  # of a round, in how much the planes leave open
+
+
+class Shrinking:
+    """`outline` has the reserve auctions, and not yet the day-ahead market."""
+
+    def __init__(self, markets: Markets, outline: Outline) -> None:
+        self._markets, self._freedom, market = markets, outline.freedom, markets.day_ahead
+        self._earlier, self._columns = outline.builder.copy(), dict(outline.columns)
+        self.needs = NeedRanges(self._earlier, market.given_vector(outline.columns))
+        self.outer = OuterNetwork(market)
+        self._inner_buses = np.flatnonzero(self.outer.is_inner_bus)
+
+    def find_box(self, rounds: int, stop: Stop) -> DualBox | None:
+        """None if no box can be proven. That is so where the shares can leave the market only just able to clear."""
+        if not len(self._inner_buses) or (duals := self._one_optimum()) is None:
+            return None
+        reach = _REACH * max(1.0, np.abs(self._markets.day_ahead.cost).max(), np.abs(duals).max())
+        box, proven, last_leeway = self._first_box(reach), None, np.inf
+        for number in range(max(rounds, _MOST_ROUNDS_TO_PROVE)):
+            try:
+                box, leeway = self._shrunk(box, number)
+            except SolverError:
+                break  # the last box still holds
+            if self._is_clear_of(box, reach):
+                proven = box
+                has_stalled = number > _FIRST_WITH_CORNERS and leeway > (1 - _LEAST_PROGRESS) * last_leeway
+                if number + 1 >= rounds or has_stalled or stop():
+                    break
+            last_leeway = leeway
+        return proven
+
+    def _one_optimum(self) -> Vector | None:
+        """The day-ahead market's duals, at some shares at which it clears."""
+        for set_aside in (self._freedom.least_set_aside, self._freedom.most_set_aside):
+            if programs := self._markets.clear_in_turn(self._markets.auctions, self._freedom.clip(set_aside)):
+                return programs[-1].duals()[0]
+        return None
+
+    def _first_box(self, reach: float) -> DualBox:
+        market = self._markets.day_ahead
+        stairs, anything = Staircases(market), np.full(len(market.cost), np.inf)
+        duals = np.full(stairs.row_count, reach)
+        (low, high), (lowest, highest) = stairs.prices_of((-duals, duals)), stairs.natural_limits()
+        inflows = np.full(len(self._inner_buses), np.inf)
+        return DualBox(
+            market=market,
+            band=(-reach, reach),
+            prices=(np.maximum(low, lowest), np.minimum(high, highest)),
+            binding=np.zeros(2 * len(market.cost), dtype=bool),
+            variables=(-anything, anything),
+            inflows=(-inflows, inflows),
+        )
+
+    def _is_clear_of(self, box: DualBox, reach: float) -> bool:
+        """An outer bus's price does not count, as clipping it gives another optimum."""
+        counted = np.append(self._inner_buses, np.arange(box.market.rows["balance"].stop, box.stairs.row_count))
+        return bool(np.abs(np.array(box.prices)[:, counted]).max(initial=0) < 0.99 * reach)
+
+    def _shrunk(self, box: DualBox, number: int) -> tuple[DualBox, float]:
+        """One round. It also gives how much its planes left open."""
+        builder = self._earlier.copy()
+        embedded = box.embed(builder, self._columns)
+        inflows = self.outer.within(builder, embedded, box.inflows).columns["inflow"]
+        duality = Duality(builder, box, embedded, self.needs)
+        if number >= _FIRST_WITH_CORNERS:
+            Corners(builder, box, duality, embedded)
+        extremes, rows, margins = Extremes(builder), box.market.rows, embedded.columns[MARGIN]
+        of_buses, of_rows = duality.prices[rows["balance"]], duality.prices[rows[DOMAIN]]
+        of_loops = duality.prices[rows["balance"].stop : rows[DOMAIN].start]
+
+        extremes.tighten(np.append(of_buses[self._inner_buses], of_loops))
+        if number == 0:  # the box is too wide to be worth a program for each row, so one bounds their rent together
+            ram_mw = box.market.rhs.constant[rows[DOMAIN]].clip(min=1.0)
+            extremes.narrow(of_rows, lower=extremes.least(of_rows, ram_mw) / ram_mw)
+        else:
+            extremes.tighten(of_buses[~self.outer.is_inner_bus])
+            _tighten_rows(extremes, margins, of_rows)
+            extremes.tighten(duality.prices[box.stairs.row_count :])
+        if not self.outer.is_inner_bus.all():
+            extremes.tighten(inflows)
+
+        prices = extremes.box(duality.prices)
+        box = replace(box, prices=prices, variables=extremes.box(embedded.own), inflows=extremes.box(inflows))
+        lowest, highest = prices[0][self._inner_buses].min(), prices[1][self._inner_buses].max()
+        box = box.within_band((max(box.band[0], lowest - CLEARANCE), min(box.band[1], highest + CLEARANCE)))
+        return box.with_only_rows(extremes.box(margins)[0] <= 0), duality.leeway
+
+
+def _tighten_rows(extremes: Extremes, margins: Indices, prices: Indices) -> None:
+    """A row that always has a margin has no price."""
+    for margin, price in zip(margins[:, None], prices[:, None], strict=True):
+        extremes.raise_lower(margin, worth=0.0)
+        if extremes.box(margin)[0] > 0:
+            extremes.narrow(price, lower=0.0)
+    extremes.tighten(prices)
+    extremes.cut_upper(margins[extremes.box(margins)[0] <= 0])
