@@ -102,6 +102,20 @@ def multiply_scenarios(folder: Path, day: date, times: int) -> None:
     write_table(path, header, blends)
 
 
+def multiply_rows(folder: Path, day: date, times: int) -> None:
+    """Each row of the domain gets relatives, as other outages would give it: like PTDFs, and up to twice the RAM."""
+    rng, path = random.Random(0), folder / "days" / str(day) / "domain.csv"
+    with path.open(newline="") as file:
+        header, *rows = csv.reader(file)
+    relatives = []
+    for start, name, ram_mw, *ptdfs in rows:
+        for copy in range(1, times):
+            wider_mw = round(float(ram_mw) + abs(float(ram_mw)) * rng.random())
+            varied = [round(float(ptdf) * rng.uniform(0.9, 1.1), 4) for ptdf in ptdfs]
+            relatives.append([start, f"{name} {copy}", wider_mw, *varied])
+    write_table(path, header, [*rows, *relatives])
+
+
 def _lines(rng: random.Random, areas: list[list[str]], peak_mw: float) -> list[list[object]]:
     def ring(count: int) -> set[tuple[int, ...]]:
         steps = [(k, (k + 1) % count) for k in range(count)] + [

@@ -23,7 +23,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.markets import Size, generate, multiply_scenarios, set_max_share
+from benchmarks.markets import Size, generate, multiply_rows, multiply_scenarios, set_max_share
 from benchmarks.order_book import generate_order_book
 from benchmarks.single_period import Run, enumerate_one_period, plan_one_period
 from tieline.domain.planning.plan import PeriodPlan
@@ -111,13 +111,15 @@ def measure(source: Path, copy: Path, arguments: argparse.Namespace) -> None:
             set_max_share(market, arguments.max_share)
         if arguments.scenarios_times > 1:
             multiply_scenarios(market, day, arguments.scenarios_times)
+        if arguments.rows_times > 1:
+            multiply_rows(market, day, arguments.rows_times)
         options = [
             f"--{name}={value}" for name in ("deadline", "workers") if (value := getattr(arguments, name)) is not None
         ]
         run = plan_day(market, day, options)
         print_run(f"{source.name} {day}", run)
         expected = source / "expected" / f"{day}.json"
-        if expected.exists() and arguments.max_share is None and arguments.scenarios_times == 1:
+        if expected.exists() and arguments.max_share is None and arguments.scenarios_times == arguments.rows_times == 1:
             print_distance(expected, run.plans)
         if arguments.cap:
             compare_methods(market, day, arguments.cap)
@@ -146,6 +148,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     parser.add_argument("--max-share", type=float, help="in place of the market's own")
     parser.add_argument("--scenarios-times", type=int, default=1, metavar="N", help="make N scenarios of each")
+    parser.add_argument("--rows-times", type=int, default=1, metavar="N", help="make N rows of each in the domain")
     parser.add_argument("--cap", type=float, default=60, metavar="SECONDS", help="for each comparison; 0 skips them")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the planned copies here")
     arguments = parser.parse_args()

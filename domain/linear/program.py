@@ -156,14 +156,23 @@ class LinearProgram:
         return proves_infeasible(np.array(self._highs.getDualRay()[2]), matrix, *map(np.array, bounds))
 
     def _solve_afresh(self) -> Any:
-        """A warm start can run into numerical trouble that a cold one avoids."""
+        """A warm start can run into numerical trouble that a cold one avoids.
+
+        A cold one can call a feasible program infeasible too. So without a certificate, that takes two methods' word.
+        """
+        was_called_infeasible = False
         for options in ({}, {"presolve": "on"}, {"solver": "ipm"}):
             self._highs.clearSolver()
             self._set(**options)
             status = self._run()
             self._set(presolve="off", solver="choose")
-            if status in (_Status.kOptimal, _Status.kModelEmpty, *_NO_SOLUTION):
+            if status in (_Status.kOptimal, _Status.kModelEmpty, _Status.kObjectiveBound):
                 return status
+            if status == _Status.kInfeasible and (was_called_infeasible or self._is_shown_infeasible()):
+                return status
+            was_called_infeasible |= status == _Status.kInfeasible
+        if was_called_infeasible:
+            return _Status.kInfeasible
         raise SolverError(f"HiGHS could not solve a linear program: {self._highs.modelStatusToString(status)}")
 
     def _set(self, **options: object) -> None:

@@ -71,6 +71,7 @@ class TableFile:
     series: Column | None = None  # after `columns`, one like this for each name that it refers to
     required: bool = False
     max_rows: int = limits.ROWS
+    max_bytes: int = limits.FILE_BYTES
     since: int = 1
     defaults_to_first_product: bool = True  # where its `product` is empty
 
@@ -83,7 +84,8 @@ class TableFile:
         )
         has_products = version >= 3 and known.get("product") != ()
         key = tuple(name for name in self.key if name != "product" or has_products)
-        layout = Layout(columns, max_rows=self.max_rows, key=key, refused=_CHANGES_A_ROW if version > 1 else None)
+        refused = _CHANGES_A_ROW if version > 1 else None
+        layout = Layout(columns, max_rows=self.max_rows, max_bytes=self.max_bytes, key=key, refused=refused)
         if self.series and (what := self.series.refers_to):
             words = f"a {'bus' if what == 'node' else what} in {DEFINED_IN[what]}"
             return replace(layout, series=known.get(what), series_of=words, series_type=self.series)

@@ -28,6 +28,8 @@ _PLANNED_ON = _declared("market", "plan")
 _PLAN_TABLES = _declared("day", "plan")
 _DELIVERY_TABLES = _declared("day", "settle")
 
+_MAX_BYTES = {table.name: table.max_bytes for table in TABLES}
+
 _READ = (".csv", ".xlsx", ".tsv", ".txt")
 _TABULAR = (".csv", ".xlsx", ".tsv", ".xls", ".xlsm", ".xlsb", ".ods")
 _LEFT_BY_PROGRAMS = re.compile(
@@ -206,7 +208,7 @@ def read_folder(market_dir: Path, folder: str, tables: Collection[str]) -> dict[
     files = {}
     for path in _paths_in(market_dir, folder):
         if table_of(path) in tables:
-            files[path] = read_bytes(market_dir / path, path)
+            files[path] = read_bytes(market_dir / path, path, _MAX_BYTES[table_of(path)])
         elif _is_stray(path, folder):
             files[path.encode(errors="replace").decode()] = b""  # its name is all that the message needs
     return files

@@ -1,6 +1,7 @@
 """The most that Tieline reads. A limit may rise in a later release but never fall, or stored days would not load."""
 
 FILE_BYTES = 32_000_000
+DOMAIN_BYTES = 100_000_000  # in place of that, for a domain.csv
 UNPACKED_WORKBOOK_BYTES = 200_000_000
 SETTINGS_BYTES = 100_000
 ROWS = 500_000

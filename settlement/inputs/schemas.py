@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from math import log10
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tieline.settlement.inputs.column_types import DEFINED_IN
@@ -48,9 +49,10 @@ def validate(table: InputTable, rules: Sequence[Check], report: ProblemLog, **de
 
 def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], report: ProblemLog) -> None:
     """Check the columns that are one for each bus or plant. They are stacked, as pandera is slow on many columns."""
-    cells = [(record["row"], *cell) for record in table.records for cell in record["series"].items()]
-    frame = pd.DataFrame(cells, columns=["row", "name", "mw"]).astype({"mw": float})
-    frame["capacity"] = frame["name"].map(capacity_mw).astype(float)
+    names = list(table.records[0]["series"]) if table.records else []
+    values = np.array([list(record["series"].values()) for record in table.records], dtype=float)
+    capacities = np.array([capacity_mw.get(name) for name in names], dtype=float)
+    frame = pd.DataFrame({"mw": values.ravel(), "capacity": np.tile(capacities, len(table.records))})
     above = "{name} is {mw:.12g} MW, which is above its capacity of {capacity:.12g} MW in renewables.csv"
     of_type = table.layout.series_type
     assert of_type.allowed
@@ -59,8 +61,8 @@ def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], 
     checks = [rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above)]
 
     def record(index: int) -> InputRow:
-        row, name, mw = cells[index]
-        return {"row": row, "name": name, "mw": mw, "capacity": capacity_mw.get(name)}
+        row, name = table.records[index // len(names)], names[index % len(names)]
+        return {"row": row["row"], "name": name, "mw": row["series"][name], "capacity": capacity_mw.get(name)}
 
     _run(FrameSchema({"mw": in_range}, checks=checks), frame, record, table.file, report)
 

@@ -80,7 +80,8 @@ class Staircases:
         is_moving = span.moves
         self.has_choice = is_moving | (span.constant > 0) | ~self.has_least | ~self.has_most
         self.step_below = np.full(len(self.level), -1)  # by offer; the step above it is the next
-        prices, starts, ends, passed, pairs = [], [], [], [], []
+        prices: list[int] = []
+        starts, ends, passed, pairs = [], [], [], []
         for price in range(self.price_count):
             offers = np.flatnonzero((self.price_of == price) & self.has_choice)
             levels, numbers = np.unique(self.level[offers], return_inverse=True)

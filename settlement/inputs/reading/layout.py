@@ -79,6 +79,7 @@ class Layout:
     series: Collection[str] | None = None  # None with `series_of` set: their file was unreadable, so any will do
     series_of: str | None = None
     max_rows: int = limits.ROWS
+    max_bytes: int = limits.FILE_BYTES
     series_type: Column = Column("", "mw")
     key: tuple[str, ...] = ()  # no two rows agree in all of these
     refused: re.Pattern[str] | None = None  # the squashed labels of unknown columns that are never harmless

@@ -36,11 +36,17 @@ class Sheet:
 
 
 def read_sheet(
-    file: str, data: bytes, is_label: IsLabel, expected: str, encoding: str | None, report: ProblemLog
+    file: str,
+    data: bytes,
+    is_label: IsLabel,
+    expected: str,
+    encoding: str | None,
+    report: ProblemLog,
+    max_bytes: int = limits.FILE_BYTES,
 ) -> Sheet:
     """The header is the first row with the most cells that `is_label` knows. `expected` words them for a message."""
-    if len(data) > limits.FILE_BYTES:
-        raise Unreadable(f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB")
+    if len(data) > max_bytes:
+        raise Unreadable(f"is larger than the limit of {max_bytes // 10**6} MB")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unreadable("is an old .xls workbook, or has a password; save it as xlsx or CSV")
     separator = None

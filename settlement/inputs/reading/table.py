@@ -47,7 +47,7 @@ def read_table(
 
     try:
         expected = ", ".join(column.name for column in layout.columns if not column.optional)
-        sheet = read_sheet(file, data, is_label, expected, conventions.encoding, report)
+        sheet = read_sheet(file, data, is_label, expected, conventions.encoding, report, layout.max_bytes)
         if len(sheet.rows) > layout.max_rows:
             raise Unreadable(f"has {len(sheet.rows):,} rows; the limit is {layout.max_rows:,}")
         fixed, series = place_columns(sheet, layout, conventions.currency, report)
@@ -74,12 +74,12 @@ def read_table(
     return InputTable(file, layout, sheet.header_row, given, records, blanks)
 
 
-def read_bytes(path: Path, shown_as: str) -> bytes:
+def read_bytes(path: Path, shown_as: str, max_bytes: int = limits.FILE_BYTES) -> bytes:
     try:
         if path.exists() and not path.is_file():
             cause = "is not a file"
-        elif (size := path.stat().st_size) > limits.FILE_BYTES:
-            cause = f"has {size / 10**6:,.1f} MB; the limit is {limits.FILE_BYTES // 10**6} MB"
+        elif (size := path.stat().st_size) > max_bytes:
+            cause = f"has {size / 10**6:,.1f} MB; the limit is {max_bytes // 10**6} MB"
         else:
             return path.read_bytes()
     except OSError as error:

@@ -186,8 +186,8 @@ def _day_file(header: list[str], periods: _Periods, zone_of: Mapping[str, list[s
     content = bytearray(csv_bytes(header, []))
     for start, own in periods.items():
         content += csv_bytes(header, _rows(start, own, zone_of)).partition(b"\n")[2]
-        if len(content) > limits.FILE_BYTES:
-            raise Unreadable(f"would be larger than the limit of {limits.FILE_BYTES // 10**6} MB; {_TOO_LARGE}")
+        if len(content) > limits.DOMAIN_BYTES:
+            raise Unreadable(f"would be larger than the limit of {limits.DOMAIN_BYTES // 10**6} MB; {_TOO_LARGE}")
     return bytes(content)
 
 

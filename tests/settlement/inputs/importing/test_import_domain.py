@@ -194,7 +194,7 @@ def test_a_bad_table_writes_nothing(market, content, add_back, cause):
     assert not (market / "days").exists()
 
 
-@pytest.mark.parametrize(("limit", "most"), [("DOMAIN_ROWS", 4), ("POINTS", 19), ("ROWS", 20), ("FILE_BYTES", 900)])
+@pytest.mark.parametrize(("limit", "most"), [("DOMAIN_ROWS", 4), ("POINTS", 19), ("ROWS", 20), ("DOMAIN_BYTES", 900)])
 def test_a_day_that_could_not_be_read_is_not_written(market, monkeypatch, limit, most):
     change_settings(market, period_minutes=15)
     rows = [f"{ROW.replace('East', name)};PT60M" for name in "vwxyz"]
