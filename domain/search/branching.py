@@ -10,10 +10,11 @@ import numpy as np
 
 from tieline.domain.linear.live_program import Basis
 from tieline.domain.linear.program import Indices, Vector
-from tieline.domain.search.conditions.base import Conditions, Region, is_fractional
+from tieline.domain.search.conditions.base import Conditions, Region
 from tieline.domain.search.relaxation import Relaxation
 from tieline.domain.search.solution import Solution
 
+_WHOLE = 1e-9
 _CANDIDATES = 4
 
 
@@ -67,7 +68,8 @@ class Branching:
         found = []
         for conditions in region.states:
             columns, weights, runs = conditions.flags(region, solution)
-            fractional = np.flatnonzero(is_fractional(solution.values[columns]))
+            fractions = solution.values[columns]
+            fractional = np.flatnonzero(np.minimum(fractions, 1 - fractions) > _WHOLE)
             if len(fractional):
                 merits = self._scores(columns, solution) * weights
                 ranked = fractional[np.argsort(-merits[fractional], kind="stable")]

@@ -36,7 +36,7 @@ class Workbench:
         tolerance: float,
         stop: Stop,
     ) -> None:
-        """`stop` ends the shrinking of a box as soon as there is one."""
+        """`stop` ends the shrinking of a box."""
         self._add_balancing = add_balancing
         self._outline = outline = Outline(widest)
         for market in markets.reserve.values():
@@ -61,7 +61,7 @@ class Workbench:
     def _of(self, market: MarketProgram, by_levels: bool) -> Conditions[Any]:
         outline = self._outline
         if by_levels:
-            return PriceLevels(self.relaxation.program, outline, outline.auctions[market], outline.prices[market])
+            return PriceLevels(self.relaxation.program, outline, outline.auctions[market])
         if MARGIN in market.columns:
             return Complementarity(outline.auctions[market])
         return ActiveSets(outline, market)

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from tieline.flows.cli.common import AsJson, FirstDay, LastDay, MarketFolder, parse_day, print_json, print_notes
+from tieline.settlement.base.formats import counted
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.importing.grids.grid_import import ImportedGrid
@@ -84,7 +85,7 @@ def _print_days(imported: "ImportedSeries", as_json: bool) -> None:
     if as_json:
         print_json(asdict(imported))
     else:
-        written = (f"Wrote {file}: {count} periods." for file, count in imported.periods.items())
+        written = (f"Wrote {file}: {counted(count, 'period')}." for file, count in imported.periods.items())
         print(*imported.notes, *written, sep="\n")
 
 

@@ -15,8 +15,9 @@ from tieline.settlement.reporting.page import Cell, Table, facts
 from tieline.settlement.runs.constraints import bound_rows
 
 FLOWS_NOTE = (
-    "Only the domain limits a flow-based line. Its flow is that of a DC power flow, which serves to split the rent, "
-    "and may exceed the capacity that its share is a share of."
+    "Only the domain limits a flow-based line. Its flow is that of a DC power flow, and may exceed the capacity that "
+    "its share is a share of. These lines' rent is the sum of flow × price difference. It is split among them in "
+    "proportion to the size of that product, whatever its sign."
 )
 _MOST_ROWS = 30
 _MOST_GIVING_UP = 10
@@ -100,7 +101,7 @@ def ram_taken_tables(period: Period, plan: PeriodPlan) -> list[Table]:
 
 
 def domain_input_tables(period: Period) -> list[Table]:
-    domain, title = period.domain, "Flow-based domain"
+    domain, title = period.domain, "The plan's flow-based domain"
     if not domain.rows:
         return []
     if len(domain.rows) > _MOST_ROWS:

@@ -22,7 +22,7 @@ from tieline.settlement.inputs.auction_tables import (
 from tieline.settlement.inputs.column_types import KnownNames
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.flow_based import check_domain
+from tieline.settlement.inputs.flow_based import check_against_plan, check_domain
 from tieline.settlement.inputs.folder import cleared_folder, day_folder, of_version
 from tieline.settlement.inputs.periods import labels_by_start, period_starts
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
@@ -126,7 +126,8 @@ def _as_cleared(
     cleared = {name: by_period(table) for name, table in tables.items()}
     if "domain" in tables:
         check_domain(tables["domain"], day.market.lines.values(), labels, cleared_folder(day.day), report)
-        _require_planned_nodes(tables["domain"], day, report)
+        planned = {label: period.domain for label, period in zip(labels, day.periods, strict=True)}
+        check_against_plan(tables["domain"], planned, report)
     periods, allocated = [], []
     for period, planned_rows, label in zip(day.periods, day.rows, labels, strict=True):
         rows = {**planned_rows, **{name: cleared[name][label] for name in cleared}}
@@ -137,13 +138,6 @@ def _as_cleared(
         if "allocations" in tables:
             allocated.append(allocated_in(periods[-1], tables["allocations"].file, rows["allocations"], report))
     return tuple(periods), tuple(allocated)
-
-
-def _require_planned_nodes(table: InputTable, day: Day, report: ProblemLog) -> None:
-    planned = {node for period in day.periods for node in period.domain.nodes}
-    if absent := sorted(planned - series_of(table)):
-        cause = f"there is no column for {listed(list(map(quoted, absent)))}, which had PTDFs in the plan"
-        report.problem(table.file, f"{cause}; a gap is never read as zero", [table.header_row])
 
 
 class DeliveryTables:

@@ -44,6 +44,11 @@ def check_lines(lines: Collection[InputRow], buses: Collection[str], report: Pro
         report.problem(next(iter(lines))["file"], f"has {len(hubs):,} hubs; the limit is {limits.HUBS}")
 
     own = [line for line in lines if is_flow_based(line)]
+    inside = {line[end] for line in own for end in ("from_bus", "to_bus")}
+    for line in lines:
+        if {line["from_bus"], line["to_bus"]} <= inside and not (is_flow_based(line) or hubs_of([line])):
+            remark = "the line joins two buses of the domain, but is not flow-based and has no hub, so it loads no row"
+            report.note(line["file"], remark, [line["row"]])
     without_reactance = [line["row"] for line in own if line["reactance"] is None]
     if 0 < len(without_reactance) < len(own):
         remark = "reactance is empty, so the rent of all flow-based lines is split by their capacities"
@@ -87,14 +92,29 @@ def check_domain(
         else:
             report.note(table.file, f"has no rows for {listed(absent)}")
     columns = table.given - {column.name for column in table.layout.columns}
-    if without_column := sorted(nodes - columns):
-        report.note(
-            table.file, f"there is no column for {listed(list(map(quoted, without_column)))}, which counts as 0"
-        )
+    if without_column := [quoted(node) for node in sorted(nodes - columns)]:
+        remark = f"there is no column for {listed(without_column)}, which counts as 0"
+        if any(line.from_hub or line.to_hub for line in lines):
+            remark += "; if that is a surprise, see that each hub is at its line's end within the domain"
+        report.note(table.file, remark)
+    if large := [row["row"] for row in table.records if any(abs(ptdf or 0) > 1 for ptdf in row["series"].values())]:
+        report.note(table.file, "a PTDF is beyond 1 in size; it is read as it stands, and not as a percentage", large)
     for node in sorted(columns - nodes):
         if any(row["series"][node] for row in table.records):
             remark = f"the column {quoted(node)} is not used, as no flow-based line and no line with a hub ends there"
             report.note(table.file, remark, [table.header_row])
+
+
+def check_against_plan(cleared: InputTable, planned: Mapping[str, Domain], report: ProblemLog) -> None:
+    """`planned` is by the period's label. A real domain may have other rows, but a file cut short looks the same."""
+    nodes = {node for domain in planned.values() for node in domain.nodes}
+    if absent := sorted(nodes - cleared.given):
+        cause = f"there is no column for {listed(list(map(quoted, absent)))}, which had PTDFs in the plan"
+        report.problem(cleared.file, f"{cause}; a gap is never read as zero", [cleared.header_row])
+    given = {(row["period_start"], row["constraint"]) for row in cleared.records}
+    rows = [(label, row.name) for label, domain in planned.items() for row in domain.rows]
+    if gone := [f"{quoted(name)} at {label}" for label, name in rows if (label, name) not in given]:
+        report.note(cleared.file, f"it lacks rows that the plan had, which then limit nothing: {listed(gone, 3)}")
 
 
 def _nodes_in_domain(lines: Iterable[Line]) -> set[str]:

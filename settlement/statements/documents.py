@@ -162,6 +162,8 @@ class FlowBasedDomain(_Frozen):
     max_ram_share: float | None  # as in market.toml
     constraints_giving_up: int  # how many gave up any RAM in the coordinated markets
     most_taken_mw: float  # from one of them in one period
+    most_taken_from: str | None  # that one
+    is_cleared: bool  # the day was settled on cleared/domain.csv, and not on the plan's forecast
     bound: list[ConstraintOverTheDay]  # by regime and market, and then by the sum of their prices
 
 

@@ -21,11 +21,15 @@ def flow_based_domain(planned: StoredPlan, settled: StoredSettlement) -> FlowBas
     periods = list(zip((each.plan for each in planned.periods), settled.periods, strict=True))
     bound = [row for plan, result in periods for row in bound_rows(plan, result)]
     taken = [] if settled.settlement.annulled else [ram_taken(plan, result) or {} for plan, result in periods]
+    most_mw, most_from = max(((mw, name) for each in taken for name, mw in each.items()), default=(0.0, None))
+    settlement = settled.settlement
     return FlowBasedDomain(
         flow_based_lines=list(market.flow_based_lines),
         max_ram_share=market.max_ram_share,
         constraints_giving_up=len(set().union(*taken)),
-        most_taken_mw=max((mw for each in taken for mw in each.values()), default=0.0),
+        most_taken_mw=most_mw,
+        most_taken_from=most_from,
+        is_cleared="domain" in settlement.cleared_tables and "cleared" in settlement.sources.values(),
         bound=[
             each
             for regime in REGIMES

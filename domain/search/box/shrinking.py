@@ -14,18 +14,18 @@ from tieline.domain.linear.extremes import CLEARANCE, Extremes
 from tieline.domain.linear.program import Indices, Vector
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.margins import DOMAIN, MARGIN
-from tieline.domain.search.box.corners import Corners
 from tieline.domain.search.box.dual_box import DualBox
 from tieline.domain.search.box.duality import Duality
 from tieline.domain.search.box.needs import NeedRanges
 from tieline.domain.search.box.outer import OuterNetwork
 from tieline.domain.search.box.staircases import Staircases
+from tieline.domain.search.box.step_order import add_step_order
 from tieline.domain.search.conditions.base import Stop
 from tieline.domain.search.outline import Outline
 
 _REACH = 20  # of the first box, as a multiple of the largest price that is known
-_MOST_ROUNDS_TO_PROVE = 4
-_FIRST_WITH_CORNERS = 2  # before that round, their rows cost more time than they gain
+_ROUNDS_TO_PROVE = 2  # a box that is not clear of the first by then is given up
+_FIRST_WITH_STEP_ORDER = 2  # before that round, those rows cost more time than they gain
 _LEAST_PROGRESS = 0.1  # of a round, in how much the planes leave open
 
 
@@ -44,19 +44,19 @@ class Shrinking:
         if not len(self._inner_buses) or (duals := self._one_optimum()) is None:
             return None
         reach = _REACH * max(1.0, np.abs(self._markets.day_ahead.cost).max(), np.abs(duals).max())
-        box, proven, last_leeway = self._first_box(reach), None, np.inf
-        for number in range(max(rounds, _MOST_ROUNDS_TO_PROVE)):
+        box, last_leeway = self._first_box(reach), np.inf
+        for number in range(max(rounds, _ROUNDS_TO_PROVE)):
             try:
-                box, leeway = self._shrunk(box, number)
+                box, leeway = self._shrunk(box, number, stop)
             except SolverError:
                 break  # the last box still holds
-            if self._is_clear_of(box, reach):
-                proven = box
-                has_stalled = number > _FIRST_WITH_CORNERS and leeway > (1 - _LEAST_PROGRESS) * last_leeway
-                if number + 1 >= rounds or has_stalled or stop():
-                    break
+            is_proven = self._is_clear_of(box, reach)
+            is_hopeless = max(np.abs(box.band)) >= reach or (number + 1 >= _ROUNDS_TO_PROVE and not is_proven)
+            has_stalled = number > _FIRST_WITH_STEP_ORDER and leeway > (1 - _LEAST_PROGRESS) * last_leeway
+            if is_hopeless or has_stalled or stop() or (is_proven and number + 1 >= rounds):
+                break
             last_leeway = leeway
-        return proven
+        return box if self._is_clear_of(box, reach) else None
 
     def _one_optimum(self) -> Vector | None:
         """The day-ahead market's duals, at some shares at which it clears."""
@@ -85,14 +85,14 @@ class Shrinking:
         counted = np.append(self._inner_buses, np.arange(box.market.rows["balance"].stop, box.stairs.row_count))
         return bool(np.abs(np.array(box.prices)[:, counted]).max(initial=0) < 0.99 * reach)
 
-    def _shrunk(self, box: DualBox, number: int) -> tuple[DualBox, float]:
+    def _shrunk(self, box: DualBox, number: int, stop: Stop) -> tuple[DualBox, float]:
         """One round. It also gives how much its planes left open."""
         builder = self._earlier.copy()
         embedded = box.embed(builder, self._columns)
         inflows = self.outer.within(builder, embedded, box.inflows).columns["inflow"]
         duality = Duality(builder, box, embedded, self.needs)
-        if number >= _FIRST_WITH_CORNERS:
-            Corners(builder, box, duality, embedded)
+        if number >= _FIRST_WITH_STEP_ORDER:
+            add_step_order(builder, box.stairs, duality, embedded)
         extremes, rows, margins = Extremes(builder), box.market.rows, embedded.columns[MARGIN]
         of_buses, of_rows = duality.prices[rows["balance"]], duality.prices[rows[DOMAIN]]
         of_loops = duality.prices[rows["balance"].stop : rows[DOMAIN].start]
@@ -103,7 +103,7 @@ class Shrinking:
             extremes.narrow(of_rows, lower=extremes.least(of_rows, ram_mw) / ram_mw)
         else:
             extremes.tighten(of_buses[~self.outer.is_inner_bus])
-            _tighten_rows(extremes, margins, of_rows)
+            _tighten_rows(extremes, margins, of_rows, stop)
             extremes.tighten(duality.prices[box.stairs.row_count :])
         if not self.outer.is_inner_bus.all():
             extremes.tighten(inflows)
@@ -115,9 +115,11 @@ class Shrinking:
         return box.with_only_rows(extremes.box(margins)[0] <= 0), duality.leeway
 
 
-def _tighten_rows(extremes: Extremes, margins: Indices, prices: Indices) -> None:
+def _tighten_rows(extremes: Extremes, margins: Indices, prices: Indices, stop: Stop) -> None:
     """A row that always has a margin has no price."""
     for margin, price in zip(margins[:, None], prices[:, None], strict=True):
+        if stop():
+            return
         extremes.raise_lower(margin, worth=0.0)
         if extremes.box(margin)[0] > 0:
             extremes.narrow(price, lower=0.0)

@@ -56,9 +56,7 @@ class Staircases:
     def binding(self, prices: Box) -> Mask:
         """The market's bounds that hold at all these prices, numbered as in `Embedded`."""
         low, high = prices[0][self.price_of], prices[1][self.price_of]
-        return self.bounds_of(self.level > high + ZERO_PRICE, self.level < low - ZERO_PRICE)
-
-    def bounds_of(self, at_least: Mask, at_most: Mask) -> Mask:
+        at_least, at_most = self.level > high + ZERO_PRICE, self.level < low - ZERO_PRICE
         is_plain = self.sign > 0
         return np.append(np.where(is_plain, at_least, at_most), np.where(is_plain, at_most, at_least))
 

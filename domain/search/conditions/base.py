@@ -8,14 +8,12 @@ import numpy as np
 
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.builder import Vectors
-from tieline.domain.linear.program import Indices, Mask, Vector
+from tieline.domain.linear.program import Indices, Vector
 from tieline.domain.search.freedom import Freedom
 from tieline.domain.search.solution import Solution
 
 State = TypeVar("State")
 Stop = Callable[[], bool]
-
-_WHOLE = 1e-9
 
 
 class UnsuitableMarketError(SolverError):
@@ -43,10 +41,6 @@ class Flags(NamedTuple):
     columns: Indices = np.arange(0)
     weights: Vector = np.zeros(0)  # how much each is to blame for the solution
     runs: Indices = np.arange(0)  # the flags of a run decide the same thing, so only the best of each is tried
-
-
-def is_fractional(flags: Vector) -> Mask:
-    return np.asarray(np.minimum(flags, 1 - flags) > _WHOLE)
 
 
 class Part(NamedTuple):

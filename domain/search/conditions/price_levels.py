@@ -17,9 +17,9 @@ from tieline.domain.search.solution import Solution
 
 
 class PriceLevels(Conditions[PriceRange]):
-    def __init__(self, program: ProgramBuilder, outline: Outline, embedded: Embedded, widest: PriceRange) -> None:
+    def __init__(self, program: ProgramBuilder, outline: Outline, embedded: Embedded) -> None:
         self.market, self._network = embedded.market, network_of(embedded.market)
-        self._program, self._embedded, self._widest = program, embedded, widest
+        self._program, self._embedded, self._widest = program, embedded, outline.prices[self.market]
         self._columns, self._widest_freedom = outline.columns, outline.freedom
         self._cuts: LevelCuts | None = None
 

@@ -135,10 +135,8 @@ class DayFindings:
                 f" The RAM of {quoted(most.constraint)} moved most, from {quantity(most.ram_before_mw)} to "
                 f"{quantity(most.ram_mw)} MW."
             )
-        due = sum(self._plan.periods[each].expected_gain_of_members for each in changed)
-        gain = sum(settled.periods[each].amounts.gain for each in changed)
-        text += f" The gain in those periods is {money(gain)}, where the plan expected {money(due)}."
-        yield self._finding("domain-changed", text, abs(due - gain), number)
+        # The gain's distance from the plan is no measure of the domain's effect, as it has the actual output in it.
+        yield self._finding("domain-changed", text, None, number)
 
     def _replanned(self) -> Iterator[Finding]:
         plans = [entry for entry in self._ledger.find(Plan, self._day) if not entry.record.proves]

@@ -72,3 +72,11 @@ def test_a_false_report_of_infeasibility_is_not_believed(monkeypatch):
 def test_what_the_solver_would_not_take_as_given_is_an_error(change):
     with pytest.raises(SolverError, match="to compute with"):
         change(program(1))
+
+
+def test_a_warm_and_a_cold_start_that_both_call_it_infeasible_are_not_believed(monkeypatch):
+    solvable = program(1)
+    verdicts, run = [highspy.HighsModelStatus.kInfeasible] * 2, solvable._run
+    monkeypatch.setattr(solvable, "_run", lambda: verdicts.pop() if verdicts else run())
+    assert solvable.solve() == program(1).solve() is not None
+    assert not verdicts

@@ -101,6 +101,7 @@ def test_the_regulator_can_check_explain_and_replay_it(settled, tmp_path):
         assert words in page.read_text()
     [finding] = [each for each in find(bundle.folder).findings if each.kind == "domain-changed"]
     assert "in 1 of 2 periods: 1 row with another RAM" in finding.text and "from 620 to 540 MW" in finding.text
+    assert finding.at_stake is None
 
 
 def test_a_table_says_what_it_leaves_out(settled, monkeypatch):
@@ -108,7 +109,7 @@ def test_a_table_says_what_it_leaves_out(settled, monkeypatch):
     tables = {table.title: table for table in explain(settled[0], DAY, "Isle", "18:00").page().tables()}
     bound = tables["Constraints that bound in the coordinated markets"]
     assert [row[0] for row in bound.rows] == [SHORE] and "Not listed: 1 with lower prices" in bound.note
-    assert "16, which are too many to list" in tables["Flow-based domain"].rows[0][1]
+    assert "16, which are too many to list" in tables["The plan's flow-based domain"].rows[0][1]
 
 
 @pytest.mark.parametrize(

@@ -149,3 +149,14 @@ def test_what_the_existing_shares_take_counts(market):
     # The two rows pin Fell's exports to within 100 MW, and each gives up 10% of the line's 700 MW.
     write_file(market, DOMAIN, HEADER + "18:00,out,50,1,0,0,0,0\n18:00,in,50,-1,0,0,0,0\n")
     assert "of domain.csv needs 40 MW more RAM" in checked(market)
+
+
+def test_slips_that_would_move_money_quietly_are_noted(market):
+    write_file(market, DOMAIN, HEADER + "18:00,a,900,0.5,0,0,0,0\n18:00,b,900,5,-2.5,0,0,0\n")
+    write_file(market, CLEARED, HEADER + "18:00,b,900,0.5,0,0,0,0\n")
+    assert f"{CLEARED}: it lacks rows that the plan had, which then limit nothing: 'a' at 18:00" in "".join(
+        delivered(market).notes
+    )
+    assert f"{DOMAIN}, row 3: a PTDF is beyond 1 in size" in notes(market)
+    replace_text(market, "lines.csv", "700,yes", "700,")
+    assert "lines.csv, row 3: the line joins two buses of the domain, but is not flow-based" in notes(market)

@@ -154,7 +154,9 @@ class DomainTable:
             else:
                 rows.append(row)
                 if presolved.get(row) is False and for_the_market.get(row) is None:
-                    remark = "kept, though it is not marked as a CNEC; one that is only monitored narrows the domain"
+                    remark = (
+                        "presolved away and kept; with no cnec column, a row only monitored would narrow the domain"
+                    )
                     self._report.note(file, remark, [row])
         return rows
 
