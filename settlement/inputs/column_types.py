@@ -72,6 +72,7 @@ class TableFile:
     required: bool = False
     max_rows: int = limits.ROWS
     max_bytes: int = limits.FILE_BYTES
+    max_rows_at_a_time: int = limits.ROWS
     since: int = 1
     defaults_to_first_product: bool = True  # where its `product` is empty
 
@@ -85,7 +86,14 @@ class TableFile:
         has_products = version >= 3 and known.get("product") != ()
         key = tuple(name for name in self.key if name != "product" or has_products)
         refused = _CHANGES_A_ROW if version > 1 else None
-        layout = Layout(columns, max_rows=self.max_rows, max_bytes=self.max_bytes, key=key, refused=refused)
+        layout = Layout(
+            columns,
+            max_rows=self.max_rows,
+            max_bytes=self.max_bytes,
+            max_rows_at_a_time=self.max_rows_at_a_time,
+            key=key,
+            refused=refused,
+        )
         if self.series and (what := self.series.refers_to):
             words = f"a {'bus' if what == 'node' else what} in {DEFINED_IN[what]}"
             return replace(layout, series=known.get(what), series_of=words, series_type=self.series)

@@ -445,6 +445,7 @@ DOMAIN = TableFile(
     key=("period_start", "constraint"),
     series=one_per("node", PTDF, "Its PTDF: what one MW that it exports puts on the row. With no column it is 0"),
     max_bytes=limits.DOMAIN_BYTES,
+    max_rows_at_a_time=limits.DOMAIN_ROWS,
     since=3,
 )
 FORECAST = TableFile(

@@ -80,6 +80,7 @@ class Layout:
     series_of: str | None = None
     max_rows: int = limits.ROWS
     max_bytes: int = limits.FILE_BYTES
+    max_rows_at_a_time: int = limits.ROWS  # checked before any number is read
     series_type: Column = Column("", "mw")
     key: tuple[str, ...] = ()  # no two rows agree in all of these
     refused: re.Pattern[str] | None = None  # the squashed labels of unknown columns that are never harmless

@@ -1,5 +1,6 @@
 """A file's bytes to records."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.problems import InputProblems, Problem, ProblemLog, Unreadable
+from tieline.settlement.inputs.problems import InputProblems, Problem, ProblemLog, Unreadable, quoted
 from tieline.settlement.inputs.reading.cells import read_cells
 from tieline.settlement.inputs.reading.layout import Column, Conventions, Layout, place_columns
 from tieline.settlement.inputs.reading.names import squashed
@@ -51,6 +52,7 @@ def read_table(
         if len(sheet.rows) > layout.max_rows:
             raise Unreadable(f"has {len(sheet.rows):,} rows; the limit is {layout.max_rows:,}")
         fixed, series = place_columns(sheet, layout, conventions.currency, report)
+        _refuse_crowded_times(sheet, fixed, layout.max_rows_at_a_time)
         sheet = _without_units_and_totals(sheet, fixed | series, conventions.currency, report)
         values = read_cells(sheet, fixed | series, conventions, report)
     except Unreadable as error:
@@ -85,6 +87,14 @@ def read_bytes(path: Path, shown_as: str, max_bytes: int = limits.FILE_BYTES) ->
     except OSError as error:
         cause = f"cannot be read: {error.strerror}"
     raise InputProblems([Problem(shown_as, (), cause)])
+
+
+def _refuse_crowded_times(sheet: Sheet, columns: dict[int, Column], most: int) -> None:
+    for position, column in columns.items():
+        if column.kind == "time" and len(sheet.rows) > most:
+            [(time, count)] = Counter(sheet.column(position)).most_common(1)
+            if count > most:
+                raise Unreadable(f"has {count:,} rows for {quoted(cell_text(time))}; the limit is {most:,}")
 
 
 def _without_units_and_totals(

@@ -160,3 +160,8 @@ def test_slips_that_would_move_money_quietly_are_noted(market):
     assert f"{DOMAIN}, row 3: a PTDF is beyond 1 in size" in notes(market)
     replace_text(market, "lines.csv", "700,yes", "700,")
     assert "lines.csv, row 3: the line joins two buses of the domain, but is not flow-based" in notes(market)
+
+
+def test_a_period_past_the_limit_is_refused_before_its_numbers_are_read(market):
+    write_file(market, DOMAIN, "period_start,constraint,ram_mw,Fell\n" + "18:00,a,x,x\n" * 50_001)
+    assert refusal(loaded, market) == f"{DOMAIN}: has 50,001 rows for '18:00'; the limit is 50,000."
