@@ -8,6 +8,7 @@ from tieline.domain.linear.program import PRIMAL_SIMPLEX, Indices, Vector
 
 CLEARANCE = 1e-3  # each bound stays this far outside what was found, to allow for the solver's tolerances
 _RELATIVE_CLEARANCE = 1e-6
+_WORTH = 0.1  # of a variable's range
 
 
 class Extremes:
@@ -32,19 +33,19 @@ class Extremes:
         self._least_seen, self._most_seen = np.minimum(self._least_seen, values), np.maximum(self._most_seen, values)
         return least - CLEARANCE - _RELATIVE_CLEARANCE * abs(least)
 
-    def tighten(self, columns: Indices, worth: float = 0.1) -> None:
-        """Skips a bound that an earlier solution shows cannot move by `worth` times its variable's range."""
-        self.raise_lower(columns, worth)
-        self.cut_upper(columns, worth)
+    def tighten(self, columns: Indices) -> None:
+        """Skips a bound that an earlier solution shows cannot move by much."""
+        self.raise_lower(columns)
+        self.cut_upper(columns)
 
-    def raise_lower(self, columns: Indices, worth: float = 0.1) -> None:
+    def raise_lower(self, columns: Indices, worth: float = _WORTH) -> None:
         for column in columns[:, None]:
             if self._is_worth_it(column, self._least_seen[column] - self._lower[column], worth):
                 self.narrow(column, lower=self.least(column, np.ones(1)))
 
-    def cut_upper(self, columns: Indices, worth: float = 0.1) -> None:
+    def cut_upper(self, columns: Indices) -> None:
         for column in columns[:, None]:
-            if self._is_worth_it(column, self._upper[column] - self._most_seen[column], worth):
+            if self._is_worth_it(column, self._upper[column] - self._most_seen[column], _WORTH):
                 self.narrow(column, upper=-self.least(column, -np.ones(1)))
 
     def narrow(self, columns: Indices, lower: Vector | float = -np.inf, upper: float = np.inf) -> None:

@@ -1,4 +1,4 @@
-"""Finds the few inequalities of a long list that can hold with equality. Its time is linear in the list's length."""
+"""Finds the few inequalities of a long list that can hold with equality. Each costs a solve over those kept."""
 
 import numpy as np
 

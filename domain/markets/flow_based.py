@@ -69,7 +69,7 @@ def _domain_rows(
     ptdf = dict(zip(domain.nodes, table.T, strict=True))
     loading = np.zeros((len(domain.rows), len(lines)))
     for number, line in enumerate(lines):
-        for source, sink in _transfers(line):
+        for source, sink in line.domain_transfers:
             loading[:, number] += ptdf.get(source, 0.0) - ptdf.get(sink, 0.0)
     loading = without_residue(loading.round(_LOADING_DECIMALS))
 
@@ -80,18 +80,6 @@ def _domain_rows(
         taken[:, way.corridor] += way.part * (way.sign * loading[:, number_of[way.line]]).clip(min=0)
     ram_mw = np.array([row.ram_mw for row in domain.rows], dtype=float)
     return DomainRows(tuple(row.name for row in domain.rows), ram_mw, loading, without_residue(taken))
-
-
-def _transfers(line: Line) -> list[tuple[str, str]]:
-    """From where to where the domain carries one MW of the line's flow."""
-    if line.is_flow_based:
-        return [(line.from_bus, line.to_bus)]
-    transfers = []
-    if line.from_hub:
-        transfers.append((line.from_bus, line.from_hub))
-    if line.to_hub:
-        transfers.append((line.to_hub, line.to_bus))
-    return transfers
 
 
 @lru_cache(maxsize=4)

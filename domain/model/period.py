@@ -43,6 +43,18 @@ class Line:
     def capacities_mw(self) -> tuple[float, float]:
         return self.capacity_mw, self.capacity_mw if self.reverse_capacity_mw is None else self.reverse_capacity_mw
 
+    @property
+    def domain_transfers(self) -> list[tuple[str, str]]:
+        """From which bus or hub to which the domain carries one MW of its flow."""
+        if self.is_flow_based:
+            return [(self.from_bus, self.to_bus)]
+        transfers = []
+        if self.from_hub:
+            transfers.append((self.from_bus, self.from_hub))
+        if self.to_hub:
+            transfers.append((self.to_hub, self.to_bus))
+        return transfers
+
 
 @dataclass(frozen=True)
 class Border:

@@ -72,7 +72,7 @@ def check_domain(
     table: InputTable | None, lines: Collection[Line], planned: Sequence[str], folder: str, report: ProblemLog
 ) -> None:
     """`table` is the domain.csv of `folder`, if it has one."""
-    nodes = _nodes_in_domain(lines)
+    nodes = nodes_in_domain(lines)
     has_flow_based = any(line.is_flow_based for line in lines)
     if table is None:
         if has_flow_based:
@@ -117,13 +117,9 @@ def check_against_plan(cleared: InputTable, planned: Mapping[str, Domain], repor
         report.note(cleared.file, f"it lacks rows that the plan had, which then limit nothing: {listed(gone, 3)}")
 
 
-def _nodes_in_domain(lines: Iterable[Line]) -> set[str]:
-    nodes = set()
-    for line in lines:
-        for bus, hub in ((line.from_bus, line.from_hub), (line.to_bus, line.to_hub)):
-            if line.is_flow_based or hub:
-                nodes |= {bus, hub or bus}
-    return nodes
+def nodes_in_domain(lines: Iterable[Line]) -> set[str]:
+    """The buses and hubs whose PTDFs count."""
+    return {node for line in lines for transfer in line.domain_transfers for node in transfer}
 
 
 def domain_of(rows: Sequence[InputRow]) -> Domain:

@@ -21,7 +21,7 @@ class BoundRow(NamedTuple):
 def ram_taken(plan: PeriodPlan, settled: SettledPeriod | None = None) -> dict[str, float] | None:
     """By the plan's shares; or with `settled`, by those that the coordinated auctions were settled on.
 
-    It is unknown where a period could not be planned: its existing shares may take some, but nothing was worked out.
+    It is None where a period could not be planned, although its existing shares may take some.
     """
     if plan.failure:
         return None

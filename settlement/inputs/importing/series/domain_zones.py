@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 
+from tieline.settlement.inputs.flow_based import nodes_in_domain
 from tieline.settlement.inputs.importing.series.domain_sources import Constraint
 from tieline.settlement.inputs.market import StandingInputs
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
@@ -12,9 +13,7 @@ from tieline.settlement.inputs.reading.names import Spellings, loose
 class DomainZones:
     def __init__(self, market: StandingInputs, named: Sequence[tuple[str, str]], zero: Collection[str]) -> None:
         """`named` has buses or hubs, each with the file's name for it. Those in `zero` need no PTDFs."""
-        lines = market.lines.values()
-        buses = {line.from_bus for line in lines if line.is_flow_based or line.from_hub}
-        buses |= {line.to_bus for line in lines if line.is_flow_based or line.to_hub}
+        buses = nodes_in_domain(market.lines.values()).difference(market.hubs)
         self.nodes = [*sorted(buses), *market.hubs]
         if not self.nodes:
             raise Unreadable("has no line that is flow-based or has a hub, so a domain would limit nothing")
