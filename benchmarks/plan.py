@@ -36,8 +36,9 @@ _COLUMNS = "{:<28} {:>9} {:>8} {:>7} {:>10} {:>10} {:>13} {:>9}"
 _HEADER = ("", "seconds", "peak MB", "proven", "χ proven", "gap", "solved of all", "bounded")
 
 
-def plan_day(market: Path, day: date, options: list[str]) -> Run:
-    command = [sys.executable, "-m", "tieline.flows.cli", "plan", str(market), "--day", str(day), "--direct", *options]
+def timed_command(arguments: list[str]) -> tuple[float, float]:
+    """The seconds that `tieline` takes, and the MB of its largest process."""
+    command = [sys.executable, "-m", "tieline.flows.cli", *arguments]
     started, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as log, psutil.Popen(command, stdout=log, stderr=log) as process:
         while process.poll() is None:
@@ -45,13 +46,26 @@ def plan_day(market: Path, day: date, options: list[str]) -> Run:
                 peak = max(peak, *(each.memory_info().rss for each in (process, *process.children())))
             with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(0.25)
-        seconds = time.perf_counter() - started
-        log.seek(0)
-        with open_ledger(market, missing_ok=True) as ledger:
-            stored = ledger.plan(day)
-        if stored is None:
+        if process.returncode:
+            log.seek(0)
             raise SystemExit(log.read())
-    return Run(seconds, peak / 2**20, [period.plan for period in stored.periods])
+    return time.perf_counter() - started, peak / 2**20
+
+
+def plan_day(market: Path, day: date, options: list[str]) -> Run:
+    seconds, peak_mb = timed_command(["plan", str(market), "--day", str(day), "--direct", *options])
+    with open_ledger(market) as ledger:
+        stored = ledger.plan(day)
+    assert stored
+    return Run(seconds, peak_mb, [period.plan for period in stored.periods])
+
+
+def copy_market(source: Path, market: Path) -> None:
+    """Without its results, and writable."""
+    results = shutil.ignore_patterns("ledger.sqlite*", "keys", "studies")
+    shutil.copytree(source, market, ignore=results, copy_function=shutil.copyfile)
+    for folder in (market, *market.rglob("*/")):
+        folder.chmod(0o700)
 
 
 def print_run(label: str, run: Run) -> None:
@@ -102,11 +116,7 @@ def compare_methods(market: Path, day: date, cap: float) -> None:
 def measure(source: Path, copy: Path, arguments: argparse.Namespace) -> None:
     for day in [arguments.day] if arguments.day else list_days(source):
         market = copy / str(day)
-        shutil.copytree(
-            source, market, ignore=shutil.ignore_patterns("ledger.sqlite*", "keys"), copy_function=shutil.copyfile
-        )
-        for folder in (market, *market.rglob("*/")):
-            folder.chmod(0o700)
+        copy_market(source, market)
         if arguments.max_share is not None:
             set_max_share(market, arguments.max_share)
         if arguments.scenarios_times > 1:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tieline.flows.api.market import Market
     from tieline.flows.api.plans import Plan
     from tieline.flows.api.settlements import Settlement
+    from tieline.flows.api.studies import Study
     from tieline.settlement.inputs.problems import InputProblems
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Plan",
     "Sensitivity",
     "Settlement",
+    "Study",
     "Sweep",
     "TielineError",
     "WhatIf",
@@ -33,6 +35,7 @@ _MODULES = {
     "Market": "flows.api.market",
     "Plan": "flows.api.plans",
     "Settlement": "flows.api.settlements",
+    "Study": "flows.api.studies",
     **dict.fromkeys(("Backtest", "Comparison", "Sensitivity", "Sweep", "WhatIf"), "flows.api.analyses"),
     **dict.fromkeys(("BadInputError", "TielineError"), "domain.errors"),
     "InputProblems": "settlement.inputs.problems",

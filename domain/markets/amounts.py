@@ -87,14 +87,15 @@ def balancing_amounts(
     rent: CongestionRent,
 ) -> dict[str, Amounts]:
     """Everyone is paid the balancing price for their change from the schedule, and consumers pay it on imbalances."""
-    price = dict(zip(period.buses, prices.of_nodes, strict=True))
+    price = dict(zip(period.buses, prices.of_nodes.tolist(), strict=True))
     paid = prices.of_nodes * (real["shed"] + real["shortage"] - real["excess"])
-    lost = period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
+    lost = balancing_penalties(period, real)
     regulation, deviation = real["output"] - planned["dispatch"], real["renewable_output"] - planned["renewable"]
     consumers = [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)]
     bids = [
         (period.area_of[bid.bus], bid.sign * (price[bid.bus] - bid.energy_price) * mw)
-        for bid, mw in zip(period.bids, real["activation"], strict=True)
+        for bid, mw in zip(period.bids, real["activation"].tolist(), strict=True)
+        if mw
     ]
     return {
         "consumer_surplus": consumers + [(period.area_of[bus], -price[bus] * mw) for bus, mw in imbalance_mw.items()],
@@ -103,14 +104,18 @@ def balancing_amounts(
     }
 
 
+def balancing_penalties(period: Period, real: Quantities) -> Vector:
+    """By bus: its lost load and its last resort, at their prices."""
+    return period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
+
+
 def _producer_surplus(period: Period, price: Mapping[str, float], dispatch_mw: Vector, plant_mw: Vector) -> Amounts:
     """Of the units and the plants."""
     unit_mw = dispatch_mw[: len(period.units)]
     margins = [(unit.bus, price[unit.bus] - unit.energy_price) for unit in period.units]
     margins += [(plant.bus, price[plant.bus]) for plant in period.plants]
-    return [
-        (period.area_of[bus], margin * mw) for (bus, margin), mw in zip(margins, [*unit_mw, *plant_mw], strict=True)
-    ]
+    quantities = np.append(unit_mw, plant_mw).tolist()
+    return [(period.area_of[bus], margin * mw) for (bus, margin), mw in zip(margins, quantities, strict=True) if mw]
 
 
 def _rents(
@@ -126,7 +131,7 @@ def _rents(
         by_line[is_pooled] = fsum(by_line[is_pooled]) * weights / fsum(weights)
     return [
         (period.area_of[bus], amount / 2)
-        for line, amount in zip(period.lines, by_line, strict=True)
+        for line, amount in zip(period.lines, by_line.tolist(), strict=True)
         for bus in (line.from_bus, line.to_bus)
     ]
 
@@ -138,5 +143,10 @@ def check_budget_balance(market: str, cost: float, amounts: Mapping[str, Amounts
         raise SolverError(f"the {market} market's surpluses and rents miss its cost by {missing:.6g}")
 
 
-def total(amounts: Amounts, area: str) -> float:
-    return fsum(amount for owner, amount in amounts if owner == area)
+def by_area(period: Period, amounts: Mapping[str, Amounts]) -> dict[str, dict[str, float]]:
+    """The sums by area and then by part, for the period's length."""
+    terms: dict[str, dict[str, list[float]]] = {area: {part: [] for part in amounts} for area in period.areas}
+    for part, of_part in amounts.items():
+        for area, amount in of_part:
+            terms[area][part].append(amount)
+    return {area: {part: fsum(each) * period.hours for part, each in parts.items()} for area, parts in terms.items()}

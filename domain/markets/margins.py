@@ -67,6 +67,8 @@ def loadings(market: MarketProgram) -> Vector:
     """By row of the domain, the weight of each variable that is no margin."""
     count = margin_count(market)
     height, width = market.matrix.shape
+    if not count:
+        return np.zeros((0, width))
     return np.asarray(market.matrix[height - count :, : width - count].toarray())
 
 

@@ -1,25 +1,26 @@
 """A schedule after delivery: balancing cleared, all three markets priced, and each area's amounts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from tieline.domain.errors import naming_period
-from tieline.domain.linear.program import ZERO_MW, Vector
+from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Vector
 from tieline.domain.markets.amounts import (
-    Amounts,
     AuctionPrices,
     balancing_amounts,
+    balancing_penalties,
+    by_area,
     check_budget_balance,
     day_ahead_amounts,
     reserve_amounts,
-    total,
 )
 from tieline.domain.markets.balancing import realised
 from tieline.domain.markets.clearing import Markets, by_name
 from tieline.domain.markets.flow_based import limiting_rows
 from tieline.domain.markets.margins import MARGIN
-from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.program import Name, Quantities
 from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
 from tieline.domain.model.offers import Auction
@@ -36,76 +37,108 @@ def deliver(
     imbalance_mw: Mapping[str, float] | None = None,
 ) -> Outcome:
     """Clear balancing on the frozen schedule with the actual output and imbalances, and price all three markets."""
-    return deliver_each(period, schedule, [Scenario("actual", 1.0, output_mw, imbalance_mw or {})], congestion_rent)[0]
-
-
-def deliver_each(
-    period: Period, schedule: Schedule, actuals: Sequence[Scenario], congestion_rent: CongestionRent
-) -> list[Outcome]:
-    """As `deliver`, for each thing that may happen. The two auctions come before it, so they are priced once."""
     with naming_period(period.start):
-        markets = Markets(period, has_imbalance=any(actual.imbalance_mw for actual in actuals))
-        planned = markets.quantities(schedule)
-        reserve = {each: AuctionPrices.of(period, each, at) for each, at in reserve_prices(markets, planned).items()}
-        day_ahead = day_ahead_prices(markets, planned)
-        return [_deliver(markets, planned, reserve, day_ahead, actual, congestion_rent) for actual in actuals]
+        priced = PricedSchedule(Markets(period, has_imbalance=bool(imbalance_mw)), schedule, congestion_rent)
+        return priced.outcome(Scenario("actual", 1.0, output_mw, imbalance_mw or {}))
 
 
-def _deliver(
-    markets: Markets,
-    scheduled: Quantities,
-    reserve: Mapping[Auction, AuctionPrices],
-    day_ahead: Prices,
-    actual: Scenario,
-    congestion_rent: CongestionRent,
-) -> Outcome:
-    period = markets.period
-    planned = {**scheduled, **realised(period, actual.output_mw, actual.imbalance_mw)}
-    cleared = ClearedMarket(markets.balancing, planned)
-    balancing = cleared.prices(("real_flow", "change", MARGIN))
-    real = cleared.quantities_nearest(_without_action(markets, planned))
+class Balanced(NamedTuple):
+    """The balancing market, after one thing has happened."""
 
-    day_ahead_cost = markets.day_ahead.cost_of(planned)
-    hourly_costs = (
-        markets.reserve_cost(planned),
-        day_ahead_cost,
-        markets.balancing.cost_of(real) - day_ahead_cost,
-    )
-    hourly_amounts = (
-        reserve_amounts(period, planned, reserve),
-        day_ahead_amounts(period, planned, day_ahead, congestion_rent),
-        balancing_amounts(period, planned, real, actual.imbalance_mw, balancing, congestion_rent),
-    )
-    for market, cost, amounts in zip(MARKETS, hourly_costs, hourly_amounts, strict=True):
-        check_budget_balance(market, cost, amounts)
+    prices: Prices
+    quantities: dict[Name, Vector]
+    hourly_cost: float
+    surplus: dict[str, dict[str, float]]  # by area and part, for the period's length
 
-    regulation_mw = (real["output"] - planned["dispatch"])[: len(period.units)]
-    day_ahead_rows, balancing_rows = row_prices(period, day_ahead), row_prices(period, balancing)
-    priced_rows = day_ahead_rows | balancing_rows
-    return Outcome(
-        surplus=_by_area(period, dict(zip(MARKETS, hourly_amounts, strict=True))),
-        market_cost=by_name(MARKETS, np.array(hourly_costs) * period.hours),
-        reserve_price={auction: _rounded(prices.of_reserve) for auction, prices in reserve.items()},
-        day_ahead_price=by_name(period.buses, day_ahead.of_nodes, _PRICE_DECIMALS),
-        balancing_price=by_name(period.buses, balancing.of_nodes, _PRICE_DECIMALS),
-        regulation_mw=by_name(markets.units, regulation_mw, _PRICE_DECIMALS),
-        renewable_mw=by_name(markets.plants, real["renewable_output"], _PRICE_DECIMALS),
-        flow_mw=by_name(markets.lines, real["real_flow"], _PRICE_DECIMALS),
-        exchange_mw=_exchanges(markets, real["real_flow"] - planned["flow"]),
-        shed_mw=_where_any(period.buses, real["shed"]),
-        last_resort_mw=_where_any(period.buses, real["shortage"] - real["excess"]),
-        activation_mw=_where_any([bid.name for bid in period.bids], real["activation"]),
-        shared_price={
-            auction: {served: _rounded(price) for (served,), price in prices.by_need.items()}
-            for auction, prices in reserve.items()
-            if period.is_shared(auction)
-        },
-        limit_price={each: _rounded(prices.of_limits) for each, prices in reserve.items() if period.limits_of(each)},
-        reserve_surplus=_surplus_by_product(period, planned, reserve),
-        day_ahead_row_price=day_ahead_rows,
-        balancing_row_price=balancing_rows,
-        row_ram_mw={row.name: row.ram_mw for row in period.domain.rows if row.name in priced_rows},
-    )
+
+class PricedSchedule:
+    """The two auctions come before whatever happens, so they are priced once."""
+
+    def __init__(self, markets: Markets, schedule: Schedule, congestion_rent: CongestionRent) -> None:
+        period = markets.period
+        self._markets, self._rent = markets, congestion_rent
+        self._planned = planned = markets.quantities(schedule)
+        self.reserve = {
+            auction: AuctionPrices.of(period, auction, prices)
+            for auction, prices in reserve_prices(markets, planned).items()
+        }
+        self.day_ahead = day_ahead_prices(markets, planned)
+        self._reserve_cost = markets.reserve_cost(planned)
+        self._day_ahead_cost = markets.day_ahead.cost_of(planned)
+        of_reserve = reserve_amounts(period, planned, self.reserve)
+        of_day_ahead = day_ahead_amounts(period, planned, self.day_ahead, congestion_rent)
+        check_budget_balance("reserve", self._reserve_cost, of_reserve)
+        check_budget_balance("day-ahead", self._day_ahead_cost, of_day_ahead)
+        self.reserve_surplus = by_area(period, of_reserve)
+        self.day_ahead_surplus = by_area(period, of_day_ahead)
+
+    def balance(self, actual: Scenario, only_amounts: bool = False) -> Balanced:
+        """With `only_amounts`, ties between quantities are broken only where they can move an amount."""
+        markets, period = self._markets, self._markets.period
+        planned = {**self._planned, **realised(period, actual.output_mw, actual.imbalance_mw)}
+        cleared = ClearedMarket(markets.balancing, planned, markets.clear(markets.balancing, planned))
+        prices = cleared.prices(("real_flow", "change", MARGIN))
+        real = cleared.any_quantities()
+        if not only_amounts or self._ties_can_move_amounts(prices, real):
+            real = cleared.quantities_nearest(_without_action(markets, planned))
+        cost = markets.balancing.cost_of(real) - self._day_ahead_cost
+        amounts = balancing_amounts(period, planned, real, actual.imbalance_mw, prices, self._rent)
+        check_budget_balance("balancing", cost, amounts)
+        return Balanced(prices, real, cost, by_area(period, amounts))
+
+    def outcome(self, actual: Scenario) -> Outcome:
+        markets, period, planned, reserve = self._markets, self._markets.period, self._planned, self.reserve
+        balanced = self.balance(actual)
+        real = balanced.quantities
+        of_markets = dict(zip(MARKETS, (self.reserve_surplus, self.day_ahead_surplus, balanced.surplus), strict=True))
+        hourly_costs = np.array([self._reserve_cost, self._day_ahead_cost, balanced.hourly_cost])
+        regulation_mw = (real["output"] - planned["dispatch"])[: len(period.units)]
+        day_ahead_rows, balancing_rows = row_prices(period, self.day_ahead), row_prices(period, balanced.prices)
+        priced_rows = day_ahead_rows | balancing_rows
+        return Outcome(
+            surplus=_area_first(period, of_markets),
+            market_cost=by_name(MARKETS, hourly_costs * period.hours),
+            reserve_price=self.reserve_price,
+            day_ahead_price=self.day_ahead_price,
+            balancing_price=bus_prices(period, balanced.prices),
+            regulation_mw=by_name(markets.units, regulation_mw, _PRICE_DECIMALS),
+            renewable_mw=by_name(markets.plants, real["renewable_output"], _PRICE_DECIMALS),
+            flow_mw=by_name(markets.lines, real["real_flow"], _PRICE_DECIMALS),
+            exchange_mw=_exchanges(markets, real["real_flow"] - planned["flow"]),
+            shed_mw=_where_any(period.buses, real["shed"]),
+            last_resort_mw=_where_any(period.buses, real["shortage"] - real["excess"]),
+            activation_mw=_where_any([bid.name for bid in period.bids], real["activation"]),
+            shared_price={
+                auction: {served: _rounded(price) for (served,), price in prices.by_need.items()}
+                for auction, prices in reserve.items()
+                if period.is_shared(auction)
+            },
+            limit_price={each: _rounded(at.of_limits) for each, at in reserve.items() if period.limits_of(each)},
+            reserve_surplus=_surplus_by_product(period, planned, reserve),
+            day_ahead_row_price=day_ahead_rows,
+            balancing_row_price=balancing_rows,
+            row_ram_mw={row.name: row.ram_mw for row in period.domain.rows if row.name in priced_rows},
+        )
+
+    def _ties_can_move_amounts(self, prices: Prices, real: Quantities) -> bool:
+        """What is tied earns nothing at the prices. But a line can carry a tied flow across a price difference, and
+        load can be shed in one area as well as in another.
+        """
+        has_spread = np.ptp(prices.of_nodes) > ZERO_PRICE
+        has_penalty = bool(balancing_penalties(self._markets.period, real).any())
+        return has_penalty or (self._rent == "price-difference" and bool(has_spread))
+
+    @property
+    def reserve_price(self) -> dict[Auction, dict[str, float]]:
+        return {auction: _rounded(prices.of_reserve) for auction, prices in self.reserve.items()}
+
+    @property
+    def day_ahead_price(self) -> dict[str, float]:
+        return bus_prices(self._markets.period, self.day_ahead)
+
+
+def bus_prices(period: Period, prices: Prices) -> dict[str, float]:
+    return by_name(period.buses, prices.of_nodes, _PRICE_DECIMALS)
 
 
 def reserve_prices(markets: Markets, planned: Quantities) -> dict[Auction, Prices]:
@@ -136,22 +169,18 @@ def _surplus_by_product(
 ) -> dict[str, dict[str, dict[str, float]]]:
     if not period.names_products:
         return {}
-    by_product = {
-        product.name: reserve_amounts(period, planned, {auction: reserve[auction] for auction in product.auctions})
-        for product in period.products
-    }
-    return _by_area(period, by_product)
+    by_product = {}
+    for product in period.products:
+        prices = {auction: reserve[auction] for auction in product.auctions}
+        by_product[product.name] = by_area(period, reserve_amounts(period, planned, prices))
+    return _area_first(period, by_product)
 
 
-def _by_area(period: Period, amounts: Mapping[str, Mapping[str, Amounts]]) -> dict[str, dict[str, dict[str, float]]]:
-    """For the period's length."""
-    return {
-        area: {
-            name: {part: total(of_part, area) * period.hours for part, of_part in parts.items()}
-            for name, parts in amounts.items()
-        }
-        for area in period.areas
-    }
+def _area_first(
+    period: Period, surplus: Mapping[str, Mapping[str, dict[str, float]]]
+) -> dict[str, dict[str, dict[str, float]]]:
+    """From by market or product and then by area."""
+    return {area: {name: of_areas[area] for name, of_areas in surplus.items()} for area in period.areas}
 
 
 def _rounded(prices: Mapping[str, float]) -> dict[str, float]:

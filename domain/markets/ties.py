@@ -5,12 +5,14 @@ Prices are the optimal ones with the least sum of squares, and then the shadow p
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
 from tieline.domain.errors import SolverError
-from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, Mask, Vector
+from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, LinearProgram, Mask, Vector
 from tieline.domain.linear.quadratic import minimise_quadratic
 from tieline.domain.markets.margins import loadings, with_only_rows
 from tieline.domain.markets.program import MarketProgram, Name, Quantities
@@ -26,15 +28,68 @@ class Prices:
     shadow: dict[Name, Vector]  # what the market would save if a variable's bounds moved up by one
 
 
-class ClearedMarket:
-    """Of a domain's rows, its dense matrix has only those that bind. The others just limit the flows."""
+class _Optimum(NamedTuple):
+    """As the solver found it."""
 
-    def __init__(self, market: MarketProgram, quantities: Quantities) -> None:
+    values: Vector
+    duals: Vector
+    reduced_costs: Vector
+    lower: Vector
+    upper: Vector
+
+
+class ClearedMarket:
+    """Most optima are unique, and are then spared the dense algebra that breaks ties."""
+
+    def __init__(self, market: MarketProgram, quantities: Quantities, solved: LinearProgram | None = None) -> None:
+        """`solved` is the market's program, if it has just been solved on these quantities."""
         given = market.given_vector(quantities)
-        program = market.load(given)
-        if program.solve() is None:
+        program = solved or market.load(given)
+        if solved is None and program.solve() is None:
             raise SolverError("a market cannot clear on the stored schedule")
         values, (duals, reduced_costs) = program.values(), program.duals()
+        lower, upper = market.lower.at(given), market.upper.at(given)
+        self._market, self._optimum = market, _Optimum(values, duals, reduced_costs, lower, upper)
+
+        # A variable between its bounds is basic, unless it has none and rests at zero.
+        may_rest = np.isinf(lower) & np.isinf(upper) & (values == 0)
+        is_basic = (values > lower + ZERO_MW) & (values < upper - ZERO_MW) & ~may_rest
+        moves_freely = (np.abs(reduced_costs) <= ZERO_PRICE) & (upper - lower > _NOISE)
+        self._has_unique_prices = np.count_nonzero(is_basic) == len(duals)
+        self._has_unique_quantities = not (moves_freely & ~is_basic).any()
+
+    def prices(self, line_columns: tuple[Name, ...] = ()) -> Prices:
+        if not self._has_unique_prices:
+            return self._ties.prices(line_columns)
+        market, optimum = self._market, self._optimum
+        return Prices(optimum.duals[market.rows["balance"]], market.named(-optimum.reduced_costs))
+
+    def any_quantities(self) -> dict[Name, Vector]:
+        return self._market.named(self._optimum.values)
+
+    def quantities_nearest(self, wanted: Vector) -> dict[Name, Vector]:
+        """The optimal quantities with the least sum of squared distances from `wanted`. Margins do not count."""
+        if self._has_unique_quantities:
+            return self.any_quantities()
+        return self._ties.quantities_nearest(wanted)
+
+    def quantities_pro_rata(self, offers: Collection[Name]) -> dict[Name, Vector]:
+        """The optimal quantities in which tied `offers` are each taken to the same part, as far as the grid allows.
+
+        That is the least sum of taken² / offered. Where flows could then still differ, they are the smallest.
+        """
+        return self._ties.quantities_pro_rata(offers)
+
+    @cached_property
+    def _ties(self) -> "_Ties":
+        return _Ties(self._market, self._optimum)
+
+
+class _Ties:
+    """Of a domain's rows, its dense matrix has only those that bind. The others just limit the flows."""
+
+    def __init__(self, market: MarketProgram, optimum: _Optimum) -> None:
+        values, duals, reduced_costs, lower, upper = optimum
         self._whole, self._loadings = market, loadings(market)
         width = self._loadings.shape[1]
         self._margins = values[width:]
@@ -42,7 +97,7 @@ class ClearedMarket:
         self._is_kept = np.append(np.ones(width, dtype=bool), binds)
         self._market = market = with_only_rows(market, binds)
         self._matrix = market.matrix.toarray()
-        self._lower, self._upper = market.lower.at(given), market.upper.at(given)
+        self._lower, self._upper = lower[self._is_kept], upper[self._is_kept]
         self._values, self._reduced_costs = values[self._is_kept], reduced_costs[self._is_kept]
         self._duals = duals[np.append(np.ones(len(duals) - len(binds), dtype=bool), binds)]
         self._is_margin = np.arange(len(self._values)) >= width
@@ -71,16 +126,11 @@ class ClearedMarket:
         return Prices(duals[prices], self._whole.named(shadow))
 
     def quantities_nearest(self, wanted: Vector) -> dict[Name, Vector]:
-        """The optimal quantities with the least sum of squared distances from `wanted`. Margins do not count."""
         tied, values = self._tied(), self._values.copy()
         self._approach(wanted[self._is_kept], tied, _null_space(self._matrix[:, tied]), values)
         return self._named(values)
 
     def quantities_pro_rata(self, offers: Collection[Name]) -> dict[Name, Vector]:
-        """The optimal quantities in which tied `offers` are each taken to the same part, as far as the grid allows.
-
-        That is the least sum of taken² / offered. Where flows could then still differ, they are the smallest.
-        """
         tied, is_offer = self._tied(), np.zeros(len(self._values), dtype=bool)
         is_offer[self._numbers_of(offers)] = True
         is_offer, offered = is_offer[tied], (self._upper - self._lower)[tied].clip(min=ZERO_MW)

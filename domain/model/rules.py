@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Method = Literal["fast", "kkt"]
-Fairness = Literal["marginal", "equal", "demand"] | Mapping[str, float]
+Fairness = Literal["marginal", "proportional", "equal", "demand"] | Mapping[str, float]
 
 
 @dataclass(frozen=True)

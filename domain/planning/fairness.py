@@ -5,22 +5,27 @@ from collections.abc import Collection, Mapping
 from tieline.domain.games.coalitions import Coalition, Values
 from tieline.domain.model.period import Period
 from tieline.domain.model.rules import Fairness
+from tieline.domain.money import HALF_A_CENT
+
+_FROM_CONTRIBUTIONS = ("marginal", "proportional")
 
 
 def coalitions_needed(parties: Collection[str], fairness: Fairness) -> list[Coalition]:
     """Those, besides all parties together, whose values the target rests on."""
     everyone = frozenset(parties)
-    return [everyone - {party} for party in parties if fairness == "marginal" and len(everyone) > 1]
+    if fairness not in _FROM_CONTRIBUTIONS or len(everyone) == 1:
+        return []
+    return [everyone - {party} for party in parties]
 
 
 def fairness_target(period: Period, fairness: Fairness, values: Values) -> dict[str, float]:
-    """Each party's marginal contribution, or v(all) split equally, by demand or by given weights."""
-    return target_for(period.parties, fairness_weights(period, fairness), values)
+    """Each party's marginal contribution; or v(all) split by those, equally, by demand or by given weights."""
+    return target_for(period.parties, fairness, fairness_weights(period, fairness), values)
 
 
 def fairness_weights(period: Period, fairness: Fairness) -> dict[str, float] | None:
-    """None for the marginal target, which has no weights."""
-    if fairness == "marginal":
+    """None for the targets that follow from the coalitions' values."""
+    if fairness in _FROM_CONTRIBUTIONS:
         return None
     weights = dict.fromkeys(period.parties, 0.0)
     if fairness == "demand":
@@ -32,9 +37,18 @@ def fairness_weights(period: Period, fairness: Fairness) -> dict[str, float] | N
     return weights if any(weights.values()) else dict.fromkeys(period.parties, 1.0)
 
 
-def target_for(parties: Collection[str], weights: Mapping[str, float] | None, values: Values) -> dict[str, float]:
+def target_for(
+    parties: Collection[str], fairness: Fairness, weights: Mapping[str, float] | None, values: Values
+) -> dict[str, float]:
+    """`weights` are those that `fairness_weights` gives."""
     everyone = frozenset(parties)
     if weights is None:
         others = {party: values[everyone - {party}] if len(everyone) > 1 else 0.0 for party in parties}
-        return {party: values[everyone] - value for party, value in others.items()}
+        contributions = {party: values[everyone] - value for party, value in others.items()}
+        if fairness == "marginal":
+            return contributions
+        # Scaling would turn a solver's residue into a claim on the whole saving.
+        weights = {party: added if added >= HALF_A_CENT else 0.0 for party, added in contributions.items()}
+        if not any(weights.values()):
+            weights = dict.fromkeys(parties, 1.0)
     return {party: values[everyone] * weights[party] / sum(weights.values()) for party in parties}

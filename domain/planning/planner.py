@@ -64,6 +64,14 @@ class Planner:
             if not self._was_cut_short or self._seconds_left() <= 0:
                 return self._report(iterations)
 
+    def existing_market(self) -> Schedule:
+        """The plan's first steps, and no more. So it breaks ties as the plan does."""
+        self._solver.solve_existing(self._seconds_left)
+        if not self._solver.is_proven(NOBODY) and self._seconds_left() > 0:
+            self._solver.start()
+            self._solver.solve(NOBODY, self._seconds_left)
+        return self._with_least_shares(self._book.checked(NOBODY).schedule, NOBODY)
+
     def _share_out(self) -> tuple[Iteration, ...]:
         """Every figure gets a good value, whatever the time. Then all of them come nearer to their bounds together."""
         for coalition in self._needed:

@@ -12,6 +12,7 @@ from tieline.flows.api.frames import amounts, period_index, shown
 from tieline.settlement.analysis import sensitivity_report, what_if_report
 from tieline.settlement.analysis.backtest_report import backtest_report
 from tieline.settlement.analysis.case_tables import solved
+from tieline.settlement.analysis.cash import ENTRIES
 from tieline.settlement.analysis.compare_report import comparison_report
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.sweep_report import sweep_report
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Analysis(ABC):
-    """What `Comparison`, `WhatIf`, `Sensitivity`, `Sweep` and `Backtest` all have."""
+    """What `Comparison`, `WhatIf`, `Sensitivity`, `Sweep`, `Backtest` and `Study` all have."""
 
     def __init__(self, document: Json) -> None:
         self._document = document
@@ -69,7 +70,7 @@ class Analysis(ABC):
 
 
 class Comparison(Analysis):
-    """Every mechanism on one day, from `compare`. Each period is shared out by itself, and the amounts are added."""
+    """Every mechanism, from `compare`. Each period is shared out by itself, and the amounts are added."""
 
     @property
     def benefits(self) -> pd.DataFrame:
@@ -199,6 +200,18 @@ class Backtest(Analysis):
     def realised(self) -> pd.DataFrame:
         """Days by parties: the benefits that were settled."""
         return self._by_day("realised")
+
+    @property
+    def cash(self) -> pd.DataFrame:
+        """By party: the realised `procurement`, `congestion_income`, `transfer` and `market_parties`, the `worst_month`
+        and the `largest_payment`; and the `expected_transfer`, which is NaN with `quick`.
+        """
+        rows = [
+            {key: own[key] for key in (*ENTRIES, "worst_month", "largest_payment")}
+            | {"expected_transfer": own["expected_cash"] and own["expected_cash"]["transfer"]}
+            for own in self._document["areas"].values()
+        ]
+        return amounts(rows, pd.Index(list(self._document["areas"]), name="party"), None)
 
     def _by_day(self, key: str) -> pd.DataFrame:
         days = self._document["days"]

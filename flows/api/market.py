@@ -2,9 +2,11 @@
 
 import logging
 from copy import copy
+from dataclasses import replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
+from sys import maxsize
 from typing import Any, Self, TypeVar, get_args
 
 import pandas as pd
@@ -16,12 +18,17 @@ from tieline.flows.api.analyses import Backtest, Comparison, Sensitivity, Sweep,
 from tieline.flows.api.arguments import Changes, Day, Periods, running
 from tieline.flows.api.plans import Plan
 from tieline.flows.api.settlements import Settlement, settled_days
+from tieline.flows.api.studies import Study
 from tieline.flows.steps import Engine, PlanJob, SettleJob
+from tieline.flows.studies import run_study
 from tieline.settlement.analysis import running as analyses
 from tieline.settlement.analysis.backtest import backtest_days
 from tieline.settlement.analysis.changes import Question
-from tieline.settlement.analysis.defaults import DEFAULT_DEADLINE, DEFAULT_MAX_MINUTES
+from tieline.settlement.analysis.defaults import DEFAULT_DEADLINE, DEFAULT_MARK_UP, DEFAULT_MAX_MINUTES, DEFAULT_SEED
 from tieline.settlement.analysis.selection import Selection
+from tieline.settlement.analysis.study.running import StudyJob
+from tieline.settlement.analysis.study.sampling import Sample
+from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.copies import MarketCopy
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.inputs.market import load_market
@@ -34,9 +41,10 @@ from tieline.settlement.ledger.records import StoredPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.reporting.terminal import printable
 from tieline.settlement.runs.revisions import Revision, revision_of
+from tieline.settlement.runs.solving import solver_pool
 from tieline.settlement.runs.stored_inputs import plan_in_force, planned_inputs
 
-_Result = TypeVar("_Result", Plan, Settlement, Comparison, WhatIf, Sensitivity, Sweep)
+_Result = TypeVar("_Result", Plan, Settlement, Comparison, WhatIf, Sensitivity, Sweep, Study)
 _MOST_WORKERS = 1024
 
 _log = logging.getLogger(__name__)
@@ -102,19 +110,53 @@ class Market:
     def study(self, day: Day, *, period: Periods = None, deadline: float | None = None) -> Plan:
         """Plans a day as `plan` would, but stores nothing and heeds no gate or rulebook."""
         with running(self._workers):
-            selection, planned = analyses.run_study(self._job(day, period), given.as_seconds(deadline))
+            selection, planned = analyses.run_unstored_plan(self._job(day, period), given.as_seconds(deadline))
         return _warned(Plan(selection, planned, self._workers))
 
-    def compare(self, day: Day, *, period: Periods = None, max_minutes: float = DEFAULT_MAX_MINUTES) -> Comparison:
+    def study_range(
+        self,
+        first: Day | None = None,
+        last: Day | None = None,
+        *,
+        sample: int | None = None,
+        seed: int = DEFAULT_SEED,
+        mark_up: float = DEFAULT_MARK_UP,
+        deadline: float | None = None,
+        dask: str | None = None,
+    ) -> Study:
+        """Sets the four designs side by side over these days, or all: [`tieline study`](study.md).
+
+        `dask` is the address of a Dask scheduler.
+        """
+        start, end = given.as_range(first, last)
+        drawn = None
+        if sample is not None:
+            drawn = Sample(given.as_count("sample", sample, 1, maxsize), given.as_count("seed", seed, 0, maxsize))
+        job = StudyJob(
+            self._inputs,
+            None if first is None else start,
+            None if last is None else end,
+            given.as_number("mark_up", mark_up, limits.PRICE),
+            drawn,
+            given.as_seconds(deadline),
+            self._workers,
+        )
+        with running(self._workers):
+            return _warned(Study(run_study(job, direct=dask is None, dask_scheduler=dask)))
+
+    def compare(
+        self, day: Day, *, to: Day | None = None, period: Periods = None, max_minutes: float = DEFAULT_MAX_MINUTES
+    ) -> Comparison:
         """Values every coalition, and shares the saving by each mechanism: [`compare`](analyses.md#compare)."""
         limit = given.as_number("max_minutes", max_minutes)
         with running(self._workers):
-            return _warned(Comparison(analyses.run_comparison(self._job(day, period), limit)))
+            return _warned(Comparison(analyses.run_comparison(self._job(day, period, to), limit)))
 
     def what_if(
         self,
         day: Day,
         *,
+        to: Day | None = None,
         wind: Changes = None,
         flexibility: Changes = None,
         flexible_units: Changes = None,
@@ -142,12 +184,16 @@ class Market:
         question = Question(changes, [leaves] if isinstance(leaves, str) else list(map(str, leaves or ())))
         limit, seconds = given.as_number("max_minutes", max_minutes), given.as_seconds(deadline)
         with running(self._workers):
-            return _warned(WhatIf(analyses.run_what_if(self._job(day, period), question, limit, plan_only, seconds)))
+            return _warned(
+                WhatIf(analyses.run_what_if(self._job(day, period, to), question, limit, plan_only, seconds))
+            )
 
-    def sensitivity(self, day: Day, *, period: Periods = None, deadline: float = DEFAULT_DEADLINE) -> Sensitivity:
+    def sensitivity(
+        self, day: Day, *, to: Day | None = None, period: Periods = None, deadline: float = DEFAULT_DEADLINE
+    ) -> Sensitivity:
         """Plans the day under each of the model's other choices: [`sensitivity`](analyses.md#sensitivity)."""
         with running(self._workers):
-            document = analyses.run_sensitivity(self._job(day, period), given.as_number("deadline", deadline))
+            document = analyses.run_sensitivity(self._job(day, period, to), given.as_number("deadline", deadline))
         return _warned(Sensitivity(document))
 
     def sweep(
@@ -155,6 +201,7 @@ class Market:
         day: Day,
         border: str | None = None,
         *,
+        to: Day | None = None,
         toward: str | None = None,
         up_to: float | None = None,
         points: int = 21,
@@ -165,7 +212,7 @@ class Market:
         limit, points = given.as_number("max_minutes", max_minutes), given.as_count("points", points, 2, 1001)
         up_to = None if up_to is None else given.as_number("up_to", up_to, most=1)
         with running(self._workers):
-            return _warned(Sweep(analyses.run_sweep(self._job(day, period), limit, border, toward, up_to, points)))
+            return _warned(Sweep(analyses.run_sweep(self._job(day, period, to), limit, border, toward, up_to, points)))
 
     def plan(self, day: Day, *, deadline: float | None = None, keep_going: bool = False) -> Plan:
         """Fixes the shares and benefits in the ledger, as `tieline plan --direct` does."""
@@ -217,9 +264,11 @@ class Market:
         with open_ledger(self._ledger_folder) as ledger:
             return settled_days(ledger, *days)
 
-    def backtest(self, first: Day | None = None, last: Day | None = None) -> Backtest:
+    def backtest(self, first: Day | None = None, last: Day | None = None, *, quick: bool = False) -> Backtest:
         """Expected against realised benefits, from the ledger: [`backtest`](analyses.md#backtest)."""
-        return Backtest(backtest_days(self._ledger_folder, *given.as_range(first, last)))
+        folder, (start, end) = self._ledger_folder, given.as_range(first, last)
+        with running(self._workers):
+            return Backtest(backtest_days(folder, start, end, None if quick else solver_pool(self._workers).map))
 
     def verify(self) -> None:
         """Makes the checks of `tieline audit verify`, and raises the first that fails."""
@@ -234,9 +283,12 @@ class Market:
         changed._inputs = inputs
         return changed
 
-    def _job(self, day: Day, period: Periods) -> analyses.AnalysisJob:
-        day = given.as_day(day)
-        return analyses.AnalysisJob(self.folder, day, given.as_starts(period), self._workers, self._inputs)
+    def _job(self, day: Day, period: Periods, to: Day | None = None) -> analyses.AnalysisJob:
+        job = analyses.AnalysisJob(self.folder, given.as_day(day), given.as_starts(period), self._workers, self._inputs)
+        if to is None:
+            return job
+        first, last = given.as_range(day, to)
+        return replace(job, day=None, first=first, last=last)
 
     @property
     def _ledger_folder(self) -> Path:
@@ -249,7 +301,7 @@ class Market:
 
     def _stored_plan(self, stored: StoredPlan) -> Plan:
         with open_ledger(self.folder) as ledger:
-            return Plan(Selection(planned_inputs(ledger, stored), True), stored.periods, self._workers, stored)
+            return Plan(Selection((planned_inputs(ledger, stored),), True), stored.periods, self._workers, stored)
 
     def _settlement(self, revision: Revision) -> Settlement:
         with open_ledger(self.folder) as ledger:

@@ -18,6 +18,7 @@ from tieline.settlement.analysis.selection import Selection
 from tieline.settlement.analysis.solved_cases import SolvedCase, gather
 from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
+from tieline.settlement.reporting.no_benefit import explain_no_benefit
 from tieline.settlement.reporting.page import BarChart
 from tieline.settlement.reporting.plots import plot
 from tieline.settlement.runs.constraints import ram_taken
@@ -40,9 +41,9 @@ class Plan:
         workers: int | None,
         stored: StoredPlan | None = None,
     ) -> None:
-        self._inputs, self._heading = selection.day, selection.heading()
+        self._inputs, self._heading = selection.days[0], selection.heading()
         self._planned, self._workers, self._stored = planned, workers, stored
-        self._index = period_index((period.start for period in selection.day.periods), self._heading["timezone"])
+        self._index = period_index((period.start for period in selection.periods), self._heading["timezone"])
 
     @property
     def day(self) -> date:
@@ -125,6 +126,11 @@ class Plan:
         return gains.assign(transfer=(gains["paid"] - gains["no_transfer"]).round(2)).rename_axis("party")
 
     @property
+    def no_benefit_because(self) -> dict[str, str]:
+        """Why, in words, for each party whose benefit is zero in some period."""
+        return explain_no_benefit(self._planned)
+
+    @property
     def warnings(self) -> list[str]:
         """What you must know before you rely on the figures, such as periods that are unproven."""
         if self._stored:
@@ -151,7 +157,7 @@ class Plan:
         return f"<{self._title}>"
 
     def _repr_html_(self) -> str:
-        return shown(self._title, self.gains, self.warnings)
+        return shown(self._title, self.gains, [*self.no_benefit_because.values(), *self.warnings])
 
     @property
     def _title(self) -> str:

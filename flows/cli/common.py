@@ -56,6 +56,7 @@ ApproverKey = Annotated[
 Workers = Annotated[
     int | None, typer.Option("--workers", min=1, metavar="N", help="Solver processes; one a core if unset.")
 ]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
 DaskScheduler = Annotated[
     str | None,
     typer.Option("--dask", metavar="ADDRESS", help="Solve on the Dask cluster at tcp://HOST:PORT. Not with --direct."),
@@ -71,6 +72,11 @@ def require_day_or_range(day: date | None, first: date | None, last: date | None
         raise typer.BadParameter("give either --day, or a range with --from and --to")
     if first and last and first > last:
         raise typer.BadParameter(f"--from {first} is after --to {last}")
+
+
+def require_prefect_for_dask(direct: bool, dask_scheduler: str | None) -> None:
+    if direct and dask_scheduler:
+        raise typer.BadParameter("a cluster is reached through Prefect; leave out --direct", param_hint="--dask")
 
 
 def print_signatures(tally: "Tally", while_waiting: str = "") -> None:

@@ -13,6 +13,7 @@ from tieline.flows.cli.common import (
     KEEP_GOING_HELP,
     AsJson,
     DaskScheduler,
+    Direct,
     FirstDay,
     LastDay,
     MarketFolder,
@@ -21,14 +22,13 @@ from tieline.flows.cli.common import (
     Workers,
     print_json,
     require_day_or_range,
+    require_prefect_for_dask,
 )
 from tieline.settlement.inputs import limits
 
 app = typer.Typer()
 
 _STARTED = time.time() - time.process_time()  # the interpreter's own start counts against a deadline too
-
-Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
 
 
 @app.command()
@@ -86,7 +86,7 @@ def plan(
     from tieline.settlement.runs.solving import solver_pool
 
     require_day_or_range(day, first, last)
-    _require_prefect_for_dask(direct, dask_scheduler)
+    require_prefect_for_dask(direct, dask_scheduler)
     end = _end_of(deadline)
     solver_pool(workers)
 
@@ -130,7 +130,7 @@ def prove(
     from tieline.settlement.runs.solving import solver_pool
 
     require_day_or_range(day, first, last)
-    _require_prefect_for_dask(direct, dask_scheduler)
+    require_prefect_for_dask(direct, dask_scheduler)
     end = _end_of(deadline)
     solver_pool(workers)
 
@@ -185,8 +185,3 @@ def _end_of(deadline: float | None) -> datetime | None:
     if deadline is not None and math.isnan(deadline):
         raise typer.BadParameter("it is not a number", param_hint="--deadline")
     return None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)
-
-
-def _require_prefect_for_dask(direct: bool, dask_scheduler: str | None) -> None:
-    if direct and dask_scheduler:
-        raise typer.BadParameter("a cluster is reached through Prefect; leave out --direct", param_hint="--dask")

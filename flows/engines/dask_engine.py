@@ -7,7 +7,7 @@ solves what remains.
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
@@ -56,6 +56,11 @@ def _solve_on_worker(turn: Opaque) -> Opaque:
     return Opaque(solve_in_pool(solver_pool(distributed.get_worker().state.nthreads), turn.value))
 
 
+@task(name="work-on-period", **TASK_OPTIONS)
+def _call_on_worker(call: Opaque) -> Opaque:
+    return Opaque(solver_pool(distributed.get_worker().state.nthreads).call(*call.value))
+
+
 class DaskEngine(PrefectEngine):
     def __init__(self, scheduler: str) -> None:
         self._scheduler = scheduler
@@ -86,7 +91,7 @@ class DaskEngine(PrefectEngine):
             self._report_loss(cause)
             return here
         self._cluster = _Cluster(client, here, self._report_loss)
-        return Solvers(workers or threads, self._cluster.solve, here.solve_here)
+        return Solvers(workers or threads, self._cluster.solve, here.solve_here, self._cluster.map_periods)
 
     def _report_loss(self, cause: str) -> None:
         self.fall_back(
@@ -117,11 +122,30 @@ class _Cluster:
         in_background(self._watch)
 
     def solve(self, turn: Slice) -> PeriodPlan | None:
+        named = _solve_on_worker.with_options(task_run_name=slice_name(turn))
+        plan: PeriodPlan | None = self._answer(named, turn, turn.give_up_at)
+        return plan
+
+    def map_periods(self, function: Callable[..., Result], *iterables: Iterable[Any]) -> Iterator[Result]:
+        """Like the built-in `map`. What the cluster leaves unanswered is worked out on this machine."""
+        named = _call_on_worker.with_options(task_run_name=function.__name__.strip("_").replace("_", "-"))
+
+        def call(*arguments: object) -> Any:
+            try:
+                return self._answer(named, (function, *arguments), None)
+            except SolversLostError:
+                (result,) = self._successors.map_periods(function, *([each] for each in arguments))
+                return result
+
+        answers = [in_background(partial(call, *arguments)) for arguments in zip(*iterables, strict=False)]
+        return (answer.result() for answer in answers)
+
+    def _answer(self, named_task: Any, argument: object, give_up_at: float | None) -> Any:
         if self._ended.done():
             raise SolversLostError(self._successors)
-        answer, overdue = in_background(partial(self._ask, turn)), None
+        answer, overdue = in_background(lambda: self._client.submit(named_task, Opaque(argument)).result().value), None
         while not wait([answer], _POLL_SECONDS).done:
-            if overdue is None and turn.give_up_at is not None and time.time() > turn.give_up_at:
+            if overdue is None and give_up_at is not None and time.time() > give_up_at:
                 seconds = seconds_to_spare(_SILENCE_SECONDS)
                 overdue = Wait("a period that is overdue from the Dask cluster", seconds, is_quiet=self._was_overdue)
                 self._was_overdue = True
@@ -140,11 +164,6 @@ class _Cluster:
         self._end(None)
         with suppress(Exception):
             within(_CLOSE_SECONDS, self._client.close)
-
-    def _ask(self, turn: Slice) -> PeriodPlan | None:
-        named = _solve_on_worker.with_options(task_run_name=slice_name(turn))
-        plan: PeriodPlan | None = self._client.submit(named, Opaque(turn)).result().value
-        return plan
 
     def _watch(self) -> None:
         while not wait([self._ended], _POLL_SECONDS).done:

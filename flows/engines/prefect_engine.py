@@ -52,7 +52,7 @@ class PrefectEngine(Engine):
         def solve(turn: Slice) -> PeriodPlan | None:
             return self._as_task("solve-period", slice_name(turn), partial(local.solve, turn))
 
-        return Solvers(local.count, solve, local.solve_here)
+        return Solvers(local.count, solve, local.solve_here, local.map_periods)
 
     def attach(self, name: str, summary: "Page") -> None:
         if self.has_lost_prefect:

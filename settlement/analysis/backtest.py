@@ -1,4 +1,4 @@
-"""`tieline backtest`: expected against realised benefits, from the ledger. All sums are of stored cents."""
+"""`tieline backtest`: expected against realised benefits, from the ledger. Realised sums are of stored cents."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,18 +7,34 @@ from datetime import date, timedelta
 from itertools import accumulate
 from pathlib import Path
 
-from tieline.domain.errors import BadInputError
+from tieline.domain.errors import BadInputError, SolverError
+from tieline.domain.markets.expectations import expected_gains
 from tieline.domain.money import format_cents, split_cents
+from tieline.domain.planning.no_benefit import Reason
 from tieline.settlement.analysis.backtest_report import backtest_warnings
+from tieline.settlement.analysis.cash import (
+    Books,
+    DayResult,
+    added_books,
+    books_document,
+    expected_books,
+    realised_books,
+    worst_months,
+)
+from tieline.settlement.analysis.coverage import why_left_out
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.integrity import open_complete
+from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredSettlement
+from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredPlan, StoredSettlement
 from tieline.settlement.reporting.flags import warning_documents
+from tieline.settlement.reporting.no_benefit import count_reasons, in_words
+from tieline.settlement.reporting.progress import progress_bar
+from tieline.settlement.runs.stored_inputs import planned_inputs
 
 
 @dataclass(frozen=True)
@@ -38,14 +54,21 @@ class _SettledDay:
     expected: Cents
     realised: Cents
     periods_lost: Counter[str]
+    realised_books: Books
+    expected_books: Books | None  # none if the plan was not priced
+    not_priced: str | None  # why it could not be
+    no_benefit: dict[str, Counter[Reason]]  # only for a party that expected nothing all day
 
     @property
     def surplus(self) -> int:
         return sum(self.realised.values()) - sum(self.expected.values())
 
 
-def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Json:
-    """Each settled day in the range counts once, in its newest revision."""
+def backtest_days(market_dir: Path, first: date | None, last: date | None, price_with: Map | None = map) -> Json:
+    """Each settled day in the range counts once, in its newest revision.
+
+    The ledger does not hold the expected cash. It needs each plan's scenarios priced, unless `price_with` is None.
+    """
     first, last = first or date.min, last or date.max
     if first > last:
         raise BadInputError(f"--from {first} is after --to {last}.")
@@ -54,13 +77,15 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
         asked = [ledger.manifest.first_day, ledger.manifest.last_day] if isinstance(ledger, Bundle) else []
         known = [day for day in ledger.days() if first <= day <= last]
         controls = Controls(ledger)
-        for day in known:
-            if (settlement := ledger.settlement(day)) and settlement.settlement.annulled:
-                left_out[day] = "annulled"
-            elif settlement:
-                days.append(_settled_day(controls, settlement))
-            else:
-                left_out[day] = "not settled" if ledger.latest(Plan, day) else "no plan"
+        with progress_bar("Days", len(known)) as update:
+            for done, day in enumerate(known):
+                update(done)
+                if (settlement := ledger.settlement(day)) and settlement.settlement.annulled:
+                    left_out[day] = "annulled"
+                elif settlement:
+                    days.append(_settled_day(controls, settlement, price_with))
+                else:
+                    left_out[day] = "not settled" if ledger.latest(Plan, day) else "no plan"
     if not days:
         raise BadInputError("The ledger has no settled day in that range. Run tieline settle first, or widen it.")
     _require_one_currency(days)
@@ -78,7 +103,7 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
         "expected": format_cents(sum(sum(day.expected.values()) for day in days)),
         "realised": format_cents(sum(sum(day.realised.values()) for day in days)),
         "realised_by_neighbours": format_cents(sum(day.neighbours_gain for day in days)),
-        "areas": {area: _area(area, [day for day in days if area in day.realised]) for area in areas},
+        "areas": {area: _area(area, days) for area in areas},
         "buffer": _buffer(days, balances),
         "days": [_day(day, balance) for day, balance in zip(days, balances, strict=True)],
         "days_left_out": {day.isoformat(): left_out[day] for day in sorted(left_out)},
@@ -86,12 +111,19 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None) -> Js
     return document | {"warnings": backtest_warnings(document)}
 
 
-def _settled_day(controls: Controls, stored: StoredSettlement) -> _SettledDay:
+def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map | None) -> _SettledDay:
     ledger, settlement = controls.ledger, stored.settlement
     entry = ledger.latest(Plan, stored.day, settlement.plan_run)
     if entry is None:
         raise LedgerError(f"The plan that {stored.day} was settled on is missing from the ledger.")
     plan, realised = entry.record, settlement.totals.benefit
+    books, not_priced = None, None
+    try:
+        books = _priced(ledger, ledger.plan_at(entry), price_with) if price_with else None
+    except (BadInputError, SolverError) as error:
+        not_priced = why_left_out(error)
+    at_zero = [party for party, cents in plan.expected_benefit.items() if cents == 0]
+    reasons = count_reasons(ledger.plan_at(entry).periods) if at_zero else {}
     return _SettledDay(
         day=stored.day,
         revision=settlement.revision,
@@ -108,7 +140,19 @@ def _settled_day(controls: Controls, stored: StoredSettlement) -> _SettledDay:
         expected=_expected_to_be_paid(ledger, entry),
         realised=realised,
         periods_lost=Counter(area for each in stored.periods for area in realised if each.amounts.benefit[area] < 0),
+        realised_books=added_books(realised_books(each, plan.market) for each in stored.periods),
+        expected_books=books,
+        not_priced=not_priced,
+        no_benefit={party: reasons[party] for party in at_zero},
     )
+
+
+def _priced(ledger: Ledger, stored: StoredPlan, map_periods: Map) -> Books:
+    periods, plans = planned_inputs(ledger, stored).periods, [each.plan for each in stored.periods]
+    gains = map_periods(
+        expected_gains, periods, [each.existing for each in plans], [each.coordinated for each in plans]
+    )
+    return added_books(map(expected_books, periods, stored.periods, gains))
 
 
 def _expected_to_be_paid(ledger: Ledger, entry: Entry[Plan]) -> Cents:
@@ -129,7 +173,14 @@ def _require_one_currency(days: Sequence[_SettledDay]) -> None:
             )
 
 
-def _area(area: str, days: Sequence[_SettledDay]) -> Json:
+def _area(area: str, all_days: Sequence[_SettledDay]) -> Json:
+    days = [day for day in all_days if area in day.realised]
+    expected_cash, no_benefit_because = None, None
+    if all(day.expected_books for day in all_days):
+        expected_cash = books_document(added_books(day.expected_books or {} for day in days)[area])
+    if all(area in day.no_benefit for day in days):
+        reasons = sum((day.no_benefit[area] for day in days), Counter[Reason]())
+        no_benefit_because = in_words(area, reasons, reasons.total())
     expected, realised = sum(day.expected[area] for day in days), sum(day.realised[area] for day in days)
     worst = min(days, key=lambda day: day.realised[area])
     return {
@@ -142,6 +193,10 @@ def _area(area: str, days: Sequence[_SettledDay]) -> Json:
         "periods_lost": sum(day.periods_lost[area] for day in days),
         "worst_day": worst.day.isoformat(),
         "worst_day_benefit": format_cents(worst.realised[area]),
+        **worst_months([DayResult(day.day, day.realised[area], day.realised_books[area]["transfer"]) for day in days]),
+        **books_document(added_books(day.realised_books for day in days)[area]),
+        "expected_cash": expected_cash,
+        "no_benefit_because": no_benefit_because,
     }
 
 
@@ -168,6 +223,13 @@ def _day(day: _SettledDay, balance: int) -> Json:
         "periods_not_planned": day.not_planned,
         "expected": {area: format_cents(cents) for area, cents in day.expected.items()},
         "realised": {area: format_cents(cents) for area, cents in day.realised.items()},
+        "transfer": _transfers(day.realised_books),
+        "expected_transfer": _transfers(day.expected_books) if day.expected_books else None,
+        "not_priced": day.not_priced,
         "budget_surplus": format_cents(day.surplus),
         "balance": format_cents(balance),
     }
+
+
+def _transfers(books: Books) -> dict[str, str]:
+    return {party: format_cents(entries["transfer"]) for party, entries in books.items()}

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from itertools import accumulate, groupby
+from itertools import accumulate
 
+from tieline.settlement.analysis.cash import HOW_TO_READ_BOOKS, books_table
+from tieline.settlement.analysis.coverage import stretches
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, Point, Section, Table
@@ -20,6 +22,7 @@ def backtest_report(document: Json) -> Page:
         "Expected and realised benefits",
         [
             Section("What cooperation was worth", _worth(document)),
+            Section("Whose money it was", _cash(document["areas"])),
             Section("The buffer that paying expected benefits would have needed", _buffer(document)),
             Section("Day by day", [_day_table(days)], folded=len(days) > _MOST_DAYS_UNFOLDED),
             *(Section(f"{area}, day by day", _area(area, days), folded=True) for area in document["areas"]),
@@ -50,8 +53,40 @@ def _worth(document: Json) -> list[Block]:
         "A party loses when its realised benefit is below zero: it pays more than in the existing market.",
         *_on_neighbours(document),
         Table("Benefit by party", columns, rows),
+        *(result["no_benefit_because"] for result in areas.values() if result["no_benefit_because"]),
         BarChart("Benefit by party", list(areas), bars),
     ]
+
+
+def _cash(areas: Json) -> list[Block]:
+    """The expected figures are missing if they were not asked for, or could not be worked out."""
+    expected = {area: result["expected_cash"] for area, result in areas.items() if result["expected_cash"]}
+    rows = [
+        [
+            area,
+            result["worst_month_in"],
+            result["largest_payment_in"] or "never",
+            money(result["worst_month"]),
+            money(result["largest_payment"]),
+            money(expected[area]["transfer"]) if expected else "",
+            money(result["transfer"]),
+        ]
+        for area, result in areas.items()
+    ]
+    columns = ["Party", "Worst month", "Paid most in", "Worst month's benefit", "Largest payment"]
+    blocks: list[Block] = [
+        Table(
+            "Cash: a negative transfer is paid",
+            [*columns, "Transfers expected", "Transfers realised"],
+            rows,
+            "A month counts with the days that were settled in it.",
+            text_columns=3,
+        ),
+        books_table("Realised, by whose money it is", areas, HOW_TO_READ_BOOKS),
+    ]
+    if expected:
+        blocks.append(books_table("Expected, by whose money it is", expected))
+    return blocks
 
 
 def backtest_warnings(document: Json) -> list[str]:
@@ -65,7 +100,7 @@ def backtest_warnings(document: Json) -> list[str]:
             f"{money(gain)} of the realised gain. Those amounts are not payable, and may still change."
         )
     if warned := {day["day"]: ", ".join(each["kind"] for each in day["warnings"]) for day in days if day["warnings"]}:
-        cautions.append(f"Settled with a WARNING: {'; '.join(_stretches(warned))}.")
+        cautions.append(f"Settled with a WARNING: {'; '.join(stretches(warned))}.")
     if late := sum(day["late"] for day in days):
         cautions.append(
             f"Planned after the gate: {late} of {counted(len(days), 'day')}. The ledger cannot show that their "
@@ -75,8 +110,10 @@ def backtest_warnings(document: Json) -> list[str]:
         cautions.append(f"With a period not proven optimal: {unproven} of {counted(len(days), 'day')}.")
     if failed := sum(day["periods_not_planned"] for day in days):
         cautions.append(f"Not planned, and so with no benefit: {counted(failed, 'period')}.")
+    if unpriced := {day["day"]: day["not_priced"] for day in days if day["not_priced"]}:
+        cautions.append(f"No expected cash is given, as these cannot be priced: {'; '.join(stretches(unpriced))}.")
     if left_out:
-        cautions.append(f"Left out: {'; '.join(_stretches(left_out))}.")
+        cautions.append(f"Left out: {'; '.join(stretches(left_out))}.")
     return cautions
 
 
@@ -88,14 +125,6 @@ def _on_neighbours(document: Json) -> list[str]:
         f"The neighbours' own gain was {money(elsewhere)}. It is never shared out, so neither the expected "
         "nor the realised amounts count it."
     ]
-
-
-def _stretches(reasons: dict[str, str]) -> Iterable[str]:
-    """Consecutive days with one reason, as one phrase."""
-    stretch_of = {day: date.fromisoformat(day).toordinal() - index for index, day in enumerate(reasons)}
-    for (_, reason), stretch in groupby(reasons, key=lambda day: (stretch_of[day], reasons[day])):
-        first, *later = stretch
-        yield f"{first}{f' to {later[-1]}' if later else ''} ({reason})"
 
 
 def _buffer(document: Json) -> list[Block]:

@@ -1,7 +1,9 @@
 """What the reports of `what-if` and `sensitivity` share: the cases side by side."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
+from tieline.settlement.analysis.coverage import coverage_flags, days_in_words
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.page import Table
@@ -13,7 +15,7 @@ MOST_PARTIES_UNFOLDED = 8
 
 def subtitle(document: Json) -> str:
     return (
-        f"{document['market']}, {document['day']}: expected amounts in {document['currency']}, "
+        f"{document['market']}, {days_in_words(document)}: expected amounts in {document['currency']}, "
         f"over {counted(document['period_count'], 'period')}."
     )
 
@@ -50,6 +52,16 @@ def by_party(title: str, cases: Sequence[Json], key: str, parties: Sequence[str]
     return Table(title, ["Case", *parties], rows, note)
 
 
+def why_nothing(cases: Sequence[Json]) -> list[str]:
+    """For each party whose benefit is zero in a case. Cases with the same reason share a sentence."""
+    names: dict[str, list[str]] = {}
+    for case in cases:
+        for party, reason in case["no_benefit_because"].items():
+            if not Decimal(case["benefit"][party]):
+                names.setdefault(reason, []).append(case["name"])
+    return [reason if len(its) == len(cases) else f"{', '.join(its)}: {reason}" for reason, its in names.items()]
+
+
 def paid_table(cases: Sequence[Json], parties: Sequence[str]) -> list[Table]:
     note = (
         "Benefits split the saving in all areas. Prices pass a part of it to the neighbours, so settlement shares out "
@@ -75,7 +87,7 @@ def case_flags(document: Json, cases: Sequence[Json]) -> list[str]:
             "or last resort that the model avoids. Their prices are settings, so the saving rests on those."
         )
     flags += [f"LOSS, {case['name']}: {case['expected_loss']}" for case in cases if case["expected_loss"]]
-    return [*flags, *document["notes"]]
+    return [*coverage_flags(document), *flags, *document["notes"]]
 
 
 def _penalties_part(case: Json) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from itertools import islice
 from math import fsum
 
 from tieline.domain.games import Game
@@ -32,7 +33,7 @@ Costs = Mapping[Coalition, ScheduleCost]  # J(C) of every coalition, the empty o
 
 def compare_mechanisms(selection: Selection, costs: Sequence[Costs], solved: SolvedCase) -> Json:
     """`costs` runs parallel to the selection's periods, and `solved` has their plans."""
-    periods, fairness = selection.day.periods, selection.day.settings.fairness
+    periods, fairness = selection.periods, selection.settings.fairness
     games, gains = list(map(expected_game, costs)), [each.by_area for each in solved.gains]
     allocations = [allocate_period(*each, fairness) for each in zip(periods, games, gains, strict=True)]
     benefits = [each[mechanism_of(fairness)] for each in allocations]
@@ -45,8 +46,10 @@ def compare_mechanisms(selection: Selection, costs: Sequence[Costs], solved: Sol
     judged = summarise_as_money(day_game, sums)
 
     period_documents = []
+    in_turn = iter(benefits)
+    sharings = [each for day in selection.days for each in benefit_shares(list(islice(in_turn, len(day.periods))))]
     for period, table, game, gain, allocated, sharing in zip(
-        periods, costs, games, gains, allocations, benefit_shares(benefits), strict=True
+        periods, costs, games, gains, allocations, sharings, strict=True
     ):
         # A period that saves nothing takes the whole day's shares, which a part of the day does not tell.
         shares = sharing.shares if selection.is_whole_day or sharing.basis == "period" else None
@@ -79,7 +82,7 @@ def expected_game(costs: Costs) -> Game:
 
 
 def allocate_period(period: Period, game: Game, gains: AreaGains, fairness: Fairness) -> Allocations:
-    criteria: dict[str, Fairness] = {"demand": "demand"}
+    criteria: dict[str, Fairness] = {"demand": "demand", "proportional": "proportional"}
     if not isinstance(fairness, str):
         criteria["weights"] = fairness
     targets = {name: fairness_target(period, criterion, game.values) for name, criterion in criteria.items()}

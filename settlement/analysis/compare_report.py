@@ -2,7 +2,8 @@
 
 from decimal import Decimal
 
-from tieline.settlement.analysis.case_tables import case_flags, paid_table
+from tieline.settlement.analysis.case_tables import case_flags, paid_table, why_nothing
+from tieline.settlement.analysis.coverage import days_in_words
 from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES, allocation_blocks, game_blocks
 from tieline.settlement.analysis.game_summary import NO_TRANSFER
 from tieline.settlement.analysis.json_values import Json, clock_times, money
@@ -11,7 +12,7 @@ from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, 
 
 _AS_PLANNED = "Each period is shared out by itself, as a plan does it, and the amounts are added."
 _AS_ONE_GAME = (
-    "Here the periods' values are added first, and shared out once. That shows who could leave for a whole day. "
+    "Here the periods' values are added first, and shared out once. That shows who could leave for all of them. "
     "No plan gives these amounts, except those in the last row."
 )
 
@@ -20,7 +21,7 @@ def comparison_report(document: Json) -> Page:
     periods = document["periods"]
     times = clock_times(periods)
     in_force = MECHANISM_NAMES[document["mechanism_in_force"]].lower()
-    folded = document["whole_day"] and len(periods) > 1
+    folded = (document["whole_day"] or document["day_count"] > 1) and len(periods) > 1
     details = [
         Section(f"Period {time}", _period_blocks(period, document["areas"]), folded)
         for time, period in zip(times, periods, strict=True)
@@ -30,7 +31,8 @@ def comparison_report(document: Json) -> Page:
     paid = paid_table(plan, document["areas"])
     overview = [Section("With the neighbours' part left out", paid)] if paid else []
     if len(periods) > 1:
-        title = "The day as one game" if document["whole_day"] else "The chosen periods as one game"
+        is_one_day = document["whole_day"] and document["day_count"] == 1
+        title = "The day as one game" if is_one_day else "The chosen periods as one game"
         overview = [
             Section(
                 "What each mechanism would give",
@@ -41,8 +43,8 @@ def comparison_report(document: Json) -> Page:
         ]
     return Page(
         "Mechanisms compared",
-        [*overview, *details, Section("Notes", _notes(document, times))],
-        subtitle=f"{document['market']}, {document['day']}: "
+        [*overview, *details, Section("Notes", [*why_nothing(plan), *_notes(document, times)])],
+        subtitle=f"{document['market']}, {days_in_words(document)}: "
         f"{counted(len(document['areas']), noun)}, {counted(len(periods), 'period')}, amounts in "
         f"{document['currency']}. The mechanism in force is the {in_force}.",
         flags=case_flags(document, plan),

@@ -11,6 +11,7 @@ MECHANISM_NAMES = {
     "least-core-marginal": "Least core, toward marginal",
     "least-core-equal": "Least core, toward equal",
     "least-core-demand": "Least core, toward demand",
+    "least-core-proportional": "Least core, toward proportional",
     "least-core-weights": "Least core, toward weights",
     "marginal": "Marginal contributions",
     "shapley": "Shapley value",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import groupby
 from typing import Any
 
 from tieline.settlement.base.formats import period_labels
@@ -16,4 +17,9 @@ def money(amount: str | Decimal) -> str:
 
 
 def clock_times(periods: Sequence[Json]) -> list[str]:
-    return period_labels([datetime.fromisoformat(period["period_start"]) for period in periods])
+    """With their dates, if they are of several days."""
+    starts = [datetime.fromisoformat(period["period_start"]) for period in periods]
+    if starts[0].date() == starts[-1].date():
+        return period_labels(starts)
+    days = groupby(starts, key=datetime.date)
+    return [f"{day} {label}" for day, of_day in days for label in period_labels(list(of_day))]

@@ -18,7 +18,7 @@ from tieline.settlement.analysis.effort import announce_effort, solves_to_enumer
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.base.workers import WorkerPool
 from tieline.settlement.reporting.terminal import printable
-from tieline.settlement.runs.solving import solver_pool
+from tieline.settlement.runs.solving import Solvers, solver_pool
 
 if TYPE_CHECKING:
     from tieline.settlement.analysis.changes import Question
@@ -32,19 +32,22 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class AnalysisJob:
     market_dir: Path
-    day: date
+    day: date | None  # or else a range, whose ends may be open
     starts: Sequence[str]  # local times; none for the whole day
     workers: int | None
     copy: "MarketCopy | None" = None  # in place of the folder's files
+    first: date | None = None
+    last: date | None = None
 
 
-def run_study(job: AnalysisJob, seconds: float | None) -> tuple["Selection", Sequence["PlannedPeriod"]]:
+def run_unstored_plan(job: AnalysisJob, seconds: float | None) -> tuple["Selection", Sequence["PlannedPeriod"]]:
     pool, selection = _start(job)
     from tieline.settlement.analysis.solved_cases import TimeShares, plan_periods
 
     finish_by = TimeShares(seconds, 1).next_end()
-    _require_clearing(selection, pool)
-    return selection, plan_periods("Planning", selection.day.periods, selection.day.settings.rules, pool, finish_by)
+    selection = _that_clears(selection, pool)
+    rules, solvers = selection.settings.rules, Solvers.in_pool(pool)
+    return selection, plan_periods("Planning", selection.periods, rules, solvers, finish_by, selection.stored)
 
 
 def run_comparison(job: AnalysisJob, max_minutes: float) -> Json:
@@ -53,32 +56,35 @@ def run_comparison(job: AnalysisJob, max_minutes: float) -> Json:
     from tieline.settlement.analysis.compare import compare_mechanisms
     from tieline.settlement.analysis.solved_cases import gather, solve_case
 
-    periods, rules = selection.day.periods, selection.day.settings.rules
-    _require_solvable(selection, solves_to_enumerate(periods[0]), pool, max_minutes)
+    _announce(selection, solves_to_enumerate(selection.periods[0]), pool, max_minutes)
+    selection = _that_clears(selection, pool)
+    periods, rules = selection.periods, selection.settings.rules
     costs = gather("Coalitions", len(periods), pool.map(all_coalition_costs, periods, repeat(rules)))
     # Who keeps what depends on the very schedules and shares, so it is taken from the plan itself.
-    return compare_mechanisms(selection, costs, solve_case("Planning", periods, rules, pool))
+    return compare_mechanisms(selection, costs, solve_case("Planning", periods, rules, pool, stored=selection.stored))
 
 
 def run_sweep(
     job: AnalysisJob, max_minutes: float, border_name: str | None, toward: str | None, up_to: float | None, points: int
 ) -> Json:
     pool, selection = _start(job)
-    from tieline.domain.planning.periods import cost_with_shares, plan_period
-    from tieline.settlement.analysis.solved_cases import gather
+    from tieline.domain.planning.periods import cost_with_shares
+    from tieline.settlement.analysis.solved_cases import gather, plan_periods
     from tieline.settlement.analysis.sweep import describe_sweep, find_border, find_direction, shares_to_try
 
-    periods, rules = selection.day.periods, selection.day.settings.rules
-    border = find_border(periods[0], border_name)
-    side = find_direction(periods[0], border, toward)
-    corridor = periods[0].crossings[border.name][side or 0].corridor
+    first = selection.periods[0]
+    border = find_border(first, border_name)
+    side = find_direction(first, border, toward)
+    corridor = first.crossings[border.name][side or 0].corridor
     shares = shares_to_try(border, up_to, points)
-    _require_solvable(selection, len(shares) + solves_to_plan(periods[0]), pool, max_minutes)
-    plans = gather("Optima", len(periods), pool.map(plan_period, periods, repeat(rules)))
+    _announce(selection, len(shares) + solves_to_plan(first), pool, max_minutes)
+    selection = _that_clears(selection, pool)
+    periods, rules = selection.periods, selection.settings.rules
+    planned = plan_periods("Optima", periods, rules, Solvers.in_pool(pool), stored=selection.stored)
     trials = [(period, rules, {corridor: share}) for period in periods for share in shares]
     costs = gather("Shares", len(trials), pool.map(cost_with_shares, *zip(*trials, strict=True)))
-    curves = [costs[first : first + len(shares)] for first in range(0, len(costs), len(shares))]
-    return describe_sweep(selection, border, side, shares, plans, curves)
+    curves = [costs[start : start + len(shares)] for start in range(0, len(costs), len(shares))]
+    return describe_sweep(selection, border, side, shares, [each.plan for each in planned], curves)
 
 
 def run_what_if(
@@ -92,7 +98,7 @@ def run_what_if(
     from tieline.settlement.analysis.changes import checked_question
     from tieline.settlement.analysis.what_if import answer, values_to_try
 
-    question, first = checked_question(question, selection.day.periods), selection.day.periods[0]
+    question, first = checked_question(question, selection.periods), selection.periods[0]
     if plan_only:
         seconds = DEFAULT_DEADLINE if seconds is None else seconds
     else:
@@ -101,44 +107,40 @@ def run_what_if(
             _announce(selection, solves, pool, max_minutes)
         except BadInputError as error:
             raise BadInputError(f"{error} With --plan-only, what-if needs no list of coalitions.") from error
-    _require_clearing(selection, pool)
-    return answer(selection, question, pool, plan_only, seconds)
+    return answer(_that_clears(selection, pool), question, pool, plan_only, seconds)
 
 
 def run_sensitivity(job: AnalysisJob, seconds: float) -> Json:
     pool, selection = _start(job)
     from tieline.settlement.analysis.sensitivity import try_other_choices
 
-    _require_clearing(selection, pool)
-    return try_other_choices(selection, pool, seconds)
+    return try_other_choices(_that_clears(selection, pool), pool, seconds)
 
 
 def _start(job: AnalysisJob) -> tuple[WorkerPool, "Selection"]:
     pool = solver_pool(job.workers)
-    from tieline.settlement.analysis.selection import select_periods
+    from tieline.settlement.analysis.selection import select_periods, select_range
+    from tieline.settlement.inputs.copies import MarketCopy
 
-    return pool, select_periods(job.market_dir, job.day, job.starts, job.copy)
-
-
-def _require_solvable(selection: "Selection", solves_per_period: int, pool: WorkerPool, max_minutes: float) -> None:
-    _announce(selection, solves_per_period, pool, max_minutes)
-    _require_clearing(selection, pool)
+    market = job.copy or MarketCopy(job.market_dir)
+    if job.day:
+        return pool, select_periods(market, job.day, job.starts)
+    return pool, select_range(market, job.first, job.last, job.starts)
 
 
 def _announce(selection: "Selection", solves_per_period: int, pool: WorkerPool, max_minutes: float) -> None:
-    if warning := announce_effort(selection.day.periods, solves_per_period, pool.size, max_minutes):
+    if warning := announce_effort(selection.periods, solves_per_period, pool.size, max_minutes):
         _log.warning("%s", warning)
 
 
-def _require_clearing(selection: "Selection", pool: WorkerPool) -> None:
-    from tieline.settlement.inputs.feasibility import require_markets_clear
-
-    for note in selection.day.notes:
-        _note_once(selection.day.settings.name, note)
-    require_markets_clear(selection.day, pool.map)
+def _that_clears(selection: "Selection", pool: WorkerPool) -> "Selection":
+    for day in selection.days:
+        for note in day.notes:
+            note_once(selection.settings.name, note)
+    return selection.that_clears(pool.map)
 
 
 @cache
-def _note_once(market: str, note: str) -> None:
+def note_once(market: str, note: str) -> None:
     """A notebook reads the same files again and again."""
     _log.warning("%s", printable(note))

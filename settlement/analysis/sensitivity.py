@@ -14,11 +14,11 @@ from tieline.domain.money import format_cents
 from tieline.settlement.analysis.expected_amounts import amounts_at_other_costs, amounts_document
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, start_of
-from tieline.settlement.analysis.solved_cases import AS_IT_IS, SolvedCase, TimeShares, doubts, gather, solve_case
+from tieline.settlement.analysis.solved_cases import AS_IT_IS, SolvedCase, TimeShares, gather, solve_case
 from tieline.settlement.analysis.variations import flow_based_among, scale_penalties, with_balancing
 from tieline.settlement.base.workers import WorkerPool
 
-_TARGETS: tuple[Fairness, ...] = ("marginal", "equal", "demand")
+_TARGETS: tuple[Fairness, ...] = ("marginal", "equal", "demand", "proportional")
 
 
 class _Choice(NamedTuple):
@@ -30,10 +30,10 @@ class _Choice(NamedTuple):
 
 def try_other_choices(selection: Selection, pool: WorkerPool, seconds: float) -> Json:
     """One choice is changed at a time."""
-    periods, rules = selection.day.periods, selection.day.settings.rules
+    periods, rules = selection.periods, selection.settings.rules
     choices = _other_choices(periods, rules)
     times = TimeShares(seconds, len(choices) + 1)
-    planned = solve_case(AS_IT_IS, periods, rules, pool, times.next_end())
+    planned = solve_case(AS_IT_IS, periods, rules, pool, times.next_end(), selection.stored)
 
     def solve(choice: _Choice) -> Json:
         return solve_case(choice.name, choice.periods, choice.rules, pool, times.next_end()).figures()
@@ -45,7 +45,7 @@ def try_other_choices(selection: Selection, pool: WorkerPool, seconds: float) ->
     ]
     return selection.heading() | {
         **selection.players(),
-        "allocation": selection.day.settings.allocation,
+        "allocation": selection.settings.allocation,
         "borders": [border.name for border in periods[0].borders],
         "frozen_borders": list(periods[0].frozen_borders(())),
         "cases": cases,
@@ -112,4 +112,5 @@ def _pro_rata(solved: SolvedCase, pool: WorkerPool) -> Json:
         )
     ]
     strained = any(each.cost.last_resort_mw > 0 for each in (*existing, *coordinated))
-    return amounts_document(amounts) | doubts(solved.planned) | {"last_resort_used": strained, "periods": by_period}
+    own = {"last_resort_used": strained, "periods": by_period}
+    return solved.figures() | amounts_document(amounts) | own

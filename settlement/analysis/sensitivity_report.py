@@ -11,6 +11,7 @@ from tieline.settlement.analysis.case_tables import (
     saving_table,
     solved,
     subtitle,
+    why_nothing,
 )
 from tieline.settlement.analysis.json_values import Json, clock_times, money
 from tieline.settlement.base.formats import counted
@@ -39,7 +40,11 @@ def sensitivity_report(document: Json) -> Page:
         " ".join(dict.fromkeys(_MEANINGS[case["choice"].partition("-")[0]] for case in cases[1:])),
     ]
     charts = [party_chart(document, party) for party in parties]
-    benefits = [by_party("Benefit of each party", cases, "benefit", parties), *paid_table(cases, parties)]
+    benefits: list[Block] = [
+        by_party("Benefit of each party", cases, "benefit", parties),
+        *why_nothing(cases),
+        *paid_table(cases, parties),
+    ]
     sections = [Section("The saving", saving), Section("The benefits", [*benefits, *charts[:MOST_PARTIES_UNFOLDED]])]
     if charts[MOST_PARTIES_UNFOLDED:]:
         sections.append(Section("The other parties' charts", charts[MOST_PARTIES_UNFOLDED:], folded=True))

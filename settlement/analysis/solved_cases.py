@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from math import fsum
 from typing import TypeVar
 
@@ -13,8 +14,10 @@ from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.analysis.expected_amounts import amounts_document, expected_amounts
 from tieline.settlement.analysis.game_summary import amount
 from tieline.settlement.analysis.json_values import Json
+from tieline.settlement.analysis.stored_plans import PlansByStart
 from tieline.settlement.base.workers import WorkerPool
 from tieline.settlement.ledger.records import PlannedPeriod
+from tieline.settlement.reporting.no_benefit import explain_no_benefit
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.figures import planned_periods
 from tieline.settlement.runs.solving import Solvers, solve_periods
@@ -33,7 +36,9 @@ class SolvedCase:
 
     def figures(self) -> Json:
         amounts = list(map(expected_amounts, self.periods, self.planned, self.gains))
-        return amounts_document(amounts) | doubts(self.planned)
+        return (
+            amounts_document(amounts) | doubts(self.planned) | {"no_benefit_because": explain_no_benefit(self.planned)}
+        )
 
 
 def doubts(planned: Sequence[PlannedPeriod]) -> Json:
@@ -58,21 +63,37 @@ class TimeShares:
 
 
 def plan_periods(
-    label: str, periods: Sequence[Period], rules: Rules, pool: WorkerPool, finish_by: float | None = None
+    label: str,
+    periods: Sequence[Period],
+    rules: Rules,
+    solvers: Solvers,
+    finish_by: float | None = None,
+    stored: PlansByStart | None = None,
 ) -> tuple[PlannedPeriod, ...]:
-    """As `tieline plan` would."""
-    with progress_bar(label, len(periods)) as update:
+    """As `tieline plan` would. A `stored` plan that is proven stays, and under a deadline any other is gone on from."""
+    known = dict(stored or {})
+    unproven = [period for period in periods if period.start not in known or not known[period.start].proven]
+    with progress_bar(label, len(unproven)) as update:
 
         def show(plans: Sequence[PeriodPlan]) -> None:
             update(len(plans), f"({sum(plan.proven for plan in plans)} proven)")
 
-        return planned_periods(solve_periods(periods, rules, Solvers.in_pool(pool), finish_by, on_answer=show))
+        earlier = [known.get(period.start) for period in unproven]
+        known |= {each.period_start: each for each in solve_periods(unproven, rules, solvers, finish_by, earlier, show)}
+    # A period with no saving takes the benefit shares of its own day.
+    days = groupby((known[period.start] for period in periods), key=lambda plan: plan.period_start.date())
+    return tuple(planned for _, plans in days for planned in planned_periods(list(plans)))
 
 
 def solve_case(
-    label: str, periods: Sequence[Period], rules: Rules, pool: WorkerPool, finish_by: float | None = None
+    label: str,
+    periods: Sequence[Period],
+    rules: Rules,
+    pool: WorkerPool,
+    finish_by: float | None = None,
+    stored: PlansByStart | None = None,
 ) -> SolvedCase:
-    planned = plan_periods(label, periods, rules, pool, finish_by)
+    planned = plan_periods(label, periods, rules, Solvers.in_pool(pool), finish_by, stored)
     existing, coordinated = [each.plan.existing for each in planned], [each.plan.coordinated for each in planned]
     gains = gather(f"{label}: prices", len(periods), pool.map(expected_gains, periods, existing, coordinated))
     return SolvedCase(periods, planned, gains)

@@ -61,7 +61,7 @@ def describe_sweep(
     curves: Sequence[CostCurve],
 ) -> Json:
     """`plans` and `curves` run parallel to the selection's periods."""
-    corridor = selection.day.periods[0].crossings[border.name][side or 0].corridor
+    corridor = selection.periods[0].crossings[border.name][side or 0].corridor
     periods = [
         {
             "period_start": start_of(period),
@@ -69,11 +69,11 @@ def describe_sweep(
             "reserve_share": plan.coordinated.shares(border.name)[side or 0],
             **_sum_over_periods(shares, [plan], [curve]),
         }
-        for period, plan, curve in zip(selection.day.periods, plans, curves, strict=True)
+        for period, plan, curve in zip(selection.periods, plans, curves, strict=True)
     ]
     totals, heading = _sum_over_periods(shares, plans, curves), selection.heading()
-    if selection.day.settings.max_ram_share is not None:
-        allowed = [_most_that_the_rows_allow(period, corridor) for period in selection.day.periods]
+    if selection.settings.max_ram_share is not None:
+        allowed = [_most_that_the_rows_allow(period, corridor) for period in selection.periods]
         for document, share in zip([*periods, totals], [*allowed, min(allowed)], strict=True):
             document["most_allowed"] = share
         if min(allowed) < min(border.max_share, shares[-1]):

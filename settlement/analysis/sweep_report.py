@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from tieline.settlement.analysis.coverage import coverage_flags, days_in_words
 from tieline.settlement.analysis.json_values import Json, clock_times, money
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.page import Block, LineChart, Page, Point, Section, Table
@@ -17,7 +18,7 @@ _COSTS = {
 def sweep_report(document: Json) -> Page:
     periods = document["periods"]
     times = clock_times(periods)
-    folded = document["whole_day"] and len(periods) > 1
+    folded = (document["whole_day"] or document["day_count"] > 1) and len(periods) > 1
     details = [
         Section(f"Period {time}", _period_blocks(document, period), folded)
         for time, period in zip(times, periods, strict=True)
@@ -26,10 +27,10 @@ def sweep_report(document: Json) -> Page:
     return Page(
         f"Expected cost against the share of {_swept(document)}",
         overview + details,
-        subtitle=f"{document['market']}, {document['day']}: {counted(len(periods), 'period')}, "
+        subtitle=f"{document['market']}, {days_in_words(document)}: {counted(len(periods), 'period')}, "
         f"amounts in {document['currency']}. Everyone cooperates, and every other "
         f"border takes its best share at each point. The cap is {document['max_share']:g}.",
-        flags=document["notes"],
+        flags=[*coverage_flags(document), *document["notes"]],
     )
 
 

@@ -14,6 +14,7 @@ from tieline.settlement.analysis.game_summary import NO_TRANSFER, summarise_as_m
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.selection import Selection, mechanism_of, start_of
 from tieline.settlement.analysis.solved_cases import AS_IT_IS, SolvedCase, TimeShares, gather, solve_case
+from tieline.settlement.analysis.stored_plans import PlansByStart
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.workers import WorkerPool
 from tieline.settlement.inputs.feasibility import require_markets_clear
@@ -28,11 +29,11 @@ def values_to_try(question: Question, period: Period) -> list[float | None]:
 
 
 def answer(selection: Selection, question: Question, pool: WorkerPool, plan_only: bool, seconds: float | None) -> Json:
-    values, varied = values_to_try(question, selection.day.periods[0]), question.varied
-    rules, times = selection.day.settings.rules, TimeShares(seconds, len(values) + 1)
+    values, varied = values_to_try(question, selection.periods[0]), question.varied
+    rules, times = selection.settings.rules, TimeShares(seconds, len(values) + 1)
 
-    def solve(name: str, periods: Sequence[Period]) -> Json:
-        solved = solve_case(name, periods, rules, pool, times.next_end())
+    def solve(name: str, periods: Sequence[Period], stored: PlansByStart | None = None) -> Json:
+        solved = solve_case(name, periods, rules, pool, times.next_end(), stored)
         figures = solved.figures()
         planned = {mechanism_of(rules.fairness): figures["benefit"], NO_TRANSFER: figures["no_transfer"]}
         games = {"allocations": {}} if plan_only else _games(name, solved, selection, pool)
@@ -43,19 +44,18 @@ def answer(selection: Selection, question: Question, pool: WorkerPool, plan_only
     cases = [
         {
             "name": AS_IT_IS,
-            "value": question.value_as_it_is(selection.day.periods[0]),
-            **solve(AS_IT_IS, selection.day.periods),
+            "value": question.value_as_it_is(selection.periods[0]),
+            **solve(AS_IT_IS, selection.periods, selection.stored),
         }
     ]
     for value in values:
         name = "Changed" if varied is None or value is None else varied.label(value)
         try:
-            periods = tuple(question.changed(period, value) for period in selection.day.periods)
-            require_markets_clear(replace(selection.day, periods=periods), pool.map)
+            periods = _changed_periods(selection, question, value, pool)
         except BadInputError as error:
             if varied is None:
-                raise BadInputError(f"With that change, {_cause(error)}.") from error
-            cases.append({"name": name, "value": value, "failure": _cause(error)})
+                raise BadInputError(f"With that change, {error}.") from error
+            cases.append({"name": name, "value": value, "failure": str(error)})
         else:
             cases.append({"name": name, "value": value, **solve(name, periods)})
     if all(case["failure"] for case in cases[1:]):
@@ -68,12 +68,29 @@ def answer(selection: Selection, question: Question, pool: WorkerPool, plan_only
         "varies_a_factor": bool(varied and varied.is_factor),
         "held": question.held,
         "cases": cases if cases[0]["value"] is None else sorted(cases, key=lambda case: case["value"]),
-        "notes": [*selection.doubts, *notes_on(question, selection.day.periods)],
+        "notes": [*selection.doubts, *notes_on(question, selection.periods)],
     }
 
 
+def _changed_periods(selection: Selection, question: Question, value: float | None, pool: WorkerPool) -> list[Period]:
+    """Raises if the existing market then cannot clear on some day."""
+    periods: list[Period] = []
+    for day in selection.days:
+        changed = replace(day, periods=tuple(question.changed(period, value) for period in day.periods))
+        try:
+            require_markets_clear(changed, pool.map)
+        except InputProblems as error:
+            first, *others = error.problems
+            cause = f"on {day.day} {first.cause}" if len(selection.days) > 1 else first.cause
+            raise BadInputError(
+                f"{cause} (and {counted(len(others), 'more shortfall')})" if others else cause
+            ) from error
+        periods += changed.periods
+    return periods
+
+
 def _games(name: str, solved: SolvedCase, selection: Selection, pool: WorkerPool) -> Json:
-    periods, rules = solved.periods, selection.day.settings.rules
+    periods, rules = solved.periods, selection.settings.rules
     costs = gather(f"{name}: coalitions", len(periods), pool.map(all_coalition_costs, periods, repeat(rules)))
     games = list(map(expected_game, costs))
     allocations = [
@@ -91,10 +108,3 @@ def _games(name: str, solved: SolvedCase, selection: Selection, pool: WorkerPool
 
 def _sum_over_areas(party: str, figures: Json, selection: Selection) -> str:
     return str(sum(Decimal(figures["gain_of_neighbours"][area]) for area in selection.players()["parties"][party]))
-
-
-def _cause(error: BadInputError) -> str:
-    if not isinstance(error, InputProblems):
-        return str(error)
-    more = len(error.problems) - 1
-    return error.problems[0].cause + f" (and {counted(more, 'more shortfall')})" * (more > 0)

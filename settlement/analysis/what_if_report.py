@@ -13,6 +13,7 @@ from tieline.settlement.analysis.case_tables import (
     saving_table,
     solved,
     subtitle,
+    why_nothing,
 )
 from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES
 from tieline.settlement.analysis.json_values import Json, money
@@ -34,6 +35,7 @@ def what_if_report(document: Json) -> Page:
     overview: list[Block] = [
         saving_table(cases),
         by_party(in_force, cases, "benefit", parties),
+        *why_nothing(cases),
         _chart(
             f"{in_force}, {document['currency']}",
             document,

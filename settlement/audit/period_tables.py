@@ -18,6 +18,7 @@ from tieline.settlement.ledger.records import (
     Surplus,
     summed_surplus,
 )
+from tieline.settlement.reporting.no_benefit import explain_no_benefit
 from tieline.settlement.reporting.page import Table, facts
 from tieline.settlement.runs.allocations import border_allocations
 
@@ -114,6 +115,7 @@ def benefit_table(period: PlannedPeriod, parties: Sequence[str], noun: str) -> T
         f"= {money(saving)}. β is the point of the least core that is nearest to the target. "
         f"{_SHARE_BASIS[period.share_basis]}"
     )
+    note = " ".join([note, *explain_no_benefit([period]).values()])
     return Table("Benefit shares", ["", *parties, all_of(noun)], rows, note, sums=[2])
 
 

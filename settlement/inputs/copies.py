@@ -35,6 +35,9 @@ class MarketCopy:
     def is_changed(self) -> bool:
         return bool(self.settings or self.tables)
 
+    def replaces_demand(self, day: date) -> bool:
+        return (folder.day_folder(day), "demand") in map(_place, self.tables)
+
     def days(self) -> list[date]:
         added = {date.fromisoformat(PurePosixPath(path).parent.name) for path in self.tables if "/" in path}
         return sorted({*folder.days_to_plan(self.market_dir), *added})

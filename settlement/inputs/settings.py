@@ -210,7 +210,7 @@ def _gate_closure(value: object) -> time:
 def _fairness(value: object) -> object:
     try:
         if not isinstance(value, Mapping):
-            return _one_of("marginal", "equal", "demand")(value)
+            return _one_of("marginal", "proportional", "equal", "demand")(value)
     except ValueError as error:
         raise ValueError(f"{error}, or a table of weights by party") from None
     weight = _number("a table of weights of 0 or more; other settings go above it", lambda v: 0 <= v <= limits.AMOUNT)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from tieline.settlement.reporting.page import BarChart, LineChart, Point
+from tieline.settlement.reporting.page import BarChart, LineChart, Point, SpreadChart
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Lines past the eighth are dashed.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7", "#444444", "#c7b800")
 WIDTH = 880
-_LINE_CHART_HEIGHT = 340
+_SPREAD_PITCH = 22
 _BAR_PITCH = 16
 _GROUP_HEADING = 26
 _CHARACTER_WIDTH = 7
@@ -71,7 +71,7 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
     points = [point for series in chart.series.values() for point in series]
     y_ticks = round_ticks([*(y for _, y in points if y is not None), *chart.horizontal_rules.values()], least_span=0.05)
     left = _CHARACTER_WIDTH * max(map(len, y_ticks.values())) + 14
-    y_axis = _Axis(min(y_ticks), max(y_ticks), start=_LINE_CHART_HEIGHT - 46, end=24)
+    y_axis = _Axis(min(y_ticks), max(y_ticks), start=chart.height - 46, end=24)
 
     x_values = [x for x, _ in points]
     if chart.x_names:
@@ -84,7 +84,7 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
     mark = chart.marked_point
     return {
         "width": WIDTH,
-        "height": _LINE_CHART_HEIGHT,
+        "height": chart.height,
         "x": x_axis,
         "y": y_axis,
         "x_ticks": [(x_axis.at(value), label) for value, label in x_ticks.items()],
@@ -92,6 +92,36 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
         "lines": {name: _unbroken_runs(series, x_axis, y_axis) for name, series in chart.series.items()},
         "mark": mark and (mark[0], x_axis.at(mark[1]), y_axis.at(mark[2])),
     }
+
+
+def spread_layout(chart: SpreadChart) -> dict[str, Any]:
+    """The axis always has zero, which parts a gain from a loss."""
+    ticks = round_ticks([0.0, *(value for row in chart.rows.values() for value in row.values())], least_span=0.05)
+    names = {name: shorten(name, _LONGEST_NAME_BESIDE) for name in chart.rows}
+    left = (_CHARACTER_WIDTH + 1) * max(map(len, names.values())) + 24
+    axis = _Axis(min(ticks), max(ticks), start=left, end=WIDTH - 40)
+    bottom = _SPREAD_PITCH * len(chart.rows) + 4
+    rows = [
+        {
+            "name": names[name],
+            "y": _SPREAD_PITCH * number + 13,
+            "ends": (axis.at(min(values.values())), axis.at(max(values.values()))),
+            "dots": [(axis.at(value), f"{label}: {value:,.2f}") for label, value in values.items()],
+        }
+        for number, (name, values) in enumerate(chart.rows.items())
+    ]
+    return {
+        "width": WIDTH,
+        "height": bottom + 40,
+        "bottom": bottom,
+        "x": axis,
+        "ticks": [(axis.at(value), label) for value, label in ticks.items()],
+        "rows": rows,
+    }
+
+
+def shorten(name: str, most_letters: int) -> str:
+    return name if len(name) <= most_letters else f"{name[: most_letters - 1]}…"
 
 
 def round_ticks(values: Iterable[float], least_span: float) -> dict[float, str]:

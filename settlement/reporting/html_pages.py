@@ -10,14 +10,32 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from tieline.settlement.inputs.saving import write_files
-from tieline.settlement.reporting.charts import COLOURS, bar_layout, line_layout
+from tieline.settlement.reporting.charts import COLOURS, bar_layout, line_layout, spread_layout
 from tieline.settlement.reporting.fitting import fitted
-from tieline.settlement.reporting.page import AreaMap, BarChart, Calendar, Cell, Link, Page, Panels, Section, Table
+from tieline.settlement.reporting.page import (
+    AreaMap,
+    BarChart,
+    Calendar,
+    Cell,
+    Link,
+    Page,
+    Panels,
+    Section,
+    SpreadChart,
+    Table,
+)
 from tieline.settlement.reporting.pictures import calendar_months, map_layout, panel_layout
 
 STYLE_PATH = "pages/style.css"
 _LONG_WORD = 20
-_BLOCKS = {"table": Table, "bar_chart": BarChart, "panels": Panels, "calendar": Calendar, "area_map": AreaMap}
+_BLOCKS = {
+    "table": Table,
+    "bar_chart": BarChart,
+    "spread_chart": SpreadChart,
+    "panels": Panels,
+    "calendar": Calendar,
+    "area_map": AreaMap,
+}
 
 
 def report_html(page: Page) -> str:
@@ -83,7 +101,7 @@ def _templates() -> Environment:
     )
     for name, kind in (*_BLOCKS.items(), ("section", Section)):
         templates.tests[name] = lambda value, kind=kind: isinstance(value, kind)
-    helpers = (bar_layout, line_layout, calendar_months, panel_layout, map_layout, fitted)
+    helpers = (bar_layout, line_layout, spread_layout, calendar_months, panel_layout, map_layout, fitted)
     templates.globals.update(
         {each.__name__: each for each in helpers}, body_rows=_body_rows, colours=COLOURS, version=version("tieline")
     )

@@ -46,6 +46,16 @@ class LineChart:
     marked_point: tuple[str, float, float] | None = None
     vertical_rules: Mapping[str, float] = field(default_factory=dict)
     horizontal_rules: Mapping[str, float] = field(default_factory=dict)
+    height: int = 340  # in pixels
+
+
+@dataclass(frozen=True)
+class SpreadChart:
+    """Each row's values as dots along one axis."""
+
+    title: str
+    x_label: str
+    rows: Mapping[str, Mapping[str, float]]  # each value has a name
 
 
 @dataclass(frozen=True)
@@ -95,7 +105,7 @@ class AreaMap:
 
 
 Chart = BarChart | LineChart
-Block = str | Table | BarChart | LineChart | Panels | Calendar | AreaMap
+Block = str | Table | BarChart | LineChart | SpreadChart | Panels | Calendar | AreaMap
 
 
 @dataclass(frozen=True)
@@ -103,6 +113,7 @@ class Section:
     title: str
     blocks: Sequence[Block]
     folded: bool = False  # detail: closed in HTML until it is clicked, and left out of the terminal
+    on_new_page: bool = False  # in print
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.ledger.records import Amounts, MarketTerms, PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import warning_documents
+from tieline.settlement.reporting.no_benefit import reasons_in
 from tieline.settlement.runs.allocations import set_aside_document
 from tieline.settlement.runs.revisions import Revision
 
@@ -67,6 +68,7 @@ def planned_period_document(period: PlannedPeriod, market: MarketTerms) -> dict[
         "expected_gain_of_members": format_cents(period.expected_gain_of_members),
         "lower_bound": format_cents(to_cents(plan.lower_bound)),
         "benefit": decimal_amounts(period.benefit),
+        "no_benefit_because": reasons_in(period),
         "benefit_share": period.benefit_share,
         "share_basis": period.share_basis,
         "epsilon": format_cents(to_cents(plan.epsilon)),

@@ -11,6 +11,7 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Plan, SettledPeriod, Settlement, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
+from tieline.settlement.reporting.no_benefit import explain_no_benefit
 from tieline.settlement.runs.allocations import against_the_plan
 from tieline.settlement.runs.constraints import ram_taken
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, settlement_record
@@ -29,6 +30,7 @@ class Revision:
     is_left_out: bool = False  # a day of the study, in a market that has approvers
     real_allocation: str | None = None  # how cleared/allocations.csv differs from the plan, if it was settled on that
     ram_taken: tuple[dict[str, float] | None, ...] = ()  # by period, as it was settled; only with a flow-based domain
+    no_benefit_because: tuple[str, ...] = ()  # for each party whose benefit is zero, and was expected to be
 
 
 def revision_of(market_dir: Path, stored: StoredSettlement) -> Revision:
@@ -64,9 +66,12 @@ def _revision(
     held_because, is_left_out = controls.reasons_to_hold(day, settlement), controls.is_left_out(day, settlement)
     revision = Revision(day, run, settlement, periods, held_because, is_left_out)
     [entry] = ledger.find(Plan, day, settlement.plan_run)
-    if not (settlement.is_on_real_allocations or entry.record.market.has_domain):
+    at_zero = [party for party, cents in settlement.totals.benefit.items() if not (cents or settlement.annulled)]
+    if not (at_zero or settlement.is_on_real_allocations or entry.record.market.has_domain):
         return revision  # the plan's periods are slow to read
     plan = ledger.plan_at(entry)
+    reasons = explain_no_benefit(plan.periods)
+    revision = replace(revision, no_benefit_because=tuple(reasons[party] for party in at_zero if party in reasons))
     if settlement.is_on_real_allocations:
         revision = replace(revision, real_allocation=against_the_plan(plan, periods))
     if plan.plan.market.has_domain:

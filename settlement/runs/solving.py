@@ -23,7 +23,7 @@ from tieline.domain.model.rules import Rules
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.domain.planning.unplanned import unplanned
 from tieline.settlement.base.patience import in_background
-from tieline.settlement.base.workers import WorkerLostError, WorkerPool
+from tieline.settlement.base.workers import Map, WorkerLostError, WorkerPool
 
 _FIRST_PASS_SHARE = 2 / 3
 _SHORTEST_SLICE = 0.05  # seconds
@@ -63,13 +63,14 @@ class Solvers:
     count: int
     solve: Solve
     solve_here: Solve  # gives the existing market for a period that `solve` left without an answer
+    map_periods: Map = map  # for other work on periods, in the same places
 
     @classmethod
     def in_pool(cls, pool: WorkerPool) -> "Solvers":
         def solve(turn: Slice) -> PeriodPlan | None:
             return solve_in_pool(pool, turn)
 
-        return cls(pool.size, solve, solve)
+        return cls(pool.size, solve, solve, pool.map)
 
 
 @cache

@@ -10,6 +10,7 @@ from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags
 from tieline.settlement.reporting.gain_sources import cause_tables
+from tieline.settlement.reporting.no_benefit import explain_no_benefit
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.runs.allocations import share_columns
 from tieline.settlement.runs.revisions import Revision
@@ -40,6 +41,7 @@ def plan_summary(stored: StoredPlan) -> Page:
         [plan.market.noun.capitalize(), "Benefit"],
         [[area, money(cents)] for area, cents in plan.expected_benefit.items()]
         + [[all_of(plan.market.noun), money(sum(plan.expected_benefit.values()))]],
+        " ".join(explain_no_benefit(periods).values()),
     )
     replaces = "" if plan.supersedes is None else f", which supersedes run {plan.supersedes}"
     if plan.proves:
@@ -66,6 +68,7 @@ def settlement_summary(stored: Revision) -> Page:
         [noun.capitalize(), *figures],
         [[area, *(money(cents[area]) for cents in figures.values())] for area in totals.transfer]
         + [[all_of(noun), *(money(sum(cents.values())) for cents in figures.values())]],
+        " ".join(stored.no_benefit_because),
     )
     flags = ["LATE: the plan was made after the gate."] if settlement.late else []
     if count := sum(PeriodFlag.LAST_RESORT_USED in period_flags(None, [period]) for period in stored.periods):

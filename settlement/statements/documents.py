@@ -22,6 +22,7 @@ Flag = Literal["unproven", "kept-existing", "fallback-shares", "last-resort", "n
 # What format 3 adds. It is left out of the JSON while it is empty, and a document that has none is of format 2.
 _ADDED: Any = Field(default=[], exclude_if=lambda value: not value)
 _ADDED_PART: Any = Field(default=None, exclude_if=lambda value: value is None)
+_ONLY_PRINTED: Any = Field(default=None, exclude=True)  # it follows from the evidence, so it needs no new format
 
 
 class _Frozen(BaseModel):
@@ -262,6 +263,7 @@ class Statement(Document):
     periods: list[StatementPeriod]  # in time order
     products: list[Product] = _ADDED  # the reserve products; none without products.csv
     domain: FlowBasedDomain | None = _ADDED_PART  # none unless the market is flow-based
+    no_benefit_because: str | None = _ONLY_PRINTED  # why it expects nothing in some periods; not in data.json
 
     def flagged(self, flag: Flag) -> list[StatementPeriod]:
         return [period for period in self.periods if flag in period.flags]

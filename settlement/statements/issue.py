@@ -16,6 +16,7 @@ from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.stored.evidence import evidence_path
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import write_ledger
+from tieline.settlement.reporting.no_benefit import explain_no_benefit
 from tieline.settlement.runs.status import unsigned_revisions
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import (
@@ -98,6 +99,7 @@ def make_statement(
     plan, settlement, timestamp = source.planned.plan, source.settled.settlement, source.planned.timestamp
     has_newer_evidence = bool(evidence) and json.loads(evidence[EVIDENCE_NAME])["format"] > 2
     is_newer = plan.market.products or plan.market.has_domain or settlement.is_on_real_allocations
+    is_newer = is_newer or plan.rules.fairness == "proportional"
     shortage_prices = plan.market.shortage_prices
     return Statement(
         **letterhead,
@@ -143,4 +145,5 @@ def make_statement(
             for each in plan.market.products
         ],
         domain=flow_based_domain(source.planned, source.settled),
+        no_benefit_because=explain_no_benefit(source.planned.periods).get(party),
     )

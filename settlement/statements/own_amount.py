@@ -13,6 +13,7 @@ from tieline.domain.errors import TielineError
 from tieline.domain.games.coalitions import coalition_name, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.results import REGIMES
+from tieline.domain.model.rules import Fairness
 from tieline.domain.money import SOLVER_NOISE, format_cents, split_cents, to_cents
 from tieline.domain.planning.fairness import coalitions_needed, target_for
 from tieline.domain.sharing.benefits import benefit_shares
@@ -53,9 +54,9 @@ def check_shares(data: Data, evidence: PartyEvidence) -> str:
         game, fairness = period.game, data["rules"]["fairness"]
         if not _weights_fit(game, fairness):
             raise _fault(period, f"the target's weights are not those of the fairness rule {fairness}")
-        if missing := _missing_values(game):
+        if missing := _missing_values(game, fairness):
             raise _fault(period, f"the value of {missing[0]}, on which the shares rest, is not stated")
-        for name, due in _benefits(game.model_dump_json()).items():
+        for name, due in _benefits(game.model_dump_json(), json.dumps(fairness)).items():
             if abs(game.expected_benefit[name] - due) > SOLVER_NOISE:
                 found = f"{game.expected_benefit[name]:,.2f}, but the coalition values give {due:,.2f}"
                 raise _fault(period, f"the expected benefit of {name} is stated as {found}")
@@ -68,31 +69,31 @@ def check_shares(data: Data, evidence: PartyEvidence) -> str:
     return f"The share of {party} in {counted(len(games), 'period')} follows from {values}, by the least core."
 
 
-def _missing_values(game: Game) -> list[str]:
+def _missing_values(game: Game, fairness: Fairness) -> list[str]:
     parties = frozenset(game.benefit_share)
-    needed = [parties, *coalitions_needed(parties, game.weights or "marginal")] if game.is_played else []
+    needed = [parties, *coalitions_needed(parties, fairness)] if game.is_played else []
     return [name for name in map(coalition_name, needed) if name not in game.coalition_values]
 
 
-def _weights_fit(game: Game, fairness: str | dict[str, float]) -> bool:
+def _weights_fit(game: Game, fairness: Fairness) -> bool:
     if fairness == "demand":
         return game.weights is not None
-    due = (
-        {"marginal": None, "equal": dict.fromkeys(game.benefit_share, 1.0)}[fairness]
-        if isinstance(fairness, str)
-        else fairness
-    )
-    return game.weights == due
+    if fairness == "equal":
+        return game.weights == dict.fromkeys(game.benefit_share, 1.0)
+    if fairness in ("marginal", "proportional"):
+        return game.weights is None
+    return game.weights == fairness
 
 
 @lru_cache(maxsize=128)  # a day's games are checked for each party, and for both forms, as its statements are signed
-def _benefits(game_json: str) -> dict[str, float]:
+def _benefits(game_json: str, fairness_json: str) -> dict[str, float]:
     game = Game.model_validate_json(game_json)
     parties = sorted(game.benefit_share)
     if not game.is_played:
         return dict.fromkeys(parties, 0.0)
     values = {parse_coalition(name): value for name, value in game.coalition_values.items()}
-    return nearest_in_least_core(parties, values, target_for(parties, game.weights, values), nonnegative=True).benefit
+    target = target_for(parties, json.loads(fairness_json), game.weights, values)
+    return nearest_in_least_core(parties, values, target, nonnegative=True).benefit
 
 
 def check_transfer(data: Data, evidence: PartyEvidence) -> str:

@@ -1,0 +1,127 @@
+"""Other ways than the plan's to choose χ. In each of them all parties cooperate, within the plan's caps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tieline.domain.errors import naming_period
+from tieline.domain.linear.program import Vector
+from tieline.domain.markets.checks import faults_in
+from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.expectations import Gains, expectation_of
+from tieline.domain.markets.outcome import PricedSchedule, bus_prices, day_ahead_prices
+from tieline.domain.markets.results import Outcome, Regime, Schedule
+from tieline.domain.model.period import Period, Scenario
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.planner import Planner
+from tieline.domain.search.book import CostBook
+from tieline.domain.search.freedom import Freedom, SecondsLeft, no_deadline
+from tieline.domain.search.one_auction import OneAuction, costs_of
+from tieline.domain.search.tree_method import TreeMethod
+
+Spreads = Mapping[str, float]  # by tie line: the day-ahead price at its `to_bus`, less that at its `from_bus`
+
+
+@dataclass(frozen=True)
+class ComparedDesigns:
+    """One period. Costs are expected ones, for the period's length."""
+
+    market_based_cost: float
+    co_optimised_cost: float
+    market_based_mw: float  # set aside, on all borders and in both directions
+    market_based_fell_back: bool  # the auctions cannot clear at its χ, so it keeps the existing schedule
+    gains: Gains  # of the plan
+    market_based_gains: Gains
+    spreads: dict[str, float]  # in the existing market
+    outcomes: dict[Regime, Outcome]  # of the plan's schedules, if what happened was given
+
+
+def compare_designs(
+    period: Period,
+    planned: Mapping[Regime, Schedule],
+    forecast: Spreads | None,
+    mark_up: float,
+    actual: Scenario | None = None,
+) -> ComparedDesigns:
+    """Without a `forecast`, the period's own spreads are taken."""
+    with naming_period(period.start):
+        markets = Markets(period, has_imbalance=bool(actual and actual.imbalance_mw))
+        priced = {regime: PricedSchedule(markets, each, period.congestion_rent) for regime, each in planned.items()}
+        expected = {regime: expectation_of(period, planned[regime], priced[regime]) for regime in planned}
+        spreads = spreads_of(period, expected["existing"].day_ahead_price)
+
+        found = market_based(markets, spreads if forecast is None else forecast, mark_up)
+        schedule = found or replace(planned["existing"], frozen_borders=period.frozen_borders(period.parties))
+        of_market_based = expectation_of(period, schedule, PricedSchedule(markets, schedule, period.congestion_rent))
+        return ComparedDesigns(
+            market_based_cost=markets.cost(schedule).expected,
+            co_optimised_cost=markets.cost(co_optimised(markets)).expected,
+            market_based_mw=set_aside_mw(period, schedule),
+            market_based_fell_back=found is None,
+            gains=Gains.between(expected["existing"], expected["coordinated"]),
+            market_based_gains=Gains.between(expected["existing"], of_market_based),
+            spreads=spreads,
+            outcomes={regime: each.outcome(actual) for regime, each in priced.items()} if actual else {},
+        )
+
+
+def reference_spreads(
+    period: Period, rules: Rules, existing: Schedule | None, seconds_left: SecondsLeft | None = None
+) -> dict[str, float]:
+    """Those of the existing market, which is cleared unless its schedule is given."""
+    with naming_period(period.start):
+        existing = existing or Planner(period, rules, seconds_left or no_deadline, None).existing_market()
+        markets = Markets(period)
+        return spreads_of(period, bus_prices(period, day_ahead_prices(markets, markets.quantities(existing))))
+
+
+def market_based(markets: Markets, forecast: Spreads, mark_up: float) -> Schedule | None:
+    """χ minimises the cost of reserve plus the forecast value of what is set aside. Then the markets clear in turn.
+
+    Of equally good χ the least is taken. None if the auctions cannot clear there.
+    """
+    period = markets.period
+    freedom = Freedom.of(period, period.parties)
+    auction, of_reserve = OneAuction(markets, freedom), costs_of(markets.reserve.values())
+    auction.minimise(of_reserve | {"withdrawn": _forecast_values(period, forecast, mark_up)})
+    auction.minimise({"withdrawn": _forecast_values(period, {}, mark_up=1.0)})
+    purchases = [name for name in markets.day_ahead.givens if name in of_reserve]  # what the next auction sees
+    reserve_has_no_tie = auction.unique_solution(purchases) is not None
+    set_aside = auction.minimise(costs_of([markets.day_ahead]))["set_aside"]
+    if reserve_has_no_tie:
+        schedule = auction.cheapest_to_balance()
+        # To leave the day-ahead market a solution, one auction may buy dearer reserve than its own auction would.
+        if not faults_in(markets, schedule):
+            return schedule
+    held = Freedom.held_at(markets, freedom.clip(set_aside), freedom.frozen_borders)
+    return TreeMethod(CostBook(period)).solve_alone(held, no_deadline).schedule
+
+
+def co_optimised(markets: Markets) -> Schedule:
+    """Reserve and day-ahead as one auction. As in a plan, ties go to the least expected cost over the scenarios."""
+    auction = OneAuction(markets, Freedom.of(markets.period, markets.period.parties))
+    auction.minimise(costs_of(markets.auctions))
+    return auction.cheapest_to_balance()
+
+
+def spreads_of(period: Period, day_ahead_price: Mapping[str, float]) -> dict[str, float]:
+    ties = [line for lines in period.tie_lines.values() for line in lines]
+    return {line.name: day_ahead_price[line.to_bus] - day_ahead_price[line.from_bus] for line in ties}
+
+
+def set_aside_mw(period: Period, schedule: Schedule) -> float:
+    """On all borders and in both directions."""
+    return sum(
+        share * capacity_mw
+        for border, capacities in period.border_capacities_mw.items()
+        for share, capacity_mw in zip(schedule.shares(border), capacities, strict=True)
+    )
+
+
+def _forecast_values(period: Period, forecast: Spreads, mark_up: float) -> Vector:
+    """By corridor, of one MW of `withdrawn`. Each tie line gives up its part, in each direction that χ governs."""
+    values = np.zeros(len(period.corridors))
+    for way in period.tie_directions:
+        values[way.corridor] += way.part * (max(0.0, way.sign * forecast.get(way.line, 0.0)) + mark_up)
+    return values

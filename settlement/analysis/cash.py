@@ -1,0 +1,107 @@
+"""Whose money a benefit is, and how bad a day or a month can be: the view that `study` and `backtest` share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from tieline.domain.markets.books import ACCOUNTS, in_accounts
+from tieline.domain.markets.expectations import Gains
+from tieline.domain.model.period import Period
+from tieline.domain.money import format_cents, round_parts
+from tieline.settlement.analysis.expected_amounts import expected_amounts, gain_by_party
+from tieline.settlement.analysis.json_values import Json, money
+from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, SettledPeriod
+from tieline.settlement.reporting.page import Table
+
+Books = dict[str, dict[str, int]]  # in cents, by party and then by ENTRIES. A party's sum to what it is paid
+
+ENTRIES = ("procurement", "congestion_income", "transfer", "market_parties")
+_OPERATORS_OWN = ENTRIES[:3]
+_HEADINGS = {
+    "procurement": "Procurement",
+    "congestion_income": "Congestion income",
+    "transfer": "Transfer",
+    "own_books": "Operator's own books",
+    "market_parties": "Market parties",
+}
+HOW_TO_READ_BOOKS = (
+    "All are gains over the existing market. The operator gains on buying reserve and balancing, on the three markets' "
+    "congestion income, and by the transfer, which it pays where that is negative. Market parties are its country's "
+    "producers and day-ahead consumers."
+)
+
+
+class DayResult(NamedTuple):
+    """One party's day, in cents. A positive transfer is received."""
+
+    day: date
+    benefit: int
+    transfer: int
+
+
+def expected_books(period: Period, planned: PlannedPeriod, gains: Gains) -> Books:
+    amounts = expected_amounts(period, planned, gains)
+    by_account = {account: gain_by_party(period, gains.by_account[account]) for account in ACCOUNTS}
+    books = {}
+    for party, kept in amounts.no_transfer.items():
+        cents = round_parts({account: by_account[account][party] for account in ACCOUNTS})
+        largest = max(cents, key=lambda account: abs(cents[account]))
+        cents[largest] += kept - sum(cents.values())  # the whole was rounded together with the other parties'
+        books[party] = cents | {"transfer": amounts.paid[party] - kept}
+    return books
+
+
+def realised_books(settled: SettledPeriod, market: MarketTerms) -> Books:
+    books = {}
+    for party, transfer in settled.amounts.transfer.items():
+        before = in_accounts([settled.surplus_of("existing", market.areas_of(party))])
+        after = in_accounts([settled.surplus_of("coordinated", market.areas_of(party))])
+        books[party] = {account: after[account] - before[account] for account in ACCOUNTS} | {"transfer": transfer}
+    return books
+
+
+def added_books(many: Iterable[Books]) -> Books:
+    total: Books = {}
+    for books in many:
+        for party, entries in books.items():
+            so_far = total.setdefault(party, dict.fromkeys(ENTRIES, 0))
+            for entry, cents in entries.items():
+                so_far[entry] += cents
+    return total
+
+
+def books_document(entries: Mapping[str, int]) -> dict[str, str]:
+    """Of one party."""
+    own_books = sum(entries[entry] for entry in _OPERATORS_OWN)
+    return {entry: format_cents(entries[entry]) for entry in ENTRIES} | {"own_books": format_cents(own_books)}
+
+
+def by_month(days: Iterable[DayResult]) -> dict[str, list[DayResult]]:
+    months: dict[str, list[DayResult]] = {}
+    for each in days:
+        months.setdefault(f"{each.day:%Y-%m}", []).append(each)
+    return months
+
+
+def worst_months(days: Sequence[DayResult]) -> Json:
+    """Of one party. A month counts with the days that it has, however few."""
+    months = by_month(days)
+    benefit = {month: sum(each.benefit for each in its_days) for month, its_days in months.items()}
+    payment = {month: -sum(each.transfer for each in its_days) for month, its_days in months.items()}
+    worst, dearest = min(benefit, key=benefit.__getitem__), max(payment, key=payment.__getitem__)
+    return {
+        "worst_month": format_cents(benefit[worst]),
+        "worst_month_in": worst,
+        "largest_payment": format_cents(max(0, payment[dearest])),
+        "largest_payment_in": dearest if payment[dearest] > 0 else None,
+    }
+
+
+def books_table(title: str, books: Mapping[str, Json], note: str = "") -> Table:
+    """`books` has each party's `books_document`."""
+    rows = []
+    for party, entries in books.items():
+        whole = sum(Decimal(entries[entry]) for entry in ENTRIES)
+        rows.append([party, *(money(entries[key]) for key in _HEADINGS), money(Decimal(whole))])
+    return Table(title, ["Party", *_HEADINGS.values(), "Whole country"], rows, note)

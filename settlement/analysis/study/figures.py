@@ -1,0 +1,148 @@
+"""The little that is kept of a studied day, so that years of them fit in memory. Amounts are in cents."""
+
+from collections.abc import Sequence
+from datetime import date
+from math import fsum
+
+from pydantic import BaseModel, ConfigDict
+
+from tieline.domain.model.period import Period
+from tieline.domain.money import round_parts, to_cents
+from tieline.domain.planning.designs import ComparedDesigns, set_aside_mw
+from tieline.domain.planning.no_benefit import Reason
+from tieline.settlement.analysis.cash import added_books, expected_books
+from tieline.settlement.analysis.expected_amounts import gain_by_party
+from tieline.settlement.ledger.records import Amounts, Cents, PlannedPeriod
+from tieline.settlement.reporting.no_benefit import count_reasons
+
+DESIGNS = ("existing", "market-based", "co-optimised", "preemptive")
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class PartyFigures(Frozen):
+    """Each is a gain over the existing market."""
+
+    benefit: int
+    books: dict[str, int]  # expected
+    penalties_avoided: int  # in its areas
+    market_based: int  # expected under that design, with no transfers
+    outcome_benefit: int  # realised; or without actuals, the lowest that a scenario gives
+    outcome_transfer: int  # likewise
+    no_benefit: dict[Reason, int]  # periods
+
+    @property
+    def paid(self) -> int:
+        return sum(self.books.values())
+
+
+class DayFigures(Frozen):
+    period_count: int
+    costs: Cents  # expected, by design
+    penalties_avoided: Cents  # by design, against the existing market
+    set_aside_mw: dict[str, float]  # by design, summed over the periods
+    parties: dict[str, PartyFigures]
+    is_realised: bool
+    unproven_periods: int
+    gap: int
+    last_resort_periods: int
+    market_based_fallbacks: int  # periods
+
+
+class StudiedDay(Frozen):
+    day: date
+    figures: DayFigures
+    reference_day: date
+    unmatched_periods: int  # the reference day lacks their local time
+    periods_from_ledger: int
+    settled_on: tuple[str, ...]  # those of `surplus` and `allocations` that the realised figures rest on
+    unusable_actuals: str | None  # why
+    notes: tuple[str, ...]
+
+
+def day_figures(
+    periods: Sequence[Period],
+    planned: Sequence[PlannedPeriod],
+    compared: Sequence[ComparedDesigns],
+    realised: Amounts | None,
+) -> DayFigures:
+    plans = [each.plan for each in planned]
+    return DayFigures(
+        period_count=len(periods),
+        costs={
+            "existing": sum(each.expected_cost_existing for each in planned),
+            "market-based": sum(to_cents(each.market_based_cost) for each in compared),
+            "co-optimised": sum(to_cents(each.co_optimised_cost) for each in compared),
+            "preemptive": sum(each.expected_cost_coordinated for each in planned),
+        },
+        penalties_avoided={
+            "market-based": sum(to_cents(each.market_based_gains.penalties) for each in compared),
+            "preemptive": sum(to_cents(each.gains.penalties) for each in compared),
+        },
+        set_aside_mw={
+            "existing": fsum(map(set_aside_mw, periods, (plan.existing for plan in plans))),
+            "market-based": fsum(each.market_based_mw for each in compared),
+            "preemptive": fsum(map(set_aside_mw, periods, (plan.coordinated for plan in plans))),
+        },
+        parties=_party_figures(periods, planned, compared, realised),
+        is_realised=realised is not None,
+        unproven_periods=sum(not plan.proven for plan in plans),
+        gap=to_cents(fsum(plan.gap for plan in plans)),
+        last_resort_periods=sum(plan.last_resort_mw > 0 for plan in plans),
+        market_based_fallbacks=sum(each.market_based_fell_back for each in compared),
+    )
+
+
+def _party_figures(
+    periods: Sequence[Period],
+    planned: Sequence[PlannedPeriod],
+    compared: Sequence[ComparedDesigns],
+    realised: Amounts | None,
+) -> dict[str, PartyFigures]:
+    first = periods[0]
+    books = added_books(map(expected_books, periods, planned, (each.gains for each in compared)))
+    penalties = [gain_by_party(first, each.gains.penalties_by_area) for each in compared]
+    market_based = [round_parts(gain_by_party(first, each.market_based_gains.by_area)) for each in compared]
+    reasons, figures = count_reasons(planned), {}
+    for party in first.parties:
+        if realised:
+            benefit, transfer = realised.benefit[party], realised.transfer[party]
+        else:
+            benefit, transfer = _in_worst_scenarios(party, periods, planned, compared)
+        figures[party] = PartyFigures(
+            benefit=sum(each.benefit[party] for each in planned),
+            books=books[party],
+            penalties_avoided=to_cents(fsum(each[party] for each in penalties)),
+            market_based=sum(each[party] for each in market_based),
+            outcome_benefit=benefit,
+            outcome_transfer=transfer,
+            no_benefit=dict(reasons[party]),
+        )
+    return figures
+
+
+def _in_worst_scenarios(
+    party: str, periods: Sequence[Period], planned: Sequence[PlannedPeriod], compared: Sequence[ComparedDesigns]
+) -> tuple[int, int]:
+    """The lowest benefit of the day by rule (10), and the lowest transfer. They may come in different scenarios."""
+    benefits, transfers = [], []
+    for period, plan, designs in zip(periods, planned, compared, strict=True):
+        possible = [scenario.name for scenario in period.scenarios if scenario.probability > 0]
+        kept = {name: gain_by_party(period, designs.gains.by_scenario[name]) for name in possible}
+        benefit = {name: plan.benefit_share[party] * fsum(kept[name].values()) for name in possible}
+        benefits.append(benefit)
+        transfers.append({name: benefit[name] - kept[name][party] for name in possible})
+    return to_cents(_lowest_sum(benefits)), to_cents(_lowest_sum(transfers))
+
+
+def _lowest_sum(periods: Sequence[dict[str, float]]) -> float:
+    """A scenario lasts all day if every period has the same ones. Otherwise each period takes its own worst.
+
+    >>> _lowest_sum([{"a": 1, "b": 5}, {"a": 9, "b": 2}]), _lowest_sum([{"a": 1, "b": 5}, {"c": 9, "d": 2}])
+    (7.0, 3.0)
+    """
+    if all(each.keys() == periods[0].keys() for each in periods):
+        return min(fsum(each[name] for each in periods) for name in periods[0])
+    return fsum(min(each.values()) for each in periods)
