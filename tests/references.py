@@ -10,7 +10,15 @@ from tieline.flows.api.analyses import Analysis, Cases
 from tieline.settlement.statements import documents
 from tieline.settlement.statements.filters import FILTERS
 
-_ANALYSES = (tieline.Comparison, Cases, tieline.WhatIf, tieline.Sensitivity, tieline.Sweep, tieline.Backtest)
+_ANALYSES = (
+    tieline.Comparison,
+    Cases,
+    tieline.WhatIf,
+    tieline.Sensitivity,
+    tieline.Sweep,
+    tieline.Backtest,
+    tieline.Study,
+)
 _HEADINGS = {Analysis: "Every analysis", Cases: "Analyses with cases"}
 
 

@@ -1,9 +1,9 @@
 """Where each part of a chart goes. The templates draw it: a page's in pixels, a statement's in fractions."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import combinations, groupby
 from typing import Any
 
 from tieline.settlement.reporting.page import BarChart, LineChart, Point, SpreadChart
@@ -13,6 +13,7 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7", "#4
 WIDTH = 880
 _SPREAD_PITCH = 22
 _BAR_PITCH = 16
+_LINE_WIDTH = 2
 _GROUP_HEADING = 26
 _CHARACTER_WIDTH = 7
 _LONGEST_NAME_BESIDE = 32
@@ -82,6 +83,7 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
     x_axis = _Axis(min(*x_ticks, *x_values), max(*x_ticks, *x_values), start=left, end=WIDTH - 40)
 
     mark = chart.marked_point
+    lines = {name: _unbroken_runs(series, x_axis, y_axis) for name, series in chart.series.items()}
     return {
         "width": WIDTH,
         "height": chart.height,
@@ -89,7 +91,8 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
         "y": y_axis,
         "x_ticks": [(x_axis.at(value), label) for value, label in x_ticks.items()],
         "y_ticks": [(y_axis.at(value), label) for value, label in y_ticks.items()],
-        "lines": {name: _unbroken_runs(series, x_axis, y_axis) for name, series in chart.series.items()},
+        "lines": lines,
+        "covering": _covering_others(lines),
         "mark": mark and (mark[0], x_axis.at(mark[1]), y_axis.at(mark[2])),
     }
 
@@ -187,6 +190,18 @@ def _round_step(at_least: float) -> float:
     """1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(at_least))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= at_least)
+
+
+def _covering_others(lines: Mapping[str, list[list[tuple[float, float]]]]) -> set[str]:
+    """The lines that would hide one that is drawn before them. They are dashed, so that it shows through."""
+    heights = [(name, [y for run in runs for _, y in run]) for name, runs in lines.items()]
+    covering = set()
+    for (_, below), (name, above) in combinations(heights, 2):
+        if len(below) == len(above) and all(
+            abs(one - other) < _LINE_WIDTH for one, other in zip(below, above, strict=True)
+        ):
+            covering.add(name)
+    return covering
 
 
 def _unbroken_runs(series: Sequence[Point], x_axis: _Axis, y_axis: _Axis) -> list[list[tuple[float, float]]]:

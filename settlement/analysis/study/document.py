@@ -74,6 +74,7 @@ def _amounts(days: Sequence[DayFigures], summary: _Summary) -> Json:
             "market_based": summary([each.market_based for each in own]),
             "against_market_based": summary([each.paid - each.market_based for each in own]),
             "own_books": summary([each.paid - each.books["market_parties"] for each in own]),
+            "market_parties": summary([each.books["market_parties"] for each in own]),
         }
 
     return {

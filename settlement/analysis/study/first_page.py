@@ -107,7 +107,7 @@ def _what_it_rests_on(document: Json) -> str:
 def _party_table(document: Json) -> Table:
     """A sample has no whole month."""
     columns = {"against_market_based": "Gain over market-based", "paid": "Gain over existing"}
-    columns["own_books"] = "Of that, operator's own books"
+    columns |= {"own_books": "Operator's own books", "market_parties": "Producers, consumers"}
     risks = {"worst_day": "Worst day"}
     if not document["sample"]:
         risks |= {"worst_month": "Worst month", "largest_payment": "Most paid in a month"}
@@ -119,7 +119,10 @@ def _party_table(document: Json) -> Table:
         ]
         for party, own in document["totals"].items()
     ]
-    note = f"Gains are expected ones, for the whole country. The worst figures are {outcomes_in_words(document)}."
+    note = (
+        "The expected gain over the existing market is that in the operator's own books plus that of its country's "
+        f"producers and consumers. The worst figures are {outcomes_in_words(document)}."
+    )
     if not document["sample"] and (short := _short_months(document)):
         note += f" {short}"
     return Table(f"Each party, {document['currency']}", ["Party", *columns.values(), *risks.values()], rows, note)

@@ -15,7 +15,7 @@ import pytest
 
 from tests.support.cli import COMMAND, PATIENCE, environment, tieline, tieline_json
 from tests.support.ledgers import found
-from tests.support.markets import DAY, change_settings, replace_text, write_day, write_file, write_market
+from tests.support.markets import DAY, SURPLUS_DAY, change_settings, replace_text, write_day, write_file, write_market
 from tests.support.patience import wait_until
 from tests.support.prefect_api import PrefectApi
 from tests.support.proxy import failing_proxy, http_reply
@@ -197,7 +197,7 @@ def test_serve_leaves_paused_what_a_person_paused_and_only_that(server, tmp_path
         server.delete(f"deployments/{deployment(flow)['id']}")
 
 
-def test_a_plan_on_a_dask_cluster_is_unchanged_by_killing_a_worker_mid_run(server, tmp_path):
+def test_a_plan_and_a_study_on_a_dask_cluster_are_unchanged_by_killing_a_worker_mid_run(server, tmp_path):
     markets = [write_market(tmp_path / name) for name in ("alone", "spread")]
     for market in markets:
         write_day(market, DAY, periods=8, demand=lambda index: (220 - 5 * index, 190, 220))
@@ -221,11 +221,20 @@ def test_a_plan_on_a_dask_cluster_is_unchanged_by_killing_a_worker_mid_run(serve
         doomed.kill()
         start("survivor", worker)
         planning.wait(PATIENCE)
+        tasks_of_the_plan = (tmp_path / "survivor.log").read_text().count("Finished in state Completed")
+        studying = start("study", [*COMMAND, "study", markets[1], "--from", SURPLUS_DAY, "--dask", address, "--json"])
+        studying.wait(PATIENCE)
 
     output = (tmp_path / "plan.log").read_text()
     assert planning.returncode == 0, output
     assert json.loads(output[output.index("{") :])["periods"] == expected["periods"]
-    assert (tmp_path / "survivor.log").read_text().count("Finished in state Completed") == 8
+    assert tasks_of_the_plan == 8
+
+    output, on_the_worker = ((tmp_path / name).read_text() for name in ("study.log", "survivor.log"))
+    assert studying.returncode == 0, output
+    assert json.loads(output[output.index("{") :]) == tieline_json("study", markets[0], "--from", SURPLUS_DAY)
+    for task in (f"solve {SURPLUS_DAY}", "spreads-within", "compare-designs"):
+        assert task in on_the_worker
 
 
 @pytest.mark.parametrize(

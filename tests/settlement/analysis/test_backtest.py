@@ -2,6 +2,7 @@
 
 import shutil
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
@@ -11,6 +12,7 @@ from tests.support.markets import OUTPUT, change_settings, write_day, write_file
 from tieline.domain.errors import BadInputError
 from tieline.domain.planning.periods import plan_period
 from tieline.settlement.analysis.backtest import backtest_days
+from tieline.settlement.analysis.cash import ENTRIES
 from tieline.settlement.runs import plan_steps, settle_steps
 
 EXPECTED, SHORT, OVER = 4633.1, 3103.1, 4654.7  # section 6.1.1
@@ -74,6 +76,21 @@ def test_each_area_from_the_newest_revision_of_each_day(market):
     assert (first["worst_day"], float(first["worst_day_benefit"])) == ("2025-03-03", near(its_loss))
     assert (third["realised"], third["days_lost"]) == ("0.00", 0)
     assert document["days_left_out"] == {"2025-03-04": "no plan", "2025-03-05": "no plan", "2025-03-06": "not settled"}
+
+
+def test_the_cash_that_was_expected_stands_beside_the_cash_that_moved(market):
+    """By the paper's tables, A2 pays 5,373.1 if s1 happens, and receives 5,125.4 if s2 does."""
+    second = backtest_days(market, march(1), march(2))["areas"]["A2"]
+    assert float(second["expected_cash"]["transfer"]) == near(2 * (0.6 * -5373.1 + 0.4 * 5125.4))
+    assert float(second["transfer"]) == near(5125.4 - 5373.1)
+    assert (float(second["largest_payment"]), second["largest_payment_in"]) == (near(5373.1 - 5125.4), "2025-03")
+    assert second["worst_month"] == second["realised"]
+    for books, whole in ((second, second["realised"]), (second["expected_cash"], second["expected"])):
+        assert sum(Decimal(books[entry]) for entry in ENTRIES) == Decimal(whole)
+
+    quick = tieline_json("backtest", market, "--to", march(2), "--quick")["areas"]
+    assert quick["A2"] == second | {"expected_cash": None}
+    assert "the marginal target takes the same amount" in quick["A3"]["no_benefit_because"]
 
 
 def test_the_buffer_is_the_deepest_that_the_fund_goes(market):

@@ -12,6 +12,7 @@ from tieline.settlement.analysis.effort import announce_effort, solves_to_enumer
 from tieline.settlement.analysis.json_values import clock_times
 from tieline.settlement.analysis.running import AnalysisJob, run_comparison
 from tieline.settlement.analysis.selection import select_periods, start_of
+from tieline.settlement.inputs.copies import MarketCopy
 
 OTHER_DAY = date(2026, 2, 1)
 
@@ -136,7 +137,7 @@ def test_periods_are_chosen_by_their_local_time_also_when_it_comes_twice(tmp_pat
     write_day(write_market(tmp_path), autumn)
 
     def chosen(*starts):
-        periods = select_periods(tmp_path, autumn, starts).day.periods
+        periods = select_periods(MarketCopy(tmp_path), autumn, starts).periods
         return clock_times([{"period_start": start_of(period)} for period in periods])
 
     assert chosen("9:00", "02:00") == ["02:00+02:00", "02:00+01:00", "09:00"]
@@ -163,7 +164,7 @@ def test_an_enumeration_that_would_take_too_long_is_refused_beforehand(tmp_path,
 
 
 def test_a_long_wait_is_announced_and_a_short_one_is_not(tmp_path):
-    periods = select_periods(write_market(tmp_path), DAY, ()).day.periods
+    periods = select_periods(MarketCopy(write_market(tmp_path)), DAY, ()).periods
     assert solves_to_enumerate(periods[0]) == 4  # no border, either one, or both
     assert announce_effort(periods, 4, workers=1, max_minutes=30) is None
     assert "5,000 solves" in announce_effort(periods, 5000, workers=1, max_minutes=30)

@@ -10,6 +10,7 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.planning.periods import plan_period
 from tieline.settlement.analysis.selection import select_periods
 from tieline.settlement.analysis.sweep import find_border, shares_to_try
+from tieline.settlement.inputs.copies import MarketCopy
 from tieline.settlement.reporting.charts import line_layout, round_ticks
 from tieline.settlement.reporting.page import LineChart
 
@@ -47,7 +48,7 @@ def test_only_beyond_the_cap_can_a_share_cost_less_than_the_plans_bound(tmp_path
     )
     arguments = ("--day", OTHER_DAY, "--border", "A2+A3", "--up-to", 0.06, "--points", 3, "--workers", 1)
     document = tieline_json("sweep", tmp_path, *arguments, "--html", tmp_path / "sweep.html")
-    day = select_periods(tmp_path, OTHER_DAY, ()).day
+    (day,) = select_periods(MarketCopy(tmp_path), OTHER_DAY, ()).days
 
     for swept, period in zip(document["periods"], day.periods, strict=True):
         bound = round(Decimal(plan_period(period, day.settings.rules).lower_bound), 2)
@@ -59,7 +60,7 @@ def test_only_beyond_the_cap_can_a_share_cost_less_than_the_plans_bound(tmp_path
 
 
 def test_a_border_or_range_that_cannot_be_swept_is_refused(tmp_path):
-    (period,) = select_periods(write_market(tmp_path, max_share=0), DAY, ()).day.periods
+    (period,) = select_periods(MarketCopy(write_market(tmp_path, max_share=0)), DAY, ()).periods
     for name in (None, "A1+A3"):
         with pytest.raises(BadInputError, match=r"one of A1\+A2, A2\+A3"):
             find_border(period, name)

@@ -45,6 +45,22 @@ def test_the_share_and_the_transfer_are_worked_out_and_the_rest_is_named(issued)
     assert "optimality gap is 1e-06: a tolerance of up to EUR 0.02" in printed_text(path)
 
 
+def test_a_party_that_gets_nothing_is_told_why(issued):
+    assert "A3 expects no benefit: it adds to the saving" in printed_text(issued / f"statements/{DAY}/r1/A3.pdf")
+    assert "expects no benefit" not in printed_text(issued / f"statements/{DAY}/r1/A1.pdf")
+
+
+def test_a_share_under_the_proportional_target_is_worked_out_too(new_market):
+    change_settings(market := new_market(), fairness="proportional")
+    plan_day(market, DAY)
+    settle_day(market, DAY)
+    issue_statements(market, DAY)  # which signs nothing that fails its recipient's checks
+    data = attached(market / f"statements/{DAY}/r1/A3.pdf", "data.json")
+    assert (data["format"], data["rules"]["fairness"]) == (3, "proportional")
+    assert float(data["totals"]["benefit"]) == pytest.approx(1530 * 172.6 / 8612.0, abs=0.02)  # the paper's figures
+    assert replay(market, DAY).ok
+
+
 def test_a_signed_statement_whose_share_does_not_follow_from_its_values_fails(new_market):
     def favour_a2(_, honest):
         return replace(
