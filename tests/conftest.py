@@ -1,5 +1,6 @@
 import gc
 import os
+import tempfile
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and the cores are for the other tests
 gc.set_threshold(100_000)  # as the command does
@@ -13,6 +14,16 @@ _LONGEST_FILES = (
     "test_stories.py",
     "test_unattended.py",
 )
+
+
+def pytest_configure(config):
+    from tests.support.solved_once import FOLDER_VARIABLE, recall_solved_periods
+
+    if not hasattr(config, "workerinput"):  # the other processes of the run inherit it
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ[FOLDER_VARIABLE] = folder.name
+    recall_solved_periods()
 
 
 def pytest_collection_modifyitems(items):

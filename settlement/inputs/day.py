@@ -61,7 +61,7 @@ class PlanTables:
     def __init__(self, files: Mapping[str, bytes], day: date, versions: Versions = NEWEST) -> None:
         self._day, self._versions = day, versions
         self._report = report = ProblemLog()
-        self.grid = grid = MarketTables(files, report, versions.inputs)
+        self.grid = grid = MarketTables.shared(files, report, versions.inputs)
         self._source = source = DayTables(files, day, grid.settings, grid.names, report, versions.inputs)
         self._tables = tables = read_auction_tables(source, grid.bids, report, needs_demand=True)
         tables["scenarios"] = _read_scenarios(source, grid, report)

@@ -1,7 +1,9 @@
 """The files that hold for every day: settings, grid, standing offers, areas and borders."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -77,7 +79,12 @@ class StandingInputs:
 
 
 def load_market(files: Mapping[str, bytes]) -> StandingInputs:
-    return MarketTables(files, ProblemLog()).market()
+    return MarketTables.shared(files, ProblemLog()).market()
+
+
+@lru_cache(maxsize=2)
+def _checked_once(files: tuple[tuple[str, bytes], ...], version: int) -> "MarketTables":
+    return MarketTables(dict(files), ProblemLog(), version)
 
 
 def bid_of(row: InputRow) -> Bid:
@@ -123,6 +130,15 @@ class MarketTables:
         self._note_lone_areas()
         self._border_rows = self._read_borders()
         self._match_weights()
+
+    @classmethod
+    def shared(cls, files: Mapping[str, bytes], report: ProblemLog, version: int = INPUT_VERSION) -> "MarketTables":
+        """As the constructor, but day after day has the same market, so its files are checked only once."""
+        own_files = tuple((path, content) for path, content in files.items() if "/" not in path)
+        tables = copy(_checked_once(own_files, version))
+        report.include(tables._report)
+        tables._report = report
+        return tables
 
     @property
     def plant_capacity_mw(self) -> dict[str, float] | None:

@@ -70,6 +70,13 @@ class ProblemLog:
     def note(self, file: str, remark: str, rows: Iterable[int] = ()) -> None:
         self._notes[file, remark].update(rows)
 
+    def include(self, other: "ProblemLog") -> None:
+        for (file, cause), rows in other._problems.items():
+            self.problem(file, cause, rows)
+        for (file, remark), rows in other._notes.items():
+            self.note(file, remark, rows)
+        self._missing |= other._missing
+
     def forget_notes(self) -> None:
         self._notes.clear()
 

@@ -1,6 +1,7 @@
 """Connecting to a ledger in an SQLite file, and waiting for whoever else has that file locked."""
 
 import sqlite3
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -46,11 +47,17 @@ class _PatientConnection(sqlite3.Connection):
 def engine(path: Path, writable: bool) -> Engine:
     if not writable and not path.exists():
         raise NoLedgerError(f"There is no ledger at {path}: nothing has been planned yet.")
+    return _engine_for(path, path.absolute().as_uri(), writable)
+
+
+@lru_cache(maxsize=4)
+def _engine_for(path: Path, address: str, writable: bool) -> Engine:
+    """It holds no connection. It is kept for the statements that it has compiled."""
 
     def open_file() -> sqlite3.Connection:
         # A reader asks for "rw" so that it can roll back after a killed writer; SQLite falls back to read-only.
         # The journal stays SQLite's default, because WAL makes even a reader create files.
-        uri = f"{path.absolute().as_uri()}?mode={'rwc' if writable else 'rw'}"
+        uri = f"{address}?mode={'rwc' if writable else 'rw'}"
         connection = sqlite3.connect(uri, uri=True, timeout=_ATTEMPT_SECONDS, factory=_PatientConnection)
         connection.path = path
         connection.text_factory = lambda content: content.decode(errors="replace")  # so that verify can name the row

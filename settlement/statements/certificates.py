@@ -53,7 +53,7 @@ def load_identity(market_dir: Path) -> Identity:
     path = market_dir / "keys" / "statements.pem"
     if not path.exists():
         write_whole({path: generate_identity()}, mode=0o600, replace=False)
-    identity = _read_identity(path, path, None)
+    identity = _read_identity(path, path, None, is_generated=True)
     _publish_root(path.with_name("root.pem"), (identity.certificate, *identity.chain)[-1])
     return identity
 
@@ -108,13 +108,16 @@ def to_asn1(certificate: x509.Certificate) -> Asn1Certificate:
     return Asn1Certificate.load(certificate.public_bytes(serialization.Encoding.DER))
 
 
-def _read_identity(path: Path, key_path: Path, password: str | None) -> Identity:
+def _read_identity(path: Path, key_path: Path, password: str | None, is_generated: bool = False) -> Identity:
+    """A key that Tieline made is not tested for primality again, which takes longer than signing a day."""
     content = read_file(path)
     try:
         if b"-----BEGIN" in content:
             certificates = read_certificates(path)
             key: object = serialization.load_pem_private_key(
-                read_file(key_path), password.encode() if password else None
+                read_file(key_path),
+                password.encode() if password else None,
+                unsafe_skip_rsa_key_validation=is_generated,
             )
         else:
             key, certificates = _read_pkcs12(content, password)

@@ -35,8 +35,7 @@ class Renderer:
         fonts = typst.Fonts(include_system_fonts=False, font_paths=[str(typeface), str(self._overrides / "fonts")])
         self._typst = typst.Compiler(root=str(self._overrides) if self._overrides.is_dir() else None, font_paths=fonts)
         self._typst_text = _TypstText()
-        self._markup = self._environment(lambda value: _visible(value) if type(value) is str else value)
-        self._source = self._environment(self._typst_text.literal)
+        self._markup, self._source = environments(self._overrides, self._typst_text)
 
     def html(self, document: Document, attachments: Mapping[str, str]) -> bytes:
         # With `<` escaped, no text in the JSON can end its script element.
@@ -93,20 +92,47 @@ class Renderer:
     def _svg(self, chart: object) -> str:
         return self._markup.get_template("chart.svg.j2").render(chart=chart)
 
-    def _environment(self, finalize: Callable[[object], object]) -> jinja2.Environment:
-        loaders = [jinja2.FileSystemLoader(self._overrides), jinja2.PackageLoader("tieline.templates", "statements")]
-        environment = jinja2.Environment(
-            loader=jinja2.ChoiceLoader(loaders),
-            autoescape=True,
-            finalize=finalize,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-            extensions=["jinja2.ext.do"],
-        )
-        environment.filters.update({name: _refusing_undefined(each) for name, each in filters.FILTERS.items()})
-        environment.globals["bar_chart"] = column_layout
-        return environment
+
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Compiling takes longer than filling. Jinja compares each template's source before it uses what is kept."""
+
+    def __init__(self) -> None:
+        self._by_key: dict[str, bytes] = {}
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        bucket.bytecode_from_string(self._by_key.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        self._by_key[bucket.key] = bucket.bytecode_to_string()
+
+
+# One for each language, since a template's constants are written in it as it is compiled.
+_AS_HTML, _AS_TYPST = _CompiledTemplates(), _CompiledTemplates()
+
+
+def environments(overrides: Path, typst_text: "_TypstText") -> tuple[jinja2.Environment, jinja2.Environment]:
+    """For HTML, and for Typst."""
+    markup = _environment(overrides, lambda value: _visible(value) if type(value) is str else value, _AS_HTML)
+    return markup, _environment(overrides, typst_text.literal, _AS_TYPST)
+
+
+def _environment(
+    overrides: Path, finalize: Callable[[object], object], compiled: _CompiledTemplates
+) -> jinja2.Environment:
+    loaders = [jinja2.FileSystemLoader(overrides), jinja2.PackageLoader("tieline.templates", "statements")]
+    environment = jinja2.Environment(
+        loader=jinja2.ChoiceLoader(loaders),
+        autoescape=True,
+        finalize=finalize,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        extensions=["jinja2.ext.do"],
+        bytecode_cache=compiled,
+    )
+    environment.filters.update({name: _refusing_undefined(each) for name, each in filters.FILTERS.items()})
+    environment.globals["bar_chart"] = column_layout
+    return environment
 
 
 def _refusing_undefined(function: Callable[..., object]) -> Callable[..., object]:

@@ -52,6 +52,7 @@ def test_the_service_unit_gives_a_command_that_parses(tmp_path):
 
 def test_the_worker_gets_every_variable_that_the_manual_has_for_it():
     documented = set(re.findall(r"`(TIELINE_\w+)`", "".join(page.read_text() for page in ROOT.glob("docs/*.md"))))
+    documented.remove("TIELINE_PYTHON")  # it is for developers
     assert documented - SERVICES["worker"]["environment"].keys() == {"TIELINE_APPROVER_PASSWORD"}  # never the desk's
 
 

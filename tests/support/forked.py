@@ -10,6 +10,8 @@ import threading
 from pathlib import Path
 from unittest.mock import patch
 
+from tests.support.solved_once import recall_solved_periods
+
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(["tests.support.preloaded"])
 
@@ -34,8 +36,10 @@ def _run(arguments, env, cwd, outputs):
     os.environ.update(env)
     os.chdir(cwd)
     os.sched_getaffinity = lambda _: {0}  # one solver process, unless a test asks for more
-    if not {"--workers", "--deadline"} & set(arguments):
+    workers = arguments[arguments.index("--workers") + 1] if "--workers" in arguments else "1"
+    if workers == "1" and "--deadline" not in arguments:
         patch("tieline.settlement.base.workers._Worker", _SolverHere).start()
+        recall_solved_periods()
     if clock := env.get("PYTHONPATH") if "TEST_CLOCK_OFFSET" in env else None:
         sys.path.insert(0, clock)
         runpy.run_path(f"{clock}/sitecustomize.py")

@@ -5,6 +5,7 @@ import os
 from base64 import b64encode
 from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 
 import pytest
 import rfc8785
@@ -14,6 +15,7 @@ from sqlalchemy import text
 from tests.support.markets import DAY, write_market
 from tests.support.periods import first_answer
 from tests.support.postgres import postgres_server
+from tests.support.solved_once import solved_once
 from tieline.domain.planning.periods import plan_period
 from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.ledger import database, keys, merkle
@@ -26,8 +28,6 @@ from tieline.settlement.runs.revisions import Revision
 URL = "TIELINE_DATABASE_URL"
 GATE = datetime.fromisoformat("2026-01-14T07:30+01:00")  # of DAY
 EARLY = datetime.fromisoformat("2026-01-14T06:00+01:00")
-
-_solved = {}
 
 
 @pytest.fixture(scope="session")
@@ -46,10 +46,8 @@ def market(request, tmp_path, monkeypatch):
 
 
 def solve(request):
-    for period in request.inputs.periods:
-        if repr((period, request.rules)) not in _solved:
-            _solved[repr((period, request.rules))] = plan_period(period, request.rules)
-    return [_solved[repr((period, request.rules))] for period in request.inputs.periods]
+    rules = request.rules
+    return [solved_once(period, rules, partial(plan_period, period, rules)) for period in request.inputs.periods]
 
 
 def plan(market, day=DAY, at=EARLY):

@@ -3,16 +3,15 @@
 import random
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import combinations, count, takewhile
+from itertools import combinations, count
 
+from tests.support.solved_once import solved_once
 from tieline.domain.model.flow_based import Domain, DomainRow
 from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Order, Plant, Unit
 from tieline.domain.model.period import Border, Line, Period, Scenario
 from tieline.domain.model.products import Product, ReserveLimit
 from tieline.domain.planning.auctions import find_shortfalls
 from tieline.domain.planning.periods import plan_period
-
-_first_answers = {}
 
 
 def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, requirements=None, shares=None, **changes):
@@ -49,13 +48,16 @@ def ticking(ticks):
 
 def first_answer(period, rules, best_shares=False):
     """The plan of the earliest deadline that leaves more than the existing market, or that proves its shares."""
-    key = repr((period, rules, best_shares))
-    for ticks in takewhile(lambda _: key not in _first_answers, count()):
-        plan = plan_period(period, rules, ticking(ticks))
-        shares_are_proven = plan.coordinated_cost.expected - plan.lower_bound <= plan.tolerance
-        if shares_are_proven if best_shares else not plan.kept_existing:
-            _first_answers[key] = plan
-    return _first_answers[key]
+
+    def search():
+        ticks = count()
+        while True:
+            plan = plan_period(period, rules, ticking(next(ticks)))
+            shares_are_proven = plan.coordinated_cost.expected - plan.lower_bound <= plan.tolerance
+            if shares_are_proven if best_shares else not plan.kept_existing:
+                return plan
+
+    return solved_once(period, ("first answer", rules, best_shares), search)
 
 
 def unit(name, bus, capacity, price, up=0.0, down=0.0, up_price=0.0, down_price=0.0):

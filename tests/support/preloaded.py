@@ -1,15 +1,51 @@
-"""What `forked.py` has loaded. Not Prefect or the flows, whose import reads the environment or the clock."""
+"""What `forked.py` has loaded. Not Prefect or the flows, whose import reads the environment or the clock.
+
+Nothing here may start a thread, as a forked process would lack it. So nothing is solved or typeset.
+"""
 
 import gc
+import sys
 from importlib import import_module
+from pathlib import Path
 
-_LIBRARIES = ("alembic.command", "rich.table", "typer", "tests.support.forked")
+from pydantic import BaseModel
+
+from tieline import templates
+from tieline.settlement.inputs.day import load_day
+from tieline.settlement.inputs.folder import list_days, read_plan_files
+from tieline.settlement.reporting import html_pages
+from tieline.settlement.statements import rendering
+
+_LIBRARIES = ("alembic.command", "rich.table", "typer", "time_machine", "httpx", "sqlalchemy.dialects.sqlite")
 _OURS = (
     *("domain.planning.periods", "domain.planning.auctions", "settlement.analysis.what_if", "settlement.audit.export"),
     *("settlement.audit.replay_range", "settlement.billing.invoices", "settlement.runs.agreeing"),
     *("settlement.runs.checking", "settlement.statements.document_checks", "settlement.statements.exports"),
+    *("settlement.audit.recomputing", "settlement.audit.solving_again", "settlement.audit.explain"),
+    *("settlement.runs.plan_steps", "settlement.runs.status", "settlement.runs.decision_steps"),
+    *("settlement.statements.issue", "settlement.statements.press", "settlement.analysis.study.running"),
 )
 
-for name in (*_LIBRARIES, *(f"tieline.{each}" for each in _OURS)):
+
+def _build_models(base):
+    for model in base.__subclasses__():
+        if model.__module__.startswith("tieline."):
+            model.model_rebuild()
+        _build_models(model)
+
+
+def _compile_templates():
+    for environment in (*rendering.environments(Path("none"), rendering._TypstText()), html_pages._templates()):
+        for name in environment.list_templates():
+            environment.get_template(name)
+
+
+import_module("tieline.settlement.runs.solver_imports")
+for name in (*_LIBRARIES, "tests.support.forked", *(f"tieline.{each}" for each in _OURS)):
     import_module(name)
+_example = Path(templates.__file__).with_name("starter")
+load_day(read_plan_files(_example, list_days(_example)[0]), list_days(_example)[0])  # pandera loads its parts late
+_build_models(BaseModel)
+_compile_templates()
+assert not any(name.startswith("tieline.flows") for name in sys.modules)
 gc.freeze()

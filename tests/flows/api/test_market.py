@@ -107,7 +107,8 @@ def test_an_unproven_plan_says_so_and_can_be_proved(paper, caplog):
     assert not paper.study(DAY, deadline=0).costs["proven"].any()
     assert "UNPROVEN" in caplog.text
     ledgers.plan_in_haste(paper.folder)
-    assert paper.prove(DAY).benefits.equals(paper.study(DAY).benefits)
+    proven = paper.study(DAY).benefits  # before the ledger has them
+    assert paper.prove(DAY).benefits.equals(proven)
 
 
 def test_a_period_that_was_not_planned_has_no_prices(paper):
@@ -230,7 +231,8 @@ def test_errors_name_the_cause(paper, call, cause):
 def test_after_an_interrupt_no_solver_runs_on_and_the_next_call_works(tmp_path):
     market, pool = Market.example("zonal", tmp_path), solver_pool(None)
     interrupt = threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))
-    before = market.study(DAY, period="18:00").benefits
+    before = market.study(DAY, period="18:00").gains
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell has a job in the background ignore it
     interrupt.start()
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -239,4 +241,4 @@ def test_after_an_interrupt_no_solver_runs_on_and_the_next_call_works(tmp_path):
         interrupt.cancel()
     with pytest.raises(TielineError, match="stopped"):
         pool.call(os.getpid)
-    assert market.study(DAY, period="18:00").benefits.equals(before)
+    assert market.study(DAY, period="18:00").gains.equals(before)

@@ -42,7 +42,7 @@ def test_the_curves_are_the_benefits_at_each_factor(market):
     assert [list(line.get_xdata()) for line in ax.lines] == [[0, 0.5, 1]] * 3
     assert [list(line.get_ydata()) for line in ax.lines] == result.benefits.T.to_numpy().tolist()
     assert len(ax.get_legend().get_texts()) == 3
-    shapley = drawn(result.plot_party(ODD)).lines[4]
+    shapley = drawn(result.plot_party(ODD)).lines[5]
     assert list(shapley.get_ydata()) == result.by_mechanism.loc["shapley", ODD].tolist()
     with pytest.raises(BadInputError, match="no party 'A1'"):
         result.plot_party("A1")

@@ -8,9 +8,9 @@ import pytest
 
 from tests.support.browser import open_page
 from tests.support.cli import tieline, tieline_json
+from tests.support.ledgers import solve
 from tests.support.markets import OUTPUT, change_settings, write_day, write_file, write_market
 from tieline.domain.errors import BadInputError
-from tieline.domain.planning.periods import plan_period
 from tieline.settlement.analysis.backtest import backtest_days
 from tieline.settlement.analysis.cash import ENTRIES
 from tieline.settlement.runs import plan_steps, settle_steps
@@ -30,7 +30,7 @@ def near(amount):
 def plan(market, day, actual=OUTPUT["s1"]):
     starts = write_day(market, day, periods=1, actual=actual)
     request = plan_steps.prepare_plan(market, day)
-    plan_steps.store_plan(request, [plan_period(period, request.rules) for period in request.inputs.periods])
+    plan_steps.store_plan(request, solve(request))
     return starts[0]
 
 

@@ -7,6 +7,7 @@ from tieline import Market
 SETTINGS = {
     "Fairness: equal": {"fairness": "equal"},
     "Fairness: demand": {"fairness": "demand"},
+    "Fairness: proportional": {"fairness": "proportional"},
     "Penalty prices halved": {"value_of_lost_load": 500},
     "Penalty prices doubled": {"value_of_lost_load": 2000},
     "Directional allocation": {"allocation": "directional"},
@@ -32,8 +33,8 @@ def test_each_case_is_the_plan_under_that_setting(tmp_path):
 
 def test_a_market_with_both_kinds_of_border_is_tried_with_each(tmp_path):
     document = tieline_json("sensitivity", write_zonal_market(tmp_path, hours=(18,)), "--day", DAY)
-    choices = ["as-it-is", "fairness-equal", "fairness-demand", "penalties-halved", "penalties-doubled"]
-    choices += ["symmetric", "open", "frozen", "pro-rata"]
+    choices = ["as-it-is", "fairness-equal", "fairness-demand", "fairness-proportional"]
+    choices += ["penalties-halved", "penalties-doubled", "symmetric", "open", "frozen", "pro-rata"]
     assert [(case["choice"], case["failure"]) for case in document["cases"]] == [(each, None) for each in choices]
 
 

@@ -170,5 +170,5 @@ def test_the_page_has_a_curve_for_each_mechanism_and_names_stay_text(paper, tmp_
     assert "Benefit of <b>=$x$ under each mechanism" in printed
     with open_page(tmp_path / "report.html") as page:
         lines = page.get_by_role("img", name="Benefit of <b>=$x$ under each mechanism").locator("polyline")
-        assert [len(line.get_attribute("points").split()) for line in lines.all()] == [3] * 7
+        assert [len(line.get_attribute("points").split()) for line in lines.all()] == [3] * 8
         assert page.locator("b").count() == 0

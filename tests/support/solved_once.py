@@ -1,0 +1,40 @@
+"""Hundreds of tests plan the same few periods, on other days. The solver plans each once in a run, for all processes.
+
+The tests of the mathematics call the solver themselves, and so never come here.
+"""
+
+import os
+import pickle
+import time
+from dataclasses import replace
+from hashlib import sha256
+from pathlib import Path
+
+from tieline.settlement.base.files import write_whole
+from tieline.settlement.runs import solving
+
+FOLDER_VARIABLE = "TEST_SOLVED_PERIODS"
+_AMPLE_SECONDS = 300
+
+_solve_in_pool = solving.solve_in_pool
+
+
+def solved_once(period, terms, solve):
+    """What `solve()` gives, which may rest only on `terms` and on the period, but for its start."""
+    key = sha256(repr((replace(period, start=None), terms)).encode()).hexdigest()
+    path = Path(os.environ[FOLDER_VARIABLE], key)
+    if not path.exists():
+        write_whole({path: pickle.dumps(solve())})
+    return replace(pickle.loads(path.read_bytes()), period_start=period.start)
+
+
+def _solve_or_recall(pool, turn):
+    """A search that goes on from an earlier one, or that may run out of time, is always made."""
+    is_hurried = turn.stop_at is not None and turn.stop_at < time.time() + _AMPLE_SECONDS
+    if is_hurried or turn.earlier or turn.outdated:
+        return _solve_in_pool(pool, turn)
+    return solved_once(turn.period, turn.rules, lambda: _solve_in_pool(pool, turn))
+
+
+def recall_solved_periods():
+    solving.solve_in_pool = _solve_or_recall
