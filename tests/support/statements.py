@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import lxml.html
 from pypdf import PdfReader
 
+from tests.support.solved_once import solved_once
 from tieline.domain.planning.periods import plan_period
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
@@ -19,7 +20,6 @@ from tieline.settlement.runs.settle_steps import compute_settlement, prepare_set
 from tieline.settlement.runs.status import statements_missing
 
 _AMOUNT = re.compile(r"(?<![\w.,])-?\d{1,3}(?:,\d{3})*\.\d\d(?![\d%])")
-_solved = {}
 
 
 def plan_day(folder, day, late=False, change=lambda index, plan: plan):
@@ -27,10 +27,8 @@ def plan_day(folder, day, late=False, change=lambda index, plan: plan):
     clock = datetime.combine(day - timedelta(1), time(9 if late else 6), ZoneInfo("Europe/Brussels"))
     request = prepare_plan(folder, day, now=lambda: clock)
     periods = request.inputs.periods
-    key = repr((replace(periods[0], start=None), request.rules))
-    if key not in _solved:
-        _solved[key] = plan_period(periods[0], request.rules)
-    plans = [change(index, replace(_solved[key], period_start=period.start)) for index, period in enumerate(periods)]
+    first = solved_once(periods[0], request.rules, lambda: plan_period(periods[0], request.rules))
+    plans = [change(index, replace(first, period_start=period.start)) for index, period in enumerate(periods)]
     return store_plan(request, plans, now=lambda: clock)
 
 

@@ -8,13 +8,21 @@ import pytest
 
 from tests.support.inputs import loaded, refusal
 from tests.support.sampling import sampled
+from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.outcome import deliver
-from tieline.domain.planning.periods import plan_period
+from tieline.domain.model.rules import Rules
+from tieline.domain.planning.planner import Planner
+from tieline.domain.search.freedom import no_deadline
 from tieline.settlement.inputs.folder import list_days
 from tieline.settlement.inputs.importing.grids.grid_import import import_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")  # PyPSA's own
 pypsa.options.general.allow_network_requests = False
+
+
+def existing_market(period):
+    schedule = Planner(period, Rules(), no_deadline, None).existing_market()
+    return schedule, Markets(period).cost(schedule)
 
 
 def congested_network():
@@ -54,11 +62,11 @@ def test_day_ahead_cost_and_prices_agree(tmp_path):
 
     day = loaded(tmp_path / "market")
     for period, snapshot in zip(day.periods, network.snapshots, strict=True):
-        plan = plan_period(period, day.settings.rules)
-        outcome = deliver(period, plan.existing, period.forecast_mw, "shadow-price")
+        existing, cost = existing_market(period)
+        outcome = deliver(period, existing, period.forecast_mw, "shadow-price")
         prices = network.buses_t.marginal_price.loc[snapshot]
         assert prices.round(3).nunique() > 3, "the network must be congested for the comparison to mean anything"
-        assert plan.existing_cost.day_ahead == pytest.approx(costs[snapshot], abs=0.005)
+        assert cost.day_ahead == pytest.approx(costs[snapshot], abs=0.005)
         assert outcome.day_ahead_price == pytest.approx(prices.to_dict(), abs=1e-4)
 
 
@@ -118,7 +126,7 @@ def test_a_random_network_has_the_day_ahead_cost_that_pypsa_finds(tmp_path, seed
     status = network.optimize(solver_name="highs", log_to_console=False, multi_investment_periods=has_periods)
     assert status == ("ok", "optimal")
     days = [loaded(market, day) for day in list_days(market)]
-    costs = [plan_period(period, day.settings.rules).existing_cost.day_ahead for day in days for period in day.periods]
+    costs = [existing_market(period)[1].day_ahead for day in days for period in day.periods]
     assert sum(costs) == pytest.approx(network.objective, abs=0.01)
 
 
