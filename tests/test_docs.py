@@ -2,6 +2,7 @@
 
 import doctest
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -32,6 +33,16 @@ def test_python_prints_what_the_page_says(page, tmp_path, monkeypatch):
     failed, tried = doctest.testfile(str(page), **options)
     assert tried
     assert not failed
+
+
+def test_the_examples_in_docstrings_print_what_they_say():
+    sources = [path for folder in ("domain", "settlement", "flows") for path in (ROOT / folder).rglob("*.py")]
+    with_examples = [path for path in sources if ">>> " in path.read_text()]
+    assert with_examples
+    for path in with_examples:
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        failed, tried = doctest.testmod(import_module(f"tieline.{name}"))
+        assert (failed, tried > 0) == (0, True), path
 
 
 def test_the_readme_prints_what_it_says(tmp_path):

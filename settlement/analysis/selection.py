@@ -45,6 +45,10 @@ class Selection:
     def settings(self) -> Settings:
         return self.days[0].settings
 
+    @property
+    def periods_from_ledger(self) -> int:
+        return sum(self.stored[period.start].proven for period in self.periods if period.start in self.stored)
+
     def that_clears(self, map_periods: Map) -> "Selection":
         """Without the days on which the existing market cannot clear."""
         days, left_out = [], dict(self.left_out)
@@ -72,7 +76,7 @@ class Selection:
             **asked.coverage(days, self.left_out),
             "whole_day": self.is_whole_day,
             "period_count": len(self.periods),
-            "periods_from_ledger": sum(plan.proven for plan in self.stored.values()),
+            "periods_from_ledger": self.periods_from_ledger,
             "optimality_gap": settings.optimality_gap,
             "warn_penalties": settings.warn_penalties,
             "notes": list(self.doubts),

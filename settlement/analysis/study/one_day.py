@@ -62,7 +62,7 @@ def study_day(
         figures=day_figures(periods, planned, compared, realised),
         reference_day=reference.day if reference else inputs.day,
         unmatched_periods=reference.count_unmatched(starts) if reference else 0,
-        periods_from_ledger=sum(plan.proven for plan in selection.stored.values()),
+        periods_from_ledger=selection.periods_from_ledger,
         settled_on=_operators_figures(delivery) if delivery and realised else (),
         unusable_actuals=unusable_actuals,
         notes=selection.doubts,

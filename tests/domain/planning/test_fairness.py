@@ -62,7 +62,7 @@ def test_a_party_that_the_others_do_not_need(fairness):
 
 
 def test_a_party_that_stability_leaves_out():
-    """Each pair of the others saves two thirds of the whole, so they need all of it, though all three save less."""
+    """D adds a tenth of the saving. But any two of the others save two thirds of it, so each of them needs a third."""
     plan = plan_period(paper_period(), Rules("equal"))
     values = {"A+B": 2 / 3, "A+C": 2 / 3, "B+C": 2 / 3, "A+B+C": 0.9, "A+B+C+D": 1}
     coalitions = {name: CoalitionValue(part * plan.value, plan.value, True, {}) for name, part in values.items()}
