@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _TOTALS = (
     *("benefit", "paid", *ENTRIES, "own_books", "penalties_avoided", "market_based", "against_market_based"),
+    *("own_books_against_market_based", "worst_month_against_market_based"),
     *("worst_day", "worst_month", "largest_payment"),
 )
 
@@ -61,8 +62,7 @@ class Study(Analysis):
 
     def plot_running_total(self, ax: "Axes | None" = None) -> "Axes":
         """Each party's expected gain over market-based allocation, day after day."""
-        title = "Expected gain over market-based allocation so far"
-        return self._plot(running_total(self._document, "against_market_based", title), ax)
+        return self._plot(running_total(self._document, "against_market_based"), ax)
 
     def _index(self, span: str) -> pd.DatetimeIndex:
         return pd.DatetimeIndex([each[span] for each in self._document[f"{span}s"]], name=span)

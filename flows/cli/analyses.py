@@ -61,8 +61,8 @@ def _change(option: str, metavar: str, meaning: str) -> Any:
     return typer.Option(option, metavar=metavar, help=meaning)
 
 
-def _deadline(meaning: str) -> Any:
-    return typer.Option("--deadline", min=1, max=limits.DEADLINE_SECONDS, metavar="SECONDS", help=meaning)
+def _deadline(meaning: str, least: int = 1) -> Any:
+    return typer.Option("--deadline", min=least, max=limits.DEADLINE_SECONDS, metavar="SECONDS", help=meaning)
 
 
 @app.command()
@@ -82,7 +82,7 @@ def study(
             "--mark-up", min=0, max=limits.PRICE, metavar="PRICE", help="What the market-based design adds to a spread."
         ),
     ] = DEFAULT_MARK_UP,
-    deadline: Annotated[int | None, _deadline("The days share this time, and what is unproven is shown.")] = None,
+    deadline: Annotated[float | None, _deadline("The days share this time, and what is unproven is shown.", 0)] = None,
     workers: Workers = None,
     dask_scheduler: DaskScheduler = None,
     direct: Direct = False,
@@ -101,8 +101,9 @@ def study(
     if first and last:
         require_day_or_range(None, first, last)
     require_prefect_for_dask(direct, dask_scheduler)
-    if math.isnan(mark_up):
-        raise typer.BadParameter("it is not a number", param_hint="--mark-up")
+    for option, number in {"--mark-up": mark_up, "--deadline": deadline}.items():
+        if number and math.isnan(number):
+            raise typer.BadParameter("it is not a number", param_hint=option)
     if seed is not None and sample is None:
         raise typer.BadParameter("it draws the days of a sample, so give --sample too", param_hint="--seed")
     solver_pool(workers)

@@ -5,7 +5,13 @@ from datetime import date
 from decimal import Decimal
 from itertools import accumulate
 
-from tieline.settlement.analysis.cash import HOW_TO_READ_BOOKS, books_table
+from tieline.settlement.analysis.cash import (
+    HOW_TO_READ_BOOKS,
+    ON_SHORT_MONTHS,
+    WORST_MONTH_COLUMNS,
+    books_table,
+    worst_month_cells,
+)
 from tieline.settlement.analysis.coverage import stretches
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.base.formats import counted
@@ -64,24 +70,15 @@ def _cash(areas: Json) -> list[Block]:
     rows = [
         [
             area,
-            result["worst_month_in"],
-            result["largest_payment_in"] or "never",
-            money(result["worst_month"]),
-            money(result["largest_payment"]),
             money(expected[area]["transfer"]) if expected else "",
             money(result["transfer"]),
+            *worst_month_cells(result),
         ]
         for area, result in areas.items()
     ]
-    columns = ["Party", "Worst month", "Paid most in", "Worst month's benefit", "Largest payment"]
+    columns = ["Party", "Transfers expected", "Transfers realised", *WORST_MONTH_COLUMNS]
     blocks: list[Block] = [
-        Table(
-            "Cash: a negative transfer is paid",
-            [*columns, "Transfers expected", "Transfers realised"],
-            rows,
-            "A month counts with the days that were settled in it.",
-            text_columns=3,
-        ),
+        Table("Cash: a negative transfer is paid", columns, rows, ON_SHORT_MONTHS),
         books_table("Realised, by whose money it is", areas, HOW_TO_READ_BOOKS),
     ]
     if expected:

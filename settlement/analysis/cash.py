@@ -18,6 +18,9 @@ Books = dict[str, dict[str, int]]  # in cents, by party and then by ENTRIES. A p
 
 ENTRIES = ("procurement", "congestion_income", "transfer", "market_parties")
 _OPERATORS_OWN = ENTRIES[:3]
+FULL_MONTH_DAYS = 25
+WORST_MONTH_COLUMNS = ("Worst month's gain", "In", "Most paid in a month", "In")
+ON_SHORT_MONTHS = f"Beside longer ones, a month of under {FULL_MONTH_DAYS} days is the worst only if it has a loss."
 _HEADINGS = {
     "procurement": "Procurement",
     "congestion_income": "Congestion income",
@@ -85,17 +88,34 @@ def by_month(days: Iterable[DayResult]) -> dict[str, list[DayResult]]:
 
 
 def worst_months(days: Sequence[DayResult]) -> Json:
-    """Of one party. A month counts with the days that it has, however few."""
+    """Of one party. A month counts with the days that it has."""
     months = by_month(days)
     benefit = {month: sum(each.benefit for each in its_days) for month, its_days in months.items()}
     payment = {month: -sum(each.transfer for each in its_days) for month, its_days in months.items()}
     worst, dearest = min(benefit, key=benefit.__getitem__), max(payment, key=payment.__getitem__)
+    # A month of a few days has a small gain, and is no worse for that. A loss counts, however short its month.
+    full = [month for month, its_days in months.items() if len(its_days) >= FULL_MONTH_DAYS]
+    worst_full = None
+    if full:
+        worst_full = worst if benefit[worst] < 0 else min(full, key=benefit.__getitem__)
     return {
         "worst_month": format_cents(benefit[worst]),
         "worst_month_in": worst,
+        "worst_full_month": format_cents(benefit[worst_full]) if worst_full else None,
+        "worst_full_month_in": worst_full,
         "largest_payment": format_cents(max(0, payment[dearest])),
         "largest_payment_in": dearest if payment[dearest] > 0 else None,
     }
+
+
+def worst_month_cells(own: Json) -> list[str]:
+    """For WORST_MONTH_COLUMNS, from one party's `worst_months`."""
+    return [
+        money(own["worst_full_month"] or own["worst_month"]),
+        own["worst_full_month_in"] or own["worst_month_in"],
+        money(own["largest_payment"]),
+        own["largest_payment_in"] or "never",
+    ]
 
 
 def books_table(title: str, books: Mapping[str, Json], note: str = "") -> Table:

@@ -64,17 +64,17 @@ def days_in_words(document: Json) -> str:
     return str(first) if first == last else f"{first} to {last}"
 
 
-def coverage_flags(document: Json) -> list[str]:
+def coverage_flags(document: Json, with_causes: bool = True) -> list[str]:
     left_out, beyond = document["days_left_out"], document["days_beyond_the_folder"]
     if not left_out and not beyond:
         return []
-    causes = list(stretches(left_out))
-    if len(causes) > _MOST_STRETCHES_FLAGGED:
-        causes[_MOST_STRETCHES_FLAGGED:] = ["and others, which the JSON lists"]
+    named = list(stretches(left_out if with_causes else dict.fromkeys(left_out, "")))
+    if len(named) > _MOST_STRETCHES_FLAGGED:
+        named[_MOST_STRETCHES_FLAGGED:] = ["and others, which the JSON lists"]
     if beyond:
-        causes.append(f"{counted(beyond, 'day')} before the folder's first day or after its last")
+        named.append(f"{counted(beyond, 'day')} before the folder's first day or after its last")
     missing = f"{len(left_out) + beyond:,} of the range's {counted(document['days_asked'], 'day')}"
-    return [f"LEFT OUT of all totals: {missing}. {'; '.join(causes)}."]
+    return [f"LEFT OUT of all totals: {missing}. {'; '.join(named)}."]
 
 
 def stretches(reasons: Mapping[str, str]) -> Iterable[str]:
@@ -82,4 +82,5 @@ def stretches(reasons: Mapping[str, str]) -> Iterable[str]:
     stretch_of = {day: date.fromisoformat(day).toordinal() - index for index, day in enumerate(reasons)}
     for (_, reason), stretch in groupby(reasons, key=lambda day: (stretch_of[day], reasons[day])):
         first, *later = stretch
-        yield f"{first} to {later[-1]} ({reason})" if later else f"{first} ({reason})"
+        days = f"{first} to {later[-1]}" if later else first
+        yield f"{days} ({reason})" if reason else days

@@ -11,7 +11,7 @@ from tieline.domain.errors import TielineError
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan
+from tieline.settlement.ledger.records import Amounts, Plan, Settlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.runs.stored_inputs import planned_inputs
@@ -37,6 +37,11 @@ class StoredPlans:
         """It changes whenever the day gets another plan."""
         entry = self._read(lambda ledger: ledger.latest(Plan, day))
         return f"{entry.run} {entry.record.fixed_at.isoformat()}" if entry else None
+
+    def settled_totals(self, day: date) -> Amounts | None:
+        """Of the day's newest revision."""
+        entry = self._read(lambda ledger: ledger.latest(Settlement, day))
+        return entry.record.totals if entry else None
 
     def _read(self, find: Callable[[Ledger], _Found]) -> _Found | None:
         if not self._is_readable:

@@ -11,6 +11,7 @@ from tieline.settlement.statements.filters import date_ranges
 
 BASELINES = {"against_market_based": "market-based allocation", "against_existing": "the existing market"}
 
+_FEWEST_DAYS_TO_TRUST = 30
 _OPERATORS_FIGURES = {
     "surplus": "the operators' own surplus.csv",
     "allocations": "the capacity that was really set aside, and not on the plan's",
@@ -19,13 +20,9 @@ _OPERATORS_FIGURES = {
 
 def study_warnings(document: Json) -> list[str]:
     """Those that belong on the first page."""
-    warnings = coverage_flags(document)
-    if sample := document["sample"]:
-        warnings.append(
-            f"SAMPLE: {sample['days_drawn']:,} of {counted(sample['days_in_range'], 'day')}, drawn with seed "
-            f"{sample['seed']}. A figure with ± is an estimate for all of them, with its standard error. "
-            "All others are of the drawn days alone."
-        )
+    warnings = coverage_flags(document, with_causes=False)
+    if document["sample"]:
+        warnings.append(_on_the_sample(document["sample"]))
     if count := document["unproven_periods"]:
         warnings.append(
             f"UNPROVEN: time ran out for {count:,} of {counted(document['period_count'], 'period')}, so the saving "
@@ -47,12 +44,26 @@ def study_warnings(document: Json) -> list[str]:
         )
     if unusable := [day for day in document["days"] if day["unusable_actuals"]]:
         warnings.append(
-            f"The delivery files of {counted(len(unusable), 'day')} cannot be used, so the scenarios stand in. "
-            f"The first is {unusable[0]['day']}: {unusable[0]['unusable_actuals']}."
+            f"The delivery files of {counted(len(unusable), 'day')} cannot be used, so the scenarios stand in."
+        )
+    if differing := [date.fromisoformat(day["day"]) for day in document["days"] if day["differs_from_settlement"]]:
+        warnings.append(
+            f"The ledger has settled other amounts for {counted(len(differing), 'day')}, the first on {differing[0]}. "
+            "A study reads the folder as it is now; backtest shows what was settled."
         )
     if count := len(document["notes"]):
         warnings.append(f"The input has {counted(count, 'doubt')}, listed under “What was assumed”.")
     return warnings
+
+
+def _on_the_sample(sample: Json) -> str:
+    text = (
+        f"SAMPLE: {sample['days_drawn']:,} of {counted(sample['days_in_range'], 'day')}, drawn with seed "
+        f"{sample['seed']}. A figure with ± is an estimate for all of them, with one standard error."
+    )
+    if sample["days_drawn"] < min(_FEWEST_DAYS_TO_TRUST, sample["days_in_range"]):
+        text += f" With under {_FEWEST_DAYS_TO_TRUST} days, the truth can lie many standard errors away."
+    return text
 
 
 def penalties_part(document: Json, baseline: str) -> Decimal:

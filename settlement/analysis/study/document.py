@@ -20,7 +20,7 @@ _Summary = Callable[[list[int]], object]  # of one figure's cents on each day
 
 _SETTINGS_SHOWN = (
     *("fairness", "allocation", "congestion_rent", "max_ram_share", "optimality_gap", "warn_penalties"),
-    *("value_of_lost_load", "reserve_shortage_price", "last_resort_price"),
+    *("period_minutes", "value_of_lost_load", "reserve_shortage_price", "last_resort_price"),
 )
 
 
@@ -51,7 +51,9 @@ def study_document(
         "last_resort_periods": sum(each.last_resort_periods for each in figures),
         "market_based_fallbacks": sum(each.market_based_fallbacks for each in figures),
         "days_realised": sum(each.is_realised for each in figures),
-        "sample": _sample(sample, figures, len(asked.with_input) - len(left_out)) if sample else None,
+        "sample": _sample(sample, figures, [day for day in asked.with_input if day not in left_out])
+        if sample
+        else None,
         "assumptions": _assumptions(market, mark_up),
         "months": [_month(month, list(its)) for month, its in groupby(days, key=lambda each: f"{each.day:%Y-%m}")],
         "days": list(map(_day, days)),
@@ -73,7 +75,8 @@ def _amounts(days: Sequence[DayFigures], summary: _Summary) -> Json:
             "paid": summary([each.paid for each in own]),
             "market_based": summary([each.market_based for each in own]),
             "against_market_based": summary([each.paid - each.market_based for each in own]),
-            "own_books": summary([each.paid - each.books["market_parties"] for each in own]),
+            "own_books": summary([each.own_books for each in own]),
+            "own_books_against_market_based": summary([each.own_books - each.market_based_own_books for each in own]),
             "market_parties": summary([each.books["market_parties"] for each in own]),
         }
 
@@ -99,6 +102,9 @@ def _cash_and_risk(party: str, days: Sequence[StudiedDay]) -> Json:
         DayResult(day.day, its.outcome_benefit, its.outcome_transfer) for day, its in zip(days, own, strict=True)
     ]
     worst = min(results, key=lambda each: each.benefit)
+    over_market_based = worst_months(
+        [DayResult(day.day, its.paid - its.market_based, 0) for day, its in zip(days, own, strict=True)]
+    )
     reasons = sum((Counter(each.no_benefit) for each in own), Counter[Reason]())
     period_count = sum(each.figures.period_count for each in days)
     return {
@@ -107,13 +113,20 @@ def _cash_and_risk(party: str, days: Sequence[StudiedDay]) -> Json:
         "worst_day": format_cents(worst.benefit),
         "worst_day_on": worst.day.isoformat(),
         **worst_months(results),
+        "worst_month_against_market_based": over_market_based["worst_full_month"] or over_market_based["worst_month"],
         "no_benefit_because": in_words(party, reasons, period_count) if reasons else None,
     }
 
 
-def _sample(sample: Sample, days: Sequence[DayFigures], population: int) -> Json:
-    drawn = {"seed": sample.seed, "days_drawn": len(days), "days_in_range": population}
-    return drawn | _amounts(days, lambda cents: estimate(cents, population))
+def _sample(sample: Sample, days: Sequence[DayFigures], population: Sequence[date]) -> Json:
+    return {
+        "seed": sample.seed,
+        "days_drawn": len(days),
+        "days_in_range": len(population),
+        "first_day": population[0].isoformat(),
+        "last_day": population[-1].isoformat(),
+        **_amounts(days, lambda cents: estimate(cents, len(population))),
+    }
 
 
 def _month(month: str, days: Sequence[StudiedDay]) -> Json:
@@ -132,6 +145,7 @@ def _day(studied: StudiedDay) -> Json:
         "outcome_from": "actuals" if figures.is_realised else "scenarios",
         "settled_on": list(studied.settled_on),
         "unusable_actuals": studied.unusable_actuals,
+        "differs_from_settlement": studied.differs_from_settlement,
         "unproven_periods": figures.unproven_periods,
         "gap": format_cents(figures.gap),
         **_with_outcomes([figures]),
@@ -149,17 +163,24 @@ def _with_outcomes(days: Sequence[DayFigures]) -> Json:
 
 def _assumptions(market: StandingInputs, mark_up: float) -> Json:
     settings = market.settings.document()
+    sides = {border.name: {market.areas[area].party for area in border.areas} for border in market.borders}
+    frozen = [
+        border.name
+        for border in market.borders
+        if not (border.is_open or border.existing_share) and (len(sides[border.name]) > 1 or None in sides[border.name])
+    ]
     return {
         "mark_up": mark_up,
         **{name: settings[name] for name in _SETTINGS_SHOWN},
         "products": {product.name: product.cooperation for product in market.named_products},
         "flow_based": any(line.is_flow_based for line in market.lines.values()),
         "neighbours": [area for area, info in market.areas.items() if info.party is None],
+        "borders_opened": [name for name in frozen if None not in sides[name]],
         "borders": {
             border.name: {
                 "existing_share": border.existing_share,
                 "max_share": border.max_share,
-                "existing_balancing": "open" if border.is_open or border.existing_share else "frozen",
+                "existing_balancing": "frozen" if border.name in frozen else "open",
             }
             for border in market.borders
         },

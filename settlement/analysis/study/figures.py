@@ -29,6 +29,7 @@ class PartyFigures(Frozen):
     books: dict[str, int]  # expected
     penalties_avoided: int  # in its areas
     market_based: int  # expected under that design, with no transfers
+    market_based_own_books: int  # the operator's part of that
     outcome_benefit: int  # realised; or without actuals, the lowest that a scenario gives
     outcome_transfer: int  # likewise
     no_benefit: dict[Reason, int]  # periods
@@ -36,6 +37,10 @@ class PartyFigures(Frozen):
     @property
     def paid(self) -> int:
         return sum(self.books.values())
+
+    @property
+    def own_books(self) -> int:
+        return self.paid - self.books["market_parties"]
 
 
 class DayFigures(Frozen):
@@ -60,6 +65,16 @@ class StudiedDay(Frozen):
     settled_on: tuple[str, ...]  # those of `surplus` and `allocations` that the realised figures rest on
     unusable_actuals: str | None  # why
     notes: tuple[str, ...]
+    differs_from_settlement: bool = False  # the ledger has one, with other amounts than the realised ones here
+
+    def compared_with(self, settled: Amounts | None) -> "StudiedDay":
+        if settled is None:
+            return self
+        parties = self.figures.parties
+        benefit = {party: own.outcome_benefit for party, own in parties.items()}
+        transfer = {party: own.outcome_transfer for party, own in parties.items()}
+        differs = (benefit, transfer) != (settled.benefit, settled.transfer)
+        return self.model_copy(update={"differs_from_settlement": differs})
 
 
 def day_figures(
@@ -105,17 +120,22 @@ def _party_figures(
     books = added_books(map(expected_books, periods, planned, (each.gains for each in compared)))
     penalties = [gain_by_party(first, each.gains.penalties_by_area) for each in compared]
     market_based = [round_parts(gain_by_party(first, each.market_based_gains.by_area)) for each in compared]
+    of_market_parties = [
+        gain_by_party(first, each.market_based_gains.by_account["market_parties"]) for each in compared
+    ]
     reasons, figures = count_reasons(planned), {}
     for party in first.parties:
         if realised:
             benefit, transfer = realised.benefit[party], realised.transfer[party]
         else:
             benefit, transfer = _in_worst_scenarios(party, periods, planned, compared)
+        under_market_based = sum(each[party] for each in market_based)
         figures[party] = PartyFigures(
             benefit=sum(each.benefit[party] for each in planned),
             books=books[party],
             penalties_avoided=to_cents(fsum(each[party] for each in penalties)),
-            market_based=sum(each[party] for each in market_based),
+            market_based=under_market_based,
+            market_based_own_books=under_market_based - to_cents(fsum(each[party] for each in of_market_parties)),
             outcome_benefit=benefit,
             outcome_transfer=transfer,
             no_benefit=dict(reasons[party]),

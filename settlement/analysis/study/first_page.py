@@ -1,55 +1,37 @@
-"""The first page of a study's report: the answer to a board's three questions."""
+"""The first page of a study's report: the answer to a board's three questions, with its table and charts."""
 
-from calendar import monthrange
 from decimal import Decimal
 from itertools import accumulate
 
+from tieline.settlement.analysis.cash import FULL_MONTH_DAYS
 from tieline.settlement.analysis.json_values import Json, money
-from tieline.settlement.analysis.study.cautions import penalties_part
+from tieline.settlement.analysis.study.headline import amount_for_the_range, for_the_range, headline
 from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs.problems import listed
 from tieline.settlement.reporting.page import BarChart, Block, LineChart, SpreadChart, Table
 
-_DAYS_A_YEAR = 365
-_CHART_HEIGHT = 200
+_CHART_HEIGHT = 190
+_RUNNING_TOTALS = {"against_market_based": "market-based allocation", "paid": "the existing market"}
 
 
 def answer(document: Json) -> list[Block]:
     return [
-        _worth(document),
-        f"{_who_gains(document)} {_what_it_rests_on(document)}",
+        *headline(document),
         _party_table(document),
-        designs_chart(document),
-        running_total(document, "paid", "Each party's expected gain over the existing market so far"),
+        _designs_chart(document),
+        running_total(document, "against_market_based"),
         _spread_chart(document),
     ]
 
 
-def for_the_range(document: Json, *keys: str) -> str:
-    """An amount as it is printed. Under a sample it is the estimate for all days, with its standard error."""
-    found = _look_up(document["sample"] or document, keys)
-    if isinstance(found, str):
-        return money(found)
-    return f"{money(found['total'])} ± {money(found['standard_error']) if found['standard_error'] else 'unknown'}"
-
-
-def designs_chart(document: Json) -> BarChart:
-    """The costs are nearly alike, so the bars show only what each costs more than the cheapest."""
-    costs = {design: _amount(document, "designs", design) for design in document["designs"]}
-    names = [f"{design.capitalize()}: {cost:,.0f}" for design, cost in costs.items()]
-    above = [money(cost - min(costs.values())) for cost in costs.values()]
-    title = f"Each design's expected system cost, and how far that is above the cheapest, {document['currency']}"
-    return BarChart(title, names, {"Above the cheapest": above})
-
-
-def running_total(document: Json, key: str, title: str) -> LineChart:
+def running_total(document: Json, key: str) -> LineChart:
     days = document["days"]
     series = {
         party: list(enumerate(accumulate((float(day["totals"][party][key]) for day in days), initial=0.0)))
         for party in document["totals"]
     }
     return LineChart(
-        f"{title}, {document['currency']}",
+        f"Each party's expected gain over {_RUNNING_TOTALS[key]} so far, {document['currency']}",
         "After the drawn day" if document["sample"] else "After the day",
         dict(series),
         ["Start", *(day["day"] for day in days)],
@@ -62,110 +44,72 @@ def outcomes_in_words(document: Json) -> str:
     if realised == count:
         return "realised"
     if realised == 0:
-        return "with every day in its worst scenario"
-    return f"realised on {counted(realised, 'day')}, and in the worst scenario on {count - realised:,}"
-
-
-def _worth(document: Json) -> str:
-    currency, sample = document["currency"], document["sample"]
-    day_count = sample["days_in_range"] if sample else document["day_count"]
-    over_today = _amount(document, "saving", "against_market_based")
-    over_existing = _amount(document, "saving", "against_existing")
-    text = (
-        f"Over {counted(day_count, 'day')}, preemptive allocation is expected to save {currency} "
-        f"{for_the_range(document, 'saving', 'against_market_based')} against market-based allocation, and "
-        f"{currency} {for_the_range(document, 'saving', 'against_existing')} against the existing market."
-    )
-    if over_existing >= 1 and 0 <= over_today <= over_existing:
-        text += f" So market-based allocation would bring {1 - over_today / over_existing:.0%} of that saving too."
-    elif over_today > over_existing:
-        text += " Market-based allocation would cost more than the existing market."
-    if day_count not in (_DAYS_A_YEAR, _DAYS_A_YEAR + 1):
-        a_year = _roughly(over_today * _DAYS_A_YEAR / day_count)
-        text += f" A year of such days is worth about {a_year} against market-based allocation"
-        text += ", but other seasons may differ widely." if day_count < _DAYS_A_YEAR else "."
-    return text
-
-
-def _who_gains(document: Json) -> str:
-    gains = {party: _amount(document, "totals", party, "against_market_based") for party in document["totals"]}
-    if losers := [party for party, gain in gains.items() if gain < 0]:
-        return f"Market-based allocation with no transfers would be better for {listed(losers)}."
-    return "Market-based allocation with no transfers would be better for no party."
-
-
-def _what_it_rests_on(document: Json) -> str:
-    part, size = penalties_part(document, "against_market_based"), "none"
-    if part > 0:
-        size = f"{part:.0%}" if part >= Decimal("0.005") else "under 1%"
-    proof = "Every period's plan is proven."
-    if count := document["unproven_periods"]:
-        proof = f"The plans of {count:,} of {counted(document['period_count'], 'period')} are unproven."
-    return f"Avoided lost load and other penalties make up {size} of the saving against that design. {proof}"
+        return "from the worst scenario of every day"
+    return f"realised on {counted(realised, 'day')}, and from the worst scenario on {count - realised:,}"
 
 
 def _party_table(document: Json) -> Table:
-    """A sample has no whole month."""
-    columns = {"against_market_based": "Gain over market-based", "paid": "Gain over existing"}
-    columns |= {"own_books": "Operator's own books", "market_parties": "Producers, consumers"}
-    risks = {"worst_day": "Worst day"}
+    rows = {party: _party_cells(document, party) for party in document["totals"]}
+    columns = ["Party", *next(iter(rows.values()))]
+    title = f"What each party gains, {document['currency']}"
+    return Table(title, columns, [[party, *cells.values()] for party, cells in rows.items()], _table_note(document))
+
+
+def _party_cells(document: Json, party: str) -> dict[str, str]:
+    """By heading."""
+    own = document["totals"][party]
+    over_market_based = {
+        "Over market-based: country": for_the_range(document, "totals", party, "against_market_based"),
+        "Over market-based: operator": for_the_range(document, "totals", party, "own_books_against_market_based"),
+    }
+    over_existing = {
+        "Over existing: country": for_the_range(document, "totals", party, "paid"),
+        "Over existing: operator": for_the_range(document, "totals", party, "own_books"),
+    }
+    if not document["sample"]:  # which has no whole month
+        over_market_based["Over market-based: worst month"] = money(own["worst_month_against_market_based"])
+        over_existing["Over existing: worst month*"] = money(own["worst_full_month"] or own["worst_month"])
+        over_existing["Most paid in a month*"] = money(own["largest_payment"])
+    return over_market_based | over_existing
+
+
+def _table_note(document: Json) -> str:
+    sentences = ["The country's gain is that in the operator's own books, plus that of its producers and consumers."]
     if not document["sample"]:
-        risks |= {"worst_month": "Worst month", "largest_payment": "Most paid in a month"}
-    rows = [
-        [
-            party,
-            *(for_the_range(document, "totals", party, key) for key in columns),
-            *(money(own[key]) for key in risks),
-        ]
-        for party, own in document["totals"].items()
-    ]
-    note = (
-        "The expected gain over the existing market is that in the operator's own books plus that of its country's "
-        f"producers and consumers. The worst figures are {outcomes_in_words(document)}."
-    )
-    if not document["sample"] and (short := _short_months(document)):
-        note += f" {short}"
-    return Table(f"Each party, {document['currency']}", ["Party", *columns.values(), *risks.values()], rows, note)
+        sentences.append(f"Figures with * are {outcomes_in_words(document)}; the others are expected.")
+        longest = max(month["day_count"] for month in document["months"])
+        if longest < FULL_MONTH_DAYS:
+            sentences.append(f"No month has more than {counted(longest, 'day')} here.")
+    if document["assumptions"]["neighbours"]:
+        sentences.append("The rest of each saving is the neighbours' gain or loss.")
+    if at_zero := [party for party, own in document["totals"].items() if not Decimal(own["benefit"])]:
+        sentences.append(f"Why {listed(at_zero)} would get nothing is under “Whose money it is”.")
+    return " ".join(sentences)
 
 
-def _short_months(document: Json) -> str:
-    short = []
-    for month in document["months"]:
-        if month["day_count"] < monthrange(*map(int, month["month"].split("-")))[1]:
-            short.append(f"{month['month']} has only {counted(month['day_count'], 'day')}")
-    return f"{listed(short, 3)}." if short else ""
+def _designs_chart(document: Json) -> BarChart:
+    """The costs are nearly alike, so the bars show only what each costs more than the cheapest."""
+    costs = {design: amount_for_the_range(document, "designs", design) for design in document["designs"]}
+    names = [f"{design.capitalize()}: {cost:,.0f}" for design, cost in costs.items()]
+    above = [money(cost - min(costs.values())) for cost in costs.values()]
+    kind = "estimated" if document["sample"] else "expected"
+    title = f"Each design's {kind} system cost, {document['currency']}. A bar is what it costs more than the cheapest"
+    return BarChart(title, names, {"More than the cheapest": above})
 
 
 def _spread_chart(document: Json) -> SpreadChart:
+    full_months = [month for month in document["months"] if month["day_count"] >= FULL_MONTH_DAYS]
     if document["sample"]:
         spans, key, what = document["days"], "day", "on each drawn day, as a sample has no whole month"
     elif len(document["months"]) == 1:
         spans, key, what = document["days"], "day", "on each day, as there is only one month"
+    elif len(full_months) > 1:
+        spans, key, what = full_months, "month", "in each full month"
     else:
-        spans, key, what = document["months"], "month", "in each month"
+        spans, key, what = document["months"], "month", "in each month, however few days it has"
     rows = {
         party: {span[key]: float(span["totals"][party]["outcome_benefit"]) for span in spans}
         for party in document["totals"]
     }
-    label = f"{document['currency']} over the existing market, {outcomes_in_words(document)}"
-    return SpreadChart(f"Each party's gain {what}", label, rows)
-
-
-def _amount(document: Json, *keys: str) -> Decimal:
-    found = _look_up(document["sample"] or document, keys)
-    return Decimal(found if isinstance(found, str) else found["total"])
-
-
-def _look_up(document: Json, keys: tuple[str, ...]) -> str | Json:
-    for key in keys:
-        document = document[key]
-    return document
-
-
-def _roughly(amount: Decimal) -> str:
-    """To two figures.
-
-    >>> _roughly(Decimal("1234567.89"))
-    '1,200,000'
-    """
-    return f"{Decimal(f'{amount:.2g}'):,.0f}"
+    label = f"{document['currency']}, {outcomes_in_words(document)}"
+    return SpreadChart(f"Each party's gain over the existing market {what}", label, rows)

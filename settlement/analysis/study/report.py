@@ -2,16 +2,23 @@
 
 from decimal import Decimal
 
-from tieline.settlement.analysis.cash import HOW_TO_READ_BOOKS, books_table
+from tieline.settlement.analysis.cash import (
+    HOW_TO_READ_BOOKS,
+    ON_SHORT_MONTHS,
+    WORST_MONTH_COLUMNS,
+    books_table,
+    worst_month_cells,
+)
 from tieline.settlement.analysis.coverage import days_in_words, stretches
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.analysis.study.cautions import BASELINES, remarks_on_days
-from tieline.settlement.analysis.study.first_page import answer, for_the_range, outcomes_in_words, running_total
+from tieline.settlement.analysis.study.first_page import answer, outcomes_in_words, running_total
+from tieline.settlement.analysis.study.headline import for_the_range
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.page import Block, Page, Section, Table, facts
 
 _DESIGNS = {
-    "existing": "The existing shares, as today",
+    "existing": "The existing shares stay",
     "market-based": "Where reserve saves more than the reference day's price spread and a mark-up",
     "co-optimised": "Reserve and day-ahead energy are one auction, on the point forecast",
     "preemptive": "Tieline's plan: the shares with the least expected cost over the scenarios",
@@ -20,19 +27,20 @@ _DESIGNS = {
 
 def study_report(document: Json) -> Page:
     of_drawn_days = ", on the drawn days" if document["sample"] else ""
+    studied = f"{counted(document['day_count'], 'day')} and {counted(document['period_count'], 'period')}"
     return Page(
         "The case for joining",
         [
             Section("The answer", answer(document)),
             Section("The four designs", _designs(document), on_new_page=True),
             Section("Whose money it is", _whose_money(document, of_drawn_days)),
-            Section(f"How bad it can be{of_drawn_days}", _risks(document)),
+            Section(f"How bad it can be{of_drawn_days}", _risks(document), on_new_page=True),
             Section(f"How much is lost load or unproven{of_drawn_days}", _doubts(document)),
             Section("What was assumed", _assumptions(document)),
             Section("Day by day", [_day_table(document)], folded=True),
         ],
-        subtitle=f"{document['market']}, {days_in_words(document)}: {counted(document['day_count'], 'day')} and "
-        f"{counted(document['period_count'], 'period')}, amounts in {document['currency']}.",
+        subtitle=f"{document['market']}, {days_in_words(document['sample'] or document)}: {studied} studied, "
+        f"amounts in {document['currency']}.",
         flags=document["warnings"],
     )
 
@@ -61,9 +69,7 @@ def _whose_money(document: Json, of_drawn_days: str) -> list[Block]:
     )
     blocks: list[Block] = [
         Table("The choice that each party has", ["Party", *choices.values()], rows, note),
-        running_total(
-            document, "against_market_based", "Each party's expected gain over market-based allocation so far"
-        ),
+        running_total(document, "paid"),
         books_table(f"The operator's books and its country's{of_drawn_days}", totals, HOW_TO_READ_BOOKS),
     ]
     simulated = {party: own["penalties_avoided"] for party, own in totals.items()}
@@ -73,36 +79,40 @@ def _whose_money(document: Json, of_drawn_days: str) -> list[Block]:
             f"avoided in each party's areas: {'; '.join(parts)}."
         )
     if neighbours := document["assumptions"]["neighbours"]:
-        saving = Decimal(document["saving"]["against_existing"])
-        theirs = saving - sum(Decimal(own["paid"]) for own in totals.values())
-        blocks.append(
-            f"Of the saving of {money(saving)} against the existing market{of_drawn_days}, prices pass {money(theirs)} "
-            f"to the neighbours, {', '.join(neighbours)}. The parties share the rest."
-        )
+        blocks.append(_on_neighbours(document, neighbours, of_drawn_days))
     return [*blocks, *(own["no_benefit_because"] for own in totals.values() if own["no_benefit_because"])]
 
 
+def _on_neighbours(document: Json, neighbours: list[str], of_drawn_days: str) -> str:
+    effects = []
+    for baseline, key in (("against_market_based", "against_market_based"), ("against_existing", "paid")):
+        theirs = Decimal(document["saving"][baseline]) - sum(Decimal(own[key]) for own in document["totals"].values())
+        effects.append(f"{'lose' if theirs < 0 else 'gain'} {money(abs(theirs))} against {BASELINES[baseline]}")
+    return (
+        f"Through the prices{of_drawn_days}, the neighbours ({', '.join(neighbours)}) {', and '.join(effects)}. "
+        "The savings count that, but the parties share only their own gain."
+    )
+
+
 def _risks(document: Json) -> list[Block]:
-    rows = [
-        [
-            party,
-            money(own["worst_day"]),
-            own["worst_day_on"],
-            money(own["worst_month"]),
-            own["worst_month_in"],
-            money(own["largest_payment"]),
-            own["largest_payment_in"] or "never",
-        ]
-        for party, own in document["totals"].items()
-    ]
-    note = f"These are {outcomes_in_words(document)}. A gain below zero is a loss against the existing market."
+    columns = ["Party", "Worst day's gain", "On"]
+    rows = {party: [party, money(own["worst_day"]), own["worst_day_on"]] for party, own in document["totals"].items()}
+    note = f"These are gains over the existing market, {outcomes_in_words(document)}."
+    if document["sample"]:
+        return [Table("The worst for each party", columns, list(rows.values()), f"{note} A sample has no whole month.")]
+    for party, own in document["totals"].items():
+        rows[party] += worst_month_cells(own)
+    note += f" {ON_SHORT_MONTHS}"
     if document["days_realised"] < document["day_count"]:
-        note += " A month of worst scenarios is a stress case, and far worse than a likely one."
-    columns = ["Party", "Worst day's gain", "On", "Worst month's gain", "In", "Most paid in a month", "In"]
+        note += (
+            " Each party's gain and each party's transfer take the scenario that is worst for them, so the transfers "
+            "do not sum to zero. A month of such days is a stress case, and far worse than a likely one."
+        )
     return [
-        Table("The worst for each party", columns, rows, note),
-        _month_table(document, "Gain in each month", "outcome_benefit"),
+        Table("The worst for each party", [*columns, *WORST_MONTH_COLUMNS], list(rows.values()), note),
+        _month_table(document, "Gain over the existing market in each month", "outcome_benefit"),
         _month_table(document, "Transfer in each month: a negative one is paid", "outcome_transfer"),
+        _month_table(document, "Expected gain over market-based allocation in each month", "against_market_based"),
     ]
 
 
@@ -167,6 +177,10 @@ def _assumptions(document: Json) -> list[Block]:
     ]
     if left_out := list(stretches(document["days_left_out"])):
         blocks.append(Table("Days that are left out", ["Day and cause"], [[each] for each in left_out]))
+    unusable = {day["day"]: day["unusable_actuals"] for day in document["days"] if day["unusable_actuals"]}
+    if unusable:
+        rows = [[each] for each in stretches(unusable)]
+        blocks.append(Table("Days whose delivery files cannot be used", ["Day and cause"], rows))
     return blocks
 
 

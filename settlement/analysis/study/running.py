@@ -1,7 +1,6 @@
 """A study's days, one after another. Each is saved when it is done, and only its figures stay in memory."""
 
 import logging
-import math
 import time
 from dataclasses import dataclass
 from datetime import date
@@ -71,6 +70,7 @@ class StudyRun:
             _log.info("%s: %s", day, _progress(done, len(to_do), time.time() - began))
         if not studied:
             raise no_day_is_left(left_out)
+        studied = [each.compared_with(self._plans.settled_totals(each.day)) for each in studied]
         return study_document(self._standing, self._asked, studied, left_out, self._job.mark_up, self._job.sample)
 
     def _find_saved(self, day: date, references: References) -> SavedDay | None:
@@ -91,4 +91,5 @@ class StudyRun:
 def _progress(done: int, total: int, seconds: float) -> str:
     if done >= total:
         return f"day {done} of {total}."
-    return f"day {done} of {total}; about {math.ceil(seconds / done * (total - done) / 60):,} min to go."
+    minutes = round(seconds / done * (total - done) / 60)
+    return f"day {done} of {total}; {f'about {minutes:,} min' if minutes else 'under a minute'} to go."

@@ -20,6 +20,7 @@ from tests.support.markets import (
     change_settings,
     rename_areas,
     replace_text,
+    write_actuals,
     write_day,
     write_file,
     write_market,
@@ -27,7 +28,8 @@ from tests.support.markets import (
 )
 from tieline import BadInputError, Market
 from tieline.domain.planning.periods import plan_period
-from tieline.settlement.analysis.cash import ENTRIES
+from tieline.settlement.analysis.cash import ENTRIES, DayResult, worst_months
+from tieline.settlement.analysis.study.headline import headline
 from tieline.settlement.analysis.study.reference import DaySpreads
 from tieline.settlement.analysis.study.running import StudyJob, StudyRun
 from tieline.settlement.inputs.copies import MarketCopy
@@ -102,10 +104,29 @@ def test_whose_money_it_is(tmp_path):
     assert amounts(document, "market_parties") == {"A": 0, "B": 0}
     assert amounts(document, "market_based") == {"A": 3 * -150, "B": 3 * 1650}
     assert amounts(document, "against_market_based") == {"A": 3 * 900, "B": 3 * -900}
+    assert amounts(document, "own_books_against_market_based") == {"A": 3 * 900, "B": 3 * -900}
+    assert amounts(document, "worst_month_against_market_based") == {"A": 900, "B": 2 * -900}
     second = document["totals"]["B"]
     assert (second["worst_day"], second["worst_month"], second["worst_month_in"]) == ("750.00", "750.00", "2026-02")
     assert (second["largest_payment"], second["largest_payment_in"]) == ("1800.00", "2026-01")
     assert (document["totals"]["A"]["largest_payment"], document["totals"]["A"]["largest_payment_in"]) == ("0.00", None)
+
+
+@pytest.mark.parametrize(
+    ("on_the_first_day", "worst_full"), [(100, ("28.00", "2026-02")), (-100, ("-1.00", "2026-01"))]
+)
+def test_a_month_of_one_day_is_the_worst_full_month_only_with_a_loss(on_the_first_day, worst_full):
+    days = [DayResult(day, 100, 0) for day in january(90)[31:]]
+    found = worst_months([DayResult(date(2026, 1, 31), on_the_first_day, 0), *days])
+    assert found["worst_month_in"] == "2026-01"
+    assert (found["worst_full_month"], found["worst_full_month_in"]) == worst_full
+
+
+def test_whole_days_are_scaled_to_a_year(tmp_path):
+    document = study(two_areas(tmp_path, {"2026-01-01": 35, "2026-01-02": 5}))
+    as_if_whole = document | {"period_count": 48}
+    assert "A year of such days is worth about EUR 270,000 against" in headline(as_if_whole)[0]  # 1,500 in two days
+    assert "A year of such days" not in headline(document)[0]
 
 
 def test_the_three_areas_totals_are_the_sums_of_their_plans_and_settlements(tmp_path):
@@ -130,6 +151,10 @@ def test_the_three_areas_totals_are_the_sums_of_their_plans_and_settlements(tmp_
     from_ledger = study_without_search(market.folder)
     assert from_ledger == result.document | {"periods_from_ledger": 3}
 
+    assert not any("has settled other amounts" in warning for warning in result.warnings)
+    write_actuals(market.folder, DAY, OUTPUT["s2"])
+    assert "settled other amounts for 1 day, the first on 2026-01-15" in market.study_range(DAY, DAY).warnings[-1]
+
 
 def test_with_neighbours_and_cleared_auctions_it_is_what_settlement_pays(tmp_path):
     market = Market(write_zonal_market(tmp_path, hours=[18]), workers=1)
@@ -152,7 +177,8 @@ def test_without_actuals_the_worst_scenario_stands_in(tmp_path):
     assert amounts(document, "worst_month") == pytest.approx({"A1": 3 * 628.5, "A2": 3 * 901.5, "A3": 0}, abs=0.2)
     assert amounts(document, "largest_payment") == pytest.approx({"A1": 3 * 7827.0, "A2": 3 * 5373.1, "A3": 0}, abs=0.3)
     assert document["days_realised"] == 0
-    assert any("days/2026-01-16/actuals.csv, row 2" in warning for warning in document["warnings"])
+    assert "days/2026-01-16/actuals.csv, row 2" in document["days"][1]["unusable_actuals"]
+    assert any("The delivery files of 1 day cannot be used" in warning for warning in document["warnings"])
 
 
 def test_days_that_cannot_be_used_are_named_and_left_out(tmp_path):
@@ -198,6 +224,7 @@ def test_an_unproven_day_is_flagged_and_worked_out_again_with_more_time(tmp_path
     assert (hurried["unproven_periods"], hurried["saving"]["against_existing"]) == (1, "0.00")
     assert Decimal(hurried["gap"]) >= 1500
     assert hurried["warnings"][0].startswith("UNPROVEN")
+    assert headline(hurried)[0].startswith("The searches were cut short too early to say")
     assert study(market)["saving"]["against_existing"] == "1500.00"
 
 
@@ -267,7 +294,7 @@ def test_the_report_s_first_printed_page_has_the_answer_and_three_charts(tmp_pat
     result = Market(market, workers=1).study_range()
     result.to_html(tmp_path / "board.html")
     with open_page(tmp_path / "board.html") as page:
-        months = page.get_by_role("img", name="Each party's gain in each month")
+        months = page.get_by_role("img", name="Each party's gain over the existing market in each month")
         assert months.locator("circle").count() == 3 * 2
         month, amount = months.locator("title").all_text_contents()[1].replace(",", "").split(": ")
         assert (month, float(amount)) == ("2026-02", pytest.approx(3815.2, abs=0.05))
@@ -277,8 +304,10 @@ def test_the_report_s_first_printed_page_has_the_answer_and_three_charts(tmp_pat
     first, second, *others = (" ".join(each.split()) for each in text.split("\f"))
 
     assert "EUR 18,532.44 against the existing market" in first  # four times the paper's 4,633.1
-    for words in ("expected system cost", "so far", "gain in each month", "<b>North & co", "LEFT OUT", "PENALTIES"):
+    for words in ("expected system cost", "so far", "market in each month", "<b>North & co", "LEFT OUT", "PENALTIES"):
         assert words in first
+    assert "do not tell what a year is worth" in first
+    assert "open 2 frozen borders" in first
     assert second.startswith("The four designs")
     for words in ("its reference day is the day itself", "Value of lost load", "A3 expects no benefit"):
         assert words in " ".join([second, *others])
