@@ -23,7 +23,7 @@ def with_blocks(language):
 
 @with_blocks("sh")
 def test_commands_run_from_top_to_bottom(page, tmp_path):
-    run_shell("".join(blocks(page, "sh")), tmp_path)
+    run_shell("".join(blocks(page, "sh")), tmp_path, hours=(3, 18))
 
 
 @with_blocks("pycon")

@@ -1,6 +1,7 @@
 """The manual builds strictly, runs its notebook, and works with no network."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 
 from tests.support.browser import open_page
 from tests.support.manual import DOCS
+from tests.support.markets import write_file
 
 PAGES = sorted(path.stem for path in DOCS.iterdir() if path.suffix in (".md", ".ipynb"))
 
@@ -22,7 +24,11 @@ def title_of(name):
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual") / "site"
     command = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", DOCS, folder]
-    result = subprocess.run(command, capture_output=True, text=True)
+    ipython = folder.with_name("ipython")
+    startup = "from tests.support.solved_once import recall_solved_periods\nrecall_solved_periods()\n"
+    write_file(ipython, "profile_default/startup/recall.py", startup)
+    env = os.environ | {"IPYTHONDIR": str(ipython), "PYTHONPATH": str(DOCS.parent)}
+    result = subprocess.run(command, capture_output=True, text=True, env=env)
     assert result.returncode == 0, result.stderr[-5000:]
     return folder
 

@@ -11,6 +11,7 @@ import threading
 from pathlib import Path
 
 from tests.support.cli import tieline
+from tests.support.markets import keep_only_hours
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -31,12 +32,16 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def run_shell(commands, folder, status=0):
-    """In them, `tieline` hands its arguments to this process, which runs it as the other tests do."""
+def run_shell(commands, folder, status=0, hours=None):
+    """In them, `tieline` hands its arguments to this process, which runs it as the other tests do.
+
+    With `hours`, an example of whole days is cut down to those as soon as it is made.
+    """
     with (
         tempfile.TemporaryDirectory() as scratch,
         socketserver.UnixStreamServer(f"{scratch}/socket", _Command) as server,
     ):
+        server.hours = hours
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         client = Path(scratch, "tieline")
         client.write_text(f"#!{sys.executable} -S\n{_CLIENT}")
@@ -55,4 +60,6 @@ class _Command(socketserver.StreamRequestHandler):
     def handle(self):
         arguments, folder = json.loads(self.rfile.readline())
         result = tieline(*arguments, status=None, cwd=folder)
+        if self.server.hours and arguments[0] == "init" and arguments[-1] in ("zonal", "nordic", "baltic"):
+            keep_only_hours(Path(folder, arguments[1]), self.server.hours)
         self.wfile.write(json.dumps([result.stdout, result.stderr, result.returncode]).encode())

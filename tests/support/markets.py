@@ -29,11 +29,15 @@ def write_zonal_market(folder, hours=None, example="zonal"):
     """An example other than the paper's, or only these hours of each of its days."""
     write_starter_market(folder, example)
     if hours:
-        change_settings(folder, allow_partial_days=True)
-        for path in folder.glob("days/**/*.csv"):
-            header, *rows = path.read_text().splitlines(keepends=True)
-            path.write_text("".join([header, *(row for row in rows if int(row[11:13]) in hours)]))
+        keep_only_hours(folder, hours)
     return folder
+
+
+def keep_only_hours(folder, hours):
+    change_settings(folder, allow_partial_days=True)
+    for path in folder.glob("days/**/*.csv"):
+        header, *rows = path.read_text().splitlines(keepends=True)
+        path.write_text("".join([header, *(row for row in rows if int(row[11:13]) in hours)]))
 
 
 def write_file(folder, name, content):

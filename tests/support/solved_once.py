@@ -11,21 +11,33 @@ from hashlib import sha256
 from pathlib import Path
 
 from tieline.settlement.base.files import write_whole
+from tieline.settlement.base.workers import WorkerPool
 from tieline.settlement.runs import solving
 
 FOLDER_VARIABLE = "TEST_SOLVED_PERIODS"
 _AMPLE_SECONDS = 300
 
-_solve_in_pool = solving.solve_in_pool
+_solve_in_pool, _call = solving.solve_in_pool, WorkerPool.call
 
 
-def solved_once(period, terms, solve):
+def _found_once(period, terms, solve):
     """What `solve()` gives, which may rest only on `terms` and on the period, but for its start."""
     key = sha256(repr((replace(period, start=None), terms)).encode()).hexdigest()
     path = Path(os.environ[FOLDER_VARIABLE], key)
     if not path.exists():
         write_whole({path: pickle.dumps(solve())})
-    return replace(pickle.loads(path.read_bytes()), period_start=period.start)
+    return pickle.loads(path.read_bytes())
+
+
+def solved_once(period, terms, plan):
+    return replace(_found_once(period, terms, plan), period_start=period.start)
+
+
+def _call_or_recall(pool, function, *arguments, **options):
+    if getattr(function, "__name__", None) != "all_coalition_costs":
+        return _call(pool, function, *arguments, **options)
+    period, rules = arguments
+    return _found_once(period, ("every coalition", rules), lambda: _call(pool, function, period, rules))
 
 
 def _solve_or_recall(pool, turn):
@@ -38,3 +50,4 @@ def _solve_or_recall(pool, turn):
 
 def recall_solved_periods():
     solving.solve_in_pool = _solve_or_recall
+    WorkerPool.call = _call_or_recall

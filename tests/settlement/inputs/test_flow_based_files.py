@@ -4,7 +4,6 @@ import pytest
 
 from tests.support.inputs import delivered, loaded, refusal
 from tests.support.markets import DAY, change_settings, replace_text, write_file, write_zonal_market
-from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.auction_tables import _MOST_IN_A_PERIOD
 from tieline.settlement.inputs.folder import missing_plan_files
 from tieline.settlement.runs.checking import check_market
@@ -109,10 +108,11 @@ def test_what_is_assumed_is_noted(market):
 
 def test_the_limits(market, monkeypatch):
     monkeypatch.setitem(_MOST_IN_A_PERIOD, "domain", (15, "constraints"))
-    monkeypatch.setattr(limits, "HUBS", 0)
+    cables = "".join(f"cable-{number},Fell,Isle,,10,no,hub-{number},\n" for number in range(200))
+    write_file(market, "lines.csv", (market / "lines.csv").read_text() + cables)
     message = refusal(loaded, market)
     assert f"{DOMAIN}: 18:00 has 16 constraints; the limit is 15" in message
-    assert "lines.csv: has 1 hubs; the limit is 0" in message
+    assert "lines.csv: has 201 hubs; the limit is 200" in message
 
 
 @pytest.mark.parametrize(

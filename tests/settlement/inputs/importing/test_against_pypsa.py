@@ -3,7 +3,6 @@
 import random
 
 import pandas as pd
-import pypsa
 import pytest
 
 from tests.support.inputs import loaded, refusal
@@ -20,6 +19,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::Deprec
 pypsa.options.general.allow_network_requests = False
 
 
+def new_network():
+    import pypsa  # which takes seconds, and every process of the run reads this file
+
+    return pypsa.Network()
+
+
 def existing_market(period):
     schedule = Planner(period, Rules(), no_deadline, None).existing_market()
     return schedule, Markets(period).cost(schedule)
@@ -27,7 +32,7 @@ def existing_market(period):
 
 def congested_network():
     """Two voltage levels in a mesh, with a tapped transformer, a DC grid behind converters, and wind."""
-    network = pypsa.Network()
+    network = new_network()
     network.set_snapshots(pd.date_range("2026-01-15", periods=3, freq="h"))
     network.add("Bus", ["a", "b", "c"], v_nom=380, country=["NO", "NO", "SE"])
     network.add("Bus", ["d", "e"], v_nom=220, country="SE")
@@ -72,7 +77,7 @@ def test_day_ahead_cost_and_prices_agree(tmp_path):
 
 def random_network(draw, has_periods):
     """A ring of lines, with links of every kind across it. Each bus can serve itself, at a high price."""
-    network, buses = pypsa.Network(), [f"b{number}" for number in range(draw.randint(4, 6))]
+    network, buses = new_network(), [f"b{number}" for number in range(draw.randint(4, 6))]
     years = (2030, 2040) if has_periods else (2026,)
     times = [pd.Timestamp(year, 1, 15, hour) for year in years for hour in range(2)]
     network.set_snapshots(pd.MultiIndex.from_tuples([(each.year, each) for each in times]) if has_periods else times)
