@@ -16,12 +16,12 @@ from tieline.settlement.inputs.folder import list_days
 from tieline.settlement.inputs.importing.grids.grid_import import import_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")  # PyPSA's own
-pypsa.options.general.allow_network_requests = False
 
 
 def new_network():
     import pypsa  # which takes seconds, and every process of the run reads this file
 
+    pypsa.options.general.allow_network_requests = False
     return pypsa.Network()
 
 
