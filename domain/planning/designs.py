@@ -1,7 +1,7 @@
 """Other ways than the plan's to choose χ. In each of them all parties cooperate, within the plan's caps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,32 +9,18 @@ from tieline.domain.errors import naming_period
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.expectations import Gains, expectation_of
+from tieline.domain.markets.expectations import expectation_of
+from tieline.domain.markets.gains import Gains
 from tieline.domain.markets.outcome import PricedSchedule, bus_prices, day_ahead_prices
-from tieline.domain.markets.results import Outcome, Regime, Schedule
+from tieline.domain.markets.results import Regime, Schedule
 from tieline.domain.model.period import Period, Scenario
 from tieline.domain.model.rules import Rules
+from tieline.domain.planning.compared_designs import ComparedDesigns, Spreads, set_aside_mw
 from tieline.domain.planning.planner import Planner
 from tieline.domain.search.book import CostBook
 from tieline.domain.search.freedom import Freedom, SecondsLeft, no_deadline
 from tieline.domain.search.one_auction import OneAuction, costs_of
 from tieline.domain.search.tree_method import TreeMethod
-
-Spreads = Mapping[str, float]  # by tie line: the day-ahead price at its `to_bus`, less that at its `from_bus`
-
-
-@dataclass(frozen=True)
-class ComparedDesigns:
-    """One period. Costs are expected ones, for the period's length."""
-
-    market_based_cost: float
-    co_optimised_cost: float
-    market_based_mw: float  # set aside, on all borders and in both directions
-    market_based_fell_back: bool  # the auctions cannot clear at its χ, so it keeps the existing schedule
-    gains: Gains  # of the plan
-    market_based_gains: Gains
-    spreads: dict[str, float]  # in the existing market
-    outcomes: dict[Regime, Outcome]  # of the plan's schedules, if what happened was given
 
 
 def compare_designs(
@@ -108,15 +94,6 @@ def co_optimised(markets: Markets) -> Schedule:
 def spreads_of(period: Period, day_ahead_price: Mapping[str, float]) -> dict[str, float]:
     ties = [line for lines in period.tie_lines.values() for line in lines]
     return {line.name: day_ahead_price[line.to_bus] - day_ahead_price[line.from_bus] for line in ties}
-
-
-def set_aside_mw(period: Period, schedule: Schedule) -> float:
-    """On all borders and in both directions."""
-    return sum(
-        share * capacity_mw
-        for border, capacities in period.border_capacities_mw.items()
-        for share, capacity_mw in zip(schedule.shares(border), capacities, strict=True)
-    )
 
 
 def _forecast_values(period: Period, forecast: Spreads, mark_up: float) -> Vector:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from tieline.domain.markets.expectations import Expectation, Gains, expect
+from tieline.domain.markets.expectations import expect
+from tieline.domain.markets.gains import Expectation, Gains
 from tieline.domain.markets.results import REGIMES, Regime
 from tieline.domain.money import format_cents, to_cents
 from tieline.flows.api.arguments import running

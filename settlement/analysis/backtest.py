@@ -8,7 +8,6 @@ from itertools import accumulate
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError, SolverError
-from tieline.domain.markets.expectations import expected_gains
 from tieline.domain.money import format_cents, split_cents
 from tieline.domain.planning.no_benefit import Reason
 from tieline.settlement.analysis.backtest_report import backtest_warnings
@@ -23,6 +22,7 @@ from tieline.settlement.analysis.cash import (
 )
 from tieline.settlement.analysis.coverage import why_left_out
 from tieline.settlement.analysis.json_values import Json
+from tieline.settlement.analysis.solved_cases import expected_gains
 from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.base.workers import Map

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from tieline.domain.markets.books import ACCOUNTS, in_accounts
-from tieline.domain.markets.expectations import Gains
+from tieline.domain.markets.gains import Gains
 from tieline.domain.model.period import Period
 from tieline.domain.money import format_cents, round_parts
 from tieline.settlement.analysis.expected_amounts import expected_amounts, gain_by_party

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import fsum
 
-from tieline.domain.markets.expectations import Gains
+from tieline.domain.markets.gains import Gains
 from tieline.domain.model.period import Period
 from tieline.domain.money import format_cents, round_parts, split_cents, to_cents
 from tieline.settlement.analysis.json_values import Json

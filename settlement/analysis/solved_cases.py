@@ -7,7 +7,8 @@ from itertools import groupby
 from math import fsum
 from typing import TypeVar
 
-from tieline.domain.markets.expectations import Gains, expected_gains
+from tieline.domain.markets.gains import Gains
+from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
 from tieline.domain.model.rules import Rules
 from tieline.domain.planning.plan import PeriodPlan
@@ -97,6 +98,12 @@ def solve_case(
     existing, coordinated = [each.plan.existing for each in planned], [each.plan.coordinated for each in planned]
     gains = gather(f"{label}: prices", len(periods), pool.map(expected_gains, periods, existing, coordinated))
     return SolvedCase(periods, planned, gains)
+
+
+def expected_gains(period: Period, existing: Schedule, coordinated: Schedule) -> Gains:
+    from tieline.domain.markets import expectations  # only the process that solves needs Pyomo
+
+    return expectations.expected_gains(period, existing, coordinated)
 
 
 def gather(label: str, total: int, results: Iterable[_Result]) -> list[_Result]:

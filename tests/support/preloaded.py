@@ -18,7 +18,8 @@ from tieline.settlement.statements import rendering
 
 _LIBRARIES = ("alembic.command", "rich.table", "typer", "time_machine", "httpx", "sqlalchemy.dialects.sqlite")
 _OURS = (
-    *("domain.planning.periods", "domain.planning.auctions", "settlement.analysis.what_if", "settlement.audit.export"),
+    *("domain.planning.periods", "domain.planning.designs", "domain.planning.auctions"),
+    *("settlement.analysis.what_if", "settlement.audit.export"),
     *("settlement.audit.replay_range", "settlement.billing.invoices", "settlement.runs.agreeing"),
     *("settlement.runs.checking", "settlement.statements.document_checks", "settlement.statements.exports"),
     *("settlement.audit.recomputing", "settlement.audit.solving_again", "settlement.audit.explain"),

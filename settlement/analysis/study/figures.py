@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tieline.domain.model.period import Period
 from tieline.domain.money import round_parts, to_cents
-from tieline.domain.planning.designs import ComparedDesigns, set_aside_mw
+from tieline.domain.planning.compared_designs import ComparedDesigns, set_aside_mw
 from tieline.domain.planning.no_benefit import Reason
 from tieline.settlement.analysis.cash import added_books, expected_books
 from tieline.settlement.analysis.expected_amounts import gain_by_party

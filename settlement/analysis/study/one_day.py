@@ -4,10 +4,11 @@ import time
 from collections.abc import Sequence
 from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 from tieline.domain.errors import BadInputError, SolverError
 from tieline.domain.model.period import Scenario
-from tieline.domain.planning.designs import ComparedDesigns, compare_designs
+from tieline.domain.planning.compared_designs import ComparedDesigns
 from tieline.settlement.analysis.coverage import why_left_out
 from tieline.settlement.analysis.selection import Selection
 from tieline.settlement.analysis.solved_cases import gather, plan_periods
@@ -50,7 +51,7 @@ def study_day(
     schedules = [each.plan.schedules for each in planned]
     forecasts = [reference.at(start) if reference else None for start in starts]
     actuals = _actuals(delivery) or repeat(None)
-    found = solvers.map_periods(compare_designs, periods, schedules, forecasts, repeat(mark_up), actuals)
+    found = solvers.map_periods(_compare_designs, periods, schedules, forecasts, repeat(mark_up), actuals)
     compared = gather(f"{inputs.day}: the other designs", len(periods), found)
     try:
         realised = _settle(inputs, planned, delivery, compared, solvers) if delivery else None
@@ -78,6 +79,12 @@ def _plan(selection: Selection, solvers: Solvers, seconds: float | None) -> Sequ
     except BadInputError:
         require_markets_clear(inputs, solvers.map_periods)  # it says what is lacking, but takes time on a sound day
         raise
+
+
+def _compare_designs(*arguments: Any) -> ComparedDesigns:
+    from tieline.domain.planning.designs import compare_designs  # only the process that solves needs Pyomo
+
+    return compare_designs(*arguments)
 
 
 def _actuals(delivery: Delivery | None) -> list[Scenario]:

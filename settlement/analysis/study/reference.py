@@ -10,7 +10,7 @@ from tieline.domain.errors import BadInputError, SolverError
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
 from tieline.domain.model.rules import Rules
-from tieline.domain.planning.designs import Spreads, reference_spreads
+from tieline.domain.planning.compared_designs import Spreads
 from tieline.settlement.analysis.selection import select_periods
 from tieline.settlement.analysis.solved_cases import gather
 from tieline.settlement.analysis.stored_plans import StoredPlans
@@ -77,6 +77,8 @@ class References:
 
 
 def _spreads_within(period: Period, rules: Rules, existing: Schedule | None, seconds: float | None) -> Spreads:
+    from tieline.domain.planning.designs import reference_spreads  # only the process that solves needs Pyomo
+
     if seconds is None:
         return reference_spreads(period, rules, existing)
     stop_at = time.time() + seconds
