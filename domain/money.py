@@ -45,6 +45,18 @@ def round_parts(parts: Mapping[str, float | Decimal], total: int | None = None) 
     return _largest_remainders(exact, _nearest(sum(exact.values(), Fraction())) if total is None else total)
 
 
+def round_to_whole(parts: Mapping[str, float], whole: int) -> dict[str, int]:
+    """Round amounts whose `whole` was rounded apart from them. The first of the largest takes what they miss it by.
+
+    >>> round_to_whole({"a": 0.25, "b": -0.5, "c": 0.5}, 26)
+    {'a': 25, 'b': -49, 'c': 50}
+    """
+    cents = round_parts(parts)
+    largest = max(cents, key=lambda name: abs(cents[name]))
+    cents[largest] += whole - sum(cents.values())
+    return cents
+
+
 def split_cents(cents: int, shares: Mapping[str, float]) -> dict[str, int]:
     """Split in proportion to `shares`. A zero share gets nothing, a loss mirrors a gain, and ties go by name.
 

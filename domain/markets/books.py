@@ -1,6 +1,6 @@
 """Whose money a surplus is: the grid operator's, or that of its country's producers and consumers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TypeVar
 
 # The operator buys reserve and balancing, so in those two markets it is the consumer.
@@ -21,11 +21,10 @@ def account_of(market: str, part: str) -> str:
     return "market_parties"
 
 
-def in_accounts(surpluses: Iterable[Mapping[str, Mapping[str, _Amount]]]) -> dict[str, _Amount]:
-    """The sums by account. Each surplus is by market, and then by part."""
+def in_accounts(surplus: Mapping[str, Mapping[str, _Amount]]) -> dict[str, _Amount]:
+    """The sums by account, of a surplus by market and then by part."""
     accounts: dict[str, _Amount] = dict.fromkeys(ACCOUNTS, 0)
-    for surplus in surpluses:
-        for market, parts in surplus.items():
-            for part, amount in parts.items():
-                accounts[account_of(market, part)] += amount
+    for market, parts in surplus.items():
+        for part, amount in parts.items():
+            accounts[account_of(market, part)] += amount
     return accounts

@@ -15,8 +15,13 @@ from tieline.domain.model.period import Period
 
 def expect(period: Period, schedule: Schedule) -> Expectation:
     with naming_period(period.start):
-        markets = Markets(period)
-        return expectation_of(period, schedule, PricedSchedule(markets, schedule, period.congestion_rent))
+        return expect_in(Markets(period), schedule)
+
+
+def expect_in(markets: Markets, schedule: Schedule) -> Expectation:
+    """For several schedules of one period, which can share its markets."""
+    period = markets.period
+    return expectation_of(period, schedule, PricedSchedule(markets, schedule, period.congestion_rent))
 
 
 def expectation_of(period: Period, schedule: Schedule, priced: PricedSchedule) -> Expectation:
@@ -25,7 +30,7 @@ def expectation_of(period: Period, schedule: Schedule, priced: PricedSchedule) -
     for area in period.areas:
         auctions = {"reserve": priced.reserve_surplus[area], "day-ahead": priced.day_ahead_surplus[area]}
         balancing = _mean(period, [each.surplus[area] for each in balanced])
-        accounts[area] = in_accounts([auctions | {"balancing": balancing}])
+        accounts[area] = in_accounts(auctions | {"balancing": balancing})
         before_delivery[area] = fsum(amount for parts in auctions.values() for amount in parts.values())
     return Expectation(
         surplus={area: fsum(accounts[area].values()) for area in period.areas},
@@ -46,11 +51,7 @@ def expected_gains(period: Period, existing: Schedule, coordinated: Schedule) ->
         return Gains.none(period)
     with naming_period(period.start):
         markets = Markets(period)
-        before, after = (
-            expectation_of(period, schedule, PricedSchedule(markets, schedule, period.congestion_rent))
-            for schedule in (existing, coordinated)
-        )
-    return Gains.between(before, after)
+        return Gains.between(expect_in(markets, existing), expect_in(markets, coordinated))
 
 
 def expected_gain_of_neighbours(period: Period, existing: Schedule, coordinated: Schedule) -> float:

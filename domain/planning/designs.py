@@ -9,7 +9,7 @@ from tieline.domain.errors import naming_period
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.expectations import expectation_of
+from tieline.domain.markets.expectations import expect_in, expectation_of
 from tieline.domain.markets.gains import Gains
 from tieline.domain.markets.outcome import PricedSchedule, bus_prices, day_ahead_prices
 from tieline.domain.markets.results import Regime, Schedule
@@ -39,7 +39,7 @@ def compare_designs(
 
         found = market_based(markets, spreads if forecast is None else forecast, mark_up)
         schedule = found or replace(planned["existing"], frozen_borders=period.frozen_borders(period.parties))
-        of_market_based = expectation_of(period, schedule, PricedSchedule(markets, schedule, period.congestion_rent))
+        of_market_based = expect_in(markets, schedule)
         return ComparedDesigns(
             market_based_cost=markets.cost(schedule).expected,
             co_optimised_cost=markets.cost(co_optimised(markets)).expected,

@@ -7,13 +7,13 @@ from tieline.domain.model.period import Period
 from tieline.domain.model.rules import Fairness
 from tieline.domain.money import HALF_A_CENT
 
-_FROM_CONTRIBUTIONS = ("marginal", "proportional")
+FROM_CONTRIBUTIONS = ("marginal", "proportional")
 
 
 def coalitions_needed(parties: Collection[str], fairness: Fairness) -> list[Coalition]:
     """Those, besides all parties together, whose values the target rests on."""
     everyone = frozenset(parties)
-    if fairness not in _FROM_CONTRIBUTIONS or len(everyone) == 1:
+    if fairness not in FROM_CONTRIBUTIONS or len(everyone) == 1:
         return []
     return [everyone - {party} for party in parties]
 
@@ -25,7 +25,7 @@ def fairness_target(period: Period, fairness: Fairness, values: Values) -> dict[
 
 def fairness_weights(period: Period, fairness: Fairness) -> dict[str, float] | None:
     """None for the targets that follow from the coalitions' values."""
-    if fairness in _FROM_CONTRIBUTIONS:
+    if fairness in FROM_CONTRIBUTIONS:
         return None
     weights = dict.fromkeys(period.parties, 0.0)
     if fairness == "demand":

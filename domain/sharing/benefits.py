@@ -7,7 +7,7 @@ from math import fsum
 from typing import Literal
 
 from tieline.domain.errors import TielineError
-from tieline.domain.money import round_parts, split_cents, to_decimal
+from tieline.domain.money import round_parts, round_to_whole, split_cents, to_decimal
 
 _ONE_CENT = 0.01
 _SHARE_DECIMALS = 12  # below this lies solver noise, which must not break a tie between equal shares
@@ -79,9 +79,7 @@ def reserve_surplus_in_cents(
     rounded: SurplusCents = {area: {product: {} for product in products} for area, products in by_product.items()}
     for area, products in by_product.items():
         for part, whole in surplus[area]["reserve"].items():
-            cents = round_parts({product: parts[part] for product, parts in products.items()})
-            largest = max(sorted(cents), key=lambda product: abs(cents[product]))
-            cents[largest] += whole - sum(cents.values())
+            cents = round_to_whole({product: products[product][part] for product in sorted(products)}, whole)
             for product in products:
                 rounded[area][product][part] = cents[product]
     return rounded

@@ -1,9 +1,10 @@
 """`tieline backtest`: expected against realised benefits, from the ledger. Realised sums are of stored cents."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cache, partial
 from itertools import accumulate
 from pathlib import Path
 
@@ -27,7 +28,6 @@ from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredPlan, StoredSettlement
@@ -117,13 +117,14 @@ def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map |
     if entry is None:
         raise LedgerError(f"The plan that {stored.day} was settled on is missing from the ledger.")
     plan, realised = entry.record, settlement.totals.benefit
+    read_plan = cache(partial(ledger.plan_at, entry))  # its periods are slow to read, and not always needed
     books, not_priced = None, None
     try:
-        books = _priced(ledger, ledger.plan_at(entry), price_with) if price_with else None
+        books = _priced(ledger, read_plan(), price_with) if price_with else None
     except (BadInputError, SolverError) as error:
         not_priced = why_left_out(error)
     at_zero = [party for party, cents in plan.expected_benefit.items() if cents == 0]
-    reasons = count_reasons(ledger.plan_at(entry).periods) if at_zero else {}
+    reasons = count_reasons(read_plan().periods) if at_zero else {}
     return _SettledDay(
         day=stored.day,
         revision=settlement.revision,
@@ -137,7 +138,7 @@ def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map |
         neighbours_gain=sum(
             each["base_cost"] - each["coordinated_cost"] for each in settlement.totals.neighbours.values()
         ),
-        expected=_expected_to_be_paid(ledger, entry),
+        expected=_expected_to_be_paid(plan, read_plan),
         realised=realised,
         periods_lost=Counter(area for each in stored.periods for area in realised if each.amounts.benefit[area] < 0),
         realised_books=added_books(realised_books(each, plan.market) for each in stored.periods),
@@ -155,12 +156,11 @@ def _priced(ledger: Ledger, stored: StoredPlan, map_periods: Map) -> Books:
     return added_books(map(expected_books, periods, stored.periods, gains))
 
 
-def _expected_to_be_paid(ledger: Ledger, entry: Entry[Plan]) -> Cents:
+def _expected_to_be_paid(plan: Plan, read_plan: Callable[[], StoredPlan]) -> Cents:
     """The benefits count the neighbours' gain, but what is realised does not."""
-    plan = entry.record
     if all(area.party for area in plan.market.areas.values()):
         return plan.expected_benefit
-    paid = [split_cents(each.expected_gain_of_members, each.benefit_share) for each in ledger.plan_at(entry).periods]
+    paid = [split_cents(each.expected_gain_of_members, each.benefit_share) for each in read_plan().periods]
     return {party: sum(cents[party] for cents in paid) for party in plan.expected_benefit}
 
 

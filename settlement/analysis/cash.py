@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tieline.domain.markets.books import ACCOUNTS, in_accounts
 from tieline.domain.markets.gains import Gains
 from tieline.domain.model.period import Period
-from tieline.domain.money import format_cents, round_parts
+from tieline.domain.money import format_cents, round_to_whole
 from tieline.settlement.analysis.expected_amounts import expected_amounts, gain_by_party
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, SettledPeriod
@@ -48,9 +48,7 @@ def expected_books(period: Period, planned: PlannedPeriod, gains: Gains) -> Book
     by_account = {account: gain_by_party(period, gains.by_account[account]) for account in ACCOUNTS}
     books = {}
     for party, kept in amounts.no_transfer.items():
-        cents = round_parts({account: by_account[account][party] for account in ACCOUNTS})
-        largest = max(cents, key=lambda account: abs(cents[account]))
-        cents[largest] += kept - sum(cents.values())  # the whole was rounded together with the other parties'
+        cents = round_to_whole({account: by_account[account][party] for account in ACCOUNTS}, kept)
         books[party] = cents | {"transfer": amounts.paid[party] - kept}
     return books
 
@@ -58,8 +56,8 @@ def expected_books(period: Period, planned: PlannedPeriod, gains: Gains) -> Book
 def realised_books(settled: SettledPeriod, market: MarketTerms) -> Books:
     books = {}
     for party, transfer in settled.amounts.transfer.items():
-        before = in_accounts([settled.surplus_of("existing", market.areas_of(party))])
-        after = in_accounts([settled.surplus_of("coordinated", market.areas_of(party))])
+        before = in_accounts(settled.surplus_of("existing", market.areas_of(party)))
+        after = in_accounts(settled.surplus_of("coordinated", market.areas_of(party)))
         books[party] = {account: after[account] - before[account] for account in ACCOUNTS} | {"transfer": transfer}
     return books
 

@@ -6,7 +6,7 @@ from math import fsum
 
 from tieline.domain.markets.gains import Gains
 from tieline.domain.model.period import Period
-from tieline.domain.money import format_cents, round_parts, split_cents, to_cents
+from tieline.domain.money import format_cents, round_parts, round_to_whole, split_cents, to_cents
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.ledger.records import Cents, PlannedPeriod
 
@@ -68,8 +68,7 @@ def _amounts(
 ) -> ExpectedAmounts:
     neighbours = round_parts({area: gains.by_area[area] for area in sorted(period.neighbours)})
     own_gain = costs[0] - costs[1] - sum(neighbours.values())
-    kept = round_parts(gain_by_party(period, gains.by_area))
     # The two costs were rounded apart, so their difference can be a cent from the rounded gain.
-    kept[max(kept, key=lambda party: abs(kept[party]))] += own_gain - sum(kept.values())
+    kept = round_to_whole(gain_by_party(period, gains.by_area), own_gain)
     paid = split_cents(own_gain, shares) if neighbours else benefit
     return ExpectedAmounts(*costs, benefit, paid, kept, neighbours, to_cents(gains.penalties))

@@ -15,7 +15,7 @@ from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.model.rules import Fairness
 from tieline.domain.money import SOLVER_NOISE, format_cents, split_cents, to_cents
-from tieline.domain.planning.fairness import coalitions_needed, target_for
+from tieline.domain.planning.fairness import FROM_CONTRIBUTIONS, coalitions_needed, target_for
 from tieline.domain.sharing.benefits import benefit_shares
 from tieline.settlement.base.formats import counted, money
 from tieline.settlement.ledger.checkpoints import Checkpoint
@@ -80,7 +80,7 @@ def _weights_fit(game: Game, fairness: Fairness) -> bool:
         return game.weights is not None
     if fairness == "equal":
         return game.weights == dict.fromkeys(game.benefit_share, 1.0)
-    if fairness in ("marginal", "proportional"):
+    if fairness in FROM_CONTRIBUTIONS:
         return game.weights is None
     return game.weights == fairness
 
