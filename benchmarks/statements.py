@@ -58,7 +58,7 @@ def measure(market: Path, day: date, scratch: Path) -> None:
     seconds = []
     for area in source.market.parties:
         started = time.perf_counter()
-        statement = make_statement(source, area, press.letterhead(area, proof), evidence.get(area, {}))
+        statement = make_statement(source, area, press.letterhead(area, proof))
         files = press.signed_document("statement", statement, proof, evidence.get(area))
         seconds.append(time.perf_counter() - started)
         print(f"{area}: {seconds[-1]:.2f} s, {sum(map(len, files.values())) / 1000:.0f} kB")

@@ -151,6 +151,7 @@ def plan_deadline(job: PlanJob) -> Deadline:
 def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
     pool = solver_pool(job.workers)
     from tieline.settlement.ledger.failures import recording_failure
+    from tieline.settlement.reporting.flags import warning_documents, warning_lines
     from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan
     from tieline.settlement.runs.share_files import IF_TAKEN_ALREADY, write_share_files
     from tieline.settlement.runs.summaries import fallbacks, plan_summary
@@ -163,7 +164,7 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
         )
         if isinstance(request, PlanRequest):
             _require_files(request.files, job.only_files)
-            _log_notes(request.inputs.notes)
+            _log_notes([*request.inputs.notes, *warning_lines(request.warnings)])  # before the wait for the solver
             plans = _solve(request, job, engine)
             stored = engine.step(_until_the_gate(store_plan), request, plans, unattended=job.unattended)
         else:
@@ -173,6 +174,9 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
         _report_a_missed_gate(stored, engine)
     if stored is not request and fallbacks(stored):
         notify("fallback", job.market, job.day, " ".join(fallbacks(stored)))
+    if stored is not request and (found := stored.plan.warnings):
+        message = " ".join(warning_lines(found, with_details=False))
+        notify("warning", job.market, job.day, message, warning_documents(found, with_details=False))
     engine.attach(f"plan-{job.day}", plan_summary(stored))
     return stored
 
@@ -232,8 +236,9 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
         revision = revision_of(job.market, stored)
         if stored is not request and doubts(revision):  # before signing, which may fail
             event: Event = "held" if revision.held_because else "warning"
-            topic, warnings = revision_topic(stored.settlement.revision), warning_documents(stored.settlement)
-            Notices(job.market).send(topic, job.day, event, " ".join(doubts(revision)), warnings)
+            message = " ".join(doubts(revision, with_details=False))
+            warnings = warning_documents(stored.settlement.warnings, with_details=False)
+            Notices(job.market).send(revision_topic(stored.settlement.revision), job.day, event, message, warnings)
         engine.step(issue_statements, job.market, job.day)
     engine.attach(f"settlement-{job.day}", settlement_summary(revision))
     return stored

@@ -150,6 +150,43 @@ def replay(
 
 
 @audit.command()
+def influence(
+    folder: Audited,
+    day: OneDay = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    revision: Annotated[
+        int | None, typer.Option("--revision", min=1, metavar="N", help="Of --day; the newest if unset.")
+    ] = None,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what each party gained by its own forecast errors and new offers.
+
+    It plans and settles again for each party whose planned inputs differ from cleared/, and stores nothing.
+
+    Example: tieline audit influence market --day 2026-01-16
+    """
+    require_day_or_range(day, first_day, last_day)
+    if revision and not day:
+        raise typer.BadParameter("it needs --day", param_hint="--revision")
+    from tieline.settlement.runs.solving import solver_pool
+
+    pool = solver_pool(workers)
+    from tieline.settlement.audit.influence import influence_on_day, influence_on_days
+    from tieline.settlement.audit.influence_report import day_document, influence_page, range_document
+
+    if day:
+        days = [influence_on_day(folder, day, revision, pool.map)]
+    else:
+        days = influence_on_days(folder, first_day, last_day, pool.map)
+    if as_json:
+        print_json(day_document(days[0]) if day else range_document(days))
+    else:
+        print_page(influence_page(days))
+
+
+@audit.command()
 def explain(
     folder: Audited,
     day: Day,
@@ -177,6 +214,9 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A new or empty folder.")],
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    all_influence: Annotated[
+        bool, typer.Option("--influence", help="Work out `audit influence` for every day, however long it takes.")
+    ] = False,
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
@@ -187,13 +227,12 @@ def export(
     Example: tieline audit export market bundle --from 2026-01-01 --to 2026-01-31
     """
     from tieline.settlement.audit.export import export_bundle
-    from tieline.settlement.base.workers import WorkerPool
+    from tieline.settlement.runs.solving import solver_pool
 
-    def in_workers(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
-        with WorkerPool(workers) as pool:
-            return list(pool.map(function, *arguments))
+    def in_workers(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterable[Any]:
+        return solver_pool(workers).map(function, *arguments)  # a small export starts no process
 
-    bundle = export_bundle(folder, out, first_day, last_day, in_workers)
+    bundle = export_bundle(folder, out, first_day, last_day, in_workers, all_influence)
     index = out / "index.html"
     if as_json:
         print_json({"index": str(index), "records": len(bundle.positions), "checkpoint": bundle.note()})

@@ -10,7 +10,9 @@ import typer
 
 from tieline.flows.cli import importing
 from tieline.flows.cli.common import AsJson, Day, MarketFolder, parse_day, print_json, print_notes
+from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs import limits
+from tieline.settlement.reporting.terminal import printable
 
 app = typer.Typer()
 app.add_typer(importing.app, name="import")
@@ -58,6 +60,7 @@ def check(
     Example: tieline check market --day 2026-01-15
     """
     from tieline.settlement.inputs.problems import InputProblems
+    from tieline.settlement.reporting.flags import warning_documents, warning_lines
     from tieline.settlement.runs.checking import check_market
 
     findings = check_market(folder, [day] if day else None)
@@ -68,6 +71,11 @@ def check(
                 "days": [asdict(checked) | {"day": checked.day.isoformat()} for checked in findings.days],
                 "problems": [asdict(problem) for problem in sorted(findings.problems)],
                 "notes": sorted(findings.notes),
+                "warnings": [
+                    {"day": each.isoformat(), **document}
+                    for each, warnings in findings.warnings.items()
+                    for document in warning_documents(warnings)
+                ],
             }
         )
     else:
@@ -82,9 +90,15 @@ def check(
                         else "settle once its delivery data are in and sound"
                     )
                 print(f"{checked.day}: {checked.periods} period{'s' * (checked.periods != 1)}, ready to {ready}.")
+            for line in warning_lines(findings.warnings.get(checked.day)):
+                print(f"{checked.day}: {printable(line)}")
     if findings.problems:
         raise InputProblems(findings.problems)
-    if not as_json:
+    if as_json:
+        return
+    if count := sum(map(len, findings.warnings.values())):
+        print(f"No problems, but {counted(count, 'warning')}. Correct the values, unless they are right.")
+    else:
         print("No problems." if findings.days else "No problems, and no days yet.")
 
 

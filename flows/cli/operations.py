@@ -93,12 +93,12 @@ def _print_days(days: "list[DayStatus]") -> None:
     ]
     print_table(Table("Days", columns, rows, text_columns=len(columns)))
     for day in days:
-        warnings = [f"Warning, {each['kind']}: {each['text']}" for each in day.warnings]
+        warnings = [f"Warning, {each['kind']}: {each['text']} {each['detail'] or ''}".rstrip() for each in day.warnings]
         for finding in day.problems + day.notes + warnings:
             print(f"{day.day}:", "\n    ".join(map(printable, finding.splitlines())))
     count = sum(bool(day.problems) for day in days)
     print(f"Days that need attention: {count} of {len(days)}." if count else "No day needs attention.")
-    if doubtful := sum(bool(day.warnings) and not day.live and not day.held for day in days):
+    if doubtful := sum(bool(day.warnings and day.revision) and not day.live and not day.held for day in days):
         print(f"Days of the study with a WARNING: {doubtful}. A study holds no day for one: read them before billing.")
 
 

@@ -92,9 +92,9 @@ class Notices:
         return self._folder / f"{day or 'market'}-{topic}.json"
 
 
-def notify(event: Event, market: Path, day: date | None, message: str) -> None:
+def notify(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object] = ()) -> None:
     """Calls the webhook. If it does not take the notice, the next settling run sends it again."""
-    Notices(market).send(f"{_UNSENT}{time.time_ns()}", day, event, message)
+    Notices(market).send(f"{_UNSENT}{time.time_ns()}", day, event, message, warnings)
 
 
 def notify_failure(market: Path, day: date | None, error: Exception) -> None:

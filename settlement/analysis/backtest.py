@@ -131,7 +131,7 @@ def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map |
         market=plan.market,
         late=plan.late,
         held=bool(controls.reasons_to_hold(stored.day)),
-        warnings=warning_documents(settlement),
+        warnings=warning_documents(settlement.warnings),
         proven=plan.unproven_count == 0,
         periods=len(stored.periods),
         not_planned=plan.failed_count,

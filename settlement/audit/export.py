@@ -25,7 +25,12 @@ _STATEMENT_ROOT = "keys/root.pem"
 
 
 def export_bundle(
-    folder: Path, out: Path, first_day: date | None = None, last_day: date | None = None, map_days: Map = map
+    folder: Path,
+    out: Path,
+    first_day: date | None = None,
+    last_day: date | None = None,
+    map_days: Map = map,
+    all_influence: bool = False,
 ) -> bundle.Bundle:
     """Exports only what verifies. `folder` may itself be a bundle."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
@@ -43,7 +48,11 @@ def export_bundle(
             raise BadInputError(f"The ledger holds nothing for {manifest}.")
         existed = out.exists()
         try:
-            return _write_bundle(audit, runs, manifest, folder, out, map_days)
+            written = _write_records(audit, runs, manifest, folder, out)
+            write_pages(written, map_days, all_influence)
+            checksums = (f"{bundle.sha256_of(out / path)}  {path}\n" for path in written.paths())
+            (out / bundle.CHECKSUMS).write_bytes("".join(checksums).encode())
+            return written
         except BaseException as error:
             for half_made in list(out.iterdir()) if existed else [out]:
                 shutil.rmtree(half_made) if half_made.is_dir() else half_made.unlink(missing_ok=True)
@@ -69,8 +78,8 @@ def _belongs(run: RunOutline, manifest: bundle.Manifest, months: set[str]) -> bo
     return must_be_held(run.entries[0], manifest) or any(record.month in months for record in monthly)
 
 
-def _write_bundle(
-    audit: LogAudit, runs: list[RunOutline], manifest: bundle.Manifest, folder: Path, out: Path, map_days: Map
+def _write_records(
+    audit: LogAudit, runs: list[RunOutline], manifest: bundle.Manifest, folder: Path, out: Path
 ) -> bundle.Bundle:
     ledger = audit.ledger
 
@@ -97,7 +106,4 @@ def _write_bundle(
     if not manifest.is_whole and (others := other_runs(ledger, audit.runs, runs, audit.size)):
         write(bundle.OTHER_RUNS, others)
     write(bundle.MANIFEST, manifest.model_dump_json())
-    written = bundle.Bundle(out)
-    write_pages(written, map_days)
-    write(bundle.CHECKSUMS, "".join(f"{bundle.sha256_of(out / path)}  {path}\n" for path in written.paths()))
-    return written
+    return bundle.Bundle(out)

@@ -50,8 +50,10 @@ from tieline.settlement.reporting.checklist import NotApplicableError, Verificat
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.assessing import find_warnings
 from tieline.settlement.runs.evidence import evidence_of
+from tieline.settlement.runs.examining import delivered_day, input_warnings, thresholds_of
 from tieline.settlement.runs.plan_steps import gate_of
 from tieline.settlement.runs.realising import Realised, auction_terms, modelled, realise
+from tieline.settlement.runs.recent_days import RecentDays
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 
 
@@ -276,11 +278,21 @@ class _Replay:
 
     def _check_warnings(self, stored: StoredSettlement, plan: StoredPlan, delivery: Delivery) -> None:
         """A warning that was left out would have let a live day be billed unapproved."""
-        if stored.settlement.warnings is not None:
-            started_at = self._ledger.find(Run, self._day, stored.run)[0].record.started_at
-            due = find_warnings(self._inputs[plan.run], plan, delivery, stored.periods, started_at, self._map)
-            found, due_kinds = ([each.kind for each in warnings] for warnings in (stored.settlement.warnings, due))
-            self._require_equal(stored.position, "the list of warnings", found, due_kinds)
+        if stored.settlement.warnings is None:
+            return
+        run, inputs = self._ledger.find(Run, self._day, stored.run)[0].record, self._inputs[plan.run]
+        due = find_warnings(inputs, plan, delivery, stored.periods, run.started_at, self._map)
+        found = [each.kind for each in stored.settlement.warnings if not each.is_about_inputs]
+        self._require_equal(stored.position, "the list of warnings", found, [each.kind for each in due])
+        if run.controls_version > 1 and delivery.cleared:
+            # Only what is plain from this day alone: a bundle may lack the days before, and the money is an estimate.
+            thresholds = thresholds_of(inputs.settings)
+            with_margin = replace(thresholds, stake=4 * thresholds.stake)
+            day = delivered_day(inputs, plan.periods, delivery, stored.periods)
+            is_warned = any(each.is_about_inputs for each in stored.settlement.warnings)
+            for each in () if is_warned else input_warnings(inputs, {}, day, RecentDays(), with_margin, self._map):
+                if each.kind != "unusual-input" and each.at_stake is not None:
+                    self._require(stored.position, [f"it lacks the warning {each.kind}: {each.text.rstrip('.')}"])
 
     def _check_frozen(self, proof: StoredPlan) -> None:
         fixed = self._plans.get(proof.fixing_run)

@@ -22,7 +22,10 @@ def rulebook_changes(rulebook: Rulebook, controls: Controls) -> list[str]:
     old = predecessor(rulebook, controls)
     if old is None:
         return []
-    return [*changes(rulebook.terms, old.terms), *approver_changes(rulebook, old), *cancellations(rulebook, controls)]
+    found = changes(rulebook.terms, old.terms)
+    if rulebook.terms.has_input_warnings and not old.terms.has_input_warnings:
+        found.append("a warning about a party's inputs holds the day")
+    return [*found, *approver_changes(rulebook, old), *cancellations(rulebook, controls)]
 
 
 def cancellations(rulebook: Rulebook, controls: Controls) -> Iterator[str]:

@@ -113,9 +113,8 @@ class Controls:
         if is_live and not is_billed:
             if plan.record.late:
                 reasons.append("Its plan was made after the gate.")
-            if settlement and settlement.warnings:
-                kinds = ", ".join(warning.kind for warning in settlement.warnings)
-                reasons.append(f"Revision {revision} has warnings: {kinds}.")
+            if settlement and (kinds := self._kinds_that_hold(day, settlement)):
+                reasons.append(f"Revision {revision} has warnings: {', '.join(kinds)}.")
         elif needs_approvers:
             reasons.append(f"Revision {revision} corrects a day of the study, and has not been approved.")
         return reasons
@@ -144,6 +143,12 @@ class Controls:
         if self.board(last_day_of(month)).quorum:
             return any(each.figures == figures and each.signature for each in approvals)
         return not approvals or any(each.figures == figures for each in approvals)
+
+    def _kinds_that_hold(self, day: date, settlement: Settlement) -> list[str]:
+        rulebook = self.rulebook(day)
+        all_hold = rulebook is not None and rulebook.record.terms.has_input_warnings
+        holding = (each for each in settlement.warnings or () if all_hold or not each.is_about_inputs)
+        return list(dict.fromkeys(each.kind for each in holding))
 
     def _has_approvers(self, day: date) -> bool:
         """In version 1, what the desk had decided before there were any still stood."""

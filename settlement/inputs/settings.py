@@ -45,6 +45,12 @@ class Settings:
     warn_scenarios: float = 1.0
     warn_penalties: float = 0.5
     warn_unproven: float = 0.01
+    warn_forecast: float = 0.15
+    warn_unusual: float = 0.15
+    warn_metering: float = 0.3
+    warn_spike: float = 3.0
+    warn_repeat: float = 0.5
+    warn_stake: float = 0.05
     invoice_prefix: str = "TL-"
     payment_days: int = 30
     dispute_days: int = 14
@@ -262,6 +268,8 @@ _READERS: dict[str, Callable[[object], object]] = {
     "existing_balancing": _one_of("frozen", "open"),
     "reserve_shortage_price": _price,
     **dict.fromkeys(("warn_surplus", "warn_scenarios", "warn_penalties", "warn_unproven"), _threshold),
+    **dict.fromkeys(("warn_forecast", "warn_unusual", "warn_metering", "warn_repeat", "warn_stake"), _threshold),
+    "warn_spike": _number("a number from 1 to 1000", lambda value: 1 <= value <= 1000),
     "invoice_prefix": _prefix,
     **dict.fromkeys(("payment_days", "dispute_days"), lambda value: int(_days(value))),
     "encoding": _encoding,

@@ -62,6 +62,11 @@ class Terms(Checked):
     reserve_limits: tuple[LimitTerms, ...] = ()  # the market's own; one for each auction and group
     flow_based_borders: tuple[str, ...] = ()  # those with any flow-based line
 
+    @property
+    def has_input_warnings(self) -> bool:
+        """Those who agreed a rulebook of release 0.2.0 did not agree that these hold a day."""
+        return "warn_stake" in self.settings
+
 
 class Rulebook(JointDecision):
     """Holds from `first_day` on, in place of every rulebook recorded before it. It belongs to no day."""

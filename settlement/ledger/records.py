@@ -7,7 +7,7 @@ Every `int` amount is in cents. A mapping that comes back from the ledger has it
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, get_args
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
 
@@ -26,7 +26,10 @@ CONTROLS_VERSION = 2
 Cents = dict[str, int]  # by party
 Surplus = dict[str, dict[str, dict[str, int]]]  # by area, market and part
 Source = Literal["surplus", "actuals", "cleared", "annulled"]
-WarningKind = Literal["implausible-surplus", "outside-scenarios", "penalty-gain", "unproven", "before-delivery"]
+InputWarningKind = Literal["forecast-error", "counterfactual-offer", "repeated-delivery", "unusual-input"]
+WarningKind = Literal[
+    "implausible-surplus", "outside-scenarios", "penalty-gain", "unproven", "before-delivery", InputWarningKind
+]
 Files = dict[str, Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]]  # path in the folder to SHA-256
 Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
 
@@ -143,6 +146,24 @@ class MarketTerms(Checked):
         return "area" if all(area.party == name for name, area in self.areas.items()) else "party"
 
 
+class SettlementWarning(Checked):
+    kind: WarningKind
+    text: str  # for every party to read
+    at_stake: int | None
+    period: int | None  # the number, from 0, of the period that has most to do with it
+    party: str | None = None  # whose input it is about
+    detail: str | None = None  # that input's names and values, which no other party may see
+
+    @property
+    def is_about_inputs(self) -> bool:
+        """Release 0.2.0 had none of these."""
+        return self.kind in get_args(InputWarningKind)
+
+    @property
+    def full_text(self) -> str:
+        return f"{self.text} {self.detail}" if self.detail else self.text
+
+
 class PlannedPeriod(Record):
     """One period of a plan: the solver's result, and its figures in cents."""
 
@@ -182,6 +203,7 @@ class Plan(RecordWithFiles):
     failed_count: int  # periods that could not be planned, which the two counts above leave out
     awaiting_proof_count: int  # those of the unproven periods whose benefits may still change
     expected_benefit: Cents  # summed over the periods
+    warnings: tuple[SettlementWarning, ...] = ()  # about its inputs; they hold no day
 
     @property
     def frozen_part(self) -> dict[str, object]:
@@ -252,13 +274,6 @@ class SettledPeriod(Record):
         return max((sum(map(abs, each.last_resort_mw.values())) for each in self.outcomes.values()), default=0)
 
 
-class SettlementWarning(Checked):
-    kind: WarningKind
-    text: str
-    at_stake: int | None
-    period: int | None  # the number, from 0, of the period that has most to do with it
-
-
 class Settlement(RecordWithFiles):
     """Follows its periods. `files` are the day's delivery files."""
 
@@ -274,6 +289,7 @@ class Settlement(RecordWithFiles):
     totals: Amounts
     transfer_change: Cents  # against the revision before; the whole transfer in the first
     warnings: tuple[SettlementWarning, ...] | None  # none in format 1, which did not look for any
+    salt: str = ""  # its hash is part of each party's proof; none where a statement proves this record itself
 
     @property
     def annulled(self) -> bool:
@@ -297,6 +313,54 @@ class Settlement(RecordWithFiles):
     @property
     def measures_forecast_error(self) -> bool:
         return list(self.sources.values()).count("surplus") == 1 and "demand" not in self.cleared_tables
+
+
+class PartyTotals(Record):
+    """Follows a settlement, and has what one party may see of it. That party's statement proves this record."""
+
+    kind = "party-totals"
+    revision: int
+    party: str
+    currency: str
+    late: bool
+    annulled: bool
+    period_count: int
+    amounts: dict[str, int]  # by name
+    gain_by_cause: dict[str, int] | None
+    neighbours: dict[str, dict[str, int]]
+    warnings: tuple[SettlementWarning, ...]
+    salt: str  # its hash is part of the other parties' proofs
+
+    @property
+    def has_evidence(self) -> bool:
+        return not self.annulled
+
+    @classmethod
+    def of(cls, settlement: Settlement, party: str, salt: str = "") -> "PartyTotals":
+        totals = settlement.totals
+        own = ("base_cost", "benefit", "final_cost", "coordinated_cost", "transfer")
+        change = settlement.transfer_change[party]
+        return cls(
+            revision=settlement.revision,
+            party=party,
+            currency=settlement.currency,
+            late=settlement.late,
+            annulled=settlement.annulled,
+            period_count=settlement.period_count,
+            amounts={
+                **{name: getattr(totals, name)[party] for name in own},
+                "gain": totals.gain,
+                "transfer_before": totals.transfer[party] - change,
+                "transfer_change": change,
+            },
+            gain_by_cause=totals.gain_by_cause,
+            neighbours=totals.neighbours,
+            warnings=tuple(
+                each if each.party == party else each.model_copy(update={"detail": None})
+                for each in settlement.warnings or ()
+            ),
+            salt=salt,
+        )
 
 
 class Evidence(RecordWithFiles):

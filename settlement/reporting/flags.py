@@ -1,10 +1,10 @@
 """What a reader must know about a period. Statements, audits and a run's summary all take it from here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum
 
 from tieline.domain.money import format_cents
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, Settlement
+from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
 
 
 class PeriodFlag(Enum):
@@ -46,13 +46,21 @@ def flag_codes(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list
     return list(dict.fromkeys(flag.code for flag in period_flags(planned, settled)))
 
 
-def warning_documents(settlement: Settlement) -> list[dict[str, str | None]]:
-    """A revision's warnings, as JSON has them everywhere."""
+def warning_documents(
+    warnings: Iterable[SettlementWarning] | None, with_details: bool = True
+) -> list[dict[str, str | None]]:
+    """As JSON has them everywhere. What may reach a party goes without the details."""
     return [
         {
             "kind": each.kind,
             "text": each.text,
             "at_stake": None if each.at_stake is None else format_cents(each.at_stake),
+            "party": each.party,
+            **({"detail": each.detail} if with_details else {}),
         }
-        for each in settlement.warnings or ()
+        for each in warnings or ()
     ]
+
+
+def warning_lines(warnings: Iterable[SettlementWarning] | None, with_details: bool = True) -> list[str]:
+    return [f"WARNING, {each.kind}: {each.full_text if with_details else each.text}" for each in warnings or ()]

@@ -1,4 +1,4 @@
-"""A revision's warnings. Settling, replaying and going live all find them here."""
+"""The warnings about a revision's amounts. Settling, replaying and going live all find them here."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -10,12 +11,14 @@ from tieline.domain.errors import TielineError
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import rule_problems
 from tieline.settlement.inputs.checking import CheckedDay, Findings, check_day
+from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, load_delivery
 from tieline.settlement.inputs.folder import (
     day_folder,
     days_to_plan,
     read_delivery_files,
     read_market_files,
+    read_plan_files,
 )
 from tieline.settlement.inputs.market import MarketTables, StandingInputs
 from tieline.settlement.inputs.own_templates import template_notes
@@ -23,19 +26,26 @@ from tieline.settlement.inputs.parties import read_parties
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, ProblemLog
 from tieline.settlement.inputs.versions import INPUT_VERSION
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, StoredPlan
+from tieline.settlement.ledger.records import Plan, SettlementWarning, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
+from tieline.settlement.runs.examining import delivery_spikes, plan_warnings
 from tieline.settlement.runs.overlaps import require_no_overlap
 from tieline.settlement.runs.plan_steps import why_final
 from tieline.settlement.runs.realising import require_cleared_clears
+from tieline.settlement.runs.recent_days import recent_plans
 from tieline.settlement.runs.replanning import folder_has_changed
 from tieline.settlement.runs.stored_inputs import parties_ever, planned_inputs
 
 
-def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Findings:
+@dataclass
+class MarketFindings(Findings):
+    warnings: dict[date, list[SettlementWarning]] = field(default_factory=dict)
+
+
+def check_market(market_dir: Path, days: Sequence[date] | None = None) -> MarketFindings:
     """These days, or all. A folder whose ledger is out of reach is checked by itself."""
-    findings = Findings()
+    findings = MarketFindings()
     days = days_to_plan(market_dir) if days is None else days
     with ExitStack() as stack, _noting_problems(findings):
         try:
@@ -51,6 +61,8 @@ def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Findin
                 final.append(day)
             else:
                 check_day(market_dir, day, findings, partial(require_no_overlap, ledger) if ledger else None)
+            if findings.days[-1].can_plan:
+                findings.warnings[day] = _unusual_inputs(market_dir, ledger, findings.days[-1])
         if ledger and market:
             _check_rules(market, files, Controls(ledger), [day for day in days if day not in final], final, findings)
     return findings
@@ -108,6 +120,20 @@ def _check_planned_day(market_dir: Path, ledger: Ledger, stored: StoredPlan, fin
         require_cleared_clears(inputs, [period.plan for period in stored.periods], delivery)
         can_settle = True
     findings.days.append(CheckedDay(day, len(stored.periods), True, can_settle, plan_is_final=True))
+
+
+def _unusual_inputs(market_dir: Path, ledger: Ledger | None, checked: CheckedDay) -> list[SettlementWarning]:
+    """A final plan keeps the warnings that it was made with."""
+    day = checked.day
+    recent = recent_plans(ledger, day, market_dir)
+    if ledger and checked.plan_is_final and (stored := ledger.plan(day)):
+        inputs, found = planned_inputs(ledger, stored), list(stored.plan.warnings)
+    else:
+        inputs = load_day(read_plan_files(market_dir, day), day)
+        found = list(plan_warnings(inputs, recent))
+    if checked.can_settle:
+        found += delivery_spikes(inputs, load_delivery(inputs, read_delivery_files(market_dir, day)), recent)
+    return found
 
 
 def _check_rules(

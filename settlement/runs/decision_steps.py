@@ -17,7 +17,7 @@ from tieline.settlement.ledger.records import Record, Settlement, StoredPlan, St
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import LedgerWriter
 from tieline.settlement.runs.deciding import deciding, stated_reason
-from tieline.settlement.runs.figures import annulled_periods, day_totals, transfer_change
+from tieline.settlement.runs.figures import annulled_periods, day_totals, transfer_change, with_party_totals
 from tieline.settlement.runs.plan_steps import why_final
 from tieline.settlement.runs.settle_steps import statements_folder
 from tieline.settlement.runs.status import pending_changes
@@ -129,7 +129,7 @@ def _annulled(planned: StoredPlan, before: Settlement | None, annulment: Annulme
         transfer_change=transfer_change(totals, before.totals if before else None),
         warnings=(),
     )
-    return [*periods, settlement]
+    return [*periods, *with_party_totals(settlement)]
 
 
 def _only(days: Sequence[date]) -> date | None:

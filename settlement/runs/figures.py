@@ -1,5 +1,6 @@
 """From the domain's results to the figures in records. Runs and replays both use these."""
 
+import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, TypedDict
@@ -19,8 +20,11 @@ from tieline.settlement.ledger.records import (
     Cents,
     MarketTerms,
     Party,
+    PartyTotals,
     PlannedPeriod,
+    Record,
     SettledPeriod,
+    Settlement,
     Source,
     StoredPlan,
     Surplus,
@@ -175,6 +179,12 @@ def day_totals(periods: Sequence[SettledPeriod]) -> Amounts:
 
 def transfer_change(totals: Amounts, before: Amounts | None) -> Cents:
     return {party: cents - (before.transfer[party] if before else 0) for party, cents in totals.transfer.items()}
+
+
+def with_party_totals(settlement: Settlement) -> list[Record]:
+    """The records that sum a revision up. Each has a salt, so that nobody can test a guess against its hash."""
+    own = [PartyTotals.of(settlement, party, secrets.token_hex(16)) for party in sorted(settlement.totals.transfer)]
+    return [settlement.model_copy(update={"salt": secrets.token_hex(16)}), *own]
 
 
 def _summed(amounts: Sequence[Any]) -> Any:

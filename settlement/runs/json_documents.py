@@ -25,6 +25,7 @@ def plan_document(stored: StoredPlan) -> dict[str, Any]:
         "supersedes": plan.supersedes,
         "proves": plan.proves,
         "proved_at": plan.proved_at.isoformat() if plan.proved_at else None,
+        "warnings": warning_documents(plan.warnings),
         "periods": [planned_period_document(period, plan.market) for period in stored.periods],
     }
 
@@ -41,7 +42,7 @@ def settlement_document(stored: Revision) -> dict[str, Any]:
         "currency": settlement.currency,
         "sources": settlement.sources,
         "annulled": settlement.annulled,
-        "warnings": warning_documents(settlement),
+        "warnings": warning_documents(settlement.warnings),
         "held": bool(stored.held_because),
         "held_because": stored.held_because,
         "periods": [

@@ -22,7 +22,15 @@ from tieline.settlement.ledger.authority import configured_authority
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import NoPlan, Plan, PlannedPeriod, Run, Settlement, StoredPlan
+from tieline.settlement.ledger.records import (
+    NoPlan,
+    Plan,
+    PlannedPeriod,
+    Run,
+    Settlement,
+    SettlementWarning,
+    StoredPlan,
+)
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.timestamps import request_timestamp
 from tieline.settlement.ledger.writing import (
@@ -33,8 +41,10 @@ from tieline.settlement.ledger.writing import (
     utc_now,
     write_ledger,
 )
+from tieline.settlement.runs.examining import plan_warnings
 from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
 from tieline.settlement.runs.overlaps import require_no_overlap
+from tieline.settlement.runs.recent_days import recent_plans
 from tieline.settlement.runs.replanning import carried_over, is_for, mean_the_same, should_replace
 from tieline.settlement.runs.share_files import mark_unwritten, write_share_files
 from tieline.settlement.runs.stored_inputs import known_versions, planned_inputs
@@ -58,6 +68,7 @@ class PlanRequest:
     earlier: Mapping[int, PeriodPlan] = field(default_factory=dict)  # its periods that still hold, by number
     outdated: Mapping[int, PeriodPlan] = field(default_factory=dict)  # its others, whose shares are to start from
     cannot_clear: Mapping[int, str] = field(default_factory=dict)  # why, by the number of the period
+    warnings: tuple[SettlementWarning, ...] = ()
 
 
 class _GatePassedError(Exception):
@@ -107,6 +118,7 @@ def prepare_plan(
         if obstacle:
             raise RefusedError(obstacle)
         require_no_overlap(ledger, inputs)
+        request = replace(request, warnings=plan_warnings(inputs, recent_plans(ledger, day, market_dir)))
     if not is_unchanged:
         inputs = replace(inputs, notes=(*inputs.notes, *check_reactances(inputs), *check_demand(market_dir, inputs)))
     if not keep_going:
@@ -185,6 +197,7 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
             supersedes=stored.run if stored else None,
             proves=None,
             proved_at=None,
+            warnings=request.warnings,
             **plan_totals(periods),
         )
         ledger.append(plan)

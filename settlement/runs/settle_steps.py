@@ -27,13 +27,16 @@ from tieline.settlement.ledger.writing import Clock, file_digests, require_signi
 from tieline.settlement.runs.assessing import find_warnings
 from tieline.settlement.runs.deciding import stated_reason
 from tieline.settlement.runs.evidence import evidence_files
+from tieline.settlement.runs.examining import delivered_day, input_warnings, thresholds_of
 from tieline.settlement.runs.figures import (
     day_totals,
     settled_periods,
     surplus_sources,
     transfer_change,
+    with_party_totals,
 )
 from tieline.settlement.runs.realising import Schedules, clear_auctions, realise
+from tieline.settlement.runs.recent_days import RecentDays, recent_days
 from tieline.settlement.runs.share_files import hold_if_shares_differed
 from tieline.settlement.runs.stored_inputs import plan_in_force, planned_inputs
 
@@ -54,6 +57,7 @@ class SettlementRequest:
     revision: int
     started_at: datetime
     kept_schedules: dict[int, Schedules]  # see `_unchanged_auctions`
+    recent: RecentDays
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ def prepare_settlement(
         inputs, before = planned_inputs(ledger, plan), ledger.files(stored.settlement) if stored else {}
         if is_proven_since and not seen:
             seen = before  # the day's folder has been archived
-        delivery = load_delivery(inputs, seen)
+        delivery, recent = load_delivery(inputs, seen), recent_days(ledger, day)
     revision = newest.settlement.revision + 1 if newest else 1
     kept: dict[int, Schedules] = {}
     if stored:
@@ -102,7 +106,9 @@ def prepare_settlement(
     if not preview:
         require_signing_key(market_dir, day)
     files = of_version(seen, day, inputs.versions.inputs)
-    return SettlementRequest(market_dir, plan, inputs, delivery, files, seen, reason, revision, started_at, kept)
+    return SettlementRequest(
+        market_dir, plan, inputs, delivery, files, seen, reason, revision, started_at, kept, recent
+    )
 
 
 def _unchanged_auctions(stored: StoredSettlement, earlier: Delivery, delivery: Delivery) -> dict[int, Schedules]:
@@ -140,7 +146,10 @@ def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> Co
     schedules = clear_auctions(inputs, plans, delivery, request.kept_schedules, map_periods)
     realised = realise(inputs, plans, delivery, schedules, map_periods)
     periods = settled_periods(inputs.periods, planned, delivery, realised)
-    return ComputedDay(periods, find_warnings(inputs, request.plan, delivery, periods, request.started_at, map_periods))
+    of_amounts = find_warnings(inputs, request.plan, delivery, periods, request.started_at, map_periods)
+    day, thresholds = delivered_day(inputs, planned, delivery, periods), thresholds_of(inputs.settings)
+    of_inputs = input_warnings(inputs, request.files, day, request.recent, thresholds, map_periods)
+    return ComputedDay(periods, (*of_amounts, *of_inputs))
 
 
 def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clock = utc_now) -> StoredSettlement:
@@ -156,7 +165,8 @@ def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clo
             for period in computed.periods:
                 ledger.append(period)
             ledger.store_files(request.files)
-            ledger.append(settlement_record(ledger, request, computed, now()))
+            for record in with_party_totals(settlement_record(ledger, request, computed, now())):
+                ledger.append(record)
             ledger.append(Evidence(files=ledger.store_files(evidence), revision=request.revision))
         ledger.finish()
         return ledger.settlement_at(ledger.find(Settlement, day)[-1])

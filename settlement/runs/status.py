@@ -44,7 +44,7 @@ class DayStatus:
     annulled: bool = False
     held: bool = False
     held_because: list[str] = field(default_factory=list)
-    warnings: list[dict[str, str | None]] = field(default_factory=list)  # of the newest revision
+    warnings: list[dict[str, str | None]] = field(default_factory=list)  # of the newest revision, or else of the plan
     missing_files: list[str] = field(default_factory=list)  # for the next step
     problems: list[str] = field(default_factory=list)  # each needs a person
     notes: list[str] = field(default_factory=list)
@@ -197,7 +197,7 @@ def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gat
 
 
 def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan: Plan, now: datetime) -> None:
-    status.state = "planned"
+    status.state, status.warnings = "planned", warning_documents(plan.warnings)
     if now < plan.gate and _plan_files_differ(market_dir, ledger, status.day, plan):
         status.problems.append("The input files have changed since the plan was made.")
     if status.delivered:
@@ -214,7 +214,7 @@ def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan:
 
 def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settlement: Settlement) -> None:
     status.state, status.revision, status.annulled = "settled", settlement.revision, settlement.annulled
-    status.warnings = warning_documents(settlement)
+    status.warnings = warning_documents(settlement.warnings)
     if changes := pending_changes(market_dir, ledger, status.day, settlement):
         status.needs_revision = True
         status.problems[:0] = changes

@@ -8,7 +8,7 @@ from tieline.settlement.base.formats import all_of, money, part_of, period_label
 from tieline.settlement.controls.standing import STUDY_DAY
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
-from tieline.settlement.reporting.flags import PeriodFlag, period_flags
+from tieline.settlement.reporting.flags import PeriodFlag, period_flags, warning_lines
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.no_benefit import explain_no_benefit
 from tieline.settlement.reporting.page import Page, Table
@@ -92,8 +92,8 @@ def settlement_summary(stored: Revision) -> Page:
     )
 
 
-def doubts(revision: Revision) -> list[str]:
-    found = [f"WARNING, {each.kind}: {each.text}" for each in revision.settlement.warnings or ()]
+def doubts(revision: Revision, with_details: bool = True) -> list[str]:
+    found = warning_lines(revision.settlement.warnings, with_details)
     if revision.held_because:
         is_held = "HELD: no invoice bills this day" if revision.run else "It would be HELD off the invoices"
         found.append(f"{is_held} until it is approved. {' '.join(revision.held_because)}")
@@ -169,7 +169,7 @@ def _cost_cells(period: PlannedPeriod) -> list[str]:
 def _plan_flags(stored: StoredPlan) -> list[str]:
     plan, periods = stored.plan, stored.periods
     flags = [f"LATE: made after the gate, {plan.gate.isoformat(' ', 'minutes')}."] if plan.late else []
-    flags += fallbacks(stored)
+    flags += [*fallbacks(stored), *warning_lines(plan.warnings)]
     if plan.proves and not plan.awaiting_proof_count:
         flags.append("All benefits are now final.")
     if any(period.plan.neighbours_gain for period in periods):

@@ -7,10 +7,10 @@ from tieline.domain.errors import TielineError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.entries import Entry
-from tieline.settlement.ledger.records import Record, Settlement
+from tieline.settlement.ledger.records import PartyTotals, Record, Settlement
 from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.statements.documents import FIRST_FIGURES
-from tieline.settlement.statements.party_figures import party_figures
+from tieline.settlement.statements.party_figures import notices
 
 FORMATS = (1, 2, 3)
 _COSTS = ("base_cost", "coordinated_cost")
@@ -20,9 +20,9 @@ _Comparisons = dict[str, tuple[object, object]]  # by subject: in the file, and 
 def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
     """Gives the file's bottom line in words."""
     area, record = data["party"]["area"], entry.record
-    if data["kind"] == "statement" and isinstance(record, Settlement) and area in record.totals.transfer:
-        comparisons = {"day": (data["day"], str(entry.day))} | _statement_comparisons(data, record, area)
-        subject, cents = f"Statement for {entry.day}, revision {record.revision}", record.totals.transfer[area]
+    if data["kind"] == "statement" and (own := own_totals(record, area)):
+        comparisons = {"day": (data["day"], str(entry.day))} | _statement_comparisons(data, own)
+        subject, cents = f"Statement for {entry.day}, revision {own.revision}", own.amounts["transfer"]
     elif data["kind"] == "invoice" and isinstance(record, Bill) and area == record.party:
         comparisons = _bill_comparisons(data, record)
         subject, cents = f"{record.title} for {record.month}, number {record.number}", record.gross
@@ -38,6 +38,13 @@ def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
     return f"{subject}: {area} {verb} {data['currency']} {format_cents(abs(cents))}, as in the ledger's record."
 
 
+def own_totals(record: Record, party: str) -> PartyTotals | None:
+    """What the record that a statement proves says of a party. Before format 3, that was the whole settlement."""
+    if isinstance(record, Settlement) and party in record.totals.transfer:
+        return PartyTotals.of(record, party)
+    return record if isinstance(record, PartyTotals) and record.party == party else None
+
+
 def _without_nulls(value: object) -> object:
     """A field that a later release added is absent from an earlier file, and null in its record."""
     if isinstance(value, dict):
@@ -47,9 +54,8 @@ def _without_nulls(value: object) -> object:
     return value
 
 
-def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: str) -> _Comparisons:
-    before = settlement.totals.transfer[area] - settlement.transfer_change[area]
-    totals = dict(party_figures(settlement.totals, area, before))
+def _statement_comparisons(data: dict[str, Any], settlement: PartyTotals) -> _Comparisons:
+    totals = settlement.amounts
     comparisons: _Comparisons = {
         "revision": (data["revision"], settlement.revision),
         "currency": (data["currency"], settlement.currency),
@@ -64,13 +70,10 @@ def _statement_comparisons(data: dict[str, Any], settlement: Settlement, area: s
     for regime, name in (("existing", "base_cost"), ("coordinated", "coordinated_cost")):
         comparisons[f"markets' {name}"] = (_sum(data[regime]["markets"], "cost"), format_cents(totals[name]))
     if data["format"] > 1:
-        stored = decimal_amounts(dict(settlement.totals))
+        stored = decimal_amounts(settlement.model_dump(include={"gain_by_cause", "neighbours"}))
         neighbours = {each["area"]: {name: each[name] for name in _COSTS} for each in data["neighbours"]}
         comparisons["annulment"] = (data["annulled"], settlement.annulled)
-        comparisons["warnings"] = (
-            data["warnings"],
-            [{"kind": w.kind, "text": w.text} for w in settlement.warnings or ()],
-        )
+        comparisons["warnings"] = (data["warnings"], [each.model_dump(mode="json") for each in notices(settlement)])
         comparisons["gain by cause"] = (data["gain_by_cause"], stored["gain_by_cause"])
         comparisons["neighbours' costs"] = (neighbours, stored["neighbours"])
         for name in _COSTS:

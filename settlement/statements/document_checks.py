@@ -17,11 +17,11 @@ from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.base.files import read_file
 from tieline.settlement.inputs.saving import write_files
 from tieline.settlement.ledger.proofs import InclusionProof
-from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.records import PartyTotals, Settlement
 from tieline.settlement.ledger.stored.evidence import PartyEvidence
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.statements import certificates, own_amount, signatures
-from tieline.settlement.statements.agreement import FORMATS, require_agreement
+from tieline.settlement.statements.agreement import FORMATS, own_totals, require_agreement
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME
 from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX
 from tieline.settlement.statements.filters import moment
@@ -137,9 +137,9 @@ def _findings(
     yield f"The ledger holds {entry}, under a checkpoint signed by the key {proof.verifier_key}."
     yield require_agreement(data, entry)
 
-    if isinstance(entry.record, Settlement):
-        seen.warnings = [f"{each.kind}: {each.text}" for each in entry.record.warnings or ()]
-    if isinstance(entry.record, Settlement) and entry.record.has_evidence:
+    own = own_totals(entry.record, data["party"]["area"])
+    seen.warnings = [f"{each.kind}: {each.full_text}" for each in own.warnings] if own else []
+    if isinstance(entry.record, Settlement | PartyTotals) and entry.record.has_evidence:
         seen.evidence = evidence = own_amount.proven_evidence(data, attachments, proof)
         seen.on_trust = own_amount.taken_on_trust(data, evidence)
         yield own_amount.check_shares(data, evidence)

@@ -211,6 +211,9 @@ class Rules(_Frozen):
 class Notice(_Frozen):
     kind: str  # such as penalty-gain
     text: str  # the warning in words
+    party: str | None = _ADDED_PART  # whose input it is about
+    at_stake: Cents | None = _ADDED_PART  # the money that rests on it
+    detail: str | None = _ADDED_PART  # that input's names and values; only in that party's own statement
 
 
 class Document(_Frozen):

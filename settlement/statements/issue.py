@@ -1,8 +1,6 @@
 """Issuing a day's statements. They are stored in the ledger first, and the files in the folder are copies."""
 
-import json
 import logging
-from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ from tieline.domain.errors import BadInputError, TielineError
 from tieline.domain.money import to_cents
 from tieline.settlement.inputs.own_templates import template_notes
 from tieline.settlement.ledger import records
+from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.stored.evidence import evidence_path
@@ -22,14 +21,13 @@ from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import (
     EVIDENCE_NAME,
     EVIDENCE_PROOF_NAME,
-    Notice,
     Product,
     Rules,
     Statement,
 )
 from tieline.settlement.statements.domain_figures import flow_based_domain
 from tieline.settlement.statements.file_names import file_stem
-from tieline.settlement.statements.party_figures import SettledDay, read_settled_day
+from tieline.settlement.statements.party_figures import SettledDay, notices, read_settled_day
 
 _log = logging.getLogger(__name__)
 
@@ -60,17 +58,17 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
 
     with open_ledger(market_dir) as ledger:
         source = read_settled_day(market_dir, ledger, day, revision)
-        proof, evidence = ledger.proof(source.settled.position), evidence_attachments(ledger, source)
+        proofs, evidence = _proofs(ledger, source), evidence_attachments(ledger, source)
     press, folder = Press(market_dir, source.market, source.issuer_name), statements_folder(day, revision)
     # Signing may wait for a timestamp authority, so it is done before the ledger is locked.
     signed = {
         party: press.signed_document(
             f"{folder}/{file_stem(party, source.market.parties)}",
-            make_statement(source, party, press.letterhead(party, proof), evidence.get(party, {})),
+            make_statement(source, party, press.letterhead(party, proof)),
             proof,
             evidence.get(party, {}),
         )
-        for party in source.market.parties
+        for party, proof in proofs.items()
     }
     with write_ledger(market_dir, "statements", day) as writer:
         if revision in unsigned_revisions(writer, day):  # unless another run was quicker
@@ -78,6 +76,13 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
             for party, files in signed.items():
                 writer.append(records.Statement(revision=revision, area=party, files=writer.store_files(files)))
     drop_drafts(market_dir, folder)
+
+
+def _proofs(ledger: Ledger, source: SettledDay) -> dict[str, InclusionProof]:
+    """By party. A revision from an earlier release has no record for each party, so all prove the whole of it."""
+    settled = source.settled
+    own = {entry.record.party: entry.position for entry in ledger.find(records.PartyTotals, settled.day, settled.run)}
+    return {party: ledger.proof(own.get(party, settled.position)) for party in source.market.parties}
 
 
 def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[str, str]]:
@@ -93,17 +98,12 @@ def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[s
     }
 
 
-def make_statement(
-    source: SettledDay, party: str, letterhead: dict[str, Any], evidence: Mapping[str, str]
-) -> Statement:
+def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -> Statement:
     plan, settlement, timestamp = source.planned.plan, source.settled.settlement, source.planned.timestamp
-    has_newer_evidence = bool(evidence) and json.loads(evidence[EVIDENCE_NAME])["format"] > 2
-    is_newer = plan.market.products or plan.market.has_domain or settlement.is_on_real_allocations
-    is_newer = is_newer or plan.rules.fairness == "proportional"
     shortage_prices = plan.market.shortage_prices
     return Statement(
         **letterhead,
-        format=3 if has_newer_evidence or is_newer else 2,
+        format=3 if settlement.salt else 2,
         day=source.settled.day,
         timezone=source.market.timezone,
         period_minutes=source.market.period_minutes,
@@ -126,7 +126,7 @@ def make_statement(
         ),
         annulled=settlement.annulled,
         has_evidence=settlement.has_evidence,
-        warnings=[Notice(kind=each.kind, text=each.text) for each in settlement.warnings or ()],
+        warnings=notices(records.PartyTotals.of(settlement, party)),
         held_because=source.held_because,
         billed_revision=source.billed.revision if source.billed else None,
         billed_before=source.billed.totals.transfer[party] if source.billed else 0,

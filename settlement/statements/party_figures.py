@@ -24,6 +24,7 @@ from tieline.settlement.statements.documents import (
     Figures,
     Flag,
     MarketSurplus,
+    Notice,
     ProductShare,
     ProductSurplus,
     RegimeSurplus,
@@ -130,6 +131,16 @@ def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int 
         market=book.addressed(planned.plan.market),
         issuer_name=book.issuer[1].name,
     )
+
+
+def notices(totals: records.PartyTotals) -> list[Notice]:
+    """The other kinds are as a statement of format 2 has them."""
+    return [
+        Notice(**each.model_dump(exclude={"period"}))
+        if each.is_about_inputs
+        else Notice(kind=each.kind, text=each.text)
+        for each in totals.warnings
+    ]
 
 
 def party_figures(amounts: records.Amounts, party: str, transfer_before: int) -> Figures:

@@ -22,6 +22,7 @@ Kind = Literal[
     "own-allocation",
     "domain-changed",
     "unauthorised",
+    "favourable-errors",
 ]
 
 
@@ -41,6 +42,7 @@ class Finding:
     currency: str | None = None
     period: PeriodPlace | None = None  # the one that has most to do with it
     is_estimate: bool = False
+    party: str | None = None  # whose inputs it is about
 
 
 def changing_hands(amounts: Mapping[str, int]) -> int:

@@ -1,14 +1,18 @@
 """The findings that one day's own records give."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from itertools import chain, pairwise
 from math import fsum
 from pathlib import Path
 
+from tieline.domain.misreports.stakes import forecast_gains
 from tieline.domain.money import to_cents
 from tieline.settlement.audit.domain_changes import in_words, row_changes
 from tieline.settlement.audit.findings.finding import Finding, Kind, PeriodPlace, changing_hands
+from tieline.settlement.audit.findings.of_forecasts import ForecastGains
 from tieline.settlement.audit.page_cells import moment, quantity
 from tieline.settlement.audit.solving_again import AUDITORS_GAP
 from tieline.settlement.base.formats import counted, money, part_of
@@ -16,6 +20,8 @@ from tieline.settlement.controls import warnings
 from tieline.settlement.controls.approvers import how_decided
 from tieline.settlement.controls.standing import STUDY_DAY, Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
+from tieline.settlement.inputs.day import Day
+from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.problems import listed, quoted
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment, Approval
@@ -24,6 +30,8 @@ from tieline.settlement.ledger.records import Plan, Settlement, SettlementWarnin
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.allocations import against_the_plan
 from tieline.settlement.runs.assessing import surplus_warnings, warnings_from_records
+from tieline.settlement.runs.examining import delivered_day, input_warnings, thresholds_of
+from tieline.settlement.runs.recent_days import recent_days
 from tieline.settlement.runs.replanning import changed_files
 from tieline.settlement.runs.share_files import fault_after_the_gate
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
@@ -59,19 +67,53 @@ class DayFindings:
         place = None if period is None else PeriodPlace(plan.run, period, plan.periods[period].plan.period_start)
         return Finding(kind, self._day, text, at_stake, plan.plan.market.currency, place)
 
+    @cached_property
+    def _inputs(self) -> Day:
+        return planned_inputs(self._ledger, self._plan)
+
+    @cached_property
+    def _delivery(self) -> Delivery:
+        assert self._settled
+        return stored_delivery(self._ledger, self._inputs, self._settled.settlement)
+
+    def forecast_gains(self) -> list[ForecastGains]:
+        """None, or the day's."""
+        settled = self._settled
+        if not settled or not settled.settlement.cleared_tables:
+            return []
+        day = delivered_day(self._inputs, self._plan.periods, self._delivery, settled.periods)
+        gains = forecast_gains(day, first=self._day.toordinal())
+        return [ForecastGains(self._day, settled.settlement.currency, gains, day.benefit)]
+
     def _warnings(self) -> Iterator[Finding]:
         """Those that were stored, and those that the default thresholds give, which the operator cannot loosen."""
         plan, settled = self._plan, self._settled
-        found: list[SettlementWarning] = []
         if settled:
-            found += settled.settlement.warnings or ()
-            found += self._unseen_misfits(settled)
-            found += warnings_from_records(plan, settled.periods, settled.settlement.settled_at, Settings)
+            stored = settled.settlement.warnings or ()
+            by_default = [
+                *self._unseen_misfits(settled),
+                *warnings_from_records(plan, settled.periods, settled.settlement.settled_at, Settings),
+                *self._input_warnings(settled),
+            ]
         else:
-            found += warnings.unproven(plan.periods, plan.plan.rules.fairness, Settings.warn_unproven)
-        for warning in {each.kind: each for each in reversed([*found, *self._loose_tolerance()])}.values():
+            stored = plan.plan.warnings
+            by_default = list(warnings.unproven(plan.periods, plan.plan.rules.fairness, Settings.warn_unproven))
+        found = list(stored)
+        for more in (by_default, list(self._loose_tolerance())):
+            known = {(each.kind, each.party) for each in found}
+            found += [each for each in more if (each.kind, each.party) not in known]
+        for warning in found:
             at_stake = self._paid if warning.at_stake is None else warning.at_stake
-            yield self._finding(warning.kind, warning.text, at_stake, warning.period)
+            finding = self._finding(warning.kind, warning.full_text, at_stake, warning.period)
+            is_estimate = warning.is_about_inputs and warning.at_stake is not None
+            yield replace(finding, party=warning.party, is_estimate=is_estimate)
+
+    def _input_warnings(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
+        """Against the days that the ledger had when this one was settled."""
+        day = delivered_day(self._inputs, self._plan.periods, self._delivery, settled.periods)
+        recent = recent_days(self._ledger, self._day, before=settled.position)
+        files = self._ledger.files(settled.settlement)
+        return input_warnings(self._inputs, files, day, recent, thresholds_of(Settings))
 
     def _unseen_misfits(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
         """This clears markets, so it is done only where the stored warnings cannot be relied on."""
@@ -80,9 +122,7 @@ class DayFindings:
             settlement.warnings is None
             or self._markets.of(self._plan.plan).settings.warn_surplus > Settings.warn_surplus
         ):
-            inputs = planned_inputs(self._ledger, self._plan)
-            delivery = stored_delivery(self._ledger, inputs, settlement)
-            yield from surplus_warnings(inputs, self._plan.periods, delivery, Settings.warn_surplus)
+            yield from surplus_warnings(self._inputs, self._plan.periods, self._delivery, Settings.warn_surplus)
 
     def _loose_tolerance(self) -> Iterator[SettlementWarning]:
         """Bounds can be false too, and a loose tolerance would excuse the false values behind them."""
@@ -119,9 +159,8 @@ class DayFindings:
             return
         if "cleared" not in settled.settlement.sources.values():
             return
-        inputs = planned_inputs(self._ledger, self._plan)
-        cleared = stored_delivery(self._ledger, inputs, settled.settlement).cleared
-        by_period = [row_changes(old.domain, new.domain) for old, new in zip(inputs.periods, cleared, strict=True)]
+        pairs = zip(self._inputs.periods, self._delivery.cleared, strict=True)
+        by_period = [row_changes(old.domain, new.domain) for old, new in pairs]
         changed = [number for number, changes in enumerate(by_period) if changes]
         if not changed:
             return
@@ -210,7 +249,7 @@ def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator
         yield Finding("share-file", day, fault, saving, plan.record.market.currency)
 
 
-def findings_of_day(ledger: Ledger, controls: Controls, markets: StoredMarkets, day: date) -> list[Finding]:
+def findings_of_day(ledger: Ledger, controls: Controls, markets: StoredMarkets, day: date) -> DayFindings | None:
     settled = ledger.settlement(day)
     plan = ledger.plan(day, settled.settlement.plan_run if settled else None)
-    return list(DayFindings(ledger, controls, markets, plan, settled)) if plan else []
+    return DayFindings(ledger, controls, markets, plan, settled) if plan else None

@@ -14,6 +14,7 @@ from tieline.settlement.audit.findings.finding import Finding, by_money
 from tieline.settlement.audit.findings.of_a_day import findings_of_day, share_file_findings
 from tieline.settlement.audit.findings.of_approvers import approver_findings
 from tieline.settlement.audit.findings.of_changes import changes_between
+from tieline.settlement.audit.findings.of_forecasts import favourable_errors
 from tieline.settlement.audit.findings.of_the_log import clock_findings, missing_days
 from tieline.settlement.audit.findings.outline import DayOutline, day_outlines
 from tieline.settlement.audit.integrity import open_complete
@@ -54,14 +55,18 @@ def find(folder: Path, first: date | None = None, last: date | None = None) -> F
     with open_complete(folder) as ledger:
         planned, controls, markets = day_outlines(ledger), Controls(ledger), StoredMarkets(ledger)
         start, end = audited_range(ledger, first, last)
-        days, of_days = [each.day for each in planned if start <= each.day <= end], []
+        days = [each.day for each in planned if start <= each.day <= end]
+        of_days: list[Finding] = []
+        gains = []
         with progress_bar("Reading", len(days)) as update:
             for done, day in enumerate(days, 1):
-                of_days += findings_of_day(ledger, controls, markets, day)
+                if own := findings_of_day(ledger, controls, markets, day):
+                    of_days += own
+                    gains += own.forecast_gains()
                 if not isinstance(ledger, Bundle):
                     of_days += share_file_findings(folder, ledger, day)
                 update(done)
-        return with_those_of_the_log(ledger, planned, first, last, of_days)
+        return with_those_of_the_log(ledger, planned, first, last, [*of_days, *favourable_errors(gains)])
 
 
 def audited_range(ledger: Ledger, first: date | None, last: date | None) -> tuple[date, date]:
@@ -149,6 +154,7 @@ def _finding_document(finding: Finding) -> dict[str, Any]:
         "kind": finding.kind,
         "day": finding.day and str(finding.day),
         "text": finding.text,
+        "party": finding.party,
         "at_stake": None if finding.at_stake is None else format_cents(finding.at_stake),
         "currency": finding.currency,
         "estimated": finding.is_estimate,

@@ -139,7 +139,7 @@ class DayPages:
         summary: dict[str, Cell] = {
             "Settled": moment(settlement.settled_at, plan.plan.market.timezone),
             "Reason": settlement.reason or "",
-            "Warnings": " ".join(f"{each.kind}: {each.text}" for each in settlement.warnings or ()),
+            "Warnings": " ".join(f"{each.kind}: {each.full_text}" for each in settlement.warnings or ()),
             "Changes": [self._changes_link(settlement.revision)] if settlement.revision > 1 else [],
             "Input files": file_links(settlement),
             "Parties' evidence": [
@@ -182,6 +182,7 @@ class DayPages:
             "Gate": moment(plan.gate, zone),
             "Fixed": f"{moment(plan.fixed_at, zone)}, {stored.time_source}{'; late' if plan.late else ''}",
             "Proof": proof_text(plan),
+            "Warnings": " ".join(f"{each.kind}: {each.full_text}" for each in plan.warnings),
             "Timestamp failed": (stored.timestamp and stored.timestamp.error) or "",
             "Fairness": fairness
             if isinstance(fairness, str)

@@ -10,6 +10,7 @@ from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.audit.findings.report import Findings, grouped, summary_table
 from tieline.settlement.audit.pages.parts import (
     INDEX,
+    INFLUENCE,
     FiledPage,
     day_link,
     decision_tables,
@@ -65,7 +66,7 @@ class Overview:
             *_billing_tables(bundle),
             _log_table(bundle),
         ]
-        yield INDEX.path, Page(INDEX.text, parts, self._subtitle(), related=[_FINDINGS, _DAYS, _RUNS])
+        yield INDEX.path, Page(INDEX.text, parts, self._subtitle(), related=[_FINDINGS, INFLUENCE, _DAYS, _RUNS])
         yield filed(
             _FINDINGS, [INDEX], [summary_table(self._found), findings_table("By money at stake", lines, self._flags)]
         )

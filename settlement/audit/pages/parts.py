@@ -24,6 +24,7 @@ from tieline.settlement.ledger.records import Failure, RecordWithFiles, Run
 from tieline.settlement.reporting.page import Block, Cell, Link, Page, Table
 
 INDEX = Link("Overview", "index.html")
+INFLUENCE = Link("What the parties' inputs gained them", "pages/influence.html")
 
 
 FiledPage = tuple[str, Page]  # with its path in the bundle

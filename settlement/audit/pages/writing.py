@@ -8,10 +8,12 @@ from pathlib import Path
 from tieline.settlement.audit.bundle import Bundle
 from tieline.settlement.audit.findings.finding import Finding, by_money
 from tieline.settlement.audit.findings.of_a_day import DayFindings
+from tieline.settlement.audit.findings.of_forecasts import ForecastGains, favourable_errors
 from tieline.settlement.audit.findings.outline import day_outlines
 from tieline.settlement.audit.findings.report import with_those_of_the_log
 from tieline.settlement.audit.pages.day_pages import DayPages
 from tieline.settlement.audit.pages.first_page import Overview
+from tieline.settlement.audit.pages.influence_page import influence_page
 from tieline.settlement.audit.pages.parts import FiledPage
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
@@ -21,10 +23,10 @@ from tieline.settlement.reporting.html_pages import STYLE_PATH, bundle_html, sty
 
 _BATCH = 16  # days; each batch opens the bundle anew
 
-_DayResult = tuple[date, list[str], list[Finding]]  # with the day's flags, and its own findings
+_DayResult = tuple[date, list[str], list[Finding], list[ForecastGains]]  # with its flags, and its own findings
 
 
-def write_pages(bundle: Bundle, map_batches: Map = map) -> None:
+def write_pages(bundle: Bundle, map_batches: Map = map, all_influence: bool = False) -> None:
     planned = day_outlines(bundle)
     market = planned[-1].plan.market.name if planned else "Tieline"
     of_log = with_those_of_the_log(bundle, planned, None, None, ()) if bundle.days() else None
@@ -38,11 +40,13 @@ def write_pages(bundle: Bundle, map_batches: Map = map) -> None:
         map_batches(_write_days, *zip(*jobs, strict=True)) if len(jobs) > 1 else (_write_days(*job) for job in jobs)
     )
     results = [result for batch in batches for result in batch]
-    found += [each for _, _, own in results for each in own]
+    found += [each for _, _, own, _ in results for each in own]
+    found += favourable_errors([each for _, _, _, gains in results for each in gains])
     findings = replace(of_log, findings=by_money(found)) if of_log else None
     _write(
-        bundle.folder, market, Overview(bundle, planned, findings, {day: flags for day, flags, _ in results}).pages()
+        bundle.folder, market, Overview(bundle, planned, findings, {day: flags for day, flags, *_ in results}).pages()
     )
+    _write(bundle.folder, market, [influence_page(bundle, planned, by_money(found), all_influence, map_batches)])
     (bundle.folder / STYLE_PATH).parent.mkdir(exist_ok=True)
     (bundle.folder / STYLE_PATH).write_bytes(style_sheet().encode())
 
@@ -51,14 +55,14 @@ def _write_days(folder: Path, market: str, days: Sequence[date], of_log: Sequenc
     bundle, results = Bundle(folder), []
     controls, markets = Controls(bundle), StoredMarkets(bundle)
     for day in days:
-        pages, own = DayPages(bundle, day), []
+        pages, own, gains = DayPages(bundle, day), [], []
         if pages.plans:
             settled = pages.revisions[-1] if pages.revisions else None
-            own = list(
-                DayFindings(bundle, controls, markets, pages.plan_of(settled) if settled else pages.plans[-1], settled)
-            )
+            plan = pages.plan_of(settled) if settled else pages.plans[-1]
+            findings = DayFindings(bundle, controls, markets, plan, settled)
+            own, gains = list(findings), findings.forecast_gains()
         _write(folder, market, pages.pages(by_money([*own, *(each for each in of_log if each.day == day)])))
-        results.append((day, pages.flags, own))
+        results.append((day, pages.flags, own, gains))
     return results
 
 

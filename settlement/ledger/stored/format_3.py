@@ -78,6 +78,7 @@ class RulesV3(v1.RulesV1):
 class WarningV3(v2.WarningV2):
     kind: str
     party: str | None = None
+    detail: str | None = None
 
 
 class PlanV3(v2.PlanV2):
@@ -118,7 +119,13 @@ class PartyTotalsV3(Body):
 
     revision: int
     party: str
+    currency: str
+    late: bool
+    annulled: bool
+    period_count: int
     amounts: Integers
+    gain_by_cause: Integers | None
+    neighbours: dict[str, Integers]
     warnings: tuple[WarningV3, ...]
     salt: str
 

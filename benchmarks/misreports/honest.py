@@ -1,0 +1,184 @@
+"""Honest days: an example's day with prices and weather that move, forecasts that miss, outages and newcomers.
+
+Each spread is a standard deviation, as a part of the value.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from math import exp, fsum, sqrt
+from random import Random
+
+from tieline.domain.model.offers import Bid, Offer, Unit
+from tieline.domain.model.period import Line, Period, Scenario
+
+_AREA_PRICES, _OWN_PRICE = 0.05, 0.03  # from day to day
+_DEMAND, _REQUIREMENT, _WIND, _SPREAD = 0.04, 0.03, 0.2, 0.1
+_PRICE_ERROR = 0.03  # three times over: for the area's day, for the offer's day, and for each period
+_OFFERED_ERROR = 0.03  # twice over, as are the next
+_DEMAND_ERROR, _WIND_ERROR = 0.012, 0.04  # for the day, and for each period; wind's is of capacity
+_UNIT_OUTAGE, _LINE_OUTAGE, _NEWCOMER = 0.025, 0.015, 0.05  # chances a day: for each unit, each line, and the market
+_SUDDEN, _ENDS_EARLY = 0.4, 0.1  # the outages that the plan lacks, and those that only the plan has
+
+
+@dataclass(frozen=True)
+class Reports:
+    planned: list[Period]
+    cleared: list[Period]
+    actuals: list[Scenario]
+    events: tuple[str, ...] = ()
+
+
+Factor = Callable[[str], float]  # by name
+
+
+def honest_day(example: Sequence[Period], rng: Random) -> Reports:
+    levels = _factors(rng, _AREA_PRICES), _factors(rng, _OWN_PRICE), _factors(rng, _DEMAND), _factors(rng, _REQUIREMENT)
+    wind, spread = _factors(rng, _WIND), _factors(rng, _SPREAD)
+    planned = [_with_weather(_scaled(period, *levels), wind, spread) for period in example]
+
+    area_error, own_error, demand_error = (_factors(rng, each) for each in (_PRICE_ERROR, _PRICE_ERROR, _DEMAND_ERROR))
+    wind_error, luck = cache(lambda _: rng.gauss(0, _WIND_ERROR)), cache(lambda _: rng.gauss(0, 1))
+    offered_error, cleared, actuals = _factors(rng, _OFFERED_ERROR), [], []
+    for period in planned:
+        seen = _scaled(period, area_error, own_error, demand_error, _unchanged)
+        seen = _scaled(seen, _unchanged, _factors(rng, _PRICE_ERROR), _factors(rng, _DEMAND_ERROR), _unchanged)
+        seen = _with_offered(_with_offered(seen, offered_error), _factors(rng, _OFFERED_ERROR))
+        forecast = {}
+        for plant in period.plants:
+            error_mw = plant.capacity_mw * (wind_error(plant.name) + rng.gauss(0, _WIND_ERROR))
+            forecast[plant.name] = within(period.forecast_mw[plant.name] + error_mw, plant.capacity_mw)
+        cleared.append(replace(seen, stated_forecast_mw=forecast, max_ram_share=None))
+        actuals.append(_actual(period, forecast, luck, rng))
+    return _with_events(Reports(planned, cleared, actuals), rng)
+
+
+def within(mw: float, capacity_mw: float) -> float:
+    return round(min(max(0.0, mw), capacity_mw), 1)
+
+
+def with_unit(period: Period, name: str, change: Callable[[Unit], Unit]) -> Period:
+    return replace(period, units=tuple(change(unit) if unit.name == name else unit for unit in period.units))
+
+
+def with_line(period: Period, name: str, factor: float) -> Period:
+    def scaled(line: Line) -> Line:
+        reverse = None if line.reverse_capacity_mw is None else factor * line.reverse_capacity_mw
+        return replace(line, capacity_mw=factor * line.capacity_mw, reverse_capacity_mw=reverse)
+
+    return replace(period, lines=tuple(scaled(line) if line.name == name else line for line in period.lines))
+
+
+def derated(unit: Unit, factor: float) -> Unit:
+    return replace(unit, capacity_mw=factor * unit.capacity_mw, reserve=unit.scaled_reserve(factor))
+
+
+def spread_mw(period: Period, value: Callable[[Scenario], float]) -> float:
+    mean = fsum(each.probability * value(each) for each in period.scenarios)
+    return sqrt(fsum(each.probability * (value(each) - mean) ** 2 for each in period.scenarios))
+
+
+def _unchanged(_: str) -> float:
+    return 1.0
+
+
+def _factors(rng: Random, spread: float) -> Factor:
+    return cache(lambda _: exp(rng.gauss(0, spread)))
+
+
+def _scaled(period: Period, of_area: Factor, of_offer: Factor, of_demand: Factor, of_requirement: Factor) -> Period:
+    def price(value: float, bus: str, name: str) -> float:
+        return round(value * of_area(period.area_of[bus]) * of_offer(name), 2)
+
+    def unit(old: Unit) -> Unit:
+        reserve = {
+            auction: Offer(offer.mw, price(offer.price, old.bus, f"{old.name} {auction}"))
+            for auction, offer in old.reserve.items()
+        }
+        return replace(old, energy_price=price(old.energy_price, old.bus, old.name), reserve=reserve)
+
+    def bid(old: Bid) -> Bid:
+        capacity_price = old.capacity_price and price(old.capacity_price, old.bus, old.name)
+        return replace(old, capacity_price=capacity_price, energy_price=price(old.energy_price, old.bus, old.name))
+
+    return replace(
+        period,
+        units=tuple(map(unit, period.units)),
+        bids=tuple(map(bid, period.bids)),
+        orders=tuple(
+            replace(each, energy_price=price(each.energy_price, each.bus, each.bus)) for each in period.orders
+        ),
+        demand_mw={bus: round(mw * of_demand(period.area_of[bus]), 1) for bus, mw in period.demand_mw.items()},
+        stated_requirements={
+            auction: {area: round(mw * of_requirement(area), 1) for area, mw in required.items()}
+            for auction, required in period.stated_requirements.items()
+        },
+    )
+
+
+def _with_offered(period: Period, factor: Factor) -> Period:
+    units = tuple(replace(unit, reserve=unit.scaled_reserve(factor(unit.name))) for unit in period.units)
+    return replace(period, units=units)
+
+
+def _with_weather(period: Period, wind: Factor, spread: Factor) -> Period:
+    scenarios = []
+    for scenario in period.scenarios:
+        output = {}
+        for plant in period.plants:
+            mean, factor = period.forecast_mw[plant.name], spread(period.area_of[plant.bus])
+            mw = mean * wind(plant.name) + factor * (scenario.output_mw[plant.name] - mean)
+            output[plant.name] = within(mw, plant.capacity_mw)
+        imbalance = {bus: round(mw * spread(period.area_of[bus]), 1) for bus, mw in scenario.imbalance_mw.items()}
+        scenarios.append(replace(scenario, output_mw=output, imbalance_mw=imbalance))
+    return replace(period, scenarios=tuple(scenarios))
+
+
+def _actual(period: Period, forecast: dict[str, float], luck: Factor, rng: Random) -> Scenario:
+    """It spreads as the scenarios do. Half of its variance lasts all day."""
+
+    def deviation(name: str, value: Callable[[Scenario], float]) -> float:
+        return spread_mw(period, value) * (luck(name) + rng.gauss(0, 1)) / sqrt(2)
+
+    output, imbalance = {}, {}
+    for plant in period.plants:
+        mw = forecast[plant.name] + deviation(plant.name, lambda each: each.output_mw[plant.name])  # noqa: B023
+        output[plant.name] = within(mw, plant.capacity_mw)
+    for bus in period.scenarios[0].imbalance_mw:
+        imbalance[bus] = round(deviation(bus, lambda each: each.imbalance_mw[bus]), 1)  # noqa: B023
+    return Scenario("actual", 1.0, output, imbalance)
+
+
+def _with_events(day: Reports, rng: Random) -> Reports:
+    first = day.planned[0]
+    for unit in first.units:
+        if rng.random() < _UNIT_OUTAGE:
+            left = rng.choice((0.0, 0.5))
+            day = _befall(day, rng, "unit outage", lambda p: with_unit(p, unit.name, lambda u: derated(u, left)))  # noqa: B023
+    for line in first.lines:
+        if rng.random() < _LINE_OUTAGE:
+            day = _befall(day, rng, "line outage", lambda period: with_line(period, line.name, 0.5))  # noqa: B023
+    if rng.random() < _NEWCOMER:
+        unit = rng.choice([each for each in first.units if each.offers_reserve])
+        auction, like = rng.choice([each for each in unit.reserve.items() if each[1].mw])
+        price, mw = round(like.price * rng.uniform(0.6, 1.4), 2), rng.randint(10, 40)
+        bid = Bid("newcomer", unit.bus, auction.direction, mw, price, unit.energy_price, auction.product)
+        day = _befall(day, rng, "newcomer", lambda period: replace(period, bids=(*period.bids, bid)))
+    return day
+
+
+def _befall(day: Reports, rng: Random, event: str, change: Callable[[Period], Period]) -> Reports:
+    """All day, or from some period on."""
+    start, draw = rng.choice((0, rng.randrange(len(day.planned)))), rng.random()
+    is_sudden, ends_early = draw < _SUDDEN, draw > 1 - _ENDS_EARLY and event != "newcomer"
+
+    def changed(periods: list[Period]) -> list[Period]:
+        return [*periods[:start], *map(change, periods[start:])]
+
+    when = "sudden" if is_sudden else "called-off" if ends_early else "known"
+    return replace(
+        day,
+        planned=day.planned if is_sudden else changed(day.planned),
+        cleared=day.cleared if ends_early else changed(day.cleared),
+        events=(*day.events, f"{when} {event}"),
+    )

@@ -1,0 +1,154 @@
+"""Which of a day's figures are far from what they should be near.
+
+The distance between two values is their difference, as a part of the larger. So 100 and 125 are 0.2 apart, either way.
+Over a day it is the root mean square, so that a few periods that are far apart count too.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import time
+
+import numpy as np
+
+from tieline.domain.linear.program import Vector
+from tieline.domain.misreports.figures import Figure, Figures, Measure, Source, auction_figures, scenario_figures
+from tieline.domain.model.period import Period
+
+_LEAST_SIZE = 0.25  # of the mean of its kind, so that a figure near zero is not held to its last digit
+_SAME = 1e-9
+
+
+@dataclass(frozen=True)
+class Difference:
+    figure: Figure
+    distance: float
+    number: int  # of the period where it is widest; the next two are of that period
+    value: float
+    expected: float
+    instead: Mapping[int, Period]  # for each period that differs, one that has the expected value
+
+
+class DayFigures:
+    """A day's figures as a table, with a column for each period."""
+
+    def __init__(self, periods: Sequence[Period], by_period: Sequence[Figures]) -> None:
+        self.periods = periods
+        self.figures = list({figure: None for figures in by_period for figure in figures})
+        self._rows = {figure: row for row, figure in enumerate(self.figures)}
+        self._values = np.full((len(self.figures) + 1, len(periods)), np.nan)  # the last row is for any other figure
+        for number, figures in enumerate(by_period):
+            self._values[[self._rows[figure] for figure in figures], number] = list(figures.values())
+
+    @classmethod
+    def of_auctions(cls, periods: Sequence[Period]) -> "DayFigures":
+        of_the_day = scenario_figures(periods)
+        return cls(periods, [auction_figures(period) | of_the_day for period in periods])
+
+    def table(self, figures: Sequence[Figure]) -> Vector:
+        """A price is NaN where nothing is offered."""
+        values = self._values[[self._rows.get(figure, -1) for figure in figures]]
+        is_mw = np.array([figure.measure != "price" for figure in figures], dtype=bool)
+        values[is_mw] = np.nan_to_num(values[is_mw])
+        return values
+
+    def numbers_at_the_times_of(self, other: "DayFigures") -> list[int]:
+        """Its own period for each of the other day's, or -1."""
+        numbers: dict[time, int] = {period.start.time(): number for number, period in enumerate(self.periods)}
+        return [numbers.get(period.start.time(), -1) for period in other.periods]
+
+
+def far_from_other_days(
+    day: DayFigures, others: Sequence[DayFigures], threshold: float, ratings: Figures, steady: Collection[Measure] = ()
+) -> Iterator[Difference]:
+    """Figures that lie outside the range which the other days have at the same time of day.
+
+    A fall that an outage explains is none. `ratings` has each capacity as it is built: only below that is it an outage.
+    A measure that is `steady` is far at half the threshold.
+    """
+    figures = list(dict.fromkeys(figure for each in (day, *others) for figure in each.figures))
+    values, known = day.table(figures), _side_by_side(day, others, figures)
+    expected = np.clip(values, np.fmin.reduce(known), np.fmax.reduce(known))
+    apart = np.nan_to_num(abs(values - expected))
+    apart[_explained_by_outages(figures, values, expected, ratings)] = 0
+    sizes = np.fmax(np.fmax(abs(values), abs(expected)), _least_sizes(figures, values, day.periods[0])[:, None])
+    is_compared = ~np.isnan(expected)
+    distances = np.linalg.norm(apart, axis=1) / np.maximum(_SAME, np.linalg.norm(sizes * is_compared, axis=1))
+    distances *= _strictness(figures, steady)
+    for row in np.flatnonzero(distances > max(threshold, _SAME)):
+        instead = {}
+        for number in np.flatnonzero(apart[row] > _SAME).tolist():
+            nearest = others[int(np.nanargmin(abs(known[:, row, number] - values[row, number])))]
+            instead[number] = nearest.periods[nearest.numbers_at_the_times_of(day)[number]]
+        widest = int(apart[row].argmax())
+        yield Difference(figures[row], distances[row], widest, values[row, widest], expected[row, widest], instead)
+
+
+def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iterator[Difference]:
+    """Values that are `factor` times larger or smaller than those of the periods beside them, and of the other days."""
+    figures, count = day.figures, len(day.periods)
+    if count < 3 or not figures:
+        return
+    values = day.table(figures)
+    # The first and the last period take their two nearest.
+    before, after = [2, *range(count - 1)], [*range(1, count), count - 3]
+    beside = np.stack([values[:, before], values[:, after]])
+    known = np.concatenate([beside, _side_by_side(day, others, figures)])
+    expected = np.clip(values, np.fmin.reduce(known), np.fmax.reduce(known))
+    sizes = np.fmax(np.fmax(abs(values), abs(expected)), _least_sizes(figures, values, day.periods[0])[:, None])
+    distances = np.nan_to_num(abs(values - expected) / sizes) * _strictness(figures, ["demand"])[:, None]
+    is_alone = np.isnan(beside).all(axis=0)
+    # What is offered may come and go, and so may a line.
+    is_offered = np.array([figure.measure in ("offered", "capacity") for figure in figures])[:, None]
+    comes_or_goes = is_offered & ((values < expected) | (beside.min(axis=0) == 0))
+    for row, number in np.argwhere((distances > 1 - 1 / max(1, factor) + _SAME) & ~is_alone & ~comes_or_goes).tolist():
+        neighbour = after[number] if np.isnan(values[row, before[number]]) else before[number]
+        value, usual = values[row, number], values[row, neighbour]
+        yield Difference(figures[row], distances[row, number], number, value, usual, {number: day.periods[neighbour]})
+
+
+def _side_by_side(day: DayFigures, others: Sequence[DayFigures], figures: Sequence[Figure]) -> Vector:
+    """By other day, figure and the period of `day`."""
+    known = np.full((len(others), len(figures), len(day.periods)), np.nan)
+    for table, other in zip(known, others, strict=True):
+        numbers = np.array(other.numbers_at_the_times_of(day))
+        table[:, numbers >= 0] = other.table(figures)[:, numbers[numbers >= 0]]
+    return known
+
+
+def _explained_by_outages(figures: Sequence[Figure], values: Vector, expected: Vector, ratings: Figures) -> Vector:
+    """A capacity that fell, and a unit's offers that fell by no more than its capacity."""
+    fall = np.nan_to_num(expected - values)
+    explained, lost_mw = np.zeros(values.shape, dtype=bool), dict[Source, Vector]()
+    for row, figure in enumerate(figures):
+        if figure.measure == "capacity":
+            explained[row] = (fall[row] > 0) & (expected[row] <= ratings.get(figure, np.inf))
+            lost_mw[figure.source] = fall[row] * explained[row]
+    for row, figure in enumerate(figures):
+        if figure.measure == "offered" and figure.source in lost_mw:
+            explained[row] = (fall[row] > 0) & (fall[row] <= lost_mw[figure.source] + _SAME)
+    return explained
+
+
+def _least_sizes(figures: Sequence[Figure], values: Vector, period: Period) -> Vector:
+    """Renewable output is measured against the plants' capacity, and an imbalance against a part of the areas' mean demand."""
+    alike = defaultdict(list)
+    for figure, size in zip(figures, np.fmax.reduce(abs(values), axis=1).tolist(), strict=True):
+        if size > 0:
+            alike[figure.measure, figure.label].append(size)
+    of_kind = {kind: _LEAST_SIZE * float(np.median(sizes)) for kind, sizes in alike.items()}
+    of_area = defaultdict[tuple[str, str], float](float)
+    for plant in period.plants:
+        of_area["output", period.area_of[plant.bus]] += plant.capacity_mw
+    for area in period.areas:
+        of_area["imbalance", area] = _LEAST_SIZE * sum(map(abs, period.whole_demand_mw.values())) / len(period.areas)
+    return np.array(
+        [
+            max(1.0, of_kind.get((each.measure, each.label), 0.0), of_area.get((each.measure, each.source.name), 0.0))
+            for each in figures
+        ]
+    )
+
+
+def _strictness(figures: Sequence[Figure], steady: Collection[Measure]) -> Vector:
+    return np.array([2.0 if figure.measure in steady else 1.0 for figure in figures])

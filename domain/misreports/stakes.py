@@ -1,0 +1,157 @@
+"""The money that rests on a suspect input, estimated on a few of the periods in which it differs."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import fsum, inf
+from typing import Any
+
+from tieline.domain.misreports.days import DeliveredDay, DeliveredPeriod
+from tieline.domain.misreports.figures import Source
+from tieline.domain.misreports.suspects import Suspect
+from tieline.domain.misreports.swapping import as_expected, own_sources, with_sources_of
+from tieline.domain.model.period import Period
+from tieline.domain.model.rules import Fairness
+
+Map = Callable[..., Iterable[Any]]  # the built-in `map`, or a pool's
+Gains = dict[str, float]  # by party: what it got, less what it would have got on the other inputs
+Swaps = Sequence[tuple[Source, Period]]  # each source, with a period that has what it should have been
+
+_MOST_PERIODS = 4  # for one suspect
+_PERIODS_IN_ALL = 12  # but each suspect gets one
+_LEAST_BENEFIT = 0.1  # of the mean party's, so that one with hardly any is not held to the cent
+_ROUNDING = 1.0  # less is never at stake
+
+
+@dataclass(frozen=True)
+class Stake:
+    party: str | None  # of those who reported it, the one that gains most
+    amount: float | None  # none if the markets do not clear on the other inputs
+    part: float  # of the benefit that it bears on; infinite where the amount is unknown
+    if_cleared_is_wrong: float | None = None  # where the plan and cleared/ disagree; `amount` is then if the plan is
+
+
+@dataclass(frozen=True)
+class _Trial:
+    period: DeliveredPeriod
+    fairness: Fairness
+    in_plan: Swaps = ()
+    in_delivery: Swaps = ()
+
+
+def stakes_of(suspects: Sequence[Suspect], day: DeliveredDay, map_trials: Map = map) -> list[Stake]:
+    """One for each suspect. Where the plan and cleared/ disagree, either may be wrong, so both are tried."""
+    count = min(_MOST_PERIODS, max(1, _PERIODS_IN_ALL // max(1, len(suspects))))
+    stakes = _estimated(suspects, day, count, map_trials, doubts_cleared=False)
+    numbers = [number for number, each in enumerate(suspects) if each.sign == "unlike-cleared"]
+    others = _estimated([suspects[number] for number in numbers], day, count, map_trials, doubts_cleared=True)
+    for number, other in zip(numbers, others, strict=True):
+        larger = max(stakes[number], other, key=lambda each: each.part)
+        stakes[number] = Stake(larger.party, stakes[number].amount, larger.part, other.amount)
+    return stakes
+
+
+def forecast_gains(day: DeliveredDay, first: int = 0) -> Gains:
+    """What each party gained because its planned inputs were not its cleared ones, where they were not.
+
+    The periods that are tried begin at number `first`, so that a run of days can take each hour in turn.
+    """
+    from tieline.domain.misreports.estimates import benefit_shares_on  # Pyomo is slow to import
+
+    planned = [each for each in day.periods if not each.plan.kept_existing]
+    gains: dict[str, list[float]] = {}
+    sample = [planned[(first + number) % len(planned)] for number in _spread(range(len(planned)), _MOST_PERIODS)]
+    for period in sample:
+        old, new = period.planned_on, period.cleared
+        variants = {party: with_sources_of(old, new, own_sources(party, old, new)) for party in old.parties}
+        variants = {party: variant for party, variant in variants.items() if variant != old}
+        found = benefit_shares_on(list(variants.values()), old, period.plan, day.fairness) if variants else []
+        for party, shares in zip(variants, found, strict=True):
+            if shares:
+                gains.setdefault(party, []).append((period.benefit_share[party] - shares[party]) * period.gain)
+    return {party: fsum(amounts) * len(planned) / len(sample) for party, amounts in gains.items()}
+
+
+def _estimated(
+    suspects: Sequence[Suspect], day: DeliveredDay, count: int, map_trials: Map, doubts_cleared: bool
+) -> list[Stake]:
+    numbers = [
+        sorted({n for each in suspect.differences for n in each.instead if not day.periods[n].plan.failure})
+        for suspect in suspects
+    ]
+    trials = [
+        [_trial(suspect, day, number, doubts_cleared) for number in _spread(differing, count)]
+        for suspect, differing in zip(suspects, numbers, strict=True)
+    ]
+    results = iter(map_trials(_gains_in, [trial for own in trials for trial in own]))
+    stakes = []
+    for suspect, differing, own in zip(suspects, numbers, trials, strict=True):
+        known = [gains for gains in [next(results) for _ in own] if gains is not None]
+        if own and not known:
+            stakes.append(Stake(party=None, amount=None, part=inf))
+        else:
+            scale = len(differing) / max(1, len(known))
+            gains = {party: scale * fsum(each[party] for each in known) for party in day.benefit}
+            stakes.append(_stake(suspect, gains, day.benefit))
+    return stakes
+
+
+def _stake(suspect: Suspect, gains: Gains, benefit: Mapping[str, float]) -> Stake:
+    """What a neighbour reports is at stake for every party."""
+    least = _LEAST_BENEFIT * fsum(map(abs, benefit.values())) / len(benefit)
+    parts = {
+        party: abs(gains[party]) / max(abs(benefit[party]), least, _ROUNDING) if abs(gains[party]) > _ROUNDING else 0.0
+        for party in suspect.parties or benefit
+    }
+    if suspect.sign == "beyond-scenarios" and all(gains[party] < 0 for party in parts):
+        parts = dict.fromkeys(parts, 0.0)  # the weather does go beyond the scenarios, and nobody lies at a loss
+    most_moved = max(parts, key=parts.__getitem__)
+    party = max(suspect.parties, key=gains.__getitem__, default=None)
+    return Stake(party, abs(gains[most_moved]), parts[most_moved])
+
+
+def _spread(numbers: Sequence[int], count: int) -> list[int]:
+    """At most `count` of them, each from the middle of an equal stretch."""
+    count = min(count, len(numbers))
+    return [numbers[(2 * step + 1) * len(numbers) // (2 * count)] for step in range(count)]
+
+
+def _trial(suspect: Suspect, day: DeliveredDay, number: int, doubts_cleared: bool) -> _Trial:
+    period = day.periods[number]
+    swaps = [(each.figure.source, each.instead[number]) for each in suspect.differences if number in each.instead]
+    if suspect.sign == "unlike-cleared" and not doubts_cleared:
+        return _Trial(period, day.fairness, in_plan=[(source, period.cleared) for source, _ in swaps])
+    if suspect.sign in ("new-in-plan", "unlike-recent-days", "spike-in-plan"):
+        return _Trial(period, day.fairness, in_plan=swaps, in_delivery=swaps)
+    return _Trial(period, day.fairness, in_delivery=swaps)
+
+
+def _gains_in(trial: _Trial) -> Gains | None:
+    from tieline.domain.misreports.estimates import benefit_shares_on, transfers_on  # only a worker needs Pyomo
+
+    period, shares = trial.period, trial.period.benefit_share
+    gains = dict.fromkeys(shares, 0.0)
+    if trial.in_plan and not period.plan.kept_existing:
+        variant = _swapped(period.planned_on, trial.in_plan)
+        [other_shares] = benefit_shares_on([variant], period.planned_on, period.plan, trial.fairness)
+        if other_shares is None:
+            return None
+        gains = {party: (shares[party] - other_shares[party]) * period.gain for party in shares}
+    if trial.in_delivery and period.actual:
+        metered = [source.name for source, _ in trial.in_delivery if source.kind == "metering"]
+        other_actual = as_expected(period.actual, period.cleared, metered)
+        reported = {regime: (seen, frozen, period.actual) for regime, (seen, frozen) in period.terms.items()}
+        other = {
+            regime: (_swapped(seen, trial.in_delivery), frozen, other_actual)
+            for regime, (seen, frozen) in period.terms.items()
+        }
+        paid, would_be = transfers_on(reported, shares), transfers_on(other, shares)
+        if paid is None or would_be is None:
+            return None
+        gains = {party: gains[party] + paid[party] - would_be[party] for party in shares}
+    return gains
+
+
+def _swapped(period: Period, swaps: Swaps) -> Period:
+    for source, other in dict(swaps).items():
+        period = with_sources_of(period, other, [source])
+    return period

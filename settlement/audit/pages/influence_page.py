@@ -1,0 +1,62 @@
+"""A bundle's page of what the parties' own inputs gained them."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.findings.finding import Finding
+from tieline.settlement.audit.findings.outline import DayOutline
+from tieline.settlement.audit.influence import DayInfluence, influence_on
+from tieline.settlement.audit.influence_report import influence_blocks
+from tieline.settlement.audit.pages.parts import INDEX, INFLUENCE, FiledPage, filed
+from tieline.settlement.base.formats import counted
+from tieline.settlement.base.workers import Map
+
+_MINUTES = 5  # each party's figure takes as long as planning the day, and an export must end
+_KINDS = ("forecast-error", "counterfactual-offer")
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+def influence_page(
+    bundle: Bundle, planned: Sequence[DayOutline], findings: Sequence[Finding], every_day: bool, map_periods: Map
+) -> FiledPage:
+    """`findings` are by money at stake. Unless `every_day` is asked for, only the days that they doubt are tried."""
+    with_cleared = [each.day for each in planned if each.settlement and each.settlement.cleared_tables]
+    doubted = list(dict.fromkeys(each.day for each in findings if each.kind in _KINDS and each.day in with_cleared))
+    wanted = with_cleared if every_day else list(filter(None, doubted))
+    mapping = map_periods if every_day else _until(time.monotonic() + 60 * _MINUTES, map_periods)
+    found: dict[date, DayInfluence] = {}
+    with suppress(_OutOfTimeError):
+        for day in wanted:
+            if stored := bundle.settlement(day):
+                found[day] = influence_on(bundle, stored, mapping)
+    opening = (
+        f"The bundle has {counted(len(with_cleared), 'day')} whose planned inputs can be compared with cleared/. "
+        f"This page has {len(found):,} of them"
+    )
+    if len(found) == len(with_cleared):
+        opening += "."
+    else:
+        opening += (
+            ", as only a day with a forecast-error or counterfactual-offer is worked out here. "
+            "“tieline audit influence” on this bundle works out any other."
+        )
+    left = ", ".join(str(day) for day in sorted(wanted) if day not in found)
+    flags = [f"There was no time in {_MINUTES} minutes for these days with such a finding: {left}."] if left else []
+    return filed(INFLUENCE, [INDEX], [opening, *influence_blocks([found[day] for day in sorted(found)])], flags)
+
+
+def _until(end: float, map_periods: Map) -> Map:
+    def limited(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
+        for result in map_periods(function, *arguments):
+            if time.monotonic() > end:
+                raise _OutOfTimeError
+            yield result
+
+    return limited

@@ -1,0 +1,104 @@
+"""Examining what the parties reported for a day: before the gate, and once the day is settled."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from tieline.domain.markets.results import REGIMES
+from tieline.domain.misreports.days import DeliveredDay, DeliveredPeriod, PlannedDay, Thresholds
+from tieline.domain.misreports.figures import auction_figures
+from tieline.domain.misreports.stakes import stakes_of
+from tieline.domain.misreports.suspects import spikes_in_delivery, suspects_after_delivery, suspects_in_plan
+from tieline.domain.model.period import Scenario
+from tieline.settlement.base.formats import period_labels
+from tieline.settlement.base.workers import Map
+from tieline.settlement.controls.input_warnings import repeated_delivery, suspect_warning
+from tieline.settlement.inputs.day import Day
+from tieline.settlement.inputs.delivery import Delivery
+from tieline.settlement.inputs.repeats import find_repeats
+from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
+from tieline.settlement.runs.recent_days import RecentDays
+
+
+def thresholds_of(settings: Settings | type[Settings]) -> Thresholds:
+    """The class stands for the defaults."""
+    return Thresholds(
+        forecast=settings.warn_forecast,
+        unusual=settings.warn_unusual,
+        metering=settings.warn_metering,
+        spike=settings.warn_spike,
+        repeat=settings.warn_repeat,
+        stake=settings.warn_stake,
+    )
+
+
+def plan_warnings(inputs: Day, recent: Sequence[PlannedDay]) -> tuple[SettlementWarning, ...]:
+    """No market has cleared yet, so they have no amount, and are given whatever is at stake."""
+    suspects = suspects_in_plan(PlannedDay(inputs.periods), recent, thresholds_of(inputs.settings))
+    return tuple(suspect_warning(each, _labels(inputs)) for each in suspects)
+
+
+def delivery_spikes(inputs: Day, delivery: Delivery, recent: Sequence[PlannedDay]) -> list[SettlementWarning]:
+    """What can be said of delivery files without settling."""
+    suspects = spikes_in_delivery(
+        PlannedDay(inputs.periods), delivery.cleared, _actuals(delivery), recent, inputs.settings.warn_spike
+    )
+    return [suspect_warning(each, _labels(inputs)) for each in suspects]
+
+
+def input_warnings(
+    inputs: Day,
+    files: Mapping[str, bytes],
+    day: DeliveredDay,
+    recent: RecentDays,
+    thresholds: Thresholds,
+    map_trials: Map = map,
+) -> Iterator[SettlementWarning]:
+    """`files` are those of the delivery."""
+    market, members = inputs.market, inputs.periods[0].members
+    as_built = replace(inputs.periods[0], units=tuple(market.units.values()), lines=tuple(market.lines.values()))
+    planned, ratings = PlannedDay(inputs.periods), auction_figures(as_built)
+    suspects = suspects_after_delivery(planned, day, recent.planned, ratings, thresholds)
+    for suspect, stake in zip(suspects, stakes_of(suspects, day, map_trials), strict=True):
+        if suspect.is_spike or stake.part > thresholds.stake:  # a spike is a slip, whatever rests on it
+            yield suspect_warning(suspect, _labels(inputs), stake)
+    for repeat in find_repeats(inputs, files, recent.delivered, thresholds.repeat):
+        parties = sorted({members[area] for area in repeat.areas if area in members})
+        yield repeated_delivery(repeat.table, str(repeat.other_day), repeat.names, parties, repeat.period_count)
+
+
+def delivered_day(
+    inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, settled: Sequence[SettledPeriod]
+) -> DeliveredDay:
+    periods, actuals = [], _actuals(delivery)
+    for number, (period, plan, result) in enumerate(zip(inputs.periods, planned, settled, strict=True)):
+        schedules = plan.plan.schedules | result.schedules
+        periods.append(
+            DeliveredPeriod(
+                planned_on=period,
+                plan=plan.plan,
+                benefit_share=plan.benefit_share,
+                cleared=delivery.as_cleared(number, period),
+                actual=actuals[number] if actuals else None,
+                terms={
+                    regime: delivery.auction_terms(number, period, regime, plan.plan.schedules[regime])
+                    for regime in result.outcomes
+                },
+                results={regime: (schedules[regime], result.outcomes.get(regime)) for regime in REGIMES},
+                gain=result.amounts.gain / 100,
+            )
+        )
+    benefit = {party: sum(each.amounts.benefit[party] for each in settled) / 100 for party in planned[0].benefit}
+    return DeliveredDay(periods, inputs.settings.fairness, benefit)
+
+
+def _actuals(delivery: Delivery) -> list[Scenario]:
+    """None if no output was metered."""
+    return [
+        Scenario("actual", 1.0, output_mw, delivery.imbalance_mw[number] if delivery.imbalance_mw else {})
+        for number, output_mw in enumerate(delivery.output_mw or ())
+    ]
+
+
+def _labels(inputs: Day) -> list[str]:
+    return period_labels([period.start for period in inputs.periods])
