@@ -17,8 +17,8 @@ _DEMAND, _REQUIREMENT, _WIND, _SPREAD = 0.04, 0.03, 0.2, 0.1
 _PRICE_ERROR = 0.03  # three times over: for the area's day, for the offer's day, and for each period
 _OFFERED_ERROR = 0.03  # twice over, as are the next
 _DEMAND_ERROR, _WIND_ERROR = 0.012, 0.04  # for the day, and for each period; wind's is of capacity
-_UNIT_OUTAGE, _LINE_OUTAGE, _NEWCOMER = 0.025, 0.015, 0.05  # chances a day: for each unit, each line, and the market
-_SUDDEN, _ENDS_EARLY = 0.4, 0.1  # the outages that the plan lacks, and those that only the plan has
+_UNIT_OUTAGE, _LINE_OUTAGE, _NEWCOMER = 0.02, 0.01, 0.03  # chances a day: for each unit, each line, and the market
+_SUDDEN, _ENDS_EARLY = 0.2, 0.05  # the outages that the plan lacks, and those that only the plan has
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ class Thresholds:
     spike: float  # the factor between a value and those beside it
     repeat: float  # the part of a day's values that must be another day's
     stake: float  # the part of a party's benefit that must rest on a difference
+    windfall: float  # the part that an outage or a newcomer must gain it
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,9 @@ from tieline.domain.linear.program import Vector
 from tieline.domain.misreports.figures import Figure, Figures, Measure, Source, auction_figures, scenario_figures
 from tieline.domain.model.period import Period
 
-_LEAST_SIZE = 0.25  # of the mean of its kind, so that a figure near zero is not held to its last digit
+_LEAST_SIZE = 0.25  # of what is typical, so that a figure near zero is not held to its last digit
+_ENERGY = (("unit", "capacity"), ("orders", "offered"))
+_FEW_SPIKES = 0.1  # of a day's periods; a value that more of them come near is no spike
 _SAME = 1e-9
 
 
@@ -27,6 +29,7 @@ class Difference:
     value: float
     expected: float
     instead: Mapping[int, Period]  # for each period that differs, one that has the expected value
+    is_ordinary: bool = False  # an outage or a newcomer explains it
 
 
 class DayFigures:
@@ -63,29 +66,30 @@ def far_from_other_days(
 ) -> Iterator[Difference]:
     """Figures that lie outside the range which the other days have at the same time of day.
 
-    A fall that an outage explains is none. `ratings` has each capacity as it is built: only below that is it an outage.
+    `ratings` has each capacity as it is built: only a fall below that can be an outage.
     A measure that is `steady` is far at half the threshold.
     """
     figures = list(dict.fromkeys(figure for each in (day, *others) for figure in each.figures))
     values, known = day.table(figures), _side_by_side(day, others, figures)
     expected = np.clip(values, np.fmin.reduce(known), np.fmax.reduce(known))
-    apart = np.nan_to_num(abs(values - expected))
-    apart[_explained_by_outages(figures, values, expected, ratings)] = 0
     sizes = np.fmax(np.fmax(abs(values), abs(expected)), _least_sizes(figures, values, day.periods[0])[:, None])
-    is_compared = ~np.isnan(expected)
-    distances = np.linalg.norm(apart, axis=1) / np.maximum(_SAME, np.linalg.norm(sizes * is_compared, axis=1))
-    distances *= _strictness(figures, steady)
-    for row in np.flatnonzero(distances > max(threshold, _SAME)):
-        instead = {}
-        for number in np.flatnonzero(apart[row] > _SAME).tolist():
-            nearest = others[int(np.nanargmin(abs(known[:, row, number] - values[row, number])))]
-            instead[number] = nearest.periods[nearest.numbers_at_the_times_of(day)[number]]
-        widest = int(apart[row].argmax())
-        yield Difference(figures[row], distances[row], widest, values[row, widest], expected[row, widest], instead)
+    size_of_day = np.maximum(_SAME, np.linalg.norm(sizes * ~np.isnan(expected), axis=1))
+    outages = _explained_by_outages(figures, values, expected, ratings)
+    numbers = [other.numbers_at_the_times_of(day) for other in others]
+    for is_outage in (False, True):
+        apart = np.nan_to_num(abs(values - expected)) * (outages == is_outage)
+        distances = np.linalg.norm(apart, axis=1) / size_of_day * _strictness(figures, steady)
+        for row in np.flatnonzero(distances > max(threshold, _SAME)):
+            instead = {}
+            for number in np.flatnonzero(apart[row] > _SAME).tolist():
+                nearest = int(np.nanargmin(abs(known[:, row, number] - values[row, number])))
+                instead[number] = others[nearest].periods[numbers[nearest][number]]
+            at = int(apart[row].argmax())
+            yield Difference(figures[row], distances[row], at, values[row, at], expected[row, at], instead, is_outage)
 
 
 def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iterator[Difference]:
-    """Values that are `factor` times larger or smaller than those of the periods beside them, and of the other days."""
+    """Values that are `factor` times larger or smaller than those beside them, most of the day's, and other days'."""
     figures, count = day.figures, len(day.periods)
     if count < 3 or not figures:
         return
@@ -93,7 +97,10 @@ def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iter
     # The first and the last period take their two nearest.
     before, after = [2, *range(count - 1)], [*range(1, count), count - 3]
     beside = np.stack([values[:, before], values[:, after]])
-    known = np.concatenate([beside, _side_by_side(day, others, figures)])
+    # The ends of the day's own range, once a few values are left off each. NaN sorts last, and so drops out.
+    few = max(1, int(_FEW_SPIKES * count))
+    common = np.stack([np.sort(values)[:, few], -np.sort(-values)[:, few]])[:, :, None].repeat(count, axis=2)
+    known = np.concatenate([beside, common, _side_by_side(day, others, figures)])
     expected = np.clip(values, np.fmin.reduce(known), np.fmax.reduce(known))
     sizes = np.fmax(np.fmax(abs(values), abs(expected)), _least_sizes(figures, values, day.periods[0])[:, None])
     distances = np.nan_to_num(abs(values - expected) / sizes) * _strictness(figures, ["demand"])[:, None]
@@ -131,23 +138,25 @@ def _explained_by_outages(figures: Sequence[Figure], values: Vector, expected: V
 
 
 def _least_sizes(figures: Sequence[Figure], values: Vector, period: Period) -> Vector:
-    """Renewable output is measured against the plants' capacity, and an imbalance against a part of the areas' mean demand."""
+    """Renewable output is measured against the plants' capacity, and other energy against the areas' mean demand."""
     alike = defaultdict(list)
     for figure, size in zip(figures, np.fmax.reduce(abs(values), axis=1).tolist(), strict=True):
         if size > 0:
-            alike[figure.measure, figure.label].append(size)
-    of_kind = {kind: _LEAST_SIZE * float(np.median(sizes)) for kind, sizes in alike.items()}
-    of_area = defaultdict[tuple[str, str], float](float)
+            alike[figure.label].append(size)
+    typical = {label: float(np.median(sizes)) for label, sizes in alike.items()}
+    installed_mw = defaultdict[str, float](float)
     for plant in period.plants:
-        of_area["output", period.area_of[plant.bus]] += plant.capacity_mw
-    for area in period.areas:
-        of_area["imbalance", area] = _LEAST_SIZE * sum(map(abs, period.whole_demand_mw.values())) / len(period.areas)
-    return np.array(
-        [
-            max(1.0, of_kind.get((each.measure, each.label), 0.0), of_area.get((each.measure, each.source.name), 0.0))
-            for each in figures
-        ]
-    )
+        installed_mw[period.area_of[plant.bus]] += plant.capacity_mw
+    mean_demand_mw = sum(map(abs, period.whole_demand_mw.values())) / len(period.areas)
+
+    def least_size(figure: Figure) -> float:
+        if figure.measure == "output":
+            return installed_mw[figure.source.name]
+        if figure.measure == "imbalance" or (figure.source.kind, figure.measure) in _ENERGY:
+            return _LEAST_SIZE * mean_demand_mw
+        return _LEAST_SIZE * typical.get(figure.label, 0.0)
+
+    return np.array([max(1.0, least_size(figure)) for figure in figures])
 
 
 def _strictness(figures: Sequence[Figure], steady: Collection[Measure]) -> Vector:

@@ -4,7 +4,7 @@ Each estimate clears the markets twice in the same plain way, so that ties mostl
 It is None if the markets cannot clear at those shares.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from math import fsum
 
 from tieline.domain.errors import SolverError
@@ -18,34 +18,72 @@ from tieline.domain.model.rules import Fairness
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.planning.fairness import fairness_target
 from tieline.domain.planning.plan import PeriodPlan
+from tieline.domain.search.book import NOBODY
 
 Delivered = tuple[Period, Schedule, Scenario]  # what a regime's auctions saw, their shares, and what then happened
 
 
-def benefit_shares_on(
-    variants: list[Period], planned_on: Period, plan: PeriodPlan, fairness: Fairness
-) -> list[dict[str, float] | None]:
-    """Each party's part of the saving, had the plan been made on each of the variants."""
-    before = _coalition_savings(planned_on, plan)
-    found: list[dict[str, float] | None] = []
-    for variant in variants:
-        after = _coalition_savings(variant, plan)
-        everyone = frozenset(variant.parties)
-        if everyone not in before or everyone not in after:
-            found.append(None)
-            continue
-        values = {parse_coalition(name): each.value for name, each in plan.coalitions.items()}
-        for coalition in before.keys() & after.keys():
-            values[coalition] = max(0.0, values[coalition] + after[coalition] - before[coalition])
-        if values[everyone] < HALF_A_CENT:
-            found.append(None)
-            continue
+_MOST_COALITIONS = 7  # that are cleared again; all there are with three parties
+
+
+class HeldShares:
+    """A period's game, with each coalition held at the shares χ that the plan found for it."""
+
+    def __init__(self, planned_on: Period, plan: PeriodPlan, fairness: Fairness) -> None:
+        self._plan, self._fairness, self._markets = plan, fairness, Markets(planned_on)
+        self._stored = {parse_coalition(name): each for name, each in plan.coalitions.items()}
+        self._everyone = frozenset(planned_on.parties)
+        self._planned_costs: dict[Coalition, float | None] = {}
+
+    def benefit_shares_on(self, variant: Period, changed: Collection[str]) -> dict[str, float] | None:
+        """Each party's part of the saving, had the plan been made on a variant with other inputs of those parties."""
+        markets = Markets(variant)
+        rises = {each: self._rise_in_cost(markets, each) for each in (NOBODY, *self._most_affected(changed))}
+        of_nobody, of_everyone = rises[NOBODY], rises[self._everyone]
+        if of_nobody is None or of_everyone is None:
+            return None
+        values = {}
+        for coalition, stored in self._stored.items():
+            rise = rises.get(coalition)
+            if rise is None:
+                rise = of_everyone if coalition.issuperset(changed) else of_nobody
+            values[coalition] = max(0.0, stored.value + of_nobody - rise)
+        saving = values[self._everyone]
+        if saving < HALF_A_CENT:
+            return None
         # All parties together can always do what some of them can.
-        values = {coalition: min(value, values[everyone]) for coalition, value in values.items()}
-        target = fairness_target(variant, fairness, values)
+        values = {coalition: min(value, saving) for coalition, value in values.items()}
+        target = fairness_target(variant, self._fairness, values)
         benefit = nearest_in_least_core(variant.parties, values, target, nonnegative=True).benefit
-        found.append({party: amount / values[everyone] for party, amount in benefit.items()})
-    return found
+        return {party: amount / saving for party, amount in benefit.items()}
+
+    def _most_affected(self, changed: Collection[str]) -> list[Coalition]:
+        """Everyone first, and then the largest that lack one of those parties, or one that borders on them."""
+        period = self._markets.period
+        ends = [{period.members.get(area) for area in border.areas} for border in period.borders]
+        near = {party for pair in ends if pair & {*changed} for party in pair}
+
+        def rank(coalition: Coalition) -> tuple[int, int, int, list[str]]:
+            absent = self._everyone - coalition
+            return len(absent), -len(absent & {*changed}), -len(absent & near), sorted(coalition)
+
+        return sorted(self._stored, key=rank)[:_MOST_COALITIONS]
+
+    def _rise_in_cost(self, markets: Markets, coalition: Coalition) -> float | None:
+        if coalition not in self._planned_costs:
+            self._planned_costs[coalition] = self._cost(self._markets, coalition)
+        before, after = self._planned_costs[coalition], self._cost(markets, coalition)
+        return None if before is None or after is None else after - before
+
+    def _cost(self, markets: Markets, coalition: Coalition) -> float | None:
+        shares = self._plan.coordinated.by_product
+        if coalition != self._everyone:
+            shares = _shares_of(self._plan, self._stored[coalition].reserve_share if coalition else {})
+        schedule = _cleared(markets, shares, markets.period.frozen_borders(coalition))
+        try:
+            return markets.cost(schedule).expected if schedule else None
+        except SolverError:
+            return None
 
 
 def transfers_on(regimes: Mapping[Regime, Delivered], shares: Mapping[str, float]) -> dict[str, float] | None:
@@ -65,22 +103,6 @@ def transfers_on(regimes: Mapping[Regime, Delivered], shares: Mapping[str, float
             extra_cost[party] += total if regime == "existing" else -total
     gain = -fsum(extra_cost.values())
     return {party: cost + shares[party] * gain for party, cost in extra_cost.items()}
-
-
-def _coalition_savings(period: Period, plan: PeriodPlan) -> dict[Coalition, float]:
-    """For those of the plan's coalitions whose markets clear."""
-    markets, costs = Markets(period), {}
-    stored = {parse_coalition(name): each.reserve_share for name, each in plan.coalitions.items()}
-    for coalition, inner_shares in {frozenset(): {}, **stored}.items():
-        is_everyone = len(coalition) == len(period.parties)
-        shares = plan.coordinated.by_product if is_everyone else _shares_of(plan, inner_shares)
-        if schedule := _cleared(markets, shares, period.frozen_borders(coalition)):
-            try:
-                costs[coalition] = markets.cost(schedule).expected
-            except SolverError:
-                continue
-    existing = costs.pop(frozenset(), None)
-    return {} if existing is None else {coalition: existing - cost for coalition, cost in costs.items()}
 
 
 def _shares_of(plan: PeriodPlan, inner_shares: Mapping[str, float]) -> dict[str, Shares]:

@@ -18,6 +18,7 @@ Swaps = Sequence[tuple[Source, Period]]  # each source, with a period that has w
 
 _MOST_PERIODS = 4  # for one suspect
 _PERIODS_IN_ALL = 12  # but each suspect gets one
+_MOST_ORDINARY = 3
 _LEAST_BENEFIT = 0.1  # of the mean party's, so that one with hardly any is not held to the cent
 _ROUNDING = 1.0  # less is never at stake
 
@@ -26,7 +27,7 @@ _ROUNDING = 1.0  # less is never at stake
 class Stake:
     party: str | None  # of those who reported it, the one that gains most
     amount: float | None  # none if the markets do not clear on the other inputs
-    part: float  # of the benefit that it bears on; infinite where the amount is unknown
+    part: float  # of the benefit that it bears on; with no amount it is infinite, unless the cause is ordinary
     if_cleared_is_wrong: float | None = None  # where the plan and cleared/ disagree; `amount` is then if the plan is
 
 
@@ -36,6 +37,18 @@ class _Trial:
     fairness: Fairness
     in_plan: Swaps = ()
     in_delivery: Swaps = ()
+
+
+def worth_estimating(suspects: Sequence[Suspect], day: DeliveredDay) -> list[Suspect]:
+    """A large market has outages every day. Only those that are largest for their party's benefit are kept."""
+
+    def size(suspect: Suspect) -> float:
+        mw = max(abs(each.value - each.expected) * len(each.instead) for each in suspect.differences)
+        return mw / min(_measure_of(party, day.benefit) for party in suspect.parties)
+
+    ordinary = sorted((each for each in suspects if each.is_ordinary and each.parties), key=size, reverse=True)
+    others = [each for each in suspects if not each.is_ordinary and (each.parties or each.sign != "beyond-scenarios")]
+    return [*others, *ordinary[:_MOST_ORDINARY]]
 
 
 def stakes_of(suspects: Sequence[Suspect], day: DeliveredDay, map_trials: Map = map) -> list[Stake]:
@@ -55,7 +68,7 @@ def forecast_gains(day: DeliveredDay, first: int = 0) -> Gains:
 
     The periods that are tried begin at number `first`, so that a run of days can take each hour in turn.
     """
-    from tieline.domain.misreports.estimates import benefit_shares_on  # Pyomo is slow to import
+    from tieline.domain.misreports.estimates import HeldShares  # Pyomo is slow to import
 
     planned = [each for each in day.periods if not each.plan.kept_existing]
     gains: dict[str, list[float]] = {}
@@ -63,10 +76,9 @@ def forecast_gains(day: DeliveredDay, first: int = 0) -> Gains:
     for period in sample:
         old, new = period.planned_on, period.cleared
         variants = {party: with_sources_of(old, new, own_sources(party, old, new)) for party in old.parties}
-        variants = {party: variant for party, variant in variants.items() if variant != old}
-        found = benefit_shares_on(list(variants.values()), old, period.plan, day.fairness) if variants else []
-        for party, shares in zip(variants, found, strict=True):
-            if shares:
+        game = HeldShares(old, period.plan, day.fairness)
+        for party, variant in variants.items():
+            if variant != old and (shares := game.benefit_shares_on(variant, [party])):
                 gains.setdefault(party, []).append((period.benefit_share[party] - shares[party]) * period.gain)
     return {party: fsum(amounts) * len(planned) / len(sample) for party, amounts in gains.items()}
 
@@ -87,7 +99,7 @@ def _estimated(
     for suspect, differing, own in zip(suspects, numbers, trials, strict=True):
         known = [gains for gains in [next(results) for _ in own] if gains is not None]
         if own and not known:
-            stakes.append(Stake(party=None, amount=None, part=inf))
+            stakes.append(Stake(party=None, amount=None, part=0.0 if suspect.is_ordinary else inf))
         else:
             scale = len(differing) / max(1, len(known))
             gains = {party: scale * fsum(each[party] for each in known) for party in day.benefit}
@@ -97,16 +109,20 @@ def _estimated(
 
 def _stake(suspect: Suspect, gains: Gains, benefit: Mapping[str, float]) -> Stake:
     """What a neighbour reports is at stake for every party."""
-    least = _LEAST_BENEFIT * fsum(map(abs, benefit.values())) / len(benefit)
-    parts = {
-        party: abs(gains[party]) / max(abs(benefit[party]), least, _ROUNDING) if abs(gains[party]) > _ROUNDING else 0.0
-        for party in suspect.parties or benefit
-    }
-    if suspect.sign == "beyond-scenarios" and all(gains[party] < 0 for party in parts):
-        parts = dict.fromkeys(parts, 0.0)  # the weather does go beyond the scenarios, and nobody lies at a loss
+    # Outages happen, and the weather does go beyond the scenarios. Nobody invents those at a loss.
+    only_gains = suspect.is_ordinary or suspect.sign == "beyond-scenarios"
+    parts = {}
+    for party in suspect.parties or benefit:
+        moved = gains[party] if only_gains else abs(gains[party])
+        parts[party] = moved / _measure_of(party, benefit) if moved > _ROUNDING else 0.0
     most_moved = max(parts, key=parts.__getitem__)
-    party = max(suspect.parties, key=gains.__getitem__, default=None)
-    return Stake(party, abs(gains[most_moved]), parts[most_moved])
+    gainer = most_moved if only_gains else max(suspect.parties, key=gains.__getitem__, default=None)
+    return Stake(gainer, abs(gains[most_moved]), parts[most_moved])
+
+
+def _measure_of(party: str, benefit: Mapping[str, float]) -> float:
+    """What an amount is compared with."""
+    return max(abs(benefit[party]), _LEAST_BENEFIT * fsum(map(abs, benefit.values())) / len(benefit), _ROUNDING)
 
 
 def _spread(numbers: Sequence[int], count: int) -> list[int]:
@@ -126,13 +142,14 @@ def _trial(suspect: Suspect, day: DeliveredDay, number: int, doubts_cleared: boo
 
 
 def _gains_in(trial: _Trial) -> Gains | None:
-    from tieline.domain.misreports.estimates import benefit_shares_on, transfers_on  # only a worker needs Pyomo
+    from tieline.domain.misreports.estimates import HeldShares, transfers_on  # only a worker needs Pyomo
 
     period, shares = trial.period, trial.period.benefit_share
     gains = dict.fromkeys(shares, 0.0)
     if trial.in_plan and not period.plan.kept_existing:
         variant = _swapped(period.planned_on, trial.in_plan)
-        [other_shares] = benefit_shares_on([variant], period.planned_on, period.plan, trial.fairness)
+        parties = {party for source, _ in trial.in_plan for party in source.parties(variant)}
+        other_shares = HeldShares(period.planned_on, period.plan, trial.fairness).benefit_shares_on(variant, parties)
         if other_shares is None:
             return None
         gains = {party: (shares[party] - other_shares[party]) * period.gain for party in shares}

@@ -47,6 +47,10 @@ class Suspect:
     differences: tuple[Difference, ...]  # the widest first
 
     @property
+    def is_ordinary(self) -> bool:
+        return self.differences[0].is_ordinary
+
+    @property
     def is_spike(self) -> bool:
         return self.sign.startswith("spike")
 
@@ -54,7 +58,8 @@ class Suspect:
 def suspects_in_plan(day: PlannedDay, recent: Sequence[PlannedDay], thresholds: Thresholds) -> list[Suspect]:
     """What is unusual, as far as can be seen before the gate. `recent` days are in order."""
     recent = [each for each in recent if each.is_like(day)]
-    return list(_unusual(day, _new_in_plan(day, recent), recent, thresholds, skipped=set()))
+    found = _unusual(day, _new_in_plan(day, recent), recent, thresholds, skipped=set())
+    return [each for each in found if not each.is_ordinary]
 
 
 def suspects_after_delivery(
@@ -68,10 +73,12 @@ def suspects_after_delivery(
     actuals = [each.actual for each in delivered.periods if each.actual]
     of_delivery = spikes_in_delivery(day, cleared, actuals, recent, thresholds.spike)
     new = _new_in_plan(day, recent)
-    unbought = {offer: mw for offer, mw in new.items() if not _is_bought(offer, delivered)}
+    bought = {offer: mw for offer, mw in new.items() if _is_bought(offer, delivered)}
+    unbought = {offer: mw for offer, mw in new.items() if offer not in bought}
     return [
         *of_cleared,
         *_grouped("new-in-plan", _as_differences(unbought, day.periods), day.periods[0]),
+        *_grouped("unlike-recent-days", _as_differences(bought, day.periods, is_ordinary=True), day.periods[0]),
         *_unusual(day, new, recent, thresholds, explained),
         *of_delivery,
         *_beyond_scenarios(cleared, actuals, thresholds, _sources_of(of_delivery)),
@@ -119,8 +126,11 @@ def _in_cleared(
         return
     new: NewOffers = defaultdict(dict)
     for number, (period, planned_on) in enumerate(zip(cleared, day.periods, strict=True)):
-        for offer, mw in added_offers(period, offers_in(planned_on), planned_on).items():
-            new[offer][number] = mw
+        added = added_offers(period, offers_in(planned_on), planned_on)
+        returning = {offer.source for offer in added if offer.source.kind == "unit" and offer.auction is None}
+        for offer, mw in added.items():
+            if offer.source not in returning:
+                new[offer][number] = mw
     unbought = {offer: mw for offer, mw in new.items() if not _is_bought(offer, delivered)}
     yield from _grouped("new-in-cleared", _as_differences(unbought, cleared), first)
 
@@ -128,13 +138,13 @@ def _in_cleared(
     newcomers = {
         offer: mw
         for offer, mw in new.items()
-        if offer.source.kind == "bids" and not any(offer in each.offers for each in recent)
+        if offer.source.kind == "bids" and offer not in unbought and not any(offer in each.offers for each in recent)
     }
     figures = DayFigures.of_auctions(_without(unbought | newcomers, cleared))
     far = far_from_other_days(
         figures, [day.figures], thresholds.forecast, ratings, steady=("demand", "need", "capacity")
     )
-    yield from _grouped("unlike-cleared", far, first)
+    yield from _grouped("unlike-cleared", [*far, *_as_differences(newcomers, cleared, is_ordinary=True)], first)
 
 
 def _beyond_scenarios(
@@ -188,12 +198,18 @@ def _without(offers: NewOffers, periods: Sequence[Period]) -> list[Period]:
     ]
 
 
-def _as_differences(offers: NewOffers, periods: Sequence[Period]) -> Iterator[Difference]:
+def _as_differences(offers: NewOffers, periods: Sequence[Period], is_ordinary: bool = False) -> Iterator[Difference]:
     without = _without(offers, periods)
     for offer, mw in offers.items():
         most = max(mw, key=mw.__getitem__)
         yield Difference(
-            offer.figure, fsum(mw.values()), most, mw[most], 0.0, {number: without[number] for number in mw}
+            offer.figure,
+            fsum(mw.values()),
+            most,
+            mw[most],
+            0.0,
+            {number: without[number] for number in mw},
+            is_ordinary,
         )
 
 
@@ -208,6 +224,6 @@ def _is_among(difference: Difference, found: Iterable[Difference]) -> bool:
 def _grouped(sign: Sign, differences: Iterable[Difference], period: Period) -> Iterator[Suspect]:
     by_parties = defaultdict(list)
     for each in sorted(differences, key=lambda each: (-each.distance, each.figure, each.number)):
-        by_parties[each.figure.source.parties(period)].append(each)
-    for parties in sorted(by_parties):
-        yield Suspect(sign, parties, tuple(by_parties[parties]))
+        by_parties[each.figure.source.parties(period), each.is_ordinary].append(each)
+    for (parties, _), own in sorted(by_parties.items()):
+        yield Suspect(sign, parties, tuple(own))

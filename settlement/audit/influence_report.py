@@ -47,7 +47,7 @@ def influence_blocks(days: Sequence[DayInfluence]) -> list[Block]:
     blocks: list[Block] = []
     for currency in dict.fromkeys(each.currency for each in days):
         own = [each for each in days if each.currency == currency]
-        title = f"Sums over {counted(len(own), 'day')}" if len(own) > 1 else f"{own[0].day}, revision {own[0].revision}"
+        title = f"Sums over {counted(len(own), 'day')}" if len(own) > 1 else f"Gains on {own[0].day}"
         sums = [[party, *_cells(found)] for party, found in _totals(own).items()]
         blocks.append(Table(f"{title}, in {currency}", ["Party", *_COLUMNS], sums, _MEANING))
         rows = [

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import partial
+from math import inf
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
@@ -287,7 +288,7 @@ class _Replay:
         if run.controls_version > 1 and delivery.cleared:
             # Only what is plain from this day alone: a bundle may lack the days before, and the money is an estimate.
             thresholds = thresholds_of(inputs.settings)
-            with_margin = replace(thresholds, stake=4 * thresholds.stake)
+            with_margin = replace(thresholds, stake=4 * thresholds.stake, windfall=inf)
             day = delivered_day(inputs, plan.periods, delivery, stored.periods)
             is_warned = any(each.is_about_inputs for each in stored.settlement.warnings)
             for each in () if is_warned else input_warnings(inputs, {}, day, RecentDays(), with_margin, self._map):

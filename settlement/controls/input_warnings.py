@@ -61,6 +61,8 @@ _WORDING: dict[Sign, tuple[WarningKind, str, str]] = {
     ),
 }
 
+_WINDFALL = "An outage or a new offer, among the {what} of {whom}, is much in favour of the party that reports it."
+
 # For each kind of source: what every party is told of it, and how one is named.
 _SOURCES: dict[SourceKind, tuple[str, str]] = {
     "unit": ("offers", "of unit"),
@@ -79,6 +81,8 @@ _SOURCES: dict[SourceKind, tuple[str, str]] = {
 def suspect_warning(suspect: Suspect, labels: Sequence[str], stake: Stake | None = None) -> SettlementWarning:
     """`labels` are those of the day's periods. There is no `stake` before the day is settled."""
     kind, sentence, difference_sentence = _WORDING[suspect.sign]
+    if suspect.is_ordinary:
+        sentence = _WINDFALL
     what = " and ".join(dict.fromkeys(_SOURCES[each.figure.source.kind][0] for each in suspect.differences))
     text = sentence.format(what=what, whom=" and ".join(suspect.parties) or "a neighbour")
     money_sentence, at_stake = _money(suspect, stake) if stake else ("", None)
@@ -114,14 +118,18 @@ def roughly(amount: float) -> int:
     return to_cents(round(amount, 1 - floor(log10(abs(amount)))))
 
 
+def estimate(cents: int) -> str:
+    return money(cents).removesuffix(".00")
+
+
 def _money(suspect: Suspect, stake: Stake) -> tuple[str, int | None]:
     """In words, and in cents."""
     cents = None if stake.amount is None else roughly(stake.amount)
     if suspect.sign != "unlike-cleared":
-        return "" if cents is None else f"About {money(cents)} rests on that.", cents
+        return "" if cents is None else f"About {estimate(cents)} rests on that.", cents
     other = None if stake.if_cleared_is_wrong is None else roughly(stake.if_cleared_is_wrong)
-    known = {side: each for side, each in (("the plan's", cents), ("the cleared ones", other)) if each is not None}
-    cases = ", and about ".join(f"{money(each)} if {side} are wrong" for side, each in known.items())
+    known = {side: each for side, each in (("planned", cents), ("cleared", other)) if each is not None}
+    cases = ", and about ".join(f"{estimate(each)} if the {side} ones are wrong" for side, each in known.items())
     return cases and f"At stake is about {cases}.", max(known.values(), default=None)
 
 
@@ -129,11 +137,13 @@ def _told(differences: Sequence[Difference], sentence: str, labels: Sequence[str
     for each in differences[:_DIFFERENCES_SHOWN]:
         source, unit = each.figure.source, "" if each.figure.measure == "price" else " MW"
         value, expected = (f"{round(number, 2) + 0.0:,.12g}{unit}" for number in (each.value, each.expected))
+        if each.figure.measure == "need":
+            value, expected = (text if text != "0 MW" else "0 MW or not stated" for text in (value, expected))
         subject = f"the {each.figure.label} {_SOURCES[source.kind][1]} {quoted(source.name)}"
         sentence_end = sentence.format(value=value, expected=expected)
         if len(each.instead) == 1:
             yield f"At {labels[each.number]}, {subject} {sentence_end}."
         else:
-            yield f"At {labels[each.number]}, {subject} {sentence_end}; it differs in {len(each.instead)} periods."
+            yield f"At {labels[each.number]}, {subject} {sentence_end} ({len(each.instead)} periods in all)."
     if len(differences) > _DIFFERENCES_SHOWN:
         yield f"Others that differ: {len(differences) - _DIFFERENCES_SHOWN:,}."

@@ -50,7 +50,8 @@ class Settings:
     warn_metering: float = 0.3
     warn_spike: float = 3.0
     warn_repeat: float = 0.5
-    warn_stake: float = 0.05
+    warn_stake: float = 0.03
+    warn_windfall: float = 0.5
     invoice_prefix: str = "TL-"
     payment_days: int = 30
     dispute_days: int = 14
@@ -268,7 +269,8 @@ _READERS: dict[str, Callable[[object], object]] = {
     "existing_balancing": _one_of("frozen", "open"),
     "reserve_shortage_price": _price,
     **dict.fromkeys(("warn_surplus", "warn_scenarios", "warn_penalties", "warn_unproven"), _threshold),
-    **dict.fromkeys(("warn_forecast", "warn_unusual", "warn_metering", "warn_repeat", "warn_stake"), _threshold),
+    **dict.fromkeys(("warn_forecast", "warn_unusual", "warn_metering", "warn_repeat"), _threshold),
+    **dict.fromkeys(("warn_stake", "warn_windfall"), _threshold),
     "warn_spike": _number("a number from 1 to 1000", lambda value: 1 <= value <= 1000),
     "invoice_prefix": _prefix,
     **dict.fromkeys(("payment_days", "dispute_days"), lambda value: int(_days(value))),

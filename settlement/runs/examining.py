@@ -6,7 +6,7 @@ from dataclasses import replace
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.misreports.days import DeliveredDay, DeliveredPeriod, PlannedDay, Thresholds
 from tieline.domain.misreports.figures import auction_figures
-from tieline.domain.misreports.stakes import stakes_of
+from tieline.domain.misreports.stakes import stakes_of, worth_estimating
 from tieline.domain.misreports.suspects import spikes_in_delivery, suspects_after_delivery, suspects_in_plan
 from tieline.domain.model.period import Scenario
 from tieline.settlement.base.formats import period_labels
@@ -29,6 +29,7 @@ def thresholds_of(settings: Settings | type[Settings]) -> Thresholds:
         spike=settings.warn_spike,
         repeat=settings.warn_repeat,
         stake=settings.warn_stake,
+        windfall=settings.warn_windfall,
     )
 
 
@@ -58,9 +59,10 @@ def input_warnings(
     market, members = inputs.market, inputs.periods[0].members
     as_built = replace(inputs.periods[0], units=tuple(market.units.values()), lines=tuple(market.lines.values()))
     planned, ratings = PlannedDay(inputs.periods), auction_figures(as_built)
-    suspects = suspects_after_delivery(planned, day, recent.planned, ratings, thresholds)
+    suspects = worth_estimating(suspects_after_delivery(planned, day, recent.planned, ratings, thresholds), day)
     for suspect, stake in zip(suspects, stakes_of(suspects, day, map_trials), strict=True):
-        if suspect.is_spike or stake.part > thresholds.stake:  # a spike is a slip, whatever rests on it
+        least = thresholds.windfall if suspect.is_ordinary else thresholds.stake
+        if suspect.is_spike or stake.part > least:  # a spike is a slip, whatever rests on it
             yield suspect_warning(suspect, _labels(inputs), stake)
     for repeat in find_repeats(inputs, files, recent.delivered, thresholds.repeat):
         parties = sorted({members[area] for area in repeat.areas if area in members})

@@ -8,8 +8,8 @@ from math import fsum, inf, sqrt
 from statistics import fmean, stdev
 
 from tieline.settlement.audit.findings.finding import Finding
-from tieline.settlement.base.formats import money, part_of
-from tieline.settlement.controls.input_warnings import roughly
+from tieline.settlement.base.formats import part_of
+from tieline.settlement.controls.input_warnings import estimate, roughly
 
 _LEAST_DAYS = 5
 _MOST_CHANCE = 0.002  # that errors which favour nobody would lean so far
@@ -44,7 +44,7 @@ def _leaning(party: str, days: Sequence[ForecastGains]) -> Finding | None:
     text = (
         f"From {first} to {last}, the differences between {party}'s planned and cleared inputs favoured it on "
         f"{sum(gain > 0 for gain in gains)} of {len(days)} days, which is unlikely to be chance. "
-        f"They gained it about {money(roughly(total))}{part and f', or {total / benefit:.0%} of its benefit'}. "
+        f"They gained it about {estimate(roughly(total))}{part and f', or {total / benefit:.0%} of its benefit'}. "
         f"`tieline audit influence --from {first} --to {last}` gives the exact amount."
     )
     return Finding("favourable-errors", last, text, roughly(total), days[0].currency, is_estimate=True, party=party)
