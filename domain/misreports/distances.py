@@ -18,6 +18,7 @@ from tieline.domain.model.period import Period
 _LEAST_SIZE = 0.25  # of what is typical, so that a figure near zero is not held to its last digit
 _ENERGY = (("unit", "capacity"), ("orders", "offered"))
 _FEW_SPIKES = 0.1  # of a day's periods; a value that more of them come near is no spike
+_MOST_SLIPS = 4  # periods with a spike in figures of one kind
 _SAME = 1e-9
 
 
@@ -108,7 +109,14 @@ def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iter
     # What is offered may come and go, and so may a line.
     is_offered = np.array([figure.measure in ("offered", "capacity") for figure in figures])[:, None]
     comes_or_goes = is_offered & ((values < expected) | (beside.min(axis=0) == 0))
-    for row, number in np.argwhere((distances > 1 - 1 / max(1, factor) + _SAME) & ~is_alone & ~comes_or_goes).tolist():
+    is_far = distances > 1 - 1 / max(1, factor) + _SAME
+    found = np.argwhere(is_far & ~is_alone & ~comes_or_goes).tolist()
+    periods_with = defaultdict(set)
+    for row, number in found:
+        periods_with[figures[row].label].add(number)
+    for row, number in found:
+        if len(periods_with[figures[row].label]) > max(_MOST_SLIPS, _FEW_SPIKES * count):
+            continue  # such figures jump about in this market
         neighbour = after[number] if np.isnan(values[row, before[number]]) else before[number]
         value, usual = values[row, number], values[row, neighbour]
         yield Difference(figures[row], distances[row, number], number, value, usual, {number: day.periods[neighbour]})

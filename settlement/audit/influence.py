@@ -16,6 +16,7 @@ from tieline.settlement.audit.solving_again import fresh_plan
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.problems import InputProblems
+from tieline.settlement.inputs.versions import NEWEST
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Settlement, StoredSettlement
 from tieline.settlement.reporting.progress import progress_bar
@@ -128,6 +129,11 @@ class _OtherDays:
             for regime, source in sources.items()
             if source == "surplus"
         ]
+        if plan.versions != NEWEST:
+            notes.append(
+                "An earlier release planned it, and may have chosen another of several equally good schedules. "
+                "What that changes is part of the forecast's figure."
+            )
         if plan.unproven_count:
             notes.append(
                 f"The plan is unproven in {counted(plan.unproven_count, 'period')}, and the new plans are proven. "

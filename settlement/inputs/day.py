@@ -58,9 +58,11 @@ def load_day(files: Mapping[str, bytes], day: date, versions: Versions = NEWEST)
 class PlanTables:
     """The files that a plan needs, read and checked as far as their problems allow."""
 
-    def __init__(self, files: Mapping[str, bytes], day: date, versions: Versions = NEWEST) -> None:
+    def __init__(
+        self, files: Mapping[str, bytes], day: date, versions: Versions = NEWEST, has_passed: bool = False
+    ) -> None:
         self._day, self._versions = day, versions
-        self._report = report = ProblemLog()
+        self._report = report = ProblemLog(checks_values=not has_passed)
         self.grid = grid = MarketTables.shared(files, report, versions.inputs)
         self._source = source = DayTables(files, day, grid.settings, grid.names, report, versions.inputs)
         self._tables = tables = read_auction_tables(source, grid.bids, report, needs_demand=True)

@@ -55,7 +55,8 @@ class Unreadable(Exception):
 class ProblemLog:
     """Problems, which stop a run, and notes on what was assumed or left out. Rows with one cause share a line."""
 
-    def __init__(self) -> None:
+    def __init__(self, checks_values: bool = True) -> None:
+        self.checks_values = checks_values  # files that have passed before need not be, which halves the time
         self._problems: dict[tuple[str, str], set[int]] = defaultdict(set)
         self._notes: dict[tuple[str, str], set[int]] = defaultdict(set)
         self._missing: set[tuple[str, str]] = set()

@@ -35,6 +35,8 @@ def unique(*key: str) -> Check:
 
 def validate(table: InputTable, rules: Sequence[Check], report: ProblemLog, **derived: Sequence[Any]) -> None:
     """Check every column and the key as they are declared, and then `rules`, which may use `derived` columns."""
+    if not report.checks_values:
+        return
     rules = [unique(*table.layout.key), *rules] if table.layout.key else rules
     columns = {column.name: _schema_of(column) for column in table.layout.columns}
     data = {name: [record[name] for record in table.records] for name in columns} | derived
@@ -49,6 +51,8 @@ def validate(table: InputTable, rules: Sequence[Check], report: ProblemLog, **de
 
 def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], report: ProblemLog) -> None:
     """Check the columns that are one for each bus or plant. They are stacked, as pandera is slow on many columns."""
+    if not report.checks_values:
+        return
     names = list(table.records[0]["series"]) if table.records else []
     values = np.array([list(record["series"].values()) for record in table.records], dtype=float)
     capacities = np.array([capacity_mw.get(name) for name in names], dtype=float)

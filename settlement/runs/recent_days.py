@@ -1,6 +1,6 @@
 """The days that a day's inputs are compared with."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from tieline.domain.misreports.days import PlannedDay
-from tieline.settlement.inputs.day import load_day
+from tieline.settlement.inputs.day import PlanTables
 from tieline.settlement.inputs.folder import list_days, read_plan_files
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.inputs.repeats import may_repeat
@@ -51,19 +51,15 @@ def recent_plans(
             if ledger and other in stored:
                 plan = ledger.entry(stored[other]).record
                 assert isinstance(plan, Plan)
-                found.append(planned_day(ledger.files(plan), other, plan.versions))
+                found.append(_read(tuple(ledger.files(plan).items()), other, plan.versions, is_stored=True))
             elif market_dir:
-                found.append(planned_day(read_plan_files(market_dir, other), other, NEWEST))
+                found.append(_read(tuple(read_plan_files(market_dir, other).items()), other, NEWEST, is_stored=False))
     return found
 
 
-def planned_day(files: Mapping[str, bytes], day: date, versions: Versions) -> PlannedDay:
-    return _read_once(tuple(sorted(files.items())), day, versions)
-
-
 @lru_cache(maxsize=_RECENT_PLANS + 1)  # in a range, each day is a recent one of the next seven
-def _read_once(files: Iterable[tuple[str, bytes]], day: date, versions: Versions) -> PlannedDay:
-    return PlannedDay(load_day(dict(files), day, versions).periods)
+def _read(files: Iterable[tuple[str, bytes]], day: date, versions: Versions, is_stored: bool) -> PlannedDay:
+    return PlannedDay(PlanTables(dict(files), day, versions, has_passed=is_stored).day().periods)
 
 
 def _newest(ledger: Ledger, kind: str, day: date, before: int | None) -> dict[date, int]:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from pathlib import PurePosixPath
 
@@ -77,8 +78,11 @@ def _filled(row: Sequence[Cell]) -> list[str]:
 def _find_header(rows: Iterable[Sequence[Cell]], is_label: IsLabel) -> tuple[int, int]:
     """How many labels the best row has, and where it is."""
     head = islice(rows, limits.ROWS_ABOVE_HEADER + 1 if is_label else 1)
-    counts = [sum(map(is_label or bool, set(_filled(row[: limits.COLUMNS])))) for row in head] or [0]
-    return max(counts), counts.index(max(counts))
+    most, best = 0, 0
+    for position, row in enumerate(head):
+        if len(row) > most and (count := sum(map(is_label or bool, set(_filled(row[: limits.COLUMNS]))))) > most:
+            most, best = count, position
+    return most, best
 
 
 def _worksheet(file: str, data: bytes, is_label: IsLabel, report: ProblemLog) -> Rows:
@@ -110,6 +114,7 @@ def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
     def records(separator: str, strict: bool = False) -> Iterable[list[str]]:
         return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
 
+    @cache
     def fit(separator: str) -> tuple[int, int]:
         try:
             head = list(islice(records(separator), limits.ROWS_ABOVE_HEADER + 1))
@@ -118,7 +123,11 @@ def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
         known, position = _find_header(head, is_label)
         return known, len(head[position])
 
-    separator = max(_SEPARATORS, key=fit)
+    present = [separator for separator in _SEPARATORS if separator in text]
+    has_columns = any(
+        fit(separator)[0] > 1 for separator in present
+    )  # the others can then not win, and are slow to try
+    separator = max(present if has_columns else _SEPARATORS, key=fit)
     try:
         return separator, list(records(separator, strict=True))
     except csv.Error:
