@@ -105,7 +105,10 @@ def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iter
     expected = np.clip(values, np.fmin.reduce(known), np.fmax.reduce(known))
     sizes = np.fmax(np.fmax(abs(values), abs(expected)), _least_sizes(figures, values, day.periods[0])[:, None])
     distances = np.nan_to_num(abs(values - expected) / sizes) * _strictness(figures, ["demand"])[:, None]
-    is_alone = np.isnan(beside).all(axis=0)
+    hours = np.array([period.start.timestamp() / 3600 for period in day.periods])
+    farthest = np.maximum(abs(hours[before] - hours), abs(hours[after] - hours))
+    is_at_a_gap = farthest > 2 * day.periods[0].hours  # in a day that lacks periods
+    is_alone = np.isnan(beside).all(axis=0) | is_at_a_gap
     # What is offered may come and go, and so may a line.
     is_offered = np.array([figure.measure in ("offered", "capacity") for figure in figures])[:, None]
     comes_or_goes = is_offered & ((values < expected) | (beside.min(axis=0) == 0))

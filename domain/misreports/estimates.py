@@ -7,7 +7,7 @@ It is None if the markets cannot clear at those shares.
 from collections.abc import Collection, Mapping
 from math import fsum
 
-from tieline.domain.errors import SolverError
+from tieline.domain.errors import SolverError, TielineError
 from tieline.domain.games.coalitions import Coalition, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.clearing import Markets
@@ -37,6 +37,12 @@ class HeldShares:
 
     def benefit_shares_on(self, variant: Period, changed: Collection[str]) -> dict[str, float] | None:
         """Each party's part of the saving, had the plan been made on a variant with other inputs of those parties."""
+        try:
+            return self._benefit_shares_on(variant, changed)
+        except TielineError:
+            return None  # an estimate must never stop a settlement
+
+    def _benefit_shares_on(self, variant: Period, changed: Collection[str]) -> dict[str, float] | None:
         markets = Markets(variant)
         rises = {each: self._rise_in_cost(markets, each) for each in (NOBODY, *self._most_affected(changed))}
         of_nobody, of_everyone = rises[NOBODY], rises[self._everyone]
@@ -91,10 +97,10 @@ def transfers_on(regimes: Mapping[Regime, Delivered], shares: Mapping[str, float
     extra_cost = dict.fromkeys(shares, 0.0)  # of the coordinated regime
     for regime, (period, frozen, actual) in regimes.items():
         markets = Markets(period, has_imbalance=bool(actual.imbalance_mw))
-        schedule = _cleared(markets, frozen.by_product, frozen.frozen_borders)
-        if schedule is None:
-            return None
         try:
+            schedule = _cleared(markets, frozen.by_product, frozen.frozen_borders)
+            if schedule is None:
+                return None
             surplus = PricedSchedule(markets, schedule, period.congestion_rent).outcome(actual).surplus
         except SolverError:
             return None
@@ -106,16 +112,17 @@ def transfers_on(regimes: Mapping[Regime, Delivered], shares: Mapping[str, float
 
 
 def _shares_of(plan: PeriodPlan, inner_shares: Mapping[str, float]) -> dict[str, Shares]:
-    """A plan keeps only one share for each of a coalition's borders. It is divided as all parties divide theirs."""
+    """A plan keeps only one share for each of a coalition's borders. It is set aside in both directions, and
+    the products divide it as they do when all parties cooperate.
+    """
     products, by_product = plan.coordinated.by_product, {}
     for product, of_all in products.items():
         existing = plan.existing.by_product[product]
         forward, reverse = dict(existing.forward_share), dict(existing.reverse_share)
         for border, share in inner_shares.items():
-            if whole := plan.coordinated.reserve_share[border]:
-                forward[border], reverse[border] = (each * share / whole for each in of_all.shares(border))
-            else:
-                forward[border] = reverse[border] = share / len(products)
+            whole = fsum(each.reserve_share[border] for each in products.values())
+            part = of_all.reserve_share[border] / whole if whole else 1 / len(products)
+            forward[border] = reverse[border] = share * part
         by_product[product] = Shares(forward, reverse)
     return by_product
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from math import fsum
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from tieline.domain.misreports.figures import Source, SourceKind, auction_figures, plants_in, scenario_figures
 from tieline.domain.model.period import Period, Scenario
@@ -19,7 +19,11 @@ def with_sources_of(period: Period, other: Period, sources: Collection[Source]) 
 
     units, bids, orders, lines = names("unit"), names("bids"), names("orders"), names("line")
     limits, demand, requirements = names("limit"), names("demand"), names("requirement")
-    other_lines = {line.name: line for line in other.lines if line.name in lines}
+    capacities: dict[str, dict[str, Any]] = {
+        line.name: {"capacity_mw": line.capacity_mw, "reverse_capacity_mw": line.reverse_capacity_mw}
+        for line in other.lines
+        if line.name in lines
+    }
     stated = {
         auction: _merged(
             period.stated_requirements.get(auction, {}), other.stated_requirements.get(auction, {}), requirements
@@ -32,7 +36,7 @@ def with_sources_of(period: Period, other: Period, sources: Collection[Source]) 
         units=_swapped(period.units, other.units, lambda unit: unit.name in units),
         bids=_swapped(period.bids, other.bids, lambda bid: bid.bus in bids),
         orders=_swapped(period.orders, other.orders, lambda order: order.bus in orders),
-        lines=tuple(other_lines.get(line.name, line) for line in period.lines),
+        lines=tuple(replace(line, **capacities.get(line.name, {})) for line in period.lines),
         reserve_limits=_swapped(
             period.reserve_limits, other.reserve_limits, lambda limit: "+".join(limit.areas) in limits
         ),

@@ -93,7 +93,9 @@ def _print_days(days: "list[DayStatus]") -> None:
     ]
     print_table(Table("Days", columns, rows, text_columns=len(columns)))
     for day in days:
-        warnings = [f"Warning, {each['kind']}: {each['text']} {each['detail'] or ''}".rstrip() for each in day.warnings]
+        warnings = [
+            f"Warning, {each['kind']}: {each['text']} {each.get('detail', '')}".rstrip() for each in day.warnings
+        ]
         for finding in day.problems + day.notes + warnings:
             print(f"{day.day}:", "\n    ".join(map(printable, finding.splitlines())))
     count = sum(bool(day.problems) for day in days)

@@ -145,11 +145,11 @@ def check_settlements(runs: Sequence[RunOutline]) -> str:
         shape += [Annulment.kind] * settlement.annulled + [Evidence.kind] * settlement.has_evidence
         whole = run.kinds == shape and settlement.period_count == plan.period_count
         require(whole, entry, "the run does not hold the plan's periods")
-        for party, (_, own_entry, own) in zip(parties, records_of([run], PartyTotals), strict=True):
-            require(own == PartyTotals.of(settlement, party, own.salt), own_entry, "it is not what the revision says")
         require(settlement.late == plan.late, entry, "its late mark is not its plan's")
         require(settlement.revision == revisions.get(run.day, 0) + 1, entry, "the revision is out of sequence")
         require(settlement.revision == 1 or bool(settlement.reason), entry, "the revision gives no reason")
+        for party, (_, own_entry, own) in zip(parties, records_of([run], PartyTotals), strict=True):
+            require(own == PartyTotals.of(settlement, party, own.salt), own_entry, "it is not what the revision says")
         revisions[run.day] = settlement.revision
     for run, entry, _ in (*records_of(runs, Evidence), *records_of(runs, PartyTotals)):
         require(Settlement.kind in run.kinds, entry, "it follows no revision")

@@ -56,7 +56,7 @@ def warning_documents(
             "text": each.text,
             "at_stake": None if each.at_stake is None else format_cents(each.at_stake),
             "party": each.party,
-            **({"detail": each.detail} if with_details else {}),
+            **({"detail": each.detail} if with_details and each.detail else {}),
         }
         for each in warnings or ()
     ]

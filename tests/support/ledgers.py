@@ -20,7 +20,9 @@ from tieline.domain.planning.periods import plan_period
 from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.ledger import database, keys, merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint
+from tieline.settlement.ledger.records import PartyTotals
 from tieline.settlement.ledger.store import open_ledger
+from tieline.settlement.ledger.stored.converters import to_record, to_stored
 from tieline.settlement.runs import plan_steps, settle_steps
 from tieline.settlement.runs.json_documents import settlement_document
 from tieline.settlement.runs.revisions import Revision
@@ -106,14 +108,19 @@ def drop_triggers(market):
                 run(f"DROP TRIGGER {name}")
 
 
-def rewrite(market, change):
-    """What the key's holder can do: `change` edits the list of all records, and all is hashed and signed anew."""
+def rewrite(market, change, party_totals=True):
+    """What the key's holder can do: `change` edits the list of all records, and all is hashed and signed anew.
+
+    With `party_totals`, each party's own record is made to agree with its changed revision.
+    """
     with open_ledger(market) as ledger:
         key = ledger.key()
     drop_triggers(market)
     with sql(market) as run:
         records = [json.loads(content) for (content,) in run("SELECT content FROM records ORDER BY position")]
         change(records)
+        if party_totals:
+            _follow_settlements(records)
         run("BEGIN")
         for table in ("records", "tree_nodes", "checkpoints"):
             run(f"DELETE FROM {table}")
@@ -133,6 +140,14 @@ def rewrite(market, change):
         for digest in set(run("SELECT sha256 FROM files").scalars()) - named:
             run("DELETE FROM files WHERE sha256 = :digest", digest=digest)
         run("COMMIT")
+
+
+def _follow_settlements(records):
+    revisions = {record["run"]: record for record in records if record["kind"] == "settlement"}
+    for record in records:
+        if record["kind"] == "party-totals" and (revision := revisions.get(record["run"])):
+            settlement, body = to_record("settlement", revision["format"], revision["body"]), record["body"]
+            record["body"] = to_stored(PartyTotals.of(settlement, body["party"], body["salt"]))
 
 
 def edit(kind, path, value, which=-1):

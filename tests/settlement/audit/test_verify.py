@@ -121,12 +121,18 @@ def test_a_ledger_extends_its_earlier_checkpoint_however_that_was_saved(settled,
         saved.write_bytes(content)
         assert failure(settled, checkpoints=[saved]) is None
     for text, cause in (
-        (note.replace("\n9\n", "\n5\n"), "not signed"),
+        (note.replace("\n12\n", "\n5\n"), "not signed"),
         (note.replace("tieline/", "other/"), "another log"),
         ("", "cannot be read"),
     ):
         saved.write_text(text)
         assert cause in failure(settled, checkpoints=[saved])
+
+
+def test_a_party_cannot_be_shown_other_totals_than_its_revision_has(with_history, tmp_path):
+    market = shutil.copytree(with_history, tmp_path / "copy")
+    rewrite(market, edit("party-totals", "amounts/transfer", 1), party_totals=False)
+    assert "it is not what the revision says" in failure(market)
 
 
 def repeat_a_key(records):
@@ -154,8 +160,9 @@ def replace_after_the_gate(records):
         (edit("settlement", "late", True), 10, "late mark"),
         (edit("settlement", "revision", 3), 10, "out of sequence"),
         (edit("settlement", "reason", None), 10, "no reason"),
-        (lambda records: records.pop(-3), 10, "periods"),
-        (lambda records: records.pop(-2), 10, "follows no revision"),
+        (lambda records: records.pop(-6), 10, "periods"),
+        (lambda records: records.pop(-2), 10, "periods"),
+        (lambda records: records.pop(-5), 10, "follows no revision"),
         (lambda records: records.pop(), 10, "periods"),
     ],
 )

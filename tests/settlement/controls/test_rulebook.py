@@ -41,6 +41,13 @@ TERMS = {
     "warn_scenarios": 9,
     "warn_penalties": 9,
     "warn_unproven": 9,
+    "warn_forecast": 9,
+    "warn_unusual": 9,
+    "warn_metering": 9,
+    "warn_spike": 9,
+    "warn_repeat": 9,
+    "warn_stake": 9,
+    "warn_windfall": 9,
 }
 OTHER_SETTINGS = {
     "name": "Another name",

@@ -143,12 +143,12 @@ def test_other_pdfs_fail(inbox, signer):
     ("old", "new", "expected"),
     [
         (b'"benefit":"628.', b'"benefit":"928.', "amounts: The file gives the benefit as 928."),
-        (b'"party":{"area":"A1"', b'"party":{"area":"A2"', "amounts: The file gives the base_cost"),
+        (b'"party":{"area":"A1"', b'"party":{"area":"A2"', "amounts: The proof is of record 8 (party-totals"),
         (b'"day":"2026-01-15"', b'"day":"2026-01-16"', "amounts: The file gives the day"),
         (b'"currency":"EUR"', b'"currency":"USD"', "amounts: The file gives the currency"),
         (b'\\"revision\\":1', b'\\"revision\\":7', "ledger proof: The ledger proof does not lead"),
         (b'"timestamped":false', b'"timestamped":true', "time: The file was issued with a timestamp"),
-        (b'{"format":2', b'{"format":4', "coverage: The file is in format 4, from a newer version"),
+        (b'{"format":3', b'{"format":4', "coverage: The file is in format 4, from a newer version"),
     ],
 )
 def test_the_key_holder_cannot_sign_what_the_ledger_does_not_say(inbox, signer, old, new, expected):
