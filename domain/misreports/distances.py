@@ -16,6 +16,7 @@ from tieline.domain.misreports.figures import Figure, Figures, Measure, Source, 
 from tieline.domain.model.period import Period
 
 _LEAST_SIZE = 0.25  # of what is typical, so that a figure near zero is not held to its last digit
+_METERED_SIZE = 0.4  # of the plants' capacity; a forecast is measured against all of it
 _ENERGY = (("unit", "capacity"), ("orders", "offered"))
 _FEW_SPIKES = 0.1  # of a day's periods; a value that more of them come near is no spike
 _MOST_SLIPS = 4  # periods with a spike in figures of one kind
@@ -101,6 +102,8 @@ def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iter
     # The ends of the day's own range, once a few values are left off each. NaN sorts last, and so drops out.
     few = max(1, int(_FEW_SPIKES * count))
     common = np.stack([np.sort(values)[:, few], -np.sort(-values)[:, few]])[:, :, None].repeat(count, axis=2)
+    is_output = np.array([figure.measure == "output" for figure in figures])
+    common[:, is_output] = np.nan  # the wind may be anything in the course of a day
     known = np.concatenate([beside, common, _side_by_side(day, others, figures)])
     expected = np.clip(values, np.fmin.reduce(known), np.fmax.reduce(known))
     sizes = np.fmax(np.fmax(abs(values), abs(expected)), _least_sizes(figures, values, day.periods[0])[:, None])
@@ -162,7 +165,7 @@ def _least_sizes(figures: Sequence[Figure], values: Vector, period: Period) -> V
 
     def least_size(figure: Figure) -> float:
         if figure.measure == "output":
-            return installed_mw[figure.source.name]
+            return installed_mw[figure.source.name] * (_METERED_SIZE if figure.source.kind == "metering" else 1)
         if figure.measure == "imbalance" or (figure.source.kind, figure.measure) in _ENERGY:
             return _LEAST_SIZE * mean_demand_mw
         return _LEAST_SIZE * typical.get(figure.label, 0.0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import fsum, inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from tieline.domain.misreports.days import DeliveredDay, DeliveredPeriod
 from tieline.domain.misreports.figures import Source
@@ -23,12 +23,17 @@ _LEAST_BENEFIT = 0.1  # of the mean party's, so that one with hardly any is not 
 _ROUNDING = 1.0  # less is never at stake
 
 
+class Gain(NamedTuple):
+    party: str
+    amount: float  # a loss is negative
+
+
 @dataclass(frozen=True)
 class Stake:
     party: str | None  # of those who reported it, the one that gains most
-    amount: float | None  # none if the markets do not clear on the other inputs
-    part: float  # of the benefit that it bears on; with no amount it is infinite, unless the cause is ordinary
-    if_cleared_is_wrong: float | None = None  # where the plan and cleared/ disagree; `amount` is then if the plan is
+    gain: Gain | None  # of the party that it bears on most; none if the markets do not clear on the other inputs
+    part: float  # of that party's benefit; with no `gain` it is infinite, unless the cause is ordinary
+    if_cleared_is_wrong: Gain | None = None  # where the plan and cleared/ disagree; `gain` is then if the plan is
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ def stakes_of(suspects: Sequence[Suspect], day: DeliveredDay, map_trials: Map = 
     others = _estimated([suspects[number] for number in numbers], day, count, map_trials, doubts_cleared=True)
     for number, other in zip(numbers, others, strict=True):
         larger = max(stakes[number], other, key=lambda each: each.part)
-        stakes[number] = Stake(larger.party, stakes[number].amount, larger.part, other.amount)
+        stakes[number] = Stake(larger.party, stakes[number].gain, larger.part, other.gain)
     return stakes
 
 
@@ -99,7 +104,7 @@ def _estimated(
     for suspect, differing, own in zip(suspects, numbers, trials, strict=True):
         known = [gains for gains in [next(results) for _ in own] if gains is not None]
         if own and not known:
-            stakes.append(Stake(party=None, amount=None, part=0.0 if suspect.is_ordinary else inf))
+            stakes.append(Stake(party=None, gain=None, part=0.0 if suspect.is_ordinary else inf))
         else:
             scale = len(differing) / max(1, len(known))
             gains = {party: scale * fsum(each[party] for each in known) for party in day.benefit}
@@ -115,9 +120,9 @@ def _stake(suspect: Suspect, gains: Gains, benefit: Mapping[str, float]) -> Stak
     for party in suspect.parties or benefit:
         moved = gains[party] if only_gains else abs(gains[party])
         parts[party] = moved / _measure_of(party, benefit) if moved > _ROUNDING else 0.0
-    most_moved = max(parts, key=parts.__getitem__)
+    most_moved = max(parts, key=lambda party: (parts[party], gains[party]))
     gainer = most_moved if only_gains else max(suspect.parties, key=gains.__getitem__, default=None)
-    return Stake(gainer, abs(gains[most_moved]), parts[most_moved])
+    return Stake(gainer, Gain(most_moved, gains[most_moved]), parts[most_moved])
 
 
 def _measure_of(party: str, benefit: Mapping[str, float]) -> float:

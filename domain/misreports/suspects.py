@@ -1,7 +1,7 @@
 """Inputs that may be misreported. They are found by comparison alone; `stakes.py` says whether they matter."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import fsum, hypot
 from typing import Literal
@@ -95,8 +95,22 @@ def spikes_in_delivery(
         found += _grouped("spike-in-cleared", spikes(DayFigures.of_auctions(cleared), usual, factor), day.periods[0])
     if actuals:
         metered = DayFigures(day.periods, list(map(metered_figures, day.periods, actuals)))
-        found += _grouped("spike-in-metering", spikes(metered, [], factor), day.periods[0])
+        foreseen = [
+            DayFigures(day.periods, [metered_figures(each, _extreme(each, end)) for each in cleared or day.periods])
+            for end in (min, max)
+        ]
+        spiking = spikes(metered, foreseen, factor)
+        found += _grouped("spike-in-metering", spiking, day.periods[0])
     return found
+
+
+def _extreme(period: Period, end: Callable[[list[float]], float]) -> Scenario:
+    """Each plant's least or most output, of its forecast and its scenarios."""
+    output_mw = {
+        plant: end([mw, *(each.output_mw[plant] for each in period.scenarios)])
+        for plant, mw in period.forecast_mw.items()
+    }
+    return Scenario("extreme", 1.0, output_mw)
 
 
 def _unusual(

@@ -13,7 +13,7 @@ _COLUMNS = ["Benefit", "Gain by forecast", "Of benefit", "Gain by new offers", "
 _MEANING = (
     "A gain is a fall in the party's own final cost, and a negative one is a loss. Gain by forecast is against a day "
     "on which the party's planned inputs had equalled cleared/. Gain by new offers is against a day without its offers "
-    "that are in cleared/ and not in the plan. The two are separate comparisons, so do not add them up. "
+    "that are in cleared/ and not in the plan. A new offer counts in both, so do not add them up. "
     "An honest error can gain too: the figures show money, and not intent."
 )
 

@@ -3,8 +3,10 @@
 Every party reads a warning's `text`, so that names no unit, bid, price or quantity. Those are in its `detail`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from math import floor, log10
+from typing import NamedTuple
 
 from tieline.domain.misreports.distances import Difference
 from tieline.domain.misreports.figures import SourceKind
@@ -12,6 +14,7 @@ from tieline.domain.misreports.stakes import Stake
 from tieline.domain.misreports.suspects import Sign, Suspect
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money
+from tieline.settlement.inputs.folder import table_of
 from tieline.settlement.inputs.problems import listed, quoted
 from tieline.settlement.ledger.records import SettlementWarning, WarningKind
 
@@ -63,38 +66,80 @@ _WORDING: dict[Sign, tuple[WarningKind, str, str]] = {
 
 _WINDFALL = "An outage or a new offer, among the {what} of {whom}, is much in favour of the party that reports it."
 
-# For each kind of source: what every party is told of it, and how one is named.
-_SOURCES: dict[SourceKind, tuple[str, str]] = {
-    "unit": ("offers", "of unit"),
-    "bids": ("bids", "at bus"),
-    "orders": ("orders", "in the orders at bus"),
-    "line": ("line capacities", "on line"),
-    "demand": ("demand figures", "in area"),
-    "requirement": ("reserve requirements", "in area"),
-    "limit": ("reserve limits", "in"),
-    "forecast": ("renewable forecasts", "in area"),
-    "scenarios": ("scenarios", "in area"),
-    "metering": ("metered figures", "in area"),
+
+class _SourceWords(NamedTuple):
+    plural: str  # what every party is told of it
+    before_name: str
+    day_tables: tuple[str, ...]  # that may hold it
+    standing_file: str | None = None  # that holds it otherwise
+
+
+_SOURCES: dict[SourceKind, _SourceWords] = {
+    "unit": _SourceWords("offers", "of unit", ("offers", "reserve_offers"), "units.csv"),
+    "bids": _SourceWords("bids", "at bus", ("bids",), "bids.csv"),
+    "orders": _SourceWords("orders", "in the orders at bus", ("orders",)),
+    "line": _SourceWords("line capacities", "on line", ("line_limits",), "lines.csv"),
+    "demand": _SourceWords("demand figures", "in area", ("demand",)),
+    "requirement": _SourceWords("reserve requirements", "in area", ("requirements",)),
+    "limit": _SourceWords("reserve limits", "in", ("reserve_limits",), "reserve_limits.csv"),
+    "forecast": _SourceWords("renewable forecasts", "in area", ("scenarios", "forecast")),
+    "scenarios": _SourceWords("scenarios", "in area", ("scenarios", "imbalance_scenarios")),
+    "metering": _SourceWords("metered figures", "in area", ("actuals", "imbalances")),
 }
 
 
-def suspect_warning(suspect: Suspect, labels: Sequence[str], stake: Stake | None = None) -> SettlementWarning:
-    """`labels` are those of the day's periods. There is no `stake` before the day is settled."""
-    kind, sentence, difference_sentence = _WORDING[suspect.sign]
-    if suspect.is_ordinary:
-        sentence = _WINDFALL
-    what = " and ".join(dict.fromkeys(_SOURCES[each.figure.source.kind][0] for each in suspect.differences))
-    text = sentence.format(what=what, whom=" and ".join(suspect.parties) or "a neighbour")
-    money_sentence, at_stake = _money(suspect, stake) if stake else ("", None)
-    party = stake.party if stake else None
-    return SettlementWarning(
-        kind=kind,
-        text=f"{text} {money_sentence}".rstrip(),
-        at_stake=at_stake,
-        period=suspect.differences[0].number,
-        party=suspect.parties[0] if len(suspect.parties) == 1 else party,
-        detail=" ".join(_told(suspect.differences, difference_sentence, labels)),
-    )
+@dataclass(frozen=True)
+class Wording:
+    """What a day's warnings are told with."""
+
+    labels: Sequence[str]  # of its periods
+    currency: str
+    plan_paths: Collection[str]  # of the day's own files
+    delivery_paths: Collection[str] = ()
+
+    def warning(self, suspect: Suspect, stake: Stake | None = None) -> SettlementWarning:
+        """There is no `stake` before the day is settled."""
+        kind, sentence, difference_sentence = _WORDING[suspect.sign]
+        if suspect.is_ordinary:
+            sentence = _WINDFALL
+        what = _joined([_SOURCES[each.figure.source.kind].plural for each in suspect.differences])
+        sentences = [sentence.format(what=what, whom=_joined(suspect.parties) or "a neighbour")]
+        party, at_stake = None, None
+        if stake:
+            sentences += self._money(suspect, stake)
+            gains = filter(None, (stake.gain, stake.if_cleared_is_wrong))
+            party, at_stake = stake.party, max((abs(roughly(each.amount)) for each in gains), default=None)
+        return SettlementWarning(
+            kind=kind,
+            text=" ".join(sentences),
+            at_stake=at_stake,
+            period=suspect.differences[0].number,
+            party=suspect.parties[0] if len(suspect.parties) == 1 else party,
+            detail=" ".join([*_told(suspect.differences, difference_sentence, self.labels), *self._files(suspect)]),
+        )
+
+    def _money(self, suspect: Suspect, stake: Stake) -> Iterator[str]:
+        cases = {"If that is wrong": stake.gain}
+        if suspect.sign == "unlike-cleared":
+            cases = {"If the plan is wrong": stake.gain, "If the cleared figures are wrong": stake.if_cleared_is_wrong}
+        for case, gain in cases.items():
+            if gain:
+                cents, verb = abs(roughly(gain.amount)), "lost" if gain.amount < 0 else "gained"
+                amount = f"about {self.currency} {estimate(cents)}" if cents else "nothing"
+                yield f"{case}, {gain.party} has {verb} {amount} by it."
+
+    def _files(self, suspect: Suspect) -> Iterator[str]:
+        is_in_plan = suspect.sign in ("unlike-cleared", "new-in-plan", "unlike-recent-days", "spike-in-plan")
+        is_in_delivery = suspect.sign == "unlike-cleared" or not is_in_plan
+        paths = []
+        for words in (_SOURCES[each.figure.source.kind] for each in suspect.differences):
+            if is_in_plan:
+                own = sorted(path for path in self.plan_paths if table_of(path) in words.day_tables)
+                paths += own or filter(None, [words.standing_file])
+            if is_in_delivery:
+                paths += sorted(path for path in self.delivery_paths if table_of(path) in words.day_tables)
+        if paths:
+            yield f"See {_joined(paths)}."
 
 
 def repeated_delivery(
@@ -103,7 +148,7 @@ def repeated_delivery(
     """What the day's real figures would have paid cannot be known, so no amount is given."""
     return SettlementWarning(
         kind="repeated-delivery",
-        text=f"The figures of {' and '.join(parties) or 'a neighbour'} in {table} repeat those of {other_day}.",
+        text=f"The figures of {_joined(parties) or 'a neighbour'} in {table} repeat those of {other_day}.",
         at_stake=None,
         period=None,
         party=parties[0] if len(parties) == 1 else None,
@@ -122,15 +167,10 @@ def estimate(cents: int) -> str:
     return money(cents).removesuffix(".00")
 
 
-def _money(suspect: Suspect, stake: Stake) -> tuple[str, int | None]:
-    """In words, and in cents."""
-    cents = None if stake.amount is None else roughly(stake.amount)
-    if suspect.sign != "unlike-cleared":
-        return "" if cents is None else f"About {estimate(cents)} rests on that.", cents
-    other = None if stake.if_cleared_is_wrong is None else roughly(stake.if_cleared_is_wrong)
-    known = {side: each for side, each in (("planned", cents), ("cleared", other)) if each is not None}
-    cases = ", and about ".join(f"{estimate(each)} if the {side} ones are wrong" for side, each in known.items())
-    return cases and f"At stake is about {cases}.", max(known.values(), default=None)
+def _joined(names: Iterable[str]) -> str:
+    """Each once, as in "a, b and c"."""
+    *others, last = list(dict.fromkeys(names)) or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _told(differences: Sequence[Difference], sentence: str, labels: Sequence[str]) -> Iterator[str]:
@@ -139,7 +179,7 @@ def _told(differences: Sequence[Difference], sentence: str, labels: Sequence[str
         value, expected = (f"{round(number, 2) + 0.0:,.12g}{unit}" for number in (each.value, each.expected))
         if each.figure.measure == "need":
             value, expected = (text if text != "0 MW" else "0 MW or not stated" for text in (value, expected))
-        subject = f"the {each.figure.label} {_SOURCES[source.kind][1]} {quoted(source.name)}"
+        subject = f"the {each.figure.label} {_SOURCES[source.kind].before_name} {quoted(source.name)}"
         sentence_end = sentence.format(value=value, expected=expected)
         if len(each.instead) == 1:
             yield f"At {labels[each.number]}, {subject} {sentence_end}."

@@ -53,9 +53,10 @@ def outside_scenarios(
     beyond = max(least - gain, gain - most)
     if beyond > max(threshold * spread, _LEAST_DOUBT):
         allowed = f"{money(least)} to {money(most)}"
+        whose = ", with that of the neighbours," if settled[0].amounts.neighbours else ""
         yield SettlementWarning(
             kind="outside-scenarios",
-            text=f"The day's gain is {money(gain)}, but its scenarios allowed only {allowed}.",
+            text=f"The day's gain{whose} is {money(gain)}, but its scenarios allowed only {allowed}.",
             at_stake=beyond,
             period=largest(
                 [max(min(each) - g / 100, g / 100 - max(each)) for each, g in zip(ranges, gains, strict=True)]

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Connection, NullPool, bindparam, create_engine, func, select
+from sqlalchemy import Connection, Executable, NullPool, bindparam, create_engine, func, select
 from sqlmodel import SQLModel, col
 
 from tieline.domain.errors import BadInputError
@@ -26,6 +27,17 @@ _NODE = select(col(NodeRow.hash)).where(
 )
 
 
+@cache
+def _index_query(by_day: bool, by_run: bool) -> Executable:
+    """Building a query takes longer than running it."""
+    query = select(col(RecordRow.position), col(RecordRow.day)).where(col(RecordRow.kind) == bindparam("kind"))
+    if by_day:
+        query = query.where(col(RecordRow.day) == bindparam("day"))
+    if by_run:
+        query = query.where(col(RecordRow.run) == bindparam("run"))
+    return query.order_by(col(RecordRow.position))
+
+
 class RowCounts(NamedTuple):
     records: int
     tree_nodes: int
@@ -40,12 +52,9 @@ class DatabaseLedger(Ledger):
         self._connection = connection
 
     def index(self, kind: str, day: date | None = None, run: int | None = None) -> list[tuple[int, str | None]]:
-        query = select(col(RecordRow.position), col(RecordRow.day)).where(col(RecordRow.kind) == kind)
-        if day is not None:
-            query = query.where(col(RecordRow.day) == day.isoformat())
-        if run is not None:
-            query = query.where(col(RecordRow.run) == run)
-        return [(row.position, row.day) for row in self._connection.execute(query.order_by(col(RecordRow.position)))]
+        query = _index_query(by_day=day is not None, by_run=run is not None)
+        rows = self._connection.execute(query, {"kind": kind, "day": day and day.isoformat(), "run": run})
+        return [(position, filed_under) for position, filed_under in rows]
 
     def row(self, position: int) -> Row:
         row = self._connection.execute(_ROW, {"position": position}).first()

@@ -61,7 +61,7 @@ def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Market
                 final.append(day)
             else:
                 check_day(market_dir, day, findings, partial(require_no_overlap, ledger) if ledger else None)
-            if findings.days[-1].can_plan:
+            with suppress(InputProblems):  # they are noted already. A slip may be why the markets cannot clear
                 findings.warnings[day] = _unusual_inputs(market_dir, ledger, findings.days[-1])
         if ledger and market:
             _check_rules(market, files, Controls(ledger), [day for day in days if day not in final], final, findings)
@@ -132,7 +132,7 @@ def _unusual_inputs(market_dir: Path, ledger: Ledger | None, checked: CheckedDay
         inputs = load_day(read_plan_files(market_dir, day), day)
         found = list(plan_warnings(inputs, recent))
     if checked.can_settle:
-        found += delivery_spikes(inputs, load_delivery(inputs, read_delivery_files(market_dir, day)), recent)
+        found += delivery_spikes(inputs, read_delivery_files(market_dir, day), recent)
     return found
 
 

@@ -1,6 +1,6 @@
 """Examining what the parties reported for a day: before the gate, and once the day is settled."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from tieline.domain.markets.results import REGIMES
@@ -11,9 +11,9 @@ from tieline.domain.misreports.suspects import spikes_in_delivery, suspects_afte
 from tieline.domain.model.period import Scenario
 from tieline.settlement.base.formats import period_labels
 from tieline.settlement.base.workers import Map
-from tieline.settlement.controls.input_warnings import repeated_delivery, suspect_warning
+from tieline.settlement.controls.input_warnings import Wording, repeated_delivery
 from tieline.settlement.inputs.day import Day
-from tieline.settlement.inputs.delivery import Delivery
+from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.repeats import find_repeats
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
@@ -36,15 +36,16 @@ def thresholds_of(settings: Settings | type[Settings]) -> Thresholds:
 def plan_warnings(inputs: Day, recent: Sequence[PlannedDay]) -> tuple[SettlementWarning, ...]:
     """No market has cleared yet, so they have no amount, and are given whatever is at stake."""
     suspects = suspects_in_plan(PlannedDay(inputs.periods), recent, thresholds_of(inputs.settings))
-    return tuple(suspect_warning(each, _labels(inputs)) for each in suspects)
+    return tuple(map(_wording(inputs).warning, suspects))
 
 
-def delivery_spikes(inputs: Day, delivery: Delivery, recent: Sequence[PlannedDay]) -> list[SettlementWarning]:
+def delivery_spikes(inputs: Day, files: Mapping[str, bytes], recent: Sequence[PlannedDay]) -> list[SettlementWarning]:
     """What can be said of delivery files without settling."""
+    delivery = load_delivery(inputs, files)
     suspects = spikes_in_delivery(
         PlannedDay(inputs.periods), delivery.cleared, _actuals(delivery), recent, inputs.settings.warn_spike
     )
-    return [suspect_warning(each, _labels(inputs)) for each in suspects]
+    return list(map(_wording(inputs, files).warning, suspects))
 
 
 def input_warnings(
@@ -63,7 +64,7 @@ def input_warnings(
     for suspect, stake in zip(suspects, stakes_of(suspects, day, map_trials), strict=True):
         least = thresholds.windfall if suspect.is_ordinary else thresholds.stake
         if suspect.is_spike or stake.part > least:  # a spike is a slip, whatever rests on it
-            yield suspect_warning(suspect, _labels(inputs), stake)
+            yield _wording(inputs, files).warning(suspect, stake)
     for repeat in find_repeats(inputs, files, recent.delivered, thresholds.repeat):
         parties = sorted({members[area] for area in repeat.areas if area in members})
         yield repeated_delivery(repeat.table, str(repeat.other_day), repeat.names, parties, repeat.period_count)
@@ -102,5 +103,7 @@ def _actuals(delivery: Delivery) -> list[Scenario]:
     ]
 
 
-def _labels(inputs: Day) -> list[str]:
-    return period_labels([period.start for period in inputs.periods])
+def _wording(inputs: Day, delivery_paths: Collection[str] = ()) -> Wording:
+    plan_paths = {rows[0]["file"] for tables in inputs.rows for rows in tables.values() if rows}
+    labels = period_labels([period.start for period in inputs.periods])
+    return Wording(labels, inputs.settings.currency, plan_paths, list(delivery_paths))

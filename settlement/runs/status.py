@@ -164,6 +164,10 @@ def _way_out(status: DayStatus, plan: Plan | None, now: datetime) -> str:
         return "It is annulled. To leave it so, run `tieline approve`."
     if status.revision and not (status.warnings and status.live):
         return "Run `tieline approve`, after any correction; or run `tieline annul`."
+    if status.revision and any(each["kind"] in ("forecast-error", "counterfactual-offer") for each in status.warnings):
+        return (
+            "`tieline audit influence` says who gained what. Correct it, or run `tieline approve` or `tieline annul`."
+        )
     if status.revision:
         return "Correct it, or run `tieline approve` or `tieline annul`."
     if plan and now < plan.gate:

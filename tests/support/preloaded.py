@@ -25,6 +25,7 @@ _OURS = (
     *("settlement.audit.recomputing", "settlement.audit.solving_again", "settlement.audit.explain"),
     *("settlement.runs.plan_steps", "settlement.runs.status", "settlement.runs.decision_steps"),
     *("settlement.statements.issue", "settlement.statements.press", "settlement.analysis.study.running"),
+    "domain.misreports.estimates",
 )
 
 

@@ -1,6 +1,7 @@
 """Hundreds of tests plan the same few periods, on other days. The solver plans each once in a run, for all processes.
 
 The tests of the mathematics call the solver themselves, and so never come here.
+The same few tables are validated thousands of times too. One that has passed the same checks passes again.
 """
 
 import os
@@ -12,12 +13,14 @@ from pathlib import Path
 
 from tieline.settlement.base.files import write_whole
 from tieline.settlement.base.workers import WorkerPool
+from tieline.settlement.inputs import schemas
 from tieline.settlement.runs import solving
 
 FOLDER_VARIABLE = "TEST_SOLVED_PERIODS"
 _AMPLE_SECONDS = 300
 
 _solve_in_pool, _call = solving.solve_in_pool, WorkerPool.call
+_validate = schemas.validate_fully
 
 
 def _found_once(period, terms, solve):
@@ -48,6 +51,18 @@ def _solve_or_recall(pool, turn):
     return solved_once(turn.period, turn.rules, lambda: _solve_in_pool(pool, turn))
 
 
+def _validate_once(schema, frame):
+    checks = [*schema.checks, *(check for column in schema.columns.values() for check in column.checks)]
+    functions = [check._check_fn for check in checks if hasattr(check._check_fn, "__closure__")]
+    captured = [cell.cell_contents for function in functions for cell in function.__closure__ or ()]
+    terms = [(check.error, check.statistics) for check in checks], captured, list(frame), frame.to_numpy().tolist()
+    path = Path(os.environ[FOLDER_VARIABLE], sha256(ascii(terms).encode()).hexdigest())
+    if not path.exists():
+        _validate(schema, frame)
+        path.touch()
+
+
 def recall_solved_periods():
+    schemas.validate_fully = _validate_once
     solving.solve_in_pool = _solve_or_recall
     WorkerPool.call = _call_or_recall

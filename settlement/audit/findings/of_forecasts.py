@@ -45,7 +45,7 @@ def _leaning(party: str, days: Sequence[ForecastGains]) -> Finding | None:
         f"From {first} to {last}, the differences between {party}'s planned and cleared inputs favoured it on "
         f"{sum(gain > 0 for gain in gains)} of {len(days)} days, which is unlikely to be chance. "
         f"They gained it about {estimate(roughly(total))}{part and f', or {total / benefit:.0%} of its benefit'}. "
-        f"`tieline audit influence --from {first} --to {last}` gives the exact amount."
+        f"`tieline audit influence DIR --from {first} --to {last}` works it out, taking cleared/ to be right."
     )
     return Finding("favourable-errors", last, text, roughly(total), days[0].currency, is_estimate=True, party=party)
 

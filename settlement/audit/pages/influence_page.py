@@ -37,7 +37,7 @@ def influence_page(
             if stored := bundle.settlement(day):
                 found[day] = influence_on(bundle, stored, mapping)
     opening = (
-        f"The bundle has {counted(len(with_cleared), 'day')} whose planned inputs can be compared with cleared/. "
+        f"The bundle has {counted(len(with_cleared), 'settled day')} whose plan can be compared with cleared/. "
         f"This page has {len(found):,} of them"
     )
     if len(found) == len(with_cleared):
@@ -46,6 +46,11 @@ def influence_page(
         opening += (
             ", as only a day with a forecast-error or counterfactual-offer is worked out here. "
             "“tieline audit influence” on this bundle works out any other."
+        )
+    if annulled := [str(each.day) for each in planned if each.settlement and each.settlement.annulled]:
+        opening += (
+            f" Nobody gains on a day that is annulled: {', '.join(annulled)}. For what an earlier revision would have "
+            "paid, run “tieline audit influence” with --day and --revision."
         )
     left = ", ".join(str(day) for day in sorted(wanted) if day not in found)
     flags = [f"There was no time in {_MINUTES} minutes for these days with such a finding: {left}."] if left else []

@@ -52,7 +52,7 @@ def test_a_misreport_is_warned_of_and_sized_to_the_cent(tmp_path, hours, change,
     parties = tieline_json("audit", "influence", market, "--day", DAY)["parties"]
 
     [warning] = [each for each in told.warnings if each.is_about_inputs]
-    assert (warning.kind, warning.party) == (kind, party) and party in warning.text
+    assert (warning.kind, warning.party) == (kind, party) and f"{party} has gained about EUR" in warning.text
     assert not any(each.is_about_inputs for each in honest.warnings)
     assert gain > 0.4 * honest.totals.benefit[party] and gain / 2 < warning.at_stake < 2 * gain
     assert parties.pop(party)[figure] == f"{gain / 100:.2f}"
@@ -96,6 +96,8 @@ def test_an_annulled_day_is_sized_on_an_earlier_revision(doubled, tmp_path):
     with pytest.raises(BadInputError, match="--revision"):
         influence_on_day(market, DAY, None)
     assert influence_on_day(market, DAY, 1).parties["Centre"].forecast > 0
+    export_bundle(market, tmp_path / "bundle")
+    assert f"annulled: {DAY}" in (tmp_path / "bundle/pages/influence.html").read_text()
 
 
 def test_a_day_that_cannot_clear_without_the_new_offers_has_no_figure(tmp_path):

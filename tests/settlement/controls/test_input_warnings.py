@@ -90,17 +90,29 @@ def test_a_slip_is_told_while_there_is_time_to_mend_it(live, run, webhook):
     [planned] = run("plan", "--day", DAY, "--direct")["warnings"]
 
     assert checked == planned | {"day": str(DAY)} and (planned["kind"], planned["party"]) == ("unusual-input", "Centre")
-    assert planned["detail"] == "At 02:00, the energy price of unit 'MID-gas' is 620, beside 62."
+    assert (
+        planned["detail"]
+        == "At 02:00, the energy price of unit 'MID-gas' is 620, beside 62. See days/2026-01-15/offers.csv."
+    )
     assert [(call["event"], json.dumps(call).count("MID-gas")) for call in webhook.calls] == [("warning", 0)]
     assert run("status", "--from", DAY, "--to", DAY)["days"][0]["warnings"] == [planned]
     live.at(date(2026, 1, 17))
     assert ("unusual-input", "Centre") in {(each.kind, each.party) for each in live.settle(DAY).warnings}
 
 
-def test_check_tells_of_a_slip_in_a_delivery_file(market):
-    replace_text(market, f"days/{DAY}/imbalances.csv", "02:00+01:00,", "02:00+01:00,100")
+@pytest.mark.parametrize(
+    ("table", "right", "typed", "told"),
+    [
+        ("imbalances", "+01:00,3,0,-38,", "+01:00,3,0,-3800,", "metered imbalance in area 'MID' is -3,800 MW"),
+        ("actuals", ",459,", ",45,", "metered output in area 'MID' is 45 MW"),
+        ("demand", ",1349,", ",13490,", "demand in area 'MID' is 13,490 MW"),
+    ],
+    ids=["an imbalance", "a lost digit of output", "a demand that cannot clear"],
+)
+def test_check_names_a_slip_and_its_file(market, table, right, typed, told):
+    replace_text(market, f"days/{DAY}/{table}.csv", right, typed)
     [found] = check_market(market, [DAY]).warnings[DAY]
-    assert (found.party, "At 02:00, the metered imbalance in area 'N1' is 1" in found.detail) == ("North", True)
+    assert found.party == "Centre" and f"At 02:00, the {told}" in found.detail and f"{DAY}/{table}.csv" in found.detail
 
 
 @pytest.mark.parametrize(
@@ -140,10 +152,10 @@ def test_an_offer_that_only_a_smaller_coalition_buys(market):
     assert warned(market, SECOND_DAY) == {("counterfactual-offer", "Centre")}
 
 
-@pytest.mark.parametrize(("windfall", "found"), [(9, set()), (None, {("forecast-error", "Centre")})])
+@pytest.mark.parametrize(("windfall", "found"), [(9, set()), (None, {("forecast-error", "Coast")})])
 def test_an_outage_passes_unless_it_gains_its_party_much(market, windfall, found):
     change_settings(market, warn_windfall=windfall)
-    write_rows(market, "cleared/line_limits.csv", "line,capacity_mw", "N2-MID,350")
+    write_rows(market, "cleared/line_limits.csv", "line,capacity_mw", "N2-SOUTH,100")
     assert warned(market) == found
 
 
