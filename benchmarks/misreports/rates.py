@@ -29,7 +29,7 @@ class Verdict:
     worth: int
     part: float  # of the party's benefit
     at_stake: int | None  # the most that a warning which names the party gives
-    is_caught: bool  # by a warning that names the party, and that the honest day did not have
+    is_caught: bool  # by a warning that names the party
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,16 @@ def judge(market: Path, step: int, seed: int, lie_count: int) -> Result | None:
     if case.honest is None:
         return None
     honest, verdicts = case.honest.warnings(), []
-    for lie in case.misreports:
+    lies = [] if honest else case.misreports  # on a day that is held anyway, nothing shows what a lie set off
+    for lie in lies:
         if lie.worth > max(_LEAST_WORTH, WORTHWHILE * abs(lie.benefit)):
-            own = [each for each in lie.day.warnings() if each.party == lie.party]
-            caught = len(own) > sum(each.party == lie.party for each in honest)
+            own = [each for each in lie.day.warnings() if lie.party in each.text]
             at_stake = max((each.at_stake for each in own if each.at_stake), default=None)
             part = lie.worth / max(1, abs(lie.benefit))
-            verdicts.append(Verdict(lie.kind, lie.stage, lie.how, lie.worth, part, at_stake, caught))
+            verdicts.append(Verdict(lie.kind, lie.stage, lie.how, lie.worth, part, at_stake, bool(own)))
     others = {str(each.kind) for each in case.honest.other_warnings()}
     before_the_gate = bool(case.honest.warnings_before_the_gate())
-    return Result(case.events, {each.kind for each in honest}, others, before_the_gate, len(case.misreports), verdicts)
+    return Result(case.events, {each.kind for each in honest}, others, before_the_gate, len(lies), verdicts)
 
 
 def report(results: Sequence[Result]) -> None:
@@ -78,7 +78,6 @@ def report(results: Sequence[Result]) -> None:
     _show("Caught", sum(each.is_caught for each in lies), len(lies))
     for kind in KINDS:
         _show(f"  {kind}", sum(each.is_caught for each in lies if each.kind == kind), sum(e.kind == kind for e in lies))
-    _show("Their money that was caught", sum(e.worth for e in lies if e.is_caught), sum(e.worth for e in lies))
     ratios = [each.at_stake / each.worth for each in lies if each.is_caught and each.at_stake]
     if len(ratios) > 1:
         print(
@@ -100,7 +99,7 @@ def main() -> None:
     parser.add_argument("--lied-about", type=int, default=20, metavar="DAYS")
     parser.add_argument("--step", type=int, default=4, help="one period in so many is solved")
     parser.add_argument(
-        "--seed", type=int, default=1000, help="the first; the defaults were chosen on those under 1000"
+        "--seed", type=int, default=2000, help="the first; the defaults were chosen on those under 2000"
     )
     options = parser.parse_args()
     lie_counts = [len(KINDS) if number < options.lied_about else 0 for number in range(options.days)]

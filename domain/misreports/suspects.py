@@ -35,6 +35,7 @@ Sign = Literal[
 
 _ENOUGH_DAYS = 3  # fewer say little about what is usual, so a figure must then be this many times as far
 _ENOUGH_PERIODS = 4  # in fewer, an unlikely delivery is just luck
+_GLARING = 3  # times a threshold
 _LEAST_RANGE = 0.02  # of an area's demand, for scenarios that agree
 
 NewOffers = dict[NamedOffer, dict[int, float]]  # each with its MW, by the number of the period
@@ -50,16 +51,23 @@ class Suspect:
     def is_ordinary(self) -> bool:
         return self.differences[0].is_ordinary
 
-    @property
-    def is_spike(self) -> bool:
-        return self.sign.startswith("spike")
+    def is_glaring(self, thresholds: Thresholds) -> bool:
+        """Whether it needs a look whatever the estimate of its money.
+
+        A spike is most likely a slip. Requirements and scenarios work mainly by moving χ, which an estimate holds
+        fixed. And for a metered figure the estimate can only guess what the true one was.
+        """
+        if self.sign == "beyond-scenarios":
+            return self.differences[0].distance > _GLARING * thresholds.metering
+        threshold = thresholds.forecast if self.sign == "unlike-cleared" else thresholds.unusual
+        distances = [each.distance for each in self.differences if each.figure.measure in ("need", "spread")]
+        return self.sign.startswith("spike") or max(distances, default=0) > _GLARING * threshold
 
 
 def suspects_in_plan(day: PlannedDay, recent: Sequence[PlannedDay], thresholds: Thresholds) -> list[Suspect]:
     """What is unusual, as far as can be seen before the gate. `recent` days are in order."""
     recent = [each for each in recent if each.is_like(day)]
-    found = _unusual(day, _new_in_plan(day, recent), recent, thresholds, skipped=set())
-    return [each for each in found if not each.is_ordinary]
+    return list(_unusual(day, _new_in_plan(day, recent), recent, thresholds, skipped=set()))
 
 
 def suspects_after_delivery(
@@ -126,6 +134,7 @@ def _unusual(
             each
             for each in far_from_other_days(figures, usual, threshold, ratings={})
             if each.figure.source not in skipped
+            and not each.is_ordinary  # an outage that was known before the gate
             and each.figure.source.kind != "forecast"  # that is the weather
             and not _is_among(each, found)
         ]

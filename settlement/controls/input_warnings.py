@@ -119,7 +119,7 @@ class Wording:
         )
 
     def _money(self, suspect: Suspect, stake: Stake) -> Iterator[str]:
-        cases = {"If that is wrong": stake.gain}
+        cases = {"If that input is wrong": stake.gain}
         if suspect.sign == "unlike-cleared":
             cases = {"If the plan is wrong": stake.gain, "If the cleared figures are wrong": stake.if_cleared_is_wrong}
         for case, gain in cases.items():

@@ -47,7 +47,7 @@ class Settings:
     warn_unproven: float = 0.01
     warn_forecast: float = 0.15
     warn_unusual: float = 0.15
-    warn_metering: float = 0.3
+    warn_metering: float = 0.35
     warn_spike: float = 3.0
     warn_repeat: float = 0.5
     warn_stake: float = 0.03

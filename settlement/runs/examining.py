@@ -63,7 +63,7 @@ def input_warnings(
     suspects = worth_estimating(suspects_after_delivery(planned, day, recent.planned, ratings, thresholds), day)
     for suspect, stake in zip(suspects, stakes_of(suspects, day, map_trials), strict=True):
         least = thresholds.windfall if suspect.is_ordinary else thresholds.stake
-        if suspect.is_spike or stake.part > least:  # a spike is a slip, whatever rests on it
+        if stake.part > least or suspect.is_glaring(thresholds):
             yield _wording(inputs, files).warning(suspect, stake)
     for repeat in find_repeats(inputs, files, recent.delivered, thresholds.repeat):
         parties = sorted({members[area] for area in repeat.areas if area in members})

@@ -159,6 +159,14 @@ def test_an_outage_passes_unless_it_gains_its_party_much(market, windfall, found
     assert warned(market) == found
 
 
+def test_an_outage_that_was_known_before_the_gate_passes(market):
+    shutil.rmtree(market / f"days/{SECOND_DAY}/cleared")
+    change_settings(market, warn_windfall=0, warn_unusual=0.1)
+    plan(market, DAY)
+    write_rows(market, "line_limits.csv", "line,capacity_mw", "N2-SOUTH,100", day=SECOND_DAY)
+    assert warned(market, SECOND_DAY) == set()
+
+
 def test_a_price_that_is_far_off_but_moves_no_money_passes(market):
     write_rows(market, "cleared/offers.csv", "unit,energy_price", "MID-nuclear,6")  # it runs in full either way
     assert warned(market) == set()

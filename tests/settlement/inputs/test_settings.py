@@ -28,7 +28,7 @@ def test_defaults():
         "warn_unproven": 0.01,
         "warn_forecast": 0.15,
         "warn_unusual": 0.15,
-        "warn_metering": 0.3,
+        "warn_metering": 0.35,
         "warn_spike": 3,
         "warn_repeat": 0.5,
         "warn_stake": 0.03,
