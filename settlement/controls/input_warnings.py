@@ -131,7 +131,7 @@ class Wording:
     def _files(self, suspect: Suspect) -> Iterator[str]:
         is_in_plan = suspect.sign in ("unlike-cleared", "new-in-plan", "unlike-recent-days", "spike-in-plan")
         is_in_delivery = suspect.sign == "unlike-cleared" or not is_in_plan
-        paths = []
+        paths: list[str] = []
         for words in (_SOURCES[each.figure.source.kind] for each in suspect.differences):
             if is_in_plan:
                 own = sorted(path for path in self.plan_paths if table_of(path) in words.day_tables)
