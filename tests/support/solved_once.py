@@ -7,6 +7,7 @@ The same few tables are validated thousands of times too. One that has passed th
 import os
 import pickle
 import time
+from contextlib import suppress
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
@@ -57,9 +58,10 @@ def _validate_once(schema, frame):
     captured = [cell.cell_contents for function in functions for cell in function.__closure__ or ()]
     terms = [(check.error, check.statistics) for check in checks], captured, list(frame), frame.to_numpy().tolist()
     path = Path(os.environ[FOLDER_VARIABLE], sha256(ascii(terms).encode()).hexdigest())
-    if not path.exists():
+    if not os.access(path, os.F_OK):
         _validate(schema, frame)
-        path.touch()
+        with suppress(PermissionError):  # a test may run as another user
+            path.touch()
 
 
 def recall_solved_periods():
