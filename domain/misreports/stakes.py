@@ -141,7 +141,7 @@ def _trial(suspect: Suspect, day: DeliveredDay, number: int, doubts_cleared: boo
     swaps = [(each.figure.source, each.instead[number]) for each in suspect.differences if number in each.instead]
     if suspect.sign == "unlike-cleared" and not doubts_cleared:
         return _Trial(period, day.fairness, in_plan=[(source, period.cleared) for source, _ in swaps])
-    if suspect.sign in ("new-in-plan", "unlike-recent-days", "spike-in-plan"):
+    if suspect.is_seen_in_plan:
         return _Trial(period, day.fairness, in_plan=swaps, in_delivery=swaps)
     return _Trial(period, day.fairness, in_delivery=swaps)
 

@@ -51,6 +51,11 @@ class Suspect:
     def is_ordinary(self) -> bool:
         return self.differences[0].is_ordinary
 
+    @property
+    def is_seen_in_plan(self) -> bool:
+        """Whether the plan's inputs show it without any delivery."""
+        return self.sign in ("new-in-plan", "unlike-recent-days", "spike-in-plan")
+
     def is_glaring(self, thresholds: Thresholds) -> bool:
         """Whether it needs a look whatever the estimate of its money.
 

@@ -129,8 +129,8 @@ class Wording:
                 yield f"{case}, {gain.party} has {verb} {amount} by it."
 
     def _files(self, suspect: Suspect) -> Iterator[str]:
-        is_in_plan = suspect.sign in ("unlike-cleared", "new-in-plan", "unlike-recent-days", "spike-in-plan")
-        is_in_delivery = suspect.sign == "unlike-cleared" or not is_in_plan
+        is_in_plan = suspect.is_seen_in_plan or suspect.sign == "unlike-cleared"
+        is_in_delivery = not suspect.is_seen_in_plan
         paths: list[str] = []
         for words in (_SOURCES[each.figure.source.kind] for each in suspect.differences):
             if is_in_plan:

@@ -8,7 +8,7 @@ from typing import Any
 
 from tieline.domain.markets.real_allocation import AllocatedMw, as_allocated
 from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS, Regime, Schedule
-from tieline.domain.model.period import Period
+from tieline.domain.model.period import Period, Scenario
 from tieline.settlement.inputs import declarations
 from tieline.settlement.inputs.auction_tables import (
     auction_fields,
@@ -49,6 +49,14 @@ class Delivery:
     allocated: tuple[AllocatedMw, ...] = ()  # none without cleared/allocations.csv
     notes: tuple[str, ...] = field(default=(), compare=False)
     measures_forecast_error: bool = field(default=False, compare=False)
+
+    @property
+    def actuals(self) -> list[Scenario]:
+        """What happened in each period. Empty if no output was metered."""
+        return [
+            Scenario("actual", 1.0, output_mw, self.imbalance_mw[number] if self.imbalance_mw else {})
+            for number, output_mw in enumerate(self.output_mw or ())
+        ]
 
     def as_cleared(self, number: int, planned_on: Period) -> Period:
         return self.cleared[number] if self.cleared else planned_on

@@ -37,7 +37,9 @@ def find_repeats(
     inputs: Day, files: Mapping[str, bytes], others: Mapping[date, Mapping[str, bytes]], least_part: float
 ) -> Iterator[Repeat]:
     """Each of a file's columns that is another day's in at least that part of the periods, and is not constant."""
-    own = _read(inputs, inputs.day, files) if others else {}
+    if not others:
+        return
+    own = _read(inputs, inputs.day, files)
     certain = _certain_plants(inputs)
     area_of = {name: inputs.market.area_of[plant.bus] for name, plant in inputs.market.plants.items()}
     for other_day, other_files in others.items():

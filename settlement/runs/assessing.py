@@ -65,5 +65,4 @@ def _cases(scenarios: Sequence[Scenario], delivery: Delivery, number: int) -> Se
     """What happened, as far as the delivery data say. Where both regimes are reported, they need not."""
     if delivery.output_mw is None or (scenarios[0].imbalance_mw and not delivery.imbalance_mw):
         return scenarios
-    imbalance_mw = delivery.imbalance_mw[number] if delivery.imbalance_mw else {}
-    return [Scenario("actual", 1.0, delivery.output_mw[number], imbalance_mw)]
+    return [delivery.actuals[number]]

@@ -8,7 +8,6 @@ from tieline.domain.misreports.days import DeliveredDay, DeliveredPeriod, Planne
 from tieline.domain.misreports.figures import auction_figures
 from tieline.domain.misreports.stakes import stakes_of, worth_estimating
 from tieline.domain.misreports.suspects import spikes_in_delivery, suspects_after_delivery, suspects_in_plan
-from tieline.domain.model.period import Scenario
 from tieline.settlement.base.formats import period_labels
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.input_warnings import Wording, repeated_delivery
@@ -43,7 +42,7 @@ def delivery_spikes(inputs: Day, files: Mapping[str, bytes], recent: Sequence[Pl
     """What can be said of delivery files without settling."""
     delivery = load_delivery(inputs, files)
     suspects = spikes_in_delivery(
-        PlannedDay(inputs.periods), delivery.cleared, _actuals(delivery), recent, inputs.settings.warn_spike
+        PlannedDay(inputs.periods), delivery.cleared, delivery.actuals, recent, inputs.settings.warn_spike
     )
     return list(map(_wording(inputs, files).warning, suspects))
 
@@ -73,7 +72,7 @@ def input_warnings(
 def delivered_day(
     inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, settled: Sequence[SettledPeriod]
 ) -> DeliveredDay:
-    periods, actuals = [], _actuals(delivery)
+    periods, actuals = [], delivery.actuals
     for number, (period, plan, result) in enumerate(zip(inputs.periods, planned, settled, strict=True)):
         schedules = plan.plan.schedules | result.schedules
         periods.append(
@@ -93,14 +92,6 @@ def delivered_day(
         )
     benefit = {party: sum(each.amounts.benefit[party] for each in settled) / 100 for party in planned[0].benefit}
     return DeliveredDay(periods, inputs.settings.fairness, benefit)
-
-
-def _actuals(delivery: Delivery) -> list[Scenario]:
-    """None if no output was metered."""
-    return [
-        Scenario("actual", 1.0, output_mw, delivery.imbalance_mw[number] if delivery.imbalance_mw else {})
-        for number, output_mw in enumerate(delivery.output_mw or ())
-    ]
 
 
 def _wording(inputs: Day, delivery_paths: Collection[str] = ()) -> Wording:

@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 from math import fsum
 from pathlib import Path
 
+from tieline.domain.misreports.days import DeliveredDay
 from tieline.domain.misreports.stakes import forecast_gains
 from tieline.domain.money import to_cents
 from tieline.settlement.audit.domain_changes import in_words, row_changes
@@ -76,14 +77,18 @@ class DayFindings:
         assert self._settled
         return stored_delivery(self._ledger, self._inputs, self._settled.settlement)
 
+    @cached_property
+    def _delivered(self) -> DeliveredDay:
+        assert self._settled
+        return delivered_day(self._inputs, self._plan.periods, self._delivery, self._settled.periods)
+
     def forecast_gains(self) -> list[ForecastGains]:
         """None, or the day's."""
         settled = self._settled
         if not settled or not settled.settlement.cleared_tables:
             return []
-        day = delivered_day(self._inputs, self._plan.periods, self._delivery, settled.periods)
-        gains = forecast_gains(day, first=self._day.toordinal())
-        return [ForecastGains(self._day, settled.settlement.currency, gains, day.benefit)]
+        gains = forecast_gains(self._delivered, first=self._day.toordinal())
+        return [ForecastGains(self._day, settled.settlement.currency, gains, self._delivered.benefit)]
 
     def _warnings(self) -> Iterator[Finding]:
         """Those that were stored, and those that the default thresholds give, which the operator cannot loosen."""
@@ -110,10 +115,9 @@ class DayFindings:
 
     def _input_warnings(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
         """Against the days that the ledger had when this one was settled."""
-        day = delivered_day(self._inputs, self._plan.periods, self._delivery, settled.periods)
         recent = recent_days(self._ledger, self._day, before=settled.position)
         files = self._ledger.files(settled.settlement)
-        return input_warnings(self._inputs, files, day, recent, thresholds_of(Settings))
+        return input_warnings(self._inputs, files, self._delivered, recent, thresholds_of(Settings))
 
     def _unseen_misfits(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
         """This clears markets, so it is done only where the stored warnings cannot be relied on."""
