@@ -23,7 +23,7 @@ import psutil
 
 from benchmarks.markets import DAY, Size, generate
 from tieline.domain.planning.periods import plan_period
-from tieline.settlement.ledger import records, writing
+from tieline.settlement.ledger import plan_records, records, settlement_records, writing
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan
@@ -93,9 +93,9 @@ class Year:
                     changes: dict[str, object] = {}
                     if isinstance(record, records.RecordWithFiles):
                         changes["files"] = ledger.store_files(dict(self._file_for(day, path) for path in record.files))
-                    if isinstance(record, records.Plan):
+                    if isinstance(record, plan_records.PlanRecord):
                         plan_run, changes["fixed_at"] = ledger.run, ledger.time
-                    if isinstance(record, records.Settlement):
+                    if isinstance(record, settlement_records.SettlementRecord):
                         changes |= {"plan_run": plan_run, "settled_at": record.settled_at + (day - DAY)}
                     ledger.append(record.model_copy(update=changes) if changes else record)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import psutil
 
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import all_coalition_costs, plan_period
 from tieline.domain.planning.plan import PeriodPlan
 
@@ -19,13 +19,13 @@ class Run:
     plans: Sequence[PeriodPlan]
 
 
-def plan_one_period(period: Period, rules: Rules, cap: float) -> Run:
+def plan_one_period(period: Period, rules: PlanningRules, cap: float) -> Run:
     started = time.perf_counter()
     plan = plan_period(period, rules, lambda: started + cap - time.perf_counter())
     return Run(time.perf_counter() - started, _resident_mb(), [plan])
 
 
-def enumerate_one_period(period: Period, rules: Rules) -> Run:
+def enumerate_one_period(period: Period, rules: PlanningRules) -> Run:
     started = time.perf_counter()
     all_coalition_costs(period, rules)
     return Run(time.perf_counter() - started, _resident_mb(), [])

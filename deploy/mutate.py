@@ -25,7 +25,7 @@ SCOPE = {
     "domain/sharing/benefits.py": ["tests/domain/sharing/test_benefits.py"],
     "domain/markets/outcome.py": ["tests/domain/markets/test_outcome.py"],
     "settlement/runs/figures.py": ["tests/settlement/runs/test_figures.py"],
-    "settlement/billing/amounts.py": [
+    "settlement/billing/netting.py": [
         "tests/settlement/billing/test_who_pays.py",
         "tests/settlement/controls/test_standing.py",
     ],

@@ -16,7 +16,7 @@ from tieline.settlement.runs.solving import solver_pool
 from tieline.settlement.runs.status import days_left_to_a_person, planned_days
 
 if TYPE_CHECKING:
-    from tieline.settlement.ledger.records import StoredPlan
+    from tieline.settlement.ledger.plan_records import StoredPlan
     from tieline.settlement.runs.revisions import Revision
 
 Stored = TypeVar("Stored")

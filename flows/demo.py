@@ -8,7 +8,8 @@ from tieline.domain.errors import TielineError
 from tieline.flows.engines.choosing import open_engine
 from tieline.flows.steps import PlanJob, SettleJob
 from tieline.settlement.inputs.starter import STARTER_DAYS, write_starter_market
-from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+from tieline.settlement.ledger.plan_records import StoredPlan
+from tieline.settlement.ledger.settlement_records import StoredSettlement
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.reporting.terminal import print_page
 from tieline.settlement.runs.json_documents import plan_document, settlement_document
@@ -16,7 +17,7 @@ from tieline.settlement.runs.revisions import revision_of
 
 
 @dataclass(frozen=True)
-class Figure:
+class PaperFigure:
     name: str
     computed: float
     published: float
@@ -35,28 +36,28 @@ class DemoResult:
     settlements: list[StoredSettlement]
     statements: list[Path]  # each with a signature that was checked
 
-    def figures(self) -> list[Figure]:
+    def figures(self) -> list[PaperFigure]:
         [period] = self.plans[0].periods
         shares = period.plan.coordinated.reserve_share
         figures = [
-            Figure("χ of border A1+A2", shares["A1+A2"], 0, decimals=4),
-            Figure("χ of border A2+A3", shares["A2+A3"], 0.0592, decimals=4),
-            Figure("Expected cost, existing market", period.expected_cost_existing / 100, 17871.2),
-            Figure("Expected cost, coordinated", period.expected_cost_coordinated / 100, 13238.0),
+            PaperFigure("χ of border A1+A2", shares["A1+A2"], 0, decimals=4),
+            PaperFigure("χ of border A2+A3", shares["A2+A3"], 0.0592, decimals=4),
+            PaperFigure("Expected cost, existing market", period.expected_cost_existing / 100, 17871.2),
+            PaperFigure("Expected cost, coordinated", period.expected_cost_coordinated / 100, 13238.0),
         ]
         for scenario, stored, costs, base_costs, benefits in (
             ("s1", self.settlements[0], (14431.2, 12901.2), (4348.4, 9853.8, 229.0), (628.5, 901.5, 0)),
             ("s2", self.settlements[1], (23031.2, 13743.4), (16348.4, 3453.8, 3229.0), (3815.2, 5472.6, 0)),
         ):
             totals = stored.settlement.totals
-            figures.append(Figure(f"{scenario}: cost, existing market", totals.cost_existing / 100, costs[0]))
-            figures.append(Figure(f"{scenario}: cost, coordinated", totals.cost_coordinated / 100, costs[1]))
+            figures.append(PaperFigure(f"{scenario}: cost, existing market", totals.cost_existing / 100, costs[0]))
+            figures.append(PaperFigure(f"{scenario}: cost, coordinated", totals.cost_coordinated / 100, costs[1]))
             for name, cents, published in (
                 ("base cost", totals.base_cost, base_costs),
                 ("realised benefit", totals.benefit, benefits),
             ):
                 for area, figure in zip(sorted(cents), published, strict=True):
-                    figures.append(Figure(f"{scenario}: {name} of {area}", cents[area] / 100, figure))
+                    figures.append(PaperFigure(f"{scenario}: {name} of {area}", cents[area] / 100, figure))
         return figures
 
     def print(self) -> None:

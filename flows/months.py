@@ -4,9 +4,9 @@ from datetime import date
 from pathlib import Path
 
 from tieline.flows.steps import Engine
-from tieline.settlement.billing.amounts import month_name
 from tieline.settlement.billing.invoices import close_month, issue_documents
 from tieline.settlement.billing.issued_month import IssuedMonth
+from tieline.settlement.billing.netting import month_name
 from tieline.settlement.billing.reissued_month import ReissuedMonth
 from tieline.settlement.billing.reissuing import issue_reissued_documents, store_reissue
 from tieline.settlement.ledger.failures import recording_failure

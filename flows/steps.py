@@ -19,14 +19,15 @@ from tieline.flows.desk.notices import Notices, notify, revision_topic
 from tieline.flows.desk.webhook import Event
 from tieline.settlement.base.formats import counted
 from tieline.settlement.base.patience import Deadline, Wait, current_deadline, keeping, seconds_at_most
-from tieline.settlement.ledger.outages import LedgerLockedError, LedgerOutOfReachError
+from tieline.settlement.ledger.unavailable import LedgerLockedError, LedgerOutOfReachError
 from tieline.settlement.reporting.progress import progress_bar
+from tieline.settlement.runs.day_times import GATE_MARGIN, gate, planning_deadline
 from tieline.settlement.runs.solving import Solvers, solve_periods, solver_pool
-from tieline.settlement.runs.timeline import GATE_MARGIN, gate, planning_deadline
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.day import Day
-    from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+    from tieline.settlement.ledger.plan_records import StoredPlan
+    from tieline.settlement.ledger.settlement_records import StoredSettlement
     from tieline.settlement.reporting.page import Page
     from tieline.settlement.runs.plan_steps import PlanRequest
     from tieline.settlement.runs.prove_steps import ProofRequest

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from tieline.flows.engines.choosing import open_engine
 from tieline.settlement.analysis.json_values import Json
-from tieline.settlement.analysis.study.running import StudyJob, StudyRun
+from tieline.settlement.analysis.study.studied_days import StudyJob, StudyRun
 
 
 def run_study(job: StudyJob, direct: bool, dask_scheduler: str | None) -> Json:

@@ -6,7 +6,7 @@ import re
 from pydantic import BaseModel
 
 import tieline
-from tieline.flows.api.analyses import Analysis, Cases
+from tieline.flows.api.analysis_results import Analysis, Cases
 from tieline.settlement.statements import documents
 from tieline.settlement.statements.filters import FILTERS
 

@@ -19,7 +19,9 @@ from tieline.settlement.controls import warnings
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.folder import day_folder, days_to_plan, read_plan_files
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.examining import delivered_day, input_warnings, plan_warnings, thresholds_of
 from tieline.settlement.runs.realising import clear_auctions, realise

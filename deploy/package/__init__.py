@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tieline.domain.errors import BadInputError, TielineError
-    from tieline.flows.api.analyses import Backtest, Comparison, Sensitivity, Sweep, WhatIf
+    from tieline.flows.api.analysis_results import Backtest, Comparison, Sensitivity, Sweep, WhatIf
     from tieline.flows.api.market import Market
     from tieline.flows.api.plans import Plan
     from tieline.flows.api.settlements import Settlement
-    from tieline.flows.api.studies import Study
+    from tieline.flows.api.study_results import Study
     from tieline.settlement.inputs.problems import InputProblems
 
 __all__ = [
@@ -35,8 +35,8 @@ _MODULES = {
     "Market": "flows.api.market",
     "Plan": "flows.api.plans",
     "Settlement": "flows.api.settlements",
-    "Study": "flows.api.studies",
-    **dict.fromkeys(("Backtest", "Comparison", "Sensitivity", "Sweep", "WhatIf"), "flows.api.analyses"),
+    "Study": "flows.api.study_results",
+    **dict.fromkeys(("Backtest", "Comparison", "Sensitivity", "Sweep", "WhatIf"), "flows.api.analysis_results"),
     **dict.fromkeys(("BadInputError", "TielineError"), "domain.errors"),
     "InputProblems": "settlement.inputs.problems",
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import Vector
-from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.compiled import Quantities
 from tieline.domain.markets.reserve import needs_of, reserve_offers
 from tieline.domain.markets.ties import Prices
 from tieline.domain.model.offers import Auction

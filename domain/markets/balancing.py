@@ -11,10 +11,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from tieline.domain.linear.program import Vector
-from tieline.domain.markets.flow_based import limiting_rows
+from tieline.domain.markets.compiled import MarketProgram, Model, Name, compile_market, new_model
+from tieline.domain.markets.domain_matrices import limiting_rows
 from tieline.domain.markets.grid import Grid, add_power_balance, add_sets, add_voltage_law, flow_variable
 from tieline.domain.markets.margins import with_domain
-from tieline.domain.markets.program import MarketProgram, Model, Name, compile_market, new_model
 from tieline.domain.markets.reserve import reserve_totals
 from tieline.domain.model.offers import Bid
 from tieline.domain.model.period import Period

@@ -6,10 +6,10 @@ import numpy as np
 
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.clearing import Markets, by_name
-from tieline.domain.markets.flow_based import limiting_rows
+from tieline.domain.markets.compiled import Quantities
+from tieline.domain.markets.domain_matrices import limiting_rows
 from tieline.domain.markets.margins import MARGIN
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
-from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import limiting
 from tieline.domain.markets.results import BorderValue, CrossingValue, Schedule
 from tieline.domain.markets.ties import Prices

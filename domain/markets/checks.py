@@ -3,8 +3,8 @@
 import numpy as np
 
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.flow_based import domain_rows, ram_caps
-from tieline.domain.markets.program import MarketProgram, Quantities
+from tieline.domain.markets.compiled import MarketProgram, Quantities
+from tieline.domain.markets.domain_matrices import domain_rows, ram_caps
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
 

@@ -9,10 +9,10 @@ import numpy as np
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import ZERO_MW, LinearProgram, Vector
 from tieline.domain.markets.balancing import balancing_market, leeway_mw, realised
+from tieline.domain.markets.compiled import MarketProgram, Name, Quantities
 from tieline.domain.markets.day_ahead import day_ahead_market
-from tieline.domain.markets.flow_based import limiting_rows, ram_taken_mw
+from tieline.domain.markets.domain_matrices import limiting_rows, ram_taken_mw
 from tieline.domain.markets.margins import MARGIN
-from tieline.domain.markets.program import MarketProgram, Name, Quantities
 from tieline.domain.markets.reserve import SLACKS, needs_of, reserve_market
 from tieline.domain.markets.results import SHARE_DECIMALS, Purchase, Schedule, ScheduleCost, Shares
 from tieline.domain.model.offers import Auction

@@ -7,7 +7,7 @@ import numpy as np
 
 from tieline.domain.linear.builder import Box, ProgramBuilder, Vectors
 from tieline.domain.linear.program import Indices, Mask, Vector
-from tieline.domain.markets.program import MarketProgram, Name
+from tieline.domain.markets.compiled import MarketProgram, Name
 
 
 @dataclass(frozen=True)

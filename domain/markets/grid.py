@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
+from tieline.domain.markets.compiled import Model
 from tieline.domain.markets.loops import flow_based_loops, voltage_loops
-from tieline.domain.markets.program import Model
 from tieline.domain.model.period import Line, Period
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, vstack
 
 from tieline.domain.linear.program import Mask, Vector
-from tieline.domain.markets.flow_based import DomainRows
-from tieline.domain.markets.program import Affine, MarketProgram, Structure
+from tieline.domain.markets.compiled import Affine, MarketProgram, Structure
+from tieline.domain.markets.domain_matrices import DomainRows
 
 MARGIN = "margin"
 DOMAIN = "domain"

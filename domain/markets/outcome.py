@@ -18,9 +18,9 @@ from tieline.domain.markets.amounts import (
 )
 from tieline.domain.markets.balancing import realised
 from tieline.domain.markets.clearing import Markets, by_name
-from tieline.domain.markets.flow_based import limiting_rows
+from tieline.domain.markets.compiled import Name, Quantities
+from tieline.domain.markets.domain_matrices import limiting_rows
 from tieline.domain.markets.margins import MARGIN
-from tieline.domain.markets.program import Name, Quantities
 from tieline.domain.markets.results import MARKETS, Outcome, Schedule
 from tieline.domain.markets.ties import ClearedMarket, Prices
 from tieline.domain.model.offers import Auction

@@ -5,7 +5,7 @@ from math import fsum
 from typing import Protocol
 
 from tieline.domain.markets.results import Outcome, Schedule
-from tieline.domain.model.products import Product
+from tieline.domain.model.products import ReserveProduct
 
 PENALTIES = ("lost_load", "reserve_shortage", "last_resort")
 
@@ -32,7 +32,8 @@ def penalty_prices(terms: PenaltyTerms) -> dict[str, float]:
 def penalty_costs(terms: PenaltyTerms, hours: float, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
     """By cause."""
     shortages = [
-        price * fsum(mw for auction in Product(name).auctions for mw in schedule.reserve[auction].shortage_mw.values())
+        price
+        * fsum(mw for auction in ReserveProduct(name).auctions for mw in schedule.reserve[auction].shortage_mw.values())
         for name, price in terms.shortage_prices.items()
     ]
     return {

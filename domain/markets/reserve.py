@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from tieline.domain.linear.program import Vector
-from tieline.domain.markets.program import MarketProgram, Model, Name, Structure, Totals, compile_market, new_model
+from tieline.domain.markets.compiled import MarketProgram, Model, Name, Structure, Totals, compile_market, new_model
 from tieline.domain.model.offers import DIRECTIONS, Auction
 from tieline.domain.model.period import Crossing, Period
 

@@ -10,10 +10,10 @@ from tieline.domain.errors import SolverError
 from tieline.domain.linear.builder import Box, ProgramBuilder
 from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, Vector
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.compiled import MarketProgram, Name, Quantities
+from tieline.domain.markets.domain_matrices import limiting_rows
 from tieline.domain.markets.embedding import embed
-from tieline.domain.markets.flow_based import limiting_rows
 from tieline.domain.markets.margins import DOMAIN
-from tieline.domain.markets.program import MarketProgram, Name, Quantities
 from tieline.domain.markets.reserve import needs_of, reserve_offers
 from tieline.domain.markets.results import Shortfall
 from tieline.domain.model.products import ReserveLimit

@@ -14,8 +14,8 @@ from scipy.linalg import null_space
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import ZERO_MW, ZERO_PRICE, Indices, LinearProgram, Mask, Vector
 from tieline.domain.linear.quadratic import minimise_quadratic
+from tieline.domain.markets.compiled import MarketProgram, Name, Quantities
 from tieline.domain.markets.margins import loadings, with_only_rows
-from tieline.domain.markets.program import MarketProgram, Name, Quantities
 
 _NOISE = 1e-9
 _PROXIMAL_WEIGHT = 1e-2

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tieline.domain.linear.program import Vector
-from tieline.domain.misreports.figures import (
+from tieline.domain.misreports.reported_figures import (
     Figure,
     Figures,
     Measure,

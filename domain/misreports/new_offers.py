@@ -7,7 +7,7 @@ from math import fsum
 from typing import NamedTuple
 
 from tieline.domain.markets.results import Outcome, Schedule
-from tieline.domain.misreports.figures import Figure, Source, at_bus
+from tieline.domain.misreports.reported_figures import Figure, Source, at_bus
 from tieline.domain.model.offers import Auction, Offer
 from tieline.domain.model.period import Period
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from tieline.domain.misreports.distances import DayFigures, Difference
-from tieline.domain.misreports.figures import Figures
+from tieline.domain.misreports.reported_figures import Figures
 
 # By ("unit", name) or ("line", name): the least capacity that the notices left it at any time of the day.
 PublishedOutages = Mapping[tuple[str, str], float]

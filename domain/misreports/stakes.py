@@ -6,7 +6,7 @@ from math import fsum, inf
 from typing import Any, NamedTuple
 
 from tieline.domain.misreports.days import DeliveredDay, DeliveredPeriod
-from tieline.domain.misreports.figures import Source
+from tieline.domain.misreports.reported_figures import Source
 from tieline.domain.misreports.suspects import Suspect
 from tieline.domain.misreports.swapping import as_expected, own_sources, with_sources_of
 from tieline.domain.model.period import Period

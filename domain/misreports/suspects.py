@@ -20,7 +20,9 @@ from tieline.domain.misreports.distances import (
     in_the_worst_part,
     spikes,
 )
-from tieline.domain.misreports.figures import (
+from tieline.domain.misreports.new_offers import NamedOffer, accepted_mw, added_offers, offers_in, without_offers
+from tieline.domain.misreports.outages import less_those_published
+from tieline.domain.misreports.reported_figures import (
     Figure,
     Figures,
     Source,
@@ -30,8 +32,6 @@ from tieline.domain.misreports.figures import (
     output_mw,
     plants_in,
 )
-from tieline.domain.misreports.new_offers import NamedOffer, accepted_mw, added_offers, offers_in, without_offers
-from tieline.domain.misreports.outages import less_those_published
 from tieline.domain.model.period import Period, Scenario
 
 Sign = Literal[

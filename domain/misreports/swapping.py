@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import fsum
 from typing import Any, TypeVar
 
-from tieline.domain.misreports.figures import Source, SourceKind, auction_figures, plants_in, scenario_figures
+from tieline.domain.misreports.reported_figures import Source, SourceKind, auction_figures, plants_in, scenario_figures
 from tieline.domain.model.period import Period, Scenario
 
 Item = TypeVar("Item")

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from tieline.domain.model.flow_based import NO_DOMAIN, Domain
 from tieline.domain.model.offers import UNNAMED_PRODUCT, Auction, Bid, Order, Plant, Unit
-from tieline.domain.model.products import ONE_PRODUCT, Product, ReserveLimit, shortage_prices, tightest
+from tieline.domain.model.products import ONE_PRODUCT, ReserveLimit, ReserveProduct, shortage_prices, tightest
 
 # Raise it when the same period is to give another result, and branch on `Period.model_version` where the two differ.
 # A new input needs no new version: it is a field whose default leaves the equations as they were.
@@ -70,7 +70,7 @@ class Border:
     def name(self) -> str:
         return border_name(*self.areas)
 
-    def cap_of(self, product: Product) -> float:
+    def cap_of(self, product: ReserveProduct) -> float:
         own = self.product_caps.get(product.name, product.max_share)
         return self.max_share if own is None else min(own, self.max_share)
 
@@ -127,7 +127,7 @@ class Period:
     last_resort_price: float
     bids: tuple[Bid, ...] = ()
     orders: tuple[Order, ...] = ()
-    products: tuple[Product, ...] = ONE_PRODUCT
+    products: tuple[ReserveProduct, ...] = ONE_PRODUCT
     reserve_limits: tuple[ReserveLimit, ...] = ()
     domain: Domain = NO_DOMAIN
     max_ram_share: float | None = None  # of a row's RAM, the most that may be set aside
@@ -171,7 +171,7 @@ class Period:
     def is_shared(self, auction: Auction) -> bool:
         return any(each.name == auction.product and each.cooperation == "sharing" for each in self.products)
 
-    def existing_share(self, border: Border, product: Product) -> float:
+    def existing_share(self, border: Border, product: ReserveProduct) -> float:
         return border.existing_share if product == self.products[0] else 0.0
 
     @property

@@ -8,7 +8,7 @@ from tieline.domain.model.offers import DIRECTIONS, UNNAMED_PRODUCT, Auction
 
 
 @dataclass(frozen=True)
-class Product:
+class ReserveProduct:
     """Exchange meets all areas' requirements at once. Sharing meets each on its own, with all the reserve there is."""
 
     name: str
@@ -21,7 +21,7 @@ class Product:
         return tuple(Auction(self.name, direction) for direction in DIRECTIONS)
 
 
-ONE_PRODUCT = (Product(UNNAMED_PRODUCT),)  # of a market that names none
+ONE_PRODUCT = (ReserveProduct(UNNAMED_PRODUCT),)  # of a market that names none
 
 
 @dataclass(frozen=True, order=True)
@@ -45,7 +45,7 @@ def tightest(limits: Iterable[ReserveLimit]) -> list[ReserveLimit]:
     return list(kept.values())
 
 
-def shortage_prices(products: Iterable[Product], default: float | None) -> dict[str, float]:
+def shortage_prices(products: Iterable[ReserveProduct], default: float | None) -> dict[str, float]:
     """By product, for those of which an area may fall short."""
     prices = {product.name: product.shortage_price or default for product in products}
     return {name: price for name, price in prices.items() if price is not None}

@@ -9,7 +9,7 @@ Fairness = Literal["marginal", "proportional", "equal", "demand"] | Mapping[str,
 
 
 @dataclass(frozen=True)
-class Rules:
+class PlanningRules:
     fairness: Fairness = "marginal"
     optimality_gap: float = 1e-6
     method: Method = "fast"

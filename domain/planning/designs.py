@@ -14,7 +14,7 @@ from tieline.domain.markets.gains import Gains
 from tieline.domain.markets.outcome import PricedSchedule, bus_prices, day_ahead_prices
 from tieline.domain.markets.results import Regime, Schedule
 from tieline.domain.model.period import Period, Scenario
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.compared_designs import ComparedDesigns, Spreads, set_aside_mw
 from tieline.domain.planning.planner import Planner
 from tieline.domain.search.book import CostBook
@@ -53,7 +53,7 @@ def compare_designs(
 
 
 def reference_spreads(
-    period: Period, rules: Rules, existing: Schedule | None, seconds_left: SecondsLeft | None = None
+    period: Period, rules: PlanningRules, existing: Schedule | None, seconds_left: SecondsLeft | None = None
 ) -> dict[str, float]:
     """Those of the existing market, which is cleared unless its schedule is given."""
     with naming_period(period.start):

@@ -9,7 +9,7 @@ from tieline.domain.errors import naming_period
 from tieline.domain.games.coalitions import Coalition, all_coalitions
 from tieline.domain.markets.results import ScheduleCost
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.domain.planning.planner import Planner, Prover
@@ -21,7 +21,7 @@ from tieline.domain.search.tree_method import TreeMethod
 
 def plan_period(
     period: Period,
-    rules: Rules,
+    rules: PlanningRules,
     seconds_left: SecondsLeft | None = None,
     earlier: PeriodPlan | None = None,
     outdated: PeriodPlan | None = None,
@@ -36,14 +36,14 @@ def plan_period(
 
 
 def prove_period(
-    period: Period, rules: Rules, frozen: PeriodPlan, seconds_left: SecondsLeft | None = None
+    period: Period, rules: PlanningRules, frozen: PeriodPlan, seconds_left: SecondsLeft | None = None
 ) -> PeriodPlan:
     """Goes on with a plan's benefits. Its shares, both schedules and so its saving stay as they are."""
     with naming_period(period.start):
         return Prover(period, replace(rules, method="fast"), seconds_left or no_deadline, frozen).plan()
 
 
-def all_coalition_costs(period: Period, rules: Rules) -> dict[Coalition, ScheduleCost]:
+def all_coalition_costs(period: Period, rules: PlanningRules) -> dict[Coalition, ScheduleCost]:
     """Full enumeration, the empty coalition included."""
     solver = PeriodSolver(period, rules)
     coalitions = [NOBODY, *all_coalitions(period.parties)]
@@ -54,7 +54,7 @@ def all_coalition_costs(period: Period, rules: Rules) -> dict[Coalition, Schedul
         return {coalition: solver.book.checked(coalition).cost for coalition in coalitions}
 
 
-def cost_with_shares(period: Period, rules: Rules, fixed_shares: Mapping[int, float]) -> ScheduleCost | None:
+def cost_with_shares(period: Period, rules: PlanningRules, fixed_shares: Mapping[int, float]) -> ScheduleCost | None:
     """J(all) with these corridors held at these shares, even above their caps; None if the markets cannot clear.
 
     The products divide a share as is cheapest, each within its cap. The first takes what is beyond those.

@@ -15,10 +15,10 @@ from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.expectations import expected_gain_of_neighbours
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.fairness import coalitions_needed, fairness_target
 from tieline.domain.planning.plan import CoalitionValue, Iteration, PeriodPlan
-from tieline.domain.search.book import NOBODY, Checked
+from tieline.domain.search.book import NOBODY, CostedSchedule
 from tieline.domain.search.freedom import Found, Freedom, SecondsLeft
 from tieline.domain.search.least_shares import with_least_shares
 from tieline.domain.search.solver import PeriodSolver
@@ -30,7 +30,7 @@ class Planner:
     def __init__(
         self,
         period: Period,
-        rules: Rules,
+        rules: PlanningRules,
         seconds_left: SecondsLeft,
         earlier: PeriodPlan | None,
         outdated: PeriodPlan | None = None,
@@ -143,7 +143,7 @@ class Planner:
         nothing = dict.fromkeys(self._period.parties, 0.0)
         return self._report((Iteration(0.0, nothing, None, None),), kept_existing=True)
 
-    def _schedules(self, kept_existing: bool) -> tuple[Checked, Checked]:
+    def _schedules(self, kept_existing: bool) -> tuple[CostedSchedule, CostedSchedule]:
         book = self._book
         existing = book.checked(NOBODY)
         coordinated = existing if kept_existing else book.checked(book.everyone)
@@ -221,16 +221,18 @@ class Planner:
 class Prover(Planner):
     """All parties together are still searched, for their bound. But they share only what the frozen schedules save."""
 
-    def __init__(self, period: Period, rules: Rules, seconds_left: SecondsLeft, frozen: PeriodPlan) -> None:
+    def __init__(self, period: Period, rules: PlanningRules, seconds_left: SecondsLeft, frozen: PeriodPlan) -> None:
         super().__init__(period, rules, seconds_left, frozen)
         self._frozen, self._book.existing_is_frozen = frozen, True
 
     def _values(self) -> dict[Coalition, float]:
         return super()._values() | {self._book.everyone: max(0.0, self._frozen.value)}
 
-    def _schedules(self, kept_existing: bool) -> tuple[Checked, Checked]:
+    def _schedules(self, kept_existing: bool) -> tuple[CostedSchedule, CostedSchedule]:
         frozen = self._frozen
-        return Checked(frozen.existing, frozen.existing_cost), Checked(frozen.coordinated, frozen.coordinated_cost)
+        return CostedSchedule(frozen.existing, frozen.existing_cost), CostedSchedule(
+            frozen.coordinated, frozen.coordinated_cost
+        )
 
     def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
         plan, frozen = super()._report(iterations), self._frozen

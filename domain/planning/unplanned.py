@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.domain.markets.flow_based import ram_taken_mw
+from tieline.domain.markets.domain_matrices import ram_taken_mw
 from tieline.domain.markets.results import BorderValue, CrossingValue, Purchase, Schedule, ScheduleCost, existing_shares
 from tieline.domain.model.period import Period
 from tieline.domain.planning.plan import PeriodPlan

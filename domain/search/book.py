@@ -20,7 +20,7 @@ _RELATIVE_BOUND_NOISE = 1e-8
 
 
 @dataclass(frozen=True)
-class Checked:
+class CostedSchedule:
     schedule: Schedule
     cost: ScheduleCost
 
@@ -37,7 +37,7 @@ class CostBook:
             party: {other for pair in sides if party in pair for other in pair} - {party} for party in period.parties
         }
         self._floor = _cost_without_grid(period)
-        self._checked: dict[Coalition, Checked] = {}
+        self._checked: dict[Coalition, CostedSchedule] = {}
         self._earlier: dict[Coalition, tuple[float, dict[str, float]]] = {}
         self.existing_is_frozen = False  # then a cheaper schedule for ∅ is not taken
 
@@ -63,7 +63,7 @@ class CostBook:
         if bound > self.bounds.get(self.active(coalition), -np.inf):
             self.bounds[self.active(coalition)] = bound
 
-    def checked(self, coalition: Coalition) -> Checked:
+    def checked(self, coalition: Coalition) -> CostedSchedule:
         """The coalition's best schedule, costed with its own borders open."""
         coalition = self.active(coalition)
         part = min((other for other in self._checked if other <= coalition), key=self._checked_cost)
@@ -111,7 +111,7 @@ class CostBook:
         cost = self.markets.cost(schedule)
         if coalition in self._checked and cost.expected >= self._checked_cost(coalition) - _SAME_COST:
             return False
-        self._checked[coalition] = Checked(schedule, cost)
+        self._checked[coalition] = CostedSchedule(schedule, cost)
         return True
 
 

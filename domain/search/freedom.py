@@ -9,8 +9,8 @@ from tieline.domain.linear.builder import ProgramBuilder, Vectors
 from tieline.domain.linear.program import ZERO_MW, Indices, Vector
 from tieline.domain.markets.balancing import leeway_mw
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.flow_based import DomainRows, most_withdrawn_mw, ram_caps
-from tieline.domain.markets.program import Name, Quantities
+from tieline.domain.markets.compiled import Name, Quantities
+from tieline.domain.markets.domain_matrices import DomainRows, most_withdrawn_mw, ram_caps
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
 

@@ -9,11 +9,11 @@ from tieline.domain.linear.builder import ProgramBuilder
 from tieline.domain.linear.program import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.compiled import Quantities
+from tieline.domain.markets.domain_matrices import limiting_rows
 from tieline.domain.markets.embedding import embed
-from tieline.domain.markets.flow_based import limiting_rows
 from tieline.domain.markets.margins import MARGIN
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
-from tieline.domain.markets.program import Quantities
 from tieline.domain.markets.reserve import exchange_limits, needs_of
 from tieline.domain.markets.results import Schedule
 from tieline.domain.markets.routes import with_routes_of, with_shortest_routes

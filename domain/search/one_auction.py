@@ -8,7 +8,7 @@ import numpy as np
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import ZERO_PRICE, Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import MarketProgram, Name
+from tieline.domain.markets.compiled import MarketProgram, Name
 from tieline.domain.markets.results import Schedule
 from tieline.domain.search.balancing.cuts import BendersCuts, CutPool
 from tieline.domain.search.conditions.base import Region

@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 from tieline.domain.linear.builder import ProgramBuilder
+from tieline.domain.markets.compiled import MarketProgram, Structure
 from tieline.domain.markets.embedding import Embedded, embed
-from tieline.domain.markets.program import MarketProgram, Structure
-from tieline.domain.search.conditions.network import FlowNetwork, PriceRange
+from tieline.domain.search.conditions.network_flow import FlowNetwork, PriceRange
 from tieline.domain.search.freedom import Freedom
 
 network_of = lru_cache(maxsize=16)(FlowNetwork)

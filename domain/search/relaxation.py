@@ -11,7 +11,7 @@ import numpy as np
 from tieline.domain.linear.live_program import Basis, LiveProgram
 from tieline.domain.linear.program import Indices, Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import Name
+from tieline.domain.markets.compiled import Name
 from tieline.domain.search.conditions.base import Region
 from tieline.domain.search.outline import Outline
 from tieline.domain.search.solution import Solution

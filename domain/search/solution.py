@@ -4,7 +4,7 @@ import numpy as np
 
 from tieline.domain.linear.program import ZERO_PRICE, Mask, Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import MarketProgram, Quantities
+from tieline.domain.markets.compiled import MarketProgram, Quantities
 
 _SAME_COST = 1e-6
 

@@ -9,7 +9,7 @@ from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
 from tieline.domain.markets.results import Schedule, Shares, existing_shares
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.search.book import NOBODY, CostBook
 from tieline.domain.search.freedom import Found, Freedom, SecondsLeft, no_deadline, no_time
@@ -32,7 +32,7 @@ class PeriodSolver:
     Under the KKT method every bound is that program's own, and only the first schedules are the tree's.
     """
 
-    def __init__(self, period: Period, rules: Rules, seconds_left: SecondsLeft = no_deadline) -> None:
+    def __init__(self, period: Period, rules: PlanningRules, seconds_left: SecondsLeft = no_deadline) -> None:
         self.book = CostBook(period)
         self._period, self._rules = period, rules
         self._trees = TreeMethod(self.book, seconds_left=seconds_left)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.compiled import Structure
 from tieline.domain.markets.margins import MARGIN, margin_count
-from tieline.domain.markets.program import Structure
 
 _FEW_CORRIDORS = 12  # with no more, the day-ahead market's active sets are listed in no time
 _MOST_COLUMNS = 100_000  # of all scenarios written out; with more, cuts take less time and memory

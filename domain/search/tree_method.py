@@ -7,7 +7,7 @@ import numpy as np
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.compiled import Quantities
 from tieline.domain.markets.results import Schedule
 from tieline.domain.money import HALF_A_CENT
 from tieline.domain.search.balancing.cuts import BendersCuts, CutPool

@@ -7,8 +7,8 @@ import numpy as np
 
 from tieline.domain.linear.live_program import Basis
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.compiled import MarketProgram
 from tieline.domain.markets.margins import MARGIN
-from tieline.domain.markets.program import MarketProgram
 from tieline.domain.search.box.conditions import BoxedMarket
 from tieline.domain.search.box.shrinking import Shrinking
 from tieline.domain.search.branching import Node

@@ -14,11 +14,11 @@ import pandas as pd
 from tieline.domain.errors import BadInputError
 from tieline.flows import day_ranges
 from tieline.flows.api import arguments as given
-from tieline.flows.api.analyses import Backtest, Comparison, Sensitivity, Sweep, WhatIf
+from tieline.flows.api.analysis_results import Backtest, Comparison, Sensitivity, Sweep, WhatIf
 from tieline.flows.api.arguments import Changes, Day, Periods, running
 from tieline.flows.api.plans import Plan
 from tieline.flows.api.settlements import Settlement, settled_days
-from tieline.flows.api.studies import Study
+from tieline.flows.api.study_results import Study
 from tieline.flows.steps import Engine, PlanJob, SettleJob
 from tieline.flows.studies import run_study
 from tieline.settlement.analysis import running as analyses
@@ -26,18 +26,18 @@ from tieline.settlement.analysis.backtest import backtest_days
 from tieline.settlement.analysis.changes import Question
 from tieline.settlement.analysis.defaults import DEFAULT_DEADLINE, DEFAULT_MARK_UP, DEFAULT_MAX_MINUTES, DEFAULT_SEED
 from tieline.settlement.analysis.selection import Selection
-from tieline.settlement.analysis.study.running import StudyJob
 from tieline.settlement.analysis.study.sampling import Sample
+from tieline.settlement.analysis.study.studied_days import StudyJob
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.copies import MarketCopy
+from tieline.settlement.inputs.edited_files import MarketCopy
 from tieline.settlement.inputs.folder import read_settings
-from tieline.settlement.inputs.market import load_market
 from tieline.settlement.inputs.problems import listed
 from tieline.settlement.inputs.settings import SETTINGS_FILE, load_settings
+from tieline.settlement.inputs.standing_files import load_market
 from tieline.settlement.inputs.starter import ExampleName, write_starter_market
-from tieline.settlement.ledger import records
+from tieline.settlement.ledger import plan_records
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import StoredPlan
+from tieline.settlement.ledger.plan_records import StoredPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.reporting.terminal import printable
 from tieline.settlement.runs.revisions import Revision, revision_of
@@ -305,7 +305,7 @@ class Market:
 
     def _settlement(self, revision: Revision) -> Settlement:
         with open_ledger(self.folder) as ledger:
-            [plan] = ledger.find(records.Plan, revision.day, revision.settlement.plan_run)
+            [plan] = ledger.find(plan_records.PlanRecord, revision.day, revision.settlement.plan_run)
             return Settlement(revision, ledger.plan_at(plan))
 
 

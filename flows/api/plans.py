@@ -18,11 +18,11 @@ from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.analysis.selection import Selection
 from tieline.settlement.analysis.solved_cases import SolvedCase, gather
 from tieline.settlement.base.formats import counted
-from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
-from tieline.settlement.reporting.no_benefit import explain_no_benefit
+from tieline.settlement.ledger.plan_records import PlannedPeriod, StoredPlan
+from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.reporting.page import BarChart
 from tieline.settlement.reporting.plots import plot
-from tieline.settlement.runs.constraints import ram_taken
+from tieline.settlement.runs.domain_rows import ram_taken
 from tieline.settlement.runs.figures import market_of
 from tieline.settlement.runs.json_documents import plan_document, planned_period_document
 from tieline.settlement.runs.solving import solver_pool

@@ -9,9 +9,9 @@ from tieline.domain.markets.results import REGIMES
 from tieline.flows.api.frames import amounts, period_index, shown
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger import records
+from tieline.settlement.ledger import plan_records, settlement_records
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.runs.constraints import BoundRow, bound_rows
+from tieline.settlement.runs.domain_rows import BoundRow, bound_rows
 from tieline.settlement.runs.json_documents import settlement_document
 from tieline.settlement.runs.revisions import Revision
 from tieline.settlement.runs.summaries import settlement_summary
@@ -22,7 +22,7 @@ _FIGURES = ("base_cost", "coordinated_cost", "benefit", "final_cost", "transfer"
 class Settlement:
     """One revision of a settled day, from `settle` or `stored_settlement`. A positive transfer is received."""
 
-    def __init__(self, revision: Revision, plan: records.StoredPlan) -> None:
+    def __init__(self, revision: Revision, plan: plan_records.StoredPlan) -> None:
         self._revision, self._plan = revision, plan
         self._index = period_index((period.period_start for period in revision.periods), plan.plan.market.timezone)
 
@@ -105,7 +105,7 @@ class Settlement:
 def settled_days(ledger: Ledger, first: date, last: date) -> pd.DataFrame:
     rows, controls = [], Controls(ledger)
     for day in ledger.days():
-        if first <= day <= last and (entry := ledger.latest(records.Settlement, day)):
+        if first <= day <= last and (entry := ledger.latest(settlement_records.SettlementRecord, day)):
             ledger.proof(entry.position)  # fails unless the record is under a signed checkpoint
             settled, is_held = entry.record, bool(controls.reasons_to_hold(day))
             state = (settled.currency, settled.revision, settled.late, is_held, settled.annulled)

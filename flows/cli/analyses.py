@@ -96,9 +96,9 @@ def study(
     solver_pool(workers)
     from tieline.flows.studies import run_study
     from tieline.settlement.analysis.study.report import study_report
-    from tieline.settlement.analysis.study.running import StudyJob
     from tieline.settlement.analysis.study.sampling import Sample
-    from tieline.settlement.inputs.copies import MarketCopy
+    from tieline.settlement.analysis.study.studied_days import StudyJob
+    from tieline.settlement.inputs.edited_files import MarketCopy
 
     drawn = Sample(sample, DEFAULT_SEED if seed is None else seed) if sample else None
     job = StudyJob(MarketCopy(market_dir), first, last, mark_up, drawn, deadline, workers)

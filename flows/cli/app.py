@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.flows.cli import analyses, audit, controls, inputs, invoices, operations, runs, statements
+from tieline.flows.cli import analyses, audit, billing, controls, inputs, operations, runs, statements
 from tieline.flows.cli.repeated_options import refuse_repeated_options
 from tieline.settlement.reporting.terminal import printable, spell_out_what_cannot_be_encoded
 
@@ -25,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (runs, controls, inputs, statements, invoices, audit, analyses, operations):
+for commands in (runs, controls, inputs, statements, billing, audit, analyses, operations):
     app.add_typer(commands.app)
     for command in commands.app.registered_commands:  # or the list of commands cuts their first sentences short
         command.short_help = (command.callback.__doc__ or "").partition("\n")[0]

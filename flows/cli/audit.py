@@ -91,7 +91,7 @@ def findings(folder: Audited, first_day: FirstDay = None, last_day: LastDay = No
 
     Example: tieline audit findings market --from 2026-01-01 --to 2026-01-31
     """
-    from tieline.settlement.audit.findings.report import find
+    from tieline.settlement.audit.findings.findings_report import find
 
     found = find(folder, first_day, last_day)
     if as_json:

@@ -65,7 +65,7 @@ def agree(
     from tieline.settlement.runs import agreeing
     from tieline.settlement.runs.agreement_output import agreement_document, agreement_summary
 
-    offer = agreeing.Offer(first_day, reason, [] if no_approvers else approver or None, quorum)
+    offer = agreeing.ProposedRulebook(first_day, reason, [] if no_approvers else approver or None, quorum)
     agreement = agreeing.preview_agreement(market, offer) if preview else agreeing.agree(market, offer, key)
     if as_json:
         print_json(agreement_document(agreement))

@@ -269,7 +269,7 @@ def series(
         raise typer.BadParameter(f"the auctions did not see {into}", param_hint="--cleared")
 
     from tieline.settlement.importing.days.feeds import SeriesRequest
-    from tieline.settlement.importing.days.series import import_series
+    from tieline.settlement.importing.days.series_import import import_series
 
     targets = _pairs(take, "--take")
     request = SeriesRequest(into, targets, scale, clip, positive, less_plants, repeats, product=product, **days)

@@ -65,7 +65,7 @@ def status(
     if first and last and first > last:
         raise typer.BadParameter(f"--from {first} is after --to {last}")
 
-    from tieline.settlement.morning.report import morning
+    from tieline.settlement.morning.status_report import morning
 
     report = morning(market, datetime.now(UTC), first, last)
     if html:

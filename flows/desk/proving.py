@@ -10,7 +10,7 @@ from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.ledger.secrets import describe_error
 from tieline.settlement.ledger.writing import Clock
-from tieline.settlement.runs import timeline
+from tieline.settlement.runs import day_times
 from tieline.settlement.runs.status import DayStatus, day_statuses
 
 _TRIED = "tried"
@@ -33,7 +33,7 @@ class Proofs:
         tried = False
         with try_lock(self.market, "prove") as locked:
             for status in filter(self.is_due, day_statuses(self.market, self.now()) if locked else []):
-                if end := timeline.proving_deadline(read_settings(self.market), status.day, self.now()):
+                if end := day_times.proving_deadline(read_settings(self.market), status.day, self.now()):
                     self._try(status.day, datetime.now(UTC) + (end - self.now()))
                     tried = True
         return tried

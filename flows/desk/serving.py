@@ -20,7 +20,7 @@ from tieline.flows.engines.prefect_server import EmbeddedServer, ServerError, pr
 from tieline.settlement.base.patience import Deadline, keeping, seconds_to_spare
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.runs.timeline import gate, next_delivery_day, planning_cron
+from tieline.settlement.runs.day_times import gate, next_delivery_day, planning_cron
 
 if TYPE_CHECKING:
     from prefect.client.orchestration import SyncPrefectClient

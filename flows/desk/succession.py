@@ -26,7 +26,7 @@ from tieline.flows.desk.notices import STATE_FOLDER, Notices, try_lock
 from tieline.flows.engines.prefect_calls import ask_server
 from tieline.settlement.base.patience import Deadline, keeping
 from tieline.settlement.inputs.folder import read_settings
-from tieline.settlement.runs import timeline
+from tieline.settlement.runs import day_times
 
 PLANNING_FLOW = "tieline-plan-next-day"
 STAND_IN = "stand-in"  # the tag of a run that is to take over from another
@@ -46,8 +46,8 @@ def sole_watch(market: Path, scheduled: datetime) -> Iterator[bool]:
     except BadInputError:  # the watch reports that
         yield True
         return
-    day = timeline.next_delivery_day(settings, scheduled)
-    gate = timeline.gate(settings, day)
+    day = day_times.next_delivery_day(settings, scheduled)
+    gate = day_times.gate(settings, day)
     with try_lock(market, _lock_name(day)) as locked:
         if not locked:
             _log.info("Another run is watching the input for %s.", day)
@@ -74,9 +74,9 @@ def start_planning_if_nobody_does(market: Path) -> None:
     """For a planning run that died before it could schedule any stand-in."""
     with _tolerantly("look after the planning run"):
         settings, now = read_settings(market), datetime.now(UTC)
-        if timeline.planning_since(settings, now) < _TIME_TO_START:
+        if day_times.planning_since(settings, now) < _TIME_TO_START:
             return
-        with try_lock(market, _lock_name(timeline.next_delivery_day(settings, now))) as nobody_does:
+        with try_lock(market, _lock_name(day_times.next_delivery_day(settings, now))) as nobody_does:
             if not nobody_does:
                 return
         ask_server(partial(_start_planning, market))
@@ -148,7 +148,7 @@ def _keep_stand_ins(deployment: UUID, gate: datetime, stop: threading.Event) -> 
     runs: dict[timedelta, UUID] = {}
     last_moment = gate - timedelta(seconds=1)  # a run that is due any later is for the next gate
     while (now := datetime.now(UTC)) + _STAND_INS[0] < gate:
-        if now > gate - timeline.PLANNING_LEAD - _TIME_TO_START:
+        if now > gate - day_times.PLANNING_LEAD - _TIME_TO_START:
             with _tolerantly("schedule a stand-in"), get_client(sync_client=True) as client:
                 for delay in _STAND_INS:
                     later: State = Scheduled(scheduled_time=min(now + delay, last_moment))

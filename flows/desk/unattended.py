@@ -20,11 +20,11 @@ from tieline.settlement.controls.terms import RulesDifferError
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.ledger.records import NoPlan, Plan
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord
 from tieline.settlement.ledger.secrets import describe_error
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, utc_now
-from tieline.settlement.runs import timeline
+from tieline.settlement.runs import day_times
 from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan
 from tieline.settlement.runs.share_files import shares_file, write_share_files
 from tieline.settlement.runs.solving import solver_pool
@@ -74,10 +74,10 @@ class Desk:
         Raises if the gate closes with no plan, once the ledger says so.
         """
         settings = self._wait_for_settings()
-        watch = _Watch(timeline.next_delivery_day(settings, scheduled), keep_going)
+        watch = _Watch(day_times.next_delivery_day(settings, scheduled), keep_going)
         _log.info("Watching the input for %s until its gate, %s.", watch.day, settings.gate(watch.day))
-        while (left := timeline.gate(settings, watch.day) - self.now()) > timedelta(0):
-            self._tend(watch, timeline.gate(settings, watch.day))
+        while (left := day_times.gate(settings, watch.day) - self.now()) > timedelta(0):
+            self._tend(watch, day_times.gate(settings, watch.day))
             self.sleep(min(_POLL, left).total_seconds())
             with suppress(BadInputError):  # planning reports it
                 settings = folder.read_settings(self.market)
@@ -87,10 +87,10 @@ class Desk:
     def plan_if_due(self, keep_going: bool = True) -> None:
         """One attempt, if these are the hours before a gate and the input is complete."""
         settings = folder.read_settings(self.market)
-        watch = _Watch(timeline.next_delivery_day(settings, self.now()), keep_going)
-        if timeline.planning_since(settings, self.now()) < timedelta(0) or self._missing_plan_files(watch.day):
+        watch = _Watch(day_times.next_delivery_day(settings, self.now()), keep_going)
+        if day_times.planning_since(settings, self.now()) < timedelta(0) or self._missing_plan_files(watch.day):
             return
-        gate = timeline.gate(settings, watch.day)
+        gate = day_times.gate(settings, watch.day)
         self._tend(watch, gate)
         if watch.seen:
             self.sleep(_quiet_needed(watch.seen, gate - self.now()).total_seconds())
@@ -136,7 +136,7 @@ class Desk:
             raise
 
     def _wait_for_settings(self) -> Settings:
-        give_up_at = self.now() + timeline.PLANNING_LEAD
+        give_up_at = self.now() + day_times.PLANNING_LEAD
         while True:
             try:
                 settings = folder.read_settings(self.market)
@@ -152,10 +152,10 @@ class Desk:
     def _tend(self, watch: _Watch, gate: datetime) -> None:
         """One look at the day. Whether it has a plan is asked of the ledger, as another run may have made it."""
         with keeping(Deadline(gate)):
-            if timeline.are_shares_being_taken(gate, self.now()) and not watch.is_frozen:
+            if day_times.are_shares_being_taken(gate, self.now()) and not watch.is_frozen:
                 try:
                     with open_ledger(self.market, missing_ok=True) as ledger:
-                        has_plan = bool(ledger.index(Plan.kind, watch.day))
+                        has_plan = bool(ledger.index(PlanRecord.kind, watch.day))
                     write_share_files(self.market, watch.day)
                 except TielineError as error:
                     self._notices.report("plan", watch.day, "failed", describe_error(error))
@@ -232,7 +232,7 @@ class Desk:
         """Makes sure that the ledger and the share file say what holds. Returns why there is no plan, if so."""
         try:
             with open_ledger(self.market, missing_ok=True) as ledger:
-                plan, no_plan = ledger.latest(Plan, day), ledger.latest(NoPlan, day)
+                plan, no_plan = ledger.latest(PlanRecord, day), ledger.latest(NoPlan, day)
                 reason = no_plan.record.reason if no_plan else self._why_no_plan(day, last_failure(ledger, day, "plan"))
             recorded = not (plan or no_plan) and record_no_plan(self.market, day, reason)
             write_share_files(self.market, day)
@@ -255,7 +255,7 @@ class Desk:
         with open_ledger(self.market, missing_ok=True) as ledger:
             days, decided = days_in_service(ledger, settings, self.now()), set(ledger.days())
         for day in days:
-            still_to_deliver = self.now() < timeline.delivery_end(settings, day)
+            still_to_deliver = self.now() < day_times.delivery_end(settings, day)
             if day not in decided or (still_to_deliver and not shares_file(self.market, day).exists()):
                 self._close_gate(day)
 
@@ -320,4 +320,4 @@ class Desk:
 
 
 def _quiet_needed(snapshot: Snapshot, time_to_gate: timedelta) -> timedelta:
-    return QUIET if time_to_gate <= timeline.GATE_MARGIN else snapshot.quiet_needed
+    return QUIET if time_to_gate <= day_times.GATE_MARGIN else snapshot.quiet_needed

@@ -9,7 +9,7 @@ from prefect.client.schemas import State
 
 from tieline.settlement.base.patience import current_deadline
 from tieline.settlement.base.workers import WorkerLostError
-from tieline.settlement.ledger.outages import LedgerLockedError, LedgerOutOfReachError
+from tieline.settlement.ledger.unavailable import LedgerLockedError, LedgerOutOfReachError
 
 _LEAST_TIME_LEFT = timedelta(minutes=2)
 

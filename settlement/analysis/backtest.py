@@ -29,10 +29,12 @@ from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.plan_records import MarketTerms, PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Cents, MarketTerms, Plan, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import Cents
+from tieline.settlement.ledger.settlement_records import StoredSettlement
 from tieline.settlement.reporting.flags import warning_documents
-from tieline.settlement.reporting.no_benefit import count_reasons, in_words
+from tieline.settlement.reporting.no_benefit_reasons import count_reasons, in_words
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.stored_inputs import planned_inputs
 
@@ -85,7 +87,7 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None, price
                 elif settlement:
                     days.append(_settled_day(controls, settlement, price_with))
                 else:
-                    left_out[day] = "not settled" if ledger.latest(Plan, day) else "no plan"
+                    left_out[day] = "not settled" if ledger.latest(PlanRecord, day) else "no plan"
     if not days:
         raise BadInputError("The ledger has no settled day in that range. Run tieline settle first, or widen it.")
     _require_one_currency(days)
@@ -113,7 +115,7 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None, price
 
 def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map | None) -> _SettledDay:
     ledger, settlement = controls.ledger, stored.settlement
-    entry = ledger.latest(Plan, stored.day, settlement.plan_run)
+    entry = ledger.latest(PlanRecord, stored.day, settlement.plan_run)
     if entry is None:
         raise LedgerError(f"The plan that {stored.day} was settled on is missing from the ledger.")
     plan, realised = entry.record, settlement.totals.benefit
@@ -156,7 +158,7 @@ def _priced(ledger: Ledger, stored: StoredPlan, map_periods: Map) -> Books:
     return added_books(map(expected_books, periods, stored.periods, gains))
 
 
-def _expected_to_be_paid(plan: Plan, read_plan: Callable[[], StoredPlan]) -> Cents:
+def _expected_to_be_paid(plan: PlanRecord, read_plan: Callable[[], StoredPlan]) -> Cents:
     """The benefits count the neighbours' gain, but what is realised does not."""
     if all(area.party for area in plan.market.areas.values()):
         return plan.expected_benefit

@@ -11,7 +11,8 @@ from tieline.domain.model.period import Period
 from tieline.domain.money import format_cents, round_to_whole
 from tieline.settlement.analysis.expected_amounts import expected_amounts, gain_by_party
 from tieline.settlement.analysis.json_values import Json, money
-from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, SettledPeriod
+from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.reporting.page import Table
 
 Books = dict[str, dict[str, int]]  # in cents, by party and then by ENTRIES. A party's sum to what it is paid

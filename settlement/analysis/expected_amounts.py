@@ -8,7 +8,8 @@ from tieline.domain.markets.gains import Gains
 from tieline.domain.model.period import Period
 from tieline.domain.money import format_cents, round_parts, round_to_whole, split_cents, to_cents
 from tieline.settlement.analysis.json_values import Json
-from tieline.settlement.ledger.records import Cents, PlannedPeriod
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.ledger.records import Cents
 
 
 @dataclass(frozen=True)

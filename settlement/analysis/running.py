@@ -23,8 +23,8 @@ from tieline.settlement.runs.solving import Solvers, solver_pool
 if TYPE_CHECKING:
     from tieline.settlement.analysis.changes import Question
     from tieline.settlement.analysis.selection import Selection
-    from tieline.settlement.inputs.copies import MarketCopy
-    from tieline.settlement.ledger.records import PlannedPeriod
+    from tieline.settlement.inputs.edited_files import MarketCopy
+    from tieline.settlement.ledger.plan_records import PlannedPeriod
 
 _log = logging.getLogger(__name__)
 
@@ -120,7 +120,7 @@ def run_sensitivity(job: AnalysisJob, seconds: float) -> Json:
 def _start(job: AnalysisJob) -> tuple[WorkerPool, "Selection"]:
     pool = solver_pool(job.workers)
     from tieline.settlement.analysis.selection import select_periods, select_range
-    from tieline.settlement.inputs.copies import MarketCopy
+    from tieline.settlement.inputs.edited_files import MarketCopy
 
     market = job.copy or MarketCopy(job.market_dir)
     if job.day:

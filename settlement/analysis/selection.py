@@ -13,15 +13,15 @@ from tieline.settlement.analysis.coverage import DaysAsked, no_day_is_left, why_
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.stored_plans import PlansByStart, StoredPlans
 from tieline.settlement.base.workers import Map
-from tieline.settlement.inputs.copies import MarketCopy
 from tieline.settlement.inputs.day import Day, load_day
+from tieline.settlement.inputs.day_periods import periods_named
 from tieline.settlement.inputs.doubts import check_demand
+from tieline.settlement.inputs.edited_files import MarketCopy
 from tieline.settlement.inputs.feasibility import require_markets_clear
-from tieline.settlement.inputs.market import load_market
-from tieline.settlement.inputs.periods import periods_named
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.inputs.reactances import check_reactances
 from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.inputs.standing_files import load_market
 from tieline.settlement.reporting.progress import progress_bar
 
 MOST_PERIODS = 10_000  # all of them are held in memory, with their plans

@@ -9,7 +9,7 @@ from tieline.domain.errors import SolverError
 from tieline.domain.markets.expectations import expected_gains
 from tieline.domain.markets.pro_rata import ProRata, clear_pro_rata
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Fairness, Rules
+from tieline.domain.model.rules import Fairness, PlanningRules
 from tieline.domain.money import format_cents
 from tieline.settlement.analysis.expected_amounts import amounts_at_other_costs, amounts_document
 from tieline.settlement.analysis.json_values import Json
@@ -25,7 +25,7 @@ class _Choice(NamedTuple):
     key: str
     name: str
     periods: Sequence[Period]
-    rules: Rules
+    rules: PlanningRules
 
 
 def try_other_choices(selection: Selection, pool: WorkerPool, seconds: float) -> Json:
@@ -59,7 +59,7 @@ def _case(key: str, name: str, figures: Callable[[], Json]) -> Json:
         return {"choice": key, "name": name, "failure": str(error)}
 
 
-def _other_choices(periods: Sequence[Period], rules: Rules) -> list[_Choice]:
+def _other_choices(periods: Sequence[Period], rules: PlanningRules) -> list[_Choice]:
     """Frozen borders are the slowest to prove, so they come last and get the time that is left."""
     first = periods[0]
     choices = [

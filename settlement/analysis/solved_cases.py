@@ -10,15 +10,15 @@ from typing import TypeVar
 from tieline.domain.markets.gains import Gains
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.analysis.expected_amounts import amounts_document, expected_amounts
 from tieline.settlement.analysis.game_summary import amount
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.stored_plans import PlansByStart
 from tieline.settlement.base.workers import WorkerPool
-from tieline.settlement.ledger.records import PlannedPeriod
-from tieline.settlement.reporting.no_benefit import explain_no_benefit
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.figures import planned_periods
 from tieline.settlement.runs.solving import Solvers, solve_periods
@@ -66,7 +66,7 @@ class TimeShares:
 def plan_periods(
     label: str,
     periods: Sequence[Period],
-    rules: Rules,
+    rules: PlanningRules,
     solvers: Solvers,
     finish_by: float | None = None,
     stored: PlansByStart | None = None,
@@ -89,7 +89,7 @@ def plan_periods(
 def solve_case(
     label: str,
     periods: Sequence[Period],
-    rules: Rules,
+    rules: PlanningRules,
     pool: WorkerPool,
     finish_by: float | None = None,
     stored: PlansByStart | None = None,

@@ -10,8 +10,9 @@ from typing import TypeVar
 from tieline.domain.errors import TielineError
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.inputs.day import Day
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Amounts, Plan, Settlement
+from tieline.settlement.ledger.settlement_records import Amounts, SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.runs.stored_inputs import planned_inputs
@@ -35,12 +36,12 @@ class StoredPlans:
 
     def version_of(self, day: date) -> str | None:
         """It changes whenever the day gets another plan."""
-        entry = self._read(lambda ledger: ledger.latest(Plan, day))
+        entry = self._read(lambda ledger: ledger.latest(PlanRecord, day))
         return f"{entry.run} {entry.record.fixed_at.isoformat()}" if entry else None
 
     def settled_totals(self, day: date) -> Amounts | None:
         """Of the day's newest revision."""
-        entry = self._read(lambda ledger: ledger.latest(Settlement, day))
+        entry = self._read(lambda ledger: ledger.latest(SettlementRecord, day))
         return entry.record.totals if entry else None
 
     def _read(self, find: Callable[[Ledger], _Found]) -> _Found | None:

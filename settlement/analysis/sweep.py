@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import fsum
 
 from tieline.domain.errors import BadInputError
-from tieline.domain.markets.flow_based import ram_caps
+from tieline.domain.markets.domain_matrices import ram_caps
 from tieline.domain.markets.results import ScheduleCost
 from tieline.domain.model.period import Border, Period
 from tieline.domain.money import format_cents, to_cents

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 from tieline.settlement.audit.history import records_of, require
 from tieline.settlement.audit.integrity import LogAudit
-from tieline.settlement.billing.amounts import summed, vat_of
 from tieline.settlement.billing.month_records import Edition, MonthRecords, editions, figures_of_reissue
+from tieline.settlement.billing.netting import summed, vat_of
 from tieline.settlement.billing.numbering import cancellation_of
-from tieline.settlement.ledger.billing_records import Bill, Billing, Company
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany, Billing
 from tieline.settlement.ledger.decisions import Reissue
 
 _A_CANCELLATIONS_OWN = {"sequence", "number", "salt"}
@@ -55,7 +55,7 @@ def _follows_from(billing: Billing, bill: Bill) -> bool:
     )
 
 
-def _names_the_others(bill: Bill, companies: dict[str, Company], is_reissued: bool) -> bool:
+def _names_the_others(bill: Bill, companies: dict[str, BilledCompany], is_reissued: bool) -> bool:
     """A reissue leaves a bill alone whose party need not know of the change. It must still pay the right accounts."""
     for each in bill.payments:
         is_paying = each.payer == bill.party

@@ -7,7 +7,7 @@ from tieline.domain.model.period import Period
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.audit.domain_tables import FLOWS_NOTE, bound_ptdf_tables
 from tieline.settlement.audit.page_cells import auction_title, quantity
-from tieline.settlement.ledger.records import SettledPeriod
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.reporting.page import Table
 
 

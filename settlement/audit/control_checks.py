@@ -30,8 +30,10 @@ from tieline.settlement.ledger.decisions import (
     decision_in,
 )
 from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import CONTROLS_VERSION, Plan, Record, Settlement
+from tieline.settlement.ledger.records import CONTROLS_VERSION, Record
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.reporting.checklist import NotApplicableError
 
 
@@ -86,27 +88,29 @@ def _decision_faults(controls: Controls, ledger: Ledger, entry: Entry[Record]) -
         if fault := quorum_fault(decision, controls):
             yield fault
     elif isinstance(decision, Dismissal):
-        if controls.find(Plan, entry.day):
+        if controls.find(PlanRecord, entry.day):
             yield "the day had a plan"
     elif isinstance(decision, Revocation):
         if fault := revocation_fault(decision.approver, controls):
             yield fault
     elif isinstance(decision, Approval | Annulment) and entry.day:
-        if decision.revision != (len(controls.find(Settlement, entry.day)) or None):
+        if decision.revision != (len(controls.find(SettlementRecord, entry.day)) or None):
             yield "it does not name the revision that the day was at"
-        if isinstance(decision, Annulment) and not ledger.index(Settlement.kind, entry.day, entry.run):
+        if isinstance(decision, Annulment) and not ledger.index(SettlementRecord.kind, entry.day, entry.run):
             yield "it follows no revision"
 
 
 def _check_live_days(audit: LogAudit) -> None:
     ledger, markets = audit.ledger, StoredMarkets(audit.ledger)
-    for _, entry, plan in records_of(audit.runs, Plan):
+    for _, entry, plan in records_of(audit.runs, PlanRecord):
         if not plan.proves and entry.day and (rulebook := Controls(ledger, entry.position).rulebook(entry.day)):
             found = changes(terms_of(markets.of(plan)), rulebook.record.terms)
             require(not found, entry, f"it was not planned under its rulebook: {'; '.join(found)}")
-    for run, entry, settlement in records_of(audit.runs, Settlement):
+    for run, entry, settlement in records_of(audit.runs, SettlementRecord):
         if not settlement.annulled and entry.day and Controls(ledger, entry.position).rulebook(entry.day):
-            end = end_of_day(entry.day, ledger.find(Plan, entry.day, settlement.plan_run)[0].record.market.timezone)
+            end = end_of_day(
+                entry.day, ledger.find(PlanRecord, entry.day, settlement.plan_run)[0].record.market.timezone
+            )
             require(run.opening.started_at >= end, entry, "a live day was settled before it had ended")
             require(settlement.warnings is not None, entry, "a live day was settled with no look for warnings")
 
@@ -140,7 +144,7 @@ def check_billings(audit: LogAudit) -> str:
 def _control_faults(ledger: Ledger, run: RunOutline, billing: Billing) -> Iterator[str]:
     controls = Controls(ledger, before=run.first)
     for line in billing.days:
-        revisions = controls.find(Settlement, line.day)  # none in a bundle that leaves the day out
+        revisions = controls.find(SettlementRecord, line.day)  # none in a bundle that leaves the day out
         if revisions and line.revision != len(revisions):
             yield f"it bills {line.day} at revision {line.revision}, which was not the newest"
         if reasons := controls.reasons_not_to_bill(line.day):

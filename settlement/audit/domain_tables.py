@@ -10,9 +10,9 @@ from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.audit.domain_changes import RowChange, in_words, row_changes
 from tieline.settlement.audit.page_cells import quantity
 from tieline.settlement.base.formats import counted
-from tieline.settlement.ledger.records import SettledPeriod
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.reporting.page import Cell, Table, facts
-from tieline.settlement.runs.constraints import bound_rows
+from tieline.settlement.runs.domain_rows import bound_rows
 
 FLOWS_NOTE = (
     "Only the domain limits a flow-based line. Its flow is that of a DC power flow, and may exceed the capacity that "

@@ -16,13 +16,14 @@ from tieline.settlement.audit.input_tables import delivered_values, delivery_tab
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, versions_text
 from tieline.settlement.base.formats import plural
 from tieline.settlement.inputs.day import Day
+from tieline.settlement.inputs.day_periods import periods_named
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.inputs.periods import periods_named
-from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, StoredPlan, StoredSettlement, summed_surplus
+from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.settlement_records import StoredSettlement, summed_surplus
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table, facts
-from tieline.settlement.runs.constraints import bound_rows, ram_taken
+from tieline.settlement.runs.domain_rows import bound_rows, ram_taken
 from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
 

@@ -10,10 +10,10 @@ from tieline.settlement.audit.completeness import must_be_held, other_runs
 from tieline.settlement.audit.history import records_of
 from tieline.settlement.audit.integrity import LogAudit
 from tieline.settlement.audit.ledger_checks import signed_steps
-from tieline.settlement.audit.pages.writing import write_pages
+from tieline.settlement.audit.pages.page_files import write_pages
 from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.base.workers import Map
-from tieline.settlement.ledger.billing_records import Bill, Billing, Invoice
+from tieline.settlement.ledger.billing_records import Bill, Billing, IssuedInvoice
 from tieline.settlement.ledger.checkpoints import VerifierKey
 from tieline.settlement.ledger.decisions import Approval, Proposal, Reissue
 from tieline.settlement.ledger.exceptions import LedgerError
@@ -74,7 +74,7 @@ def _months_of(runs: list[RunOutline], manifest: bundle.Manifest) -> set[str]:
 
 def _belongs(run: RunOutline, manifest: bundle.Manifest, months: set[str]) -> bool:
     records = [entry.record.decision if isinstance(entry.record, Proposal) else entry.record for entry in run.entries]
-    monthly = (record for record in records if isinstance(record, Billing | Bill | Invoice | Approval | Reissue))
+    monthly = (record for record in records if isinstance(record, Billing | Bill | IssuedInvoice | Approval | Reissue))
     return must_be_held(run.entries[0], manifest) or any(record.month in months for record in monthly)
 
 

@@ -11,18 +11,14 @@ from tieline.settlement.base.formats import counted
 from tieline.settlement.ledger.decisions import Annulment, ClockReset
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.records import (
+from tieline.settlement.ledger.plan_records import NoPlan, PlannedPeriod, PlanRecord, Timestamp
+from tieline.settlement.ledger.records import Record, Run
+from tieline.settlement.ledger.settlement_records import (
     Evidence,
-    NoPlan,
+    IssuedStatement,
     PartyTotals,
-    Plan,
-    PlannedPeriod,
-    Record,
-    Run,
     SettledPeriod,
-    Settlement,
-    Statement,
-    Timestamp,
+    SettlementRecord,
 )
 from tieline.settlement.reporting.checklist import NotApplicableError
 
@@ -51,7 +47,7 @@ def _check_times(runs: Sequence[RunOutline]) -> None:
         if time and latest and ClockReset.kind not in run.kinds:
             require(time >= latest, run.entries[0], "the ledger's time runs backwards")
         latest = time or max(filter(None, (latest, run.opening.started_at)))
-        for _, entry, plan in records_of([run], Plan):
+        for _, entry, plan in records_of([run], PlanRecord):
             if time and not plan.proves:
                 require(plan.fixed_at >= time, entry, "the plan's time is before the ledger's")
                 require(
@@ -64,12 +60,12 @@ def _check_times(runs: Sequence[RunOutline]) -> None:
 
 
 def check_plans(runs: Sequence[RunOutline]) -> str:
-    plans = list(records_of(runs, Plan))
+    plans = list(records_of(runs, PlanRecord))
     if not plans:
         raise NotApplicableError("There is no plan.")
-    in_force: dict[date | None, tuple[int, Plan]] = {}
+    in_force: dict[date | None, tuple[int, PlanRecord]] = {}
     for run, entry, plan in plans:
-        shape = [Run.kind, *[PlannedPeriod.kind] * min(plan.period_count, len(run.kinds)), Plan.kind]
+        shape = [Run.kind, *[PlannedPeriod.kind] * min(plan.period_count, len(run.kinds)), PlanRecord.kind]
         require(run.kinds in (shape, [*shape, Timestamp.kind]), entry, "the run does not hold the plan's periods")
         require(plan.late == (plan.fixed_at >= plan.gate), entry, "the late mark contradicts the plan's time")
         replaced_run, replaced = in_force.get(run.day, (None, None))
@@ -95,7 +91,7 @@ def check_plans(runs: Sequence[RunOutline]) -> str:
 
 
 def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
-    plans = {run.number: plan for run, _, plan in records_of(audit.runs, Plan)}
+    plans = {run.number: plan for run, _, plan in records_of(audit.runs, PlanRecord)}
     stamps = [(run, entry, stamp) for run, entry, stamp in records_of(audit.runs, Timestamp) if stamp.token]
     if not stamps:
         raise NotApplicableError("There are none: the time of every plan is by the operator's own clock.")
@@ -124,22 +120,22 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
     return detail if roots else f"{detail} Who signed is not checked without --authority."
 
 
-def is_on_final_plan(run: int, settlement: Settlement, plans: Mapping[int, Plan]) -> bool:
+def is_on_final_plan(run: int, settlement: SettlementRecord, plans: Mapping[int, PlanRecord]) -> bool:
     """It rests on the newest of the day's plans at its time, and only proofs came after."""
     in_force = max((number for number in plans if number < run), default=None)
     return settlement.plan_run == in_force and all(plan.proves for number, plan in plans.items() if number > run)
 
 
 def check_settlements(runs: Sequence[RunOutline]) -> str:
-    settlements = list(records_of(runs, Settlement))
-    plans: dict[date | None, dict[int, Plan]] = {}
-    for run, _, each in records_of(runs, Plan):
+    settlements = list(records_of(runs, SettlementRecord))
+    plans: dict[date | None, dict[int, PlanRecord]] = {}
+    for run, _, each in records_of(runs, PlanRecord):
         plans.setdefault(run.day, {})[run.number] = each
     revisions: dict[date | None, int] = {}
     for run, entry, settlement in settlements:
         require(is_on_final_plan(run.number, settlement, plans.get(run.day, {})), entry, NOT_ON_FINAL_PLAN)
         plan = plans[run.day][settlement.plan_run]
-        shape = [Run.kind, *[SettledPeriod.kind] * plan.period_count, Settlement.kind]
+        shape = [Run.kind, *[SettledPeriod.kind] * plan.period_count, SettlementRecord.kind]
         parties = sorted(settlement.totals.transfer) if settlement.salt else []
         shape += [PartyTotals.kind] * len(parties)
         if settlement.annulled:
@@ -155,8 +151,8 @@ def check_settlements(runs: Sequence[RunOutline]) -> str:
             require(own == PartyTotals.of(settlement, party, own.salt), own_entry, "it is not what the revision says")
         revisions[run.day] = settlement.revision
     for run, entry, _ in (*records_of(runs, Evidence), *records_of(runs, PartyTotals)):
-        require(Settlement.kind in run.kinds, entry, "it follows no revision")
-    statements = list(records_of(runs, Statement))
+        require(SettlementRecord.kind in run.kinds, entry, "it follows no revision")
+    statements = list(records_of(runs, IssuedStatement))
     for run, entry, statement in statements:
         require(0 < statement.revision <= revisions.get(run.day, 0), entry, "there is no such revision")
     if not settlements:

@@ -18,7 +18,7 @@ from tieline.settlement.base.workers import Map
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.inputs.versions import NEWEST
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Settlement, StoredSettlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord, StoredSettlement
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.realising import Realised, clear_auctions, realise
@@ -64,7 +64,7 @@ def influence_on_days(
 ) -> list[DayInfluence]:
     """On the newest revision of each settled day that is not annulled."""
     with open_complete(folder) as ledger:
-        newest = {entry.day: entry for entry in ledger.find(Settlement) if entry.day}
+        newest = {entry.day: entry for entry in ledger.find(SettlementRecord) if entry.day}
         days = [day for day in sorted(newest) if (first or day) <= day <= (last or day)]
         entries = [newest[day] for day in days if not newest[day].record.annulled]
         if not entries:

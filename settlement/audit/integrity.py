@@ -14,8 +14,10 @@ from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
 from tieline.settlement.ledger.entries import Entry, is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.keys import public_key_files, read_verifier_keys
+from tieline.settlement.ledger.plan_records import PlannedPeriod
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Key, PlannedPeriod, Record, RecordWithFiles, Run, SettledPeriod
+from tieline.settlement.ledger.records import Key, Record, RecordWithFiles, Run
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.ledger.store import DatabaseLedger
 from tieline.settlement.reporting.checklist import NotApplicableError
 

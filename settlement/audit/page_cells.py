@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from tieline.domain.model.offers import Auction
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money, period_labels
-from tieline.settlement.ledger.records import Plan, PlannedPeriod
+from tieline.settlement.ledger.plan_records import PlannedPeriod, PlanRecord
 
 
 def amount(value: float) -> str:
@@ -23,14 +23,14 @@ def moment(time: datetime, timezone: str = "UTC") -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "seconds")
 
 
-def proof_text(plan: Plan) -> str:
+def proof_text(plan: PlanRecord) -> str:
     if plan.proved_at is None:
         return ""
     when = moment(plan.proved_at, plan.market.timezone)
     return f"The benefits were worked out further at {when}, on the inputs, χ and schedules of run {plan.proves}."
 
 
-def versions_text(plan: Plan) -> str:
+def versions_text(plan: PlanRecord) -> str:
     return f"version {plan.versions.inputs} of the inputs, and version {plan.versions.model} of the model"
 
 

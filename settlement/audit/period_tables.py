@@ -9,16 +9,10 @@ from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.audit.page_cells import amount, quantity
 from tieline.settlement.base.formats import all_of, money
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
-from tieline.settlement.ledger.records import (
-    Amounts,
-    MarketTerms,
-    PlannedPeriod,
-    SettledPeriod,
-    Settlement,
-    Surplus,
-    summed_surplus,
-)
-from tieline.settlement.reporting.no_benefit import explain_no_benefit
+from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod
+from tieline.settlement.ledger.records import Surplus
+from tieline.settlement.ledger.settlement_records import Amounts, SettledPeriod, SettlementRecord, summed_surplus
+from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.reporting.page import Table, facts
 from tieline.settlement.runs.allocations import border_allocations
 
@@ -56,7 +50,7 @@ def transfer_table(title: str, amounts: Amounts, parties: Sequence[str], noun: s
 
 
 def surplus_tables(
-    settlement: Settlement, periods: Sequence[SettledPeriod], areas: Sequence[str], prefix: str = ""
+    settlement: SettlementRecord, periods: Sequence[SettledPeriod], areas: Sequence[str], prefix: str = ""
 ) -> list[Table]:
     """For one period, or summed over a day's."""
     tables = []
@@ -199,7 +193,7 @@ def border_table(
 
 
 def real_border_tables(
-    plan: PeriodPlan, market: MarketTerms, settlement: Settlement, settled: SettledPeriod, prefix: str = ""
+    plan: PeriodPlan, market: MarketTerms, settlement: SettlementRecord, settled: SettledPeriod, prefix: str = ""
 ) -> list[Table]:
     """None, unless the period was settled on cleared/allocations.csv."""
     if not (settlement.is_on_real_allocations and settled.planned):

@@ -14,7 +14,7 @@ from tieline.domain.markets.expectations import expected_gain_of_neighbours
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.money import HALF_A_CENT, SOLVER_NOISE
 from tieline.domain.planning.auctions import clear_again, find_shortfalls
 from tieline.domain.planning.fairness import coalitions_needed, fairness_target
@@ -39,7 +39,7 @@ def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
         yield f"{name} is stored as {stored}, but comes to {computed}"
 
 
-def market_faults(period: Period, plan: PeriodPlan, _: Rules) -> list[str]:
+def market_faults(period: Period, plan: PeriodPlan, _: PlanningRules) -> list[str]:
     """Both schedules are optimal for their markets, and cost what is stored."""
     if plan.failure:
         return _failure_faults(period, plan)
@@ -115,7 +115,7 @@ def cleared_faults(planned: tuple[Period, Schedule], cleared: Period, frozen: Sc
     return []
 
 
-def allocation_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[str]:
+def allocation_faults(period: Period, plan: PeriodPlan, rules: PlanningRules) -> list[str]:
     """The benefits are the point of the least core, over the stored values, that is nearest to the target."""
     everyone = frozenset(period.parties)
     if plan.kept_existing:
@@ -140,7 +140,7 @@ def allocation_faults(period: Period, plan: PeriodPlan, rules: Rules) -> list[st
     return faults + list(_bound_faults(plan, rules))
 
 
-def _bound_faults(plan: PeriodPlan, rules: Rules) -> Iterator[str]:
+def _bound_faults(plan: PeriodPlan, rules: PlanningRules) -> Iterator[str]:
     """A period's gap, and each mark as proven, are borne out by its own bounds."""
     needed = map(coalition_name, coalitions_needed(list(plan.benefit), rules.fairness))
     for figure, distance in plan.distances_to_bounds(needed).items():

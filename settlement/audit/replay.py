@@ -10,7 +10,7 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.history import NOT_ON_FINAL_PLAN, is_on_final_plan
@@ -23,7 +23,7 @@ from tieline.settlement.audit.recomputing import (
 )
 from tieline.settlement.audit.solving_again import (
     AUDITORS_GAP,
-    Difference,
+    PartyDifference,
     contradictions,
     fresh_plan,
     money_differences,
@@ -35,23 +35,17 @@ from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.entries import is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.plan_records import PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import (
-    Evidence,
-    Plan,
-    Run,
-    SettledPeriod,
-    Settlement,
-    StoredPlan,
-    StoredSettlement,
-)
+from tieline.settlement.ledger.records import Run
+from tieline.settlement.ledger.settlement_records import Evidence, SettledPeriod, SettlementRecord, StoredSettlement
 from tieline.settlement.ledger.stored.evidence import evidence_path
 from tieline.settlement.ledger.stored.evidence_3 import read_evidence
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.assessing import find_warnings
-from tieline.settlement.runs.evidence import evidence_of
 from tieline.settlement.runs.examining import delivered_day, input_warnings, thresholds_of
+from tieline.settlement.runs.party_evidence import evidence_of
 from tieline.settlement.runs.plan_steps import gate_of
 from tieline.settlement.runs.realising import Realised, auction_terms, modelled, realise
 from tieline.settlement.runs.recent_days import RecentDays
@@ -62,7 +56,7 @@ from tieline.settlement.runs.stored_inputs import planned_inputs, stored_deliver
 class Replayed(Verification):
     day: date
     periods_solved: int
-    differences: Sequence[Difference]
+    differences: Sequence[PartyDifference]
 
 
 def replay(
@@ -74,7 +68,7 @@ def replay(
 
 def replay_day(ledger: Ledger, day: date, to_solve: bool | Collection[int], gap: float, map_periods: Map) -> Replayed:
     """`to_solve` is true for every period of every plan, or has the numbers of some periods of the plan in force."""
-    if not ledger.index(Plan.kind, day) and not ledger.index(Settlement.kind, day):
+    if not ledger.index(PlanRecord.kind, day) and not ledger.index(SettlementRecord.kind, day):
         raise BadInputError(f"The ledger holds no plan for {day}, so there is nothing to replay.")
     steps = _Replay(ledger, day, map_periods)
     result = run_checklist(
@@ -103,12 +97,12 @@ class _Replay:
         self._settlements: list[StoredSettlement] = []
         self._deliveries: dict[int, Delivery] = {}
         self.periods_solved = 0
-        self.differences: list[Difference] = []
+        self.differences: list[PartyDifference] = []
 
     def read_records(self) -> str:
         ledger, day = self._ledger, self._day
-        self._plans = {entry.run: ledger.plan_at(entry) for entry in ledger.find(Plan, day)}
-        self._settlements = [ledger.settlement_at(entry) for entry in ledger.find(Settlement, day)]
+        self._plans = {entry.run: ledger.plan_at(entry) for entry in ledger.find(PlanRecord, day)}
+        self._settlements = [ledger.settlement_at(entry) for entry in ledger.find(SettlementRecord, day)]
         runs: list[StoredPlan | StoredSettlement] = [*self._plans.values(), *self._settlements]
         for stored in runs:
             for position in (*stored.period_positions, stored.position):
@@ -327,7 +321,7 @@ class _Replay:
         for (number, regime), faults in zip(jobs, found, strict=True):
             self._require(stored.period_positions[number], (f"under the {regime} regime, {each}" for each in faults))
 
-    def _check_periods(self, find_faults: Callable[[Period, PeriodPlan, Rules], list[str]]) -> None:
+    def _check_periods(self, find_faults: Callable[[Period, PeriodPlan, PlanningRules], list[str]]) -> None:
         for run, stored in self._plans.items():
             plans = [period.plan for period in stored.periods]
             found = list(self._map(find_faults, self._inputs[run].periods, plans, [stored.plan.rules] * len(plans)))

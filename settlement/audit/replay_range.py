@@ -13,12 +13,12 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
 from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.audit.replay import Replayed, replay_day
-from tieline.settlement.audit.solving_again import Difference
+from tieline.settlement.audit.solving_again import PartyDifference
 from tieline.settlement.base.formats import counted, money
 from tieline.settlement.base.workers import Map
 from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.reporting.progress import progress_bar
 
@@ -85,7 +85,7 @@ def day_document(replayed: Replayed) -> dict[str, Any]:
     }
 
 
-def _difference_document(each: Difference) -> dict[str, Any]:
+def _difference_document(each: PartyDifference) -> dict[str, Any]:
     return {
         "period_start": each.period_start.isoformat(timespec="minutes"),
         "plan_run": each.plan_run,
@@ -101,7 +101,7 @@ def replay_days(
 ) -> ReplayedDays:
     """Each planned day of the range. One that fails does not stop the rest."""
     with open_complete(folder) as ledger:
-        planned = sorted({date.fromisoformat(day) for _, day in ledger.index(Plan.kind) if day})
+        planned = sorted({date.fromisoformat(day) for _, day in ledger.index(PlanRecord.kind) if day})
         days = [day for day in planned if (first or day) <= day <= (last or day)]
         if not days:
             what = f"for {first}" if first and first == last else "in that range"
@@ -123,7 +123,7 @@ def _draw(ledger: Ledger, days: Sequence[date], count: int, seed: int | None) ->
     periods = []
     for day in days if count else ():
         try:
-            periods += [(day, number) for number in range(ledger.find(Plan, day)[-1].record.period_count)]
+            periods += [(day, number) for number in range(ledger.find(PlanRecord, day)[-1].record.period_count)]
         except LedgerError:
             continue  # replaying that day reports it
     return sorted(random.Random(seed).sample(periods, min(count, len(periods))))

@@ -6,17 +6,18 @@ from datetime import date, datetime
 
 from tieline.domain.games.coalitions import excess, parse_coalition
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.money import HALF_A_CENT, SOLVER_NOISE, split_cents
 from tieline.domain.planning.plan import PeriodPlan
-from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
+from tieline.settlement.ledger.plan_records import StoredPlan
+from tieline.settlement.ledger.settlement_records import StoredSettlement
 from tieline.settlement.runs.figures import planned_periods
 
 AUDITORS_GAP = 1e-4
 
 
 @dataclass(frozen=True)
-class Difference:
+class PartyDifference:
     """What one party would have had more in a period, in cents, on the fresh solution."""
 
     day: date
@@ -28,7 +29,7 @@ class Difference:
     transfer: int | None  # none unless the day's newest revision rests on this plan
 
 
-def fresh_plan(period: Period, rules: Rules, gap: float) -> PeriodPlan:
+def fresh_plan(period: Period, rules: PlanningRules, gap: float) -> PeriodPlan:
     """The operator's gap counts only where it is the tighter one."""
     from tieline.domain.planning.periods import plan_period
 
@@ -67,7 +68,7 @@ def contradictions(plan: PeriodPlan, fresh: PeriodPlan) -> Iterator[str]:
 
 def money_differences(
     stored: StoredPlan, fresh: Mapping[int, PeriodPlan], settled: StoredSettlement | None
-) -> Sequence[Difference]:
+) -> Sequence[PartyDifference]:
     """`fresh` is by the period's number. A transfer is what the fresh shares make of the gain that was realised."""
     again = planned_periods([fresh.get(number, period.plan) for number, period in enumerate(stored.periods)])
     found = []
@@ -82,5 +83,5 @@ def money_differences(
             )
             if expected or transfer:
                 start, currency = before.plan.period_start, stored.plan.market.currency
-                found.append(Difference(stored.day, stored.run, start, party, currency, expected, transfer))
+                found.append(PartyDifference(stored.day, stored.run, start, party, currency, expected, transfer))
     return found

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from tieline.settlement.ledger.billing_records import Company
+from tieline.settlement.ledger.billing_records import BilledCompany
 
 # By the country in an IBAN. The second list is the European Payments Council's, as of May 2026.
 _EEA = frozenset("AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IS IT LI LT LU LV MT NL NO PL PT RO SE SI SK".split())  # noqa: SIM905
@@ -19,15 +19,15 @@ _EVES = ((12, 24), (12, 31))  # no public holidays, but many banks close
 _ONE_DAY = timedelta(days=1)
 
 
-def bank_country(company: Company) -> str:
+def bank_country(company: BilledCompany) -> str:
     return (company.iban or "")[:2]
 
 
-def is_sepa(payer: Company, payee: Company, currency: str, cents: int) -> bool:
+def is_sepa(payer: BilledCompany, payee: BilledCompany, currency: str, cents: int) -> bool:
     return currency == "EUR" and cents <= _MOST_IN_SEPA and {bank_country(payer), bank_country(payee)} <= _SEPA
 
 
-def needs_addresses(payer: Company, payee: Company) -> bool:
+def needs_addresses(payer: BilledCompany, payee: BilledCompany) -> bool:
     """Regulation (EU) 2023/1113 lets the account number stand alone only where both banks are in the EEA."""
     return not {bank_country(payer), bank_country(payee)} <= _EEA
 

@@ -6,10 +6,10 @@ from datetime import date, datetime
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of, unbilled_days
 from tieline.settlement.billing.drafting import draft_month
 from tieline.settlement.billing.issued_month import IssuedMonth
 from tieline.settlement.billing.month_records import MonthRecords, editions, stored_month
+from tieline.settlement.billing.netting import month_name, plan_of, settlement_of, unbilled_days
 from tieline.settlement.billing.superseded import PAYMENT_FILE_SUFFIX, invoices_to_keep, withdrawn_files
 from tieline.settlement.controls.approvers import read_approver_key
 from tieline.settlement.controls.quorum import Tally, decide, require_signer, whose_signatures
@@ -19,8 +19,9 @@ from tieline.settlement.inputs.folder import missing_delivery_files, read_delive
 from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.decisions import CODE_LENGTH, Approval
 from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import utc_now
@@ -133,8 +134,8 @@ def _out_of_date(market_dir: Path, ledger: Ledger, draft: MonthRecords) -> Itera
         if not line.revision_before and (fault := share_file_fault(market_dir, ledger, line.day)):
             yield line.day, f"{line.day} may not have had the shares that it was settled on. {fault}"
     for day in draft.billings[0].missing_days:
-        plan = ledger.latest(Plan, day)
-        if plan is None or ledger.index(Settlement.kind, day):
+        plan = ledger.latest(PlanRecord, day)
+        if plan is None or ledger.index(SettlementRecord.kind, day):
             continue
         if read_delivery_files(market_dir, day) or not missing_delivery_files(market_dir, day, plan.record.files):
             yield day, f"{day} has delivery data that is not settled."

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from babel.numbers import get_territory_currencies
 from iso4217 import raw_table
 
-from tieline.settlement.billing.amounts import month_name
+from tieline.settlement.billing.netting import month_name
 from tieline.settlement.controls.standing import last_day_of
-from tieline.settlement.ledger.billing_records import Bill, ExchangeRate, TaxInCurrency
+from tieline.settlement.ledger.billing_records import Bill, ConvertedVat, RecordedRate
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.exchange_rates import RatesByDay
@@ -55,7 +55,7 @@ def taxed_months(bill: Bill) -> dict[str, Decimal]:
     return vat
 
 
-def tax_in_currency(bill: Bill, published: "RatesByDay", earlier: Sequence[Bill]) -> TaxInCurrency | None:
+def tax_in_currency(bill: Bill, published: "RatesByDay", earlier: Sequence[Bill]) -> ConvertedVat | None:
     """Each day is converted at the last rate of its own month, so that a correction takes back what was stated.
 
     A rate that has left the file since is taken from the `earlier` bills.
@@ -78,16 +78,16 @@ def tax_in_currency(bill: Bill, published: "RatesByDay", earlier: Sequence[Bill]
     # The bill's own VAT is rounded, and a reader will multiply that. So the rounding goes with its last month.
     vat[rates[-1].month] += bill.vat - sum(vat.values())
     total = sum((vat[each.month] * Decimal(each.rate) for each in rates), Decimal())
-    return TaxInCurrency(currency=currency, rates=tuple(rates), vat=payable(total, currency))
+    return ConvertedVat(currency=currency, rates=tuple(rates), vat=payable(total, currency))
 
 
-def rates_in_words(tax: TaxInCurrency, per: str) -> str:
+def rates_in_words(tax: ConvertedVat, per: str) -> str:
     return " and ".join(
         f"{each.rate} {tax.currency} per {per} for {each.month}, the rate of {each.published_on}" for each in tax.rates
     )
 
 
-def _last_rate(month: str, currency: str, per: str, published: "RatesByDay") -> ExchangeRate | None:
+def _last_rate(month: str, currency: str, per: str, published: "RatesByDay") -> RecordedRate | None:
     """Two currencies other than the euro are converted through it."""
     last_day = last_day_of(month)
     days = [day for day in published if last_day - _OLDEST_RATE < day <= last_day]
@@ -95,4 +95,4 @@ def _last_rate(month: str, currency: str, per: str, published: "RatesByDay") -> 
     if day is None:
         return None
     rate = Decimal(f"{published[day][currency] / published[day][per]:.{_RATE_DIGITS}g}")
-    return ExchangeRate(month=month, rate=f"{rate.normalize():f}", published_on=day)
+    return RecordedRate(month=month, rate=f"{rate.normalize():f}", published_on=day)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from tieline.settlement.base.formats import money
 from tieline.settlement.billing.currencies import rates_in_words
-from tieline.settlement.ledger.billing_records import Bill, Company
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany
 
 _ADDRESS = ("name", "street", "postcode", "city", "country")
 _ACCOUNT = ("iban", "bic")
@@ -30,7 +30,7 @@ def differences(old: Bill, new: Bill) -> list[str]:
     return found
 
 
-def _of_company(whose: str, old: Company, new: Company, fields: Iterable[str]) -> Iterator[str]:
+def _of_company(whose: str, old: BilledCompany, new: BilledCompany, fields: Iterable[str]) -> Iterator[str]:
     for field in fields:
         if getattr(old, field) != getattr(new, field):
             yield f"{field} of {whose}: {_change(getattr(old, field), getattr(new, field))}"

@@ -8,7 +8,9 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.billing.amounts import (
+from tieline.settlement.billing.currencies import tax_in_currency
+from tieline.settlement.billing.month_records import MonthRecords, standing_bills
+from tieline.settlement.billing.netting import (
     days_of,
     plan_of,
     settlement_of,
@@ -17,16 +19,14 @@ from tieline.settlement.billing.amounts import (
     vat_of,
     with_tax_payments,
 )
-from tieline.settlement.billing.currencies import tax_in_currency
-from tieline.settlement.billing.month_records import MonthRecords, standing_bills
-from tieline.settlement.billing.numbering import Series, document_type
+from tieline.settlement.billing.numbering import NumberSeries, document_type
 from tieline.settlement.billing.remarks import on_the_study, remarks
 from tieline.settlement.inputs.exchange_rates import read_exchange_rates
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.inputs.own_templates import template_notes
 from tieline.settlement.inputs.problems import MissingInput, ProblemLog
 from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.ledger.billing_records import Bill, BilledDay, Billing, BillLine, BillPayment, Payment
+from tieline.settlement.ledger.billing_records import Bill, BilledDay, Billing, BillLine, BillPayment, NetPayment
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.statements.address_book import AddressBook
 from tieline.settlement.statements.filters import date_ranges
@@ -82,7 +82,7 @@ class Clerk:
         self._earlier_billings = [entry.record for entry in ledger.find(Billing)]
         self._earlier_bills = [entry.record for entry in ledger.find(Bill)]
         self._standing = standing_bills(self._earlier_bills)
-        self.series = Series.of(ledger.key().name, self._settings.invoice_prefix, self._earlier_bills)
+        self.series = NumberSeries.of(ledger.key().name, self._settings.invoice_prefix, self._earlier_bills)
         self.next_sequence = len(self._earlier_bills) + 1
 
     def billing(
@@ -209,7 +209,7 @@ class Clerk:
                     bill = self._standing.get((billing.month, billing.currency, party))
                     yield bill.number if bill else f"{billing.month}/{party}", bill
 
-    def _payment(self, payment: Payment, party: str, sequence: Mapping[str, int]) -> BillPayment:
+    def _payment(self, payment: NetPayment, party: str, sequence: Mapping[str, int]) -> BillPayment:
         other = payment.payee if payment.payer == party else payment.payer
         return BillPayment(
             **dict(payment),

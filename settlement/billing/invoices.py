@@ -6,7 +6,6 @@ from datetime import date
 from pathlib import Path
 
 from tieline.domain.errors import TielineError
-from tieline.settlement.billing.amounts import month_name
 from tieline.settlement.billing.closing import month_report, ready_to_close
 from tieline.settlement.billing.drafting import draft_bills
 from tieline.settlement.billing.issued_month import IssuedMonth
@@ -18,9 +17,10 @@ from tieline.settlement.billing.month_records import (
     stored_month,
     unsigned_editions,
 )
+from tieline.settlement.billing.netting import month_name
 from tieline.settlement.billing.superseded import invoices_to_keep
 from tieline.settlement.ledger.authority import configured_authority
-from tieline.settlement.ledger.billing_records import Invoice
+from tieline.settlement.ledger.billing_records import IssuedInvoice
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import Clock, LedgerWriter, utc_now, write_ledger
@@ -103,4 +103,4 @@ def _sign(market_dir: Path, month: str, edition: Edition, now: Clock) -> None:
 
 def _store(writer: LedgerWriter, month: str, edition: Edition, signed: Sequence[Signed]) -> None:
     for party, files in signed:
-        writer.append(Invoice(month=month, area=party, edition=edition.number, files=writer.store_files(files)))
+        writer.append(IssuedInvoice(month=month, area=party, edition=edition.number, files=writer.store_files(files)))

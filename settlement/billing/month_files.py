@@ -5,15 +5,17 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from tieline.settlement.billing.amounts import plan_of, settlement_of, vat_by_rate
 from tieline.settlement.billing.currencies import payable
 from tieline.settlement.billing.month_records import Edition, lacking
+from tieline.settlement.billing.netting import plan_of, settlement_of, vat_by_rate
 from tieline.settlement.billing.payment_files import gets_a_payment_file, orders, pain_001, payment_list
 from tieline.settlement.billing.structured import can_be_structured, ubl_invoice
 from tieline.settlement.billing.superseded import PAYMENT_FILE_SUFFIX
 from tieline.settlement.ledger.billing_records import Bill, Billing
+from tieline.settlement.ledger.plan_records import Area, MarketTerms, RecordedParty
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Area, MarketTerms, Party, Run
+from tieline.settlement.ledger.records import Run
+from tieline.settlement.statements.addressing import issuer
 from tieline.settlement.statements.documents import (
     ChangedAccount,
     Company,
@@ -24,7 +26,6 @@ from tieline.settlement.statements.documents import (
     TaxInCurrency,
 )
 from tieline.settlement.statements.file_names import file_stem
-from tieline.settlement.statements.parties import issuer
 from tieline.settlement.statements.press import Press
 from tieline.settlement.statements.sheets import to_csv
 
@@ -81,13 +82,13 @@ def _addressed_as(bill: Bill, letterhead: dict[str, Any]) -> dict[str, Any]:
 def _billed_market(ledger: Ledger, billing: Billing, bills: Sequence[Bill]) -> MarketTerms:
     """The market as of the last billed day, with the parties of all the days, each under the name on its bill."""
     markets = [plan_of(ledger, line).market for line in billing.days]
-    parties: dict[str, Party] = {}
+    parties: dict[str, RecordedParty] = {}
     areas: dict[str, Area] = {}
     for bill in bills:
         names = {bill.party, *_former_names(billing, bill)}
         newest = next(market for market in reversed(markets) if names & market.parties.keys())
         name = newest.parties[bill.party].name if bill.party in newest.parties else bill.party
-        parties[bill.party] = Party(name=name, eic=bill.recipient.eic, operator=bill.recipient.name)
+        parties[bill.party] = RecordedParty(name=name, eic=bill.recipient.eic, operator=bill.recipient.name)
         areas |= {
             key: area.model_copy(update={"party": bill.party})
             for key, area in newest.areas.items()

@@ -7,9 +7,9 @@ from itertools import groupby
 
 import rfc8785
 
-from tieline.settlement.billing.amounts import net_payments
 from tieline.settlement.billing.currencies import tax_currency
-from tieline.settlement.ledger.billing_records import Bill, Billing, Company, Invoice, Payment
+from tieline.settlement.billing.netting import net_payments
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany, Billing, IssuedInvoice, NetPayment
 from tieline.settlement.ledger.decisions import Reissue
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
@@ -42,7 +42,7 @@ class MonthRecords:
         billings = []
         for billing in self.billings:
             taxes = [
-                Payment(payer=each.payer, payee=each.payee, amount=each.amount)
+                NetPayment(payer=each.payer, payee=each.payee, amount=each.amount)
                 for bill in bills
                 if bill.currency == billing.currency
                 for each in bill.payments
@@ -103,8 +103,8 @@ def stored_month(ledger: Ledger, month: str) -> MonthRecords:
     return MonthRecords([entry.record for entry in ledger.find(Billing) if entry.record.month == month], [])
 
 
-def stored_invoices(ledger: Ledger, month: str) -> list[Invoice]:
-    return [entry.record for entry in ledger.find(Invoice) if entry.record.month == month]
+def stored_invoices(ledger: Ledger, month: str) -> list[IssuedInvoice]:
+    return [entry.record for entry in ledger.find(IssuedInvoice) if entry.record.month == month]
 
 
 def unsigned_editions(ledger: Ledger, month: str) -> list[Edition]:
@@ -140,7 +140,7 @@ def lacking_details(bill: Bill) -> list[str]:
     return found
 
 
-def _lacking_of(company: Company, whose: str) -> list[str]:
+def _lacking_of(company: BilledCompany, whose: str) -> list[str]:
     has_address = company.street and company.city and company.country
     given = {"name": company.name, "address": has_address, "VAT number": company.vat_number}
     return [f"{whose} {what}" for what, value in given.items() if not value]

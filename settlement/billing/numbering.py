@@ -29,7 +29,7 @@ _CANCELLED_BY: dict[DocumentType, DocumentType] = {
 
 
 @dataclass(frozen=True)
-class Series:
+class NumberSeries:
     """A ledger's numbers. Its name is random, so neither they nor its references recur in another market."""
 
     ledger_name: str

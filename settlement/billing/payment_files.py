@@ -18,7 +18,7 @@ from tieline.domain.errors import TielineError
 from tieline.domain.money import format_cents
 from tieline.settlement.billing import banks
 from tieline.settlement.billing.currencies import has_cents, payable
-from tieline.settlement.ledger.billing_records import Bill, Billing, BillPayment, Company
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany, Billing, BillPayment
 from tieline.settlement.statements.sheets import Money, Worksheet
 
 _SCHEMA = "pain.001.001.09"
@@ -28,10 +28,10 @@ _E = ElementMaker(namespace=_NAMESPACE, nsmap={None: _NAMESPACE})
 
 
 @dataclass(frozen=True)
-class Order:
+class PaymentOrder:
     """One payer's payments in one currency. The counterparty of each is its payee."""
 
-    payer: Company
+    payer: BilledCompany
     currency: str
     issued_on: date
     due_on: date
@@ -55,20 +55,20 @@ class Order:
         return banks.is_sepa(self.payer, payment.counterparty, self.currency, payment.amount)
 
 
-def orders(billing: Billing, bills: Sequence[Bill]) -> dict[str, Order]:
+def orders(billing: Billing, bills: Sequence[Bill]) -> dict[str, PaymentOrder]:
     """By payer, with each amount as it can be paid. `bills` are those that stand."""
     by_party, newest = {bill.party: bill for bill in bills}, max(bills, key=lambda bill: bill.sequence)
     references = {(each.payer, each.payee): each.reference for bill in bills for each in bill.payments}
 
-    def company(name: str) -> Company:
+    def company(name: str) -> BilledCompany:
         found = by_party[name].recipient if name in by_party else newest.issuer
         return found.model_copy(update={"name": found.name or name})
 
-    found: dict[str, Order] = {}
+    found: dict[str, PaymentOrder] = {}
     for payment in billing.payments:
         if amount := payable(payment.amount, billing.currency):
             dated = by_party.get(payment.payer, newest)
-            empty = Order(company(payment.payer), billing.currency, dated.issued_on, dated.due_on, [])
+            empty = PaymentOrder(company(payment.payer), billing.currency, dated.issued_on, dated.due_on, [])
             found.setdefault(payment.payer, empty).payments.append(
                 BillPayment(
                     payer=payment.payer,
@@ -89,7 +89,7 @@ def gets_a_payment_file(payer: str, billing: Billing, issued: Sequence[Bill]) ->
     return any(bill.vat < 0 if bill.cancels else bill.vat > 0 for bill in issued)
 
 
-def pain_001(order: Order, created_at: datetime) -> bytes:
+def pain_001(order: PaymentOrder, created_at: datetime) -> bytes:
     """The same order and time give the same bytes, so a bank notices a file that is loaded twice."""
     created = created_at.astimezone(UTC).isoformat(timespec="seconds")
     message_id = sha256(f"{created_at.isoformat()}{order}".encode()).hexdigest()[:24].upper()
@@ -129,7 +129,7 @@ def payment_list(billing: Billing, bills: Sequence[Bill]) -> Worksheet:
     )
 
 
-def _batch(order: Order, payments: Sequence[BillPayment], batch_id: str, is_sepa: bool) -> etree._Element:
+def _batch(order: PaymentOrder, payments: Sequence[BillPayment], batch_id: str, is_sepa: bool) -> etree._Element:
     companies = [order.payer, *(each.counterparty for each in payments)]
     day = banks.execution_day(order.issued_on, order.due_on, map(banks.bank_country, companies))
     return _E.PmtInf(
@@ -167,24 +167,24 @@ def _amount(cents: int, currency: str) -> str:
     return format_cents(cents) if has_cents(currency) else str(cents // 100)
 
 
-def _name(company: Company) -> etree._Element:
+def _name(company: BilledCompany) -> etree._Element:
     return _E.Nm(banks.bank_text(company.name, 70) or "NOTPROVIDED")
 
 
-def _account(company: Company) -> etree._Element:
+def _account(company: BilledCompany) -> etree._Element:
     return _E.Id(_E.IBAN(iban.compact(company.iban or "")))  # release 0.2.0 stored any typographic hyphens
 
 
-def _bank(company: Company) -> etree._Element:
+def _bank(company: BilledCompany) -> etree._Element:
     return _E.FinInstnId(_E.BICFI(bic.compact(company.bic or "")))
 
 
-def _has_address(company: Company) -> bool:
+def _has_address(company: BilledCompany) -> bool:
     """Banks take an address only with its town and country."""
     return bool(banks.bank_text(company.city, 35) and company.country)
 
 
-def _address(company: Company) -> Iterator[etree._Element]:
+def _address(company: BilledCompany) -> Iterator[etree._Element]:
     if _has_address(company):
         texts = {tag: banks.bank_text(getattr(company, field), length) for tag, (field, length) in _ADDRESS.items()}
         yield _E.PstlAdr(*(_E(tag, text) for tag, text in texts.items() if text))

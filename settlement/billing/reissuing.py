@@ -5,7 +5,6 @@ from datetime import date, datetime
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.settlement.billing.amounts import month_name
 from tieline.settlement.billing.differences import differences
 from tieline.settlement.billing.drafting import Clerk
 from tieline.settlement.billing.invoices import issue_documents, make_every_file
@@ -14,6 +13,7 @@ from tieline.settlement.billing.month_records import (
     figures_of_reissue,
     stored_month,
 )
+from tieline.settlement.billing.netting import month_name
 from tieline.settlement.billing.numbering import cancellation_of
 from tieline.settlement.billing.reissued_month import ReissuedMonth
 from tieline.settlement.billing.remarks import on_shared_accounts, on_vat

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from tieline.settlement.base.formats import money
-from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of
 from tieline.settlement.billing.currencies import rates_in_words
 from tieline.settlement.billing.month_records import MonthRecords
+from tieline.settlement.billing.netting import month_name, plan_of, settlement_of
 from tieline.settlement.billing.structured import can_be_structured, is_reverse_charge
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.waiting import waiting_decisions
 from tieline.settlement.ledger.billing_records import Bill, Billing
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.statements.address_book import AddressBook
 from tieline.settlement.statements.filters import date_ranges
 
@@ -55,7 +56,7 @@ def on_vat(bills: Sequence[Bill]) -> Iterator[str]:
 
 
 def _on_what_is_undecided(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:
-    if planned := [day for day in draft.billings[0].missing_days if ledger.index(Plan.kind, day)]:
+    if planned := [day for day in draft.billings[0].missing_days if ledger.index(PlanRecord.kind, day)]:
         yield f"CHECK: planned, but not settled, and so left out: {date_ranges(planned)}."
     billed = {line.day for billing in draft.billings for line in billing.days}
     for waiting in waiting_decisions(Controls(ledger)):
@@ -72,7 +73,7 @@ def _on_days(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:
         yield f"Settled with no look for warnings: {date_ranges(unchecked)}. See `tieline audit findings`."
     if unproven := [line.day for line in lines if line.day in billed and plan_of(ledger, line).awaiting_proof_count]:
         yield f"Billed on benefit shares that `tieline prove` may still change: {date_ranges(unproven)}."
-    settled = {month_name(date.fromisoformat(day)) for _, day in ledger.index(Settlement.kind) if day}
+    settled = {month_name(date.fromisoformat(day)) for _, day in ledger.index(SettlementRecord.kind) if day}
     if forgotten := sorted(each for each in settled - {e.record.month for e in ledger.find(Billing)} if each < month):
         yield f"Earlier months have settled days and are not closed: {', '.join(forgotten)}. Invoice them too."
 

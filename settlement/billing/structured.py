@@ -11,10 +11,10 @@ from stdnum import bic, iban
 
 from tieline.domain.errors import TielineError
 from tieline.domain.money import format_cents
-from tieline.settlement.billing.amounts import vat_on
 from tieline.settlement.billing.currencies import is_in_iso_4217, payable, rates_in_words
 from tieline.settlement.billing.month_records import lacking, lacking_details
-from tieline.settlement.ledger.billing_records import Bill, BillLine, BillPayment, Company
+from tieline.settlement.billing.netting import vat_on
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany, BillLine, BillPayment
 
 Terms = dict[str, Any]
 
@@ -98,7 +98,7 @@ def _notes(bill: Bill, reissue_reason: str | None) -> list[str]:
     return notes + [f"The account of {name} has changed. It was {old}." for name, old in bill.accounts_before.items()]
 
 
-def _company(company: Company) -> Terms:
+def _company(company: BilledCompany) -> Terms:
     country, vat_number = company.country or "", company.vat_number or ""
     return {
         "name": company.name,
@@ -198,7 +198,7 @@ def _payment(bill: Bill) -> Terms:
     return terms
 
 
-def _payee(bill: Bill, payment: BillPayment) -> Company:
+def _payee(bill: Bill, payment: BillPayment) -> BilledCompany:
     return bill.recipient if payment.payee == bill.party else payment.counterparty
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from tieline.settlement.billing.month_records import editions, standing_bills, stored_invoices
 from tieline.settlement.billing.payment_files import gets_a_payment_file, orders
-from tieline.settlement.ledger.billing_records import Bill, Invoice
+from tieline.settlement.ledger.billing_records import Bill, IssuedInvoice
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX, file_stem
 
@@ -26,7 +26,7 @@ def withdrawn_files(ledger: Ledger, month: str) -> list[str]:
     return [path for path in withdrawn if path in stored]
 
 
-def invoices_to_keep(ledger: Ledger, month: str) -> list[Invoice]:
+def invoices_to_keep(ledger: Ledger, month: str) -> list[IssuedInvoice]:
     """With the files that the folder should have. A withdrawn one stays in the ledger, and is never put back."""
     withdrawn, kept = withdrawn_files(ledger, month), []
     for invoice in stored_invoices(ledger, month):

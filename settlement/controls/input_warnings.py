@@ -9,7 +9,7 @@ from math import floor, log10
 from typing import NamedTuple
 
 from tieline.domain.misreports.distances import Difference
-from tieline.domain.misreports.figures import SourceKind
+from tieline.domain.misreports.reported_figures import SourceKind
 from tieline.domain.misreports.stakes import Stake
 from tieline.domain.misreports.suspects import Sign, Suspect
 from tieline.domain.money import to_cents

@@ -16,7 +16,8 @@ from tieline.settlement.ledger.decisions import (
     Rulebook,
 )
 from tieline.settlement.ledger.entries import Entry
-from tieline.settlement.ledger.records import Record, Settlement
+from tieline.settlement.ledger.records import Record
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.stored.converters import to_stored
 from tieline.settlement.ledger.stored.upgrades import Fields
 
@@ -43,7 +44,7 @@ def open_proposals(controls: Controls, day: date | None) -> list[Entry[Proposal]
     for kind in (*JOINT_DECISIONS, Hold, Billing):
         moves += controls.find(kind, day)
     if day:  # an annulled revision precedes the very annulment that cites the proposals
-        moves += [entry for entry in controls.find(Settlement, day) if not entry.record.annulled]
+        moves += [entry for entry in controls.find(SettlementRecord, day) if not entry.record.annulled]
     newest = {}
     for entry in proposals:
         subject = _subject(entry.record.decision, day)

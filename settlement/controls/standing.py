@@ -20,8 +20,10 @@ from tieline.settlement.ledger.decisions import (
     Rulebook,
 )
 from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import CONTROLS_VERSION, Plan, Record, Run, Settlement
+from tieline.settlement.ledger.records import CONTROLS_VERSION, Record, Run
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.writing import utc_now
 
 R = TypeVar("R", bound=Record)
@@ -93,9 +95,9 @@ class Controls:
             return who_decided_in_version_1("rules", decision.made_at, newest)
         return self.board(day or "rules", decision.made_at)
 
-    def reasons_to_hold(self, day: date, next_revision: Settlement | None = None) -> list[str]:
+    def reasons_to_hold(self, day: date, next_revision: SettlementRecord | None = None) -> list[str]:
         """Why the day waits for a person, as it stands or with a revision that is not stored yet."""
-        plans = self.find(Plan, day)
+        plans = self.find(PlanRecord, day)
         if not plans:
             return []
         plan, settlement = plans[-1], next_revision or self._newest_revision(day)
@@ -129,7 +131,7 @@ class Controls:
             reasons.append(f"Revision {revision} corrects a day of the study, and has not been approved.")
         return reasons
 
-    def is_left_out(self, day: date, next_revision: Settlement | None = None) -> bool:
+    def is_left_out(self, day: date, next_revision: SettlementRecord | None = None) -> bool:
         """Whether it is a settled day of the study that no invoice bills, now that there are approvers.
 
         It may be a mere trial, so unlike a held day it waits for nobody.
@@ -140,7 +142,7 @@ class Controls:
         approved = [each.record.revision for each in self._releases(day) if each.record.signature]
         return settlement is not None and settlement.revision not in approved
 
-    def reasons_not_to_bill(self, day: date, next_revision: Settlement | None = None) -> list[str]:
+    def reasons_not_to_bill(self, day: date, next_revision: SettlementRecord | None = None) -> list[str]:
         reasons = self.reasons_to_hold(day, next_revision)
         return [*reasons, STUDY_DAY] if self.is_left_out(day, next_revision) else reasons
 
@@ -161,7 +163,7 @@ class Controls:
             return any(each.figures == figures and each.signature for each in approvals)
         return not approvals or any(each.figures == figures for each in approvals)
 
-    def _kinds_that_hold(self, day: date, settlement: Settlement) -> list[str]:
+    def _kinds_that_hold(self, day: date, settlement: SettlementRecord) -> list[str]:
         rulebook = self.rulebook(day)
         all_hold = rulebook is not None and rulebook.record.terms.has_input_warnings
         holding = (each for each in settlement.warnings or () if all_hold or not each.is_about_inputs)
@@ -171,8 +173,8 @@ class Controls:
         """In version 1, what the desk had decided before there were any still stood."""
         return self.version > 1 and self.board(day).quorum > 0
 
-    def _newest_revision(self, day: date) -> Settlement | None:
-        revisions = self.find(Settlement, day)
+    def _newest_revision(self, day: date) -> SettlementRecord | None:
+        revisions = self.find(SettlementRecord, day)
         return revisions[-1].record if revisions else None
 
     def _releases(self, day: date) -> list[Release]:

@@ -12,11 +12,11 @@ from tieline.settlement.inputs.problems import Problem, ProblemLog, quoted
 from tieline.settlement.inputs.settings import INVOICE_SETTINGS, SETTINGS_FILE, default_settings, rows_of_setting
 from tieline.settlement.ledger.decisions import BorderTerms, LimitTerms, Rulebook, SettingValue, Terms
 from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan
 
 if TYPE_CHECKING:
-    from tieline.settlement.inputs.market import StandingInputs
+    from tieline.settlement.inputs.standing_files import StandingInputs
 
 # These say how files are written and what invoices print. Any other setting is a term.
 _NOT_TERMS = ("name", "encoding", "decimal_mark", *INVOICE_SETTINGS)
@@ -76,8 +76,8 @@ class StoredMarkets:
         self._ledger = ledger
         self._read: dict[object, StandingInputs] = {}
 
-    def of(self, plan: Plan) -> "StandingInputs":
-        from tieline.settlement.inputs.market import MarketTables  # slow to import, and a study does without
+    def of(self, plan: PlanRecord) -> "StandingInputs":
+        from tieline.settlement.inputs.standing_files import MarketTables  # slow to import, and a study does without
 
         digests = {path: digest for path, digest in plan.files.items() if "/" not in path}
         key = (plan.versions.inputs, *sorted(digests.items()))

@@ -15,7 +15,9 @@ from tieline.domain.planning.plan import PeriodPlan
 from tieline.domain.sharing.plausibility import Misfit
 from tieline.settlement.base.formats import counted, money, part_of, period_labels
 from tieline.settlement.controls.standing import end_of_day
-from tieline.settlement.ledger.records import MarketTerms, PlannedPeriod, SettledPeriod, SettlementWarning
+from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 
 _LEAST_DOUBT = 100  # cents; rounding and the solver's tolerance lie below
 _LEAST_SPREAD = 0.001  # of the existing cost, for a day whose scenarios all agree

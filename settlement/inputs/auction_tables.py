@@ -10,13 +10,13 @@ from tieline.domain.model.offers import DIRECTIONS, Auction, Order, Unit
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.flow_based import check_capacities, domain_of
-from tieline.settlement.inputs.market import StandingInputs, bid_of
+from tieline.settlement.inputs.domain_files import check_capacities, domain_of
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
-from tieline.settlement.inputs.products import check_limits, limits_in, product_of
+from tieline.settlement.inputs.product_files import check_limits, limits_in, product_of
 from tieline.settlement.inputs.reading.names import Spellings
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import validate_series
+from tieline.settlement.inputs.standing_files import StandingInputs, bid_of
 from tieline.settlement.inputs.unit_offers import (
     OFFER_COLUMNS,
     refuse_oversold,

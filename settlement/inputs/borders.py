@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from tieline.domain.model.period import Border, border_name
-from tieline.domain.model.products import Product
+from tieline.domain.model.products import ReserveProduct
 from tieline.settlement.inputs.pandera_setup import Check
 from tieline.settlement.inputs.problems import ProblemLog, quoted
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
@@ -32,7 +32,7 @@ def check_borders(
     areas: Collection[str] | None,
     joined: Collection[str] | None,
     default_cap: float,
-    first_product: Product | None,
+    first_product: ReserveProduct | None,
     report: ProblemLog,
 ) -> None:
     names = name_borders(table, areas)
@@ -63,7 +63,7 @@ def check_borders(
     _check_product_rows(table, first_product, report)
 
 
-def _check_product_rows(table: InputTable, first: Product | None, report: ProblemLog) -> None:
+def _check_product_rows(table: InputTable, first: ReserveProduct | None, report: ProblemLog) -> None:
     own, of_products = _by_kind(table.records)
     for row in of_products:
         if row["existing_share"] or row["existing_balancing"]:

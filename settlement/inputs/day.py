@@ -19,14 +19,14 @@ from tieline.settlement.inputs.auction_tables import (
     series_of,
 )
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.flow_based import check_domain, refuse_frozen_lines
+from tieline.settlement.inputs.domain_files import check_domain, refuse_frozen_lines
 from tieline.settlement.inputs.folder import day_folder
-from tieline.settlement.inputs.market import MarketTables, StandingInputs, line_of
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import rule, validate
 from tieline.settlement.inputs.settings import Settings
+from tieline.settlement.inputs.standing_files import MarketTables, StandingInputs, line_of
 from tieline.settlement.inputs.thin_offers import reserve_that_is_lacking
 from tieline.settlement.inputs.versions import NEWEST, Versions
 

@@ -6,13 +6,13 @@ from datetime import date, datetime
 from typing import Any
 
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
+from tieline.settlement.inputs.day_periods import labels_by_start, local_time, period_starts
 from tieline.settlement.inputs.folder import day_folder, find_tables
-from tieline.settlement.inputs.market import conventions_of
-from tieline.settlement.inputs.periods import labels_by_start, local_time, period_starts
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
-from tieline.settlement.inputs.products import fill_first_product
+from tieline.settlement.inputs.product_files import fill_first_product
 from tieline.settlement.inputs.reading.table import InputTable, read_table
 from tieline.settlement.inputs.schemas import validate, validate_series
+from tieline.settlement.inputs.standing_files import conventions_of
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
 

@@ -22,10 +22,10 @@ from tieline.settlement.inputs.auction_tables import (
 )
 from tieline.settlement.inputs.column_types import KnownNames
 from tieline.settlement.inputs.day import Day
+from tieline.settlement.inputs.day_periods import labels_by_start, period_starts
 from tieline.settlement.inputs.day_tables import DayTables
-from tieline.settlement.inputs.flow_based import check_against_plan, check_domain
+from tieline.settlement.inputs.domain_files import check_against_plan, check_domain
 from tieline.settlement.inputs.folder import cleared_folder, day_folder, of_version
-from tieline.settlement.inputs.periods import labels_by_start, period_starts
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputTable
 from tieline.settlement.inputs.set_aside import allocated_in, read_allocations

@@ -9,7 +9,7 @@ from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.declarations import DEMAND
 from tieline.settlement.inputs.folder import day_folder, list_days, read_day_files
-from tieline.settlement.inputs.penalties import check_penalties
+from tieline.settlement.inputs.penalty_checks import check_penalties
 from tieline.settlement.inputs.problems import InputProblems, ProblemLog, listed, quoted
 from tieline.settlement.inputs.reactances import check_reactances
 from tieline.settlement.inputs.unread import check_nothing_unread

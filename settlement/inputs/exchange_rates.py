@@ -10,10 +10,10 @@ from typing import Any
 from iso4217 import raw_table
 
 from tieline.settlement.inputs.declarations import EXCHANGE_RATES
-from tieline.settlement.inputs.market import conventions_of
 from tieline.settlement.inputs.parties import read_invoice_table
 from tieline.settlement.inputs.problems import ProblemLog
 from tieline.settlement.inputs.schemas import rule, validate
+from tieline.settlement.inputs.standing_files import conventions_of
 
 _LEAST_PER_EURO = 0.3  # no currency is worth more than about three euros
 

@@ -9,8 +9,8 @@ from tieline.domain.markets.results import Regime, Schedule, Shortfall
 from tieline.domain.model.period import Period
 from tieline.domain.model.products import ReserveLimit
 from tieline.settlement.base.workers import Map
+from tieline.settlement.inputs.day_periods import labels_by_start
 from tieline.settlement.inputs.folder import cleared_folder, day_folder
-from tieline.settlement.inputs.periods import labels_by_start
 from tieline.settlement.inputs.problems import ProblemLog, quoted
 
 if TYPE_CHECKING:

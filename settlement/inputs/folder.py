@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from tieline.settlement.inputs.column_types import TableFile
 from tieline.settlement.inputs.declarations import LINES, RENEWABLES, TABLES
-from tieline.settlement.inputs.flow_based import is_flow_based
+from tieline.settlement.inputs.domain_files import is_flow_based
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, Problem, ProblemLog, listed
 from tieline.settlement.inputs.reading.names import loose, nearest
 from tieline.settlement.inputs.reading.table import Conventions, InputRow, read_bytes, read_table

@@ -8,12 +8,12 @@ from tieline.settlement.inputs import company_codes
 from tieline.settlement.inputs.column_types import TableFile
 from tieline.settlement.inputs.declarations import PARTIES
 from tieline.settlement.inputs.folder import find_tables, read_market_files
-from tieline.settlement.inputs.market import conventions_of
 from tieline.settlement.inputs.problems import ProblemLog, quoted
 from tieline.settlement.inputs.reading.names import Spellings, suggestion, tidy
 from tieline.settlement.inputs.reading.table import InputRow, InputTable, read_table
 from tieline.settlement.inputs.schemas import rule, validate
 from tieline.settlement.inputs.settings import SETTINGS_FILE
+from tieline.settlement.inputs.standing_files import conventions_of
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
 

@@ -16,10 +16,10 @@ from tieline.settlement.inputs.auction_tables import read_by_bus
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.declarations import DAY_TABLES
 from tieline.settlement.inputs.folder import day_folder, list_days, read_day_files, read_market_files
-from tieline.settlement.inputs.market import StandingInputs, load_market
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputTable
 from tieline.settlement.inputs.saving import Value, csv_bytes, write_files
+from tieline.settlement.inputs.standing_files import StandingInputs, load_market
 
 _Output = dict[datetime, dict[str, float]]  # by period, then plant or bus
 

@@ -10,7 +10,7 @@ from tieline.settlement.inputs import declarations
 from tieline.settlement.inputs.borders import is_joined, name_borders
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
-from tieline.settlement.inputs.products import product_of
+from tieline.settlement.inputs.product_files import product_of
 from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import validate
 

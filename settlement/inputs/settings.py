@@ -9,9 +9,9 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from tieline.domain.model.rules import Fairness, Rules
+from tieline.domain.model.rules import Fairness, PlanningRules
 from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.periods import local_time
+from tieline.settlement.inputs.day_periods import local_time
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted, reading
 from tieline.settlement.inputs.reading.names import Spellings, loose, read_name, squashed, suggestion, tidy
 from tieline.settlement.inputs.reading.numbers import readings
@@ -63,8 +63,8 @@ class Settings:
         return ZoneInfo(self.timezone)
 
     @property
-    def rules(self) -> Rules:
-        return Rules(fairness=self.fairness, optimality_gap=self.optimality_gap)
+    def rules(self) -> PlanningRules:
+        return PlanningRules(fairness=self.fairness, optimality_gap=self.optimality_gap)
 
     def gate(self, day: date) -> datetime:
         """Gate closure for a delivery day. If that time comes twice, it is the first."""

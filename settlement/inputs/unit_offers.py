@@ -9,7 +9,7 @@ from math import fsum
 from typing import Any
 
 from tieline.domain.model.offers import Auction, Offer, Unit
-from tieline.domain.model.products import Product
+from tieline.domain.model.products import ReserveProduct
 from tieline.settlement.inputs import declarations
 from tieline.settlement.inputs.problems import ProblemLog, quoted
 from tieline.settlement.inputs.reading.table import InputRow
@@ -18,7 +18,7 @@ OFFER_COLUMNS = [column.name for column in declarations.OFFER]
 _ROUNDING_MW = 1e-9
 
 
-def unit_of(row: InputRow, products: Sequence[Product]) -> Unit:
+def unit_of(row: InputRow, products: Sequence[ReserveProduct]) -> Unit:
     """From its row in units.csv, whose reserve is that of the first product."""
     nothing = {auction: Offer(0.0, 0.0) for product in products for auction in product.auctions}
     return Unit(
@@ -30,7 +30,9 @@ def offer_columns(unit: Unit, product: str) -> dict[str, float]:
     """A unit's offers of energy and of one product, as units.csv would have them."""
     columns = {"capacity_mw": unit.capacity_mw, "energy_price": unit.energy_price}
     for part in Offer._fields:
-        columns |= {f"{each.direction}_{part}": getattr(unit.reserve[each], part) for each in Product(product).auctions}
+        columns |= {
+            f"{each.direction}_{part}": getattr(unit.reserve[each], part) for each in ReserveProduct(product).auctions
+        }
     return columns
 
 
@@ -80,5 +82,5 @@ def refuse_oversold(units: Iterable[Unit], tables: Iterable[Iterable[InputRow]],
 
 
 def _offers(product: str, columns: Mapping[str, Any]) -> dict[Auction, Offer]:
-    auctions = Product(product).auctions
+    auctions = ReserveProduct(product).auctions
     return {each: Offer(columns[f"{each.direction}_mw"], columns[f"{each.direction}_price"]) for each in auctions}

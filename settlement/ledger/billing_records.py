@@ -27,7 +27,7 @@ class BilledDay(Checked):
     amount: Cents  # its transfer, less that revision's; by the names that the parties had on that day
 
 
-class Payment(Checked):
+class NetPayment(Checked):
     payer: str
     payee: str
     amount: int
@@ -44,11 +44,11 @@ class Billing(Record):
     held_days: tuple[date, ...]
     renamed: dict[str, str]  # a party's name in `totals`, by any other name that it has in `days`
     totals: Cents  # before tax
-    payments: tuple[Payment, ...]  # of the totals between the parties, and then of any tax, with the issuer
+    payments: tuple[NetPayment, ...]  # of the totals between the parties, and then of any tax, with the issuer
     salt: str  # its hash is part of each party's proof, and must not give its amounts away
 
 
-class Company(Checked):
+class BilledCompany(Checked):
     name: str | None = None
     eic: str | None = None
     street: str | None = None
@@ -71,22 +71,22 @@ class BillLine(Checked):
     vat_rate: float | None  # a correction keeps the rate of what it corrects
 
 
-class BillPayment(Payment):
+class BillPayment(NetPayment):
     reference: str
-    counterparty: Company
+    counterparty: BilledCompany
 
 
-class ExchangeRate(Checked):
+class RecordedRate(Checked):
     month: Month  # of the days that are converted at it
     rate: str  # how many of the other currency one of the bill's buys, as a decimal
     published_on: date
 
 
-class TaxInCurrency(Checked):
+class ConvertedVat(Checked):
     """A bill's VAT in the currency of the country that levies it."""
 
     currency: str
-    rates: tuple[ExchangeRate, ...]
+    rates: tuple[RecordedRate, ...]
     vat: int
 
 
@@ -102,8 +102,8 @@ class Bill(Record):
     issued_on: date
     due_on: date
     dispute_by: date
-    issuer: Company
-    recipient: Company
+    issuer: BilledCompany
+    recipient: BilledCompany
     lines: tuple[BillLine, ...]
     net: int
     vat_note: str | None
@@ -115,7 +115,7 @@ class Bill(Record):
     document_type: DocumentType | None = None  # none in format 2
     cancels: str | None = None  # the number of a document, all of whose amounts this one reverses
     replaces: str | None = None  # the number of one that is cancelled in the same run
-    tax_in_currency: TaxInCurrency | None = None
+    tax_in_currency: ConvertedVat | None = None
     accounts_before: dict[str, str] = Field(default_factory=dict)  # its own and its payees', where they have changed
 
     @property
@@ -149,7 +149,7 @@ class Bill(Record):
         return 1 if self.type_code in (CREDIT_NOTE, SELF_BILLED_INVOICE) else -1
 
 
-class Invoice(RecordWithFiles):
+class IssuedInvoice(RecordWithFiles):
     """The signed documents of a billing: one party's, or with no `area` the desk's own."""
 
     kind = "invoice"

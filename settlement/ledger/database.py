@@ -16,8 +16,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import sqlite
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.outages import LedgerOutOfReachError
 from tieline.settlement.ledger.secrets import without_secrets
+from tieline.settlement.ledger.unavailable import LedgerOutOfReachError
 
 DATABASE_URL_VARIABLE = "TIELINE_DATABASE_URL"
 

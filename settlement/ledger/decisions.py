@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import AwareDatetime, Field, JsonValue, model_validator
 
-from tieline.domain.model.products import Product
+from tieline.domain.model.products import ReserveProduct
 from tieline.settlement.ledger.records import Checked, Month, Record
 
 CODE_LENGTH = 16  # of the hash of a month's figures, as people compare it
@@ -58,7 +58,7 @@ class Terms(Checked):
     settings: dict[str, SettingValue]
     borders: dict[str, BorderTerms]
     areas: dict[str, str | None]  # each one's party; none for a neighbour
-    products: tuple[Product, ...] = ()  # none without products.csv
+    products: tuple[ReserveProduct, ...] = ()  # none without products.csv
     reserve_limits: tuple[LimitTerms, ...] = ()  # the market's own; one for each auction and group
     flow_based_borders: tuple[str, ...] = ()  # those with any flow-based line
 

@@ -10,9 +10,9 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.base.formats import storable
 from tieline.settlement.base.patience import Deadline, keeping, seconds_to_spare
 from tieline.settlement.ledger.exceptions import RefusedError, WrongLedgerError
-from tieline.settlement.ledger.outages import LedgerOutOfReachError
 from tieline.settlement.ledger.records import Failure
 from tieline.settlement.ledger.secrets import describe_error
+from tieline.settlement.ledger.unavailable import LedgerOutOfReachError
 from tieline.settlement.ledger.writing import utc_now, write_ledger
 
 _LONGEST_MESSAGE = 20_000

@@ -10,7 +10,7 @@ from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, 
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.patience import Wait, seconds_at_most, waiting_for
-from tieline.settlement.ledger.outages import LedgerLockedError
+from tieline.settlement.ledger.unavailable import LedgerLockedError
 
 try:
     import psycopg

@@ -10,21 +10,10 @@ from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey, to_base64
 from tieline.settlement.ledger.entries import Entry, decode
 from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.plan_records import NoPlan, PlannedPeriod, PlanRecord, StoredPlan, Timestamp
 from tieline.settlement.ledger.proofs import InclusionProof
-from tieline.settlement.ledger.records import (
-    Key,
-    NoPlan,
-    Plan,
-    PlannedPeriod,
-    Record,
-    RecordWithFiles,
-    Run,
-    SettledPeriod,
-    Settlement,
-    StoredPlan,
-    StoredSettlement,
-    Timestamp,
-)
+from tieline.settlement.ledger.records import Key, Record, RecordWithFiles, Run
+from tieline.settlement.ledger.settlement_records import SettledPeriod, SettlementRecord, StoredSettlement
 
 R = TypeVar("R", bound=Record)
 
@@ -89,7 +78,7 @@ class Ledger(ABC):
 
     def days(self) -> list[date]:
         """The days that have a plan, or a record that none was possible."""
-        index = self.index(Plan.kind) + self.index(NoPlan.kind)
+        index = self.index(PlanRecord.kind) + self.index(NoPlan.kind)
         return sorted({date.fromisoformat(day) for _, day in index if day})
 
     def last_time(self) -> datetime | None:
@@ -106,27 +95,27 @@ class Ledger(ABC):
 
     def plan(self, day: date, run: int | None = None) -> StoredPlan | None:
         """The plan in force, or the one that `run` made."""
-        entry = self.latest(Plan, day, run)
+        entry = self.latest(PlanRecord, day, run)
         return self.plan_at(entry) if entry else None
 
     def fixing_plan(self, day: date) -> StoredPlan | None:
         """The plan that fixed the shares and schedules in force, without any proof of its benefits."""
-        newest = self.latest(Plan, day)
+        newest = self.latest(PlanRecord, day)
         return self.plan(day, newest.record.proves) if newest else None
 
     def settlement(self, day: date, revision: int | None = None) -> StoredSettlement | None:
         """The newest revision, or the one named."""
-        entries = [entry for entry in self.find(Settlement, day) if revision in (None, entry.record.revision)]
+        entries = [entry for entry in self.find(SettlementRecord, day) if revision in (None, entry.record.revision)]
         return self.settlement_at(entries[-1]) if entries else None
 
-    def plan_at(self, entry: Entry[Plan]) -> StoredPlan:
+    def plan_at(self, entry: Entry[PlanRecord]) -> StoredPlan:
         periods = self._periods(PlannedPeriod, entry, entry.record.period_count)
         stamp = self.latest(Timestamp, entry.day, entry.record.proves or entry.run)
         return StoredPlan(
             _day_of(entry), entry.run, entry.position, entry.record, periods, stamp.record if stamp else None
         )
 
-    def settlement_at(self, entry: Entry[Settlement]) -> StoredSettlement:
+    def settlement_at(self, entry: Entry[SettlementRecord]) -> StoredSettlement:
         periods = self._periods(SettledPeriod, entry, entry.record.period_count)
         return StoredSettlement(_day_of(entry), entry.run, entry.position, entry.record, periods)
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Engine, NullPool, create_engine
 
 from tieline.settlement.base.patience import Wait, seconds_at_most
 from tieline.settlement.ledger.exceptions import NoLedgerError
-from tieline.settlement.ledger.outages import LedgerLockedError
+from tieline.settlement.ledger.unavailable import LedgerLockedError
 
 # While SQLite itself waits to write, it keeps new readers out. So it waits only this long, and is then asked again.
 _ATTEMPT_SECONDS = 0.1

@@ -15,8 +15,8 @@ from sqlmodel import Session, SQLModel, col
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import database, traces
 from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger, Row
-from tieline.settlement.ledger.records import Plan
 from tieline.settlement.ledger.schema import schema_revision
 from tieline.settlement.ledger.tables import CheckpointRow, FileRow, NodeRow, RecordRow
 
@@ -131,11 +131,11 @@ def require_same_market(ledger: Ledger, market_dir: Path) -> None:
 
     try:
         name = load_settings((market_dir / "market.toml").read_bytes()).name
-        owners = [ledger.entry(position).record for position, _ in ledger.index(Plan.kind)[:1]]
+        owners = [ledger.entry(position).record for position, _ in ledger.index(PlanRecord.kind)[:1]]
     except (OSError, BadInputError, LedgerError):
         return  # an auditor's folder may be empty, and any damage is reported by the step that meets it
     for owner in owners:
-        if isinstance(owner, Plan) and owner.market.name != name:
+        if isinstance(owner, PlanRecord) and owner.market.name != name:
             raise BadInputError(
                 f"{database.DATABASE_URL_VARIABLE} names the ledger of the market {owner.market.name!r}, but "
                 f"{market_dir} is the market {name!r}. Each market needs a database of its own."

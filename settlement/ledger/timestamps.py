@@ -15,7 +15,7 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger.authority import Authority, AuthorityError, why_unfit_to_stamp
 from tieline.settlement.ledger.checkpoints import from_base64, to_base64
 from tieline.settlement.ledger.failures import storable_message
-from tieline.settlement.ledger.records import Timestamp
+from tieline.settlement.ledger.plan_records import Timestamp
 from tieline.settlement.ledger.secrets import without_secrets
 
 if TYPE_CHECKING:

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from enum import Enum
 
 from tieline.domain.money import format_cents
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 
 
 class PeriodFlag(Enum):

@@ -3,7 +3,7 @@
 from tieline.domain.markets.penalties import PENALTIES
 from tieline.domain.sharing.causes import CAUSES
 from tieline.settlement.base.formats import money
-from tieline.settlement.ledger.records import Amounts
+from tieline.settlement.ledger.settlement_records import Amounts
 from tieline.settlement.reporting.page import Table
 
 CAUSE_NAMES = {

@@ -89,7 +89,7 @@ class Calendar:
 
 
 @dataclass(frozen=True)
-class Crossing:
+class BorderArrow:
     source: str
     target: str
     mw: float
@@ -100,7 +100,7 @@ class Crossing:
 class AreaMap:
     title: str
     areas: Mapping[str, str]  # each with the line under its name
-    crossings: Sequence[Crossing]
+    crossings: Sequence[BorderArrow]
     note: str
 
 

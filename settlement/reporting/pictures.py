@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from tieline.settlement.reporting.charts import WIDTH, round_ticks
-from tieline.settlement.reporting.page import AreaMap, Calendar, Crossing, Panel, Panels
+from tieline.settlement.reporting.page import AreaMap, BorderArrow, Calendar, Panel, Panels
 
 Place = tuple[float, float]
 
@@ -88,7 +88,9 @@ def map_layout(block: AreaMap) -> dict[str, Any]:
     return {"width": WIDTH, "height": height, "box_height": _BOX_HEIGHT, "boxes": boxes, "arrows": arrows}
 
 
-def _label_place(start: Place, end: Place, crossing: Crossing, taken: list[tuple[float, float, float, float]]) -> Place:
+def _label_place(
+    start: Place, end: Place, crossing: BorderArrow, taken: list[tuple[float, float, float, float]]
+) -> Place:
     """Along the line, where it covers least of the boxes `taken`: centres, widths and heights. It joins them."""
     width, height = max(36, 5 * len(crossing.share) + 4), 24 if crossing.share else 12
 

@@ -20,14 +20,15 @@ from tieline.settlement.controls.rulebook_rules import quorum_fault, rulebook_ch
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets, agreed_gate, changes, terms_of
 from tieline.settlement.inputs.folder import read_market_files
-from tieline.settlement.inputs.market import load_market
 from tieline.settlement.inputs.own_templates import template_notes
 from tieline.settlement.inputs.problems import listed
+from tieline.settlement.inputs.standing_files import load_market
 from tieline.settlement.ledger.decisions import Approver, Hold, Rulebook, Terms
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs.assessing import find_warnings
@@ -38,7 +39,7 @@ _STILL_A_STUDY = " Until then the market stays a study, and the desk can invoice
 
 
 @dataclass(frozen=True)
-class Offer:
+class ProposedRulebook:
     """What is put forward, beside the folder's rules. Approvers and a quorum that are None stay as they are."""
 
     first_day: date
@@ -56,7 +57,7 @@ class Agreement:
     notes: list[str]
 
 
-def agree(market_dir: Path, offer: Offer, key_file: Path | None) -> Agreement:
+def agree(market_dir: Path, offer: ProposedRulebook, key_file: Path | None) -> Agreement:
     with recording_failure(market_dir, "agree"):
         key = read_approver_key(key_file)
         with open_ledger(market_dir, missing_ok=True) as ledger:
@@ -81,7 +82,7 @@ def agree(market_dir: Path, offer: Offer, key_file: Path | None) -> Agreement:
             return replace(draft, tally=tally, held={day: reasons for day, reasons in held.items() if reasons})
 
 
-def preview_agreement(market_dir: Path, offer: Offer) -> Agreement:
+def preview_agreement(market_dir: Path, offer: ProposedRulebook) -> Agreement:
     """What an approver is about to sign. It writes nothing."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
         controls = Controls(ledger)
@@ -90,7 +91,7 @@ def preview_agreement(market_dir: Path, offer: Offer) -> Agreement:
         return replace(draft, tally=count_signatures(controls, rulebook, None))
 
 
-def _rulebook(market_dir: Path, controls: Controls, offer: Offer) -> Rulebook:
+def _rulebook(market_dir: Path, controls: Controls, offer: ProposedRulebook) -> Rulebook:
     board = controls.board("rules")  # not a later rulebook's, whose lower quorum would come forward unasked
     for newest in controls.rulebooks[-1:]:
         if newest.record.first_day <= offer.first_day:
@@ -166,7 +167,7 @@ def _approvers(files: Sequence[Path]) -> tuple[Approver, ...]:
 def _require_gate_ahead(controls: Controls, rulebook: Rulebook) -> None:
     """Under the old rules and under the new, so that moving the gate reopens nothing."""
     ledger, day, terms = controls.ledger, rulebook.first_day, rulebook.terms
-    old, plan = controls.rulebook(day), ledger.latest(Plan, day)
+    old, plan = controls.rulebook(day), ledger.latest(PlanRecord, day)
     gates = [agreed_gate(terms, day), agreed_gate(old.record.terms if old else terms, day)]
     gate = min(filter(None, (*gates, plan.record.gate if plan else None, ledger.no_plan_time(day))))
     if rulebook.made_at >= gate:
@@ -176,11 +177,11 @@ def _require_gate_ahead(controls: Controls, rulebook: Rulebook) -> None:
         )
 
 
-def _open_days(ledger: Ledger, first_day: date) -> Iterator[tuple[date, Settlement | None]]:
+def _open_days(ledger: Ledger, first_day: date) -> Iterator[tuple[date, SettlementRecord | None]]:
     """The days from then on that still have something to bill, each with its newest revision."""
     billed = Controls(ledger).billed
     for day in ledger.days():
-        newest = ledger.latest(Settlement, day) if day >= first_day else None
+        newest = ledger.latest(SettlementRecord, day) if day >= first_day else None
         if day >= first_day and not (newest and (newest.record.annulled or billed.get(day) == newest.record.revision)):
             yield day, newest.record if newest else None
 
@@ -188,7 +189,7 @@ def _open_days(ledger: Ledger, first_day: date) -> Iterator[tuple[date, Settleme
 def _planned_otherwise(ledger: Ledger, first_day: date, terms: Terms) -> Iterator[tuple[date, str, int]]:
     markets = StoredMarkets(ledger)
     for day, _ in list(_open_days(ledger, first_day)):
-        if (plan := ledger.latest(Plan, day)) and (found := changes(terms_of(markets.of(plan.record)), terms)):
+        if (plan := ledger.latest(PlanRecord, day)) and (found := changes(terms_of(markets.of(plan.record)), terms)):
             why = f"It was planned under other rules than its rulebook's: {'; '.join(found)}"
             yield day, why, plan.record.proves or plan.run
 

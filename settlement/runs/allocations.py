@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.base.formats import money
-from tieline.settlement.ledger.records import MarketTerms, SettledPeriod, StoredPlan
-from tieline.settlement.runs.constraints import ram_taken
+from tieline.settlement.ledger.plan_records import MarketTerms, StoredPlan
+from tieline.settlement.ledger.settlement_records import SettledPeriod
+from tieline.settlement.runs.domain_rows import ram_taken
 
 _MW_DECIMALS = 8  # below these lies only the rounding of χ
 

@@ -12,7 +12,9 @@ from tieline.settlement.controls import warnings
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning, StoredPlan
+from tieline.settlement.ledger.plan_records import PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 
 
 def find_warnings(

@@ -10,7 +10,6 @@ from pathlib import Path
 from tieline.domain.errors import TielineError
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import rule_problems
-from tieline.settlement.inputs.checking import CheckedDay, Findings, check_day
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, load_delivery
 from tieline.settlement.inputs.exchange_rates import read_exchange_rates
@@ -21,14 +20,16 @@ from tieline.settlement.inputs.folder import (
     read_market_files,
     read_plan_files,
 )
-from tieline.settlement.inputs.market import MarketTables, StandingInputs
+from tieline.settlement.inputs.folder_check import CheckedDay, FolderCheck, check_day
 from tieline.settlement.inputs.own_templates import template_notes
 from tieline.settlement.inputs.parties import read_parties
 from tieline.settlement.inputs.problems import InputProblems, MissingInput, ProblemLog
+from tieline.settlement.inputs.standing_files import MarketTables, StandingInputs
 from tieline.settlement.inputs.unread import check_nothing_unread
 from tieline.settlement.inputs.versions import INPUT_VERSION
+from tieline.settlement.ledger.plan_records import PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, SettlementWarning, StoredPlan
+from tieline.settlement.ledger.records import SettlementWarning
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.examining import delivery_spikes, plan_warnings
@@ -41,7 +42,7 @@ from tieline.settlement.runs.stored_inputs import parties_ever, planned_inputs
 
 
 @dataclass
-class MarketFindings(Findings):
+class MarketFindings(FolderCheck):
     warnings: dict[date, list[SettlementWarning]] = field(default_factory=dict)
 
 
@@ -71,7 +72,7 @@ def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Market
 
 
 @contextmanager
-def _noting_problems(findings: Findings) -> Iterator[None]:
+def _noting_problems(findings: FolderCheck) -> Iterator[None]:
     try:
         yield
     except InputProblems as error:
@@ -79,7 +80,7 @@ def _noting_problems(findings: Findings) -> Iterator[None]:
 
 
 def _check_standing_files(
-    market_dir: Path, files: dict[str, bytes], ledger: Ledger | None, findings: Findings
+    market_dir: Path, files: dict[str, bytes], ledger: Ledger | None, findings: FolderCheck
 ) -> StandingInputs | None:
     market, report = None, ProblemLog()
     tables = MarketTables(files, report)
@@ -100,7 +101,7 @@ def _check_standing_files(
 
 def _has_columns_that_were_passed_over(ledger: Ledger, files: dict[str, bytes], market: StandingInputs) -> bool:
     """After an upgrade, the same files can mean another market."""
-    last = ledger.latest(Plan)
+    last = ledger.latest(PlanRecord)
     if last is None or last.record.versions.inputs == INPUT_VERSION:
         return False
     with suppress(InputProblems):
@@ -108,7 +109,7 @@ def _has_columns_that_were_passed_over(ledger: Ledger, files: dict[str, bytes], 
     return False
 
 
-def _check_planned_day(market_dir: Path, ledger: Ledger, stored: StoredPlan, findings: Findings) -> None:
+def _check_planned_day(market_dir: Path, ledger: Ledger, stored: StoredPlan, findings: FolderCheck) -> None:
     """It is settled on the files that were stored with its plan, whatever the folder holds now."""
     day, inputs, can_settle = stored.day, planned_inputs(ledger, stored), False
     if folder_has_changed(market_dir, ledger, day, stored.plan):
@@ -146,7 +147,7 @@ def _check_rules(
     controls: Controls,
     to_plan: Sequence[date],
     final: Sequence[date],
-    findings: Findings,
+    findings: FolderCheck,
 ) -> None:
     """A day that is still to be planned needs its own rulebook's rules. For the others, a later rulebook's will do."""
     differ = {entry.run: rule_problems(market, files, entry) for entry in controls.rulebooks}

@@ -13,7 +13,9 @@ from tieline.settlement.controls.quorum import Tally, decide, require_signer
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.decisions import Annulment, Approval, Hold
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Record, Settlement, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.plan_records import StoredPlan
+from tieline.settlement.ledger.records import Record
+from tieline.settlement.ledger.settlement_records import SettlementRecord, StoredSettlement
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import LedgerWriter
 from tieline.settlement.runs.deciding import deciding, stated_reason
@@ -74,7 +76,7 @@ def annul_day(market_dir: Path, day: date, reason: str, key_file: Path | None) -
     A day that is annulled already gets no further revision, but any hold on it is lifted.
     """
     with deciding(market_dir, "annul", day) as writer:
-        planned, before = plan_in_force(writer, day, "annul"), writer.latest(Settlement, day)
+        planned, before = plan_in_force(writer, day, "annul"), writer.latest(SettlementRecord, day)
         revision, key = before.record.revision + 1 if before else 1, read_approver_key(key_file)
         annulment = Annulment(reason=stated_reason(reason), made_at=writer.time, revision=revision)
         require_signer(writer, annulment, key)
@@ -111,11 +113,11 @@ def _approve(
     return ApprovedDay(day, stored, reasons, decide(writer, approval, key))
 
 
-def _annulled(planned: StoredPlan, before: Settlement | None, annulment: Annulment) -> list[Record]:
+def _annulled(planned: StoredPlan, before: SettlementRecord | None, annulment: Annulment) -> list[Record]:
     """The records of a revision in which nobody pays."""
     periods = annulled_periods(planned)
     totals = day_totals(periods)
-    settlement = Settlement(
+    settlement = SettlementRecord(
         files={},
         revision=annulment.revision,
         reason=annulment.reason,

@@ -8,9 +8,9 @@ from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.ledger.decisions import Dismissal
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
-from tieline.settlement.ledger.records import Plan
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.writing import utc_now, write_ledger
-from tieline.settlement.runs import timeline
+from tieline.settlement.runs import day_times
 from tieline.settlement.runs.deciding import stated_reason
 from tieline.settlement.runs.status import day_statuses
 
@@ -26,9 +26,9 @@ def dismiss_days(market_dir: Path, days: Sequence[date], reason: str) -> dict[da
     settings, reason, runs = read_settings(market_dir), stated_reason(reason), {}
     with recording_failure(market_dir, "dismiss"), write_ledger(market_dir, "dismiss") as writer:
         for day in days:
-            if writer.index(Plan.kind, day):
+            if writer.index(PlanRecord.kind, day):
                 raise RefusedError(f"{day} has a plan, so it was not missed. Settle it, or annul it.")
-            if writer.time < timeline.gate(settings, day):
+            if writer.time < day_times.gate(settings, day):
                 raise RefusedError(f"The gate of {day} is still ahead, so it can be planned.")
             if earlier := writer.latest(Dismissal, day):
                 runs[day] = earlier.run

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from tieline.domain.markets.results import REGIMES
 from tieline.domain.misreports.days import DeliveredDay, DeliveredPeriod, PlannedDay, Thresholds
-from tieline.domain.misreports.figures import auction_figures
+from tieline.domain.misreports.reported_figures import auction_figures
 from tieline.domain.misreports.stakes import stakes_of, worth_estimating
 from tieline.domain.misreports.suspects import spikes_in_delivery, suspects_after_delivery, suspects_in_plan
 from tieline.settlement.base.formats import period_labels
@@ -15,7 +15,9 @@ from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.repeats import find_repeats
 from tieline.settlement.inputs.settings import Settings
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, SettlementWarning
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.runs.recent_days import RecentDays
 
 

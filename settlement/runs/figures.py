@@ -14,21 +14,9 @@ from tieline.domain.sharing.causes import CAUSES, gain_by_cause
 from tieline.settlement.inputs.areas import AreaInfo
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.ledger.records import (
-    Amounts,
-    Area,
-    Cents,
-    MarketTerms,
-    Party,
-    PartyTotals,
-    PlannedPeriod,
-    Record,
-    SettledPeriod,
-    Settlement,
-    Source,
-    StoredPlan,
-    Surplus,
-)
+from tieline.settlement.ledger.plan_records import Area, MarketTerms, PlannedPeriod, RecordedParty, StoredPlan
+from tieline.settlement.ledger.records import Cents, Record, Source, Surplus
+from tieline.settlement.ledger.settlement_records import Amounts, PartyTotals, SettledPeriod, SettlementRecord
 from tieline.settlement.runs.realising import Realised
 
 
@@ -63,11 +51,11 @@ def market_of(inputs: Day) -> MarketTerms:
     )
 
 
-def party_of(party: str, areas: Mapping[str, AreaInfo]) -> Party:
+def party_of(party: str, areas: Mapping[str, AreaInfo]) -> RecordedParty:
     """A code or an operator is the party's if its areas agree on it."""
     own = {area: info for area, info in areas.items() if info.party == party}
     codes, operators = {info.eic for info in own.values()}, {info.operator for info in own.values()} - {None}
-    return Party(
+    return RecordedParty(
         name=own[party].name if list(own) == [party] else party,
         eic=codes.pop() if len(codes) == 1 else None,
         operator=operators.pop() if len(operators) == 1 else None,
@@ -181,7 +169,7 @@ def transfer_change(totals: Amounts, before: Amounts | None) -> Cents:
     return {party: cents - (before.transfer[party] if before else 0) for party, cents in totals.transfer.items()}
 
 
-def with_party_totals(settlement: Settlement) -> list[Record]:
+def with_party_totals(settlement: SettlementRecord) -> list[Record]:
     """The records that sum a revision up. Each has a salt, so that nobody can test a guess against its hash."""
     own = [PartyTotals.of(settlement, party, secrets.token_hex(16)) for party in sorted(settlement.totals.transfer)]
     return [settlement.model_copy(update={"salt": secrets.token_hex(16)}), *own]

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from tieline.domain.money import format_cents, to_cents
-from tieline.settlement.ledger.records import Amounts, MarketTerms, PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.settlement_records import Amounts
 from tieline.settlement.reporting.flags import warning_documents
-from tieline.settlement.reporting.no_benefit import reasons_in
+from tieline.settlement.reporting.no_benefit_reasons import reasons_in
 from tieline.settlement.runs.allocations import set_aside_document
 from tieline.settlement.runs.revisions import Revision
 

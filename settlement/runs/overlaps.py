@@ -5,8 +5,8 @@ from datetime import timedelta
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.folder import day_folder
 from tieline.settlement.inputs.problems import InputProblems, Problem
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan
 
 _DAYS_AROUND = (-2, -1, 1, 2)  # time zones are up to 26 hours apart
 
@@ -14,7 +14,7 @@ _DAYS_AROUND = (-2, -1, 1, 2)  # time zones are up to 26 hours apart
 def require_no_overlap(ledger: Ledger, inputs: Day) -> None:
     length = timedelta(minutes=inputs.settings.period_minutes)
     for other_day in (inputs.day + timedelta(offset) for offset in _DAYS_AROUND):
-        entry = ledger.latest(Plan, other_day)
+        entry = ledger.latest(PlanRecord, other_day)
         if entry is None or entry.record.market.timezone == inputs.settings.timezone:
             continue
         market = entry.record.market

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from tieline.domain.errors import SolverError
-from tieline.domain.model.rules import Method, Rules
+from tieline.domain.model.rules import Method, PlanningRules
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
@@ -20,16 +20,10 @@ from tieline.settlement.inputs.versions import NEWEST
 from tieline.settlement.ledger.authority import configured_authority
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import storable_message
+from tieline.settlement.ledger.plan_records import NoPlan, PlannedPeriod, PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import (
-    NoPlan,
-    Plan,
-    PlannedPeriod,
-    Run,
-    Settlement,
-    SettlementWarning,
-    StoredPlan,
-)
+from tieline.settlement.ledger.records import Run, SettlementWarning
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.timestamps import request_timestamp
 from tieline.settlement.ledger.writing import (
@@ -40,6 +34,7 @@ from tieline.settlement.ledger.writing import (
     utc_now,
     write_ledger,
 )
+from tieline.settlement.runs.day_times import are_shares_being_taken, clock_behind
 from tieline.settlement.runs.examining import plan_warnings
 from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
 from tieline.settlement.runs.overlaps import require_no_overlap
@@ -47,7 +42,6 @@ from tieline.settlement.runs.recent_days import recent_plans
 from tieline.settlement.runs.replanning import carried_over, is_for, mean_the_same, should_replace
 from tieline.settlement.runs.share_files import mark_unwritten, write_share_files
 from tieline.settlement.runs.stored_inputs import known_versions, planned_inputs
-from tieline.settlement.runs.timeline import are_shares_being_taken, clock_behind
 
 _CLOCK_NOISE = timedelta(minutes=1)
 
@@ -61,7 +55,7 @@ class PlanRequest:
     market_dir: Path
     inputs: Day
     files: dict[str, bytes]
-    rules: Rules
+    rules: PlanningRules
     started_at: datetime
     replaces: int | None = None  # the run that had fixed the day's shares when this one began
     earlier: Mapping[int, PeriodPlan] = field(default_factory=dict)  # its periods that still hold, by number
@@ -160,7 +154,7 @@ def storable_periods(day: date, plans: Sequence[PeriodPlan]) -> tuple[PlannedPer
 def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
     """Records that the existing market stays. False if the day has a plan, or such a record, already."""
     with write_ledger(market_dir, "plan", day) as ledger:
-        if ledger.index(Plan.kind, day) or ledger.index(NoPlan.kind, day):
+        if ledger.index(PlanRecord.kind, day) or ledger.index(NoPlan.kind, day):
             return False
         ledger.append(NoPlan(reason=storable_message(reason)))
         return True
@@ -185,7 +179,7 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
             raise RefusedError("The gate is minutes away and the operators are taking the shares, so the plan stays.")
         if obstacle := why_final(ledger, day, fixed_at, gate):
             raise RefusedError(obstacle)
-        plan = Plan(
+        plan = PlanRecord(
             files=ledger.store_files(request.files),
             versions=request.inputs.versions,
             market=market_of(request.inputs),
@@ -211,7 +205,7 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
         ledger.finish()
         if not plan.late:
             mark_unwritten(request.market_dir, day, ledger.sign())
-        return ledger.plan_at(ledger.find(Plan, day)[-1])
+        return ledger.plan_at(ledger.find(PlanRecord, day)[-1])
 
 
 def _stays(ledger: LedgerWriter, stored: StoredPlan, request: PlanRequest, periods: Sequence[PlannedPeriod]) -> bool:
@@ -229,7 +223,7 @@ def _stays(ledger: LedgerWriter, stored: StoredPlan, request: PlanRequest, perio
     return False
 
 
-def _can_improve(plan: Plan) -> bool:
+def _can_improve(plan: PlanRecord) -> bool:
     return bool(plan.unproven_count or plan.failed_count)
 
 
@@ -241,7 +235,7 @@ def gate_of(inputs: Day, closed_at: datetime | None) -> datetime:
 
 def why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:
     """Why the day's plan can no longer be replaced. Moving the gate in the settings does not reopen it."""
-    entry = ledger.latest(Plan, day)
+    entry = ledger.latest(PlanRecord, day)
     if entry is None:
         return None
     gate = min(entry.record.gate, new_gate or entry.record.gate)
@@ -249,7 +243,7 @@ def why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | No
         cause = f"the gate closed at {gate.isoformat(timespec='minutes')}"
     elif entry.record.late:
         cause = "it was made after the gate"
-    elif ledger.latest(Settlement, day):
+    elif ledger.latest(SettlementRecord, day):
         cause = "the day has been settled on it"
     else:
         return None

@@ -9,7 +9,7 @@ from tieline.domain.money import to_cents
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Plan, PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.plan_records import PlannedPeriod, PlanRecord, StoredPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.figures import plan_totals
@@ -54,7 +54,7 @@ def store_proof(request: ProofRequest, plans: Sequence[PeriodPlan], now: Clock =
         changes = {"supersedes": stored.run, "proves": stored.fixing_run, "proved_at": now(), **plan_totals(periods)}
         ledger.append(stored.plan.model_copy(update=changes))
         ledger.finish()
-        return ledger.plan_at(ledger.find(Plan, day)[-1])
+        return ledger.plan_at(ledger.find(PlanRecord, day)[-1])
 
 
 def _is_news(before: PlannedPeriod, after: PlannedPeriod) -> bool:

@@ -13,8 +13,9 @@ from tieline.settlement.inputs.folder import list_days, read_plan_files
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.inputs.repeats import may_repeat
 from tieline.settlement.inputs.versions import NEWEST, Versions
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 _RECENT_PLANS = 7
 _NEAREST_DELIVERIES = 14
@@ -29,11 +30,11 @@ class RecentDays:
 
 def recent_days(ledger: Ledger, day: date, before: int | None = None) -> RecentDays:
     """From the ledger alone, as it is or as it was `before` a position. Nobody can add a day there unseen."""
-    revisions = _newest(ledger, Settlement.kind, day, before)
+    revisions = _newest(ledger, SettlementRecord.kind, day, before)
     delivered = {}
     for other in sorted(revisions, key=lambda each: (abs(each - day), each))[:_NEAREST_DELIVERIES]:
         settlement = ledger.entry(revisions[other]).record
-        assert isinstance(settlement, Settlement)
+        assert isinstance(settlement, SettlementRecord)
         files = settlement.files.items()
         delivered[other] = {path: ledger.file(path, digest) for path, digest in files if may_repeat(path)}
     return RecentDays(recent_plans(ledger, day, before=before), delivered)
@@ -43,14 +44,14 @@ def recent_plans(
     ledger: Ledger | None, day: date, market_dir: Path | None = None, before: int | None = None
 ) -> list[PlannedDay]:
     """With `market_dir`, days that are not planned yet count too. A fault in their files is theirs to report."""
-    stored = _newest(ledger, Plan.kind, day, before) if ledger else {}
+    stored = _newest(ledger, PlanRecord.kind, day, before) if ledger else {}
     known = {*stored, *(list_days(market_dir) if market_dir else ())}
     found = []
     for other in sorted(each for each in known if day - _FARTHEST <= each < day)[-_RECENT_PLANS:]:
         with suppress(InputProblems):
             if ledger and other in stored:
                 plan = ledger.entry(stored[other]).record
-                assert isinstance(plan, Plan)
+                assert isinstance(plan, PlanRecord)
                 found.append(_read(tuple(ledger.files(plan).items()), other, plan.versions, is_stored=True))
             elif market_dir:
                 found.append(_read(tuple(read_plan_files(market_dir, other).items()), other, NEWEST, is_stored=False))

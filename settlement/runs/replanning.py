@@ -6,14 +6,14 @@ from datetime import date
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.controls.terms import StoredMarkets
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.folder import read_plan_files
 from tieline.settlement.inputs.settings import INVOICE_SETTINGS, SETTINGS_FILE
+from tieline.settlement.ledger.plan_records import PlannedPeriod, PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, PlannedPeriod, StoredPlan
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.runs.stored_inputs import planned_inputs
 
@@ -28,7 +28,7 @@ def mean_the_same(new: Day, old: Day) -> bool:
     return new.periods == old.periods and replace(new.market, settings=settings) == old.market
 
 
-def changed_files(old: Plan, new: Plan, markets: StoredMarkets) -> list[str]:
+def changed_files(old: PlanRecord, new: PlanRecord, markets: StoredMarkets) -> list[str]:
     """Their names. The market's own files are left out if they were only saved again."""
     changed = {path for path in {*old.files, *new.files} if old.files.get(path) != new.files.get(path)}
     before, after = markets.of(old), markets.of(new)
@@ -39,7 +39,7 @@ def changed_files(old: Plan, new: Plan, markets: StoredMarkets) -> list[str]:
     return sorted(path.rpartition("/")[2] for path in changed)
 
 
-def folder_has_changed(market_dir: Path, ledger: Ledger, day: date, plan: Plan) -> bool:
+def folder_has_changed(market_dir: Path, ledger: Ledger, day: date, plan: PlanRecord) -> bool:
     """Whether the folder now says something else than the plan was made on."""
     try:
         files = read_plan_files(market_dir, day)
@@ -56,13 +56,15 @@ def is_for(ledger: Ledger, stored: StoredPlan, inputs: Day, files: dict[str, byt
     return stored.plan.files == file_digests(files) or mean_the_same(inputs, planned_inputs(ledger, stored))
 
 
-def carried_over(ledger: Ledger, inputs: Day, rules: Rules, before: Day, fixed: StoredPlan) -> _Carried:
+def carried_over(ledger: Ledger, inputs: Day, rules: PlanningRules, before: Day, fixed: StoredPlan) -> _Carried:
     """By the number of the new period: the plans that still hold, and those that were made for other inputs.
 
     `fixed` is in force, and was made on `before`. The plans before it count too, as when a typo has been taken back.
     """
     still_valid, outdated = _from_one_plan(inputs, rules, before, fixed)
-    superseded = [each for each in ledger.find(Plan, fixed.day) if each.run < fixed.run and not each.record.proves]
+    superseded = [
+        each for each in ledger.find(PlanRecord, fixed.day) if each.run < fixed.run and not each.record.proves
+    ]
     for entry in reversed(superseded[-_PLANS_LOOKED_BACK:]):
         if len(still_valid) == len(inputs.periods):
             break
@@ -75,7 +77,7 @@ def carried_over(ledger: Ledger, inputs: Day, rules: Rules, before: Day, fixed: 
     return still_valid, outdated
 
 
-def _from_one_plan(inputs: Day, rules: Rules, before: Day, fixed: StoredPlan) -> _Carried:
+def _from_one_plan(inputs: Day, rules: PlanningRules, before: Day, fixed: StoredPlan) -> _Carried:
     known = {period.start: (period, each.plan) for period, each in zip(before.periods, fixed.periods, strict=True)}
     still_valid, outdated = {}, {}
     for number, period in enumerate(inputs.periods):

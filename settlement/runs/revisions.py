@@ -7,13 +7,14 @@ from pathlib import Path
 
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, SettledPeriod, Settlement, StoredSettlement
+from tieline.settlement.ledger.settlement_records import SettledPeriod, SettlementRecord, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
-from tieline.settlement.reporting.no_benefit import explain_no_benefit
+from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.runs.allocations import against_the_plan
-from tieline.settlement.runs.constraints import ram_taken
+from tieline.settlement.runs.domain_rows import ram_taken
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, settlement_record
 from tieline.settlement.runs.share_files import fault_after_the_gate
 
@@ -24,7 +25,7 @@ _log = logging.getLogger(__name__)
 class Revision:
     day: date
     run: int | None  # none while it is not stored
-    settlement: Settlement
+    settlement: SettlementRecord
     periods: tuple[SettledPeriod, ...]
     held_because: list[str]
     is_left_out: bool = False  # a day of the study, in a market that has approvers
@@ -60,12 +61,12 @@ def preview_revision(market_dir: Path, day: date, reason: str | None, map_period
 
 
 def _revision(
-    ledger: Ledger, day: date, run: int | None, settlement: Settlement, periods: tuple[SettledPeriod, ...]
+    ledger: Ledger, day: date, run: int | None, settlement: SettlementRecord, periods: tuple[SettledPeriod, ...]
 ) -> Revision:
     controls = Controls(ledger)
     held_because, is_left_out = controls.reasons_to_hold(day, settlement), controls.is_left_out(day, settlement)
     revision = Revision(day, run, settlement, periods, held_because, is_left_out)
-    [entry] = ledger.find(Plan, day, settlement.plan_run)
+    [entry] = ledger.find(PlanRecord, day, settlement.plan_run)
     at_zero = [party for party, cents in settlement.totals.benefit.items() if not (cents or settlement.annulled)]
     if not (at_zero or settlement.is_on_real_allocations or entry.record.market.has_domain):
         return revision  # the plan's periods are slow to read

@@ -12,22 +12,15 @@ from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.folder import of_version, read_delivery_files
 from tieline.settlement.inputs.unread import check_nothing_unread
 from tieline.settlement.ledger.exceptions import RefusedError
+from tieline.settlement.ledger.plan_records import PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import (
-    Evidence,
-    Plan,
-    SettledPeriod,
-    Settlement,
-    SettlementWarning,
-    StoredPlan,
-    StoredSettlement,
-)
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.ledger.settlement_records import Evidence, SettledPeriod, SettlementRecord, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import Clock, file_digests, require_signing_key, utc_now, write_ledger
 from tieline.settlement.runs.assessing import find_warnings
 from tieline.settlement.runs.deciding import stated_reason
-from tieline.settlement.runs.evidence import evidence_files
 from tieline.settlement.runs.examining import delivered_day, input_warnings, thresholds_of
 from tieline.settlement.runs.figures import (
     day_totals,
@@ -36,6 +29,7 @@ from tieline.settlement.runs.figures import (
     transfer_change,
     with_party_totals,
 )
+from tieline.settlement.runs.party_evidence import evidence_files
 from tieline.settlement.runs.realising import Schedules, clear_auctions, realise
 from tieline.settlement.runs.recent_days import RecentDays, recent_days
 from tieline.settlement.runs.share_files import hold_if_shares_differed
@@ -79,7 +73,7 @@ def prepare_settlement(
     if not preview:
         hold_if_shares_differed(market_dir, day, now)
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        newest, entry = ledger.settlement(day), ledger.latest(Plan, day)
+        newest, entry = ledger.settlement(day), ledger.latest(PlanRecord, day)
         if newest and newest.settlement.annulled and not reason:
             return newest
         stored = None if newest and newest.settlement.annulled else newest
@@ -127,7 +121,7 @@ def _unchanged_auctions(stored: StoredSettlement, earlier: Delivery, delivery: D
     return kept
 
 
-def delivery_change(ledger: Ledger, day: date, settlement: Settlement, files: dict[str, bytes]) -> str | None:
+def delivery_change(ledger: Ledger, day: date, settlement: SettlementRecord, files: dict[str, bytes]) -> str | None:
     """What to tell the desk if these files have other figures than the revision. Raises if they cannot be read."""
     inputs = planned_inputs(ledger, plan_in_force(ledger, day, "settle"))
     if load_delivery(inputs, files) == load_delivery(inputs, ledger.files(settlement)):
@@ -158,7 +152,7 @@ def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clo
     day = request.plan.day
     evidence = evidence_files(request.inputs, request.plan, request.delivery, computed.periods, request.revision)
     with write_ledger(request.market_dir, "settle", day, request.started_at, now) as ledger:
-        before = ledger.latest(Settlement, day)
+        before = ledger.latest(SettlementRecord, day)
         made_from = before and not before.record.annulled and (before.record.files, before.record.plan_run)
         if made_from != (file_digests(request.files), request.plan.run):  # or a twin run has done it
             _require_nothing_came_between(ledger, request, before.record.revision if before else 0)
@@ -171,12 +165,18 @@ def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clo
                 ledger.append(record)
             ledger.append(Evidence(files=ledger.store_files(evidence), revision=request.revision))
         ledger.finish()
-        return ledger.settlement_at(ledger.find(Settlement, day)[-1])
+        return ledger.settlement_at(ledger.find(SettlementRecord, day)[-1])
 
 
-def settlement_record(ledger: Ledger, request: SettlementRequest, computed: ComputedDay, now: datetime) -> Settlement:
-    plan, totals, before = request.plan.plan, day_totals(computed.periods), ledger.latest(Settlement, request.plan.day)
-    return Settlement(
+def settlement_record(
+    ledger: Ledger, request: SettlementRequest, computed: ComputedDay, now: datetime
+) -> SettlementRecord:
+    plan, totals, before = (
+        request.plan.plan,
+        day_totals(computed.periods),
+        ledger.latest(SettlementRecord, request.plan.day),
+    )
+    return SettlementRecord(
         files=file_digests(request.files),
         revision=request.revision,
         reason=request.reason,
@@ -213,5 +213,5 @@ def _require_nothing_came_between(ledger: Ledger, request: SettlementRequest, ne
     day = request.plan.day
     if newest_revision != request.revision - 1:
         raise RefusedError(f"Another run has meanwhile stored revision {newest_revision} of {day}. Settle again.")
-    if ledger.find(Plan, day)[-1].run != request.plan.run:
+    if ledger.find(PlanRecord, day)[-1].run != request.plan.run:
         raise RefusedError(f"Another run has meanwhile replaced the plan for {day}. Settle again.")

@@ -14,8 +14,10 @@ from tieline.settlement.base.files import write_whole
 from tieline.settlement.ledger.checkpoints import Checkpoint
 from tieline.settlement.ledger.decisions import Hold
 from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Key, NoPlan, Plan, Settlement, StoredPlan
+from tieline.settlement.ledger.records import Key
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import Clock, utc_now, write_ledger
 from tieline.settlement.runs.allocations import allocated_mw, set_aside_document
@@ -90,7 +92,7 @@ def share_file_fault(market_dir: Path, ledger: Ledger, day: date) -> str | None:
     else:
         written = _read(path)
         is_of_the_plan = written.get("run") == entry.run
-        if is_of_the_plan and ledger.index(Settlement.kind, day):  # it was compared then, which is slow
+        if is_of_the_plan and ledger.index(SettlementRecord.kind, day):  # it was compared then, which is slow
             return None
         if _has_the_shares(written, _planned(ledger.plan_at(entry))):
             return None
@@ -105,9 +107,9 @@ def share_file_is_current(market_dir: Path, ledger: Ledger, day: date) -> bool:
     return entry is None or entry.record.late or _read(shares_file(market_dir, day)).get("run") == entry.run
 
 
-def _fixing_entry(ledger: Ledger, day: date) -> Entry[Plan] | None:
-    newest = ledger.latest(Plan, day)
-    return ledger.latest(Plan, day, newest.record.proves) if newest and newest.record.proves else newest
+def _fixing_entry(ledger: Ledger, day: date) -> Entry[PlanRecord] | None:
+    newest = ledger.latest(PlanRecord, day)
+    return ledger.latest(PlanRecord, day, newest.record.proves) if newest and newest.record.proves else newest
 
 
 def _marker(market_dir: Path, day: date, checkpoint: Checkpoint) -> Path:
@@ -170,9 +172,9 @@ def _planned(stored: StoredPlan) -> dict[str, Any]:
 
 def _format_at(ledger: Ledger, position: int) -> str:
     """That of the newest plan up to there, so that a day with no plan has the format that its readers expect."""
-    earlier = [at for at, _ in ledger.index(Plan.kind) if at <= position]
+    earlier = [at for at, _ in ledger.index(PlanRecord.kind) if at <= position]
     plan = ledger.entry(earlier[-1]).record if earlier else None
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, PlanRecord):
         return _FORMATS["symmetric"]
     return _FORMAT_WITH_PRODUCTS if plan.market.products else _FORMATS[plan.market.allocation]
 

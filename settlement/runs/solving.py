@@ -19,7 +19,7 @@ from functools import cache, partial
 
 from tieline.domain.errors import BadInputError, SolverError, TielineError
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.domain.planning.unplanned import unplanned
 from tieline.settlement.base.patience import in_background
@@ -37,7 +37,7 @@ class Slice:
     """One turn at one period."""
 
     period: Period
-    rules: Rules
+    rules: PlanningRules
     earlier: PeriodPlan | None = None
     stop_at: float | None = None  # when the search should return what it has
     give_up_at: float | None = None  # when it is no longer waited for
@@ -90,7 +90,7 @@ def solve_in_pool(pool: WorkerPool, turn: Slice) -> PeriodPlan | None:
 
 def solve_periods(
     periods: Sequence[Period],
-    rules: Rules,
+    rules: PlanningRules,
     solvers: Solvers,
     finish_by: float | None = None,
     earlier: Sequence[PeriodPlan | None] | None = None,
@@ -155,7 +155,7 @@ class _Timetable:
     """Decides which period is next, and for how long."""
 
     def __init__(
-        self, periods: Sequence[Period], rules: Rules, solvers: int, finish_by: float | None, frozen: bool
+        self, periods: Sequence[Period], rules: PlanningRules, solvers: int, finish_by: float | None, frozen: bool
     ) -> None:
         self._all = [_Progress(period) for period in periods]
         self._unanswered = deque(self._all)

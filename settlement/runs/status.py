@@ -11,12 +11,14 @@ from tieline.settlement.controls.standing import STUDY_DAY, Controls
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment, Dismissal
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement, Statement
+from tieline.settlement.ledger.records import Failure, Run
+from tieline.settlement.ledger.settlement_records import IssuedStatement, SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import file_digests
 from tieline.settlement.reporting.flags import warning_documents
-from tieline.settlement.runs import timeline
+from tieline.settlement.runs import day_times
 from tieline.settlement.runs.share_files import IF_TAKEN_ALREADY, share_file_fault, share_file_is_current
 
 SETTLEMENT_DUE = timedelta(days=2)  # after delivery
@@ -69,7 +71,7 @@ def day_statuses(
 
 def planned_days(market_dir: Path) -> list[date]:
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        return sorted({date.fromisoformat(day) for _, day in ledger.index(Plan.kind) if day})
+        return sorted({date.fromisoformat(day) for _, day in ledger.index(PlanRecord.kind) if day})
 
 
 def days_left_to_a_person(market_dir: Path) -> dict[date, str]:
@@ -77,10 +79,10 @@ def days_left_to_a_person(market_dir: Path) -> dict[date, str]:
     with open_ledger(market_dir, missing_ok=True) as ledger:
         controls, left = Controls(ledger), {}
         for day in sorted({entry.day for entry in ledger.find(Annulment) if entry.day}):
-            if ledger.find(Settlement, day)[-1].record.annulled:
+            if ledger.find(SettlementRecord, day)[-1].record.annulled:
                 left[day] = "it is annulled"
         for day in filter(controls.rulebook, ledger.days()):
-            if day not in left and (plan := ledger.latest(Plan, day)) and plan.record.late:
+            if day not in left and (plan := ledger.latest(PlanRecord, day)) and plan.record.late:
                 left[day] = "its plan is late, and the market is live"
         return left
 
@@ -88,15 +90,15 @@ def days_left_to_a_person(market_dir: Path) -> dict[date, str]:
 def days_in_service(ledger: Ledger, settings: Settings, now: datetime) -> list[date]:
     """The days whose gate has passed, from the first that was not a back-test."""
     for day in ledger.days():
-        plan = ledger.latest(Plan, day)
+        plan = ledger.latest(PlanRecord, day)
         if ledger.latest(NoPlan, day) or (plan and not plan.record.late):
-            return timeline.days_between(day, timeline.next_delivery_day(settings, now) - timeline.ONE_DAY)
+            return day_times.days_between(day, day_times.next_delivery_day(settings, now) - day_times.ONE_DAY)
     return []
 
 
 def last_failure(ledger: Ledger, day: date, command: str) -> str | None:
     """The newest failure of a command since the day was last planned."""
-    plan = ledger.latest(Plan, day)
+    plan = ledger.latest(PlanRecord, day)
     for failure in reversed(ledger.find(Failure, day)):
         if plan and failure.run < plan.run:
             break
@@ -107,25 +109,25 @@ def last_failure(ledger: Ledger, day: date, command: str) -> str | None:
 
 def statements_missing(market_dir: Path, ledger: Ledger, day: date) -> bool:
     """Whether a settled revision of the day is not signed yet, or a file of its statements is not in the folder."""
-    paths = [market_dir / path for entry in ledger.find(Statement, day) for path in entry.record.files]
+    paths = [market_dir / path for entry in ledger.find(IssuedStatement, day) for path in entry.record.files]
     return bool(unsigned_revisions(ledger, day)) or not all(path.is_file() for path in paths)
 
 
 def unsigned_revisions(ledger: Ledger, day: date) -> list[int]:
     """One run stores all the statements of a revision, so a revision has all or none."""
-    signed = {entry.record.revision for entry in ledger.find(Statement, day)}
-    return sorted({entry.record.revision for entry in ledger.find(Settlement, day)} - signed)
+    signed = {entry.record.revision for entry in ledger.find(IssuedStatement, day)}
+    return sorted({entry.record.revision for entry in ledger.find(SettlementRecord, day)} - signed)
 
 
 def _status(
     market_dir: Path, ledger: Ledger, controls: Controls, settings: Settings, day: date, now: datetime
 ) -> DayStatus:
     plan, no_plan, settlement = (
-        ledger.latest(Plan, day),
+        ledger.latest(PlanRecord, day),
         ledger.latest(NoPlan, day),
-        ledger.latest(Settlement, day),
+        ledger.latest(SettlementRecord, day),
     )
-    delivery_end = timeline.delivery_end(settings, day)
+    delivery_end = day_times.delivery_end(settings, day)
     status = DayStatus(day, "waiting", live=bool(controls.rulebook(day)), delivered=now >= delivery_end)
     if plan:
         status.late, status.unproven_periods = plan.record.late, plan.record.unproven_count
@@ -145,7 +147,7 @@ def _status(
         status.settlement_overdue = now >= delivery_end + SETTLEMENT_DUE
         _describe_planned(status, market_dir, ledger, plan.record, now)
     else:
-        _describe_unplanned(status, market_dir, ledger, timeline.gate(settings, day), now)
+        _describe_unplanned(status, market_dir, ledger, day_times.gate(settings, day), now)
     if not plan and (dismissal := ledger.latest(Dismissal, day)):
         status.dismissed, status.problems = True, []
         status.notes = [f"It had no plan, and has been dealt with: {dismissal.record.reason}"]
@@ -159,7 +161,7 @@ def _status(
     return status
 
 
-def _way_out(status: DayStatus, plan: Plan | None, now: datetime) -> str:
+def _way_out(status: DayStatus, plan: PlanRecord | None, now: datetime) -> str:
     """Only what would work on the day as it stands."""
     if status.annulled:
         return "It is annulled. To leave it so, run `tieline approve`."
@@ -191,7 +193,7 @@ def _describe_share_file(status: DayStatus, market_dir: Path, ledger: Ledger, is
 def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gate: datetime, now: datetime) -> None:
     status.missing_files, time_to_gate = folder.missing_plan_files(market_dir, status.day), gate - now
     if now < gate and (last_time := ledger.last_time()) and last_time >= gate:
-        status.problems.append(timeline.clock_behind(last_time))
+        status.problems.append(day_times.clock_behind(last_time))
     if time_to_gate <= timedelta(0):
         status.state = "missed"
         status.problems.append("The gate has passed with no plan.")
@@ -201,7 +203,7 @@ def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gat
         status.problems.append(f"Planning failed: {failure}")
 
 
-def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan: Plan, now: datetime) -> None:
+def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan: PlanRecord, now: datetime) -> None:
     status.state, status.warnings = "planned", warning_documents(plan.warnings)
     if now < plan.gate and _plan_files_differ(market_dir, ledger, status.day, plan):
         status.needs_new_plan = True
@@ -218,7 +220,7 @@ def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan:
             status.problems.append(f"Settling failed: {failure}")
 
 
-def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settlement: Settlement) -> None:
+def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settlement: SettlementRecord) -> None:
     status.state, status.revision, status.annulled = "settled", settlement.revision, settlement.annulled
     status.warnings = warning_documents(settlement.warnings)
     if changes := pending_changes(market_dir, ledger, status.day, settlement):
@@ -229,12 +231,12 @@ def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settl
         status.problems.append("Statements are missing.")
 
 
-def pending_changes(market_dir: Path, ledger: Ledger, day: date, settlement: Settlement) -> list[str]:
+def pending_changes(market_dir: Path, ledger: Ledger, day: date, settlement: SettlementRecord) -> list[str]:
     """What has changed since the day's newest revision, and calls for another."""
     if settlement.annulled:
         return []
     changes = list(filter(None, [_delivery_change(market_dir, ledger, day, settlement)]))
-    if (plan := ledger.latest(Plan, day)) and plan.run != settlement.plan_run:
+    if (plan := ledger.latest(PlanRecord, day)) and plan.run != settlement.plan_run:
         change = f"The proof in run {plan.run} is newer than revision {settlement.revision}."
         change += " Run `tieline settle` to use it."
         if plan.record.awaiting_proof_count:
@@ -243,13 +245,13 @@ def pending_changes(market_dir: Path, ledger: Ledger, day: date, settlement: Set
     return changes
 
 
-def _plan_files_differ(market_dir: Path, ledger: Ledger, day: date, plan: Plan) -> bool:
+def _plan_files_differ(market_dir: Path, ledger: Ledger, day: date, plan: PlanRecord) -> bool:
     from tieline.settlement.runs.replanning import folder_has_changed  # slow to import, and seldom needed
 
     return folder_has_changed(market_dir, ledger, day, plan)
 
 
-def _delivery_change(market_dir: Path, ledger: Ledger, day: date, settlement: Settlement) -> str | None:
+def _delivery_change(market_dir: Path, ledger: Ledger, day: date, settlement: SettlementRecord) -> str | None:
     """Files that were archived, or only saved again, are no change."""
     try:
         files = folder.read_delivery_files(market_dir, day)

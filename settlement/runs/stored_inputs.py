@@ -6,8 +6,9 @@ from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.versions import NEWEST, Versions
 from tieline.settlement.ledger.exceptions import LedgerError, RefusedError
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import NoPlan, Plan, Settlement, StoredPlan
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 
 def plan_in_force(ledger: Ledger, day: date, purpose: str) -> StoredPlan:
@@ -22,12 +23,12 @@ def planned_inputs(ledger: Ledger, stored: StoredPlan) -> Day:
     return load_day(ledger.files(stored.plan), stored.day, known_versions(stored))
 
 
-def stored_delivery(ledger: Ledger, inputs: Day, settlement: Settlement) -> Delivery:
+def stored_delivery(ledger: Ledger, inputs: Day, settlement: SettlementRecord) -> Delivery:
     return Delivery(None, {}) if settlement.annulled else load_delivery(inputs, ledger.files(settlement))
 
 
 def parties_ever(ledger: Ledger) -> set[str]:
-    return {name for entry in ledger.find(Plan) for name in entry.record.market.parties}
+    return {name for entry in ledger.find(PlanRecord) for name in entry.record.market.parties}
 
 
 def known_versions(stored: StoredPlan) -> Versions:

@@ -7,10 +7,10 @@ from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import all_of, money, part_of, period_labels
 from tieline.settlement.controls.standing import STUDY_DAY
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
-from tieline.settlement.ledger.records import PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.plan_records import PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags, warning_lines
 from tieline.settlement.reporting.gain_sources import cause_tables
-from tieline.settlement.reporting.no_benefit import explain_no_benefit
+from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.runs.allocations import share_columns
 from tieline.settlement.runs.revisions import Revision

@@ -9,13 +9,13 @@ from typing import Any
 
 from tieline.settlement.controls.terms import StoredMarkets
 from tieline.settlement.inputs.folder import read_market_files
-from tieline.settlement.inputs.market import MarketTables, StandingInputs
 from tieline.settlement.inputs.parties import read_parties
 from tieline.settlement.inputs.problems import InputProblems, ProblemLog
 from tieline.settlement.inputs.reading.table import InputRow
-from tieline.settlement.ledger.billing_records import Company
+from tieline.settlement.inputs.standing_files import MarketTables, StandingInputs
+from tieline.settlement.ledger.billing_records import BilledCompany
+from tieline.settlement.ledger.plan_records import MarketTerms, PlanRecord, RecordedParty
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import MarketTerms, Party, Plan
 from tieline.settlement.runs.figures import party_of
 from tieline.settlement.runs.stored_inputs import parties_ever
 
@@ -24,7 +24,7 @@ from tieline.settlement.runs.stored_inputs import parties_ever
 class _Members:
     """The parties of one plan, or of the folder."""
 
-    parties: Mapping[str, Party]
+    parties: Mapping[str, RecordedParty]
     market: Callable[[], StandingInputs]  # seldom needed, and slow for a plan
 
     def buses_of(self, party: str) -> set[str]:
@@ -35,7 +35,7 @@ class _Members:
 class AddressBook:
     """For the parties of some plans, oldest first. What the folder says now goes before what they stored."""
 
-    def __init__(self, market_dir: Path, ledger: Ledger, plans: Sequence[Plan]) -> None:
+    def __init__(self, market_dir: Path, ledger: Ledger, plans: Sequence[PlanRecord]) -> None:
         self.notes: list[str] = []
         self.problems: InputProblems | None = None  # of parties.csv, which is then passed over
         self.settings: dict[str, Any] = {}  # those of the folder that are valid
@@ -55,26 +55,26 @@ class AddressBook:
         return self._groups.get(party, {party})
 
     @property
-    def issuer(self) -> tuple[str, Company]:
+    def issuer(self) -> tuple[str, BilledCompany]:
         """Its name in a payment list, and its details."""
         row = next((row for row in self._rows.values() if row["role"] == "issuer"), None)
-        return (row["party"], _company(row)) if row else ("", Company())
+        return (row["party"], _company(row)) if row else ("", BilledCompany())
 
     def row(self, party: str) -> InputRow:
         """Its row in parties.csv, under any of its names; or an empty one."""
         return next((self._rows[name] for name in sorted(self.names_of(party)) if name in self._rows), {})
 
-    def party(self, name: str) -> Party:
+    def party(self, name: str) -> RecordedParty:
         """The newest details that were given. Leaving one out later does not withdraw it."""
         known = [(each, one) for members in self._history for each, one in members.parties.items()]
         known = [(each, one) for each, one in reversed(known) if each in self.names_of(name)]
-        return Party(
+        return RecordedParty(
             name=next((one.name for each, one in known if one.name != each), name),
             eic=self.row(name).get("eic") or next((one.eic for _, one in known if one.eic), None),
             operator=self.row(name).get("name") or next((one.operator for _, one in known if one.operator), None),
         )
 
-    def company(self, name: str) -> Company:
+    def company(self, name: str) -> BilledCompany:
         party = self.party(name)
         return _company(self.row(name)).model_copy(update={"name": party.operator, "eic": party.eic})
 
@@ -132,5 +132,5 @@ def _is_same(before: _Members, old: str, after: _Members, new: str) -> bool:
     return any(stated) if stated else before.buses_of(old) == after.buses_of(new)
 
 
-def _company(row: InputRow) -> Company:
-    return Company(**{field: row.get(field) for field in Company.model_fields})
+def _company(row: InputRow) -> BilledCompany:
+    return BilledCompany(**{field: row.get(field) for field in BilledCompany.model_fields})

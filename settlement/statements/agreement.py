@@ -7,7 +7,8 @@ from tieline.domain.errors import TielineError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.entries import Entry
-from tieline.settlement.ledger.records import PartyTotals, Record, Settlement
+from tieline.settlement.ledger.records import Record
+from tieline.settlement.ledger.settlement_records import PartyTotals, SettlementRecord
 from tieline.settlement.runs.json_documents import decimal_amounts
 from tieline.settlement.statements.documents import FIRST_FIGURES
 from tieline.settlement.statements.party_figures import notices
@@ -42,7 +43,7 @@ def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
 
 def own_totals(record: Record, party: str) -> PartyTotals | None:
     """What the record that a statement proves says of a party. Before format 3, that was the whole settlement."""
-    if isinstance(record, Settlement) and party in record.totals.transfer:
+    if isinstance(record, SettlementRecord) and party in record.totals.transfer:
         return PartyTotals.of(record, party)
     return record if isinstance(record, PartyTotals) and record.party == party else None
 

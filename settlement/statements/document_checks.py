@@ -17,7 +17,7 @@ from tieline.domain.errors import BadInputError, TielineError
 from tieline.settlement.base.files import read_file
 from tieline.settlement.inputs.saving import write_files
 from tieline.settlement.ledger.proofs import InclusionProof
-from tieline.settlement.ledger.records import PartyTotals, Settlement
+from tieline.settlement.ledger.settlement_records import PartyTotals, SettlementRecord
 from tieline.settlement.ledger.stored.evidence import PartyEvidence
 from tieline.settlement.reporting.checklist import NotApplicableError, Verification, run_checklist
 from tieline.settlement.statements import certificates, own_amount, signatures
@@ -139,7 +139,7 @@ def _findings(
 
     own = own_totals(entry.record, data["party"]["area"])
     seen.warnings = [f"{each.kind}: {each.full_text}" for each in own.warnings] if own else []
-    if isinstance(entry.record, Settlement | PartyTotals) and entry.record.has_evidence:
+    if isinstance(entry.record, SettlementRecord | PartyTotals) and entry.record.has_evidence:
         seen.evidence = evidence = own_amount.proven_evidence(data, attachments, proof)
         seen.on_trust = own_amount.taken_on_trust(data, evidence)
         yield own_amount.check_shares(data, evidence)

@@ -6,8 +6,9 @@ from math import fsum
 from statistics import fmean
 
 from tieline.domain.markets.results import REGIMES
-from tieline.settlement.ledger.records import StoredPlan, StoredSettlement
-from tieline.settlement.runs.constraints import BoundRow, bound_rows, ram_taken
+from tieline.settlement.ledger.plan_records import StoredPlan
+from tieline.settlement.ledger.settlement_records import StoredSettlement
+from tieline.settlement.runs.domain_rows import BoundRow, bound_rows, ram_taken
 from tieline.settlement.statements.documents import ConstraintOverTheDay, FlowBasedDomain
 from tieline.settlement.statements.sheets import WorksheetCell
 

@@ -10,9 +10,9 @@ from tieline.domain.markets.results import MARKETS, REGIMES, SURPLUS_PARTS
 from tieline.domain.sharing.causes import CAUSES
 from tieline.settlement.base.files import write_whole
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger.records import Amounts, Settlement
+from tieline.settlement.ledger.settlement_records import Amounts, SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.statements import parties, publications
+from tieline.settlement.statements import addressing, publications
 from tieline.settlement.statements.documents import FIRST_FIGURES, Figures
 from tieline.settlement.statements.domain_figures import CONSTRAINT_COLUMNS, constraint_rows
 from tieline.settlement.statements.file_names import file_stem
@@ -64,7 +64,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
         if not days:
             raise BadInputError("No day in that range has been planned, so there is nothing to export.")
         for day in days:
-            source = read_settled_day(market_dir, ledger, day) if ledger.index(Settlement.kind, day) else None
+            source = read_settled_day(market_dir, ledger, day) if ledger.index(SettlementRecord.kind, day) else None
             planned = source.planned if source else ledger.plan(day)
             has_domain = has_domain or bool(planned and planned.plan.market.has_domain)
             if planned and planned.plan.late:
@@ -94,7 +94,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                     sheets.setdefault("Areas", Worksheet(_AREA_COLUMNS)).rows.extend(_area_rows(source, party))
                 if source.market.products:
                     sheets.setdefault("Products", Worksheet(_PRODUCT_COLUMNS)).rows.extend(_product_rows(source, party))
-                report, notes = settlement_report(source, party, parties.issuer(source.issuer))
+                report, notes = settlement_report(source, party, addressing.issuer(source.issuer))
                 write(f"settlement-reports/{day}/{file_stem(party, source.market.parties)}.xml", report)
                 export.notes.extend(note for note in notes if note not in export.notes)
     if back_tests:

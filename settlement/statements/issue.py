@@ -8,14 +8,14 @@ from typing import Any
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.domain.money import to_cents
 from tieline.settlement.inputs.own_templates import template_notes
-from tieline.settlement.ledger import records
+from tieline.settlement.ledger import settlement_records
 from tieline.settlement.ledger.proofs import InclusionProof
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.stored.evidence import evidence_path
 from tieline.settlement.ledger.traces import require_no_documents
 from tieline.settlement.ledger.writing import write_ledger
-from tieline.settlement.reporting.no_benefit import explain_no_benefit
+from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.runs.status import unsigned_revisions
 from tieline.settlement.statements.copies import restore_files
 from tieline.settlement.statements.documents import (
@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 def issue_statements(market_dir: Path, day: date) -> list[Path]:
     """Signs what any revision of the day still lacks, restores lost or changed files, and lists them all."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        if not ledger.index(records.Settlement.kind, day):
+        if not ledger.index(settlement_records.SettlementRecord.kind, day):
             raise BadInputError(f"{day} is not settled, so it has no statements. Run `tieline settle` first.")
         revisions = unsigned_revisions(ledger, day)
     for note in template_notes(market_dir) if revisions else ():
@@ -47,7 +47,9 @@ def issue_statements(market_dir: Path, day: date) -> list[Path]:
             error.add_note(f"{day} is settled. Only its statements remain: `tieline statements` signs them.")
             raise
     with open_ledger(market_dir) as ledger:
-        return restore_files(market_dir, ledger, [entry.record for entry in ledger.find(records.Statement, day)])
+        return restore_files(
+            market_dir, ledger, [entry.record for entry in ledger.find(settlement_records.IssuedStatement, day)]
+        )
 
 
 def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
@@ -74,20 +76,25 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
         if revision in unsigned_revisions(writer, day):  # unless another run was quicker
             require_no_documents(market_dir / folder)
             for party, files in signed.items():
-                writer.append(records.Statement(revision=revision, area=party, files=writer.store_files(files)))
+                writer.append(
+                    settlement_records.IssuedStatement(revision=revision, area=party, files=writer.store_files(files))
+                )
     drop_drafts(market_dir, folder)
 
 
 def _proofs(ledger: Ledger, source: SettledDay) -> dict[str, InclusionProof]:
     """By party. A revision from an earlier release has no record for each party, so all prove the whole of it."""
     settled = source.settled
-    own = {entry.record.party: entry.position for entry in ledger.find(records.PartyTotals, settled.day, settled.run)}
+    own = {
+        entry.record.party: entry.position
+        for entry in ledger.find(settlement_records.PartyTotals, settled.day, settled.run)
+    }
     return {party: ledger.proof(own.get(party, settled.position)) for party in source.market.parties}
 
 
 def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[str, str]]:
     """Each party's further attachments."""
-    entry = ledger.latest(records.Evidence, source.settled.day, source.settled.run)
+    entry = ledger.latest(settlement_records.Evidence, source.settled.day, source.settled.run)
     if entry is None:
         return {}
     proof = ledger.proof(entry.position).canonical().decode()
@@ -126,7 +133,7 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         ),
         annulled=settlement.annulled,
         has_evidence=settlement.has_evidence,
-        warnings=notices(records.PartyTotals.of(settlement, party)),
+        warnings=notices(settlement_records.PartyTotals.of(settlement, party)),
         held_because=source.held_because,
         billed_revision=source.billed.revision if source.billed else None,
         billed_before=source.billed.totals.transfer[party] if source.billed else 0,

@@ -20,7 +20,7 @@ from tieline.domain.sharing.benefits import benefit_shares
 from tieline.settlement.base.formats import counted, money
 from tieline.settlement.ledger.checkpoints import Checkpoint
 from tieline.settlement.ledger.proofs import InclusionProof
-from tieline.settlement.ledger.records import Evidence
+from tieline.settlement.ledger.settlement_records import Evidence
 from tieline.settlement.ledger.stored.evidence import Game, PartyEvidence, PeriodEvidence, evidence_path
 from tieline.settlement.ledger.stored.evidence_3 import ClearingV3, read_evidence
 from tieline.settlement.statements.documents import EVIDENCE_NAME, EVIDENCE_PROOF_NAME

@@ -11,13 +11,13 @@ from tieline.domain.markets.results import MARKETS, Regime
 from tieline.domain.money import to_cents
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger import records
-from tieline.settlement.ledger.billing_records import Company
+from tieline.settlement.ledger import plan_records, settlement_records
+from tieline.settlement.ledger.billing_records import BilledCompany
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.reporting.flags import flag_codes
 from tieline.settlement.runs.allocations import Allocation, border_allocations
-from tieline.settlement.runs.constraints import bound_rows
+from tieline.settlement.runs.domain_rows import bound_rows
 from tieline.settlement.statements.documents import (
     AreaCosts,
     BorderShare,
@@ -39,14 +39,14 @@ _log = logging.getLogger(__name__)
 class SettledDay:
     """A revision of a day, with its plan and the revision that it replaces, as things stood when it was stored."""
 
-    planned: records.StoredPlan
-    settled: records.StoredSettlement
-    replaced: records.StoredSettlement | None
-    billed: records.Settlement | None  # the revision that an invoice had last billed
+    planned: plan_records.StoredPlan
+    settled: settlement_records.StoredSettlement
+    replaced: settlement_records.StoredSettlement | None
+    billed: settlement_records.SettlementRecord | None  # the revision that an invoice had last billed
     rulebook_from: date | None
     held_because: list[str]
-    market: records.MarketTerms  # with the parties as they are addressed now
-    issuer: Company
+    market: plan_records.MarketTerms  # with the parties as they are addressed now
+    issuer: BilledCompany
 
     @property
     def flags(self) -> list[str]:
@@ -64,9 +64,9 @@ class SettledDay:
 
     def regime(self, party: str, regime: Regime) -> RegimeSurplus:
         areas, periods, settlement = self.market.areas_of(party), self.settled.periods, self.settled.settlement
-        markets = records.summed_surplus([period.surplus_of(regime, areas) for period in periods])
+        markets = settlement_records.summed_surplus([period.surplus_of(regime, areas) for period in periods])
         modelled = [period.reserve_surplus[regime] for period in periods if regime in period.reserve_surplus]
-        products = records.summed_surplus([each[area] for each in modelled for area in areas])
+        products = settlement_records.summed_surplus([each[area] for each in modelled for area in areas])
         reported = settlement.sources[regime] == "surplus"
         cleared = [table for table in settlement.cleared_tables if table != "allocations" or regime == "coordinated"]
         return RegimeSurplus(
@@ -121,7 +121,7 @@ def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int 
     controls, book = Controls(ledger, before=settled.position), AddressBook(market_dir, ledger, [planned.plan])
     if book.problems:  # an invoice waits for them to be mended; a statement need not
         _log.warning("parties.csv is passed over for %s. %s", day, book.problems)
-    revisions = {entry.record.revision: entry.record for entry in ledger.find(records.Settlement, day)}
+    revisions = {entry.record.revision: entry.record for entry in ledger.find(settlement_records.SettlementRecord, day)}
     rulebook = controls.rulebook(day)
     return SettledDay(
         planned,
@@ -135,7 +135,7 @@ def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int 
     )
 
 
-def notices(totals: records.PartyTotals) -> list[Notice]:
+def notices(totals: settlement_records.PartyTotals) -> list[Notice]:
     """The other kinds are as a statement of format 2 has them."""
     return [
         Notice(**each.model_dump(exclude={"period"}))
@@ -145,7 +145,7 @@ def notices(totals: records.PartyTotals) -> list[Notice]:
     ]
 
 
-def party_figures(amounts: records.Amounts, party: str, transfer_before: int) -> Figures:
+def party_figures(amounts: settlement_records.Amounts, party: str, transfer_before: int) -> Figures:
     return Figures(
         base_cost=amounts.base_cost[party],
         gain=amounts.gain,
@@ -160,8 +160,8 @@ def party_figures(amounts: records.Amounts, party: str, transfer_before: int) ->
 
 def _period(
     source: SettledDay,
-    planned: records.PlannedPeriod,
-    settled: records.SettledPeriod,
+    planned: plan_records.PlannedPeriod,
+    settled: settlement_records.SettledPeriod,
     party: str,
     transfer_before: int,
 ) -> StatementPeriod:
@@ -192,7 +192,10 @@ def _period(
 
 
 def _border_shares(
-    plan: PeriodPlan, market: records.MarketTerms, party: str, settled: records.SettledPeriod | None = None
+    plan: PeriodPlan,
+    market: plan_records.MarketTerms,
+    party: str,
+    settled: settlement_records.SettledPeriod | None = None,
 ) -> list[BorderShare]:
     """The plan's; or with `settled`, those that were settled on."""
     areas, shares = market.areas_of(party), []

@@ -13,10 +13,10 @@ from tieline.domain.errors import TielineError
 from tieline.settlement.base.files import WriteError, write_whole
 from tieline.settlement.ledger import merkle
 from tieline.settlement.ledger.authority import configured_authority
-from tieline.settlement.ledger.billing_records import Company
+from tieline.settlement.ledger.billing_records import BilledCompany
+from tieline.settlement.ledger.plan_records import MarketTerms
 from tieline.settlement.ledger.proofs import InclusionProof
-from tieline.settlement.ledger.records import MarketTerms
-from tieline.settlement.statements import certificates, parties
+from tieline.settlement.statements import addressing, certificates
 from tieline.settlement.statements.document_checks import verify_content
 from tieline.settlement.statements.documents import DATA_NAME, PROOF_NAME, Document, Seal
 from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX
@@ -33,10 +33,10 @@ _DRAFTS = ".tieline/signed"
 class Press:
     """Issues documents. The amounts of each are in the ledger record that its `proof` proves."""
 
-    def __init__(self, market_dir: Path, market: MarketTerms, issuer: Company, is_offline: bool = False) -> None:
+    def __init__(self, market_dir: Path, market: MarketTerms, issuer: BilledCompany, is_offline: bool = False) -> None:
         """One that `is_offline` asks no timestamp authority, even if there is one."""
         identity = certificates.load_identity(market_dir)
-        self._market, self._identity, self._issuer = market, identity, parties.issuer(issuer)
+        self._market, self._identity, self._issuer = market, identity, addressing.issuer(issuer)
         authority = configured_authority()
         sources = configured_sources(has_authority=authority is not None)
         self._signer = DocumentSigner(identity) if is_offline else DocumentSigner(identity, authority, sources)
@@ -60,8 +60,8 @@ class Press:
             "currency": market.currency,
             "issued_at": datetime.now(ZoneInfo(market.timezone)).replace(microsecond=0),
             "issuer": self._issuer,
-            "party": parties.party(market, party),
-            "other_parties": [parties.party(market, other) for other in market.parties if other != party],
+            "party": addressing.party(market, party),
+            "other_parties": [addressing.party(market, other) for other in market.parties if other != party],
             "seal": seal,
         }
 

@@ -8,9 +8,10 @@ from datetime import timedelta
 from operator import sub
 
 from tieline.domain.markets.results import MARKETS, REGIMES
-from tieline.domain.model.products import Product
+from tieline.domain.model.products import ReserveProduct
 from tieline.domain.planning.plan import PeriodPlan
-from tieline.settlement.ledger.records import MarketTerms, StoredPlan, Surplus
+from tieline.settlement.ledger.plan_records import MarketTerms, StoredPlan
+from tieline.settlement.ledger.records import Surplus
 from tieline.settlement.runs.allocations import Allocation, border_allocations
 from tieline.settlement.statements.filters import utc_text
 from tieline.settlement.statements.party_figures import SettledDay
@@ -62,7 +63,7 @@ def used_rows(source: SettledDay) -> Iterator[Sequence[WorksheetCell]]:
         money = [sum(before), sum(after), sum(before) - sum(after), *map(sub, before, after)]
         for border, side, product in _rows_of(plan, source.market, differ):
             way, sign = border_allocations(plan, border, product, settled)[side], -1 if side else 1
-            upward, downward = (schedule.reserve[auction] for auction in Product(product).auctions)
+            upward, downward = (schedule.reserve[auction] for auction in ReserveProduct(product).auctions)
             if differ:  # downward reserve uses the capacity toward its holder
                 up, down = upward.most_sent_mw(border)[side], 0.0 - downward.most_sent_mw(border)[1 - side]
             else:

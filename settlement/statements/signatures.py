@@ -26,7 +26,7 @@ TIME_TOLERANCE = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
-class Signature:
+class DocumentSignature:
     envelope: bytes  # CMS, as DER
     signed_content: bytes
     claimed_time: datetime | None  # by the signer's own clock
@@ -58,7 +58,7 @@ class SignatureStatus:
     is_shown_unrevoked: bool  # by the file's own validation data
 
 
-def read_pdf_signature(pdf: bytes) -> Signature:
+def read_pdf_signature(pdf: bytes) -> DocumentSignature:
     """The first signature. Any later one counts as bytes that were added."""
     reader = PdfFileReader(BytesIO(pdf))
     signatures = reader.embedded_regular_signatures
@@ -76,18 +76,18 @@ def read_pdf_signature(pdf: bytes) -> Signature:
         fault = "the file holds bytes that the signature does not cover"
     content = pdf[start:gap_start] + pdf[gap_end : gap_end + rest]
     store = DocumentSecurityStore.read_dss(reader) if "/DSS" in reader.root and not fault else None
-    return Signature(envelope, content, signature.self_reported_timestamp, fault, store)
+    return DocumentSignature(envelope, content, signature.self_reported_timestamp, fault, store)
 
 
-def read_detached_signature(content: bytes, signature_file: bytes) -> Signature:
+def read_detached_signature(content: bytes, signature_file: bytes) -> DocumentSignature:
     envelope = cms.ContentInfo.load(signature_file)
     claimed_time = generic_cms.extract_self_reported_ts(envelope["content"]["signer_infos"][0])
     fault = None if envelope.dump() == signature_file else "bytes were added to the signature file"
-    return Signature(envelope.dump(), content, claimed_time, fault)
+    return DocumentSignature(envelope.dump(), content, claimed_time, fault)
 
 
 def check_signature(
-    signature: Signature, trusted: Sequence[x509.Certificate], authorities: Sequence[x509.Certificate]
+    signature: DocumentSignature, trusted: Sequence[x509.Certificate], authorities: Sequence[x509.Certificate]
 ) -> SignatureStatus:
     """Certificates are judged at the time of signing, so that a statement outlives them."""
     token = next(generic_cms.extract_tst_data_iter(signature.signed_data["signer_infos"][0], signed=False), None)
@@ -141,7 +141,7 @@ def is_intact(content: bytes, signature_file: bytes, signer: x509.Certificate) -
     return status.intact and status.signer == signer
 
 
-def envelope_is_untouched(signature: Signature, fingerprints: Collection[str]) -> bool:
+def envelope_is_untouched(signature: DocumentSignature, fingerprints: Collection[str]) -> bool:
     """Whether the parts of the envelope that CMS leaves unsigned are as written, given the certificates put in it."""
     signed_data = signature.signed_data
     signer_info = signed_data["signer_infos"][0]

@@ -7,7 +7,7 @@ import pytest
 from tests.support.cli import tieline
 from tests.support.markets import DAY, SECOND_DAY
 from tieline.domain.model.offers import DOWN, UP
-from tieline.flows.demo import Figure
+from tieline.flows.demo import PaperFigure
 from tieline.settlement.ledger.store import open_ledger
 
 # Loaded by every Python process of the command: it notes each connection, and lets none leave the machine.
@@ -119,5 +119,5 @@ def test_it_can_be_run_again_and_prints_the_papers_figures(demo, folder):
 
 
 def test_a_figure_that_is_off_in_the_last_printed_digit_does_not_agree():
-    assert Figure("cost", 13_238.05, 13_238.0).agrees
-    assert not Figure("cost", 13_238.15, 13_238.0).agrees
+    assert PaperFigure("cost", 13_238.05, 13_238.0).agrees
+    assert not PaperFigure("cost", 13_238.15, 13_238.0).agrees

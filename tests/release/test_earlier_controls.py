@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tests.support.ledgers import URL, failure
 from tests.support.markets import DAY
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.ledger.writing import rotate_key
 
 

@@ -27,7 +27,7 @@ from tieline.settlement.audit.replay import replay
 from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.ledger import database, schema
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.records import NoPlan
+from tieline.settlement.ledger.plan_records import NoPlan
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import rotate_key, write_ledger
 from tieline.settlement.runs.checking import check_market

@@ -20,7 +20,8 @@ from tieline.settlement.audit.replay import replay
 from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.inputs.declarations import TABLES
 from tieline.settlement.inputs.folder import table_of
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.plan_records import PlanRecord
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.stored.converters import RECORD_TYPES
 from tieline.settlement.ledger.writing import rotate_key
@@ -56,7 +57,10 @@ def test_this_release_has_a_fixture_with_every_kind_of_record_and_input(tmp_path
     assert [kind for kind, record in RECORD_TYPES.items() if not found(market, record)] == []
     with open_ledger(market) as ledger:
         stored = {
-            table_of(path) for kind in (Plan, Settlement) for each in ledger.find(kind) for path in each.record.files
+            table_of(path)
+            for kind in (PlanRecord, SettlementRecord)
+            for each in ledger.find(kind)
+            for path in each.record.files
         }
     assert {table.name for table in TABLES if table.since > 1 and table.read_by != "invoice"} <= stored
 

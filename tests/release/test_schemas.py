@@ -8,7 +8,7 @@ import pytest
 from tests import generated
 from tieline.settlement.ledger.entries import Entry, encode
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.records import NoPlan
+from tieline.settlement.ledger.plan_records import NoPlan
 from tieline.settlement.ledger.stored.converters import FORMATS, RECORD_TYPES
 
 

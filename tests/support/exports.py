@@ -7,7 +7,7 @@ import zipfile
 from tests.support.markets import write_file
 from tieline.settlement.importing.days.bids import BidsRequest, import_bids
 from tieline.settlement.importing.days.feeds import SeriesRequest
-from tieline.settlement.importing.days.series import import_series
+from tieline.settlement.importing.days.series_import import import_series
 from tieline.settlement.importing.example_exports import MID, NORTH, SOUTH
 from tieline.settlement.importing.reader.series import TableOptions
 from tieline.settlement.importing.summary import table_of

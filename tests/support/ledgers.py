@@ -20,7 +20,7 @@ from tieline.domain.planning.periods import plan_period
 from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.ledger import database, keys, merkle
 from tieline.settlement.ledger.checkpoints import Checkpoint
-from tieline.settlement.ledger.records import PartyTotals
+from tieline.settlement.ledger.settlement_records import PartyTotals
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.stored.converters import to_record, to_stored
 from tieline.settlement.runs import plan_steps, settle_steps

@@ -12,7 +12,7 @@ from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now, write_ledger
 from tieline.settlement.runs import decision_steps
-from tieline.settlement.runs.agreeing import Offer, agree
+from tieline.settlement.runs.agreeing import ProposedRulebook, agree
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 
@@ -35,7 +35,7 @@ class Live:
         self._clock.move_to(datetime.combine(day, time(hour), ZoneInfo("Europe/Brussels")).timestamp())
 
     def agree(self, first_day=JANUARY, approvers=True, key=None):
-        return agree(self.market, Offer(first_day, "Agreed", [self.public_key] if approvers else None), key)
+        return agree(self.market, ProposedRulebook(first_day, "Agreed", [self.public_key] if approvers else None), key)
 
     def plan(self, *days, late=False):
         """Each day on its eve. It keeps any files that it has."""

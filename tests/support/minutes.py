@@ -6,11 +6,11 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from sqlalchemy import create_engine
 from sqlmodel import SQLModel
 
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.settlement.controls.quorum import decide
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.inputs.versions import NEWEST
-from tieline.settlement.ledger import decisions, records
+from tieline.settlement.ledger import decisions, plan_records, records, settlement_records
 from tieline.settlement.ledger.billing_records import BilledDay, Billing
 from tieline.settlement.ledger.checkpoints import VerifierKey, to_base64
 from tieline.settlement.ledger.writing import LedgerWriter
@@ -21,7 +21,7 @@ APPROVERS = {
     name: decisions.Approver(name=name, public_key=to_base64(key.public_key().public_bytes_raw()))
     for name, key in KEYS.items()
 }
-_MARKET = records.MarketTerms(
+_MARKET = plan_records.MarketTerms(
     **dict.fromkeys(("name", "currency", "timezone"), "UTC"),
     **dict.fromkeys(("period_minutes", "value_of_lost_load", "last_resort_price", "reserve_shortage_price"), 60),
     congestion_rent="shadow-price",
@@ -30,8 +30,8 @@ _MARKET = records.MarketTerms(
     parties={},
     areas={},
 )
-_NOTHING = records.Amounts(
-    **{name: {} for name in records.Amounts.model_fields} | {"cost_existing": 0, "cost_coordinated": 0}
+_NOTHING = settlement_records.Amounts(
+    **{name: {} for name in settlement_records.Amounts.model_fields} | {"cost_existing": 0, "cost_coordinated": 0}
 )
 
 
@@ -73,15 +73,15 @@ class Minutes:
         return self.decide(self.rulebook(*arguments, **options), by)
 
     def plan(self, late=False, proves=None, day=DAY):
-        counts = {name: 0 for name in records.Plan.model_fields if name.endswith("_count")}
+        counts = {name: 0 for name in plan_records.PlanRecord.model_fields if name.endswith("_count")}
         times = {"gate": self.now, "fixed_at": self.now, "late": late, "proved_at": None}
-        made = {"files": {}, "versions": NEWEST, "market": _MARKET, "rules": Rules(), "expected_benefit": {}}
+        made = {"files": {}, "versions": NEWEST, "market": _MARKET, "rules": PlanningRules(), "expected_benefit": {}}
         run = self.writer().run
-        self.add(records.Plan(supersedes=None, proves=proves, **counts, **times, **made), day)
+        self.add(plan_records.PlanRecord(supersedes=None, proves=proves, **counts, **times, **made), day)
         return run
 
     def revision(self, *warnings, source="actuals"):
-        return records.Settlement(
+        return settlement_records.SettlementRecord(
             files={},
             revision=self.revisions + 1,
             reason=None,

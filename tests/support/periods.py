@@ -9,7 +9,7 @@ from tests.support.solved_once import solved_once
 from tieline.domain.model.flow_based import Domain, DomainRow
 from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Order, Plant, Unit
 from tieline.domain.model.period import Border, Line, Period, Scenario
-from tieline.domain.model.products import Product, ReserveLimit
+from tieline.domain.model.products import ReserveLimit, ReserveProduct
 from tieline.domain.planning.auctions import find_shortfalls
 from tieline.domain.planning.periods import plan_period
 
@@ -263,7 +263,7 @@ def _one_shared_product(period):
         return {auction._replace(product="shared"): value for auction, value in by_auction.items()}
 
     return {
-        "products": (Product("shared", "sharing"),),
+        "products": (ReserveProduct("shared", "sharing"),),
         "units": tuple(replace(each, reserve=named(each.reserve)) for each in period.units),
         "bids": tuple(replace(bid, product="shared") for bid in period.bids),
         "stated_requirements": named(period.stated_requirements),
@@ -272,8 +272,8 @@ def _one_shared_product(period):
 
 def _two_products(period, rng):
     """The offers that there are become the first product's. Each large unit offers the second too."""
-    fast = Product("fast", shortage_price=rng.choice([None, 4.0, 60.0]), max_share=rng.choice([None, 0.1, 0.3]))
-    slow = Product("slow", max_share=rng.choice([None, None, 0.2]))
+    fast = ReserveProduct("fast", shortage_price=rng.choice([None, 4.0, 60.0]), max_share=rng.choice([None, 0.1, 0.3]))
+    slow = ReserveProduct("slow", max_share=rng.choice([None, None, 0.2]))
 
     def with_both(each):
         reserve = {auction: each.reserve[plain] for auction, plain in zip(fast.auctions, (UP, DOWN), strict=True)}

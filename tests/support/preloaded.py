@@ -33,8 +33,8 @@ _OURS = (
     *("settlement.runs.checking", "settlement.statements.document_checks", "settlement.statements.exports"),
     *("settlement.audit.recomputing", "settlement.audit.solving_again", "settlement.audit.explain"),
     *("settlement.runs.plan_steps", "settlement.runs.status", "settlement.runs.decision_steps"),
-    *("settlement.statements.issue", "settlement.statements.press", "settlement.analysis.study.running"),
-    *("domain.misreports.estimates", "settlement.billing.reissuing", "settlement.morning.report"),
+    *("settlement.statements.issue", "settlement.statements.press", "settlement.analysis.study.studied_days"),
+    *("domain.misreports.estimates", "settlement.billing.reissuing", "settlement.morning.status_report"),
 )
 
 

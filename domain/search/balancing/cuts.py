@@ -14,7 +14,7 @@ from tieline.domain.errors import SolverError
 from tieline.domain.linear.live_program import LiveProgram
 from tieline.domain.linear.program import ZERO_MW, Indices, LinearProgram, Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import Name
+from tieline.domain.markets.compiled import Name
 
 _MOST_GROUPS = 12  # scenarios share a cost variable beyond this many, which keeps the search's program small
 _POOL_SIZE = 400

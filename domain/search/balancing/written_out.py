@@ -7,9 +7,9 @@ import numpy as np
 from tieline.domain.linear.live_program import LiveProgram
 from tieline.domain.linear.program import ZERO_MW, Indices, Vector
 from tieline.domain.markets.clearing import Markets
+from tieline.domain.markets.compiled import Affine, MarketProgram, Name
 from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.margins import DOMAIN, loadings, margin_count, with_only_rows
-from tieline.domain.markets.program import Affine, MarketProgram, Name
 from tieline.domain.search.relaxation import Refine
 
 

@@ -15,7 +15,7 @@ from tieline.domain.search.box.step_order import add_step_order
 from tieline.domain.search.conditions.base import Conditions
 from tieline.domain.search.conditions.complementarity import Complementarity
 from tieline.domain.search.conditions.level_cuts import LevelCuts
-from tieline.domain.search.conditions.network import PriceRange
+from tieline.domain.search.conditions.network_flow import PriceRange
 from tieline.domain.search.conditions.price_levels import PriceLevels
 from tieline.domain.search.outline import Outline, network_of
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from tieline.domain.linear.builder import Box, ProgramBuilder
 from tieline.domain.linear.program import Indices, Mask, Vector
+from tieline.domain.markets.compiled import MarketProgram, Name
 from tieline.domain.markets.embedding import Embedded, embed
 from tieline.domain.markets.margins import DOMAIN, MARGIN, with_only_rows
-from tieline.domain.markets.program import MarketProgram, Name
 from tieline.domain.search.box.staircases import Staircases
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from tieline.domain.linear.builder import Box, ProgramBuilder
 from tieline.domain.linear.extremes import Extremes
 from tieline.domain.linear.program import ZERO_MW, Indices
-from tieline.domain.markets.program import Affine
+from tieline.domain.markets.compiled import Affine
 
 
 class NeedRanges:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, eye_array, hstack
 
 from tieline.domain.linear.builder import Box, ProgramBuilder
+from tieline.domain.markets.compiled import Affine, MarketProgram, Structure
 from tieline.domain.markets.embedding import Embedded
-from tieline.domain.markets.program import Affine, MarketProgram, Structure
 
 
 class OuterNetwork:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from tieline.domain.linear.builder import Box
 from tieline.domain.linear.program import ZERO_PRICE, Indices, Mask, Vector
-from tieline.domain.markets.program import Affine, MarketProgram
+from tieline.domain.markets.compiled import Affine, MarketProgram
 
 
 class Staircases:

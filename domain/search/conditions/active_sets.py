@@ -7,7 +7,7 @@ import numpy as np
 
 from tieline.domain.linear.builder import Vectors
 from tieline.domain.linear.program import ZERO_MW, Mask, Vector
-from tieline.domain.markets.program import MarketProgram
+from tieline.domain.markets.compiled import MarketProgram
 from tieline.domain.search.conditions.base import Conditions, Part, Region, Splitting, UnsuitableMarketError
 from tieline.domain.search.conditions.complementarity import Complementarity
 from tieline.domain.search.conditions.parameter_polytope import ParameterPolytope

@@ -10,9 +10,9 @@ import numpy as np
 
 from tieline.domain.linear.builder import Box, ProgramBuilder
 from tieline.domain.linear.program import ZERO_MW, Indices, Mask
+from tieline.domain.markets.compiled import Affine
 from tieline.domain.markets.embedding import Embedded
-from tieline.domain.markets.program import Affine
-from tieline.domain.search.conditions.network import FlowNetwork, PriceRange
+from tieline.domain.search.conditions.network_flow import FlowNetwork, PriceRange
 
 _ONE = -1  # stands for the constant among a sum's columns
 

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import ZERO_PRICE, Mask, Vector
-from tieline.domain.markets.program import MarketProgram
+from tieline.domain.markets.compiled import MarketProgram
 from tieline.domain.search.conditions.parameter_polytope import ParameterPolytope
 from tieline.domain.search.solution import active_set
 

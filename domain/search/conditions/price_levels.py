@@ -11,7 +11,7 @@ from tieline.domain.linear.program import ZERO_MW, Vector
 from tieline.domain.markets.embedding import Embedded
 from tieline.domain.search.conditions.base import Conditions, Flags, Region
 from tieline.domain.search.conditions.level_cuts import LevelCuts
-from tieline.domain.search.conditions.network import PriceRange
+from tieline.domain.search.conditions.network_flow import PriceRange
 from tieline.domain.search.outline import Outline, network_of
 from tieline.domain.search.solution import Solution
 

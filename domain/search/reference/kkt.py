@@ -14,7 +14,7 @@ from tieline.domain.games.coalitions import Coalition
 from tieline.domain.linear.builder import ProgramBuilder
 from tieline.domain.linear.program import Indices, Mask, Vector
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import MarketProgram, Name, Quantities, Structure
+from tieline.domain.markets.compiled import MarketProgram, Name, Quantities, Structure
 from tieline.domain.search.freedom import Found, Freedom, SecondsLeft
 
 _FIRST_DUAL_BOUND = 10  # times the spread of prices

@@ -7,7 +7,7 @@ from itertools import combinations
 
 from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
-from tieline.domain.markets.program import Quantities
+from tieline.domain.markets.compiled import Quantities
 from tieline.domain.search.book import NOBODY
 from tieline.domain.search.freedom import Freedom, SecondsLeft
 from tieline.domain.search.tree_method import TreeMethod

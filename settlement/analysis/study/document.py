@@ -11,10 +11,10 @@ from tieline.settlement.analysis.cash import DayResult, added_books, books_docum
 from tieline.settlement.analysis.coverage import DaysAsked
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.analysis.study.cautions import study_warnings
-from tieline.settlement.analysis.study.figures import DESIGNS, DayFigures, StudiedDay
+from tieline.settlement.analysis.study.day_figures import DESIGNS, StudiedDay, StudiedDayFigures
 from tieline.settlement.analysis.study.sampling import Sample, estimate
-from tieline.settlement.inputs.market import StandingInputs
-from tieline.settlement.reporting.no_benefit import in_words
+from tieline.settlement.inputs.standing_files import StandingInputs
+from tieline.settlement.reporting.no_benefit_reasons import in_words
 
 _Summary = Callable[[list[int]], object]  # of one figure's cents on each day
 
@@ -62,10 +62,10 @@ def study_document(
     return document | {"warnings": study_warnings(document)}
 
 
-def _amounts(days: Sequence[DayFigures], summary: _Summary) -> Json:
+def _amounts(days: Sequence[StudiedDayFigures], summary: _Summary) -> Json:
     """The figures that add up over days, and so can be estimated from a sample."""
 
-    def over_days(figure: Callable[[DayFigures], int]) -> object:
+    def over_days(figure: Callable[[StudiedDayFigures], int]) -> object:
         return summary(list(map(figure, days)))
 
     def of_party(party: str) -> Json:
@@ -118,7 +118,7 @@ def _cash_and_risk(party: str, days: Sequence[StudiedDay]) -> Json:
     }
 
 
-def _sample(sample: Sample, days: Sequence[DayFigures], population: Sequence[date]) -> Json:
+def _sample(sample: Sample, days: Sequence[StudiedDayFigures], population: Sequence[date]) -> Json:
     return {
         "seed": sample.seed,
         "days_drawn": len(days),
@@ -152,7 +152,7 @@ def _day(studied: StudiedDay) -> Json:
     }
 
 
-def _with_outcomes(days: Sequence[DayFigures]) -> Json:
+def _with_outcomes(days: Sequence[StudiedDayFigures]) -> Json:
     amounts = _amounts(days, _sum)
     for party, own in amounts["totals"].items():
         own["transfer"] = _sum(day.parties[party].books["transfer"] for day in days)

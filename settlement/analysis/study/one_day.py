@@ -12,13 +12,14 @@ from tieline.domain.planning.compared_designs import ComparedDesigns
 from tieline.settlement.analysis.coverage import why_left_out
 from tieline.settlement.analysis.selection import Selection
 from tieline.settlement.analysis.solved_cases import gather, plan_periods
-from tieline.settlement.analysis.study.figures import StudiedDay, day_figures
+from tieline.settlement.analysis.study.day_figures import StudiedDay, day_figures
 from tieline.settlement.analysis.study.reference import DaySpreads, References
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery, load_delivery
 from tieline.settlement.inputs.feasibility import require_markets_clear
 from tieline.settlement.inputs.folder import read_delivery_files
-from tieline.settlement.ledger.records import Amounts, PlannedPeriod
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.ledger.settlement_records import Amounts
 from tieline.settlement.runs.figures import day_totals, settled_periods
 from tieline.settlement.runs.realising import Realised, clear_auctions, realise
 from tieline.settlement.runs.solving import Solvers

@@ -9,13 +9,13 @@ from itertools import repeat
 from tieline.domain.errors import BadInputError, SolverError
 from tieline.domain.markets.results import Schedule
 from tieline.domain.model.period import Period
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.compared_designs import Spreads
 from tieline.settlement.analysis.selection import select_periods
 from tieline.settlement.analysis.solved_cases import gather
 from tieline.settlement.analysis.stored_plans import StoredPlans
-from tieline.settlement.analysis.study.figures import Frozen
-from tieline.settlement.inputs.copies import MarketCopy
+from tieline.settlement.analysis.study.day_figures import Frozen
+from tieline.settlement.inputs.edited_files import MarketCopy
 from tieline.settlement.runs.solving import Solvers
 
 
@@ -76,7 +76,7 @@ class References:
         return DaySpreads(day=day, starts=tuple(period.start for period in periods), spreads=tuple(spreads))
 
 
-def _spreads_within(period: Period, rules: Rules, existing: Schedule | None, seconds: float | None) -> Spreads:
+def _spreads_within(period: Period, rules: PlanningRules, existing: Schedule | None, seconds: float | None) -> Spreads:
     from tieline.domain.planning.designs import reference_spreads  # only the process that solves needs Pyomo
 
     if seconds is None:

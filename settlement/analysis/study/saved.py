@@ -10,10 +10,10 @@ from importlib.metadata import version
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.analysis.stored_plans import StoredPlans
-from tieline.settlement.analysis.study.figures import Frozen, StudiedDay
+from tieline.settlement.analysis.study.day_figures import Frozen, StudiedDay
 from tieline.settlement.analysis.study.reference import DaySpreads
 from tieline.settlement.base.files import WriteError, write_whole
-from tieline.settlement.inputs.copies import MarketCopy
+from tieline.settlement.inputs.edited_files import MarketCopy
 from tieline.settlement.inputs.folder import read_delivery_files
 from tieline.settlement.ledger.writing import file_digests
 

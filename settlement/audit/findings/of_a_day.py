@@ -26,8 +26,10 @@ from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.problems import listed, quoted
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment, Approval
+from tieline.settlement.ledger.plan_records import PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Settlement, SettlementWarning, StoredPlan, StoredSettlement
+from tieline.settlement.ledger.records import SettlementWarning
+from tieline.settlement.ledger.settlement_records import SettlementRecord, StoredSettlement
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.allocations import against_the_plan
 from tieline.settlement.runs.assessing import surplus_warnings, warnings_from_records
@@ -51,7 +53,7 @@ class DayFindings:
     ) -> None:
         self._ledger, self._controls, self._markets = ledger, controls, markets
         self._plan, self._settled, self._day = plan, settled, plan.day
-        self._revisions = ledger.find(Settlement, plan.day)
+        self._revisions = ledger.find(SettlementRecord, plan.day)
         self._expected = sum(plan.plan.expected_benefit.values())
         self._paid = changing_hands(settled.settlement.totals.transfer) if settled else None
 
@@ -182,7 +184,7 @@ class DayFindings:
         yield self._finding("domain-changed", text, None, number)
 
     def _replanned(self) -> Iterator[Finding]:
-        plans = [entry for entry in self._ledger.find(Plan, self._day) if not entry.record.proves]
+        plans = [entry for entry in self._ledger.find(PlanRecord, self._day) if not entry.record.proves]
         for before, after in pairwise(plans):
             old, new = before.record, after.record
             files = changed_files(old, new, self._markets)
@@ -249,7 +251,7 @@ class DayFindings:
 def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator[Finding]:
     """Only a market's own folder has share files."""
     fault = fault_after_the_gate(market_dir, ledger, day, utc_now())
-    if fault and (plan := ledger.latest(Plan, day)):
+    if fault and (plan := ledger.latest(PlanRecord, day)):
         saving = sum(plan.record.expected_benefit.values())
         yield Finding("share-file", day, fault, saving, plan.record.market.currency)
 

@@ -5,14 +5,14 @@ from datetime import date
 from itertools import pairwise
 
 from tieline.domain.model.period import Line
+from tieline.settlement.audit.findings.day_outline import DayOutline
 from tieline.settlement.audit.findings.finding import Finding
-from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.base.formats import money
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, rulebook_name, terms_of
 from tieline.settlement.inputs.folder import table_of
-from tieline.settlement.inputs.market import StandingInputs
 from tieline.settlement.inputs.problems import listed
+from tieline.settlement.inputs.standing_files import StandingInputs
 
 
 def changes_between(

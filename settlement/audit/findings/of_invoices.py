@@ -5,9 +5,9 @@ from datetime import date
 from itertools import pairwise
 
 from tieline.settlement.audit.findings.finding import Finding
-from tieline.settlement.billing.amounts import month_name
 from tieline.settlement.billing.differences import differences
 from tieline.settlement.billing.month_records import editions
+from tieline.settlement.billing.netting import month_name
 from tieline.settlement.ledger.decisions import Reissue
 from tieline.settlement.ledger.reading import Ledger
 

@@ -6,19 +6,21 @@ from datetime import date, datetime, timedelta
 from typing import cast
 
 from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.findings.day_outline import DayOutline
 from tieline.settlement.audit.findings.finding import Finding, changing_hands
-from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.audit.page_cells import moment
 from tieline.settlement.base.formats import counted, money
-from tieline.settlement.billing.amounts import month_name
+from tieline.settlement.billing.netting import month_name
 from tieline.settlement.controls.standing import Controls, end_of_day
 from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.decisions import ClockReset, Dismissal
 from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run, Settlement
+from tieline.settlement.ledger.records import Failure, Run
+from tieline.settlement.ledger.settlement_records import SettlementRecord
+from tieline.settlement.runs.day_times import days_between
 from tieline.settlement.runs.status import SETTLEMENT_DUE
-from tieline.settlement.runs.timeline import days_between
 
 _CLOCK_NOISE = timedelta(minutes=1)
 
@@ -81,8 +83,8 @@ def _openings(ledger: Ledger) -> list[Entry[Run]]:
 def clock_findings(ledger: Ledger, planned: Sequence[DayOutline]) -> Iterator[Finding]:
     """One for each day that has runs under a clock which was behind, and one for each reset."""
     resets = {entry.run: entry.record for entry in ledger.find(ClockReset)}
-    ends = {entry.run: entry.record.proved_at or entry.record.fixed_at for entry in ledger.find(Plan)}
-    ends |= {entry.run: entry.record.settled_at for entry in ledger.find(Settlement)}
+    ends = {entry.run: entry.record.proved_at or entry.record.fixed_at for entry in ledger.find(PlanRecord)}
+    ends |= {entry.run: entry.record.settled_at for entry in ledger.find(SettlementRecord)}
     failures = {entry.run for entry in ledger.find(Failure)}
     behind: dict[date | None, list[str]] = {}
     latest = None

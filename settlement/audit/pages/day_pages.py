@@ -25,16 +25,13 @@ from tieline.settlement.audit.pages.period_pictures import area_map, gain_table
 from tieline.settlement.audit.pages.safe_copies import FileLinks
 from tieline.settlement.base.formats import money
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger.records import (
+from tieline.settlement.ledger.plan_records import NoPlan, PlannedPeriod, PlanRecord, StoredPlan
+from tieline.settlement.ledger.records import Failure
+from tieline.settlement.ledger.settlement_records import (
     Evidence,
-    Failure,
-    NoPlan,
-    Plan,
-    PlannedPeriod,
+    IssuedStatement,
     SettledPeriod,
-    Settlement,
-    Statement,
-    StoredPlan,
+    SettlementRecord,
     StoredSettlement,
 )
 from tieline.settlement.reporting.flags import flag_labels
@@ -51,8 +48,8 @@ class DayPages:
         self._bundle, self._day = bundle, day
         self.link = day_link(day)
         self.files = FileLinks(bundle, self.link.path.rpartition("/")[0])
-        self.plans = [bundle.plan_at(entry) for entry in bundle.find(Plan, day)]
-        self.revisions = [bundle.settlement_at(entry) for entry in bundle.find(Settlement, day)]
+        self.plans = [bundle.plan_at(entry) for entry in bundle.find(PlanRecord, day)]
+        self.revisions = [bundle.settlement_at(entry) for entry in bundle.find(SettlementRecord, day)]
         self._times = {stored.run: clock_times(stored.periods) for stored in self.plans}
         self._inputs = {stored.run: planned_inputs(bundle, stored) for stored in self.plans}
         self._deliveries = {
@@ -144,7 +141,7 @@ class DayPages:
         settlement, plan = stored.settlement, self.plan_of(stored)
         market, name = plan.plan.market, f"Revision {settlement.revision}"
         parties = list(market.parties)
-        statements = [entry.record for entry in self._bundle.find(Statement, self._day)]
+        statements = [entry.record for entry in self._bundle.find(IssuedStatement, self._day)]
         summary: dict[str, Cell] = {
             "Settled": moment(settlement.settled_at, plan.plan.market.timezone),
             "Reason": settlement.reason or "",
@@ -159,7 +156,7 @@ class DayPages:
             "Statements": [
                 link for each in statements if each.revision == settlement.revision for link in self.files.of(each)
             ],
-            "Evidence": self._evidence(stored, Settlement.kind),
+            "Evidence": self._evidence(stored, SettlementRecord.kind),
         }
         rows: list[list[Cell]] = [
             [
@@ -213,7 +210,7 @@ class DayPages:
             "Rules": versions_text(plan),
             "Method": f"{plan.rules.method}, to a gap of {plan.rules.optimality_gap:g}",
             "Input files": self.files.of(plan),
-            "Evidence": self._evidence(stored, Plan.kind),
+            "Evidence": self._evidence(stored, PlanRecord.kind),
         }
         rows: list[list[Cell]] = [
             [

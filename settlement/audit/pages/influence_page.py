@@ -7,8 +7,8 @@ from datetime import date
 from typing import Any
 
 from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.findings.day_outline import DayOutline
 from tieline.settlement.audit.findings.finding import Finding
-from tieline.settlement.audit.findings.outline import DayOutline
 from tieline.settlement.audit.influence import DayInfluence, influence_on
 from tieline.settlement.audit.influence_report import influence_blocks
 from tieline.settlement.audit.pages.parts import INDEX, INFLUENCE, FiledPage, filed

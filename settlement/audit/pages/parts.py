@@ -5,7 +5,7 @@ from datetime import date
 
 from tieline.settlement.audit.bundle import Bundle, record_path
 from tieline.settlement.audit.findings.finding import Finding
-from tieline.settlement.audit.findings.report import at_stake, days_text
+from tieline.settlement.audit.findings.findings_report import at_stake, days_text
 from tieline.settlement.audit.page_cells import moment
 from tieline.settlement.controls.approvers import described, signatures_of
 from tieline.settlement.controls.waiting import subject_of

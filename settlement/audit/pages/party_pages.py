@@ -5,7 +5,7 @@ from datetime import date
 from itertools import accumulate
 
 from tieline.settlement.audit.bundle import Bundle
-from tieline.settlement.audit.findings.outline import DayOutline
+from tieline.settlement.audit.findings.day_outline import DayOutline
 from tieline.settlement.audit.pages.parts import INDEX, FiledPage, day_link, filed
 from tieline.settlement.base.formats import all_of, money
 from tieline.settlement.ledger.billing_records import Billing

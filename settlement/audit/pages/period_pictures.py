@@ -8,9 +8,10 @@ from tieline.domain.model.period import Period
 from tieline.domain.money import round_parts, to_cents
 from tieline.settlement.audit.domain_tables import FLOWS_NOTE
 from tieline.settlement.base.formats import money
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.reporting.gain_sources import CAUSE_NAMES
-from tieline.settlement.reporting.page import AreaMap, Crossing, Table
+from tieline.settlement.reporting.page import AreaMap, BorderArrow, Table
 from tieline.settlement.runs.allocations import border_allocations
 
 _CAUSES_IN = {
@@ -62,7 +63,7 @@ def area_map(period: Period, planned: PlannedPeriod, settled: SettledPeriod | No
         along, against = (each.share for each in border_allocations(plan, border.name, None, settled)[::way])
         share = f"χ {along:.1%}" if along == against else f"χ {along:.1%} / {against:.1%}"
         source, target = border.areas[::way]
-        crossings.append(Crossing(source, target, abs(mw), share.replace(".0%", "%") if along or against else ""))
+        crossings.append(BorderArrow(source, target, abs(mw), share.replace(".0%", "%") if along or against else ""))
     labels = {}
     for area in period.areas:
         party = period.members.get(area)

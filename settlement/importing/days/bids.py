@@ -8,17 +8,17 @@ from itertools import combinations, groupby
 from pathlib import Path, PurePosixPath
 
 from tieline.settlement.importing.days.day_files import DayFile
-from tieline.settlement.importing.days.products import products_for
+from tieline.settlement.importing.days.product_mapping import products_for
 from tieline.settlement.importing.days.run import DaysImport, DaysRequest, Imported
 from tieline.settlement.importing.days.targets import Targets
 from tieline.settlement.importing.formats.entsoe_bids import bids_in_document
 from tieline.settlement.importing.formats.entsoe_codes import BID_DOCUMENT, DOCUMENT_TYPES
-from tieline.settlement.importing.formats.offers import Bid
+from tieline.settlement.importing.formats.published_offers import PublishedBid
 from tieline.settlement.importing.formats.table_bids import bids_in_table
 from tieline.settlement.importing.reader.containers import members_of
-from tieline.settlement.importing.reader.documents import kind_of, parse, text_of, why_empty
+from tieline.settlement.importing.reader.export_table import ExportTable
+from tieline.settlement.importing.reader.iec_documents import kind_of, parse, text_of, why_empty
 from tieline.settlement.importing.reader.series import TableOptions
-from tieline.settlement.importing.reader.table import ExportTable
 from tieline.settlement.importing.reader.timeline import Curve, Step, Timeline, one_value, total_of
 from tieline.settlement.importing.summary import Skipped
 from tieline.settlement.inputs import limits
@@ -58,7 +58,7 @@ def import_bids(source: Path, market_dir: Path, request: BidsRequest, options: T
     return run.finish()
 
 
-def _read(source: Path, request: BidsRequest, options: TableOptions, run: DaysImport) -> Iterator[Step[Bid]]:
+def _read(source: Path, request: BidsRequest, options: TableOptions, run: DaysImport) -> Iterator[Step[PublishedBid]]:
     """Beside bid documents, the other files of a download are taken to hold something else."""
     members, currency = members_of(source, run.report), run.settings.currency
     has_documents = any(BID_DOCUMENT.encode() in member.data[:2000] for member in members)
@@ -85,9 +85,9 @@ def _read(source: Path, request: BidsRequest, options: TableOptions, run: DaysIm
                 run.skipped.append(Skipped(member.name, "is no document with bids"))
 
 
-def _named(steps: list[Step[Bid]], run: DaysImport) -> Iterator[tuple[Step[Bid], Bid]]:
+def _named(steps: list[Step[PublishedBid]], run: DaysImport) -> Iterator[tuple[Step[PublishedBid], PublishedBid]]:
     """A bid with no name gets its file's and its row's. Downloads that overlap then show only in their equal lists."""
-    lists: dict[tuple[datetime, int], dict[str, Counter[Bid]]] = defaultdict(lambda: defaultdict(Counter))
+    lists: dict[tuple[datetime, int], dict[str, Counter[PublishedBid]]] = defaultdict(lambda: defaultdict(Counter))
     for step in steps:
         if step.value and not step.value.name:
             lists[step.start, step.minutes][step.file][step.value] += 1
@@ -106,7 +106,9 @@ def _named(steps: list[Step[Bid]], run: DaysImport) -> Iterator[tuple[Step[Bid],
             yield step, step.value._replace(name=f"{PurePosixPath(step.file).stem}-{step.row}")
 
 
-def _each_bid(found: list[tuple[Step[Bid], Bid]], request: BidsRequest, run: DaysImport) -> dict[str, Timeline[Bid]]:
+def _each_bid(
+    found: list[tuple[Step[PublishedBid], PublishedBid]], request: BidsRequest, run: DaysImport
+) -> dict[str, Timeline[PublishedBid]]:
     """By its name in bids.csv. It is then at a bus, in one direction, and of one of the market's products."""
     bus_of = Targets(run.market_dir, run.market, run.report).bus_of_each({bid.place for _, bid in found}, request.at)
     products = _products([bid for _, bid in found], run)
@@ -127,7 +129,7 @@ def _each_bid(found: list[tuple[Step[Bid], Bid]], request: BidsRequest, run: Day
     return {name: Timeline(own, _one_bid) for name, own in steps.items()}
 
 
-def _products(bids: list[Bid], run: DaysImport) -> dict[str, str]:
+def _products(bids: list[PublishedBid], run: DaysImport) -> dict[str, str]:
     """A voluntary bid is energy alone, so it needs no product."""
     published, reserved = {bid.product for bid in bids}, {bid.product for bid in bids if bid.capacity_price is not None}
     if any(bid.capacity_price is None for bid in bids):
@@ -142,7 +144,9 @@ def _products(bids: list[Bid], run: DaysImport) -> dict[str, str]:
     return found
 
 
-def _as_modelled(step: Step[Bid], bid: Bid, request: BidsRequest, run: DaysImport) -> list[Bid]:
+def _as_modelled(
+    step: Step[PublishedBid], bid: PublishedBid, request: BidsRequest, run: DaysImport
+) -> list[PublishedBid]:
     energy_price = request.energy_price if bid.energy_price is None else bid.energy_price
     if energy_price is None:
         run.spoil([step.spoilt("a bid has no energy price; --energy-price gives one to all that have none")])
@@ -158,14 +162,14 @@ def _as_modelled(step: Step[Bid], bid: Bid, request: BidsRequest, run: DaysImpor
     return [bid._replace(direction=direction, capacity_price=half) for direction in ("up", "down")]
 
 
-def _one_bid(steps: list[Step[Bid]]) -> Step[Bid]:
+def _one_bid(steps: list[Step[PublishedBid]]) -> Step[PublishedBid]:
     step, bid = one_value(steps), steps[0].value
     if step.fault and bid:
         return step.spoilt(f"there are two bids {quoted(bid.name)}, so it {step.fault.cause}", *step.fault.rows)
     return step
 
 
-def _offered(bids: Mapping[str, Timeline[Bid]], run: DaysImport) -> dict[str, Curve]:
+def _offered(bids: Mapping[str, Timeline[PublishedBid]], run: DaysImport) -> dict[str, Curve]:
     """All that each bus offers. A download that ends in the middle of a day looks like a day on which the bids end."""
     sizes: dict[tuple[str, str, str], list[Step[float]]] = defaultdict(list)
     for timeline in bids.values():
@@ -183,7 +187,7 @@ def _offered(bids: Mapping[str, Timeline[Bid]], run: DaysImport) -> dict[str, Cu
     return {bus: Timeline(steps, total_of) for bus, steps in by_bus.items()}
 
 
-def _spread(name: str, timeline: Timeline[Bid], by_period: dict[datetime, _Rows], run: DaysImport) -> None:
+def _spread(name: str, timeline: Timeline[PublishedBid], by_period: dict[datetime, _Rows], run: DaysImport) -> None:
     minutes = run.settings.period_minutes
     for start in sorted({start for step in timeline.steps for start in run.periods_of(step)} & by_period.keys()):
         for bid, group in groupby(timeline.within(start, minutes), lambda step: step.value):

@@ -11,14 +11,14 @@ from pathlib import Path
 
 from tieline.settlement.importing.days.domain_zones import DomainZones
 from tieline.settlement.importing.days.run import DaysImport, DaysRequest, Imported
-from tieline.settlement.importing.formats.constraints import Constraint, Domain
+from tieline.settlement.importing.formats.constraints import Domain, PublishedConstraint
 from tieline.settlement.importing.formats.entsoe_domain import domains_in_document
 from tieline.settlement.importing.formats.jao_json import json_sheet
 from tieline.settlement.importing.formats.table_domain import DomainTable
 from tieline.settlement.importing.reader.containers import members_of
-from tieline.settlement.importing.reader.documents import parse
+from tieline.settlement.importing.reader.export_table import ExportTable
+from tieline.settlement.importing.reader.iec_documents import parse
 from tieline.settlement.importing.reader.series import TableOptions
-from tieline.settlement.importing.reader.table import ExportTable
 from tieline.settlement.importing.reader.timeline import MINUTE, Step, Timeline
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.day_tables import DayTables
@@ -143,7 +143,7 @@ def _check(
     return zone_of
 
 
-def _is_in_range(constraint: Constraint) -> bool:
+def _is_in_range(constraint: PublishedConstraint) -> bool:
     return abs(constraint.ram_mw) <= limits.MW and all(abs(each) <= limits.PTDF for each in constraint.ptdf.values())
 
 

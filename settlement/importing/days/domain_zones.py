@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from tieline.settlement.importing.formats.constraints import Constraint
-from tieline.settlement.inputs.flow_based import nodes_in_domain
-from tieline.settlement.inputs.market import StandingInputs
+from tieline.settlement.importing.formats.constraints import PublishedConstraint
+from tieline.settlement.inputs.domain_files import nodes_in_domain
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings, loose
+from tieline.settlement.inputs.standing_files import StandingInputs
 
 
 class DomainZones:
@@ -34,7 +34,7 @@ class DomainZones:
         raise Unreadable(f"{quoted(name)} is not among the domain's buses and hubs: {_listed(self.nodes)}")
 
     def match(
-        self, constraints: Sequence[Constraint], leave_out: Collection[str], file: str, report: ProblemLog
+        self, constraints: Sequence[PublishedConstraint], leave_out: Collection[str], file: str, report: ProblemLog
     ) -> dict[str, str]:
         """Each bus's or hub's zone in one file. It is empty for one that has none."""
         in_file = Spellings({zone for each in constraints for zone in each.ptdf})

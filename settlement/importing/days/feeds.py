@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from tieline.settlement.importing.days.products import products_for
+from tieline.settlement.importing.days.product_mapping import products_for
 from tieline.settlement.importing.days.routing import WANTED, routes
 from tieline.settlement.importing.days.run import DaysImport, DaysRequest
 from tieline.settlement.importing.days.targets import Target, Targets

@@ -9,11 +9,11 @@ from pathlib import Path
 from tieline.settlement.importing.days.day_files import DayFile
 from tieline.settlement.importing.days.run import DaysImport, DaysRequest, Imported
 from tieline.settlement.importing.days.targets import Targets
-from tieline.settlement.importing.formats.offers import OrderCurve
+from tieline.settlement.importing.formats.published_offers import OrderCurve
 from tieline.settlement.importing.formats.table_orders import Volumes, curves_in_table
 from tieline.settlement.importing.reader.containers import members_of
+from tieline.settlement.importing.reader.export_table import ExportTable
 from tieline.settlement.importing.reader.series import TableOptions
-from tieline.settlement.importing.reader.table import ExportTable
 from tieline.settlement.importing.reader.timeline import Step, Timeline
 from tieline.settlement.importing.summary import Skipped
 from tieline.settlement.inputs import limits

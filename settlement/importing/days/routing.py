@@ -7,8 +7,8 @@ from itertools import combinations
 from tieline.settlement.importing.formats.entsoe_codes import ACTUAL, DAY_AHEAD, TOTAL_CONTRACT, TYPE_NAMES
 from tieline.settlement.importing.reader.series import Codes, Holds, Repeats, Series
 from tieline.settlement.importing.summary import Skipped
-from tieline.settlement.inputs.market import StandingInputs
 from tieline.settlement.inputs.problems import Unreadable, listed, quoted
+from tieline.settlement.inputs.standing_files import StandingInputs
 
 WANTED: dict[str, tuple[Holds, str | None, str]] = {
     "demand": ("load", DAY_AHEAD, "day-ahead load forecast"),

@@ -11,11 +11,11 @@ from typing import Any
 
 from tieline.settlement.importing.reader.timeline import MINUTE, Curve, Step, Timeline
 from tieline.settlement.importing.summary import SeriesSummary, Skipped, Summary, summary_of
+from tieline.settlement.inputs.day_periods import labels_by_start, period_starts
 from tieline.settlement.inputs.folder import read_market_files
-from tieline.settlement.inputs.market import conventions_of, load_market
-from tieline.settlement.inputs.periods import labels_by_start, period_starts
 from tieline.settlement.inputs.problems import Problem, ProblemLog, listed
 from tieline.settlement.inputs.saving import write_files
+from tieline.settlement.inputs.standing_files import conventions_of, load_market
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from tieline.settlement.inputs import declarations
 from tieline.settlement.inputs.folder import find_tables, read_market_files
-from tieline.settlement.inputs.market import StandingInputs, conventions_of
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
 from tieline.settlement.inputs.reading.names import Spellings, suggestion
 from tieline.settlement.inputs.reading.table import read_table
 from tieline.settlement.inputs.schemas import validate
+from tieline.settlement.inputs.standing_files import StandingInputs, conventions_of
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
 # What names a row, such as an area and a product, and a column. Where a file has one row a period, nothing does.

@@ -13,8 +13,8 @@ from tieline.settlement.importing.formats.entsoe_series import series_in
 from tieline.settlement.importing.formats.table_orders import has_curves
 from tieline.settlement.importing.formats.table_series import TableExport
 from tieline.settlement.importing.reader.containers import Member, members_of
+from tieline.settlement.importing.reader.export_table import ExportTable
 from tieline.settlement.importing.reader.series import Repeats, Series, TableOptions
-from tieline.settlement.importing.reader.table import ExportTable
 from tieline.settlement.importing.reader.timeline import Curve, curve_of
 from tieline.settlement.importing.summary import Skipped, Summary, summary_of
 from tieline.settlement.inputs.problems import InputProblems, ProblemLog, Unreadable, listed, quoted, reading

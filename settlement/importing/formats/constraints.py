@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Constraint(NamedTuple):
+class PublishedConstraint(NamedTuple):
     row: int | None  # a document has none
     name: str
     ram_mw: float
@@ -11,4 +11,4 @@ class Constraint(NamedTuple):
     is_redundant: bool = False
 
 
-Domain = list[Constraint]  # of one interval
+Domain = list[PublishedConstraint]  # of one interval

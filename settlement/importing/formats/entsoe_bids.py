@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from tieline.settlement.importing.formats import entsoe_codes as known
-from tieline.settlement.importing.formats.offers import INDIVISIBLE, NEEDS, Bid, require_currency
-from tieline.settlement.importing.reader.documents import (
+from tieline.settlement.importing.formats.published_offers import INDIVISIBLE, NEEDS, PublishedBid, require_currency
+from tieline.settlement.importing.reader.iec_documents import (
     header_of,
     number_of,
     points_of,
@@ -27,7 +27,7 @@ _CONDITIONS = {
 }
 
 
-def bids_in_document(file: str, root: Element, currency: str, report: ProblemLog) -> Iterator[Step[Bid]]:
+def bids_in_document(file: str, root: Element, currency: str, report: ProblemLog) -> Iterator[Step[PublishedBid]]:
     header, all_series = header_of(root), root.findall("{*}Bid_TimeSeries")
     require_few_points(all_series)
     for series in all_series:
@@ -42,7 +42,7 @@ def bids_in_document(file: str, root: Element, currency: str, report: ProblemLog
                 raise Unreadable(f"the bid {quoted(text_of(series, 'mRID'))} {error.cause}") from None
 
 
-def _steps(file: str, root: Element, series: Element, currency: str) -> Iterator[Step[Bid]]:
+def _steps(file: str, root: Element, series: Element, currency: str) -> Iterator[Step[PublishedBid]]:
     name, status = text_of(series, "mRID"), text_of(series, "status/value", "status")
     business, process = text_of(series, "businessType"), text_of(root, "process.processType")
     variant = text_of(series, *known.MARKET_PRODUCT_PATHS)
@@ -78,6 +78,6 @@ def _steps(file: str, root: Element, series: Element, currency: str) -> Iterator
         yield Step(
             start,
             minutes,
-            Bid(name, place, known.DIRECTIONS[direction], mw, *prices, product, variant, condition),
+            PublishedBid(name, place, known.DIRECTIONS[direction], mw, *prices, product, variant, condition),
             file,
         )

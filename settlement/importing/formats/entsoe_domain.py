@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import cache
 from xml.etree.ElementTree import Element
 
-from tieline.settlement.importing.formats.constraints import Constraint, Domain
+from tieline.settlement.importing.formats.constraints import Domain, PublishedConstraint
 from tieline.settlement.importing.formats.entsoe_codes import DAY_AHEAD, DOMAIN_DOCUMENT
-from tieline.settlement.importing.reader.documents import (
+from tieline.settlement.importing.reader.iec_documents import (
     kind_of,
     points_of,
     require_few_points,
@@ -38,7 +38,7 @@ def domains_in_document(file: str, root: Element) -> Iterator[Step[Domain]]:
                 yield Step(start, minutes, read(point), file)
 
 
-def _constraints_at(point: Element) -> Iterator[Constraint]:
+def _constraints_at(point: Element) -> Iterator[PublishedConstraint]:
     for series in point.iterfind("{*}Constraint_TimeSeries"):
         name = text_of(series, "mRID")
         where = f"the constraint {quoted(name)} at position {text_of(point, 'position')}"
@@ -50,7 +50,7 @@ def _constraints_at(point: Element) -> Iterator[Constraint]:
             ptdf = {text_of(zone, "mRID"): _number(zone, "pTDF_Quantity.quantity", where) for zone in zones}
             if len(ptdf) < len(zones):
                 raise Unreadable(f"{where} has two PTDFs for one zone")
-            yield Constraint(None, name, _number(element, _MARGIN, where), ptdf)
+            yield PublishedConstraint(None, name, _number(element, _MARGIN, where), ptdf)
 
 
 def _number(element: Element, path: str, where: str) -> float:

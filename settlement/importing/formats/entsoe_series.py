@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 from tieline.settlement.importing.formats import entsoe_codes as known
 from tieline.settlement.importing.formats.entsoe_purchases import PAGE, Purchase, bought
 from tieline.settlement.importing.reader.containers import Member
-from tieline.settlement.importing.reader.documents import (
+from tieline.settlement.importing.reader.iec_documents import (
     header_of,
     horizon_of,
     kind_of,

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from tieline.settlement.importing.formats.offers import INDIVISIBLE, NEEDS, Bid
+from tieline.settlement.importing.formats.published_offers import INDIVISIBLE, NEEDS, PublishedBid
 from tieline.settlement.importing.formats.table_fields import AREA_LABELS, FieldTable
-from tieline.settlement.importing.reader.table import ExportTable
+from tieline.settlement.importing.reader.export_table import ExportTable
 from tieline.settlement.importing.reader.timeline import Step
 from tieline.settlement.importing.reader.words import DIRECTIONS, MEANINGS, PLACES, is_running_total, words_of
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
@@ -31,7 +31,7 @@ _PAYERS = {"PROVIDER_TO_GRID": "up", "GRID_TO_PROVIDER": "down"}
 
 def bids_in_table(
     table: ExportTable, named: Mapping[str, str], unit: str | None, currency: str, report: ProblemLog
-) -> Iterator[Step[Bid]]:
+) -> Iterator[Step[PublishedBid]]:
     """`named` has the columns of those fields whose labels the table does not spell as we do."""
     fields = FieldTable(table, FIELDS, ("direction", "mw"), named, report)
     fields.require_currency(currency)
@@ -48,7 +48,7 @@ def bids_in_table(
     if is_running_total(fields.label("mw")):
         raise Unreadable(f"{quoted(fields.label('mw'))} is a running total; each bid needs its own size")
 
-    def bid_in(row: int, mw: float | None, minutes: int) -> Bid:
+    def bid_in(row: int, mw: float | None, minutes: int) -> PublishedBid:
         capacity_price, energy_price = (each.get(row) for each in prices)
         if isinstance(capacity_price, Unreadable) or isinstance(energy_price, Unreadable):
             raise Unreadable(str(capacity_price if isinstance(capacity_price, Unreadable) else energy_price))
@@ -63,11 +63,11 @@ def bids_in_table(
             capacity_price *= 60 / minutes
         condition = "" if all(fields.meaning(row, at, _DIVISIBLE) for at in divisible) else INDIVISIBLE
         name, place, product = fields.text(row, "bid"), fields.text(row, "area"), table.product(row, product_at)
-        return Bid(name, place, direction, mw, capacity_price, energy_price, product, condition=condition)
+        return PublishedBid(name, place, direction, mw, capacity_price, energy_price, product, condition=condition)
 
     key = ("bid", "area", "direction") if "bid" in fields.at else ()
     for start, minutes, mw, file, row, fault in fields.sizes(unit, key):
-        step: Step[Bid] = Step(start, minutes, None, file, row, fault)
+        step: Step[PublishedBid] = Step(start, minutes, None, file, row, fault)
         try:
             yield step if fault or row is None else step._replace(value=bid_in(row, mw, minutes))
         except Unreadable as error:

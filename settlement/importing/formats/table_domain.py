@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
-from tieline.settlement.importing.formats.constraints import Constraint, Domain
-from tieline.settlement.importing.reader.table import ExportTable
+from tieline.settlement.importing.formats.constraints import Domain, PublishedConstraint
+from tieline.settlement.importing.reader.export_table import ExportTable
 from tieline.settlement.importing.reader.timeline import Step
 from tieline.settlement.importing.reader.units import unit_in
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, listed, quoted
@@ -56,7 +56,7 @@ class DomainTable:
                 yield Step(start, minutes, None, file, row, fault)
                 continue
             ptdf = {zone: value for zone, values in ptdfs.items() if (value := values[row]) is not None}
-            constraint = Constraint(row, names[row], margin + taken[row], ptdf, presolved.get(row) is False)
+            constraint = PublishedConstraint(row, names[row], margin + taken[row], ptdf, presolved.get(row) is False)
             domains[Step(start, minutes, None, file)].append(constraint)
         yield from (step._replace(value=constraints) for step, constraints in domains.items())
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from tieline.settlement.importing.formats.offers import require_currency
-from tieline.settlement.importing.reader.table import ExportTable
+from tieline.settlement.importing.formats.published_offers import require_currency
+from tieline.settlement.importing.reader.export_table import ExportTable
 from tieline.settlement.importing.reader.time_columns import is_about_time
 from tieline.settlement.importing.reader.timeline import Step
 from tieline.settlement.importing.reader.units import step_in_mw, unit_in

@@ -6,9 +6,9 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Literal
 
-from tieline.settlement.importing.formats.offers import OrderCurve
+from tieline.settlement.importing.formats.published_offers import OrderCurve
 from tieline.settlement.importing.formats.table_fields import AREA_LABELS, FieldTable
-from tieline.settlement.importing.reader.table import ExportTable
+from tieline.settlement.importing.reader.export_table import ExportTable
 from tieline.settlement.importing.reader.timeline import Step
 from tieline.settlement.importing.reader.words import MEANINGS, PLACES, is_running_total, words_of
 from tieline.settlement.inputs.problems import Problem, ProblemLog, Unreadable, quoted

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
 
+from tieline.settlement.importing.reader.export_table import ExportTable
 from tieline.settlement.importing.reader.series import Series, TableOptions
-from tieline.settlement.importing.reader.table import ExportTable
 from tieline.settlement.importing.reader.time_columns import is_about_time
 from tieline.settlement.importing.reader.timeline import Curve, curve_of, side_by_side, summed
 from tieline.settlement.importing.reader.units import is_per_hour, step_in_mw, unit_in

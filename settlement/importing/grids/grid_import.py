@@ -17,13 +17,13 @@ from tieline.settlement.importing.grids.network import Generator, Network
 from tieline.settlement.importing.grids.pypsa import is_netcdf, read_pypsa
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.day import load_day
+from tieline.settlement.inputs.day_periods import local_time, period_starts
 from tieline.settlement.inputs.folder import day_folder
-from tieline.settlement.inputs.market import load_market
-from tieline.settlement.inputs.periods import local_time, period_starts
 from tieline.settlement.inputs.problems import InputProblems, Problem, ProblemLog, listed
 from tieline.settlement.inputs.reading.table import read_bytes
 from tieline.settlement.inputs.saving import write_files
 from tieline.settlement.inputs.settings import SETTINGS_FILE, load_settings
+from tieline.settlement.inputs.standing_files import load_market
 
 _LEAST_VALUE_OF_LOST_LOAD = 1000
 

@@ -14,7 +14,7 @@ from tieline.settlement.importing.reader.series import TableOptions
 from tieline.settlement.importing.reader.time_columns import AUTUMN_MARK, UNIX_TIME, TimeColumns, says_which_end
 from tieline.settlement.importing.reader.words import words_of
 from tieline.settlement.importing.reader.zones import AT_THE_END, zone_in_title, zone_named
-from tieline.settlement.inputs.periods import local_time
+from tieline.settlement.inputs.day_periods import local_time
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
 from tieline.settlement.inputs.reading.sheet import Cell, Sheet, cell_text
 from tieline.settlement.inputs.reading.times import is_day_first, read_time

@@ -6,7 +6,7 @@ class fails loudly here instead of changing what is stored.
 
 from pydantic import ValidationError
 
-from tieline.settlement.ledger import billing_records, decisions, records
+from tieline.settlement.ledger import billing_records, decisions, plan_records, records, settlement_records
 from tieline.settlement.ledger.records import Record
 from tieline.settlement.ledger.stored import format_1, format_2, format_3
 from tieline.settlement.ledger.stored.reserve_pairs import to_auctions, to_pairs
@@ -18,10 +18,16 @@ RECORD_TYPES: dict[str, type[Record]] = {
     record_type.kind: record_type
     for record_type in (
         *(records.Run, records.Key, records.Failure),
-        *(records.PlannedPeriod, records.Plan, records.Timestamp, records.NoPlan),
-        *(records.SettledPeriod, records.Settlement, records.PartyTotals, records.Evidence, records.Statement),
+        *(plan_records.PlannedPeriod, plan_records.PlanRecord, plan_records.Timestamp, plan_records.NoPlan),
+        *(
+            settlement_records.SettledPeriod,
+            settlement_records.SettlementRecord,
+            settlement_records.PartyTotals,
+            settlement_records.Evidence,
+            settlement_records.IssuedStatement,
+        ),
         *(decisions.Hold, decisions.Dismissal, decisions.Proposal, *decisions.JOINT_DECISIONS),
-        *(billing_records.Billing, billing_records.Bill, billing_records.Invoice),
+        *(billing_records.Billing, billing_records.Bill, billing_records.IssuedInvoice),
     )
 }
 

@@ -12,13 +12,13 @@ from tests.support.periods import by_auction, flow_based_period, make_period, un
 from tieline.domain.linear.redundancy import rows_that_can_bind
 from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.flow_based import domain_rows, limiting_rows, ram_taken_mw
+from tieline.domain.markets.domain_matrices import domain_rows, limiting_rows, ram_taken_mw
 from tieline.domain.markets.outcome import deliver
 from tieline.domain.markets.pro_rata import clear_pro_rata
 from tieline.domain.model.flow_based import Domain, DomainRow
 from tieline.domain.model.offers import Bid
 from tieline.domain.model.period import Line
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.auctions import find_shortfalls
 from tieline.domain.planning.periods import plan_period
 from tieline.domain.planning.unplanned import unplanned
@@ -54,7 +54,7 @@ def taken(period, set_aside):
 
 
 def rents(period, market_name="day-ahead", imbalance=None):
-    outcome = deliver(period, plan_period(period, Rules()).existing, {}, "price-difference", imbalance)
+    outcome = deliver(period, plan_period(period, PlanningRules()).existing, {}, "price-difference", imbalance)
     return {area: markets[market_name]["congestion_rent"] for area, markets in outcome.surplus.items()}
 
 
@@ -103,7 +103,7 @@ def test_a_symmetric_share_takes_each_direction_by_its_own_capacity():
 
 def test_a_plan_says_what_it_takes_and_what_a_mw_costs():
     period = triangle(requirements={"B": (50, 0)}, shares={"A+C": (0, 0)})
-    plan = plan_period(period, Rules())
+    plan = plan_period(period, PlanningRules())
     assert plan.value == approx(50 * (60 - 2 - 0.8 * 50))
     assert (plan.existing.ram_taken_mw, plan.coordinated.ram_taken_mw) == ({}, approx({"row": 40}))
     assert [way.energy_value for way in plan.borders["A+B"].by_direction] == approx([40, 0])
@@ -117,14 +117,14 @@ def test_a_plan_says_what_it_takes_and_what_a_mw_costs():
 @pytest.mark.parametrize(("existing", "most_mw"), [(0.0, 10), (0.25, 20)])
 def test_a_row_gives_up_its_part_or_what_the_existing_shares_take(existing, most_mw):
     period = triangle(requirements={"B": (50, 0)}, shares={"A+C": (0, 0), "A+B": (existing, 1)}, max_ram_share=0.1)
-    assert plan_period(period, Rules()).coordinated.ram_taken_mw == approx({"row": most_mw})
+    assert plan_period(period, PlanningRules()).coordinated.ram_taken_mw == approx({"row": most_mw})
     assert unplanned(period, "why").coordinated.ram_taken_mw.get("row", 0) == approx(80 * existing)
 
 
 def test_shares_at_which_the_day_ahead_market_cannot_clear_are_not_chosen():
     units = [unit("a", "A", 999, 10, 200, 0, 2), unit("b", "B", 100, 50, 50, 0, 90)]
     period = market([flow_based("A", "B")], "A", {"row": (100, 1), "back": (10, -1)}, units, {"B": 130})
-    plan = plan_period(replace(period, stated_requirements=by_auction({"B": (50, 0)})), Rules())
+    plan = plan_period(replace(period, stated_requirements=by_auction({"B": (50, 0)})), PlanningRules())
     assert plan.coordinated.ram_taken_mw == approx({"row": 50})  # the idle direction stays free
     [short] = find_shortfalls(replace(period, demand_mw={"B": 230}))
     assert (short.area, short.is_of_row, short.missing_mw) == ("row", True, approx(30))
@@ -171,7 +171,7 @@ def test_among_many_rows_one_that_only_setting_aside_makes_bind_is_kept():
     units = [*CHEAP_AND_DEAR, unit("c", "C", 100, 70, 100, 0, 1)]
     period = market(lines, ("A", "out"), rows, units, {"B": 500}, requirements={"B": (80, 0)}, shares={"A+B": (0, 0)})
     assert limiting_rows(period).names == ("back", "first", "late")
-    plan = plan_period(period, Rules())
+    plan = plan_period(period, PlanningRules())
     assert plan.value == approx(80 * (60 - 1) - 40 * (50 - 10))
     assert len(plan.coordinated.ram_taken_mw) == 1
     assert deliver(period, plan.coordinated, {}, "price-difference").day_ahead_row_price == approx({"late": 40})
@@ -195,7 +195,7 @@ def test_rows_that_never_bind_change_no_amount(seed):
     spare = [row._replace(name=f"spare {k}", ram_mw=row.ram_mw + rng.uniform(1, 9)) for k, row in enumerate(rows * 80)]
     wider = replace(period, domain=replace(period.domain, rows=(*rows, *spare)))
     assert len(limiting_rows(wider).names) <= len(rows) < len(domain_rows(wider).names)
-    schedule, actual = plan_period(period, Rules()).coordinated, period.scenarios[0]
+    schedule, actual = plan_period(period, PlanningRules()).coordinated, period.scenarios[0]
     one, other = (
         deliver(each, schedule, actual.output_mw, "price-difference", actual.imbalance_mw) for each in (period, wider)
     )

@@ -13,13 +13,13 @@ from tieline.domain.markets.outcome import deliver
 from tieline.domain.markets.results import Shortfall
 from tieline.domain.model.offers import DOWN, UP, Plant
 from tieline.domain.model.period import Line, Scenario
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.auctions import find_shortfalls
 from tieline.domain.planning.periods import plan_period
 
 
 def plan(period):
-    return plan_period(period, Rules(optimality_gap=0))
+    return plan_period(period, PlanningRules(optimality_gap=0))
 
 
 def outcome(period, output=None, regime="existing"):

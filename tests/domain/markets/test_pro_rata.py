@@ -5,12 +5,12 @@ from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.pro_rata import clear_pro_rata
 from tieline.domain.model.offers import UP
 from tieline.domain.model.period import Line
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import plan_period
 
 
 def pro_rata(period):
-    return clear_pro_rata(period, plan_period(period, Rules()).existing)
+    return clear_pro_rata(period, plan_period(period, PlanningRules()).existing)
 
 
 def test_tied_offers_are_each_taken_to_the_same_part():
@@ -42,7 +42,7 @@ SEEDS_WITH_NO_COSTLY_TIE = (3, 6, 10)
 @pytest.mark.parametrize("seed", range(12))
 def test_it_is_an_optimum_of_both_auctions_and_never_beats_the_best_tie(seed):
     period = real_period(seed, zonal=seed % 2 == 0)
-    plan = plan_period(period, Rules())
+    plan = plan_period(period, PlanningRules())
     is_dearer = []
     for schedule, cost in ((plan.existing, plan.existing_cost), (plan.coordinated, plan.coordinated_cost)):
         cleared = clear_pro_rata(period, schedule)

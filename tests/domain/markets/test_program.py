@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.core as pyo
 import pytest
 
-from tieline.domain.markets.program import compile_market, new_model
+from tieline.domain.markets.compiled import compile_market, new_model
 
 
 def furthest(sign, constraints, bounds=(None, None)):

@@ -12,13 +12,13 @@ from tieline.domain.markets.outcome import deliver
 from tieline.domain.markets.results import MARKETS, Shortfall
 from tieline.domain.model.offers import DOWN, UP, Bid, Plant
 from tieline.domain.model.period import Line, Scenario
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.auctions import clear_again, find_shortfalls
 from tieline.domain.planning.periods import all_coalition_costs, plan_period
 from tieline.domain.sharing.benefits import benefit_shares, settle_period, surplus_in_cents
 from tieline.domain.sharing.causes import gain_by_cause
 
-EXACT = Rules(optimality_gap=0)
+EXACT = PlanningRules(optimality_gap=0)
 
 
 def two_zones(needs=(20, 0), a_prices=(30, 30), **changes):
@@ -127,7 +127,7 @@ def test_energy_changes_its_route_to_let_reserve_take_the_direct_border():
     units = [unit("b", "b", 99, 50, 20, 0, 9), unit("c", "c", 99, 10, 20, 0, 1)]
     period = make_period({"a": "A", "b": "B", "c": "C"}, lines, units, {"b": 30}, requirements={"B": (10, 0)})
     for method in ("fast", "kkt"):
-        schedule = plan_period(replace(period, is_directional=True), Rules("marginal", 0, method)).coordinated
+        schedule = plan_period(replace(period, is_directional=True), PlanningRules("marginal", 0, method)).coordinated
         assert [schedule.shares(each) for each in ("A+B", "A+C", "B+C")] == [(0, 0), (0, 0), (0, approx(1 / 3))]
 
 

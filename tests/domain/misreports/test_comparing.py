@@ -8,8 +8,8 @@ import pytest
 from tests.support.markets import DAY
 from tieline.domain.misreports.days import PlannedDay
 from tieline.domain.misreports.distances import DayFigures, far_from_other_days, spikes
-from tieline.domain.misreports.figures import Source, auction_figures
 from tieline.domain.misreports.new_offers import added_offers, offers_in
+from tieline.domain.misreports.reported_figures import Source, auction_figures
 from tieline.domain.misreports.suspects import suspects_in_plan
 from tieline.domain.misreports.swapping import own_sources, with_sources_of
 from tieline.domain.model.offers import DOWN, UP, Bid, Offer

@@ -10,11 +10,11 @@ from tests.support.periods import first_answer, paper_period, random_period, rea
 from tieline.domain.games.coalitions import coalition_name
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.model.period import Border
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.fairness import coalitions_needed, fairness_target
 from tieline.domain.planning.periods import all_coalition_costs, plan_period, prove_period
 
-EXACT = Rules(optimality_gap=0)
+EXACT = PlanningRules(optimality_gap=0)
 PERIODS = {
     "paper": paper_period,
     "meshed": lambda: paper_period(meshed=True),

@@ -12,7 +12,7 @@ from tieline.domain.markets.expectations import expect
 from tieline.domain.markets.outcome import deliver
 from tieline.domain.model.offers import Bid
 from tieline.domain.model.period import Line
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.auctions import clear_again
 from tieline.domain.planning.designs import co_optimised, compare_designs, market_based, reference_spreads
 from tieline.domain.planning.periods import plan_period
@@ -74,7 +74,7 @@ def test_each_line_of_a_border_has_its_own_spread():
 def test_the_forecast_only_steers_and_is_no_cost(spread, cost):
     """Alone, reserve costs 2,400 and energy 11,500. Each of 60 MW saves 30, and takes 5 from trade."""
     period = two_areas()
-    compared = compare_designs(period, plan_period(period, Rules()).schedules, {"cable": spread}, 1.0)
+    compared = compare_designs(period, plan_period(period, PlanningRules()).schedules, {"cable": spread}, 1.0)
     assert (compared.market_based_cost, compared.co_optimised_cost) == pytest.approx((cost, 12_400))
     assert compared.spreads == {"cable": 5}
 
@@ -100,7 +100,7 @@ def test_market_based_keeps_the_existing_schedule_where_its_shares_leave_too_lit
     bids = (Bid("at-home", "b", "up", 100, 40, 90), Bid("in-a", "a", "up", 100, 15, 90))
     period = two_areas(capacity_in_a=100, bids=bids)
     period = replace(period, units=(period.units[0], unit("in-b", "b", 400, 25)))
-    plan = plan_period(period, Rules())
+    plan = plan_period(period, PlanningRules())
     compared = compare_designs(period, plan.schedules, None, 1.0)
     assert compared.market_based_fell_back
     assert compared.market_based_cost == pytest.approx(2400 + 100 * 20 + 400 * 25)
@@ -120,13 +120,13 @@ def mixed_period(seed):
 @pytest.mark.parametrize("seed", sampled(range(200), every=13))
 def test_preemptive_never_costs_more_than_market_based(seed):
     period, rng = mixed_period(seed), random.Random(seed)
-    plan, markets = plan_period(period, Rules()), Markets(period)
+    plan, markets = plan_period(period, PlanningRules()), Markets(period)
     forecast = {line.name: rng.choice([-30, -2, 0, 0, 1, 4, 30]) for line in period.lines}
     compared = compare_designs(period, plan.schedules, forecast, rng.choice([0.0, 1.0]))
     assert plan.coordinated_cost.expected <= compared.market_based_cost + plan.gap + 1e-4
     saving = plan.existing_cost.expected - compared.market_based_cost
     assert sum(compared.market_based_gains.by_area.values()) == pytest.approx(saving, abs=0.005)
-    assert reference_spreads(period, Rules(), None) == pytest.approx(compared.spreads, abs=1e-5)
+    assert reference_spreads(period, PlanningRules(), None) == pytest.approx(compared.spreads, abs=1e-5)
 
     # Its short cut gives what the search gives at the same shares, and one auction is the cheapest before delivery.
     if schedule := market_based(markets, forecast, 1.0):
@@ -140,7 +140,7 @@ def test_preemptive_never_costs_more_than_market_based(seed):
 @pytest.mark.parametrize("seed", sampled(range(60), every=7))
 def test_an_expectation_is_the_mean_of_what_each_scenario_would_settle(seed):
     period = mixed_period(seed)
-    schedule = plan_period(period, Rules()).schedules["coordinated" if seed % 2 else "existing"]
+    schedule = plan_period(period, PlanningRules()).schedules["coordinated" if seed % 2 else "existing"]
     expectation = expect(period, schedule)
     for area in period.areas:
         rent = 0.0

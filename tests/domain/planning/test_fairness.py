@@ -7,7 +7,7 @@ import pytest
 from tests.support.periods import make_period, paper_period, unit
 from tieline.domain.games.coalitions import parse_coalition
 from tieline.domain.model.period import Line
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.fairness import target_for
 from tieline.domain.planning.no_benefit import why_no_benefit
 from tieline.domain.planning.periods import plan_period
@@ -32,14 +32,14 @@ def test_it_is_equal_parts_where_nobody_contributes(noise):
 
 def test_the_paper_s_third_area_gets_a_part_under_it():
     """Its contributions are 3,806.3, 4,633.1 and 172.6, and they add up to 8,612.0."""
-    benefit = plan_period(paper_period(), Rules("proportional")).benefit
+    benefit = plan_period(paper_period(), PlanningRules("proportional")).benefit
     scaled = {area: 4633.1 * added / 8612.0 for area, added in {"A1": 3806.3, "A2": 4633.1, "A3": 172.6}.items()}
     assert benefit == pytest.approx(scaled, abs=0.1)
 
 
 def test_a_party_that_the_target_leaves_out():
-    assert why_no_benefit(plan_period(paper_period(), Rules()), "A3") == "marginal-target"
-    assert why_no_benefit(plan_period(paper_period(), Rules({"A1": 1, "A2": 1, "A3": 0})), "A3") == "no-weight"
+    assert why_no_benefit(plan_period(paper_period(), PlanningRules()), "A3") == "marginal-target"
+    assert why_no_benefit(plan_period(paper_period(), PlanningRules({"A1": 1, "A2": 1, "A3": 0})), "A3") == "no-weight"
 
 
 @pytest.mark.parametrize("fairness", ["marginal", "proportional", "equal"])
@@ -52,18 +52,18 @@ def test_a_party_that_the_others_do_not_need(fairness):
         {"b": 10},
         requirements={"A": (0, 0), "B": (60, 0), "C": (0, 0)},
     )
-    plan = plan_period(period, Rules(fairness))
+    plan = plan_period(period, PlanningRules(fairness))
     assert plan.benefit == pytest.approx({"A": 900, "B": 900, "C": 0})
     assert why_no_benefit(plan, "C") == "adds-nothing"
 
-    needs_none = plan_period(replace(period, stated_requirements={}), Rules(fairness))
+    needs_none = plan_period(replace(period, stated_requirements={}), PlanningRules(fairness))
     assert why_no_benefit(needs_none, "A") == "no-saving"
     assert why_no_benefit(unplanned(period, "it failed"), "A") == "not-planned"
 
 
 def test_a_party_that_stability_leaves_out():
     """D adds a tenth of the saving. But any two of the others save two thirds of it, so each of them needs a third."""
-    plan = plan_period(paper_period(), Rules("equal"))
+    plan = plan_period(paper_period(), PlanningRules("equal"))
     values = {"A+B": 2 / 3, "A+C": 2 / 3, "B+C": 2 / 3, "A+B+C": 0.9, "A+B+C+D": 1}
     coalitions = {name: CoalitionValue(part * plan.value, plan.value, True, {}) for name, part in values.items()}
     parties = parse_coalition("A+B+C+D")

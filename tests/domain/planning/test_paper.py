@@ -6,7 +6,7 @@ from pytest import approx
 from tests.support.periods import paper_period
 from tieline.domain.markets.outcome import deliver
 from tieline.domain.model.offers import DOWN, UP
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import plan_period
 from tieline.domain.sharing.benefits import benefit_shares, settle_period, surplus_in_cents
 
@@ -21,7 +21,7 @@ def printed(values):
 
 @pytest.fixture(scope="module", params=["fast", "kkt"])
 def plan(request):
-    return plan_period(PERIOD, Rules(method=request.param))
+    return plan_period(PERIOD, PlanningRules(method=request.param))
 
 
 def test_requirements_are_the_largest_deviations():
@@ -136,7 +136,7 @@ def test_rent_by_price_difference_gives_the_same_total_and_another_split(plan):
 
 
 def test_meshed_variant():
-    plan = plan_period(paper_period(meshed=True), Rules())
+    plan = plan_period(paper_period(meshed=True), PlanningRules())
     assert plan.existing_cost.expected == approx(26_687.9, abs=0.101)  # the paper cuts 26,688.0 short
     assert plan.coordinated_cost.expected == printed(13_161.0)
     assert plan.epsilon == 0

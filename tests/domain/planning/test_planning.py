@@ -9,11 +9,11 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.games.coalitions import excess, parse_coalition
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.checks import schedule_faults
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.fairness import fairness_target
 from tieline.domain.planning.periods import all_coalition_costs, cost_with_shares, plan_period
 
-EXACT = Rules(optimality_gap=0)
+EXACT = PlanningRules(optimality_gap=0)
 
 
 @cache
@@ -82,7 +82,7 @@ def test_going_on_from_an_earlier_plan_never_loses_and_ends_proven():
 
 @pytest.mark.parametrize("method", ["fast", "kkt"])
 def test_with_no_time_the_existing_market_is_kept(method):
-    plan = plan_period(paper_period(), Rules(method=method), lambda: 0.0)
+    plan = plan_period(paper_period(), PlanningRules(method=method), lambda: 0.0)
     assert plan.kept_existing and not plan.proven
     assert plan.coordinated == plan.existing
     assert plan.benefit == {"A1": 0, "A2": 0, "A3": 0}
@@ -91,7 +91,7 @@ def test_with_no_time_the_existing_market_is_kept(method):
 
 
 def test_ample_time_changes_nothing():
-    assert plan_period(paper_period(), Rules(), lambda: 1e6) == plan_period(paper_period(), Rules())
+    assert plan_period(paper_period(), PlanningRules(), lambda: 1e6) == plan_period(paper_period(), PlanningRules())
 
 
 def test_the_order_of_rows_changes_nothing():
@@ -113,13 +113,13 @@ def test_repeating_each_scenario_many_times_changes_no_cost():
 @pytest.mark.parametrize("method", ["fast", "kkt"])
 def test_one_area_has_nothing_to_share(method):
     period = make_period({"n": "A"}, [], [unit("only", "n", 50, 10)], {"n": 20})
-    plan = plan_period(period, Rules(method=method))
+    plan = plan_period(period, PlanningRules(method=method))
     assert (plan.proven, plan.benefit, plan.coordinated_cost.expected) == (True, {"A": 0}, approx(200))
 
 
 def test_a_market_that_cannot_clear_is_bad_input():
     with pytest.raises(BadInputError, match="cannot clear"):
-        plan_period(make_period({"n": "A"}, [], [unit("only", "n", 50, 10)], {"n": 60}), Rules())
+        plan_period(make_period({"n": "A"}, [], [unit("only", "n", 50, 10)], {"n": 60}), PlanningRules())
 
 
 def test_holding_a_share_costs_least_at_the_optimum():

@@ -12,7 +12,7 @@ from tests.support.sampling import sampled
 from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.margins import MARGIN
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import all_coalition_costs, plan_period
 from tieline.domain.search import strategy
 from tieline.domain.search.box.shrinking import Shrinking
@@ -52,7 +52,7 @@ def test_those_markets_are_of_the_kinds_that_they_stand_for():
 def test_each_coalition_costs_the_same_with_a_small_box_and_with_none(seed, monkeypatch):
     def costs(rounds):
         monkeypatch.setattr(strategy, "_ROUNDS_FOR_FEW", rounds)
-        found = all_coalition_costs(flow_based_period(seed), Rules("equal", 0))
+        found = all_coalition_costs(flow_based_period(seed), PlanningRules("equal", 0))
         return {coalition: cost.expected for coalition, cost in found.items()}
 
     assert costs(rounds=6) == approx(costs(rounds=0), abs=0.01)
@@ -78,13 +78,13 @@ def test_the_real_prices_at_random_shares_lie_in_the_box(seed):
 @pytest.mark.parametrize("ticks", [0, 2, 6, 15])
 def test_a_deadline_leaves_a_valid_plan_and_true_bounds(ticks):
     period = flow_based_period(WITH_OUTER_ZONES[0])
-    proven, early = plan_period(period, Rules()), plan_period(period, Rules(), ticking(ticks))
+    proven, early = plan_period(period, PlanningRules()), plan_period(period, PlanningRules(), ticking(ticks))
     assert not schedule_faults(period, early.coordinated)
     assert early.lower_bound - 0.01 <= proven.coordinated_cost.expected <= early.coordinated_cost.expected + 0.01
 
 
 def test_scenarios_as_cuts_give_the_same_plan(monkeypatch):
     period = flow_based_period(WITH_OUTER_ZONES[0])
-    written_out = plan_period(period, Rules())
+    written_out = plan_period(period, PlanningRules())
     monkeypatch.setattr(strategy, "_MOST_COLUMNS", 0)
-    assert plan_period(period, Rules()).benefit == approx(written_out.benefit, abs=0.02)
+    assert plan_period(period, PlanningRules()).benefit == approx(written_out.benefit, abs=0.02)

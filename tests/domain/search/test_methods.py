@@ -21,7 +21,7 @@ from tieline.domain.errors import SolverError
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.model.offers import UP
 from tieline.domain.model.period import Line
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import plan_period
 from tieline.domain.search.freedom import no_deadline
 from tieline.domain.search.reference.kkt import KktMethod
@@ -88,7 +88,7 @@ def test_each_of_those_features_changes_the_cost_of_such_markets(feature):
         return replace(period, reserve_limits=limits, orders=() if feature == "orders" else period.orders)
 
     def cost(period):
-        return plan_period(period, Rules("equal")).coordinated_cost.expected
+        return plan_period(period, PlanningRules("equal")).coordinated_cost.expected
 
     periods = map(regional_period, range(5, 10))
     assert any(abs(cost(period) - cost(without_it(period))) > 0.1 for period in periods)
@@ -96,7 +96,7 @@ def test_each_of_those_features_changes_the_cost_of_such_markets(feature):
 
 def assert_methods_agree(period, seed):
     fairness = ["marginal", "equal"][seed % 2]  # with "equal", every value but v(all) comes from separation
-    fast, kkt = (plan_period(period, Rules(fairness, 0, method)) for method in ("fast", "kkt"))
+    fast, kkt = (plan_period(period, PlanningRules(fairness, 0, method)) for method in ("fast", "kkt"))
     assert fast.proven and kkt.proven
     assert fast.existing_cost.expected == approx(kkt.existing_cost.expected, abs=0.01)
     assert fast.coordinated_cost.expected == approx(kkt.coordinated_cost.expected, abs=0.01)
@@ -112,7 +112,7 @@ def test_the_two_methods_are_two_searches(method, used, unused):
         patch.object(used, "solve", autospec=True, side_effect=used.solve) as one,
         patch.object(unused, "solve") as other,
     ):
-        assert plan_period(paper_period(), Rules(method=method)).proven
+        assert plan_period(paper_period(), PlanningRules(method=method)).proven
     assert one.called and not other.called
 
 

@@ -11,14 +11,14 @@ from tests.support.periods import FEATURES, random_period, real_period, ticking
 from tieline.domain.games.coalitions import excess
 from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.fairness import fairness_target
 from tieline.domain.planning.periods import all_coalition_costs, plan_period
 from tieline.domain.search.conditions import active_sets
 from tieline.domain.search.conditions.complementarity import Complementarity
 from tieline.domain.search.strategy import Strategy
 
-EXACT = Rules(optimality_gap=0)
+EXACT = PlanningRules(optimality_gap=0)
 OPEN = ("directional", "open borders", "reverse capacity")
 
 

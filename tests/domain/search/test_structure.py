@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from tests.support.periods import FEATURES, make_period, paper_period, real_period, unit
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.program import Affine, Structure
+from tieline.domain.markets.compiled import Affine, Structure
 from tieline.domain.markets.reserve import reserve_market
 from tieline.domain.model.offers import UP
 from tieline.domain.model.period import Line
@@ -18,7 +18,7 @@ from tieline.domain.model.products import ReserveLimit
 from tieline.domain.search.book import CostBook
 from tieline.domain.search.conditions.active_sets import ActiveSets
 from tieline.domain.search.conditions.base import UnsuitableMarketError
-from tieline.domain.search.conditions.network import FlowNetwork
+from tieline.domain.search.conditions.network_flow import FlowNetwork
 from tieline.domain.search.freedom import Freedom, no_deadline
 from tieline.domain.search.outline import Outline
 from tieline.domain.search.reference.kkt import KktMethod

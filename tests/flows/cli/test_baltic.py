@@ -17,7 +17,7 @@ from tieline import Market
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.runs.agreeing import Offer, agree
+from tieline.settlement.runs.agreeing import ProposedRulebook, agree
 from tieline.settlement.runs.checking import check_market
 from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.exports import export_days
@@ -160,7 +160,7 @@ def test_the_plans_own_mw_change_nothing_and_other_mw_only_the_coordinated_regim
 )
 def test_the_rulebook_holds_the_products_their_caps_and_the_limits(tmp_path, file, old, new, difference):
     market = write_zonal_market(tmp_path, [18], "baltic")
-    agree(market, Offer(PLAIN, "Agreed", None), None)
+    agree(market, ProposedRulebook(PLAIN, "Agreed", None), None)
     assert not check_market(market, [PLAIN]).problems
     replace_text(market, file, old, new)
     assert any(each.file == file and difference in each.cause for each in check_market(market, [PLAIN]).problems)

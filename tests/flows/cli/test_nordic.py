@@ -23,13 +23,13 @@ from tieline.settlement.analysis.variations import with_balancing
 from tieline.settlement.audit import domain_tables
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.controls.terms import terms_of
 from tieline.settlement.inputs.folder import read_market_files
-from tieline.settlement.inputs.market import load_market
+from tieline.settlement.inputs.standing_files import load_market
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.runs.agreeing import Offer, agree
+from tieline.settlement.runs.agreeing import ProposedRulebook, agree
 from tieline.settlement.runs.checking import check_market
 from tieline.settlement.runs.json_documents import plan_document
 from tieline.settlement.runs.share_files import share_file_fault
@@ -181,7 +181,7 @@ def test_python_takes_a_domain_and_doubts_a_flow_based_capacity(settled):
     ],
 )
 def test_the_rulebook_holds_the_flow_based_terms(unplanned, file, old, new, difference):
-    agree(unplanned, Offer(DAY, "Agreed", None), None)
+    agree(unplanned, ProposedRulebook(DAY, "Agreed", None), None)
     replace_text(unplanned, file, old, new)
     assert any(each.file == file and difference in each.cause for each in check_market(unplanned, [DAY]).problems)
 

@@ -15,7 +15,7 @@ from tieline.domain.planning.periods import plan_period, prove_period
 from tieline.flows.steps import Engine, ProveJob
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Plan
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.runs.json_documents import plan_document
 from tieline.settlement.runs.plan_steps import prepare_plan, store_plan
 from tieline.settlement.runs.prove_steps import prepare_proof, store_proof
@@ -134,7 +134,7 @@ def test_a_proof_of_a_plan_that_was_replaced_meanwhile_is_refused(market):
     plan(market, at=EARLY + timedelta(minutes=1))
     with pytest.raises(RefusedError, match="meanwhile replaced"):
         store_proof(request, proved)
-    assert len(found(market, Plan)) == 2
+    assert len(found(market, PlanRecord)) == 2
 
 
 def test_two_proofs_at_once_store_one(market):

@@ -20,7 +20,8 @@ from tieline.domain.errors import BadInputError
 from tieline.flows.desk import serving as serve_module
 from tieline.flows.engines import choosing
 from tieline.flows.steps import Engine
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.plan_records import PlanRecord
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 
 PLAN, SETTLE, VERIFY = "tieline-plan-next-day", "tieline-settle-delivered-days", "tieline-verify-ledger"
@@ -80,8 +81,8 @@ def test_serve_plans_settles_and_signs_stops_cleanly_and_repeats_nothing(tmp_pat
         assert api.find("artifacts", "tieline-settle")
 
     with open_ledger(market) as ledger:
-        assert not ledger.latest(Plan, tomorrow).record.late
-        assert ledger.latest(Settlement, day).record.totals.benefit == {"A1": 628_48, "A2": 901_52, "A3": 0}
+        assert not ledger.latest(PlanRecord, tomorrow).record.late
+        assert ledger.latest(SettlementRecord, day).record.totals.benefit == {"A1": 628_48, "A2": 901_52, "A3": 0}
     assert (market / f"shares/{tomorrow}/shares.json").exists()
     tieline("verify", market / f"statements/{day}/r1/A1.pdf", "--trust", market / "keys/root.pem")
     before = checkpoint(market)
@@ -105,7 +106,7 @@ def test_serve_keeps_the_gate_while_its_server_is_down(tmp_path):
         env = {"PREFECT_API_URL": f"http://127.0.0.1:{closed.getsockname()[1]}/api"}
         assert "Prefect's server cannot be used" in tieline("serve", market, env=env, status=1).stderr
     with open_ledger(market) as ledger:
-        assert not ledger.latest(Plan, tomorrow).record.late
+        assert not ledger.latest(PlanRecord, tomorrow).record.late
 
 
 def test_on_windows_a_plan_needs_no_embedded_server_and_serve_says_where_it_runs(market, monkeypatch):

@@ -8,7 +8,9 @@ from tests.support.markets import change_settings, replace_text, write_day, writ
 from tests.support.world import DAY, ONE_DAY, at, eve
 from tieline.domain.errors import SolverError, TielineError
 from tieline.flows.steps import Engine, PlanJob
-from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Settlement
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord
+from tieline.settlement.ledger.records import Failure
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs.solving import Solvers, SolversLostError
 
@@ -17,7 +19,7 @@ def test_input_is_waited_for_and_planned_once(world, webhook):
     world.happens(eve("06:00"), lambda: write_day(world.market, DAY, periods=1))
     world.watch(eve("05:30"))
     world.watch(eve("07:00"))  # as after a restart
-    assert len(world.records(Plan, DAY)) == 1
+    assert len(world.records(PlanRecord, DAY)) == 1
     assert world.shares()["status"] == "planned"
     assert not world.records(Failure)
     assert not webhook.calls
@@ -41,7 +43,7 @@ def test_invalid_input_is_reported_once_and_tried_again_only_when_it_changes(wor
     replace_text(world.market, f"days/{DAY}/scenarios.csv", "0.6", "0.5")
     world.happens(eve("07:15"), lambda: write_day(world.market, DAY, periods=1))
     world.watch(eve("07:00"))
-    assert (len(world.records(Failure)), len(world.records(Plan))) == (1, 1)
+    assert (len(world.records(Failure)), len(world.records(PlanRecord))) == (1, 1)
     assert webhook.events == [("bad-input", str(DAY))]
     assert "scenarios.csv" in webhook.calls[0]["text"]
 
@@ -64,7 +66,7 @@ def test_a_half_copied_file_is_not_planned_on(world, kept, stalls):
     world.happens(eve("07:00") + timedelta(seconds=stalls), lambda: write_day(world.market, DAY, periods=2))
     world.watch(eve("07:00"))
     with open_ledger(world.market) as ledger:
-        [plan] = ledger.find(Plan)
+        [plan] = ledger.find(PlanRecord)
         assert ledger.files(plan.record)[f"days/{DAY}/demand.csv"] == whole["demand.csv"]
 
 
@@ -72,7 +74,7 @@ def test_a_file_that_changes_just_as_planning_starts_is_not_planned_on(world):
     write_day(world.market, DAY, periods=1)
     with pytest.raises(TielineError, match="changed while"):
         world.engine.plan(PlanJob(world.market, DAY, workers=1, only_files={"market.toml": "0" * 64}))
-    assert not world.records(Plan)
+    assert not world.records(PlanRecord)
 
 
 def test_changed_input_supersedes_the_plan_except_in_the_last_minutes(world):
@@ -80,7 +82,7 @@ def test_changed_input_supersedes_the_plan_except_in_the_last_minutes(world):
     world.happens(eve("07:10"), lambda: write_day(world.market, DAY, periods=2))
     world.happens(eve("07:26"), lambda: write_day(world.market, DAY, periods=3))
     world.watch(eve("07:00"))
-    assert [plan.period_count for plan in world.records(Plan, DAY)] == [1, 2]
+    assert [plan.period_count for plan in world.records(PlanRecord, DAY)] == [1, 2]
     assert len(world.shares()["periods"]) == 2
 
 
@@ -97,7 +99,7 @@ def test_a_passing_failure_is_tried_again_and_reported_once(world, webhook):
     world.engine = Flaky()
     write_day(world.market, DAY, periods=1)
     world.watch(eve("07:00"))
-    assert len(world.records(Plan)) == 1
+    assert len(world.records(PlanRecord)) == 1
     assert webhook.events == [("failed", str(DAY))]
 
 
@@ -115,7 +117,7 @@ def test_losing_the_cluster_does_not_lose_the_day(world, webhook):
     world.engine = Unreachable()
     write_day(world.market, DAY, periods=1)
     world.watch(eve("07:20"))
-    assert [plan.unproven_count for plan in world.records(Plan)] == [0]
+    assert [plan.unproven_count for plan in world.records(PlanRecord)] == [0]
     assert webhook.events == [("fallback", str(DAY))]
 
 
@@ -124,7 +126,7 @@ def test_a_plan_that_is_overtaken_by_the_gate_is_not_stored(world):
     write_day(world.market, past, periods=1)
     with pytest.raises(TielineError, match="gate closed before the plan could be stored"):
         world.watch(eve("07:29:30", past))
-    assert not world.records(Plan)
+    assert not world.records(PlanRecord)
 
 
 def test_settings_that_cannot_be_read_are_waited_for(world, webhook):
@@ -132,7 +134,7 @@ def test_settings_that_cannot_be_read_are_waited_for(world, webhook):
     change_settings(world.market, timezone="Nowhere")
     world.happens(eve("07:10"), lambda: change_settings(world.market, timezone="Europe/Brussels"))
     world.watch(eve("07:00"))
-    assert len(world.records(Plan, DAY)) == 1
+    assert len(world.records(PlanRecord, DAY)) == 1
     assert webhook.events == [("bad-input", None)]
 
 
@@ -142,9 +144,9 @@ def test_a_day_with_a_clock_change_is_planned_whole_and_settled_when_it_has_ende
     world.watch(eve("05:30", day), started=eve("07:20", day))
     assert len({period["period_start"] for period in world.shares(day)["periods"]}) == hours
     world.settle(at(day, "23:45"))
-    assert not world.records(Settlement)
+    assert not world.records(SettlementRecord)
     world.settle(at(day + ONE_DAY, "00:00"))
-    assert world.records(Settlement, day)[0].totals.benefit["A1"] == hours * 628_48
+    assert world.records(SettlementRecord, day)[0].totals.benefit["A1"] == hours * 628_48
 
 
 def test_the_schedule_plans_past_a_period_that_cannot_clear_and_says_so(world, webhook):
@@ -208,7 +210,7 @@ def test_a_run_that_takes_over_in_the_last_minutes_mends_the_share_file_and_repl
     seen = []
     world.happens(eve("07:29:30"), lambda: seen.append(world.shares()))
     world.watch(eve("05:30"), started=eve("07:28:30"))
-    assert [plan.period_count for plan in world.records(Plan)] == [1]
+    assert [plan.period_count for plan in world.records(PlanRecord)] == [1]
     assert [len(each["periods"]) for each in seen] == [1]
 
 
@@ -222,7 +224,7 @@ def test_nor_does_a_run_that_began_before_them(world, time_machine):
     write_day(world.market, DAY, periods=2)
     world.engine = Slow()
     world.watch(eve("07:24"))
-    assert [plan.period_count for plan in world.records(Plan)] == [1]
+    assert [plan.period_count for plan in world.records(PlanRecord)] == [1]
     assert "the operators are taking the shares" in world.records(Failure)[0].message
 
 

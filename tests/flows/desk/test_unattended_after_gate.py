@@ -10,7 +10,9 @@ from tests.support.markets import OUTPUT, replace_text, write_day
 from tests.support.world import DAY, ONE_DAY, at, eve
 from tieline.domain.errors import SolverError, TielineError
 from tieline.flows.steps import Engine, SettleJob
-from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Settlement
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord
+from tieline.settlement.ledger.records import Failure
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.runs.status import day_statuses
 
 
@@ -22,7 +24,7 @@ def test_after_downtime_missed_gates_are_recorded_and_delivered_days_settled(wor
         world.settle(at(DAY + 2 * ONE_DAY, "12:00"))
     assert [status.state for status in day_statuses(world.market, world.now)] == ["settled"] * 2 + ["no-plan"] * 2
     assert "not running" in world.records(NoPlan, DAY + 2 * ONE_DAY)[0].reason
-    assert len(world.records(Settlement)) == 2
+    assert len(world.records(SettlementRecord)) == 2
     assert len(list(world.market.glob("statements/*/r1/*.pdf"))) == 6
     assert [event for event, _ in webhook.events] == ["no-plan"] * 2
 
@@ -100,11 +102,11 @@ def hurried(world, day=DAY):
 def test_an_unproven_plan_is_proved_after_its_gate_and_then_settled(world, webhook):
     fixed = hurried(world)
     world.settle(eve("07:10"))
-    assert len(world.records(Plan)) == 1
+    assert len(world.records(PlanRecord)) == 1
     world.settle(eve("07:45"))
-    assert [plan.proves for plan in world.records(Plan)] == [None, fixed.run]
+    assert [plan.proves for plan in world.records(PlanRecord)] == [None, fixed.run]
     world.settle(at(DAY + ONE_DAY, "00:15"))
-    assert [(each.revision, each.plan_run) for each in world.records(Settlement)] == [(1, fixed.run + 1)]
+    assert [(each.revision, each.plan_run) for each in world.records(SettlementRecord)] == [(1, fixed.run + 1)]
     assert not [event for event in webhook.events if event[1] == str(DAY)]
 
 
@@ -125,7 +127,7 @@ def test_a_day_whose_proof_fails_is_reported_once_and_settled(world, webhook):
     fixed, world.engine = hurried(world), Failing()
     world.settle(eve("07:45"))
     world.settle(at(DAY + ONE_DAY, "00:15"))
-    assert [each.plan_run for each in world.records(Settlement)] == [fixed.run]
+    assert [each.plan_run for each in world.records(SettlementRecord)] == [fixed.run]
     assert [event for event in webhook.events if event[1] == str(DAY)] == [("failed", str(DAY))]
 
 

@@ -21,7 +21,8 @@ from tests.support.prefect_api import PrefectApi
 from tests.support.proxy import failing_proxy, http_reply
 from tests.support.statements import plan_day, settle_day
 from tieline.flows.engines.prefect_server import NO_TELEMETRY
-from tieline.settlement.ledger.records import Failure, Plan
+from tieline.settlement.ledger.plan_records import PlanRecord
+from tieline.settlement.ledger.records import Failure
 
 PREFECT = [sys.executable, "-m", "prefect"]
 PLAN, SETTLE = "tieline-plan-next-day", "tieline-settle-delivered-days"
@@ -86,7 +87,7 @@ _A_DATABASE_THAT_IS_AWAY_ONCE = """
 import sys
 from tieline.flows import months
 from tieline.flows.cli.app import main
-from tieline.settlement.ledger.outages import LedgerOutOfReachError
+from tieline.settlement.ledger.unavailable import LedgerOutOfReachError
 
 outages, step = [LedgerOutOfReachError("The database is restarting.")], months.close_month
 
@@ -138,7 +139,7 @@ def test_a_server_that_fails_after_its_greeting_costs_a_plan_nothing(trigger, re
         result = tieline("plan", market, "--day", DAY, "--deadline", 60, "--json", env=env, at="2026-01-14T05:00Z")
     assert json.loads(result.stdout)["periods"][0]["expected_cost_coordinated"] == "13238.05"
     assert (result.stderr.count("Planning "), "for Prefect's server" in result.stderr) == (1, True)
-    assert ([plan.late for plan in found(market, Plan)], found(market, Failure)) == ([False], [])
+    assert ([plan.late for plan in found(market, PlanRecord)], found(market, Failure)) == ([False], [])
     assert webhook.events == [("fallback", str(DAY))]
 
 

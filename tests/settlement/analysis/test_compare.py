@@ -12,7 +12,7 @@ from tieline.settlement.analysis.effort import announce_effort, solves_to_enumer
 from tieline.settlement.analysis.json_values import clock_times
 from tieline.settlement.analysis.running import AnalysisJob, run_comparison
 from tieline.settlement.analysis.selection import select_periods, start_of
-from tieline.settlement.inputs.copies import MarketCopy
+from tieline.settlement.inputs.edited_files import MarketCopy
 
 OTHER_DAY = date(2026, 2, 1)
 

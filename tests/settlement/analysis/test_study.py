@@ -31,8 +31,8 @@ from tieline.domain.planning.periods import plan_period
 from tieline.settlement.analysis.cash import ENTRIES, DayResult, worst_months
 from tieline.settlement.analysis.study.headline import headline
 from tieline.settlement.analysis.study.reference import DaySpreads
-from tieline.settlement.analysis.study.running import StudyJob, StudyRun
-from tieline.settlement.inputs.copies import MarketCopy
+from tieline.settlement.analysis.study.studied_days import StudyJob, StudyRun
+from tieline.settlement.inputs.edited_files import MarketCopy
 from tieline.settlement.runs.solving import Solvers, solver_pool
 
 

@@ -10,7 +10,7 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.planning.periods import plan_period
 from tieline.settlement.analysis.selection import select_periods
 from tieline.settlement.analysis.sweep import find_border, shares_to_try
-from tieline.settlement.inputs.copies import MarketCopy
+from tieline.settlement.inputs.edited_files import MarketCopy
 from tieline.settlement.reporting.charts import line_layout, round_ticks
 from tieline.settlement.reporting.page import LineChart
 

@@ -27,7 +27,7 @@ from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.planning.fairness import fairness_target
 from tieline.settlement.analysis.backtest import backtest_days
 from tieline.settlement.audit.export import export_bundle
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.audit.replay_range import Solving, replay_days
 from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan, store_plan

@@ -11,8 +11,8 @@ from tests.support.markets import DAY, SECOND_DAY, change_settings, write_file, 
 from tests.support.misreports import add_coasts_bid, copy_day, scale_centres_planned_prices, write_rows
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.export import export_bundle
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.audit.findings.of_forecasts import ForecastGains, favourable_errors
-from tieline.settlement.audit.findings.report import find
 from tieline.settlement.audit.influence import influence_on_day
 from tieline.settlement.audit.pages import influence_page
 from tieline.settlement.audit.replay import replay

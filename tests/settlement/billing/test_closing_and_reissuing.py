@@ -24,7 +24,7 @@ from tieline.settlement.billing.structured import ubl_invoice
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.writing import utc_now
-from tieline.settlement.morning.report import morning
+from tieline.settlement.morning.status_report import morning
 from tieline.settlement.runs.checking import check_market
 
 DAY, OTHER_ACCOUNT = date(2026, 1, 5), "FI2112345600000785"

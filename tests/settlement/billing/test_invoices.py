@@ -12,8 +12,8 @@ from tests.support.markets import OUTPUT, change_settings, write_day
 from tests.support.statements import cents, plan_day, printed_cents, printed_text, settle_day, stored_settlement
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.ledger_checks import verify
-from tieline.settlement.billing.amounts import net_payments
 from tieline.settlement.billing.invoices import issue_invoices
+from tieline.settlement.billing.netting import net_payments
 from tieline.settlement.statements.document_checks import verify_statement
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))

@@ -8,17 +8,17 @@ from lxml import etree
 from tests.support.companies import ACCOUNTS
 from tieline.domain.errors import TielineError
 from tieline.settlement.billing import payment_files
-from tieline.settlement.billing.payment_files import Order, orders, payment_list
-from tieline.settlement.ledger.billing_records import Bill, Billing, BillPayment, Company, Payment
+from tieline.settlement.billing.payment_files import PaymentOrder, orders, payment_list
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany, Billing, BillPayment, NetPayment
 from tieline.settlement.statements.sheets import to_csv
 
 NAMESPACE = "urn:iso:std:iso:20022:tech:xsd:pain.001.001.09"
 ISSUED, DUE = date(2026, 2, 3), date(2026, 2, 23)
 COMPANIES = {
-    "A1": Company(name="First Grid", eic="EIC-1", iban=ACCOUNTS["A1"], bic="TESTDEFF"),
-    "A2": Company(name="Second Grid", eic="EIC-2", iban=ACCOUNTS["A2"], bic="TESTBEBB"),
-    "A3": Company(name="Third Grid", eic="EIC-3", iban=ACCOUNTS["A3"], bic="TESTNL2A"),
-    "Desk": Company(name="The Desk", iban=ACCOUNTS["Desk"], bic="DESKBEBB"),
+    "A1": BilledCompany(name="First Grid", eic="EIC-1", iban=ACCOUNTS["A1"], bic="TESTDEFF"),
+    "A2": BilledCompany(name="Second Grid", eic="EIC-2", iban=ACCOUNTS["A2"], bic="TESTBEBB"),
+    "A3": BilledCompany(name="Third Grid", eic="EIC-3", iban=ACCOUNTS["A3"], bic="TESTNL2A"),
+    "Desk": BilledCompany(name="The Desk", iban=ACCOUNTS["Desk"], bic="DESKBEBB"),
 }
 # Two parties pay A1. A2 pays its VAT to the issuer, and the issuer pays A1's.
 PAYMENTS = [("A2", "A1", 700_05), ("A3", "A1", 300_00), ("A2", "Desk", 147_01), ("Desk", "A1", 60_00)]
@@ -27,7 +27,7 @@ PAYMENTS = [("A2", "A1", 700_05), ("A3", "A1", 300_00), ("A2", "Desk", 147_01), 
 def month(currency="EUR", **changed):
     """A billing and its bills, with only the fields that payments are made from."""
     companies = COMPANIES | changed
-    payments = [Payment(payer=payer, payee=payee, amount=amount) for payer, payee, amount in PAYMENTS]
+    payments = [NetPayment(payer=payer, payee=payee, amount=amount) for payer, payee, amount in PAYMENTS]
     bills = [
         Bill.model_construct(
             party=party,
@@ -37,7 +37,7 @@ def month(currency="EUR", **changed):
             issuer=companies["Desk"],
             recipient=companies[party],
             payments=[
-                BillPayment(**dict(each), reference=f"{each.payer}-{each.payee}", counterparty=Company())
+                BillPayment(**dict(each), reference=f"{each.payer}-{each.payee}", counterparty=BilledCompany())
                 for each in payments
                 if party in (each.payer, each.payee)
             ],
@@ -52,12 +52,12 @@ def pain_001(order):
 
 
 def banking_in(country, /, **details):
-    return Company(name="Grid", iban=f"{country}00123456", bic=f"TEST{country}22", **details)
+    return BilledCompany(name="Grid", iban=f"{country}00123456", bic=f"TEST{country}22", **details)
 
 
 def order_of(payer, *payees, currency="EUR", cents=1234_56, issued=ISSUED, due=DUE):
     payments = [BillPayment(payer="A", payee="B", amount=cents, reference="RF", counterparty=each) for each in payees]
-    return Order(payer, currency, issued, due, payments)
+    return PaymentOrder(payer, currency, issued, due, payments)
 
 
 def texts(file, path):
@@ -66,7 +66,7 @@ def texts(file, path):
 
 def file_paying(payee):
     payment = BillPayment(payer="A2", payee="A1", amount=1, reference="RF", counterparty=payee)
-    return pain_001(Order(COMPANIES["A2"], "EUR", ISSUED, DUE, [payment]))
+    return pain_001(PaymentOrder(COMPANIES["A2"], "EUR", ISSUED, DUE, [payment]))
 
 
 def test_each_payer_orders_its_own_payments_and_the_issuer_is_one_of_them():
@@ -87,7 +87,7 @@ def test_each_payer_orders_its_own_payments_and_the_issuer_is_one_of_them():
     ids=["everybody's payee", "one of A2's two payees", "a payer"],
 )
 def test_there_is_no_file_unless_the_payer_and_all_its_payees_have_an_account(without_account, payers):
-    found = orders(*month(**{without_account: Company(name="No account")}))
+    found = orders(*month(**{without_account: BilledCompany(name="No account")}))
     assert [payer for payer, order in found.items() if not order.obstacle] == payers
 
 
@@ -209,7 +209,7 @@ def test_a_file_that_breaks_the_schema_is_not_written():
 
 
 def test_the_desks_list_has_every_payment_with_or_without_an_account():
-    listed = to_csv(payment_list(*month(A3=Company(eic="EIC-3")))).decode("utf-8-sig")
+    listed = to_csv(payment_list(*month(A3=BilledCompany(eic="EIC-3")))).decode("utf-8-sig")
     assert listed.splitlines() == [
         "month,payer,payer_eic,payee,payee_eic,amount,currency,reference,due_on",
         "2026-01,A2,EIC-2,A1,EIC-1,700.05,EUR,A2-A1,2026-02-23",

@@ -14,7 +14,7 @@ from tests.support.ledgers import edit, failure, rewrite
 from tests.support.markets import change_settings, write_file
 from tests.support.statements import attached, cents, printed_text
 from tieline.settlement.audit.export import export_bundle
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.runs.decision_steps import approve_days, hold_days
 from tieline.settlement.statements.document_checks import verify_statement

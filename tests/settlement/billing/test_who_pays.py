@@ -13,9 +13,9 @@ from tests.support.companies import ACCOUNTS, PARTIES
 from tests.support.markets import change_settings, rename_areas, write_day, write_file, write_market
 from tests.support.statements import plan_day, settle_day
 from tieline.domain.errors import BadInputError
-from tieline.settlement.billing.amounts import net_payments, plan_of, vat_on
 from tieline.settlement.billing.closing import preview_month
 from tieline.settlement.billing.drafting import draft_bills
+from tieline.settlement.billing.netting import net_payments, plan_of, vat_on
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.store import open_ledger

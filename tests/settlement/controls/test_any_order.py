@@ -17,9 +17,9 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.decisions import Approval, Hold, Proposal
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.runs.agreeing import Offer, agree
+from tieline.settlement.runs.agreeing import ProposedRulebook, agree
 
 DAYS = [date(2026, 1, 5), date(2026, 1, 6), date(2026, 2, 5), date(2026, 2, 6)]
 LATE_DAY = DAYS[1]
@@ -159,7 +159,7 @@ def some_acts(draw, closed):
 
 def stored_acts(market):
     with open_ledger(market) as ledger:
-        return sum(len(ledger.index(each.kind)) for each in (Settlement, Hold, Approval, Proposal, Billing))
+        return sum(len(ledger.index(each.kind)) for each in (SettlementRecord, Hold, Approval, Proposal, Billing))
 
 
 @pytest.mark.parametrize(("seed", "quorum"), sampled([(seed, 1 + seed % 2) for seed in range(6)], every=3))
@@ -167,12 +167,12 @@ def test_any_order_of_acts_with_kills_between_them(live, seed, quorum):
     draw, market = random.Random(seed), live.market
     pairs = {name: key_pair(market.parent, name) for name in (*APPROVERS, "stranger")}
     write_file(market, "parties.csv", PARTIES)
-    agree(market, Offer(JANUARY, "Agreed", [pairs[name][1] for name in APPROVERS], quorum), None)
+    agree(market, ProposedRulebook(JANUARY, "Agreed", [pairs[name][1] for name in APPROVERS], quorum), None)
     for day in DAYS:
         if day == DAYS[2]:
             change_settings(market, currency="PLN")
             for name in APPROVERS[:quorum]:
-                agree(market, Offer(FEBRUARY, "In złoty"), pairs[name][0])
+                agree(market, ProposedRulebook(FEBRUARY, "In złoty"), pairs[name][0])
         write_day(market, day, periods=1, actual=None)
         live.plan(day, late=day == LATE_DAY)
     live.at(date(2026, 8, 1))
@@ -218,7 +218,7 @@ def test_any_order_of_acts_with_kills_between_them(live, seed, quorum):
         for line in bill.lines:
             billed[line.day, bill.currency, bill.party] += line.amount
     with open_ledger(market) as ledger:
-        for entry in ledger.find(Settlement):
+        for entry in ledger.find(SettlementRecord):
             final |= {(entry.day, entry.record.currency, p): cents for p, cents in entry.record.totals.transfer.items()}
     assert dict(billed) == final
     assert [bill.sequence for bill in bills] == list(range(1, len(bills) + 1))

@@ -16,9 +16,10 @@ from tieline.settlement.audit.replay import replay
 from tieline.settlement.billing.closing import preview_month
 from tieline.settlement.ledger.decisions import Approval
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Failure, Settlement
+from tieline.settlement.ledger.records import Failure
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.writing import rotate_key
-from tieline.settlement.runs.agreeing import Offer, agree
+from tieline.settlement.runs.agreeing import ProposedRulebook, agree
 
 
 @pytest.fixture
@@ -55,7 +56,11 @@ def test_only_an_approvers_key_decides(late, tmp_path):
 
 def test_the_ledgers_key_cannot_become_an_approvers_nor_the_other_way(late):
     with pytest.raises(BadInputError, match="own key is no approver"):
-        agree(late.market, Offer(date(2026, 3, 1), "Agreed", list(late.market.glob("keys/ledger-*.pub"))), late.key)
+        agree(
+            late.market,
+            ProposedRulebook(date(2026, 3, 1), "Agreed", list(late.market.glob("keys/ledger-*.pub"))),
+            late.key,
+        )
     with pytest.raises(BadInputError, match="is an approver's key"):
         rotate_key(late.market, late.key)
 
@@ -164,7 +169,7 @@ def test_a_warning_that_was_cut_out_fails_the_replay(live):
 
 def test_an_approver_who_has_left_decides_nothing_not_even_for_old_days(late, tmp_path):
     key, public_key = key_pair(tmp_path, "successor")
-    agree(late.market, Offer(date(2026, 2, 10), "Handed over", [public_key]), late.key)
+    agree(late.market, ProposedRulebook(date(2026, 2, 10), "Handed over", [public_key]), late.key)
     with pytest.raises(RefusedError, match="too few approvers are in office until 2026-02-10"):
         late.approve(SECOND_DAY, key)
     late.at(date(2026, 2, 10))
@@ -178,12 +183,13 @@ def test_a_key_made_by_openssl_may_have_a_password(live, tmp_path, monkeypatch):
     make = "openssl genpkey -algorithm ed25519 -aes256 -pass pass:secret-words -out a.key"
     publish = "openssl pkey -in a.key -passin pass:secret-words -pubout -out a.pub"
     subprocess.run(f"{make} && {publish}", shell=True, check=True, cwd=tmp_path)
-    agree(live.market, Offer(JANUARY, "Agreed", [tmp_path / "a.pub"]), None)
+    agree(live.market, ProposedRulebook(JANUARY, "Agreed", [tmp_path / "a.pub"]), None)
     with pytest.raises(BadInputError, match="TIELINE_APPROVER_PASSWORD"):
-        agree(live.market, Offer(FEBRUARY, "Again"), tmp_path / "a.key")
+        agree(live.market, ProposedRulebook(FEBRUARY, "Again"), tmp_path / "a.key")
     monkeypatch.setenv("TIELINE_APPROVER_PASSWORD", "secret-words")
     assert [
-        each.name for each in agree(live.market, Offer(FEBRUARY, "Again"), tmp_path / "a.key").rulebook.approvers
+        each.name
+        for each in agree(live.market, ProposedRulebook(FEBRUARY, "Again"), tmp_path / "a.key").rulebook.approvers
     ] == ["a"]
 
 
@@ -226,7 +232,7 @@ def test_an_annulled_day_stays_so_until_a_person_settles_it_and_is_then_held(lat
     assert settled == []  # one day is annulled, and the other's plan is late
 
     write_actuals(late.market, DAY, OUTPUT["s1"])
-    first, _, _, again = *found(late.market, Settlement), late.settle(DAY, reason="It was applied after all")
+    first, _, _, again = *found(late.market, SettlementRecord), late.settle(DAY, reason="It was applied after all")
     assert (again.revision, again.totals, again.transfer_change) == (3, first.totals, first.totals.transfer)
     assert "annulled before" in late.held(DAY)
     assert replay(late.market, DAY).failure is None

@@ -11,10 +11,10 @@ from tests.support.companies import ACCOUNTS, PARTIES, key_pair
 from tests.support.ledgers import failure
 from tests.support.live import FEBRUARY, JANUARY, MARCH
 from tests.support.markets import DAY, change_settings, replace_text, write_actuals, write_day, write_file
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.ledger.writing import utc_now
-from tieline.settlement.morning.report import morning
-from tieline.settlement.runs.agreeing import Offer, agree
+from tieline.settlement.morning.status_report import morning
+from tieline.settlement.runs.agreeing import ProposedRulebook, agree
 
 
 def to_do(live, last=DAY):
@@ -37,7 +37,7 @@ def test_the_list_leads_a_day_from_its_plan_to_its_invoices_and_their_reissue(li
     write_file(live.market, "parties.csv", PARTIES)
     change_settings(live.market, warn_scenarios=0)
     write_actuals(live.market, DAY, (10, 10, 10))
-    agree(live.market, Offer(JANUARY, "Agreed", [public for _, public in keys], 2), None)
+    agree(live.market, ProposedRulebook(JANUARY, "Agreed", [public for _, public in keys], 2), None)
     live.at(date(2026, 1, 14), 7)
     do(live, "plan")
     assert to_do(live) == []
@@ -75,9 +75,9 @@ def test_the_list_leads_a_day_from_its_plan_to_its_invoices_and_their_reissue(li
 
 def test_a_further_approver_is_given_the_command_for_a_rulebook(live, tmp_path):
     keys = [key_pair(tmp_path, name) for name in ("north", "centre", "coast")]
-    agree(live.market, Offer(JANUARY, "Agreed", [public for _, public in keys], 2), None)
+    agree(live.market, ProposedRulebook(JANUARY, "Agreed", [public for _, public in keys], 2), None)
     change_settings(live.market, max_share=0.5)
-    agree(live.market, Offer(FEBRUARY, "A cap", None), keys[0][0])
+    agree(live.market, ProposedRulebook(FEBRUARY, "A cap", None), keys[0][0])
     do(live, "sign", keys[1][0])
     assert to_do(live) == []
 

@@ -15,9 +15,9 @@ from tests.support.ledgers import failure, found, plan, settle
 from tests.support.live import FEBRUARY, JANUARY
 from tests.support.markets import DAY, SECOND_DAY, change_settings, rename_areas, write_day, write_file, write_market
 from tests.support.statements import attached, cents, printed_text
-from tieline.settlement.billing.amounts import vat_on
 from tieline.settlement.billing.closing import preview_month
 from tieline.settlement.billing.invoices import issue_invoices
+from tieline.settlement.billing.netting import vat_on
 from tieline.settlement.inputs.problems import InputProblems
 from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.runs.checking import check_market

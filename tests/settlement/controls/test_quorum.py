@@ -11,16 +11,16 @@ from tests.support.live import FEBRUARY, JANUARY, MARCH
 from tests.support.markets import DAY, SECOND_DAY, change_settings, replace_text, write_file
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.export import export_bundle
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.billing.closing import preview_month
 from tieline.settlement.controls.approvers import key_id
 from tieline.settlement.controls.waiting import other_signatures
 from tieline.settlement.ledger.decisions import Proposal, Rulebook
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.writing import utc_now
-from tieline.settlement.morning.report import morning
-from tieline.settlement.runs.agreeing import Offer, agree, preview_agreement
+from tieline.settlement.morning.status_report import morning
+from tieline.settlement.runs.agreeing import ProposedRulebook, agree, preview_agreement
 from tieline.settlement.runs.ledger_decisions import reset_clock, revoke
 
 NAMES = ("north", "centre", "coast")
@@ -39,7 +39,7 @@ def key(pairs):
 @pytest.fixture
 def offer(pairs):
     def make(first_day, names=NAMES, quorum=2):
-        return Offer(first_day, "Agreed", names and [pairs[name][1] for name in names], quorum)
+        return ProposedRulebook(first_day, "Agreed", names and [pairs[name][1] for name in names], quorum)
 
     return make
 
@@ -88,7 +88,7 @@ def test_a_month_through_a_hold_a_lost_key_and_its_revocation(live, run, pairs, 
     assert signed("centre", "approve", "--month", "2026-01")["signatures_missing"] == 0
     billed = run("invoice", "--month", "2026-01")
 
-    transfers = [each.totals.transfer for each in found(live.market, Settlement)]
+    transfers = [each.totals.transfer for each in found(live.market, SettlementRecord)]
     assert [line["day"] for line in billed["days"]] == [str(DAY), str(SECOND_DAY)]
     assert billed["totals"] == {area: f"{(transfers[0][area] + transfers[1][area]) / 100:.2f}" for area in transfers[0]}
     verified = run("audit verify")
@@ -127,7 +127,7 @@ def test_until_the_last_signature_nothing_changes(three, key, offer):
     change_settings(three.market, fairness="equal")
     agree(three.market, offer(MARCH), key["north"])
     assert preview_agreement(three.market, offer(MARCH)).tally.missing == 1
-    assert [len(found(three.market, kind)) for kind in (Settlement, Rulebook)] == [1, 1]
+    assert [len(found(three.market, kind)) for kind in (SettlementRecord, Rulebook)] == [1, 1]
     assert three.held(DAY)
 
     assert three.annul(DAY, key["centre"]).annulled
@@ -186,7 +186,7 @@ def test_a_distant_rulebooks_terms_never_come_forward_unasked(three, key, offer,
     for name in ("north", "coast"):
         agree(three.market, offer(date(2030, 1, 1), **later), key[name])
     for name in ("north", "coast"):
-        sooner = agree(three.market, Offer(MARCH, "Only the target"), key[name])
+        sooner = agree(three.market, ProposedRulebook(MARCH, "Only the target"), key[name])
     assert (sooner.rulebook.quorum, len(sooner.rulebook.approvers)) == (2, 3)
     target, cancelled = sooner.changes
     assert (target, cancelled[:39]) == (
@@ -197,16 +197,19 @@ def test_a_distant_rulebooks_terms_never_come_forward_unasked(three, key, offer,
 
 
 def test_a_new_rulebook_keeps_the_quorum_and_drops_a_revoked_key(three, key, offer):
-    kept = preview_agreement(three.market, Offer(MARCH, "Agreed")).rulebook
+    kept = preview_agreement(three.market, ProposedRulebook(MARCH, "Agreed")).rulebook
     assert (kept.quorum, len(kept.approvers)) == (2, 3)
-    assert preview_agreement(three.market, Offer(MARCH, "Agreed", [])).changes[-1] == "the quorum is 1, in place of 2"
+    assert (
+        preview_agreement(three.market, ProposedRulebook(MARCH, "Agreed", [])).changes[-1]
+        == "the quorum is 1, in place of 2"
+    )
     for name in ("north", "coast"):
         revoke(three.market, "coast", "Lost", key[name])
 
     with pytest.raises(RefusedError, match="fewer than the quorum of 2 would remain"):
         revoke(three.market, "centre", "Lost", key["north"])
     with pytest.raises(BadInputError, match="a quorum of 2 and 2 approvers"):
-        agree(three.market, Offer(MARCH, "Agreed"), key["north"])
+        agree(three.market, ProposedRulebook(MARCH, "Agreed"), key["north"])
     with pytest.raises(BadInputError, match=r"coast .* has been revoked, and needs a new key"):
         agree(three.market, offer(MARCH), key["north"])
     for name in ("north", "centre"):
@@ -222,7 +225,9 @@ def test_whom_to_revoke(live, key, pairs, tmp_path):
         revoke(live.market, "north", "Lost", None)
     (tmp_path / "other").mkdir()
     _, namesake = key_pair(tmp_path / "other", "north")
-    [_, twin] = agree(live.market, Offer(JANUARY, "Agreed", [pairs["north"][1], namesake]), None).rulebook.approvers
+    [_, twin] = agree(
+        live.market, ProposedRulebook(JANUARY, "Agreed", [pairs["north"][1], namesake]), None
+    ).rulebook.approvers
     for name, cause in (("south", "'south' is not an approver"), ("north", "have the same name")):
         with pytest.raises(BadInputError, match=cause):
             revoke(live.market, name, "Lost", key["north"])

@@ -11,10 +11,10 @@ from tests.support.markets import DAY, SECOND_DAY, change_settings, rename_areas
 from tieline.settlement.controls.terms import RulesDifferError
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.exceptions import RefusedError, WrongLedgerError
-from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs import plan_steps
-from tieline.settlement.runs.agreeing import Offer, preview_agreement
+from tieline.settlement.runs.agreeing import ProposedRulebook, preview_agreement
 from tieline.settlement.runs.checking import check_market
 from tieline.settlement.runs.ledger_decisions import reset_clock
 from tieline.settlement.runs.revisions import preview_revision
@@ -152,7 +152,7 @@ def test_check_lets_final_days_be_when_a_later_rulebook_has_the_folders_rules(li
     live.at(DAY)
     change_settings(live.market, fairness="equal")
     assert "fairness is equal" in problems(live.market, [DAY])
-    before, preview = head(live.market), preview_agreement(live.market, Offer(FEBRUARY, "Agreed"))
+    before, preview = head(live.market), preview_agreement(live.market, ProposedRulebook(FEBRUARY, "Agreed"))
     assert (preview.changes, head(live.market)) == (["fairness is equal, in place of marginal"], before)
     assert "up to 2026-01-31 keep the earlier rules" in live.agree(FEBRUARY, approvers=False).notes[0]
     assert problems(live.market, [DAY]) == ""
@@ -170,7 +170,7 @@ def test_a_preview_stores_nothing_and_shows_what_is_then_stored(live):
     preview = preview_revision(live.market, DAY, None)
 
     assert (preview.run, preview.held_because) == (None, ["Its plan was made after the gate."])
-    assert (head(live.market), found(live.market, Settlement)) == (before, [])
+    assert (head(live.market), found(live.market, SettlementRecord)) == (before, [])
     hidden.rename(key)
     assert live.settle(DAY).totals == preview.settlement.totals
 
@@ -214,7 +214,7 @@ def test_a_ledger_restored_from_an_older_backup_does_not_issue_a_revision_twice(
 
     with pytest.raises(WrongLedgerError, match=r"r1/A1\.html was not written by this ledger"):
         live.settle(DAY, "s2")
-    assert found(live.market, Settlement) == []
+    assert found(live.market, SettlementRecord) == []
 
 
 def test_nor_does_it_bill_a_correction_twice(live):

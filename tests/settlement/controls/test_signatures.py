@@ -17,7 +17,8 @@ from tieline.settlement.controls.proposals import open_proposals
 from tieline.settlement.controls.rulebook_rules import quorum_fault, revocation_fault, rulebook_changes, time_zone_fault
 from tieline.settlement.ledger.decisions import JOINT_DECISIONS, Approval, ClockReset, Hold, Proposal, Signature
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Run, Settlement
+from tieline.settlement.ledger.records import Run
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 MARCH, OTHER_DAY = date(2026, 3, 1), date(2026, 1, 16)
 A, B, C = (described(APPROVERS[name]) for name in "ABC")
@@ -53,7 +54,7 @@ def test_a_decision_takes_effect_with_its_last_signature_and_cites_the_others():
         (6, "ACD", 0, "B"),
     ]
     ledger = log.writer()
-    proposals, [revision] = ledger.find(Proposal, DAY), ledger.find(Settlement)
+    proposals, [revision] = ledger.find(Proposal, DAY), ledger.find(SettlementRecord)
     annulment = ledger.entry(revision.position + 1).record
     assert [(each.record.reason, each.record.decides, each.record.content) for each in proposals] == [
         ("Decided", "annulment", {"revision": 1})

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from tests.support.minutes import APPROVERS, DAY, Minutes
-from tieline.settlement.billing.amounts import unbilled_days
+from tieline.settlement.billing.netting import unbilled_days
 from tieline.settlement.controls.standing import STUDY_DAY, Controls, end_of_day, last_day_of
 from tieline.settlement.ledger.decisions import ClockReset, Hold
 

@@ -23,7 +23,9 @@ from tieline.flows.steps import Engine, ProveJob
 from tieline.settlement.billing.closing import preview_month
 from tieline.settlement.ledger.decisions import Approval, Hold, Rulebook
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Failure, Plan, Settlement
+from tieline.settlement.ledger.plan_records import PlanRecord
+from tieline.settlement.ledger.records import Failure
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.status import day_statuses
 
@@ -173,7 +175,7 @@ def test_nor_does_a_study(live, run):
     assert "would be billed twice" in run("check", "--day", SECOND_DAY, status=2)
     write_period(SECOND_DAY, "2026-01-16T01:00+02:00")
     live.plan(SECOND_DAY)
-    assert len(found(live.market, Plan)) == 2
+    assert len(found(live.market, PlanRecord)) == 2
 
 
 def test_commands_that_only_read_need_no_private_key(live, run):
@@ -203,7 +205,7 @@ def test_a_hold_on_an_annulled_day_is_lifted_as_status_says_and_by_annulling_aga
         assert ("`tieline approve`" in advice, "`tieline annul`" in advice) == (True, False)
         lift(DAY)
         assert not live.held(DAY)
-    assert (len(found(live.market, Settlement)), failure(live.market)) == (1, None)
+    assert (len(found(live.market, SettlementRecord)), failure(live.market)) == (1, None)
 
 
 def test_a_reason_is_stored_as_written_whatever_the_passwords_are(live, run, webhook):
@@ -215,7 +217,7 @@ def test_a_reason_is_stored_as_written_whatever_the_passwords_are(live, run, web
     run("settle", "--day", DAY, "--reason", reason, "--direct", env=env)
     run("hold", "--day", SECOND_DAY, *WHY, env=env, status=1)
 
-    assert {found(live.market, kind)[0].reason for kind in (Rulebook, Hold, Settlement)} == {reason}
+    assert {found(live.market, kind)[0].reason for kind in (Rulebook, Hold, SettlementRecord)} == {reason}
     assert found(live.market, Rulebook)[0].approvers[0].name == "controller"
     assert reason in webhook.calls[0]["text"]
     assert "Run `tieline plan`" in found(live.market, Failure)[0].message

@@ -9,7 +9,7 @@ from tests.support.inputs import loaded, refusal
 from tests.support.sampling import sampled
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.outcome import deliver
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.planner import Planner
 from tieline.domain.search.freedom import no_deadline
 from tieline.settlement.importing.grids.grid_import import import_grid
@@ -26,7 +26,7 @@ def new_network():
 
 
 def existing_market(period):
-    schedule = Planner(period, Rules(), no_deadline, None).existing_market()
+    schedule = Planner(period, PlanningRules(), no_deadline, None).existing_market()
     return schedule, Markets(period).cost(schedule)
 
 

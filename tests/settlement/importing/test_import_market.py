@@ -24,7 +24,7 @@ from tests.support.inputs import loaded, refusal
 from tests.support.markets import DAY, SECOND_DAY, change_settings, replace_text, write_file, write_market
 from tieline.settlement.importing.days.bids import BidsRequest, import_bids
 from tieline.settlement.importing.days.feeds import SeriesRequest
-from tieline.settlement.importing.days.series import import_series
+from tieline.settlement.importing.days.series_import import import_series
 from tieline.settlement.importing.example_exports import MID, NORTH, SOUTH
 from tieline.settlement.importing.grids.zones_import import import_zones
 from tieline.settlement.importing.reader.series import TableOptions

@@ -12,13 +12,13 @@ from tests.support.periods import make_period, paper_period, unit
 from tieline import Market
 from tieline.domain.markets.loops import ties_out_of_scale
 from tieline.domain.model.period import Line
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import plan_period
 from tieline.settlement.runs.plan_steps import prepare_plan
 
 
 def costs(period):
-    plan = plan_period(period, Rules())
+    plan = plan_period(period, PlanningRules())
     assert plan.proven
     return plan.existing_cost.expected, plan.coordinated_cost.expected
 

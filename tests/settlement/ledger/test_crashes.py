@@ -14,7 +14,8 @@ from tests.support.kills import at_write, die, exit_status, killed
 from tests.support.ledgers import EARLY, URL, failure, found, head, plan, settle, solve
 from tests.support.markets import DAY, write_market
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.plan_records import PlanRecord
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs import plan_steps, settle_steps
 
@@ -67,7 +68,7 @@ def test_an_interrupted_run_leaves_nothing_and_its_rerun_gives_the_papers_cents(
     plan(market)
     benefit = settle(market).settlement.totals.benefit
     assert {area: cents / 100 for area, cents in benefit.items()} == pytest.approx(BENEFIT, abs=0.05)
-    assert (len(found(market, Plan)), len(found(market, Settlement))) == (1, 1)
+    assert (len(found(market, PlanRecord)), len(found(market, SettlementRecord))) == (1, 1)
 
 
 def test_sqlite_recovers_from_a_kill_with_half_a_run_on_disk(tmp_path):

@@ -18,7 +18,8 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger import database, merkle
 from tieline.settlement.ledger.exceptions import LedgerError, NoLedgerError
 from tieline.settlement.ledger.failures import recording_failure
-from tieline.settlement.ledger.records import Failure, NoPlan
+from tieline.settlement.ledger.plan_records import NoPlan
+from tieline.settlement.ledger.records import Failure
 from tieline.settlement.ledger.sqlite import address_of
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger

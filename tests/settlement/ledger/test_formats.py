@@ -16,7 +16,8 @@ from tieline.settlement.ledger.checkpoints import Checkpoint, VerifierKey
 from tieline.settlement.ledger.decisions import Approver, Rulebook, Terms
 from tieline.settlement.ledger.entries import Entry, decode, encode, is_canonical
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.records import Amounts, NoPlan, SettledPeriod
+from tieline.settlement.ledger.plan_records import NoPlan
+from tieline.settlement.ledger.settlement_records import Amounts, SettledPeriod
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
 

@@ -18,8 +18,9 @@ from tests.support.proxy import failing_proxy
 from tieline.flows import steps
 from tieline.flows.steps import Engine, PlanJob
 from tieline.settlement.base import patience
-from tieline.settlement.ledger.outages import LedgerLockedError
-from tieline.settlement.ledger.records import Failure, Plan
+from tieline.settlement.ledger.plan_records import PlanRecord
+from tieline.settlement.ledger.records import Failure
+from tieline.settlement.ledger.unavailable import LedgerLockedError
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs import plan_steps
 from tieline.settlement.runs.status import day_statuses
@@ -107,7 +108,7 @@ def test_with_no_gate_ahead_the_wait_for_a_lock_ends_at_the_deadline(market):
     with write_ledger(market, "test"):
         said = tieline("plan", market, "--day", DAY, "--direct", "--deadline", 0, status=1).stderr
     assert (said.count("Waiting up to"), said.count("stayed locked")) == (1, 1)
-    assert not found(market, Plan)
+    assert not found(market, PlanRecord)
 
 
 def test_the_servers_own_timeouts_end_neither_the_wait_for_the_lock_nor_a_run(postgres, tmp_path, monkeypatch):
@@ -137,4 +138,4 @@ def test_before_the_gate_a_plan_outlives_a_connection_that_goes_silent(postgres,
         monkeypatch.setenv(URL, url)
         stored = Engine().plan(PlanJob(market, AHEAD, workers=1))
         assert (stored.plan.late, stored.plan.unproven_count) == (False, 0)
-        assert (len(found(market, Plan)), found(market, Failure), failure(market)) == (1, [], None)
+        assert (len(found(market, PlanRecord)), found(market, Failure), failure(market)) == (1, [], None)

@@ -11,14 +11,14 @@ from tests.support.markets import DAY, write_zonal_market
 from tests.support.periods import make_period, unit
 from tieline.domain.markets.outcome import deliver
 from tieline.domain.model.period import Line
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import plan_period
 from tieline.domain.planning.unplanned import unplanned
 from tieline.settlement.inputs.areas import AreaInfo
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.folder import read_plan_files
-from tieline.settlement.ledger.records import Area, Party
+from tieline.settlement.ledger.plan_records import Area, RecordedParty
 from tieline.settlement.runs import figures
 from tieline.settlement.runs.realising import Realised
 
@@ -45,7 +45,7 @@ NO_CAUSE = dict.fromkeys(
 @cache
 def plan():
     """A is given three quarters of the saving, so that the two cannot be mistaken for each other."""
-    return replace(plan_period(PERIOD, Rules(optimality_gap=0)), benefit={"A": 315.0, "B": 105.0})
+    return replace(plan_period(PERIOD, PlanningRules(optimality_gap=0)), benefit={"A": 315.0, "B": 105.0})
 
 
 @cache
@@ -179,7 +179,7 @@ def test_each_regime_names_its_source(delivery, sources):
 def test_a_party_has_the_code_and_the_operator_that_its_areas_agree_on(own, name, eic, operator):
     areas = {area: AreaInfo(f"Name of {area}", *details, "P") for area, details in own.items()}
     areas["Q"] = AreaInfo("Another", "Q's EIC", "Q's grid", "Q")
-    assert figures.party_of("P", areas) == Party(name=name, eic=eic, operator=operator)
+    assert figures.party_of("P", areas) == RecordedParty(name=name, eic=eic, operator=operator)
 
 
 def test_a_plan_stores_the_terms_of_its_folder(tmp_path):

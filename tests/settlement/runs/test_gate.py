@@ -12,7 +12,8 @@ from tieline.domain.errors import BadInputError, SolverError
 from tieline.domain.planning.periods import plan_period
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
-from tieline.settlement.ledger.records import Failure, NoPlan, Plan, Run
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord
+from tieline.settlement.ledger.records import Failure, Run
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.runs.json_documents import plan_document
 from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan, store_plan
@@ -86,7 +87,7 @@ def test_after_the_gate_a_plan_stays_and_the_refusal_is_recorded(market, change)
     change(market)
     with pytest.raises(RefusedError, match="gate closed at 2026-01-14T07:30"), recording_failure(market, "plan", DAY):
         prepare(market, GATE)
-    assert found(market, Plan) == [stored.plan]
+    assert found(market, PlanRecord) == [stored.plan]
     assert [record.outcome for record in found(market, Failure)] == ["refused"]
     assert found(market, Run)[-1].user == getpass.getuser()
     assert failure(market) is None
@@ -127,7 +128,7 @@ def test_runs_at_once_on_a_new_ledger_give_one_plan(market):
     with ThreadPoolExecutor(3) as threads:
         results = list(threads.map(lambda _: store_plan(request, plans, now=lambda: EARLY), range(3)))
     assert results == [results[0]] * 3
-    assert (len(found(market, Plan)), len(list(market.glob("keys/*.key")))) == (1, 1)
+    assert (len(found(market, PlanRecord)), len(list(market.glob("keys/*.key")))) == (1, 1)
     assert failure(market) is None
 
 
@@ -137,7 +138,7 @@ def test_a_slow_run_does_not_supersede_a_plan_from_newer_inputs(market):
     newer = plan(market, at=EARLY + MINUTE)
     with pytest.raises(RefusedError, match="newer inputs"):
         store_plan(slow, solve(slow), now=lambda: EARLY + 2 * MINUTE)
-    assert found(market, Plan) == [newer.plan]
+    assert found(market, PlanRecord) == [newer.plan]
 
 
 def test_a_plan_that_lacks_a_period_or_does_not_add_up_is_not_stored(tmp_path):
@@ -157,7 +158,7 @@ def test_bad_input_leaves_a_record_and_no_result(market):
     (record,) = found(market, Failure)
     assert record.outcome == "bad-input"
     assert "demand.csv" in record.message
-    assert (found(market, Plan), failure(market)) == ([], None)
+    assert (found(market, PlanRecord), failure(market)) == ([], None)
 
 
 def test_a_folder_that_is_no_market_gets_no_ledger(tmp_path):

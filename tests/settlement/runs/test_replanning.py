@@ -9,9 +9,9 @@ from pytest import approx
 from tests.support.ledgers import failure, found, head
 from tests.support.markets import change_settings, replace_text, write_day, write_file, write_market
 from tieline.flows.steps import Engine, PlanJob
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.audit.replay import replay
-from tieline.settlement.ledger.records import Plan
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.checking import check_market
 from tieline.settlement.runs.status import day_statuses
@@ -139,7 +139,7 @@ def test_findings_name_no_file_of_the_market_that_was_only_saved_again(market):
 def test_another_method_with_no_time_replaces_no_proven_plan(market):
     first = plan(market)
     assert plan(market, no_time=True, method="kkt") == first
-    assert len(found(market, Plan)) == 1
+    assert len(found(market, PlanRecord)) == 1
 
 
 def test_a_proven_plan_does_not_depend_on_the_plan_before_it(market, tmp_path):

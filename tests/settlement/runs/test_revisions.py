@@ -20,7 +20,8 @@ from tieline.domain.errors import BadInputError
 from tieline.domain.planning import auctions
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.failures import recording_failure
-from tieline.settlement.ledger.records import Failure, Settlement
+from tieline.settlement.ledger.records import Failure
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.runs.settle_steps import (
     ReasonNeededError,
     compute_settlement,
@@ -111,7 +112,7 @@ def test_changed_actuals_need_a_reason_and_make_the_next_revision(market):
     third = settle(market, reason="The first reading was right").settlement
     assert (third.revision, third.totals) == (3, first.totals)
     assert third.transfer_change == {area: -cents for area, cents in second.transfer_change.items()}
-    assert found(market, Settlement) == [first, second, third]
+    assert found(market, SettlementRecord) == [first, second, third]
     assert [record.outcome for record in found(market, Failure)] == ["refused"] * 2
     assert failure(market) is None
 
@@ -147,7 +148,7 @@ def test_runs_at_once_give_one_revision(market):
     with ThreadPoolExecutor(3) as threads:
         results = list(threads.map(lambda _: store_settlement(request, periods), range(3)))
     assert results == [results[0]] * 3
-    assert (len(found(market, Settlement)), failure(market)) == (1, None)
+    assert (len(found(market, SettlementRecord)), failure(market)) == (1, None)
 
 
 def test_a_run_is_refused_if_a_plan_or_a_revision_came_between(market):

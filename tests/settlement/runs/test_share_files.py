@@ -15,7 +15,7 @@ from tests.support.live import FEBRUARY, JANUARY, Live
 from tests.support.markets import DAY, change_settings, replace_text, write_file, write_market
 from tieline.flows.desk.unattended import Desk
 from tieline.flows.steps import Engine, PlanJob
-from tieline.settlement.audit.findings.report import find
+from tieline.settlement.audit.findings.findings_report import find
 from tieline.settlement.ledger.decisions import Hold
 from tieline.settlement.ledger.exceptions import RefusedError
 from tieline.settlement.ledger.store import open_ledger

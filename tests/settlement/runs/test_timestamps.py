@@ -12,7 +12,7 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.ledger.authority import configured_authority
 from tieline.settlement.ledger.exceptions import RefusedError
-from tieline.settlement.ledger.records import Plan
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.timestamps import request_timestamp
 
 
@@ -45,7 +45,7 @@ def test_the_authoritys_clock_overrules_ours_at_the_gate(market, authority):
     authority.time = GATE
     stored = plan(market, at=EARLY)
     assert (stored.plan.late, stored.plan.fixed_at) == (True, GATE)
-    assert (found(market, Plan), failure(market)) == ([stored.plan], None)
+    assert (found(market, PlanRecord), failure(market)) == ([stored.plan], None)
 
 
 def test_setting_our_clock_back_does_not_reopen_the_gate(market, authority):

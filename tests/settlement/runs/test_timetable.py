@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from tieline.domain.errors import SolverError
-from tieline.domain.model.rules import Rules
+from tieline.domain.model.rules import PlanningRules
 from tieline.settlement.runs import solving
 from tieline.settlement.runs.solving import Solvers, solve_periods
 
@@ -38,7 +38,7 @@ class Simulation:
         return SimpleNamespace(name=turn.period.start, proven=proven, gap=0 if proven else turn.period.gap)
 
     def run(self, periods, deadline):
-        return solve_periods(periods, Rules(), Solvers(1, self.solve, self.solve), deadline)
+        return solve_periods(periods, PlanningRules(), Solvers(1, self.solve, self.solve), deadline)
 
     @property
     def order(self):
@@ -100,7 +100,7 @@ def test_a_search_that_gives_up_by_itself_is_not_repeated_until_the_deadline(sim
         simulation.now += 1
         return SimpleNamespace(proven=False, gap=5)
 
-    solve_periods([period("a", 1)], Rules(), Solvers(1, gives_up, gives_up), 10_000)
+    solve_periods([period("a", 1)], PlanningRules(), Solvers(1, gives_up, gives_up), 10_000)
     assert simulation.now == 2
 
 
@@ -111,11 +111,11 @@ def test_a_failure_loses_a_later_slice_but_stops_the_run_in_a_first_one(simulati
         return simulation.solve(turn)
 
     solvers = Solvers(1, fails_later, fails_later)
-    [plan] = solve_periods([period("a", 999)], Rules(), solvers, 100)
+    [plan] = solve_periods([period("a", 999)], PlanningRules(), solvers, 100)
     assert not plan.proven
     assert "keeps its earlier, unproven answer. No answer." in caplog.text
     with pytest.raises(SolverError):
-        solve_periods([period("broken", 1)], Rules(), solvers, 200)
+        solve_periods([period("broken", 1)], PlanningRules(), solvers, 200)
 
 
 def test_a_cluster_that_never_answers_is_not_waited_for():
@@ -123,6 +123,6 @@ def test_a_cluster_that_never_answers_is_not_waited_for():
     existing_market = SimpleNamespace(proven=False, gap=1)
     solvers = Solvers(2, lambda turn: released.wait(), lambda turn: existing_market)
     try:
-        assert solve_periods([period("a", 1)] * 2, Rules(), solvers, time.time() + 1) == [existing_market] * 2
+        assert solve_periods([period("a", 1)] * 2, PlanningRules(), solvers, time.time() + 1) == [existing_market] * 2
     finally:
         released.set()

@@ -11,14 +11,14 @@ from tests.support.cli import tieline_json
 from tests.support.markets import DAY, SECOND_DAY
 from tests.support.statements import lacks_statements
 from tieline.domain.errors import BadInputError, TielineError
-from tieline.settlement.ledger.records import Statement
+from tieline.settlement.ledger.settlement_records import IssuedStatement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.statements.issue import issue_statements
 
 
 def recorded_hashes(folder):
     with open_ledger(folder) as ledger:
-        return [pair for entry in ledger.find(Statement) for pair in entry.record.files.items()]
+        return [pair for entry in ledger.find(IssuedStatement) for pair in entry.record.files.items()]
 
 
 def folder_hashes(folder):

@@ -17,7 +17,7 @@ from tests.support.statements import attached, plan_day, printed_text, settle_da
 from tieline.domain.errors import TielineError
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.billing.invoices import issue_invoices
-from tieline.settlement.runs import evidence
+from tieline.settlement.runs import party_evidence
 from tieline.settlement.statements import press
 from tieline.settlement.statements.document_checks import verify_statement
 from tieline.settlement.statements.issue import issue_statements
@@ -98,8 +98,8 @@ def test_evidence_that_is_not_the_ledgers_fails_the_party_and_false_evidence_the
         return own.model_copy(update={"day_ahead_price": dict.fromkeys(own.day_ahead_price, 99.0)})
 
     plan_day(market := new_market(), DAY)
-    honest = evidence._clearing
-    with patch.object(evidence, "_clearing", dearer):
+    honest = party_evidence._clearing
+    with patch.object(party_evidence, "_clearing", dearer):
         settle_day(market, DAY)
     assert "the evidence for A1 does not follow" in replay(market, DAY).failure
     assert "price times demand is 21780.00" in verify_statement(*sign_unchecked(market)).failure

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from tieline.domain.planning.no_benefit import Reason, why_no_benefit
 from tieline.settlement.base.formats import counted
-from tieline.settlement.ledger.records import PlannedPeriod
+from tieline.settlement.ledger.plan_records import PlannedPeriod
 
 _IN_WORDS: dict[Reason, str] = {
     "not-planned": "there was no plan, so the existing market stayed",

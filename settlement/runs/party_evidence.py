@@ -12,7 +12,8 @@ from tieline.domain.model.period import Period
 from tieline.domain.planning.fairness import fairness_weights
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
-from tieline.settlement.ledger.records import PlannedPeriod, SettledPeriod, StoredPlan
+from tieline.settlement.ledger.plan_records import PlannedPeriod, StoredPlan
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.ledger.stored.evidence import Clearing, Game, PartyEvidence, PeriodEvidence, evidence_path
 from tieline.settlement.ledger.stored.evidence_3 import AuctionClearing, ClearingV3, PartyEvidenceV3, PeriodEvidenceV3
 from tieline.settlement.ledger.stored.format_1 import Floats

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tieline.domain.linear.builder import Box
 from tieline.domain.linear.program import ZERO_MW, Indices, Mask, Vector
-from tieline.domain.markets.program import MarketProgram, Structure
+from tieline.domain.markets.compiled import MarketProgram, Structure
 from tieline.domain.search.conditions.base import UnsuitableMarketError
 
 _NUDGE_MW = 1e-4  # a level is ruled out only by this margin, as a price can be anywhere between two offers at a tie

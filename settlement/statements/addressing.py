@@ -5,12 +5,12 @@ import os
 from stdnum.eu import eic
 
 from tieline.domain.errors import BadInputError
-from tieline.settlement.ledger.billing_records import Company
-from tieline.settlement.ledger.records import MarketTerms
+from tieline.settlement.ledger.billing_records import BilledCompany
+from tieline.settlement.ledger.plan_records import MarketTerms
 from tieline.settlement.statements.documents import Issuer, Party
 
 
-def issuer(company: Company) -> Issuer:
+def issuer(company: BilledCompany) -> Issuer:
     """`company` is the issuer's row in parties.csv, which goes before the environment."""
     code = company.eic or os.environ.get("TIELINE_ISSUER_EIC", "").strip().upper()
     if code and not eic.is_valid(code):

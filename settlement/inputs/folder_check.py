@@ -33,13 +33,13 @@ class CheckedDay:
 
 
 @dataclass
-class Findings:
+class FolderCheck:
     days: list[CheckedDay] = field(default_factory=list)
     problems: set[Problem] = field(default_factory=set)
     notes: set[str] = field(default_factory=set)
 
 
-def check_day(market_dir: Path, day: date, findings: Findings, further_check: FurtherCheck | None = None) -> None:
+def check_day(market_dir: Path, day: date, findings: FolderCheck, further_check: FurtherCheck | None = None) -> None:
     """Delivery files are checked if they are there; that they are not there yet is no problem."""
     plan = PlanTables(read_plan_files(market_dir, day), day)
     can_plan = _check_plan(market_dir, plan, findings, further_check)
@@ -48,7 +48,7 @@ def check_day(market_dir: Path, day: date, findings: Findings, further_check: Fu
     findings.days.append(CheckedDay(day, len(plan.planned), can_plan, delivered))
 
 
-def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings, further_check: FurtherCheck | None) -> bool:
+def _check_plan(market_dir: Path, plan: PlanTables, findings: FolderCheck, further_check: FurtherCheck | None) -> bool:
     try:
         loaded = plan.day()
         findings.notes.update(loaded.notes)
@@ -65,7 +65,7 @@ def _check_plan(market_dir: Path, plan: PlanTables, findings: Findings, further_
     return True
 
 
-def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Findings) -> bool:
+def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: FolderCheck) -> bool:
     report = ProblemLog()
     grid = plan.grid
     outline = PlanOutline(
@@ -92,7 +92,7 @@ def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Fin
     return True
 
 
-def _check_cleared(market_dir: Path, day: Day, findings: Findings) -> bool:
+def _check_cleared(market_dir: Path, day: Day, findings: FolderCheck) -> bool:
     """At the existing shares and at the MW of allocations.csv, as the day has no final plan yet."""
     try:
         delivery = load_delivery(day, read_delivery_files(market_dir, day.day))

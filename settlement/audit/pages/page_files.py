@@ -6,14 +6,14 @@ from datetime import date
 from pathlib import Path
 
 from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.findings.day_outline import day_outlines
 from tieline.settlement.audit.findings.finding import Finding, by_money
+from tieline.settlement.audit.findings.findings_report import with_those_of_the_log
 from tieline.settlement.audit.findings.of_a_day import DayFindings
 from tieline.settlement.audit.findings.of_forecasts import ForecastGains, favourable_errors
-from tieline.settlement.audit.findings.outline import day_outlines
-from tieline.settlement.audit.findings.report import with_those_of_the_log
 from tieline.settlement.audit.pages.day_pages import DayPages
-from tieline.settlement.audit.pages.first_page import Overview
 from tieline.settlement.audit.pages.influence_page import influence_page
+from tieline.settlement.audit.pages.overview import Overview
 from tieline.settlement.audit.pages.parts import FiledPage
 from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls

@@ -7,10 +7,12 @@ from decimal import Decimal
 
 from tieline.domain.money import to_cents
 from tieline.settlement.controls.standing import Controls, last_day_of
-from tieline.settlement.ledger.billing_records import BilledDay, Billing, BillLine, Payment
+from tieline.settlement.ledger.billing_records import BilledDay, Billing, BillLine, NetPayment
 from tieline.settlement.ledger.exceptions import LedgerError
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Cents, Plan, Settlement
+from tieline.settlement.ledger.records import Cents
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 
 def month_name(day: date) -> str:
@@ -29,7 +31,7 @@ def unbilled_days(ledger: Ledger, month: str) -> tuple[list[BilledDay], list[dat
     """
     controls = Controls(ledger)
     months = {entry.record.month for entry in ledger.find(Billing) if entry.record.month < month} | {month}
-    revisions = Counter(date.fromisoformat(day) for _, day in ledger.index(Settlement.kind) if day)
+    revisions = Counter(date.fromisoformat(day) for _, day in ledger.index(SettlementRecord.kind) if day)
     lines, held = [], []
     for day in ledger.days():
         revision, billed = revisions[day], controls.billed.get(day)
@@ -73,7 +75,7 @@ def vat_of(lines: Iterable[BillLine]) -> int:
     return sum(vat for _, _, vat in vat_by_rate(lines))
 
 
-def net_payments(totals: Mapping[str, int]) -> tuple[Payment, ...]:
+def net_payments(totals: Mapping[str, int]) -> tuple[NetPayment, ...]:
     """The largest debtor pays the largest creditor, until all is paid: fewer payments than parties."""
     if sum(totals.values()):
         raise LedgerError(f"The amounts to bill do not sum to zero: {dict(totals)}. Run `tieline audit verify`.")
@@ -82,25 +84,25 @@ def net_payments(totals: Mapping[str, int]) -> tuple[Payment, ...]:
     while any(left.values()):
         payer, payee = min(left, key=left.__getitem__), max(left, key=left.__getitem__)
         amount = min(-left[payer], left[payee])
-        payments.append(Payment(payer=payer, payee=payee, amount=amount))
+        payments.append(NetPayment(payer=payer, payee=payee, amount=amount))
         left[payer] += amount
         left[payee] -= amount
     return tuple(payments)
 
 
-def with_tax_payments(totals: Mapping[str, int], vat: Mapping[str, int], issuer: str) -> tuple[Payment, ...]:
+def with_tax_payments(totals: Mapping[str, int], vat: Mapping[str, int], issuer: str) -> tuple[NetPayment, ...]:
     """Those between the parties, and then each party's VAT, to or from the issuer."""
     taxed = [party for party in totals if vat[party]]
     taxes = [payment for party in taxed for payment in net_payments({party: vat[party], issuer: -vat[party]})]
     return (*net_payments(totals), *taxes)
 
 
-def settlement_of(ledger: Ledger, day: date, revision: int) -> Settlement:
-    for entry in ledger.find(Settlement, day):
+def settlement_of(ledger: Ledger, day: date, revision: int) -> SettlementRecord:
+    for entry in ledger.find(SettlementRecord, day):
         if entry.record.revision == revision:
             return entry.record
     raise LedgerError(f"The ledger lacks revision {revision} of {day}.")
 
 
-def plan_of(ledger: Ledger, line: BilledDay) -> Plan:
-    return ledger.find(Plan, line.day, settlement_of(ledger, line.day, line.revision).plan_run)[0].record
+def plan_of(ledger: Ledger, line: BilledDay) -> PlanRecord:
+    return ledger.find(PlanRecord, line.day, settlement_of(ledger, line.day, line.revision).plan_run)[0].record

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.formats import counted
-from tieline.settlement.billing.amounts import month_name, plan_of, settlement_of, summed, unbilled_days
 from tieline.settlement.billing.month_records import unsigned_editions
+from tieline.settlement.billing.netting import month_name, plan_of, settlement_of, summed, unbilled_days
 from tieline.settlement.billing.superseded import corrections_at_an_old_rate, invoices_to_keep
 from tieline.settlement.controls.standing import Controls, end_of_day, last_day_of
 from tieline.settlement.ledger.billing_records import Bill, BilledDay, Billing

@@ -9,7 +9,7 @@ NEEDS = "left out, as they are an operator's needs and not bids"
 _SYMBOLS = {"€": "EUR", "$": "USD", "£": "GBP"}
 
 
-class Bid(NamedTuple):
+class PublishedBid(NamedTuple):
     name: str
     place: str  # a bus, an area or an EIC code; empty if the file does not say
     direction: str  # up, down or both

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from datetime import date
 
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
-from tieline.settlement.ledger.records import Plan, Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 
 @dataclass(frozen=True)
 class DayOutline:
     day: date
-    plan: Plan  # in force
-    settlement: Settlement | None  # the newest revision
+    plan: PlanRecord  # in force
+    settlement: SettlementRecord | None  # the newest revision
 
     @property
     def gain(self) -> int:
@@ -20,6 +21,6 @@ class DayOutline:
 
 
 def day_outlines(ledger: Ledger) -> list[DayOutline]:
-    plans = {entry.day: entry.record for entry in ledger.find(Plan) if entry.day}
-    settlements = {entry.day: entry.record for entry in ledger.find(Settlement)}
+    plans = {entry.day: entry.record for entry in ledger.find(PlanRecord) if entry.day}
+    settlements = {entry.day: entry.record for entry in ledger.find(SettlementRecord)}
     return [DayOutline(day, plans[day], settlements.get(day)) for day in sorted(plans)]

@@ -15,11 +15,11 @@ from tieline.settlement.inputs.column_types import TableFile
 from tieline.settlement.inputs.day import Day, load_day
 from tieline.settlement.inputs.day_tables import DayTables
 from tieline.settlement.inputs.declarations import TABLES
-from tieline.settlement.inputs.market import MarketTables, conventions_of
 from tieline.settlement.inputs.problems import InputProblems, Problem, ProblemLog, listed, quoted
 from tieline.settlement.inputs.reading.table import InputTable, read_table
 from tieline.settlement.inputs.saving import csv_bytes
 from tieline.settlement.inputs.settings import SETTINGS_FILE, load_settings, with_settings
+from tieline.settlement.inputs.standing_files import MarketTables, conventions_of
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
 

@@ -5,9 +5,9 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from tieline.settlement.billing.amounts import settlement_of
+from tieline.settlement.billing.netting import settlement_of
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger.records import Settlement
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.morning.to_do import ToDo, command_line
 from tieline.settlement.runs.status import DayStatus
 
@@ -50,7 +50,7 @@ def to_do_for_a_day(market_dir: Path, controls: Controls, status: DayStatus) -> 
     elif status.held and not status.revision:
         yield item("release", f"{day}: {problems}", command("approve", "--reason", "Checked"))
     elif status.held or (status.open_warnings and controls.billed.get(day) != status.revision):
-        settlement = controls.find(Settlement, day)[-1].record
+        settlement = controls.find(SettlementRecord, day)[-1].record
         amount = _still_to_bill(controls, day, settlement)
         approve = command("approve", "--revision", status.revision, "--reason", "Checked")
         if status.held:
@@ -66,7 +66,7 @@ def to_do_for_a_day(market_dir: Path, controls: Controls, status: DayStatus) -> 
         )
 
 
-def _still_to_bill(controls: Controls, day: date, settlement: Settlement) -> int:
+def _still_to_bill(controls: Controls, day: date, settlement: SettlementRecord) -> int:
     revision = controls.billed.get(day)
     billed = settlement_of(controls.ledger, day, revision).totals.transfer if revision else {}
     return sum(max(0, cents - billed.get(party, 0)) for party, cents in settlement.totals.transfer.items())

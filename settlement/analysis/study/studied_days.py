@@ -12,14 +12,14 @@ from tieline.settlement.analysis.running import note_once
 from tieline.settlement.analysis.selection import select_periods
 from tieline.settlement.analysis.solved_cases import TimeShares
 from tieline.settlement.analysis.stored_plans import StoredPlans
+from tieline.settlement.analysis.study.day_figures import StudiedDay
 from tieline.settlement.analysis.study.document import study_document
-from tieline.settlement.analysis.study.figures import StudiedDay
 from tieline.settlement.analysis.study.one_day import study_day
 from tieline.settlement.analysis.study.reference import References
 from tieline.settlement.analysis.study.sampling import Sample
 from tieline.settlement.analysis.study.saved import SavedDay, SavedDays
-from tieline.settlement.inputs.copies import MarketCopy
-from tieline.settlement.inputs.market import load_market
+from tieline.settlement.inputs.edited_files import MarketCopy
+from tieline.settlement.inputs.standing_files import load_market
 from tieline.settlement.reporting.terminal import printable
 from tieline.settlement.runs.solving import Solvers
 

@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime, time, timedelta
 import pytest
 
 from tieline.settlement.inputs.folder import read_settings
-from tieline.settlement.runs import timeline
+from tieline.settlement.runs import day_times
 
 
 def utc(*parts):
@@ -34,22 +34,22 @@ def test_prefects_schedule_meets_each_gate_once_across_a_clock_change(
     from prefect.server.schemas.schedules import CronSchedule
 
     settings = replace(settings, timezone=zone, gate_closure=time.fromisoformat(gate))
-    schedule = CronSchedule(cron=timeline.planning_cron(settings), timezone=zone)
+    schedule = CronSchedule(cron=day_times.planning_cron(settings), timezone=zone)
     starts = list(schedule._get_dates_generator(n=7, start=datetime.combine(first, time(), UTC)))
-    days = [timeline.next_delivery_day(settings, start) for start in starts]
+    days = [day_times.next_delivery_day(settings, start) for start in starts]
     assert days == [days[0] + timedelta(offset) for offset in range(7)]
     for start, day in zip(starts, days, strict=True):
-        assert timedelta(hours=1) <= timeline.gate(settings, day) - start.astimezone(UTC) <= timedelta(hours=3)
+        assert timedelta(hours=1) <= day_times.gate(settings, day) - start.astimezone(UTC) <= timedelta(hours=3)
 
 
 def test_the_next_delivery_day_turns_at_the_gate(settings):
-    assert timeline.next_delivery_day(settings, utc(2026, 1, 14, 6, 29, 59)) == date(2026, 1, 15)
-    assert timeline.next_delivery_day(settings, utc(2026, 1, 14, 6, 30)) == date(2026, 1, 16)
+    assert day_times.next_delivery_day(settings, utc(2026, 1, 14, 6, 29, 59)) == date(2026, 1, 15)
+    assert day_times.next_delivery_day(settings, utc(2026, 1, 14, 6, 30)) == date(2026, 1, 16)
 
 
 def test_delivery_ends_at_local_midnight_on_short_and_long_days(settings):
-    assert timeline.delivery_end(settings, date(2026, 3, 29)) == utc(2026, 3, 29, 22)
-    assert timeline.delivery_end(settings, date(2026, 10, 25)) == utc(2026, 10, 25, 23)
+    assert day_times.delivery_end(settings, date(2026, 3, 29)) == utc(2026, 3, 29, 22)
+    assert day_times.delivery_end(settings, date(2026, 10, 25)) == utc(2026, 10, 25, 23)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_delivery_ends_at_local_midnight_on_short_and_long_days(settings):
 )
 def test_the_deadline_for_a_gate_at_half_past_six(settings, now, asked, expected):
     now, asked, expected = (clock and utc(2026, 1, 14, *clock) for clock in (now, asked, expected))
-    assert timeline.planning_deadline(settings, date(2026, 1, 15), now, asked) == expected
+    assert day_times.planning_deadline(settings, date(2026, 1, 15), now, asked) == expected
 
 
 @pytest.mark.parametrize(
@@ -80,4 +80,4 @@ def test_the_deadline_for_a_gate_at_half_past_six(settings, now, asked, expected
     ],
 )
 def test_a_scheduled_proof_delays_no_plan(settings, now, end):
-    assert timeline.proving_deadline(settings, date(2026, 1, 15), now) == end
+    assert day_times.proving_deadline(settings, date(2026, 1, 15), now) == end

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tieline.domain.markets.results import REGIMES, Regime
 from tieline.domain.planning.plan import PeriodPlan
-from tieline.settlement.ledger.records import SettledPeriod
+from tieline.settlement.ledger.settlement_records import SettledPeriod
 
 
 class BoundRow(NamedTuple):

@@ -9,15 +9,21 @@ from zoneinfo import ZoneInfo
 
 from tieline.domain.model.offers import Bid, Plant, Unit
 from tieline.domain.model.period import Border, Line, border_name
-from tieline.domain.model.products import ONE_PRODUCT, Product, ReserveLimit
+from tieline.domain.model.products import ONE_PRODUCT, ReserveLimit, ReserveProduct
 from tieline.settlement.inputs import declarations, limits
 from tieline.settlement.inputs.areas import AreaInfo, describe_areas
 from tieline.settlement.inputs.borders import borders_of, check_borders
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
-from tieline.settlement.inputs.flow_based import check_lines, check_settings, hubs_of, is_flow_based
+from tieline.settlement.inputs.domain_files import check_lines, check_settings, hubs_of, is_flow_based
 from tieline.settlement.inputs.folder import find_tables
 from tieline.settlement.inputs.problems import ProblemLog, listed, quoted
-from tieline.settlement.inputs.products import check_limits, fill_first_product, limits_in, product_of, read_products
+from tieline.settlement.inputs.product_files import (
+    check_limits,
+    fill_first_product,
+    limits_in,
+    product_of,
+    read_products,
+)
 from tieline.settlement.inputs.reading.names import Spellings, squashed, suggestion
 from tieline.settlement.inputs.reading.table import Conventions, InputRow, InputTable, read_table
 from tieline.settlement.inputs.schemas import rule, validate
@@ -40,14 +46,14 @@ class StandingInputs:
     plants: dict[str, Plant]
     borders: tuple[Border, ...]
     bids: dict[str, Bid]
-    products: tuple[Product, ...]
+    products: tuple[ReserveProduct, ...]
     reserve_limits: tuple[ReserveLimit, ...]
     line_places: dict[str, tuple[str, int]] = field(compare=False)  # the file and row of each
     unit_rows: list[InputRow] = field(compare=False)
     reserve_offer_rows: list[InputRow] = field(compare=False)  # they are in `units` too
 
     @property
-    def named_products(self) -> tuple[Product, ...]:
+    def named_products(self) -> tuple[ReserveProduct, ...]:
         return () if self.products == ONE_PRODUCT else self.products
 
     @property
@@ -253,7 +259,7 @@ class MarketTables:
         check_borders(table, self.areas, self._joined, self.settings.get("max_share", 1.0), first_product, self._report)
         return table.records
 
-    def _read_products(self) -> dict[str, Product] | None:
+    def _read_products(self) -> dict[str, ReserveProduct] | None:
         """Empty without the file, and None if it is unreadable."""
         if declarations.PRODUCTS.name not in self._paths:
             return {}

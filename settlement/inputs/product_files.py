@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from tieline.domain.model.offers import UNNAMED_PRODUCT, Auction
-from tieline.domain.model.products import Product, ReserveLimit
+from tieline.domain.model.products import ReserveLimit, ReserveProduct
 from tieline.settlement.inputs.column_types import KnownNames, TableFile
 from tieline.settlement.inputs.problems import ProblemLog, quoted
 from tieline.settlement.inputs.reading.names import Spellings, suggestion
@@ -11,7 +11,7 @@ from tieline.settlement.inputs.reading.table import InputRow, InputTable
 from tieline.settlement.inputs.schemas import rule, validate
 
 
-def read_products(table: InputTable, report: ProblemLog) -> dict[str, Product] | None:
+def read_products(table: InputTable, report: ProblemLog) -> dict[str, ReserveProduct] | None:
     """In the order of their rows. None if there is none, or a name is unreadable."""
     above_zero = rule(
         lambda rows: rows.shortage_price != 0,
@@ -21,7 +21,7 @@ def read_products(table: InputTable, report: ProblemLog) -> dict[str, Product] |
     if not table.records:
         report.problem(table.file, "has no products; fill it, or remove it for a market with one product")
     products = {
-        row["product"]: Product(
+        row["product"]: ReserveProduct(
             row["product"], row["cooperation"] or "exchange", row["shortage_price"], row["max_share"]
         )
         for row in table.records

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 from tieline.settlement.audit.bundle import HEAD, LEAVES, Bundle, file_path, record_path
+from tieline.settlement.audit.findings.day_outline import DayOutline
 from tieline.settlement.audit.findings.finding import Finding, changing_hands
-from tieline.settlement.audit.findings.outline import DayOutline
-from tieline.settlement.audit.findings.report import Findings, grouped, summary_table
+from tieline.settlement.audit.findings.findings_report import Findings, grouped, summary_table
 from tieline.settlement.audit.pages.parts import (
     INDEX,
     INFLUENCE,
@@ -24,12 +24,12 @@ from tieline.settlement.controls.approvers import described, how_decided
 from tieline.settlement.controls.rulebook_rules import rulebook_changes
 from tieline.settlement.controls.rulebook_tables import rulebook_tables
 from tieline.settlement.controls.standing import Controls
-from tieline.settlement.ledger.billing_records import Billing, Invoice
+from tieline.settlement.ledger.billing_records import Billing, IssuedInvoice
 from tieline.settlement.ledger.checkpoints import to_base64
 from tieline.settlement.ledger.decisions import Revocation, Rulebook
 from tieline.settlement.ledger.records import Key
 from tieline.settlement.reporting.page import Block, Calendar, CalendarDay, Cell, Link, Page, Table, facts
-from tieline.settlement.runs.timeline import days_between
+from tieline.settlement.runs.day_times import days_between
 
 _FINDINGS = Link("All findings", "pages/findings.html")
 _DAYS = Link("All days", "pages/days.html")
@@ -175,7 +175,7 @@ def _rulebook_link(run: int, rulebook: Rulebook) -> Link:
 
 
 def _billing_tables(bundle: Bundle) -> list[Table]:
-    invoices = [entry.record for entry in bundle.find(Invoice)]
+    invoices = [entry.record for entry in bundle.find(IssuedInvoice)]
     rows: list[list[Cell]] = [
         [
             Link(entry.record.month, record_path(entry.position, entry.run, Billing.kind, None)),

@@ -12,8 +12,10 @@ from tieline.domain.planning.compared_designs import ComparedDesigns, set_aside_
 from tieline.domain.planning.no_benefit import Reason
 from tieline.settlement.analysis.cash import added_books, expected_books
 from tieline.settlement.analysis.expected_amounts import gain_by_party
-from tieline.settlement.ledger.records import Amounts, Cents, PlannedPeriod
-from tieline.settlement.reporting.no_benefit import count_reasons
+from tieline.settlement.ledger.plan_records import PlannedPeriod
+from tieline.settlement.ledger.records import Cents
+from tieline.settlement.ledger.settlement_records import Amounts
+from tieline.settlement.reporting.no_benefit_reasons import count_reasons
 
 DESIGNS = ("existing", "market-based", "co-optimised", "preemptive")
 
@@ -43,7 +45,7 @@ class PartyFigures(Frozen):
         return self.paid - self.books["market_parties"]
 
 
-class DayFigures(Frozen):
+class StudiedDayFigures(Frozen):
     period_count: int
     costs: Cents  # expected, by design
     penalties_avoided: Cents  # by design, against the existing market
@@ -58,7 +60,7 @@ class DayFigures(Frozen):
 
 class StudiedDay(Frozen):
     day: date
-    figures: DayFigures
+    figures: StudiedDayFigures
     reference_day: date
     unmatched_periods: int  # the reference day lacks their local time
     periods_from_ledger: int
@@ -82,9 +84,9 @@ def day_figures(
     planned: Sequence[PlannedPeriod],
     compared: Sequence[ComparedDesigns],
     realised: Amounts | None,
-) -> DayFigures:
+) -> StudiedDayFigures:
     plans = [each.plan for each in planned]
-    return DayFigures(
+    return StudiedDayFigures(
         period_count=len(periods),
         costs={
             "existing": sum(each.expected_cost_existing for each in planned),

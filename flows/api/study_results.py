@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from tieline.flows.api.analyses import Analysis
+from tieline.flows.api.analysis_results import Analysis
 from tieline.flows.api.frames import amounts
 from tieline.settlement.analysis.cash import ENTRIES
 from tieline.settlement.analysis.json_values import Json

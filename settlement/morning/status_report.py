@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from tieline.settlement.base.formats import money
-from tieline.settlement.billing.amounts import month_name
+from tieline.settlement.billing.netting import month_name
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.waiting import Waiting, waiting_decisions
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.ledger.store import open_ledger
-from tieline.settlement.morning.days import to_do_for_a_day
-from tieline.settlement.morning.months import to_do_for_months
-from tieline.settlement.morning.signatures import to_sign
+from tieline.settlement.morning.day_tasks import to_do_for_a_day
+from tieline.settlement.morning.month_tasks import to_do_for_months
+from tieline.settlement.morning.sign_commands import to_sign
 from tieline.settlement.morning.to_do import ToDo
 from tieline.settlement.reporting.page import Page, Section, Steps, Table
 from tieline.settlement.runs.status import DayStatus, day_statuses

@@ -10,6 +10,7 @@ from typing import Any
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
 from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.findings.day_outline import DayOutline, day_outlines
 from tieline.settlement.audit.findings.finding import Finding, by_money
 from tieline.settlement.audit.findings.of_a_day import findings_of_day, share_file_findings
 from tieline.settlement.audit.findings.of_approvers import approver_findings
@@ -17,7 +18,6 @@ from tieline.settlement.audit.findings.of_changes import changes_between
 from tieline.settlement.audit.findings.of_forecasts import favourable_errors
 from tieline.settlement.audit.findings.of_invoices import reissue_findings
 from tieline.settlement.audit.findings.of_the_log import clock_findings, missing_days
-from tieline.settlement.audit.findings.outline import DayOutline, day_outlines
 from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.base.formats import counted, money
 from tieline.settlement.controls.standing import Controls
