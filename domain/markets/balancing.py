@@ -21,7 +21,7 @@ from tieline.domain.model.period import Period
 
 
 def balancing_market(period: Period, has_imbalance: bool) -> MarketProgram:
-    """Given the schedule and each border's `leeway`, and after those what `realised` gives.
+    """Given the schedule and each border's `max_flow_change`, and after those what `realised` gives.
 
     With no imbalance the demand is a constant, which is quicker.
     """
@@ -36,7 +36,7 @@ def balancing_market(period: Period, has_imbalance: bool) -> MarketProgram:
 
 
 def realised(period: Period, output_mw: Mapping[str, float], imbalance_mw: Mapping[str, float]) -> dict[Name, Vector]:
-    """A scenario, or what happened, as the market's givens."""
+    """A scenario, or what happened, as the market's parameters."""
     available = np.array([output_mw[plant.name] for plant in period.plants], dtype=float)
     return {"available": available, **_real_time_demand(period, imbalance_mw)}
 
@@ -46,12 +46,12 @@ def _real_time_demand(period: Period, imbalance_mw: Mapping[str, float]) -> dict
     return {"demand": demand, "sheddable": demand.clip(min=0)}
 
 
-def leeway_mw(period: Period, frozen_borders: Collection[str]) -> Vector:
-    """How far a border's tie lines may leave their day-ahead flows: not at all, or further than they physically can."""
+def max_flow_change_mw(period: Period, frozen_borders: Collection[str]) -> Vector:
+    """How far a border's k lines may leave their day-ahead flows: not at all, or further than they physically can."""
     return np.array(
         [
             0.0 if border in frozen_borders else max(sum(line.capacities_mw) for line in lines) + 1
-            for border, lines in period.tie_lines.items()
+            for border, lines in period.cross_border_lines.items()
         ]
     )
 
@@ -60,24 +60,24 @@ def leeway_mw(period: Period, frozen_borders: Collection[str]) -> Vector:
 def _compiled(grid: Grid, bids: tuple[Bid, ...], value_of_lost_load: float, last_resort_price: float) -> MarketProgram:
     model = new_model()
     add_sets(model, grid)
-    model.given.up = pyo.Var(model.units)
-    model.given.down = pyo.Var(model.units)
+    model.parameters.up = pyo.Var(model.units)
+    model.parameters.down = pyo.Var(model.units)
     reserved = [bid for bid in bids if bid.capacity_price is not None]
-    model.given.up_bid = pyo.Var([bid.name for bid in reserved if bid.direction == "up"])
-    model.given.down_bid = pyo.Var([bid.name for bid in reserved if bid.direction == "down"])
-    model.given.dispatch = pyo.Var(model.units)
-    model.given.flow = pyo.Var(model.lines)
-    model.given.leeway = pyo.Var(model.borders)
-    model.given.available = pyo.Var(model.plants)
-    model.given.demand = pyo.Var(model.buses)
-    model.given.sheddable = pyo.Var(model.buses)
-    model.given.voluntary = pyo.Var([bid.name for bid in bids if bid.capacity_price is None])
+    model.parameters.up_bid = pyo.Var([bid.name for bid in reserved if bid.direction == "up"])
+    model.parameters.down_bid = pyo.Var([bid.name for bid in reserved if bid.direction == "down"])
+    model.parameters.dispatch = pyo.Var(model.units)
+    model.parameters.flow = pyo.Var(model.lines)
+    model.parameters.max_flow_change = pyo.Var(model.borders)
+    model.parameters.available = pyo.Var(model.plants)
+    model.parameters.demand = pyo.Var(model.buses)
+    model.parameters.sheddable = pyo.Var(model.buses)
+    model.parameters.voluntary = pyo.Var([bid.name for bid in bids if bid.capacity_price is None])
 
     model.output = pyo.Var(model.units)
     model.activation = pyo.Var([bid.name for bid in bids], bounds=(0, None))
     model.renewable_output = pyo.Var(model.plants, bounds=(0, None))
     model.shed = pyo.Var(model.buses, bounds=(0, None))
-    # With frozen ties no other action may be left, so every bus has a last resort of either sign.
+    # With frozen borders no other action may be left, so every bus has a last resort of either sign.
     model.shortage = pyo.Var(model.buses, bounds=(0, None))
     model.excess = pyo.Var(model.buses, bounds=(0, None))
     model.real_flow = flow_variable(model, grid)
@@ -102,27 +102,39 @@ def _compiled(grid: Grid, bids: tuple[Bid, ...], value_of_lost_load: float, last
 
 def _add_action_limits(model: Model) -> None:
     """(3c): regulation stays within the reserve. (3d): so do spillage and shedding within what there is."""
-    given = model.given
-    model.up_limit = pyo.Constraint(model.units, rule=lambda m, i: m.output[i] <= given.dispatch[i] + given.up[i])
-    model.down_limit = pyo.Constraint(model.units, rule=lambda m, i: m.output[i] >= given.dispatch[i] - given.down[i])
-    model.spill_limit = pyo.Constraint(model.plants, rule=lambda m, j: m.renewable_output[j] <= given.available[j])
-    model.shed_limit = pyo.Constraint(model.buses, rule=lambda m, n: m.shed[n] <= given.sheddable[n])
+    parameters = model.parameters
+    model.up_limit = pyo.Constraint(
+        model.units, rule=lambda m, i: m.output[i] <= parameters.dispatch[i] + parameters.up[i]
+    )
+    model.down_limit = pyo.Constraint(
+        model.units, rule=lambda m, i: m.output[i] >= parameters.dispatch[i] - parameters.down[i]
+    )
+    model.spill_limit = pyo.Constraint(model.plants, rule=lambda m, j: m.renewable_output[j] <= parameters.available[j])
+    model.shed_limit = pyo.Constraint(model.buses, rule=lambda m, n: m.shed[n] <= parameters.sheddable[n])
 
 
 def _add_bid_limits(model: Model, bids: tuple[Bid, ...]) -> None:
     """A bid can be activated as far as it was reserved, or if it is voluntary in full."""
     model.bid_limit = pyo.ConstraintList()
     for bid in bids:
-        most = model.given.component("voluntary" if bid.capacity_price is None else f"{bid.direction}_bid")
+        most = model.parameters.component("voluntary" if bid.capacity_price is None else f"{bid.direction}_bid")
         model.bid_limit.add(model.activation[bid.name] <= most[bid.name])
 
 
 def _add_frozen_borders(model: Model, grid: Grid) -> None:
-    """(3g), (4e), in the form of (H.2e): a border without leeway keeps each tie line's day-ahead flow."""
-    border_of = {line.name: border for border, lines in grid.tie_lines for line in lines if not line.is_flow_based}
-    given = model.given
-    model.ties = pyo.Set(initialize=list(border_of))
-    model.change = pyo.Var(model.ties)
-    model.tie_flow = pyo.Constraint(model.ties, rule=lambda m, tie: m.real_flow[tie] - m.change[tie] == given.flow[tie])
-    model.rise_limit = pyo.Constraint(model.ties, rule=lambda m, tie: m.change[tie] <= given.leeway[border_of[tie]])
-    model.fall_limit = pyo.Constraint(model.ties, rule=lambda m, tie: m.change[tie] >= -given.leeway[border_of[tie]])
+    """(3g), (4e), in the form of (H.2e): each line of a frozen border keeps its day-ahead flow."""
+    border_of = {
+        line.name: border for border, lines in grid.cross_border_lines for line in lines if not line.is_flow_based
+    }
+    parameters = model.parameters
+    model.cross_border_lines = pyo.Set(initialize=list(border_of))
+    model.change = pyo.Var(model.cross_border_lines)
+    model.flow_change = pyo.Constraint(
+        model.cross_border_lines, rule=lambda m, k: m.real_flow[k] - m.change[k] == parameters.flow[k]
+    )
+    model.rise_limit = pyo.Constraint(
+        model.cross_border_lines, rule=lambda m, k: m.change[k] <= parameters.max_flow_change[border_of[k]]
+    )
+    model.fall_limit = pyo.Constraint(
+        model.cross_border_lines, rule=lambda m, k: m.change[k] >= -parameters.max_flow_change[border_of[k]]
+    )

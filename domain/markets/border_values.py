@@ -11,7 +11,7 @@ from tieline.domain.markets.domain_matrices import limiting_rows
 from tieline.domain.markets.margins import MARGIN
 from tieline.domain.markets.outcome import day_ahead_prices, reserve_prices
 from tieline.domain.markets.reserve import limiting
-from tieline.domain.markets.results import BorderValue, CrossingValue, Schedule
+from tieline.domain.markets.results import BorderValue, DirectionValue, Schedule
 from tieline.domain.markets.ties import Prices
 from tieline.domain.model.offers import Auction
 from tieline.domain.model.period import Period
@@ -33,7 +33,7 @@ def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue
             for product, (forward, reverse) in worth.items()
         }
         forward, reverse = (
-            CrossingValue(
+            DirectionValue(
                 capacities[way],
                 max(both[way] for both in by_product.values()),
                 round(_energy_value(period, border, sign, line_values), _PRICE_DECIMALS),
@@ -69,8 +69,8 @@ def _savings(markets: Markets, auction: Auction, planned: Quantities) -> tuple[V
     A price difference would not do: an area that neither offers nor requires a product has a price of 0 for it.
     """
     market = markets.reserve[auction]
-    given = market.given_vector(planned)
-    program, lower, upper = market.load(given), market.lower.at(given), market.upper.at(given)
+    parameters = market.parameter_vector(planned)
+    program, lower, upper = market.load(parameters), market.lower.at(parameters), market.upper.at(parameters)
     cost, savings = program.solve(), np.zeros((2, len(markets.borders)))
     for border in range(len(markets.borders)):
         routes = program.columns[market.columns[auction, "exchange"]][border :: len(markets.borders)]
@@ -93,7 +93,7 @@ def _line_values(markets: Markets, prices: Prices) -> dict[int, dict[str, float]
 
 
 def _energy_value(period: Period, border: str, sign: int, line_values: Mapping[int, Mapping[str, float]]) -> float:
-    """The values of the tie lines in one direction, weighted by their capacities that way."""
-    ways = [(line, sign * period.orientation(line)) for line in period.tie_lines[border]]
+    """The values of the cross-border lines in one direction, weighted by their capacities that way."""
+    ways = [(line, sign * period.orientation(line)) for line in period.cross_border_lines[border]]
     weighted = [(line_values[way][line.name], line.capacities_mw[way < 0]) for line, way in ways]
     return sum(value * mw for value, mw in weighted) / (sum(mw for _, mw in weighted) or 1)

@@ -81,8 +81,8 @@ def _domain_faults(period: Period, quantities: Quantities) -> list[str]:
 
 
 def _market_faults(markets: Markets, name: str, market: MarketProgram, quantities: Quantities) -> list[str]:
-    given, values = market.given_vector(quantities), market.column_vector(quantities)
-    imbalances = np.abs(market.matrix @ values - market.rhs.at(given))
+    parameters, values = market.parameter_vector(quantities), market.column_vector(quantities)
+    imbalances = np.abs(market.matrix @ values - market.rhs.at(parameters))
     breach_mw = np.concatenate([-market.slacks(quantities), imbalances]).max(initial=0)
     if breach_mw > _TOLERANCE_MW:
         return [f"the {name} schedule breaks a limit or a balance by {breach_mw:.6g} MW"]

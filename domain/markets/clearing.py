@@ -8,7 +8,7 @@ import numpy as np
 
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import ZERO_MW, LinearProgram, Vector
-from tieline.domain.markets.balancing import balancing_market, leeway_mw, realised
+from tieline.domain.markets.balancing import balancing_market, max_flow_change_mw, realised
 from tieline.domain.markets.compiled import MarketProgram, Name, Quantities
 from tieline.domain.markets.day_ahead import day_ahead_market
 from tieline.domain.markets.domain_matrices import limiting_rows, ram_taken_mw
@@ -34,7 +34,7 @@ class Markets:
         self.units = [unit.name for unit in period.units]
         self.plants = [plant.name for plant in period.plants]
         self.lines = [line.name for line in period.lines]
-        self.corridor_mw = np.array([corridor.capacity_mw for corridor in period.corridors], dtype=float)
+        self.share_base_mw = np.array([base.capacity_mw for base in period.share_bases], dtype=float)
         self._bids = {each: [bid.name for bid in period.bids if bid.auction == each] for each in period.auctions}
         self._loaded: dict[MarketProgram, LinearProgram] = {}
         self.probabilities = np.array([scenario.probability for scenario in period.scenarios])
@@ -57,18 +57,20 @@ class Markets:
         return balancing_market(self.period, self._has_imbalance)
 
     @cached_property
-    def scenario_givens(self) -> list[dict[Name, Vector]]:
-        """For each scenario, the balancing market's givens that it decides."""
+    def scenario_parameters(self) -> list[dict[Name, Vector]]:
+        """For each scenario, the balancing market's parameters that it decides."""
         each = (realised(self.period, scenario.output_mw, scenario.imbalance_mw) for scenario in self.period.scenarios)
-        return [{name: mw for name, mw in givens.items() if name in self.balancing.givens} for givens in each]
+        return [
+            {name: mw for name, mw in parameters.items() if name in self.balancing.parameters} for parameters in each
+        ]
 
-    def clear(self, market: MarketProgram, givens: Quantities) -> LinearProgram | None:
+    def clear(self, market: MarketProgram, quantities: Quantities) -> LinearProgram | None:
         """Solves one of the markets from its last basis. The program holds until the next time; None if it cannot."""
-        given = market.given_vector(givens)
+        parameters = market.parameter_vector(quantities)
         if market in self._loaded:
-            market.reload(self._loaded[market], given)
+            market.reload(self._loaded[market], parameters)
         else:
-            self._loaded[market] = market.load(given)
+            self._loaded[market] = market.load(parameters)
         return None if self._loaded[market].solve() is None else self._loaded[market]
 
     def clear_in_turn(self, auctions: Iterable[MarketProgram], set_aside: Vector) -> list[LinearProgram]:
@@ -82,23 +84,23 @@ class Markets:
         return programs
 
     def set_aside(self, by_product: Mapping[str, Shares]) -> Vector:
-        """Shares as MW, by product and then by corridor."""
-        shares = np.zeros((len(self.period.products), len(self.corridor_mw)))
+        """Shares as MW, by product and then by share."""
+        shares = np.zeros((len(self.period.products), len(self.share_base_mw)))
         for own, product in zip(shares, self.period.products, strict=True):
-            for border, crossings in self.period.crossings.items():
-                own[[crossing.corridor for crossing in crossings]] = by_product[product.name].shares(border)
-        return np.asarray(shares * self.corridor_mw).ravel()
+            for border, both_ways in self.period.border_directions.items():
+                own[[way.share_index for way in both_ways]] = by_product[product.name].shares(border)
+        return np.asarray(shares * self.share_base_mw).ravel()
 
     def allocated(self, set_aside: Vector) -> dict[Name, Vector]:
-        """The auctions' first givens."""
-        by_product = set_aside.reshape(len(self.period.products), len(self.corridor_mw))
+        """The auctions' first parameters."""
+        by_product = set_aside.reshape(len(self.period.products), len(self.share_base_mw))
         return {"set_aside": set_aside, "withdrawn": by_product.sum(axis=0)}
 
     def quantities(self, schedule: Schedule) -> dict[Name, Vector]:
         """A schedule as the markets' variables."""
         orders = [order.accepted_mw(mw) for order, mw in zip(self.period.orders, schedule.order_mw, strict=True)]
         quantities = self.allocated(self.set_aside(schedule.by_product)) | {
-            "leeway": leeway_mw(self.period, schedule.frozen_borders),
+            "max_flow_change": max_flow_change_mw(self.period, schedule.frozen_borders),
             "dispatch": np.append(_ordered(schedule.dispatch_mw, self.units), orders),
             "renewable": _ordered(schedule.renewable_mw, self.plants),
             "flow": _ordered(schedule.flow_mw, self.lines),
@@ -143,13 +145,15 @@ class Markets:
         ).with_shares(self._shares(quantities["set_aside"]))
 
     def _shares(self, set_aside: Vector) -> dict[str, Shares]:
-        """A corridor with no capacity keeps its existing share."""
+        """A share of no capacity stays the existing one."""
         period, by_product = self.period, {}
-        forward, reverse = ([both[way].corridor for both in period.crossings.values()] for way in (0, 1))
+        forward, reverse = ([both[way].share_index for both in period.border_directions.values()] for way in (0, 1))
         for product, mw in zip(period.products, np.split(set_aside, len(period.products)), strict=True):
-            existing = np.array([period.existing_share(border, product) for border, _ in period.corridors], dtype=float)
-            shares = np.divide(mw, self.corridor_mw, out=existing, where=self.corridor_mw > 0)
-            shares = shares.clip(0, [border.cap_of(product) for border, _ in period.corridors])
+            existing = np.array(
+                [period.existing_share(border, product) for border, _ in period.share_bases], dtype=float
+            )
+            shares = np.divide(mw, self.share_base_mw, out=existing, where=self.share_base_mw > 0)
+            shares = shares.clip(0, [border.cap_of(product) for border, _ in period.share_bases])
             by_product[product.name] = Shares(
                 by_name(self.borders, shares[forward], SHARE_DECIMALS),
                 by_name(self.borders, shares[reverse], SHARE_DECIMALS),
@@ -178,10 +182,10 @@ class Markets:
         reserve = self.reserve_cost(quantities)
         day_ahead = self.day_ahead.cost_of(quantities)
         balancing, last_resort_mw, program = {}, 0.0, None
-        for scenario, its_givens in zip(self.period.scenarios, self.scenario_givens, strict=True):
-            given = self.balancing.given_vector(quantities | its_givens)
-            program = program or self.balancing.load(given)
-            self.balancing.reload(program, given)
+        for scenario, of_scenario in zip(self.period.scenarios, self.scenario_parameters, strict=True):
+            parameters = self.balancing.parameter_vector(quantities | of_scenario)
+            program = program or self.balancing.load(parameters)
+            self.balancing.reload(program, parameters)
             energy_cost = program.solve()
             if energy_cost is None:
                 raise SolverError(

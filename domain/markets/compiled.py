@@ -1,7 +1,8 @@
-"""A market's Pyomo model as matrices, which clearing, pricing, the search and the KKT conditions all share.
+"""A market's Pyomo model as matrices, which clearing, pricing, the search and the KKT conditions all use.
 
-A model has its own variables, and a block `given` of variables that it takes from the inputs or from earlier markets.
-Markets are linked by name: the day-ahead market's own `dispatch` is the balancing market's `given.dispatch`.
+A market has its own variables, and *parameters*: what it takes from the inputs or from earlier markets. In the model
+they are the variables of the block `parameters`, so that the matrices show how each bound depends on them. Markets are
+linked by name: the day-ahead market's own `dispatch` is the balancing market's `parameters.dispatch`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -40,8 +41,8 @@ class Affine:
     constant: Vector
     slope: csr_array
 
-    def at(self, given: Vector) -> Vector:
-        return np.asarray(self.constant + self.slope @ given)
+    def at(self, parameters: Vector) -> Vector:
+        return np.asarray(self.constant + self.slope @ parameters)
 
     def __getitem__(self, entries: Indices) -> "Affine":
         return Affine(self.constant[entries], self.slope[entries])
@@ -51,12 +52,12 @@ class Affine:
 
     @property
     def moves(self) -> Mask:
-        """The entries that depend on the givens."""
+        """The entries that depend on the parameters."""
         return np.asarray(np.diff(self.slope.indptr) > 0)
 
-    def range(self, givens: Box) -> Box:
-        """The smallest and largest values over a box of givens."""
-        least, most = givens
+    def range(self, parameters: Box) -> Box:
+        """The smallest and largest values over a box of parameters."""
+        least, most = parameters
         with np.errstate(invalid="ignore"):  # a flow-based line's flow has no bounds, but no bound depends on it
             middle, spread = self.at((least + most) / 2), abs(self.slope) @ ((most - least) / 2)
         return middle - spread, middle + spread
@@ -64,12 +65,12 @@ class Affine:
 
 @dataclass(frozen=True, eq=False)
 class MarketProgram:
-    """Minimise cost·x such that matrix·x = rhs(given) and lower(given) ≤ x ≤ upper(given)."""
+    """Minimise cost·x such that matrix·x = rhs(parameters) and lower(parameters) ≤ x ≤ upper(parameters)."""
 
     structure: Structure
     columns: dict[Name, slice]
     rows: dict[Name, slice]
-    givens: dict[Name, slice]
+    parameters: dict[Name, slice]
     cost: Vector
     matrix: csr_array
     rhs: Affine
@@ -81,10 +82,10 @@ class MarketProgram:
             raise ValueError("the market is declared as a network flow, but is none")
 
     def with_inputs(self, inputs: Quantities, totals: Totals | None = None) -> "MarketProgram":
-        """The same market, with some of its givens turned into constants, and the `totals` replaced by their parts."""
+        """Returns the market with `inputs` as constants, and each of the `totals` replaced by its parts."""
         known = np.zeros(self.rhs.slope.shape[1])
         left: dict[Name, Indices] = {}
-        for name, place in self.givens.items():
+        for name, place in self.parameters.items():
             entries = np.arange(place.start, place.stop)
             if name in inputs:
                 known[place] = inputs[name]
@@ -94,14 +95,14 @@ class MarketProgram:
                 left[name] = entries
         kept = np.concatenate(list(left.values()))
         rhs, lower, upper = (Affine(part.at(known), part.slope[:, kept]) for part in (self.rhs, self.lower, self.upper))
-        givens = _slices({name: len(entries) for name, entries in left.items()})
-        return replace(self, givens=givens, rhs=rhs, lower=lower, upper=upper)
+        parameters = _slices({name: len(entries) for name, entries in left.items()})
+        return replace(self, parameters=parameters, rhs=rhs, lower=lower, upper=upper)
 
     def of_auction(self, auction: Auction) -> "MarketProgram":
         return replace(self, columns={(auction, str(kind)): place for kind, place in self.columns.items()})
 
-    def given_vector(self, by_name: Mapping[Name, NDArray[_Kind]]) -> NDArray[_Kind]:
-        return np.concatenate([by_name[name] for name in self.givens])
+    def parameter_vector(self, by_name: Mapping[Name, NDArray[_Kind]]) -> NDArray[_Kind]:
+        return np.concatenate([by_name[name] for name in self.parameters])
 
     def column_vector(self, quantities: Quantities) -> Vector:
         return np.concatenate([quantities[name] for name in self.columns])
@@ -114,7 +115,7 @@ class MarketProgram:
         columns = np.concatenate([np.arange(len(self.cost))[self.columns[name]] for name in names])
         values = self.column_vector(self.named(np.zeros(len(self.cost))) | dict(quantities))
         values[columns] = 0
-        missing = self.rhs.at(self.given_vector(quantities)) - self.matrix @ values
+        missing = self.rhs.at(self.parameter_vector(quantities)) - self.matrix @ values
         values[columns] = spsolve(self.matrix[:, columns], missing)
         return {name: values[self.columns[name]] for name in names}
 
@@ -123,8 +124,8 @@ class MarketProgram:
 
     def slacks(self, quantities: Quantities) -> Vector:
         """How far each variable is from its lower bound, and then how far each is from its upper one."""
-        given, values = self.given_vector(quantities), self.column_vector(quantities)
-        return np.concatenate([values - self.lower.at(given), self.upper.at(given) - values])
+        parameters, values = self.parameter_vector(quantities), self.column_vector(quantities)
+        return np.concatenate([values - self.lower.at(parameters), self.upper.at(parameters) - values])
 
     def signed_bounds(self, columns: Indices, sign: Vector) -> tuple[Affine, Affine]:
         """The least and the most of these variables, each times its sign."""
@@ -136,30 +137,31 @@ class MarketProgram:
         lower, upper = self.lower[columns], self.upper[columns]
         return either(lower, upper), either(upper, lower)
 
-    def load(self, given: Vector) -> LinearProgram:
-        rhs = self.rhs.at(given)
-        return LinearProgram(self.cost, self.lower.at(given), self.upper.at(given), self.matrix, rhs, rhs)
+    def load(self, parameters: Vector) -> LinearProgram:
+        rhs = self.rhs.at(parameters)
+        return LinearProgram(self.cost, self.lower.at(parameters), self.upper.at(parameters), self.matrix, rhs, rhs)
 
-    def reload(self, program: LinearProgram, given: Vector) -> None:
-        rhs = self.rhs.at(given)
-        program.set_bounds(program.columns, self.lower.at(given), self.upper.at(given))
+    def reload(self, program: LinearProgram, parameters: Vector) -> None:
+        rhs = self.rhs.at(parameters)
+        program.set_bounds(program.columns, self.lower.at(parameters), self.upper.at(parameters))
         program.set_row_bounds(np.arange(len(rhs)), rhs, rhs)
 
 
 def new_model() -> Model:
     model = pyo.ConcreteModel()
-    model.given = pyo.Block()
+    model.parameters = pyo.Block()
     return model
 
 
 def compile_market(model: Model, structure: Structure = Structure.LINEAR) -> MarketProgram:
-    """Each inequality must bound one of the market's own variables. Raises ValueError for what it cannot honour.
+    """Turns a model into matrices. Raises ValueError for a model that `MarketProgram` cannot express.
 
-    Of two bounds on one side the tighter holds, if it is the same one whatever the givens. Otherwise the pair has no
-    affine form: state one of them on a variable of its own, as `change` does in the balancing market.
+    Each inequality must bound just one of the market's own variables. Of two bounds on one side the tighter holds, if
+    that is the same one at all parameters. Otherwise the pair has no affine form: state one of them on a variable of
+    its own, as `change` does in the balancing market.
     """
     columns, own = _number(model)
-    givens, given = _number(model.given)
+    parameters, parameter_index = _number(model.parameters)
     variables = [
         variable for group in model.component_objects(pyo.Var, descend_into=False) for variable in group.values()
     ]
@@ -170,22 +172,22 @@ def compile_market(model: Model, structure: Structure = Structure.LINEAR) -> Mar
     for family in model.component_objects(pyo.Constraint):
         for constraint in family.values():
             least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
-            constant, own_terms, given_terms = _terms(body, own, given)
+            constant, own_terms, parameter_terms = _terms(body, own, parameter_index)
             if constraint.equality:
                 equations.append((0.0, own_terms))
-                rhs.append((least - constant, {index: -weight for index, weight in given_terms.items()}))
+                rhs.append((least - constant, {index: -weight for index, weight in parameter_terms.items()}))
                 row_counts[family.name] = len(family)
                 continue
             if len(own_terms) != 1:
                 raise ValueError(f"the inequality {constraint.name} must have exactly one of the market's variables")
             ((column, weight),) = own_terms.items()
-            slopes = {index: -each / weight for index, each in given_terms.items()}
+            slopes = {index: -each / weight for index, each in parameter_terms.items()}
             for limit, is_upper in ((least, weight < 0), (most, weight > 0)):
                 if limit is not None:
                     side, bound = upper if is_upper else lower, ((limit - constant) / weight, slopes)
                     side[column] = _tighter(side[column], bound, is_upper, constraint.name)
-    _, own_costs, given_costs = _terms(model.cost.expr, own, given)
-    if given_costs or not model.cost.is_minimizing():
+    _, own_costs, parameter_costs = _terms(model.cost.expr, own, parameter_index)
+    if parameter_costs or not model.cost.is_minimizing():
         raise ValueError("a market must minimise a cost of its own variables")
     cost = np.zeros(len(own))
     for column, weight in own_costs.items():
@@ -194,12 +196,12 @@ def compile_market(model: Model, structure: Structure = Structure.LINEAR) -> Mar
         structure=structure,
         columns=columns,
         rows=_slices(row_counts),
-        givens=givens,
+        parameters=parameters,
         cost=cost,
         matrix=_affine(equations, len(own)).slope,
-        rhs=_affine(rhs, len(given)),
-        lower=_affine(lower, len(given)),
-        upper=_affine(upper, len(given)),
+        rhs=_affine(rhs, len(parameter_index)),
+        lower=_affine(lower, len(parameter_index)),
+        upper=_affine(upper, len(parameter_index)),
     )
 
 
@@ -214,7 +216,7 @@ def _tighter(known: _Row, new: _Row, is_upper: bool, name: str) -> _Row:
     if np.isinf(known[0]):
         return new
     if known[1] != new[1]:
-        raise ValueError(f"{name} is a second bound on its variable, and which is tighter depends on the givens")
+        raise ValueError(f"{name} is a second bound on its variable, and which is tighter depends on the parameters")
     return (min if is_upper else max)(known[0], new[0]), new[1]
 
 
@@ -231,14 +233,14 @@ def _slices(sizes: Mapping[Name, int]) -> dict[Name, slice]:
 
 
 def _terms(
-    expression: Any, own: dict[int, int], given: dict[int, int]
+    expression: Any, own: dict[int, int], parameter_index: dict[int, int]
 ) -> tuple[float, dict[int, float], dict[int, float]]:
     linear = generate_standard_repn(expression, quadratic=False)
     if not linear.is_linear():
         raise ValueError(f"a market must be linear, and {expression} is not")
     pairs = [(id(variable), weight) for variable, weight in zip(linear.linear_vars, linear.linear_coefs, strict=True)]
     own_terms = {own[key]: weight for key, weight in pairs if key in own}
-    return linear.constant, own_terms, {given[key]: weight for key, weight in pairs if key in given}
+    return linear.constant, own_terms, {parameter_index[key]: weight for key, weight in pairs if key in parameter_index}
 
 
 def _affine(rows: list[_Row], width: int) -> Affine:

@@ -8,7 +8,7 @@ import numpy as np
 from tieline.domain.linear.program import ZERO_MW, Mask, Vector, without_residue
 from tieline.domain.linear.redundancy import rows_that_can_bind
 from tieline.domain.model.flow_based import Domain
-from tieline.domain.model.period import Line, Period, TieDirection
+from tieline.domain.model.period import Line, LineDirection, Period
 
 _FEW_ROWS = 300  # with no more, it is quicker to keep them all than to find those that can bind
 _FAR_MW = 1e6  # no flow-based line carries this much; every schedule is checked against all rows in any case
@@ -22,7 +22,7 @@ class DomainRows:
     names: tuple[str, ...]
     ram_mw: Vector
     loading: Vector  # by row and line, for one MW from the line's `from_bus`
-    taken: Vector  # by row and corridor, for one MW that is set aside
+    taken: Vector  # by row and share, for one MW that is set aside
 
     def only(self, kept: Mask) -> "DomainRows":
         names = tuple(name for name, is_kept in zip(self.names, kept, strict=True) if is_kept)
@@ -34,7 +34,7 @@ class DomainRows:
 
 
 def domain_rows(period: Period) -> DomainRows:
-    return _domain_rows(period.domain, period.lines, period.tie_directions, len(period.corridors))
+    return _domain_rows(period.domain, period.lines, period.line_directions, len(period.share_bases))
 
 
 def limiting_rows(period: Period) -> DomainRows:
@@ -45,7 +45,7 @@ def limiting_rows(period: Period) -> DomainRows:
 def ram_caps(period: Period) -> DomainRows:
     """The limits of `max_ram_share` that can bind. In place of each row's RAM, they have the most that it gives up."""
     rows = domain_rows(period)
-    existing_mw = tuple(mw * border.existing_share for border, mw in period.corridors)
+    existing_mw = tuple(mw * border.existing_share for border, mw in period.share_bases)
     return _ram_caps(rows, period.max_ram_share, existing_mw, most_withdrawn_mw(period))
 
 
@@ -57,13 +57,13 @@ def ram_taken_mw(period: Period, withdrawn_mw: Vector) -> dict[str, float]:
 
 
 def most_withdrawn_mw(period: Period) -> tuple[float, ...]:
-    """By corridor, what its border's cap allows."""
-    return tuple(mw * max(border.max_share, border.existing_share) for border, mw in period.corridors)
+    """By share, what its border's cap allows."""
+    return tuple(mw * max(border.max_share, border.existing_share) for border, mw in period.share_bases)
 
 
 @lru_cache(maxsize=4)
 def _domain_rows(
-    domain: Domain, lines: tuple[Line, ...], directions: tuple[TieDirection, ...], corridor_count: int
+    domain: Domain, lines: tuple[Line, ...], directions: tuple[LineDirection, ...], share_count: int
 ) -> DomainRows:
     table = np.array([row.ptdf for row in domain.rows], dtype=float).reshape(len(domain.rows), len(domain.nodes))
     ptdf = dict(zip(domain.nodes, table.T, strict=True))
@@ -74,10 +74,10 @@ def _domain_rows(
     loading = without_residue(loading.round(_LOADING_DECIMALS))
 
     # Nothing is netted, since reserve may or may not be called.
-    taken = np.zeros((len(domain.rows), corridor_count))
+    taken = np.zeros((len(domain.rows), share_count))
     number_of = {line.name: number for number, line in enumerate(lines)}
     for way in directions:
-        taken[:, way.corridor] += way.part * (way.sign * loading[:, number_of[way.line]]).clip(min=0)
+        taken[:, way.share_index] += way.part * (way.sign * loading[:, number_of[way.line]]).clip(min=0)
     ram_mw = np.array([row.ram_mw for row in domain.rows], dtype=float)
     return DomainRows(tuple(row.name for row in domain.rows), ram_mw, loading, without_residue(taken))
 

@@ -1,4 +1,4 @@
-"""A market's constraints as part of a larger program, in which its givens are variables."""
+"""A market's constraints as part of a larger program, in which its parameters are variables."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ class Embedded:
 
     market: MarketProgram
     own: Indices  # the program's columns for the market's variables
-    givens: Indices  # and for its givens
+    parameters: Indices  # and for its parameters
     rows: Indices  # of its equations
     bound_rows: Indices  # by bound; −1 where it is a constant
     bound_values: Vector  # by bound, where it is a constant
@@ -40,13 +40,13 @@ class Embedded:
 def embed(
     builder: ProgramBuilder,
     market: MarketProgram,
-    given: Mapping[Name, Indices],
+    columns: Mapping[Name, Indices],
     cost: Vector | float = 0.0,
     narrowed: Box | None = None,
 ) -> Embedded:
     """`narrowed` are further bounds on the market's variables."""
-    givens = market.given_vector(given)
-    box = builder.vectors.box(givens)
+    parameters = market.parameter_vector(columns)
+    box = builder.vectors.box(parameters)
     (lower, highest_lower), (lowest_upper, upper) = market.lower.range(box), market.upper.range(box)
     own = builder.add_columns(lower, upper, cost)
     if narrowed:
@@ -54,7 +54,7 @@ def embed(
 
     rows = builder.add_rows(market.rhs.constant, market.rhs.constant)
     builder.add_block(rows, own, market.matrix)
-    builder.add_block(rows, givens, -market.rhs.slope)
+    builder.add_block(rows, parameters, -market.rhs.slope)
 
     bound_rows = np.full((2, len(own)), -1)
     for side, bound, is_moving in ((0, market.lower, highest_lower > lower), (1, market.upper, lowest_upper < upper)):
@@ -62,5 +62,5 @@ def embed(
         limit, none = bound.constant[moving], np.full(len(moving), np.inf)
         added = bound_rows[side, moving] = builder.add_rows(-none, limit) if side else builder.add_rows(limit, none)
         builder.add_terms(added, own[moving], 1.0)
-        builder.add_block(added, givens, -bound.slope[moving])
-    return Embedded(market, own, givens, rows, bound_rows.ravel(), np.concatenate([lower, upper]))
+        builder.add_block(added, parameters, -bound.slope[moving])
+    return Embedded(market, own, parameters, rows, bound_rows.ravel(), np.concatenate([lower, upper]))

@@ -24,7 +24,7 @@ class Grid:
 
     buses: tuple[str, ...]
     lines: tuple[Line, ...]
-    tie_lines: tuple[tuple[str, tuple[Line, ...]], ...]  # by border
+    cross_border_lines: tuple[tuple[str, tuple[Line, ...]], ...]  # by border
     units: tuple[Supplier, ...]  # and then the orders
     plants: tuple[Supplier, ...]
 
@@ -35,7 +35,7 @@ class Grid:
         return cls(
             buses=period.buses,
             lines=period.lines,
-            tie_lines=tuple(period.tie_lines.items()),
+            cross_border_lines=tuple(period.cross_border_lines.items()),
             units=(*units, *orders),
             plants=tuple(Supplier(plant.name, plant.bus, 0.0) for plant in period.plants),
         )
@@ -44,7 +44,7 @@ class Grid:
 def add_sets(model: Model, grid: Grid) -> None:
     model.buses = pyo.Set(initialize=grid.buses)
     model.lines = pyo.Set(initialize=[line.name for line in grid.lines])
-    model.borders = pyo.Set(initialize=[border for border, _ in grid.tie_lines])
+    model.borders = pyo.Set(initialize=[border for border, _ in grid.cross_border_lines])
     model.units = pyo.Set(initialize=[unit.name for unit in grid.units])
     model.plants = pyo.Set(initialize=[plant.name for plant in grid.plants])
 
@@ -66,7 +66,7 @@ def add_power_balance(model: Model, grid: Grid, flow: Any, injections: Iterable[
     for line in grid.lines:
         supply[line.from_bus].append(-flow[line.name])
         supply[line.to_bus].append(flow[line.name])
-    model.balance = pyo.Constraint(model.buses, rule=lambda m, bus: sum(supply[bus]) - m.given.demand[bus] == 0)
+    model.balance = pyo.Constraint(model.buses, rule=lambda m, bus: sum(supply[bus]) - m.parameters.demand[bus] == 0)
 
 
 def add_voltage_law(model: Model, grid: Grid, flow: Any) -> None:

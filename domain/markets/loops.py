@@ -52,25 +52,32 @@ def _accurate_loops(lines: Sequence[Line], reactance: Mapping[str, float]) -> li
     ]
 
 
-def ties_out_of_scale(period: Period, ratio: float) -> dict[str, str]:
-    """The tie lines that close a loop of only tie lines and lines with 1 / `ratio` of their reactance, or less.
+def frozen_lines_out_of_scale(period: Period, ratio: float) -> dict[str, str]:
+    """Finds the lines of frozen borders whose reactance is too far above another line's to be solved accurately.
 
-    Each comes with one of the latter. Freezing the ties' flows fixes the angles at their ends, and so the flow on that
-    line. The solver keeps a tie's flow only to its tolerance, which `ratio` magnifies. No choice of loops mends that.
+    Such a line lies in a loop of only frozen lines and *slight* ones, which have 1 / `ratio` of its reactance or less.
+    It is returned with one of the slight ones. Freezing the flows fixes the angles at their ends, and so the flow on
+    the slight line. The solver keeps a frozen flow only to its tolerance, which `ratio` magnifies. No choice of loops
+    mends that.
     """
     size = {name: abs(reactance) for name, reactance in _reactances(period.lines).items()}
-    ties = {line.name for border in period.frozen_borders(()) for line in period.tie_lines[border]} & set(size)
+    frozen = {line.name for border in period.frozen_borders(()) for line in period.cross_border_lines[border]} & set(
+        size
+    )
     smallest = min(size.values(), default=0.0)
     found = {}
-    for tie in sorted(ties):
-        if smallest * ratio > size[tie]:
+    for frozen_line in sorted(frozen):
+        if smallest * ratio > size[frozen_line]:
             continue
-        slight = {name for name in size if size[name] * ratio <= size[tie]}
-        lines = [line for line in period.lines if line.name in ties or line.name in slight]
+        slight = {name for name in size if size[name] * ratio <= size[frozen_line]}
+        lines = [line for line in period.lines if line.name in frozen or line.name in slight]
         for loop in _loops(lines, size, _forest(lines, length=size)).values():
-            if tie in loop and (others := slight.intersection(loop)):
-                found[tie] = min(others)
+            if frozen_line in loop and (others := slight.intersection(loop)):
+                found[frozen_line] = min(others)
     return found
+
+
+ties_out_of_scale = frozen_lines_out_of_scale
 
 
 def _forest(lines: Sequence[Line], length: Mapping[str, float]) -> dict[str, _Path]:

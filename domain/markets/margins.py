@@ -22,10 +22,10 @@ def with_domain(market: MarketProgram, rows: DomainRows, flow: str) -> MarketPro
     count, (height, width) = len(rows.names), market.matrix.shape
     if not count:
         return market
-    given_count = market.rhs.slope.shape[1]
-    taken = unmoved = csr_array((count, given_count))
-    if "withdrawn" in market.givens:
-        taken = _placed(rows.taken, market.givens["withdrawn"], given_count)
+    parameter_count = market.rhs.slope.shape[1]
+    taken = unmoved = csr_array((count, parameter_count))
+    if "withdrawn" in market.parameters:
+        taken = _placed(rows.taken, market.parameters["withdrawn"], parameter_count)
     loading = _placed(rows.loading, market.columns[flow], width)
     return replace(
         market,

@@ -190,7 +190,8 @@ def _rounded(prices: Mapping[str, float]) -> dict[str, float]:
 def _exchanges(markets: Markets, change_mw: Vector) -> dict[str, float]:
     period, change = markets.period, by_name(markets.lines, change_mw)
     outward = [
-        sum(period.orientation(line) * change[line.name] for line in lines) for lines in period.tie_lines.values()
+        sum(period.orientation(line) * change[line.name] for line in lines)
+        for lines in period.cross_border_lines.values()
     ]
     return by_name(markets.borders, np.array(outward), _PRICE_DECIMALS)
 

@@ -15,7 +15,7 @@ import pyomo.core as pyo
 from tieline.domain.linear.program import Vector
 from tieline.domain.markets.compiled import MarketProgram, Model, Name, Structure, Totals, compile_market, new_model
 from tieline.domain.model.offers import DIRECTIONS, Auction
-from tieline.domain.model.period import Crossing, Period
+from tieline.domain.model.period import BorderDirection, Period
 
 SOURCES = ("units", "bids", "shortage")
 SLACKS = ("spare", "leftover")  # beyond a requirement, and within each of `Period.limits_of`
@@ -35,8 +35,8 @@ class _Shape(NamedTuple):
 
     areas: _Group
     needs: tuple[_Group, ...]
-    borders: tuple[tuple[tuple[str, str], tuple[Crossing, Crossing]], ...]
-    share_count: int
+    borders: tuple[tuple[tuple[str, str], tuple[BorderDirection, BorderDirection]], ...]
+    set_aside_count: int
     offers: tuple[tuple[ReserveOffer, ...], ...]  # by source
     limits: tuple[tuple[_Group, str], ...]  # each one's areas and kind
 
@@ -85,23 +85,29 @@ def limiting(both_ways: tuple[_Way, _Way], auction: Auction) -> tuple[_Way, _Way
     return both_ways if auction.direction == "up" else (both_ways[1], both_ways[0])
 
 
-def exchange_limits(period: Period, auction: Auction) -> list[tuple[Crossing, Crossing]]:
+def exchange_limits(period: Period, auction: Auction) -> list[tuple[BorderDirection, BorderDirection]]:
     """For each border, the entries of `set_aside` that limit its exchange: from its first area, and to it."""
-    first = [product.name for product in period.products].index(auction.product) * len(period.corridors)
+    first = [product.name for product in period.products].index(auction.product) * len(period.share_bases)
     return [
-        limiting((Crossing(first + out.corridor, out.scale), Crossing(first + back.corridor, back.scale)), auction)
-        for out, back in period.crossings.values()
+        limiting(
+            (
+                BorderDirection(first + out.share_index, out.scale),
+                BorderDirection(first + back.share_index, back.scale),
+            ),
+            auction,
+        )
+        for out, back in period.border_directions.values()
     ]
 
 
 def reserve_market(period: Period, auction: Auction) -> MarketProgram:
-    """Given `set_aside`, which is χ·T of each product and corridor in MW."""
+    """Given `set_aside`, which is χ·T of each product and share in MW."""
     offers, needs, limits = reserve_offers(period, auction), needs_of(period, auction), period.limits_of(auction)
     shape = _Shape(
         areas=period.areas,
         needs=needs,
         borders=tuple(zip((border.areas for border in period.borders), exchange_limits(period, auction), strict=True)),
-        share_count=len(period.products) * len(period.corridors),
+        set_aside_count=len(period.products) * len(period.share_bases),
         offers=tuple(tuple(offer._replace(mw=0.0) for offer in offers[source]) for source in SOURCES),
         limits=tuple((limit.areas, limit.kind) for limit in limits),
     )
@@ -118,8 +124,8 @@ def reserve_market(period: Period, auction: Auction) -> MarketProgram:
 def _compiled(shape: _Shape) -> MarketProgram:
     model = new_model()
     model.needs = pyo.Set(initialize=range(len(shape.needs)))
-    model.given.set_aside = pyo.Var(range(shape.share_count))
-    model.given.required = pyo.Var(model.needs, shape.areas)
+    model.parameters.set_aside = pyo.Var(range(shape.set_aside_count))
+    model.parameters.required = pyo.Var(model.needs, shape.areas)
     model.limits = pyo.ConstraintList()
     held: dict[str, Model] = dict.fromkeys(shape.areas, 0)  # the accepted offers and bids
     short: dict[str, Model] = dict.fromkeys(shape.areas, 0)
@@ -127,7 +133,7 @@ def _compiled(shape: _Shape) -> MarketProgram:
     for source, of_source in zip(SOURCES, shape.offers, strict=True):
         names = [offer.name for offer in of_source]
         offered, bought = pyo.Var(names), pyo.Var(names, bounds=(0, None))
-        model.given.add_component(f"{source}_offered", offered)
+        model.parameters.add_component(f"{source}_offered", offered)
         model.add_component(source, bought)
         for offer in of_source:
             model.limits.add(bought[offer.name] <= offered[offer.name])  # (1d)
@@ -138,7 +144,7 @@ def _compiled(shape: _Shape) -> MarketProgram:
     model.exchange = pyo.Var(model.needs, range(len(shape.borders)))
     model.spare = pyo.Var(model.needs, shape.areas, bounds=(0, None))
     for need, border in model.exchange:  # (1e)
-        out, back = (way.scale * model.given.set_aside[way.corridor] for way in shape.borders[border][1])
+        out, back = (way.scale * model.parameters.set_aside[way.share_index] for way in shape.borders[border][1])
         model.limits.add(model.exchange[need, border] <= out)
         model.limits.add(model.exchange[need, border] >= -back)
     _add_group_limits(model, shape, held, short)
@@ -148,7 +154,7 @@ def _compiled(shape: _Shape) -> MarketProgram:
         own = held[area] + (short[area] if area in shape.needs[need] else 0)
         imports = sum(model.exchange[need, k] for k, (areas, _) in enumerate(shape.borders) if areas[1] == area)
         exports = sum(model.exchange[need, k] for k, (areas, _) in enumerate(shape.borders) if areas[0] == area)
-        return own + imports - exports - model.spare[need, area] == model.given.required[need, area]
+        return own + imports - exports - model.spare[need, area] == model.parameters.required[need, area]
 
     model.balance = pyo.Constraint(model.needs, shape.areas, rule=requirement_met)
     return compile_market(model, Structure.NETWORK_FLOW if shape.is_network_flow else Structure.LINEAR)
@@ -161,12 +167,14 @@ def _add_group_limits(model: Model, shape: _Shape, held: dict[str, Model], short
     network flow. `held` and `short` are changed for that.
     """
     numbers = range(len(shape.limits))
-    model.given.limit, model.given.out_of_reach = pyo.Var(numbers), pyo.Var(numbers)
+    model.parameters.limit, model.parameters.out_of_reach = pyo.Var(numbers), pyo.Var(numbers)
     model.leftover = pyo.Var(numbers, bounds=(0, None))
     model.group = pyo.ConstraintList()
     for number, (areas, kind) in enumerate(shape.limits):  # a group's maximum comes before its minimum
-        limit, leftover = model.given.limit[number], model.leftover[number]
-        model.limits.add(leftover <= model.given.out_of_reach[number])  # price levels need every arc to have an end
+        limit, leftover = model.parameters.limit[number], model.leftover[number]
+        model.limits.add(
+            leftover <= model.parameters.out_of_reach[number]
+        )  # price levels need every arc to have an end
         if kind == "maximum":
             counted, stated = sum(held[area] for area in areas), limit - leftover
         else:

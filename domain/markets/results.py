@@ -57,7 +57,7 @@ def existing_shares(period: Period) -> dict[str, Shares]:
 class Schedule(Shares):
     """The outcome of the reserve and day-ahead markets, which the plan freezes. Its own shares are of all products."""
 
-    frozen_borders: tuple[str, ...]  # their tie lines keep `flow_mw` in real time
+    frozen_borders: tuple[str, ...]  # their cross-border lines keep `flow_mw` in real time
     reserve: dict[Auction, Purchase]
     dispatch_mw: dict[str, float]  # by unit
     renewable_mw: dict[str, float]  # by plant
@@ -100,7 +100,7 @@ class ScheduleCost:
 
 
 @dataclass(frozen=True)
-class CrossingValue:
+class DirectionValue:
     """As `BorderValue`, for one direction."""
 
     capacity_mw: float
@@ -114,8 +114,8 @@ class BorderValue:
 
     capacity_mw: float  # of its wider direction
     reserve_value: float  # the up and the down price difference, added; of the product for which that is most
-    energy_value: float  # the day-ahead shadow prices of its tie lines, weighted by capacity
-    by_direction: tuple[CrossingValue, CrossingValue] | None = None  # where capacity or allocation goes by direction
+    energy_value: float  # the day-ahead shadow prices of its cross-border lines, weighted by capacity
+    by_direction: tuple[DirectionValue, DirectionValue] | None = None  # where capacity or allocation goes by direction
     reserve_value_by_product: dict[str, tuple[float, float]] = field(default_factory=dict)  # in each direction
 
     @property

@@ -45,9 +45,9 @@ class _Gaps:
 
     def __init__(self, allocated: Quantities, markets: dict[MarketProgram, Box]) -> None:
         self.builder = ProgramBuilder()
-        self.given: dict[Name, Indices] = {name: self.builder.add_columns(mw, mw) for name, mw in allocated.items()}
+        self.columns: dict[Name, Indices] = {name: self.builder.add_columns(mw, mw) for name, mw in allocated.items()}
         for market, box in markets.items():
-            self.given |= embed(self.builder, market, self.given, narrowed=box).columns
+            self.columns |= embed(self.builder, market, self.columns, narrowed=box).columns
         self._columns: dict[tuple[str, str], list[int]] = defaultdict(list)
         self._limits: dict[ReserveLimit, tuple[int, int]] = {}  # the columns of each one's breach and leftover
         self._overloads: dict[str, int] = {}  # by row of the domain
@@ -90,7 +90,7 @@ def _missing_reserve(markets: Markets, allocated: Quantities) -> list[Shortfall]
     for auction, market in Markets(period).reserve.items():
         offers = [offer for of_source in reserve_offers(period, auction).values() for offer in of_source]
         needs = needs_of(period, auction)
-        rows = embed(gaps.builder, market, gaps.given).rows[market.rows["balance"]].reshape(len(needs), -1)
+        rows = embed(gaps.builder, market, gaps.columns).rows[market.rows["balance"]].reshape(len(needs), -1)
         for need, of_need in zip(needs, rows, strict=True):
             for area in need:
                 own = sum(offer.mw for offer in offers if offer.area == area)
@@ -103,7 +103,7 @@ def _broken_limits(markets: Markets, allocated: Quantities) -> list[Shortfall]:
     """A breach is a leftover below zero."""
     gaps = _Gaps(allocated, {})
     for auction, market in markets.reserve.items():
-        embedded, name = embed(gaps.builder, market, gaps.given), (auction, "leftover")
+        embedded, name = embed(gaps.builder, market, gaps.columns), (auction, "leftover")
         weights = market.matrix[:, market.columns[name]].toarray().T
         for limit, own, leftover in zip(
             markets.period.limits_of(auction), weights, embedded.columns[name], strict=True
@@ -117,7 +117,7 @@ def _oversold_units(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
     capacities = np.array([unit.capacity_mw for unit in period.units])
     rows = gaps.builder.add_rows(np.full(len(capacities), -np.inf), capacities)
     for auction in period.auctions:
-        gaps.builder.add_terms(rows, gaps.given[auction, "units"], 1.0)
+        gaps.builder.add_terms(rows, gaps.columns[auction, "units"], 1.0)
     for row, unit in zip(rows, period.units, strict=True):
         gaps.add(row, -1.0, period.area_of[unit.bus], f"capacity of unit {unit.name} for the reserve it sells")
     return gaps.solve()
@@ -127,7 +127,7 @@ def _missing_energy(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
     period, market = markets.period, markets.day_ahead
     downward = [auction for auction in period.auctions if auction.direction == "down"]
     must_run_at = {unit.bus for unit in period.units for auction in downward if unit.reserve[auction].mw > 0}
-    rows = embed(gaps.builder, market, gaps.given).rows
+    rows = embed(gaps.builder, market, gaps.columns).rows
     if DOMAIN in market.rows:
         gaps.add_overloads(rows[market.rows[DOMAIN]], limiting_rows(period).names)
     for row, bus in zip(rows[market.rows["balance"]], period.buses, strict=True):

@@ -43,12 +43,12 @@ class ClearedMarket:
 
     def __init__(self, market: MarketProgram, quantities: Quantities, solved: LinearProgram | None = None) -> None:
         """`solved` is the market's program, if it has just been solved on these quantities."""
-        given = market.given_vector(quantities)
-        program = solved or market.load(given)
+        parameters = market.parameter_vector(quantities)
+        program = solved or market.load(parameters)
         if solved is None and program.solve() is None:
             raise SolverError("a market cannot clear on the stored schedule")
         values, (duals, reduced_costs) = program.values(), program.duals()
-        lower, upper = market.lower.at(given), market.upper.at(given)
+        lower, upper = market.lower.at(parameters), market.upper.at(parameters)
         self._market, self._optimum = market, _Optimum(values, duals, reduced_costs, lower, upper)
 
         # A variable between its bounds is basic, unless it has none and rests at zero.

@@ -75,32 +75,32 @@ class Border:
         return self.max_share if own is None else min(own, self.max_share)
 
 
-class Corridor(NamedTuple):
+class ShareBase(NamedTuple):
     """What one share χ governs: both directions of a border, or under directional allocation one of them.
 
     Each product has a χ of its own there. The reserve market's variable `set_aside` is χ times this capacity, by
-    product and then by corridor. The day-ahead market loses their sum, `withdrawn`.
+    product and then by share. The day-ahead market loses their sum, `withdrawn`.
     """
 
     border: Border
     capacity_mw: float  # of its wider direction
 
 
-class Crossing(NamedTuple):
-    """One direction of a border. The MW set aside that way are `scale` times its corridor's `set_aside`."""
+class BorderDirection(NamedTuple):
+    """One direction of a border. The MW set aside that way are `scale` times its share's `set_aside`."""
 
-    corridor: int
+    share_index: int
     scale: float
 
 
-class TieDirection(NamedTuple):
-    """One direction of a tie line. It sets aside `part` times its corridor's `withdrawn`."""
+class LineDirection(NamedTuple):
+    """One direction of a cross-border line. It sets aside `part` times its share's `withdrawn`."""
 
     line: str
     sign: int  # 1 from the line's `from_bus`, and -1 toward it
     capacity_mw: float
     part: float
-    corridor: int
+    share_index: int
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ class Period:
         return tuple(sorted(set(self.members.values())))
 
     @cached_property
-    def tie_lines(self) -> dict[str, tuple[Line, ...]]:
+    def cross_border_lines(self) -> dict[str, tuple[Line, ...]]:
         """The lines that cross each border, Λ."""
         return {
             border.name: tuple(
@@ -218,48 +218,55 @@ class Period:
             for border in self.borders
         }
 
+    @property
+    def tie_lines(self) -> dict[str, tuple[Line, ...]]:
+        return self.cross_border_lines
+
     def orientation(self, line: Line) -> int:
-        """1 if a tie line runs from its border's first area to its second, and -1 if it runs the other way."""
+        """1 if a cross-border line runs from its border's first area to its second, and -1 if it runs the other way."""
         return 1 if self.area_of[line.from_bus] < self.area_of[line.to_bus] else -1
 
     @cached_property
     def border_capacities_mw(self) -> dict[str, tuple[float, float]]:
-        """T of each border, from its first area to its second and back: the sums of its tie lines' capacities."""
+        """T of each border, from its first area to its second and back: the sums of its lines' capacities."""
         capacities = {}
-        for border, lines in self.tie_lines.items():
+        for border, lines in self.cross_border_lines.items():
             each = [line.capacities_mw[:: self.orientation(line)] for line in lines]
             capacities[border] = (sum(pair[0] for pair in each), sum(pair[1] for pair in each))
         return capacities
 
     @cached_property
-    def corridors(self) -> tuple[Corridor, ...]:
+    def share_bases(self) -> tuple[ShareBase, ...]:
         pairs = [(border, self.border_capacities_mw[border.name]) for border in self.borders]
         if self.is_directional:
-            return tuple(Corridor(border, mw) for border, both_ways in pairs for mw in both_ways)
-        return tuple(Corridor(border, max(both_ways)) for border, both_ways in pairs)
+            return tuple(ShareBase(border, mw) for border, both_ways in pairs for mw in both_ways)
+        return tuple(ShareBase(border, max(both_ways)) for border, both_ways in pairs)
 
     @cached_property
-    def crossings(self) -> dict[str, tuple[Crossing, Crossing]]:
+    def border_directions(self) -> dict[str, tuple[BorderDirection, BorderDirection]]:
         """Each border's two directions: from its first area to its second, and back."""
-        crossings = {}
+        directions = {}
         for number, (border, (forward, reverse)) in enumerate(self.border_capacities_mw.items()):
             wider = max(forward, reverse)
             if self.is_directional:
-                crossings[border] = Crossing(2 * number, 1.0), Crossing(2 * number + 1, 1.0)
+                directions[border] = BorderDirection(2 * number, 1.0), BorderDirection(2 * number + 1, 1.0)
             else:
-                crossings[border] = Crossing(number, forward / (wider or 1)), Crossing(number, reverse / (wider or 1))
-        return crossings
+                directions[border] = (
+                    BorderDirection(number, forward / (wider or 1)),
+                    BorderDirection(number, reverse / (wider or 1)),
+                )
+        return directions
 
     @cached_property
-    def tie_directions(self) -> tuple[TieDirection, ...]:
-        """(2f): in each direction, each tie line gives up that direction's share χ of its capacity."""
+    def line_directions(self) -> tuple[LineDirection, ...]:
+        """(2f): in each direction, each cross-border line gives up that direction's share χ of its capacity."""
         directions = []
-        for border, lines in self.tie_lines.items():
+        for border, lines in self.cross_border_lines.items():
             for line in lines:
-                crossings = self.crossings[border][:: self.orientation(line)]
-                for sign, mw, (corridor, _) in zip((1, -1), line.capacities_mw, crossings, strict=True):
-                    part = mw and mw / self.corridors[corridor].capacity_mw
-                    directions.append(TieDirection(line.name, sign, mw, part, corridor))
+                both_ways = self.border_directions[border][:: self.orientation(line)]
+                for sign, mw, (share_index, _) in zip((1, -1), line.capacities_mw, both_ways, strict=True):
+                    part = mw and mw / self.share_bases[share_index].capacity_mw
+                    directions.append(LineDirection(line.name, sign, mw, part, share_index))
         return tuple(directions)
 
     @property
@@ -305,7 +312,7 @@ class Period:
         return tuple(border.name for border in self.borders if self.is_inside(border, coalition))
 
     def frozen_borders(self, coalition: Collection[str]) -> tuple[str, ...]:
-        """The borders whose tie lines keep their day-ahead flows in real time (4e)."""
+        """The borders whose cross-border lines keep their day-ahead flows in real time (4e)."""
         return tuple(
             border.name
             for border in self.borders

@@ -7,7 +7,7 @@ from tieline.domain.markets.gains import Gains
 from tieline.domain.markets.results import Outcome, Regime, Schedule
 from tieline.domain.model.period import Period
 
-Spreads = Mapping[str, float]  # by tie line: the day-ahead price at its `to_bus`, less that at its `from_bus`
+Spreads = Mapping[str, float]  # by cross-border line: the day-ahead price at its `to_bus`, less that at its `from_bus`
 
 
 @dataclass(frozen=True)

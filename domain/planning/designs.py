@@ -72,7 +72,7 @@ def market_based(markets: Markets, forecast: Spreads, mark_up: float) -> Schedul
     auction, of_reserve = OneAuction(markets, freedom), costs_of(markets.reserve.values())
     auction.minimise(of_reserve | {"withdrawn": _forecast_values(period, forecast, mark_up)})
     auction.minimise({"withdrawn": _forecast_values(period, {}, mark_up=1.0)})
-    purchases = [name for name in markets.day_ahead.givens if name in of_reserve]  # what the next auction sees
+    purchases = [name for name in markets.day_ahead.parameters if name in of_reserve]  # what the next auction sees
     reserve_has_no_tie = auction.unique_solution(purchases) is not None
     set_aside = auction.minimise(costs_of([markets.day_ahead]))["set_aside"]
     if reserve_has_no_tie:
@@ -92,13 +92,17 @@ def co_optimised(markets: Markets) -> Schedule:
 
 
 def spreads_of(period: Period, day_ahead_price: Mapping[str, float]) -> dict[str, float]:
-    ties = [line for lines in period.tie_lines.values() for line in lines]
-    return {line.name: day_ahead_price[line.to_bus] - day_ahead_price[line.from_bus] for line in ties}
+    cross_border = [line for lines in period.cross_border_lines.values() for line in lines]
+    return {line.name: day_ahead_price[line.to_bus] - day_ahead_price[line.from_bus] for line in cross_border}
 
 
 def _forecast_values(period: Period, forecast: Spreads, mark_up: float) -> Vector:
-    """By corridor, of one MW of `withdrawn`. Each tie line gives up its part, in each direction that χ governs."""
-    values = np.zeros(len(period.corridors))
-    for way in period.tie_directions:
-        values[way.corridor] += way.part * (max(0.0, way.sign * forecast.get(way.line, 0.0)) + mark_up)
+    """Returns, by share, what withdrawing one MW is forecast to cost the day-ahead market.
+
+    Each cross-border line gives up its part of that MW in each direction that the share governs. There it loses the
+    forecast spread, if that is positive, plus the `mark_up`.
+    """
+    values = np.zeros(len(period.share_bases))
+    for way in period.line_directions:
+        values[way.share_index] += way.part * (max(0.0, way.sign * forecast.get(way.line, 0.0)) + mark_up)
     return values

@@ -55,21 +55,23 @@ def all_coalition_costs(period: Period, rules: PlanningRules) -> dict[Coalition,
 
 
 def cost_with_shares(period: Period, rules: PlanningRules, fixed_shares: Mapping[int, float]) -> ScheduleCost | None:
-    """J(all) with these corridors held at these shares, even above their caps; None if the markets cannot clear.
+    """J(all) with these shares held at these values, even above their caps; None if the markets cannot clear.
 
     The products divide a share as is cheapest, each within its cap. The first takes what is beyond those.
     """
     freedom, borders = Freedom.of(period, period.parties), {border.name: border for border in period.borders}
     first, *others = period.products
-    for corridor, share in fixed_shares.items():
-        border, capacity_mw = period.corridors[corridor]
+    for share_index, share in fixed_shares.items():
+        border, capacity_mw = period.share_bases[share_index]
         border = replace(border, max_share=max(borders[border.name].max_share, share))
         caps = [border.cap_of(product) if period.is_inside(border, period.parties) else 0.0 for product in others]
         first_cap = max(borders[border.name].cap_of(first), border.cap_of(first), share - sum(caps))
         borders[border.name] = replace(border, product_caps={**border.product_caps, first.name: first_cap})
-        freedom.least_withdrawn[corridor] = freedom.most_withdrawn[corridor] = share * capacity_mw
-        freedom.least_set_aside[corridor] = max(0.0, share - sum(caps)) * capacity_mw
-        freedom.most_set_aside[corridor :: len(period.corridors)] = np.minimum([first_cap, *caps], share) * capacity_mw
+        freedom.least_withdrawn[share_index] = freedom.most_withdrawn[share_index] = share * capacity_mw
+        freedom.least_set_aside[share_index] = max(0.0, share - sum(caps)) * capacity_mw
+        freedom.most_set_aside[share_index :: len(period.share_bases)] = (
+            np.minimum([first_cap, *caps], share) * capacity_mw
+        )
     period = replace(period, borders=tuple(borders.values()), max_ram_share=None)  # the freedom keeps the others to it
     book = CostBook(period)
     tolerance = max(HALF_A_CENT, rules.optimality_gap * abs(book.lower_bound(book.everyone)))

@@ -5,26 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.domain.markets.domain_matrices import ram_taken_mw
-from tieline.domain.markets.results import BorderValue, CrossingValue, Purchase, Schedule, ScheduleCost, existing_shares
+from tieline.domain.markets.results import (
+    BorderValue,
+    DirectionValue,
+    Purchase,
+    Schedule,
+    ScheduleCost,
+    existing_shares,
+)
 from tieline.domain.model.period import Period
 from tieline.domain.planning.plan import PeriodPlan
 
 
 def existing_shares_only(period: Period) -> Schedule:
     """A schedule in which nothing has cleared."""
-    none = dict.fromkeys(period.crossings, 0.0)
+    none = dict.fromkeys(period.border_directions, 0.0)
     reserve = {auction: Purchase({}, {}, none) for auction in period.auctions}
     return Schedule({}, {}, period.frozen_borders(()), reserve, {}, {}, {}).with_shares(existing_shares(period))
 
 
 def unplanned(period: Period, failure: str) -> PeriodPlan:
     """It has no schedule, so its costs are all zero."""
-    existing_mw = np.array([mw * border.existing_share for border, mw in period.corridors])
+    existing_mw = np.array([mw * border.existing_share for border, mw in period.share_bases])
     schedule = replace(existing_shares_only(period), ram_taken_mw=ram_taken_mw(period, existing_mw))
     cost, nothing = ScheduleCost(0.0, 0.0, {}, 0.0, 0.0), dict.fromkeys(period.parties, 0.0)
     borders = {}
     for border, (forward, reverse) in period.border_capacities_mw.items():
-        ways = CrossingValue(forward, 0.0, 0.0), CrossingValue(reverse, 0.0, 0.0)
+        ways = DirectionValue(forward, 0.0, 0.0), DirectionValue(reverse, 0.0, 0.0)
         borders[border] = BorderValue(max(forward, reverse), 0.0, 0.0, ways if period.goes_by_direction else None)
     return PeriodPlan(
         period_start=period.start,

@@ -7,7 +7,7 @@ import numpy as np
 
 from tieline.domain.linear.builder import ProgramBuilder, Vectors
 from tieline.domain.linear.program import ZERO_MW, Indices, Vector
-from tieline.domain.markets.balancing import leeway_mw
+from tieline.domain.markets.balancing import max_flow_change_mw
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.compiled import Name, Quantities
 from tieline.domain.markets.domain_matrices import DomainRows, most_withdrawn_mw, ram_caps
@@ -29,32 +29,35 @@ def no_time() -> float:
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    least_set_aside: Vector  # χ·T in MW, by product and then by corridor
+    least_set_aside: Vector  # χ·T in MW, by product and then by share
     most_set_aside: Vector
-    least_withdrawn: Vector  # the sum over the products, by corridor
+    least_withdrawn: Vector  # the sum over the products, by share
     most_withdrawn: Vector
     frozen_borders: tuple[str, ...]
-    leeway: Vector  # by border
+    max_flow_change: Vector  # by border
     caps: DomainRows | None = None  # of `max_ram_share`
 
     @classmethod
     def of(cls, period: Period, coalition: Collection[str]) -> "Freedom":
-        least, most = np.zeros((2, len(period.products), len(period.corridors)))
-        for corridor, (border, capacity_mw) in enumerate(period.corridors):
+        least, most = np.zeros((2, len(period.products), len(period.share_bases)))
+        for share_index, (border, capacity_mw) in enumerate(period.share_bases):
             if period.is_inside(border, coalition):
-                most[:, corridor] = [capacity_mw * border.cap_of(product) for product in period.products]
+                most[:, share_index] = [capacity_mw * border.cap_of(product) for product in period.products]
             else:
-                least[0, corridor] = most[0, corridor] = capacity_mw * border.existing_share
+                least[0, share_index] = most[0, share_index] = capacity_mw * border.existing_share
         frozen = period.frozen_borders(coalition)
         withdrawn = least.sum(axis=0), np.minimum(most.sum(axis=0), most_withdrawn_mw(period))
         caps = None if period.max_ram_share is None else ram_caps(period)
-        return cls(least.ravel(), most.ravel(), *withdrawn, frozen, leeway_mw(period, frozen), caps)
+        return cls(least.ravel(), most.ravel(), *withdrawn, frozen, max_flow_change_mw(period, frozen), caps)
 
     @classmethod
     def held_at(cls, markets: Markets, set_aside: Vector, frozen_borders: tuple[str, ...]) -> "Freedom":
         """No choice at all."""
-        withdrawn, leeway = markets.allocated(set_aside)["withdrawn"], leeway_mw(markets.period, frozen_borders)
-        return cls(set_aside, set_aside, withdrawn, withdrawn, frozen_borders, leeway)
+        withdrawn, max_flow_change = (
+            markets.allocated(set_aside)["withdrawn"],
+            max_flow_change_mw(markets.period, frozen_borders),
+        )
+        return cls(set_aside, set_aside, withdrawn, withdrawn, frozen_borders, max_flow_change)
 
     @property
     def has_choice(self) -> bool:
@@ -65,7 +68,7 @@ class Freedom:
         return len(self.least_set_aside) == len(self.least_withdrawn)
 
     def add_columns(self, builder: ProgramBuilder, cost: Vector | float = 0.0) -> dict[Name, Indices]:
-        """The auctions' first givens, as a program's variables. With one product the two are the same."""
+        """The auctions' first parameters, as a program's variables. With one product the two are the same."""
         set_aside = withdrawn = builder.add_columns(self.least_set_aside, self.most_set_aside, cost)
         if not self.has_one_product:
             withdrawn = builder.add_columns(self.least_withdrawn, self.most_withdrawn)
@@ -97,7 +100,7 @@ class Freedom:
         return np.asarray(least + (set_aside - least) * (room[too_much] / wanted[too_much]).min())
 
     def _within_borders(self, set_aside: Vector) -> Vector:
-        """Where a corridor's sum is then out of bounds, its products give way in proportion to their room."""
+        """Where a share's sum is then out of bounds, its products give way in proportion to their room."""
         if self.has_one_product:
             return set_aside.clip(self.least_withdrawn, self.most_withdrawn)
         least, most = (

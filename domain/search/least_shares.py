@@ -79,7 +79,7 @@ def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom
         (auction, "exchange"): prices.shadow[auction, "exchange"]
         for auction, prices in reserve_prices(markets, planned).items()
     }
-    frozen = {line.name for border in schedule.frozen_borders for line in markets.period.tie_lines[border]}
+    frozen = {line.name for border in schedule.frozen_borders for line in markets.period.cross_border_lines[border]}
     is_frozen = np.array([line in frozen for line in markets.lines], dtype=bool)
     for market in markets.auctions:
         embedded = embed(builder, market, columns)
@@ -104,9 +104,9 @@ def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom
 
 def _weights(markets: Markets) -> Vector:
     """The capacity that each MW of `set_aside` withdraws, as the mean over a border's two directions."""
-    weights = np.zeros(len(markets.corridor_mw))
-    for crossing in (crossing for both in markets.period.crossings.values() for crossing in both):
-        weights[crossing.corridor] += crossing.scale / 2
+    weights = np.zeros(len(markets.share_base_mw))
+    for way in (way for both in markets.period.border_directions.values() for way in both):
+        weights[way.share_index] += way.scale / 2
     return np.concatenate([weights * (1 + _LATER_PRODUCT * rank) for rank in range(len(markets.period.products))])
 
 
@@ -134,36 +134,36 @@ def _add_routes(
             least, most = least - max(0.0, spare_mw), np.inf
         builder.add_row(zip(exchanges, imports, strict=True), least, most)
     routes = zip(prices.shadow[name], exchange_limits(period, auction) * need_count, strict=True)
-    for route, (price_gap, crossings) in enumerate(routes):
-        for sign, (corridor, scale) in zip((1.0, -1.0), crossings, strict=True):
-            overrun = sign * planned_mw[route] - scale * planned_set_aside[corridor]
+    for route, (price_gap, both_ways) in enumerate(routes):
+        for sign, (share_index, scale) in zip((1.0, -1.0), both_ways, strict=True):
+            overrun = sign * planned_mw[route] - scale * planned_set_aside[share_index]
             # The purchase stays optimal as long as a border between different prices stays full.
             least = min(0.0, overrun) if sign * price_gap > _SAME_PRICE else -np.inf
-            builder.add_row([(exchanges[route], sign), (set_aside[corridor], -scale)], least, max(0.0, overrun))
+            builder.add_row([(exchanges[route], sign), (set_aside[share_index], -scale)], least, max(0.0, overrun))
     return exchanges
 
 
 def _unused_capacity(markets: Markets, schedule: Schedule) -> Vector:
-    """The most that each corridor could set aside before one of its tie lines' flows had to give way."""
-    period, used = markets.period, np.zeros(len(markets.corridor_mw))
-    for border, lines in period.tie_lines.items():
+    """The most that each share could set aside before a cross-border line's flow had to give way."""
+    period, used = markets.period, np.zeros(len(markets.share_base_mw))
+    for border, lines in period.cross_border_lines.items():
         for line in lines:
             is_reversed = schedule.flow_mw[line.name] < 0
-            corridor = period.crossings[border][:: period.orientation(line)][is_reversed].corridor
+            share_index = period.border_directions[border][:: period.orientation(line)][is_reversed].share_index
             if not line.is_flow_based and (capacity_mw := line.capacities_mw[is_reversed]):
-                used[corridor] = max(used[corridor], abs(schedule.flow_mw[line.name]) / capacity_mw)
-    return np.asarray((1 - used) * markets.corridor_mw)
+                used[share_index] = max(used[share_index], abs(schedule.flow_mw[line.name]) / capacity_mw)
+    return np.asarray((1 - used) * markets.share_base_mw)
 
 
 def _holds_back_energy(markets: Markets, planned: Quantities, least: Vector) -> Mask:
-    """The corridors whose share cannot fall without the day-ahead market finding a cheaper dispatch."""
+    """The shares that cannot fall without the day-ahead market finding a cheaper dispatch."""
     market, withdrawn = markets.day_ahead, planned["withdrawn"].copy()
     cost = market.cost_of(planned)
     is_needed = np.zeros(len(withdrawn), dtype=bool)
-    for corridor in np.argsort(least - withdrawn, kind="stable"):
-        chosen, withdrawn[corridor] = withdrawn[corridor], least[corridor]
-        if chosen > least[corridor] + ZERO_MW:
+    for share_index in np.argsort(least - withdrawn, kind="stable"):
+        chosen, withdrawn[share_index] = withdrawn[share_index], least[share_index]
+        if chosen > least[share_index] + ZERO_MW:
             cleared = markets.clear(market, {**planned, "withdrawn": withdrawn})
             if cleared is None or market.cost @ cleared.values() < cost - _SAME_COST:
-                is_needed[corridor], withdrawn[corridor] = True, chosen
+                is_needed[share_index], withdrawn[share_index] = True, chosen
     return is_needed

@@ -32,7 +32,9 @@ class OneAuction:
         self._outline = outline = Outline(freedom)
         for market in markets.auctions:
             outline.add(market, narrows=False)
-        outline.columns["leeway"] = outline.builder.add_columns(freedom.leeway, freedom.leeway)
+        outline.columns["max_flow_change"] = outline.builder.add_columns(
+            freedom.max_flow_change, freedom.max_flow_change
+        )
         self._program = outline.builder.build()
 
     def minimise(self, costs: Mapping[Name, Vector]) -> dict[Name, Vector]:
@@ -62,7 +64,7 @@ class OneAuction:
     def cheapest_to_balance(self) -> Schedule:
         """Of the optima, one with the least expected cost over the scenarios."""
         markets, freedom = self._markets, self._freedom
-        links = [name for name in markets.balancing.givens if name in self._outline.columns]
+        links = [name for name in markets.balancing.parameters if name in self._outline.columns]
         if not freedom.frozen_borders:
             links.remove("flow")  # only a frozen border remembers its day-ahead flow
         if unique := self.unique_solution(links):

@@ -21,9 +21,11 @@ class Outline:
     def add(self, market: MarketProgram, narrows: bool = True) -> None:
         if narrows and market.structure is Structure.NETWORK_FLOW:
             network = network_of(market)
-            givens = self.builder.vectors.box(market.given_vector(self.columns))
-            prices = self.prices[market] = network.price_range(givens)
-            embedded = embed(self.builder, market, self.columns, market.cost, network.variable_range(givens, prices))
+            parameters = self.builder.vectors.box(market.parameter_vector(self.columns))
+            prices = self.prices[market] = network.price_range(parameters)
+            embedded = embed(
+                self.builder, market, self.columns, market.cost, network.variable_range(parameters, prices)
+            )
             embedded.bind(self.builder.vectors, network.binding(prices))
         else:
             embedded = embed(self.builder, market, self.columns, market.cost)

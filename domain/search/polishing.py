@@ -26,7 +26,7 @@ class Polisher(Conditions[list[Mask]]):
         It gives up on a first step that is not under `cutoff`.
         """
         best, set_aside = None, freedom.clip(set_aside)
-        limits = freedom.most_set_aside.tobytes() + freedom.leeway.tobytes()
+        limits = freedom.most_set_aside.tobytes() + freedom.max_flow_change.tobytes()
         while active := self._active_sets(set_aside):
             attempt = np.packbits(np.concatenate(active)).tobytes() + limits
             if attempt in self._tried:

@@ -57,7 +57,7 @@ class Relaxation:
     def _restrict(self, region: Region) -> None:
         vectors, freedom = self.program.vectors.copy(), region.freedom
         freedom.narrow(vectors, self.columns)
-        vectors.narrow(self.columns["leeway"], freedom.leeway, freedom.leeway)
+        vectors.narrow(self.columns["max_flow_change"], freedom.max_flow_change, freedom.max_flow_change)
         for conditions, state in region.states.items():
             conditions.restrict(state, vectors)
         self.program.restrict(vectors)

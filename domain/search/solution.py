@@ -24,7 +24,7 @@ class Solution:
         return bool(market.cost @ self.beyond_optimum(market) <= _SAME_COST)
 
     def beyond_optimum(self, market: MarketProgram) -> Vector:
-        """The market's variables here, less those at which it would clear with the same givens."""
+        """The market's variables here, less those at which it would clear with the same parameters."""
         if market not in self._beyond:
             here, cleared = market.column_vector(self.quantities), self._markets.clear(market, self.quantities)
             # A market that only just clears in the program may fail by a rounding; it then has no choice to get wrong.

@@ -74,7 +74,7 @@ class PeriodSolver:
         book = self.book
         if self._stages and not self.is_proven(book.everyone):
             product_count = len(self._period.products)
-            each_mw = _USUAL_MAX_SHARE * book.markets.corridor_mw / product_count
+            each_mw = _USUAL_MAX_SHARE * book.markets.share_base_mw / product_count
             self._trees.polish(book.everyone, np.tile(each_mw, product_count))
 
     def polish(self, coalition: Coalition) -> None:

@@ -6,7 +6,7 @@ from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.compiled import Structure
 from tieline.domain.markets.margins import MARGIN, margin_count
 
-_FEW_CORRIDORS = 12  # with no more, the day-ahead market's active sets are listed in no time
+_FEW_SHARES = 12  # with no more, the day-ahead market's active sets are listed in no time
 _MOST_COLUMNS = 100_000  # of all scenarios written out; with more, cuts take less time and memory
 _MOST_LEVELS = 250_000  # of all buses together; with more, it takes too long to bound each bus's price
 _FEW_PARTIES = 6  # with no more, bounds find the objectors as soon as a local search would
@@ -30,7 +30,7 @@ class Strategy:
         scenario_columns = len(markets.balancing.cost) - margin_count(markets.balancing)
         is_zonal &= len(period.scenarios) * scenario_columns <= _MOST_COLUMNS
         is_zonal &= len(period.buses) * len(period.dispatchable) <= _MOST_LEVELS
-        has_many_prices = period.goes_by_direction or (len(period.corridors) > _FEW_CORRIDORS and not has_frozen)
+        has_many_prices = period.goes_by_direction or (len(period.share_bases) > _FEW_SHARES and not has_frozen)
         by_levels = is_zonal and has_many_prices and not has_domain
         # Active sets split a node before any flag does, so the tree would come to the members last.
         has_flags = all(market.structure is Structure.NETWORK_FLOW for market in markets.reserve.values())

@@ -47,8 +47,8 @@ class Workbench:
         for market in markets.reserve.values():
             if market not in outline.prices:
                 add_merit_order(outline.builder, outline.auctions[market])
-        least_leeway = np.minimum(widest.leeway, Freedom.of(markets.period, ()).leeway)
-        outline.columns["leeway"] = outline.builder.add_columns(least_leeway, widest.leeway)
+        least_flow_change = np.minimum(widest.max_flow_change, Freedom.of(markets.period, ()).max_flow_change)
+        outline.columns["max_flow_change"] = outline.builder.add_columns(least_flow_change, widest.max_flow_change)
         self.relaxation = Relaxation(outline, add_balancing, markets)
         self.search = TreeSearch(self.relaxation, tolerance)
 

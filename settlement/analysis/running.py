@@ -75,13 +75,13 @@ def run_sweep(
     first = selection.periods[0]
     border = find_border(first, border_name)
     side = find_direction(first, border, toward)
-    corridor = first.crossings[border.name][side or 0].corridor
+    share_index = first.border_directions[border.name][side or 0].share_index
     shares = shares_to_try(border, up_to, points)
     _announce(selection, len(shares) + solves_to_plan(first), pool, max_minutes)
     selection = _that_clears(selection, pool)
     periods, rules = selection.periods, selection.settings.rules
     planned = plan_periods("Optima", periods, rules, Solvers.in_pool(pool), stored=selection.stored)
-    trials = [(period, rules, {corridor: share}) for period in periods for share in shares]
+    trials = [(period, rules, {share_index: share}) for period in periods for share in shares]
     costs = gather("Shares", len(trials), pool.map(cost_with_shares, *zip(*trials, strict=True)))
     curves = [costs[start : start + len(shares)] for start in range(0, len(costs), len(shares))]
     return describe_sweep(selection, border, side, shares, [each.plan for each in planned], curves)

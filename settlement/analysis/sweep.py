@@ -61,11 +61,11 @@ def describe_sweep(
     curves: Sequence[CostCurve],
 ) -> Json:
     """`plans` and `curves` run parallel to the selection's periods."""
-    corridor = selection.periods[0].crossings[border.name][side or 0].corridor
+    share_index = selection.periods[0].border_directions[border.name][side or 0].share_index
     periods = [
         {
             "period_start": start_of(period),
-            "capacity_mw": period.corridors[corridor].capacity_mw,
+            "capacity_mw": period.share_bases[share_index].capacity_mw,
             "reserve_share": plan.coordinated.shares(border.name)[side or 0],
             **_sum_over_periods(shares, [plan], [curve]),
         }
@@ -73,7 +73,7 @@ def describe_sweep(
     ]
     totals, heading = _sum_over_periods(shares, plans, curves), selection.heading()
     if selection.settings.max_ram_share is not None:
-        allowed = [_most_that_the_rows_allow(period, corridor) for period in selection.periods]
+        allowed = [_most_that_the_rows_allow(period, share_index) for period in selection.periods]
         for document, share in zip([*periods, totals], [*allowed, min(allowed)], strict=True):
             document["most_allowed"] = share
         if min(allowed) < min(border.max_share, shares[-1]):
@@ -91,12 +91,12 @@ def describe_sweep(
     }
 
 
-def _most_that_the_rows_allow(period: Period, corridor: int) -> float:
+def _most_that_the_rows_allow(period: Period, share_index: int) -> float:
     """The largest share within the cap and `max_ram_share`, with no more on the other borders than they must have."""
-    border, capacity_mw = period.corridors[corridor]
+    border, capacity_mw = period.share_bases[share_index]
     caps, others_mw = ram_caps(period), Freedom.of(period, period.parties).least_withdrawn
-    others_mw[corridor] = 0.0
-    room_mw, taken_mw = caps.ram_mw - caps.taken @ others_mw, caps.taken[:, corridor] * capacity_mw
+    others_mw[share_index] = 0.0
+    room_mw, taken_mw = caps.ram_mw - caps.taken @ others_mw, caps.taken[:, share_index] * capacity_mw
     loaded = taken_mw > 0
     return min([border.max_share, *(room_mw[loaded] / taken_mw[loaded]).round(12).tolist()])
 

@@ -1,8 +1,11 @@
 """The second stage of problem (4): the expected cost of energy after balancing, bounded by Benders optimality cuts.
 
-Balancing is a linear program whose givens y (the schedule, a border's leeway, and the scenario) appear only in its
-bounds and right-hand sides. So one dual solution, found at y₀, gives cost(y) ≥ cost(y₀) + slope·(y − y₀) for every
-schedule, scenario and coalition. The last resort keeps it feasible, so no feasibility cut is needed.
+Balancing is a linear program whose parameters y appear only in its bounds and right-hand sides. So one dual solution,
+found at y₀, gives cost(y) ≥ cost(y₀) + slope·(y − y₀) for every schedule, scenario and coalition. The last resort keeps
+balancing feasible, so no feasibility cut is needed.
+
+Some parameters are the scenario's. The others are the *links*, which the search chooses: the schedule, and each
+border's `max_flow_change`.
 """
 
 from typing import NamedTuple
@@ -35,9 +38,11 @@ class CutPool:
     def __init__(self, markets: Markets) -> None:
         market, scenarios = markets.balancing, markets.period.scenarios
         self._market = market
-        self.links = [name for name in market.givens if name not in markets.scenario_givens[0]]
-        self._realised = np.array([np.concatenate(list(givens.values())) for givens in markets.scenario_givens])
-        self._link_count = market.givens["available"].start
+        self.links = [name for name in market.parameters if name not in markets.scenario_parameters[0]]
+        self._realised = np.array(
+            [np.concatenate(list(parameters.values())) for parameters in markets.scenario_parameters]
+        )
+        self._link_count = market.parameters["available"].start
         self._sensitivity = vstack([market.rhs.slope, market.lower.slope, market.upper.slope]).T.tocsr()
         self._moving_rows = np.flatnonzero(market.rhs.moves)
         self._moving_columns = np.flatnonzero(market.lower.moves | market.upper.moves)
@@ -74,11 +79,11 @@ class CutPool:
 
     def _clear_scenarios(self, links: Vector) -> Cuts:
         market, rows, columns = self._market, self._moving_rows, self._moving_columns
-        givens = np.column_stack([np.tile(links, (len(self._realised), 1)), self._realised])
-        self._programs = self._programs or self._load(givens)
-        rhs = (market.rhs.slope @ givens.T).T[:, rows] + market.rhs.constant[rows]
-        lower = (market.lower.slope @ givens.T).T[:, columns] + market.lower.constant[columns]
-        upper = (market.upper.slope @ givens.T).T[:, columns] + market.upper.constant[columns]
+        parameters = np.column_stack([np.tile(links, (len(self._realised), 1)), self._realised])
+        self._programs = self._programs or self._load(parameters)
+        rhs = (market.rhs.slope @ parameters.T).T[:, rows] + market.rhs.constant[rows]
+        lower = (market.lower.slope @ parameters.T).T[:, columns] + market.lower.constant[columns]
+        upper = (market.upper.slope @ parameters.T).T[:, columns] + market.upper.constant[columns]
         costs, duals = [], []
         for scenario, program in enumerate(self._programs):
             program.set_row_bounds(rows, rhs[scenario], rhs[scenario])
@@ -92,13 +97,13 @@ class CutPool:
         slopes = (self._sensitivity @ np.array(duals).T).T
         slopes[np.abs(slopes) < _NOISE] = 0
         on_links, on_scenario = slopes[:, : self._link_count], slopes[:, self._link_count :]
-        intercepts = (costs - (slopes * givens).sum(axis=1))[:, None] + on_scenario @ self._realised.T
+        intercepts = (costs - (slopes * parameters).sum(axis=1))[:, None] + on_scenario @ self._realised.T
         self._keep(on_links, intercepts)
         return Cuts(self._weights @ on_links, self._weights @ intercepts.diagonal())
 
-    def _load(self, givens: Vector) -> list[LinearProgram]:
+    def _load(self, parameters: Vector) -> list[LinearProgram]:
         """One program for each scenario, since a scenario's basis changes little from one schedule to the next."""
-        first, *others = programs = [self._market.load(given) for given in givens]
+        first, *others = programs = [self._market.load(of_scenario) for of_scenario in parameters]
         first.solve()
         for program in others:
             program.start_from(first.basis())

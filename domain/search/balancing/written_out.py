@@ -18,8 +18,8 @@ def write_out(markets: Markets, program: LiveProgram, columns: dict[Name, Indice
     whole = markets.balancing
     market = _in_changes(with_only_rows(whole, np.zeros(margin_count(whole), dtype=bool)))
     flows = []
-    for probability, givens in zip(markets.probabilities, markets.scenario_givens, strict=True):
-        known = {name: program.add_columns(values, values) for name, values in givens.items()}
+    for probability, parameters in zip(markets.probabilities, markets.scenario_parameters, strict=True):
+        known = {name: program.add_columns(values, values) for name, values in parameters.items()}
         flows.append(embed(program, market, columns | known, probability * market.cost).columns["real_flow"])
     if not margin_count(whole):
         return lambda values, slack, exact: 0.0
@@ -41,7 +41,7 @@ def write_out(markets: Markets, program: LiveProgram, columns: dict[Name, Indice
 def _in_changes(market: MarketProgram) -> MarketProgram:
     """The same market in each unit's regulation, and not its output: a unit without reserve then needs no row."""
     is_dispatch = np.zeros(market.rhs.slope.shape[1])
-    is_dispatch[market.givens["dispatch"]] = 1
+    is_dispatch[market.parameters["dispatch"]] = 1
     dispatch = market.lower.slope.multiply(is_dispatch).tocsr()
     return replace(
         market,

@@ -32,7 +32,7 @@ class BoxedMarket:
             outer = shrinking.outer.within(outline.builder, self._embedded, box.inflows)
             outline.columns |= outer.columns
             network = network_of(outer.market)
-            prices = network.price_range(outline.builder.vectors.box(outer.givens), _levels_in(box, network.levels))
+            prices = network.price_range(outline.builder.vectors.box(outer.parameters), _levels_in(box, network.levels))
             outer.bind(outline.builder.vectors, network.binding(prices))
             self._outer, outline.prices[outer.market] = outer, prices
 
@@ -43,7 +43,7 @@ class BoxedMarket:
         if self._outer is None:
             return [within_band]
         levels = PriceLevels(program, self._outline, self._outer)
-        _tie_prices(program, levels.cuts(), self._outline.prices[self._outer.market], self._box, duality)
+        _link_prices_to_levels(program, levels.cuts(), self._outline.prices[self._outer.market], self._box, duality)
         return [within_band, levels]
 
 
@@ -54,7 +54,9 @@ def _levels_in(box: DualBox, levels: Vector) -> PriceRange:
     return PriceRange(*((np.searchsorted(levels, each, side="right") - 1).clip(min=0) for each in (low, high)))
 
 
-def _tie_prices(program: ProgramBuilder, cuts: LevelCuts, widest: PriceRange, box: DualBox, duality: Duality) -> None:
+def _link_prices_to_levels(
+    program: ProgramBuilder, cuts: LevelCuts, widest: PriceRange, box: DualBox, duality: Duality
+) -> None:
     """A bus's price lies between its level and the next, so a branch on a level moves it."""
     stairs = box.stairs
     floors = np.append(-np.inf, cuts.network.levels[1:])  # by level; the lowest stands for all prices under it

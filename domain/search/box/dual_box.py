@@ -38,8 +38,8 @@ class DualBox:
     def stairs(self) -> Staircases:
         return Staircases(self.banded)
 
-    def embed(self, builder: ProgramBuilder, given: Mapping[Name, Indices], cost: Vector | float = 0.0) -> Embedded:
-        embedded = embed(builder, self.market, given, cost, self.variables)
+    def embed(self, builder: ProgramBuilder, columns: Mapping[Name, Indices], cost: Vector | float = 0.0) -> Embedded:
+        embedded = embed(builder, self.market, columns, cost, self.variables)
         embedded.bind(builder.vectors, self.binding | self.stairs.binding(self.prices))
         return embedded
 

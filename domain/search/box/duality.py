@@ -1,7 +1,11 @@
-"""A market's prices beside its quantities, and the row of strong duality: the cost is at most the dual objective.
+"""A market's prices as variables beside its quantities, and the row of strong duality: cost ≤ dual objective.
 
-That objective has products of how far a price is up a step, and the step's need, which the givens move. Each product
-gets McCormick's planes. So the smaller the box, the tighter the row.
+With the steps of `staircases`, and the part of each step that its price has climbed:
+
+    dual objective = its value at the box's lowest prices + Σ over steps of width × part × need
+
+The parameters move each need, so part × need is a product of two variables. It is replaced by its McCormick envelope.
+The smaller the box, the narrower the steps, and the tighter the row.
 """
 
 import numpy as np
@@ -36,14 +40,14 @@ class Duality:
         builder.add_terms(rows[places], self.parts, -self.widths)
 
         least, most = needs.of(stairs.need[self.steps])
-        self.leeway = float(self.widths @ (most - least))  # how much the planes leave open
+        self.envelope_gap = float(self.widths @ (most - least))  # how much the planes leave open
         is_open = most - least > ZERO_MW
         shortfalls = self._add_products(np.flatnonzero(is_open), least[is_open], most[is_open])
 
         at_low = stairs.dual_value_at(low)
         row = builder.add_rows(np.array([-np.inf]), at_low.constant + _ROUNDING * np.abs(at_low.constant) + ZERO_MW)
         builder.add_block(row, market.own, csr_array(box.banded.cost[None, :]))
-        builder.add_block(row, market.givens, -at_low.slope)
+        builder.add_block(row, market.parameters, -at_low.slope)
         builder.add_terms(row.repeat(len(self.parts)), self.parts, -self.widths * most)
         builder.add_terms(row.repeat(len(shortfalls)), shortfalls, self.widths[is_open])
 
@@ -54,5 +58,5 @@ class Duality:
         rows = builder.add_rows(least - need.constant, np.full(len(chosen), np.inf))
         builder.add_terms(rows, columns, 1.0)
         builder.add_terms(rows, self.parts[chosen], least - most)
-        builder.add_block(rows, self._market.givens, need.slope)
+        builder.add_block(rows, self._market.parameters, need.slope)
         return columns

@@ -23,8 +23,8 @@ class OuterNetwork:
         self.is_inner_bus = np.asarray(abs(ends).sum(axis=1) > 0)
         self._inflows = ends[np.flatnonzero(self.is_inner_bus)]
 
-        # An inflow is an offer whose least and most are both a given.
-        count, width, given_count = self._inflows.shape[0], len(self._kept), whole.rhs.slope.shape[1]
+        # An inflow is an offer whose least and most are both a parameter.
+        count, width, parameter_count = self._inflows.shape[0], len(self._kept), whole.rhs.slope.shape[1]
         lower, upper = (
             Affine(np.append(each.constant, np.zeros(count)), block_diag([each.slope, eye_array(count)], format="csr"))
             for each in (whole.lower[self._kept], whole.upper[self._kept])
@@ -35,22 +35,22 @@ class OuterNetwork:
             structure=Structure.NETWORK_FLOW,
             columns=offers | {"outer_flow": slice(flow.start, width), "inflow": slice(width, width + count)},
             rows={"balance": buses},
-            givens=whole.givens | {"inflow": slice(given_count, given_count + count)},
+            parameters=whole.parameters | {"inflow": slice(parameter_count, parameter_count + count)},
             cost=np.append(whole.cost[self._kept], np.zeros(count)),
             matrix=hstack([whole.matrix[buses][:, self._kept], at_buses], format="csr"),
-            rhs=Affine(whole.rhs.constant[buses], csr_array((buses.stop, given_count + count))),
+            rhs=Affine(whole.rhs.constant[buses], csr_array((buses.stop, parameter_count + count))),
             lower=lower,
             upper=upper,
         )
 
     def within(self, builder: ProgramBuilder, whole: Embedded, inflows: Box) -> Embedded:
-        """On the whole market's own columns. An inflow is its own given there, so binding it changes nothing."""
+        """On the whole market's own columns. An inflow is its own parameter there, so binding it changes nothing."""
         columns = builder.add_sums(whole.own[self._inner_lines], self._inflows, inflows)
         no_rows, no_limits = np.full((2, len(columns)), -1), np.outer([np.inf, -np.inf], np.ones(len(columns)))
         return Embedded(
             market=self.market,
             own=np.append(whole.own[self._kept], columns),
-            givens=np.append(whole.givens, columns),
+            parameters=np.append(whole.parameters, columns),
             rows=whole.rows[self.market.rows["balance"]],
             bound_rows=np.hstack([whole.bound_rows.reshape(2, -1)[:, self._kept], no_rows]).ravel(),
             bound_values=np.hstack([whole.bound_values.reshape(2, -1)[:, self._kept], no_limits]).ravel(),

@@ -1,8 +1,9 @@
-"""Finds a box on a flow-based market's duals, and proves that none lies outside it.
+"""Finds a box on a flow-based market's duals, and proves that no optimal dual lies outside it.
 
-It starts from a very wide box that holds one optimum. Each round minimises and maximises each price within the rows of
-strong duality, which the next round builds from the smaller box. As the givens move, the optimal duals form a connected
-set. So if the box has shrunk away from every side of the first, no optimum lay outside that either.
+It starts from a very wide box that holds one optimum. Each round minimises and maximises each price subject to the row
+of strong duality, which the next round builds again from the smaller box. As the parameters move, the optimal duals
+form a connected set. So once the box has shrunk away from every side of the first, no optimum lay outside the first
+either.
 """
 
 from dataclasses import replace
@@ -35,7 +36,7 @@ class Shrinking:
     def __init__(self, markets: Markets, outline: Outline) -> None:
         self._markets, self._freedom, market = markets, outline.freedom, markets.day_ahead
         self._earlier, self._columns = outline.builder.copy(), dict(outline.columns)
-        self.needs = NeedRanges(self._earlier, market.given_vector(outline.columns))
+        self.needs = NeedRanges(self._earlier, market.parameter_vector(outline.columns))
         self.outer = OuterNetwork(market)
         self._inner_buses = np.flatnonzero(self.outer.is_inner_bus)
 
@@ -44,18 +45,18 @@ class Shrinking:
         if not len(self._inner_buses) or (duals := self._one_optimum()) is None:
             return None
         reach = _REACH * max(1.0, np.abs(self._markets.day_ahead.cost).max(), np.abs(duals).max())
-        box, last_leeway = self._first_box(reach), np.inf
+        box, last_envelope_gap = self._first_box(reach), np.inf
         for number in range(max(rounds, _ROUNDS_TO_PROVE)):
             try:
-                box, leeway = self._shrunk(box, number, stop)
+                box, envelope_gap = self._shrunk(box, number, stop)
             except SolverError:
                 break  # the last box still holds
             is_proven = self._is_clear_of(box, reach)
             is_hopeless = max(np.abs(box.band)) >= reach or (number + 1 >= _ROUNDS_TO_PROVE and not is_proven)
-            has_stalled = number > _FIRST_WITH_STEP_ORDER and leeway > (1 - _LEAST_PROGRESS) * last_leeway
+            has_stalled = number > _FIRST_WITH_STEP_ORDER and envelope_gap > (1 - _LEAST_PROGRESS) * last_envelope_gap
             if is_hopeless or has_stalled or stop() or (is_proven and number + 1 >= rounds):
                 break
-            last_leeway = leeway
+            last_envelope_gap = envelope_gap
         return box if self._is_clear_of(box, reach) else None
 
     def _one_optimum(self) -> Vector | None:
@@ -112,7 +113,7 @@ class Shrinking:
         box = replace(box, prices=prices, variables=extremes.box(embedded.own), inflows=extremes.box(inflows))
         lowest, highest = prices[0][self._inner_buses].min(), prices[1][self._inner_buses].max()
         box = box.within_band((max(box.band[0], lowest - CLEARANCE), min(box.band[1], highest + CLEARANCE)))
-        return box.with_only_rows(extremes.box(margins)[0] <= 0), duality.leeway
+        return box.with_only_rows(extremes.box(margins)[0] <= 0), duality.envelope_gap
 
 
 def _tighten_rows(extremes: Extremes, margins: Indices, prices: Indices, stop: Stop) -> None:

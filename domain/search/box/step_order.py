@@ -20,11 +20,11 @@ def add_step_order(builder: ProgramBuilder, stairs: Staircases, duality: Duality
     builder.add_terms(rows, duality.parts[earlier], 1.0)
     builder.add_terms(rows, duality.parts[earlier + 1], -1.0)
 
-    givens = builder.vectors.box(market.givens)
+    parameters = builder.vectors.box(market.parameters)
     lowest, highest = np.sort(stairs.sign * np.array(builder.vectors.box(market.own)), axis=0)
-    span = np.where(stairs.has_least & stairs.has_most, (stairs.most - stairs.least).range(givens)[1], np.inf)
-    above_least = np.minimum(span, highest - stairs.least.range(givens)[0])
-    below_most = np.minimum(span, stairs.most.range(givens)[1] - lowest)
+    span = np.where(stairs.has_least & stairs.has_most, (stairs.most - stairs.least).range(parameters)[1], np.inf)
+    above_least = np.minimum(span, highest - stairs.least.range(parameters)[0])
+    below_most = np.minimum(span, stairs.most.range(parameters)[1] - lowest)
     part_of = np.full(len(stairs.step_price), -1)
     part_of[duality.steps] = duality.parts
     # supply − least ≤ above_least × the part under it, and most − supply ≤ below_most × (1 − the part above it)
@@ -37,5 +37,5 @@ def add_step_order(builder: ProgramBuilder, stairs: Staircases, duality: Duality
         limits = bound.constant[offers] if way > 0 else mw - bound.constant[offers]
         rows = builder.add_rows(np.full(len(offers), -np.inf), limits)
         builder.add_terms(rows, market.own[offers], way * stairs.sign[offers])
-        builder.add_block(rows, market.givens, -way * bound.slope[offers])
+        builder.add_block(rows, market.parameters, -way * bound.slope[offers])
         builder.add_terms(rows, parts[offers], -way * mw)

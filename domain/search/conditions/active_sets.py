@@ -25,9 +25,9 @@ class ActiveSets(Conditions[Mask | None]):
 
     def __init__(self, outline: Outline, market: MarketProgram) -> None:
         if market.rhs.slope.count_nonzero():
-            raise UnsuitableMarketError("active sets describe only a market whose givens are all in its bounds")
+            raise UnsuitableMarketError("active sets describe only a market whose parameters are all in its bounds")
         self._outline, self._market, self._embedded = outline, market, outline.auctions[market]
-        self._most_bases, self._further_bases = _MOST_BASES, _FURTHER_BASES if "set_aside" in market.givens else 0
+        self._most_bases, self._further_bases = _MOST_BASES, _FURTHER_BASES if "set_aside" in market.parameters else 0
         self._walk: ParametricSimplex | None = None
         self._all: Mask | None = None
         self._fallback: Complementarity | None = None
@@ -61,10 +61,10 @@ class ActiveSets(Conditions[Mask | None]):
     def _start_walk(self, splitting: Splitting) -> ParametricSimplex:
         market, earlier = self._market, Outline(self._outline.freedom)
         for each in self._outline.auctions:
-            if each.columns.keys() & market.givens.keys():
+            if each.columns.keys() & market.parameters.keys():
                 earlier.add(each)
-        polytope = ParameterPolytope(earlier.builder, market.given_vector(earlier.columns))
-        return ParametricSimplex(market, polytope, market.given_vector(splitting.solution.quantities))
+        polytope = ParameterPolytope(earlier.builder, market.parameter_vector(earlier.columns))
+        return ParametricSimplex(market, polytope, market.parameter_vector(splitting.solution.quantities))
 
 
 def _best_split(active_sets: Mask, slacks: Vector) -> Mask | None:

@@ -34,8 +34,8 @@ class LevelCuts:
 
     def __init__(self, builder: ProgramBuilder, network: FlowNetwork, prices: PriceRange, market: Embedded) -> None:
         self.network, self._builder, self._prices = network, builder, prices
-        self._own, self._givens = market.own, market.givens
-        box = builder.vectors.box(market.givens)
+        self._own, self._parameters = market.own, market.parameters
+        box = builder.vectors.box(market.parameters)
         self._needs, self._capacities = network.need_range(box), network.capacity.range(box)
         levels = np.arange(len(network.levels))
         self.node, self.level = np.nonzero((prices.low[:, None] < levels) & (levels <= prices.high[:, None]))
@@ -70,11 +70,11 @@ class LevelCuts:
             if (node, level) in self._flag:
                 self._require(self._above_least(offer).plus(_Sum((self._flag[node, level], -span))))
             if (node, level + 1) in self._flag:
-                below_most = self._given(net.most_supply, offer).plus(_Sum((column, -net.sign[offer])))
+                below_most = self._in_parameters(net.most_supply, offer).plus(_Sum((column, -net.sign[offer])))
                 self._require(below_most.plus(_Sum((self._flag[node, level + 1], span), (_ONE, -span))))
 
     def _add_needs(self) -> dict[tuple[int, int], int]:
-        """A column for each need that the givens can move. Between two of a node's own offers it is the same."""
+        """A column for each need that the parameters can move. Between two of a node's own offers it is the same."""
         net, (least, most) = self.network, self._needs
         columns: dict[tuple[int, int], int] = {}
         for node, level in self._flag:
@@ -85,7 +85,10 @@ class LevelCuts:
                 need = _Sum((_ONE, net.demand[node]), (column, -1.0))
                 for offer in np.flatnonzero(net.node_of == node).tolist():
                     need.plus(
-                        self._given(net.most_supply if net.level_of[offer] < level else net.least_supply, offer), -1
+                        self._in_parameters(
+                            net.most_supply if net.level_of[offer] < level else net.least_supply, offer
+                        ),
+                        -1,
                     )
                 constant = need.pop(_ONE)
                 self._builder.add_row(need.items(), -constant, -constant)
@@ -118,7 +121,7 @@ class LevelCuts:
                 cut[self._own[net.arcs[arc]]] += net.way[arc]
             elif (inside[head] or reaches[head]) and self._capacities[1][arc] > 0:
                 rise = _Sum((z.get(head, _ONE), 1.0)).plus(_Sum((z[tail], -1.0)) if inside[tail] else _Sum())
-                capacity = self._given(net.capacity, arc), self._capacities[0][arc], self._capacities[1][arc]
+                capacity = self._in_parameters(net.capacity, arc), self._capacities[0][arc], self._capacities[1][arc]
                 cut.plus(self._product(*capacity, rise, may_be_negative=inside[tail] and inside[head]))
         self._require(cut)
 
@@ -135,11 +138,13 @@ class LevelCuts:
 
     def _above_least(self, offer: int) -> _Sum:
         net = self.network
-        return _Sum((self._own[net.offers[offer]], net.sign[offer])).plus(self._given(net.least_supply, offer), -1)
+        return _Sum((self._own[net.offers[offer]], net.sign[offer])).plus(
+            self._in_parameters(net.least_supply, offer), -1
+        )
 
-    def _given(self, affine: Affine, index: int) -> _Sum:
+    def _in_parameters(self, affine: Affine, index: int) -> _Sum:
         entries = slice(affine.slope.indptr[index], affine.slope.indptr[index + 1])
-        columns, slopes = self._givens[affine.slope.indices[entries]].tolist(), affine.slope.data[entries].tolist()
+        columns, slopes = self._parameters[affine.slope.indices[entries]].tolist(), affine.slope.data[entries].tolist()
         return _Sum((_ONE, affine.constant[index]), *zip(columns, slopes, strict=True))
 
     def _require(self, at_most_zero: _Sum) -> None:

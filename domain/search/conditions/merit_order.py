@@ -26,7 +26,7 @@ def add_merit_order(builder: ProgramBuilder, auction: Embedded) -> None:
 
 
 def _interchangeable_offers(auction: Embedded) -> list[dict[float, list[int]]]:
-    """An offer is a variable from 0 to a size that no given moves."""
+    """An offer is a variable from 0 to a size that no parameter moves."""
     market = auction.market
     is_moving = market.lower.moves | market.upper.moves
     has_size = np.isfinite(market.upper.constant) & (market.upper.constant > ZERO_MW)

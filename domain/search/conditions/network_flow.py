@@ -1,4 +1,4 @@
-"""A market as a network flow, and the range of each node's price while the market's givens move within a box.
+"""A market as a network flow, and the range of each node's price while the market's parameters move within a box.
 
 Each reserve auction is one. The day-ahead market is one where no loop of AC lines ties the flows together.
 """
@@ -37,7 +37,9 @@ class FlowNetwork:
 
     def __init__(self, market: MarketProgram) -> None:
         if market.structure is not Structure.NETWORK_FLOW or market.rhs.slope.count_nonzero():
-            raise UnsuitableMarketError("price levels describe only a network flow whose givens are all in its bounds")
+            raise UnsuitableMarketError(
+                "price levels describe only a network flow whose parameters are all in its bounds"
+            )
         matrix = market.matrix.toarray()
         self._width = len(market.cost)
         entries = np.abs(matrix).sum(axis=0)
@@ -57,22 +59,22 @@ class FlowNetwork:
         self.capacity = market.signed_bounds(self.arcs, self.way)[1]
         self._leaving = csr_array(np.arange(len(self.demand))[:, None] == self.tail, dtype=float)
 
-    def need_range(self, givens: Box) -> Box:
+    def need_range(self, parameters: Box) -> Box:
         """A node's need at a level is its demand, less the most of its offers under it and the least of its others.
 
         By node and level. A last column has what all the node's offers leave uncovered.
         """
-        least, most = self.least_supply.range(givens), self.most_supply.range(givens)
+        least, most = self.least_supply.range(parameters), self.most_supply.range(parameters)
         low, high = (self.demand[:, None] - self._supply(least[side], most[side]) for side in (1, 0))
         # A need never rises with the level.
         return np.maximum.accumulate(low[:, ::-1], axis=1)[:, ::-1], np.minimum.accumulate(high, axis=1)
 
-    def price_range(self, givens: Box, known: PriceRange | None = None) -> PriceRange:
+    def price_range(self, parameters: Box, known: PriceRange | None = None) -> PriceRange:
         """Every optimal price lies in it, once moved up to the lowest level or down to the highest.
 
         Each range that is found rules out some trade, and so can narrow the others.
         """
-        needs, capacity, count = self.need_range(givens), self.capacity.range(givens), len(self.demand)
+        needs, capacity, count = self.need_range(parameters), self.capacity.range(parameters), len(self.demand)
         if (capacity[0] < -ZERO_MW).any():
             raise UnsuitableMarketError("price levels describe only a network flow whose arcs may be idle")
         prices = known or PriceRange(np.zeros(count, dtype=np.intp), np.full(count, len(self.levels) - 1))
@@ -130,15 +132,15 @@ class FlowNetwork:
         bounds[(self.arcs + self._width * (self.way > 0))[is_full]] = True
         return bounds
 
-    def variable_range(self, givens: Box, prices: PriceRange) -> Box:
+    def variable_range(self, parameters: Box, prices: PriceRange) -> Box:
         """What each offer can supply, by the merit order within what its node can trade. Arcs get no limit."""
-        least, most = self.least_supply.range(givens), self.most_supply.range(givens)
-        narrow, wide = self.capacity.range(givens)
+        least, most = self.least_supply.range(parameters), self.most_supply.range(parameters)
+        narrow, wide = self.capacity.range(parameters)
         is_reversed = prices.low[self.tail] > prices.high[self.head]
         flow = np.where(is_reversed, -np.roll(narrow, len(narrow) // 2), wide)  # the most on each arc
         exports, imports = (np.bincount(at, flow, len(self.demand)) for at in (self.tail, self.head))
         node, level = self.node_of, self.level_of
-        least_need, most_need = self.need_range(givens)
+        least_need, most_need = self.need_range(parameters)
         with np.errstate(invalid="ignore"):  # an unlimited offer has no such limit
             highest = np.fmax(least[1], least[0] + most_need[node, level] + exports[node])
             lowest = np.fmin(most[0], most[1] + least_need[node, level + 1] - imports[node])

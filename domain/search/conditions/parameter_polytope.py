@@ -1,4 +1,4 @@
-"""An auction's givens as a polytope that holds all that a node can choose.
+"""An auction's parameters as a polytope that holds all that a node can choose.
 
 It tells the parametric simplex method which facets of a critical region can be crossed at all.
 """
@@ -12,14 +12,14 @@ _GENEROSITY_MW = 10 * ZERO_MW  # a basis that is visited in vain costs time; one
 
 
 class ParameterPolytope:
-    """Slacks are affine in the givens that can move. Each is a row: its slopes, then its constant."""
+    """Slacks are affine in the parameters that can move. Each is a row: its slopes, then its constant."""
 
-    def __init__(self, builder: ProgramBuilder, givens: Indices) -> None:
+    def __init__(self, builder: ProgramBuilder, parameters: Indices) -> None:
         self._program = builder.build()
-        least, most = builder.vectors.box(givens)
+        least, most = builder.vectors.box(parameters)
         self.is_moving = most - least > ZERO_MW / 1000
         self.fixed_part = np.where(self.is_moving, 0.0, least)
-        self._columns = givens[self.is_moving]
+        self._columns = parameters[self.is_moving]
         self._middle, self._spread = ((most + least) / 2)[self.is_moving], ((most - least) / 2)[self.is_moving]
 
     def may_go_negative(self, slacks: Vector) -> Mask:

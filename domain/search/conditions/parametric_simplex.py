@@ -1,6 +1,6 @@
 """An auction's active sets, by multiparametric linear programming.
 
-The parameters are its givens, such as χ·T and the units' reserve. They appear only in its bounds, so an optimal
+Its parameters are such as χ·T and the units' reserve. They appear only in its bounds, so an optimal
 basis stays dual feasible whatever they are. Its active set is the bounds with a non-zero reduced cost: by complementary
 slackness, any feasible dispatch that lies on all of them is optimal, ties included. The parameters for which a basis
 is feasible form its critical region. A dual simplex pivot crosses each facet of that region which the parameters can
@@ -61,7 +61,7 @@ class _DualSimplex:
         self._matrix = hstack([market.matrix, eye_array(row_count)], format="csc")
         self._transposed = self._matrix.T.tocsr()
         self._rhs = market.rhs.constant
-        # Each bound as a row of slopes in the givens that move, then a constant.
+        # Each bound as a row of slopes in the parameters that move, then a constant.
         self._lower, self._upper = (
             np.pad(
                 np.column_stack([b.slope[:, polytope.is_moving].toarray(), b.at(polytope.fixed_part)]),

@@ -30,7 +30,7 @@ class PriceLevels(Conditions[PriceRange]):
         region.freedom.narrow(vectors, self._columns)
         for conditions, state in region.states.items():
             conditions.restrict(state, vectors)
-        return self._network.price_range(vectors.box(self._embedded.givens), self._widest)
+        return self._network.price_range(vectors.box(self._embedded.parameters), self._widest)
 
     def restrict(self, state: PriceRange, vectors: Vectors) -> None:
         self._embedded.bind(vectors, self._network.binding(state))

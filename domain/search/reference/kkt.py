@@ -96,8 +96,10 @@ class _KktProgram(ProgramBuilder):
             self._columns |= self._add_market(market, self._columns, 0.0 if market is markets.day_ahead else hours)
             sure = _sure_dual_bound(markets, market)
             self._add_optimality(market, dual_bound if sure is None else sure)
-        for probability, givens in zip(markets.probabilities, markets.scenario_givens, strict=True):  # (4a), (4d)
-            known = {name: self.add_columns(mw, mw) for name, mw in givens.items()}
+        for probability, parameters in zip(
+            markets.probabilities, markets.scenario_parameters, strict=True
+        ):  # (4a), (4d)
+            known = {name: self.add_columns(mw, mw) for name, mw in parameters.items()}
             self._add_market(markets.balancing, self._columns | known, hours * probability)
 
     def solve(self, gap: float, seconds: float) -> _Answer:
@@ -108,36 +110,36 @@ class _KktProgram(ProgramBuilder):
         return _Answer(cost, bound, is_final, members, {name: values[each] for name, each in self._columns.items()})
 
     def _add_membership(self) -> dict[Name, Indices]:
-        """(H.2c), (H.2e): a border keeps its existing share and leeway unless both its sides' parties are members."""
+        """(H.2c), (H.2e): a border keeps its existing share, and stays frozen, unless both its parties are members."""
         period = self._period
         alone, together = Freedom.of(period, ()), Freedom.of(period, period.parties)
         columns = together.add_columns(self)
-        borders = [corridor.border for corridor in period.corridors] * len(period.products)
-        leeway = self.add_columns(0 * together.leeway, together.leeway)
+        borders = [base.border for base in period.share_bases] * len(period.products)
+        max_flow_change = self.add_columns(0 * together.max_flow_change, together.max_flow_change)
         for border, column, least, most in (
             *zip(borders, columns["set_aside"], *[alone.most_set_aside] * 2, strict=True),
-            *zip(period.borders, leeway, 0 * alone.leeway, alone.leeway, strict=True),
+            *zip(period.borders, max_flow_change, 0 * alone.max_flow_change, alone.max_flow_change, strict=True),
         ):
             if period.is_inside(border, period.parties) and not period.is_inside(border, ()):
                 for member in (self._member[period.members[area]] for area in border.areas):
                     self.add_row([(column, 1.0), (member, least)], lower=least)
                     self.add_row([(column, 1.0), (member, most - self.vectors.upper[column])], upper=most)
-        return columns | {"leeway": leeway}
+        return columns | {"max_flow_change": max_flow_change}
 
     def _add_market(self, market: MarketProgram, columns: Mapping[Name, Indices], weight: float) -> dict[Name, Indices]:
         """Primal feasibility."""
-        given = market.given_vector(columns)
-        box, none = self.vectors.box(given), np.full(len(market.cost), np.inf)
+        parameters = market.parameter_vector(columns)
+        box, none = self.vectors.box(parameters), np.full(len(market.cost), np.inf)
         own = self.add_columns(market.lower.range(box)[0], market.upper.range(box)[1], weight * market.cost)
         rows = self.add_rows(market.rhs.constant, market.rhs.constant)
         self.add_block(rows, own, market.matrix)
-        self.add_block(rows, given, -market.rhs.slope)
+        self.add_block(rows, parameters, -market.rhs.slope)
         for bound, rows in (
             (market.lower, self.add_rows(market.lower.constant, none)),
             (market.upper, self.add_rows(-none, market.upper.constant)),
         ):
             self.add_terms(rows, own, 1.0)
-            self.add_block(rows, given, -bound.slope)
+            self.add_block(rows, parameters, -bound.slope)
         return {name: own[place] for name, place in market.columns.items()}
 
     def _most(self, columns: Indices, wanted: Mask) -> Vector:
@@ -169,4 +171,4 @@ class _KktProgram(ProgramBuilder):
             rows = self.add_rows(-none, spans[chosen] + sign * bound.constant[chosen])  # slack ≤ span · (1 − binds)
             self.add_terms(rows, own[chosen], sign)
             self.add_terms(rows, binds, spans[chosen])
-            self.add_block(rows, market.given_vector(self._columns), -sign * bound.slope[chosen])
+            self.add_block(rows, market.parameter_vector(self._columns), -sign * bound.slope[chosen])

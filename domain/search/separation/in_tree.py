@@ -31,19 +31,19 @@ class Members(NamedTuple):
 
 
 class Membership(Conditions[Members]):
-    """(H.2c), (H.2e): a border keeps its existing share and leeway unless the parties on both sides are members."""
+    """(H.2c), (H.2e): a border keeps its existing share, and stays frozen, unless both its parties are members."""
 
     def __init__(self, period: Period, relaxation: Relaxation) -> None:
         program, count = relaxation.program, len(period.parties)
         self.columns, self.fees = program.add_columns(np.zeros(count), np.ones(count)), np.zeros(count)
-        self._leeway = relaxation.columns["leeway"]
-        self._least_leeway = program.vectors.lower[self._leeway]
+        self._max_flow_change = relaxation.columns["max_flow_change"]
+        self._least_flow_change = program.vectors.lower[self._max_flow_change]
         member, alone = dict(zip(period.parties, self.columns.tolist(), strict=True)), Freedom.of(period, ())
-        of_corridors = [corridor.border for corridor in period.corridors]
-        tied = [(of_corridors * len(period.products), "set_aside", alone.most_set_aside)]
+        of_shares = [base.border for base in period.share_bases]
+        tied = [(of_shares * len(period.products), "set_aside", alone.most_set_aside)]
         if not alone.has_one_product:
-            tied.append((of_corridors, "withdrawn", alone.most_withdrawn))
-        for borders, name, apart in (*tied, (list(period.borders), "leeway", alone.leeway)):
+            tied.append((of_shares, "withdrawn", alone.most_withdrawn))
+        for borders, name, apart in (*tied, (list(period.borders), "max_flow_change", alone.max_flow_change)):
             for border, column, existing in zip(borders, relaxation.columns[name], apart, strict=True):
                 least, most = program.vectors.box(column)
                 if period.is_inside(border, period.parties) and not period.is_inside(border, ()):
@@ -58,7 +58,7 @@ class Membership(Conditions[Members]):
 
     def restrict(self, state: Members, vectors: Vectors) -> None:
         vectors.narrow(self.columns, *state)
-        vectors.cost[self.columns], vectors.lower[self._leeway] = self.fees, self._least_leeway
+        vectors.cost[self.columns], vectors.lower[self._max_flow_change] = self.fees, self._least_flow_change
 
     def flags(self, region: Region, solution: Solution) -> Flags:
         undecided = self.columns[region[self].may & ~region[self].must]

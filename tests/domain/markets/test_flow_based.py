@@ -47,9 +47,9 @@ def triangle(rows=None, lines=TRIANGLE, **changes):
 
 def taken(period, set_aside):
     """`set_aside` is in MW, by the two zones."""
-    withdrawn = np.zeros(len(period.corridors))
+    withdrawn = np.zeros(len(period.share_bases))
     for (source, sink), mw in set_aside.items():
-        withdrawn[period.crossings["+".join(sorted((source, sink)))][source > sink].corridor] = mw
+        withdrawn[period.border_directions["+".join(sorted((source, sink)))][source > sink].share_index] = mw
     return ram_taken_mw(period, withdrawn)
 
 

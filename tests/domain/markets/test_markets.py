@@ -91,7 +91,7 @@ def test_a_price_that_is_not_unique_is_the_one_nearest_zero(prices, price, resid
 
 
 def test_equal_parallel_lines_share_their_rent():
-    lines = [Line("one", "a", "b", 0.1, 10), Line("two", "a", "c", 0.1, 10), Line("tie", "b", "c", 0.1, 99)]
+    lines = [Line("one", "a", "b", 0.1, 10), Line("two", "a", "c", 0.1, 10), Line("wide", "b", "c", 0.1, 99)]
     units = [unit("cheap", "a", 99, 10), unit("b", "b", 99, 30), unit("c", "c", 99, 30)]
     result = outcome(make_period({"a": "A", "b": "B", "c": "C"}, lines, units, {"b": 50, "c": 50}))
     rents = {area: markets["day-ahead"]["congestion_rent"] for area, markets in result.surplus.items()}
@@ -197,7 +197,11 @@ def test_day_ahead_cost_agrees_with_the_papers_form_in_voltage_angles(seed):
     period = random_period(seed, most_buses=3)
     result = plan(period)
     schedule, buses, lines = result.coordinated, period.buses, period.lines
-    share = {line.name: schedule.reserve_share[border] for border, ties in period.tie_lines.items() for line in ties}
+    share = {
+        line.name: schedule.reserve_share[border]
+        for border, lines in period.cross_border_lines.items()
+        for line in lines
+    }
     at_bus = np.array([[each.bus == bus for each in (*period.units, *period.plants)] for bus in buses], dtype=float)
     incidence = np.array([[(line.from_bus == bus) - (line.to_bus == bus) for bus in buses] for line in lines])
     ac = [index for index, line in enumerate(lines) if line.reactance]

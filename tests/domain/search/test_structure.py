@@ -80,7 +80,7 @@ def test_price_levels_refuse_any_other_market(monkeypatch):
         both_methods(paper_period())
 
 
-def test_neither_kind_of_conditions_takes_a_market_whose_needs_move_with_its_givens():
+def test_neither_kind_of_conditions_takes_a_market_whose_needs_move_with_its_parameters():
     period = three_zones()
     market = reserve_market(period, UP)
     moving = replace(market, rhs=Affine(market.rhs.constant, csr_array(np.ones(market.rhs.slope.shape))))
@@ -115,9 +115,9 @@ def test_the_price_ranges_hold_every_price_that_the_auctions_clear_at(seed):
         parts = rng.uniform(-0.3, 1.3, len(freedom.most_set_aside))
         cleared = markets.allocated(freedom.clip(parts * freedom.most_set_aside))
         for market in markets.auctions:
-            given, levels = market.given_vector(cleared), FlowNetwork(market).levels
-            bounds = np.column_stack([market.lower.at(given), market.upper.at(given)])
-            result = linprog(market.cost, A_eq=market.matrix, b_eq=market.rhs.at(given), bounds=bounds)
+            parameters, levels = market.parameter_vector(cleared), FlowNetwork(market).levels
+            bounds = np.column_stack([market.lower.at(parameters), market.upper.at(parameters)])
+            result = linprog(market.cost, A_eq=market.matrix, b_eq=market.rhs.at(parameters), bounds=bounds)
             if not result.success:
                 break
             cleared |= market.named(result.x)
