@@ -1,4 +1,4 @@
-"""Asking an RFC 3161 authority for a token: at its pace, again while it is busy, and never for longer than agreed."""
+"""Asks an RFC 3161 authority for a timestamp token, within a time limit and at the pace that the authority allows."""
 
 import math
 import os
@@ -19,27 +19,34 @@ _ANSWER_SECONDS = 10
 _USUAL_INTERVAL = 1.1  # public authorities often allow one request a second
 _LARGEST_REPLY = 1_000_000
 _BUSY = (408, 425, 429, 500, 502, 503, 504)
-_TRIES_WHILE_BUSY, _TRIES_WHILE_SILENT = 6, 3
+_TRIES_WHILE_BUSY = 6
+_TRIES_WHILE_SILENT = 3
 
 _last_asked: dict[str, float] = {}  # by address
 
 
 class AuthorityError(TielineError):
-    """Its text begins after "The timestamp authority". With `tries` above 1, asking again may help."""
+    """The authority gave no usable token.
+
+    The message continues a sentence that begins "The timestamp authority". With `tries` above 1, asking again may help.
+    """
 
     def __init__(self, cause: str, tries: int = 1, wait_seconds: float = 0.0) -> None:
         super().__init__(cause)
-        self.tries, self.wait_seconds = tries, wait_seconds
+        self.tries = tries
+        self.wait_seconds = wait_seconds
 
 
 class _Reply(core.Sequence):  # type: ignore[misc]
-    """The library's own class cannot read a refusal, which has no token."""
+    """An authority's reply, with the token optional: the library's own class cannot read a refusal."""
 
     _fields: ClassVar = [("status", tsp.PKIStatusInfo), ("token", cms.ContentInfo, {"optional": True})]
 
 
 @dataclass(frozen=True)
 class Authority:
+    """A timestamp authority, and the terms on which it is asked."""
+
     url: str
     login: tuple[str, str] | None
     policy: str | None
@@ -47,20 +54,23 @@ class Authority:
 
     @property
     def shown(self) -> str:
-        """Its address without any secret."""
+        """The address without its login or query, which may hold secrets."""
         parts = urlsplit(self.url)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
     def token(self, digest: bytes, algorithm: str, seconds: float) -> cms.ContentInfo:
-        """All waiting and every try together take at most `seconds`."""
-        give_up_at, wait, tried = time.monotonic() + seconds, 0.0, 0
+        """Fetches a token for the digest, asking again while that may help. It takes at most `seconds` in all."""
+        give_up_at = time.monotonic() + seconds
+        wait = 0.0
+        tried = 0
         while True:
             due = _last_asked.get(self.url, -math.inf) + max(self.interval_seconds, wait)
             time.sleep(min(max(due - time.monotonic(), 0), (give_up_at - time.monotonic()) * 0.8))
             try:
                 return self._ask(digest, algorithm, min(_ANSWER_SECONDS, give_up_at - time.monotonic()))
             except AuthorityError as error:
-                wait, tried = max(error.wait_seconds, _USUAL_INTERVAL * 2**tried), tried + 1
+                wait = max(error.wait_seconds, _USUAL_INTERVAL * 2**tried)
+                tried += 1
                 if tried >= error.tries or time.monotonic() + wait + 1 > give_up_at:
                     raise
             finally:
@@ -69,7 +79,9 @@ class Authority:
     def _ask(self, digest: bytes, algorithm: str, seconds: float) -> cms.ContentInfo:
         imprint = {"hash_algorithm": {"algorithm": algorithm}, "hashed_message": digest}
         fields = {"version": 1, "message_imprint": imprint, "cert_req": True, "nonce": secrets.randbits(62) | 1 << 62}
-        request = tsp.TimeStampReq(fields | ({"req_policy": self.policy} if self.policy else {}))
+        if self.policy:
+            fields["req_policy"] = self.policy
+        request = tsp.TimeStampReq(fields)
         try:
             content = within(seconds, partial(self._post, request.dump(), seconds))
         except TimeoutError:
@@ -80,11 +92,14 @@ class Authority:
             raise AuthorityError("answered with something that is no timestamp; check TIELINE_TIMESTAMP_URL") from None
 
     def _post(self, request: bytes, seconds: float) -> bytes:
-        """The reply's stated type is not looked at: authorities differ in it, and its content tells."""
+        """Sends the request and returns the reply's bytes, whatever type it states: authorities differ in that."""
         import requests
 
         headers = {"Content-Type": "application/timestamp-query", "Accept": "application/timestamp-reply, */*"}
-        login = self.login and requests.auth.HTTPBasicAuth(self.login[0].encode(), self.login[1].encode())
+        login = None
+        if self.login:
+            user, password = self.login
+            login = requests.auth.HTTPBasicAuth(user.encode(), password.encode())
         try:
             with requests.post(
                 self.url, request, headers=headers, auth=login, timeout=seconds + 1, stream=True
@@ -95,8 +110,9 @@ class Authority:
             raise AuthorityError("has a TLS certificate that is not trusted here; see REQUESTS_CA_BUNDLE") from None
         except Exception as error:  # its text may hold the address, and so a password
             raise AuthorityError(f"cannot be reached ({type(error).__name__})", _TRIES_WHILE_SILENT) from None
-        answer, wait = f"answered with status {reply.status_code}", reply.headers.get("Retry-After", "")
+        answer = f"answered with status {reply.status_code}"
         if reply.status_code in _BUSY:
+            wait = reply.headers.get("Retry-After", "")
             cause = f"stays busy, and {answer}; if it limits its rate, raise TIELINE_TIMESTAMP_INTERVAL"
             raise AuthorityError(cause, _TRIES_WHILE_BUSY, float(wait) if wait.isdecimal() else 0.0)
         if reply.status_code in (401, 403):
@@ -105,13 +121,14 @@ class Authority:
 
 
 def _granted(reply: _Reply, request: tsp.TimeStampReq) -> cms.ContentInfo:
+    """Returns the reply's token. Raises AuthorityError unless it was granted, answers this request and is usable."""
     status = reply["status"].native
     if status["status"] not in ("granted", "granted_with_mods"):
         faults = set(status["fail_info"] or ())
         said = ", ".join([status["status"], *sorted(map(str, faults)), *(status["status_string"] or ())])[:300]
         advice = "; check TIELINE_TIMESTAMP_POLICY" if "unaccepted_policy" in faults else ""
-        is_passing = status["status"] == "waiting" or faults & {"system_failure", "time_not_available"}
-        raise AuthorityError(f"refused the request ({said!r}){advice}", _TRIES_WHILE_BUSY if is_passing else 1)
+        is_temporary = status["status"] == "waiting" or bool(faults & {"system_failure", "time_not_available"})
+        raise AuthorityError(f"refused the request ({said!r}){advice}", _TRIES_WHILE_BUSY if is_temporary else 1)
     stamped = reply["token"]["content"]["encap_content_info"]["content"].parsed
     if (stamped["nonce"].native, stamped["message_imprint"]["hashed_message"].native) != (
         request["nonce"].native,
@@ -126,21 +143,22 @@ def _granted(reply: _Reply, request: tsp.TimeStampReq) -> cms.ContentInfo:
 
 
 def why_unfit_to_stamp(token: cms.SignedData) -> str | None:
+    """Says why the token's certificate could not issue a timestamp at the token's time, or returns None."""
     from pyhanko.sign.general import extract_certificate_info
 
     moment = token["encap_content_info"]["content"].parsed["gen_time"].native
     certificate = extract_certificate_info(token).signer_cert
-    first, last, purposes = (
-        certificate.not_valid_before,
-        certificate.not_valid_after,
-        certificate.extended_key_usage_value,
-    )
+    first, last = certificate.not_valid_before, certificate.not_valid_after
     if not first <= moment <= last:
         return f"its certificate is valid from {first:%Y-%m-%d} to {last:%Y-%m-%d}, not on {moment:%Y-%m-%d}"
-    return None if purposes and "time_stamping" in purposes.native else "its certificate is not for timestamps"
+    purposes = certificate.extended_key_usage_value
+    if not purposes or "time_stamping" not in purposes.native:
+        return "its certificate is not for timestamps"
+    return None
 
 
 def configured_authority() -> Authority | None:
+    """Returns the authority that the TIELINE_TIMESTAMP_* variables name, or None if they name none."""
     url, user, password, policy, interval = (
         os.environ.get(f"TIELINE_TIMESTAMP_{name}") for name in ("URL", "USER", "PASSWORD", "POLICY", "INTERVAL")
     )
@@ -154,4 +172,5 @@ def configured_authority() -> Authority | None:
         raise BadInputError("TIELINE_TIMESTAMP_INTERVAL must be a number of seconds, from 0 to 60.")
     if password and not user:
         raise BadInputError("TIELINE_TIMESTAMP_PASSWORD needs TIELINE_TIMESTAMP_USER.")
-    return Authority(url, (user, password or "") if user else None, policy or None, float(interval or _USUAL_INTERVAL))
+    login = (user, password or "") if user else None
+    return Authority(url, login, policy or None, float(interval or _USUAL_INTERVAL))

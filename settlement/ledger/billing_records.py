@@ -21,6 +21,8 @@ _TITLES = {
 
 
 class BilledDay(Checked):
+    """One day's part in a billing: its transfers, less what an earlier month billed for it."""
+
     day: date
     revision: int
     revision_before: int | None  # the one that an earlier month billed
@@ -28,6 +30,8 @@ class BilledDay(Checked):
 
 
 class NetPayment(Checked):
+    """A sum that one company is to pay another."""
+
     payer: str
     payee: str
     amount: int
@@ -45,10 +49,12 @@ class Billing(Record):
     renamed: dict[str, str]  # a party's name in `totals`, by any other name that it has in `days`
     totals: Cents  # before tax
     payments: tuple[NetPayment, ...]  # of the totals between the parties, and then of any tax, with the issuer
-    salt: str  # its hash is part of each party's proof, and must not give its amounts away
+    salt: str  # this record's hash is in each party's inclusion path, and must not give the amounts away
 
 
 class BilledCompany(Checked):
+    """A company's name, address and bank account, as a bill prints them."""
+
     name: str | None = None
     eic: str | None = None
     street: str | None = None
@@ -62,21 +68,27 @@ class BilledCompany(Checked):
 
 
 class BillLine(Checked):
+    """One day on a party's bill."""
+
     day: date
     revision: int
     revision_before: int | None
     corrects: str | None  # the number of the document that billed that revision
-    transfer: int
-    amount: int
+    transfer: int  # the day's whole transfer in this revision
+    amount: int  # what this line bills of it
     vat_rate: float | None  # a correction keeps the rate of what it corrects
 
 
 class BillPayment(NetPayment):
+    """A payment that a bill's party is to make or receive, with what its bank needs to know."""
+
     reference: str
     counterparty: BilledCompany
 
 
 class RecordedRate(Checked):
+    """An exchange rate at which VAT was converted."""
+
     month: Month  # of the days that are converted at it
     rate: str  # how many of the other currency one of the bill's buys, as a decimal
     published_on: date
@@ -91,7 +103,10 @@ class ConvertedVat(Checked):
 
 
 class Bill(Record):
-    """One party's part of a billing. It is a record of its own so that proving it shows nobody else's amounts."""
+    """One party's part of a billing: all that its invoice or credit note says.
+
+    It is a record of its own, so that a document can carry it with its inclusion path and show nobody else's amounts.
+    """
 
     kind = "bill"
     month: Month
@@ -124,14 +139,14 @@ class Bill(Record):
 
     @property
     def accounts(self) -> dict[str, str]:
-        """The IBANs that it gives, by holder: the party's own, and those that the party is to pay into."""
+        """The IBANs on the bill, by holder: the party's own, and those that the party is to pay into."""
         accounts = {each.payee: each.counterparty.iban for each in self.payments if each.payer == self.party}
         accounts[self.party] = self.recipient.iban
         return {name: account for name, account in accounts.items() if account}
 
     @property
     def type_code(self) -> DocumentType:
-        """Release 0.2.0 gave a credit note to every party that received money."""
+        """The document's type. A bill of release 0.2.0 stores none, and is a credit note if the party receives."""
         return self.document_type or (CREDIT_NOTE if self.net > 0 else INVOICE)
 
     @property
@@ -145,7 +160,7 @@ class Bill(Record):
 
     @property
     def printed_sign(self) -> int:
-        """What turns an amount that the party receives into the one that its document shows."""
+        """The factor, 1 or -1, that turns an amount which the party receives into the one that is printed."""
         return 1 if self.type_code in (CREDIT_NOTE, SELF_BILLED_INVOICE) else -1
 
 

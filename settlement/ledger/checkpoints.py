@@ -24,7 +24,7 @@ def to_base64(content: bytes) -> str:
 
 
 def from_base64(text: str) -> bytes:
-    """Refuses all spellings but one, so that no character can change unnoticed."""
+    """Decodes base64. Only the canonical spelling is accepted, so that no character can change unnoticed."""
     content = b64decode(text, validate=True)
     if to_base64(content) != text:
         raise ValueError("it holds base64 that is not canonical")
@@ -45,10 +45,11 @@ class VerifierKey:
     @classmethod
     def parse(cls, text: str) -> Self:
         match = re.fullmatch(r"([^\s+]+)\+[0-9a-f]{8}\+(\S{44})", text)
-        key = cls(match[1], from_base64(match[2])[1:]) if match else None
-        if key is None or str(key) != text:
-            raise ValueError("it is not an Ed25519 verifier key of the form name+id+key")
-        return key
+        if match:
+            key = cls(match[1], from_base64(match[2])[1:])
+            if str(key) == text:  # so the id and the algorithm's byte are right too
+                return key
+        raise ValueError("it is not an Ed25519 verifier key of the form name+id+key")
 
     @property
     def id(self) -> bytes:
@@ -86,6 +87,7 @@ class Checkpoint:
         return replace(self, signatures=(*self.signatures, (self.origin, signature)))
 
     def is_signed_by(self, key: VerifierKey) -> bool:
+        """Whether the note has a signature under this key's name and id, and every such one is valid."""
         signatures = [
             signature[4:] for name, signature in self.signatures if (name, signature[:4]) == (key.name, key.id)
         ]

@@ -26,6 +26,7 @@ _lock_holder: ContextVar[Connection | None] = ContextVar("lock_holder", default=
 
 
 def database_url(market_dir: Path) -> URL:
+    """Returns the ledger's address: the one in TIELINE_DATABASE_URL, or else `ledger.sqlite` in the market folder."""
     given = os.environ.get(DATABASE_URL_VARIABLE)
     if not given:
         return URL.create("sqlite", database=str(market_dir / "ledger.sqlite"))
@@ -45,7 +46,7 @@ def database_url(market_dir: Path) -> URL:
 
 
 def describe(url: URL) -> str:
-    """Where the ledger is, in words that are safe to print."""
+    """Says where the ledger is, in words that are safe to print."""
     if url.get_backend_name() == "sqlite":
         return str(url.database)
     return f"the database {url.database}" + (f" on {url.host}" if url.host else "")
@@ -53,9 +54,10 @@ def describe(url: URL) -> str:
 
 @contextmanager
 def connect(url: URL, *, writable: bool) -> Iterator[Connection]:
-    """A connection on which each statement stands alone, so that a long audit never holds up a plan.
+    """Opens a connection on which each statement commits by itself, so that a long audit never holds up a plan.
 
-    A run that reads while it has the ledger locked gets its own connection again. Another would wait for that lock.
+    A run that reads while it has the ledger locked gets its own connection again, since a second one would wait for
+    that lock.
     """
     holder = _lock_holder.get()
     if holder and not writable and holder.info["url"] == url:
@@ -85,7 +87,10 @@ def _engine(url: URL, writable: bool) -> Engine:
 
 
 def _warn_of_plain_text(url: URL, connection: Connection) -> None:
-    """Unless it is given an sslmode, libpq goes on without TLS where it cannot read its own certificate files."""
+    """Warns if a network connection has no TLS and nobody chose that.
+
+    Unless it is given an sslmode, libpq goes on without TLS where it cannot read its own certificate files.
+    """
     driver: Any = connection.connection.driver_connection
     is_chosen = "sslmode" in url.query or os.environ.get("PGSSLMODE")
     if not (is_chosen or driver.pgconn.ssl_in_use or driver.info.host.startswith(("/", "@"))):
@@ -94,6 +99,7 @@ def _warn_of_plain_text(url: URL, connection: Connection) -> None:
 
 @cache
 def _warn_once(url: URL, address: str) -> None:
+    """Finds out why TLS is not in use, and warns; but not of a server on this machine that simply offers none."""
     try:
         _engine(url.update_query_dict({"sslmode": "require"}), writable=False).connect().close()
         cause = "the first attempt failed"
@@ -108,7 +114,10 @@ def _warn_once(url: URL, address: str) -> None:
 
 @contextmanager
 def exclusive_transaction(connection: Connection) -> Iterator[None]:
-    """Waits for any other writer. The database frees the lock if this process dies."""
+    """Holds the writer's lock for one transaction, after waiting for any other writer.
+
+    The database frees the lock if this process dies.
+    """
     held = _lock_holder.set(connection)
     try:
         if connection.dialect.name == "sqlite":

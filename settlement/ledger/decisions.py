@@ -14,30 +14,36 @@ SettingValue = str | bool | int | float | dict[str, float] | None
 
 
 class Signature(Checked):
-    """An approver's, over the decision and every record before it. Both fields are Ed25519, in base64."""
+    """An approver's Ed25519 signature over a decision and every record before it. Both fields are in base64."""
 
     public_key: str
     value: str
 
 
 class Decision(Record):
+    """What every record of a person's decision has: why and when it was made, and any approver's signature."""
+
     reason: str
     made_at: AwareDatetime
     signature: Signature | None = None
 
 
 class JointDecision(Decision):
-    """One that needs the quorum, where there are approvers. Its own signature is the last of them."""
+    """A decision that needs a quorum's signatures, where there are approvers. It carries the last of them."""
 
     cosigned_in: tuple[int, ...] = ()  # the positions of the proposals that hold the others
 
 
 class Approver(Checked):
+    """A person whose key may sign decisions."""
+
     name: str
     public_key: str
 
 
 class BorderTerms(Checked):
+    """What the parties agreed for one border."""
+
     existing_share: float
     max_share: float
     existing_balancing: str
@@ -45,6 +51,8 @@ class BorderTerms(Checked):
 
 
 class LimitTerms(Checked):
+    """An agreed limit on the reserve that a group of areas holds in one auction."""
+
     product: str | None  # none without products.csv
     direction: str
     areas: tuple[str, ...]
@@ -64,12 +72,15 @@ class Terms(Checked):
 
     @property
     def has_input_warnings(self) -> bool:
-        """Those who agreed a rulebook of release 0.2.0 did not agree that these hold a day."""
+        """Whether a warning about a party's inputs holds a day. A rulebook of release 0.2.0 did not agree to that."""
         return "warn_stake" in self.settings
 
 
 class Rulebook(JointDecision):
-    """Holds from `first_day` on, in place of every rulebook recorded before it. It belongs to no day."""
+    """The agreed terms, approvers and quorum.
+
+    It applies from `first_day` on, in place of every rulebook recorded before it. It is filed under no day.
+    """
 
     kind = "rulebook"
     first_day: date
@@ -79,52 +90,54 @@ class Rulebook(JointDecision):
 
 
 class Hold(Decision):
+    """A decision to keep a day off the invoices until it is approved or annulled."""
+
     kind = "hold"
     plan_run: int | None  # if it is about one plan, it lapses when that is replaced
 
 
 class Dismissal(Decision):
-    """The desk has dealt with a day whose gate closed with no plan. It moves no money."""
+    """A note that the desk has dealt with a day whose gate closed with no plan. It moves no money."""
 
     kind = "dismissal"
 
 
 class Approval(JointDecision):
-    """Of its day at `revision`, which is none before the first; or of a `month` whose invoices have `figures`."""
+    """A decision that releases one revision of a day for billing, or allows a month's invoices."""
 
     kind = "approval"
-    revision: int | None
+    revision: int | None  # of the day; none before it is settled, and for a month
     month: Month | None
-    figures: str | None
+    figures: str | None  # the hash of that month's figures
 
 
 class Annulment(JointDecision):
-    """Follows the revision in which nobody pays."""
+    """A decision that nobody pays for a day. It is stored after the revision that sets every amount to zero."""
 
     kind = "annulment"
     revision: int
 
 
 class ClockReset(JointDecision):
-    """The ledger's time had run ahead of the true one, and goes on from this run's."""
+    """A decision to set the ledger's time back to this run's, because it had run ahead of the true time."""
 
     kind = "clock-reset"
     ahead_at: AwareDatetime | None = None  # the time that it had reached; none in format 2
 
 
 class Revocation(JointDecision):
-    """Ends an approver's office at once, and for good."""
+    """A decision that ends an approver's office at once, and for good."""
 
     kind = "revocation"
     approver: Approver
 
 
 class Reissue(JointDecision):
-    """Follows the bills that cancel some of a month's, and those that replace them, which have `figures`."""
+    """A decision to cancel some of a month's bills and issue them again. It is stored after those bills."""
 
     kind = "reissue"
     month: Month
-    figures: str
+    figures: str  # the hash of the new bills' figures
 
 
 JOINT_DECISIONS = (Rulebook, Approval, Annulment, ClockReset, Revocation, Reissue)
@@ -153,5 +166,5 @@ class Proposal(Decision):
 
 
 def decision_in(record: Decision) -> Decision:
-    """The record itself, or what it proposes."""
+    """Returns the decision that a proposal is for. Any other decision is returned as it is."""
     return record.decision if isinstance(record, Proposal) else record

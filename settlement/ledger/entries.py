@@ -17,16 +17,20 @@ R = TypeVar("R", bound=Record, covariant=True)
 
 @dataclass(frozen=True)
 class Entry(Generic[R]):
+    """A record, with its place in the log and the run and day that it is filed under."""
+
     position: int  # in the log, from 0
     run: int  # from 1
     day: date | None
     record: R
 
     def __str__(self) -> str:
-        return f"record {self.position} ({self.record.kind}{f', {self.day}' if self.day else ''}, run {self.run})"
+        day = f", {self.day}" if self.day else ""
+        return f"record {self.position} ({self.record.kind}{day}, run {self.run})"
 
 
 def encode(entry: Entry[Record]) -> bytes:
+    """Returns the canonical JSON that is stored and hashed, in the oldest format that holds the record."""
     try:
         body = to_stored(entry.record)
         return rfc8785.dumps(
@@ -44,7 +48,7 @@ def encode(entry: Entry[Record]) -> bytes:
 
 
 def decode(content: bytes) -> Entry[Record]:
-    """Raises ValueError, with a short reason, for anything but a record that this version knows."""
+    """Reads a stored entry. Raises ValueError, with a short reason, unless it is a record that this version knows."""
     fields: Any = from_json(content, allow_inf_nan=False)
     match fields:
         case {"format": int(stored_format)} if stored_format > NEWEST_FORMAT:
@@ -61,12 +65,12 @@ def decode(content: bytes) -> Entry[Record]:
 
 
 def is_canonical(content: bytes) -> bool:
-    """False for a text that another reader might understand differently, such as one that repeats a key."""
+    """Whether the text is canonical JSON. Readers may differ on any other, such as one that repeats a key."""
     return rfc8785.dumps(_as_doubles(from_json(content))) == content
 
 
 def without_signature(content: bytes) -> bytes:
-    """A decision's text as its approver signed it."""
+    """Returns a stored decision's text as its approver signed it: with a null signature."""
     fields = _as_doubles(from_json(content))
     return rfc8785.dumps(fields | {"body": fields["body"] | {"signature": None}})
 

@@ -16,4 +16,4 @@ class RefusedError(TielineError):
 
 
 class WrongLedgerError(LedgerError):
-    """The market folder shows that its ledger is another one, or a longer one, than is found."""
+    """The market folder shows that its ledger is another one, or a longer one, than the one that was found."""

@@ -1,4 +1,4 @@
-"""Failed and refused runs leave a record too."""
+"""Records a run that failed or was refused."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +21,10 @@ _RECORDING_SECONDS = 15  # enough for another run to finish storing
 
 @contextmanager
 def recording_failure(market_dir: Path, command: str, day: date | None = None) -> Iterator[None]:
-    """Put this around a whole run, once. The error is raised again, whether or not it could be recorded."""
+    """Stores a `Failure` for any error in the block, and raises the error again even if that cannot be done.
+
+    Put it around a whole run, once.
+    """
     started_at = utc_now()
     try:
         yield

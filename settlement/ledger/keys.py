@@ -16,12 +16,13 @@ OWN_KEY_VARIABLE = "TIELINE_LEDGER_KEY"
 
 
 def own_key_file() -> Path | None:
+    """Returns the private key's file that TIELINE_LEDGER_KEY names, if it names one."""
     given = os.environ.get(OWN_KEY_VARIABLE)
     return Path(given) if given else None
 
 
 def new_key(market_dir: Path, origin: str, own_key: Path | None) -> Ed25519PrivateKey:
-    """The user's own key, or a generated one, which is safely on disk before it signs anything."""
+    """Reads the user's own key, or else generates one and writes it to disk before it can sign anything."""
     if own_key:
         return _read_private_key(own_key)
     private_key = Ed25519PrivateKey.generate()
@@ -33,17 +34,23 @@ def new_key(market_dir: Path, origin: str, own_key: Path | None) -> Ed25519Priva
 
 
 def publish(market_dir: Path, key: VerifierKey) -> None:
-    """Only once the ledger names the key, because this file is taken as a sign that there is a ledger."""
+    """Writes the public key's file, if the market has a `keys/` folder.
+
+    Call it only once the ledger names the key, because the file is taken as a sign that there is a ledger.
+    """
     path = public_key_file(market_dir, key)
     if path.parent.exists() and not path.exists():
         write_whole({path: f"{key}\n".encode()})
 
 
 def find_private_key(market_dir: Path, key: VerifierKey) -> Ed25519PrivateKey:
+    """Reads the private half of `key` from the market's `keys/` folder, or else from the user's own file."""
     generated = public_key_file(market_dir, key).with_suffix(".key")
     path = generated if generated.exists() else own_key_file()
-    if path and VerifierKey.of(key.name, private_key := _read_private_key(path)) == key:
-        return private_key
+    if path:
+        private_key = _read_private_key(path)
+        if VerifierKey.of(key.name, private_key) == key:
+            return private_key
     raise LedgerError(
         f"The ledger is signed with key {key.id.hex()}, which is neither {generated} nor named by {OWN_KEY_VARIABLE}. "
         "If the ledger belongs to another market, give this one a database of its own. If the key is lost, "

@@ -1,7 +1,7 @@
 """The Merkle tree of RFC 6962, with the verification algorithms of RFC 9162.
 
 A node (level, index) is the hash of the complete subtree over leaves index·2^level up to (index + 1)·2^level.
-Nodes never change, and every root and proof needs only about log n of them.
+Nodes never change, and every root and path needs only about log n of them. The RFCs call a path a "proof".
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,8 +20,9 @@ def _parent(left: bytes, right: bytes) -> bytes:
 
 
 def completed_nodes(node: NodeReader, index: int, leaf: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """The nodes, as level, index and hash, that come to exist with the leaf at `index`."""
-    level, digest = 0, leaf
+    """Yields the level, index and hash of each node that is complete once the leaf at `index` is added."""
+    level = 0
+    digest = leaf
     yield level, index, digest
     while index % 2:
         digest = _parent(node(level, index - 1), digest)
@@ -49,10 +50,11 @@ class MemoryTree:
 
 
 def rehashed(node: NodeReader, leaves: range) -> NodeReader:
-    """Reads as `node` does, but takes no node above these leaves on trust."""
+    """Wraps `node` so that every node above these leaves is hashed afresh, and not taken on trust."""
 
     def read(level: int, index: int) -> bytes:
-        if level and index << level < leaves.stop and leaves.start < (index + 1) << level:
+        start, stop = index << level, (index + 1) << level
+        if level > 0 and start < leaves.stop and leaves.start < stop:
             return _parent(read(level - 1, 2 * index), read(level - 1, 2 * index + 1))
         return node(level, index)
 
@@ -60,7 +62,7 @@ def rehashed(node: NodeReader, leaves: range) -> NodeReader:
 
 
 def _left_size(size: int) -> int:
-    """The largest power of two below `size`."""
+    """Returns how many of `size` leaves the left subtree has: the largest power of two below `size`."""
     return 1 << ((size - 1).bit_length() - 1)
 
 
@@ -77,35 +79,42 @@ def root_hash(node: NodeReader, size: int) -> bytes:
 
 
 def inclusion_proof(node: NodeReader, index: int, size: int) -> list[bytes]:
-    proof, start, end = [], 0, size
+    """Returns the inclusion path of the leaf at `index` in the tree of `size` leaves, from the leaf upward."""
+    path = []
+    start, end = 0, size
     while end - start > 1:
         middle = start + _left_size(end - start)
         if index < middle:
-            proof.append(_range_hash(node, middle, end))
+            path.append(_range_hash(node, middle, end))
             end = middle
         else:
-            proof.append(_range_hash(node, start, middle))
+            path.append(_range_hash(node, start, middle))
             start = middle
-    return proof[::-1]
+    return path[::-1]
 
 
 def consistency_proof(node: NodeReader, old_size: int, size: int) -> list[bytes]:
-    proof, start, end = [], 0, size
+    """Returns the hashes which show that the tree of `size` leaves begins with the tree of `old_size` leaves."""
+    path = []
+    start, end = 0, size
     while end != old_size:
         middle = start + _left_size(end - start)
         if old_size <= middle:
-            proof.append(_range_hash(node, middle, end))
+            path.append(_range_hash(node, middle, end))
             end = middle
         else:
-            proof.append(_range_hash(node, start, middle))
+            path.append(_range_hash(node, start, middle))
             start = middle
     if start:
-        proof.append(_range_hash(node, start, end))
-    return proof[::-1]
+        path.append(_range_hash(node, start, end))
+    return path[::-1]
 
 
 def _sibling_is_left(index: int, last: int) -> list[bool]:
-    """For each step from a node up to the root, on which side its sibling is. `last` is the level's last index."""
+    """Says for each step from a node up to the root whether its sibling is on the left.
+
+    `last` is the last index on the node's level.
+    """
     sides = []
     while last:
         if index % 2 or index < last:
@@ -115,6 +124,7 @@ def _sibling_is_left(index: int, last: int) -> list[bool]:
 
 
 def proves_inclusion(leaf: bytes, index: int, size: int, proof: Sequence[bytes], root: bytes) -> bool:
+    """Whether the path leads from the leaf at `index` to the root of the tree of `size` leaves."""
     if not 0 <= index < size or len(leaf) != _HASH_BYTES:
         return False
     sides = _sibling_is_left(index, size - 1)

@@ -22,12 +22,16 @@ from tieline.settlement.ledger.records import (
 
 
 class RecordedParty(Checked):
+    """A party's name, code and operator, as they were when the day was planned."""
+
     name: str
     eic: str | None
     operator: str | None
 
 
 class Area(RecordedParty):
+    """An area's name, code and operator, and the party that it belongs to."""
+
     party: str | None  # none for a neighbour
 
 
@@ -58,7 +62,7 @@ class MarketTerms(Checked):
 
     @property
     def product_names(self) -> list[str]:
-        """In their order. A market that names none has one all the same."""
+        """The reserve products' names, in their order. A market that names none has one, with an empty name."""
         return [product.name for product in self.products or ONE_PRODUCT]
 
     @property
@@ -74,7 +78,7 @@ class MarketTerms(Checked):
 
     @property
     def noun(self) -> str:
-        """What to call a party. Where each area is one, it is simply an area."""
+        """The word for a party in this market's reports: "area" where each area is a party of its own."""
         return "area" if all(area.party == name for name, area in self.areas.items()) else "party"
 
 
@@ -86,19 +90,20 @@ class PlannedPeriod(Record):
     expected_cost_existing: int
     expected_cost_coordinated: int
     benefit: Cents  # sums to the difference of the two costs
-    benefit_share: dict[str, float]  # β/v(all), by party
+    benefit_share: dict[str, float]  # each party's proportion, β/v(all)
     share_basis: Literal["period", "day", "equal"]  # the last two are fallbacks for a period with no saving
 
     @property
     def expected_gain_of_members(self) -> int:
-        """What settlement is expected to share out."""
+        """The expected gain, which settlement splits: the saving, less the neighbours' gain or plus their loss."""
         return self.expected_cost_existing - self.expected_cost_coordinated - to_cents(self.plan.neighbours_gain)
 
 
 class PlanRecord(RecordWithFiles):
-    """Follows its periods. `files` are the market's files and the day's plan files.
+    """A day's plan: what it was made from, when it was fixed, and its totals.
 
-    A proof is a plan too. It has new benefits, and all else of the plan that it `proves`, its times included.
+    It is stored after its periods. `files` are the market's files and the day's plan files. A proof is stored as a plan
+    too, with new benefits and all else of the plan that it `proves`, its times included.
     """
 
     kind = "plan"
@@ -121,13 +126,13 @@ class PlanRecord(RecordWithFiles):
 
     @property
     def frozen_part(self) -> dict[str, object]:
-        """What a proof keeps."""
+        """The fields that a proof must leave as they were."""
         kept = ("files", "versions", "market", "rules", "gate", "fixed_at", "late", "period_count")
         return self.model_dump(include={*kept, "kept_existing_count", "failed_count"})
 
 
 class Timestamp(Record):
-    """Follows a plan where an RFC 3161 authority is set: its token for the checkpoint that ends with the plan."""
+    """An RFC 3161 authority's token for the checkpoint that ends with a plan. It is stored after that plan."""
 
     kind = "timestamp"
     authority: str  # its address
@@ -138,7 +143,7 @@ class Timestamp(Record):
 
 
 class NoPlan(Record):
-    """No plan was possible by the gate, so the existing market stays."""
+    """A note that no plan was possible by the gate, so that the existing market stays."""
 
     kind = "no-plan"
     reason: str
@@ -166,7 +171,7 @@ class StoredPlan:
 
     @property
     def time_source(self) -> str:
-        """Whose word the plan's time rests on, for reports to print."""
+        """Says whose word the plan's time rests on, for reports to print."""
         if self.timestamp and self.timestamp.time:
             return f"timestamped by {self.timestamp.authority}"
         return "by the operator's own clock"

@@ -44,11 +44,11 @@ _TRANSACTION_SETTINGS = text(f"""
 
 
 class _SilenceError(psycopg.OperationalError):
-    pass
+    """The server is connected, but did not answer in time."""
 
 
 class _ImpatientConnection(psycopg.Connection[Any]):
-    """Gives up on an answer. Keepalives do not notice a server, or a proxy, that is connected but says nothing."""
+    """A connection that gives up on an answer. Keepalives do not notice a server or proxy that stays silent."""
 
     def wait(self, gen: Any, *args: Any, **kwargs: Any) -> Any:
         try:
@@ -59,7 +59,10 @@ class _ImpatientConnection(psycopg.Connection[Any]):
 
 
 def _with_time_limit(exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
-    """The driver resumes an exchange with its server several times a second, whether or not anything has come."""
+    """Wraps the driver's exchange with the server, and raises _SilenceError if no answer comes in time.
+
+    This works because the driver resumes an exchange several times a second, whether or not anything has come.
+    """
     wait = Wait("an answer from the ledger's database", min(_ANSWER_SECONDS, seconds_at_most()))
     try:
         wanted = next(exchange)
@@ -87,7 +90,11 @@ def engine(url: URL) -> Engine:
 
 
 def begin_exclusively(connection: Connection) -> None:
-    """Asks for the lock again and again, so that no timeout ends the wait, and it occupies no session of a pooler."""
+    """Begins a transaction that holds the writer's lock.
+
+    It asks for the lock again and again, so that no timeout of the server ends the wait, and the wait occupies no
+    session of a pooler.
+    """
     ledger = f"The ledger in the database {connection.engine.url.database}"
     advice = "pg_locks shows which session has the advisory lock"
     wait = Wait(f"another run, which has locked the ledger. If it hangs, {advice}", seconds_at_most())

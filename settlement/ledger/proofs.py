@@ -1,4 +1,4 @@
-"""The proof that one record is in a ledger, which can be checked without that ledger."""
+"""The inclusion path that shows one record to be in a ledger. It can be checked without that ledger."""
 
 import rfc8785
 from pydantic import BaseModel, ConfigDict
@@ -24,15 +24,18 @@ class InclusionProof(BaseModel):
         return rfc8785.dumps(self.model_dump())
 
     def proven_entry(self) -> Entry[Record]:
-        """The record, if the proof holds. Whether `verifier_key` is the operator's is for the caller to know."""
+        """Returns the record, or raises LedgerError unless the path leads from it to the signed checkpoint.
+
+        The caller must check that `verifier_key` is the operator's.
+        """
         try:
             entry = decode(self.record.encode())
             checkpoint, key = Checkpoint.parse(self.checkpoint), VerifierKey.parse(self.verifier_key)
             path = [from_base64(step) for step in self.path]
         except ValueError as error:
-            raise LedgerError(f"The ledger proof cannot be read: {error}.") from error
+            raise LedgerError(f"The inclusion path cannot be read: {error}.") from error
         if checkpoint.origin != key.name or not checkpoint.is_signed_by(key):
-            raise LedgerError("The checkpoint in the ledger proof is not signed by the ledger's key.")
+            raise LedgerError("The inclusion path's checkpoint is not signed by the ledger's key.")
         leaf = merkle.leaf_hash(self.record.encode())
         if not merkle.proves_inclusion(leaf, entry.position, checkpoint.size, path, checkpoint.root):
             raise LedgerError(f"The ledger proof does not lead from {entry} to its checkpoint.")

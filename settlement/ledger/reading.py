@@ -28,34 +28,38 @@ class Row(NamedTuple):
     content: bytes
 
     def entry(self, leaf: bytes) -> Entry[Record]:
-        """The record, if it has the hash `leaf` and is filed as what it is."""
-        name = f"Record {self.position} ({self.kind}{f', {self.day}' if self.day else ''}, run {self.run})"
+        """Decodes the record. Raises LedgerError unless it has the hash `leaf`, and is filed as what it is."""
+        day = f", {self.day}" if self.day else ""
+        name = f"Record {self.position} ({self.kind}{day}, run {self.run})"
         if merkle.leaf_hash(self.content) != leaf:
             raise LedgerError(f"{name} does not match its hash in the log.")
         try:
             entry = decode(self.content)
         except ValueError as error:
             raise LedgerError(f"{name} cannot be read: {error}.") from error
-        if (entry.position, entry.run, entry.record.kind, entry.day and entry.day.isoformat()) != self[:4]:
+        own_day = entry.day.isoformat() if entry.day else None
+        if (entry.position, entry.run, entry.record.kind, own_day) != (self.position, self.run, self.kind, self.day):
             raise LedgerError(f"{name} is filed wrongly: its content says that it is {entry}.")
         return entry
 
 
 class Ledger(ABC):
+    """A ledger to read. A subclass fetches what is stored, unchecked, and the other methods check it."""
+
     @abstractmethod
     def index(self, kind: str, day: date | None = None, run: int | None = None) -> list[tuple[int, str | None]]:
-        """The position and day of each such record, in the log's order."""
+        """Lists the position and day of each such record, in the log's order."""
 
     @abstractmethod
     def row(self, position: int) -> Row: ...
 
     @abstractmethod
     def node(self, level: int, index: int) -> bytes:
-        """A node of the Merkle tree, as stored."""
+        """Returns a node of the Merkle tree, as stored."""
 
     @abstractmethod
     def note(self, covering: int | None = None) -> str:
-        """The first signed checkpoint that covers a position, which is the one that ended its run; or the newest."""
+        """Returns the signed checkpoint that ended the run of the record at `covering`, or else the newest."""
 
     @abstractmethod
     def stored_file(self, path: str, digest: str) -> bytes | None: ...
@@ -64,7 +68,7 @@ class Ledger(ABC):
         return self.row(position).entry(self.node(0, position))
 
     def find(self, record_type: type[R], day: date | None = None, run: int | None = None) -> list[Entry[R]]:
-        """All records of a type, oldest first."""
+        """Lists all records of a type, oldest first."""
         return list(self._entries(record_type, self.index(record_type.kind, day, run)))
 
     def latest(self, record_type: type[R], day: date | None = None, run: int | None = None) -> Entry[R] | None:
@@ -77,34 +81,34 @@ class Ledger(ABC):
             yield Entry(entry.position, entry.run, entry.day, entry.record)
 
     def days(self) -> list[date]:
-        """The days that have a plan, or a record that none was possible."""
+        """Lists the days that have a plan, or a record that none was possible."""
         index = self.index(PlanRecord.kind) + self.index(NoPlan.kind)
         return sorted({date.fromisoformat(day) for _, day in index if day})
 
     def last_time(self) -> datetime | None:
-        """The ledger's time at its newest run. A clock that shows less has been set back."""
+        """Returns the ledger's time at its newest run. A clock that shows less has been set back."""
         newest = self.latest(Run)
         if newest and newest.record.stored_at:
             return newest.record.stored_at
         return max((entry.record.started_at for entry in self.find(Run)), default=None)
 
     def no_plan_time(self, day: date) -> datetime | None:
-        """When it was recorded that the day's gate had closed with no plan, if it was."""
+        """Returns when it was recorded that the day's gate had closed with no plan, if it was."""
         no_plan = self.latest(NoPlan, day)
         return self.find(Run, day, no_plan.run)[0].record.started_at if no_plan else None
 
     def plan(self, day: date, run: int | None = None) -> StoredPlan | None:
-        """The plan in force, or the one that `run` made."""
+        """Returns the day's plan in force, or the one that `run` made."""
         entry = self.latest(PlanRecord, day, run)
         return self.plan_at(entry) if entry else None
 
     def fixing_plan(self, day: date) -> StoredPlan | None:
-        """The plan that fixed the shares and schedules in force, without any proof of its benefits."""
+        """Returns the plan that fixed the shares and schedules in force, as it was before any proof."""
         newest = self.latest(PlanRecord, day)
         return self.plan(day, newest.record.proves) if newest else None
 
     def settlement(self, day: date, revision: int | None = None) -> StoredSettlement | None:
-        """The newest revision, or the one named."""
+        """Returns the day's newest revision, or the one named."""
         entries = [entry for entry in self.find(SettlementRecord, day) if revision in (None, entry.record.revision)]
         return self.settlement_at(entries[-1]) if entries else None
 
@@ -120,8 +124,9 @@ class Ledger(ABC):
         return StoredSettlement(_day_of(entry), entry.run, entry.position, entry.record, periods)
 
     def _periods(self, record_type: type[R], summary: Entry[Record], count: int) -> tuple[R, ...]:
-        """The periods that precede a plan or settlement, once all of them are seen to be under a signature."""
-        entries, first = self.find(record_type, summary.day, summary.run), summary.position - count
+        """Reads the periods that precede a plan or settlement, and checks that its checkpoint signed them all."""
+        entries = self.find(record_type, summary.day, summary.run)
+        first = summary.position - count
         if [entry.position for entry in entries] != list(range(first, summary.position)):
             raise LedgerError(f"The ledger holds {len(entries)} of the {count} periods of {summary}.")
         checkpoint = self.checkpoint(covering=summary.position)
@@ -139,11 +144,11 @@ class Ledger(ABC):
         return content
 
     def files(self, record: RecordWithFiles) -> dict[str, bytes]:
-        """The bytes of a record's files, by path in the market folder."""
+        """Returns the bytes of a record's files, by path in the market folder."""
         return {path: self.file(path, digest) for path, digest in record.files.items()}
 
     def checkpoint(self, covering: int | None = None) -> Checkpoint:
-        """As `note`, once it is seen to match the tree and the key of its time."""
+        """Parses the checkpoint that `note` gives, and checks it against the tree and the key of its time."""
         try:
             checkpoint = Checkpoint.parse(self.note(covering))
         except ValueError as error:
@@ -155,7 +160,7 @@ class Ledger(ABC):
         return checkpoint
 
     def key(self, size: int | None = None) -> VerifierKey:
-        """The key in force now, or when the log had `size` records."""
+        """Returns the key that is in force, or that was when the log had `size` records."""
         keys = [entry.record for entry in self.find(Key) if size is None or entry.position < size]
         try:
             return VerifierKey.parse(keys[-1].verifier_key)
@@ -163,7 +168,10 @@ class Ledger(ABC):
             raise LedgerError("The ledger does not name its key.") from error
 
     def proof(self, position: int) -> InclusionProof:
-        """The same whenever it is asked for, as it leads to the checkpoint of the record's own run."""
+        """Returns a record with its inclusion path, checked.
+
+        The path never changes, because it leads to the checkpoint of the record's own run.
+        """
         checkpoint = self.checkpoint(covering=position)
         proof = InclusionProof(
             record=self.row(position).content.decode(errors="replace"),

@@ -1,7 +1,7 @@
 """The ledger's records as the rest of Tieline sees them, whichever format they are stored in (see `stored/`).
 
-This module has what all kinds share. The kinds are in `plan_records.py`, `settlement_records.py`, `decisions.py` and
-`billing_records.py`. Reports and statements read those, and nothing else.
+This module has what is common to all kinds. The kinds are in `plan_records.py`, `settlement_records.py`,
+`decisions.py` and `billing_records.py`. Reports and statements read those, and nothing else.
 Every `int` amount is in cents. A mapping that comes back from the ledger has its keys in sorted order.
 """
 
@@ -24,6 +24,8 @@ Month = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}-[0-9]{2}$")]
 
 
 class Checked(BaseModel):
+    """A frozen model that refuses unknown fields and numbers that are not finite: a record, or a part of one."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, revalidate_instances="always", defer_build=True
     )
@@ -42,7 +44,7 @@ class RecordWithFiles(Record):
 
 
 class Run(Record):
-    """Opens every run: who ran what, and with which software."""
+    """The first record of every run: who ran which command, when, and with which software."""
 
     kind = "run"
     command: str
@@ -63,7 +65,7 @@ class Key(Record):
 
 
 class Failure(Record):
-    """A run that stored no result."""
+    """The error that ended a run before it stored a result."""
 
     kind = "failure"
     outcome: Literal["bad-input", "refused", "failed"]
@@ -71,16 +73,18 @@ class Failure(Record):
 
 
 class SettlementWarning(Checked):
+    """A reason to doubt a day's figures, as it is stored with a plan or a revision."""
+
     kind: WarningKind
     text: str  # for every party to read
-    at_stake: int | None
+    at_stake: int | None  # the amount in doubt, if it can be estimated
     period: int | None  # the number, from 0, of the period that has most to do with it
     party: str | None = None  # whose input it is about
     detail: str | None = None  # that input's names and values, which no other party may see
 
     @property
     def is_about_inputs(self) -> bool:
-        """Release 0.2.0 had none of these."""
+        """Whether it doubts what a party reported. Release 0.2.0 had no such warnings."""
         return self.kind in get_args(InputWarningKind)
 
     @property

@@ -16,7 +16,10 @@ _log = logging.getLogger(__name__)
 
 
 def schema_revision(connection: Connection, url: URL) -> str | None:
-    """None for a database with no ledger yet. Refuses one that this version must not touch."""
+    """Returns the revision of the ledger's tables, or None for a database with no ledger yet.
+
+    Raises LedgerError for a database that this version must not touch.
+    """
     tables = inspect(connection).get_table_names()
     if "alembic_version" not in tables and "records" not in tables:
         _require_fit_for_a_ledger(connection, url, tables)
@@ -37,7 +40,10 @@ def schema_revision(connection: Connection, url: URL) -> str | None:
 
 
 def _require_fit_for_a_ledger(connection: Connection, url: URL, tables: list[str]) -> None:
-    """Asked only where there is no ledger yet, so that one which exists always opens."""
+    """Refuses to begin a ledger in a database that is in use, or cannot hold its text.
+
+    It is asked only where there is no ledger yet, so that one which exists always opens.
+    """
     if tables:
         raise _used_by_another_program(url, tables)
     if connection.dialect.name == "postgresql":
@@ -56,7 +62,10 @@ def _used_by_another_program(url: URL, tables: list[str]) -> LedgerError:
 
 
 def upgrade_if_old(connection: Connection, url: URL) -> None:
-    """A role that may only select and insert must not miss a gate for it. No migration so far is needed for writing."""
+    """Upgrades an old schema, or only warns if the database role may not do that.
+
+    A role that may only select and insert must not miss a gate for it, and no migration so far is needed for writing.
+    """
     if schema_revision(connection, url) == REVISIONS[-1]:
         return
     if connection.dialect.name == "sqlite" or connection.scalar(_MAY_UPGRADE):
@@ -71,7 +80,7 @@ def upgrade_if_old(connection: Connection, url: URL) -> None:
 
 
 def upgrade_schema(connection: Connection) -> None:
-    """Inside the caller's transaction, so that a run which fails leaves the schema as it was."""
+    """Runs the migrations in the caller's transaction, so that a run which fails leaves the schema as it was."""
     from alembic import command  # slow to import, and seldom needed
     from alembic.config import Config
 

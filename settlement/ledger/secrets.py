@@ -11,14 +11,17 @@ _PASSWORD_IN_URL = re.compile(r"://[^:/]*:(.+)@|[?&](?:\w*password|token|key)=([
 
 
 def without_secrets(text: str) -> str:
-    """For another program's text, which may quote a password anywhere."""
+    """Masks every password wherever it occurs. This is for another program's text, which may quote one anywhere."""
     for secret in sorted(_secrets(), key=len, reverse=True):
         text = text.replace(secret, "***")
     return text
 
 
 def without_logins(text: str) -> str:
-    """For our own text and people's. A short password may be a word there, so it goes only where it stands as one."""
+    """Masks passwords in text that Tieline or a person wrote.
+
+    A short password may be an ordinary word there, so it is masked only inside an address or after an equals sign.
+    """
     for secret in sorted(_secrets(), key=len, reverse=True):
         anywhere = re.escape(secret)
         in_a_login = rf"(?<=:){anywhere}(?=@)|(?<==){anywhere}"
@@ -27,7 +30,7 @@ def without_logins(text: str) -> str:
 
 
 def describe_error(error: BaseException) -> str:
-    """In words that are safe to store and send."""
+    """Describes an error in words that are safe to store and send."""
     if isinstance(error, TielineError):
         return without_logins(str(error))
     return without_secrets(f"{type(error).__name__}: {error}".removesuffix(": "))
@@ -40,5 +43,6 @@ def _secrets() -> set[str]:
             if name.endswith(("PASSWORD", "PASSPHRASE", "API_KEY", "AUTH_STRING")):
                 found.add(value)
             for match in _PASSWORD_IN_URL.finditer(value):
-                found |= {match[1] or match[2], unquote(match[1] or match[2])}
+                password = match[1] or match[2]
+                found |= {password, unquote(password)}
     return found - {""}

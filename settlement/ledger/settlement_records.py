@@ -20,15 +20,20 @@ from tieline.settlement.ledger.records import (
 
 
 def summed_surplus(surpluses: Sequence[dict[str, dict[str, int]]]) -> dict[str, dict[str, int]]:
-    """Each is by market or product, and then by part."""
+    """Adds surpluses up, key by key. Each is keyed by market or product, and then by part."""
+    if not surpluses:
+        return {}
     return {
         name: {part: sum(each[name][part] for each in surpluses) for part in parts}
-        for name, parts in (surpluses[0].items() if surpluses else ())
+        for name, parts in surpluses[0].items()
     }
 
 
 class Amounts(Checked):
-    """Rule (10) for a period, or the sum over a day. A positive transfer is received."""
+    """The costs, benefits and transfers that rule (10) gives for a period, or their sums over a day.
+
+    The two total costs are the parties' own, without the neighbours'. A positive transfer is received.
+    """
 
     cost_existing: int
     cost_coordinated: int
@@ -50,6 +55,8 @@ class Amounts(Checked):
 
 
 class SettledPeriod(Record):
+    """One period of a revision: each regime's surpluses, what they rest on, and the amounts that follow."""
+
     kind = "settled-period"
     period_start: AwareDatetime
     planned: bool  # a period that could not be planned settles nothing
@@ -62,17 +69,20 @@ class SettledPeriod(Record):
     reserve_surplus: dict[Regime, Surplus] = Field(default_factory=dict)
 
     def surplus_of(self, regime: Regime, areas: Sequence[str]) -> dict[str, dict[str, int]]:
-        """Summed over these areas, by market and part."""
+        """Returns the surplus of these areas together, by market and part."""
         return summed_surplus([self.surplus[regime][area] for area in areas])
 
     @property
     def last_resort_mw(self) -> float:
-        """In all areas, in the regime that needed more."""
+        """The MW of last resort in all areas together, in the regime that needed more."""
         return max((sum(map(abs, each.last_resort_mw.values())) for each in self.outcomes.values()), default=0)
 
 
 class SettlementRecord(RecordWithFiles):
-    """Follows its periods. `files` are the day's delivery files."""
+    """One revision of a day's settlement: its totals, its warnings and what it was made from.
+
+    It is stored after its periods. `files` are the day's delivery files.
+    """
 
     kind = "settlement"
     revision: int  # from 1
@@ -86,16 +96,17 @@ class SettlementRecord(RecordWithFiles):
     totals: Amounts
     transfer_change: Cents  # against the revision before; the whole transfer in the first
     warnings: tuple[SettlementWarning, ...] | None  # none in format 1, which did not look for any
-    salt: str = ""  # its hash is part of each party's proof; none where a statement proves this record itself
+    # This record's hash is in each party's inclusion path. The salt is empty where statements carry the record itself.
+    salt: str = ""
 
     @property
     def annulled(self) -> bool:
-        """Every amount is zero, and no delivery file was read."""
+        """Whether this revision annuls the day. Every amount is then zero, and no delivery file was read."""
         return "annulled" in self.sources.values()
 
     @property
     def has_evidence(self) -> bool:
-        """An annulment needs none, and format 1 had none."""
+        """Whether an `Evidence` record goes with this revision: always, but for an annulment and in format 1."""
         return self.warnings is not None and not self.annulled
 
     @property
@@ -109,11 +120,18 @@ class SettlementRecord(RecordWithFiles):
 
     @property
     def measures_forecast_error(self) -> bool:
+        """Whether the gain also holds the error of the planned demand.
+
+        It does where one regime is reported, and the other is modelled without the demand that the auctions really saw.
+        """
         return list(self.sources.values()).count("surplus") == 1 and "demand" not in self.cleared_tables
 
 
 class PartyTotals(Record):
-    """Follows a settlement, and has what one party may see of it. That party's statement proves this record."""
+    """What one party may see of a revision's totals.
+
+    It is stored after the settlement. The party's statement carries this record with its inclusion path.
+    """
 
     kind = "party-totals"
     revision: int
@@ -126,7 +144,7 @@ class PartyTotals(Record):
     gain_by_cause: dict[str, int] | None
     neighbours: dict[str, dict[str, int]]
     warnings: tuple[SettlementWarning, ...]
-    salt: str  # its hash is part of the other parties' proofs
+    salt: str  # this record's hash is in the other parties' inclusion paths, and must not give the amounts away
 
     @property
     def has_evidence(self) -> bool:
@@ -134,6 +152,7 @@ class PartyTotals(Record):
 
     @classmethod
     def of(cls, settlement: SettlementRecord, party: str, salt: str = "") -> "PartyTotals":
+        """Takes a party's part of a revision. A warning keeps its detail only if it is about that party."""
         totals = settlement.totals
         own = ("base_cost", "benefit", "final_cost", "coordinated_cost", "transfer")
         change = settlement.transfer_change[party]
@@ -161,7 +180,7 @@ class PartyTotals(Record):
 
 
 class Evidence(RecordWithFiles):
-    """Follows a settlement. `files` has, for each party, what that party needs to check its own amount."""
+    """The files with which the parties check their own amounts in a revision, one for each party."""
 
     kind = "evidence"
     revision: int

@@ -16,7 +16,7 @@ _ATTEMPT_SECONDS = 0.1
 
 
 class _PatientCursor(sqlite3.Cursor):
-    """Repeats a statement that met a lock. Such a statement has done nothing, and holds no lock of its own."""
+    """A cursor that repeats a statement which met a lock. Such a statement has done nothing, and holds no lock."""
 
     def execute(self, statement: str, parameters: Any = (), /) -> Self:
         wait = None
@@ -51,7 +51,7 @@ def engine(path: Path, writable: bool) -> Engine:
 
 
 def address_of(path: PurePath) -> str:
-    """SQLite takes no host in an address, so the server of a Windows share goes into the path."""
+    """Returns a file's URI for SQLite. That can have no host, so the server of a Windows share goes into the path."""
     address = path.as_uri()
     if address.startswith("file:///"):
         return address
@@ -60,7 +60,7 @@ def address_of(path: PurePath) -> str:
 
 @lru_cache(maxsize=4)
 def _engine_for(path: Path, address: str, writable: bool) -> Engine:
-    """It holds no connection. It is kept for the statements that it has compiled."""
+    """Makes the engine for a file. It is cached for the statements that it has compiled, and holds no connection."""
 
     def open_file() -> sqlite3.Connection:
         # A reader asks for "rw" so that it can roll back after a killed writer; SQLite falls back to read-only.
@@ -76,5 +76,8 @@ def _engine_for(path: Path, address: str, writable: bool) -> Engine:
 
 
 def begin_exclusively(connection: Connection) -> None:
-    """Waits for the readers now. Otherwise COMMIT would, after the run has read the time that it is stored at."""
+    """Begins a transaction once no reader or writer is left.
+
+    Otherwise COMMIT would wait for the readers, after the run has read the time that it is stored at.
+    """
     connection.exec_driver_sql("BEGIN EXCLUSIVE")

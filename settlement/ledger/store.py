@@ -29,7 +29,7 @@ _NODE = select(col(NodeRow.hash)).where(
 
 @cache
 def _index_query(by_day: bool, by_run: bool) -> Executable:
-    """Building a query takes longer than running it."""
+    """Builds the query behind `index`. It is cached, as building it takes longer than running it."""
     query = select(col(RecordRow.position), col(RecordRow.day)).where(col(RecordRow.kind) == bindparam("kind"))
     if by_day:
         query = query.where(col(RecordRow.day) == bindparam("day"))
@@ -46,7 +46,9 @@ class RowCounts(NamedTuple):
 
 
 class DatabaseLedger(Ledger):
-    """SQLite lets any column hold any type, so what comes back is not assumed to be what was declared.
+    """A ledger in SQLite or PostgreSQL.
+
+    SQLite lets any column hold any type, so what comes back is not assumed to be what was declared.
 
     Checkpoints and files go through a session. Records and nodes do not: an audit reads millions, and a session takes
     twice as long for each.
@@ -56,12 +58,15 @@ class DatabaseLedger(Ledger):
         self._connection = connection
 
     def _session(self) -> Session:
-        """For one step, so that no row is remembered. It joins the connection's transaction, and never ends that."""
+        """Opens a session for one step, so that no row is remembered.
+
+        It joins the connection's transaction, and never ends that.
+        """
         return Session(self._connection, join_transaction_mode="rollback_only")
 
     def index(self, kind: str, day: date | None = None, run: int | None = None) -> list[tuple[int, str | None]]:
         query = _index_query(by_day=day is not None, by_run=run is not None)
-        rows = self._connection.execute(query, {"kind": kind, "day": day and day.isoformat(), "run": run})
+        rows = self._connection.execute(query, {"kind": kind, "day": day.isoformat() if day else None, "run": run})
         return [(position, filed_under) for position, filed_under in rows]
 
     def row(self, position: int) -> Row:
@@ -79,8 +84,11 @@ class DatabaseLedger(Ledger):
         raise LedgerError(f"The log's hash of {records} is missing or damaged.")
 
     def note(self, covering: int | None = None) -> str:
-        size, query = col(CheckpointRow.size), select(CheckpointRow)
-        query = query.order_by(size.desc()) if covering is None else query.where(size > covering).order_by(size)
+        size = col(CheckpointRow.size)
+        if covering is None:
+            query = select(CheckpointRow).order_by(size.desc())
+        else:
+            query = select(CheckpointRow).where(size > covering).order_by(size)
         with self._session() as session:
             row = session.scalar(query.limit(1))
         if row is None:
@@ -95,7 +103,7 @@ class DatabaseLedger(Ledger):
         return row.content if row and isinstance(row.content, bytes) else None
 
     def row_counts(self) -> RowCounts:
-        """One statement, so that the counts belong to one moment even while a run is writing."""
+        """Counts each table's rows in one statement, so that the counts agree even while a run is writing."""
         tables = (RecordRow, NodeRow, CheckpointRow, FileRow)
         counts = (select(func.count()).select_from(table).scalar_subquery() for table in tables)
         return RowCounts(*self._connection.execute(select(*counts)).one())
@@ -103,7 +111,10 @@ class DatabaseLedger(Ledger):
 
 @contextmanager
 def open_ledger(market_dir: Path, *, missing_ok: bool = False) -> Iterator[DatabaseLedger]:
-    """Needs no key and writes nothing. With `missing_ok`, a market that has no ledger yet reads as an empty one."""
+    """Opens a market's ledger for reading, which needs no key and writes nothing.
+
+    With `missing_ok`, a market that has no ledger yet reads as an empty one.
+    """
     url = database.database_url(market_dir)
     trace = traces.first_trace(market_dir)  # first, as another run may be making the ledger just now
     with ExitStack() as stack:
@@ -124,7 +135,10 @@ def open_ledger(market_dir: Path, *, missing_ok: bool = False) -> Iterator[Datab
 
 
 def require_same_market(ledger: Ledger, market_dir: Path) -> None:
-    """An environment variable is easily left pointing at the database of another market."""
+    """Refuses a ledger whose first plan names another market.
+
+    TIELINE_DATABASE_URL is easily left pointing at the database of another market.
+    """
     if not os.environ.get(database.DATABASE_URL_VARIABLE):
         return
     from tieline.settlement.inputs.settings import load_settings

@@ -1,4 +1,4 @@
-"""The tables. Each column is hashed, or is checked against something hashed by `audit verify`."""
+"""The database's tables. Each column is hashed, or is checked against something hashed by `audit verify`."""
 
 from sqlalchemy import BigInteger, Index, LargeBinary, Text
 from sqlmodel import Field, SQLModel
@@ -7,7 +7,10 @@ _GIVEN = {"autoincrement": False}
 
 
 class RecordRow(SQLModel, table=True):
-    """`content` is the canonical JSON, as text because JSONB rewrites numbers. The rest repeats it, for look-up."""
+    """A record. `content` is its canonical JSON, and the other columns repeat parts of that for look-up.
+
+    The JSON is kept as text, because JSONB rewrites numbers.
+    """
 
     __tablename__ = "records"
     __table_args__ = (Index("records_by_kind", "kind", "day"), Index("records_by_run", "run"))
@@ -20,7 +23,7 @@ class RecordRow(SQLModel, table=True):
 
 
 class NodeRow(SQLModel, table=True):
-    """The Merkle tree's complete subtrees, which spare a run from reading the runs before it."""
+    """The hash of one complete subtree of the Merkle tree. These spare a run from reading the runs before it."""
 
     __tablename__ = "tree_nodes"
 
@@ -30,6 +33,8 @@ class NodeRow(SQLModel, table=True):
 
 
 class CheckpointRow(SQLModel, table=True):
+    """The signed checkpoint that ended a run, filed under the number of records that it covers."""
+
     __tablename__ = "checkpoints"
 
     size: int = Field(primary_key=True, sa_type=BigInteger, sa_column_kwargs=_GIVEN)
@@ -37,6 +42,8 @@ class CheckpointRow(SQLModel, table=True):
 
 
 class FileRow(SQLModel, table=True):
+    """The bytes of a file that a record vouches for, filed under their hash."""
+
     __tablename__ = "files"
 
     sha256: str = Field(primary_key=True, sa_type=Text)

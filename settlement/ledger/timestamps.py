@@ -40,7 +40,10 @@ class Token:
 
 
 def request_timestamp(authority: Authority, checkpoint: str) -> Timestamp:
-    """An authority that fails must not cost the day its plan, so its failure is a record and not an error."""
+    """Asks the authority to stamp a checkpoint, and returns the record to store.
+
+    An authority that fails must not cost the day its plan, so its failure is recorded and not raised.
+    """
     try:
         token = to_base64(authority.token(sha256(checkpoint.encode()).digest(), "sha256", _PLAN_WAITS_SECONDS).dump())
         time = read_token(token, checkpoint).time
@@ -64,7 +67,11 @@ def read_authority_certificates(path: Path) -> list["Certificate"]:
 
 
 def read_token(token: str, checkpoint: str, roots: Sequence["Certificate"] = ()) -> Token:
-    """Raises ValueError unless the token is intact and is for this checkpoint. Nothing is fetched."""
+    """Checks a token offline, and returns what it says.
+
+    Raises ValueError unless it is intact and is for this checkpoint. It is trusted if one of `roots` vouches for its
+    signer.
+    """
     from asn1crypto.cms import ContentInfo
     from pyhanko.sign.validation.generic_cms import validate_tst_signed_data
     from pyhanko_certvalidator import ValidationContext
@@ -86,6 +93,6 @@ def read_token(token: str, checkpoint: str, roots: Sequence["Certificate"] = ())
 
 
 def run_to_end(coroutine: Coroutine[Any, Any, T]) -> T:
-    """In a thread of its own, because the caller's may be running an event loop."""
+    """Runs a coroutine in a thread of its own, because the caller's thread may be running an event loop."""
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(asyncio.run, coroutine).result()

@@ -16,6 +16,7 @@ _RESTORE = (
 
 
 def first_trace(market_dir: Path) -> Path | None:
+    """Returns a file which shows that the market has had a ledger, if there is one."""
     return next(chain.from_iterable(market_dir.glob(pattern) for pattern in _TRACES), None)
 
 
@@ -34,7 +35,10 @@ def foreign_file(path: Path) -> WrongLedgerError:
 
 
 def require_own_shares(market_dir: Path, origin: str, day: date | None) -> None:
-    """Those of the newest day show which ledger the market was last run on. Those of `day` may be written next."""
+    """Refuses to go on if the share files of the newest day, or of `day`, are from another ledger.
+
+    The former show which ledger the market was last run on, and the latter may be overwritten next.
+    """
     paths = sorted(market_dir.glob("shares/**/????-??-??/checkpoint.txt"), key=lambda path: path.parent.name)
     for path in paths:
         if path.parent.name in (paths[-1].parent.name, str(day)):
@@ -44,7 +48,7 @@ def require_own_shares(market_dir: Path, origin: str, day: date | None) -> None:
 
 
 def require_no_documents(folder: Path) -> None:
-    """For the folder of a revision or month that the ledger has not issued yet."""
+    """Refuses to go on if there are documents in the folder of a revision or month that is yet to be issued."""
     for path in sorted(folder.rglob("*")):
         if path.suffix in _DOCUMENTS:
             raise foreign_file(path)

@@ -37,20 +37,24 @@ def utc_now() -> datetime:
 
 
 class LedgerWriter(DatabaseLedger):
-    """One run. It reads its own records too, and leaves no trace if it appends none."""
+    """Appends the records of one run. It reads its own records too, and leaves no trace if it appends none."""
 
     def __init__(
         self, connection: Connection, opening: Run, day: date | None, origin: str, signers: list[Ed25519PrivateKey]
     ) -> None:
         super().__init__(connection)
-        self._opening, self.day, self.origin, self._signers = opening, day, origin, signers
+        self._opening = opening
+        self._signers = signers
+        self.day = day
+        self.origin = origin
         self.time = max(filter(None, (opening.stored_at, self.last_time())))  # setting the clock back gains nothing
         last = connection.scalar(select(func.max(col(RecordRow.position))))
-        self._first = self._size = 0 if last is None else last + 1
+        self._size = 0 if last is None else last + 1
+        self._first = self._size  # the position at which this run begins
         self.run: int = 1 if last is None else self.row(last).run + 1
 
     def store_files(self, files: Mapping[str, bytes]) -> dict[str, str]:
-        """Keeps the bytes, and gives the `files` field of the record that this run must append for them."""
+        """Stores the bytes, and returns the `files` field of the record that this run must append for them."""
         digests = file_digests(files)
         for path, digest in digests.items():
             if self.stored_file(path, digest) is None:
@@ -58,17 +62,17 @@ class LedgerWriter(DatabaseLedger):
         return digests
 
     def append(self, record: Record) -> int:
-        """Gives the record's position."""
+        """Appends a record, and returns its position."""
         return self._append(self.next_entry(record).record)
 
     def next_entry(self, record: Record) -> Entry[Record]:
-        """The record at the place where it would be appended."""
+        """Returns the entry that the record would become. The run's opening record is appended first, if due."""
         if self._size == self._first:
             self._append(self._opening.model_copy(update={"stored_at": self.time}))
         return Entry(self._size, self.run, self.day, record)
 
     def start_run(self, day: date) -> None:
-        """Another run in the same transaction."""
+        """Ends this run, and begins another for `day` in the same transaction."""
         self.finish()
         self.day = day
 
@@ -92,7 +96,7 @@ class LedgerWriter(DatabaseLedger):
             session.flush()
 
     def sign(self) -> Checkpoint:
-        """A checkpoint of all that has been appended so far."""
+        """Returns a signed checkpoint of all that has been appended so far."""
         checkpoint = Checkpoint(self.origin, self._size, merkle.root_hash(self.node, self._size))
         for signer in self._signers:
             checkpoint = checkpoint.signed_with(signer)
@@ -102,7 +106,8 @@ class LedgerWriter(DatabaseLedger):
         """Ends the run with its checkpoint. Only a caller that reads its plan or settlement back need ask for this."""
         if self._size > self._first:
             self._add(CheckpointRow(size=self._size, note=str(self.sign())))
-            self._first, self.run = self._size, self.run + 1
+            self._first = self._size
+            self.run += 1
 
 
 def file_digests(files: Mapping[str, bytes]) -> dict[str, str]:
@@ -113,7 +118,7 @@ def file_digests(files: Mapping[str, bytes]) -> dict[str, str]:
 def write_ledger(
     market_dir: Path, command: str, day: date | None = None, started_at: datetime | None = None, now: Clock = utc_now
 ) -> Iterator[LedgerWriter]:
-    """One run, which other writers wait for. An exception, or a kill, leaves the ledger as it was."""
+    """Locks the ledger for one run, and yields its writer. An exception, or a kill, leaves the ledger as it was."""
     started_at = started_at or now()
     with _locked(market_dir, started_at) as connection:
         key = DatabaseLedger(connection).key()
@@ -126,7 +131,7 @@ def write_ledger(
 
 
 def require_signing_key(market_dir: Path, day: date) -> None:
-    """Lets a long run fail at its start, if it could not store its result."""
+    """Checks that the ledger's key is at hand, so that a long run fails at its start and not when it stores."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
         if ledger.index(Key.kind):
             _signing_key(market_dir, ledger.key(), day)
@@ -167,9 +172,11 @@ def _append_key(connection: Connection, opening: Run, origin: str, signers: list
 
 @contextmanager
 def _locked(market_dir: Path, now: datetime) -> Iterator[Connection]:
+    """Yields a connection that holds the writer's lock, on a ledger that is created or upgraded if need be."""
     with suppress(NoLedgerError), open_ledger(market_dir):
         pass  # a ledger that is lost must not be replaced by an empty one
-    url, first_key = database.database_url(market_dir), None
+    url = database.database_url(market_dir)
+    first_key = None
     with database.connect(url, writable=True) as connection:
         with database.exclusive_transaction(connection):
             if not schema.schema_revision(connection, url):
@@ -187,7 +194,10 @@ def _locked(market_dir: Path, now: datetime) -> Iterator[Connection]:
 
 
 def _require_signed_head(connection: Connection) -> None:
-    """The next checkpoint would otherwise vouch for whatever someone without the key had put there."""
+    """Refuses a ledger that has records after its last checkpoint.
+
+    The next checkpoint would otherwise vouch for whatever someone without the key had put there.
+    """
     signed = DatabaseLedger(connection).checkpoint().size
     if connection.scalar(select(func.max(col(RecordRow.position)))) != signed - 1:
         raise LedgerError("The ledger does not end where its last checkpoint does. Run `tieline audit verify`.")

@@ -1,4 +1,4 @@
-"""Between a stored body and a working record.
+"""Converts between a stored body and a working record.
 
 A record is written in the oldest format that holds it. Both ways are validated, so a change to a working or domain
 class fails loudly here instead of changing what is stored.
@@ -17,30 +17,38 @@ NEWEST_FORMAT = max(FORMATS)
 RECORD_TYPES: dict[str, type[Record]] = {
     record_type.kind: record_type
     for record_type in (
-        *(records.Run, records.Key, records.Failure),
-        *(plan_records.PlannedPeriod, plan_records.PlanRecord, plan_records.Timestamp, plan_records.NoPlan),
-        *(
-            settlement_records.SettledPeriod,
-            settlement_records.SettlementRecord,
-            settlement_records.PartyTotals,
-            settlement_records.Evidence,
-            settlement_records.IssuedStatement,
-        ),
-        *(decisions.Hold, decisions.Dismissal, decisions.Proposal, *decisions.JOINT_DECISIONS),
-        *(billing_records.Billing, billing_records.Bill, billing_records.IssuedInvoice),
+        records.Run,
+        records.Key,
+        records.Failure,
+        plan_records.PlannedPeriod,
+        plan_records.PlanRecord,
+        plan_records.Timestamp,
+        plan_records.NoPlan,
+        settlement_records.SettledPeriod,
+        settlement_records.SettlementRecord,
+        settlement_records.PartyTotals,
+        settlement_records.Evidence,
+        settlement_records.IssuedStatement,
+        decisions.Hold,
+        decisions.Dismissal,
+        decisions.Proposal,
+        *decisions.JOINT_DECISIONS,
+        billing_records.Billing,
+        billing_records.Bill,
+        billing_records.IssuedInvoice,
     )
 }
 
 
 def to_stored(record: Record) -> Fields:
-    """Its body, without the fields that a format added and that still have their defaults."""
+    """Returns a record's stored body. A field that a format added is left out while it has its default."""
     newest = FORMATS[_formats_of(record.kind)[-1]][record.kind]
     body = to_pairs(record.kind, record.model_dump(mode="json"))
     return newest.model_validate(body).model_dump(mode="json", exclude_defaults=True)
 
 
 def oldest_format(kind: str, body: Fields) -> int:
-    """The first format that has all of the body's fields and values."""
+    """Returns the number of the first format that has all of the body's fields and values."""
     *earlier, newest = _formats_of(kind)
     for number in earlier:
         try:
@@ -52,7 +60,7 @@ def oldest_format(kind: str, body: Fields) -> int:
 
 
 def to_record(kind: str, stored_format: int, body: Fields) -> Record:
-    """Raises ValueError unless the body is one of that kind in that format."""
+    """Makes a working record of a stored body. Raises ValueError unless it is of that kind, in that format."""
     if kind not in FORMATS.get(stored_format, ()) or kind not in RECORD_TYPES:
         raise ValueError(f"its kind, {kind!r}, is unknown; it may be from a newer version of Tieline")
     FORMATS[stored_format][kind].model_validate(body)

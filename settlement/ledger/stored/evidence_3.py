@@ -8,6 +8,8 @@ from tieline.settlement.ledger.stored.format_1 import Floats, RegimeName
 
 
 class AuctionClearing(_Frozen):
+    """One reserve auction's prices and MW in the party's areas."""
+
     product: str
     direction: Literal["up", "down"]
     price: Floats  # by area
@@ -17,7 +19,7 @@ class AuctionClearing(_Frozen):
 
 
 class ClearingV3(Clearing):
-    """Reserve is in `auctions`, and the four fields that format 2 has for it are empty."""
+    """One regime's markets in the party's areas. Reserve is in `auctions`; format 2's four fields for it are empty."""
 
     auctions: list[AuctionClearing]
     bought_mw: Floats  # by bus, by its orders
@@ -35,5 +37,7 @@ class PartyEvidenceV3(PartyEvidence):
 
 
 def read_evidence(content: bytes) -> PartyEvidence:
-    is_newer = json.loads(content).get("format") == 3
-    return (PartyEvidenceV3 if is_newer else PartyEvidence).model_validate_json(content)
+    """Parses a party's evidence, in whichever format it states."""
+    if json.loads(content).get("format") == 3:
+        return PartyEvidenceV3.model_validate_json(content)
+    return PartyEvidence.model_validate_json(content)

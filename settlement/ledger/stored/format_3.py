@@ -1,4 +1,4 @@
-"""Format 3: what it adds to format 2. It may grow until it is released, and is frozen then.
+"""Format 3, of release 0.3.0: what it adds to format 2. It is frozen.
 
 Every added field has a default, and is not stored while it has that value. So a record that uses nothing new has the
 bytes that it had before, and so has every hash that is taken over a part of it.
@@ -42,7 +42,7 @@ class AuctionResultV3(Body):
 
 
 class ScheduleV3(v2.ScheduleV2):
-    """The fields of format 2 are the totals over all products."""
+    """A schedule with its reserve by product. The fields of format 2 hold the totals over all products."""
 
     product_shares: dict[str, ProductSharesV3] = {}
     auctions: tuple[AuctionResultV3, ...] = ()
@@ -115,7 +115,7 @@ class SettlementV3(v2.SettlementV2):
 
 
 class PartyTotalsV3(Body):
-    """One party's part of a settlement. Proving it shows nobody else's amounts."""
+    """One party's part of a settlement, which a statement can carry without showing anybody else's amounts."""
 
     revision: int
     party: str

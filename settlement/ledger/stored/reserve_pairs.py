@@ -1,4 +1,4 @@
-"""Between reserve by auction, as the domain has it, and as it is stored.
+"""Converts between reserve by auction, as the domain has it, and reserve as it is stored.
 
 Format 2 has pairs of `up_` and `down_` fields. Where those cannot say it all, format 3's `auctions` do. The pairs of
 MW are then the totals over the products, and the pair of prices is empty unless the one product has no name.
@@ -19,10 +19,12 @@ _MW_DECIMALS = 9
 
 
 def to_pairs(kind: str, body: Fields) -> Fields:
+    """Rewrites the schedules and outcomes in a record's body as they are stored."""
     return _converted(kind, body, _schedule_as_pairs, _outcome_as_pairs)
 
 
 def to_auctions(kind: str, body: Fields) -> Fields:
+    """Rewrites the schedules and outcomes in a stored body as the domain has them."""
     return _converted(kind, body, _schedule_by_auction, _outcome_by_auction)
 
 
@@ -60,7 +62,8 @@ def _schedule_as_pairs(schedule: Fields) -> Fields:
 
 
 def _schedule_by_auction(schedule: Fields) -> Fields:
-    schedule, reserve = dict(schedule), {}
+    schedule = dict(schedule)
+    reserve = {}
     pairs = {f"{each}_{name}": schedule.pop(f"{each}_{name}") for each in DIRECTIONS for name in _STORED_NAMES.values()}
     if "auctions" not in schedule:
         for each in DIRECTIONS:
@@ -75,6 +78,7 @@ def _schedule_by_auction(schedule: Fields) -> Fields:
 
 
 def _totals(reserve: dict[Auction, Fields]) -> Fields:
+    """Returns format 2's `up_` and `down_` fields of MW: the sums over the products."""
     totals = {}
     for direction in DIRECTIONS:
         for name, stored in _STORED_NAMES.items():
@@ -89,7 +93,7 @@ def _added(parts: list[dict[str, float]]) -> dict[str, float]:
 
 
 def _by_auction(by_key: Fields) -> dict[Auction, Any]:
-    """In JSON, pydantic writes an auction as its product and its direction, joined by a comma."""
+    """Keys a mapping by `Auction`. In JSON, pydantic writes one as its product and direction, joined by a comma."""
     by_auction = {}
     for key, value in by_key.items():
         product, direction = key.rsplit(",", 1)

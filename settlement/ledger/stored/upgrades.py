@@ -1,4 +1,4 @@
-"""What a body in one format would have said in the next. Stored bytes never change; this happens on reading."""
+"""Rewrites a body of one format as the next would have it. This happens on reading: stored bytes never change."""
 
 from collections.abc import Callable
 from typing import Any
