@@ -23,7 +23,7 @@ OWN_KEY = "the ledger's own key is no approver"
 
 
 def read_approver(path: Path) -> Approver:
-    """From a public key in PEM, in OpenSSH's form or in the ledger's. The file's name becomes the approver's."""
+    """Reads a public key in PEM, in OpenSSH's form or in the ledger's. The approver is named after the file."""
     content = read_file(path).strip()
     if b"PRIVATE KEY" in content:
         raise BadInputError(f"{path} is a private key, which only its owner should have. Give the public half.")
@@ -42,6 +42,7 @@ def read_approver(path: Path) -> Approver:
 
 
 def read_approver_key(path: Path | None) -> Ed25519PrivateKey | None:
+    """Reads an approver's private key, with the password in TIELINE_APPROVER_PASSWORD if it has one."""
     if path is None:
         return None
     content = read_file(path)
@@ -74,34 +75,38 @@ def described(approver: Approver) -> str:
 
 
 def named_approvers(controls: Controls) -> dict[str, Approver]:
-    """All that any rulebook has named, by public key."""
+    """Returns every approver that any rulebook has named, by public key."""
     return {each.public_key: each for entry in controls.rulebooks for each in entry.record.approvers}
 
 
 def signatures_of(ledger: Ledger, decision: Decision) -> list[tuple[str, Decision]]:
-    """Each signer, described, with the record that it signed; in the order of signing."""
+    """Lists a decision's signers in the order of signing: each one's description, and the record that it signed."""
     named = {each.public_key: described(each) for entry in ledger.find(Rulebook) for each in entry.record.approvers}
-    earlier = decision.cosigned_in if isinstance(decision, JointDecision) else ()
+    positions = decision.cosigned_in if isinstance(decision, JointDecision) else ()
+    proposals = [ledger.entry(position).record for position in positions]
     return [
         (named.get(each.signature.public_key, "an unknown key"), each)
-        for each in [*(ledger.entry(position).record for position in earlier), decision]
+        for each in [*proposals, decision]
         if isinstance(each, Decision) and each.signature
     ]
 
 
 def how_decided(ledger: Ledger, decision: Decision) -> str:
-    """When, by whom and why, to follow a verb: `at … with the signature of A (key …). Reason: …`."""
-    signed, when = signatures_of(ledger, decision), f"at {decision.made_at.isoformat(' ', 'seconds')}"
+    """Says when, by whom and why, in words that follow a verb: `at … with the signature of A (key …). Reason: …`."""
+    signed = signatures_of(ledger, decision)
+    when = f"at {decision.made_at.isoformat(' ', 'seconds')}"
     if not signed:
         return f"{when} with no approver's signature. Reason: {decision.reason}"
-    by = f"with the {'signatures' if len(signed) > 1 else 'signature'} of {' and '.join(name for name, _ in signed)}"
-    reasons = list(dict.fromkeys(each.reason for _, each in signed))
-    if len(reasons) == 1:
+    noun = "signatures" if len(signed) > 1 else "signature"
+    by = f"with the {noun} of {' and '.join(name for name, _ in signed)}"
+    reasons = [each.reason for _, each in signed]
+    if len(set(reasons)) == 1:
         return f"{when} {by}. Reason: {decision.reason}"
-    return f"{when} {by}. Their reasons, in that order: {' / '.join(each.reason for _, each in signed)}"
+    return f"{when} {by}. Their reasons, in that order: {' / '.join(reasons)}"
 
 
 def approver_changes(new: Rulebook, old: Rulebook) -> Iterator[str]:
+    """Yields a phrase for a change of approvers, and one for a change of quorum."""
     if set(new.approvers) != set(old.approvers):
         now, before = (", ".join(map(described, each.approvers)) or "none" for each in (new, old))
         yield f"the approvers are {now}, in place of {before}"
@@ -110,4 +115,5 @@ def approver_changes(new: Rulebook, old: Rulebook) -> Iterator[str]:
 
 
 def own_keys(ledger: Ledger) -> set[str]:
+    """Returns every public key that has signed the ledger's checkpoints, in base64."""
     return {to_base64(VerifierKey.parse(entry.record.verifier_key).public_key) for entry in ledger.find(Key)}

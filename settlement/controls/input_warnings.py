@@ -69,10 +69,12 @@ _UNPUBLISHED = "An outage among the {what} of {whom} was not published, and is i
 
 
 class _SourceWords(NamedTuple):
-    plural: str  # what every party is told of it
-    before_name: str
-    day_tables: tuple[str, ...]  # that may hold it
-    standing_file: str | None = None  # that holds it otherwise
+    """How a warning speaks of one kind of input, and which files hold that input."""
+
+    plural: str  # all that the text, which every party reads, says of it
+    before_name: str  # in the detail, between the figure and its source's name
+    day_tables: tuple[str, ...]
+    standing_file: str | None = None  # holds it where the day has none of those tables
 
 
 _SOURCES: dict[SourceKind, _SourceWords] = {
@@ -91,7 +93,7 @@ _SOURCES: dict[SourceKind, _SourceWords] = {
 
 @dataclass(frozen=True)
 class Wording:
-    """What a day's warnings are told with."""
+    """Puts one day's suspect inputs into words, with that day's times, currency and files."""
 
     labels: Sequence[str]  # of its periods
     currency: str
@@ -99,17 +101,19 @@ class Wording:
     delivery_paths: Collection[str] = ()
 
     def warning(self, suspect: Suspect, stake: Stake | None = None) -> SettlementWarning:
-        """There is no `stake` before the day is settled."""
+        """Writes the warning about a suspect input. There is no `stake` until the day is settled."""
         kind, sentence, difference_sentence = _WORDING[suspect.sign]
         if suspect.is_ordinary:
             sentence = _UNPUBLISHED if suspect.is_unpublished else _WINDFALL
         what = _joined([_SOURCES[each.figure.source.kind].plural for each in suspect.differences])
         sentences = [sentence.format(what=what, whom=_joined(suspect.parties) or "a neighbour")]
-        party, at_stake = None, None
+        party = None
+        at_stake = None
         if stake:
             sentences += self._money(suspect, stake)
             gains = filter(None, (stake.gain, stake.if_cleared_is_wrong))
-            party, at_stake = stake.party, max((abs(roughly(each.amount)) for each in gains), default=None)
+            party = stake.party
+            at_stake = max((abs(roughly(each.amount)) for each in gains), default=None)
         return SettlementWarning(
             kind=kind,
             text=" ".join(sentences),
@@ -125,18 +129,24 @@ class Wording:
             cases = {"If the plan is wrong": stake.gain, "If the cleared figures are wrong": stake.if_cleared_is_wrong}
         for case, gain in cases.items():
             if gain:
-                cents, verb = abs(roughly(gain.amount)), "lost" if gain.amount < 0 else "gained"
+                cents = abs(roughly(gain.amount))
+                verb = "lost" if gain.amount < 0 else "gained"
                 amount = f"about {self.currency} {estimate(cents)}" if cents else "nothing"
                 yield f"{case}, {gain.party} has {verb} {amount} by it."
 
     def _files(self, suspect: Suspect) -> Iterator[str]:
+        """Yields a sentence that names the files which hold the suspect figures, if any do."""
         is_in_plan = suspect.is_seen_in_plan or suspect.sign == "unlike-cleared"
         is_in_delivery = not suspect.is_seen_in_plan
         paths: list[str] = []
-        for words in (_SOURCES[each.figure.source.kind] for each in suspect.differences):
+        for difference in suspect.differences:
+            words = _SOURCES[difference.figure.source.kind]
             if is_in_plan:
                 own = sorted(path for path in self.plan_paths if table_of(path) in words.day_tables)
-                paths += own or filter(None, [words.standing_file])
+                if own:
+                    paths += own
+                elif words.standing_file:
+                    paths.append(words.standing_file)
             if is_in_delivery:
                 paths += sorted(path for path in self.delivery_paths if table_of(path) in words.day_tables)
         if suspect.is_unpublished:
@@ -148,7 +158,10 @@ class Wording:
 def repeated_delivery(
     table: str, other_day: str, columns: Sequence[str], parties: Sequence[str], period_count: int
 ) -> SettlementWarning:
-    """What the day's real figures would have paid cannot be known, so no amount is given."""
+    """Writes the warning that a delivery table repeats another day's.
+
+    It gives no amount, as nobody can know what the day's real figures would have paid.
+    """
     return SettlementWarning(
         kind="repeated-delivery",
         text=f"The figures of {_joined(parties) or 'a neighbour'} in {table} repeat those of {other_day}.",
@@ -160,25 +173,28 @@ def repeated_delivery(
 
 
 def roughly(amount: float) -> int:
-    """In cents, to two significant digits: an estimate must not look exact."""
+    """Rounds an amount to two significant digits, in cents: an estimate must not look exact."""
     if abs(amount) < 1:
         return to_cents(amount)
     return to_cents(round(amount, 1 - floor(log10(abs(amount)))))
 
 
 def estimate(cents: int) -> str:
+    """Prints rounded cents without decimals, unless they have any."""
     return money(cents).removesuffix(".00")
 
 
 def _joined(names: Iterable[str]) -> str:
-    """Each once, as in "a, b and c"."""
+    """Lists each name once, as in "a, b and c"."""
     *others, last = list(dict.fromkeys(names)) or [""]
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def _told(differences: Sequence[Difference], sentence: str, labels: Sequence[str]) -> Iterator[str]:
+    """Yields a sentence for each of the first few differences, and one that counts the others."""
     for each in differences[:_DIFFERENCES_SHOWN]:
-        source, unit = each.figure.source, "" if each.figure.measure == "price" else " MW"
+        source = each.figure.source
+        unit = "" if each.figure.measure == "price" else " MW"
         value, expected = (f"{round(number, 2) + 0.0:,.12g}{unit}" for number in (each.value, each.expected))
         if each.figure.measure == "need":
             value, expected = (text if text != "0 MW" else "0 MW or not stated" for text in (value, expected))

@@ -15,7 +15,7 @@ Matter = Literal["hold", "rules"] | date
 
 @dataclass(frozen=True)
 class Board:
-    """A decision needs the signatures of `quorum` of these approvers."""
+    """Those who may sign a decision. It needs the signatures of `quorum` of them."""
 
     approvers: tuple[Approver, ...]
     quorum: int
@@ -29,7 +29,7 @@ THE_DESK = Board((), 0)  # no signature is needed
 
 
 def who_decides(matter: Matter, moment: datetime, rulebooks: Sequence[Rulebook], revoked: Collection[str]) -> Board:
-    """The board for a decision that is made at `moment`. `rulebooks` are in the log's order, and `revoked` are keys.
+    """Returns the board for a decision made at `moment`. `rulebooks` are in the log's order, and `revoked` are keys.
 
     | Matter | Approvers | Quorum |
     |---|---|---|
@@ -41,11 +41,13 @@ def who_decides(matter: Matter, moment: datetime, rulebooks: Sequence[Rulebook],
     """
     if matter == "hold":
         return THE_DESK
-    in_force, later = None, list(rulebooks)
+    in_force = None
+    later = list(rulebooks)
     for number, rulebook in enumerate(rulebooks):
         covers_the_day = matter != "rules" and rulebook.first_day <= matter
         if covers_the_day or rulebook.first_day <= _local_day(moment, rulebook):
-            in_force, later = rulebook, list(rulebooks[number + 1 :])
+            in_force = rulebook
+            later = list(rulebooks[number + 1 :])
     with_approvers = [each for each in (in_force, *later) if each and each.approvers]
     if not with_approvers:
         return THE_DESK
@@ -61,7 +63,10 @@ def who_decides(matter: Matter, moment: datetime, rulebooks: Sequence[Rulebook],
 
 
 def who_decided_in_version_1(matter: Matter, moment: datetime, rulebooks: Sequence[Rulebook]) -> Board:
-    """As release 0.2.0 had it, for the audit of its runs. Nobody decided about a study, and one signature sufficed."""
+    """Returns the board by the rules of release 0.2.0, for the audit of that release's runs.
+
+    One signature sufficed, and a day of the trial market needed none.
+    """
     if matter == "hold" or not rulebooks:
         return THE_DESK
 

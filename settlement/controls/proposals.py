@@ -25,7 +25,7 @@ _EACH_SIGNERS_OWN = ("reason", "made_at", "signature", "cosigned_in")
 
 
 def content_of(decision: JointDecision) -> Fields:
-    """What its signers must agree on."""
+    """Returns what a decision's signers must agree on: its stored fields, but for those that are each signer's own."""
     content = {name: value for name, value in to_stored(decision).items() if name not in _EACH_SIGNERS_OWN}
     if isinstance(decision, Rulebook):
         content["approvers"].sort(key=lambda approver: approver["public_key"])
@@ -33,30 +33,32 @@ def content_of(decision: JointDecision) -> Fields:
 
 
 def open_proposals(controls: Controls, day: date | None) -> list[Entry[Proposal]]:
-    """Each approver's newest on each subject, of those that are filed under `day`.
+    """Lists the proposals under `day` that have not lapsed: each approver's newest on each subject.
 
-    A proposal lapses when its subject moves on, since its signer has not seen that; and with any new rulebook.
+    A proposal lapses with any later record on its subject, since its signer has not seen that; and with any new
+    rulebook.
     """
     proposals = [entry for entry in controls.find(Proposal, day) if entry.day == day]
     if not proposals:
         return []
-    moves: list[Entry[Record]] = []
+    events: list[Entry[Record]] = []
     for kind in (*JOINT_DECISIONS, Hold, Billing):
-        moves += controls.find(kind, day)
+        events += controls.find(kind, day)
     if day:  # an annulled revision precedes the very annulment that cites the proposals
-        moves += [entry for entry in controls.find(SettlementRecord, day) if not entry.record.annulled]
+        events += [entry for entry in controls.find(SettlementRecord, day) if not entry.record.annulled]
     newest = {}
     for entry in proposals:
         subject = _subject(entry.record.decision, day)
-        later = [move for move in moves if _subject(move.record, move.day) == subject] + controls.rulebooks
-        if all(move.position < entry.position for move in later):
+        on_the_subject = [event for event in events if _subject(event.record, event.day) == subject]
+        if all(event.position < entry.position for event in [*on_the_subject, *controls.rulebooks]):
             newest[subject, entry.record.signature.public_key] = entry
     return sorted(newest.values(), key=lambda entry: entry.position)
 
 
 def proposals_about(controls: Controls, decision: JointDecision, day: date | None) -> dict[str, Entry[Proposal]]:
-    """By public key, the open proposals on this decision's subject whose signers may still decide on it."""
-    keys, subject = controls.board_for(decision, day).keys, _subject(decision, day)
+    """Returns, by public key, the open proposals on this decision's subject whose signers may still decide on it."""
+    keys = controls.board_for(decision, day).keys
+    subject = _subject(decision, day)
     return {
         entry.record.signature.public_key: entry
         for entry in open_proposals(controls, day)
@@ -65,12 +67,17 @@ def proposals_about(controls: Controls, decision: JointDecision, day: date | Non
 
 
 def supporting(controls: Controls, decision: JointDecision, day: date | None) -> dict[str, Entry[Proposal]]:
-    """Those of them that are for this very decision."""
-    wanted, proposals = (decision.kind, content_of(decision)), proposals_about(controls, decision, day)
-    return {key: entry for key, entry in proposals.items() if (entry.record.decides, entry.record.content) == wanted}
+    """Returns, by public key, the open proposals that count toward this very decision."""
+    content = content_of(decision)
+    return {
+        key: entry
+        for key, entry in proposals_about(controls, decision, day).items()
+        if entry.record.decides == decision.kind and entry.record.content == content
+    }
 
 
 def _subject(record: Record, day: date | None) -> Hashable:
+    """Returns what a record is about: a day, a month, an approver's key, or else just its kind."""
     if day:
         return day
     if isinstance(record, Approval | Billing | Reissue):

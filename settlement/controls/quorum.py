@@ -1,4 +1,4 @@
-"""Signing a decision, which takes effect with the quorum's last signature; and checking that it was so."""
+"""Signs decisions, which take effect with the quorum's last signature; and checks the signatures of stored ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _UNSIGNED = Signature(public_key="", value="")
 
 @dataclass(frozen=True)
 class Tally:
-    """How far a decision has come."""
+    """The signatures that a decision has, and those that it still needs."""
 
     run: int | None  # that stored this signature; none if there was nothing to decide
     signed_by: tuple[Approver, ...] = ()
@@ -39,8 +39,9 @@ class Tally:
 
 
 def count_signatures(controls: Controls, decision: JointDecision, day: date | None, own: str | None = None) -> Tally:
-    """With that of the public key `own`, which need not be stored yet."""
-    board, earlier = controls.board_for(decision, day), supporting(controls, decision, day)
+    """Counts a decision's signatures, with that of the public key `own`, which need not be stored yet."""
+    board = controls.board_for(decision, day)
+    earlier = supporting(controls, decision, day)
     on_the_subject = proposals_about(controls, decision, day)
     signed = tuple(each for each in board.approvers if each.public_key in earlier or each.public_key == own)
     others = [
@@ -53,8 +54,8 @@ def count_signatures(controls: Controls, decision: JointDecision, day: date | No
         signed_by=signed,
         missing=max(0, board.quorum - len(signed)),
         awaited=tuple(each for each in board.approvers if each not in signed),
-        cosigned=tuple(each for each in others if each[0] in signed),
-        rivals=tuple(each for each in others if each[0] not in signed),
+        cosigned=tuple((approver, proposal) for approver, proposal in others if approver in signed),
+        rivals=tuple((approver, proposal) for approver, proposal in others if approver not in signed),
         decision=decision,
         day=day,
     )
@@ -63,9 +64,13 @@ def count_signatures(controls: Controls, decision: JointDecision, day: date | No
 def decide(
     writer: LedgerWriter, decision: JointDecision, key: Ed25519PrivateKey | None, effects: Sequence[Record] = ()
 ) -> Tally:
-    """Stores the decision after its `effects`; or, while signatures are missing, only this one as a proposal."""
+    """Signs a decision with `key`. If that completes the quorum, it stores the `effects` and then the decision.
+
+    While signatures are still missing, it stores only this one, as a proposal.
+    """
     require_signer(writer, decision, key)
-    controls, own = Controls(writer), public_key_of(key)
+    controls = Controls(writer)
+    own = public_key_of(key)
     tally = count_signatures(controls, decision, writer.day, own)
     if tally.missing and tally.run:
         return tally  # this key has signed it already
@@ -89,13 +94,15 @@ def decide(
 
 
 def require_signer(writer: LedgerWriter, decision: JointDecision, key: Ed25519PrivateKey | None) -> None:
+    """Raises RefusedError unless this key may sign the decision; or, with no key, unless it needs none."""
     if fault := _signer_fault(Controls(writer), decision, writer.day, public_key_of(key)):
         raise RefusedError(f"The {decision.kind.replace('-', ' ')} is refused: {fault}.")
 
 
 def signature_fault(ledger: Ledger, entry: Entry[Decision]) -> str | None:
-    """What is wrong with a stored decision's signatures, by the rules of its time."""
-    controls, decision = Controls(ledger, entry.position), entry.record
+    """Says what is wrong with a stored decision's signatures by the rules of its time, or returns None."""
+    controls = Controls(ledger, entry.position)
+    decision = entry.record
     signer = decision.signature.public_key if decision.signature else None
     if isinstance(decision, Proposal):
         if signer not in named_approvers(controls):  # whether it counts is settled by the decision that cites it
@@ -108,14 +115,15 @@ def signature_fault(ledger: Ledger, entry: Entry[Decision]) -> str | None:
         others = {each.position for key, each in supporting(controls, decision, entry.day).items() if key != signer}
         if not others.issuperset(decision.cosigned_in):
             return "it cites a signature that is for something else, had lapsed, or is its own signer's"
-        quorum, count = controls.board_for(decision, entry.day).quorum, len(set(decision.cosigned_in)) + 1
+        quorum = controls.board_for(decision, entry.day).quorum
+        count = len(set(decision.cosigned_in)) + 1
         if count < quorum:
             return f"it has {counted(count, 'signature')}, and needs {quorum}"
     return None
 
 
 def whose_signatures(board: Board) -> str:
-    """Such as `the signatures of 2 of A, B and C`."""
+    """Says what a board needs, such as `the signatures of 2 of A, B and C`."""
     names = list(map(described, board.approvers))
     if len(names) < board.quorum:
         return "approvers who are not in office yet"
@@ -125,6 +133,7 @@ def whose_signatures(board: Board) -> str:
 
 
 def _signer_fault(controls: Controls, decision: Decision, day: date | None, public_key: str | None) -> str | None:
+    """Says why this key may not sign the decision, or why it needs one. Returns None if all is well."""
     board = controls.board_for(decision, day)
     if len(board.approvers) < board.quorum:
         return (
@@ -168,6 +177,9 @@ def _is_genuine(ledger: Ledger, position: int, signature: Signature) -> bool:
 
 
 def _message(ledger: Ledger, origin: str, position: int, content: bytes) -> bytes:
-    """The root ties the signature to all that its signer could see, so it fits no other figures and no other place."""
+    """Returns the bytes that an approver signs: the decision, and the root of all records before it.
+
+    The root ties the signature to all that its signer could see, so it fits no other figures and no other place.
+    """
     root = to_base64(merkle.root_hash(ledger.node, position))
     return f"tieline decision\n{origin}\n{root}\n".encode() + without_signature(content)

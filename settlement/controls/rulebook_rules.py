@@ -13,12 +13,17 @@ _ONE_DAY = timedelta(days=1)
 
 
 def predecessor(rulebook: Rulebook, controls: Controls) -> Rulebook | None:
-    """The one that it follows: that of the day before its first, or else the newest. `controls` are those before it."""
-    entry = controls.rulebook(rulebook.first_day - _ONE_DAY) or next(reversed(controls.rulebooks), None)
-    return entry.record if entry else None
+    """Returns the rulebook that this one follows: that of the day before its first, or else the newest.
+
+    Here and in the rest of this module, `controls` stand as they did before the decision was recorded.
+    """
+    if entry := controls.rulebook(rulebook.first_day - _ONE_DAY):
+        return entry.record
+    return controls.rulebooks[-1].record if controls.rulebooks else None
 
 
 def rulebook_changes(rulebook: Rulebook, controls: Controls) -> list[str]:
+    """Lists in words all that a rulebook changes from its predecessor."""
     old = predecessor(rulebook, controls)
     if old is None:
         return []
@@ -29,6 +34,7 @@ def rulebook_changes(rulebook: Rulebook, controls: Controls) -> list[str]:
 
 
 def cancellations(rulebook: Rulebook, controls: Controls) -> Iterator[str]:
+    """Yields a phrase for each earlier rulebook that this one replaces before it has begun."""
     for entry in controls.rulebooks:
         first_day = entry.record.first_day
         if first_day >= rulebook.first_day and controls.rulebook(first_day) == entry:
@@ -36,6 +42,7 @@ def cancellations(rulebook: Rulebook, controls: Controls) -> Iterator[str]:
 
 
 def quorum_fault(rulebook: Rulebook, controls: Controls) -> str | None:
+    """Says why a rulebook's approvers or quorum are not allowed, or returns None."""
     for approver in rulebook.approvers:
         if approver.public_key in controls.revoked:
             return f"{described(approver)} has been revoked, and needs a new key to be named again"
@@ -50,6 +57,7 @@ def quorum_fault(rulebook: Rulebook, controls: Controls) -> str | None:
 
 
 def revocation_fault(approver: Approver, controls: Controls) -> str | None:
+    """Says why this approver cannot be revoked, or returns None."""
     board = controls.board("rules")
     if approver not in board.approvers:
         return "it names nobody who is in office"
@@ -59,7 +67,10 @@ def revocation_fault(approver: Approver, controls: Controls) -> str | None:
 
 
 def time_zone_fault(rulebook: Rulebook, controls: Controls) -> str | None:
-    """Where days may lack periods, the first one can leave out what the day before has."""
+    """Says why a change of time zone would bill some time twice, or returns None.
+
+    It is allowed where days may lack periods, as the first day can then leave out what the day before has.
+    """
     eve = rulebook.first_day - _ONE_DAY
     old = controls.rulebook(eve)
     if old and start_shift(rulebook, old.record) < timedelta(0) and not rulebook.terms.settings["allow_partial_days"]:
@@ -72,6 +83,6 @@ def time_zone_fault(rulebook: Rulebook, controls: Controls) -> str | None:
 
 
 def start_shift(new: Rulebook, old: Rulebook) -> timedelta:
-    """How much later the new rulebook's first day begins in its own time zone than in the old one's."""
+    """Returns how much later the new rulebook's first day begins in its own time zone than in the old one's."""
     eve = new.first_day - _ONE_DAY
     return end_of_day(eve, str(new.terms.settings["timezone"])) - end_of_day(eve, str(old.terms.settings["timezone"]))

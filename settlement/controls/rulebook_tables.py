@@ -14,18 +14,20 @@ def rulebook_tables(rulebook: Rulebook) -> list[Table]:
         for name, each in terms.borders.items()
     ]
     areas = [[area, party or "none: a neighbour"] for area, party in terms.areas.items()]
-    approvers = [[described(each), each.public_key] for each in rulebook.approvers]
-    title = f"Approvers, of whom {rulebook.quorum} must sign each decision"
     flow_based = f"Flow-based: {', '.join(terms.flow_based_borders)}." if terms.flow_based_borders else ""
-    return [
+    tables = [
         Table("Settings", ["Setting", "Value"], settings, text_columns=2),
         Table(
             "Borders", ["Border", "Existing balancing", "Existing share", "Cap"], borders, flow_based, text_columns=2
         ),
         Table("Areas", ["Area", "Party"], areas, text_columns=2),
         *(table for table in _product_tables(terms) if table.rows),
-        *([Table(title, ["Approver", "Public key"], approvers, text_columns=2)] if approvers else []),
     ]
+    if rulebook.approvers:
+        title = f"Approvers, of whom {rulebook.quorum} must sign each decision"
+        approvers = [[described(each), each.public_key] for each in rulebook.approvers]
+        tables.append(Table(title, ["Approver", "Public key"], approvers, text_columns=2))
+    return tables
 
 
 def _product_tables(terms: Terms) -> list[Table]:

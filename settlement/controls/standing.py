@@ -29,26 +29,37 @@ from tieline.settlement.ledger.writing import utc_now
 R = TypeVar("R", bound=Record)
 Release = Entry[Approval | Annulment]
 
-STUDY_DAY = "It is a day of the study, which is billed only if the approvers approve that very day."
+STUDY_DAY = "It is a day of the trial market, which is billed only if the approvers approve that very day."
 
 
 class Controls:
-    """As they stand now; or as they stood before the record at a position, by the time and version of its run."""
+    """Works out from a ledger's rulebooks and decisions what is held, what may be billed, and who must sign.
+
+    It answers for the present. With `before`, it answers as things stood before the record at that position, by the
+    time and the version of that record's run.
+    """
 
     def __init__(
         self, ledger: Ledger, before: int | None = None, *, now: datetime | None = None, version: int | None = None
     ) -> None:
-        self.ledger, self._before, self._now, self._version = ledger, before, now, version
+        self.ledger = ledger
+        self._before = before
+        self._now = now
+        self._version = version
 
     @cached_property
     def moment(self) -> datetime:
+        """The time that the answers are for. The present is never earlier than the ledger's own time."""
         if self._run:
             return self._run.stored_at or self._run.started_at
         return max(filter(None, (self._now or utc_now(), self.ledger.last_time())))
 
     @property
     def version(self) -> int:
-        return self._version or (self._run.controls_version if self._run else CONTROLS_VERSION)
+        """The version of the rules that apply: see `CONTROLS_VERSION`."""
+        if self._version:
+            return self._version
+        return self._run.controls_version if self._run else CONTROLS_VERSION
 
     @cached_property
     def _run(self) -> Run | None:
@@ -66,7 +77,7 @@ class Controls:
 
     @cached_property
     def revoked(self) -> set[str]:
-        """The public keys."""
+        """The public keys of the approvers who have been revoked."""
         return {entry.record.approver.public_key for entry in self.find(Revocation)}
 
     @cached_property
@@ -75,7 +86,7 @@ class Controls:
         return {line.day: line.revision for entry in self.find(Billing) for line in entry.record.days}
 
     def rulebook(self, day: date) -> Entry[Rulebook] | None:
-        """None for a day of the study."""
+        """Returns the rulebook that covers a day, or None for a day of the trial market."""
         return next((entry for entry in reversed(self.rulebooks) if entry.record.first_day <= day), None)
 
     def board(self, matter: Matter, moment: datetime | None = None) -> Board:
@@ -85,7 +96,7 @@ class Controls:
         return who_decides(matter, moment or self.moment, rulebooks, self.revoked)
 
     def board_for(self, decision: Decision, day: date | None) -> Board:
-        """Those who must sign a decision that is filed under `day`."""
+        """Returns those who must sign a decision that is filed under `day`."""
         if isinstance(decision, Hold | Dismissal):
             return self.board("hold")
         if isinstance(decision, Approval | Reissue) and decision.month:
@@ -96,13 +107,18 @@ class Controls:
         return self.board(day or "rules", decision.made_at)
 
     def reasons_to_hold(self, day: date, next_revision: SettlementRecord | None = None) -> list[str]:
-        """Why the day waits for a person, as it stands or with a revision that is not stored yet."""
+        """Lists why the day waits for a person, as it stands or with a revision that is not stored yet.
+
+        The day is held if there is any reason. A release is an approval or an annulment.
+        """
         plans = self.find(PlanRecord, day)
         if not plans:
             return []
-        plan, settlement = plans[-1], next_revision or self._newest_revision(day)
+        plan = plans[-1]
+        settlement = next_revision or self._newest_revision(day)
         revision = settlement.revision if settlement else None
-        is_live, is_billed = bool(self.rulebook(day)), day in self.billed and self.billed[day] == revision
+        is_live = self.rulebook(day) is not None
+        is_billed = day in self.billed and self.billed[day] == revision
         needs_approvers = not is_billed and (is_live or day in self.billed) and self._has_approvers(day)
         all_releases = self._releases(day)
         releases = [each for each in all_releases if each.record.signature or not needs_approvers]
@@ -128,13 +144,13 @@ class Controls:
             if settlement and (kinds := self._kinds_that_hold(day, settlement)):
                 reasons.append(f"Revision {revision} has warnings: {', '.join(kinds)}.")
         elif needs_approvers:
-            reasons.append(f"Revision {revision} corrects a day of the study, and has not been approved.")
+            reasons.append(f"Revision {revision} corrects a day of the trial market, and has not been approved.")
         return reasons
 
     def is_left_out(self, day: date, next_revision: SettlementRecord | None = None) -> bool:
-        """Whether it is a settled day of the study that no invoice bills, now that there are approvers.
+        """Whether it is a settled day of the trial market that no invoice bills, because approvers are in office.
 
-        It may be a mere trial, so unlike a held day it waits for nobody.
+        It may never have been meant to be paid, so unlike a held day it waits for nobody.
         """
         if self.rulebook(day) or day in self.billed or not self._has_approvers(day):
             return False
@@ -143,6 +159,7 @@ class Controls:
         return settlement is not None and settlement.revision not in approved
 
     def reasons_not_to_bill(self, day: date, next_revision: SettlementRecord | None = None) -> list[str]:
+        """Lists the reasons to hold the day, and one more if it `is_left_out`."""
         reasons = self.reasons_to_hold(day, next_revision)
         return [*reasons, STUDY_DAY] if self.is_left_out(day, next_revision) else reasons
 
@@ -164,13 +181,14 @@ class Controls:
         return not approvals or any(each.figures == figures for each in approvals)
 
     def _kinds_that_hold(self, day: date, settlement: SettlementRecord) -> list[str]:
+        """Lists the kinds of the revision's warnings that hold the day under its rulebook."""
         rulebook = self.rulebook(day)
         all_hold = rulebook is not None and rulebook.record.terms.has_input_warnings
         holding = (each for each in settlement.warnings or () if all_hold or not each.is_about_inputs)
         return list(dict.fromkeys(each.kind for each in holding))
 
     def _has_approvers(self, day: date) -> bool:
-        """In version 1, what the desk had decided before there were any still stood."""
+        """Whether only approvers can release the day. Never in version 1, where the desk's earlier decisions stood."""
         return self.version > 1 and self.board(day).quorum > 0
 
     def _newest_revision(self, day: date) -> SettlementRecord | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from zoneinfo import ZoneInfo
 
 from tieline.domain.errors import BadInputError
@@ -24,7 +24,7 @@ _DEFAULT_OF_BORDERS = ("max_share", "existing_balancing")
 
 
 class RulesDifferError(BadInputError):
-    """Unlike other bad input, it can also be put right with the files unchanged: by a new rulebook."""
+    """The market's files differ from the rulebook. Unlike other bad input, a new rulebook can put that right too."""
 
     def __init__(self, problems: list[Problem]) -> None:
         advice = "Put the rulebook's values back, or record new rules with `tieline agree`."
@@ -32,6 +32,7 @@ class RulesDifferError(BadInputError):
 
 
 def terms_of(market: "StandingInputs") -> Terms:
+    """Returns the terms that a market's files state, in the form that a rulebook records."""
     settings = {key: value for key, value in market.settings.document().items() if key not in _NOT_TERMS}
     if settings["max_ram_share"] is None:  # a market without it keeps the rulebook that it always had
         del settings["max_ram_share"]
@@ -70,14 +71,14 @@ def _limit_terms(limits: Iterable[ReserveLimit]) -> tuple[LimitTerms, ...]:
 
 
 class StoredMarkets:
-    """The standing inputs that plans were made on. They seldom change, so each set of files is read once."""
+    """Reads the standing inputs that stored plans were made on. They seldom change, so each set is read once."""
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._read: dict[object, StandingInputs] = {}
 
     def of(self, plan: PlanRecord) -> "StandingInputs":
-        from tieline.settlement.inputs.standing_files import MarketTables  # slow to import, and a study does without
+        from tieline.settlement.inputs.standing_files import MarketTables  # slow, and a trial market does without
 
         digests = {path: digest for path, digest in plan.files.items() if "/" not in path}
         key = (plan.versions.inputs, *sorted(digests.items()))
@@ -90,14 +91,15 @@ class StoredMarkets:
 def rule_problems(
     market: "StandingInputs", files: Mapping[str, bytes], rulebook: Entry[Rulebook] | None
 ) -> list[Problem]:
-    """None in a study."""
+    """Lists each place where the market's files differ from the rulebook. A trial market has none."""
     if rulebook is None:
         return []
     source = rulebook_name(rulebook.record.first_day)
-    return [
-        Problem(file, tuple(rows_of_setting(key, files[file])) if key else (), f"{found}, but {source} has {agreed}")
-        for file, key, found, agreed in _differences(terms_of(market), rulebook.record.terms)
-    ]
+    problems = []
+    for each in _differences(terms_of(market), rulebook.record.terms):
+        rows = tuple(rows_of_setting(each.setting, files[each.file])) if each.setting else ()
+        problems.append(Problem(each.file, rows, f"{each.now}, but {source} has {each.before}"))
+    return problems
 
 
 def require_agreed_rules(
@@ -108,12 +110,15 @@ def require_agreed_rules(
 
 
 def agreed_gate(terms: Terms, day: date) -> datetime:
-    clock, zone = time.fromisoformat(str(terms.settings["gate_closure"])), ZoneInfo(str(terms.settings["timezone"]))
+    """Returns the time by which the plan of `day` must be fixed under these terms."""
+    clock = time.fromisoformat(str(terms.settings["gate_closure"]))
+    zone = ZoneInfo(str(terms.settings["timezone"]))
     return datetime.combine(day - timedelta(days=1), clock, zone)
 
 
 def changes(new: Terms, old: Terms) -> list[str]:
-    return [f"{found}, in place of {before}" for _, _, found, before in _differences(new, old)]
+    """Lists in words where the new terms differ from the old."""
+    return [f"{each.now}, in place of {each.before}" for each in _differences(new, old)]
 
 
 def rulebook_name(first_day: date) -> str:
@@ -121,48 +126,86 @@ def rulebook_name(first_day: date) -> str:
 
 
 def shown(value: SettingValue) -> str:
+    """Prints a term's value."""
     if isinstance(value, dict):
         return ", ".join(f"{party} = {weight:.12g}" for party, weight in value.items())
     if isinstance(value, bool):
         return str(value).lower()
-    return "none" if value is None else value if isinstance(value, str) else f"{value:.12g}"
+    if value is None:
+        return "none"
+    return value if isinstance(value, str) else f"{value:.12g}"
 
 
-def _differences(new: Terms, old: Terms) -> Iterator[tuple[str, str | None, str, str]]:
-    """Each one's file and setting, what is new, and what it was."""
+class _ChangedTerm(NamedTuple):
+    file: str
+    now: str  # a clause, such as "max_share is 0.2"
+    before: str  # what follows "in place of"
+    setting: str | None = None  # its key, if the file is market.toml
+
+
+def _differences(new: Terms, old: Terms) -> Iterator[_ChangedTerm]:
+    for compare in (_changed_settings, _changed_areas, _changed_borders, _changed_products, _changed_limits):
+        yield from compare(new, old)
+
+
+def _changed_settings(new: Terms, old: Terms) -> Iterator[_ChangedTerm]:
     new_settings, old_settings = _with_defaults(new), _with_defaults(old)
     for key in new_settings | old_settings:
         value, was = new_settings.get(key), old_settings.get(key)
         if value != was:
-            yield SETTINGS_FILE, key, f"{key} is {shown(value)}", shown(was)
+            yield _ChangedTerm(SETTINGS_FILE, f"{key} is {shown(value)}", shown(was), setting=key)
+
+
+def _changed_areas(new: Terms, old: Terms) -> Iterator[_ChangedTerm]:
     for area in sorted({*new.areas, *old.areas}):
-        if (now := _role(new, area)) != (before := _role(old, area)):
+        now, before = _role(new, area), _role(old, area)
+        if now != before:
             file = "areas.csv" if area in new.areas and area in old.areas else "buses.csv"
-            yield file, None, f"area {quoted(area)} is {now}", f"it as {before}"
+            yield _ChangedTerm(file, f"area {quoted(area)} is {now}", f"it as {before}")
+
+
+def _changed_borders(new: Terms, old: Terms) -> Iterator[_ChangedTerm]:
+    areas_in_both = new.areas.keys() & old.areas.keys()
     for name in sorted({*new.borders, *old.borders}):
         if name in new.borders and name in old.borders:
-            values, earlier = _border_values(new.borders[name]), _border_values(old.borders[name])
-            for key in values | earlier:
-                value, was = values.get(key), earlier.get(key)
-                follows = key in _DEFAULT_OF_BORDERS and (value, was) == (new.settings[key], old.settings[key])
-                if value != was and not follows:
-                    yield "borders.csv", None, f"{key} of border {quoted(name)} is {shown(value)}", shown(was)
-            if (now := _how_limited(new, name)) != (before := _how_limited(old, name)):
-                yield "lines.csv", None, f"border {quoted(name)} is {now}", f"it as {before}"
-        elif set(name.split("+")) <= new.areas.keys() & old.areas.keys():  # otherwise the area says it all
+            yield from _changes_of_border(name, new, old)
+        elif set(name.split("+")) <= areas_in_both:  # a border that comes or goes with an area needs no word
             now, before = ("a border", "no border") if name in new.borders else ("no border", "a border")
-            yield "lines.csv", None, f"{quoted(name)} is {now}", f"it as {before}"
+            yield _ChangedTerm("lines.csv", f"{quoted(name)} is {now}", f"it as {before}")
+
+
+def _changes_of_border(name: str, new: Terms, old: Terms) -> Iterator[_ChangedTerm]:
+    values, earlier = _border_values(new.borders[name]), _border_values(old.borders[name])
+    for key in values | earlier:
+        value, was = values.get(key), earlier.get(key)
+        follows_a_setting = key in _DEFAULT_OF_BORDERS and (value, was) == (new.settings[key], old.settings[key])
+        if value != was and not follows_a_setting:
+            yield _ChangedTerm("borders.csv", f"{key} of border {quoted(name)} is {shown(value)}", shown(was))
+    now, before = _how_limited(new, name), _how_limited(old, name)
+    if now != before:
+        yield _ChangedTerm("lines.csv", f"border {quoted(name)} is {now}", f"it as {before}")
+
+
+def _changed_products(new: Terms, old: Terms) -> Iterator[_ChangedTerm]:
     if _product_names(new) != _product_names(old):
-        yield "products.csv", None, f"the products are {_product_names(new)}", _product_names(old)
-    earlier_products = {product.name: product for product in old.products}
+        yield _ChangedTerm("products.csv", f"the products are {_product_names(new)}", _product_names(old))
+    earlier = {product.name: product for product in old.products}
     for product in new.products:
+        if product.name not in earlier:
+            continue
         for key, value in vars(product).items():
-            if value != (was := getattr(earlier_products.get(product.name, product), key)):
-                yield "products.csv", None, f"{key} of product {quoted(product.name)} is {shown(value)}", shown(was)
-    limits, earlier_limits = _limit_values(new), _limit_values(old)
-    for key in limits | earlier_limits:
-        if limits.get(key) != earlier_limits.get(key):
-            yield "reserve_limits.csv", None, f"{key} is {shown(limits.get(key))}", shown(earlier_limits.get(key))
+            was = getattr(earlier[product.name], key)
+            if value != was:
+                now = f"{key} of product {quoted(product.name)} is {shown(value)}"
+                yield _ChangedTerm("products.csv", now, shown(was))
+
+
+def _changed_limits(new: Terms, old: Terms) -> Iterator[_ChangedTerm]:
+    limits, earlier = _limit_values(new), _limit_values(old)
+    for key in limits | earlier:
+        value, was = limits.get(key), earlier.get(key)
+        if value != was:
+            yield _ChangedTerm("reserve_limits.csv", f"{key} is {shown(value)}", shown(was))
 
 
 def _border_values(border: BorderTerms) -> dict[str, SettingValue]:
@@ -175,7 +218,7 @@ def _how_limited(terms: Terms, border: str) -> str:
 
 
 def _product_names(terms: Terms) -> str:
-    """In their order, which says which is the first."""
+    """Lists the products in their order, which is a term too."""
     return ", ".join(repr(product.name) for product in terms.products) or "none"
 
 
@@ -188,7 +231,7 @@ def _limit_values(terms: Terms) -> dict[str, float | None]:
 
 
 def _with_defaults(terms: Terms) -> dict[str, SettingValue]:
-    """A rulebook from before a setting existed means that setting's default."""
+    """Returns the settings, with the default for each that a rulebook is too old to have."""
     defaults = {key: value for key, value in default_settings().items() if key not in _NOT_TERMS}
     return terms.settings | {key: value for key, value in defaults.items() if key not in terms.settings}
 
@@ -197,4 +240,6 @@ def _role(terms: Terms, area: str) -> str:
     if area not in terms.areas:
         return "absent"
     party = terms.areas[area]
-    return "a neighbour" if party is None else "its own party" if party == area else f"part of {quoted(party)}"
+    if party is None:
+        return "a neighbour"
+    return "its own party" if party == area else f"part of {quoted(party)}"

@@ -26,13 +26,17 @@ from tieline.settlement.ledger.decisions import (
 
 @dataclass(frozen=True)
 class Waiting:
+    """A decision that has been proposed, and has not taken effect."""
+
     decision: Decision
     day: date | None
     tally: Tally
     changes: list[str]  # that a rulebook would make
 
     def __str__(self) -> str:
-        subject = subject_of(self.decision, self.day) + (f" ({'; '.join(self.changes)})" if self.changes else "")
+        subject = subject_of(self.decision, self.day)
+        if self.changes:
+            subject += f" ({'; '.join(self.changes)})"
         return f"Signatures are awaited for {subject}. {what_is_missing(self.tally)}"
 
     def document(self) -> dict[str, Any]:
@@ -41,18 +45,20 @@ class Waiting:
 
 
 def waiting_decisions(controls: Controls) -> Iterator[Waiting]:
+    """Yields each decision that has open proposals, once. A rulebook whose first gate has closed is left out."""
     for day in dict.fromkeys(entry.day for entry in controls.find(Proposal)):
         for entry in open_proposals(controls, day):
             decision = entry.record.decision.model_copy(update={"made_at": controls.moment})
             if isinstance(decision, Rulebook) and controls.moment >= agreed_gate(decision.terms, decision.first_day):
                 continue
-            if list(supporting(controls, decision, day).values())[:1] == [entry]:  # each decision once
+            first_proposal = next(iter(supporting(controls, decision, day).values()), None)
+            if entry == first_proposal:
                 changed = rulebook_changes(decision, controls) if isinstance(decision, Rulebook) else []
                 yield Waiting(decision, day, count_signatures(controls, decision, day), changed)
 
 
 def subject_of(decision: Decision, day: date | None) -> str:
-    """Such as `the approval of revision 2 of 2026-01-15`."""
+    """Names a decision, such as `the approval of revision 2 of 2026-01-15`."""
     if isinstance(decision, Rulebook):
         return rulebook_name(decision.first_day)
     if isinstance(decision, Revocation):
@@ -69,6 +75,7 @@ def subject_of(decision: Decision, day: date | None) -> str:
 
 
 def what_is_missing(tally: Tally) -> str:
+    """Says who has signed, and what must still happen for the decision to take effect."""
     signed = f"Signed so far by {' and '.join(each.name for each in tally.signed_by)}."
     if not tally.missing:  # the quorum has been lowered since
         return f"{signed} It takes effect when any approver runs the command again."
@@ -77,9 +84,9 @@ def what_is_missing(tally: Tally) -> str:
 
 
 def other_signatures(tally: Tally) -> list[str]:
-    """What a signer must know of the others': why they signed, or that they signed something else."""
+    """Tells a signer of the others' signatures: why they signed, or that they signed something else."""
     notes = [
-        f"{approver.name} signed this on {proposal.made_at:%Y-%m-%d}, with the reason: {proposal.reason}"
+        f"{approver.name} signed this on {proposal.made_at:%Y-%m-%d} (UTC), with the reason: {proposal.reason}"
         for approver, proposal in tally.cosigned
     ]
     for approver, proposal in tally.rivals:
@@ -92,7 +99,7 @@ def other_signatures(tally: Tally) -> list[str]:
 
 
 def tally_document(tally: Tally) -> dict[str, Any]:
-    """The keys are a public promise."""
+    """Returns a tally's part of a command's JSON. The keys are public."""
     return {
         "signatures_missing": tally.missing,
         "signed_by": [each.name for each in tally.signed_by],

@@ -1,4 +1,7 @@
-"""What makes a settlement doubtful. Each threshold is a setting."""
+"""The warnings that make a settlement doubtful. Each threshold is a setting.
+
+Their texts are stored, and a replay compares them, so the wording must not change.
+"""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
@@ -25,6 +28,7 @@ _MISFITS_SHOWN = 3
 
 
 def implausible_surplus(misfits: Sequence[Misfit], starts: Sequence[datetime]) -> Iterator[SettlementWarning]:
+    """Warns if surplus.csv has figures that are far from the model's, and quotes the worst."""
     if not misfits:
         return
     labels = dict(zip(starts, period_labels(starts), strict=True))
@@ -46,23 +50,29 @@ def implausible_surplus(misfits: Sequence[Misfit], starts: Sequence[datetime]) -
 def outside_scenarios(
     planned: Sequence[PlannedPeriod], settled: Sequence[SettledPeriod], threshold: float
 ) -> Iterator[SettlementWarning]:
-    """Scenario costs are those of all areas, so the neighbours count here."""
+    """Warns if the day's gain lies far outside what the plan's scenarios allowed.
+
+    The scenarios' costs are those of all areas, so here the gain counts the neighbours too.
+    """
     ranges = [_gains_in_scenarios(period.plan) for period in planned]
     gains = [period.amounts.gain_in_all_areas for period in settled]
-    least, most, gain = to_cents(fsum(map(min, ranges))), to_cents(fsum(map(max, ranges))), sum(gains)
+    least, most = to_cents(fsum(map(min, ranges))), to_cents(fsum(map(max, ranges)))
+    gain = sum(gains)
     cost = to_cents(fsum(abs(period.plan.existing_cost.expected) for period in planned))
     spread = max(most - least, abs(most), abs(least), _LEAST_SPREAD * cost)
     beyond = max(least - gain, gain - most)
     if beyond > max(threshold * spread, _LEAST_DOUBT):
         allowed = f"{money(least)} to {money(most)}"
         whose = ", with that of the neighbours," if settled[0].amounts.neighbours else ""
+        beyond_by_period = [
+            max(min(possible) - cents / 100, cents / 100 - max(possible))
+            for possible, cents in zip(ranges, gains, strict=True)
+        ]
         yield SettlementWarning(
             kind="outside-scenarios",
             text=f"The day's gain{whose} is {money(gain)}, but its scenarios allowed only {allowed}.",
             at_stake=beyond,
-            period=largest(
-                [max(min(each) - g / 100, g / 100 - max(each)) for each, g in zip(ranges, gains, strict=True)]
-            ),
+            period=largest(beyond_by_period),
         )
 
 
@@ -74,12 +84,13 @@ def _gains_in_scenarios(plan: PeriodPlan) -> list[float]:
 def penalty_gain(
     market: MarketTerms, planned: Sequence[PlannedPeriod], settled: Sequence[SettledPeriod], threshold: float
 ) -> Iterator[SettlementWarning]:
-    """A regime that the operators report has no penalties that can be told apart."""
+    """Warns if much of the day's gain, or loss, is lost load and other penalties that are only simulated."""
 
     def cost(regime: Regime, plan: PeriodPlan, result: SettledPeriod) -> float:
         if regime not in result.outcomes:
-            return 0.0
-        schedule, hours = (plan.schedules | result.schedules)[regime], market.period_minutes / 60
+            return 0.0  # the operators reported it, and its penalties cannot be told apart
+        schedule = (plan.schedules | result.schedules)[regime]
+        hours = market.period_minutes / 60
         return fsum(penalty_costs(market, hours, schedule, result.outcomes[regime]).values())
 
     gain = sum(period.amounts.gain for period in settled)
@@ -88,7 +99,8 @@ def penalty_gain(
         sign * (cost("existing", period.plan, result) - cost("coordinated", period.plan, result))
         for period, result in zip(planned, settled, strict=True)
     ]
-    if gain and (penalties := to_cents(fsum(parts))) > threshold * abs(gain):
+    penalties = to_cents(fsum(parts))
+    if gain and penalties > threshold * abs(gain):
         yield SettlementWarning(
             kind="penalty-gain",
             text=f"Lost load, reserve shortage and the last resort come to {money(penalties)}, in a {outcome} of "
@@ -99,13 +111,18 @@ def penalty_gain(
 
 
 def unproven(planned: Sequence[PlannedPeriod], fairness: Fairness, threshold: float) -> Iterator[SettlementWarning]:
-    """It goes by the bounds themselves, so a period that is marked proven counts too."""
+    """Warns if the plan's bounds leave much of the benefits in doubt.
+
+    It goes by the bounds themselves, so a period that is marked proven counts too.
+    """
     plans = [period.plan for period in planned]
     needed = list(map(coalition_name, coalitions_needed(list(planned[0].benefit), fairness)))
     gaps = [max(plan.gap, *plan.distances_to_bounds(needed).values()) for plan in plans]
-    doubt, saving = fsum(gaps), fsum(plan.value for plan in plans)
+    doubt = fsum(gaps)
+    saving = fsum(plan.value for plan in plans)
     if to_cents(doubt) > max(threshold * to_cents(saving), _LEAST_DOUBT):
-        part, waiting = part_of(doubt, saving), sum(plan.awaits_proof for plan in plans)
+        part = part_of(doubt, saving)
+        waiting = sum(plan.awaits_proof for plan in plans)
         final = sum(not plan.proven and not plan.awaits_proof and not plan.failure for plan in plans)
         text = f"The plan's bounds leave the benefits in doubt by up to {money(to_cents(doubt))}"
         text += f", which is {part} of the expected saving." if part else ", and it found no saving."
@@ -125,6 +142,7 @@ def unproven(planned: Sequence[PlannedPeriod], fairness: Fairness, threshold: fl
 
 
 def before_delivery(day: date, moment: datetime, timezone: str) -> Iterator[SettlementWarning]:
+    """Warns if the day is settled before it has ended."""
     if moment < end_of_day(day, timezone):
         when = moment.astimezone(ZoneInfo(timezone)).isoformat(" ", "minutes")
         text = f"The day was settled at {when}, before it had ended, so not all of its data can have been measured."
@@ -132,4 +150,5 @@ def before_delivery(day: date, moment: datetime, timezone: str) -> Iterator[Sett
 
 
 def largest(values: Sequence[float]) -> int:
+    """Returns the index of the first largest value."""
     return values.index(max(values))

@@ -103,7 +103,7 @@ def test_a_missed_day_is_dealt_with_and_the_regulator_still_sees_it(live, run):
     assert "marked it as dealt with: The parties have been told" in finding.text and failure(live.market) is None
 
 
-@pytest.mark.parametrize("is_live", [True, False], ids=["live", "a study"])
+@pytest.mark.parametrize("is_live", [True, False], ids=["live", "a trial market"])
 def test_a_warning_that_was_approved_stops_printing(live, is_live):
     def printed():
         return tieline("status", live.market, "--to", DAY, at=utc_now().isoformat(), status=None).stdout

@@ -38,15 +38,15 @@ ABC = [(10, "ABC", 2)]
 
 # The rulebooks, who is revoked, the matter, today; and then the approvers, with their quorum.
 CASES = {
-    "a study": ([], "", 5, 15, DESK),
-    "a study's first rulebook": ([], "", "rules", 15, DESK),
+    "a trial market": ([], "", 5, 15, DESK),
+    "a trial market's first rulebook": ([], "", "rules", 15, DESK),
     "no approvers": ([(10, "")], "", 12, 15, DESK),
     "no approvers, the rules": ([(10, "")], "", "rules", 15, DESK),
     "anybody may hold": (ABC, "", "hold", 15, DESK),
     "a live day": (ABC, "", 12, 15, ("ABC", 2)),
     "the rules": (ABC, "", "rules", 15, ("ABC", 2)),
-    "a day of the study, once live": (K, "", 5, 15, ("K", 1)),
-    "a day of the study, until then": (K, "", 5, 9, DESK),
+    "a day of the trial market, once live": (K, "", 5, 15, ("K", 1)),
+    "a day of the trial market, until then": (K, "", 5, 9, DESK),
     "the first live day, ahead of it": (K, "", 10, 5, ("K", 1)),
     "the rules, ahead of the first live day": (K, "", "rules", 5, ("K", 1)),
     "a minute before local midnight": (K, "", 5, "09T22:59Z", DESK),

@@ -167,7 +167,7 @@ def test_signatures_for_different_things_do_not_add_up(three, key, offer):
 def test_a_signer_is_told_what_the_others_signed_and_so_is_whoever_previews_the_month(three, key, offer):
     three.approve(DAY, key["north"])
     assert other_signatures(three.approve(DAY, key["coast"])) == [
-        "north signed this on 2026-02-01, with the reason: Checked"
+        "north signed this on 2026-02-01 (UTC), with the reason: Checked"
     ]
     agree(three.market, offer(MARCH), key["north"])
     change_settings(three.market, fairness="equal")

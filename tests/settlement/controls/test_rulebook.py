@@ -101,7 +101,7 @@ def test_so_are_the_borders_and_the_parties(live, change, named):
     assert named in str(refusal.value)
 
 
-def test_the_days_before_the_first_rulebook_stay_a_study(live):
+def test_the_days_before_the_first_rulebook_stay_a_trial_market(live):
     live.agree(SECOND_DAY)
     change_settings(live.market, fairness="equal")
     live.plan(DAY, late=True)

@@ -80,7 +80,7 @@ def after(history):
         ("plan settle bill approver-later", []),
         (
             "plan settle bill approver-later settle",
-            ["Revision 2 corrects a day of the study, and has not been approved."],
+            ["Revision 2 corrects a day of the trial market, and has not been approved."],
         ),
         ("plan settle bill approver-later settle sign", []),
     ],
@@ -103,7 +103,7 @@ def test_nothing_of_one_day_bears_on_another():
     assert [log.controls().reasons_not_to_bill(day) for day in (DAY, other)] == [[], [HOLD]]
 
 
-def test_nor_on_another_day_of_the_study():
+def test_nor_on_another_day_of_the_trial_market():
     log, other = after("approver-later plan settle sign"), date(2026, 1, 16)
     log.plan(day=other)
     assert log.controls().reasons_not_to_bill(other) == []
@@ -113,7 +113,7 @@ def test_nor_on_another_day_of_the_study():
     assert log.controls().reasons_not_to_bill(other) == [HOLD, STUDY_DAY]
 
 
-def test_only_its_own_months_invoices_list_a_day_of_the_study_as_left_out():
+def test_only_its_own_months_invoices_list_a_day_of_the_trial_market_as_left_out():
     log = after("plan settle approver-later")
     assert unbilled_days(log.writer(), "2026-01") == ([], [DAY])
     log.bill(with_the_day=False)
@@ -161,7 +161,7 @@ def test_the_past_is_judged_by_its_own_time_and_version():
     log.settle(), log.bill()
     assert log.controls(ahead_of_office, version=2).reasons_not_to_bill(DAY) == []
     assert log.controls(log.last).reasons_not_to_bill(DAY) == []
-    assert "corrects a day of the study" in log.controls(log.last, version=2).reasons_not_to_bill(DAY)[0]
+    assert "corrects a day of the trial market" in log.controls(log.last, version=2).reasons_not_to_bill(DAY)[0]
     assert (log.controls(log.last).board(DAY).quorum, log.controls().board(DAY).quorum) == (0, 1)
 
 

@@ -92,7 +92,7 @@ def test_what_was_billed_before_there_were_approvers_stays_released(live):
     assert failure(live.market) is None
 
 
-def test_with_approvers_in_office_a_day_of_the_study_is_billed_only_if_they_approve_that_day(live, run):
+def test_with_approvers_in_office_a_day_of_the_trial_market_is_billed_only_if_they_approve_that_day(live, run):
     write_file(live.market, "parties.csv", PARTIES)
     live.agree(FEBRUARY)
     live.plan(DAY, SECOND_DAY)
@@ -102,7 +102,7 @@ def test_with_approvers_in_office_a_day_of_the_study_is_billed_only_if_they_appr
     assert "From before the rulebook, and so not billed" in run("invoice", "--month", "2026-01", status=2)
     assert not (live.market / "invoices").exists()
     days = day_statuses(live.market, utc_now(), last=SECOND_DAY)
-    assert [(day.held, "day of the study" in day.notes[0]) for day in days] == [(False, True)] * 2
+    assert [(day.held, "day of the trial market" in day.notes[0]) for day in days] == [(False, True)] * 2
     live.hold(DAY)
     assert run("approve", "--from", JANUARY, *WHY, "--key", live.key)["days"] == []
     for act in (live.approve, live.annul):
@@ -117,7 +117,7 @@ def test_with_approvers_in_office_a_day_of_the_study_is_billed_only_if_they_appr
     assert ([line.day for line in billing.days], billing.held_days) == ([DAY], (SECOND_DAY,))
 
     live.settle(DAY, "s2", "Corrected")
-    assert live.held(DAY).endswith("Revision 2 corrects a day of the study, and has not been approved.")
+    assert live.held(DAY).endswith("Revision 2 corrects a day of the trial market, and has not been approved.")
     live.approve(DAY)
     february = preview_month(live.market, FEBRUARY).billing
     assert ([(line.day, line.revision) for line in february.days], february.held_days) == ([(DAY, 2)], ())
@@ -158,7 +158,7 @@ def test_a_rulebook_in_another_time_zone_bills_no_hour_twice(live):
     assert "the 60 minutes after 2026-01-15 belong to no day" in " ".join(live.agree(SECOND_DAY, False).notes)
 
 
-def test_nor_does_a_study(live, run):
+def test_nor_does_a_trial_market(live, run):
     def write_period(day, start):
         write_file(live.market, f"days/{day}/demand.csv", f"period_start,n3,n6,n9\n{start},220,190,220\n")
         write_file(
