@@ -1,11 +1,16 @@
 """The manual as a site that needs no network: deploy/dev docs"""
 
+import sys
 from importlib.metadata import version as installed_version
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent / "lookup"))
 
 project = "Tieline"
 release = installed_version("tieline")
 
-extensions = ["myst_nb"]
+extensions = ["myst_nb", "manual_lookup"]
+templates_path = ["lookup"]
 exclude_patterns = ["**/.ipynb_checkpoints", ".ipynb_checkpoints", "zonal"]  # what running the notebook here leaves
 nitpicky = True
 smartquotes = False  # it would turn an option's two hyphens into a dash
@@ -22,6 +27,5 @@ nb_merge_streams = True
 html_theme = "furo"
 html_title = f"Tieline {release}"
 html_show_copyright = False
-html_show_search_summary = False  # a page opened from a file may not fetch the others
 html_css_files = ["site.css"]
-html_static_path = ["site.css"]
+html_static_path = ["site.css", "lookup/search.js"]

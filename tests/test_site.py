@@ -1,5 +1,6 @@
-"""The manual builds strictly, runs its notebook, and works with no network."""
+"""The manual builds strictly, runs its notebook, and can be read and searched with no network."""
 
+import html
 import json
 import os
 import re
@@ -8,6 +9,7 @@ import sys
 
 import pytest
 
+from tests.release.interface import commands
 from tests.support.browser import open_page
 from tests.support.manual import DOCS
 from tests.support.markets import write_file
@@ -33,17 +35,85 @@ def site(tmp_path_factory):
     return folder
 
 
-def test_every_page_is_in_the_menu_and_loads_from_files_alone(site):
+@pytest.fixture(scope="module")
+def page(site):
+    """One browser for all the tests. On closing, it fails if a page used the network or reported an error."""
     with open_page(site / "index.html") as page:
-        menu = {link.get_attribute("href") for link in page.locator(".sidebar-tree a").all()}
-        assert menu == {f"{name}.html" for name in PAGES if name != "index"}
-        for name in PAGES:
-            page.goto((site / f"{name}.html").as_uri())
-            assert page.locator("article h1").inner_text().rstrip("¶") == title_of(name)
-            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), name
-        page.get_by_placeholder("Search").fill("nucleolus")
+        yield page
+
+
+def search(page, site, query):
+    """Searches as a reader does, and returns the results."""
+    if not page.url.startswith((site / "search.html").as_uri()):
+        page.goto((site / "search.html").as_uri())
+    with page.expect_navigation():
+        page.get_by_label("Words to find").fill(query)
         page.keyboard.press("Enter")
-        page.locator("#search-results a", has_text="Analyses").first.wait_for()
+    return page.locator("#search-results li")
+
+
+def test_every_page_is_in_the_menu(site, page):
+    page.goto((site / "index.html").as_uri())
+    menu = page.locator(".sidebar-tree a").evaluate_all("links => links.map(link => link.getAttribute('href'))")
+    assert set(menu) == {f"{name}.html" for name in [*PAGES, "genindex"] if name != "index"}
+
+
+def test_every_page_has_its_title_and_loads_only_files_of_the_site(site):
+    for name in PAGES:
+        text = (site / f"{name}.html").read_text(encoding="utf-8")
+        assert html.unescape(re.search("<h1>(.*?)<a ", text)[1]) == title_of(name)
+        loaded = re.findall(r'<(?:\w+ [^>]*\bsrc|link [^>]*\bhref)="([^"?#]+)', text)
+        assert loaded
+        assert [address for address in loaded if not (site / address).is_file()] == [], name
+
+
+def test_the_browser_can_draw_every_picture(site, page):
+    pictures = [path.as_uri() for path in (site / "_images").iterdir()]
+    assert pictures
+    page.evaluate("all => Promise.all(all.map(src => Object.assign(new Image(), {src}).decode()))", pictures)
+
+
+def test_revise_leads_to_the_section_on_revising_a_day(site, page):
+    page.goto((site / "glossary.html").as_uri())
+    with page.expect_navigation():
+        page.get_by_placeholder("Search").fill("revise")
+        page.keyboard.press("Enter")
+    results = page.locator("#search-results li")
+    marked = [word.lower() for word in results.locator("p mark").all_inner_texts()]
+    assert {word[:5] for word in marked} == {"revis"}
+    assert "revision" in marked
+    assert results.first.locator("p mark").count() > 0
+    with page.expect_navigation():
+        results.first.get_by_role("link").click()
+    assert re.match(r"Revising a day|A revised day", page.locator(":target > :is(h1, h2, h3)").inner_text())
+
+
+def test_a_terms_definition_comes_first(site, page):
+    first = search(page, site, "Transfers").first
+    assert first.get_by_role("link").get_attribute("href") == "glossary.html#term-transfer"
+    assert first.locator("p").inner_text().startswith("What a party receives or pays for a day")
+
+
+def test_the_search_finds_part_of_a_name_and_says_what_it_did_not_find(site, page):
+    marked = search(page, site, "warn_windf").locator("mark").all_inner_texts()
+    assert set(marked) == {"warn_windfall"}
+    assert search(page, site, "nucleolus qqq").count() > 0
+    assert page.get_by_role("status").inner_text().startswith("No section has all of these words.")
+    assert search(page, site, "<qqq>").count() == 0
+    assert page.get_by_role("status").inner_text() == "Nothing matches “<qqq>”."
+
+
+def test_the_index_leads_to_terms_input_files_and_every_command(site, page):
+    page.goto((site / "genindex.html").as_uri())
+    pairs = "links => links.map(link => [link.innerText, link.getAttribute('href')])"
+    entries = dict(page.locator(".genindextable a").evaluate_all(pairs))
+    leaves = [name for name, command in commands() if not hasattr(command, "commands")]
+    assert {"Inclusion path", "χ", "actuals.csv (input file)", *(f"{name} (command)" for name in leaves)} <= set(
+        entries
+    )
+    for address in entries.values():
+        file, anchor = address.split("#")
+        assert f'id="{anchor}"' in (site / file).read_text(encoding="utf-8"), address
 
 
 def test_the_readme_links_to_every_page():
