@@ -1,4 +1,4 @@
-"""Files in the market folder, written so that neither a reader nor a crash meets half of one."""
+"""Reads and writes files, so that neither a reader nor a crash meets half of one."""
 
 import os
 import secrets
@@ -22,7 +22,9 @@ def read_file(path: Path) -> bytes:
 
 
 def write_whole(files: Mapping[Path, bytes], *, mode: int = 0o666, replace: bool = True) -> None:
-    """All are written aside first, so that a full disk changes none, and a scheduled run never sees half a file.
+    """Writes each file in full or not at all.
+
+    All are written as drafts first and then renamed, so a full disk changes none of them.
 
     With `replace=False`, a file that is there already, or that another process writes first, is kept.
     """
@@ -48,6 +50,7 @@ def write_whole(files: Mapping[Path, bytes], *, mode: int = 0o666, replace: bool
 
 
 def _place_unless_there(draft: Path, path: Path) -> None:
+    """Gives the draft its final name in one step, unless a file has that name already."""
     with suppress(FileExistsError):
         try:
             path.hardlink_to(draft)
@@ -59,7 +62,7 @@ def _place_unless_there(draft: Path, path: Path) -> None:
 
 def _rename_unless_there(draft: Path, path: Path) -> None:
     if sys.platform == "win32":
-        draft.rename(path)  # which never replaces a file there
+        draft.rename(path)  # on Windows, a rename never replaces a file
         return
     import fcntl
 

@@ -1,7 +1,7 @@
-"""How long to wait for a server, a cluster or a database, and saying what is waited for.
+"""Decides how long to wait for a server, a cluster or a database, and tells the user what is being waited for.
 
-A run sets its `Deadline` once, and each wait asks it. What the run can do without gets `seconds_to_spare`, which leaves
-time to do without it. What it cannot do without gets `seconds_at_most`, which goes on for as long as that can help.
+A run sets its `Deadline` once, and every wait takes its length from it. A wait for something optional lasts
+`seconds_to_spare`, which leaves time to go on without it. A wait for something essential lasts `seconds_at_most`.
 """
 
 import logging
@@ -17,12 +17,12 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
-_QUIET_SECONDS = 2.0  # a shorter wait is not worth a word
-_ALARM_SECONDS = 20.0  # a longer one is not for another run, and needs a person
-_SHORTEST_WAIT = 3.0  # what is healthy gets time to answer, even when the deadline has passed
+_QUIET_SECONDS = 2.0  # a shorter wait is not logged
+_ALARM_SECONDS = 20.0  # a wait this long is unlikely to end without a person
+_SHORTEST_WAIT = 3.0  # a healthy server gets time to answer, even when the deadline has passed
 _LONGEST_WAIT = 2 * 3600.0  # a gate may be months ahead
 _WAIT_WITHOUT_DEADLINE = 300.0
-_SPARE_SHARE = 1 / 4
+_SPARE_PART = 1 / 4
 _PAUSE_SECONDS = 0.2
 
 _log = logging.getLogger(__name__)
@@ -30,6 +30,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Deadline:
+    """The times that limit a run's waits."""
+
     end: datetime | None = None  # when the run should have ended
     gate: datetime | None = None  # until when its result is still of use, if the run began before that
     alarm: Callable[[str], object] | None = None  # tells a person of a wait that only a person can end
@@ -40,7 +42,7 @@ _deadline: ContextVar[Deadline] = ContextVar("deadline")
 
 @contextmanager
 def keeping(deadline: Deadline) -> Iterator[None]:
-    """Every wait inside asks this deadline, also in a thread that `in_background` starts."""
+    """Applies the deadline to every wait in the block, including those in threads that `in_background` starts."""
     token = _deadline.set(deadline)
     try:
         yield
@@ -53,15 +55,15 @@ def current_deadline() -> Deadline:
 
 
 def seconds_to_spare(usual: float) -> float:
-    """For what the run can do without: `usual`, but no more than a quarter of the time that is left."""
+    """Returns how long to wait for something optional: `usual`, but at most a quarter of the time that is left."""
     end = current_deadline().end
     if end is None:
         return usual
-    return min(usual, max(_SHORTEST_WAIT, _SPARE_SHARE * _seconds_until(end)))
+    return min(usual, max(_SHORTEST_WAIT, _SPARE_PART * _seconds_until(end)))
 
 
 def seconds_at_most() -> float:
-    """For what the run cannot do without: until the gate, or else the deadline."""
+    """Returns how long to wait for something essential: until the gate, or without one until the run should end."""
     deadline = current_deadline()
     last_moment = deadline.gate or deadline.end
     if last_moment is None:
@@ -70,7 +72,7 @@ def seconds_at_most() -> float:
 
 
 def in_background(call: Callable[[], Result]) -> Future[Result]:
-    """In a thread that does not keep the process alive, since the call may never return."""
+    """Starts the call in a daemon thread, so that a call which never returns does not keep the process alive."""
     outcome: Future[Result] = Future()
 
     def run() -> None:
@@ -84,7 +86,7 @@ def in_background(call: Callable[[], Result]) -> Future[Result]:
 
 
 def within(seconds: float, call: Callable[[], Result]) -> Result:
-    """Raises TimeoutError when the time is up, and leaves the call behind.
+    """Returns the call's result, or raises TimeoutError after `seconds` and leaves the call running.
 
     A client's own timeout would not do: it starts anew with each byte that arrives, and with each retry.
     """
@@ -93,7 +95,7 @@ def within(seconds: float, call: Callable[[], Result]) -> Result:
 
 @contextmanager
 def waiting_for(what: str, seconds: float) -> Iterator[None]:
-    """Says what the block waits for, if it takes more than a moment. The block itself must keep to `seconds`."""
+    """Logs what the block waits for, if it takes more than a moment. The block itself must keep to `seconds`."""
     notice = threading.Timer(_QUIET_SECONDS, _log.warning, [waiting_notice(what, seconds)])
     notice.daemon = True
     notice.start()
@@ -108,10 +110,11 @@ def waiting_notice(what: str, seconds: float) -> str:
 
 
 class Wait:
-    """A wait that its owner asks again and again whether to go on. It says what it is for, once it has lasted."""
+    """The timer of a polling loop. Unless it is quiet, it logs a long wait and raises the alarm on a very long one."""
 
     def __init__(self, what: str, seconds: float, is_quiet: bool = False) -> None:
-        self._what, self.seconds = what, seconds
+        self._what = what
+        self.seconds = seconds
         self._began = time.monotonic()
         self._has_spoken = self._has_alarmed = is_quiet
 

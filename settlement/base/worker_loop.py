@@ -33,18 +33,22 @@ def _main() -> None:
 
 
 def _take_standard_input() -> int:
-    """Moves the pipe to a descriptor of its own, and leaves the null device in its place.
+    """Moves standard input to a new descriptor, which it returns, and leaves the null device in its place.
 
     On Windows, loading a library such as numpy hangs for as long as a thread waits on standard input.
     """
-    pipe, null = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    pipe = os.dup(0)
+    null = os.open(os.devnull, os.O_RDONLY)
     os.dup2(null, 0)
     os.close(null)
     return pipe
 
 
 def _listen(descriptor: int, requests: SimpleQueue[bytes]) -> None:
-    """The pipe closes however the parent ends, and then this process ends too, even in the middle of a solve."""
+    """Queues the parent's requests, and ends this process when the pipe closes.
+
+    The pipe closes however the parent ends, so no worker outlives it, even in the middle of a solve.
+    """
     try:
         with os.fdopen(descriptor, "rb") as pipe:
             while True:
@@ -54,6 +58,7 @@ def _listen(descriptor: int, requests: SimpleQueue[bytes]) -> None:
 
 
 def _answer(request: bytes) -> bytes:
+    """Runs one pickled call, and returns the pickle of `(True, result)` or `(False, exception)`."""
     try:
         function, arguments = pickle.loads(request)
         return pickle.dumps((True, function(*arguments)))

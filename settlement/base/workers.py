@@ -49,7 +49,10 @@ class WorkerPool:
         self._busy: set[_Worker] = set()
 
     def call(self, function: Callable[..., Result], *arguments: object, give_up_at: float | None = None) -> Result:
-        """`function(*arguments)`, or its exception. Raises TimeoutError at `give_up_at`, a `time.time()`."""
+        """Runs `function(*arguments)` in a worker, and returns its result or raises its exception.
+
+        The call is tried again if its process dies. It raises TimeoutError at `give_up_at`, a value of `time.time()`.
+        """
         request = pickle.dumps((function, arguments))
         for _ in range(_ATTEMPTS):
             with self._borrow() as worker:
@@ -67,7 +70,7 @@ class WorkerPool:
         )
 
     def map(self, function: Callable[..., Result], *iterables: Iterable[Any]) -> Iterator[Result]:
-        """Like the built-in `map`, in order, with the calls spread over the processes."""
+        """Works like the built-in `map`, with the calls spread over the processes. The results keep their order."""
         threads = ThreadPoolExecutor(self.size)
         try:
             yield from threads.map(lambda *arguments: self.call(function, *arguments), *iterables)
@@ -78,7 +81,9 @@ class WorkerPool:
         """Ends every process at once; calls in progress raise."""
         with self._lock:
             self._closed = True
-            idle, self._idle, busy = self._idle, [], list(self._busy)
+            busy = list(self._busy)
+            idle = self._idle
+            self._idle = []
         for worker in busy:
             worker.kill()
         for worker in idle:
@@ -92,6 +97,7 @@ class WorkerPool:
 
     @contextmanager
     def _borrow(self) -> Iterator["_Worker"]:
+        """Lends an idle worker, or starts one. It blocks while `size` workers are busy."""
         with self._vacancies:
             with self._lock:
                 if self._closed:
@@ -125,14 +131,15 @@ class _Worker:
             env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
         )
         assert self._process.stdin and self._process.stdout
-        self._requests, self._replies = self._process.stdin, self._process.stdout
+        self._requests = self._process.stdin
+        self._replies = self._process.stdout
 
     @property
     def exit_status(self) -> int | None:
         return self._process.poll()
 
     def ask(self, request: bytes, give_up_at: float | None) -> bytes | None:
-        """The reply, or None if the process died or was killed for being late."""
+        """Sends a request and returns the reply, or None if the process died or was killed for being late."""
         alarm = None if give_up_at is None else threading.Timer(give_up_at - time.time(), self.kill)
         if alarm:
             alarm.daemon = True
