@@ -1,4 +1,4 @@
-"""areas.csv: who each area is, and which party it belongs to."""
+"""Reads areas.csv: who each area is, and which party it belongs to."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ class AreaInfo:
 
 
 def describe_areas(areas: Sequence[str], table: InputTable | None, report: ProblemLog) -> dict[str, AreaInfo]:
+    """Describes every area. One that has no row in the table is a member, and its own party."""
     rows = {}
     if table is not None:
         _check_values(table, report)
@@ -37,7 +38,8 @@ def _check_values(table: InputTable, report: ProblemLog) -> None:
     from stdnum.eu import eic
 
     for row in table.records:
-        row["eic"] = row["eic"] and eic.compact(row["eic"]).upper()
+        if row["eic"]:
+            row["eic"] = eic.compact(row["eic"]).upper()
     valid = rule(
         lambda rows: rows.eic.map(lambda code: code is None or eic.is_valid(code)),
         "eic {eic!r} is not an EIC code: it needs 16 characters, the last of which checks the others",
@@ -46,7 +48,7 @@ def _check_values(table: InputTable, report: ProblemLog) -> None:
 
 
 def _check_parties(file: str, areas: dict[str, AreaInfo], rows: dict[str, InputRow], report: ProblemLog) -> None:
-    """A slip here would split one operator into two players, or join two into one."""
+    """Refuses party names that would split one operator into two parties, or join two into one."""
     stated = {area: row["party"] for area, row in rows.items() if row.get("party")}
     parties = {info.party for info in areas.values() if info.party}
 
@@ -65,5 +67,6 @@ def _check_parties(file: str, areas: dict[str, AreaInfo], rows: dict[str, InputR
             refuse(f"the parties {' and '.join(map(quoted, names))} look like one; spell it one way", *names)
     if not parties:
         report.problem(file, "every area is a neighbour, so there is nobody to settle between")
-    elif stated and (alone := [area for area in areas if area not in stated and areas[area].party]):
-        report.note(file, f"no party is given for {listed(list(map(quoted, alone)))}, so each is its own")
+    alone = [quoted(area) for area in areas if area not in stated and areas[area].party]
+    if stated and alone:
+        report.note(file, f"no party is given for {listed(alone)}, so each is its own")

@@ -1,4 +1,4 @@
-"""The tables that the two auctions clear on. A plan has them as forecasts, and cleared/ as they really were."""
+"""Reads the tables that the two auctions clear on. A plan has them as forecasts, and cleared/ as they really were."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -19,6 +19,7 @@ from tieline.settlement.inputs.schemas import validate_series
 from tieline.settlement.inputs.standing_files import StandingInputs, bid_of
 from tieline.settlement.inputs.unit_offers import (
     OFFER_COLUMNS,
+    RESERVE_OFFER_COLUMNS,
     refuse_oversold,
     with_offers,
     with_reserve_offers,
@@ -39,6 +40,7 @@ _MOST_IN_A_PERIOD = {
 def read_auction_tables(
     source: DayTables, standing_bids: Collection[str], report: ProblemLog, *, needs_demand: bool
 ) -> dict[str, InputTable | None]:
+    """Reads and checks a folder's auction tables, by name. One that is absent or unreadable is None."""
     tables = {
         "demand": read_by_bus(source, declarations.DEMAND, report, required=needs_demand),
         "offers": _read_offers(source, report),
@@ -64,6 +66,7 @@ def read_auction_tables(
 def read_by_bus(
     source: DayTables, declared: TableFile, report: ProblemLog, *, required: bool = False
 ) -> InputTable | None:
+    """Reads and checks a table that has a column for each bus, and refuses one with no such column."""
     table = source.read_checked(declared, required=required)
     if table is not None:
         validate_series(table, {}, report)
@@ -73,15 +76,18 @@ def read_by_bus(
 
 
 def series_of(table: InputTable) -> frozenset[str]:
+    """Returns the names of the buses, hubs or plants that have a column in the table."""
     return table.given - {column.name for column in table.layout.columns}
 
 
 def check_periods(
     tables: Mapping[str, InputTable | None], known: KnownNames, planned: list[str], report: ProblemLog
 ) -> None:
-    """What it means that a table has no row for some of the planned periods."""
-    areas, products = known.get("area") or (), known.get("product")
-    if (requirements := tables["requirements"]) and products is not None:
+    """Reports the planned periods that requirements.csv or orders.csv has no rows for."""
+    areas = known.get("area") or ()
+    products = known.get("product")
+    requirements = tables["requirements"]
+    if requirements and products is not None:
         if len(products) > 1:
             _note_missing_requirements(requirements, areas, products, planned, report)
         else:
@@ -89,7 +95,8 @@ def check_periods(
     if orders := tables["orders"]:
         with_orders = by_period(orders)
         without = [label for label in planned if label not in with_orders]
-        if without and known.get("unit") is not None and not known["unit"]:
+        has_no_units = known.get("unit") is not None and not known["unit"]
+        if without and has_no_units:
             cause = f"has no rows for {listed(without)}; with no units, every period needs its curves"
             report.problem(orders.file, cause)
         for bus, given in sorted(_periods_by(orders, "bus").items()):
@@ -116,7 +123,8 @@ def _note_missing_requirements(
         areas_without: dict[str, list[str]] = defaultdict(list)  # by when
         for area in areas:
             if absent := [label for label in planned if (label, area, product) not in given]:
-                areas_without["" if absent == planned else f" at {listed(absent)}"].append(quoted(area))
+                when = "" if absent == planned else f" at {listed(absent)}"
+                areas_without[when].append(quoted(area))
         for when, names in areas_without.items():
             report.note(
                 table.file, f"there is no row of {quoted(product)} for {listed(names)}{when}, so none is required there"
@@ -124,6 +132,7 @@ def _note_missing_requirements(
 
 
 def _periods_by(table: InputTable, column: str) -> dict[str, set[str]]:
+    """Returns the labels of the periods that have a row, for each value of the column."""
     periods = defaultdict(set)
     for row in table.records:
         if row[column] is not None:
@@ -132,6 +141,7 @@ def _periods_by(table: InputTable, column: str) -> dict[str, set[str]]:
 
 
 def by_period(table: InputTable | None) -> dict[str, list[InputRow]]:
+    """Groups the records by their period's label. Any other label gives an empty list."""
     rows = defaultdict(list)
     for record in table.records if table else ():
         rows[record["period_start"]].append(record)
@@ -139,11 +149,12 @@ def by_period(table: InputTable | None) -> dict[str, list[InputRow]]:
 
 
 def series(row: InputRow) -> dict[str, float]:
+    """Returns a row's values by bus or plant, sorted by name."""
     return dict(sorted(row["series"].items()))
 
 
 def auction_fields(market: StandingInputs, rows: PeriodRows, version: int, report: ProblemLog) -> dict[str, Any]:
-    """The fields of a `Period` that one period's rows of these tables set."""
+    """Returns the fields of a `Period` that follow from one period's rows of these tables."""
     changes = {
         row["line"]: {name: row[name] for name in _CAPACITIES if row.get(name) is not None}
         for row in rows["line_limits"]
@@ -166,12 +177,13 @@ def auction_fields(market: StandingInputs, rows: PeriodRows, version: int, repor
 
 
 def _units(market: StandingInputs, rows: PeriodRows, version: int, report: ProblemLog) -> tuple[Unit, ...]:
+    """Returns the units with one period's offers applied."""
     first = market.products[0].name
     units = with_offers(market.units, first, rows["offers"])
     replaced = {row["unit"]: row for row in market.reserve_offer_rows if row["product"] == first}
     units = with_reserve_offers(units, [*replaced.values(), *rows["reserve_offers"]])
     for row in rows["offers"]:
-        if row["unit"] in replaced and any(row[name] is not None for name in OFFER_COLUMNS[2:]):
+        if row["unit"] in replaced and any(row[name] is not None for name in RESERVE_OFFER_COLUMNS):
             remark = f"the reserve is not used, as the market's reserve_offers.csv has the unit's {quoted(first)}"
             report.note(row["file"], remark, [row["row"]])
     if version >= 3:
@@ -187,6 +199,7 @@ def _units(market: StandingInputs, rows: PeriodRows, version: int, report: Probl
 
 
 def _orders(rows: list[InputRow]) -> tuple[Order, ...]:
+    """Returns the orders, with the steps at one bus, side and price added up."""
     steps = defaultdict(list)
     for row in rows:
         steps[row["bus"], row["side"], row["price"]].append(row["mw"])

@@ -1,4 +1,4 @@
-"""The terms of each border, from borders.csv and the market's defaults."""
+"""Reads the terms of each border, from borders.csv and the market's defaults."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -12,7 +12,7 @@ from tieline.settlement.inputs.settings import Settings
 
 
 def name_borders(table: InputTable, areas: Collection[str] | None) -> list[str | None]:
-    """Each row gets its `border`, which is None if one of its two areas is unknown."""
+    """Adds the key `border` to each row, and returns those names. It is None if one of the two areas is unknown."""
     for row in table.records:
         sides = row["from_area"], row["to_area"]
         row["border"] = border_name(*sides) if all(side in (areas or ()) for side in sides) else None
@@ -20,7 +20,7 @@ def name_borders(table: InputTable, areas: Collection[str] | None) -> list[str |
 
 
 def is_joined(borders: Collection[str] | None) -> list[Check]:
-    """No rule where a problem hides some of the borders."""
+    """Returns the rule that a line joins each row's areas, or no rule if a problem hides some of the borders."""
     if borders is None:
         return []
     cause = "no line joins {from_area!r} and {to_area!r}, so they have no border"
@@ -35,6 +35,7 @@ def check_borders(
     first_product: ReserveProduct | None,
     report: ProblemLog,
 ) -> None:
+    """Checks borders.csv, and adds the key `border` to each row."""
     names = name_borders(table, areas)
     own, of_products = _by_kind(table.records)
     within_cap = rule(
@@ -84,6 +85,7 @@ def _check_product_rows(table: InputTable, first: ReserveProduct | None, report:
 def borders_of(
     joined: Mapping[str, tuple[str, str]], rows: Sequence[InputRow], settings: Settings
 ) -> tuple[Border, ...]:
+    """Returns every border, sorted by name. The market's settings fill in whatever the rows leave open."""
     own, of_products = _by_kind(rows)
     terms_of = {row["border"]: row for row in own}
     borders = []
@@ -99,5 +101,5 @@ def borders_of(
 
 
 def _by_kind(rows: Sequence[InputRow]) -> tuple[list[InputRow], list[InputRow]]:
-    """The borders' own rows, and those that name a product."""
+    """Splits the rows into those for a whole border and those that name a product."""
     return [row for row in rows if not row.get("product")], [row for row in rows if row.get("product")]

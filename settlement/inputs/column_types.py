@@ -1,4 +1,4 @@
-"""The types of input columns, each with its unit and its rule, and what a table's declaration consists of."""
+"""The types of input columns, each with its unit and its rule, and the class that declares a table."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -8,7 +8,7 @@ from typing import Literal
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.reading.layout import Column, Layout, Range
 
-# By "bus", "area" and so on. None, or left out, where the file that defines them was unreadable.
+# The market's names by kind, such as "bus" or "area". None, or left out, if the file that defines them was unreadable.
 KnownNames = Mapping[str, Collection[str] | None]
 DEFINED_IN = {
     "bus": "buses.csv",
@@ -61,8 +61,15 @@ def column(
     )
 
 
+def optional(name: str, of_type: Column, meaning: str, *, since: int = 1, claims_figures: bool = False) -> Column:
+    """Declares a column that may be left out, and whose cells may be empty."""
+    return column(name, of_type, meaning, optional=True, blank=True, since=since, claims_figures=claims_figures)
+
+
 @dataclass(frozen=True)
 class TableFile:
+    """The declaration of one table of a market folder."""
+
     name: str
     place: Literal["market", "day", "cleared"]
     read_by: Literal["plan", "settle", "invoice", "tools"]  # the tools are the importers and `tieline scenarios`
@@ -78,7 +85,7 @@ class TableFile:
     defaults_to_first_product: bool = True  # where its `product` is empty
 
     def layout(self, known: KnownNames, version: int) -> Layout:
-        """What the reader looks for. A column of a later version is as unknown as it was before it was declared."""
+        """Returns what the reader looks for under a version of the inputs. Columns of later versions are unknown."""
         columns = tuple(
             replace(each, among=known.get(each.refers_to)) if each.refers_to else each
             for each in self.columns
@@ -98,11 +105,13 @@ class TableFile:
             refused=refused,
             as_shown=version >= 3,
         )
-        if self.series and (what := self.series.refers_to):
+        if self.series and self.series.refers_to:
+            what = self.series.refers_to
             words = f"a {'bus' if what == 'node' else what} in {DEFINED_IN[what]}"
             return replace(layout, series=known.get(what), series_of=words, series_type=self.series)
         return layout
 
 
 def one_per(what: str, of_type: Column, meaning: str) -> Column:
+    """Declares a table's series: one column for each bus, node or plant."""
     return replace(of_type, name=f"one per {'bus or hub' if what == 'node' else what}", refers_to=what, meaning=meaning)

@@ -1,4 +1,4 @@
-"""A company's codes, from the way that people write them to the form that banks and tax offices take.
+"""Reads a company's codes as people write them, and returns the form that banks and tax offices take.
 
 Each reader raises ValueError with the rest of a sentence that begins with the code.
 """
@@ -19,7 +19,8 @@ _MISTAKEN_COUNTRIES = {"UK": "GB", "EL": "GR"}
 
 
 def read_iban(text: str) -> str:
-    """
+    """Returns an IBAN without spaces or marks.
+
     >>> read_iban("IBAN be68‑5390 0754 7034")
     'BE68539007547034'
     """
@@ -38,7 +39,8 @@ def read_bic(text: str) -> str:
 
 
 def read_vat_number(text: str) -> str:
-    """
+    """Returns a VAT number in its country's standard form.
+
     >>> read_vat_number("NO 995 525 828")
     'NO995525828MVA'
     """
@@ -86,7 +88,7 @@ def is_company_eic(code: str) -> bool:
 
 
 def _compact(text: str) -> str:
-    """Without spaces, dots, dashes of any kind, and characters that cannot be seen."""
+    """Returns the text in capitals, without spaces, dots, dashes or invisible characters."""
     letters = unicodedata.normalize("NFKC", text).upper()
     return "".join(each for each in letters if each not in " .−" and unicodedata.category(each) not in ("Pd", "Cf"))
 

@@ -1,4 +1,4 @@
-"""A delivery day as it is known before the gate."""
+"""Loads a delivery day as it is known before the gate."""
 
 import math
 from collections.abc import Mapping
@@ -35,6 +35,8 @@ _PROBABILITY_TOLERANCE = 1e-5  # thirds written to six places pass, and are scal
 
 @dataclass(frozen=True)
 class Day:
+    """A delivery day's checked inputs: the market, and the periods to plan."""
+
     day: date
     market: StandingInputs
     periods: tuple[Period, ...]
@@ -52,7 +54,7 @@ class Day:
 
 
 def load_day(files: Mapping[str, bytes], day: date, versions: Versions = NEWEST) -> Day:
-    """From the bytes that `read_plan_files` gives. Raises InputProblems with every problem that they have."""
+    """Loads a day from the bytes that `read_plan_files` gives. Raises InputProblems with all their problems."""
     return PlanTables(files, day, versions).day()
 
 
@@ -62,7 +64,9 @@ class PlanTables:
     def __init__(
         self, files: Mapping[str, bytes], day: date, versions: Versions = NEWEST, has_passed: bool = False
     ) -> None:
-        self._day, self._versions = day, versions
+        """With `has_passed`, the files are known to be valid, and their values are not checked again."""
+        self._day = day
+        self._versions = versions
         self._report = report = ProblemLog(checks_values=not has_passed)
         self.grid = grid = MarketTables.shared(files, report, versions.inputs)
         self._source = source = DayTables(files, day, grid.settings, grid.names, report, versions.inputs)
@@ -81,7 +85,7 @@ class PlanTables:
             report.note(day_folder(day), "has no requirements.csv, so with several products no reserve is required")
 
     def day(self) -> Day:
-        """Raises the problems, if there are any."""
+        """Builds the day, or raises InputProblems if the files have any."""
         market = self.grid.market()
         rows = {name: by_period(table) for name, table in self._tables.items()}
         starts = {label: start for start, label in self._source.labels.items()}
@@ -129,7 +133,7 @@ def _read_scenarios(source: DayTables, grid: MarketTables, report: ProblemLog) -
 
 
 def _total_probability(rows: list[InputRow]) -> float:
-    """NaN if one of them has been reported as unreadable or absurd."""
+    """Adds up the rows' probabilities. Returns NaN if one has been reported as unreadable or absurd."""
     odds = [row["probability"] for row in rows]
     return math.nan if any(value is None or abs(value) > 100 for value in odds) else math.fsum(odds)
 
@@ -139,10 +143,9 @@ def _read_imbalance_scenarios(source: DayTables, scenarios: InputTable | None, r
     if table is None or scenarios is None:
         return table
     _spell_as_in_scenarios(table, scenarios, report)
-    wanted, given = (
-        {(row["period_start"], row["scenario"]): row["row"] for row in each.records} for each in (scenarios, table)
-    )
-    known = {label for label, _ in wanted}  # a row of another period is reported as that
+    wanted = _row_by_scenario(scenarios)
+    given = _row_by_scenario(table)
+    known = {label for label, _ in wanted}  # a row of any other period is reported by `_periods_to_plan`
     for (label, name), row in given.items():
         if label in known and name is not None and (label, name) not in wanted:
             report.problem(table.file, f"scenario {quoted(name)} is not one of its period in {scenarios.file}", [row])
@@ -151,12 +154,17 @@ def _read_imbalance_scenarios(source: DayTables, scenarios: InputTable | None, r
     return table
 
 
+def _row_by_scenario(table: InputTable) -> dict[tuple[str, str], int]:
+    return {(row["period_start"], row["scenario"]): row["row"] for row in table.records}
+
+
 def _spell_as_in_scenarios(table: InputTable, scenarios: InputTable, report: ProblemLog) -> None:
     """Gives each row's scenario the name that it has in scenarios.csv."""
     names = {label: Spellings({row["scenario"] or "" for row in rows}) for label, rows in by_period(scenarios).items()}
     seen: dict[tuple[str, str], tuple[str, int]] = {}
     for row in table.records:
-        label, written = row["period_start"], row["scenario"]
+        label = row["period_start"]
+        written = row["scenario"]
         if label not in names or not written:
             continue
         row["scenario"] = names[label].find(written) or written
@@ -169,7 +177,7 @@ def _spell_as_in_scenarios(table: InputTable, scenarios: InputTable, report: Pro
 def _periods_to_plan(
     source: DayTables, tables: Mapping[str, InputTable | None], partial: bool, report: ProblemLog
 ) -> list[str]:
-    """Their labels."""
+    """Returns the labels of the periods to plan, and reports tables that lack one or have others."""
     planned = list(source.labels.values())
     needed = [table for table in (tables["demand"], tables["scenarios"]) if table]
     if partial and planned:
@@ -185,7 +193,10 @@ def _periods_to_plan(
 
 
 def _buses_with_crossed_bids(period: Period) -> set[str]:
-    """It is legal, but a lost minus sign looks the same."""
+    """Returns the buses where a voluntary downward bid earns more than an upward one costs.
+
+    That is allowed, but a lost minus sign looks the same.
+    """
     voluntary = sorted((bid for bid in period.bids if bid.capacity_price is None), key=lambda bid: -bid.energy_price)
     cheapest_up = {bid.bus: bid.energy_price for bid in voluntary if bid.direction == "up"}
     return {

@@ -1,4 +1,4 @@
-"""What all the files of a delivery day have in common: each row is for one of its periods."""
+"""Reads the tables in a day's folder, and matches their rows to the day's periods."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -29,7 +29,11 @@ class DayTables:
         version: int = INPUT_VERSION,
         folder: str | None = None,
     ) -> None:
-        self._files, self._day, self.known, self._report, self._version = files, day, known, report, version
+        self._files = files
+        self._day = day
+        self.known = known
+        self._report = report
+        self._version = version
         self._conventions = replace(conventions_of(settings), day=day)
         self._minutes = settings.get("period_minutes")
         self._folder = folder or day_folder(day)
@@ -39,7 +43,7 @@ class DayTables:
             self.labels = labels_by_start(period_starts(day, self._conventions.zone, self._minutes))
 
     def read(self, declared: TableFile, *, required: bool = False) -> InputTable | None:
-        """Its values are not checked yet."""
+        """Reads a table without checking its values. Returns None if it is absent or unreadable."""
         path = self.paths.get(declared.name)
         if path is None:
             if required:
@@ -60,20 +64,21 @@ class DayTables:
         return table
 
     def read_output(self, declared: TableFile, capacity_mw: Mapping[str, float] | None) -> InputTable | None:
-        """actuals.csv or forecast.csv: one row a period, and a column for every plant."""
+        """Reads and checks actuals.csv or forecast.csv, which have a row a period and a column for each plant."""
         table = self.read_checked(declared, required=bool(capacity_mw))
         if table is not None:
             self.check_plants(table, capacity_mw or {})
         return table
 
     def rewritable_path(self, name: str) -> str:
-        """Where to write a table, so that the folder never has it twice."""
+        """Returns where to write a table, so that the folder never has it twice."""
         path = self.paths.get(name, f"{self._folder}/{name}.csv")
         if not path.lower().endswith(".csv"):
             self._report.problem(path, "cannot be rewritten, as Tieline writes only CSV; save it as CSV or remove it")
         return path
 
     def check_plants(self, table: InputTable, capacity_mw: Mapping[str, float]) -> None:
+        """Checks that each plant has a column, and stays within its capacity."""
         validate_series(table, capacity_mw, self._report)
         if absent := [quoted(plant) for plant in capacity_mw if plant not in table.given]:
             self._report.problem(table.file, f"there is no column for plant {listed(absent)}", [table.header_row])
@@ -81,7 +86,9 @@ class DayTables:
     def require_periods(self, table: InputTable, wanted: Collection[str], advice: str = "") -> None:
         given = {record["period_start"] for record in table.records}
         if absent := [label for label in wanted if label not in given]:
-            cause = f"{len(absent)} of the {len(wanted)} periods are missing" if absent[1:] else "a period is missing"
+            cause = "a period is missing"
+            if len(absent) > 1:
+                cause = f"{len(absent)} of the {len(wanted)} periods are missing"
             self._report.problem(table.file, f"{cause}: {listed(absent)}{advice}")
 
     def refuse_other_periods(self, table: InputTable, planned: Collection[str]) -> None:
@@ -91,6 +98,7 @@ class DayTables:
                 self._report.problem(table.file, cause, [record["row"]])
 
     def _label_periods(self, table: InputTable) -> None:
+        """Replaces each record's time by its period's label, and reports the times that start no period of the day."""
         zone = self._conventions.zone
         elsewhere: dict[int, datetime] = {}  # by row
         between: dict[int, datetime] = {}
@@ -99,7 +107,10 @@ class DayTables:
             record["period_start"] = self.labels.get(moment)
             if moment is not None and zone is not None and self.labels and moment not in self.labels:
                 local = local_time(moment, zone)
-                (between if local.date() == self._day else elsewhere)[record["row"]] = local
+                if local.date() == self._day:
+                    between[record["row"]] = local
+                else:
+                    elsewhere[record["row"]] = local
         if between:
             cause = f"{between[min(between)].time()} local time is not the start of a {self._minutes}-minute period"
             self._report.problem(table.file, cause, between)

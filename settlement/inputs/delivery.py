@@ -1,4 +1,4 @@
-"""What is known after delivery: the actual output and imbalances, what the auctions saw, and the operators' surplus."""
+"""Loads what is known after delivery: output, imbalances, what the auctions saw, and the operators' surplus."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -41,7 +41,7 @@ _KEY = declarations.SURPLUS.key
 
 @dataclass(frozen=True)
 class Delivery:
-    """The tuples run parallel to the day's periods."""
+    """A day's checked delivery data. Each tuple has one entry for each of the day's periods."""
 
     output_mw: tuple[dict[str, float], ...] | None  # by plant; None only if `surplus` has both regimes
     surplus: dict[str, tuple[ReportedSurplus, ...]]  # by regime, for those that surplus.csv gives
@@ -54,19 +54,20 @@ class Delivery:
 
     @property
     def actuals(self) -> list[Scenario]:
-        """What happened in each period. Empty if no output was metered."""
+        """What happened in each period, as a certain scenario. Empty if no output was metered."""
         return [
             Scenario("actual", 1.0, output_mw, self.imbalance_mw[number] if self.imbalance_mw else {})
             for number, output_mw in enumerate(self.output_mw or ())
         ]
 
     def as_cleared(self, number: int, planned_on: Period) -> Period:
+        """Returns the period as the auctions saw it, which is the planned one if the day has no cleared/."""
         return self.cleared[number] if self.cleared else planned_on
 
     def auction_terms(
         self, number: int, planned_on: Period, regime: Regime, planned: Schedule
     ) -> tuple[Period, Schedule]:
-        """The period that a regime's auctions clear on, and a schedule that has the shares at which they do."""
+        """Returns the period that a regime's auctions clear on, and a schedule with the shares at which they clear."""
         period = self.as_cleared(number, planned_on)
         if self.allocated and regime == "coordinated":
             return as_allocated(period, planned, self.allocated[number])
@@ -75,7 +76,7 @@ class Delivery:
 
 @dataclass(frozen=True)
 class PlanOutline:
-    """What delivery files are checked against. A name is None where its own file was unreadable."""
+    """The facts of a plan that delivery files are checked against. Names are None if their file was unreadable."""
 
     day: date
     version: int
@@ -89,14 +90,22 @@ class PlanOutline:
 
 
 def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
-    """From the bytes that `read_delivery_files` gives. Raises InputProblems with every problem that they have."""
-    market, report = day.market, ProblemLog()
+    """Loads the bytes that `read_delivery_files` gives. Raises InputProblems with all their problems."""
+    market = day.market
+    report = ProblemLog()
     labels = labels_by_start(period_starts(day.day, day.settings.zone, day.settings.period_minutes))
     planned = [labels[period.start] for period in day.periods]
     capacity_mw = {name: plant.capacity_mw for name, plant in market.plants.items()}
-    buses = day.periods[0].demand_mw, day.periods[0].scenarios[0].imbalance_mw
     outline = PlanOutline(
-        day.day, day.versions.inputs, day.settings.document(), market.names, planned, capacity_mw, market.bids, *buses
+        day=day.day,
+        version=day.versions.inputs,
+        settings=day.settings.document(),
+        names=market.names,
+        planned=planned,
+        plant_capacity_mw=capacity_mw,
+        standing_bids=market.bids,
+        demand_buses=day.periods[0].demand_mw,
+        imbalance_buses=day.periods[0].scenarios[0].imbalance_mw,
     )
     tables = DeliveryTables(files, outline, report)
     report.raise_problems()
@@ -116,8 +125,11 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
         found = by_period(table)
         return tuple(series(found[label][0]) for label in planned) if table else ()
 
+    output_mw = each_period(tables.actuals) or None
+    if output_mw is None and not market.plants:
+        output_mw = tuple({} for _ in planned)
     return Delivery(
-        output_mw=each_period(tables.actuals) or (None if capacity_mw else tuple({} for _ in planned)),
+        output_mw=output_mw,
         surplus={regime: tuple(reported(regime, label) for label in planned) for regime in _regimes(tables.surplus)},
         imbalance_mw=each_period(tables.imbalances),
         cleared=cleared,
@@ -131,7 +143,10 @@ def load_delivery(day: Day, files: Mapping[str, bytes]) -> Delivery:
 def _as_cleared(
     day: Day, labels: list[str], tables: Mapping[str, InputTable], report: ProblemLog
 ) -> tuple[tuple[Period, ...], tuple[AllocatedMw, ...]]:
-    """Each table of cleared/ takes the place of the plan's table of that name."""
+    """Returns the periods as the auctions saw them, and the MW that were set aside in each.
+
+    Each table of cleared/ takes the place of the plan's table of that name.
+    """
     if not tables:
         return (), ()
     cleared = {name: by_period(table) for name, table in tables.items()}
@@ -139,12 +154,13 @@ def _as_cleared(
         check_domain(tables["domain"], day.market.lines.values(), labels, cleared_folder(day.day), report)
         planned = {label: period.domain for label, period in zip(labels, day.periods, strict=True)}
         check_against_plan(tables["domain"], planned, report)
-    periods, allocated = [], []
+    periods = []
+    allocated = []
     for period, planned_rows, label in zip(day.periods, day.rows, labels, strict=True):
         rows = {**planned_rows, **{name: cleared[name][label] for name in cleared}}
         seen = replace(period, **auction_fields(day.market, rows, day.versions.inputs, report))
         # `max_ram_share` limited the choice of the shares, which were frozen before the real domain was known.
-        # A period that is as planned stays equal to the plan's, so that it is not cleared again with other ties.
+        # A period that is as planned stays equal to the plan's, so that its ties are not broken anew.
         periods.append(seen if seen == period else replace(seen, max_ram_share=None))
         if "allocations" in tables:
             allocated.append(allocated_in(periods[-1], tables["allocations"].file, rows["allocations"], report))
@@ -155,7 +171,9 @@ class DeliveryTables:
     """The files that a settlement needs, read and checked as far as their problems allow."""
 
     def __init__(self, files: Mapping[str, bytes], plan: PlanOutline, report: ProblemLog) -> None:
-        self._files, self._plan, self._report = of_version(files, plan.day, plan.version), plan, report
+        self._files = of_version(files, plan.day, plan.version)
+        self._plan = plan
+        self._report = report
         for path in files.keys() - self._files.keys():
             report.note(path, "is not read: the day keeps the rules of the version of Tieline that planned it")
         source = self._source(day_folder(plan.day))
@@ -180,6 +198,7 @@ class DeliveryTables:
 
     @property
     def measures_forecast_error(self) -> bool:
+        """Whether one regime is reported, and the other is modelled on the plan's forecast of demand."""
         return len(_regimes(self.surplus)) == 1 and "demand" not in self.cleared
 
     def _source(self, folder: str) -> DayTables:
@@ -198,7 +217,9 @@ class DeliveryTables:
             self._report.problem(table.file, f"{cause}; a gap is never read as zero", [table.header_row])
 
     def _read_cleared(self) -> dict[str, InputTable]:
-        plan, report, folder = self._plan, self._report, cleared_folder(self._plan.day)
+        plan = self._plan
+        report = self._report
+        folder = cleared_folder(self._plan.day)
         for inner in {path.rpartition("/")[0] for path in self._files if path.count("/") > 2} - {folder}:
             report.problem(inner, "is not a folder that Tieline reads; name it cleared, or move it elsewhere")
         source = self._source(folder)
@@ -226,6 +247,7 @@ def _check_outages(table: InputTable, report: ProblemLog) -> None:
 
 
 def _published(table: InputTable | None) -> PublishedOutages | None:
+    """Returns the least capacity that the notices left each unit and line, or None without outages.csv."""
     if table is None:
         return None
     least_mw: dict[tuple[str, str], float] = {}
@@ -237,6 +259,7 @@ def _published(table: InputTable | None) -> PublishedOutages | None:
 
 
 def _regimes(surplus: InputTable | None) -> tuple[str, ...]:
+    """Returns the regimes that surplus.csv has rows for."""
     given = {record["regime"] for record in surplus.records} if surplus else set()
     return tuple(regime for regime in REGIMES if regime in given)
 

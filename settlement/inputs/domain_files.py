@@ -1,4 +1,4 @@
-"""The flow-based lines and hubs of lines.csv, and a day's domain.csv."""
+"""Reads and checks the flow-based lines and hubs of lines.csv, and a day's domain.csv."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -24,8 +24,10 @@ def hubs_of(lines: Iterable[InputRow]) -> list[str]:
 
 
 def check_lines(lines: Collection[InputRow], buses: Collection[str], report: ProblemLog) -> None:
-    hubs, bus_spellings = hubs_of(lines), Spellings(buses)
-    lookalike = {name: others for others in Spellings(hubs).lookalikes() for name in others}
+    """Checks the flow-based lines and the hubs of lines.csv."""
+    hubs = hubs_of(lines)
+    bus_spellings = Spellings(buses)
+    lookalike = {name: group for group in Spellings(hubs).lookalikes() for name in group}
     for line in lines:
         causes = []
         if is_flow_based(line):
@@ -43,22 +45,22 @@ def check_lines(lines: Collection[InputRow], buses: Collection[str], report: Pro
     if len(hubs) > limits.HUBS:
         report.problem(next(iter(lines))["file"], f"has {len(hubs):,} hubs; the limit is {limits.HUBS}")
 
-    own = [line for line in lines if is_flow_based(line)]
-    inside = {line[end] for line in own for end in ("from_bus", "to_bus")}
+    flow_based = [line for line in lines if is_flow_based(line)]
+    inside = {line[end] for line in flow_based for end in ("from_bus", "to_bus")}
     for line in lines:
         if {line["from_bus"], line["to_bus"]} <= inside and not (is_flow_based(line) or hubs_of([line])):
             remark = "the line joins two buses of the domain, but is not flow-based and has no hub, so it loads no row"
             report.note(line["file"], remark, [line["row"]])
-    without_reactance = [line["row"] for line in own if line["reactance"] is None]
-    if 0 < len(without_reactance) < len(own):
+    without_reactance = [line["row"] for line in flow_based if line["reactance"] is None]
+    if 0 < len(without_reactance) < len(flow_based):
         remark = "reactance is empty, so the rent of all flow-based lines is split by their capacities"
-        report.note(own[0]["file"], remark, without_reactance)
+        report.note(flow_based[0]["file"], remark, without_reactance)
 
 
 def check_settings(
     lines: Collection[InputRow], settings: Mapping[str, Any], written: bytes, report: ProblemLog
 ) -> None:
-    """`written` is the file that the settings were read from."""
+    """Checks that the settings suit a market with a domain, or one without. `written` is the bytes of market.toml."""
     if any(map(is_flow_based, lines)) or hubs_of(lines):
         if settings.get("congestion_rent") == "shadow-price":
             cause = 'a flow-based market needs congestion_rent = "price-difference", as shadow prices would not balance'
@@ -71,7 +73,7 @@ def check_settings(
 def check_domain(
     table: InputTable | None, lines: Collection[Line], planned: Sequence[str], folder: str, report: ProblemLog
 ) -> None:
-    """`table` is the domain.csv of `folder`, if it has one."""
+    """Checks the domain.csv of `folder` against the lines and the planned periods. `table` is None if there is none."""
     nodes = nodes_in_domain(lines)
     has_flow_based = any(line.is_flow_based for line in lines)
     if table is None:
@@ -106,7 +108,11 @@ def check_domain(
 
 
 def check_against_plan(cleared: InputTable, planned: Mapping[str, Domain], report: ProblemLog) -> None:
-    """`planned` is by the period's label. A real domain may have other rows, but a file cut short looks the same."""
+    """Compares cleared/domain.csv with the `planned` domains, which are by the period's label.
+
+    A missing column is refused. Missing rows get a note: a real domain may have other rows, but a file that was cut
+    short looks the same.
+    """
     nodes = {node for domain in planned.values() for node in domain.nodes}
     if absent := sorted(nodes - cleared.given):
         cause = f"there is no column for {listed(list(map(quoted, absent)))}, which had PTDFs in the plan"
@@ -118,12 +124,12 @@ def check_against_plan(cleared: InputTable, planned: Mapping[str, Domain], repor
 
 
 def nodes_in_domain(lines: Iterable[Line]) -> set[str]:
-    """The buses and hubs whose PTDFs count."""
+    """Returns the buses and hubs whose PTDFs count."""
     return {node for line in lines for transfer in line.domain_transfers for node in transfer}
 
 
 def domain_of(rows: Sequence[InputRow]) -> Domain:
-    """From one period's rows."""
+    """Builds one period's domain from its rows."""
     nodes = tuple(sorted(rows[0]["series"])) if rows else ()
     return Domain(
         nodes,
@@ -134,14 +140,17 @@ def domain_of(rows: Sequence[InputRow]) -> Domain:
 def check_capacities(
     lines: Iterable[Line], limit_rows: Iterable[InputRow], places: Mapping[str, tuple[str, int]], report: ProblemLog
 ) -> None:
-    """`lines` are one period's, with its `limit_rows` applied. `places` has their standing rows."""
+    """Refuses a flow-based line with no capacity, and notes one whose capacity line_limits.csv changes.
+
+    `lines` are one period's, with its `limit_rows` applied. `places` has each line's file and row in lines.csv.
+    """
     changed_at = {row["line"]: (row["file"], row["row"]) for row in limit_rows}
     for line in (each for each in lines if each.is_flow_based):
         file, row = changed_at.get(line.name, places[line.name])
         if not any(line.capacities_mw):
             cause = (
                 f"the flow-based line {quoted(line.name)} has no capacity either way. That would not close it, as only "
-                "the domain limits it; give it the capacity that its shares are shares of"
+                "the domain limits it; give it the capacity that its reserve share is measured against"
             )
             report.problem(file, cause, [row])
         elif line.name in changed_at:
@@ -150,7 +159,10 @@ def check_capacities(
 
 
 def refuse_frozen_lines(period: Period, places: Mapping[str, tuple[str, int]], report: ProblemLog) -> None:
-    """A border that is frozen in any coalition is frozen in the empty one."""
+    """Refuses a flow-based line on a frozen border.
+
+    It looks only at the empty coalition, since a border that is frozen in any coalition is frozen in that one.
+    """
     for border in period.frozen_borders(()):
         for line in period.tie_lines[border]:
             if line.is_flow_based:

@@ -1,4 +1,4 @@
-"""What is odd about a day whose files are valid: demand that the days around it have, and nothing to save."""
+"""Finds what is odd about a day whose files are valid, such as demand that has gone missing or nothing to save."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -18,23 +18,29 @@ _DAYS_COMPARED = 7  # on each side
 
 
 def check_new_day(market_dir: Path, day: Day) -> tuple[str, ...]:
-    """What is asked of a day before it is planned, and never of a stored one. Gives the notes."""
+    """Runs the checks that apply before a day is planned, and never to a stored day. Returns their notes."""
     return (
         *check_reactances(day),
-        *check_penalties(market_dir, day),
+        *check_penalties(day),
         *check_demand(market_dir, day),
         *check_nothing_unread(market_dir, day.day),
     )
 
 
 def check_demand(market_dir: Path, day: Day) -> tuple[str, ...]:
-    """An area that has lost all its columns is refused. A bus that has, or whose demand is all zero, is a note."""
-    area_of, report, file = day.market.area_of, ProblemLog(), f"{day_folder(day.day)}/demand.csv"
+    """Looks for buses that have demand on nearby days, but none on this one. Returns the notes.
+
+    An area that has lost all its columns is refused. A bus that has lost its column, or has only zeros, gets a note.
+    """
+    area_of = day.market.area_of
+    report = ProblemLog()
+    file = f"{day_folder(day.day)}/demand.csv"
     columns = set(day.periods[0].demand_mw)
     served = {bus for period in day.periods for bus, mw in period.demand_mw.items() if mw}
     lacking: dict[str, date] = {}
     for other, buses in _demand_around(market_dir, day, skips_the_same_header=served == columns):
-        lacking = dict.fromkeys(buses - served, other) | lacking
+        for bus in buses - served:
+            lacking.setdefault(bus, other)  # the nearest day comes first
     areas_with_columns = {area_of[bus] for bus in columns}
     for area in sorted({area_of[bus] for bus in lacking}):
         buses = {bus for bus in lacking if area_of[bus] == area}
@@ -52,29 +58,34 @@ def check_demand(market_dir: Path, day: Day) -> tuple[str, ...]:
 
 
 def _demand_around(market_dir: Path, day: Day, skips_the_same_header: bool) -> Iterator[tuple[date, set[str]]]:
-    """The buses that have demand on each of the nearest days. A fault in their files is theirs to report."""
-    days, market = list_days(market_dir), day.market
-    others = [each for each in days if each < day.day][-_DAYS_COMPARED:] + [each for each in days if each > day.day][
-        :_DAYS_COMPARED
-    ]
+    """Yields the nearby days, nearest first, each with its buses that have demand. Faults in them are ignored."""
+    days = list_days(market_dir)
+    market = day.market
+    before = [each for each in days if each < day.day][-_DAYS_COMPARED:]
+    after = [each for each in days if each > day.day][:_DAYS_COMPARED]
     own = _headers(read_day_files(market_dir, day.day, ["demand"]))
-    for other in sorted(others, key=lambda each: abs(each - day.day)):
+    for other in sorted(before + after, key=lambda each: abs(each - day.day)):
         try:
             files = read_day_files(market_dir, other, ["demand"])
         except InputProblems:
             continue
-        if not (skips_the_same_header and own and _headers(files) == own):
-            table = DayTables(files, other, market.settings.document(), market.names, ProblemLog()).read(DEMAND)
-            yield other, {bus for row in (table.records if table else ()) for bus, mw in row["series"].items() if mw}
+        if skips_the_same_header and own and _headers(files) == own:
+            continue
+        table = DayTables(files, other, market.settings.document(), market.names, ProblemLog()).read(DEMAND)
+        rows = table.records if table else []
+        yield other, {bus for row in rows for bus, mw in row["series"].items() if mw}
 
 
 def _headers(files: dict[str, bytes]) -> list[bytes]:
-    """Of files in the plain form, which then need not be read to know their columns."""
+    """Returns the first line of each file that is in the plain form. That shows its columns without reading it."""
     return [content.partition(b"\n")[0] for content in files.values() if content.startswith(b"period_start,")]
 
 
 def what_is_lacking(day: Day) -> Iterator[str]:
-    """Both are allowed, and both make savings that are far too large if they are slips."""
+    """Yields remarks on areas with no demand, and on required reserve that nobody offers.
+
+    Both are allowed, but if they are slips they make the saving far too large.
+    """
     first = day.periods[0]
     buyers = {order.bus for period in day.periods for order in period.orders if order.side == "buy"}
     if areas := sorted(set(first.areas) - {first.area_of[bus] for bus in (*first.demand_mw, *buyers)}):
@@ -86,6 +97,7 @@ def what_is_lacking(day: Day) -> Iterator[str]:
 
 
 def why_nothing_to_save(day: Day) -> str | None:
+    """Says why cooperation can save nothing in any period, or returns None if it may save something."""
     reasons = [_why_no_saving(period) for period in day.periods]
     return "; or ".join(dict.fromkeys(filter(None, reasons))) if all(reasons) else None
 
@@ -93,15 +105,15 @@ def why_nothing_to_save(day: Day) -> str | None:
 def _why_no_saving(period: Period) -> str | None:
     if len(period.parties) < 2:
         return "there is only one party"
-    shared = [
+    between_parties = [
         each for each in period.borders if period.is_inside(each, period.parties) and not period.is_inside(each, ())
     ]
-    if not shared:
+    if not between_parties:
         return "no line joins two parties"
-    shared = [border for border in shared if any(period.border_capacities_mw[border.name])]
-    if not shared:
+    with_capacity = [border for border in between_parties if any(period.border_capacities_mw[border.name])]
+    if not with_capacity:
         return "the lines between the parties have no capacity"
-    if all(border.max_share == 0 and border.is_open for border in shared):
+    if all(border.max_share == 0 and border.is_open for border in with_capacity):
         return "max_share is 0 on every border between parties, and balancing energy crosses them already"
     is_certain = not any(
         any(scenario.imbalance_mw.values())

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path, PurePosixPath
-from typing import Self
+from typing import NamedTuple, Self
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ from tieline.settlement.inputs.versions import INPUT_VERSION
 
 @dataclass(frozen=True)
 class MarketCopy:
-    """What is not replaced is read from the folder each time."""
+    """A market folder with some settings and tables replaced. The rest is read from the folder each time."""
 
     market_dir: Path
     settings: Mapping[str, object] = field(default_factory=dict)
@@ -43,9 +43,10 @@ class MarketCopy:
         return sorted({*folder.days_to_plan(self.market_dir), *added})
 
     def files(self, day: date | None = None) -> dict[str, bytes]:
-        """What a plan of the day would read; with no day, the market's own files."""
+        """Returns the files that a plan of the day would read; with no day, the market's own files."""
         files = folder.read_plan_files(self.market_dir, day) if day else folder.read_market_files(self.market_dir)
-        tables = {path: data for path, data in self.tables.items() if _place(path)[0] in (".", _folder_of(day))}
+        folders = (".", _folder_of(day))
+        tables = {path: data for path, data in self.tables.items() if _place(path).folder in folders}
         replaced = set(map(_place, tables))
         files = {path: data for path, data in files.items() if _place(path) not in replaced}
         files |= {path: data for path, data in tables.items() if data is not None}
@@ -54,22 +55,32 @@ class MarketCopy:
         return files
 
     def with_settings(self, changes: Mapping[str, object]) -> Self:
+        """Returns a copy with these settings changed. They are checked at once."""
         changed = replace(self, settings={**self.settings, **changes})
         try:
             load_settings(changed.files()[SETTINGS_FILE])
-        except InputProblems as error:  # its rows are those of a file that nobody has seen
+        except InputProblems as error:  # its row numbers are of a file that exists only in memory
             raise InputProblems(Problem("with_settings", (), each.cause) for each in error.problems) from None
         return changed
 
     def with_table(self, name: str, frame: pd.DataFrame, day: date | None) -> Self:
-        """It is checked when it is used, since one change may need another to be whole."""
-        declared, frame = _declared(name, day), _with_index_as_columns(frame)
+        """Returns a copy with one table replaced. A frame with no rows removes an optional table.
+
+        The values are checked only when the copy is used, since one change may need another to be valid.
+        """
+        declared = _declared(name, day)
+        frame = _with_index_as_columns(frame)
         _require_known_columns(declared, frame)
         path = PurePosixPath(_folder_of(day), f"{declared.name}.csv").as_posix()
-        return replace(self, tables={**self.tables, path: _as_csv(frame) if len(frame) or declared.required else None})
+        is_removed = len(frame) == 0 and not declared.required
+        content = None if is_removed else _as_csv(frame)
+        return replace(self, tables={**self.tables, path: content})
 
     def doubts(self, changed: Day) -> Iterator[str]:
-        """What a slip in pandas looks like. `changed` has the periods that are to be solved."""
+        """Yields remarks on changes that look like slips, such as a lost column or an edit with no effect.
+
+        `changed` is a day loaded from this copy, with the periods that are to be solved.
+        """
         if not self.is_changed:
             return
         files = MarketCopy(self.market_dir).files(changed.day)
@@ -97,9 +108,15 @@ class MarketCopy:
             )
 
     def table(self, name: str, day: date | None) -> pd.DataFrame:
-        """With the columns' own names, whatever the file calls them. One that has no file has no rows."""
-        declared, files, report = _declared(name, day), self.files(day), ProblemLog()
-        settings, grid = load_settings(files[SETTINGS_FILE]), MarketTables(files, ProblemLog())
+        """Returns a table under its declared column names, whatever the file calls them.
+
+        With no file it has no rows.
+        """
+        declared = _declared(name, day)
+        files = self.files(day)
+        report = ProblemLog()
+        settings = load_settings(files[SETTINGS_FILE])
+        grid = MarketTables(files, ProblemLog())
         if day and day not in self.days():
             raise BadInputError(f"The market has no folder {folder.day_folder(day)}.")
         if day:
@@ -110,7 +127,8 @@ class MarketCopy:
             frame["period_start"] = times.tz_convert(settings.timezone)
         else:
             path = folder.find_tables(files, ".", INPUT_VERSION, report).get(declared.name)
-            layout, conventions = declared.layout(grid.names, INPUT_VERSION), conventions_of(grid.settings)
+            layout = declared.layout(grid.names, INPUT_VERSION)
+            conventions = conventions_of(grid.settings)
             frame = _as_frame(declared, read_table(path, files[path], layout, conventions, report) if path else None)
         report.raise_problems()
         return frame
@@ -126,7 +144,7 @@ def _resized_flow_based_lines(original: Day, changed: Day) -> list[str]:
 
 
 def _as_solved(period: Period) -> Period:
-    """A plant's capacity only bounds its scenarios, so it is left out. Its bus counts."""
+    """Returns the period without the plants' capacities, which only bound the scenarios and change no result."""
     return replace(period, plants=tuple(replace(plant, capacity_mw=0.0) for plant in period.plants))
 
 
@@ -134,17 +152,26 @@ def _folder_of(day: date | None) -> str:
     return folder.day_folder(day) if day else "."
 
 
-def _place(path: str) -> tuple[str, str]:
-    return PurePosixPath(path).parent.as_posix(), folder.table_of(path)
+class _Place(NamedTuple):
+    folder: str
+    table: str
+
+
+def _place(path: str) -> _Place:
+    """Returns which table of which folder a path is, whatever its spelling and format."""
+    return _Place(PurePosixPath(path).parent.as_posix(), folder.table_of(path))
 
 
 def _declared(name: str, day: date | None) -> TableFile:
+    """Returns the declaration of a table that a plan reads: a day's if there is a day, or else the market's."""
     known = {(table.name, table.place): table for table in TABLES if table.read_by == "plan"}
     name = str(name).removesuffix(".csv")
     if table := known.get((name, "day" if day else "market")):
         return table
-    if (name, "market" if day else "day") in known:
-        raise BadInputError(f"{name}.csv {'holds for every day, so give no day' if day else 'needs a day'}.")
+    if (name, "market") in known:
+        raise BadInputError(f"{name}.csv holds for every day, so give no day.")
+    if (name, "day") in known:
+        raise BadInputError(f"{name}.csv needs a day.")
     names = listed(list(dict.fromkeys(each for each, _ in known)), len(known))
     raise BadInputError(f"{quoted(name)} is not a table that a plan reads. Those are: {names}.")
 
@@ -160,14 +187,17 @@ def _as_frame(declared: TableFile, table: InputTable | None) -> pd.DataFrame:
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each level that has a name, and is no column already."""
+    """Turns each named level of the index into a column, unless the frame has that column already."""
     return frame.reset_index([name for name in frame.index.names if name is not None and name not in frame.columns])
 
 
 def _require_known_columns(declared: TableFile, frame: pd.DataFrame) -> None:
-    """A file may have a column of remarks, but in a program an unknown column is an edit that missed its aim."""
-    layout, names = declared.layout({}, INPUT_VERSION), [each.name for each in declared.columns]
-    for label in map(str, () if declared.series else frame.columns):
+    """Refuses a column that is not declared. A file may have remarks, but in a program such a column is a slip."""
+    if declared.series:
+        return  # its columns are checked against the buses or plants when it is read
+    layout = declared.layout({}, INPUT_VERSION)
+    names = [each.name for each in declared.columns]
+    for label in map(str, frame.columns):
         if layout.fixed_column(label, None) is None:
             raise BadInputError(f"{declared.name} has no column {quoted(label)}. Its columns are {', '.join(names)}.")
 

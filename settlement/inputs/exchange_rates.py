@@ -1,4 +1,4 @@
-"""exchange_rates.csv: what a euro bought, for stating VAT in a party's own currency."""
+"""Reads exchange_rates.csv: what a euro bought on each day, for stating VAT in a party's own currency."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -26,13 +26,14 @@ def read_exchange_rates(market_dir: Path, settings: Mapping[str, Any], report: P
         return {}
     zone = conventions_of(settings).zone or UTC
     for row in table.records:
-        row["currency"] = row["currency"] and row["currency"].upper()
-        row["date"] = row["date"] and row["date"].astimezone(zone).date().isoformat()
+        if row["currency"]:
+            row["currency"] = row["currency"].upper()
+        if row["date"]:
+            row["date"] = row["date"].astimezone(zone).date().isoformat()
+    currencies = [code for code in raw_table if code and code != "EUR"]
     rules = [
         rule(
-            lambda rows: (
-                rows.currency.isna() | (rows.currency.isin(list(filter(None, raw_table))) & (rows.currency != "EUR"))
-            ),
+            lambda rows: rows.currency.isna() | rows.currency.isin(currencies),
             "currency {currency!r} must be a code in ISO 4217 other than EUR, such as SEK",
         ),
         rule(

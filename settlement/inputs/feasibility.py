@@ -1,4 +1,4 @@
-"""The one check of the inputs that needs a solver. Workers import this module, so it must stay light."""
+"""Checks that the auctions can clear, which takes a solver. Workers import this module, so it must stay light."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
@@ -20,24 +20,17 @@ if TYPE_CHECKING:
 
 CANNOT_CLEAR = "the existing market cannot clear"
 
+_FindShortfalls = Callable[[Period, Schedule | None], list[Shortfall]]
+
 
 def require_markets_clear(day: "Day", map_periods: Map = map, folder: str | None = None) -> None:
-    """Refuse a day on which the existing market has no solution: there would be nothing to measure savings from."""
-    _refuse(
-        folder or day_folder(day.day),
-        _causes(day.periods, [None] * len(day.periods), [CANNOT_CLEAR] * len(day.periods), map_periods),
-    )
+    """Refuses a day on which the existing market has no solution, as there would be nothing to measure savings from."""
+    _refuse(folder or day_folder(day.day), _existing_causes(day, map_periods, _find_shortfalls))
 
 
 def periods_that_cannot_clear(day: "Day", map_periods: Map = map) -> dict[int, str]:
-    """Why not, by each such period's number. A day that has no other period is refused."""
-    causes = _causes(
-        day.periods,
-        [None] * len(day.periods),
-        [CANNOT_CLEAR] * len(day.periods),
-        map_periods,
-        _find_or_leave_to_the_solver,
-    )
+    """Returns why the existing market cannot clear, by period number. Refuses the day if no period can clear."""
+    causes = _existing_causes(day, map_periods, _find_or_leave_to_the_solver)
     if all(causes):
         _refuse(day_folder(day.day), causes)
     return {number: "; ".join(each) for number, each in enumerate(causes) if each}
@@ -46,8 +39,13 @@ def periods_that_cannot_clear(day: "Day", map_periods: Map = map) -> dict[int, s
 def require_auctions_clear(
     inputs: "Day", delivery: "Delivery", planned: Mapping[tuple[int, Regime], Schedule], map_periods: Map = map
 ) -> None:
-    """On cleared/. `planned` has the plan's schedules, by the period's number and the regime."""
-    periods, frozen, subjects = [], [], []
+    """Refuses cleared/ if a regime's auctions cannot clear on it.
+
+    `planned` has the plan's schedules, by the period's number and the regime.
+    """
+    periods = []
+    frozen = []
+    subjects = []
     for (number, regime), schedule in planned.items():
         period, schedule = delivery.auction_terms(number, inputs.periods[number], regime, schedule)
         shares = (
@@ -66,10 +64,16 @@ def _find_shortfalls(period: Period, frozen: Schedule | None) -> list[Shortfall]
 
 
 def _find_or_leave_to_the_solver(period: Period, frozen: Schedule | None) -> list[Shortfall]:
+    """Finds the shortfalls, but gives none if the solver fails: planning the period will report that failure."""
     try:
         return _find_shortfalls(period, frozen)
     except SolverError:
         return []
+
+
+def _existing_causes(day: "Day", map_periods: Map, find: _FindShortfalls) -> list[list[str]]:
+    count = len(day.periods)
+    return _causes(day.periods, [None] * count, [CANNOT_CLEAR] * count, map_periods, find)
 
 
 def _causes(
@@ -77,9 +81,10 @@ def _causes(
     frozen: Sequence[Schedule | None],
     subjects: Sequence[str],
     map_periods: Map,
-    find: Callable[[Period, Schedule | None], list[Shortfall]] = _find_shortfalls,
+    find: _FindShortfalls = _find_shortfalls,
 ) -> list[list[str]]:
-    labels = labels_by_start(tuple({period.start: None for period in periods}))
+    """Returns, for each period, a message for each of its shortfalls. Each message begins with the period's subject."""
+    labels = labels_by_start(tuple(dict.fromkeys(period.start for period in periods)))
     return [
         [f"{subject} at {labels[period.start]}: {_lack(short)}" for short in shortfalls]
         for period, subject, shortfalls in zip(periods, subjects, map_periods(find, periods, frozen), strict=True)
@@ -87,7 +92,8 @@ def _causes(
 
 
 def _lack(short: Shortfall) -> str:
-    area, amount = quoted(short.area), f"{short.missing_mw:.6g} MW"
+    area = quoted(short.area)
+    amount = f"{short.missing_mw:.6g} MW"
     if short.is_of_row:
         return f"constraint {area} of domain.csv needs {amount} more RAM, after what is set aside"
     if short.limits:

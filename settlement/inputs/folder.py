@@ -1,4 +1,4 @@
-"""Which files a market folder has, and their bytes by relative POSIX path."""
+"""Finds the files of a market folder, and reads their bytes by relative POSIX path."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -16,6 +16,7 @@ from tieline.settlement.inputs.versions import INPUT_VERSION
 
 
 def _declared(place: str, read_by: str | None = None, version: int = INPUT_VERSION) -> tuple[str, ...]:
+    """Returns the names of the tables that are declared for a place."""
     return tuple(
         table.name
         for table in TABLES
@@ -57,7 +58,7 @@ def list_days(market_dir: Path) -> list[date]:
 
 
 def days_to_plan(market_dir: Path) -> list[date]:
-    """The days with a folder, except those that are only history for making scenarios."""
+    """Returns the days with a folder, except those that are only history for making scenarios."""
     return [day for day in list_days(market_dir) if not _holds_only_history(market_dir, day)]
 
 
@@ -78,12 +79,18 @@ def read_market_files(market_dir: Path, tables: Collection[str] = _PLANNED_ON) -
 
 
 def read_plan_files(market_dir: Path, day: date) -> dict[str, bytes]:
-    """A file that is missing or misspelt is no error yet: loading reports it together with every other problem."""
+    """Reads the market's and the day's files that a plan needs.
+
+    A file that is missing or misspelt is no error yet: loading reports it together with every other problem.
+    """
     return read_market_files(market_dir) | read_day_files(market_dir, day, _PLAN_TABLES)
 
 
 def read_delivery_files(market_dir: Path, day: date) -> dict[str, bytes]:
-    """With the tables of any folder that may be meant as cleared/, so that loading can refuse those."""
+    """Reads the files that a settlement needs.
+
+    It includes the tables of any folder that may be a misspelt cleared/, so that loading can refuse them.
+    """
     files = read_day_files(market_dir, day, _DELIVERY_TABLES)
     for inner in sorted(market_dir.glob(f"{day_folder(day)}/*/")):
         if may_mean_cleared(inner.name):
@@ -100,7 +107,7 @@ def cleared_tables(paths: Iterable[str]) -> list[str]:
 
 
 def of_version(files: Mapping[str, bytes], day: date, version: int) -> dict[str, bytes]:
-    """Without the delivery files that this version of the inputs took no notice of."""
+    """Returns the delivery files without those that this version of the inputs took no notice of."""
 
     def is_noticed(path: str) -> bool:
         folder = PurePosixPath(path).parent.as_posix()
@@ -116,6 +123,7 @@ def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict
 
 
 def missing_plan_files(market_dir: Path, day: date) -> list[str]:
+    """Returns the paths of the files that a plan of the day needs, and that are not there yet."""
     missing = [] if _settings_file(market_dir) else [SETTINGS_FILE]
     missing += [f"{table}.csv" for table in _GRID_TABLES if table not in _tables_in(market_dir, ".")]
     present = _tables_in(market_dir, day_folder(day))
@@ -128,19 +136,23 @@ def missing_plan_files(market_dir: Path, day: date) -> list[str]:
 
 
 def missing_delivery_files(market_dir: Path, day: date, plan_files: Iterable[str] = ()) -> list[str]:
-    """With surplus.csv there, only loading it tells whether the others are needed too."""
+    """Returns the paths of the files that a settlement needs, and that are not there yet.
+
+    It returns none if surplus.csv is there, as only loading that file tells whether the others are needed.
+    """
     present = _tables_in(market_dir, day_folder(day))
     if "surplus" in present:
         return []
-    needed = {
-        "actuals": "actuals" not in present and not _has_no_plants(market_dir),
-        "imbalances": "imbalances" not in present and "imbalance_scenarios" in map(table_of, plan_files),
-    }
-    return [f"{day_folder(day)}/{table}.csv" for table, is_missing in needed.items() if is_missing]
+    absent = []
+    if "actuals" not in present and not _has_no_plants(market_dir):
+        absent.append("actuals")
+    if "imbalances" not in present and "imbalance_scenarios" in map(table_of, plan_files):
+        absent.append("imbalances")
+    return [f"{day_folder(day)}/{table}.csv" for table in absent]
 
 
 def find_tables(files: Iterable[str], folder: str, version: int, report: ProblemLog) -> dict[str, str]:
-    """The path of each table among the files of one folder. Any other file that was read there is a problem."""
+    """Returns the path of each table among the files of one folder. Any other file there is reported as a problem."""
     paths: dict[str, str] = {}
     for path in sorted(files):
         if PurePosixPath(path).parent.as_posix() != folder or path == SETTINGS_FILE:
@@ -155,15 +167,18 @@ def find_tables(files: Iterable[str], folder: str, version: int, report: Problem
 
 
 def _tables_of(folder: str, version: int = INPUT_VERSION) -> tuple[str, ...]:
-    place = "market" if folder == "." else "cleared" if folder.endswith("/cleared") else "day"
-    return _declared(place, version=version)
+    if folder == ".":
+        return _declared("market", version=version)
+    return _declared("cleared" if folder.endswith("/cleared") else "day", version=version)
 
 
 def stem_of(path: str) -> str:
+    """Returns a file's name without suffixes, spelt as a table's: "Line Limits.csv" gives line_limits."""
     return loose(PurePosixPath(path).name.split(".")[0].strip()).replace(" ", "_")
 
 
 def table_of(path: str) -> str:
+    """Returns the name of the table that a file would hold, or "" if its format is not one that is read."""
     suffixes = [suffix.lower() for suffix in PurePosixPath(path).suffixes]
     return stem_of(path) if suffixes and all(suffix in _READ for suffix in suffixes) else ""
 
@@ -209,6 +224,7 @@ def _tables_in(market_dir: Path, folder: str) -> set[str]:
 
 
 def read_folder(market_dir: Path, folder: str, tables: Collection[str]) -> dict[str, bytes]:
+    """Reads these tables of one folder. A stray file is included with no content, so that loading can refuse it."""
     files = {}
     for path in _paths_in(market_dir, folder):
         if table_of(path) in tables:
@@ -230,7 +246,7 @@ def _has_no_plants(market_dir: Path) -> bool:
 
 
 def _standing_rows(market_dir: Path, declared: TableFile) -> list[InputRow] | None:
-    """A quick look, with no checks. None if the table is not there once, or is unreadable."""
+    """Returns a market table's rows, unchecked. None if the table is absent, there twice, or unreadable."""
     paths = [path for path in _paths_in(market_dir, ".") if table_of(path) == declared.name]
     if len(paths) != 1:
         return None

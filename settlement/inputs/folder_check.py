@@ -1,11 +1,11 @@
-"""What in a day's folder would stop its plan or settlement, found without running either."""
+"""Finds what in a day's folder would stop its plan or settlement, without running either."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from tieline.domain.markets.results import REGIMES
+from tieline.domain.markets.results import Regime, Schedule
 from tieline.domain.planning.unplanned import existing_shares_only
 from tieline.settlement.inputs.day import Day, PlanTables
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING, DeliveryTables, PlanOutline, load_delivery
@@ -40,12 +40,15 @@ class FolderCheck:
 
 
 def check_day(market_dir: Path, day: date, findings: FolderCheck, further_check: FurtherCheck | None = None) -> None:
-    """Delivery files are checked if they are there; that they are not there yet is no problem."""
+    """Checks a day's files, and adds the outcome to `findings`.
+
+    Delivery files that are not there yet are no problem.
+    """
     plan = PlanTables(read_plan_files(market_dir, day), day)
     can_plan = _check_plan(market_dir, plan, findings, further_check)
-    delivered = _check_delivery(market_dir, day, plan, findings)
-    delivered = delivered and can_plan and _check_cleared(market_dir, plan.day(), findings)
-    findings.days.append(CheckedDay(day, len(plan.planned), can_plan, delivered))
+    is_delivered = _check_delivery(market_dir, day, plan, findings)
+    can_settle = is_delivered and can_plan and _check_cleared(market_dir, plan.day(), findings)
+    findings.days.append(CheckedDay(day, len(plan.planned), can_plan, can_settle))
 
 
 def _check_plan(market_dir: Path, plan: PlanTables, findings: FolderCheck, further_check: FurtherCheck | None) -> bool:
@@ -66,6 +69,7 @@ def _check_plan(market_dir: Path, plan: PlanTables, findings: FolderCheck, furth
 
 
 def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: FolderCheck) -> bool:
+    """Checks the delivery files, and returns whether they are complete and valid."""
     report = ProblemLog()
     grid = plan.grid
     outline = PlanOutline(
@@ -93,15 +97,18 @@ def _check_delivery(market_dir: Path, day: date, plan: PlanTables, findings: Fol
 
 
 def _check_cleared(market_dir: Path, day: Day, findings: FolderCheck) -> bool:
-    """At the existing shares and at the MW of allocations.csv, as the day has no final plan yet."""
+    """Checks that the auctions can clear on cleared/, and returns whether they can.
+
+    The day has no final plan yet, so they are cleared at the existing shares and at the MW of allocations.csv.
+    """
     try:
         delivery = load_delivery(day, read_delivery_files(market_dir, day.day))
         findings.notes.update(delivery.notes)
         if delivery.cleared and "existing" not in delivery.surplus:
             require_markets_clear(replace(day, periods=delivery.cleared), folder=cleared_folder(day.day))
         if delivery.allocated and "coordinated" not in delivery.surplus:
-            schedules = {
-                (number, REGIMES[1]): existing_shares_only(period) for number, period in enumerate(day.periods)
+            schedules: dict[tuple[int, Regime], Schedule] = {
+                (number, "coordinated"): existing_shares_only(period) for number, period in enumerate(day.periods)
             }
             require_auctions_clear(day, delivery, schedules)
     except InputProblems as error:

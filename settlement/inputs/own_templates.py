@@ -1,4 +1,4 @@
-"""What can be told of a market's own templates before anything is signed with them."""
+"""Checks a market's own templates before anything is signed with them."""
 
 from collections.abc import Iterator
 from importlib import resources
@@ -14,6 +14,7 @@ _NEEDED = {
 
 
 def template_notes(market_dir: Path) -> Iterator[str]:
+    """Yields a note for each template that is not used, or that lacks a field which it must print."""
     folder = market_dir / "templates"
     texts = {path.name: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.j2"))}
     known = [each.name for each in (resources.files("tieline.templates") / "statements").iterdir()]

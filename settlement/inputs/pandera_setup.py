@@ -1,4 +1,4 @@
-"""pandera, such that no PANDERA_ variable meant for another program changes our checks, and ours change nobody's."""
+"""Imports pandera so that no PANDERA_ variable changes our checks, and our settings change no other program's."""
 
 import os
 from typing import Any
@@ -26,13 +26,12 @@ __all__ = ["Check", "ColumnSchema", "FrameSchema", "SchemaErrors", "validate_ful
 
 
 class FrameSchema(DataFrameSchema):
-    """Always checked by pandas itself. pandera's own choice is made for the whole process."""
+    """A schema that always uses the pandas backend, whichever backend pandera has chosen for the process."""
 
     @classmethod
     def get_backend(cls, check_obj: Any = None, check_type: Any = None) -> Any:
-        register_pandas_backends(
-            "pandas.DataFrame", use_narwhals_backend=False
-        )  # those of the checks; it replaces none
+        # This registers the backends of the checks. It replaces none that is registered already.
+        register_pandas_backends("pandas.DataFrame", use_narwhals_backend=False)
         return DataFrameSchemaBackend()
 
 
@@ -43,6 +42,6 @@ class ColumnSchema(Column):
 
 
 def validate_fully(schema: FrameSchema, frame: pd.DataFrame) -> None:
-    """Raises SchemaErrors, with every fault."""
+    """Validates the frame's columns and data, and raises SchemaErrors with every fault."""
     with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
         schema.validate(frame, lazy=True)

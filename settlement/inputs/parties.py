@@ -1,4 +1,4 @@
-"""parties.csv: the companies behind the parties, and the issuer of their invoices."""
+"""Reads parties.csv: the companies behind the parties, and the issuer of their invoices."""
 
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -24,7 +24,7 @@ def read_parties(
     earlier: Callable[[], Collection[str]],
     report: ProblemLog,
 ) -> dict[str, InputRow]:
-    """The rows by party. `current` are the folder's parties, and `earlier` gives those of its stored plans."""
+    """Returns the checked rows by party. `current` are the folder's parties; `earlier` gives those of stored plans."""
     table = read_invoice_table(market_dir, PARTIES, settings, report)
     if not table:
         return {}
@@ -37,7 +37,7 @@ def read_parties(
 def read_invoice_table(
     market_dir: Path, declared: TableFile, settings: Mapping[str, Any], report: ProblemLog
 ) -> InputTable | None:
-    """A table that only invoices use. None if the folder lacks it, or it cannot be read."""
+    """Reads a table that only invoices use. Returns None if it is absent or unreadable."""
     files = read_market_files(market_dir, [declared.name])
     files = {path: content for path, content in files.items() if path != SETTINGS_FILE and content}
     path = find_tables(files, ".", INPUT_VERSION, report).get(declared.name)
@@ -47,7 +47,9 @@ def read_invoice_table(
 
 
 def _match_names(table: InputTable, current: Collection[str], known: Collection[str], report: ProblemLog) -> None:
-    spellings, claimed = Spellings(known), set()
+    """Spells each party and former name as the market does, and refuses one that is unknown or named twice."""
+    spellings = Spellings(known)
+    claimed = set()
 
     def matched(name: str, column: str, row: InputRow) -> str:
         if (found := spellings.find(name)) is None:
@@ -61,7 +63,8 @@ def _match_names(table: InputTable, current: Collection[str], known: Collection[
     for row in table.records:
         former = [tidy(name) for name in (row["former_names"] or "").split("+") if tidy(name)]
         if row["role"] != "issuer":
-            row["party"] = row["party"] and matched(row["party"], "party", row)
+            if row["party"]:
+                row["party"] = matched(row["party"], "party", row)
         elif former or spellings.find(row["party"] or ""):
             report.problem(table.file, "the issuer needs a name that no party has, and has no former one", [row["row"]])
         row["former_names"] = [matched(name, "the former name", row) for name in former]

@@ -1,21 +1,19 @@
-"""The prices of going without, set against the offers that they rule. One below those is taken in their place."""
+"""Compares the penalty prices with the offers. A penalty that is cheaper than an offer would be taken in its place."""
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 from tieline.settlement.inputs.day import Day
-from tieline.settlement.inputs.folder import read_market_files
 from tieline.settlement.inputs.problems import ProblemLog
-from tieline.settlement.inputs.reading.text import decode
 from tieline.settlement.inputs.settings import SETTINGS_FILE
 
-_THREE_DECIMALS = r"([1-9]\d{0,2})\.(\d{3})(?!\d)"  # as many write thousands
+_THREE_DECIMALS = r"([1-9]\d{0,2})\.(\d{3})(?!\d)"  # such as 3.000, which many people write for three thousand
 
 
-def check_penalties(market_dir: Path, day: Day) -> tuple[str, ...]:
-    """Only a new plan is checked, so a stored day stays as it is."""
-    report, settings = ProblemLog(), day.settings
+def check_penalties(day: Day) -> tuple[str, ...]:
+    """Refuses a penalty or fairness weight that looks like a slip, and returns notes on other low penalties."""
+    report = ProblemLog()
+    settings = day.settings
     units = [unit for period in day.periods for unit in period.units if unit.capacity_mw]
     bids = [bid for period in day.periods for bid in period.bids if bid.mw]
     energy = {unit.energy_price for unit in units}
@@ -23,7 +21,7 @@ def check_penalties(market_dir: Path, day: Day) -> tuple[str, ...]:
     balancing = {unit.energy_price for unit in units} | {bid.energy_price for bid in bids if bid.direction == "up"}
     reserve = {offer.price for unit in units for offer in unit.reserve.values() if offer.mw}
     reserve |= {bid.capacity_price for bid in bids if bid.capacity_price is not None}
-    text = decode(read_market_files(market_dir, ()).get(SETTINGS_FILE, b""), None)[0]
+    text = day.market.settings_text
     for key, price, offers, what, effect in (
         ("value_of_lost_load", settings.value_of_lost_load, energy, "energy", "load is shed"),
         ("last_resort_price", settings.last_resort_price, balancing, "balancing energy", "the last resort is used"),
@@ -48,10 +46,11 @@ def check_penalties(market_dir: Path, day: Day) -> tuple[str, ...]:
 
 
 def _check_weights(fairness: object, text: str, report: ProblemLog) -> None:
-    """A weight of 1.200 beside one of 800."""
+    """Refuses a weight whose point may be a thousands mark, such as 1.200 beside a weight of 800."""
     weights = list(fairness.values()) if isinstance(fairness, Mapping) else []
     for written in re.finditer(rf"=[ \t]*{_THREE_DECIMALS}", text):
-        if (weight := float(f"{written[1]}.{written[2]}")) in weights and 30 * weight < max(weights):
+        weight = float(f"{written[1]}.{written[2]}")
+        if weight in weights and 30 * weight < max(weights):
             report.problem(
                 SETTINGS_FILE, f"fairness has a weight of {weight:g} beside {max(weights):g}; {_advice(written)}"
             )

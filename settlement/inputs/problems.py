@@ -1,4 +1,4 @@
-"""What is wrong with the input, gathered so that the user hears all of it at once."""
+"""Gathers what is wrong with the input, so that the user hears all of it at once."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,7 +14,7 @@ _ITEMS_SHOWN = 8
 
 @dataclass(frozen=True, order=True)
 class Problem:
-    """Rows count from 1, as a spreadsheet shows them. A problem of the whole file has none."""
+    """One fault in a file. Rows count from 1, as a spreadsheet shows them, and a fault of the whole file has none."""
 
     file: str
     rows: tuple[int, ...]
@@ -49,14 +49,15 @@ class Unreadable(Exception):
 
     def __init__(self, cause: str, *rows: int) -> None:
         super().__init__(cause)
-        self.cause, self.rows = cause, rows
+        self.cause = cause
+        self.rows = rows
 
 
 class ProblemLog:
-    """Problems, which stop a run, and notes on what was assumed or left out. Rows with one cause share a line."""
+    """Collects problems, which stop a run, and notes, which do not. Rows with the same cause are reported together."""
 
     def __init__(self, checks_values: bool = True) -> None:
-        self.checks_values = checks_values  # files that have passed before need not be, which halves the time
+        self.checks_values = checks_values  # off for files that have passed before, which halves the time
         self._problems: dict[tuple[str, str], set[int]] = defaultdict(set)
         self._notes: dict[tuple[str, str], set[int]] = defaultdict(set)
         self._missing: set[tuple[str, str]] = set()
@@ -97,7 +98,7 @@ class ProblemLog:
 
 @contextmanager
 def reading(file: str) -> Iterator[None]:
-    """Whatever is unreadable inside is a problem of this file."""
+    """Raises any `Unreadable` in the block as a problem of this file."""
     try:
         yield
     except Unreadable as error:
@@ -105,17 +106,19 @@ def reading(file: str) -> Iterator[None]:
 
 
 def quoted(value: object) -> str:
-    """A user's text inside a message: short, and with control characters made visible."""
+    """Quotes a user's text for a message: shortened, and with control characters made visible."""
     text = str(value)
     return repr(text if len(text) <= 80 else f"{text[:77]}...")
 
 
 def listed(items: Sequence[str], shown: int = _ITEMS_SHOWN) -> str:
+    """Joins the first `shown` items with commas, and counts the rest."""
     more = f" and {len(items) - shown:,} more" if len(items) > shown else ""
     return ", ".join(items[:shown]) + more
 
 
 def either(choices: Sequence[str]) -> str:
+    """Joins the choices as "a, b or c"."""
     return " or ".join(filter(None, (", ".join(choices[:-1]), choices[-1])))
 
 
@@ -124,5 +127,7 @@ def _sorted(found: dict[tuple[str, str], set[int]]) -> list[Problem]:
 
 
 def _spans(rows: Sequence[int]) -> str:
+    """Writes sorted row numbers as ranges, such as "2-4, 7"."""
+    # In a run of consecutive rows, each row's number less its position is the same.
     runs = ([row for _, row in run] for _, run in groupby(enumerate(rows), lambda pair: pair[1] - pair[0]))
     return listed([str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs])

@@ -1,4 +1,4 @@
-"""The reserve products of products.csv, and the limits of reserve_limits.csv."""
+"""Reads the reserve products of products.csv, and the limits of reserve_limits.csv."""
 
 from collections.abc import Collection, Sequence
 
@@ -12,7 +12,7 @@ from tieline.settlement.inputs.schemas import rule, validate
 
 
 def read_products(table: InputTable, report: ProblemLog) -> dict[str, ReserveProduct] | None:
-    """In the order of their rows. None if there is none, or a name is unreadable."""
+    """Returns the products by name, in the order of their rows. None if there is none, or a name is unreadable."""
     above_zero = rule(
         lambda rows: rows.shortage_price != 0,
         "shortage_price is 0, so nobody would buy the product; give a price above 0, or leave the cell empty",
@@ -37,7 +37,10 @@ def read_products(table: InputTable, report: ProblemLog) -> dict[str, ReservePro
 
 
 def fill_first_product(table: InputTable, declared: TableFile, known: KnownNames) -> None:
-    """Where `product` is empty or left out, so that a row which names the first product is seen as the same."""
+    """Fills in the first product wherever `product` is empty or left out.
+
+    The check for repeated rows then sees that such a row and one that names the first product are the same.
+    """
     first = next(iter(known.get("product") or ()), None)
     if first is not None and declared.defaults_to_first_product:
         blank_rows = set(table.blanks.get("product", ()))
@@ -51,7 +54,7 @@ def product_of(row: InputRow) -> str:
 
 
 def check_limits(table: InputTable, areas: Collection[str] | None, report: ProblemLog) -> None:
-    """Each row gets its `group`: the names of its areas, sorted."""
+    """Checks a table of reserve limits, and adds the key `group` to each row: the names of its areas, sorted."""
     validate(
         table, [rule(lambda rows: ~(rows.min_mw > rows.max_mw), "min_mw {min_mw:g} is above max_mw {max_mw:g}")], report
     )
@@ -60,13 +63,15 @@ def check_limits(table: InputTable, areas: Collection[str] | None, report: Probl
         report.problem(table.file, "there is no column min_mw or max_mw", [table.header_row])
     elif rows:
         report.problem(table.file, "there is neither a min_mw nor a max_mw; fill one, or remove the row", rows)
-    spellings = Spellings(areas or ())
-    for record in table.records if areas else ():
+    if not areas:
+        return
+    spellings = Spellings(areas)
+    for record in table.records:
         written = [name.strip() for name in record["areas"].split("+")] if record["areas"] else []
         group = [spellings.find(name) or name for name in written]
         for name in group:
-            if name not in (areas or ()):
-                hint = suggestion(name, areas or ()) or "; join several areas with +"
+            if name not in areas:
+                hint = suggestion(name, areas) or "; join several areas with +"
                 report.problem(table.file, f"area {quoted(name)} is not in buses.csv{hint}", [record["row"]])
             elif group.count(name) > 1:
                 report.problem(table.file, f"area {quoted(name)} is named twice", [record["row"]])
@@ -76,7 +81,8 @@ def check_limits(table: InputTable, areas: Collection[str] | None, report: Probl
 def limits_in(rows: Sequence[InputRow]) -> list[ReserveLimit]:
     limits = []
     for row in rows:
-        auction, origin = Auction(product_of(row), row["direction"]), f"{row['file']}, row {row['row']}"
+        auction = Auction(product_of(row), row["direction"])
+        origin = f"{row['file']}, row {row['row']}"
         if row["min_mw"] is not None:
             limits.append(ReserveLimit(auction, row["group"], "minimum", row["min_mw"], origin))
         if row["max_mw"] is not None:

@@ -1,4 +1,4 @@
-"""Delivery files that repeat another day's values, as when an old file is sent again under a new date."""
+"""Finds delivery files that repeat another day's values, as when an old file is sent again under a new date."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,7 @@ from tieline.settlement.inputs.problems import ProblemLog
 
 _OF_THE_DAY = (declarations.ACTUALS, declarations.IMBALANCES, declarations.SURPLUS)
 _OF_CLEARED = (declarations.DEMAND, declarations.FORECAST)
-_LEAST_VALUES = 6  # different ones; fewer may agree by chance
+_LEAST_VALUES = 6  # distinct values that must repeat; fewer may agree by chance
 
 _Column = tuple[str, ...]  # a plant or a bus; or in surplus.csv an area, with its regime, market and part
 _Tables = dict[str, dict[_Column, dict[str, float]]]  # by the file's name, the column and the period's label
@@ -22,6 +22,8 @@ _Tables = dict[str, dict[_Column, dict[str, float]]]  # by the file's name, the 
 
 @dataclass(frozen=True)
 class Repeat:
+    """The columns of one table that have the same values as on another day."""
+
     table: str
     other_day: date
     names: list[str]  # of the plants, buses or areas
@@ -36,12 +38,15 @@ def may_repeat(path: str) -> bool:
 def find_repeats(
     inputs: Day, files: Mapping[str, bytes], others: Mapping[date, Mapping[str, bytes]], least_part: float
 ) -> Iterator[Repeat]:
-    """Each of a file's columns that is another day's in at least that part of the periods, and is not constant."""
+    """Yields the tables with columns that equal another day's in at least `least_part` of the periods.
+
+    A column that is nearly constant does not count, and each column is reported for one other day only.
+    """
     if not others:
         return
     own = _read(inputs, inputs.day, files)
     certain = _certain_plants(inputs)
-    area_of = {name: inputs.market.area_of[plant.bus] for name, plant in inputs.market.plants.items()}
+    area_of_plant = {name: inputs.market.area_of[plant.bus] for name, plant in inputs.market.plants.items()}
     for other_day, other_files in others.items():
         for table, other_columns in _read(inputs, other_day, other_files).items():
             is_by_plant = table.endswith(("actuals.csv", "forecast.csv"))
@@ -55,14 +60,16 @@ def find_repeats(
                 names = sorted({column[0] for column in repeated})
                 if table == "surplus.csv":
                     areas = set(names)
+                elif is_by_plant:
+                    areas = {area_of_plant[name] for name in names}
                 else:
-                    areas = {(area_of if is_by_plant else inputs.market.area_of)[name] for name in names}
+                    areas = {inputs.market.area_of[name] for name in names}
                 yield Repeat(table, other_day, names, areas, max(map(len, repeated.values())))
                 own[table] = {column: values for column, values in own[table].items() if column not in repeated}
 
 
 def _certain_plants(inputs: Day) -> set[str]:
-    """One that runs to a fixed schedule may well do the same every day."""
+    """Returns the plants whose output is the same in all scenarios. Such a plant may well do the same every day."""
     return {
         plant
         for plant in inputs.market.plants
@@ -72,7 +79,7 @@ def _certain_plants(inputs: Day) -> set[str]:
 
 
 def _read(inputs: Day, day: date, files: Mapping[str, bytes]) -> _Tables:
-    """By this day's names. What another day's files have beyond those is passed over."""
+    """Reads the delivery tables of `day` under the names that `inputs` knows. Other columns are passed over."""
     tables: _Tables = {}
     for folder, prefix, declared in (
         (day_folder(day), "", _OF_THE_DAY),
@@ -80,7 +87,8 @@ def _read(inputs: Day, day: date, files: Mapping[str, bytes]) -> _Tables:
     ):
         source = DayTables(files, day, inputs.settings.document(), inputs.market.names, ProblemLog(), folder=folder)
         for each in declared:
-            table, columns = source.read(each), defaultdict[_Column, dict[str, float]](dict)
+            table = source.read(each)
+            columns = defaultdict[_Column, dict[str, float]](dict)
             for row in table.records if table else ():
                 if each is declarations.SURPLUS:
                     cells = {(row["area"], row["regime"], row["market"], part): row[part] for part in SURPLUS_PARTS}

@@ -1,4 +1,4 @@
-"""Writing files of a market folder, in the plain form that needs no guessing to read."""
+"""Writes files of a market folder, in the plain form that needs no guessing to read."""
 
 import csv
 import io
@@ -22,7 +22,10 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> bytes:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], *, replace: bool, advice: str = "name a new folder") -> None:
-    """Into a folder that the user named, so that one which cannot be written is bad input."""
+    """Writes files into a folder that the user named, and raises BadInputError if that fails.
+
+    Without `replace`, nothing is written if one of the files is there already with other content.
+    """
     if not replace:
         _refuse_to_replace(folder, files, advice)
     try:

@@ -1,4 +1,4 @@
-"""A day's scenarios, from its point forecast and earlier days' forecast errors and imbalances.
+"""Makes a day's scenarios from its point forecast, and from earlier days' forecast errors and imbalances.
 
 A scenario is the forecast plus the errors of one whole earlier day, with that day's imbalances. So they keep their
 correlation between plants, buses and periods, and nothing is drawn at random.
@@ -33,14 +33,14 @@ class MadeScenarios:
 
 
 class _PastDay(NamedTuple):
-    """By the periods of the day that the scenarios are for."""
+    """An earlier day's forecast errors and imbalances, keyed by the periods of the day that the scenarios are for."""
 
     errors: _Output
     imbalances: _Output
 
 
 def make_scenarios(market_dir: Path, day: date, count: int, *, replace: bool = False) -> MadeScenarios:
-    """Write `count` equally likely scenarios, from the latest days that were over when the gate closed."""
+    """Writes `count` equally likely scenarios, from the latest days that were over when the gate closed."""
     market = load_market(read_market_files(market_dir))
     report = ProblemLog()
     source = _day_tables(market_dir, market, day, ("forecast", "scenarios", "imbalance_scenarios"), report)
@@ -55,10 +55,11 @@ def make_scenarios(market_dir: Path, day: date, count: int, *, replace: bool = F
             held = [min(max(mw, 0.0), plant.capacity_mw) for mw, plant in zip(raw, market.plants.values(), strict=True)]
             clipped += sum(before != after for before, after in zip(raw, held, strict=True))
             rows.append([start, f"like-{earlier}", 1 / count, *held])
-    path, imbalance_path = source.rewritable_path("scenarios"), None
+    path = source.rewritable_path("scenarios")
     if clipped:
         report.note(path, f"{clipped:,} of {len(rows) * len(market.plants):,} values were held at 0 or at capacity")
     files = {path: csv_bytes(["period_start", "scenario", "probability", *market.plants], rows)}
+    imbalance_path = None
     if buses := sorted(_buses_of(history[max(history)])):
         rows = [
             [start, f"like-{earlier}", *(past.imbalances[start][bus] for bus in buses)]
@@ -86,7 +87,7 @@ def _read_output(source: DayTables, name: str, market: StandingInputs, report: P
 
 
 def _by_start(source: DayTables, table: InputTable | None, market: StandingInputs, report: ProblemLog) -> _Output:
-    """A file that need not be there and is not has every period, with no values."""
+    """Returns a table's values by the period's start. An optional file that is absent gives empty periods."""
     if table is not None and not (table.records and market.settings.allow_partial_days):
         source.require_periods(table, list(source.labels.values()))
     report.raise_problems()
@@ -99,8 +100,9 @@ def _by_start(source: DayTables, table: InputTable | None, market: StandingInput
 def _history(
     market_dir: Path, market: StandingInputs, day: date, starts: list[datetime], count: int, report: ProblemLog
 ) -> dict[date, _PastDay]:
-    """Once one of the latest days has a bus's imbalances, only days that have them count."""
-    gate, past_days = market.settings.gate(day), _past_days(market_dir, market, day, starts, report)
+    """Returns the latest `count` usable days. If one has a bus's imbalances, only days that have them are usable."""
+    gate = market.settings.gate(day)
+    past_days = _past_days(market_dir, market, day, starts, report)
     latest = list(islice(past_days, count))
     buses = set().union(*(_buses_of(past) for _, past in latest))
     if not (buses or market.plants):
@@ -127,8 +129,9 @@ def _history(
 def _past_days(
     market_dir: Path, market: StandingInputs, day: date, starts: list[datetime], report: ProblemLog
 ) -> Iterator[tuple[date, _PastDay]]:
-    """The latest first."""
-    gate, needed = market.settings.gate(day), {"forecast", "actuals"} if market.plants else {"imbalances"}
+    """Yields the days that were over before the gate and have the needed files, the latest first."""
+    gate = market.settings.gate(day)
+    needed = {"forecast", "actuals"} if market.plants else {"imbalances"}
     for earlier in reversed(list_days(market_dir)):
         if earlier >= day or datetime.combine(earlier + timedelta(days=1), time(), market.settings.zone) > gate:
             continue
@@ -153,7 +156,7 @@ def _buses_of(past: _PastDay) -> set[str]:
 
 
 def _same_time_of_day(start: datetime, periods: Mapping[datetime, str]) -> datetime:
-    """On a day whose clocks skipped that time, the nearest period stands in."""
+    """Returns the period at the same time of day as `start`, or the nearest one if the clocks skipped that time."""
 
     def distance(other: datetime) -> int:
         return abs((other.hour - start.hour) * 60 + other.minute - start.minute)

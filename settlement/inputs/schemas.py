@@ -1,4 +1,4 @@
-"""The rules that the values of each table obey, as pandera schemas. A check's error is a template for its row.
+"""Checks the values of a table with pandera. A check's error text is a template, filled in from the failing row.
 
 A null here is a blank that is allowed, or a cell that the reader has reported already. No check fails on it.
 """
@@ -21,11 +21,12 @@ _SUGGESTIONS = 20  # for one check; finding one is slow among thousands of names
 
 
 def rule(holds: Callable[[pd.DataFrame], Any], cause: str) -> Check:
-    """A check across a row's columns, or across rows."""
+    """Makes a check across a row's columns, or across rows. `holds` gives True for each row that passes."""
     return Check(holds, error=cause, ignore_na=False)
 
 
 def unique(*key: str) -> Check:
+    """Makes the check that no two rows agree in all of these columns."""
     shown = ", ".join(f"{{{name}}}" if name == "period_start" else f"{name} {{{name}!r}}" for name in key)
     return rule(
         lambda rows: ~rows.duplicated(list(key), keep=False) | rows[list(key)].isna().any(axis=1),
@@ -34,7 +35,7 @@ def unique(*key: str) -> Check:
 
 
 def validate(table: InputTable, rules: Sequence[Check], report: ProblemLog, **derived: Sequence[Any]) -> None:
-    """Check every column and the key as they are declared, and then `rules`, which may use `derived` columns."""
+    """Checks every column and the key as they are declared, and then `rules`, which may use `derived` columns."""
     if not report.checks_values:
         return
     rules = [unique(*table.layout.key), *rules] if table.layout.key else rules
@@ -50,7 +51,7 @@ def validate(table: InputTable, rules: Sequence[Check], report: ProblemLog, **de
 
 
 def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], report: ProblemLog) -> None:
-    """Check the columns that are one for each bus or plant. They are stacked, as pandera is slow on many columns."""
+    """Checks the columns that are one for each bus or plant. They are stacked, as pandera is slow on many columns."""
     if not report.checks_values:
         return
     names = list(table.records[0]["series"]) if table.records else []
@@ -65,7 +66,8 @@ def validate_series(table: InputTable, capacity_mw: Mapping[str, float | None], 
     checks = [rule(lambda rows: ~(rows.mw > rows.capacity + 1e-9), above)]
 
     def record(index: int) -> InputRow:
-        row, name = table.records[index // len(names)], names[index % len(names)]
+        row = table.records[index // len(names)]
+        name = names[index % len(names)]
         return {"row": row["row"], "name": name, "mw": row["series"][name], "capacity": capacity_mw.get(name)}
 
     _run(FrameSchema({"mw": in_range}, checks=checks), frame, record, table.file, report)
@@ -97,6 +99,7 @@ def _range_checks(allowed: Range, found: str) -> list[Check]:
 def _run(
     schema: FrameSchema, frame: pd.DataFrame, record_at: Callable[[int], InputRow], file: str, report: ProblemLog
 ) -> None:
+    """Validates the frame, and reports each failing row as a problem."""
     if frame.empty:
         return
     try:
@@ -105,7 +108,8 @@ def _run(
         for error in errors.schema_errors:
             if error.check_output is None:  # a fault in a check, not in the input
                 raise
-            column, known = error.schema.name, error.check.statistics.get("allowed_values", ())
+            column = error.schema.name
+            known = error.check.statistics.get("allowed_values", ())
             for count, index in enumerate(error.check_output.index[~error.check_output]):
                 record = record_at(index)
                 value = record.get(column)

@@ -1,4 +1,4 @@
-"""cleared/allocations.csv: the capacity that was really set aside."""
+"""Reads cleared/allocations.csv: the capacity that was really set aside."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -30,13 +30,14 @@ def read_allocations(source: DayTables, planned: Sequence[str], report: ProblemL
 
 
 def allocated_in(cleared: Period, file: str, rows: Sequence[InputRow], report: ProblemLog) -> AllocatedMw:
-    """From one period's rows, which must fit within its capacities."""
+    """Returns the MW set aside in one period, by product and direction. Refuses more than a border's capacity."""
     by_direction = defaultdict(list)
     for row in rows:
         by_direction[row["from_area"], row["to_area"]].append(row)
     for (from_area, to_area), own in by_direction.items():
         mw = fsum(row["mw"] for row in own)
-        capacity_mw = cleared.border_capacities_mw[own[0]["border"]][from_area > to_area]
+        forward_mw, reverse_mw = cleared.border_capacities_mw[own[0]["border"]]
+        capacity_mw = reverse_mw if from_area > to_area else forward_mw  # a border's areas are in order of name
         if mw > capacity_mw + SAME_MW:
             cause = (
                 f"{mw:.12g} MW are set aside from {quoted(from_area)} to {quoted(to_area)}, but the capacity that way "

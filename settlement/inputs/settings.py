@@ -1,4 +1,4 @@
-"""market.toml."""
+"""Reads and checks market.toml."""
 
 import re
 import tomllib
@@ -23,7 +23,10 @@ INVOICE_SETTINGS = ("invoice_prefix", "payment_days", "dispute_days")  # no plan
 
 @dataclass(frozen=True)
 class Settings:
-    """A default never changes between releases: a stored market.toml that leaves it out must keep its meaning."""
+    """The settings of market.toml.
+
+    A default never changes between releases: a stored market.toml that leaves it out must keep its meaning.
+    """
 
     name: str
     currency: str
@@ -67,16 +70,17 @@ class Settings:
         return PlanningRules(fairness=self.fairness, optimality_gap=self.optimality_gap)
 
     def gate(self, day: date) -> datetime:
-        """Gate closure for a delivery day. If that time comes twice, it is the first."""
+        """Returns the gate closure for a delivery day. If the clocks show that time twice, it is the first."""
         wall = datetime.combine(day - timedelta(days=1), self.gate_closure, self.zone)
         return local_time(wall.astimezone(UTC), self.zone)
 
     def document(self) -> dict[str, Any]:
+        """Returns the settings as plain values, with times as text."""
         return _as_written(asdict(self))
 
 
 def default_settings() -> dict[str, Any]:
-    """Those that have a default, as `Settings.document` gives them."""
+    """Returns the settings that have a default, in the form of `Settings.document`."""
     return _as_written(_defaults())
 
 
@@ -96,7 +100,10 @@ def load_settings(data: bytes) -> Settings:
 
 
 def valid_settings(data: bytes, report: ProblemLog) -> dict[str, Any]:
-    """Those settings that are right, defaults included, so that the tables can be checked even if others are not."""
+    """Returns the valid settings, defaults included, and reports the others.
+
+    The tables can then be checked even if some settings are wrong.
+    """
     try:
         text, document = _parse(data, report)
     except Unreadable as error:
@@ -128,17 +135,24 @@ def valid_settings(data: bytes, report: ProblemLog) -> dict[str, Any]:
 
 
 def with_settings(data: bytes, changes: Mapping[str, object]) -> bytes:
-    """A market.toml with these settings changed. None puts one back to its default."""
+    """Returns a market.toml with these settings changed. None puts a setting back to its default."""
     import tomli_w
 
     changed = {squashed(key) for key in changes}
     with reading(SETTINGS_FILE):
-        kept = {key: value for key, value in _parse(data, ProblemLog())[1].items() if squashed(key) not in changed}
+        _, document = _parse(data, ProblemLog())
+    kept = {key: value for key, value in document.items() if squashed(key) not in changed}
     return tomli_w.dumps(kept | {key: value for key, value in changes.items() if value is not None}).encode()
 
 
 def rows_of_setting(key: str, data: bytes) -> list[int]:
-    return _rows_of(key, decode(data, None)[0])
+    """Returns the row of market.toml that sets a key, as a list of one row or none."""
+    return _rows_of(key, settings_text(data))
+
+
+def settings_text(data: bytes) -> str:
+    text, _ = decode(data, None)
+    return text
 
 
 def _parse(data: bytes, report: ProblemLog) -> tuple[str, dict[str, Any]]:
@@ -188,6 +202,8 @@ def _timezone(value: object) -> str:
 
 
 def _number(wording: str, allowed: Callable[[float], bool]) -> Callable[[object], float]:
+    """Makes the reader of a numeric setting. `wording` completes the message "it must be ..."."""
+
     def read(value: object) -> float:
         found = {value + 0.0} if isinstance(value, float) else set(readings(tidy(str(value))).values())
         if len(found) != 1 or not allowed(*found):
@@ -252,6 +268,7 @@ _threshold = _number("a number from 0 to 1000", lambda value: 0 <= value <= 1000
 _days = _number("a whole number of days, from 0 to 365", lambda value: value in range(366))
 _price = _number(f"a number above 0, and at most {limits.PRICE:g}", lambda value: 0 < value <= limits.PRICE)
 _minutes = _number("15, 30 or 60", lambda value: value in (15, 30, 60))
+# Each reader returns the setting's value, or raises ValueError with what the value must be.
 _READERS: dict[str, Callable[[object], object]] = {
     "name": _name,
     "currency": _currency,

@@ -1,4 +1,4 @@
-"""The files that hold for every day: settings, grid, standing offers, areas and borders."""
+"""Loads the files that hold for every day: settings, grid, standing offers, areas and borders."""
 
 from collections.abc import Collection, Mapping
 from copy import copy
@@ -27,7 +27,7 @@ from tieline.settlement.inputs.product_files import (
 from tieline.settlement.inputs.reading.names import Spellings, squashed, suggestion
 from tieline.settlement.inputs.reading.table import Conventions, InputRow, InputTable, read_table
 from tieline.settlement.inputs.schemas import rule, validate
-from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, valid_settings
+from tieline.settlement.inputs.settings import SETTINGS_FILE, Settings, settings_text, valid_settings
 from tieline.settlement.inputs.unit_offers import unit_of, with_reserve_offers
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
@@ -36,7 +36,7 @@ Named = dict[str, InputRow] | None  # a table's rows by name; None if it was unr
 
 @dataclass(frozen=True)
 class StandingInputs:
-    """Everything is sorted by name, but the products."""
+    """A market's checked files. Everything is sorted by name, except the products, which keep their order."""
 
     settings: Settings
     areas: dict[str, AreaInfo]
@@ -51,9 +51,11 @@ class StandingInputs:
     line_places: dict[str, tuple[str, int]] = field(compare=False)  # the file and row of each
     unit_rows: list[InputRow] = field(compare=False)
     reserve_offer_rows: list[InputRow] = field(compare=False)  # they are in `units` too
+    settings_text: str = field(compare=False, repr=False)  # market.toml as it was written
 
     @property
     def named_products(self) -> tuple[ReserveProduct, ...]:
+        """The products of products.csv. Empty if the market has no such file."""
         return () if self.products == ONE_PRODUCT else self.products
 
     @property
@@ -62,7 +64,7 @@ class StandingInputs:
 
     @property
     def flow_based_borders(self) -> tuple[str, ...]:
-        """Those with any flow-based line."""
+        """The names of the borders that have a flow-based line."""
         joined = [
             {self.area_of[line.from_bus], self.area_of[line.to_bus]}
             for line in self.lines.values()
@@ -99,7 +101,8 @@ def bid_of(row: InputRow) -> Bid:
 
 
 def line_of(row: InputRow) -> Line:
-    ends, capacities = (row["from_bus"], row["to_bus"]), (row["capacity_mw"], row.get("reverse_capacity_mw"))
+    ends = (row["from_bus"], row["to_bus"])
+    capacities = (row["capacity_mw"], row.get("reverse_capacity_mw"))
     hubs = row.get("from_hub"), row.get("to_hub")
     return Line(row["line"], *ends, row["reactance"], *capacities, is_flow_based(row), *hubs)
 
@@ -113,7 +116,9 @@ class MarketTables:
     """The market's files, read and checked as far as their problems allow, so that a day's can be checked too."""
 
     def __init__(self, files: Mapping[str, bytes], report: ProblemLog, version: int = INPUT_VERSION) -> None:
-        self._files, self._report, self._version = files, report, version
+        self._files = files
+        self._report = report
+        self._version = version
         self._paths = find_tables(files, ".", version, report)
         if SETTINGS_FILE not in files:
             report.missing(SETTINGS_FILE)
@@ -139,7 +144,7 @@ class MarketTables:
 
     @classmethod
     def shared(cls, files: Mapping[str, bytes], report: ProblemLog, version: int = INPUT_VERSION) -> "MarketTables":
-        """As the constructor, but day after day has the same market, so its files are checked only once."""
+        """Does what the constructor does, from a cache: day after day has the same market files."""
         own_files = tuple((path, content) for path, content in files.items() if "/" not in path)
         tables = copy(_checked_once(own_files, version))
         report.include(tables._report)
@@ -151,7 +156,7 @@ class MarketTables:
         return None if self.plants is None else {name: plant["capacity_mw"] for name, plant in self.plants.items()}
 
     def market(self) -> StandingInputs:
-        """Raises the report's problems, if it has any."""
+        """Builds the market, or raises InputProblems if the report has any."""
         self._report.raise_problems()
         settings = Settings(**self.settings)
         products = tuple((self._products or {}).values()) or ONE_PRODUCT
@@ -170,6 +175,7 @@ class MarketTables:
             unit_rows=list((self.units or {}).values()),
             reserve_offer_rows=self._reserve_offers,
             line_places={name: (self._paths["lines"], line["row"]) for name, line in (self.lines or {}).items()},
+            settings_text=settings_text(self._files[SETTINGS_FILE]),
         )
 
     def _read(self, declared: TableFile, known: KnownNames) -> InputTable | None:
@@ -184,6 +190,7 @@ class MarketTables:
         return None
 
     def _by_name(self, table: InputTable | None, key: str, *rules: Any) -> Named:
+        """Validates a table, and returns its rows sorted by the name in the column `key`."""
         if table is None:
             return None
         if not table.records and key in ("line", "unit"):
@@ -210,7 +217,7 @@ class MarketTables:
         for names in Spellings(areas).lookalikes():
             rows = [[record["row"] for record in table.records if record["area"] == name] for name in names]
             cause = f"the areas {' and '.join(map(quoted, names))} look like one; spell it one way, or rename one"
-            self._report.problem(table.file, cause, sorted(rows, key=len)[0])
+            self._report.problem(table.file, cause, min(rows, key=len))  # the rarer spelling is the likely slip
         return buses
 
     def _read_lines(self) -> Named:
@@ -220,8 +227,9 @@ class MarketTables:
         table = self._read(declarations.LINES, self.names)
         if table:
             plain = {record["row"] for record in table.records if not is_flow_based(record)}
-            if 0 < len(rows := plain.intersection(table.blanks.get("reactance", []))) < len(plain):
-                self._report.note(table.file, "reactance is empty, so the line is controllable", rows)
+            controllable = plain.intersection(table.blanks.get("reactance", []))
+            if 0 < len(controllable) < len(plain):
+                self._report.note(table.file, "reactance is empty, so the line is controllable", controllable)
             check_lines(table.records, self.buses or (), self._report)
             check_settings(table.records, self.settings, self._files.get(SETTINGS_FILE, b""), self._report)
         return self._by_name(table, "line", two_ends)
@@ -234,7 +242,7 @@ class MarketTables:
         return self._by_name(table, "plant", _not_reserved("plant", "period_start", "scenario", "probability"))
 
     def _joined_areas(self) -> dict[str, tuple[str, str]] | None:
-        """The two areas of each border; None if a problem hides some."""
+        """Returns the two areas of each border, or None if a problem hides some of the borders."""
         if self.buses is None or self.lines is None:
             return None
         joined = {}
@@ -260,7 +268,7 @@ class MarketTables:
         return table.records
 
     def _read_products(self) -> dict[str, ReserveProduct] | None:
-        """Empty without the file, and None if it is unreadable."""
+        """Returns the products by name: none without products.csv, and None if it is unreadable."""
         if declarations.PRODUCTS.name not in self._paths:
             return {}
         table = self._read(declarations.PRODUCTS, {})
@@ -281,11 +289,13 @@ class MarketTables:
         return table.records
 
     def _match_weights(self) -> None:
+        """Spells the fairness weights' parties as the market does, and requires one weight for each party."""
         weights = self.settings.get("fairness")
         if not isinstance(weights, dict) or self.areas is None:
             return
         parties = sorted({area.party for area in self._areas.values() if area.party})
-        spellings, matched = Spellings(parties), {}
+        spellings = Spellings(parties)
+        matched = {}
         for name, weight in weights.items():
             if (party := spellings.find(name)) is None:
                 what = "an area" if parties == self.areas else "a party"
@@ -301,7 +311,7 @@ class MarketTables:
 
 
 def _not_reserved(key: str, *columns: str) -> Any:
-    """Buses and plants head columns in the day's files, beside columns of ours."""
+    """Makes the check that no bus or plant is named like a fixed column, since its name heads a column too."""
     reserved = {squashed(column) for column in columns}
     return rule(
         lambda rows: rows[key].map(lambda name: squashed(name or "") not in reserved),

@@ -15,7 +15,7 @@ _FOLDERS = {"paper": "starter", "zonal": "zonal", "nordic": "nordic", "baltic": 
 
 
 def write_starter_market(market_dir: Path, example: ExampleName = "paper") -> list[str]:
-    """Write an example into a folder, and list its days. A file there that differs from it is never replaced."""
+    """Writes an example into a folder, and returns its days. A file there with other content is never replaced."""
     source = Path(templates.__file__).parent / _FOLDERS[example]
     files = {path.relative_to(source).as_posix(): path.read_bytes() for path in source.rglob("*.*")}
     write_files(market_dir, files, replace=False)

@@ -1,4 +1,4 @@
-"""Where a shortage price lets a day clear although reserve is lacking. A slip in the files looks just the same."""
+"""Notes where too little reserve is offered. A shortage price lets such a day clear, so a slip would go unseen."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,24 +12,27 @@ _ROUNDING_MW = 1e-9
 
 
 def reserve_that_is_lacking(periods: Sequence[Period]) -> list[str]:
-    """Each remark once, with the most MW of any period. Only for a market with named products or limits."""
+    """Returns each remark once, with the most MW of any period. Periods without products or limits are skipped."""
     missing_mw: dict[str, list[float]] = defaultdict(list)
     for period in periods:
         if period.has_products_or_limits:
             for remark, mw in _lacking_in(period):
-                missing_mw[remark].append(mw)
+                if mw > _ROUNDING_MW:
+                    missing_mw[remark].append(mw)
     return [
         f"{remark}, by up to {max(mw):.6g} MW in {len(mw)} of {len(periods)} periods; what is missing is a shortage"
         for remark, mw in missing_mw.items()
     ]
 
 
-def _lacking_in(period: Period) -> list[tuple[str, float]]:
-    may_fall_short = [auction for auction in period.auctions if auction.product in period.shortage_prices]
-    return [(remark, mw) for auction in may_fall_short for remark, mw in _lacking(period, auction) if mw > _ROUNDING_MW]
+def _lacking_in(period: Period) -> Iterator[tuple[str, float]]:
+    for auction in period.auctions:
+        if auction.product in period.shortage_prices:
+            yield from _lacking(period, auction)
 
 
 def _lacking(period: Period, auction: Auction) -> Iterator[tuple[str, float]]:
+    """Yields a remark for each requirement and limit, with the MW that are missing. These are negative if none are."""
     offered = dict.fromkeys(period.areas, 0.0)
     for unit in period.units:
         offered[period.area_of[unit.bus]] += unit.reserve[auction].mw

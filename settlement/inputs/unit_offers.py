@@ -1,6 +1,6 @@
-"""What each unit offers, from the four tables that may say so.
+"""Works out what each unit offers, from the four tables that may say so.
 
-Each of these goes before the next: a day's reserve_offers.csv, the market's, a day's offers.csv, and units.csv.
+Each of these overrides the next: a day's reserve_offers.csv, the market's, a day's offers.csv, and units.csv.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,11 +15,12 @@ from tieline.settlement.inputs.problems import ProblemLog, quoted
 from tieline.settlement.inputs.reading.table import InputRow
 
 OFFER_COLUMNS = [column.name for column in declarations.OFFER]
+RESERVE_OFFER_COLUMNS = [column.name for column in declarations.RESERVE_OFFER]
 _ROUNDING_MW = 1e-9
 
 
 def unit_of(row: InputRow, products: Sequence[ReserveProduct]) -> Unit:
-    """From its row in units.csv, whose reserve is that of the first product."""
+    """Builds a unit from its row in units.csv, whose reserve is that of the first product."""
     nothing = {auction: Offer(0.0, 0.0) for product in products for auction in product.auctions}
     return Unit(
         row["unit"], row["bus"], row["capacity_mw"], row["energy_price"], nothing | _offers(products[0].name, row)
@@ -27,7 +28,7 @@ def unit_of(row: InputRow, products: Sequence[ReserveProduct]) -> Unit:
 
 
 def offer_columns(unit: Unit, product: str) -> dict[str, float]:
-    """A unit's offers of energy and of one product, as units.csv would have them."""
+    """Returns a unit's offers of energy and of one product, as the columns of units.csv."""
     columns = {"capacity_mw": unit.capacity_mw, "energy_price": unit.energy_price}
     for part in Offer._fields:
         columns |= {
@@ -37,7 +38,7 @@ def offer_columns(unit: Unit, product: str) -> dict[str, float]:
 
 
 def with_offers(units: Mapping[str, Unit], first_product: str, rows: Iterable[InputRow]) -> dict[str, Unit]:
-    """With the rows of offers.csv, in which an empty cell changes nothing."""
+    """Returns the units with the rows of offers.csv applied. An empty cell changes nothing."""
     changed = dict(units)
     for row in rows:
         unit = units[row["unit"]]
@@ -50,6 +51,7 @@ def with_offers(units: Mapping[str, Unit], first_product: str, rows: Iterable[In
 
 
 def with_reserve_offers(units: Mapping[str, Unit], rows: Iterable[InputRow]) -> dict[str, Unit]:
+    """Returns the units with the rows of reserve_offers.csv applied. A later row overrides an earlier one."""
     changed = dict(units)
     for row in rows:
         unit = changed[row["unit"]]
@@ -58,15 +60,16 @@ def with_reserve_offers(units: Mapping[str, Unit], rows: Iterable[InputRow]) -> 
 
 
 def within_capacity(unit: Unit) -> Unit:
-    """A unit that is out sells no reserve, and one that is partly out no more than it has left."""
+    """Caps each of a unit's reserve offers at its capacity, so that a unit that is out sells none."""
     reserve = {auction: Offer(min(offer.mw, unit.capacity_mw), offer.price) for auction, offer in unit.reserve.items()}
     return replace(unit, reserve=reserve)
 
 
 def refuse_oversold(units: Iterable[Unit], tables: Iterable[Iterable[InputRow]], report: ProblemLog) -> None:
-    """The products clear one by one, so nothing else keeps a unit from selling more than it has.
+    """Refuses a unit whose reserve offers add up to more than its capacity.
 
-    The problem is that of the first of the `tables` to have a row for the unit.
+    The products clear one by one, so nothing else keeps a unit from selling more than it has. The problem is reported
+    in the first of the `tables` that has a row for the unit.
     """
     for unit in units:
         offered_mw = fsum(offer.mw for offer in unit.reserve.values())

@@ -1,4 +1,4 @@
-"""What lies in a day's folder where nothing reads it, as unzipping or a backup leaves it."""
+"""Finds files in a day's folder that nothing reads, such as those that unzipping or a backup leaves."""
 
 from datetime import date
 from pathlib import Path
@@ -13,17 +13,20 @@ _KNOWN = {"cleared", *(table.name for table in TABLES)}
 
 
 def check_nothing_unread(market_dir: Path, day: date) -> tuple[str, ...]:
-    """A file with a name that Tieline knows is refused, and any other table gets a note."""
-    report, folder = ProblemLog(), market_dir / day_folder(day)
+    """Refuses an unread file that is named like one of Tieline's tables. Returns notes on other unread data."""
+    report = ProblemLog()
+    folder = market_dir / day_folder(day)
     if (market_dir / "days" / day_folder(day)).is_dir():
         report.problem(
             f"days/{day_folder(day)}", f"is a folder that Tieline does not read; move its files to {day_folder(day)}"
         )
     for path in sorted(folder.rglob("*")):
-        *folders, _ = parts = path.relative_to(folder).parts
+        parts = path.relative_to(folder).parts
+        folders = parts[:-1]
         if path.is_dir() or any(LEFT_BY_PROGRAMS.search(part) or part == "__MACOSX" for part in parts):
             continue
-        shown, suffix = path.relative_to(market_dir).as_posix().encode(errors="replace").decode(), path.suffix.lower()
+        shown = path.relative_to(market_dir).as_posix().encode(errors="replace").decode()
+        suffix = path.suffix.lower()
         is_known = nearest(stem_of(path.name), _KNOWN, cutoff=0.85) is not None
         if not folders or (len(folders) == 1 and may_mean_cleared(folders[0])):  # loading reports these folders' tables
             if suffix in _OTHER_DATA and stem_of(path.name) == "cleared":

@@ -1,4 +1,4 @@
-"""A sheet's cells as names, numbers and instants. A cell that cannot be read is reported, and becomes None."""
+"""Reads a sheet's cells as names, numbers and instants. A cell that cannot be read is reported, and becomes None."""
 
 import math
 import re
@@ -24,9 +24,10 @@ from tieline.settlement.inputs.reading.times import (
 def read_cells(
     sheet: Sheet, columns: Mapping[int, Column], conventions: Conventions, report: ProblemLog
 ) -> dict[int, list[Any]]:
-    """The values of each column, by its position, in the order of the sheet's rows."""
+    """Returns the values of each column, by its position, in the order of the sheet's rows."""
     reader = _Reader(sheet, columns, conventions, report)
     values = {position: reader.names(position) for position, column in columns.items() if column.kind == "name"}
+    # Rows with the same names form one series in time.
     series_of_row = list(zip(*values.values(), strict=True)) or [()] * len(sheet.rows)
     for position, column in columns.items():
         if column.kind == "time":
@@ -42,7 +43,10 @@ class _Reader:
     def __init__(
         self, sheet: Sheet, columns: Mapping[int, Column], conventions: Conventions, report: ProblemLog
     ) -> None:
-        self._sheet, self._columns, self._conventions, self._report = sheet, columns, conventions, report
+        self._sheet = sheet
+        self._columns = columns
+        self._conventions = conventions
+        self._report = report
         self._readings: dict[tuple[str, str], Readings] = {}  # by kind of column, and text
         for position, column in columns.items():
             if column.is_number:
@@ -54,7 +58,9 @@ class _Reader:
         self._mark = DecimalMark(found, sheet.comma_separated, conventions.decimal_mark)
 
     def each(self, position: int, read: Callable[[Cell], Any]) -> list[Any]:
-        column, cells = self._columns[position], self._sheet.column(position)
+        """Applies `read` to a column, once for each distinct cell, and reports the rows that it refuses."""
+        column = self._columns[position]
+        cells = self._sheet.column(position)
         values: dict[Cell, Any] = {}
         causes = {}
         for cell in set(cells):
@@ -85,20 +91,15 @@ class _Reader:
         return self.each(position, read)
 
     def numbers(self, position: int) -> list[Any]:
-        column, currency = self._columns[position], self._conventions.currency
-        for row, cells in self._sheet.rows.items() if column.kind in ("mw", "money") else ():
-            unit = getattr(cells[position], "unit", "")
-            if unit and not column.is_in(unit, currency):
-                cause = (
-                    f"{column.name} is shown in {quoted(unit)}, which is not its unit; correct the figure or its format"
-                )
-                self._report.problem(self._sheet.file, cause, [row])
+        column = self._columns[position]
+        if column.kind in ("mw", "money"):
+            self._refuse_other_units(position)
 
         def read(cell: Cell) -> float | None:
             if not isinstance(cell, str):
                 if not math.isfinite(cell):
                     raise Unreadable(f"{quoted(cell)} is not a number")
-                return cell + 0.0
+                return cell + 0.0  # never -0.0
             found = self._readings[column.kind, cell]
             if not found and column.kind == "money" and self._conventions.currency and re.search("[€$£]", cell):
                 raise Unreadable(f"{quoted(cell)} is not an amount in the market's {self._conventions.currency}")
@@ -115,7 +116,8 @@ class _Reader:
         known = self._conventions
         zone = zone_in_label(self._sheet.labels[position]) or known.zone or UTC
         day_first = is_day_first(map(cell_text, set(self._sheet.column(position))), known.day)
-        day_first = known.day_first if day_first is None else day_first
+        if day_first is None:
+            day_first = known.day_first
 
         def read(cell: Cell) -> list[datetime]:
             return instants(read_time(cell_text(cell), zone, known.day, day_first), zone)
@@ -130,14 +132,26 @@ class _Reader:
             self._place_repeated_hour(moments, candidates, series_of_row, zone)
         return moments
 
+    def _refuse_other_units(self, position: int) -> None:
+        """Reports the cells of a workbook whose format shows a unit that is not the column's."""
+        column = self._columns[position]
+        for row, cells in self._sheet.rows.items():
+            unit = getattr(cells[position], "unit", "")
+            if unit and not column.is_in(unit, self._conventions.currency):
+                cause = (
+                    f"{column.name} is shown in {quoted(unit)}, which is not its unit; correct the figure or its format"
+                )
+                self._report.problem(self._sheet.file, cause, [row])
+
     def _only_gaps(self, cells: Sequence[Cell]) -> bool:
-        """Some exports keep an empty row for the hour that spring skips."""
+        """Whether all of a row's numbers are gaps. Some exports keep such a row for the hour that spring skips."""
         numbers = {position: column for position, column in self._columns.items() if column.is_number}
         return bool(numbers) and all(column.gaps and is_gap(cell_text(cells[at])) for at, column in numbers.items())
 
     def _place_repeated_hour(
         self, moments: list[Any], candidates: list[Any], series_of_row: Sequence[Hashable], zone: tzinfo
     ) -> None:
+        """Fills in the `moments` of the autumn hour that comes twice, from the order of each series' rows."""
         rows = list(self._sheet.rows)
         members = defaultdict(list)
         for index, series in enumerate(series_of_row):

@@ -1,4 +1,4 @@
-"""What a table should hold, and which of a file's columns is which."""
+"""Describes what a table should hold, and finds which of a file's columns is which."""
 
 import re
 from collections.abc import Collection
@@ -15,12 +15,13 @@ from tieline.settlement.inputs.reading.sheet import Sheet, cell_text
 
 _SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£", "PLN": "zł", "CZK": "Kč", "DKK": "kr", "NOK": "kr", "SEK": "kr"}
 _ZONE_AFTER_LABEL = re.compile(r"[ _]*[\[(]?(utc|gmt|local( time)?|[cew]es?t(/[cew]est)?)([+-][\d:]+)?[\])]?$", re.I)
+_SUGGESTIONS = 20  # for one table; finding one is slow among thousands of names
 _WITH_UNIT = re.compile(r"(.*\S) *[\[(]([^\[\]()]+)[\])]")
 
 
 @dataclass(frozen=True)
 class Conventions:
-    """What is known about a file from outside it. What the file itself shows goes first."""
+    """What is known about a file from outside it. Whatever the file itself shows overrides this."""
 
     encoding: str | None = None
     decimal_mark: str | None = None
@@ -39,7 +40,10 @@ class Range:
 
 @dataclass(frozen=True)
 class Column:
-    """A "name" is checked for stray characters; a "text" is not. The kinds after "time" are numbers."""
+    """One column's type and rules.
+
+    Of the kinds, a "name" is checked for stray characters and a "text" is not. Those after "time" are numbers.
+    """
 
     name: str
     kind: Literal["name", "text", "time", "number", "mw", "money", "share"]
@@ -52,16 +56,16 @@ class Column:
     unit: str = ""
     meaning: str = ""
     since: int = 1  # the first version of the inputs that reads it
-    also_called: frozenset[str] = frozenset()  # while it is left out, a column with one of these words may be it
-    refuses_gap_words: bool = False  # "n/a" or the like would be taken for a name, where an empty cell is meant
-    claims_figures: bool = False  # while it is left out, any unknown column of figures may be meant as it
+    also_called: frozenset[str] = frozenset()  # if it is absent, an unknown column with such a word is refused
+    refuses_gap_words: bool = False  # "n/a" or the like is refused, as it would be taken for a name
+    claims_figures: bool = False  # if it is absent, any unknown column of figures is refused
 
     @property
     def is_number(self) -> bool:
         return self.kind not in ("name", "text", "time")
 
     def units(self, currency: str | None) -> tuple[str, ...]:
-        """What may be written beside a value."""
+        """Returns the units that may be written beside a value."""
         money = tuple(filter(None, (currency, _SYMBOLS.get(currency or ""))))
         return {"mw": ("MW",), "share": ("%",), "money": money}.get(self.kind, ())
 
@@ -70,16 +74,18 @@ class Column:
         unit = unit.strip("[]() ")
         if self.kind == "money":
             return re.sub(r" ?/ ?MW(/? ?h)?$", "", unit) in (*self.units(currency), "", "-")
-        return unit in ("", "-", *(("MW", "mw") if self.kind == "mw" else ("pu", "p.u.")))
+        if self.kind == "mw":
+            return unit in ("", "-", "MW", "mw")
+        return unit in ("", "-", "pu", "p.u.")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """After its fixed columns a table may have one for each of `series`, which `series_of` words."""
+    """The columns that a table should have: fixed ones, and perhaps one for each name in `series`."""
 
     columns: tuple[Column, ...]
     series: Collection[str] | None = None  # None with `series_of` set: their file was unreadable, so any will do
-    series_of: str | None = None
+    series_of: str | None = None  # what those names are, for messages: "a bus in buses.csv"
     max_rows: int = limits.ROWS
     max_bytes: int = limits.FILE_BYTES
     max_rows_at_a_time: int = limits.ROWS  # checked before any number is read
@@ -97,17 +103,23 @@ class Layout:
         return Spellings(self.series or ())
 
     def fixed_column(self, label: str, currency: str | None) -> Column | None:
+        """Returns the fixed column that a label names. The label may end in a time zone, or in a unit that fits."""
         if len(label) > limits.NAME_CHARACTERS:
             return None
         if column := self._by_label.get(squashed(label)):
             return column
-        if (column := self._by_label.get(squashed(_ZONE_AFTER_LABEL.sub("", label)))) and column.kind == "time":
+        column = self._by_label.get(squashed(_ZONE_AFTER_LABEL.sub("", label)))
+        if column and column.kind == "time":
             return column
-        if (split := _WITH_UNIT.fullmatch(label)) and (column := self._by_label.get(squashed(split[1]))):
-            return column if column.is_in(split[2], currency) else None
+        if with_unit := _WITH_UNIT.fullmatch(label):
+            name, unit = with_unit.groups()
+            column = self._by_label.get(squashed(name))
+            if column and column.is_in(unit, currency):
+                return column
         return None
 
     def series_column(self, label: str) -> Column | None:
+        """Returns the column of the series that a label names, with or without "MW" after the name."""
         if self.series_of is None or not label:
             return None
         name = label if self.series is None else self._series.find(label)
@@ -119,10 +131,11 @@ class Layout:
 def place_columns(
     sheet: Sheet, layout: Layout, currency: str | None, report: ProblemLog
 ) -> tuple[dict[int, Column], dict[int, Column]]:
-    """The fixed columns and the series, by position. Every other column is reported, as a problem or a note."""
+    """Returns the fixed columns and the series, by position. Any other column is reported, as a problem or a note."""
     fixed: dict[int, Column] = {}
     series: dict[int, Column] = {}
-    taken, unknown = set(), []
+    taken = set()
+    unknown = []
     for position, label in enumerate(sheet.labels):
         column = layout.fixed_column(label, currency)
         group = fixed if column else series
@@ -141,7 +154,7 @@ def place_columns(
     unused = [column.name for column in absent] + [name for name in layout.series or () if name not in taken]
     for count, position in enumerate(unknown):
         if sheet.labels[position]:
-            _report_unknown(sheet, position, layout, absent, unused if count < 20 else [], report)
+            _report_unknown(sheet, position, layout, absent, unused if count < _SUGGESTIONS else [], report)
         else:
             _report_unlabelled(sheet, position, report)
     return fixed, series
@@ -150,7 +163,7 @@ def place_columns(
 def _report_unknown(
     sheet: Sheet, position: int, layout: Layout, absent: list[Column], unused: list[str], report: ProblemLog
 ) -> None:
-    """A column of remarks is harmless. One that may be meant as a column of ours is not."""
+    """Refuses an unknown column if it may be meant as a declared one. Otherwise notes that it is not used."""
     label = sheet.labels[position]
     texts = {cell_text(cell) for cell in sheet.column(position)} - {""}
     has_figures = any(is_gap(text) or readings(text, ("MW", "%")) for text in texts)
@@ -158,17 +171,20 @@ def _report_unknown(
     # A column that a later version added must be nearly spelt out, or it would outlaw spare ones that were fine before.
     added = [column.name for column in absent if column.since > 1]
     resembles = nearest(label, set(unused) - set(added)) or nearest(label, added, cutoff=0.85)
+    with_its_values = [column.name for column in absent if _are_choices(texts, column)]
+    with_its_words = [column.name for column in absent if column.also_called & _words(label)]
     if layout.series_of and (has_figures or resembles):
         cause = f"the column {quoted(label)} is not {layout.series_of}{suggestion(label, unused)}"
     elif resembles:
         cause = f"the column {quoted(label)} is unknown{suggestion(label, unused)}"
-    elif texts and (meant := [each.name for each in absent if _are_choices(texts, each)]):
-        cause = f"the column {quoted(label)} is unknown, but has the values of {meant[0]}; name it so, or remove it"
+    elif texts and with_its_values:
+        meant = with_its_values[0]
+        cause = f"the column {quoted(label)} is unknown, but has the values of {meant}; name it so, or remove it"
     elif layout.refused and layout.refused.fullmatch(squashed(label)):
         cause = f"the column {quoted(label)} looks as if it changed what a row means, but is not read here"
         cause += f"{suggestion(label, added)}; remove it, or rename it if it is only a remark"
-    elif texts and (meant := [each.name for each in absent if each.also_called & _words(label)]):
-        cause = f"the column {quoted(label)} is unknown; name it {either(meant)}, or remove it"
+    elif texts and with_its_words:
+        cause = f"the column {quoted(label)} is unknown; name it {either(with_its_words)}, or remove it"
     elif has_figures and wanted:
         cause = f"the column {quoted(label)} is unknown; remove it, or name it one of {', '.join(wanted)}"
     else:
@@ -182,7 +198,8 @@ def _words(label: str) -> set[str]:
 
 
 def _are_choices(texts: set[str], column: Column) -> bool:
-    if column.among == ("yes", "no"):  # any remark may be that
+    """Whether all the texts are among the column's fixed choices, such as "up" and "down"."""
+    if column.among == ("yes", "no"):  # any column of remarks may hold these
         return False
     return not column.refers_to and all(map(Spellings(column.among or ()).find, texts))
 

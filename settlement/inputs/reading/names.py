@@ -1,4 +1,4 @@
-"""Names are text. A reference may differ from the name in letter case and spacing, where that leaves no doubt."""
+"""Reads and compares names. A reference may differ from the name in case and spacing, where that leaves no doubt."""
 
 import re
 import unicodedata
@@ -15,7 +15,7 @@ _NOT_A_NAME = re.compile(r"-|#(N/A|NV|(REF|VALUE|DIV/0|NULL|NUM|BEZUG|WERT)!|NAM
 
 
 def tidy(text: str) -> str:
-    """Without what nobody can see: outer spaces, zero-width marks, and how an accent is stored."""
+    """Removes the differences that nobody can see: outer spaces, zero-width marks, and how an accent is stored."""
     return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
@@ -32,7 +32,10 @@ def read_name(text: str) -> str:
 
 
 def loose(name: str) -> str:
-    """What two spellings of one name have in common. A spreadsheet may have written bus 101 as 101.0 or 1.01E+02."""
+    """Returns the form that all spellings of a name have in common.
+
+    A spreadsheet may have written bus 101 as 101.0 or 1.01E+02, so those come to 101 too.
+    """
     folded = re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold())
     if re.fullmatch(r"[1-9]\d*\.0+|[1-9](\.\d+)?e\+0\d", folded, re.ASCII):
         return f"{float(folded):.15g}" if len(folded) < 16 else folded
@@ -40,24 +43,25 @@ def loose(name: str) -> str:
 
 
 def squashed(label: str) -> str:
-    """A column's or setting's label without case, spaces or punctuation: "Capacity (MW)" is capacity_mw."""
+    """Returns a label without case, spaces or punctuation, so that "Capacity (MW)" matches capacity_mw."""
     return re.sub(r"[^\w%€$£]|_", "", unicodedata.normalize("NFKC", label).casefold())
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """Returns the known name that is most like `name`, or None if none is close."""
     by_spelling = {loose(other).lstrip("0"): other for other in sorted(known)}
     close = get_close_matches(loose(name).lstrip("0")[: limits.NAME_CHARACTERS], by_spelling, n=1, cutoff=cutoff)
     return by_spelling[close[0]] if close else None
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """Returns " (is it 'x'?)" to end a message about an unknown name, or nothing if no known name is close."""
     near = nearest(name, known)
     return "" if near is None else f" (is it {quoted(near)}?)"
 
 
 class Spellings:
-    """Finds which of some names is meant."""
+    """A set of names that can be looked up by any of their `loose` spellings."""
 
     def __init__(self, names: Collection[str]) -> None:
         self._exact = set(names)
@@ -66,10 +70,12 @@ class Spellings:
             self._loose[loose(name)].append(name)
 
     def find(self, text: str) -> str | None:
+        """Returns the name that the text means, or None if it fits none or several."""
         if text in self._exact:
             return text
         matches = self._loose.get(loose(text), [])
         return matches[0] if len(matches) == 1 else None
 
     def lookalikes(self) -> list[list[str]]:
+        """Returns the groups of names that differ only in spelling."""
         return sorted(sorted(names) for names in self._loose.values() if len(names) > 1)

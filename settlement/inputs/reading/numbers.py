@@ -1,4 +1,4 @@
-"""Numbers as people write them. Whether 1.234 is about one or about a thousand is settled for a whole file."""
+"""Reads numbers as people write them. Whether 1.234 is about one or about a thousand is decided for a whole file."""
 
 import math
 import re
@@ -8,24 +8,9 @@ from decimal import Decimal
 from tieline.settlement.inputs.problems import Unreadable, quoted
 
 _GAPS = {"", "-", "--", "—", "n/e", "n/a", "na", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
-_MORE_GAPS = {
-    "nd",
-    "n.d.",
-    "n/d",
-    "n.a",
-    "n.e.",
-    "k.a.",
-    "n.v.",
-    "?",
-    "..",
-    "...",
-    "…",
-    "tbd",
-    "nil",
-    "(blank)",
-    "(empty)",
-}
-_MORE_GAPS |= {"missing", "unknown", "not available", "not applicable", "no data"}
+_MORE_GAPS = {"nd", "n.d.", "n/d", "n.a", "n.e.", "k.a.", "n.v.", "?", "..", "...", "…", "tbd", "nil"}
+_MORE_GAPS |= {"(blank)", "(empty)", "missing", "unknown", "not available", "not applicable", "no data"}
+# Turns full-width characters, and typographic dashes, apostrophes and thin spaces, into ASCII.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans("−–’\u2009", "--' ")
 _BY_DECIMAL_MARK = {
     mark: re.compile(
@@ -40,16 +25,20 @@ Readings = dict[str, float]  # a text's value under each decimal mark that it fi
 
 
 def is_gap(text: str) -> bool:
+    """Whether a text says that a value is missing. Stored days depend on this list, so it must not change."""
     return text.translate(_PLAIN).casefold() in _GAPS
 
 
 def is_gap_word(text: str) -> bool:
-    """Wider than `is_gap`, which must stay as it is for the days that are stored."""
+    """Whether a text says that a value is missing, by a longer list of words than that of `is_gap`."""
     return is_gap(text) or text.casefold() in _MORE_GAPS
 
 
 def readings(text: str, units: Iterable[str] = ()) -> Readings:
-    """`units` may stand before or after the number. Among them, "%" divides it by 100."""
+    """Returns the text's value under each decimal mark that it fits. It is empty if the text is no number.
+
+    One of `units` may stand before or after the number. The unit "%" divides it by 100.
+    """
     if len(text) > 64:
         return {}
     text = text.translate(_PLAIN)
@@ -70,16 +59,18 @@ def readings(text: str, units: Iterable[str] = ()) -> Readings:
 
 
 class DecimalMark:
-    """A file's decimal mark, from those of its numbers that fit only one."""
+    """A file's decimal mark, worked out from those of its numbers that fit only one mark."""
 
     def __init__(self, numbers: Iterable[tuple[str, Readings]], comma_separated: bool, stated: str | None) -> None:
         self._examples: dict[str, list[str]] = {}
         for text, found in numbers:
             if len(found) == 1:
                 self._examples.setdefault(next(iter(found)), []).append(text)
-        self._comma_separated, self._stated = comma_separated, stated
+        self._comma_separated = comma_separated
+        self._stated = stated
 
     def value(self, text: str, found: Readings) -> float:
+        """Chooses among the text's readings. Raises Unreadable if the file leaves the choice in doubt."""
         if not found:
             raise Unreadable(f"{quoted(text)} is not a number")
         if len(self._examples) == 2 and len(found) == 1:
@@ -107,8 +98,11 @@ class DecimalMark:
 
 
 def _split_sign(text: str) -> tuple[str, str]:
+    """Returns the sign and the rest of the text. Both (60) and 60- are negative."""
     if text.startswith("(") and text.endswith(")"):
         return "-", text[1:-1].strip()
     if text.startswith(("-", "+")):
         return text[0], text[1:].strip()
-    return ("-", text[:-1].strip()) if text.endswith("-") else ("", text)
+    if text.endswith("-"):
+        return "-", text[:-1].strip()
+    return "", text

@@ -25,6 +25,8 @@ _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"')
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table's cells under their labels, before they are read as names, numbers or times."""
+
     file: str
     header_row: int
     labels: list[str]  # "" above a column that has none
@@ -46,9 +48,10 @@ def read_sheet(
     max_bytes: int = limits.FILE_BYTES,
     as_shown: bool = True,
 ) -> Sheet:
-    """The header is the first row with the most cells that `is_label` knows. `expected` words them for a message.
+    """Finds the table in the bytes of a text file or a workbook.
 
-    Without `as_shown`, a workbook's merged cells and formats are ignored, as they were for days that are stored.
+    The header is the first row with the most cells that `is_label` knows. `expected` lists those labels for a message.
+    Without `as_shown`, merged cells and formats are ignored, as versions 1 and 2 of the inputs require.
     """
     if len(data) > max_bytes:
         raise Unreadable(f"is larger than the limit of {max_bytes // 10**6} MB")
@@ -80,16 +83,23 @@ def _filled(row: Sequence[Cell]) -> list[str]:
 
 
 def _find_header(rows: Iterable[Sequence[Cell]], is_label: IsLabel) -> tuple[int, int]:
-    """How many labels the best row has, and where it is."""
+    """Returns the highest number of known labels in one row, and the position of the first such row."""
     head = islice(rows, limits.ROWS_ABOVE_HEADER + 1 if is_label else 1)
-    most, best = 0, 0
+    most = 0
+    best = 0
     for position, row in enumerate(head):
-        if len(row) > most and (count := sum(map(is_label or bool, set(_filled(row[: limits.COLUMNS]))))) > most:
-            most, best = count, position
+        if len(row) <= most:
+            continue
+        texts = set(_filled(row[: limits.COLUMNS]))
+        count = len(list(filter(is_label, texts)))
+        if count > most:
+            most = count
+            best = position
     return most, best
 
 
 def _worksheet(file: str, data: bytes, is_label: IsLabel, as_shown: bool, report: ProblemLog) -> Rows:
+    """Returns the rows of the worksheet with the most known labels. Among equals, one named like the file is read."""
     from tieline.settlement.inputs.reading.workbook import read_workbook
 
     book = read_workbook(data, with_formats=as_shown)
@@ -101,24 +111,32 @@ def _worksheet(file: str, data: bytes, is_label: IsLabel, as_shown: bool, report
     if len(best) > 1 and known[best[0]]:
         names = listed([quoted(name) for name in best])
         raise Unreadable(f"the sheets {names} all look like this table; keep one, or name it {quoted(stem)}")
-    if sum(map(bool, sheets.values())) > 1:
+    if len([rows for rows in sheets.values() if rows]) > 1:
         report.note(file, f"only the sheet {quoted(best[0])} was read")
-    if best and as_shown and book[best[0]].merged:
-        _fill_merged(*book[best[0]], _find_header(sheets[best[0]], is_label)[1])
-    return sheets[best[0]] if best else []
+    if not best:
+        return []
+    chosen = book[best[0]]
+    if as_shown and chosen.merged:
+        _, header = _find_header(chosen.rows, is_label)
+        _fill_merged(chosen.rows, chosen.merged, header)
+    return chosen.rows
 
 
 def _fill_merged(
     rows: list[list[Cell]], merged: Iterable[tuple[tuple[int, int], tuple[int, int]]], header: int
 ) -> None:
-    """A merged cell holds for each row and named column that it covers. One alone in its row is a heading."""
-    counts, filled = [len(_filled(row)) for row in rows], 0
+    """Copies each merged cell's value into the rows and named columns that it covers, except blank rows."""
+    counts = [len(_filled(row)) for row in rows]
+    filled = 0
     for (top, left), (bottom, right) in merged:
-        if not (header < top < len(rows) and left < len(rows[top])) or (counts[top] == 1 and top == bottom):
+        if not (header < top < len(rows) and left < len(rows[top])):
+            continue
+        if counts[top] == 1 and top == bottom:  # alone in its row, it is a heading
             continue
         columns = [at for at in range(left, min(right + 1, len(rows[top]))) if rows[header][at] != ""]
         covered = range(top, min(bottom + 1, len(rows)))
-        if (filled := filled + len(covered) * (right + 1 - left)) > limits.CELLS:
+        filled += len(covered) * (right + 1 - left)
+        if filled > limits.CELLS:
             raise Unreadable(f"has more than the limit of {limits.CELLS:,} merged cells")
         for row, at in product(covered, columns):
             if counts[row]:
@@ -126,6 +144,7 @@ def _fill_merged(
 
 
 def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
+    """Returns the separator that gives the header the most known labels, and the rows split by it."""
     text = re.sub(r"\Asep=.(?=\n)|^```\w*$", "", text, flags=re.MULTILINE)  # a hint for Excel; a pasted code fence
     last = len(text.rstrip(f"\n {_SEPARATORS}"))  # Excel may save a million rows of bare separators
     text = text[:last] + text[last:].partition("\n")[0] + "\n"
@@ -148,9 +167,8 @@ def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
         return known, len(head[position])
 
     present = [separator for separator in _SEPARATORS if separator in text]
-    has_columns = any(
-        fit(separator)[0] > 1 for separator in present
-    )  # the others can then not win, and are slow to try
+    # If one of these gives several known labels, the absent ones cannot win, and they are slow to try.
+    has_columns = any(fit(separator)[0] > 1 for separator in present)
     separator = max(present if has_columns else _SEPARATORS, key=fit)
     try:
         return separator, list(records(separator, strict=True))
@@ -159,18 +177,26 @@ def _separated(text: str, is_label: IsLabel) -> tuple[str, Rows]:
 
 
 def _without_outer_quotes(text: str) -> str:
-    """A spreadsheet that expected another separator saves each whole line as one quoted cell."""
+    """Unquotes a text in which each line is one quoted cell.
+
+    A spreadsheet that expected another separator saves a table like that.
+    """
     lines = []
     for line in io.StringIO(text):
         whole = _QUOTED_LINE.fullmatch(line.rstrip("\n;,"))
         if line.strip() and not whole:
             return text
         lines.append(whole[1].replace('""', '"') if whole else "")
-    return "\n".join(lines) + "\n" if any(mark in line for line in lines[:1] for mark in _SEPARATORS) else text
+    if lines and any(mark in lines[0] for mark in _SEPARATORS):
+        return "\n".join(lines) + "\n"
+    return text
 
 
 def _with_loose_quotes(records: Iterable[list[str]]) -> Rows:
-    """A space after a closing quote does no harm, but a quote left open would swallow the rows below it."""
+    """Accepts rows whose quotes break the rules of CSV, as a space after a closing quote does.
+
+    A quote that is left open is refused, since it would swallow the rows below it.
+    """
     rows: list[list[str]] = []
     try:
         for row in records:
@@ -183,6 +209,7 @@ def _with_loose_quotes(records: Iterable[list[str]]) -> Rows:
 
 
 def _pass_over_title(file: str, rows: Rows, width: int, report: ProblemLog) -> None:
+    """Notes the rows above the header as a title, and refuses one that looks like data."""
     for number, row in enumerate(rows, 1):
         cells = _filled(row)
         if len(cells) >= max(3, width - 1) and any(map(readings, cells)):
@@ -192,6 +219,7 @@ def _pass_over_title(file: str, rows: Rows, width: int, report: ProblemLog) -> N
 
 
 def _sheet(file: str, rows: Rows, position: int, comma_separated: bool, report: ProblemLog) -> Sheet:
+    """Builds the sheet whose header is at `position`, without blank rows and repeats of the header."""
     width = max(map(len, rows[position:]))
     if width > limits.COLUMNS or width * len(rows) > limits.CELLS:
         raise Unreadable(f"has more than the limit of {limits.COLUMNS:,} columns or {limits.CELLS:,} cells")

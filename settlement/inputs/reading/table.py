@@ -1,4 +1,4 @@
-"""A file's bytes to records."""
+"""Reads a file's bytes into records, one for each row."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -16,7 +16,7 @@ from tieline.settlement.inputs.reading.sheet import Sheet, cell_text, read_sheet
 
 __all__ = ["Column", "Conventions", "InputRow", "InputTable", "Layout", "read_bytes", "read_table"]
 
-# Its place under "file" and "row", each fixed column under its name, and the series' values by name under "series".
+# A record has the keys "file" and "row", one key for each fixed column, and "series" with the other columns by name.
 # A value is None where its column is left out, its cell is blank, or a problem was reported.
 InputRow = dict[str, Any]
 
@@ -31,7 +31,7 @@ class InputTable:
     blanks: dict[str, list[int]]  # the rows that leave a column empty, where it may be
 
     def rows_blank_in(self, columns: Collection[str]) -> set[int] | None:
-        """The rows that leave all of these columns empty. None if the file has none of them."""
+        """Returns the rows that leave all of these columns empty, or None if the file has none of the columns."""
         blanks = [set(self.blanks.get(name, ())) for name in columns if name in self.given]
         return set.intersection(*blanks) if blanks else None
 
@@ -39,7 +39,7 @@ class InputTable:
 def read_table(
     file: str, data: bytes, layout: Layout, conventions: Conventions, report: ProblemLog
 ) -> InputTable | None:
-    """None if the file cannot be read as such a table at all."""
+    """Reads a table and reports its problems. Returns None if the file cannot be read as such a table at all."""
 
     @cache
     def is_label(label: str) -> bool:
@@ -70,15 +70,17 @@ def read_table(
         | {"series": {column.name: values[position][index] for position, column in series.items()}}
         for index, row in enumerate(sheet.rows)
     ]
-    blanks = {
-        column.name: rows
-        for position, column in fixed.items()
-        if column.blank and (rows := [row for row, cells in sheet.rows.items() if cells[position] == ""])
-    }
+    blanks = {}
+    for position, column in fixed.items():
+        if not column.blank:
+            continue
+        if rows := [row for row, cells in sheet.rows.items() if cells[position] == ""]:
+            blanks[column.name] = rows
     return InputTable(file, layout, sheet.header_row, given, records, blanks)
 
 
 def read_bytes(path: Path, shown_as: str, max_bytes: int = limits.FILE_BYTES) -> bytes:
+    """Reads a file of at most `max_bytes`. Any failure is raised as a problem of the file `shown_as`."""
     try:
         if path.exists() and not path.is_file():
             cause = "is not a file"
@@ -92,6 +94,7 @@ def read_bytes(path: Path, shown_as: str, max_bytes: int = limits.FILE_BYTES) ->
 
 
 def _refuse_crowded_times(sheet: Sheet, columns: dict[int, Column], most: int) -> None:
+    """Refuses a sheet that has more than `most` rows for one time."""
     for position, column in columns.items():
         if column.kind == "time" and len(sheet.rows) > most:
             [(time, count)] = Counter(sheet.column(position)).most_common(1)
@@ -102,6 +105,7 @@ def _refuse_crowded_times(sheet: Sheet, columns: dict[int, Column], most: int) -
 def _without_units_and_totals(
     sheet: Sheet, columns: dict[int, Column], currency: str | None, report: ProblemLog
 ) -> Sheet:
+    """Drops a first row of units and a last row of totals, each with a note."""
     if not sheet.rows or not any(column.is_number for column in columns.values()):
         return sheet
     rows = dict(sheet.rows)
@@ -110,7 +114,7 @@ def _without_units_and_totals(
         report.note(sheet.file, "passed over as a row of units", [first])
         del rows[first]
     keys = {position: column for position, column in columns.items() if not column.is_number}
-    could_be_data = [column.kind for column in keys.values()] in (["name"], ["text"])
+    could_be_data = [column.kind for column in keys.values()] in (["name"], ["text"])  # "Total" may be a name
     words = squashed("".join(cell_text(sheet.rows[last][position]) for position in keys))
     if last in rows and words in ("total", "totals", "grandtotal", "sum", "summe", "gesamt") and not could_be_data:
         report.note(sheet.file, "passed over as a row of totals", [last])

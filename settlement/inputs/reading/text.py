@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Decodes a file's bytes into text."""
 
 import codecs
 import re
@@ -24,7 +24,7 @@ _NOT_WESTERN = re.compile(
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
-    """The text, with "\\n" for every line end, and whether its code page had to be assumed.
+    """Returns the text, with "\\n" for every line end, and whether its code page had to be assumed.
 
     `encoding` applies only to a file that is not Unicode.
     """
@@ -57,6 +57,7 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
 
 
 def _marked_encoding(data: bytes) -> str | None:
+    """Returns the encoding that a byte order mark shows, or UTF-16 if every other byte at the start is NUL."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

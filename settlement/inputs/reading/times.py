@@ -1,4 +1,4 @@
-"""Times as people write them."""
+"""Reads times as people write them."""
 
 import re
 from collections import Counter
@@ -41,7 +41,7 @@ _DATES = [
 
 
 def zone_in_label(label: str) -> tzinfo | None:
-    """The zone that a column's label names, as in "MTU (CET/CEST)" or "HourUTC"."""
+    """Returns the time zone that a column's label names, as in "MTU (CET/CEST)" or "HourUTC"."""
     if named := re.search(rf"(?:UTC|GMT)(?![a-z]) ?(?:{_OFFSET})?", label, re.IGNORECASE):
         return _fixed_offset(named)
     words = [word for word in re.findall("[A-Z]+", label.upper()) if word in _ZONE_OF]
@@ -49,13 +49,13 @@ def zone_in_label(label: str) -> tzinfo | None:
 
 
 def split_interval(text: str) -> tuple[str, str | None]:
-    """The start and end of "18:00 - 18:15"."""
+    """Splits "18:00 - 18:15" into its start and end. A single time has no end."""
     start, *end = re.split(r" [-–] ", " ".join(text.split()), maxsplit=1)
     return start, end[0] if end else None
 
 
 def is_day_first(texts: Iterable[str], day: date | None) -> bool | None:
-    """Whether 01/02/2026 is in February, from the other dates of its column or the day that the file is for."""
+    """Whether 01/02/2026 is in February, judged by the column's dates and the file's day. None if that is unclear."""
     dates = {(int(found["first"]), int(found["second"])) for text in texts if (found := _DATES[3].match(text))}
     if day is not None:
         if (day.day, day.month) in dates or (day.month, day.day) in dates:
@@ -67,7 +67,7 @@ def is_day_first(texts: Iterable[str], day: date | None) -> bool | None:
 
 
 def read_time(text: str, zone: tzinfo, day: date | None, day_first: bool | None) -> datetime:
-    """The time as written: with no offset, unless the text has one. A time of day alone is on `day`."""
+    """Returns the time as written, with no offset unless the text has one. A time of day alone is put on `day`."""
     text = split_interval(text)[0]
     try:
         moment = _read(text, zone, day, day_first)
@@ -79,7 +79,10 @@ def read_time(text: str, zone: tzinfo, day: date | None, day_first: bool | None)
 
 
 def instants(written: datetime, zone: tzinfo) -> list[datetime]:
-    """When a clock in the zone shows that time, in UTC: never in the lost spring hour, twice in the autumn one."""
+    """Returns the moments, in UTC, at which the zone's clock shows that time.
+
+    There are none in the hour that spring skips, and two in the hour that autumn repeats.
+    """
     if written.tzinfo is not None:
         return [written.astimezone(UTC)]
     candidates = {written.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)}
@@ -87,7 +90,10 @@ def instants(written: datetime, zone: tzinfo) -> list[datetime]:
 
 
 def order_repeated_hour(candidates: Sequence[Sequence[datetime]]) -> list[datetime] | None:
-    """One series' times, if each repeated one is there twice and the rows' order shows which is the earlier."""
+    """Chooses one moment for each row of a series, from the `instants` that its time may mean.
+
+    Returns None unless each repeated time is there twice and the rows are in time order.
+    """
     seen: Counter[Hashable] = Counter()
     chosen = []
     for options in candidates:
@@ -111,17 +117,28 @@ def _date(parts: dict[str, str], day_first: bool | None, text: str) -> date:
     if "first" in parts:
         if day_first is None and int(parts["first"]) != int(parts["second"]):
             raise Unreadable(f"{quoted(text)} is ambiguous: the day or the month may come first; give --date-order")
-        parts["day"], parts["month"] = (parts[key] for key in ("first", "second")[:: 1 if day_first else -1])
+        parts["day"] = parts["first"] if day_first else parts["second"]
+        parts["month"] = parts["second"] if day_first else parts["first"]
     month = parts["month"].lower()
     number = int(month) if month.isdigit() else [name.startswith(month) for name in _MONTHS].index(True) + 1
-    return date(int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0), number, int(parts["day"]))
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 2000
+    return date(year, number, int(parts["day"]))
 
 
 def _at_clock(day: date, text: str, zone: tzinfo) -> datetime | None:
+    """Returns the moment on `day` that a time of day names, or None if the text is no time of day."""
     clock = _CLOCK.fullmatch(text)
-    if clock is None or (clock["half"] and not 1 <= int(clock["hour"]) <= 12):
+    if clock is None:
         return None
-    hour = int(clock["hour"]) % 12 + 12 * (clock["half"].lower() == "p") if clock["half"] else int(clock["hour"])
+    hour = int(clock["hour"])
+    if clock["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour %= 12
+        if clock["half"].lower() == "p":
+            hour += 12
     written = datetime.combine(day, time(hour, int(clock["minute"] or 0), int(clock["second"] or 0)))
     written += timedelta(seconds=round(float(f"0.{clock['fraction'] or 0}")))  # spreadsheets leave 17:59:59.997
     abbreviation = (clock["zone"] or "").upper()
@@ -131,7 +148,10 @@ def _at_clock(day: date, text: str, zone: tzinfo) -> datetime | None:
 
 
 def _in_abbreviated_zone(written: datetime, abbreviation: str, zone: tzinfo) -> datetime:
-    """CET in July is refused: people write it for summer time as often as for UTC+1."""
+    """Returns the moment that a time such as 18:00 CET names.
+
+    CET in July is refused: people write it for summer time as often as for UTC+1.
+    """
     zone = ZoneInfo(_ZONE_OF[abbreviation]) if abbreviation in _ZONE_OF else zone
     for moment in instants(written, zone):
         if moment.astimezone(zone).tzname() == abbreviation:

@@ -1,4 +1,4 @@
-"""The cells of an xlsx workbook."""
+"""Reads the cells of an xlsx workbook."""
 
 import io
 import re
@@ -21,7 +21,7 @@ _USED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br\s*=\s*["']([A-Za-z]+)(\d+)[
 
 
 class Shown(float):
-    """A number whose cell's format writes it another way, as 00000 writes 1067, or with a unit."""
+    """A number with the text and unit that its cell's format shows: the format 00000 shows 1067 as 01067."""
 
     text: str
     unit: str
@@ -33,9 +33,10 @@ class SheetCells(NamedTuple):
 
 
 def read_workbook(data: bytes, *, with_formats: bool = False) -> dict[str, SheetCells]:
-    """The visible sheets. Numbers stay numbers, so that no decimal mark is in doubt."""
+    """Returns the visible sheets by name. Numbers stay numbers, so that no decimal mark is in doubt."""
     try:
-        book, sheets = CalamineWorkbook.from_filelike(_checked(data)), {}
+        book = CalamineWorkbook.from_filelike(_checked(data))
+        sheets = {}
         formats = telling_formats(data) if with_formats else {}
         for each in book.sheets_metadata:
             if each.typ == SheetTypeEnum.WorkSheet and each.visible == SheetVisibleEnum.Visible:
@@ -52,24 +53,30 @@ def read_workbook(data: bytes, *, with_formats: bool = False) -> dict[str, Sheet
 
 
 def has_formulas(data: bytes) -> bool:
-    """Of a workbook that was read."""
+    """Whether any cell has a formula. The workbook must have passed `read_workbook`."""
     with zipfile.ZipFile(io.BytesIO(data)) as book:
         return any(re.search(rb"<(\w+:)?f[ >]", book.read(name)) for name in book.namelist() if "sheet" in name)
 
 
 def counts_from_1904(data: bytes) -> bool:
-    """Of a workbook that was read. A time in a cell with no date format is a count of days since then, or 1900."""
+    """Whether the workbook counts days from 1904 instead of 1900. It must have passed `read_workbook`.
+
+    This matters for a time whose cell has no date format, and so holds the bare count.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as book:
         return bool(re.search(rb"""date1904\s*=\s*["'](1|true)""", book.read("xl/workbook.xml")))
 
 
 def _checked(data: bytes) -> io.BytesIO:
-    """A copy that calamine can be trusted with: it would give error cells as empty ones, and allocate any size."""
+    """Returns a copy of the workbook that is safe to give to calamine.
+
+    Calamine would allocate any size, so sizes are checked. It would give error cells as empty, so they become text.
+    """
     copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(copy, "w") as target:
         if sum(part.file_size for part in source.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
             raise Unreadable(f"unpacks to more than the limit of {limits.UNPACKED_WORKBOOK_BYTES // 10**6} MB")
-        source.getinfo("xl/workbook.xml")
+        source.getinfo("xl/workbook.xml")  # raises for a zip file that is no workbook
         for name in dict.fromkeys(source.namelist()):
             content = source.read(name)
             if b"sheetData" in content:
@@ -81,10 +88,12 @@ def _checked(data: bytes) -> io.BytesIO:
 
 
 def _check_sheet(xml: bytes) -> None:
+    """Refuses a sheet that is too large, or that has a formula with no stored result."""
     if formula := _UNCALCULATED.search(xml):
         cause = f"the formula in {formula[1].decode()} has no stored result; open the workbook and save it again"
         raise Unreadable(cause, int(formula[2]))
-    last_row, last_letters = 0, b""
+    last_row = 0
+    last_letters = b""
     for cell in _USED_CELL.finditer(xml):
         last_row = max(last_row, int(cell[2]))
         last_letters = max(last_letters, cell[1].upper(), key=lambda letters: (len(letters), letters))
@@ -100,7 +109,8 @@ def _shown(value: str | float, code: str) -> str | float:
     if isinstance(value, str):
         return value
     shown = Shown(value)
-    shown.text, shown.unit = written_in(value, code), unit_shown(code)
+    shown.text = written_in(value, code)
+    shown.unit = unit_shown(code)
     return shown
 
 
