@@ -16,6 +16,7 @@ _MOST_PLAYERS_UNFOLDED = 6
 
 
 def allocate_game(path: Path, cost: bool, imputations: bool) -> Json:
+    """Reads a game from a table of coalition values, and returns the document of `tieline allocate`."""
     game, notes = read_game(path, cost)
     allocations = allocate_by_each_mechanism(game, {})
     if imputations:
@@ -34,15 +35,14 @@ def allocation_report(document: Json) -> Page:
     def show(number: float) -> str:
         return f"{number:z,.{decimals}f}"
 
-    is_cost = document["kind"] == "cost"
     players = len(document["players"])
-    *mechanisms, values = game_blocks(document, show, *(("Payment", "Cost") if is_cost else ("Benefit", "Gain")))
-    sharing = f"sharing a {'cost' if is_cost else 'gain'} of {show(document['total'])}"
+    allocated, value = ("Payment", "Cost") if document["kind"] == "cost" else ("Benefit", "Gain")
+    *mechanisms, values = game_blocks(document, show, allocated, value)
     return Page(
         f"Allocations for {document['file']}",
         [
             Section("Mechanisms", [*document["notes"], *mechanisms, HOW_TO_READ]),
             Section("The game", [values], folded=players > _MOST_PLAYERS_UNFOLDED),
         ],
-        subtitle=f"{counted(players, 'player')}, {sharing}.",
+        subtitle=f"{counted(players, 'player')}, splitting a {value.lower()} of {show(document['total'])}.",
     )

@@ -41,7 +41,7 @@ from tieline.settlement.runs.stored_inputs import planned_inputs
 
 @dataclass(frozen=True)
 class _SettledDay:
-    """The little that is kept of a day, so that years of them fit in memory."""
+    """What the backtest keeps of a settled day. It is little, so that years of days fit in memory."""
 
     day: date
     revision: int
@@ -53,7 +53,7 @@ class _SettledDay:
     periods: int
     not_planned: int
     neighbours_gain: int
-    expected: Cents
+    expected: Cents  # benefits, without the neighbours' gain, like the realised ones
     realised: Cents
     periods_lost: Counter[str]
     realised_books: Books
@@ -63,18 +63,20 @@ class _SettledDay:
 
     @property
     def surplus(self) -> int:
+        """The realised gain, less the expected one."""
         return sum(self.realised.values()) - sum(self.expected.values())
 
 
 def backtest_days(market_dir: Path, first: date | None, last: date | None, price_with: Map | None = map) -> Json:
-    """Each settled day in the range counts once, in its newest revision.
+    """Returns the backtest's document. Each settled day in the range counts once, in its newest revision.
 
-    The ledger does not hold the expected cash. It needs each plan's scenarios priced, unless `price_with` is None.
+    The ledger does not hold the expected cash, so `price_with` prices each plan's scenarios. None leaves that cash out.
     """
     first, last = first or date.min, last or date.max
     if first > last:
         raise BadInputError(f"--from {first} is after --to {last}.")
-    days, left_out = [], {}
+    days = []
+    left_out = {}
     with open_complete(market_dir) as ledger:
         asked = [ledger.manifest.first_day, ledger.manifest.last_day] if isinstance(ledger, Bundle) else []
         known = [day for day in ledger.days() if first <= day <= last]
@@ -82,21 +84,21 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None, price
         with progress_bar("Days", len(known)) as update:
             for done, day in enumerate(known):
                 update(done)
-                if (settlement := ledger.settlement(day)) and settlement.settlement.annulled:
-                    left_out[day] = "annulled"
-                elif settlement:
-                    days.append(_settled_day(controls, settlement, price_with))
-                else:
+                stored = ledger.settlement(day)
+                if stored is None:
                     left_out[day] = "not settled" if ledger.latest(PlanRecord, day) else "no plan"
+                elif stored.settlement.annulled:
+                    left_out[day] = "annulled"
+                else:
+                    days.append(_settled_day(controls, stored, price_with))
     if not days:
         raise BadInputError("The ledger has no settled day in that range. Run tieline settle first, or widen it.")
     _require_one_currency(days)
-    ends = [*known, *(day for day in asked if day and first <= day <= last and abs(day - known[0]).days <= 366)]
-    span = {min(ends) + timedelta(offset) for offset in range((max(ends) - min(ends)).days + 1)}
-    left_out |= dict.fromkeys(span - set(known), "no plan")
+    bundle_ends = [day for day in asked if day and first <= day <= last]
+    left_out |= dict.fromkeys(_days_without_records(known, bundle_ends), "no plan")
 
     balances = list(accumulate(day.surplus for day in days))
-    areas = sorted({area for day in days for area in day.realised})
+    parties = sorted({party for day in days for party in day.realised})
     document = {
         "market": days[-1].market.name,
         "currency": days[-1].market.currency,
@@ -105,22 +107,33 @@ def backtest_days(market_dir: Path, first: date | None, last: date | None, price
         "expected": format_cents(sum(sum(day.expected.values()) for day in days)),
         "realised": format_cents(sum(sum(day.realised.values()) for day in days)),
         "realised_by_neighbours": format_cents(sum(day.neighbours_gain for day in days)),
-        "areas": {area: _area(area, days) for area in areas},
+        "neighbours": sorted({name for day in days for name, area in day.market.areas.items() if not area.party}),
+        "areas": {party: _party_document(party, days) for party in parties},
         "buffer": _buffer(days, balances),
-        "days": [_day(day, balance) for day, balance in zip(days, balances, strict=True)],
+        "days": [_day_document(day, balance) for day, balance in zip(days, balances, strict=True)],
         "days_left_out": {day.isoformat(): left_out[day] for day in sorted(left_out)},
     }
     return document | {"warnings": backtest_warnings(document)}
 
 
+def _days_without_records(known: Sequence[date], bundle_ends: Sequence[date]) -> set[date]:
+    """Returns the gaps between the known days, and out to the ends of a bundle's range if those are within a year."""
+    ends = [*known, *(day for day in bundle_ends if abs(day - known[0]).days <= 366)]
+    first, last = min(ends), max(ends)
+    return {first + timedelta(offset) for offset in range((last - first).days + 1)} - set(known)
+
+
 def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map | None) -> _SettledDay:
-    ledger, settlement = controls.ledger, stored.settlement
+    ledger = controls.ledger
+    settlement = stored.settlement
     entry = ledger.latest(PlanRecord, stored.day, settlement.plan_run)
     if entry is None:
         raise LedgerError(f"The plan that {stored.day} was settled on is missing from the ledger.")
-    plan, realised = entry.record, settlement.totals.benefit
+    plan = entry.record
+    realised = settlement.totals.benefit
     read_plan = cache(partial(ledger.plan_at, entry))  # its periods are slow to read, and not always needed
-    books, not_priced = None, None
+    books = None
+    not_priced = None
     try:
         books = _priced(ledger, read_plan(), price_with) if price_with else None
     except (BadInputError, SolverError) as error:
@@ -137,12 +150,10 @@ def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map |
         proven=plan.unproven_count == 0,
         periods=len(stored.periods),
         not_planned=plan.failed_count,
-        neighbours_gain=sum(
-            each["base_cost"] - each["coordinated_cost"] for each in settlement.totals.neighbours.values()
-        ),
+        neighbours_gain=settlement.totals.gain_in_all_areas - settlement.totals.gain,
         expected=_expected_to_be_paid(plan, read_plan),
         realised=realised,
-        periods_lost=Counter(area for each in stored.periods for area in realised if each.amounts.benefit[area] < 0),
+        periods_lost=Counter(party for each in stored.periods for party in realised if each.amounts.benefit[party] < 0),
         realised_books=added_books(realised_books(each, plan.market) for each in stored.periods),
         expected_books=books,
         not_priced=not_priced,
@@ -151,15 +162,19 @@ def _settled_day(controls: Controls, stored: StoredSettlement, price_with: Map |
 
 
 def _priced(ledger: Ledger, stored: StoredPlan, map_periods: Map) -> Books:
-    periods, plans = planned_inputs(ledger, stored).periods, [each.plan for each in stored.periods]
-    gains = map_periods(
-        expected_gains, periods, [each.existing for each in plans], [each.coordinated for each in plans]
-    )
+    """Prices a stored plan's scenarios, and returns the books that each party could expect."""
+    periods = planned_inputs(ledger, stored).periods
+    existing = [each.plan.existing for each in stored.periods]
+    coordinated = [each.plan.coordinated for each in stored.periods]
+    gains = map_periods(expected_gains, periods, existing, coordinated)
     return added_books(map(expected_books, periods, stored.periods, gains))
 
 
 def _expected_to_be_paid(plan: PlanRecord, read_plan: Callable[[], StoredPlan]) -> Cents:
-    """The benefits count the neighbours' gain, but what is realised does not."""
+    """Returns each party's proportion of the expected gain, which is what its realised benefit compares with.
+
+    The plan's own benefits do not compare with it, as they count the neighbours' gain too.
+    """
     if all(area.party for area in plan.market.areas.values()):
         return plan.expected_benefit
     paid = [split_cents(each.expected_gain_of_members, each.benefit_share) for each in read_plan().periods]
@@ -175,35 +190,38 @@ def _require_one_currency(days: Sequence[_SettledDay]) -> None:
             )
 
 
-def _area(area: str, all_days: Sequence[_SettledDay]) -> Json:
-    days = [day for day in all_days if area in day.realised]
-    expected_cash, no_benefit_because = None, None
+def _party_document(party: str, all_days: Sequence[_SettledDay]) -> Json:
+    days = [day for day in all_days if party in day.realised]
+    expected_cash = None
     if all(day.expected_books for day in all_days):
-        expected_cash = books_document(added_books(day.expected_books or {} for day in days)[area])
-    if all(area in day.no_benefit for day in days):
-        reasons = sum((day.no_benefit[area] for day in days), Counter[Reason]())
-        no_benefit_because = in_words(area, reasons, reasons.total())
-    expected, realised = sum(day.expected[area] for day in days), sum(day.realised[area] for day in days)
-    worst = min(days, key=lambda day: day.realised[area])
+        expected_cash = books_document(added_books(day.expected_books or {} for day in days)[party])
+    no_benefit_because = None
+    if all(party in day.no_benefit for day in days):
+        reasons = sum((day.no_benefit[party] for day in days), Counter[Reason]())
+        no_benefit_because = in_words(party, reasons, reasons.total())
+    expected = sum(day.expected[party] for day in days)
+    realised = sum(day.realised[party] for day in days)
+    worst = min(days, key=lambda day: day.realised[party])
+    results = [DayResult(day.day, day.realised[party], day.realised_books[party]["transfer"]) for day in days]
     return {
         "expected": format_cents(expected),
         "realised": format_cents(realised),
         "difference": format_cents(realised - expected),
         "days": len(days),
-        "days_lost": sum(day.realised[area] < 0 for day in days),
+        "days_lost": sum(day.realised[party] < 0 for day in days),
         "periods": sum(day.periods for day in days),
-        "periods_lost": sum(day.periods_lost[area] for day in days),
+        "periods_lost": sum(day.periods_lost[party] for day in days),
         "worst_day": worst.day.isoformat(),
-        "worst_day_benefit": format_cents(worst.realised[area]),
-        **worst_months([DayResult(day.day, day.realised[area], day.realised_books[area]["transfer"]) for day in days]),
-        **books_document(added_books(day.realised_books for day in days)[area]),
+        "worst_day_benefit": format_cents(worst.realised[party]),
+        **worst_months(results),
+        **books_document(added_books(day.realised_books for day in days)[party]),
         "expected_cash": expected_cash,
         "no_benefit_because": no_benefit_because,
     }
 
 
 def _buffer(days: Sequence[_SettledDay], balances: Sequence[int]) -> Json:
-    """A fund that takes in each day's realised gain and pays out its expected benefits, once a day."""
+    """Sizes a fund that takes in each day's realised gain and pays out its expected benefits, once a day."""
     lowest = min(balances)
     peaks = accumulate((max(balance, 0) for balance in balances), max)
     return {
@@ -214,7 +232,7 @@ def _buffer(days: Sequence[_SettledDay], balances: Sequence[int]) -> Json:
     }
 
 
-def _day(day: _SettledDay, balance: int) -> Json:
+def _day_document(day: _SettledDay, balance: int) -> Json:
     return {
         "day": day.day.isoformat(),
         "revision": day.revision,
@@ -223,8 +241,8 @@ def _day(day: _SettledDay, balance: int) -> Json:
         "warnings": day.warnings,
         "proven": day.proven,
         "periods_not_planned": day.not_planned,
-        "expected": {area: format_cents(cents) for area, cents in day.expected.items()},
-        "realised": {area: format_cents(cents) for area, cents in day.realised.items()},
+        "expected": {party: format_cents(cents) for party, cents in day.expected.items()},
+        "realised": {party: format_cents(cents) for party, cents in day.realised.items()},
         "transfer": _transfers(day.realised_books),
         "expected_transfer": _transfers(day.expected_books) if day.expected_books else None,
         "not_priced": day.not_priced,

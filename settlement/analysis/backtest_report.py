@@ -8,12 +8,12 @@ from itertools import accumulate
 from tieline.settlement.analysis.cash import (
     HOW_TO_READ_BOOKS,
     ON_SHORT_MONTHS,
-    WORST_MONTH_COLUMNS,
     books_table,
     worst_month_cells,
+    worst_month_columns,
 )
 from tieline.settlement.analysis.coverage import stretches
-from tieline.settlement.analysis.json_values import Json, money
+from tieline.settlement.analysis.json_values import Json, gains_or_loses, money
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, Point, Section, Table
 from tieline.settlement.statements.filters import date_ranges
@@ -31,7 +31,7 @@ def backtest_report(document: Json) -> Page:
             Section("Whose money it was", _cash(document["areas"])),
             Section("The buffer that paying expected benefits would have needed", _buffer(document)),
             Section("Day by day", [_day_table(days)], folded=len(days) > _MOST_DAYS_UNFOLDED),
-            *(Section(f"{area}, day by day", _area(area, days), folded=True) for area in document["areas"]),
+            *(Section(f"{party}, day by day", _party_days(party, days), folded=True) for party in document["areas"]),
         ],
         subtitle=f"{document['market']}, {document['first_day']} to {document['last_day']}: "
         f"{counted(len(days), 'settled day')}, each in its newest revision; amounts in {document['currency']}.",
@@ -40,46 +40,46 @@ def backtest_report(document: Json) -> Page:
 
 
 def _worth(document: Json) -> list[Block]:
-    areas = document["areas"]
+    parties = document["areas"]
     rows = [
         [
-            area,
+            party,
             *(money(result[key]) for key in ("expected", "realised", "difference")),
             f"{result['days_lost']} of {result['days']}",
             f"{result['periods_lost']} of {result['periods']}",
             result["worst_day"],
             money(result["worst_day_benefit"]),
         ]
-        for area, result in areas.items()
+        for party, result in parties.items()
     ]
     columns = ["Party", *_KINDS, "Difference", "Days lost", "Periods lost", "Worst day", "Its benefit"]
-    bars = {name: [money(result[key]) for result in areas.values()] for name, key in _KINDS.items()}
+    bars = {name: [money(result[key]) for result in parties.values()] for name, key in _KINDS.items()}
     return [
         f"The plans expected a gain of {money(document['expected'])}, and {money(document['realised'])} was realised. "
         "A party loses when its realised benefit is below zero: it pays more than in the existing market.",
         *_on_neighbours(document),
         Table("Benefit by party", columns, rows),
-        *(result["no_benefit_because"] for result in areas.values() if result["no_benefit_because"]),
-        BarChart("Benefit by party", list(areas), bars),
+        *(result["no_benefit_because"] for result in parties.values() if result["no_benefit_because"]),
+        BarChart("Benefit by party", list(parties), bars),
     ]
 
 
-def _cash(areas: Json) -> list[Block]:
-    """The expected figures are missing if they were not asked for, or could not be worked out."""
-    expected = {area: result["expected_cash"] for area, result in areas.items() if result["expected_cash"]}
+def _cash(parties: Json) -> list[Block]:
+    # The expected figures are missing if they were not asked for, or could not be worked out.
+    expected = {party: result["expected_cash"] for party, result in parties.items() if result["expected_cash"]}
     rows = [
         [
-            area,
-            money(expected[area]["transfer"]) if expected else "",
+            party,
+            money(expected[party]["transfer"]) if expected else "",
             money(result["transfer"]),
             *worst_month_cells(result),
         ]
-        for area, result in areas.items()
+        for party, result in parties.items()
     ]
-    columns = ["Party", "Transfers expected", "Transfers realised", *WORST_MONTH_COLUMNS]
+    columns = ["Party", "Transfers expected", "Transfers realised", *worst_month_columns("benefit")]
     blocks: list[Block] = [
         Table("Cash: a negative transfer is paid", columns, rows, ON_SHORT_MONTHS),
-        books_table("Realised, by whose money it is", areas, HOW_TO_READ_BOOKS),
+        books_table("Realised, by whose money it is", parties, HOW_TO_READ_BOOKS),
     ]
     if expected:
         blocks.append(books_table("Expected, by whose money it is", expected))
@@ -87,8 +87,8 @@ def _cash(areas: Json) -> list[Block]:
 
 
 def backtest_warnings(document: Json) -> list[str]:
-    """What a reader must know before relying on the totals."""
-    days, left_out = document["days"], document["days_left_out"]
+    """Lists what a reader must know before relying on the totals."""
+    days = document["days"]
     cautions = []
     if held := [day for day in days if day["held"]]:
         gain = sum((Decimal(amount) for day in held for amount in day["realised"].values()), Decimal())
@@ -109,23 +109,25 @@ def backtest_warnings(document: Json) -> list[str]:
         cautions.append(f"Not planned, and so with no benefit: {counted(failed, 'period')}.")
     if unpriced := {day["day"]: day["not_priced"] for day in days if day["not_priced"]}:
         cautions.append(f"No expected cash is given, as these cannot be priced: {'; '.join(stretches(unpriced))}.")
-    if left_out:
+    if left_out := document["days_left_out"]:
         cautions.append(f"Left out: {'; '.join(stretches(left_out))}.")
     return cautions
 
 
 def _on_neighbours(document: Json) -> list[str]:
-    elsewhere = document["realised_by_neighbours"]
-    if not Decimal(elsewhere):
+    if not document["neighbours"]:
         return []
     return [
-        f"The neighbours' own gain was {money(elsewhere)}. It is never shared out, so neither the expected "
-        "nor the realised amounts count it."
+        f"On these days the neighbours ({', '.join(document['neighbours'])}) "
+        f"{gains_or_loses(document['realised_by_neighbours'], 'gained', 'lost')}. Settlement splits only the parties' "
+        "own gain, so no amount here counts the neighbours, whether it is expected or realised. A plan's own benefits "
+        "do count them, and so can differ from the expected ones here."
     ]
 
 
 def _buffer(document: Json) -> list[Block]:
-    buffer, days = document["buffer"], document["days"]
+    buffer = document["buffer"]
+    days = document["days"]
     needed = (
         f"would have needed {money(buffer['needed'])} to start with, and been lowest on {buffer['lowest_on']}"
         if buffer["lowest_on"]
@@ -133,9 +135,9 @@ def _buffer(document: Json) -> list[Block]:
     )
     balances = {"Balance": _from_zero(float(day["balance"]) for day in days)}
     return [
-        f"A fund that took in each day's realised saving and paid out the expected benefits {needed}. Opened on the "
+        f"A fund that took in each day's realised gain and paid out the expected benefits {needed}. Opened on the "
         f"worst day instead, it would have needed {money(buffer['needed_from_worst_start'])}. Its balance over all "
-        f"days is {money(buffer['final_balance'])}. Settlement shares out what was realised, and needs no such fund.",
+        f"days is {money(buffer['final_balance'])}. Settlement splits what was realised, and needs no such fund.",
         LineChart("The fund's balance", "After the day", balances, _names(days), horizontal_rules={"": 0.0}),
     ]
 
@@ -162,10 +164,10 @@ def _flags(day: Json) -> list[str]:
     return [flag for flag, applies in flags.items() if applies]
 
 
-def _area(area: str, all_days: list[Json]) -> list[Block]:
-    days = [day for day in all_days if area in day["realised"]]
-    so_far = {name: _from_zero(accumulate(float(day[key][area]) for day in days)) for name, key in _KINDS.items()}
-    rows = [[day["day"], *(money(day[key][area]) for key in _KINDS.values())] for day in days]
+def _party_days(party: str, all_days: list[Json]) -> list[Block]:
+    days = [day for day in all_days if party in day["realised"]]
+    so_far = {name: _from_zero(accumulate(float(day[key][party]) for day in days)) for name, key in _KINDS.items()}
+    rows = [[day["day"], *(money(day[key][party]) for key in _KINDS.values())] for day in days]
     return [
         LineChart("Benefit so far", "After the day", so_far, _names(days)),
         Table("Benefit by day", ["Day", *_KINDS], rows),

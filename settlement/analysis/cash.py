@@ -1,4 +1,4 @@
-"""Whose money a benefit is, and how bad a day or a month can be: the view that `study` and `backtest` share."""
+"""Whose money a benefit is, and how bad a day or a month can be. Both `study` and `backtest` show this."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -15,12 +15,13 @@ from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod
 from tieline.settlement.ledger.settlement_records import SettledPeriod
 from tieline.settlement.reporting.page import Table
 
-Books = dict[str, dict[str, int]]  # in cents, by party and then by ENTRIES. A party's sum to what it is paid
+# In cents, by party and then by ENTRIES. A party's entries add up to the benefit that settlement gives it.
+Books = dict[str, dict[str, int]]
 
 ENTRIES = ("procurement", "congestion_income", "transfer", "market_parties")
 _OPERATORS_OWN = ENTRIES[:3]
 FULL_MONTH_DAYS = 25
-WORST_MONTH_COLUMNS = ("Worst month's gain", "In", "Most paid in a month", "In")
+MOST_IT_PAYS = "Most it pays in a month"
 ON_SHORT_MONTHS = f"Beside longer ones, a month of under {FULL_MONTH_DAYS} days is the worst only if it has a loss."
 _HEADINGS = {
     "procurement": "Procurement",
@@ -45,6 +46,7 @@ class DayResult(NamedTuple):
 
 
 def expected_books(period: Period, planned: PlannedPeriod, gains: Gains) -> Books:
+    """Returns what each party can expect to gain in one period, entry by entry."""
     amounts = expected_amounts(period, planned, gains)
     by_account = {account: gain_by_party(period, gains.by_account[account]) for account in ACCOUNTS}
     books = {}
@@ -55,6 +57,7 @@ def expected_books(period: Period, planned: PlannedPeriod, gains: Gains) -> Book
 
 
 def realised_books(settled: SettledPeriod, market: MarketTerms) -> Books:
+    """Returns what each party gained in one settled period, entry by entry."""
     books = {}
     for party, transfer in settled.amounts.transfer.items():
         before = in_accounts(settled.surplus_of("existing", market.areas_of(party)))
@@ -74,7 +77,7 @@ def added_books(many: Iterable[Books]) -> Books:
 
 
 def books_document(entries: Mapping[str, int]) -> dict[str, str]:
-    """Of one party."""
+    """Returns one party's entries as JSON, with the sum of those that are in the operator's own books."""
     own_books = sum(entries[entry] for entry in _OPERATORS_OWN)
     return {entry: format_cents(entries[entry]) for entry in ENTRIES} | {"own_books": format_cents(own_books)}
 
@@ -87,11 +90,15 @@ def by_month(days: Iterable[DayResult]) -> dict[str, list[DayResult]]:
 
 
 def worst_months(days: Sequence[DayResult]) -> Json:
-    """Of one party. A month counts with the days that it has."""
+    """Finds the month of one party's lowest benefit, and the month in which it pays most.
+
+    A month counts with the days that it has.
+    """
     months = by_month(days)
     benefit = {month: sum(each.benefit for each in its_days) for month, its_days in months.items()}
     payment = {month: -sum(each.transfer for each in its_days) for month, its_days in months.items()}
-    worst, dearest = min(benefit, key=benefit.__getitem__), max(payment, key=payment.__getitem__)
+    worst = min(benefit, key=benefit.__getitem__)
+    dearest = max(payment, key=payment.__getitem__)
     # A month of a few days has a small gain, and is no worse for that. A loss counts, however short its month.
     full = [month for month, its_days in months.items() if len(its_days) >= FULL_MONTH_DAYS]
     worst_full = None
@@ -107,8 +114,13 @@ def worst_months(days: Sequence[DayResult]) -> Json:
     }
 
 
+def worst_month_columns(amount: str) -> list[str]:
+    """Returns the headings for `worst_month_cells`. `amount` is the report's own word for what a party ends with."""
+    return [f"Worst month's {amount}", "In", MOST_IT_PAYS, "In"]
+
+
 def worst_month_cells(own: Json) -> list[str]:
-    """For WORST_MONTH_COLUMNS, from one party's `worst_months`."""
+    """Returns the cells of a table's row, from one party's `worst_months`."""
     return [
         money(own["worst_full_month"] or own["worst_month"]),
         own["worst_full_month_in"] or own["worst_month_in"],
@@ -118,7 +130,7 @@ def worst_month_cells(own: Json) -> list[str]:
 
 
 def books_table(title: str, books: Mapping[str, Json], note: str = "") -> Table:
-    """`books` has each party's `books_document`."""
+    """Tabulates whose money each party's benefit is. `books` has each party's `books_document`."""
     rows = []
     for party, entries in books.items():
         whole = sum(Decimal(entries[entry]) for entry in ENTRIES)

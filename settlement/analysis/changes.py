@@ -16,8 +16,10 @@ _MOST_VALUES = 50
 
 
 class _Kind(NamedTuple):
+    """One thing that a what-if can change."""
+
     words: str
-    of_borders: bool
+    of_borders: bool  # or else of areas
     apply: Callable[[Period, Collection[str], float], Period]
     needs: str  # without which it changes nothing
 
@@ -34,6 +36,8 @@ KINDS = {
 
 @dataclass(frozen=True)
 class Change:
+    """One option of a what-if: what it changes, where, and to which values."""
+
     kind: str
     target: str | None  # an area, party or border; none for all of them
     values: tuple[float, ...]
@@ -45,7 +49,8 @@ class Change:
     @property
     def subject(self) -> str:
         kind = KINDS[self.kind]
-        return f"{kind.words} of {self.target or ('every border' if kind.of_borders else 'every area')}"
+        everywhere = "every border" if kind.of_borders else "every area"
+        return f"{kind.words} of {self.target or everywhere}"
 
     def label(self, value: float) -> str:
         return f"{'×' if self.is_factor else 'at'} {value:.10g}"
@@ -53,7 +58,10 @@ class Change:
 
 @dataclass(frozen=True)
 class Question:
-    """At most one change has several values. The others, and the parties that leave, hold in every case."""
+    """What a what-if asks: its changes, and the parties that leave.
+
+    At most one change has several values. The others, and the leaving, hold in every case.
+    """
 
     changes: Sequence[Change]
     leaving: Sequence[str]
@@ -64,19 +72,22 @@ class Question:
 
     @property
     def held(self) -> list[str]:
+        """A phrase for each change that holds in every case."""
         single = [change for change in self.changes if change is not self.varied]
         words = [f"{change.subject} {change.label(change.values[0])}" for change in single]
         return words + [f"{party} leaves" for party in self.leaving]
 
     def value_as_it_is(self, period: Period) -> float | None:
-        """Where the market as it is lies among the varied values, if it can be said to."""
+        """Returns the value of the varied change that leaves the market as it is, if there is one."""
         if self.varied is None or self.held:
             return None
+        if self.varied.is_factor:
+            return 1.0
         caps = {border.max_share for border in period.borders if border.name in _targets(self.varied, period)}
-        return 1.0 if self.varied.is_factor else caps.pop() if len(caps) == 1 else None
+        return caps.pop() if len(caps) == 1 else None
 
     def changed(self, period: Period, value: float | None) -> Period:
-        """`value` is that of the varied change."""
+        """Returns the period with every change made, and the varied one at `value`."""
         for change in self.changes:
             amount = value if change is self.varied and value is not None else change.values[0]
             period = KINDS[change.kind].apply(period, _targets(change, period), amount)
@@ -84,24 +95,26 @@ class Question:
 
 
 def parse_change(kind: str, text: str) -> Change:
-    """From `NAME=1,2`, or the values alone."""
+    """Parses an option's text: `NAME=1,2`, or the values alone."""
     target, _, values = text.rpartition("=")
     try:
         return Change(kind, target.strip() or None, tuple(map(float, values.split(","))))
     except ValueError:
-        example = f"{'A+B' if KINDS[kind].of_borders else 'A'}={'0.05,0.2' if kind == 'cap' else '0.5,2'}"
+        example_name = "A+B" if KINDS[kind].of_borders else "A"
+        example_values = "0.05,0.2" if kind == "cap" else "0.5,2"
+        example = f"{example_name}={example_values}"
         raise BadInputError(f"--{kind} {quoted(text)}: write a name and its values, such as {example}.") from None
 
 
 def checked_question(question: Question, periods: Sequence[Period]) -> Question:
-    """With each name as the market spells it. Refuses what cannot be meant."""
+    """Returns the question with each name as the market spells it. Raises BadInputError if it cannot be meant."""
     first = periods[0]
     if not question.changes and not question.leaving:
         raise BadInputError(f"Name a change: {', '.join(f'--{kind}' for kind in KINDS)} or --leaves.")
-    changes = sorted(
-        (_checked(change, periods) for change in question.changes), key=lambda c: list(KINDS).index(c.kind)
-    )
-    if len(several := [change.subject for change in changes if len(change.values) > 1]) > 1:
+    changes = [_checked(change, periods) for change in question.changes]
+    changes.sort(key=lambda change: list(KINDS).index(change.kind))
+    several = [change.subject for change in changes if len(change.values) > 1]
+    if len(several) > 1:
         raise BadInputError(f"Vary one thing at a time: give the {several[0]} or the {several[1]} a single value.")
     for number, change in enumerate(changes):
         for other in changes[:number]:
@@ -114,7 +127,9 @@ def checked_question(question: Question, periods: Sequence[Period]) -> Question:
 
 
 def notes_on(question: Question, periods: Sequence[Period]) -> list[str]:
-    first, notes = periods[0], []
+    """Lists what stays as it is, where a reader might expect it to follow the changes."""
+    first = periods[0]
+    notes = []
     windy = {area for change in question.changes if change.kind == "wind" for area in _targets(change, first)}
     stated_areas = {area for required in first.stated_requirements.values() for area in required}
     if stated := sorted(windy & stated_areas):
@@ -137,7 +152,9 @@ def _note_on_domain(change: Change, period: Period) -> str | None:
 
 
 def _checked(change: Change, periods: Sequence[Period]) -> Change:
-    kind, first, option = KINDS[change.kind], periods[0], f"--{change.kind}"
+    kind = KINDS[change.kind]
+    first = periods[0]
+    option = f"--{change.kind}"
     most, what = (_LARGEST_FACTOR, "factor") if change.is_factor else (1, "share")
     if not 0 < len(change.values) <= _MOST_VALUES:
         raise BadInputError(f"{option} takes from 1 to {_MOST_VALUES} values.")
@@ -156,7 +173,8 @@ def _checked(change: Change, periods: Sequence[Period]) -> Change:
     if not change.is_factor and not set(targets) & set(first.inner_borders(first.parties)):
         raise BadInputError(f"{option}: a neighbour's border keeps its existing share, whatever its cap.")
     if change.is_factor and all(kind.apply(period, targets, 2.0) == period for period in periods):
-        if kind.of_borders and (kept := variations.flow_based_among(first, targets)):
+        kept = variations.flow_based_among(first, targets) if kind.of_borders else []
+        if kept:
             raise BadInputError(
                 f"{option}: only the domain limits the flow-based lines of {listed(kept)}, so another capacity would "
                 "change no trade. Change ram_mw in domain.csv for that, or use --cap to let more be set aside."
@@ -166,12 +184,14 @@ def _checked(change: Change, periods: Sequence[Period]) -> Change:
 
 
 def _spelt(name: str, known: Collection[str], option: str, what: str) -> str:
-    if (found := Spellings(known).find(name)) is None:
+    found = Spellings(known).find(name)
+    if found is None:
         raise BadInputError(f"{option}: there is no {what} {quoted(name)}. The market has {listed(list(known), 40)}.")
     return found
 
 
 def _targets(change: Change, period: Period) -> Sequence[str]:
+    """Returns the areas or borders that a change is made to. A party's name stands for its areas."""
     known = list(period.tie_lines) if KINDS[change.kind].of_borders else period.areas
     if change.target is None:
         return known

@@ -1,6 +1,6 @@
 """`tieline compare`: every coalition's value, and every mechanism, for each period and for the day as one game."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
@@ -32,9 +32,11 @@ Costs = Mapping[Coalition, ScheduleCost]  # J(C) of every coalition, the empty o
 
 
 def compare_mechanisms(selection: Selection, costs: Sequence[Costs], solved: SolvedCase) -> Json:
-    """`costs` runs parallel to the selection's periods, and `solved` has their plans."""
-    periods, fairness = selection.periods, selection.settings.fairness
-    games, gains = list(map(expected_game, costs)), [each.by_area for each in solved.gains]
+    """Returns the comparison's document. `costs` runs parallel to the selection's periods; `solved` has their plans."""
+    periods = selection.periods
+    fairness = selection.settings.fairness
+    games = list(map(expected_game, costs))
+    gains = [each.by_area for each in solved.gains]
     allocations = [allocate_period(*each, fairness) for each in zip(periods, games, gains, strict=True)]
     benefits = [each[mechanism_of(fairness)] for each in allocations]
 
@@ -46,13 +48,9 @@ def compare_mechanisms(selection: Selection, costs: Sequence[Costs], solved: Sol
     judged = summarise_as_money(day_game, sums)
 
     period_documents = []
-    in_turn = iter(benefits)
-    sharings = [each for day in selection.days for each in benefit_shares(list(islice(in_turn, len(day.periods))))]
-    for period, table, game, gain, allocated, sharing in zip(
-        periods, costs, games, gains, allocations, sharings, strict=True
+    for period, table, game, gain, allocated, proportions in zip(
+        periods, costs, games, gains, allocations, _proportions(selection, benefits), strict=True
     ):
-        # A period that saves nothing takes the whole day's shares, which a part of the day does not tell.
-        shares = sharing.shares if selection.is_whole_day or sharing.basis == "period" else None
         period_documents.append(
             {
                 "period_start": start_of(period),
@@ -60,7 +58,7 @@ def compare_mechanisms(selection: Selection, costs: Sequence[Costs], solved: Sol
                 "expected_cost_coordinated": amount(table[frozenset(period.parties)].expected),
                 **_expected_summary(period, game, allocated, gain),
                 "last_resort_used": any(cost.last_resort_mw > 0 for cost in table.values()),
-                "scenarios": [_scenario(each, table, game.total, shares) for each in period.scenarios],
+                "scenarios": [_scenario(each, table, game.total, proportions) for each in period.scenarios],
             }
         )
     return selection.heading() | {
@@ -77,11 +75,23 @@ def compare_mechanisms(selection: Selection, costs: Sequence[Costs], solved: Sol
     }
 
 
+def _proportions(selection: Selection, benefits: Sequence[Mapping[str, float]]) -> Iterator[Mapping[str, float] | None]:
+    """Yields the parties' proportions in each period, as a plan would fix them.
+
+    A period that saves nothing takes those of its whole day. They are None if only a part of that day was chosen.
+    """
+    remaining = iter(benefits)
+    for day in selection.days:
+        for each in benefit_shares(list(islice(remaining, len(day.periods)))):
+            yield each.shares if selection.is_whole_day or each.basis == "period" else None
+
+
 def expected_game(costs: Costs) -> Game:
     return _savings({coalition: cost.expected for coalition, cost in costs.items()})
 
 
 def allocate_period(period: Period, game: Game, gains: AreaGains, fairness: Fairness) -> Allocations:
+    """Splits a period's game by every mechanism, and adds what each party would keep with no transfers."""
     criteria: dict[str, Fairness] = {"demand": "demand", "proportional": "proportional"}
     if not isinstance(fairness, str):
         criteria["weights"] = fairness
@@ -90,7 +100,7 @@ def allocate_period(period: Period, game: Game, gains: AreaGains, fairness: Fair
 
 
 def _savings(costs: Mapping[Coalition, float]) -> Game:
-    """v(C) = J(∅) − J(C)."""
+    """Returns the game of savings, v(C) = J(∅) − J(C)."""
     return Game({coalition: costs[frozenset()] - cost for coalition, cost in costs.items()})
 
 
@@ -102,10 +112,12 @@ def _expected_summary(period: Period, game: Game, allocations: Allocations, gain
     }
 
 
-def _scenario(scenario: Scenario, costs: Costs, expected_saving: float, shares: Mapping[str, float] | None) -> Json:
-    """The scenario game of section 5.2, and rule (10) in it."""
+def _scenario(
+    scenario: Scenario, costs: Costs, expected_saving: float, proportions: Mapping[str, float] | None
+) -> Json:
+    """Summarises the game of one scenario (section 5.2 of the paper), and splits its saving by rule (10)."""
     game = _savings({coalition: cost.in_scenario(scenario.name) for coalition, cost in costs.items()})
-    benefit = split_cents(to_cents(game.total), shares) if shares else {}
+    benefit = split_cents(to_cents(game.total), proportions) if proportions else {}
     return {
         "scenario": scenario.name,
         "probability": scenario.probability,
@@ -116,7 +128,7 @@ def _scenario(scenario: Scenario, costs: Costs, expected_saving: float, shares: 
 
 
 def added_in_cents(games: Sequence[Game], allocations: Sequence[Allocations]) -> dict[str, dict[str, str]]:
-    """Each period is shared out by itself, as in settlement, and the cents are added."""
+    """Adds up each mechanism's splits of the periods. Each is rounded to cents first, as in settlement."""
     pairs = list(zip(games, allocations, strict=True))
     return {name: summed([in_cents(name, parts[name], game) for game, parts in pairs]) for name in allocations[0]}
 
@@ -128,7 +140,7 @@ def _as_one_game(
     planned: dict[str, float],
     fairness: Fairness,
 ) -> Json:
-    """The game of areas that can leave only for the whole day. The plan's own split is judged in it too."""
+    """Summarises the game of parties that can leave only for all periods. The plan's own split is judged in it too."""
     demand_mw = {bus: fsum(max(0.0, period.whole_demand_mw[bus]) for period in periods) for bus in periods[0].buses}
     gain = {area: fsum(each[area] for each in gains) for area in periods[0].areas}
     allocations = allocate_period(replace(periods[0], demand_mw=demand_mw, orders=()), game, gain, fairness)

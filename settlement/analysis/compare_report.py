@@ -4,41 +4,47 @@ from decimal import Decimal
 
 from tieline.settlement.analysis.case_tables import case_flags, paid_table, why_nothing
 from tieline.settlement.analysis.coverage import days_in_words
-from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES, allocation_blocks, game_blocks
+from tieline.settlement.analysis.game_report import (
+    HOW_TO_READ,
+    MECHANISM_NAMES,
+    allocation_blocks,
+    game_blocks,
+    mechanism_name,
+)
 from tieline.settlement.analysis.game_summary import NO_TRANSFER
-from tieline.settlement.analysis.json_values import Json, clock_times, money
+from tieline.settlement.analysis.json_values import Json, clock_times, gains_or_loses, money
 from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, Section, Table
 
-_AS_PLANNED = "Each period is shared out by itself, as a plan does it, and the amounts are added."
+_AS_PLANNED = "Each period is split by itself, as a plan does it, and the amounts are added."
 _AS_ONE_GAME = (
-    "Here the periods' values are added first, and shared out once. That shows who could leave for all of them. "
-    "No plan gives these amounts, except those in the last row."
+    "Here the periods' values are added first, and split once. That shows who could leave for all of them. No plan "
+    "gives these splits. The last two rows repeat what the table above adds up from each period's cents, so they can "
+    "be some cents from a total that is rounded only once."
 )
 
 
 def comparison_report(document: Json) -> Page:
     periods = document["periods"]
     times = clock_times(periods)
+    has_neighbours = bool(document["neighbours"])
     in_force = MECHANISM_NAMES[document["mechanism_in_force"]].lower()
     folded = (document["whole_day"] or document["day_count"] > 1) and len(periods) > 1
     details = [
-        Section(f"Period {time}", _period_blocks(period, document["areas"]), folded)
+        Section(f"Period {time}", _period_blocks(period, document["areas"], has_neighbours), folded)
         for time, period in zip(times, periods, strict=True)
     ]
     noun = "area" if all(areas == [party] for party, areas in document["parties"].items()) else "party"
     plan = [{"name": "The plan", **document["plan"]}]
     paid = paid_table(plan, document["areas"])
-    overview = [Section("With the neighbours' part left out", paid)] if paid else []
+    overview = [Section("Without the neighbours' gain or loss", paid)] if paid else []
     if len(periods) > 1:
         is_one_day = document["whole_day"] and document["day_count"] == 1
         title = "The day as one game" if is_one_day else "The chosen periods as one game"
+        added = allocation_blocks(document["sums_of_periods"], money, "Expected benefit", has_neighbours)
         overview = [
-            Section(
-                "What each mechanism would give",
-                [_AS_PLANNED, *allocation_blocks(document["sums_of_periods"], money, "Expected benefit"), *paid],
-            ),
-            Section(title, [_AS_ONE_GAME, *_game(document["totals"])]),
+            Section("What each mechanism would give", [_AS_PLANNED, *added, *paid]),
+            Section(title, [_AS_ONE_GAME, *_game(_as_one_game(document), has_neighbours)]),
             Section("Period by period", _by_period(document, times)),
         ]
     return Page(
@@ -51,31 +57,40 @@ def comparison_report(document: Json) -> Page:
     )
 
 
-def _game(summary: Json) -> list[Block]:
-    verdict, table, *rest = game_blocks(summary, money, "Expected benefit", "Expected saving")
+def _as_one_game(document: Json) -> Json:
+    """Returns the game of all periods. Its two rows that the sums of periods also have take their cents from there."""
+    totals = dict(document["totals"])
+    added = document["sums_of_periods"]["allocations"]
+    repeated = {NO_TRANSFER: added[NO_TRANSFER], "sum-of-periods": added[document["mechanism_in_force"]]}
+    totals["allocations"] = totals["allocations"] | repeated
+    totals["gain_of_neighbours"] = document["plan"]["gain_of_neighbours"]
+    return totals
+
+
+def _game(summary: Json, has_neighbours: bool) -> list[Block]:
+    verdict, table, *rest = game_blocks(summary, money, "Expected benefit", "Expected saving", has_neighbours)
     return [verdict, table, _without_transfers(summary), *rest]
 
 
 def _without_transfers(summary: Json) -> str:
-    kept, leaver = summary["allocations"][NO_TRANSFER], summary["would_leave"][NO_TRANSFER]
-    losses = ", ".join(f"{party} would lose {money(-Decimal(kept[party]))}" for party in summary["would_lose"])
+    kept = {party: Decimal(gain) for party, gain in summary["allocations"][NO_TRANSFER].items()}
+    losses = ", ".join(f"{party} would lose {money(-gain)}" for party, gain in kept.items() if gain < 0)
+    leaver = summary["would_leave"][NO_TRANSFER]
     excess = money(summary["max_excess"][NO_TRANSFER])
     sentences = [
         f"With no transfers, everyone keeps their own surpluses and rents, and {losses or 'nobody would lose'}.",
         f"{leaver} would gain most by leaving: {excess}." if leaver else "No coalition would gain by leaving.",
-        *(
-            f"The neighbour {area} {'loses' if Decimal(gain) < 0 else 'gains'} {money(abs(Decimal(gain)))}."
-            for area, gain in summary["gain_of_neighbours"].items()
-        ),
+        *(f"The neighbour {area} {gains_or_loses(gain)}." for area, gain in summary["gain_of_neighbours"].items()),
     ]
     return " ".join(sentences)
 
 
 def _by_period(document: Json, times: list[str]) -> list[Block]:
-    periods, in_force = document["periods"], document["mechanism_in_force"]
+    periods = document["periods"]
+    in_force = document["mechanism_in_force"]
     stability = [
         [
-            MECHANISM_NAMES[mechanism],
+            mechanism_name(mechanism, bool(document["neighbours"])),
             f"{sum(period['would_leave'][mechanism] is not None for period in periods)} of {len(periods)}",
             money(max((period["max_excess"][mechanism] for period in periods), key=float)),
         ]
@@ -106,7 +121,7 @@ def _by_period(document: Json, times: list[str]) -> list[Block]:
     ]
 
 
-def _period_blocks(period: Json, areas: list[str]) -> list[Block]:
+def _period_blocks(period: Json, parties: list[str], has_neighbours: bool) -> list[Block]:
     scenarios = period["scenarios"]
     names = [scenario["scenario"] for scenario in scenarios]
     rows = [
@@ -115,7 +130,7 @@ def _period_blocks(period: Json, areas: list[str]) -> list[Block]:
             _core(scenario),
             f"{scenario['probability']:.4g}",
             *(money(scenario[key]) for key in ("epsilon", "total", "budget_surplus")),
-            *(money(scenario["benefit"][area]) if scenario["benefit"] else "n/a" for area in areas),
+            *(money(scenario["benefit"][party]) if scenario["benefit"] else "n/a" for party in parties),
         ]
         for scenario in scenarios
     ]
@@ -124,12 +139,15 @@ def _period_blocks(period: Json, areas: list[str]) -> list[Block]:
         for coalition in period["coalition_values"]
     ]
     budgets = {"Budget": [money(scenario["budget_surplus"]) for scenario in scenarios]}
-    columns = ["Scenario", "Core", "Probability", "ε", "Saving", "Budget", *areas]
+    columns = ["Scenario", "Core", "Probability", "ε", "Saving", "Budget", *parties]
+    note = ""
+    if has_neighbours:
+        note = "These count the neighbours' gain or loss, so they are not what settlement would give in a scenario."
     return [
         f"Cooperation lowers the expected cost from {money(period['expected_cost_existing'])} to "
         f"{money(period['expected_cost_coordinated'])}.",
-        *_game(period),
-        Table("Scenario games, with each area's share of the saving", columns, rows, text_columns=2),
+        *_game(period, has_neighbours),
+        Table("Scenario games, with each party's proportion of the saving", columns, rows, note, text_columns=2),
         BarChart("Budget if the expected benefits were paid: below zero is a deficit", names, budgets),
         Table("Coalition values by scenario", ["Coalition", *names], values),
     ]
@@ -143,15 +161,16 @@ def _notes(document: Json, times: list[str]) -> list[Block]:
     notes: list[Block] = [
         HOW_TO_READ,
         "A scenario's budget is its saving less the expected saving: what would be left over, or missing, if each "
-        "area were paid its expected benefit. Settlement shares out the saving that was realised, so its budget is 0.",
+        "party were given its expected benefit. Settlement splits the gain that was realised, so its budget is 0.",
         f"Each cost is optimal to within {document['optimality_gap']:g} of the existing market's cost. An ε or an "
-        "excess below that may be an effect of this gap.",
+        "excess below that may be an effect of this gap. A benefit here can differ from the plan's by as much, and by "
+        "a cent of rounding in each period.",
     ]
     if neighbours := document["neighbours"]:
         notes.append(
-            f"Costs and savings count the neighbours too: {', '.join(neighbours)}. Settlement shares out only the "
-            "parties' own gain, in the same proportions. Only the row with no transfers leaves out the "
-            "neighbours' part, so its sum is not the saving, and an excess up to that part may be due to them."
+            f"Costs and savings count the neighbours too: {', '.join(neighbours)}. Settlement splits only the "
+            "parties' own gain, in the same proportions. The row with no transfers adds up to that gain, and not to "
+            "the saving."
         )
     strained = [time for time, period in zip(times, document["periods"], strict=True) if period["last_resort_used"]]
     if strained:

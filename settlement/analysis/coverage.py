@@ -16,7 +16,7 @@ _MOST_STRETCHES_FLAGGED = 4
 
 @dataclass(frozen=True)
 class DaysAsked:
-    """A range, with the days in it that have input."""
+    """A range of days, and those of them that have input."""
 
     first: date
     last: date
@@ -24,14 +24,17 @@ class DaysAsked:
 
     @classmethod
     def among(cls, available: Iterable[date], first: date | None, last: date | None) -> "DaysAsked":
-        """An open end is the first or the last of those that are available."""
+        """Makes the range from `first` to `last`. An end that is not given is the first or last available day."""
         days = tuple(day for day in available if (first or day) <= day <= (last or day))
         if not days:
             raise BadInputError("No day of the range has a folder to plan on.")
         return cls(first or days[0], last or days[-1], days)
 
     def coverage(self, covered: Sequence[date], left_out: Mapping[date, str]) -> Json:
-        """A range may reach centuries beyond the folder, so the days beyond its ends are only counted."""
+        """Returns the JSON that says which days were covered, and why the others were not.
+
+        A range may reach centuries beyond the folder, so the days beyond the folder's ends are only counted.
+        """
         first, last = self.with_input[0], self.with_input[-1]
         between = {first + timedelta(offset) for offset in range((last - first).days)}
         reasons = dict.fromkeys(between - set(self.with_input), _NO_FOLDER) | dict(left_out)
@@ -46,7 +49,7 @@ class DaysAsked:
 
 
 def why_left_out(error: TielineError) -> str:
-    """The first of its problems, on one line."""
+    """Gives an error's cause on one line. Of several problems it quotes the first, and counts the others."""
     if not isinstance(error, InputProblems):
         return str(error).removesuffix(".")
     first, *others = error.problems
@@ -65,7 +68,9 @@ def days_in_words(document: Json) -> str:
 
 
 def coverage_flags(document: Json, with_causes: bool = True) -> list[str]:
-    left_out, beyond = document["days_left_out"], document["days_beyond_the_folder"]
+    """Returns a flag that names the days which are left out, if any are."""
+    left_out = document["days_left_out"]
+    beyond = document["days_beyond_the_folder"]
     if not left_out and not beyond:
         return []
     named = list(stretches(left_out if with_causes else dict.fromkeys(left_out, "")))
@@ -78,7 +83,12 @@ def coverage_flags(document: Json, with_causes: bool = True) -> list[str]:
 
 
 def stretches(reasons: Mapping[str, str]) -> Iterable[str]:
-    """Consecutive days with one reason, as one phrase."""
+    """Yields one phrase for each stretch of consecutive days that have the same reason.
+
+    >>> list(stretches({"2026-01-01": "no plan", "2026-01-02": "no plan", "2026-01-04": "no plan"}))
+    ['2026-01-01 to 2026-01-02 (no plan)', '2026-01-04 (no plan)']
+    """
+    # A day's ordinal less its index stays the same for as long as the days are consecutive.
     stretch_of = {day: date.fromisoformat(day).toordinal() - index for index, day in enumerate(reasons)}
     for (_, reason), stretch in groupby(reasons, key=lambda day: (stretch_of[day], reasons[day])):
         first, *later = stretch

@@ -16,8 +16,9 @@ _QUIET_SECONDS = 30
 
 
 def solves_to_enumerate(period: Period) -> int:
-    """Coalitions with the same inner borders have the same value, and are solved once."""
-    players, noun = len(period.parties), "areas" if period.parties == period.areas else "parties"
+    """Counts the solves that value every coalition. Those with the same inner borders are solved only once."""
+    players = len(period.parties)
+    noun = "areas" if period.parties == period.areas else "parties"
     if players > MAX_PLAYERS:
         raise BadInputError(
             f"{players} {noun} form {2**players - 1:,} coalitions; those of at most {MAX_PLAYERS} {noun} are listed. "
@@ -27,12 +28,12 @@ def solves_to_enumerate(period: Period) -> int:
 
 
 def solves_to_plan(period: Period) -> int:
-    """Nobody, everybody, and each party's absence."""
+    """Estimates a plan's solves: one with nobody cooperating, one with everybody, and one without each party."""
     return len(period.parties) + 2
 
 
 def announce_effort(periods: Sequence[Period], solves_per_period: int, workers: int, max_minutes: float) -> str | None:
-    """A warning if the wait is long, and an error if it is longer than the user allows."""
+    """Returns a warning if the wait will be long. Raises BadInputError if it will be longer than the user allows."""
     seconds = solves_per_period * sum(map(_seconds_per_solve, periods)) / min(workers, available_cores(), len(periods))
     minutes = math.ceil(seconds / 60)
     forecast = f"This needs {solves_per_period * len(periods):,} solves, and will take roughly {minutes:,} min."

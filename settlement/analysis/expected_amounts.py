@@ -1,4 +1,4 @@
-"""What each party can expect of a plan, in cents: with the transfers, and if prices alone shared out the saving."""
+"""What each party can expect of a plan, in cents: with the transfers, and with only what the prices give it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from tieline.settlement.ledger.records import Cents
 
 @dataclass(frozen=True)
 class ExpectedAmounts:
+    """One period's expected costs, and who gets the saving."""
+
     cost_existing: int
     cost_coordinated: int
     benefit: Cents  # β, which sums to the saving in all areas
@@ -24,6 +26,7 @@ class ExpectedAmounts:
 
 
 def gain_by_party(period: Period, gains: Mapping[str, float]) -> dict[str, float]:
+    """Adds up the areas' gains for each party. The neighbours' are left out."""
     return {
         party: fsum(gains[area] for area, own in period.members.items() if own == party) for party in period.parties
     }
@@ -37,7 +40,7 @@ def expected_amounts(period: Period, planned: PlannedPeriod, gains: Gains) -> Ex
 def amounts_at_other_costs(
     period: Period, planned: PlannedPeriod, costs: tuple[float, float], gains: Gains
 ) -> ExpectedAmounts:
-    """Where the markets clear otherwise than planned. The benefit shares are frozen, so they split that saving."""
+    """Returns the amounts if the markets clear at other `costs` than planned, with the plan's proportions kept."""
     existing, coordinated = map(to_cents, costs)
     saving = existing - coordinated
     benefit = planned.benefit if saving == sum(planned.benefit.values()) else split_cents(saving, planned.benefit_share)
@@ -45,8 +48,9 @@ def amounts_at_other_costs(
 
 
 def amounts_document(periods: Sequence[ExpectedAmounts]) -> Json:
-    """Their sums."""
-    existing, coordinated = sum(each.cost_existing for each in periods), sum(each.cost_coordinated for each in periods)
+    """Adds up the periods' amounts, as JSON."""
+    existing = sum(each.cost_existing for each in periods)
+    coordinated = sum(each.cost_coordinated for each in periods)
     return {
         "expected_cost_existing": format_cents(existing),
         "expected_cost_coordinated": format_cents(coordinated),
@@ -65,11 +69,12 @@ def summed(periods: Sequence[Cents]) -> dict[str, str]:
 
 
 def _amounts(
-    period: Period, costs: tuple[int, int], benefit: Cents, shares: Mapping[str, float], gains: Gains
+    period: Period, costs: tuple[int, int], benefit: Cents, proportions: Mapping[str, float], gains: Gains
 ) -> ExpectedAmounts:
+    existing, coordinated = costs
     neighbours = round_parts({area: gains.by_area[area] for area in sorted(period.neighbours)})
-    own_gain = costs[0] - costs[1] - sum(neighbours.values())
+    own_gain = existing - coordinated - sum(neighbours.values())
     # The two costs were rounded apart, so their difference can be a cent from the rounded gain.
     kept = round_to_whole(gain_by_party(period, gains.by_area), own_gain)
-    paid = split_cents(own_gain, shares) if neighbours else benefit
-    return ExpectedAmounts(*costs, benefit, paid, kept, neighbours, to_cents(gains.penalties))
+    paid = split_cents(own_gain, proportions) if neighbours else benefit
+    return ExpectedAmounts(existing, coordinated, benefit, paid, kept, neighbours, to_cents(gains.penalties))

@@ -13,8 +13,9 @@ _LAYOUT = Layout((Column("coalition", "text", blank=True), Column("value", "numb
 
 
 def read_game(path: Path, cost: bool) -> tuple[Game, tuple[str, ...]]:
-    """The game, and a note for each thing that was assumed."""
-    file, report = path.name, ProblemLog()
+    """Reads a table of coalition values. Returns the game, and a note for each thing that had to be assumed."""
+    file = path.name
+    report = ProblemLog()
     table = read_table(file, read_bytes(path, file), _LAYOUT, Conventions(), report)
     values = _values(file, table.records if table else [], report)
     report.raise_problems()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
+from tieline.settlement.analysis.game_summary import NO_TRANSFER
 from tieline.settlement.analysis.json_values import Json
 from tieline.settlement.reporting.page import BarChart, Block, Table
 
@@ -17,21 +18,37 @@ MECHANISM_NAMES = {
     "shapley": "Shapley value",
     "nucleolus": "Nucleolus",
     "nucleolus-imputations": "Nucleolus over imputations",
-    "no-transfer": "No transfers",
+    NO_TRANSFER: "No transfers",
     "sum-of-periods": "Each period's own split, added",
 }
 
 HOW_TO_READ = (
-    "A coalition's excess is what it would gain by leaving. An allocation is in the core if it shares out exactly the "
+    "A coalition's excess is what it would gain by leaving. An allocation is in the core if it adds up to exactly the "
     "total and no excess is above zero. Marginal contributions are a yardstick only: they seldom sum to the total."
 )
 
+ON_NO_TRANSFERS = (
+    "The mechanisms split the saving, which counts the neighbours' gain or loss. The row with no transfers does not "
+    "count that, so its amounts do not compare with theirs, and its excess is only a guide."
+)
 
-def game_blocks(summary: Json, show: Callable[[Any], str], allocated: str, value: str) -> list[Block]:
-    """`show` prints an amount; `allocated` and `value` say what an allocation and a coalition's value are."""
+
+def mechanism_name(mechanism: str, has_neighbours: bool) -> str:
+    """Names a mechanism's row or series. One that leaves the neighbours out, where the others count them, says so."""
+    name = MECHANISM_NAMES[mechanism]
+    return f"{name} (parties only)" if has_neighbours and mechanism == NO_TRANSFER else name
+
+
+def game_blocks(
+    summary: Json, show: Callable[[Any], str], allocated: str, value: str, has_neighbours: bool = False
+) -> list[Block]:
+    """Returns a game's verdict, its `allocation_blocks`, and its table of coalition values.
+
+    `show` prints an amount. `allocated` and `value` are the headings for an allocation and for a coalition's value.
+    """
     return [
         _verdict(summary, show),
-        *allocation_blocks(summary, show, allocated),
+        *allocation_blocks(summary, show, allocated, has_neighbours),
         Table(
             "Coalition values",
             ["Coalition", value],
@@ -40,8 +57,9 @@ def game_blocks(summary: Json, show: Callable[[Any], str], allocated: str, value
     ]
 
 
-def allocation_blocks(summary: Json, show: Callable[[Any], str], allocated: str) -> list[Block]:
-    allocations = {MECHANISM_NAMES[key]: parts for key, parts in summary["allocations"].items()}
+def allocation_blocks(summary: Json, show: Callable[[Any], str], allocated: str, has_neighbours: bool) -> list[Block]:
+    """Returns the table of each mechanism's split, a chart of those, and a chart of their largest excesses."""
+    allocations = {mechanism_name(key, has_neighbours): parts for key, parts in summary["allocations"].items()}
     players = list(summary["allocations"]["shapley"])
     excesses = [show(excess) for excess in summary["max_excess"].values()]
     rows = [
@@ -55,6 +73,7 @@ def allocation_blocks(summary: Json, show: Callable[[Any], str], allocated: str)
             f"{allocated} by mechanism",
             ["Mechanism", "Would leave", "Largest excess", *players, "Sum"],
             rows,
+            ON_NO_TRANSFERS if has_neighbours else "",
             text_columns=2,
         ),
         BarChart(allocated, players, {name: list(map(show, parts.values())) for name, parts in allocations.items()}),
@@ -64,15 +83,15 @@ def allocation_blocks(summary: Json, show: Callable[[Any], str], allocated: str)
 
 def _verdict(summary: Json, show: Callable[[Any], str]) -> str:
     if summary["epsilon_unclamped"] is None:
-        return "There is one player only, so there is nothing to share."
+        return "There is one player only, so there is nothing to split."
     if summary["core_is_empty"]:
         core = (
-            "The core is empty: however the total is shared, some coalition gains at least "
+            "The core is empty: however the total is split, some coalition gains at least "
             f"ε = {show(summary['epsilon'])} by leaving."
         )
     else:
         core = (
-            "The core is not empty: the total can be shared so that no coalition gains by leaving "
+            "The core is not empty: the total can be split so that no coalition gains by leaving "
             f"(ε before clamping at zero is {show(summary['epsilon_unclamped'])})."
         )
     veto = summary["veto_players"]

@@ -1,4 +1,4 @@
-"""Every mechanism on one game, and how stable each is: the part that `allocate` and `compare` share."""
+"""Every mechanism on one game, and how stable each is. Both `allocate` and `compare` rest on this."""
 
 import math
 from collections.abc import Mapping
@@ -14,6 +14,7 @@ NO_TRANSFER = "no-transfer"
 
 
 def allocate_by_each_mechanism(game: Game, further_targets: Mapping[str, Mapping[str, float]]) -> Allocations:
+    """Splits a game by each standard mechanism, and by the least core toward each of the `further_targets`."""
     return {
         "least-core-marginal": games.least_core_allocation(game, "marginal"),
         "least-core-equal": games.least_core_allocation(game, "equal"),
@@ -25,7 +26,7 @@ def allocate_by_each_mechanism(game: Game, further_targets: Mapping[str, Mapping
 
 
 def summarise(game: Game, allocations: Allocations, negligible: float = 0.0) -> Json:
-    """The game and its allocations in plain numbers. No coalition leaves for a `negligible` gain."""
+    """Returns a game, its allocations and their stability as JSON. No coalition leaves for a `negligible` gain."""
     epsilon = games.least_core_epsilon(game)
     objections = {mechanism: games.largest_excess(game, amounts) for mechanism, amounts in allocations.items()}
     return {
@@ -45,7 +46,7 @@ def summarise(game: Game, allocations: Allocations, negligible: float = 0.0) -> 
 
 
 def summarise_as_money(game: Game, allocations: Allocations) -> Json:
-    """`summarise` for a game between areas, in decimal strings. An area alone saves nothing, so it is not listed."""
+    """Returns what `summarise` does, in decimal strings. A party alone saves nothing, so its value is not listed."""
     summary = summarise(game, allocations, negligible=HALF_A_CENT)
     listed = (each for each in game.values if len(each) > 1 or len(game.players) == 1)
     unclamped = summary["epsilon_unclamped"]
@@ -63,11 +64,13 @@ def summarise_as_money(game: Game, allocations: Allocations) -> Json:
 
 
 def amount(value: float) -> str:
+    """Rounds an amount to the decimal string that a document holds."""
     return format_cents(to_cents(value))
 
 
 def in_cents(mechanism: str, parts: Mapping[str, float], game: Game) -> dict[str, int]:
+    """Rounds a mechanism's amounts to cents, which sum to the game's total if the mechanism splits that."""
     if mechanism == "marginal":  # no split of a total, so each is rounded by itself
         return {player: to_cents(part) for player, part in parts.items()}
-    # With no transfers, the neighbours keep a part of the total.
+    # With no transfers, the parts miss the total by the neighbours' gain or loss.
     return round_parts(parts, None if mechanism == NO_TRANSFER else to_cents(game.total))

@@ -30,6 +30,8 @@ _MINUTES_A_DAY = 24 * 60
 
 @dataclass(frozen=True)
 class Selection:
+    """The chosen periods' inputs, with the days that had to be left out and any plans that can be used again."""
+
     days: tuple[Day, ...]  # each with the chosen periods only
     is_whole_day: bool
     doubts: tuple[str, ...] = ()  # about the input; unlike its notes, they stay with every result
@@ -50,8 +52,9 @@ class Selection:
         return sum(self.stored[period.start].proven for period in self.periods if period.start in self.stored)
 
     def that_clears(self, map_periods: Map) -> "Selection":
-        """Without the days on which the existing market cannot clear."""
-        days, left_out = [], dict(self.left_out)
+        """Returns the selection without the days on which the existing market cannot clear."""
+        days = []
+        left_out = dict(self.left_out)
         for day in self.days:
             unplanned = tuple(period for period in day.periods if period.start not in self.stored)
             try:
@@ -66,7 +69,9 @@ class Selection:
         return replace(self, days=tuple(days), left_out=left_out)
 
     def heading(self) -> Json:
-        settings, days = self.settings, [each.day for each in self.days]
+        """Returns the keys with which an analysis's document begins: the market, and what is covered."""
+        settings = self.settings
+        days = [each.day for each in self.days]
         asked = self.asked or DaysAsked.among(days, None, None)
         return {
             "market": settings.name,
@@ -83,6 +88,7 @@ class Selection:
         }
 
     def players(self) -> Json:
+        """Returns the document's keys for the parties, the neighbours and the mechanism in force."""
         first = self.periods[0]
         return {
             "parties": {
@@ -96,14 +102,15 @@ class Selection:
 def select_periods(
     market: MarketCopy, day: date, starts: Sequence[str], plans: StoredPlans | None = None, is_strict: bool = False
 ) -> Selection:
-    """The periods that begin at the local times in `starts`, or all of them.
+    """Reads a day, and selects the periods that begin at the local times in `starts`, or all of them.
 
-    An area that has lost its demand is only a doubt, as an analyst may have taken it away on purpose; unless
-    `is_strict`, for a day among many.
+    An area that has lost its demand is only a doubt, as an analyst may have taken it away on purpose. With
+    `is_strict`, which is for a day among many, it is an error.
     """
     files = market.files(day)
     loaded = load_day(files, day)
-    chosen = {number for text in starts for number in periods_named(text, [each.start for each in loaded.periods])}
+    all_starts = [each.start for each in loaded.periods]
+    chosen = {number for text in starts for number in periods_named(text, all_starts)}
     periods = tuple(period for number, period in enumerate(loaded.periods) if not starts or number in chosen)
     selected = replace(loaded, periods=periods)
     try:
@@ -118,16 +125,23 @@ def select_periods(
 
 
 def select_range(market: MarketCopy, first: date | None, last: date | None, starts: Sequence[str]) -> Selection:
-    """A day that cannot be read is left out. A fault in the market's own files is raised."""
+    """Selects periods on each day of a range. A day that cannot be read is left out.
+
+    A fault in the market's own files is raised.
+    """
     settings = load_market(market.files()).settings
-    asked, plans = DaysAsked.among(market.days(), first, last), StoredPlans(market.market_dir)
+    asked = DaysAsked.among(market.days(), first, last)
+    plans = StoredPlans(market.market_dir)
     period_count = len(asked.with_input) * (len(starts) or _MINUTES_A_DAY // settings.period_minutes)
     if period_count > MOST_PERIODS:
         raise BadInputError(
             f"The range has about {period_count:,} periods, and this analysis takes at most {MOST_PERIODS:,}. "
             "Choose fewer days, or fewer periods with --period. A study has no such limit."
         )
-    days, doubts, left_out, is_whole_day = list[Day](), list[str](), dict[date, str](), True
+    days: list[Day] = []
+    doubts: list[str] = []
+    left_out: dict[date, str] = {}
+    is_whole_day = True
     stored: dict[datetime, PeriodPlan] = {}
     with progress_bar("Reading", len(asked.with_input)) as update:
         for done, day in enumerate(asked.with_input):

@@ -22,6 +22,8 @@ _TARGETS: tuple[Fairness, ...] = ("marginal", "equal", "demand", "proportional")
 
 
 class _Choice(NamedTuple):
+    """The periods and rules with one of the model's choices made otherwise."""
+
     key: str
     name: str
     periods: Sequence[Period]
@@ -29,8 +31,9 @@ class _Choice(NamedTuple):
 
 
 def try_other_choices(selection: Selection, pool: WorkerPool, seconds: float) -> Json:
-    """One choice is changed at a time."""
-    periods, rules = selection.periods, selection.settings.rules
+    """Plans the periods again with one choice changed at a time, and returns the analysis's document."""
+    periods = selection.periods
+    rules = selection.settings.rules
     choices = _other_choices(periods, rules)
     times = TimeShares(seconds, len(choices) + 1)
     planned = solve_case(AS_IT_IS, periods, rules, pool, times.next_end(), selection.stored)
@@ -60,7 +63,7 @@ def _case(key: str, name: str, figures: Callable[[], Json]) -> Json:
 
 
 def _other_choices(periods: Sequence[Period], rules: PlanningRules) -> list[_Choice]:
-    """Frozen borders are the slowest to prove, so they come last and get the time that is left."""
+    """Lists the cases to try. Frozen borders are the slowest to prove, so they come last and get any time left."""
     first = periods[0]
     choices = [
         _Choice(f"fairness-{target}", f"Fairness: {target}", periods, replace(rules, fairness=target))
@@ -82,8 +85,9 @@ def _other_choices(periods: Sequence[Period], rules: PlanningRules) -> list[_Cho
 
 
 def _pro_rata(solved: SolvedCase, pool: WorkerPool) -> Json:
-    """The plan stays, since it is made before the auctions. Only what they make of their ties changes."""
-    periods, count = solved.periods, len(solved.periods)
+    """Returns the figures if the auctions break their ties pro rata. The plan stays, as it is made before them."""
+    periods = solved.periods
+    count = len(periods)
 
     def clear(regime: str) -> list[ProRata]:
         schedules = [getattr(each.plan, regime) for each in solved.planned]

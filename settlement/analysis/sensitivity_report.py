@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from tieline.settlement.analysis.case_tables import (
     MOST_PARTIES_UNFOLDED,
-    by_party,
+    benefit_table,
     case_flags,
     paid_table,
     saving_table,
@@ -31,17 +31,19 @@ _MEANINGS = {
 
 
 def sensitivity_report(document: Json) -> Page:
-    cases, parties = solved(document), list(document["parties"])
+    cases = solved(document)
+    parties = list(document["parties"])
     names = [case["name"] for case in cases]
+    savings = [money(case["saving"]) for case in cases]
     saving: list[Block] = [
         _largest_effect(cases),
         saving_table(cases),
-        BarChart(f"Expected saving, {document['currency']}", names, {"Saving": [money(c["saving"]) for c in cases]}),
+        BarChart(f"Expected saving, {document['currency']}", names, {"Saving": savings}),
         " ".join(dict.fromkeys(_MEANINGS[case["choice"].partition("-")[0]] for case in cases[1:])),
     ]
     charts = [party_chart(document, party) for party in parties]
     benefits: list[Block] = [
-        by_party("Benefit of each party", cases, "benefit", parties),
+        benefit_table("Benefit of each party", cases, parties),
         *why_nothing(cases),
         *paid_table(cases, parties),
     ]
@@ -78,23 +80,20 @@ def _largest_effect(cases: Sequence[Json]) -> str:
 
 
 def _ties(periods: Sequence[Json]) -> list[Block]:
+    """Shows the periods in which breaking ties pro rata changes a cost most."""
+
     def effect(period: Json) -> Decimal:
         regimes = (period["existing"], period["coordinated"])
         return max(abs(Decimal(costs["pro_rata"]) - Decimal(costs["planned"])) for costs in regimes)
 
     timed = list(zip(clock_times(periods), periods, strict=True))
-    moved = sorted((each for each in timed if effect(each[1]) > Decimal("0.01")), key=lambda each: -effect(each[1]))
-    rows = [
-        [
-            time,
-            *(
-                money(period[regime][rule])
-                for regime in ("existing", "coordinated")
-                for rule in ("planned", "pro_rata")
-            ),
-        ]
-        for time, period in moved[:_MOST_PERIODS_LISTED]
-    ]
+    moved = [(time, period) for time, period in timed if effect(period) > Decimal("0.01")]
+    moved.sort(key=lambda each: -effect(each[1]))
+    rows = []
+    for time, period in moved[:_MOST_PERIODS_LISTED]:
+        existing, coordinated = period["existing"], period["coordinated"]
+        costs = (existing["planned"], existing["pro_rata"], coordinated["planned"], coordinated["pro_rata"])
+        rows.append([time, *map(money, costs)])
     columns = ["Period", "Existing, best tie", "Existing, pro rata", "Coordinated, best tie", "Coordinated, pro rata"]
     blocks: list[Block] = [f"The rule for ties changes a cost in {len(moved)} of {counted(len(periods), 'period')}."]
     if rows:
@@ -102,6 +101,6 @@ def _ties(periods: Sequence[Json]) -> list[Block]:
     if kept := [time for time, period in timed if period["kept_reserve"]]:
         blocks.append(
             f"At {', '.join(kept)}, reserve bought pro rata would leave the day-ahead market unable to clear. "
-            "There the plan's reserve is kept, and only the energy is shared pro rata."
+            "There the plan's reserve is kept, and only the energy is taken pro rata."
         )
     return blocks

@@ -1,4 +1,4 @@
-"""Planning periods that are not to be stored, on the solver processes."""
+"""Plans periods on the solver processes, and stores nothing."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -31,11 +31,14 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class SolvedCase:
+    """Periods with their plans, and with what the prices alone give each area under those plans."""
+
     periods: Sequence[Period]
     planned: Sequence[PlannedPeriod]
     gains: Sequence[Gains]
 
     def figures(self) -> Json:
+        """Returns the case's JSON: the amounts summed over its periods, and what makes them doubtful."""
         amounts = list(map(expected_amounts, self.periods, self.planned, self.gains))
         return (
             amounts_document(amounts) | doubts(self.planned) | {"no_benefit_because": explain_no_benefit(self.planned)}
@@ -52,15 +55,22 @@ def doubts(planned: Sequence[PlannedPeriod]) -> Json:
 
 
 class TimeShares:
-    """The cases that are left share the time equally, so what one does not need goes to those after it."""
+    """Hands out a deadline to each case in turn: an equal part of the time that is left.
+
+    So what one case does not need goes to those after it.
+    """
 
     def __init__(self, seconds: float | None, cases: int) -> None:
-        self._end, self._left = None if seconds is None else time.time() + seconds, cases
+        self._end = None if seconds is None else time.time() + seconds
+        self._cases_left = cases
 
     def next_end(self) -> float | None:
-        now, cases = time.time(), max(1, self._left)
-        self._left -= 1
-        return self._end and now + (self._end - now) / cases
+        if self._end is None:
+            return None
+        now = time.time()
+        cases = max(1, self._cases_left)
+        self._cases_left -= 1
+        return now + (self._end - now) / cases
 
 
 def plan_periods(
@@ -71,7 +81,10 @@ def plan_periods(
     finish_by: float | None = None,
     stored: PlansByStart | None = None,
 ) -> tuple[PlannedPeriod, ...]:
-    """As `tieline plan` would. A `stored` plan that is proven stays, and under a deadline any other is gone on from."""
+    """Plans the periods as `tieline plan` would.
+
+    A `stored` plan that is proven is used as it is. Under a deadline, the search goes on from one that is not.
+    """
     known = dict(stored or {})
     unproven = [period for period in periods if period.start not in known or not known[period.start].proven]
     with progress_bar(label, len(unproven)) as update:
@@ -81,7 +94,7 @@ def plan_periods(
 
         earlier = [known.get(period.start) for period in unproven]
         known |= {each.period_start: each for each in solve_periods(unproven, rules, solvers, finish_by, earlier, show)}
-    # A period with no saving takes the benefit shares of its own day.
+    # A period with no saving takes the proportions of its own day.
     days = groupby((known[period.start] for period in periods), key=lambda plan: plan.period_start.date())
     return tuple(planned for _, plans in days for planned in planned_periods(list(plans)))
 
@@ -94,8 +107,10 @@ def solve_case(
     finish_by: float | None = None,
     stored: PlansByStart | None = None,
 ) -> SolvedCase:
+    """Plans the periods, and prices both regimes' schedules in every scenario."""
     planned = plan_periods(label, periods, rules, Solvers.in_pool(pool), finish_by, stored)
-    existing, coordinated = [each.plan.existing for each in planned], [each.plan.coordinated for each in planned]
+    existing = [each.plan.existing for each in planned]
+    coordinated = [each.plan.coordinated for each in planned]
     gains = gather(f"{label}: prices", len(periods), pool.map(expected_gains, periods, existing, coordinated))
     return SolvedCase(periods, planned, gains)
 
@@ -107,6 +122,7 @@ def expected_gains(period: Period, existing: Schedule, coordinated: Schedule) ->
 
 
 def gather(label: str, total: int, results: Iterable[_Result]) -> list[_Result]:
+    """Collects the results under a progress bar."""
     gathered = []
     with progress_bar(label, total) as update:
         for result in results:

@@ -25,22 +25,26 @@ _log = logging.getLogger(__name__)
 
 
 class StoredPlans:
-    """An analysis needs no ledger. So one that cannot be read is reported once, and then done without."""
+    """Looks up a market's ledger for an analysis, which can do without one.
+
+    A ledger that cannot be read is reported once, and then treated as empty.
+    """
 
     def __init__(self, market_dir: Path) -> None:
-        self._market_dir, self._is_readable = market_dir, True
+        self._market_dir = market_dir
+        self._is_readable = True
 
     def of(self, inputs: Day, files: Mapping[str, bytes]) -> PlansByStart:
-        """`inputs` were loaded from `files`."""
+        """Returns the stored plans that still hold for `inputs`, which were loaded from `files`."""
         return self._read(lambda ledger: _still_valid(ledger, inputs, files)) or {}
 
     def version_of(self, day: date) -> str | None:
-        """It changes whenever the day gets another plan."""
+        """Returns a text that changes whenever the day gets another plan."""
         entry = self._read(lambda ledger: ledger.latest(PlanRecord, day))
         return f"{entry.run} {entry.record.fixed_at.isoformat()}" if entry else None
 
     def settled_totals(self, day: date) -> Amounts | None:
-        """Of the day's newest revision."""
+        """Returns the totals of the day's newest revision, if it is settled."""
         entry = self._read(lambda ledger: ledger.latest(SettlementRecord, day))
         return entry.record.totals if entry else None
 
@@ -61,9 +65,8 @@ def _still_valid(ledger: Ledger, inputs: Day, files: Mapping[str, bytes]) -> Pla
     if stored is None or replace(stored.plan.rules, method="fast") != inputs.settings.rules:
         return {}
     has_same_bytes = stored.plan.files == file_digests(files) and stored.plan.versions == inputs.versions
-    planned_on = {
-        period.start: period for period in (inputs if has_same_bytes else planned_inputs(ledger, stored)).periods
-    }
+    stored_inputs = inputs if has_same_bytes else planned_inputs(ledger, stored)
+    planned_on = {period.start: period for period in stored_inputs.periods}
     # A proof has values that its frozen schedules do not reach, so a search goes on only from the plan before it.
     fixing = ledger.fixing_plan(inputs.day) if stored.plan.proves else stored
     assert fixing

@@ -39,7 +39,8 @@ def _swept(document: Json) -> str:
 
 
 def _period_blocks(document: Json, period: Json) -> list[Block]:
-    share, cost = period["reserve_share"], period["expected_cost_coordinated"]
+    share = period["reserve_share"]
+    cost = period["expected_cost_coordinated"]
     curve = dict(_curve(period))
     if share <= max(curve):
         curve[share] = float(cost)
@@ -55,7 +56,8 @@ def _period_blocks(document: Json, period: Json) -> list[Block]:
 
 
 def _overview(document: Json, times: list[str]) -> list[Block]:
-    totals, periods = document["totals"], document["periods"]
+    totals = document["totals"]
+    periods = document["periods"]
     planned = totals["expected_cost_coordinated"]
     allowed = [
         point
@@ -69,7 +71,8 @@ def _overview(document: Json, times: list[str]) -> list[Block]:
     mark = None
     if allowed:
         best = min(allowed, key=lambda point: Decimal(point["expected_cost"]))
-        share, cost = best["reserve_share"], best["expected_cost"]
+        share = best["reserve_share"]
+        cost = best["expected_cost"]
         verdict += (
             f" Of the shares tried within the cap, the best one to hold throughout is {share:.4f}: {money(cost)}."
         )
@@ -94,12 +97,13 @@ def _overview(document: Json, times: list[str]) -> list[Block]:
 
 
 def _most_allowed(document: Json, sweep: Json) -> float:
-    """Only a market with max_ram_share can allow less than the cap."""
+    """Returns the largest share that a plan may take: the cap, or less in a market with max_ram_share."""
     return float(min(sweep.get("most_allowed", 1.0), document["max_share"]))
 
 
 def _curve(sweep: Json) -> list[Point]:
-    return [(each["reserve_share"], each["expected_cost"] and float(each["expected_cost"])) for each in sweep["points"]]
+    costs = {point["reserve_share"]: point["expected_cost"] for point in sweep["points"]}
+    return [(share, None if cost is None else float(cost)) for share, cost in costs.items()]
 
 
 def _chart(

@@ -1,4 +1,4 @@
-"""A period with one thing changed."""
+"""Copies of a period with one thing changed."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ from tieline.domain.model.period import Period
 
 
 def scale_wind(period: Period, areas: Collection[str], factor: float) -> Period:
-    """The areas' uncertain plants: their capacity, and their output in every scenario."""
+    """Scales the areas' uncertain plants: their capacity, and their output in every scenario."""
     chosen = {plant.name for plant in period.plants if period.area_of[plant.bus] in areas}
 
     def scaled(mw: Mapping[str, float]) -> dict[str, float]:
@@ -23,7 +23,7 @@ def scale_wind(period: Period, areas: Collection[str], factor: float) -> Period:
 
 
 def scale_flexibility(period: Period, areas: Collection[str], factor: float) -> Period:
-    """The reserve that the areas' units offer, and their balancing bids. The energy on offer stays."""
+    """Scales the reserve that the areas' units offer, and their balancing bids. The energy on offer stays."""
     return replace(
         period,
         units=tuple(
@@ -37,7 +37,7 @@ def scale_flexibility(period: Period, areas: Collection[str], factor: float) -> 
 
 
 def scale_flexible_units(period: Period, areas: Collection[str], factor: float) -> Period:
-    """Those of the areas' units that offer reserve: their capacity, and their reserve with it."""
+    """Scales the capacity and the reserve offers of those of the areas' units that offer reserve."""
     units = (
         replace(unit, reserve=unit.scaled_reserve(factor), capacity_mw=factor * unit.capacity_mw)
         if period.area_of[unit.bus] in areas and unit.offers_reserve
@@ -48,7 +48,7 @@ def scale_flexible_units(period: Period, areas: Collection[str], factor: float) 
 
 
 def scale_capacity(period: Period, borders: Collection[str], factor: float) -> Period:
-    """The borders' tie lines, in both directions. Reactances stay.
+    """Scales the capacity of the borders' lines, in both directions. Reactances stay.
 
     So does a flow-based line, whose capacity limits no flow: scaling it would only move the cap on its share.
     """
@@ -57,7 +57,7 @@ def scale_capacity(period: Period, borders: Collection[str], factor: float) -> P
         replace(
             line,
             capacity_mw=factor * line.capacity_mw,
-            reverse_capacity_mw=line.reverse_capacity_mw and factor * line.reverse_capacity_mw,
+            reverse_capacity_mw=_scaled(line.reverse_capacity_mw, factor),
         )
         if line in chosen
         else line
@@ -75,13 +75,13 @@ def set_cap(period: Period, borders: Collection[str], cap: float) -> Period:
 
 
 def without_parties(period: Period, parties: Collection[str]) -> Period:
-    """Their areas become neighbours. They go on managing their own borders, so the existing market is the same."""
+    """Makes the parties' areas neighbours. They still manage their own borders, so the existing market is the same."""
     leaving = {area for area, party in period.members.items() if party in parties}
     return replace(period, neighbours=period.neighbours | leaving, managed_borders=frozenset(period.inner_borders(())))
 
 
 def with_balancing(period: Period, is_open: bool) -> Period:
-    """A flow-based border stays as it is, since its lines have no flow of their own to keep."""
+    """Opens or freezes every border, but for the flow-based ones, whose lines have no flow of their own to keep."""
     borders = (
         border if flow_based_among(period, [border.name]) else replace(border, is_open=is_open)
         for border in period.borders
@@ -90,18 +90,20 @@ def with_balancing(period: Period, is_open: bool) -> Period:
 
 
 def flow_based_among(period: Period, borders: Collection[str]) -> list[str]:
-    """Those with any flow-based line."""
+    """Returns those of the borders that have any flow-based line."""
     return [border for border in borders if any(line.is_flow_based for line in period.tie_lines[border])]
 
 
 def scale_penalties(period: Period, factor: float) -> Period:
+    """Scales the prices of lost load, reserve shortage and the last resort."""
     return replace(
         period,
         value_of_lost_load=factor * period.value_of_lost_load,
         last_resort_price=factor * period.last_resort_price,
-        reserve_shortage_price=period.reserve_shortage_price and factor * period.reserve_shortage_price,
-        products=tuple(
-            replace(each, shortage_price=each.shortage_price and factor * each.shortage_price)
-            for each in period.products
-        ),
+        reserve_shortage_price=_scaled(period.reserve_shortage_price, factor),
+        products=tuple(replace(each, shortage_price=_scaled(each.shortage_price, factor)) for each in period.products),
     )
+
+
+def _scaled(value: float | None, factor: float) -> float | None:
+    return None if value is None else factor * value

@@ -22,22 +22,27 @@ from tieline.settlement.inputs.problems import InputProblems
 
 
 def values_to_try(question: Question, period: Period) -> list[float | None]:
-    """One for each case but the market as it is. None where nothing is varied."""
+    """Lists the varied value of each case, but for the market as it is. It is a single None if nothing is varied."""
     if question.varied is None:
         return [None]
     return [value for value in question.varied.values if value != question.value_as_it_is(period)]
 
 
 def answer(selection: Selection, question: Question, pool: WorkerPool, plan_only: bool, seconds: float | None) -> Json:
-    values, varied = values_to_try(question, selection.periods[0]), question.varied
-    rules, times = selection.settings.rules, TimeShares(seconds, len(values) + 1)
+    """Solves the market as it is and each case of the question, and returns the what-if's document."""
+    values = values_to_try(question, selection.periods[0])
+    varied = question.varied
+    subject = varied.subject if varied else None
+    rules = selection.settings.rules
+    times = TimeShares(seconds, len(values) + 1)
 
     def solve(name: str, periods: Sequence[Period], stored: PlansByStart | None = None) -> Json:
         solved = solve_case(name, periods, rules, pool, times.next_end(), stored)
         figures = solved.figures()
         planned = {mechanism_of(rules.fairness): figures["benefit"], NO_TRANSFER: figures["no_transfer"]}
         games = {"allocations": {}} if plan_only else _games(name, solved, selection, pool)
-        outside = {party: _sum_over_areas(party, figures, selection) for party in question.leaving if name != AS_IT_IS}
+        leaving = () if name == AS_IT_IS else question.leaving
+        outside = {party: _gain_outside(party, figures, selection) for party in leaving}
         # The plan's own cents stand in for the games', which may differ from them by the optimality gap.
         return {"failure": None, **figures, **games, "allocations": games["allocations"] | planned, "outside": outside}
 
@@ -59,13 +64,11 @@ def answer(selection: Selection, question: Question, pool: WorkerPool, plan_only
         else:
             cases.append({"name": name, "value": value, **solve(name, periods)})
     if all(case["failure"] for case in cases[1:]):
-        raise BadInputError(
-            f"No case can be solved. With the {varied and varied.subject} {name}, {cases[-1]['failure']}."
-        )
+        raise BadInputError(f"No case can be solved. With the {subject} {name}, {cases[-1]['failure']}.")
     return selection.heading() | {
         **selection.players(),
-        "varied": varied and varied.subject,
-        "varies_a_factor": bool(varied and varied.is_factor),
+        "varied": subject,
+        "varies_a_factor": varied is not None and varied.is_factor,
         "held": question.held,
         "cases": cases if cases[0]["value"] is None else sorted(cases, key=lambda case: case["value"]),
         "notes": [*selection.doubts, *notes_on(question, selection.periods)],
@@ -73,7 +76,7 @@ def answer(selection: Selection, question: Question, pool: WorkerPool, plan_only
 
 
 def _changed_periods(selection: Selection, question: Question, value: float | None, pool: WorkerPool) -> list[Period]:
-    """Raises if the existing market then cannot clear on some day."""
+    """Returns the periods of one case. Raises BadInputError if the existing market then cannot clear on some day."""
     periods: list[Period] = []
     for day in selection.days:
         changed = replace(day, periods=tuple(question.changed(period, value) for period in day.periods))
@@ -82,15 +85,17 @@ def _changed_periods(selection: Selection, question: Question, value: float | No
         except InputProblems as error:
             first, *others = error.problems
             cause = f"on {day.day} {first.cause}" if len(selection.days) > 1 else first.cause
-            raise BadInputError(
-                f"{cause} (and {counted(len(others), 'more shortfall')})" if others else cause
-            ) from error
+            if others:
+                cause += f" (and {counted(len(others), 'more shortfall')})"
+            raise BadInputError(cause) from error
         periods += changed.periods
     return periods
 
 
 def _games(name: str, solved: SolvedCase, selection: Selection, pool: WorkerPool) -> Json:
-    periods, rules = solved.periods, selection.settings.rules
+    """Values every coalition of a case, and returns each period's game and each mechanism's splits, added up."""
+    periods = solved.periods
+    rules = selection.settings.rules
     costs = gather(f"{name}: coalitions", len(periods), pool.map(all_coalition_costs, periods, repeat(rules)))
     games = list(map(expected_game, costs))
     allocations = [
@@ -106,5 +111,6 @@ def _games(name: str, solved: SolvedCase, selection: Selection, pool: WorkerPool
     }
 
 
-def _sum_over_areas(party: str, figures: Json, selection: Selection) -> str:
+def _gain_outside(party: str, figures: Json, selection: Selection) -> str:
+    """Returns what a party that has left gains through the prices, in all of its areas."""
     return str(sum(Decimal(figures["gain_of_neighbours"][area]) for area in selection.players()["parties"][party]))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from tieline.settlement.analysis.case_tables import (
     MOST_PARTIES_UNFOLDED,
     PAID,
-    by_party,
+    benefit_table,
     case_flags,
     has_neighbours,
     paid_table,
@@ -15,7 +15,7 @@ from tieline.settlement.analysis.case_tables import (
     subtitle,
     why_nothing,
 )
-from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES
+from tieline.settlement.analysis.game_report import HOW_TO_READ, MECHANISM_NAMES, ON_NO_TRANSFERS, mechanism_name
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.reporting.page import BarChart, Block, Chart, LineChart, Page, Section, Table
 
@@ -30,11 +30,12 @@ def _title(document: Json) -> str:
 
 
 def what_if_report(document: Json) -> Page:
-    cases, parties = solved(document), list(document["parties"])
+    cases = solved(document)
+    parties = list(document["parties"])
     in_force = f"Benefit under the mechanism in force: {MECHANISM_NAMES[document['mechanism_in_force']].lower()}"
     overview: list[Block] = [
         saving_table(cases),
-        by_party(in_force, cases, "benefit", parties),
+        benefit_table(in_force, cases, parties),
         *why_nothing(cases),
         _chart(
             f"{in_force}, {document['currency']}",
@@ -54,7 +55,7 @@ def what_if_report(document: Json) -> Page:
     return Page(
         _title(document),
         [Section("All parties", overview), *sections],
-        subtitle=f"{subtitle(document)} Each period is shared out by itself, and the amounts are added.",
+        subtitle=f"{subtitle(document)} Each period is split by itself, and the amounts are added.",
         flags=[*failures, *case_flags(document, cases)],
     )
 
@@ -63,12 +64,17 @@ def _outside(cases: Sequence[Json]) -> list[Block]:
     leavers = list(cases[-1]["outside"])
     if not leavers:
         return []
-    rows = [[case["name"], *(money((case["outside"] or case["paid"])[p]) for p in leavers)] for case in cases]
+    rows = [[case["name"], *(money(_gain_of(party, case)) for party in leavers)] for case in cases]
     note = (
-        "Inside, it gains what settlement pays it. Outside, it gains or loses what the others' exchange does to its "
-        "prices."
+        "Inside, it has the benefit that settlement gives it. Outside, it gains or loses by what the others' exchange "
+        "does to its prices."
     )
     return [Table("What a party that leaves gains, inside and outside", ["Case", *leavers], rows, note)]
+
+
+def _gain_of(party: str, case: Json) -> str:
+    """Returns what settlement gives the party on average, or what it gains outside if it has left."""
+    return str(case["outside"][party] if party in case["outside"] else case["paid"][party])
 
 
 def party_chart(document: Json, party: str) -> Chart:
@@ -78,25 +84,33 @@ def party_chart(document: Json, party: str) -> Chart:
 
 def _party_table(document: Json, party: str) -> Table:
     rows = [[name, *map(party_amount, amounts)] for name, amounts in _by_mechanism(document, party).items()]
-    names = [case["name"] for case in solved(document)]
-    return Table(f"Benefit of {party} under each mechanism", ["Mechanism", *names], rows)
+    cases = solved(document)
+    note = ""
+    if has_neighbours(cases):
+        note = (
+            "The last two rows leave out the neighbours' gain or loss, and compare with each other. The rows above "
+            "them split the saving, which counts it."
+        )
+    names = [case["name"] for case in cases]
+    return Table(f"Benefit of {party} under each mechanism", ["Mechanism", *names], rows, note)
 
 
 def _by_mechanism(document: Json, party: str) -> dict[str, _Amounts]:
     cases = solved(document)
     series: dict[str, _Amounts] = {}
     for mechanism in cases[0]["allocations"]:
-        name = MECHANISM_NAMES[mechanism]
+        name = mechanism_name(mechanism, has_neighbours(cases))
         if mechanism == document["mechanism_in_force"]:
             name += " (in force)"
         series[name] = [case["allocations"][mechanism].get(party) for case in cases]
     if has_neighbours(cases):
         name = "What it gains, inside or outside" if party in cases[-1]["outside"] else PAID
-        series[name] = [(case["paid"] | case["outside"])[party] for case in cases]
+        series[name] = [_gain_of(party, case) for case in cases]
     return series
 
 
 def _chart(title: str, document: Json, series: Mapping[str, _Amounts]) -> Chart:
+    """Draws a curve for each series if enough cases have a value to plot it against, and bars otherwise."""
     cases = solved(document)
     on_curve = [number for number, case in enumerate(cases) if case["value"] is not None]
     lines = {
@@ -123,16 +137,21 @@ def _stability(cases: Sequence[Json]) -> Table:
 
     def core(case: Json) -> str:
         empty = sum(period["core_is_empty"] for period in case["periods"])
-        return ("yes" if empty else "no") if count == 1 else f"{empty} of {count}"
+        if count > 1:
+            return f"{empty} of {count}"
+        return "yes" if empty else "no"
 
     def leavers(case: Json, mechanism: str) -> str:
         leaving = [period["would_leave"][mechanism] for period in case["periods"]]
-        return (leaving[0] or "nobody") if count == 1 else f"{sum(map(bool, leaving))} of {count}"
+        if count > 1:
+            return f"{sum(map(bool, leaving))} of {count}"
+        return leaving[0] or "nobody"
 
     rows = [
-        [MECHANISM_NAMES[mechanism], *(leavers(case, mechanism) for case in cases)]
+        [mechanism_name(mechanism, has_neighbours(cases)), *(leavers(case, mechanism) for case in cases)]
         for mechanism in cases[0]["allocations"]
     ]
     title = "Who would leave" if count == 1 else "Periods in which a coalition would leave"
     rows.append(["Under any split: the core is empty", *map(core, cases)])
-    return Table(title, ["Mechanism", *(case["name"] for case in cases)], rows)
+    note = ON_NO_TRANSFERS if has_neighbours(cases) else ""
+    return Table(title, ["Mechanism", *(case["name"] for case in cases)], rows, note)

@@ -19,7 +19,7 @@ _OPERATORS_FIGURES = {
 
 
 def study_warnings(document: Json) -> list[str]:
-    """Those that belong on the first page."""
+    """Lists the warnings that belong on the first page."""
     warnings = coverage_flags(document, with_causes=False)
     if document["sample"]:
         warnings.append(_on_the_sample(document["sample"]))
@@ -30,12 +30,13 @@ def study_warnings(document: Json) -> list[str]:
         )
     threshold = Decimal(str(document["assumptions"]["warn_penalties"]))
     parts = {baseline: penalties_part(document, key) for key, baseline in BASELINES.items()}
-    if large := [
-        f"{part:.0%} of the saving against {baseline}" for baseline, part in parts.items() if part > threshold
-    ]:
+    large = [
+        f"{percent(part)} of the saving against {baseline}" for baseline, part in parts.items() if part > threshold
+    ]
+    if large:
         warnings.append(
-            f"PENALTIES: {' and '.join(large)} is lost load, reserve shortage or last resort that the model avoids. "
-            "Their prices are settings, and nobody is paid them."
+            "PENALTIES: the lost load, reserve shortage and last resort that the model avoids come to "
+            f"{' and '.join(large)}. Their prices are settings, and nobody is paid them."
         )
     if count := document["market_based_fallbacks"]:
         warnings.append(
@@ -67,12 +68,19 @@ def _on_the_sample(sample: Json) -> str:
 
 
 def penalties_part(document: Json, baseline: str) -> Decimal:
+    """Returns the avoided penalties as a part of the saving against a baseline. It can be above 1."""
     saving = Decimal(document["saving"][baseline])
     return Decimal(document["saving_from_penalties"][baseline]) / saving if saving >= 1 else Decimal()
 
 
+def percent(part: Decimal) -> str:
+    if part <= 0:
+        return "none"
+    return f"{part:.0%}" if part > Decimal("0.005") else "under 1%"
+
+
 def remarks_on_days(document: Json) -> list[str]:
-    """Where a day was not treated in the usual way."""
+    """Lists the ways in which some days were not treated as usual."""
 
     def days_with(applies: Callable[[Json], object]) -> str:
         return date_ranges([date.fromisoformat(day["day"]) for day in document["days"] if applies(day)])

@@ -1,4 +1,4 @@
-"""The little that is kept of a studied day, so that years of them fit in memory. Amounts are in cents."""
+"""What a study keeps of each day, in cents. It is little, so that years of days fit in memory."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -25,19 +25,20 @@ class Frozen(BaseModel):
 
 
 class PartyFigures(Frozen):
-    """Each is a gain over the existing market."""
+    """One party's figures for a day. Each amount is a gain over the existing market."""
 
-    benefit: int
+    benefit: int  # β, which unlike the others counts the neighbours' gain
     books: dict[str, int]  # expected
     penalties_avoided: int  # in its areas
     market_based: int  # expected under that design, with no transfers
     market_based_own_books: int  # the operator's part of that
     outcome_benefit: int  # realised; or without actuals, the lowest that a scenario gives
     outcome_transfer: int  # likewise
-    no_benefit: dict[Reason, int]  # periods
+    no_benefit: dict[Reason, int]  # the number of periods, by reason
 
     @property
     def paid(self) -> int:
+        """The benefit that settlement gives it on average."""
         return sum(self.books.values())
 
     @property
@@ -46,6 +47,8 @@ class PartyFigures(Frozen):
 
 
 class StudiedDayFigures(Frozen):
+    """A day's costs under each design, and each party's figures."""
+
     period_count: int
     costs: Cents  # expected, by design
     penalties_avoided: Cents  # by design, against the existing market
@@ -59,6 +62,8 @@ class StudiedDayFigures(Frozen):
 
 
 class StudiedDay(Frozen):
+    """A day's figures, with what a reader must know of how they were reached."""
+
     day: date
     figures: StudiedDayFigures
     reference_day: date
@@ -70,6 +75,7 @@ class StudiedDay(Frozen):
     differs_from_settlement: bool = False  # the ledger has one, with other amounts than the realised ones here
 
     def compared_with(self, settled: Amounts | None) -> "StudiedDay":
+        """Returns the day with a mark if the ledger has settled other amounts for it."""
         if settled is None:
             return self
         parties = self.figures.parties
@@ -125,7 +131,8 @@ def _party_figures(
     of_market_parties = [
         gain_by_party(first, each.market_based_gains.by_account["market_parties"]) for each in compared
     ]
-    reasons, figures = count_reasons(planned), {}
+    reasons = count_reasons(planned)
+    figures = {}
     for party in first.parties:
         if realised:
             benefit, transfer = realised.benefit[party], realised.transfer[party]
@@ -148,8 +155,12 @@ def _party_figures(
 def _in_worst_scenarios(
     party: str, periods: Sequence[Period], planned: Sequence[PlannedPeriod], compared: Sequence[ComparedDesigns]
 ) -> tuple[int, int]:
-    """The lowest benefit of the day by rule (10), and the lowest transfer. They may come in different scenarios."""
-    benefits, transfers = [], []
+    """Returns a party's lowest benefit of the day by rule (10), and its lowest transfer.
+
+    The two may come in different scenarios.
+    """
+    benefits = []
+    transfers = []
     for period, plan, designs in zip(periods, planned, compared, strict=True):
         possible = [scenario.name for scenario in period.scenarios if scenario.probability > 0]
         kept = {name: gain_by_party(period, designs.gains.by_scenario[name]) for name in possible}
@@ -160,7 +171,9 @@ def _in_worst_scenarios(
 
 
 def _lowest_sum(periods: Sequence[dict[str, float]]) -> float:
-    """A scenario lasts all day if every period has the same ones. Otherwise each period takes its own worst.
+    """Returns the lowest sum over the periods, each of which has an amount for each scenario.
+
+    A scenario lasts all day if every period has the same ones. Otherwise each period takes its own worst.
 
     >>> _lowest_sum([{"a": 1, "b": 5}, {"a": 9, "b": 2}]), _lowest_sum([{"a": 1, "b": 5}, {"c": 9, "d": 2}])
     (7.0, 3.0)

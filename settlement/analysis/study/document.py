@@ -19,8 +19,16 @@ from tieline.settlement.reporting.no_benefit_reasons import in_words
 _Summary = Callable[[list[int]], object]  # of one figure's cents on each day
 
 _SETTINGS_SHOWN = (
-    *("fairness", "allocation", "congestion_rent", "max_ram_share", "optimality_gap", "warn_penalties"),
-    *("period_minutes", "value_of_lost_load", "reserve_shortage_price", "last_resort_price"),
+    "fairness",
+    "allocation",
+    "congestion_rent",
+    "max_ram_share",
+    "optimality_gap",
+    "warn_penalties",
+    "period_minutes",
+    "value_of_lost_load",
+    "reserve_shortage_price",
+    "last_resort_price",
 )
 
 
@@ -32,8 +40,11 @@ def study_document(
     mark_up: float,
     sample: Sample | None,
 ) -> Json:
-    settings, figures = market.settings, [each.figures for each in days]
-    period_count, sums = sum(each.period_count for each in figures), _amounts(figures, _sum)
+    settings = market.settings
+    figures = [each.figures for each in days]
+    period_count = sum(each.period_count for each in figures)
+    sums = _amounts(figures, _sum)
+    usable_days = [day for day in asked.with_input if day not in left_out]
     document = {
         "market": settings.name,
         "currency": settings.currency,
@@ -51,9 +62,7 @@ def study_document(
         "last_resort_periods": sum(each.last_resort_periods for each in figures),
         "market_based_fallbacks": sum(each.market_based_fallbacks for each in figures),
         "days_realised": sum(each.is_realised for each in figures),
-        "sample": _sample(sample, figures, [day for day in asked.with_input if day not in left_out])
-        if sample
-        else None,
+        "sample": _sample(sample, figures, usable_days) if sample else None,
         "assumptions": _assumptions(market, mark_up),
         "months": [_month(month, list(its)) for month, its in groupby(days, key=lambda each: f"{each.day:%Y-%m}")],
         "days": list(map(_day, days)),
@@ -63,7 +72,7 @@ def study_document(
 
 
 def _amounts(days: Sequence[StudiedDayFigures], summary: _Summary) -> Json:
-    """The figures that add up over days, and so can be estimated from a sample."""
+    """Returns the figures that add up over days, each as `summary` makes it: a sum, or an estimate from a sample."""
 
     def over_days(figure: Callable[[StudiedDayFigures], int]) -> object:
         return summary(list(map(figure, days)))
@@ -97,6 +106,7 @@ def _amounts(days: Sequence[StudiedDayFigures], summary: _Summary) -> Json:
 
 
 def _cash_and_risk(party: str, days: Sequence[StudiedDay]) -> Json:
+    """Returns a party's books, and its worst day and months. A sample gives no estimate of these."""
     own = [each.figures.parties[party] for each in days]
     results = [
         DayResult(day.day, its.outcome_benefit, its.outcome_transfer) for day, its in zip(days, own, strict=True)
@@ -153,6 +163,7 @@ def _day(studied: StudiedDay) -> Json:
 
 
 def _with_outcomes(days: Sequence[StudiedDayFigures]) -> Json:
+    """Returns the days' sums, with each party's expected transfer and its realised or worst outcome."""
     amounts = _amounts(days, _sum)
     for party, own in amounts["totals"].items():
         own["transfer"] = _sum(day.parties[party].books["transfer"] for day in days)
@@ -164,11 +175,11 @@ def _with_outcomes(days: Sequence[StudiedDayFigures]) -> Json:
 def _assumptions(market: StandingInputs, mark_up: float) -> Json:
     settings = market.settings.document()
     sides = {border.name: {market.areas[area].party for area in border.areas} for border in market.borders}
-    frozen = [
-        border.name
-        for border in market.borders
-        if not (border.is_open or border.existing_share) and (len(sides[border.name]) > 1 or None in sides[border.name])
-    ]
+    frozen = []
+    for border in market.borders:
+        is_within_a_party = len(sides[border.name]) == 1 and None not in sides[border.name]
+        if not (border.is_open or border.existing_share or is_within_a_party):
+            frozen.append(border.name)
     return {
         "mark_up": mark_up,
         **{name: settings[name] for name in _SETTINGS_SHOWN},

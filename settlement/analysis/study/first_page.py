@@ -3,7 +3,7 @@
 from decimal import Decimal
 from itertools import accumulate
 
-from tieline.settlement.analysis.cash import FULL_MONTH_DAYS
+from tieline.settlement.analysis.cash import FULL_MONTH_DAYS, MOST_IT_PAYS
 from tieline.settlement.analysis.json_values import Json, money
 from tieline.settlement.analysis.study.headline import amount_for_the_range, for_the_range, headline
 from tieline.settlement.base.formats import counted
@@ -25,6 +25,7 @@ def answer(document: Json) -> list[Block]:
 
 
 def running_total(document: Json, key: str) -> LineChart:
+    """Charts each party's expected gain over a baseline, added up day by day."""
     days = document["days"]
     series = {
         party: list(enumerate(accumulate((float(day["totals"][party][key]) for day in days), initial=0.0)))
@@ -40,7 +41,9 @@ def running_total(document: Json, key: str) -> LineChart:
 
 
 def outcomes_in_words(document: Json) -> str:
-    realised, count = document["days_realised"], document["day_count"]
+    """Says where the study's outcomes come from: the actuals, the worst scenarios, or some of each."""
+    realised = document["days_realised"]
+    count = document["day_count"]
     if realised == count:
         return "realised"
     if realised == 0:
@@ -56,7 +59,7 @@ def _party_table(document: Json) -> Table:
 
 
 def _party_cells(document: Json, party: str) -> dict[str, str]:
-    """By heading."""
+    """Returns a party's row of the first page's table, by heading."""
     own = document["totals"][party]
     over_market_based = {
         "Over market-based: country": for_the_range(document, "totals", party, "against_market_based"),
@@ -69,7 +72,7 @@ def _party_cells(document: Json, party: str) -> dict[str, str]:
     if not document["sample"]:  # which has no whole month
         over_market_based["Over market-based: worst month"] = money(own["worst_month_against_market_based"])
         over_existing["Over existing: worst month*"] = money(own["worst_full_month"] or own["worst_month"])
-        over_existing["Most paid in a month*"] = money(own["largest_payment"])
+        over_existing[f"{MOST_IT_PAYS}*"] = money(own["largest_payment"])
     return over_market_based | over_existing
 
 
@@ -81,16 +84,16 @@ def _table_note(document: Json) -> str:
         if longest < FULL_MONTH_DAYS:
             sentences.append(f"No month has more than {counted(longest, 'day')} here.")
     if document["assumptions"]["neighbours"]:
-        sentences.append("The rest of each saving is the neighbours' gain or loss.")
+        sentences.append("The savings count the neighbours' gain or loss, and this table does not.")
     if at_zero := [party for party, own in document["totals"].items() if not Decimal(own["benefit"])]:
         sentences.append(f"Why {listed(at_zero)} would get nothing is under “Whose money it is”.")
     return " ".join(sentences)
 
 
 def _designs_chart(document: Json) -> BarChart:
-    """The costs are nearly alike, so the bars show only what each costs more than the cheapest."""
+    """Charts what each design costs more than the cheapest. Bars of the whole costs would look alike."""
     costs = {design: amount_for_the_range(document, "designs", design) for design in document["designs"]}
-    names = [f"{design.capitalize()}: {cost:,.0f}" for design, cost in costs.items()]
+    names = [f"{design.capitalize()}: {money(cost)}" for design, cost in costs.items()]
     above = [money(cost - min(costs.values())) for cost in costs.values()]
     kind = "estimated" if document["sample"] else "expected"
     title = f"Each design's {kind} system cost, {document['currency']}. A bar is what it costs more than the cheapest"
@@ -98,6 +101,7 @@ def _designs_chart(document: Json) -> BarChart:
 
 
 def _spread_chart(document: Json) -> SpreadChart:
+    """Charts how each party's outcome varies: by month where there are months to compare, and otherwise by day."""
     full_months = [month for month in document["months"] if month["day_count"] >= FULL_MONTH_DAYS]
     if document["sample"]:
         spans, key, what = document["days"], "day", "on each drawn day, as a sample has no whole month"

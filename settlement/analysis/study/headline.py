@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from tieline.settlement.analysis.json_values import Json, money
-from tieline.settlement.analysis.study.cautions import BASELINES, penalties_part
+from tieline.settlement.analysis.study.cautions import BASELINES, penalties_part, percent
 from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs.problems import listed
 
@@ -16,6 +16,7 @@ _TERMS = (
 
 
 def headline(document: Json) -> list[str]:
+    """Returns the study's opening paragraphs."""
     if is_undecided(document):
         most = Decimal(document["saving"]["against_market_based"]) + Decimal(document["gap"])
         return [
@@ -31,13 +32,13 @@ def headline(document: Json) -> list[str]:
 
 
 def is_undecided(document: Json) -> bool:
-    return bool(document["unproven_periods"]) and Decimal(document["gap"]) > Decimal(
-        document["saving"]["against_market_based"]
-    )
+    """Whether unfinished searches leave more in doubt than the saving against market-based allocation."""
+    saving = Decimal(document["saving"]["against_market_based"])
+    return document["unproven_periods"] > 0 and Decimal(document["gap"]) > saving
 
 
 def for_the_range(document: Json, *keys: str) -> str:
-    """An amount as it is printed. Under a sample it is the estimate for all days, with its standard error."""
+    """Prints the amount at `keys`. Under a sample it is the estimate for all days, with its standard error."""
     found = _look_up(document, keys)
     if isinstance(found, str):
         return money(found)
@@ -45,6 +46,7 @@ def for_the_range(document: Json, *keys: str) -> str:
 
 
 def amount_for_the_range(document: Json, *keys: str) -> Decimal:
+    """Returns the amount at `keys`. Under a sample it is the estimate for all days."""
     found = _look_up(document, keys)
     return Decimal(found if isinstance(found, str) else found["total"])
 
@@ -97,7 +99,7 @@ def _other_designs(document: Json) -> str:
 
 
 def _what_it_rests_on(document: Json) -> str:
-    parts = [_percent(penalties_part(document, key)) for key in BASELINES]
+    parts = [percent(penalties_part(document, key)) for key in BASELINES]
     proof = "Every plan is proven to be the best, within the tolerance."
     if count := document["unproven_periods"]:
         proof = (
@@ -107,12 +109,6 @@ def _what_it_rests_on(document: Json) -> str:
         f"Avoided lost load and other penalties make up {parts[0]} of the saving against market-based allocation, and "
         f"{parts[1]} of that against the existing market. {proof}"
     )
-
-
-def _percent(part: Decimal) -> str:
-    if part <= 0:
-        return "none"
-    return f"{part:.0%}" if part > Decimal("0.005") else "under 1%"
 
 
 def _day_count(document: Json) -> int:
@@ -127,7 +123,7 @@ def _look_up(document: Json, keys: tuple[str, ...]) -> str | Json:
 
 
 def _roughly(amount: Decimal) -> str:
-    """To two figures.
+    """Prints an amount to two significant digits.
 
     >>> _roughly(Decimal("1234567.89"))
     '1,200,000'

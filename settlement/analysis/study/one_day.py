@@ -37,12 +37,16 @@ def study_day(
     solvers: Solvers,
     finish_by: float | None,
 ) -> tuple[StudiedDay, DaySpreads]:
-    (inputs,), periods = selection.days, selection.periods
+    """Studies the one day of `selection`. Returns its figures, and its price spreads for a later day's reference."""
+    (inputs,) = selection.days
+    periods = selection.periods
     starts = tuple(period.start for period in periods)
     reference = references.before(inputs.day, _part_of_time(_FOR_THE_REFERENCE, finish_by))
     planned = _plan(selection, solvers, _part_of_time(_FOR_THE_PLAN, finish_by))
 
-    delivery, realised, unusable_actuals = None, None, None
+    delivery = None
+    realised = None
+    unusable_actuals = None
     try:
         if files := read_delivery_files(market_dir, inputs.day):
             delivery = load_delivery(inputs, files)
@@ -73,7 +77,8 @@ def study_day(
 
 
 def _plan(selection: Selection, solvers: Solvers, seconds: float | None) -> Sequence[PlannedPeriod]:
-    (inputs,), rules = selection.days, selection.settings.rules
+    (inputs,) = selection.days
+    rules = selection.settings.rules
     finish_by = None if seconds is None else time.time() + seconds
     try:
         return plan_periods(f"{inputs.day}: the plan", inputs.periods, rules, solvers, finish_by, selection.stored)
@@ -89,11 +94,10 @@ def _compare_designs(*arguments: Any) -> ComparedDesigns:
 
 
 def _actuals(delivery: Delivery | None) -> list[Scenario]:
-    """What happened in each period, if the plan's own schedules are all that it is settled on."""
-    if delivery is None or delivery.cleared or delivery.surplus or delivery.output_mw is None:
+    """Returns what happened in each period, if the day is settled on the plan's own schedules alone."""
+    if delivery is None or delivery.cleared or delivery.surplus:
         return []
-    imbalances = delivery.imbalance_mw or [dict[str, float]()] * len(delivery.output_mw)
-    return [Scenario("actual", 1.0, *each) for each in zip(delivery.output_mw, imbalances, strict=True)]
+    return delivery.actuals
 
 
 def _settle(
@@ -103,7 +107,7 @@ def _settle(
     compared: Sequence[ComparedDesigns],
     solvers: Solvers,
 ) -> Amounts:
-    """As `tieline settle` would."""
+    """Returns the day's totals, as `tieline settle` would find them."""
     if compared[0].outcomes:
         realised = [Realised({}, each.outcomes) for each in compared]
     else:
@@ -114,6 +118,7 @@ def _settle(
 
 
 def _operators_figures(delivery: Delivery) -> tuple[str, ...]:
+    """Names the operators' own figures that the delivery has, as `StudiedDay.settled_on` holds them."""
     given = {"surplus": delivery.surplus, "allocations": delivery.allocated}
     return tuple(name for name, figures in given.items() if figures)
 

@@ -27,7 +27,10 @@ class DaySpreads(Frozen):
     spreads: tuple[dict[str, float], ...]
 
     def at(self, start: datetime) -> Spreads:
-        """At the same local time, or else the nearest. Of a time that comes twice, the one with the same offset."""
+        """Returns the spreads at the same local time, or else the nearest.
+
+        Of a time that comes twice, it takes the one with the same offset from UTC.
+        """
 
         def distance(number: int) -> tuple[int, bool]:
             own = self.starts[number]
@@ -41,20 +44,28 @@ class DaySpreads(Frozen):
 
 
 class References:
-    """Days come in order, so the one that was just studied is usually the next one's reference."""
+    """Finds each day's reference day, and its spreads.
+
+    Days come in order, so the one that was just studied, `latest`, is usually the next one's reference.
+    """
 
     def __init__(self, market: MarketCopy, plans: StoredPlans, solvers: Solvers) -> None:
-        self._market, self._plans, self._solvers = market, plans, solvers
+        self._market = market
+        self._plans = plans
+        self._solvers = solvers
         self._days = market.days()
         self._unusable: set[date] = set()
         self.latest: DaySpreads | None = None
 
     def candidates(self, day: date) -> list[date]:
-        """The folder's earlier days, the latest first."""
+        """Lists the folder's earlier days, the latest first."""
         return [each for each in reversed(self._days) if each < day]
 
     def before(self, day: date, seconds: float | None) -> DaySpreads | None:
-        """Of the latest earlier day that can be read and cleared. Clearing it may search for `seconds`."""
+        """Returns the spreads of the latest earlier day that can be read and cleared.
+
+        Clearing that day may search for `seconds`.
+        """
         for earlier in self.candidates(day):
             if self.latest and self.latest.day == earlier:
                 return self.latest
@@ -67,7 +78,8 @@ class References:
 
     def _clear(self, day: date, seconds: float | None) -> DaySpreads:
         selection = select_periods(self._market, day, (), self._plans, is_strict=True)
-        periods, rules = selection.periods, selection.settings.rules
+        periods = selection.periods
+        rules = selection.settings.rules
         known = {start: plan.existing for start, plan in selection.stored.items() if plan.proven}
         seconds_each = None if seconds is None else seconds / math.ceil(len(periods) / self._solvers.count)
         schedules = [known.get(period.start) for period in periods]

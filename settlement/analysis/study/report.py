@@ -5,12 +5,12 @@ from decimal import Decimal
 from tieline.settlement.analysis.cash import (
     HOW_TO_READ_BOOKS,
     ON_SHORT_MONTHS,
-    WORST_MONTH_COLUMNS,
     books_table,
     worst_month_cells,
+    worst_month_columns,
 )
 from tieline.settlement.analysis.coverage import days_in_words, stretches
-from tieline.settlement.analysis.json_values import Json, money
+from tieline.settlement.analysis.json_values import Json, gains_or_loses, money
 from tieline.settlement.analysis.study.cautions import BASELINES, remarks_on_days
 from tieline.settlement.analysis.study.first_page import answer, outcomes_in_words, running_total
 from tieline.settlement.analysis.study.headline import for_the_range
@@ -37,7 +37,7 @@ def study_report(document: Json) -> Page:
             Section(f"How bad it can be{of_drawn_days}", _risks(document), on_new_page=True),
             Section(f"How much is lost load or unproven{of_drawn_days}", _doubts(document)),
             Section("What was assumed", _assumptions(document)),
-            Section("Day by day", [_day_table(document)], folded=True),
+            Section("Day by day", [_savings_by_day(document), _gains_by_day(document)], folded=True),
         ],
         subtitle=f"{document['market']}, {days_in_words(document['sample'] or document)}: {studied} studied, "
         f"amounts in {document['currency']}.",
@@ -46,7 +46,8 @@ def study_report(document: Json) -> Page:
 
 
 def _designs(document: Json) -> list[Block]:
-    set_aside_mw, rows = document["set_aside_mw"], []
+    set_aside_mw = document["set_aside_mw"]
+    rows = []
     for design, meaning in _DESIGNS.items():
         mean_mw = f"{set_aside_mw[design]:,.1f}" if design in set_aside_mw else "not set ahead"
         rows.append([design.capitalize(), meaning, for_the_range(document, "designs", design), mean_mw])
@@ -60,12 +61,15 @@ def _designs(document: Json) -> list[Block]:
 
 def _whose_money(document: Json, of_drawn_days: str) -> list[Block]:
     totals = document["totals"]
-    choices = {"paid": "Preemptive, with transfers", "market_based": "Market-based, no transfers"}
-    choices["against_market_based"] = "Difference"
+    choices = {
+        "paid": "Preemptive, with transfers",
+        "market_based": "Market-based, no transfers",
+        "against_market_based": "Difference",
+    }
     rows = [[party, *(for_the_range(document, "totals", party, key) for key in choices)] for party in totals]
     note = (
-        "Both are expected gains over the existing market. Tieline's split keeps every group of parties against the "
-        "existing market. It promises nothing against market-based allocation."
+        "Both are expected gains over the existing market. Tieline's split aims to leave no group of parties a "
+        "reason to cooperate alone. It promises nothing against market-based allocation."
     )
     blocks: list[Block] = [
         Table("The choice that each party has", ["Party", *choices.values()], rows, note),
@@ -87,10 +91,10 @@ def _on_neighbours(document: Json, neighbours: list[str], of_drawn_days: str) ->
     effects = []
     for baseline, key in (("against_market_based", "against_market_based"), ("against_existing", "paid")):
         theirs = Decimal(document["saving"][baseline]) - sum(Decimal(own[key]) for own in document["totals"].values())
-        effects.append(f"{'lose' if theirs < 0 else 'gain'} {money(abs(theirs))} against {BASELINES[baseline]}")
+        effects.append(f"{gains_or_loses(theirs, 'gain', 'lose')} against {BASELINES[baseline]}")
     return (
         f"Through the prices{of_drawn_days}, the neighbours ({', '.join(neighbours)}) {', and '.join(effects)}. "
-        "The savings count that, but the parties share only their own gain."
+        "The savings count that, but the parties split only their own gain."
     )
 
 
@@ -109,7 +113,7 @@ def _risks(document: Json) -> list[Block]:
             "do not sum to zero. A month of such days is a stress case, and far worse than a likely one."
         )
     return [
-        Table("The worst for each party", [*columns, *WORST_MONTH_COLUMNS], list(rows.values()), note),
+        Table("The worst for each party", [*columns, *worst_month_columns("gain")], list(rows.values()), note),
         _month_table(document, "Gain over the existing market in each month", "outcome_benefit"),
         _month_table(document, "Transfer in each month: a negative one is paid", "outcome_transfer"),
         _month_table(document, "Expected gain over market-based allocation in each month", "against_market_based"),
@@ -127,7 +131,8 @@ def _month_table(document: Json, title: str, key: str) -> Table:
 def _doubts(document: Json) -> list[Block]:
     rows = []
     for key, baseline in BASELINES.items():
-        saving, penalties = Decimal(document["saving"][key]), Decimal(document["saving_from_penalties"][key])
+        saving = Decimal(document["saving"][key])
+        penalties = Decimal(document["saving_from_penalties"][key])
         rows.append([baseline.capitalize(), *map(money, (saving, penalties, saving - penalties, document["gap"]))])
     proven = document["period_count"] - document["unproven_periods"]
     note = (
@@ -141,8 +146,11 @@ def _doubts(document: Json) -> list[Block]:
 
 
 def _assumptions(document: Json) -> list[Block]:
-    assumed, currency = document["assumptions"], document["currency"]
-    fairness, shortage_price = assumed["fairness"], assumed["reserve_shortage_price"]
+    assumed = document["assumptions"]
+    currency = document["currency"]
+    shortage_price = assumed["reserve_shortage_price"]
+    max_ram_share = assumed["max_ram_share"]
+    fairness = assumed["fairness"]
     if not isinstance(fairness, str):
         fairness = "weights: " + ", ".join(f"{party} {weight:g}" for party, weight in fairness.items())
     settings = {
@@ -150,9 +158,7 @@ def _assumptions(document: Json) -> list[Block]:
         "Fairness target": fairness,
         "Allocation": assumed["allocation"],
         "Day-ahead market": "flow-based" if assumed["flow_based"] else "each line has a capacity",
-        "Most of a row's RAM that is set aside": ""
-        if assumed["max_ram_share"] is None
-        else f"{assumed['max_ram_share']:g}",
+        "Most of a row's RAM that is set aside": "" if max_ram_share is None else f"{max_ram_share:g}",
         "Reserve products": ", ".join(f"{name} ({cooperation})" for name, cooperation in assumed["products"].items()),
         "Congestion rent": f"by {assumed['congestion_rent'].replace('-', ' ')}",
         "Value of lost load": f"{currency} {assumed['value_of_lost_load']:,.10g} for each MWh",
@@ -184,19 +190,29 @@ def _assumptions(document: Json) -> list[Block]:
     return blocks
 
 
-def _day_table(document: Json) -> Table:
+def _savings_by_day(document: Json) -> Table:
     rows = [
         [
             day["day"],
             day["reference_day"],
-            day["outcome_from"],
             *(money(day["saving"][key]) for key in BASELINES),
             str(day["unproven_periods"]),
-            *(money(own["outcome_benefit"]) for own in day["totals"].values()),
         ]
         for day in document["days"]
     ]
-    columns = ["Day", "Reference day", "Gains from", "Saving against market-based", "Saving against existing"]
-    return Table(
-        "Each day's saving, and each party's gain", [*columns, "Unproven", *document["totals"]], rows, text_columns=3
-    )
+    columns = ["Day", "Reference day", "Against market-based", "Against existing", "Unproven periods"]
+    return Table("Each day's expected saving, in all areas", columns, rows, text_columns=2)
+
+
+def _gains_by_day(document: Json) -> Table:
+    rows = []
+    for day in document["days"]:
+        parties = day["totals"].values()
+        expected = sum((Decimal(own["paid"]) for own in parties), Decimal())
+        outcomes = [money(own["outcome_benefit"]) for own in parties]
+        rows.append([day["day"], day["outcome_from"], money(expected), *outcomes])
+    columns = ["Day", "Outcome from", "Expected, all parties", *document["totals"]]
+    note = f"A party's own column is its outcome: {outcomes_in_words(document)}."
+    if document["assumptions"]["neighbours"]:
+        note += " Unlike the saving, no amount here counts the neighbours."
+    return Table("Each day's gain over the existing market", columns, rows, note, text_columns=2)

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 class SavedDay(Frozen):
-    """It is no stored format: a file that cannot be read is simply worked out again."""
+    """The file of one finished day. It is no stored format: a day whose file cannot be read is worked out again."""
 
     studied: StudiedDay
     spreads: DaySpreads
@@ -32,13 +32,17 @@ class SavedDay(Frozen):
 
 
 class SavedDays:
+    """Saves finished days, and finds them again while all that they rest on is unchanged."""
+
     def __init__(self, market: MarketCopy, plans: StoredPlans, mark_up: float, seconds_a_day: float | None) -> None:
-        self._market, self._plans, self._seconds = market, plans, seconds_a_day
+        self._market = market
+        self._plans = plans
+        self._seconds = seconds_a_day
         self._terms = [version("tieline"), mark_up]
         self._can_write = True
 
     def name_for(self, day: date) -> str:
-        """It changes with anything of the day's own that its figures rest on."""
+        """Returns the name of a day's file. It changes with any of the day's own inputs, and with its stored plan."""
         try:
             delivery: object = file_digests(read_delivery_files(self._market.market_dir, day))
         except BadInputError as error:
@@ -46,7 +50,10 @@ class SavedDays:
         return f"{day}-{_digest([self._terms, self._fingerprint(day), delivery])}.json"
 
     def find(self, name: str, earlier: Sequence[date]) -> SavedDay | None:
-        """`earlier` are the candidates for its reference day. An unproven day is no use if there is more time now."""
+        """Returns a saved day if it still holds. `earlier` are the candidates for its reference day.
+
+        A day with unproven periods does not hold if there is more time for it in this run.
+        """
         try:
             saved = SavedDay.model_validate_json((self._market.market_dir / FOLDER / name).read_bytes())
         except (OSError, ValueError):
@@ -68,7 +75,10 @@ class SavedDays:
             _log.warning("%s The study goes on, but if it is stopped it must start again.", error)
 
     def _fingerprints(self, studied: StudiedDay, earlier: Sequence[date]) -> list[str]:
-        """A day that was passed over counts too, since mending it would make it the reference."""
+        """Returns a fingerprint of each earlier day, back to the reference day.
+
+        A day that was passed over counts too, since mending it would make it the reference.
+        """
         had_none = studied.reference_day == studied.day
         return [self._fingerprint(day) for day in earlier if had_none or day >= studied.reference_day]
 

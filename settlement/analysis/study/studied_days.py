@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class StudyJob:
+    """What a study is asked to do."""
+
     market: MarketCopy
     first: date | None
     last: date | None
@@ -38,9 +40,11 @@ class StudyJob:
 
 
 class StudyRun:
+    """One run of a study. Making it raises if the market's own files cannot be read, or the range has no day."""
+
     def __init__(self, job: StudyJob) -> None:
-        """Raises if the market's own files cannot be read, or the range has no day."""
-        self._job, self._started = job, time.time()
+        self._job = job
+        self._started = time.time()
         self._standing = load_market(job.market.files())
         self._asked = DaysAsked.among(job.market.days(), job.first, job.last)
         self._days = job.sample.draw(self._asked.with_input) if job.sample else list(self._asked.with_input)
@@ -49,15 +53,20 @@ class StudyRun:
         self._saved = SavedDays(job.market, self._plans, job.mark_up, seconds_a_day)
 
     def carry_out(self, solvers: Solvers) -> Json:
+        """Studies each day that no earlier run has saved, and returns the study's document."""
         references = References(self._job.market, self._plans, solvers)
         to_do = {day for day in self._days if self._find_saved(day, references) is None}
         if len(to_do) < len(self._days):
             _log.info("Done by an earlier run: %d of %d days.", len(self._days) - len(to_do), len(self._days))
         seconds = None if self._job.seconds is None else self._job.seconds - (time.time() - self._started)
-        times, began, done = TimeShares(seconds, len(to_do)), time.time(), 0
-        studied, left_out = list[StudiedDay](), dict[date, str]()
+        times = TimeShares(seconds, len(to_do))
+        began = time.time()
+        done = 0
+        studied: list[StudiedDay] = []
+        left_out: dict[date, str] = {}
         for day in self._days:
-            if day not in to_do and (saved := self._find_saved(day, references)):
+            saved = None if day in to_do else self._find_saved(day, references)
+            if saved:
                 studied.append(saved.studied)
                 references.latest = saved.spreads
                 continue
@@ -77,7 +86,8 @@ class StudyRun:
         return self._saved.find(self._saved.name_for(day), references.candidates(day))
 
     def _study(self, day: date, references: References, solvers: Solvers, finish_by: float | None) -> StudiedDay:
-        market, name = self._job.market, self._saved.name_for(day)
+        market = self._job.market
+        name = self._saved.name_for(day)
         selection = select_periods(market, day, (), self._plans, is_strict=True)
         for note in selection.days[0].notes:
             note_once(selection.settings.name, note)
@@ -92,4 +102,5 @@ def _progress(done: int, total: int, seconds: float) -> str:
     if done >= total:
         return f"day {done} of {total}."
     minutes = round(seconds / done * (total - done) / 60)
-    return f"day {done} of {total}; {f'about {minutes:,} min' if minutes else 'under a minute'} to go."
+    time_left = f"about {minutes:,} min" if minutes else "under a minute"
+    return f"day {done} of {total}; {time_left} to go."

@@ -44,7 +44,7 @@ def test_a_game_that_is_not_monotone_with_both_kinds_of_nucleolus(game_file):
 
 def test_a_cost_game_prints_payments(game_file):
     lines = tieline("allocate", game_file(TENNESSEE), "--cost").stdout.splitlines()
-    assert "sharing a cost of 412,584.00" in lines[1]
+    assert "splitting a cost of 412,584.00" in lines[1]
     nucleolus = next(line for line in lines if line.startswith("Nucleolus"))
     assert nucleolus.split()[-4:] == ["93,540.00", "116,234.00", "202,810.00", "412,584.00"]
 
@@ -71,7 +71,7 @@ def test_single_players_may_all_be_left_out_of_a_game_of_gains(game_file):
 def test_one_player_has_no_unclamped_epsilon(game_file):
     result = allocate(game_file("a,5\n"))
     assert (result["epsilon"], result["epsilon_unclamped"], result["allocations"]["nucleolus"]) == (0, None, {"a": 5})
-    assert "nothing to share" in allocation_report(result).parts[0].blocks[0]
+    assert "nothing to split" in allocation_report(result).parts[0].blocks[0]
 
 
 @pytest.mark.parametrize(

@@ -125,11 +125,11 @@ def test_a_period_opens_on_the_page(three_periods, tmp_path):
         ]
 
 
-def test_a_market_of_one_area_has_nothing_to_share(tmp_path):
+def test_a_market_of_one_area_has_nothing_to_split(tmp_path):
     buses = "bus,area\n" + "".join(f"n{number},A1\n" for number in range(1, 10))
     document = compare(write_market(tmp_path, {"buses.csv": buses}))
     assert document["totals"]["allocations"]["nucleolus"] == {"A1": "0.00"}
-    assert "nothing to share" in comparison_report(document).parts[0].blocks[1]
+    assert "nothing to split" in comparison_report(document).parts[0].blocks[1]
 
 
 def test_periods_are_chosen_by_their_local_time_also_when_it_comes_twice(tmp_path):
