@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -12,6 +12,7 @@ from tieline.flows.desk.notices import notify_failure
 from tieline.flows.engines.choosing import open_engine
 from tieline.flows.steps import PlanJob, ProveJob, SettleJob, plan_deadline
 from tieline.settlement.inputs.folder import days_to_plan
+from tieline.settlement.runs.day_times import days_between
 from tieline.settlement.runs.solving import solver_pool
 from tieline.settlement.runs.status import days_left_to_a_person, planned_days
 
@@ -20,30 +21,46 @@ if TYPE_CHECKING:
     from tieline.settlement.runs.revisions import Revision
 
 Stored = TypeVar("Stored")
-Failures = dict[date, TielineError]
 
 _log = logging.getLogger(__name__)
 
 
+@dataclass
+class RangeRun:
+    """The days that a command works on, and what became of the others that were asked for."""
+
+    days: list[date]
+    skipped: dict[date, str] = field(default_factory=dict)  # each with the reason
+    failures: dict[date, TielineError] = field(default_factory=dict)  # of those among `days` that failed
+
+    def require_no_failure(self) -> None:
+        """Raises if a day failed. The error is one of bad input only if every failure was."""
+        if self.failures:
+            is_bad_input = all(isinstance(error, BadInputError) for error in self.failures.values())
+            kind = BadInputError if is_bad_input else TielineError
+            raise kind(f"{len(self.failures)} of {len(self.days)} days failed: {', '.join(map(str, self.failures))}.")
+
+
 @dataclass(frozen=True)
 class DayRange:
-    """Either `day`, whose failure is raised, or a range with an open or a closed end."""
+    """The days that were asked for: either one `day`, whose failure is raised, or a range that may be open-ended."""
 
     day: date | None
     first: date | None
     last: date | None
 
-    def among(self, available: Callable[[], list[date]], needed: str) -> list[date]:
-        """The day asked for, or those of the range that have what is `needed`."""
+    def among(self, available: Callable[[], list[date]], needed: str) -> RangeRun:
+        """Picks the one day, or the `available` days of the range. The others are skipped for lack of `needed`."""
         if self.day:
-            return [self.day]
+            return RangeRun([self.day])
         days = [day for day in available() if (self.first or day) <= day <= (self.last or day)]
         if not days:
             raise BadInputError(f"No day of the range has a {needed}.")
-        length = ((self.last or days[-1]) - (self.first or days[0])).days + 1
-        if len(days) < length:
-            _log.warning("%d of the range's %d days have no %s, and are left out.", length - len(days), length, needed)
-        return days
+        asked = days_between(self.first or days[0], self.last or days[-1])
+        lacking = set(asked).difference(days)
+        if lacking:
+            _log.warning("%d of the range's %d days have no %s, and are left out.", len(lacking), len(asked), needed)
+        return RangeRun(days, dict.fromkeys(lacking, f"there is no {needed}"))
 
 
 def plan_days(
@@ -53,15 +70,16 @@ def plan_days(
     show: Callable[["StoredPlan"], None],
     direct: bool,
     dask_scheduler: str | None,
-) -> Failures:
-    jobs = {day: job_for(day) for day in wanted.among(lambda: days_to_plan(market), "folder to plan on")}
-    days = list(jobs)
+) -> RangeRun:
+    """Plans each wanted day that has a folder, and passes each plan to `show` once it is stored."""
+    run = wanted.among(lambda: days_to_plan(market), "folder to plan on")
+    jobs = {day: job_for(day) for day in run.days}
     with open_engine(direct, dask_scheduler, _first_deadline(list(jobs.values()))) as engine:
 
         def plan(day: date) -> "StoredPlan":
-            return engine.plan(replace(jobs[day], deadline=_share_of_time(jobs[day].deadline, days, day)))
+            return engine.plan(replace(jobs[day], deadline=_deadline_of_day(day, run.days, jobs[day].deadline)))
 
-        return _run_each(market, wanted, days, plan, show)
+        return _run_each(run, wanted, plan, show, market)
 
 
 def prove_days(
@@ -72,14 +90,15 @@ def prove_days(
     show: Callable[["StoredPlan"], None],
     direct: bool,
     dask_scheduler: str | None,
-) -> Failures:
-    days = wanted.among(lambda: planned_days(market), "plan")
+) -> RangeRun:
+    """Proves each wanted day that has a plan, and passes each result to `show`."""
+    run = wanted.among(lambda: planned_days(market), "plan")
     with open_engine(direct, dask_scheduler, deadline) as engine:
 
         def prove(day: date) -> "StoredPlan":
-            return engine.prove(ProveJob(market, day, _share_of_time(deadline, days, day), workers))
+            return engine.prove(ProveJob(market, day, _deadline_of_day(day, run.days, deadline), workers))
 
-        return _run_each(market, wanted, days, prove, show)
+        return _run_each(run, wanted, prove, show, market)
 
 
 def settle_days(
@@ -88,69 +107,69 @@ def settle_days(
     job_for: Callable[[date], SettleJob],
     show: Callable[["Revision"], None],
     direct: bool,
-) -> Failures:
+) -> RangeRun:
+    """Settles each wanted day that has a plan, and passes each revision to `show`."""
     from tieline.settlement.runs.revisions import revision_of
 
-    days = _days_to_settle(market, wanted)
+    run = _days_to_settle(market, wanted)
     with open_engine(direct) as engine:
-        return _run_each(market, wanted, days, lambda day: revision_of(market, engine.settle(job_for(day))), show)
+        return _run_each(run, wanted, lambda day: revision_of(market, engine.settle(job_for(day))), show, market)
 
 
 def preview_days(
     market: Path, wanted: DayRange, job_for: Callable[[date], SettleJob], show: Callable[["Revision"], None]
-) -> Failures:
-    """It leaves no trace: not in the ledger, in Prefect or at the webhook."""
+) -> RangeRun:
+    """Shows what `settle_days` would store. It leaves no trace in the ledger, in Prefect or at the webhook."""
     from tieline.settlement.runs.revisions import preview_revision
 
     def preview(day: date) -> "Revision":
         job = job_for(day)
         return preview_revision(market, day, job.reason, solver_pool(job.workers).map)
 
-    return _run_each(None, wanted, _days_to_settle(market, wanted), preview, show)
+    return _run_each(_days_to_settle(market, wanted), wanted, preview, show, market_to_notify=None)
 
 
-def _days_to_settle(market: Path, wanted: DayRange) -> list[date]:
-    days = wanted.among(lambda: planned_days(market), "plan")
-    left = {} if wanted.day else days_left_to_a_person(market)
-    for day in filter(left.__contains__, days):
-        _log.warning("%s is left out, because %s. Only --day settles it.", day, left[day])
-    return [day for day in days if day not in left]
-
-
-def require_no_failure(failures: Failures, done: int) -> None:
-    if failures:
-        kind = BadInputError if all(isinstance(error, BadInputError) for error in failures.values()) else TielineError
-        raise kind(f"{len(failures)} of {len(failures) + done} days failed: {', '.join(map(str, failures))}.")
+def _days_to_settle(market: Path, wanted: DayRange) -> RangeRun:
+    run = wanted.among(lambda: planned_days(market), "plan")
+    if wanted.day:
+        return run
+    for day, reason in sorted(days_left_to_a_person(market).items()):
+        if day in run.days:
+            _log.warning("%s is left out, because %s. Only --day settles it.", day, reason)
+            run.days.remove(day)
+            run.skipped[day] = reason
+    return run
 
 
 def _run_each(
-    market: Path | None,
+    run: RangeRun,
     wanted: DayRange,
-    days: list[date],
-    run: Callable[[date], Stored],
+    work: Callable[[date], Stored],
     show: Callable[[Stored], None],
-) -> Failures:
-    """With a `market`, its webhook is told of each failure."""
-    failures = {}
-    for day in days:
+    market_to_notify: Path | None,
+) -> RangeRun:
+    """Does the work of each day, and notes each failure in `run`. The market's webhook is told of each too."""
+    for day in run.days:
         try:
-            stored = run(day)
+            stored = work(day)
         except Exception as error:
-            if market:
-                notify_failure(market, day, error)
+            if market_to_notify:
+                notify_failure(market_to_notify, day, error)
             if wanted.day or not isinstance(error, TielineError):
                 raise
             _log.error("%s", error)
-            failures[day] = error
+            run.failures[day] = error
         else:
             show(stored)
-    return failures
+    return run
 
 
-def _share_of_time(end: datetime | None, days: list[date], day: date) -> datetime | None:
-    """The days that are left share the time equally."""
+def _deadline_of_day(day: date, days: list[date], end: datetime | None) -> datetime | None:
+    """Returns when this day must be done, if it and the days after it get equal parts of the time until `end`."""
+    if end is None:
+        return None
     now = datetime.now(UTC)
-    return end and now + (end - now) / (len(days) - days.index(day))
+    return now + (end - now) / (len(days) - days.index(day))
 
 
 def _first_deadline(jobs: list[PlanJob]) -> datetime | None:

@@ -25,7 +25,7 @@ class PaperFigure:
 
     @property
     def agrees(self) -> bool:
-        """Within one unit of the last digit, since the paper adds up rounded figures."""
+        """Whether the two are within one unit of the paper's last digit. The paper adds up rounded figures."""
         return abs(self.computed - self.published) < 10.0**-self.decimals
 
 
@@ -37,6 +37,7 @@ class DemoResult:
     statements: list[Path]  # each with a signature that was checked
 
     def figures(self) -> list[PaperFigure]:
+        """Returns each figure that the paper publishes, beside the computed one."""
         [period] = self.plans[0].periods
         shares = period.plan.coordinated.reserve_share
         figures = [

@@ -35,7 +35,7 @@ def _report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None
 
 
 def _start_again(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> None:
-    """The schedule's next run would come a day too late."""
+    """Schedules a crashed planning run to start again soon. The schedule's next run would come a day too late."""
     if flow_run.deployment_id:
         with get_client(sync_client=True) as client:
             later: State = Scheduled(scheduled_time=datetime.now(UTC) + _RESTART_AFTER)
@@ -47,7 +47,8 @@ def plan_next_day(
     market: str, workers: int | None = None, dask_scheduler: str | None = None, keep_going: bool = True
 ) -> None:
     """Wait for the input of the first gate after this run's scheduled time, and plan on it."""
-    desk, scheduled = _desk(market, workers, dask_scheduler), runtime.flow_run.scheduled_start_time
+    desk = _desk(market, workers, dask_scheduler)
+    scheduled = runtime.flow_run.scheduled_start_time
     with sole_watch(desk.market, scheduled) as is_ours:
         if is_ours:
             desk.plan_next_day(scheduled, keep_going)
@@ -69,6 +70,7 @@ def verify_ledger(market: str) -> None:
 
 
 def _desk(market: str, workers: int | None = None, dask_scheduler: str | None = None) -> Desk:
+    """Prepares this process for a scheduled run, and returns the desk that does the work."""
     log = logging.getLogger("tieline")
     log.setLevel(logging.INFO)
     if not any(isinstance(handler, APILogHandler) for handler in log.handlers):
@@ -78,7 +80,10 @@ def _desk(market: str, workers: int | None = None, dask_scheduler: str | None = 
 
 
 def _end_with_parent() -> None:
-    """A run of a `serve` that was killed must not go on planning unseen. The ledger takes all of a run or none."""
+    """Ends this process when its parent ends, so that a run of a killed `serve` cannot go on planning unseen.
+
+    The sudden end is safe, because the ledger stores all of a run or none of it.
+    """
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

@@ -22,7 +22,7 @@ from tieline.settlement.base.patience import Deadline, Wait, current_deadline, k
 from tieline.settlement.ledger.unavailable import LedgerLockedError, LedgerOutOfReachError
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.day_times import GATE_MARGIN, gate, planning_deadline
-from tieline.settlement.runs.solving import Solvers, solve_periods, solver_pool
+from tieline.settlement.runs.solving import Slice, Solvers, solve_slices, solver_pool
 
 if TYPE_CHECKING:
     from tieline.settlement.inputs.day import Day
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from tieline.settlement.reporting.page import Page
     from tieline.settlement.runs.plan_steps import PlanRequest
     from tieline.settlement.runs.prove_steps import ProofRequest
+    from tieline.settlement.runs.revisions import Revision
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -74,14 +75,14 @@ class SettleJob:
 
 
 class FilesChangedError(TielineError):
-    """The input changed between being seen complete and being read."""
+    """Raised if the input changed after it was seen to be complete, and before it was read."""
 
 
 class Engine:
     """Runs the steps directly. `PrefectEngine` makes a flow of each run and a task of each step."""
 
     closing_seconds = 0.0  # what the engine itself needs after the last step
-    insists_on_prefect = True  # where it has it, and no deadline is to be kept
+    insists_on_prefect = True  # a run with no deadline fails if Prefect cannot begin it
 
     def plan(self, job: PlanJob) -> "StoredPlan":
         deadline = plan_deadline(job)
@@ -105,19 +106,21 @@ class Engine:
         self.run("verify", market.name, partial(verify_ledger, market, self))
 
     def run(self, command: str, run_name: str, work: Callable[[], Result]) -> Result:
+        """Carries out the work of a whole command."""
         return work()
 
     def step(self, function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        """Carries out one step of a run."""
         return function(*args, **kwargs)
 
     def solvers(self, workers: int | None) -> Solvers:
         return Solvers.in_pool(solver_pool(workers))
 
     def attach(self, name: str, summary: "Page") -> None:
-        """Keeps the tables with the run, where the engine has a place for them."""
+        """Keeps the summary's tables with the run, if the engine has a place for them."""
 
     def fall_back(self, message: str) -> None:
-        """Says what the run has to do without. The webhook is told once the result is stored, so as not to delay it."""
+        """Logs what the run has to do without. The webhook is told only once the result is stored, to save time."""
         _log.warning("%s", message)
         self._fallbacks.append(message)
 
@@ -136,14 +139,15 @@ class Engine:
 
 
 def plan_deadline(job: PlanJob) -> Deadline:
-    """What each wait of this run must keep to, if it begins now."""
+    """Returns the deadline that every wait of this run must keep to, if the run begins now."""
     from tieline.settlement.inputs.folder import read_settings
 
     try:
         settings = read_settings(job.market)
     except BadInputError:
         return Deadline(job.deadline)  # the run reports it, with every other problem
-    now, closure = datetime.now(UTC), gate(settings, job.day)
+    now = datetime.now(UTC)
+    closure = gate(settings, job.day)
     end = planning_deadline(settings, job.day, now, job.deadline)
     if closure <= now:
         return Deadline(end)
@@ -151,12 +155,13 @@ def plan_deadline(job: PlanJob) -> Deadline:
 
 
 def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
+    """Reads, solves and stores a day's plan. If the stored plan still holds, it returns that one."""
     pool = solver_pool(job.workers)
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.reporting.flags import warning_documents, warning_lines
+    from tieline.settlement.reporting.flags import warning_lines
     from tieline.settlement.runs.plan_steps import PlanRequest, prepare_plan, store_plan
     from tieline.settlement.runs.share_files import IF_TAKEN_ALREADY, write_share_files
-    from tieline.settlement.runs.summaries import fallbacks, plan_summary
+    from tieline.settlement.runs.summaries import plan_summary
 
     with recording_failure(job.market, "plan", job.day):
         if engine.step(_until_the_gate(write_share_files), job.market, job.day):  # an earlier run may have died first
@@ -174,16 +179,13 @@ def plan_day(job: PlanJob, engine: Engine) -> "StoredPlan":
             stored = request
     if stored is not request:
         _report_a_missed_gate(stored, engine)
-    if stored is not request and fallbacks(stored):
-        notify("fallback", job.market, job.day, " ".join(fallbacks(stored)))
-    if stored is not request and (found := stored.plan.warnings):
-        message = " ".join(warning_lines(found, with_details=False))
-        notify("warning", job.market, job.day, message, warning_documents(found, with_details=False))
-    engine.attach(f"plan-{job.day}", plan_summary(stored))
+        _notify_of_plan(job.market, stored)
+    engine.attach(f"plan-{job.day}", plan_summary(stored, by_period=True))
     return stored
 
 
 def prove_day(job: ProveJob, engine: Engine) -> "StoredPlan":
+    """Finishes and stores the benefits of a day's plan. If there is nothing new, it returns the plan in force."""
     solver_pool(job.workers)
     from tieline.settlement.ledger.failures import recording_failure
     from tieline.settlement.runs.prove_steps import ProofRequest, prepare_proof, store_proof
@@ -198,14 +200,14 @@ def prove_day(job: ProveJob, engine: Engine) -> "StoredPlan":
         else:
             _log.info("The benefits of %s are final already.", job.day)
             stored = request
-    engine.attach(f"proof-{job.day}", plan_summary(stored))
+    engine.attach(f"proof-{job.day}", plan_summary(stored, by_period=True))
     return stored
 
 
 def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
+    """Computes and stores a day's next revision, if it needs one, and issues any statements that are missing."""
     pool = solver_pool(job.workers)
     from tieline.settlement.ledger.failures import recording_failure
-    from tieline.settlement.reporting.flags import warning_documents
     from tieline.settlement.runs.revisions import revision_of
     from tieline.settlement.runs.settle_steps import (
         SettlementRequest,
@@ -213,7 +215,7 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
         prepare_settlement,
         store_settlement,
     )
-    from tieline.settlement.runs.summaries import doubts, settlement_summary
+    from tieline.settlement.runs.summaries import settlement_summary
     from tieline.settlement.statements.issue import issue_statements
 
     Notices(job.market).deliver_pending()
@@ -225,10 +227,10 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
             computed = engine.step(compute_settlement, request, pool.map)
             stored = engine.step(store_settlement, request, computed)
         else:
-            stays = (
-                "annulled, and stays so without --reason" if request.settlement.annulled else "settled on these figures"
-            )
-            _log.info("%s is already %s.", job.day, stays)
+            if request.settlement.annulled:
+                _log.info("%s is already annulled, and stays so without --reason.", job.day)
+            else:
+                _log.info("%s is already settled on these figures.", job.day)
             if job.reason:
                 _log.warning(
                     "No revision was made. An edit to a file that the plan was made on does not count: "
@@ -236,11 +238,8 @@ def settle_day(job: SettleJob, engine: Engine) -> "StoredSettlement":
                 )
             stored = request
         revision = revision_of(job.market, stored)
-        if stored is not request and doubts(revision):  # before signing, which may fail
-            event: Event = "held" if revision.held_because else "warning"
-            message = " ".join(doubts(revision, with_details=False))
-            warnings = warning_documents(stored.settlement.warnings, with_details=False)
-            Notices(job.market).send(revision_topic(stored.settlement.revision), job.day, event, message, warnings)
+        if stored is not request:
+            _notify_of_revision(job.market, revision)  # before signing, which may fail
         engine.step(issue_statements, job.market, job.day)
     engine.attach(f"settlement-{job.day}", settlement_summary(revision))
     return stored
@@ -257,12 +256,40 @@ def verify_ledger(market: Path, engine: Engine) -> None:
         raise TielineError(f"The ledger does not verify. {result.failure}")
 
 
+def _notify_of_plan(market: Path, stored: "StoredPlan") -> None:
+    """Tells the webhook where a new plan falls short, and of its warnings."""
+    from tieline.settlement.reporting.flags import warning_documents, warning_lines
+    from tieline.settlement.runs.summaries import fallbacks
+
+    if shortcomings := fallbacks(stored):
+        notify("fallback", market, stored.day, " ".join(shortcomings))
+    if warnings := stored.plan.warnings:
+        message = " ".join(warning_lines(warnings, with_details=False))
+        notify("warning", market, stored.day, message, warning_documents(warnings, with_details=False))
+
+
+def _notify_of_revision(market: Path, revision: "Revision") -> None:
+    """Tells the webhook if a new revision is held or has warnings."""
+    from tieline.settlement.reporting.flags import warning_documents
+    from tieline.settlement.runs.summaries import doubts
+
+    if lines := doubts(revision, with_details=False):
+        event: Event = "held" if revision.held_because else "warning"
+        topic = revision_topic(revision.settlement.revision)
+        warnings = warning_documents(revision.settlement.warnings, with_details=False)
+        Notices(market).send(topic, revision.day, event, " ".join(lines), warnings)
+
+
 def _until_the_gate(step: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Repeats a step whose database went away. A plan that was stored without our hearing of it is not stored twice."""
+    """Wraps a step so that it is repeated until the gate while the database is out of reach.
+
+    Repeating is safe: a plan that was stored without our hearing of it is not stored twice.
+    """
 
     @wraps(step)
     def repeated(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        closure, wait = current_deadline().gate, None
+        closure = current_deadline().gate
+        wait = None
         while True:
             try:
                 return step(*args, **kwargs)
@@ -288,28 +315,35 @@ def _report_a_missed_gate(stored: "StoredPlan", engine: Engine) -> None:
 
 
 def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodPlan]:
+    """Returns a plan for each period of the day. One that cannot clear is left unplanned."""
     from tieline.settlement.ledger.authority import configured_authority
 
-    numbers = [number for number in range(len(request.inputs.periods)) if number not in request.cannot_clear]
-    periods, solvers = [request.inputs.periods[number] for number in numbers], engine.solvers(job.workers)
-    earlier, outdated = ([known.get(number) for number in numbers] for known in (request.earlier, request.outdated))
+    slices = [
+        Slice(
+            period,
+            request.rules,
+            earlier=request.earlier.get(number),
+            outdated=request.outdated.get(number),
+            keep_going=job.keep_going,
+        )
+        for number, period in enumerate(request.inputs.periods)
+        if number not in request.cannot_clear
+    ]
+    solvers = engine.solvers(job.workers)
     settings = request.inputs.settings
     asked = gate(settings, job.day) - GATE_MARGIN if job.unattended and request.replaces else job.deadline
     deadline = planning_deadline(settings, job.day, datetime.now(UTC), asked)
     finish_by = _finish_by(deadline, request.inputs, engine, is_timestamped=bool(configured_authority()))
-    _log.info("Planning %s: %s.", job.day, counted(len(periods), "period"))
+    _log.info("Planning %s: %s.", job.day, counted(len(slices), "period"))
     if request.replaces:
-        unchanged = counted(sum(plan is not None for plan in earlier), "period")
+        unchanged = counted(sum(each.earlier is not None for each in slices), "period")
         _log.info("Unchanged from an earlier plan: %s. Others start from any earlier shares.", unchanged)
-    with progress_bar("Solving", len(periods)) as update:
+    with progress_bar("Solving", len(slices)) as update:
 
         def show(plans: Sequence[PeriodPlan]) -> None:
             update(len(plans), f"{sum(plan.proven for plan in plans)} proven")
 
-        plans = solve_periods(
-            periods, request.rules, solvers, finish_by, earlier, show, job.keep_going, outdated=outdated
-        )
-        solved = iter(plans)
+        solved = iter(solve_slices(slices, solvers, finish_by, show))
     return [
         unplanned(period, request.cannot_clear[number]) if number in request.cannot_clear else next(solved)
         for number, period in enumerate(request.inputs.periods)
@@ -317,39 +351,42 @@ def _solve(request: "PlanRequest", job: PlanJob, engine: Engine) -> list[PeriodP
 
 
 def _prove(request: "ProofRequest", job: ProveJob, engine: Engine) -> list[PeriodPlan]:
+    """Returns a plan for each period of the day, with new benefits for those that awaited a proof."""
     plans = [period.plan for period in request.stored.periods]
-    earlier = [plan for plan in plans if plan.awaits_proof]
-    periods = [period for period, plan in zip(request.inputs.periods, plans, strict=True) if plan.awaits_proof]
-    rules, solvers = request.stored.plan.rules, engine.solvers(job.workers)
+    slices = [
+        Slice(period, request.stored.plan.rules, earlier=plan, frozen=True)
+        for period, plan in zip(request.inputs.periods, plans, strict=True)
+        if plan.awaits_proof
+    ]
+    solvers = engine.solvers(job.workers)
     finish_by = _finish_by(job.deadline, request.inputs, engine, is_timestamped=False)
-    _log.info("Proving %s: %s.", job.day, counted(len(periods), "period"))
-    with progress_bar("Proving", len(periods)) as update:
+    _log.info("Proving %s: %s.", job.day, counted(len(slices), "period"))
+    with progress_bar("Proving", len(slices)) as update:
 
         def show(found: Sequence[PeriodPlan]) -> None:
             update(sum(not plan.awaits_proof for plan in found), "")
 
-        proved = iter(solve_periods(periods, rules, solvers, finish_by, earlier, show, frozen=True))
+        proved = iter(solve_slices(slices, solvers, finish_by, show))
     return [next(proved) if plan.awaits_proof else plan for plan in plans]
 
 
 def _finish_by(deadline: datetime | None, inputs: "Day", engine: Engine, is_timestamped: bool) -> float | None:
-    """When solving must end, for the run to end by its deadline."""
+    """Returns the `time.time()` at which solving must end, so that the whole run ends by its deadline."""
     if deadline is None:
         return None
     elements = sum(
         len(period.lines) + len(period.dispatchable) + len(period.plants) + len(period.domain.rows)
         for period in inputs.periods
     )
-    return deadline.timestamp() - (
-        _STORING_SECONDS
-        + _STORING_SECONDS_PER_ELEMENT * elements
-        + _TIMESTAMP_SECONDS * is_timestamped
-        + _SLACK * max(0.0, (deadline - datetime.now(UTC)).total_seconds())
-        + engine.closing_seconds
-    )
+    kept_back = _STORING_SECONDS + _STORING_SECONDS_PER_ELEMENT * elements + engine.closing_seconds
+    kept_back += _SLACK * max(0.0, (deadline - datetime.now(UTC)).total_seconds())
+    if is_timestamped:
+        kept_back += _TIMESTAMP_SECONDS
+    return deadline.timestamp() - kept_back
 
 
 def _require_files(files: Mapping[str, bytes], expected: Mapping[str, str] | None) -> None:
+    """Raises if the files that were read are not those that were seen to be complete."""
     from tieline.settlement.ledger.writing import file_digests
 
     if expected is not None and file_digests(files) != expected:

@@ -1,1 +1,1 @@
-"""The Python API. `tieline` itself has its public names, and its docstrings are its reference in the manual."""
+"""The Python API. Its public names are imported from `tieline`, and its docstrings are copied into the manual."""

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Analysis(ABC):
-    """What `Comparison`, `WhatIf`, `Sensitivity`, `Sweep`, `Backtest` and `Study` all have."""
+    """The base of `Comparison`, `WhatIf`, `Sensitivity`, `Sweep`, `Backtest` and `Study`."""
 
     def __init__(self, document: Json) -> None:
         self._document = document
@@ -38,11 +38,11 @@ class Analysis(ABC):
 
     @property
     def warnings(self) -> list[str]:
-        """What you must know before you rely on the figures, such as a case that is unproven or was not solved."""
+        """Reasons to doubt the figures, such as a case that is unproven or was not solved."""
         return list(self._report().flags)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The report's first chart."""
+        """Draws the report's first chart."""
         return self._plot(next(self._report().charts()), ax)
 
     def to_html(self, path: str | PathLike[str]) -> None:
@@ -70,17 +70,17 @@ class Analysis(ABC):
 
 
 class Comparison(Analysis):
-    """Every mechanism, from `compare`. Each period is shared out by itself, and the amounts are added."""
+    """The result of `compare`. Each period's saving is split by itself, and the amounts are added."""
 
     @property
     def benefits(self) -> pd.DataFrame:
-        """Mechanisms by parties."""
+        """Each party's benefit, with a row for each mechanism."""
         allocations = self._document["sums_of_periods"]["allocations"]
         return amounts(list(allocations.values()), pd.Index(list(allocations), name="mechanism"))
 
     @property
     def paid(self) -> pd.Series:
-        """By party: what settlement gives it on average. With neighbours, this is what compares with `no-transfer`."""
+        """What settlement gives each party on average. With neighbours, compare `no-transfer` with this."""
         return pd.Series(self._document["plan"]["paid"], name="paid").astype(float).rename_axis("party")
 
     @property
@@ -105,7 +105,7 @@ class Comparison(Analysis):
 
 
 class Cases(Analysis):
-    """What `WhatIf` and `Sensitivity` have too. A case that was not solved has no row, and is in `warnings`."""
+    """The base of `WhatIf` and `Sensitivity`. An unsolved case has no row, and is named in `warnings`."""
 
     @property
     def costs(self) -> pd.DataFrame:
@@ -127,7 +127,7 @@ class Cases(Analysis):
         return amounts([case["paid"] | case.get("outside", {}) for case in solved(self._document)], self._index)
 
     def plot_party(self, party: str, ax: "Axes | None" = None) -> "Axes":
-        """One party's benefit in each case; for a what-if, under each mechanism."""
+        """Draws one party's benefit in each case; for a what-if, under each mechanism."""
         if party not in self._document["parties"]:
             raise BadInputError(
                 f"There is no party {quoted(party)}. They are {listed(list(self._document['parties']), 40)}."
@@ -146,7 +146,7 @@ class Cases(Analysis):
 
 
 class WhatIf(Cases):
-    """One thing varied, from `what_if`."""
+    """The result of `what_if`."""
 
     @property
     def by_mechanism(self) -> pd.DataFrame:
@@ -164,7 +164,7 @@ class WhatIf(Cases):
 
 
 class Sensitivity(Cases):
-    """The model's other choices, from `sensitivity`."""
+    """The result of `sensitivity`."""
 
     def _report(self) -> Page:
         return sensitivity_report.sensitivity_report(self._document)
@@ -174,7 +174,7 @@ class Sensitivity(Cases):
 
 
 class Sweep(Analysis):
-    """The expected cost against one border's share, from `sweep`."""
+    """The result of `sweep`."""
 
     @property
     def costs(self) -> pd.DataFrame:
@@ -189,7 +189,7 @@ class Sweep(Analysis):
 
 
 class Backtest(Analysis):
-    """Expected against realised benefits, from `backtest`."""
+    """The result of `backtest`."""
 
     @property
     def expected(self) -> pd.DataFrame:
@@ -206,11 +206,11 @@ class Backtest(Analysis):
         """By party: the realised `procurement`, `congestion_income`, `transfer` and `market_parties`, the `worst_month`
         and the `largest_payment`; and the `expected_transfer`, which is NaN with `quick`.
         """
-        rows = [
-            {key: own[key] for key in (*ENTRIES, "worst_month", "largest_payment")}
-            | {"expected_transfer": own["expected_cash"] and own["expected_cash"]["transfer"]}
-            for own in self._document["areas"].values()
-        ]
+        rows = []
+        for own in self._document["areas"].values():
+            row = {key: own[key] for key in (*ENTRIES, "worst_month", "largest_payment")}
+            row["expected_transfer"] = own["expected_cash"]["transfer"] if own["expected_cash"] else None
+            rows.append(row)
         return amounts(rows, pd.Index(list(self._document["areas"]), name="party"), None)
 
     def _by_day(self, key: str) -> pd.DataFrame:

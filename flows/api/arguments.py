@@ -1,4 +1,4 @@
-"""What a program passes, checked as the command line checks what is typed."""
+"""Checks and converts the API's arguments, as the command line does with what is typed."""
 
 import math
 import re
@@ -27,7 +27,9 @@ def as_day(day: Day) -> date:
 
 
 def as_range(first: Day | None, last: Day | None) -> tuple[date, date]:
-    start, end = date.min if first is None else as_day(first), date.max if last is None else as_day(last)
+    """Returns the first and the last day. An open end becomes the earliest or the latest date."""
+    start = date.min if first is None else as_day(first)
+    end = date.max if last is None else as_day(last)
     if start > end:
         raise BadInputError(f"The first day, {start}, is after the last, {end}.")
     return start, end
@@ -63,19 +65,22 @@ def as_end(deadline: float | None) -> datetime | None:
 
 
 def as_changes(kind: str, given: Changes) -> list[Change]:
-    named = {} if given is None else dict(given.items()) if hasattr(given, "items") else {None: given}
+    """Returns a what-if's changes of one kind. Values without a name apply to every area or border."""
+    if given is None:
+        return []
+    named = dict(given.items()) if hasattr(given, "items") else {None: given}
     changes = []
     for target, values in named.items():
         numbers = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         if not all(isinstance(each, Real) and not isinstance(each, bool) and math.isfinite(each) for each in numbers):
-            example = f'{{"{"A+B" if kind.startswith("cap") else "A"}": [0.1, 0.5]}}'
+            example = '{"A+B": [0.1, 0.5]}' if kind in ("cap", "capacity") else '{"A": [0.1, 0.5]}'
             raise BadInputError(f"{kind.replace('-', '_')} is {given!r}; give numbers by name, such as {example}.")
         changes.append(Change(kind, None if target is None else str(target), tuple(map(float, numbers))))
     return changes
 
 
 def as_setting(name: str, value: object) -> object:
-    """As market.toml could hold it, though it may come from NumPy or pandas."""
+    """Returns a value as market.toml could hold it, also if it comes from NumPy or pandas."""
     if hasattr(value, "items"):
         return {str(key): as_setting(name, each) for key, each in value.items()}
     value = value.item() if hasattr(value, "item") else value
@@ -86,7 +91,7 @@ def as_setting(name: str, value: object) -> object:
 
 @contextmanager
 def running(workers: int | None) -> Iterator[None]:
-    """A notebook lives on after an interrupt, so the solving is stopped here."""
+    """Stops the solvers on an interrupt, which a notebook outlives, and adds Python's names to an error's options."""
     try:
         yield
     except KeyboardInterrupt:

@@ -51,7 +51,7 @@ _log = logging.getLogger(__name__)
 
 
 class Market:
-    """A market folder. `workers` is the number of solver processes, which is one a core unless you give it."""
+    """A market folder. `workers` is the number of solver processes, by default one for each core."""
 
     def __init__(self, folder: str | PathLike[str], *, workers: int | None = None) -> None:
         self._inputs = MarketCopy(Path(folder).expanduser().resolve())
@@ -60,7 +60,7 @@ class Market:
 
     @classmethod
     def example(cls, name: ExampleName, folder: str | PathLike[str] | None = None) -> Self:
-        """Writes `"zonal"`, `"nordic"`, `"baltic"` or `"paper"` into a folder, by default of that name. Opens it."""
+        """Writes and opens `"zonal"`, `"nordic"`, `"baltic"` or `"paper"`, by default in a folder of that name."""
         if name not in get_args(ExampleName):
             raise BadInputError(f'There is no example {name!r}; choose "zonal", "nordic", "baltic" or "paper".')
         folder = Path(name if folder is None else folder).expanduser()
@@ -69,7 +69,7 @@ class Market:
 
     @property
     def folder(self) -> Path:
-        """Where its files are. They are read anew for each call."""
+        """The market's folder. Each call reads its files anew."""
         return self._inputs.market_dir
 
     @property
@@ -86,29 +86,28 @@ class Market:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Those of `market.toml`, with the defaults filled in. Changing this dictionary changes nothing."""
+        """A copy of the settings in `market.toml`, with the defaults filled in."""
         return load_settings(self._inputs.files()[SETTINGS_FILE]).document()
 
     def table(self, name: str, day: Day | None = None) -> pd.DataFrame:
-        """A table that a plan reads: `table("units")` is the market's, and `table("demand", day)` a day's."""
+        """Returns an input table: the market's, as in `table("units")`, or a day's, as in `table("demand", day)`."""
         return self._inputs.table(name, None if day is None else given.as_day(day))
 
     def with_table(self, name: str, table: pd.DataFrame, day: Day | None = None) -> Self:
-        """A copy in memory, with this table in place of that file. It is checked like the file, when it is used.
+        """Returns a copy in memory with this table in place of that file. The table is checked when it is used.
 
-        An index that has a name counts as a column. An unknown column is refused. An optional table with
-        no rows counts as no file.
+        A named index counts as a column. An unknown column is refused. An empty optional table counts as no file.
         """
         if not isinstance(table, pd.DataFrame):
             raise BadInputError(f"The table must be a DataFrame, not a {type(table).__name__}.")
         return self._with(self._inputs.with_table(name, table, None if day is None else given.as_day(day)))
 
     def with_settings(self, **settings: object) -> Self:
-        """A copy in memory, with these keys of `market.toml` changed. None puts one back to its default."""
+        """Returns a copy in memory with these keys of `market.toml` changed. None restores a default."""
         return self._with(self._inputs.with_settings({key: given.as_setting(key, settings[key]) for key in settings}))
 
     def study(self, day: Day, *, period: Periods = None, deadline: float | None = None) -> Plan:
-        """Plans a day as `plan` would, but stores nothing and heeds no gate or rulebook."""
+        """Returns a draft plan for a day. It stores nothing, and ignores the gate and the rulebook."""
         with running(self._workers):
             selection, planned = analyses.run_unstored_plan(self._job(day, period), given.as_seconds(deadline))
         return _warned(Plan(selection, planned, self._workers))
@@ -124,7 +123,7 @@ class Market:
         deadline: float | None = None,
         dask: str | None = None,
     ) -> Study:
-        """Sets the four designs side by side over these days, or all: [`tieline study`](study.md).
+        """Compares the four designs over these days, by default all: [`tieline study`](study.md).
 
         `dask` is the address of a Dask scheduler.
         """
@@ -147,7 +146,7 @@ class Market:
     def compare(
         self, day: Day, *, to: Day | None = None, period: Periods = None, max_minutes: float = DEFAULT_MAX_MINUTES
     ) -> Comparison:
-        """Values every coalition, and shares the saving by each mechanism: [`compare`](analyses.md#compare)."""
+        """Values every coalition, and splits the saving by each mechanism: [`compare`](analyses.md#compare)."""
         limit = given.as_number("max_minutes", max_minutes)
         with running(self._workers):
             return _warned(Comparison(analyses.run_comparison(self._job(day, period, to), limit)))
@@ -180,13 +179,15 @@ class Market:
             "capacity": capacity,
             "cap": cap,
         }
-        changes = [change for kind in asked for change in given.as_changes(kind, asked[kind])]
+        changes = []
+        for kind, values in asked.items():
+            changes += given.as_changes(kind, values)
         question = Question(changes, [leaves] if isinstance(leaves, str) else list(map(str, leaves or ())))
-        limit, seconds = given.as_number("max_minutes", max_minutes), given.as_seconds(deadline)
+        limit = given.as_number("max_minutes", max_minutes)
+        seconds = given.as_seconds(deadline)
         with running(self._workers):
-            return _warned(
-                WhatIf(analyses.run_what_if(self._job(day, period, to), question, limit, plan_only, seconds))
-            )
+            document = analyses.run_what_if(self._job(day, period, to), question, limit, plan_only, seconds)
+        return _warned(WhatIf(document))
 
     def sensitivity(
         self, day: Day, *, to: Day | None = None, period: Periods = None, deadline: float = DEFAULT_DEADLINE
@@ -208,8 +209,9 @@ class Market:
         period: Periods = None,
         max_minutes: float = DEFAULT_MAX_MINUTES,
     ) -> Sweep:
-        """The expected cost at each of several shares of one border: [`sweep`](analyses.md#sweep)."""
-        limit, points = given.as_number("max_minutes", max_minutes), given.as_count("points", points, 2, 1001)
+        """Finds the expected cost at several shares of one border: [`sweep`](analyses.md#sweep)."""
+        limit = given.as_number("max_minutes", max_minutes)
+        points = given.as_count("points", points, 2, 1001)
         up_to = None if up_to is None else given.as_number("up_to", up_to, most=1)
         with running(self._workers):
             return _warned(Sweep(analyses.run_sweep(self._job(day, period, to), limit, border, toward, up_to, points)))
@@ -221,42 +223,48 @@ class Market:
         )
         stored: list[StoredPlan] = []
         with running(self._workers):
-            day_ranges.plan_days(job.market, _only(day), lambda _: job, stored.append, True, None)
+            day_ranges.plan_days(job.market, _only(day), lambda _: job, stored.append, direct=True, dask_scheduler=None)
         return _warned(self._stored_plan(*stored))
 
     def prove(self, day: Day, *, deadline: float | None = None) -> Plan:
         """Finishes the benefits of an unproven plan, as `tieline prove --direct` does."""
-        folder, end, stored = self._ledger_folder, given.as_end(deadline), list[StoredPlan]()
+        folder = self._ledger_folder
+        end = given.as_end(deadline)
+        stored: list[StoredPlan] = []
         with running(self._workers):
-            day_ranges.prove_days(folder, _only(day), end, self._workers, stored.append, True, None)
+            day_ranges.prove_days(
+                folder, _only(day), end, self._workers, stored.append, direct=True, dask_scheduler=None
+            )
         return _warned(self._stored_plan(*stored))
 
     def settle(self, day: Day, *, reason: str | None = None, preview: bool = False) -> Settlement:
         """Settles a day and signs its statements, as `tieline settle --direct` does. A `preview` stores nothing."""
-        job, settled = SettleJob(self._ledger_folder, given.as_day(day), reason, self._workers), list[Revision]()
+        job = SettleJob(self._ledger_folder, given.as_day(day), reason, self._workers)
+        settled: list[Revision] = []
         with running(self._workers):
             if preview:
                 day_ranges.preview_days(job.market, _only(day), lambda _: job, settled.append)
             else:
-                day_ranges.settle_days(job.market, _only(day), lambda _: job, settled.append, True)
+                day_ranges.settle_days(job.market, _only(day), lambda _: job, settled.append, direct=True)
         return _warned(self._settlement(*settled))
 
     def stored_plan(self, day: Day) -> Plan:
-        """The plan in force, from the ledger."""
+        """Reads the plan in force from the ledger."""
         with open_ledger(self._ledger_folder) as ledger:
             stored = plan_in_force(ledger, given.as_day(day), "show")
         return self._stored_plan(stored)
 
     def stored_settlement(self, day: Day, revision: int | None = None) -> Settlement:
-        """A day's newest revision, or the one named, from the ledger."""
+        """Reads a day's newest revision, or the one named, from the ledger."""
         with open_ledger(self._ledger_folder) as ledger:
             stored = ledger.settlement(given.as_day(day), revision)
         if stored is None:
-            raise RefusedError(f"{day} has no {'settlement' if revision is None else f'revision {revision!r}'}.")
+            wanted = "settlement" if revision is None else f"revision {revision!r}"
+            raise RefusedError(f"{day} has no {wanted}.")
         return self._settlement(revision_of(self.folder, stored))
 
     def results(self, first: Day | None = None, last: Day | None = None) -> pd.DataFrame:
-        """By `day` and `party`, the totals of each settled day's newest revision, from the ledger.
+        """Returns the totals of each settled day's newest revision, by `day` and `party`.
 
         The columns are those of `Settlement.totals`, and `currency`, `revision`, `late`, `held` and `annulled`.
         """
@@ -265,8 +273,9 @@ class Market:
             return settled_days(ledger, *days)
 
     def backtest(self, first: Day | None = None, last: Day | None = None, *, quick: bool = False) -> Backtest:
-        """Expected against realised benefits, from the ledger: [`backtest`](analyses.md#backtest)."""
-        folder, (start, end) = self._ledger_folder, given.as_range(first, last)
+        """Compares expected and realised benefits: [`backtest`](analyses.md#backtest)."""
+        folder = self._ledger_folder
+        start, end = given.as_range(first, last)
         with running(self._workers):
             return Backtest(backtest_days(folder, start, end, None if quick else solver_pool(self._workers).map))
 
@@ -276,7 +285,9 @@ class Market:
 
     def __repr__(self) -> str:
         changes = [*self._inputs.settings, *self._inputs.tables]
-        return f"<Market in {self.folder}{f', with changes to {listed(changes)}' if changes else ''}>"
+        if changes:
+            return f"<Market in {self.folder}, with changes to {listed(changes)}>"
+        return f"<Market in {self.folder}>"
 
     def _with(self, inputs: MarketCopy) -> Self:
         changed = copy(self)
@@ -292,6 +303,7 @@ class Market:
 
     @property
     def _ledger_folder(self) -> Path:
+        """The folder, for a call that uses the ledger. It raises for a copy that was changed in memory."""
         if self._inputs.is_changed:
             raise BadInputError(
                 "This market was changed in memory, and the ledger belongs to the files in its folder. "
@@ -314,7 +326,7 @@ def _only(day: Day) -> day_ranges.DayRange:
 
 
 def _warned(result: _Result) -> _Result:
-    """A script that reads only the tables must still be told."""
+    """Logs a result's warnings and returns it, so that a script that reads only the tables still shows them."""
     for warning in result.warnings:
         _log.warning("%s", printable(warning))
     return result

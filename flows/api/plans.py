@@ -26,7 +26,7 @@ from tieline.settlement.runs.domain_rows import ram_taken
 from tieline.settlement.runs.figures import market_of
 from tieline.settlement.runs.json_documents import plan_document, planned_period_document
 from tieline.settlement.runs.solving import solver_pool
-from tieline.settlement.runs.summaries import plan_summary
+from tieline.settlement.runs.summaries import plan_flags
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,8 +42,11 @@ class Plan:
         workers: int | None,
         stored: StoredPlan | None = None,
     ) -> None:
-        self._inputs, self._heading = selection.days[0], selection.heading()
-        self._planned, self._workers, self._stored = planned, workers, stored
+        self._inputs = selection.days[0]
+        self._heading = selection.heading()
+        self._planned = planned
+        self._workers = workers
+        self._stored = stored  # None for a draft plan
         self._index = period_index((period.start for period in selection.periods), self._heading["timezone"])
 
     @property
@@ -62,11 +65,9 @@ class Plan:
 
         With `products.csv`, the index has a fourth level, `product`.
         """
-        rows = [
-            {"period_start": start, **allocation}
-            for start, period in zip(self._index, self.document["periods"], strict=True)
-            for allocation in period["allocations"]
-        ]
+        rows = []
+        for start, period in zip(self._index, self.document["periods"], strict=True):
+            rows += [{"period_start": start, **allocation} for allocation in period["allocations"]]
         keys = ["period_start", "from_area", "to_area"]
         if self._inputs.market.named_products:
             keys.append("product")
@@ -103,22 +104,13 @@ class Plan:
         the mean over the scenarios. `reserve-up` and `reserve-down` are per MW and hour, by area. With
         `products.csv` each product has its own two, such as `reserve-up aFRR`.
         """
-        rows = [
-            {
-                (regime, market, place): price
-                for regime, expectation in regimes.items()
-                for market, by_place in _prices_by_market(expectation).items()
-                for place, price in by_place.items()
-            }
-            for regimes in self._expectations
-        ]
-        prices = pd.DataFrame(rows, index=self._index)
+        prices = pd.DataFrame(list(map(_price_row, self._expectations)), index=self._index)
         prices.columns = pd.MultiIndex.from_tuples(prices.columns, names=["regime", "market", "place"])
         return prices.sort_index(axis=1)
 
     @property
     def gains(self) -> pd.DataFrame:
-        """By party, summed over the periods: what it can expect.
+        """What each party can expect, summed over the periods.
 
         `benefit` is β. `paid` is what settlement gives it on average, which differs from β by its part of the
         neighbours' gain. `no_transfer` is what it gains from prices alone, and `transfer` is the rest of `paid`.
@@ -128,19 +120,19 @@ class Plan:
 
     @property
     def no_benefit_because(self) -> dict[str, str]:
-        """Why, in words, for each party whose benefit is zero in some period."""
+        """The reason, for each party whose benefit is zero in some period."""
         return explain_no_benefit(self._planned)
 
     @property
     def warnings(self) -> list[str]:
-        """What you must know before you rely on the figures, such as periods that are unproven."""
+        """Reasons to doubt the figures, such as unproven periods."""
         if self._stored:
-            return list(plan_summary(self._stored).flags)
-        return case_flags(self._heading, [{"name": "this study", **self._figures}])
+            return plan_flags(self._stored)
+        return case_flags(self._heading, [{"name": "this draft plan", **self._figures}])
 
     @property
     def document(self) -> Json:
-        """What `tieline plan --json` prints. A study has only `day`, `currency` and `periods`."""
+        """What `tieline plan --json` prints. A draft plan has only `day`, `currency` and `periods`."""
         if self._stored:
             return plan_document(self._stored)
         market = market_of(self._inputs)
@@ -148,7 +140,7 @@ class Plan:
         return {"day": self.day.isoformat(), "currency": self._inputs.settings.currency, "periods": periods}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Who gains: what settlement pays each party on average, beside what it would gain with no transfers."""
+        """Draws each party's expected gain, with and without transfers."""
         names = {"paid": "With Tieline's transfers", "no_transfer": "With no transfers"}
         series = {name: list(map(money, self._figures[key].values())) for key, name in names.items()}
         chart = BarChart(f"Who gains, {self._inputs.settings.currency}", list(self._figures["paid"]), series)
@@ -162,7 +154,7 @@ class Plan:
 
     @property
     def _title(self) -> str:
-        kind = f"Plan, run {self._stored.run}," if self._stored else "Study"
+        kind = f"Plan, run {self._stored.run}," if self._stored else "Draft plan"
         saving = format_cents(sum(sum(each.benefit.values()) for each in self._planned))
         return (
             f"{kind} of {self.day}: a saving of {self._inputs.settings.currency} {money(saving)} in "
@@ -171,7 +163,10 @@ class Plan:
 
     @cached_property
     def _expectations(self) -> list[dict[Regime, Expectation]]:
-        """Every scenario is priced for this, so it waits until it is asked for. A period with no plan has none."""
+        """Each period's expected prices and surpluses by regime, which are none for a period with no plan.
+
+        Every scenario is priced for this, so it is worked out only when it is first needed.
+        """
         solved = [number for number, each in enumerate(self._planned) if not each.plan.failure]
         jobs = [(number, regime) for number in solved for regime in REGIMES]
         periods = [self._inputs.periods[number] for number, _ in jobs]
@@ -193,6 +188,16 @@ class Plan:
     @cached_property
     def _figures(self) -> Json:
         return SolvedCase(self._inputs.periods, self._planned, self._gains).figures()
+
+
+def _price_row(expectations: dict[Regime, Expectation]) -> dict[tuple[Regime, str, str], float]:
+    """Returns one period's prices by regime, market and place."""
+    row = {}
+    for regime, expectation in expectations.items():
+        for market, by_place in _prices_by_market(expectation).items():
+            for place, price in by_place.items():
+                row[regime, market, place] = price
+    return row
 
 
 def _prices_by_market(expectation: Expectation) -> dict[str, dict[str, float]]:

@@ -23,7 +23,8 @@ class Settlement:
     """One revision of a settled day, from `settle` or `stored_settlement`. A positive transfer is received."""
 
     def __init__(self, revision: Revision, plan: plan_records.StoredPlan) -> None:
-        self._revision, self._plan = revision, plan
+        self._revision = revision
+        self._plan = plan
         self._index = period_index((period.period_start for period in revision.periods), plan.plan.market.timezone)
 
     @property
@@ -33,7 +34,7 @@ class Settlement:
 
     @property
     def revision(self) -> int:
-        """Counted from 1."""
+        """The revision's number, from 1."""
         return self._revision.settlement.revision
 
     @property
@@ -65,9 +66,8 @@ class Settlement:
                     for product, parts in products.items():
                         cents[area, product][regime] -= sum(parts.values())
         rows = [(*key, *(cents[key].get(regime) for regime in REGIMES)) for key in sorted(cents)]
-        return (
-            pd.DataFrame(rows, columns=["area", "product", *REGIMES]).set_index(["area", "product"]).astype(float) / 100
-        )
+        frame = pd.DataFrame(rows, columns=["area", "product", *REGIMES])
+        return frame.set_index(["area", "product"]).astype(float) / 100
 
     @property
     def constraints(self) -> pd.DataFrame:
@@ -86,7 +86,7 @@ class Settlement:
 
     @property
     def warnings(self) -> list[str]:
-        """What you must know before you rely on the figures, such as that the day is held or its plan was late."""
+        """Reasons to doubt the figures, such as a hold or a late plan."""
         return list(settlement_summary(self._revision).flags)
 
     @property
@@ -103,11 +103,14 @@ class Settlement:
 
 
 def settled_days(ledger: Ledger, first: date, last: date) -> pd.DataFrame:
-    rows, controls = [], Controls(ledger)
+    """Returns the frame of `Market.results`."""
+    controls = Controls(ledger)
+    rows = []
     for day in ledger.days():
         if first <= day <= last and (entry := ledger.latest(settlement_records.SettlementRecord, day)):
             ledger.proof(entry.position)  # fails unless the record is under a signed checkpoint
-            settled, is_held = entry.record, bool(controls.reasons_to_hold(day))
+            settled = entry.record
+            is_held = bool(controls.reasons_to_hold(day))
             state = (settled.currency, settled.revision, settled.late, is_held, settled.annulled)
             rows += [
                 (day, party, *(getattr(settled.totals, key)[party] / 100 for key in _FIGURES), *state)

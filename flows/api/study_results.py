@@ -23,7 +23,7 @@ _TOTALS = (
 
 
 class Study(Analysis):
-    """Four designs over a range of days, from `study_range`. With a sample, only `estimates` is for all days."""
+    """The result of `study_range`. With a sample, only `estimates` covers all days."""
 
     @property
     def designs(self) -> pd.DataFrame:
@@ -45,7 +45,7 @@ class Study(Analysis):
 
     @property
     def months(self) -> pd.DataFrame:
-        """The same by `month` and `party`."""
+        """The amounts of `days`, by `month` and `party`."""
         return self._by_party(self._document["months"], self._index("month").to_period("M"))
 
     @property
@@ -61,7 +61,7 @@ class Study(Analysis):
         return pd.DataFrame(list(rows.values()), index, ["total", "standard_error"]).astype(float).sort_index()
 
     def plot_running_total(self, ax: "Axes | None" = None) -> "Axes":
-        """Each party's expected gain over market-based allocation, day after day."""
+        """Draws each party's running total of expected gain over market-based allocation."""
         return self._plot(running_total(self._document, "against_market_based"), ax)
 
     def _index(self, span: str) -> pd.DatetimeIndex:

@@ -4,19 +4,59 @@ import gc
 import logging
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from tieline.domain.errors import BadInputError, TielineError
 from tieline.flows.cli import analyses, audit, billing, controls, inputs, operations, runs, statements
-from tieline.flows.cli.repeated_options import refuse_repeated_options
+from tieline.flows.cli.common import is_verbose
+from tieline.flows.cli.option_groups import with_groups_expanded
+from tieline.flows.cli.repeated_options import RefusingRepeats
 from tieline.settlement.reporting.terminal import printable, spell_out_what_cannot_be_encoded
 
+_HELP_SECTIONS = {
+    "Setting up a market": ("demo", "init", "import", "scenarios", "check"),
+    "Every day": ("status", "plan", "prove", "settle", "serve"),
+    "Rules and decisions": ("agree", "hold", "approve", "annul", "dismiss", "revoke"),
+    "Invoices and documents": ("invoice", "reissue", "statements", "export"),
+    "Checking the results": ("verify", "audit"),
+    "Analyses, which leave the ledger alone": (
+        "study", "compare", "what-if", "sensitivity", "sweep", "backtest", "allocate",
+    ),
+}  # fmt: skip
+
+
+class _SectionedHelp(TyperGroup):
+    """Lists the commands under the headings of `_HELP_SECTIONS`. Typer's own panels would need Rich, which is slow."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, names in _HELP_SECTIONS.items():
+            rows = [(name.ljust(width), self.commands[name].get_short_help_str(sys.maxsize)) for name in names]
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
+def _prepare_commands(group: typer.Typer) -> None:
+    """Expands the option groups of every command, however deep, and makes each refuse repeated options."""
+    for command in group.registered_commands:
+        assert command.callback
+        command.callback = with_groups_expanded(command.callback)
+        command.cls = RefusingRepeats
+        command.short_help = (command.callback.__doc__ or "").partition("\n")[0]  # or a narrow terminal cuts it short
+    for subgroup in group.registered_groups:
+        assert subgroup.typer_instance
+        _prepare_commands(subgroup.typer_instance)
+
+
 app = typer.Typer(
+    cls=_SectionedHelp,
     help="""Plan and settle cross-border reserve exchange.
 
-    Exit status: 0 done, 1 a failed run or verification, 2 bad input.
+    `tieline COMMAND --help` explains a command. The exit status is 0 when it is done, 1 for a failed run or
+    verification, and 2 for bad input.
 
     Example: tieline demo
     """,
@@ -27,9 +67,7 @@ app = typer.Typer(
 )
 for commands in (runs, controls, inputs, statements, billing, audit, analyses, operations):
     app.add_typer(commands.app)
-    for command in commands.app.registered_commands:  # or the list of commands cuts their first sentences short
-        command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
-refuse_repeated_options(app)
+_prepare_commands(app)
 
 
 def _print_version(asked: bool) -> None:
@@ -42,7 +80,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    verbose: Annotated[bool, typer.Option("--verbose", help="Show tracebacks.")] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Show each period of a plan, and an error's traceback.")
+    ] = False,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
     ] = False,
@@ -51,6 +91,7 @@ def _options(
 
 
 def main() -> None:
+    """Runs the command in `sys.argv`, and turns an expected error into its message and exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are for the solver processes
     gc.set_threshold(100_000)  # by default, a fifth of a short run goes on looking for garbage among the imports
     spell_out_what_cannot_be_encoded()
@@ -59,7 +100,7 @@ def main() -> None:
     try:
         app(arguments, prog_name="tieline")
     except (TielineError, OSError) as error:
-        if "--verbose" in sys.argv:
+        if is_verbose():
             sys.excepthook(type(error), error, error.__traceback__)
         else:
             message = "\n".join([str(error), *getattr(error, "__notes__", [])])

@@ -11,15 +11,16 @@ from tieline.flows.cli.common import (
     AsJson,
     Audited,
     Day,
+    DayOptions,
     FirstDay,
     LastDay,
     MarketFolder,
-    OneDay,
     Reason,
     Workers,
     print_json,
     print_signatures,
-    require_day_or_range,
+    print_written,
+    start_solvers,
 )
 from tieline.settlement.reporting.terminal import print_blocks, print_page, printable
 
@@ -52,9 +53,9 @@ def verify(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check that nothing stored has changed, and that the gate was kept.
+    """Check that nothing in the ledger has been changed.
 
-    Needs only read access. Each option may be given more than once.
+    It also checks that the gate was kept. It needs only read access. Each file option may be repeated.
 
     Example: tieline audit verify market --checkpoint january.txt
     """
@@ -70,7 +71,9 @@ def verify(
 
 @audit.command()
 def checkpoint(folder: Audited, as_json: AsJson = False) -> None:
-    """Print the newest signed checkpoint, to keep out of the operator's reach.
+    """Print the ledger's newest signed checkpoint.
+
+    Keep it out of the desk's reach. `audit verify --checkpoint` later shows that the ledger has only grown since.
 
     Example: tieline audit checkpoint market > january.txt
     """
@@ -103,26 +106,26 @@ def findings(folder: Audited, first_day: FirstDay = None, last_day: LastDay = No
 @audit.command()
 def replay(
     folder: Audited,
-    day: OneDay = None,
-    first_day: FirstDay = None,
-    last_day: LastDay = None,
-    solve: Annotated[bool, typer.Option("--solve", help="Solve every period again too; as slow as planning.")] = False,
+    days: DayOptions,
+    solve: Annotated[bool, typer.Option("--solve", help="Also solve every period again. It is slow.")] = False,
     sample: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Solve N periods again, drawn at random.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="Draws the sample; a new one if unset.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="The seed of the sample's draw. By default, a new one.")
+    ] = None,
     gap: Annotated[
         float | None,
-        typer.Option(metavar="PART", help="Your own optimality gap for solving again; 0.0001 if unset."),
+        typer.Option(metavar="PART", help="Your own optimality gap for solving again. By default, 0.0001."),
     ] = None,
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Recompute a day, or a range of days, from the ledger alone.
+    """Recompute days from the ledger alone.
 
     Example: tieline audit replay market --from 2026-01-01 --to 2026-01-31 --sample 20
     """
-    require_day_or_range(day, first_day, last_day)
+    day = days.day
     if (solve and sample) or (seed is not None and not sample):
         raise typer.BadParameter("give either --solve, or --sample and perhaps --seed")
     if gap is not None and not ((solve or sample) and 0 <= gap < 1):
@@ -134,56 +137,52 @@ def replay(
         from tieline.settlement.audit.solving_again import AUDITORS_GAP
 
         solving = Solving(solve, sample, seed, AUDITORS_GAP if gap is None else gap)
-        result = replay_days(folder, day or first_day, day or last_day, solving, pool.map)
-    if as_json:
-        print_json(day_document(result.days[0]) | result.sample_document() if day else result.document())
+        result = replay_days(folder, day or days.first, day or days.last, solving, pool.map)
+    if day and as_json:
+        print_json(day_document(result.days[0]) | result.sample_document())
     elif day:
         _print_checks(result.days[0])
         print_blocks(result.findings())
+    elif as_json:
+        print_json(result.document())
     else:
         print_page(result.page())
-    _end(
-        result.days[0].failure if day else result.failure,
-        as_json,
-        f"{day or 'Every day'} follows from its stored inputs.",
-    )
+    failure = result.days[0].failure if day else result.failure
+    _end(failure, as_json, f"{day or 'Every day'} follows from its stored inputs.")
 
 
 @audit.command()
 def influence(
     folder: Audited,
-    day: OneDay = None,
-    first_day: FirstDay = None,
-    last_day: LastDay = None,
+    days: DayOptions,
     revision: Annotated[
-        int | None, typer.Option("--revision", min=1, metavar="N", help="Of --day; the newest if unset.")
+        int | None,
+        typer.Option("--revision", min=1, metavar="N", help="The revision of --day. By default, the newest."),
     ] = None,
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Say what each party gained by its own forecast errors and new offers.
+    """Show what each party gained by its own forecasts and offers.
 
-    It plans and settles again for each party whose planned inputs differ from cleared/, and stores nothing.
+    For each party whose planned inputs differ from cleared/, it plans and settles the day again. It stores nothing.
 
     Example: tieline audit influence market --day 2026-01-16
     """
-    require_day_or_range(day, first_day, last_day)
+    day = days.day
     if revision and not day:
         raise typer.BadParameter("it needs --day", param_hint="--revision")
-    from tieline.settlement.runs.solving import solver_pool
-
-    pool = solver_pool(workers)
+    pool = start_solvers(workers)
     from tieline.settlement.audit.influence import influence_on_day, influence_on_days
     from tieline.settlement.audit.influence_report import day_document, influence_page, range_document
 
     if day:
-        days = [influence_on_day(folder, day, revision, pool.map)]
+        found = [influence_on_day(folder, day, revision, pool.map)]
     else:
-        days = influence_on_days(folder, first_day, last_day, pool.map)
+        found = influence_on_days(folder, days.first, days.last, pool.map)
     if as_json:
-        print_json(day_document(days[0]) if day else range_document(days))
+        print_json(day_document(found[0]) if day else range_document(found))
     else:
-        print_page(influence_page(days))
+        print_page(influence_page(found))
 
 
 @audit.command()
@@ -192,12 +191,14 @@ def explain(
     day: Day,
     area: Annotated[str, typer.Option("--area", "--party", metavar="NAME", help="The party, or one of its areas.")],
     period: Annotated[str | None, typer.Option("--period", metavar="HH:MM", help="The period's local start.")] = None,
-    revision: Annotated[int | None, typer.Option("--revision", min=1, metavar="N", help="The newest if unset.")] = None,
+    revision: Annotated[
+        int | None, typer.Option("--revision", min=1, metavar="N", help="The revision. By default, the newest.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Trace one party's transfer in one period back to its inputs.
+    """Trace a party's transfer in one period back to its inputs.
 
-    Example: tieline audit explain market --day 2026-01-15 --area A1 --period 18:00
+    Example: tieline audit explain market --day 2026-01-15 --party North --period 18:00
     """
     from tieline.settlement.audit.explain import explain as explain_amount
 
@@ -220,17 +221,16 @@ def export(
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write the regulator's offline bundle, which opens at OUT/index.html.
+    """Write the regulator's offline bundle.
 
-    It holds every area's offers.
+    It opens at OUT/index.html. It holds every area's offers, so treat it as confidential.
 
     Example: tieline audit export market bundle --from 2026-01-01 --to 2026-01-31
     """
     from tieline.settlement.audit.export import export_bundle
-    from tieline.settlement.runs.solving import solver_pool
 
     def in_workers(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterable[Any]:
-        return solver_pool(workers).map(function, *arguments)  # a small export starts no process
+        return start_solvers(workers).map(function, *arguments)  # a small export starts no process
 
     bundle = export_bundle(folder, out, first_day, last_day, in_workers, all_influence)
     index = out / "index.html"
@@ -244,18 +244,23 @@ def export(
 def rotate_key(
     folder: MarketFolder,
     new_key: Annotated[
-        Path | None, _file_option("--new-key", "Your own Ed25519 private key in PEM; one is generated if unset.")
+        Path | None, _file_option("--new-key", "Your own Ed25519 private key in PEM. By default, one is generated.")
     ] = None,
     lost: Annotated[bool, typer.Option("--lost", help="The old key is gone. The ledger will say so for ever.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Sign the ledger with a new key from now on. Old records still verify.
+    """Sign the ledger with a new key from now on.
+
+    Earlier records still verify.
 
     Example: tieline audit rotate-key market
     """
+    from tieline.settlement.ledger.keys import public_key_file
     from tieline.settlement.runs.key_rotation import rotate_market_key
 
     key = rotate_market_key(folder, new_key, lost=lost)
+    if not new_key:
+        print_written(f"the new private key to {public_key_file(folder, key).with_suffix('.key')}")
     if as_json:
         print_json({"verifier_key": str(key)})
         return
@@ -266,9 +271,9 @@ def rotate_key(
 
 @audit.command()
 def reset_clock(folder: MarketFolder, reason: Reason, key: ApproverKey = None, as_json: AsJson = False) -> None:
-    """Let the ledger's time go back to this clock's, after a run under a clock that was ahead.
+    """Set the ledger's time back to this machine's clock.
 
-    The ledger will say so for ever.
+    Use it after a run under a clock that was ahead. The ledger records the reset for good.
 
     Example: tieline audit reset-clock market --reason "The server started with the year 2036"
     """
@@ -294,6 +299,7 @@ def _print_checks(result: "Verification") -> None:
 
 
 def _end(failure: str | None, as_json: bool, success: str) -> None:
+    """Prints the failure and exits with status 1, or else prints `success`."""
     if failure:
         typer.echo(printable(failure), err=True)
         raise typer.Exit(1)

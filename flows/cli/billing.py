@@ -32,9 +32,10 @@ Month = Annotated[date, typer.Option("--month", parser=parse_month, metavar="YYY
 def invoice(
     market: MarketFolder, month: Month, preview: Preview = False, as_json: AsJson = False, direct: Direct = False
 ) -> None:
-    """Close a month: a signed invoice for each party, and who pays whom.
+    """Close a month, and issue each party's signed invoice.
 
-    A month is closed once. Days settled, revised or released afterwards are billed with a later month.
+    It also says who pays whom. A month is closed once. Days that are settled, revised or released afterwards are billed
+    with a later month.
 
     Example: tieline invoice market --month 2026-01
     """
@@ -63,11 +64,12 @@ def reissue(
     as_json: AsJson = False,
     direct: Direct = False,
 ) -> None:
-    """Cancel a month's documents that differ from parties.csv now, and issue them again.
+    """Issue a month's invoices again, with corrected details.
 
-    Names, accounts and VAT can change. Amounts before tax stay. Only a preview needs no reason.
+    It cancels the documents whose names, accounts or VAT differ from parties.csv, and issues new ones. Amounts before
+    tax stay the same. It needs --reason, except with --preview.
 
-    Example: tieline reissue market --month 2026-01 --reason "A1's account was mistyped"
+    Example: tieline reissue market --month 2026-01 --reason "North's account was mistyped"
     """
     from tieline.flows.engines.choosing import open_engine_of_own_server
     from tieline.flows.months import reissue_month

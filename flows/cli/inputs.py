@@ -4,7 +4,7 @@ import shlex
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -13,6 +13,10 @@ from tieline.flows.cli.common import AsJson, Day, MarketFolder, parse_day, print
 from tieline.settlement.base.formats import counted
 from tieline.settlement.inputs import limits
 from tieline.settlement.reporting.terminal import printable
+
+if TYPE_CHECKING:
+    from tieline.settlement.inputs.folder_check import CheckedDay
+    from tieline.settlement.runs.checking import MarketFindings
 
 app = typer.Typer()
 app.add_typer(importing.app, name="import")
@@ -24,12 +28,12 @@ def init(
     example: Annotated[
         Literal["paper", "zonal", "nordic", "baltic", "exports"],
         typer.Option(
-            help="The paper's three areas; invented zones under Europe's rules; invented zones with a flow-based "
-            "domain; invented zones that share two reserve products; or downloads to import."
+            help="paper has the paper's three areas. zonal has invented zones under Europe's rules, nordic has a "
+            "flow-based domain, and baltic has zones that share two reserve products. exports has files to import."
         ),
     ] = "paper",
 ) -> None:
-    """Make an example market to start from, with a few days of data.
+    """Make an example market with a few days of data.
 
     Example: tieline init market --example zonal
     """
@@ -51,16 +55,18 @@ def init(
 def check(
     folder: MarketFolder,
     day: Annotated[
-        date | None, typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="One day; all if unset.")
+        date | None,
+        typer.Option("--day", parser=parse_day, metavar="YYYY-MM-DD", help="The day to check. By default, all days."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Validate the input, and list every problem. Stores nothing.
+    """List every problem in a market's input files.
+
+    It stores nothing.
 
     Example: tieline check market --day 2026-01-15
     """
     from tieline.settlement.inputs.problems import InputProblems
-    from tieline.settlement.reporting.flags import warning_documents, warning_lines
     from tieline.settlement.runs.checking import check_market
 
     findings = check_market(folder, [day] if day else None)
@@ -69,36 +75,39 @@ def check(
 
         findings.problems.update(template_problems(folder))
     if as_json:
-        print_json(
-            {
-                "ok": not findings.problems,
-                "days": [asdict(checked) | {"day": checked.day.isoformat()} for checked in findings.days],
-                "problems": [asdict(problem) for problem in sorted(findings.problems)],
-                "notes": sorted(findings.notes),
-                "warnings": [
-                    {"day": each.isoformat(), **document}
-                    for each, warnings in findings.warnings.items()
-                    for document in warning_documents(warnings)
-                ],
-            }
-        )
+        print_json(_findings_document(findings))
     else:
-        print_notes(sorted(findings.notes))
-        for checked in findings.days:
-            if checked.can_plan:
-                ready = "plan and settle" if checked.can_settle else "plan, but not yet to settle"
-                if checked.plan_is_final:
-                    ready = (
-                        "settle on its final plan"
-                        if checked.can_settle
-                        else "settle once its delivery data are in and sound"
-                    )
-                print(f"{checked.day}: {counted(checked.periods, 'period')}, ready to {ready}.")
-            for line in warning_lines(findings.warnings.get(checked.day)):
-                print(f"{checked.day}: {printable(line)}")
+        _print_findings(findings)
     if findings.problems:
         raise InputProblems(findings.problems)
-    if as_json:
+
+
+def _findings_document(findings: "MarketFindings") -> dict[str, Any]:
+    from tieline.settlement.reporting.flags import warning_documents
+
+    warnings = []
+    for day, found in findings.warnings.items():
+        warnings += [{"day": day.isoformat(), **document} for document in warning_documents(found)]
+    return {
+        "ok": not findings.problems,
+        "days": [asdict(checked) | {"day": checked.day.isoformat()} for checked in findings.days],
+        "problems": [asdict(problem) for problem in sorted(findings.problems)],
+        "notes": sorted(findings.notes),
+        "warnings": warnings,
+    }
+
+
+def _print_findings(findings: "MarketFindings") -> None:
+    """Prints all but the problems, which are raised."""
+    from tieline.settlement.reporting.flags import warning_lines
+
+    print_notes(sorted(findings.notes))
+    for checked in findings.days:
+        if checked.can_plan:
+            print(f"{checked.day}: {counted(checked.periods, 'period')}, ready to {_next_step(checked)}.")
+        for line in warning_lines(findings.warnings.get(checked.day)):
+            print(f"{checked.day}: {printable(line)}")
+    if findings.problems:
         return
     if count := sum(map(len, findings.warnings.values())):
         print(f"No problems, but {counted(count, 'warning')}. Correct the values, unless they are right.")
@@ -106,18 +115,24 @@ def check(
         print("No problems." if findings.days else "No problems, and no days yet.")
 
 
+def _next_step(checked: "CheckedDay") -> str:
+    if checked.plan_is_final:
+        return "settle on its final plan" if checked.can_settle else "settle once its delivery data are in and sound"
+    return "plan and settle" if checked.can_settle else "plan, but not yet to settle"
+
+
 @app.command()
 def scenarios(
     folder: MarketFolder,
     day: Day,
-    count: Annotated[int, typer.Option(min=1, max=limits.SCENARIOS, metavar="N", help="How many scenarios.")] = 10,
+    count: Annotated[int, typer.Option(min=1, max=limits.SCENARIOS, metavar="N", help="How many to make.")] = 10,
     replace: Annotated[bool, typer.Option("--replace", help="Replace a scenarios.csv that differs.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a day's scenarios.csv from its forecast.csv and earlier days' forecast errors.
+    """Make a day's scenarios from earlier days' forecast errors.
 
-    Each scenario adds the errors of one of the latest days that were over before the gate. If those have
-    imbalances, it makes imbalance_scenarios.csv too.
+    It writes scenarios.csv. Each scenario is the day's forecast.csv plus the errors of one of the latest days that were
+    over before the gate. If those days have imbalances, it writes imbalance_scenarios.csv too.
 
     Example: tieline scenarios market --day 2026-01-15 --count 20
     """

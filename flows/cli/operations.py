@@ -1,4 +1,4 @@
-"""The commands for running a market unattended. Heavy libraries are imported inside them."""
+"""The commands that run a market unattended, and that show where it stands."""
 
 from datetime import UTC, datetime
 from typing import Annotated
@@ -15,6 +15,8 @@ from tieline.flows.cli.common import (
     MarketFolder,
     Workers,
     print_json,
+    require_days_in_order,
+    write_html,
 )
 from tieline.settlement.reporting.terminal import print_blocks, print_table, printable
 
@@ -25,12 +27,12 @@ app = typer.Typer()
 def serve(
     market: MarketFolder,
     plan_cron: Annotated[
-        str | None, typer.Option(metavar="CRON", help="When planning starts; two hours before the gate if unset.")
+        str | None, typer.Option(metavar="CRON", help="When planning starts. By default, two hours before the gate.")
     ] = None,
     settle_cron: Annotated[str, typer.Option(metavar="CRON", help="When to look for days to settle.")] = "*/15 * * * *",
     verify_cron: Annotated[str, typer.Option(metavar="CRON", help="When to verify the ledger.")] = "0 22 * * *",
     port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="The embedded server's port; 0 takes a free one.")
+        int, typer.Option(min=0, max=65535, metavar="N", help="The embedded Prefect server's port. 0 takes a free one.")
     ] = 0,
     workers: Workers = None,
     dask_scheduler: DaskScheduler = None,
@@ -58,20 +60,18 @@ def status(
     as_json: AsJson = False,
     html: HtmlFile = None,
 ) -> None:
-    """Show what a person must do, and where each day stands. The exit status is 1 if something is wrong.
+    """Show what a person must do, and where each day stands.
+
+    The exit status is 1 if something is wrong.
 
     Example: tieline status market --from 2026-01-15
     """
-    if first and last and first > last:
-        raise typer.BadParameter(f"--from {first} is after --to {last}")
-
+    require_days_in_order(first, last)
     from tieline.settlement.morning.status_report import morning
 
     report = morning(market, datetime.now(UTC), first, last)
     if html:
-        from tieline.settlement.reporting.html_pages import write_report
-
-        write_report(report.page(), html)
+        write_html(report.page(), html)
     if as_json:
         print_json(report.document())
     else:

@@ -6,30 +6,21 @@ import typer
 from typer.core import TyperCommand
 
 
-def refuse_repeated_options(app: typer.Typer) -> None:
-    """In all of its commands, however deep."""
-    for command in app.registered_commands:
-        command.cls = _Command
-    for group in app.registered_groups:
-        assert group.typer_instance
-        refuse_repeated_options(group.typer_instance)
+class RefusingRepeats(TyperCommand):
+    """A command that refuses two different values for an option that takes one."""
 
-
-class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        options = {
-            name: each
-            for each in self.get_params(ctx)
-            if each.param_type_name == "option"
-            for name in (*each.opts, *each.secondary_opts)
-        }
+        options: dict[str, Any] = {}
+        for parameter in self.get_params(ctx):
+            if parameter.param_type_name == "option":
+                options |= dict.fromkeys([*parameter.opts, *parameter.secondary_opts], parameter)
         given: dict[object, object] = {}
         words = iter(args)
         for word in words:
             if word == "--":
                 break
             name, has_value, value = word.partition("=")
-            option: Any = options.get(name)
+            option = options.get(name)
             if option is None:
                 continue
             if option.is_flag:

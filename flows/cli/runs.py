@@ -1,4 +1,4 @@
-"""The commands that plan, prove and settle. Heavy libraries are imported inside them, to keep `--help` quick."""
+"""The commands that plan, prove and settle, and the demo."""
 
 import math
 import time
@@ -12,30 +12,33 @@ import typer
 from tieline.flows.cli.common import (
     KEEP_GOING_HELP,
     AsJson,
-    DaskScheduler,
+    DayOptions,
     Direct,
-    FirstDay,
-    LastDay,
+    EngineOptions,
     MarketFolder,
-    OneDay,
     Preview,
     Workers,
     print_json,
-    require_day_or_range,
-    require_prefect_for_dask,
+    start_solvers,
 )
 from tieline.settlement.inputs import limits
 
 app = typer.Typer()
 
 _STARTED = time.time() - time.process_time()  # the interpreter's own start counts against a deadline too
+_DEMO_FOLDER = Path("tieline-demo")
+
+
+def _deadline_option(by_default: str) -> object:
+    help_text = f"Finish this many seconds after the command's start. By default, {by_default}."
+    return typer.Option("--deadline", metavar="SECONDS", min=0, max=limits.DEADLINE_SECONDS, help=help_text)
 
 
 @app.command()
 def demo(
-    market: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.", file_okay=False)] = Path(
-        "tieline-demo"
-    ),
+    market: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="The folder to make.", file_okay=False)
+    ] = _DEMO_FOLDER,
     direct: Direct = False,
     as_json: AsJson = False,
 ) -> None:
@@ -58,97 +61,67 @@ def demo(
 @app.command()
 def plan(
     market: MarketFolder,
-    day: OneDay = None,
-    first: FirstDay = None,
-    last: LastDay = None,
-    deadline: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS",
-            min=0,
-            max=limits.DEADLINE_SECONDS,
-            help="End this long after the command's start. By default five minutes before the gate, if it is ahead.",
-        ),
-    ] = None,
-    method: Annotated[Literal["fast", "kkt"], typer.Option(help="kkt is the paper's slow reference.")] = "fast",
+    *,
+    days: DayOptions,
+    deadline: Annotated[float | None, _deadline_option("five minutes before the gate, if that is ahead")] = None,
+    method: Annotated[
+        Literal["fast", "kkt"], typer.Option(help="How to solve. kkt is the paper's slow reference method.")
+    ] = "fast",
     keep_going: Annotated[bool, typer.Option("--keep-going", help=KEEP_GOING_HELP)] = False,
-    workers: Workers = None,
-    dask_scheduler: DaskScheduler = None,
-    direct: Direct = False,
+    engine: EngineOptions,
     as_json: AsJson = False,
 ) -> None:
-    """Fix the reserve shares and the benefits, before the gate.
+    """Fix a day's reserve shares and benefits before its gate.
 
-    With --from or --to, it plans each day of the range that has a folder, and passes over those that are done.
+    It writes the share file, and prints a summary. Add --verbose to see each period. If a day's files still say the
+    same as for its finished plan, it only prints that plan.
+
+    With --from or --to, it plans each day of the range that has a folder.
 
     Example: tieline plan market --day 2026-01-15
     """
-    from tieline.settlement.runs.solving import solver_pool
-
-    require_day_or_range(day, first, last)
-    require_prefect_for_dask(direct, dask_scheduler)
     end = _end_of(deadline)
-    solver_pool(workers)
-
-    from tieline.flows.cli.run_output import RunOutput
+    start_solvers(engine.workers)
+    from tieline.flows.cli.run_output import PlanOutput
     from tieline.flows.day_ranges import DayRange, plan_days
     from tieline.flows.steps import PlanJob
-    from tieline.settlement.runs.json_documents import plan_document
-    from tieline.settlement.runs.summaries import plan_summary
 
-    wanted, output = DayRange(day, first, last), RunOutput(plan_summary, plan_document, as_json)
-    job_for = partial(PlanJob, market, deadline=end, method=method, workers=workers, keep_going=keep_going)
-    output.finish(wanted, plan_days(market, wanted, job_for, output.show, direct, dask_scheduler))
+    wanted = DayRange(days.day, days.first, days.last)
+    output = PlanOutput(market, wanted, as_json)
+    job_for = partial(PlanJob, market, deadline=end, method=method, workers=engine.workers, keep_going=keep_going)
+    output.finish(plan_days(market, wanted, job_for, output.show, engine.direct, engine.dask_scheduler))
 
 
 @app.command()
 def prove(
     market: MarketFolder,
-    day: OneDay = None,
-    first: FirstDay = None,
-    last: LastDay = None,
-    deadline: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS",
-            min=0,
-            max=limits.DEADLINE_SECONDS,
-            help="End this long after the command's start. By default it runs until the benefits are final.",
-        ),
-    ] = None,
-    workers: Workers = None,
-    dask_scheduler: DaskScheduler = None,
-    direct: Direct = False,
+    *,
+    days: DayOptions,
+    deadline: Annotated[float | None, _deadline_option("it runs until the benefits are final")] = None,
+    engine: EngineOptions,
     as_json: AsJson = False,
 ) -> None:
-    """Finish the benefits of an unproven plan, from its stored inputs.
+    """Finish the benefits of a plan that ran out of time.
 
-    The reserve shares and both schedules stay as they are. The next `settle` uses the result.
+    It works from the plan's stored inputs. The reserve shares and both schedules stay as they are, and the next
+    `settle` uses the result. Add --verbose to see each period.
 
     Example: tieline prove market --day 2026-01-15
     """
-    from tieline.settlement.runs.solving import solver_pool
-
-    require_day_or_range(day, first, last)
-    require_prefect_for_dask(direct, dask_scheduler)
     end = _end_of(deadline)
-    solver_pool(workers)
-
-    from tieline.flows.cli.run_output import RunOutput
+    start_solvers(engine.workers)
+    from tieline.flows.cli.run_output import PlanOutput
     from tieline.flows.day_ranges import DayRange, prove_days
-    from tieline.settlement.runs.json_documents import plan_document
-    from tieline.settlement.runs.summaries import plan_summary
 
-    wanted, output = DayRange(day, first, last), RunOutput(plan_summary, plan_document, as_json)
-    output.finish(wanted, prove_days(market, wanted, end, workers, output.show, direct, dask_scheduler))
+    wanted = DayRange(days.day, days.first, days.last)
+    output = PlanOutput(market, wanted, as_json)
+    output.finish(prove_days(market, wanted, end, engine.workers, output.show, engine.direct, engine.dask_scheduler))
 
 
 @app.command()
 def settle(
     market: MarketFolder,
-    day: OneDay = None,
-    first: FirstDay = None,
-    last: LastDay = None,
+    days: DayOptions,
     reason: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Why a settled day's figures have changed.")
     ] = None,
@@ -157,31 +130,30 @@ def settle(
     direct: Direct = False,
     as_json: AsJson = False,
 ) -> None:
-    """Split the realised gain, and issue the signed statements.
+    """Split a delivered day's gain, and sign its statements.
 
-    With --from or --to, it settles each planned day of the range, and passes over those that are done.
+    If a settled day's delivery data have changed, give --reason to make a new revision.
+
+    With --from or --to, it settles each day of the range that has a plan.
 
     Example: tieline settle market --day 2026-01-15
     """
-    from tieline.settlement.runs.solving import solver_pool
-
-    require_day_or_range(day, first, last)
-    solver_pool(workers)
-    from tieline.flows.cli.run_output import RunOutput
+    start_solvers(workers)
+    from tieline.flows.cli.run_output import SettlementOutput
     from tieline.flows.day_ranges import DayRange, preview_days, settle_days
     from tieline.flows.steps import SettleJob
-    from tieline.settlement.runs.json_documents import settlement_document
-    from tieline.settlement.runs.summaries import settlement_summary
 
-    wanted, output = DayRange(day, first, last), RunOutput(settlement_summary, settlement_document, as_json)
+    wanted = DayRange(days.day, days.first, days.last)
+    output = SettlementOutput(market, wanted, as_json, preview)
     job_for = partial(SettleJob, market, reason=reason, workers=workers)
     if preview:
-        output.finish(wanted, preview_days(market, wanted, job_for, output.show))
+        output.finish(preview_days(market, wanted, job_for, output.show))
     else:
-        output.finish(wanted, settle_days(market, wanted, job_for, output.show, direct))
+        output.finish(settle_days(market, wanted, job_for, output.show, direct))
 
 
 def _end_of(deadline: float | None) -> datetime | None:
+    """Returns the time that lies `deadline` seconds after the command's start."""
     if deadline is not None and math.isnan(deadline):
         raise typer.BadParameter("it is not a number", param_hint="--deadline")
     return None if deadline is None else datetime.fromtimestamp(_STARTED + deadline, UTC)

@@ -1,12 +1,23 @@
-"""The commands for statements and exports."""
+"""The commands that verify and restore statements, and that export settled days."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tieline.flows.cli.common import AsJson, Day, FirstDay, LastDay, MarketFolder, print_files, print_json
+from tieline.flows.cli.common import (
+    AsJson,
+    Day,
+    FirstDay,
+    LastDay,
+    MarketFolder,
+    print_files,
+    print_json,
+    print_written,
+)
+from tieline.settlement.base.formats import counted
 from tieline.settlement.reporting.terminal import printable
 
 app = typer.Typer()
@@ -31,7 +42,7 @@ def verify(
         list[Path] | None,
         typer.Option(
             metavar="CERTIFICATE",
-            help="A timestamp authority's. It vouches for the time only.",
+            help="A timestamp authority's certificate, which is trusted for the time only.",
             exists=True,
             dir_okay=False,
         ),
@@ -42,9 +53,11 @@ def verify(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check a statement's signature, ledger proof, share and transfer, offline.
+    """Check one statement or invoice, offline.
 
-    Example: tieline verify market/statements/2026-01-15/r1/A1.pdf --trust market/keys/root.pem
+    It checks the signature, the inclusion path that shows the figures to be in the ledger, and the amounts.
+
+    Example: tieline verify market/statements/2026-01-15/r1/North.pdf --trust market/keys/root.pem
     """
     from tieline.domain.errors import TielineError
     from tieline.settlement.statements.document_checks import verify_statement, write_quantities
@@ -60,19 +73,21 @@ def verify(
         raise TielineError(printable(f"{statement} does not verify. {verification.made[-1].detail}"))
     if quantities:
         write_quantities(verification, quantities)
+        print_written(quantities)
     if not as_json:
-        if verification.warnings:
-            print(
-                "The statement carries warnings:", *(f"- {printable(each)}" for each in verification.warnings), sep="\n"
-            )
-        if verification.taken_on_trust:
-            print("Taken on trust:", *(f"- {printable(each)}" for each in verification.taken_on_trust), sep="\n")
+        _print_list("The statement carries warnings:", verification.warnings)
+        _print_list("Taken on trust:", verification.taken_on_trust)
         print(f"Verified. The file's SHA-256 is {verification.sha256}.")
+
+
+def _print_list(heading: str, items: Sequence[str]) -> None:
+    if items:
+        print(heading, *(f"- {printable(each)}" for each in items), sep="\n")
 
 
 @app.command()
 def statements(market: MarketFolder, day: Day, as_json: AsJson = False) -> None:
-    """Restore a day's statements from the ledger, and sign any that are not signed yet.
+    """Restore a day's statements, and sign any that are unsigned.
 
     Example: tieline statements market --day 2026-01-15
     """
@@ -93,7 +108,9 @@ def export(
     last: LastDay = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write backing sheets, IEC 62325 reports and the capacity publications.
+    """Write the days' figures for accounts and for publication.
+
+    It writes backing sheets, IEC 62325 reports and the capacity publications.
 
     Example: tieline export market exports --from 2026-01-01 --to 2026-01-31
     """
@@ -106,3 +123,4 @@ def export(
         print_json({"files": list(map(str, exported.files)), "notes": exported.notes})
     else:
         print_files(exported.files)
+        print_written(f"{counted(len(exported.files), 'file')} to {out}")

@@ -24,10 +24,11 @@ class Snapshot:
 
     digests: dict[str, str] | None  # by path; none if the files could not be read
     partial_files: dict[str, int]  # the size of each file that a copying program has not yet given its name
-    cut_short: bool
+    cut_short: bool  # a table's last line has no end
 
     @property
     def quiet_needed(self) -> timedelta:
+        """For how long the files must stay the same before they count as complete."""
         return LONG_QUIET if self.cut_short or self.partial_files else QUIET
 
     @property
@@ -36,6 +37,7 @@ class Snapshot:
 
 
 def take_snapshot(read: Callable[[Path, date], dict[str, bytes]], market: Path, day: date) -> Snapshot:
+    """Returns the state of the day's files that `read` reads, and of any beside them that are still being copied."""
     try:
         files = read(market, day)
         in_folder = [*(market / day_folder(day)).glob("*"), *(market / cleared_folder(day)).glob("*")]

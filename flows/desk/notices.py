@@ -1,6 +1,6 @@
-"""What runs remember between them, in `.tieline/`: what was reported, what is still to be sent, and who is at work.
+"""The notices and locks that runs keep in `.tieline/`: what was reported, what is still to be sent, and who is at work.
 
-Losing it costs one repeated notice. Everything that matters is in the ledger.
+Losing that folder costs one repeated notice. Everything that matters is in the ledger.
 """
 
 import json
@@ -44,15 +44,16 @@ class Notices:
     def report(
         self, topic: str, day: date | None, event: Event, message: str, rejected_input: str | None = None
     ) -> None:
-        """Logs it and calls the webhook, unless that has been done."""
+        """Logs a notice and calls the webhook, unless the same notice was the last on this topic and day."""
         path = self._path(topic, day)
         notice = _Notice(event, str(day) if day else None, without_logins(message), rejected_input, delivered=False)
-        if (before := _read(path)) is None or replace(before, delivered=False) != notice:
+        before = _read(path)
+        if before is None or replace(before, delivered=False) != notice:
             _log.warning("%s: %s", day or self._market.name, notice.message)
             self._deliver(path, notice)
 
     def send(self, topic: str, day: date | None, event: Event, message: str, warnings: Sequence[object] = ()) -> None:
-        """Calls the webhook, if there is one, about what the run prints anyway."""
+        """Calls the webhook, if there is one. It logs nothing, because the run prints the message itself."""
         if webhook.is_configured():
             notice = _Notice(event, str(day) if day else None, without_logins(message), None, False, list(warnings))
             self._deliver(self._path(topic, day), notice)
@@ -61,6 +62,7 @@ class Notices:
         return _read(self._path(topic, day)) is not None
 
     def has_rejected(self, topic: str, day: date, fingerprint: str) -> bool:
+        """Returns whether the last notice on this topic was about input with this fingerprint."""
         notice = _read(self._path(topic, day))
         return notice is not None and notice.rejected_input == fingerprint
 
@@ -69,9 +71,12 @@ class Notices:
             self._path(topic, day).unlink()
 
     def deliver_pending(self) -> None:
-        """Those that the webhook did not take before."""
-        for path in sorted(self._folder.glob("*.json")) if webhook.is_configured() else ():
-            if (notice := _read(path)) and not notice.delivered and not self._deliver(path, notice):
+        """Sends the notices that the webhook did not take before. It stops at the first that fails again."""
+        if not webhook.is_configured():
+            return
+        for path in sorted(self._folder.glob("*.json")):
+            notice = _read(path)
+            if notice and not notice.delivered and not self._deliver(path, notice):
                 return
 
     def _deliver(self, path: Path, notice: _Notice) -> bool:
@@ -102,13 +107,13 @@ def notify_failure(market: Path, day: date | None, error: Exception) -> None:
 
 
 def revision_topic(revision: int | None) -> str:
-    """Of the one notice that a revision is held or has warnings; or, with none, that an unsettled day is held."""
+    """Returns the topic of the notice that a revision is held or has warnings. None stands for an unsettled day."""
     return f"revision-{revision or 0}"
 
 
 @contextmanager
 def try_lock(market: Path, name: str) -> Iterator[bool]:
-    """Whether this process got the lock. The system releases it however the process ends."""
+    """Tries to take a lock, and yields whether it did. The system releases it however the process ends."""
     import fcntl  # Windows has none, and its one-off commands take no such lock
 
     (market / STATE_FOLDER).mkdir(exist_ok=True)

@@ -1,4 +1,4 @@
-"""The schedule's one attempt at each unproven plan, between its gate and its settlement."""
+"""The scheduler's one attempt to prove each unproven plan, between its gate and its settlement."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -24,24 +24,29 @@ class Proofs:
     now: Clock
 
     def is_due(self, status: DayStatus) -> bool:
-        """Such a day is not settled yet. One whose proof failed or ran out of time is, on what it has."""
+        """Returns whether the day waits for its attempt. After that, it is settled on whatever benefits it has."""
         is_wanted = status.state == "planned" and status.periods_awaiting_proof > 0 and not status.late
         return is_wanted and not Notices(self.market).has_rejected("prove", status.day, _TRIED)
 
     def prove_due_days(self) -> bool:
-        """Whether any was tried. It has a lock of its own, so that other runs go on settling meanwhile."""
+        """Proves the days that are due, and returns whether it tried any.
+
+        It has a lock of its own, so that other runs go on settling meanwhile.
+        """
         tried = False
         with try_lock(self.market, "prove") as locked:
-            for status in filter(self.is_due, day_statuses(self.market, self.now()) if locked else []):
+            if not locked:
+                return False
+            for status in filter(self.is_due, day_statuses(self.market, self.now())):
                 if end := day_times.proving_deadline(read_settings(self.market), status.day, self.now()):
                     self._try(status.day, datetime.now(UTC) + (end - self.now()))
                     tried = True
         return tried
 
     def _try(self, day: date, deadline: datetime) -> None:
-        job, notices = ProveJob(self.market, day, deadline, self.workers), Notices(self.market)
+        notices = Notices(self.market)
         try:
-            stored = self.engine.prove(job)
+            stored = self.engine.prove(ProveJob(self.market, day, deadline, self.workers))
         except Exception as error:
             message = f"The proof failed, so the day will be settled on its unproven benefits. {describe_error(error)}"
             notices.report("prove", day, "failed", message, _TRIED)

@@ -38,6 +38,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Service:
+    """The options of `tieline serve`."""
+
     market: Path  # absolute
     plan_cron: str | None
     settle_cron: str
@@ -71,7 +73,10 @@ def serve(service: Service) -> None:
 
 
 def _plan_without_prefect(service: Service) -> None:
-    """Whatever restarts `serve` comes here again and again while the server is down, and so keeps the gate."""
+    """Makes one attempt to plan the next day directly, after the server has failed.
+
+    Whatever restarts `serve` comes here again and again while the server is down, and so keeps the gate.
+    """
     from tieline.flows.desk.unattended import Desk
     from tieline.flows.steps import Engine
 
@@ -108,7 +113,7 @@ def _deployments(service: Service, settings: Settings) -> list[dict[str, Any]]:
 
     from tieline.flows import scheduled_flows as flows
 
-    # Two markets may share a server, and a name too.
+    # Two markets on one server may have the same name.
     folder_hash = hashlib.sha256(bytes(service.market)).hexdigest()[:6]
     name = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', settings.name)}-{folder_hash}"
     workers = {"workers": service.workers}
@@ -132,12 +137,14 @@ def _deployments(service: Service, settings: Settings) -> list[dict[str, Any]]:
 
 
 def _deploy(runner: "Runner", deployment: dict[str, Any], starts_now: bool, client: "SyncPrefectClient") -> None:
-    """A deployment or a schedule that a person has paused stays paused."""
+    """Deploys one flow on its schedule. A deployment or a schedule that a person has paused stays paused."""
     from prefect.exceptions import ObjectNotFound
 
     from tieline.flows.desk.succession import drop_stand_ins, has_paused_schedule
 
-    flow_name, schedule, paused = deployment["flow"].name, deployment["schedule"], False
+    flow_name = deployment["flow"].name
+    schedule = deployment["schedule"]
+    paused = False
     with suppress(ObjectNotFound):
         before = client.read_deployment_by_name(f"{flow_name}/{deployment['name']}")
         paused = before.paused and _KEEPS_PAUSES in before.tags
@@ -154,11 +161,12 @@ def _deploy(runner: "Runner", deployment: dict[str, Any], starts_now: bool, clie
 
 
 async def _until_stopped(runner: "Runner", embedded: EmbeddedServer | None) -> None:
-    """The runner handles SIGTERM by cancelling its runs; Ctrl-C is made to do the same."""
+    """Runs the schedule until SIGTERM or Ctrl-C, which cancel its runs. Raises if the embedded server stops."""
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     running = asyncio.ensure_future(runner.start())
-    while not (await asyncio.wait([running], timeout=1))[0]:
-        if embedded and embedded.process.poll() is not None:
+    while not running.done():
+        await asyncio.wait([running], timeout=1)
+        if not running.done() and embedded and embedded.process.poll() is not None:
             logging.disable()  # every part of Prefect is about to say the same, with a traceback
             running.cancel()
             raise ServerError(f"Prefect's server has stopped. {embedded.last_words()}".strip())

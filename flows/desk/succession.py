@@ -40,7 +40,7 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def sole_watch(market: Path, scheduled: datetime) -> Iterator[bool]:
-    """Whether this run is to watch the first gate after `scheduled`. It is not if another one does."""
+    """Yields whether this run is the one to watch the first gate after `scheduled`, and keeps stand-ins while it is."""
     try:
         settings = read_settings(market)
     except BadInputError:  # the watch reports that
@@ -53,7 +53,8 @@ def sole_watch(market: Path, scheduled: datetime) -> Iterator[bool]:
             _log.info("Another run is watching the input for %s.", day)
             yield False
             return
-        trace, stop = market / STATE_FOLDER / f"watch-{day}.run", threading.Event()
+        trace = market / STATE_FOLDER / f"watch-{day}.run"  # only a run that was killed leaves it behind
+        stop = threading.Event()
         with keeping(Deadline(gate)), _tolerantly("tell which run died"):
             dead_run = trace.read_text() if trace.exists() else None
             trace.write_text(runtime.flow_run.id or "")
@@ -71,9 +72,10 @@ def sole_watch(market: Path, scheduled: datetime) -> Iterator[bool]:
 
 
 def start_planning_if_nobody_does(market: Path) -> None:
-    """For a planning run that died before it could schedule any stand-in."""
+    """Starts a planning run if one is due and none is at work, as when it died before it scheduled a stand-in."""
     with _tolerantly("look after the planning run"):
-        settings, now = read_settings(market), datetime.now(UTC)
+        settings = read_settings(market)
+        now = datetime.now(UTC)
         if day_times.planning_since(settings, now) < _TIME_TO_START:
             return
         with try_lock(market, _lock_name(day_times.next_delivery_day(settings, now))) as nobody_does:
@@ -83,7 +85,7 @@ def start_planning_if_nobody_does(market: Path) -> None:
 
 
 def drop_overdue_runs() -> None:
-    """Of this run's own deployment. After downtime they would all start, and this one does the work of them all."""
+    """Deletes the overdue runs of this run's deployment. After downtime all would start, though one does their work."""
     with _tolerantly("drop the overdue runs"):
         if deployment := runtime.deployment.id:
             overdue = {"expected_start_time": {"before_": datetime.now(UTC)}}
@@ -91,7 +93,7 @@ def drop_overdue_runs() -> None:
 
 
 def drop_stand_ins(deployment: UUID) -> None:
-    """Prefect would start them even though their deployment is paused."""
+    """Deletes a paused deployment's stand-ins, which Prefect would start in spite of the pause."""
     ask_server(partial(_drop_scheduled_runs, deployment, {"tags": {"all_": [STAND_IN]}}))
 
 
@@ -144,7 +146,10 @@ def _state_of(client: SyncPrefectClient, run: UUID | None) -> str | None:
 
 
 def _keep_stand_ins(deployment: UUID, gate: datetime, stop: threading.Event) -> None:
-    """Before the planning hours there is no need: the schedule's own run is still to come."""
+    """Keeps putting off the stand-in runs, until the gate or until `stop` is set.
+
+    Before the planning hours it schedules none, because the schedule's own run is still to come.
+    """
     runs: dict[timedelta, UUID] = {}
     last_moment = gate - timedelta(seconds=1)  # a run that is due any later is for the next gate
     while (now := datetime.now(UTC)) + _STAND_INS[0] < gate:

@@ -54,6 +54,8 @@ class _Watch:
 
 @dataclass(frozen=True)
 class Desk:
+    """The scheduler's work on one market. Tests give it a clock of their own."""
+
     market: Path
     engine: Engine
     workers: int | None = None
@@ -69,7 +71,7 @@ class Desk:
         return Proofs(self.market, self.engine, self.workers, self.now)
 
     def plan_next_day(self, scheduled: datetime, keep_going: bool = True) -> None:
-        """Until the first gate after `scheduled`, plans whenever the input is complete and new.
+        """Plans whenever the input is complete and new, until the first gate after `scheduled`.
 
         Raises if the gate closes with no plan, once the ledger says so.
         """
@@ -85,7 +87,7 @@ class Desk:
             raise TielineError(f"No plan for {watch.day}: the existing market stays. {reason}")
 
     def plan_if_due(self, keep_going: bool = True) -> None:
-        """One attempt, if these are the hours before a gate and the input is complete."""
+        """Makes one attempt to plan, if these are the hours before a gate and the input is complete."""
         settings = folder.read_settings(self.market)
         watch = _Watch(day_times.next_delivery_day(settings, self.now()), keep_going)
         if day_times.planning_since(settings, self.now()) < timedelta(0) or self._missing_plan_files(watch.day):
@@ -97,7 +99,7 @@ class Desk:
             self._tend(watch, gate)
 
     def settle_delivered_days(self) -> None:
-        """Catches up on all that is due. Raises if a day failed, once the other days are done.
+        """Settles and proves all that is due. If a day fails, it raises once the other days are done.
 
         A proof can take hours, so the days that need none come first.
         """
@@ -125,7 +127,7 @@ class Desk:
                 raise TielineError(f"Could not settle {', '.join(map(str, failed))}.")
 
     def verify_ledger(self) -> None:
-        """A ledger that fails is reported on every run, until somebody acts."""
+        """Verifies the ledger, if it has any records. A failure is reported on every run, until somebody acts."""
         try:
             with open_ledger(self.market, missing_ok=True) as ledger:
                 in_use = ledger.row_counts().records
@@ -150,12 +152,12 @@ class Desk:
                 return settings
 
     def _tend(self, watch: _Watch, gate: datetime) -> None:
-        """One look at the day. Whether it has a plan is asked of the ledger, as another run may have made it."""
+        """Looks at the day once, and plans it if its input is ready and its plan may still change."""
         with keeping(Deadline(gate)):
             if day_times.are_shares_being_taken(gate, self.now()) and not watch.is_frozen:
                 try:
                     with open_ledger(self.market, missing_ok=True) as ledger:
-                        has_plan = bool(ledger.index(PlanRecord.kind, watch.day))
+                        has_plan = bool(ledger.index(PlanRecord.kind, watch.day))  # another run may have made it
                     write_share_files(self.market, watch.day)
                 except TielineError as error:
                     self._notices.report("plan", watch.day, "failed", describe_error(error))
@@ -165,10 +167,13 @@ class Desk:
                 self._plan_if_ready(watch, gate - self.now())
 
     def _plan_if_ready(self, watch: _Watch, left: timedelta) -> None:
-        now, day = self.now(), watch.day
+        now = self.now()
+        day = watch.day
         snapshot = take_snapshot(folder.read_plan_files, self.market, day)
         if snapshot != watch.seen:
-            watch.seen, watch.seen_since, watch.retry_at = snapshot, now, now
+            watch.seen = snapshot
+            watch.seen_since = now
+            watch.retry_at = now
         ready_at = max(watch.seen_since + _quiet_needed(snapshot, left), watch.retry_at)
         if now < ready_at or snapshot.fingerprint == watch.planned:
             return
@@ -195,7 +200,10 @@ class Desk:
                 watch.retry_after = min(2 * watch.retry_after, _LONGEST_RETRY)
 
     def _is_still_refused(self, job: PlanJob) -> bool:
-        """The cause may lie outside the day's own files, as in the days around it. Looking leaves no record."""
+        """Returns whether input that was refused would be refused again. Looking leaves no record.
+
+        The cause may have lain outside the day's own files, as in the days around it.
+        """
         try:
             prepare_plan(job.market, job.day, map_periods=solver_pool(job.workers).map, keep_going=job.keep_going)
         except Exception as error:  # any other is for the run to report
@@ -203,15 +211,15 @@ class Desk:
         return False
 
     def _attempt(self, topic: str, day: date, snapshot: Snapshot, run: Callable[[], object]) -> bool:
+        """Calls `run`, reports any failure, and returns whether it succeeded."""
         try:
             run()
         except FilesChangedError:
             return False
         except InputProblems as error:
             # Files that could not be read may become readable with no change that a snapshot shows.
-            self._notices.report(
-                topic, day, "bad-input", str(error), snapshot.fingerprint if snapshot.digests else None
-            )
+            rejected_input = snapshot.fingerprint if snapshot.digests else None
+            self._notices.report(topic, day, "bad-input", str(error), rejected_input)
             return False
         except RulesDifferError as error:
             self._notices.report(topic, day, "bad-input", str(error))
@@ -229,10 +237,11 @@ class Desk:
             return []  # planning reports it
 
     def _close_gate(self, day: date) -> str | None:
-        """Makes sure that the ledger and the share file say what holds. Returns why there is no plan, if so."""
+        """Records a day that has no plan as such, and writes its share file. Returns why it has no plan, or None."""
         try:
             with open_ledger(self.market, missing_ok=True) as ledger:
-                plan, no_plan = ledger.latest(PlanRecord, day), ledger.latest(NoPlan, day)
+                plan = ledger.latest(PlanRecord, day)
+                no_plan = ledger.latest(NoPlan, day)
                 reason = no_plan.record.reason if no_plan else self._why_no_plan(day, last_failure(ledger, day, "plan"))
             recorded = not (plan or no_plan) and record_no_plan(self.market, day, reason)
             write_share_files(self.market, day)
@@ -253,14 +262,15 @@ class Desk:
     def _close_missed_gates(self) -> None:
         settings = folder.read_settings(self.market)
         with open_ledger(self.market, missing_ok=True) as ledger:
-            days, decided = days_in_service(ledger, settings, self.now()), set(ledger.days())
+            days = days_in_service(ledger, settings, self.now())
+            decided = set(ledger.days())
         for day in days:
             still_to_deliver = self.now() < day_times.delivery_end(settings, day)
             if day not in decided or (still_to_deliver and not shares_file(self.market, day).exists()):
                 self._close_gate(day)
 
     def _mend_share_files_and_report_holds(self) -> None:
-        """Both are left undone by a run that dies just after it has stored its result."""
+        """Writes wrong share files again and reports new holds. A run that dies just after storing does neither."""
         for status in day_statuses(self.market, self.now()):
             day = status.day
             if status.share_file_wrong:
@@ -274,6 +284,7 @@ class Desk:
                 self._notices.report(topic, day, "held", f"The day is HELD. {' '.join(status.held_because)}")
 
     def _days_with_complete_input(self) -> list[tuple[DayStatus, Snapshot]]:
+        """Returns the days with work whose delivery files stay the same while it waits for them to go quiet."""
         before = {}
         for status in self._days_with_work():
             snapshot = self._delivery_snapshot(status.day)
@@ -289,9 +300,11 @@ class Desk:
         ]
 
     def _days_with_work(self) -> list[DayStatus]:
+        """Returns the days to settle, revise or issue statements for, and reports those whose files are overdue."""
         found = []
         for status in day_statuses(self.market, self.now()):
-            unsettled = status.state == "planned" and status.delivered and not status.late  # that may be a back-test
+            # A day with a late plan may be a back-test, and is left to a person.
+            unsettled = status.state == "planned" and status.delivered and not status.late
             if unsettled and status.missing_files:
                 if status.settlement_overdue:
                     message = f"The day cannot be settled. Missing: {', '.join(status.missing_files)}."
@@ -304,6 +317,7 @@ class Desk:
         return take_snapshot(folder.read_delivery_files, self.market, day)
 
     def _settle(self, status: DayStatus, snapshot: Snapshot) -> bool:
+        """Does what a day needs after its delivery, and returns whether that succeeded."""
         day = status.day
         if status.state == "planned":
             job = SettleJob(self.market, day, workers=self.workers, only_files=snapshot.digests)

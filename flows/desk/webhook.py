@@ -28,7 +28,7 @@ def is_configured() -> bool:
 
 
 def call_webhook(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object] = ()) -> bool:
-    """False if the webhook could not be told. That never fails a run."""
+    """Posts a notice, if a webhook is set. It never raises, and returns False if the webhook did not take it."""
     url = os.environ.get(_URL_VARIABLE)
     if not url:
         return True
@@ -47,18 +47,22 @@ def call_webhook(event: Event, market: Path, day: date | None, message: str, war
 
 
 def _body(event: Event, market: Path, day: date | None, message: str, warnings: Sequence[object]) -> dict[str, object]:
-    folder, form = market.resolve().name, os.environ.get("TIELINE_WEBHOOK_FORMAT") or "json"
-    text = f"Tieline, {folder}{f', {day}' if day else ''}: {without_logins(message)}"
+    folder = market.resolve().name
+    subject = f"{folder}, {day}" if day else folder
+    text = f"Tieline, {subject}: {without_logins(message)}"
+    form = os.environ.get("TIELINE_WEBHOOK_FORMAT") or "json"
     if form.lower() == "teams":
         return _adaptive_card(event, text)
     if form.lower() != "json":
         _log.warning("TIELINE_WEBHOOK_FORMAT must be json or teams, so json was sent.")
-    document: dict[str, object] = {"event": event, "market": folder, "day": day and day.isoformat(), "text": text}
-    return document | ({"warnings": list(warnings)} if warnings else {})
+    document: dict[str, object] = {"event": event, "market": folder, "day": str(day) if day else None, "text": text}
+    if warnings:
+        document["warnings"] = list(warnings)
+    return document
 
 
 def _adaptive_card(event: Event, text: str) -> dict[str, object]:
-    """A text run is never read as Markdown, so nobody's name becomes a link."""
+    """Returns the notice as a card for Teams. Its text runs are never read as Markdown, so no name becomes a link."""
     text = text if len(text) <= _LONGEST_CARD else f"{text[:_LONGEST_CARD]}…"
     runs = ({"text": event, "weight": "Bolder"}, {"text": text})
     card = {

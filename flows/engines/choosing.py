@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def open_engine(direct: bool, dask_scheduler: str | None = None, deadline: datetime | None = None) -> Iterator[Engine]:
-    """A deadline matters more than Prefect does: if both cannot be had, the steps run directly."""
+    """Yields the engine for a run: Prefect's, unless `direct` is set or using Prefect would miss the deadline."""
     seconds = (deadline - datetime.now(UTC)).total_seconds() if deadline else math.inf
     with ExitStack() as stack:
         stack.enter_context(keeping(Deadline(deadline)))
@@ -41,7 +41,7 @@ def open_engine(direct: bool, dask_scheduler: str | None = None, deadline: datet
 
 @contextmanager
 def open_engine_of_own_server(direct: bool) -> Iterator[Engine]:
-    """For a command that needs no Prefect. It shows on the user's own server, if there is one and it answers."""
+    """Yields Prefect's engine if the user's own server answers, and else the direct one. It starts no server."""
     with ExitStack() as stack:
         engine = Engine()
         if not direct and os.environ.get("PREFECT_API_URL"):

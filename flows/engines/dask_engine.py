@@ -52,7 +52,7 @@ class Opaque:
 
 @task(name="solve-period", **TASK_OPTIONS)
 def _solve_on_worker(turn: Opaque) -> Opaque:
-    """In a process of its own, as on one machine: two solves in Dask's threads would hang each other."""
+    """Solves a slice in a process of its own, because two solves in Dask's threads would hang each other."""
     return Opaque(solve_in_pool(solver_pool(distributed.get_worker().state.nthreads), turn.value))
 
 
@@ -101,7 +101,7 @@ class DaskEngine(PrefectEngine):
 
 
 def _connect(scheduler: str, seconds: float) -> tuple[PrefectDaskClient, int]:
-    """The client, and the number of the cluster's threads."""
+    """Connects to the cluster, and returns the client and the number of the cluster's threads."""
     client = PrefectDaskClient(scheduler, timeout=seconds, set_as_default=False)
     try:
         client.wait_for_workers(1, timeout=seconds)
@@ -115,7 +115,9 @@ class _Cluster:
     """One run's use of a cluster, until it is closed or lost."""
 
     def __init__(self, client: PrefectDaskClient, successors: Solvers, report_loss: Callable[[str], None]) -> None:
-        self._client, self._successors, self._report_loss = client, successors, report_loss
+        self._client = client
+        self._successors = successors
+        self._report_loss = report_loss
         self._ended: Future[None] = Future()
         self._ending = threading.Lock()
         self._was_overdue = False
@@ -127,7 +129,7 @@ class _Cluster:
         return plan
 
     def map_periods(self, function: Callable[..., Result], *iterables: Iterable[Any]) -> Iterator[Result]:
-        """Like the built-in `map`. What the cluster leaves unanswered is worked out on this machine."""
+        """Works like the built-in `map`, on the cluster. What that leaves unanswered is worked out on this machine."""
         named = _call_on_worker.with_options(task_run_name=function.__name__.strip("_").replace("_", "-"))
 
         def call(*arguments: object) -> Any:
@@ -141,9 +143,11 @@ class _Cluster:
         return (answer.result() for answer in answers)
 
     def _answer(self, named_task: Any, argument: object, give_up_at: float | None) -> Any:
+        """Runs a task on the cluster and returns its result. Raises SolversLostError if the cluster fails."""
         if self._ended.done():
             raise SolversLostError(self._successors)
-        answer, overdue = in_background(lambda: self._client.submit(named_task, Opaque(argument)).result().value), None
+        answer = in_background(lambda: self._client.submit(named_task, Opaque(argument)).result().value)
+        overdue = None
         while not wait([answer], _POLL_SECONDS).done:
             if overdue is None and give_up_at is not None and time.time() > give_up_at:
                 seconds = seconds_to_spare(_SILENCE_SECONDS)
@@ -166,6 +170,7 @@ class _Cluster:
             within(_CLOSE_SECONDS, self._client.close)
 
     def _watch(self) -> None:
+        """Gives the cluster up if its workers stay silent for too long."""
         while not wait([self._ended], _POLL_SECONDS).done:
             silence = Wait("the Dask cluster's workers", seconds_to_spare(_SILENCE_SECONDS))
             while not self._ended.done() and not self._workers_answer(silence):
@@ -174,7 +179,7 @@ class _Cluster:
                 time.sleep(_POLL_SECONDS)
 
     def _workers_answer(self, silence: Wait) -> bool:
-        """The question passes through the scheduler to every worker, so any that hangs leaves it unanswered."""
+        """Returns whether there are workers, and every one answers through the scheduler before `silence` is over."""
         answers = in_background(partial(self._client.run, os.getpid))
         while not wait([answers], _POLL_SECONDS).done:
             if self._ended.done() or silence.is_over():

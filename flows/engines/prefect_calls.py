@@ -25,7 +25,7 @@ _FLUSH_SECONDS = 2
 
 
 def wait_for_server(wait: Callable[[float], Result]) -> Result:
-    """Gives `wait` the seconds that the deadline can spare. Whatever goes wrong in it is a ServerError."""
+    """Calls `wait` with the seconds that the deadline can spare, and turns any failure into a ServerError."""
     seconds = seconds_to_spare(_ANSWER_SECONDS)
     try:
         with waiting_for("Prefect's server", seconds):
@@ -53,7 +53,7 @@ def require_server() -> None:
 
 
 def flush() -> None:
-    """Prefect sends events and logs in the background. What it has not sent in a moment is dropped."""
+    """Gives Prefect a moment to send its events and logs, and drops what it has not sent by then."""
     logging.raiseExceptions = False  # a slice that was given up may still try to log
     for worker in (EventsWorker, APILogWorker):
         with suppress(TimeoutError):
@@ -63,7 +63,10 @@ def flush() -> None:
 
 
 def _stop_senders(loop: asyncio.AbstractEventLoop) -> None:
-    """The process would wait for them at its exit, with no limit. A call that was left behind may start more."""
+    """Cancels Prefect's background senders, for which the process would wait without limit at its exit.
+
+    It repeats itself, because a call that was left behind may start more of them.
+    """
     for task in asyncio.all_tasks(loop):
         if getattr(task.get_coro(), "__qualname__", "") == "_QueueServiceBase._run":
             task.cancel()

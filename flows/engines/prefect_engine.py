@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 
 class PrefectEngine(Engine):
-    """Once Prefect has failed in a run, the rest of that run goes on without it."""
+    """Shows each run and step in Prefect. Once Prefect has failed in a run, the rest of it goes on directly."""
 
     closing_seconds = 3.0
     has_lost_prefect = False
@@ -75,6 +75,7 @@ class PrefectEngine(Engine):
     def _shown(
         self, decorator: Decorator, work: Callable[[], Result], must_begin: bool, retries: Retries = NEVER
     ) -> Result:
+        """Does the work as a flow run or a task run. Unless it `must_begin` in Prefect, it can go on without."""
         run = PrefectRun(decorator, most_attempts=1 + len(retries.pauses))
         try:
             run.begin()

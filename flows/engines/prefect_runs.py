@@ -35,14 +35,16 @@ def _await_outcome() -> None:
 
 
 class PrefectRun:
-    """Use `begin`, `carry_out` and `end`, in this order. The first and the last may raise ServerError.
+    """One flow run or task run in Prefect.
 
-    Where Prefect retries work that has failed, use `begin` and `carry_out` again, up to `most_attempts` times in all.
+    Call `begin`, `carry_out` and `end`, in this order. The first and the last may raise ServerError. Where Prefect
+    retries work that has failed, call `begin` and `carry_out` again, up to `most_attempts` times in all.
     """
 
     def __init__(self, decorator: Decorator, most_attempts: int = 1) -> None:
         attempts = [_Attempt() for _ in range(most_attempts)]
-        self._remaining, self._attempt = iter(attempts), attempts[0]
+        self._remaining = iter(attempts)
+        self._attempt = attempts[0]
 
         def run_in_prefect() -> None:
             _attempts.set(iter(attempts))
@@ -59,7 +61,7 @@ class PrefectRun:
             raise
 
     def carry_out(self, work: Callable[[], Result]) -> Result:
-        """In the run's context, so that tasks, logs and artifacts belong to it."""
+        """Does the work in the run's context, so that its tasks, logs and artifacts belong to the run."""
         try:
             result = self._attempt.context.result().run(work)
         except BaseException as error:

@@ -51,11 +51,12 @@ class EmbeddedServer:
         (self.home / _STARTED_ONCE).touch()
 
     def last_words(self) -> str:
+        """Returns the last line of the server's log."""
         return "".join((self.home / "server.log").read_text(errors="replace").splitlines()[-1:])
 
 
 class ServerError(TielineError):
-    """Prefect's server, or the Dask cluster, cannot be used."""
+    """Raised when Prefect's server, or the Dask cluster, cannot be used."""
 
 
 @contextmanager
@@ -93,9 +94,11 @@ def _embedded(home: Path, port: int, lasting: bool) -> Iterator[EmbeddedServer]:
         port = listener.getsockname()[1]
         login = _login(home)
         os.environ.update(_client_settings(home, port, login))
+        command = [sys.executable, "-P", "-m", "tieline.flows.engines.prefect_server_main", str(listener.fileno())]
+        if lasting:
+            command.append("--lasting")
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "tieline.flows.engines.prefect_server_main", str(listener.fileno())]
-            + (["--lasting"] if lasting else []),
+            command,
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
@@ -115,7 +118,10 @@ def _embedded(home: Path, port: int, lasting: bool) -> Iterator[EmbeddedServer]:
 
 
 def _login(home: Path) -> str:
-    """Whoever can reach the server can run code as its user, and every user of a machine can reach loopback."""
+    """Returns the server's login, which it makes on first use.
+
+    It needs one: whoever reaches it can run code as its user, and every user of a machine can reach loopback.
+    """
     if chosen := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
         return chosen
     file = home / "login"

@@ -34,7 +34,7 @@ def _main() -> None:
 
 
 async def _create_tables() -> None:
-    """A database that is thrown away needs no history of migrations, which take seven seconds."""
+    """Creates a throwaway database's tables directly, as Prefect's migrations take seven seconds."""
     from prefect.server.database import provide_database_interface
     from sqlalchemy.schema import CreateIndex, CreateTable
 
@@ -58,7 +58,7 @@ def _stop_with_parent(lasting: bool) -> None:
 
 
 def _remove_own_files() -> None:
-    """A parent that was killed cannot."""
+    """Removes a throwaway server's folder, which a parent that was killed cannot do."""
     with suppress(OSError):
         home = Path.cwd()
         for file in [path for pattern in _OWN_FILES for path in home.glob(pattern)]:

@@ -20,6 +20,7 @@ class Retries:
     may_pass: Callable[[object], bool]  # whether an error may be gone by then
 
     def if_there_is_time(self) -> "Retries":
+        """Returns these retries, or none if the deadline is close."""
         end = current_deadline().end
         return self if end is None or end - datetime.now(UTC) > _LEAST_TIME_LEFT else NEVER
 
@@ -36,7 +37,7 @@ class Retries:
 
 
 def _is_an_outage(error: object) -> bool:
-    """A lock has been waited for already."""
+    """Returns whether the database was out of reach. A lock does not count, as it has been waited for already."""
     return isinstance(error, LedgerOutOfReachError) and not isinstance(error, LedgerLockedError)
 
 

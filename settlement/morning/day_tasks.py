@@ -13,6 +13,7 @@ from tieline.settlement.runs.status import DayStatus
 
 
 def to_do_for_a_day(market_dir: Path, controls: Controls, status: DayStatus) -> Iterator[ToDo]:
+    """Yields what to do about a day: at most one task each for its plan, its settlement and its statements."""
     day = status.day
 
     def command(name: str, *options: object) -> str:
@@ -67,6 +68,7 @@ def to_do_for_a_day(market_dir: Path, controls: Controls, status: DayStatus) -> 
 
 
 def _still_to_bill(controls: Controls, day: date, settlement: SettlementRecord) -> int:
+    """Returns the cents that would change hands if the day were billed at this revision."""
     revision = controls.billed.get(day)
     billed = settlement_of(controls.ledger, day, revision).totals.transfer if revision else {}
     return sum(max(0, cents - billed.get(party, 0)) for party, cents in settlement.totals.transfer.items())

@@ -17,6 +17,7 @@ from tieline.settlement.statements.filters import date_ranges
 
 
 def to_do_for_months(market_dir: Path, controls: Controls) -> Iterator[ToDo]:
+    """Yields what to do about the months: restore documents, reissue them, and approve or close each that is over."""
     ledger = controls.ledger
     closed = sorted({entry.record.month for entry in ledger.find(Billing)})
     for month in closed:
@@ -52,10 +53,12 @@ def _to_close(market_dir: Path, controls: Controls, month: str, lines: list[Bill
     if held:
         text += f" These would wait for a later month: {date_ranges(held)}."
     currencies = {settlement_of(ledger, line.day, line.revision).currency for line in lines}
-    amount, currency = None, None
+    amount = None
+    currency = None
     if len(currencies) == 1:
         totals = summed((line.amount for line in lines), renamed={})
-        amount, currency = sum(cents for cents in totals.values() if cents > 0), currencies.pop()
+        amount = sum(cents for cents in totals.values() if cents > 0)
+        currency = currencies.pop()
     has_approvers = controls.board(last_day_of(month)).quorum > 0
     if (has_approvers or controls.month_approvals(month)) and not _is_approved(market_dir, controls, month):
         options = ("--month", month, "--reason", "Checked")

@@ -19,7 +19,9 @@ def to_sign(market_dir: Path, waiting: Waiting) -> ToDo:
 def _command_for(waiting: Waiting) -> list[object]:
     decision = waiting.decision
     if isinstance(decision, Rulebook):
-        approvers = [word for each in decision.approvers for word in ("--approver", f"{each.name}.pub")]
+        approvers = []
+        for each in decision.approvers:
+            approvers += ["--approver", f"{each.name}.pub"]
         return ["agree", "--from", decision.first_day, *(approvers or ["--no-approvers"]), "--quorum", decision.quorum]
     if isinstance(decision, Revocation):
         return ["revoke", "--approver", key_id(decision.approver)]
@@ -29,6 +31,8 @@ def _command_for(waiting: Waiting) -> list[object]:
         return ["reissue", "--month", decision.month, "--figures", decision.figures[:CODE_LENGTH]]
     if isinstance(decision, Approval) and decision.month:
         return ["approve", "--month", decision.month, "--figures", (decision.figures or "")[:CODE_LENGTH]]
+    if isinstance(decision, Approval) and decision.revision:
+        return ["approve", "--day", waiting.day, "--revision", decision.revision]
     if isinstance(decision, Approval):
-        return ["approve", "--day", waiting.day, *(["--revision", decision.revision] if decision.revision else [])]
+        return ["approve", "--day", waiting.day]
     return ["audit reset-clock"]

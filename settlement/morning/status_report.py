@@ -33,7 +33,7 @@ class Morning:
 
     @property
     def is_healthy(self) -> bool:
-        """Routine work, such as a day that is ready or a month that is over, is no fault."""
+        """Whether nothing is wrong. Routine work, such as a day that is ready or a month that is over, is no fault."""
         return not any(day.problems for day in self.days) and not any(each.kind == "invoices" for each in self.to_do)
 
     def document(self) -> dict[str, Any]:
@@ -75,8 +75,8 @@ class Morning:
         count = sum(bool(day.problems) for day in self.days)
         yield f"Days that need attention: {count} of {len(self.days)}." if count else "No day needs attention."
         if doubtful := sum(day.open_warnings and not day.live and not day.held for day in self.days):
-            advice = "A study holds no day for one: read them before billing."
-            yield f"Days of the study with a WARNING: {doubtful}. {advice}"
+            advice = "A warning does not hold such a day, so read them before billing."
+            yield f"Days of the trial market with a WARNING: {doubtful}. {advice}"
 
     def page(self) -> Page:
         remarks = Table(
@@ -89,8 +89,9 @@ class Morning:
 
 
 def morning(market_dir: Path, now: datetime, first: date | None = None, last: date | None = None) -> Morning:
-    """A range limits the days, and the months to those that it touches."""
-    settings, days = read_settings(market_dir), day_statuses(market_dir, now, first, last)
+    """Returns the market's status at `now`. A range limits the days, and the months to those that it touches."""
+    settings = read_settings(market_dir)
+    days = day_statuses(market_dir, now, first, last)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         controls = Controls(ledger, now=now)
         waiting = list(waiting_decisions(controls))
@@ -106,7 +107,7 @@ def morning(market_dir: Path, now: datetime, first: date | None = None, last: da
 
 
 def _unread(day: DayStatus) -> list[dict[str, str | None]]:
-    """A revision's warnings until it is approved, and a plan's until it is settled."""
+    """Returns the warnings still to be read: a revision's until it is approved, and a plan's until it is settled."""
     return day.warnings if day.open_warnings or not day.revision else []
 
 

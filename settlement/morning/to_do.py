@@ -32,7 +32,7 @@ class ToDo:
         return get_args(Kind).index(self.kind), self.day or date.min, self.month or ""
 
     def document(self) -> dict[str, Any]:
-        """The keys are a public promise."""
+        """Returns the task as JSON, whose keys are a public promise."""
         return {
             "kind": self.kind,
             "text": self.text,
@@ -45,7 +45,7 @@ class ToDo:
 
 
 def command_line(name: str, market_dir: Path, *options: object, needs_key: bool = False) -> str:
-    """Quoted for this machine's shell, so that a name or a reason stays text."""
+    """Returns a `tieline` command, quoted for this machine's shell so that a name or a reason stays text."""
     folder = f"./{market_dir}" if str(market_dir).startswith("-") else str(market_dir)
     words = ["tieline", *name.split(), folder, *map(str, options)]
     if needs_key:

@@ -32,15 +32,14 @@ from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import write_ledger
 from tieline.settlement.runs.assessing import find_warnings
+from tieline.settlement.runs.day_times import on_market_clock
 from tieline.settlement.runs.deciding import stated_reason
 from tieline.settlement.runs.stored_inputs import planned_inputs, stored_delivery
-
-_STILL_A_STUDY = " Until then the market stays a study, and the desk can invoice with nobody's approval."
 
 
 @dataclass(frozen=True)
 class ProposedRulebook:
-    """What is put forward, beside the folder's rules. Approvers and a quorum that are None stay as they are."""
+    """The parts of a new rulebook that are not in the folder. Approvers or a quorum of None stay as they are."""
 
     first_day: date
     reason: str
@@ -50,6 +49,8 @@ class ProposedRulebook:
 
 @dataclass(frozen=True)
 class Agreement:
+    """The outcome of `agree`, or of its preview."""
+
     tally: Tally  # it has no run in a preview
     rulebook: Rulebook
     changes: list[str]  # against the rulebook that it follows
@@ -58,6 +59,7 @@ class Agreement:
 
 
 def agree(market_dir: Path, offer: ProposedRulebook, key_file: Path | None) -> Agreement:
+    """Signs the folder's rules as a rulebook. Once it has its quorum, it holds the days that do not conform to it."""
     with recording_failure(market_dir, "agree"):
         key = read_approver_key(key_file)
         with open_ledger(market_dir, missing_ok=True) as ledger:
@@ -65,7 +67,8 @@ def agree(market_dir: Path, offer: ProposedRulebook, key_file: Path | None) -> A
         with write_ledger(market_dir, "agree") as writer:
             controls = Controls(writer, now=writer.time)
             rulebook = _rulebook(market_dir, controls, offer)
-            for newest in controls.rulebooks[-1:]:
+            if controls.rulebooks:
+                newest = controls.rulebooks[-1]
                 needed_several = newest.record.quorum > 1 or newest.record.cosigned_in
                 if needed_several and content_of(newest.record) == content_of(rulebook):  # one signature too many
                     require_signer(writer, rulebook, key)
@@ -83,7 +86,7 @@ def agree(market_dir: Path, offer: ProposedRulebook, key_file: Path | None) -> A
 
 
 def preview_agreement(market_dir: Path, offer: ProposedRulebook) -> Agreement:
-    """What an approver is about to sign. It writes nothing."""
+    """Returns what an approver is about to sign. It writes nothing."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
         controls = Controls(ledger)
         rulebook = _rulebook(market_dir, controls, offer)
@@ -93,10 +96,10 @@ def preview_agreement(market_dir: Path, offer: ProposedRulebook) -> Agreement:
 
 def _rulebook(market_dir: Path, controls: Controls, offer: ProposedRulebook) -> Rulebook:
     board = controls.board("rules")  # not a later rulebook's, whose lower quorum would come forward unasked
-    for newest in controls.rulebooks[-1:]:
-        if newest.record.first_day <= offer.first_day:
-            kept = tuple(each for each in newest.record.approvers if each.public_key not in controls.revoked)
-            board = Board(kept, newest.record.quorum)
+    newest = controls.rulebooks[-1].record if controls.rulebooks else None
+    if newest and newest.first_day <= offer.first_day:
+        kept = tuple(each for each in newest.approvers if each.public_key not in controls.revoked)
+        board = Board(kept, newest.quorum)
     approvers = board.approvers if offer.approver_files is None else _approvers(offer.approver_files)
     return Rulebook(
         reason=stated_reason(offer.reason),
@@ -109,7 +112,7 @@ def _rulebook(market_dir: Path, controls: Controls, offer: ProposedRulebook) -> 
 
 
 def _draft(market_dir: Path, controls: Controls, rulebook: Rulebook) -> Agreement:
-    """Raises if it cannot be recorded, whoever signs it."""
+    """Returns the agreement before any signature, with its changes and notes. Raises if no quorum could record it."""
     for approver in rulebook.approvers:
         if approver.public_key in own_keys(controls.ledger):
             raise BadInputError(f"{approver.name} cannot be named: {OWN_KEY}.")
@@ -135,16 +138,20 @@ def _notes_on_days(controls: Controls, rulebook: Rulebook) -> Iterator[str]:
             yield f"In the new time zone, the {minutes} minutes after {eve} belong to no day, and are not settled."
         else:
             yield f"Leave the first {minutes} minutes out of {rulebook.first_day}: they belong to {eve} already."
-    if (wait := (rulebook.first_day - rulebook.made_at.date()).days) > 31:
-        yield f"It takes effect only in {wait} days." + ("" if old else _STILL_A_STUDY)
+    wait = (rulebook.first_day - rulebook.made_at.date()).days
+    if wait > 31:
+        note = f"It takes effect only in {wait} days."
+        if not old:
+            note += " Until then this is a trial market, and the desk can invoice with nobody's approval."
+        yield note
     open_days = _open_days(controls.ledger, date.min)
-    study = [str(day) for day, newest in open_days if newest and day <= eve and not controls.rulebook(day)]
-    if study and not controls.board(eve).quorum:
+    trial_days = [str(day) for day, newest in open_days if newest and day <= eve and not controls.rulebook(day)]
+    if trial_days and not controls.board(eve).quorum:
         if rulebook.approvers:
             fate = "Once the approvers are in office, an invoice bills only those that they approve by `--day`."
         else:
             fate = "An invoice can bill them. See `tieline audit findings`, and annul any that were only trials."
-        yield f"These days of the study are settled and not billed: {listed(study)}. {fate}"
+        yield f"These days of the trial market are settled and not billed: {listed(trial_days)}. {fate}"
 
 
 def _notes_on_approvers(controls: Controls, rulebook: Rulebook) -> Iterator[str]:
@@ -165,42 +172,58 @@ def _approvers(files: Sequence[Path]) -> tuple[Approver, ...]:
 
 
 def _require_gate_ahead(controls: Controls, rulebook: Rulebook) -> None:
-    """Under the old rules and under the new, so that moving the gate reopens nothing."""
-    ledger, day, terms = controls.ledger, rulebook.first_day, rulebook.terms
-    old, plan = controls.rulebook(day), ledger.latest(PlanRecord, day)
+    """Raises if the first day's gate has closed by the old rules or the new, so that moving it reopens nothing."""
+    ledger = controls.ledger
+    day = rulebook.first_day
+    terms = rulebook.terms
+    old = controls.rulebook(day)
+    plan = ledger.latest(PlanRecord, day)
     gates = [agreed_gate(terms, day), agreed_gate(old.record.terms if old else terms, day)]
     gate = min(filter(None, (*gates, plan.record.gate if plan else None, ledger.no_plan_time(day))))
     if rulebook.made_at >= gate:
+        closed_at = on_market_clock(gate, str(terms.settings["timezone"]))
         raise RefusedError(
-            f"A new rulebook cannot start on {day}, whose gate closed at {gate.isoformat(' ', 'minutes')}. "
+            f"A new rulebook cannot start on {day}, whose gate closed at {closed_at}. "
             "Only the first may start in the past."
         )
 
 
 def _open_days(ledger: Ledger, first_day: date) -> Iterator[tuple[date, SettlementRecord | None]]:
-    """The days from then on that still have something to bill, each with its newest revision."""
+    """Yields each day from `first_day` on that still has something to bill, with its newest revision if it has one."""
     billed = Controls(ledger).billed
     for day in ledger.days():
-        newest = ledger.latest(SettlementRecord, day) if day >= first_day else None
-        if day >= first_day and not (newest and (newest.record.annulled or billed.get(day) == newest.record.revision)):
-            yield day, newest.record if newest else None
+        if day < first_day:
+            continue
+        newest = ledger.latest(SettlementRecord, day)
+        if newest is None:
+            yield day, None
+        elif not newest.record.annulled and billed.get(day) != newest.record.revision:
+            yield day, newest.record
 
 
 def _planned_otherwise(ledger: Ledger, first_day: date, terms: Terms) -> Iterator[tuple[date, str, int]]:
+    """Yields each open day that was planned under other rules, with the reason to hold it and its plan's run."""
     markets = StoredMarkets(ledger)
     for day, _ in list(_open_days(ledger, first_day)):
-        if (plan := ledger.latest(PlanRecord, day)) and (found := changes(terms_of(markets.of(plan.record)), terms)):
+        plan = ledger.latest(PlanRecord, day)
+        if plan is None:
+            continue
+        if found := changes(terms_of(markets.of(plan.record)), terms):
             why = f"It was planned under other rules than its rulebook's: {'; '.join(found)}"
             yield day, why, plan.record.proves or plan.run
 
 
 def _unchecked_revisions(ledger: Ledger, first_day: date) -> Iterator[tuple[date, str, None]]:
-    """Release 0.1.0 looked for no warnings, so its revisions are examined before a live market bills them."""
+    """Yields each open day that was settled without a look for warnings and has some, with the reason to hold it.
+
+    Release 0.1.0 looked for none, so its revisions are examined before a live market bills them.
+    """
     controls = Controls(ledger)
     for day, newest in _open_days(ledger, first_day):
         if newest is None or newest.warnings is not None or controls.rulebook(day):
             continue
-        settled, planned = ledger.settlement(day), ledger.plan(day, newest.plan_run)
+        settled = ledger.settlement(day)
+        planned = ledger.plan(day, newest.plan_run)
         assert settled and planned
         inputs = planned_inputs(ledger, planned)
         delivery = stored_delivery(ledger, inputs, newest)

@@ -9,7 +9,8 @@ from tieline.settlement.runs.agreeing import Agreement
 
 
 def agreement_summary(agreement: Agreement) -> Page:
-    rulebook, tally = agreement.rulebook, agreement.tally
+    rulebook = agreement.rulebook
+    tally = agreement.tally
     changed = Table("Changes from the rulebook before", ["Change"], [[each] for each in agreement.changes])
     flags = [f"{day} is HELD. {' '.join(why)}" for day, why in agreement.held.items()]
     run = f"run {tally.run}" if tally.run else "a preview that is not stored"

@@ -23,11 +23,12 @@ class Allocation(NamedTuple):
 def border_allocations(
     plan: PeriodPlan, border: str, product: str | None = None, settled: SettledPeriod | None = None
 ) -> tuple[Allocation, Allocation]:
-    """From the border's first area to its second, and back; for one product, or for all together.
+    """Returns what is set aside from the border's first area to its second, and back, for one product or for all.
 
-    They are the plan's; or with `settled`, those that the coordinated auctions were settled on.
+    These are the plan's allocations. With `settled`, they are those that the coordinated auctions were settled on.
     """
-    schedule, capacities_mw = plan.coordinated, plan.borders[border].capacities_mw
+    schedule = plan.coordinated
+    capacities_mw = plan.borders[border].capacities_mw
     if settled:
         schedule = settled.schedules.get("coordinated", schedule)
         capacities_mw = settled.cleared_capacities_mw.get(border, capacities_mw)
@@ -40,7 +41,7 @@ def border_allocations(
 
 
 def set_aside_document(plan: PeriodPlan, market: MarketTerms) -> dict[str, Any]:
-    """The part of a period that a plan's JSON and the share file have in common."""
+    """Returns the keys of a period that a plan's JSON and the share file have in common."""
     document: dict[str, Any] = {"allocations": _allocation_documents(plan)}
     if market.has_domain:
         document["ram_taken"] = ram_taken(plan)
@@ -48,18 +49,20 @@ def set_aside_document(plan: PeriodPlan, market: MarketTerms) -> dict[str, Any]:
 
 
 def _allocation_documents(plan: PeriodPlan) -> list[dict[str, Any]]:
-    """Where the market names its products, each direction has one for each."""
+    """Returns a document for each direction of each border, and for each product if the market names any."""
     documents = []
     for product in sorted(plan.coordinated.by_product):
         for border in plan.borders:
             for way in border_allocations(plan, border, product):
-                named = {"mw": round(way.mw, _MW_DECIMALS), "product": product} if product else {}
-                documents.append(way._asdict() | named)
+                document = way._asdict()
+                if product:
+                    document |= {"mw": round(way.mw, _MW_DECIMALS), "product": product}
+                documents.append(document)
     return sorted(documents, key=lambda each: (each["from_area"], each["to_area"]))
 
 
 def share_columns(plan: PeriodPlan, market: MarketTerms, product: str | None = None) -> dict[str, float]:
-    """χ for a table: by border, or where each direction has its own, by direction."""
+    """Returns χ by the heading of its column: a border, or a direction where each has its own share."""
     both_ways = {border: border_allocations(plan, border, product) for border in plan.borders}
     if market.allocation == "symmetric":
         return {border: max(way.share for way in ways) for border, ways in both_ways.items()}
@@ -67,20 +70,25 @@ def share_columns(plan: PeriodPlan, market: MarketTerms, product: str | None = N
 
 
 def allocated_mw(plan: PeriodPlan, border: str) -> float:
-    """For all products, in the direction that has more."""
+    """Returns the MW set aside on a border for all products, in the direction that has more."""
     return max(each.mw for each in border_allocations(plan, border))
 
 
 def against_the_plan(planned: StoredPlan, settled: Sequence[SettledPeriod]) -> str:
-    """For a day that is settled on cleared/allocations.csv. No check can tell a wrong file, but a reader may."""
+    """Says how the capacity in cleared/allocations.csv, and the gain, differ from the plan's.
+
+    No check can tell that this file is wrong, but a reader may.
+    """
     planned_mw = real_mw = agreed_mw = 0.0
     for period, result in zip(planned.periods, settled, strict=True):
         for border, name in itertools.product(period.plan.borders, planned.plan.market.product_names):
-            due, real = (border_allocations(period.plan, border, name, each) for each in (None, result))
+            due = border_allocations(period.plan, border, name)
+            real = border_allocations(period.plan, border, name, result)
             planned_mw += sum(way.mw for way in due)
             real_mw += sum(way.mw for way in real)
             agreed_mw += sum(min(first.mw, second.mw) for first, second in zip(due, real, strict=True))
-    count, gain = len(settled), sum(period.amounts.gain for period in settled)
+    count = len(settled)
+    gain = sum(period.amounts.gain for period in settled)
     expected = sum(period.expected_gain_of_members for period in planned.periods)
     return (
         f"Settled on cleared/allocations.csv, which sets aside {real_mw / count:,.1f} MW in the mean period. The plan "

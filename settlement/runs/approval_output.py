@@ -17,7 +17,9 @@ def approval_document(approved: ApprovedDay) -> dict[str, Any]:
 
 
 def approval_page(market_dir: Path, approved: ApprovedDay) -> Page:
-    day, stored, tally = approved.day, approved.stored, approved.tally
+    day = approved.day
+    stored = approved.stored
+    tally = approved.tally
     if tally.run is None:
         return Page(f"{day} is not held, so there is nothing to approve.", [])
     if tally.missing:

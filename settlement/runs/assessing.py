@@ -25,7 +25,7 @@ def find_warnings(
     settled_at: datetime,
     map_periods: Map = map,
 ) -> tuple[SettlementWarning, ...]:
-    """By the thresholds that the day was planned with."""
+    """Returns the warnings about a revision's amounts, by the thresholds that the day was planned with."""
     return (
         *surplus_warnings(inputs, plan.periods, delivery, inputs.settings.warn_surplus, map_periods),
         *warnings_from_records(plan, settled, settled_at, inputs.settings),
@@ -35,7 +35,7 @@ def find_warnings(
 def warnings_from_records(
     plan: StoredPlan, settled: Sequence[SettledPeriod], settled_at: datetime, thresholds: Settings | type[Settings]
 ) -> Iterator[SettlementWarning]:
-    """Those that need no market to be cleared. The class `Settings` stands for the default thresholds."""
+    """Yields the warnings that need no market to be cleared. The class `Settings` stands for the default thresholds."""
     yield from warnings.outside_scenarios(plan.periods, settled, thresholds.warn_scenarios)
     yield from warnings.penalty_gain(plan.plan.market, plan.periods, settled, thresholds.warn_penalties)
     yield from warnings.unproven(plan.periods, plan.plan.rules.fairness, thresholds.warn_unproven)
@@ -45,26 +45,27 @@ def warnings_from_records(
 def surplus_warnings(
     inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, threshold: float, map_periods: Map = map
 ) -> Iterator[SettlementWarning]:
-    jobs = [
-        (
-            period,
-            delivery.auction_terms(number, period, regime, planned[number].plan.schedules[regime]),
-            regime,
-            planned[number].plan.schedules[regime],
-            _cases(period.scenarios, delivery, number),
-            delivery.surplus[regime][number],
-            threshold,
-        )
-        for number, period in enumerate(inputs.periods)
-        for regime in REGIMES
-        if regime in delivery.surplus and not planned[number].plan.failure
-    ]
+    """Returns the warnings about reported surpluses that do not fit the model."""
+    reported = [regime for regime in REGIMES if regime in delivery.surplus]
+    jobs = []
+    for number, period in enumerate(inputs.periods):
+        plan = planned[number].plan
+        if plan.failure:
+            continue
+        for regime in reported:
+            schedule = plan.schedules[regime]
+            terms = delivery.auction_terms(number, period, regime, schedule)
+            cases = _cases(period.scenarios, delivery, number)
+            jobs.append((period, terms, regime, schedule, cases, delivery.surplus[regime][number], threshold))
     found = list(chain.from_iterable(map_periods(misfits, *zip(*jobs, strict=True)))) if jobs else []
     return warnings.implausible_surplus(found, [period.start for period in inputs.periods])
 
 
 def _cases(scenarios: Sequence[Scenario], delivery: Delivery, number: int) -> Sequence[Scenario]:
-    """What happened, as far as the delivery data say. Where both regimes are reported, they need not."""
+    """Returns what happened in a period as one scenario, or else all its scenarios.
+
+    The delivery data need not say what happened where both regimes are reported.
+    """
     if delivery.output_mw is None or (scenarios[0].imbalance_mw and not delivery.imbalance_mw):
         return scenarios
     return [delivery.actuals[number]]

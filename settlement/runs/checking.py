@@ -1,4 +1,4 @@
-"""`tieline check`: the folder against itself, and against what the ledger has fixed: rulebooks and final plans."""
+"""`tieline check`: checks a folder's files against each other, and against the ledger's rulebooks and final plans."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -47,7 +47,7 @@ class MarketFindings(FolderCheck):
 
 
 def check_market(market_dir: Path, days: Sequence[date] | None = None) -> MarketFindings:
-    """These days, or all. A folder whose ledger is out of reach is checked by itself."""
+    """Checks these days, by default all. If the ledger is out of reach, it checks the folder by itself."""
     findings = MarketFindings()
     days = days_to_plan(market_dir) if days is None else days
     with ExitStack() as stack, _noting_problems(findings):
@@ -57,14 +57,16 @@ def check_market(market_dir: Path, days: Sequence[date] | None = None) -> Market
             ledger = None
             findings.notes.add(f"Nothing is checked against the ledger, and no run could use it. {error}")
         files = read_market_files(market_dir)
-        market, final = _check_standing_files(market_dir, files, ledger, findings), []
+        market = _check_standing_files(market_dir, files, ledger, findings)
+        final = []
         for day in days:
             if ledger and why_final(ledger, day, utc_now()) and (stored := ledger.plan(day)):
                 _check_planned_day(market_dir, ledger, stored, findings)
                 final.append(day)
             else:
                 check_day(market_dir, day, findings, partial(require_no_overlap, ledger) if ledger else None)
-            with suppress(InputProblems):  # they are noted already. A slip may be why the markets cannot clear
+            # A day with problems is examined too, as an unusual value may be why its markets cannot clear.
+            with suppress(InputProblems):  # they are noted already
                 findings.warnings[day] = _unusual_inputs(market_dir, ledger, findings.days[-1])
         if ledger and market:
             _check_rules(market, files, Controls(ledger), [day for day in days if day not in final], final, findings)
@@ -82,7 +84,9 @@ def _noting_problems(findings: FolderCheck) -> Iterator[None]:
 def _check_standing_files(
     market_dir: Path, files: dict[str, bytes], ledger: Ledger | None, findings: FolderCheck
 ) -> StandingInputs | None:
-    market, report = None, ProblemLog()
+    """Checks the files that are not a day's, and returns the market if it can be read."""
+    market = None
+    report = ProblemLog()
     tables = MarketTables(files, report)
     with _noting_problems(findings):
         market = tables.market()
@@ -100,7 +104,7 @@ def _check_standing_files(
 
 
 def _has_columns_that_were_passed_over(ledger: Ledger, files: dict[str, bytes], market: StandingInputs) -> bool:
-    """After an upgrade, the same files can mean another market."""
+    """Returns whether the files mean another market to this release than to the one that made the last plan."""
     last = ledger.latest(PlanRecord)
     if last is None or last.record.versions.inputs == INPUT_VERSION:
         return False
@@ -110,8 +114,10 @@ def _has_columns_that_were_passed_over(ledger: Ledger, files: dict[str, bytes], 
 
 
 def _check_planned_day(market_dir: Path, ledger: Ledger, stored: StoredPlan, findings: FolderCheck) -> None:
-    """It is settled on the files that were stored with its plan, whatever the folder holds now."""
-    day, inputs, can_settle = stored.day, planned_inputs(ledger, stored), False
+    """Checks the delivery files of a day whose plan is final, against the inputs that were stored with that plan."""
+    day = stored.day
+    inputs = planned_inputs(ledger, stored)
+    can_settle = False
     if folder_has_changed(market_dir, ledger, day, stored.plan):
         findings.notes.add(
             "Files have changed since days were planned. A final plan is settled on the files stored with it."
@@ -128,11 +134,12 @@ def _check_planned_day(market_dir: Path, ledger: Ledger, stored: StoredPlan, fin
 
 
 def _unusual_inputs(market_dir: Path, ledger: Ledger | None, checked: CheckedDay) -> list[SettlementWarning]:
-    """A final plan keeps the warnings that it was made with."""
+    """Returns the warnings about a day's inputs. A final plan keeps those that it was made with."""
     day = checked.day
     recent = recent_plans(ledger, day, market_dir)
     if ledger and checked.plan_is_final and (stored := ledger.plan(day)):
-        inputs, found = planned_inputs(ledger, stored), list(stored.plan.warnings)
+        inputs = planned_inputs(ledger, stored)
+        found = list(stored.plan.warnings)
     else:
         inputs = load_day(read_plan_files(market_dir, day), day)
         found = list(plan_warnings(inputs, recent))
@@ -149,10 +156,14 @@ def _check_rules(
     final: Sequence[date],
     findings: FolderCheck,
 ) -> None:
-    """A day that is still to be planned needs its own rulebook's rules. For the others, a later rulebook's will do."""
+    """Notes where the folder's rules differ from the agreed ones.
+
+    A day that is still to be planned needs its own rulebook's rules. For the others, a later rulebook's will do.
+    """
     differ = {entry.run: rule_problems(market, files, entry) for entry in controls.rulebooks}
     for number, checked in enumerate(findings.days):
-        if (rulebook := controls.rulebook(checked.day)) and differ[rulebook.run] and checked.day in to_plan:
+        rulebook = controls.rulebook(checked.day)
+        if rulebook and differ[rulebook.run] and checked.day in to_plan:
             findings.problems.update(differ[rulebook.run])
             findings.days[number] = CheckedDay(checked.day, checked.periods, can_plan=False, can_settle=False)
     rulebooks = list(filter(None, map(controls.rulebook, final))) if findings.days else controls.rulebooks[:1]

@@ -1,6 +1,7 @@
 """When things happen in a market's day. All arithmetic is in UTC, so that a clock change moves nothing."""
 
 from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from tieline.settlement.controls.standing import end_of_day
 from tieline.settlement.inputs.settings import Settings
@@ -18,7 +19,7 @@ def gate(settings: Settings, day: date) -> datetime:
 
 
 def next_delivery_day(settings: Settings, moment: datetime) -> date:
-    """The day whose gate is the first after `moment`."""
+    """Returns the day whose gate is the first after `moment`."""
     day = moment.astimezone(settings.zone).date()
     while gate(settings, day) <= moment:
         day += ONE_DAY
@@ -26,18 +27,18 @@ def next_delivery_day(settings: Settings, moment: datetime) -> date:
 
 
 def planning_cron(settings: Settings) -> str:
-    """When planning starts, on the market's clock."""
+    """Returns the cron schedule on which planning starts, in the market's time zone."""
     start = datetime.combine(date(2000, 1, 2), settings.gate_closure) - PLANNING_LEAD
     return f"{start.minute} {start.hour} * * *"
 
 
 def planning_since(settings: Settings, moment: datetime) -> timedelta:
-    """For how long the next gate's planning should have been running. Negative before it starts."""
+    """Returns for how long the next gate's planning should have been running. It is negative before the start."""
     return moment - (gate(settings, next_delivery_day(settings, moment)) - PLANNING_LEAD)
 
 
 def planning_deadline(settings: Settings, day: date, now: datetime, asked: datetime | None) -> datetime | None:
-    """When a plan must be stored. No deadline lies beyond a gate that is still ahead."""
+    """Returns the time by which a plan must be stored, if any. It is never after a gate that is still ahead."""
     closure = gate(settings, day)
     if closure <= now:
         return asked
@@ -47,14 +48,14 @@ def planning_deadline(settings: Settings, day: date, now: datetime, asked: datet
 
 
 def are_shares_being_taken(gate_closure: datetime, now: datetime) -> bool:
-    """From then on the schedule replaces no plan."""
+    """Returns whether the last minutes before the gate have begun, in which the scheduler replaces no plan."""
     return now >= gate_closure - GATE_MARGIN
 
 
 def proving_deadline(settings: Settings, day: date, now: datetime) -> datetime | None:
-    """When the schedule's proof must end: before the next planning starts, and soon after the day's delivery.
+    """Returns when the scheduler's proof must end, or None if this is no time to start one.
 
-    None if this is no time to start one.
+    It ends before the next planning starts, and soon after the day's delivery.
     """
     free_until = gate(settings, next_delivery_day(settings, now)) - PLANNING_LEAD - GATE_MARGIN
     if now < gate(settings, day) or free_until - now < _SHORTEST_PROOF:
@@ -70,8 +71,14 @@ def delivery_end(settings: Settings, day: date) -> datetime:
     return end_of_day(day, settings.timezone)
 
 
-def clock_behind(ledger_time: datetime) -> str:
+def on_market_clock(moment: datetime, timezone: str) -> str:
+    """Writes a time for a message, in the market's time zone and with its offset: `2026-01-14 07:30+01:00`."""
+    return moment.astimezone(ZoneInfo(timezone)).isoformat(" ", "minutes")
+
+
+def clock_behind(ledger_time: datetime, timezone: str) -> str:
+    """Returns the warning that this machine's clock is behind the ledger's time."""
     return (
-        f"This clock is behind the ledger's last run, at {ledger_time.isoformat(' ', 'minutes')}, so gates are judged "
+        f"This clock is behind the ledger's last run, at {on_market_clock(ledger_time, timezone)}, so gates are judged "
         "by that time. Put the clock right. If it is right, and that run's was wrong, run `tieline audit reset-clock`."
     )

@@ -1,4 +1,4 @@
-"""What the runs of all decisions share."""
+"""What every decision's run needs: a ledger to write to, and a stated reason."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from tieline.settlement.ledger.writing import LedgerWriter, write_ledger
 
 @contextmanager
 def deciding(market_dir: Path, command: str, day: date | None = None) -> Iterator[LedgerWriter]:
-    """A run on a ledger that exists. One that is refused leaves a record."""
+    """Opens a decision's run on a ledger that exists already. If the decision is refused, that is recorded."""
     with open_ledger(market_dir):
         pass  # a folder without a ledger is not to get an empty one
     with recording_failure(market_dir, command, day), write_ledger(market_dir, command, day) as writer:
@@ -23,7 +23,7 @@ def deciding(market_dir: Path, command: str, day: date | None = None) -> Iterato
 
 
 def stated_reason(text: str) -> str:
-    """A person's own words, which are stored as they were written."""
+    """Returns a person's reason as the ledger stores it. It refuses one that is empty or too long."""
     if not text.strip():
         raise BadInputError("--reason is empty. Say why: the ledger keeps it for the auditor.")
     if len(text) > limits.REASON_CHARACTERS:

@@ -43,7 +43,8 @@ class ApprovedDay:
 
 def hold_days(market_dir: Path, days: Sequence[date], reason: str) -> list[HeldDay]:
     with deciding(market_dir, "hold", _only(days)) as writer:
-        billed, held = Controls(writer).billed, []
+        billed = Controls(writer).billed
+        held = []
         for day in days:
             writer.start_run(day)
             plan_in_force(writer, day, "hold")
@@ -60,9 +61,14 @@ def approve_days(
     seen_revision: int | None = None,
     only_held: bool = False,
 ) -> list[ApprovedDay]:
-    """With `only_held`, it passes over days that are not held, and those of the study that no invoice bills."""
+    """Signs an approval of each day's newest revision.
+
+    With `only_held`, it passes over days that are not held, and over those of the trial market that no invoice bills.
+    """
     with deciding(market_dir, "approve", _only(days)) as writer:
-        key, controls, approved = read_approver_key(key_file), Controls(writer), []
+        key = read_approver_key(key_file)
+        controls = Controls(writer)
+        approved = []
         for day in days:
             if not only_held or (controls.reasons_to_hold(day) and not controls.is_left_out(day)):
                 writer.start_run(day)
@@ -71,13 +77,15 @@ def approve_days(
 
 
 def annul_day(market_dir: Path, day: date, reason: str, key_file: Path | None) -> tuple[Tally, StoredSettlement | None]:
-    """Also gives the annulled revision, unless signatures are missing.
+    """Signs a day's annulment. Returns the signatures, and the annulled revision unless some are still missing.
 
     A day that is annulled already gets no further revision, but any hold on it is lifted.
     """
     with deciding(market_dir, "annul", day) as writer:
-        planned, before = plan_in_force(writer, day, "annul"), writer.latest(SettlementRecord, day)
-        revision, key = before.record.revision + 1 if before else 1, read_approver_key(key_file)
+        planned = plan_in_force(writer, day, "annul")
+        before = writer.latest(SettlementRecord, day)
+        revision = before.record.revision + 1 if before else 1
+        key = read_approver_key(key_file)
         annulment = Annulment(reason=stated_reason(reason), made_at=writer.time, revision=revision)
         require_signer(writer, annulment, key)
         if not why_final(writer, day, writer.time):
@@ -114,7 +122,7 @@ def _approve(
 
 
 def _annulled(planned: StoredPlan, before: SettlementRecord | None, annulment: Annulment) -> list[Record]:
-    """The records of a revision in which nobody pays."""
+    """Returns the records of a revision in which nobody pays."""
     periods = annulled_periods(planned)
     totals = day_totals(periods)
     settlement = SettlementRecord(
@@ -135,5 +143,5 @@ def _annulled(planned: StoredPlan, before: SettlementRecord | None, annulment: A
 
 
 def _only(days: Sequence[date]) -> date | None:
-    """The day to file a refusal under."""
+    """Returns the day under which to file a refusal, which is None if there are several."""
     return days[0] if len(days) == 1 else None

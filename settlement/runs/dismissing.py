@@ -16,14 +16,16 @@ from tieline.settlement.runs.status import day_statuses
 
 
 def missed_days(market_dir: Path, first: date | None, last: date | None) -> list[date]:
-    """Those of a range that are not dismissed yet."""
+    """Returns the days of a range whose gate closed with no plan, and that are not dismissed yet."""
     statuses = day_statuses(market_dir, utc_now(), first, last)
     return [each.day for each in statuses if each.state in ("missed", "no-plan") and not each.dismissed]
 
 
 def dismiss_days(market_dir: Path, days: Sequence[date], reason: str) -> dict[date, int]:
-    """Gives the run that dismissed each. If one day is refused, none is dismissed."""
-    settings, reason, runs = read_settings(market_dir), stated_reason(reason), {}
+    """Dismisses the days, and returns the run that dismissed each. If one day is refused, none is dismissed."""
+    settings = read_settings(market_dir)
+    reason = stated_reason(reason)
+    runs = {}
     with recording_failure(market_dir, "dismiss"), write_ledger(market_dir, "dismiss") as writer:
         for day in days:
             if writer.index(PlanRecord.kind, day):

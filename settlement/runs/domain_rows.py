@@ -19,9 +19,9 @@ class BoundRow(NamedTuple):
 
 
 def ram_taken(plan: PeriodPlan, settled: SettledPeriod | None = None) -> dict[str, float] | None:
-    """By the plan's shares; or with `settled`, by those that the coordinated auctions were settled on.
+    """Returns the MW of RAM that the shares take from each row: the plan's shares, or those that were `settled` on.
 
-    It is None where a period could not be planned, although its existing shares may take some.
+    It returns None for a period that could not be planned, although its existing shares may take some.
     """
     if plan.failure:
         return None
@@ -30,10 +30,11 @@ def ram_taken(plan: PeriodPlan, settled: SettledPeriod | None = None) -> dict[st
 
 
 def bound_rows(plan: PeriodPlan, settled: SettledPeriod) -> list[BoundRow]:
-    """By regime, and then the dearest first. A regime that the operators reported has none."""
+    """Returns the rows that bound, by regime and then the dearest first. A reported regime has none."""
     found = []
     for regime in (each for each in REGIMES if each in settled.outcomes):
-        outcome, taken_mw = settled.outcomes[regime], (plan.schedules | settled.schedules)[regime].ram_taken_mw
+        outcome = settled.outcomes[regime]
+        taken_mw = (plan.schedules | settled.schedules)[regime].ram_taken_mw
         day_ahead, balancing = outcome.day_ahead_row_price, outcome.balancing_row_price
         rows = [
             BoundRow(regime, name, mw, taken_mw.get(name, 0.0), day_ahead.get(name, 0.0), balancing.get(name, 0.0))

@@ -22,7 +22,7 @@ from tieline.settlement.runs.recent_days import RecentDays
 
 
 def thresholds_of(settings: Settings | type[Settings]) -> Thresholds:
-    """The class stands for the defaults."""
+    """Returns the thresholds of the warnings about inputs. The class `Settings` stands for the defaults."""
     return Thresholds(
         forecast=settings.warn_forecast,
         unusual=settings.warn_unusual,
@@ -35,13 +35,13 @@ def thresholds_of(settings: Settings | type[Settings]) -> Thresholds:
 
 
 def plan_warnings(inputs: Day, recent: Sequence[PlannedDay]) -> tuple[SettlementWarning, ...]:
-    """No market has cleared yet, so they have no amount, and are given whatever is at stake."""
+    """Returns the warnings about a plan's inputs. No market has cleared yet, so none has an amount at stake."""
     suspects = suspects_in_plan(PlannedDay(inputs.periods), recent, thresholds_of(inputs.settings))
     return tuple(map(_wording(inputs).warning, suspects))
 
 
 def delivery_spikes(inputs: Day, files: Mapping[str, bytes], recent: Sequence[PlannedDay]) -> list[SettlementWarning]:
-    """What can be said of delivery files without settling."""
+    """Returns the warnings about a day's delivery files that can be found without settling it."""
     delivery = load_delivery(inputs, files)
     suspects = spikes_in_delivery(
         PlannedDay(inputs.periods), delivery.cleared, delivery.actuals, recent, inputs.settings.warn_spike
@@ -57,10 +57,12 @@ def input_warnings(
     thresholds: Thresholds,
     map_trials: Map = map,
 ) -> Iterator[SettlementWarning]:
-    """`files` are those of the delivery."""
-    market, members = inputs.market, inputs.periods[0].members
+    """Yields the warnings about a settled day's inputs, with what is at stake. `files` are its delivery files."""
+    market = inputs.market
+    members = inputs.periods[0].members
     as_built = replace(inputs.periods[0], units=tuple(market.units.values()), lines=tuple(market.lines.values()))
-    planned, ratings = PlannedDay(inputs.periods), auction_figures(as_built)
+    planned = PlannedDay(inputs.periods)
+    ratings = auction_figures(as_built)
     suspects = worth_estimating(suspects_after_delivery(planned, day, recent.planned, ratings, thresholds), day)
     for suspect, stake in zip(suspects, stakes_of(suspects, day, map_trials), strict=True):
         least = suspect.least_stake(thresholds)
@@ -74,7 +76,9 @@ def input_warnings(
 def delivered_day(
     inputs: Day, planned: Sequence[PlannedPeriod], delivery: Delivery, settled: Sequence[SettledPeriod]
 ) -> DeliveredDay:
-    periods, actuals = [], delivery.actuals
+    """Gathers a settled day's inputs and results in the form that the search for misreports takes."""
+    actuals = delivery.actuals
+    periods = []
     for number, (period, plan, result) in enumerate(zip(inputs.periods, planned, settled, strict=True)):
         schedules = plan.plan.schedules | result.schedules
         periods.append(
@@ -97,6 +101,8 @@ def delivered_day(
 
 
 def _wording(inputs: Day, delivery_paths: Collection[str] = ()) -> Wording:
-    plan_paths = {rows[0]["file"] for tables in inputs.rows for rows in tables.values() if rows}
+    plan_paths = set()
+    for tables in inputs.rows:
+        plan_paths |= {rows[0]["file"] for rows in tables.values() if rows}
     labels = period_labels([period.start for period in inputs.periods])
     return Wording(labels, inputs.settings.currency, plan_paths, list(delivery_paths))

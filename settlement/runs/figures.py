@@ -1,4 +1,4 @@
-"""From the domain's results to the figures in records. Runs and replays both use these."""
+"""Turns the domain's results into the figures that records hold. Runs and replays both use these functions."""
 
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,7 +30,9 @@ class PlanTotals(TypedDict):
 
 
 def market_of(inputs: Day) -> MarketTerms:
-    settings, lines = inputs.settings, inputs.periods[0].lines
+    """Returns the settings and parties that a plan's record keeps."""
+    settings = inputs.settings
+    lines = inputs.periods[0].lines
     return MarketTerms(
         name=settings.name,
         currency=settings.currency,
@@ -52,9 +54,10 @@ def market_of(inputs: Day) -> MarketTerms:
 
 
 def party_of(party: str, areas: Mapping[str, AreaInfo]) -> RecordedParty:
-    """A code or an operator is the party's if its areas agree on it."""
+    """Returns a party as records name it. It has an EIC or an operator only if its areas agree on one."""
     own = {area: info for area, info in areas.items() if info.party == party}
-    codes, operators = {info.eic for info in own.values()}, {info.operator for info in own.values()} - {None}
+    codes = {info.eic for info in own.values()}
+    operators = {info.operator for info in own.values()} - {None}
     return RecordedParty(
         name=own[party].name if list(own) == [party] else party,
         eic=codes.pop() if len(codes) == 1 else None,
@@ -63,8 +66,9 @@ def party_of(party: str, areas: Mapping[str, AreaInfo]) -> RecordedParty:
 
 
 def planned_periods(plans: Sequence[PeriodPlan]) -> tuple[PlannedPeriod, ...]:
+    """Returns the records of a day's solved periods, with their amounts in cents and each party's proportion."""
     periods = []
-    for plan, shares in zip(plans, benefit_shares([plan.benefit for plan in plans]), strict=True):
+    for plan, proportions in zip(plans, benefit_shares([plan.benefit for plan in plans]), strict=True):
         existing, coordinated = to_cents(plan.existing_cost.expected), to_cents(plan.coordinated_cost.expected)
         periods.append(
             PlannedPeriod(
@@ -72,8 +76,8 @@ def planned_periods(plans: Sequence[PeriodPlan]) -> tuple[PlannedPeriod, ...]:
                 expected_cost_existing=existing,
                 expected_cost_coordinated=coordinated,
                 benefit=round_parts(plan.benefit, existing - coordinated),
-                benefit_share=dict(shares.shares),
-                share_basis=shares.basis,
+                benefit_share=dict(proportions.shares),
+                share_basis=proportions.basis,
             )
         )
     return tuple(periods)
@@ -94,7 +98,7 @@ def plan_totals(periods: Sequence[PlannedPeriod]) -> PlanTotals:
 def settled_periods(
     periods: Sequence[Period], planned: Sequence[PlannedPeriod], delivery: Delivery, realised: Sequence[Realised]
 ) -> tuple[SettledPeriod, ...]:
-    """Rule (10), in the frozen plan's proportions."""
+    """Returns the records of a day's settled periods. Each gain is split in the plan's proportions, by rule (10)."""
     settled = []
     for number, (period, plan, (schedules, outcomes)) in enumerate(zip(periods, planned, realised, strict=True)):
         causes: dict[str, int] | None = None if delivery.surplus else dict.fromkeys(CAUSES, 0)
@@ -109,8 +113,8 @@ def settled_periods(
             }
             if not delivery.surplus:
                 causes = gain_by_cause(period, plan.plan.schedules | schedules, outcomes, surplus)
-        shared = settle_period(surplus["existing"], surplus["coordinated"], plan.benefit_share, period.members)
-        amounts = Amounts(**asdict(shared), gain_by_cause=causes)
+        split = settle_period(surplus["existing"], surplus["coordinated"], plan.benefit_share, period.members)
+        amounts = Amounts(**asdict(split), gain_by_cause=causes)
         settled.append(
             SettledPeriod(
                 period_start=plan.plan.period_start,
@@ -131,9 +135,10 @@ def settled_periods(
 
 
 def annulled_periods(stored: StoredPlan) -> tuple[SettledPeriod, ...]:
-    """Nobody has a cost, so nobody pays."""
+    """Returns the periods of an annulled day, in which nobody has a cost, and so nobody pays."""
     areas = stored.plan.market.areas
-    surplus, members = _no_surplus(areas), {name: area.party for name, area in areas.items() if area.party}
+    surplus = _no_surplus(areas)
+    members = {name: area.party for name, area in areas.items() if area.party}
     return tuple(
         SettledPeriod(
             period_start=period.plan.period_start,
@@ -157,6 +162,7 @@ def _no_surplus(areas: Iterable[str]) -> dict[Regime, Surplus]:
 
 
 def surplus_sources(delivery: Delivery) -> dict[Regime, Source]:
+    """Returns the kind of delivery file that each regime's figures come from."""
     modelled: Source = "cleared" if delivery.cleared else "actuals"
     return {regime: "surplus" if regime in delivery.surplus else modelled for regime in REGIMES}
 
@@ -170,13 +176,16 @@ def transfer_change(totals: Amounts, before: Amounts | None) -> Cents:
 
 
 def with_party_totals(settlement: SettlementRecord) -> list[Record]:
-    """The records that sum a revision up. Each has a salt, so that nobody can test a guess against its hash."""
+    """Returns the records that sum a revision up: the settlement, and then each party's totals.
+
+    Each has a salt, so that nobody can test a guess against its hash.
+    """
     own = [PartyTotals.of(settlement, party, secrets.token_hex(16)) for party in sorted(settlement.totals.transfer)]
     return [settlement.model_copy(update={"salt": secrets.token_hex(16)}), *own]
 
 
 def _summed(amounts: Sequence[Any]) -> Any:
-    """Cents, or mappings of them to any depth, key by key. A sum is unknown if any of its terms is."""
+    """Adds cents, or mappings of them to any depth, key by key. A sum is None if any of its terms is."""
     if any(each is None for each in amounts):
         return None
     if isinstance(amounts[0], dict):

@@ -13,7 +13,8 @@ from tieline.settlement.runs.revisions import Revision
 
 
 def plan_document(stored: StoredPlan) -> dict[str, Any]:
-    plan, timestamped_at = stored.plan, stored.timestamp and stored.timestamp.time
+    plan = stored.plan
+    timestamped_at = stored.timestamp.time if stored.timestamp else None
     return {
         "run": stored.run,
         "day": stored.day.isoformat(),
@@ -90,8 +91,11 @@ def _amounts(amounts: Amounts) -> dict[str, Any]:
 
 
 def decimal_amounts(cents: Mapping[str, Any]) -> dict[str, Any]:
-    """Cents as decimal strings, in mappings of any depth."""
-    return {
-        name: decimal_amounts(value) if isinstance(value, dict) else None if value is None else format_cents(value)
-        for name, value in cents.items()
-    }
+    """Returns cents as decimal strings, in mappings of any depth. None stays None."""
+    return {name: _decimal(value) for name, value in cents.items()}
+
+
+def _decimal(value: Any) -> Any:
+    if isinstance(value, dict):
+        return decimal_amounts(value)
+    return None if value is None else format_cents(value)

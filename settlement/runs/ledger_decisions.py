@@ -16,9 +16,13 @@ from tieline.settlement.runs.deciding import deciding, stated_reason
 
 
 def revoke(market_dir: Path, name: str, reason: str, key_file: Path | None) -> tuple[Tally, Approver, Board]:
-    """Also gives the approver, and the board without them. One who is revoked already stays so."""
+    """Signs an approver's revocation. Returns the signatures, the approver, and the board without that approver.
+
+    For an approver who is revoked already, it stores nothing.
+    """
     with deciding(market_dir, "revoke") as writer:
-        controls, key = Controls(writer), read_approver_key(key_file)
+        controls = Controls(writer)
+        key = read_approver_key(key_file)
         board = controls.board("rules")
         approver = _approver_called(name.strip(), board, controls)
         remaining = Board(tuple(each for each in board.approvers if each != approver), board.quorum)
@@ -35,7 +39,10 @@ def revoke(market_dir: Path, name: str, reason: str, key_file: Path | None) -> t
 
 
 def reset_clock(market_dir: Path, reason: str, key_file: Path | None) -> tuple[Tally, ClockReset]:
-    """Without this, one run under a clock that was years ahead would make every plan late until then."""
+    """Signs the decision that the ledger's time goes back to this clock's.
+
+    Without it, one run under a clock that was years ahead would make every plan late until then.
+    """
     with deciding(market_dir, "reset-clock") as writer:
         now = utc_now()
         if writer.time <= now:
@@ -45,7 +52,7 @@ def reset_clock(market_dir: Path, reason: str, key_file: Path | None) -> tuple[T
 
 
 def _approver_called(name: str, board: Board, controls: Controls) -> Approver:
-    """By name, or by the key's code where two have the same name."""
+    """Returns the approver who has this name or key code, whether in office or revoked."""
     if not board.approvers:
         raise RefusedError("No rulebook names an approver, so there is nobody to revoke.")
     revoked = [each for key, each in named_approvers(controls).items() if key in controls.revoked]

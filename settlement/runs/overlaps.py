@@ -12,6 +12,7 @@ _DAYS_AROUND = (-2, -1, 1, 2)  # time zones are up to 26 hours apart
 
 
 def require_no_overlap(ledger: Ledger, inputs: Day) -> None:
+    """Raises if a period of this day overlaps one that is planned for another day, in another time zone."""
     length = timedelta(minutes=inputs.settings.period_minutes)
     for other_day in (inputs.day + timedelta(offset) for offset in _DAYS_AROUND):
         entry = ledger.latest(PlanRecord, other_day)

@@ -22,7 +22,7 @@ from tieline.settlement.ledger.stored.format_1 import Floats
 def evidence_files(
     inputs: Day, plan: StoredPlan, delivery: Delivery, settled: Sequence[SettledPeriod], revision: int
 ) -> dict[str, bytes]:
-    """By path."""
+    """Returns each party's evidence as canonical JSON, by the path under which it is stored."""
     return {
         evidence_path(party): rfc8785.dumps(
             evidence_of(party, inputs, plan, delivery, settled, revision).model_dump(mode="json")
@@ -34,13 +34,16 @@ def evidence_files(
 def evidence_of(
     party: str, inputs: Day, plan: StoredPlan, delivery: Delivery, settled: Sequence[SettledPeriod], revision: int
 ) -> PartyEvidence:
-    areas, periods = plan.plan.market.areas_of(party), []
+    """Returns one party's evidence. It is in the newer format only if the day uses something that needs it."""
+    areas = plan.plan.market.areas_of(party)
     is_newer = any(each.has_products_or_limits or each.orders for each in (*inputs.periods, *delivery.cleared))
     evidence_type: type[PartyEvidence] = PartyEvidenceV3 if is_newer else PartyEvidence
     period_type: type[PeriodEvidence] = PeriodEvidenceV3 if is_newer else PeriodEvidence
+    periods = []
     for number, (planned_on, planned, result) in enumerate(zip(inputs.periods, plan.periods, settled, strict=True)):
         period = delivery.as_cleared(number, planned_on)
-        buses, schedules = {bus for bus, area in period.area_of.items() if area in areas}, planned.plan.schedules
+        schedules = planned.plan.schedules | result.schedules
+        buses = {bus for bus, area in period.area_of.items() if area in areas}
         plants = {plant.name for plant in period.plants if plant.bus in buses}
         periods.append(
             period_type(
@@ -51,7 +54,7 @@ def evidence_of(
                 metered_output_mw=_own(delivery.output_mw[number] if delivery.output_mw else {}, plants),
                 metered_imbalance_mw=_own(delivery.imbalance_mw[number] if delivery.imbalance_mw else {}, buses),
                 clearing={
-                    regime: _clearing(period, areas, buses, (schedules | result.schedules)[regime], outcome, is_newer)
+                    regime: _clearing(period, areas, buses, schedules[regime], outcome, is_newer)
                     for regime, outcome in result.outcomes.items()
                 },
                 surplus={regime: {area: each[area] for area in areas} for regime, each in result.surplus.items()},
@@ -115,7 +118,9 @@ def _clearing(
 
 
 def _orders(period: Period, schedule: Schedule, buses: set[str]) -> dict[str, Floats]:
-    bought, sold, unfilled = (defaultdict[str, float](float) for _ in range(3))
+    bought: dict[str, float] = defaultdict(float)
+    sold: dict[str, float] = defaultdict(float)
+    unfilled: dict[str, float] = defaultdict(float)
     for order, mw in zip(period.orders, schedule.order_mw, strict=True):
         if order.side == "buy":
             bought[order.bus] += mw
@@ -126,4 +131,5 @@ def _orders(period: Period, schedule: Schedule, buses: set[str]) -> dict[str, Fl
 
 
 def _own(values: Mapping[str, float], names: Collection[str]) -> Floats:
+    """Returns those of the values that have one of these names, and are not zero."""
     return {name: value for name, value in values.items() if value and name in names}

@@ -34,7 +34,7 @@ from tieline.settlement.ledger.writing import (
     utc_now,
     write_ledger,
 )
-from tieline.settlement.runs.day_times import are_shares_being_taken, clock_behind
+from tieline.settlement.runs.day_times import are_shares_being_taken, clock_behind, on_market_clock
 from tieline.settlement.runs.examining import plan_warnings
 from tieline.settlement.runs.figures import market_of, plan_totals, planned_periods
 from tieline.settlement.runs.overlaps import require_no_overlap
@@ -65,7 +65,7 @@ class PlanRequest:
 
 
 class _GatePassedError(Exception):
-    """The gate passed while the plan was being stored, by the timestamp authority's clock or by ours."""
+    """Raised if the gate passed while the plan was being stored, by the timestamp authority's clock or by ours."""
 
     def __init__(self, time: datetime) -> None:
         self.time = time
@@ -79,7 +79,7 @@ def prepare_plan(
     map_periods: Map = map,
     keep_going: bool = False,
 ) -> PlanRequest | StoredPlan:
-    """What to solve; or the stored plan, if the files still say the same and there is nothing more to do.
+    """Reads and checks a day's inputs, and returns what to solve, or the stored plan if that needs no more work.
 
     With `keep_going`, a period that cannot clear is noted instead of refused.
     """
@@ -87,11 +87,13 @@ def prepare_plan(
     files = read_plan_files(market_dir, day)
     with open_ledger(market_dir, missing_ok=True) as ledger:
         stored = ledger.plan(day)
-        last_time, rulebook = ledger.last_time() or started_at, Controls(ledger).rulebook(day)
+        last_time = ledger.last_time() or started_at
+        rulebook = Controls(ledger).rulebook(day)
         obstacle = why_final(ledger, day, max(started_at, last_time))
-        is_by_this_method = stored is not None and stored.plan.rules.method == method
-        is_finished = stored and is_by_this_method and (obstacle or not _can_improve(stored.plan))
-        has_same_bytes = stored and is_by_this_method and stored.plan.files == file_digests(files)
+        is_finished = has_same_bytes = False
+        if stored and stored.plan.rules.method == method:
+            is_finished = bool(obstacle) or not _can_improve(stored.plan)
+            has_same_bytes = stored.plan.files == file_digests(files)
         if stored and has_same_bytes and is_finished and not rulebook:
             return stored
         # The same files keep their meaning, so a plan that is improved on keeps its versions.
@@ -99,7 +101,8 @@ def prepare_plan(
         require_agreed_rules(inputs.market, files, rulebook)
         request = PlanRequest(market_dir, inputs, files, replace(inputs.settings.rules, method=method), started_at)
         is_unchanged = False
-        if stored and (fixed := ledger.fixing_plan(day) if stored.plan.proves else stored):
+        fixed = ledger.fixing_plan(day) if stored and stored.plan.proves else stored
+        if stored and fixed:
             before = inputs if has_same_bytes else planned_inputs(ledger, stored)
             is_unchanged = mean_the_same(inputs, before)
             if is_unchanged and is_finished and (obstacle or inputs.versions == before.versions):
@@ -107,19 +110,20 @@ def prepare_plan(
             earlier, outdated = carried_over(ledger, inputs, request.rules, before, fixed)
             request = replace(request, replaces=fixed.run, earlier=earlier, outdated=outdated)
         if last_time > started_at + _CLOCK_NOISE:
-            _log.warning("%s", clock_behind(last_time))
+            _log.warning("%s", clock_behind(last_time, inputs.settings.timezone))
         if obstacle:
             raise RefusedError(obstacle)
         require_no_overlap(ledger, inputs)
         request = replace(request, warnings=plan_warnings(inputs, recent_plans(ledger, day, market_dir)))
     if not is_unchanged:
         inputs = replace(inputs, notes=(*inputs.notes, *check_new_day(market_dir, inputs)))
-    if not keep_going:
+    if keep_going:
+        request = replace(request, cannot_clear=periods_that_cannot_clear(inputs, map_periods))
+    else:
         require_markets_clear(inputs, map_periods)
-    cannot_clear = periods_that_cannot_clear(inputs, map_periods) if keep_going else {}
     require_signing_key(market_dir, day)
     configured_authority()  # a bad setting is better found before the solving than after it
-    return replace(request, inputs=inputs, cannot_clear=cannot_clear)
+    return replace(request, inputs=inputs)
 
 
 def store_plan(
@@ -145,6 +149,7 @@ def store_plan(
 
 
 def storable_periods(day: date, plans: Sequence[PeriodPlan]) -> tuple[PlannedPeriod, ...]:
+    """Returns the records of the solved periods. Raises SolverError if their figures are unsound."""
     try:
         return planned_periods(plans)
     except ValueError as error:  # a figure that is not a number, or benefits that do not add up to the saving
@@ -152,7 +157,7 @@ def storable_periods(day: date, plans: Sequence[PeriodPlan]) -> tuple[PlannedPer
 
 
 def record_no_plan(market_dir: Path, day: date, reason: str) -> bool:
-    """Records that the existing market stays. False if the day has a plan, or such a record, already."""
+    """Records that the existing market stays. Returns False if the day has a plan, or such a record, already."""
     with write_ledger(market_dir, "plan", day) as ledger:
         if ledger.index(PlanRecord.kind, day) or ledger.index(NoPlan.kind, day):
             return False
@@ -200,7 +205,8 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
             if timestamp.time and fixed_at < deadline <= timestamp.time:
                 raise _GatePassedError(timestamp.time)
             ledger.append(timestamp)
-        if fixed_at < gate <= (time := now()):
+        time = now()
+        if fixed_at < gate <= time:
             raise _GatePassedError(time)
         ledger.finish()
         if not plan.late:
@@ -209,8 +215,12 @@ def _store(request: PlanRequest, periods: tuple[PlannedPeriod, ...], now: Clock,
 
 
 def _stays(ledger: LedgerWriter, stored: StoredPlan, request: PlanRequest, periods: Sequence[PlannedPeriod]) -> bool:
-    """Whether the plan in force is for the same inputs, and as good. Raises if it came between and must stay."""
-    day, by_another_method = stored.day, stored.plan.rules.method != request.rules.method
+    """Returns whether the plan in force stays, because it is for the same inputs and is as good as the new one.
+
+    Raises if another run has meanwhile stored a plan for other inputs that must stay.
+    """
+    day = stored.day
+    by_another_method = stored.plan.rules.method != request.rules.method
     if is_for(ledger, stored, request.inputs, request.files):
         if should_replace(periods, stored.periods, by_another_method) and not why_final(ledger, day, ledger.time):
             return False
@@ -228,19 +238,19 @@ def _can_improve(plan: PlanRecord) -> bool:
 
 
 def gate_of(inputs: Day, closed_at: datetime | None) -> datetime:
-    """Once it is on record that the gate closed with no plan, no setting can put the gate later than that."""
+    """Returns the day's gate. If it is on record as closed with no plan at `closed_at`, no setting makes it later."""
     gate = inputs.settings.gate(inputs.day)
     return min(gate, closed_at) if closed_at else gate
 
 
 def why_final(ledger: Ledger, day: date, time: datetime, new_gate: datetime | None = None) -> str | None:
-    """Why the day's plan can no longer be replaced. Moving the gate in the settings does not reopen it."""
+    """Returns why the day's plan can no longer be replaced, or None. Moving the gate does not reopen it."""
     entry = ledger.latest(PlanRecord, day)
     if entry is None:
         return None
     gate = min(entry.record.gate, new_gate or entry.record.gate)
     if time >= gate:
-        cause = f"the gate closed at {gate.isoformat(timespec='minutes')}"
+        cause = f"the gate closed at {on_market_clock(gate, entry.record.market.timezone)}"
     elif entry.record.late:
         cause = "it was made after the gate"
     elif ledger.latest(SettlementRecord, day):

@@ -26,7 +26,7 @@ class ProofRequest:
 
 
 def prepare_proof(market_dir: Path, day: date, now: Clock = utc_now) -> ProofRequest | StoredPlan:
-    """What to prove; or the plan in force, if none of its benefits can change."""
+    """Returns what to prove, or the plan in force if none of its benefits can change."""
     started_at = now()
     with open_ledger(market_dir, missing_ok=True) as ledger:
         stored = plan_in_force(ledger, day, "prove")
@@ -38,8 +38,12 @@ def prepare_proof(market_dir: Path, day: date, now: Clock = utc_now) -> ProofReq
 
 
 def store_proof(request: ProofRequest, plans: Sequence[PeriodPlan], now: Clock = utc_now) -> StoredPlan:
-    """A proof that found nothing new is not stored, so that it cannot cause a revision."""
-    stored, day = request.stored, request.stored.day
+    """Stores a proof, and returns the plan in force.
+
+    A proof that found nothing new is not stored, so that it cannot cause a revision.
+    """
+    stored = request.stored
+    day = stored.day
     periods = storable_periods(day, plans)
     if not any(map(_is_news, stored.periods, periods)):
         return stored

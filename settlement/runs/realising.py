@@ -24,7 +24,7 @@ class Realised(NamedTuple):
 
 
 def modelled(plans: Sequence[PeriodPlan], delivery: "Delivery") -> list[tuple[int, Regime]]:
-    """Each period's number with each regime that is to be modelled in it."""
+    """Returns a pair of a period's number and a regime, for each regime that is modelled in a planned period."""
     regimes = [regime for regime in REGIMES if regime not in delivery.surplus]
     return [(number, regime) for number, plan in enumerate(plans) if not plan.failure for regime in regimes]
 
@@ -32,6 +32,7 @@ def modelled(plans: Sequence[PeriodPlan], delivery: "Delivery") -> list[tuple[in
 def require_cleared_clears(
     inputs: "Day", plans: Sequence[PeriodPlan], delivery: "Delivery", map_periods: Map = map
 ) -> None:
+    """Raises if an auction cannot clear on the files in cleared/."""
     from tieline.settlement.inputs.feasibility import require_auctions_clear
 
     jobs = modelled(plans, delivery) if delivery.cleared else []
@@ -42,7 +43,7 @@ def require_cleared_clears(
 def auction_terms(
     inputs: "Day", plans: Sequence[PeriodPlan], delivery: "Delivery", jobs: Sequence[tuple[int, Regime]]
 ) -> tuple[list[Period], list[Schedule]]:
-    """For each job, the period that its auctions clear on, and a schedule that has their shares."""
+    """Returns two lists: for each job, the period that its auctions clear on, and a schedule that has their shares."""
     terms = [
         delivery.auction_terms(number, inputs.periods[number], regime, plans[number].schedules[regime])
         for number, regime in jobs
@@ -57,9 +58,9 @@ def clear_auctions(
     kept: Mapping[int, Schedules],
     map_periods: Map = map,
 ) -> list[Schedules]:
-    """For each period, the schedules that cleared/ gives; none if there is no cleared/.
+    """Clears the auctions again on the files in cleared/, and returns each period's schedules. Without cleared/, none.
 
-    Those that are `kept`, by the period's number, are not cleared again.
+    The schedules in `kept`, by the period's number, are taken as they are.
     """
     require_cleared_clears(inputs, plans, delivery, map_periods)
     schedules: list[Schedules] = [{} for _ in plans]
@@ -84,11 +85,13 @@ def realise(
     schedules: Sequence[Schedules],
     map_periods: Map = map,
 ) -> list[Realised]:
-    """Balancing and prices, on `schedules` where it has one, and otherwise on the plan's."""
-    realised, jobs = [Realised(each, {}) for each in schedules], modelled(plans, delivery)
+    """Runs balancing and pricing for each period, on its `schedules` where it has any, and otherwise on the plan's."""
+    realised = [Realised(each, {}) for each in schedules]
+    jobs = modelled(plans, delivery)
+    periods, _ = auction_terms(inputs, plans, delivery, jobs)
     outcomes = map_periods(
         _deliver,
-        auction_terms(inputs, plans, delivery, jobs)[0],
+        periods,
         [(plans[number].schedules | schedules[number])[regime] for number, regime in jobs],
         [(delivery.output_mw or ())[number] for number, _ in jobs],
         [delivery.imbalance_mw[number] if delivery.imbalance_mw else {} for number, _ in jobs],

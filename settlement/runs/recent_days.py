@@ -29,7 +29,10 @@ class RecentDays:
 
 
 def recent_days(ledger: Ledger, day: date, before: int | None = None) -> RecentDays:
-    """From the ledger alone, as it is or as it was `before` a position. Nobody can add a day there unseen."""
+    """Returns the days around `day` from the ledger, as it is or as it was `before` a position.
+
+    It does not look in the folder, where anybody could add a day unseen.
+    """
     revisions = _newest(ledger, SettlementRecord.kind, day, before)
     delivered = {}
     for other in sorted(revisions, key=lambda each: (abs(each - day), each))[:_NEAREST_DELIVERIES]:
@@ -43,7 +46,10 @@ def recent_days(ledger: Ledger, day: date, before: int | None = None) -> RecentD
 def recent_plans(
     ledger: Ledger | None, day: date, market_dir: Path | None = None, before: int | None = None
 ) -> list[PlannedDay]:
-    """With `market_dir`, days that are not planned yet count too. A fault in their files is theirs to report."""
+    """Returns the inputs of the latest planned days before `day`, in order.
+
+    With `market_dir`, days that are not planned yet count too. One whose files have a fault is passed over.
+    """
     stored = _newest(ledger, PlanRecord.kind, day, before) if ledger else {}
     known = {*stored, *(list_days(market_dir) if market_dir else ())}
     found = []
@@ -64,7 +70,7 @@ def _read(files: Iterable[tuple[str, bytes]], day: date, versions: Versions, is_
 
 
 def _newest(ledger: Ledger, kind: str, day: date, before: int | None) -> dict[date, int]:
-    """The position of each nearby day's newest record of that kind."""
+    """Returns the position of each nearby day's newest record of that kind."""
     filed = ((date.fromisoformat(other), position) for position, other in ledger.index(kind) if other)
     return {
         other: position

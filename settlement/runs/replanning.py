@@ -23,13 +23,13 @@ _PLANS_LOOKED_BACK = 3  # the inputs of each must be read again, perhaps minutes
 
 
 def mean_the_same(new: Day, old: Day) -> bool:
-    """Whether all that was parsed is the same. Comments, layout, the order of rows and invoices' terms do not count."""
+    """Returns whether two days' inputs say the same. Comments, layout, row order and invoices' terms do not count."""
     settings = replace(new.settings, **{name: getattr(old.settings, name) for name in INVOICE_SETTINGS})
     return new.periods == old.periods and replace(new.market, settings=settings) == old.market
 
 
 def changed_files(old: PlanRecord, new: PlanRecord, markets: StoredMarkets) -> list[str]:
-    """Their names. The market's own files are left out if they were only saved again."""
+    """Returns the names of the files that differ between two plans, without market files that were only saved again."""
     changed = {path for path in {*old.files, *new.files} if old.files.get(path) != new.files.get(path)}
     before, after = markets.of(old), markets.of(new)
     if before.settings == after.settings:
@@ -40,7 +40,7 @@ def changed_files(old: PlanRecord, new: PlanRecord, markets: StoredMarkets) -> l
 
 
 def folder_has_changed(market_dir: Path, ledger: Ledger, day: date, plan: PlanRecord) -> bool:
-    """Whether the folder now says something else than the plan was made on."""
+    """Returns whether the folder says something other than what the plan was made on."""
     try:
         files = read_plan_files(market_dir, day)
         if file_digests(files) == plan.files:
@@ -51,13 +51,14 @@ def folder_has_changed(market_dir: Path, ledger: Ledger, day: date, plan: PlanRe
 
 
 def is_for(ledger: Ledger, stored: StoredPlan, inputs: Day, files: dict[str, bytes]) -> bool:
+    """Returns whether the stored plan was made on inputs that say the same as these."""
     if stored.plan.versions != inputs.versions:
         return False
     return stored.plan.files == file_digests(files) or mean_the_same(inputs, planned_inputs(ledger, stored))
 
 
 def carried_over(ledger: Ledger, inputs: Day, rules: PlanningRules, before: Day, fixed: StoredPlan) -> _Carried:
-    """By the number of the new period: the plans that still hold, and those that were made for other inputs.
+    """Returns the earlier plans that still hold, and those made for other inputs, each by the new period's number.
 
     `fixed` is in force, and was made on `before`. The plans before it count too, as when a typo has been taken back.
     """
@@ -79,7 +80,8 @@ def carried_over(ledger: Ledger, inputs: Day, rules: PlanningRules, before: Day,
 
 def _from_one_plan(inputs: Day, rules: PlanningRules, before: Day, fixed: StoredPlan) -> _Carried:
     known = {period.start: (period, each.plan) for period, each in zip(before.periods, fixed.periods, strict=True)}
-    still_valid, outdated = {}, {}
+    still_valid = {}
+    outdated = {}
     for number, period in enumerate(inputs.periods):
         planned_on, plan = known.get(period.start, (None, None))
         if plan is None or plan.failure:
@@ -92,9 +94,10 @@ def _from_one_plan(inputs: Day, rules: PlanningRules, before: Day, fixed: Stored
 
 
 def should_replace(new: Sequence[PlannedPeriod], old: Sequence[PlannedPeriod], by_another_method: bool) -> bool:
-    """For two plans of the same inputs. The new one may be dearer in no period, and must leave less in doubt.
+    """Returns whether a new plan is better than the old one for the same inputs.
 
-    One by another method was asked for, so it need only be as good.
+    It may be dearer in no period, and must leave less in doubt. One by another method was asked for, so it need only
+    be as good.
     """
     for after, before in zip((each.plan for each in new), (each.plan for each in old), strict=True):
         if before.failure:
@@ -107,6 +110,6 @@ def should_replace(new: Sequence[PlannedPeriod], old: Sequence[PlannedPeriod], b
 
 
 def _shortcomings(periods: Sequence[PlannedPeriod]) -> tuple[int, float]:
-    """The periods that failed, and then the money in doubt."""
+    """Returns the number of periods that failed, and the money in doubt. Plans compare in that order."""
     plans = [period.plan for period in periods]
     return sum(bool(plan.failure) for plan in plans), sum(plan.gap for plan in plans if not plan.proven)

@@ -1,4 +1,4 @@
-"""A day's newest revision as the desk is told of it, stored or only previewed, with whether it may be billed."""
+"""A day's revision as the desk is shown it, stored or only previewed, with whether it may be billed."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -23,15 +23,24 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Revision:
+    """One settlement of a day, with what the rest of the ledger says about it."""
+
     day: date
-    run: int | None  # none while it is not stored
+    run: int | None  # None in a preview
     settlement: SettlementRecord
     periods: tuple[SettledPeriod, ...]
     held_because: list[str]
-    is_left_out: bool = False  # a day of the study, in a market that has approvers
+    is_left_out: bool = False  # a day from before the market went live, which approvers must release
     real_allocation: str | None = None  # how cleared/allocations.csv differs from the plan, if it was settled on that
     ram_taken: tuple[dict[str, float] | None, ...] = ()  # by period, as it was settled; only with a flow-based domain
     no_benefit_because: tuple[str, ...] = ()  # for each party whose benefit is zero, and was expected to be
+    billed: SettlementRecord | None = None  # the revision at which the invoices last billed the day
+
+    @property
+    def noun(self) -> str:
+        """What to call a party: "area" where each area is one."""
+        areas = self.periods[0].surplus["existing"].keys()
+        return "area" if areas == self.settlement.totals.transfer.keys() else "party"
 
 
 def revision_of(market_dir: Path, stored: StoredSettlement) -> Revision:
@@ -46,7 +55,7 @@ def newest_revision(market_dir: Path, day: date) -> Revision | None:
 
 
 def preview_revision(market_dir: Path, day: date, reason: str | None, map_periods: Map = map) -> Revision:
-    """What `settle` would store. It writes nothing, not even the record of a failure."""
+    """Returns what `settle` would store. It writes nothing, not even the record of a failure."""
     request = prepare_settlement(market_dir, day, reason, preview=True)
     if isinstance(request, StoredSettlement):
         return revision_of(market_dir, request)
@@ -64,8 +73,16 @@ def _revision(
     ledger: Ledger, day: date, run: int | None, settlement: SettlementRecord, periods: tuple[SettledPeriod, ...]
 ) -> Revision:
     controls = Controls(ledger)
-    held_because, is_left_out = controls.reasons_to_hold(day, settlement), controls.is_left_out(day, settlement)
-    revision = Revision(day, run, settlement, periods, held_because, is_left_out)
+    revisions = {entry.record.revision: entry.record for entry in controls.find(SettlementRecord, day)}
+    revision = Revision(
+        day,
+        run,
+        settlement,
+        periods,
+        held_because=controls.reasons_to_hold(day, settlement),
+        is_left_out=controls.is_left_out(day, settlement),
+        billed=revisions.get(controls.billed.get(day, 0)),
+    )
     [entry] = ledger.find(PlanRecord, day, settlement.plan_run)
     at_zero = [party for party, cents in settlement.totals.benefit.items() if not (cents or settlement.annulled)]
     if not (at_zero or settlement.is_on_real_allocations or entry.record.market.has_domain):

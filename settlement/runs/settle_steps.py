@@ -37,7 +37,7 @@ from tieline.settlement.runs.stored_inputs import plan_in_force, planned_inputs
 
 
 class ReasonNeededError(BadInputError, RefusedError):
-    """A settled day's delivery data has changed, and nobody has said why."""
+    """Raised if a settled day's delivery data have changed, and nobody has said why."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class ComputedDay:
 def prepare_settlement(
     market_dir: Path, day: date, reason: str | None = None, now: Clock = utc_now, *, preview: bool = False
 ) -> SettlementRequest | StoredSettlement:
-    """What to settle; or the newest revision, if neither the delivery data nor the benefits have changed since.
+    """Returns what to settle, or the newest revision if neither the delivery data nor the benefits have changed since.
 
     An annulled day stays so, unless there is a reason. A `preview` needs neither a reason nor the ledger's key.
     """
@@ -73,26 +73,31 @@ def prepare_settlement(
     if not preview:
         hold_if_shares_differed(market_dir, day, now)
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        newest, entry = ledger.settlement(day), ledger.latest(PlanRecord, day)
+        newest = ledger.settlement(day)
+        entry = ledger.latest(PlanRecord, day)
         if newest and newest.settlement.annulled and not reason:
             return newest
         stored = None if newest and newest.settlement.annulled else newest
-        unread, seen = check_nothing_unread(market_dir, day), read_delivery_files(market_dir, day)
+        unread = check_nothing_unread(market_dir, day)
+        seen = read_delivery_files(market_dir, day)
         is_proven_since = bool(stored and entry and stored.settlement.plan_run != entry.run)
         if stored and stored.settlement.files == file_digests(seen) and not is_proven_since:
             return stored
         plan = plan_in_force(ledger, day, "settle")
         _require_delivered(ledger, plan, started_at)
-        inputs, before = planned_inputs(ledger, plan), ledger.files(stored.settlement) if stored else {}
+        inputs = planned_inputs(ledger, plan)
+        before = ledger.files(stored.settlement) if stored else {}
         if is_proven_since and not seen:
             seen = before  # the day's folder has been archived
-        delivery, recent = load_delivery(inputs, seen), recent_days(ledger, day)
+        delivery = load_delivery(inputs, seen)
+        recent = recent_days(ledger, day)
     delivery = replace(delivery, notes=(*delivery.notes, *unread))
     revision = newest.settlement.revision + 1 if newest else 1
     kept: dict[int, Schedules] = {}
     if stored:
         earlier = load_delivery(inputs, before)
-        is_same, kept = delivery == earlier, _unchanged_auctions(stored, earlier, delivery)
+        is_same = delivery == earlier
+        kept = _unchanged_auctions(stored, earlier, delivery)
         if is_same and not is_proven_since:
             return stored  # the files were only saved again
         if not (is_same or reason or preview):
@@ -108,7 +113,7 @@ def prepare_settlement(
 
 
 def _unchanged_auctions(stored: StoredSettlement, earlier: Delivery, delivery: Delivery) -> dict[int, Schedules]:
-    """The last revision's schedules, for each period whose auctions saw the same in both deliveries.
+    """Returns the last revision's schedules, for each period whose auctions saw the same in both deliveries.
 
     Another release may break their ties another way, and a correction must move only what it corrects.
     """
@@ -122,7 +127,7 @@ def _unchanged_auctions(stored: StoredSettlement, earlier: Delivery, delivery: D
 
 
 def delivery_change(ledger: Ledger, day: date, settlement: SettlementRecord, files: dict[str, bytes]) -> str | None:
-    """What to tell the desk if these files have other figures than the revision. Raises if they cannot be read."""
+    """Returns a message if these files have other figures than the revision, or None. Raises if they are unreadable."""
     inputs = planned_inputs(ledger, plan_in_force(ledger, day, "settle"))
     if load_delivery(inputs, files) == load_delivery(inputs, ledger.files(settlement)):
         return None
@@ -137,24 +142,28 @@ def _reason_needed(day: date, revision: int) -> str:
 
 
 def compute_settlement(request: SettlementRequest, map_periods: Map = map) -> ComputedDay:
-    inputs, delivery, planned = request.inputs, request.delivery, request.plan.periods
+    """Runs the markets on what happened, splits each period's gain, and looks for warnings."""
+    inputs = request.inputs
+    delivery = request.delivery
+    planned = request.plan.periods
     plans = [period.plan for period in planned]
     schedules = clear_auctions(inputs, plans, delivery, request.kept_schedules, map_periods)
     realised = realise(inputs, plans, delivery, schedules, map_periods)
     periods = settled_periods(inputs.periods, planned, delivery, realised)
     of_amounts = find_warnings(inputs, request.plan, delivery, periods, request.started_at, map_periods)
-    day, thresholds = delivered_day(inputs, planned, delivery, periods), thresholds_of(inputs.settings)
+    day = delivered_day(inputs, planned, delivery, periods)
+    thresholds = thresholds_of(inputs.settings)
     of_inputs = input_warnings(inputs, request.files, day, request.recent, thresholds, map_periods)
     return ComputedDay(periods, (*of_amounts, *of_inputs))
 
 
 def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clock = utc_now) -> StoredSettlement:
+    """Stores the revision with each party's evidence, unless a twin run has just stored the same one."""
     day = request.plan.day
     evidence = evidence_files(request.inputs, request.plan, request.delivery, computed.periods, request.revision)
     with write_ledger(request.market_dir, "settle", day, request.started_at, now) as ledger:
         before = ledger.latest(SettlementRecord, day)
-        made_from = before and not before.record.annulled and (before.record.files, before.record.plan_run)
-        if made_from != (file_digests(request.files), request.plan.run):  # or a twin run has done it
+        if before is None or not _answers(before.record, request):
             _require_nothing_came_between(ledger, request, before.record.revision if before else 0)
             _require_delivered(ledger, request.plan, request.started_at)
             require_no_documents(request.market_dir / statements_folder(day, request.revision))
@@ -168,14 +177,18 @@ def store_settlement(request: SettlementRequest, computed: ComputedDay, now: Clo
         return ledger.settlement_at(ledger.find(SettlementRecord, day)[-1])
 
 
+def _answers(settlement: SettlementRecord, request: SettlementRequest) -> bool:
+    """Returns whether a stored revision was made from the request's own plan and delivery files."""
+    is_of_the_plan = settlement.plan_run == request.plan.run
+    return not settlement.annulled and is_of_the_plan and settlement.files == file_digests(request.files)
+
+
 def settlement_record(
     ledger: Ledger, request: SettlementRequest, computed: ComputedDay, now: datetime
 ) -> SettlementRecord:
-    plan, totals, before = (
-        request.plan.plan,
-        day_totals(computed.periods),
-        ledger.latest(SettlementRecord, request.plan.day),
-    )
+    plan = request.plan.plan
+    totals = day_totals(computed.periods)
+    before = ledger.latest(SettlementRecord, request.plan.day)
     return SettlementRecord(
         files=file_digests(request.files),
         revision=request.revision,
@@ -204,7 +217,7 @@ def _require_delivered(ledger: Ledger, plan: StoredPlan, now: datetime) -> None:
 def _proof_as_reason(proof: StoredPlan) -> str:
     progress = "taken further" if proof.plan.awaiting_proof_count else "finished"
     return (
-        f"The calculation of the benefit shares was {progress} by a later proof (run {proof.run} of the ledger), "
+        f"The calculation of the proportions was {progress} by a later proof (run {proof.run} of the ledger), "
         "from the plan's own inputs. The capacity set aside did not change"
     )
 

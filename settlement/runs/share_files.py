@@ -35,17 +35,20 @@ _log = logging.getLogger(__name__)
 
 
 def shares_file(market_dir: Path, day: date, late: bool = False) -> Path:
-    """A late plan is kept apart, so that nobody takes it for one to apply."""
+    """Returns the path of a day's share file. A late plan's is kept apart, so that nobody applies it by mistake."""
     return market_dir / "shares" / ("late" if late else "") / day.isoformat() / "shares.json"
 
 
 def mark_unwritten(market_dir: Path, day: date, checkpoint: Checkpoint) -> None:
-    """Call it before the commit of the run that ends with this checkpoint. If it fails, so should the run."""
+    """Leaves the marker that a plan's share file is still to be written.
+
+    Call it before the commit of the run that ends with this checkpoint. If it fails, so should the run.
+    """
     write_whole({_marker(market_dir, day, checkpoint): b""})
 
 
 def write_share_files(market_dir: Path, day: date, now: Clock = utc_now) -> bool:
-    """From the ledger alone, so the same files can be written again at any time. True if any of them had to be."""
+    """Writes the day's share files from the ledger alone, and returns whether any was missing or wrong."""
     folder = shares_file(market_dir, day).parent
     with open_ledger(market_dir, missing_ok=True) as ledger:
         if not ledger.index(Key.kind) or not (_changes(market_dir, ledger, day) or any(folder.glob(f"{_MARKER}*"))):
@@ -60,7 +63,10 @@ def write_share_files(market_dir: Path, day: date, now: Clock = utc_now) -> bool
 
 
 def hold_if_shares_differed(market_dir: Path, day: date, now: Clock = utc_now) -> None:
-    """After the gate the operators have taken what the file said, and writing it again would only hide that."""
+    """Holds the day if its gate has passed and its share file is not the plan's.
+
+    By then the operators have taken what the file said, and writing it again would only hide that.
+    """
     with open_ledger(market_dir, missing_ok=True) as ledger:
         entry = _fixing_entry(ledger, day)
         if entry is None or not fault_after_the_gate(market_dir, ledger, day, now()):
@@ -72,17 +78,18 @@ def hold_if_shares_differed(market_dir: Path, day: date, now: Clock = utc_now) -
 
 
 def fault_after_the_gate(market_dir: Path, ledger: Ledger, day: date, now: datetime) -> str | None:
-    """Until the gate, writing the file again mends any fault."""
+    """Returns the share file's fault if the gate has passed. Until then, writing the file again mends any fault."""
     entry = _fixing_entry(ledger, day)
     return share_file_fault(market_dir, ledger, day) if entry and now >= entry.record.gate else None
 
 
 def share_file_fault(market_dir: Path, ledger: Ledger, day: date) -> str | None:
-    """Why the operators cannot have taken the plan's shares from the file, unless a hold says so already.
+    """Returns why the operators cannot have taken the plan's shares from the file, unless a hold says so already.
 
     A file that was written, and has since been moved away, is no fault.
     """
-    entry, path = _fixing_entry(ledger, day), shares_file(market_dir, day)
+    entry = _fixing_entry(ledger, day)
+    path = shares_file(market_dir, day)
     if entry is None or entry.record.late:
         return None
     if not path.exists():
@@ -102,12 +109,13 @@ def share_file_fault(market_dir: Path, ledger: Ledger, day: date) -> str | None:
 
 
 def share_file_is_current(market_dir: Path, ledger: Ledger, day: date) -> bool:
-    """Whether it is there, and is of the plan in force. A late plan needs none."""
+    """Returns whether the share file is there and is that of the plan in force. A late plan needs none."""
     entry = _fixing_entry(ledger, day)
     return entry is None or entry.record.late or _read(shares_file(market_dir, day)).get("run") == entry.run
 
 
 def _fixing_entry(ledger: Ledger, day: date) -> Entry[PlanRecord] | None:
+    """Returns the plan that fixed the shares in force. A proof fixes none, so for a proof it is the plan proved."""
     newest = ledger.latest(PlanRecord, day)
     return ledger.latest(PlanRecord, day, newest.record.proves) if newest and newest.record.proves else newest
 
@@ -125,20 +133,21 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _has_the_shares(written: dict[str, Any], planned: dict[str, Any]) -> bool:
-    """A file of release 0.1.0 has no `allocations`, and only a flow-based market's has `ram_taken`."""
+    """Returns whether a share file agrees with the plan in all that the operators take from it."""
     try:
-        return all(
-            period[key] == due[key]
-            for period, due in zip(written["periods"], planned["periods"], strict=True)
-            for key in _APPLIED
-            if key in due and (key != "allocations" or key in period)
-        )
+        for period, due in zip(written["periods"], planned["periods"], strict=True):
+            keys = [key for key in _APPLIED if key in due]  # only a flow-based market has `ram_taken`
+            if "allocations" not in period:  # a file of release 0.1.0
+                keys.remove("allocations")
+            if any(period[key] != due[key] for key in keys):
+                return False
     except (KeyError, TypeError, ValueError):
         return False
+    return True
 
 
 def _changes(market_dir: Path, ledger: Ledger, day: date) -> dict[Path, bytes]:
-    """The files that are not as the ledger has them. A watcher must not see a change that is none."""
+    """Returns the right content of each file that is missing or wrong. Watchers must see no change in the others."""
     files: dict[Path, bytes] = {}
     if no_plan := ledger.latest(NoPlan, day):
         content = {"status": "no-plan", "run": no_plan.run, "reason": no_plan.record.reason, "periods": []}
@@ -171,7 +180,7 @@ def _planned(stored: StoredPlan) -> dict[str, Any]:
 
 
 def _format_at(ledger: Ledger, position: int) -> str:
-    """That of the newest plan up to there, so that a day with no plan has the format that its readers expect."""
+    """Returns the format of the newest plan up to a position, so that a day with no plan has the usual format too."""
     earlier = [at for at, _ in ledger.index(PlanRecord.kind) if at <= position]
     plan = ledger.entry(earlier[-1]).record if earlier else None
     if not isinstance(plan, PlanRecord):

@@ -57,11 +57,16 @@ class DayStatus:
 def day_statuses(
     market_dir: Path, now: datetime, first: date | None = None, last: date | None = None
 ) -> list[DayStatus]:
-    """Every day that has a folder or a record, or whose gate a running market should have met."""
+    """Returns the status of every day that has a folder or a record, or that should have had a plan."""
     settings = folder.read_settings(market_dir)
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        days = {*folder.days_to_plan(market_dir), *ledger.days(), *days_in_service(ledger, settings, now + INPUT_DUE)}
         controls = Controls(ledger, now=now)
+        days = {
+            *folder.days_to_plan(market_dir),
+            *ledger.days(),
+            *days_in_service(ledger, settings, now + INPUT_DUE),
+            *_live_days_so_far(controls, settings, now),
+        }
         return [
             _status(market_dir, ledger, controls, settings, day, now)
             for day in sorted(days)
@@ -75,20 +80,22 @@ def planned_days(market_dir: Path) -> list[date]:
 
 
 def days_left_to_a_person(market_dir: Path) -> dict[date, str]:
-    """Those that a range does not settle, and why."""
+    """Returns the days that a range does not settle, each with the reason."""
     with open_ledger(market_dir, missing_ok=True) as ledger:
-        controls, left = Controls(ledger), {}
+        controls = Controls(ledger)
+        left = {}
         for day in sorted({entry.day for entry in ledger.find(Annulment) if entry.day}):
             if ledger.find(SettlementRecord, day)[-1].record.annulled:
                 left[day] = "it is annulled"
         for day in filter(controls.rulebook, ledger.days()):
-            if day not in left and (plan := ledger.latest(PlanRecord, day)) and plan.record.late:
+            plan = ledger.latest(PlanRecord, day)
+            if day not in left and plan and plan.record.late:
                 left[day] = "its plan is late, and the market is live"
         return left
 
 
 def days_in_service(ledger: Ledger, settings: Settings, now: datetime) -> list[date]:
-    """The days whose gate has passed, from the first that was not a back-test."""
+    """Returns the days whose gate has passed, from the first that was not a back-test."""
     for day in ledger.days():
         plan = ledger.latest(PlanRecord, day)
         if ledger.latest(NoPlan, day) or (plan and not plan.record.late):
@@ -96,8 +103,20 @@ def days_in_service(ledger: Ledger, settings: Settings, now: datetime) -> list[d
     return []
 
 
+def _live_days_so_far(controls: Controls, settings: Settings, now: datetime) -> list[date]:
+    """Returns the live days from the ledger's first day to its last whose gate has passed, planned or not.
+
+    A live market whose plans are all late is not in service, but a gap between them is a missed day all the same.
+    """
+    recorded = controls.ledger.days()
+    if not recorded:
+        return []
+    last = min(recorded[-1], day_times.next_delivery_day(settings, now) - day_times.ONE_DAY)
+    return [day for day in day_times.days_between(recorded[0], last) if controls.rulebook(day)]
+
+
 def last_failure(ledger: Ledger, day: date, command: str) -> str | None:
-    """The newest failure of a command since the day was last planned."""
+    """Returns the message of a command's newest failure since the day was last planned."""
     plan = ledger.latest(PlanRecord, day)
     for failure in reversed(ledger.find(Failure, day)):
         if plan and failure.run < plan.run:
@@ -108,13 +127,13 @@ def last_failure(ledger: Ledger, day: date, command: str) -> str | None:
 
 
 def statements_missing(market_dir: Path, ledger: Ledger, day: date) -> bool:
-    """Whether a settled revision of the day is not signed yet, or a file of its statements is not in the folder."""
+    """Returns whether a revision of the day is not signed yet, or a file of its statements is not in the folder."""
     paths = [market_dir / path for entry in ledger.find(IssuedStatement, day) for path in entry.record.files]
     return bool(unsigned_revisions(ledger, day)) or not all(path.is_file() for path in paths)
 
 
 def unsigned_revisions(ledger: Ledger, day: date) -> list[int]:
-    """One run stores all the statements of a revision, so a revision has all or none."""
+    """Returns the day's revisions that have no statements. One run stores them, so a revision has all or none."""
     signed = {entry.record.revision for entry in ledger.find(IssuedStatement, day)}
     return sorted({entry.record.revision for entry in ledger.find(SettlementRecord, day)} - signed)
 
@@ -122,19 +141,19 @@ def unsigned_revisions(ledger: Ledger, day: date) -> list[int]:
 def _status(
     market_dir: Path, ledger: Ledger, controls: Controls, settings: Settings, day: date, now: datetime
 ) -> DayStatus:
-    plan, no_plan, settlement = (
-        ledger.latest(PlanRecord, day),
-        ledger.latest(NoPlan, day),
-        ledger.latest(SettlementRecord, day),
-    )
+    plan = ledger.latest(PlanRecord, day)
+    no_plan = ledger.latest(NoPlan, day)
+    settlement = ledger.latest(SettlementRecord, day)
     delivery_end = day_times.delivery_end(settings, day)
     status = DayStatus(day, "waiting", live=bool(controls.rulebook(day)), delivered=now >= delivery_end)
     if plan:
-        status.late, status.unproven_periods = plan.record.late, plan.record.unproven_count
+        status.late = plan.record.late
+        status.unproven_periods = plan.record.unproven_count
         status.periods_awaiting_proof = plan.record.awaiting_proof_count
         if failed := plan.record.failed_count:
-            status.failed_periods, status.needs_new_plan = failed, now < plan.record.gate
-            findings = status.problems if now < plan.record.gate else status.notes  # then nothing can be done
+            status.failed_periods = failed
+            status.needs_new_plan = now < plan.record.gate
+            findings = status.problems if status.needs_new_plan else status.notes  # after the gate nothing can be done
             findings.append(f"{counted(failed, 'period')} could not be planned: the existing shares stay there.")
     if settlement:
         _describe_settled(status, market_dir, ledger, settlement.record)
@@ -147,12 +166,14 @@ def _status(
         status.settlement_overdue = now >= delivery_end + SETTLEMENT_DUE
         _describe_planned(status, market_dir, ledger, plan.record, now)
     else:
-        _describe_unplanned(status, market_dir, ledger, day_times.gate(settings, day), now)
+        _describe_unplanned(status, market_dir, ledger, settings, now)
     if not plan and (dismissal := ledger.latest(Dismissal, day)):
-        status.dismissed, status.problems = True, []
+        status.dismissed = True
+        status.problems = []
         status.notes = [f"It had no plan, and has been dealt with: {dismissal.record.reason}"]
     if reasons := controls.reasons_to_hold(day):
-        status.held, status.held_because = True, reasons
+        status.held = True
+        status.held_because = reasons
         status.problems.append(f"Held. {' '.join(reasons)} {_way_out(status, plan.record if plan else None, now)}")
     elif controls.is_left_out(day) and not status.annulled:
         status.notes.append(STUDY_DAY)
@@ -162,7 +183,7 @@ def _status(
 
 
 def _way_out(status: DayStatus, plan: PlanRecord | None, now: datetime) -> str:
-    """Only what would work on the day as it stands."""
+    """Returns advice on ending a hold. It names only what would work on the day as it stands."""
     if status.annulled:
         return "It is annulled. To leave it so, run `tieline approve`."
     if status.revision and not (status.warnings and status.live):
@@ -190,10 +211,13 @@ def _describe_share_file(status: DayStatus, market_dir: Path, ledger: Ledger, is
     status.share_file_wrong = True
 
 
-def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gate: datetime, now: datetime) -> None:
-    status.missing_files, time_to_gate = folder.missing_plan_files(market_dir, status.day), gate - now
-    if now < gate and (last_time := ledger.last_time()) and last_time >= gate:
-        status.problems.append(day_times.clock_behind(last_time))
+def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, settings: Settings, now: datetime) -> None:
+    status.missing_files = folder.missing_plan_files(market_dir, status.day)
+    gate = day_times.gate(settings, status.day)
+    time_to_gate = gate - now
+    last_time = ledger.last_time()
+    if last_time and now < gate <= last_time:
+        status.problems.append(day_times.clock_behind(last_time, settings.timezone))
     if time_to_gate <= timedelta(0):
         status.state = "missed"
         status.problems.append("The gate has passed with no plan.")
@@ -204,7 +228,8 @@ def _describe_unplanned(status: DayStatus, market_dir: Path, ledger: Ledger, gat
 
 
 def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan: PlanRecord, now: datetime) -> None:
-    status.state, status.warnings = "planned", warning_documents(plan.warnings)
+    status.state = "planned"
+    status.warnings = warning_documents(plan.warnings)
     if now < plan.gate and _plan_files_differ(market_dir, ledger, status.day, plan):
         status.needs_new_plan = True
         status.problems.append("The input files have changed since the plan was made.")
@@ -221,22 +246,27 @@ def _describe_planned(status: DayStatus, market_dir: Path, ledger: Ledger, plan:
 
 
 def _describe_settled(status: DayStatus, market_dir: Path, ledger: Ledger, settlement: SettlementRecord) -> None:
-    status.state, status.revision, status.annulled = "settled", settlement.revision, settlement.annulled
+    status.state = "settled"
+    status.revision = settlement.revision
+    status.annulled = settlement.annulled
     status.warnings = warning_documents(settlement.warnings)
     if changes := pending_changes(market_dir, ledger, status.day, settlement):
         status.needs_revision = True
-        status.problems[:0] = changes
+        status.problems = [*changes, *status.problems]  # the to-do list and the scheduler quote the first
     if statements_missing(market_dir, ledger, status.day):
         status.statements_missing = True
         status.problems.append("Statements are missing.")
 
 
 def pending_changes(market_dir: Path, ledger: Ledger, day: date, settlement: SettlementRecord) -> list[str]:
-    """What has changed since the day's newest revision, and calls for another."""
+    """Returns what has changed since the day's newest revision and calls for another, in sentences."""
     if settlement.annulled:
         return []
-    changes = list(filter(None, [_delivery_change(market_dir, ledger, day, settlement)]))
-    if (plan := ledger.latest(PlanRecord, day)) and plan.run != settlement.plan_run:
+    changes = []
+    if change := _delivery_change(market_dir, ledger, day, settlement):
+        changes.append(change)
+    plan = ledger.latest(PlanRecord, day)
+    if plan and plan.run != settlement.plan_run:
         change = f"The proof in run {plan.run} is newer than revision {settlement.revision}."
         change += " Run `tieline settle` to use it."
         if plan.record.awaiting_proof_count:
@@ -252,7 +282,7 @@ def _plan_files_differ(market_dir: Path, ledger: Ledger, day: date, plan: PlanRe
 
 
 def _delivery_change(market_dir: Path, ledger: Ledger, day: date, settlement: SettlementRecord) -> str | None:
-    """Files that were archived, or only saved again, are no change."""
+    """Says how the delivery files differ from the revision's. Files that were archived or only saved again do not."""
     try:
         files = folder.read_delivery_files(market_dir, day)
         if not files or file_digests(files) == settlement.files:

@@ -12,6 +12,7 @@ from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 
 def plan_in_force(ledger: Ledger, day: date, purpose: str) -> StoredPlan:
+    """Returns the day's newest plan. If it has none, the refusal names the `purpose`, a verb such as `settle`."""
     if stored := ledger.plan(day):
         return stored
     if no_plan := ledger.latest(NoPlan, day):
@@ -28,10 +29,12 @@ def stored_delivery(ledger: Ledger, inputs: Day, settlement: SettlementRecord) -
 
 
 def parties_ever(ledger: Ledger) -> set[str]:
+    """Returns the name of every party that any plan in the ledger has had."""
     return {name for entry in ledger.find(PlanRecord) for name in entry.record.market.parties}
 
 
 def known_versions(stored: StoredPlan) -> Versions:
+    """Returns the versions that a plan was made with. Raises if they are those of a later release."""
     versions = stored.plan.versions
     if not (1 <= versions.inputs <= NEWEST.inputs and 1 <= versions.model <= NEWEST.model):
         raise LedgerError(

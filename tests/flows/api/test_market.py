@@ -52,7 +52,7 @@ def test_importing_loads_no_library_and_a_market_no_prefect():
     assert all(getattr(tieline, name).__name__ == name for name in tieline.__all__)
 
 
-def test_a_study_gives_the_papers_figures_and_stores_nothing(paper):
+def test_a_draft_plan_gives_the_papers_figures_and_stores_nothing(paper):
     before = files(paper)
     study, start = paper.study("2026-01-15"), pd.Timestamp("2026-01-15T18:00+01:00")
     assert study.costs.loc[start, ["existing", "coordinated"]].tolist() == pytest.approx([17871.2, 13238.0], abs=0.1)
@@ -67,7 +67,7 @@ def test_a_study_gives_the_papers_figures_and_stores_nothing(paper):
     assert files(paper) == before
 
 
-def test_a_study_is_the_plan_that_the_command_stores(zonal):
+def test_a_draft_plan_is_the_plan_that_the_command_stores(zonal):
     study = zonal.study(DAY)
     printed = tieline_json("plan", zonal.folder, "--day", DAY, "--direct")
     assert study.document["periods"] == printed["periods"]
@@ -182,7 +182,7 @@ def test_a_saving_that_is_mostly_lost_load_says_so(paper):
     study = paper.study(DAY)
     # The existing market sheds 0.4 MW in s1 and 9 MW in s2, and the coordinated one nothing.
     assert study.costs["from_penalties"].item() == pytest.approx(1000 * (0.6 * 0.4 + 0.4 * 9))
-    assert study.warnings[0].startswith("PENALTIES, this study: 82.88% of the saving")
+    assert study.warnings[0].startswith("PENALTIES, this draft plan: 82.88% of the saving")
     assert paper.with_settings(warn_penalties=0.9, fairness="equal").study(DAY).warnings == []
 
 

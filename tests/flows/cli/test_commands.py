@@ -62,7 +62,7 @@ def settled(settled_once, tmp_path):
 def test_tables_show_the_papers_figures_and_names_stay_text(market):
     rename_areas(market, {"A1": "[bold]A1[/x]"})
     planned = tieline("plan", market, "--day", DAY, "--direct").stdout
-    for text in ("0.0592", "17,871.16", "13,238.05", "proven", "LATE", "[bold]A1[/x]"):
+    for text in ("0.0592", "17,871.16", "13,238.05", "Proven: 1 of 1", "LATE", "[bold]A1[/x]"):
         assert text in planned
     row = ["[bold]A1[/x]", "4,348.40", "628.48", "3,719.92"]
     lines = tieline("settle", market, "--day", DAY, "--direct").stdout.splitlines()

@@ -1,3 +1,4 @@
+import inspect
 import re
 import shlex
 import subprocess
@@ -39,6 +40,19 @@ def test_the_manual_gives_the_command_with_exactly_its_options(name):
     manual = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
     [row] = [line for line in manual.splitlines() if re.match(rf"\| `tieline {name}[ `]", line)]
     assert set(re.findall(r"--[a-z-]+", row)) == options(name)
+
+
+def test_help_lists_every_command_once_under_a_heading_and_on_one_line():
+    printed = tieline("--help", env={"COLUMNS": 80}).stdout
+    sections = [section.splitlines() for section in printed.partition("Options:")[2].split("\n\n")[1:]]
+    assert len(sections) > 1 and all(heading.endswith(":") and len(rows) <= 7 for heading, *rows in sections)
+    listed = [row.split()[0] for _, *rows in sections for row in rows]
+    assert sorted(listed) == sorted(COMMANDS[""].commands)
+
+
+def test_no_commands_function_has_more_than_ten_parameters():
+    counts = {name: len(inspect.signature(inspect.unwrap(COMMANDS[name].callback)).parameters) for name in LEAVES}
+    assert max(counts.values()) <= 10 < len(options("import series"))
 
 
 def test_help_loads_no_heavy_library():

@@ -62,8 +62,9 @@ def test_a_settled_day_is_proved_revised_and_audited(market, tmp_path):
     assert f"finished by a later proof (run {proof['run']} " in second["reason"]
     assert tieline_json("settle", market, *ON_DAY) == second
     old, new = (printed_text(market / f"statements/{DAY}/r{revision}/A1.pdf") for revision in (1, 2))
-    assert [word in old for word in ("Unproven", "Provisional shares", "worked out further")] == [True, True, False]
-    assert [word in new for word in ("Unproven", "Provisional shares", "worked out further")] == [False, False, True]
+    words = ("Unproven", "Provisional proportions", "worked out further")
+    assert [word in old for word in words] == [True, True, False]
+    assert [word in new for word in words] == [False, False, True]
 
     tieline("audit", "export", market, bundle := tmp_path / "bundle")
     assert failure(bundle) is None
@@ -74,7 +75,7 @@ def test_a_settled_day_is_proved_revised_and_audited(market, tmp_path):
 
 def test_shares_that_were_not_the_best_stay_and_the_benefits_become_final(market):
     fixed = plan_in_haste(market, best_shares=False).periods[0].plan
-    printed = " ".join(tieline("prove", market, *ON_DAY).stdout.split())
+    printed = " ".join(tieline("prove", market, *ON_DAY, "--verbose").stdout.split())
     proved = prove(market).periods[0].plan
     assert (proved.coordinated, proved.proven, proved.awaits_proof) == (fixed.coordinated, False, False)
     assert proved.gap == pytest.approx(fixed.coordinated_cost.expected - 13_238.0, abs=0.1)  # the paper's least cost

@@ -85,7 +85,7 @@ def test_an_unproven_plan_is_improved_before_the_gate_only(market):
 def test_after_the_gate_a_plan_stays_and_the_refusal_is_recorded(market, change):
     stored = plan(market)
     change(market)
-    with pytest.raises(RefusedError, match="gate closed at 2026-01-14T07:30"), recording_failure(market, "plan", DAY):
+    with pytest.raises(RefusedError, match="gate closed at 2026-01-14 07:30"), recording_failure(market, "plan", DAY):
         prepare(market, GATE)
     assert found(market, PlanRecord) == [stored.plan]
     assert [record.outcome for record in found(market, Failure)] == ["refused"]
