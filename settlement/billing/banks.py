@@ -28,12 +28,12 @@ def is_sepa(payer: BilledCompany, payee: BilledCompany, currency: str, cents: in
 
 
 def needs_addresses(payer: BilledCompany, payee: BilledCompany) -> bool:
-    """Regulation (EU) 2023/1113 lets the account number stand alone only where both banks are in the EEA."""
+    """Whether a payment must carry addresses. Regulation (EU) 2023/1113 waives that if both banks are in the EEA."""
     return not {bank_country(payer), bank_country(payee)} <= _EEA
 
 
 def bank_text(text: str | None, length: int) -> str:
-    """In the basic Latin set that every bank takes.
+    """The text in the basic Latin letters that every bank takes, cut to `length`.
 
     >>> bank_text('Sieć "Łódź" & Co', 70)
     "Siec 'Lodz' + Co"
@@ -47,7 +47,7 @@ def bank_text(text: str | None, length: int) -> str:
 def execution_day(issued_on: date, due_on: date, countries: Iterable[str]) -> date:
     """The last day up to `due_on` on which TARGET and the banks of these countries are all open.
 
-    No bank takes a day in the past. So if there is none from `issued_on` on, it is the first one after.
+    No bank takes a day in the past. So if there is none from `issued_on` on, it is the first open day after.
     """
     import holidays
 

@@ -33,23 +33,26 @@ from tieline.settlement.runs.status import pending_changes
 
 def preview_month(market_dir: Path, month: date) -> IssuedMonth:
     """What `invoice` would store, and what would stop it. It writes nothing."""
-    name, now = month_name(month), utc_now()
+    name = month_name(month)
+    now = utc_now()
     with open_ledger(market_dir) as ledger:
-        if (stored := stored_month(ledger, name)).billings:
-            return month_report(ledger, replace(stored, notes=[f"{name} is closed already."]), True)
+        stored = stored_month(ledger, name)
+        if stored.billings:
+            return month_report(ledger, replace(stored, notes=[f"{name} is closed already."]), is_closed=True)
         draft = draft_month(market_dir, ledger, name, now)
         obstacles = filter(None, (_why_too_early(ledger, draft, now), why_unapproved(ledger, draft, now)))
-        draft = replace(draft, notes=[*draft.notes, *(text for _, text in _out_of_date(market_dir, ledger, draft))])
-        return month_report(ledger, replace(draft, notes=[*draft.notes, *obstacles]), False)
+        stale = [text for _, text in _out_of_date(market_dir, ledger, draft)]
+        return month_report(ledger, replace(draft, notes=[*draft.notes, *stale, *obstacles]), is_closed=False)
 
 
 def approve_month(
     market_dir: Path, month: date, reason: str, key_file: Path | None, seen_figures: str | None
 ) -> tuple[Tally, IssuedMonth]:
-    """Also gives what was signed for."""
+    """Signs for a month's figures. Returns the count of signatures, and the month as it was signed for."""
     name = month_name(month)
     with deciding(market_dir, "approve") as writer:
-        key, now = read_approver_key(key_file), utc_now()
+        key = read_approver_key(key_file)
+        now = utc_now()
         approval = Approval(reason=stated_reason(reason), made_at=writer.time, revision=None, month=name, figures=None)
         require_signer(writer, approval, key)
         if stored_month(writer, name).billings:
@@ -66,11 +69,11 @@ def approve_month(
             tally = Tally(run=None)  # one signature too many must not begin another round
         else:
             tally = decide(writer, approval.model_copy(update={"figures": draft.figures}), key)
-        return tally, month_report(writer, draft, False)
+        return tally, month_report(writer, draft, is_closed=False)
 
 
 def ready_to_close(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> MonthRecords:
-    """The records that would close it. Raises if it may not be closed."""
+    """Returns the records that would close the month. Raises if it may not be closed."""
     draft = _checked(market_dir, ledger, draft_month(market_dir, ledger, month, now), now)
     if unapproved := why_unapproved(ledger, draft, now):
         raise RefusedError(unapproved)
@@ -78,37 +81,43 @@ def ready_to_close(market_dir: Path, ledger: Ledger, month: str, now: datetime) 
 
 
 def month_report(ledger: Ledger, records: MonthRecords, is_closed: bool) -> IssuedMonth:
+    """What the desk is told of a month: its records, its days' warnings, and what has happened since it closed."""
     first = records.billings[0]
-    later, held = unbilled_days(ledger, first.month) if is_closed else ([], [])
     warnings = [
         (line.day, warning)
-        for billing in records.billings
-        for line in billing.days
+        for line in records.lines
         for warning in settlement_of(ledger, line.day, line.revision).warnings or ()
     ]
-    reissues = [
-        f"{bill.party}: {bill.number} replaces {bill.replaces}, and is in {edition.folder}. Reason: {edition.reason}"
-        for edition in editions(ledger, first.month)
-        for bill in (entry.record for entry in edition.bills)
-        if bill.replaces
-    ]
-    if withdrawn := withdrawn_files(ledger, first.month):
-        files = [path for invoice in invoices_to_keep(ledger, first.month) for path in invoice.files]
-        standing = ", ".join(path for path in files if path.endswith(PAYMENT_FILE_SUFFIX)) or "none"
-        reissues.append(
-            f"WITHDRAWN, and not to be paid: {', '.join(withdrawn)}. The payment files now are: {standing}."
-        )
     return IssuedMonth(
-        records=replace(records, notes=[*records.notes, *reissues]),
+        records=replace(records, notes=[*records.notes, *_notes_on_reissues(ledger, first.month)]),
         is_closed=is_closed,
-        days_to_bill_later=sorted({*(line.day for line in later), *held} - set(first.held_days).intersection(held)),
+        days_to_bill_later=_changed_since_closing(ledger, first) if is_closed else [],
         warnings=warnings,
         noun=plan_of(ledger, first.days[-1]).market.noun,
     )
 
 
+def _changed_since_closing(ledger: Ledger, billing: Billing) -> list[date]:
+    """The days that wait for a later invoice, other than those that were held at closing and still are."""
+    lines, held = unbilled_days(ledger, billing.month)
+    newly_held = set(held) - set(billing.held_days)
+    return sorted({line.day for line in lines} | newly_held)
+
+
+def _notes_on_reissues(ledger: Ledger, month: str) -> Iterator[str]:
+    for edition in editions(ledger, month):
+        for bill in (entry.record for entry in edition.bills):
+            if bill.replaces:
+                place = f"{bill.number} replaces {bill.replaces}, and is in {edition.folder}"
+                yield f"{bill.party}: {place}. Reason: {edition.reason}"
+    if withdrawn := withdrawn_files(ledger, month):
+        files = [path for invoice in invoices_to_keep(ledger, month) for path in invoice.files]
+        standing = ", ".join(path for path in files if path.endswith(PAYMENT_FILE_SUFFIX)) or "none"
+        yield f"WITHDRAWN, and not to be paid: {', '.join(withdrawn)}. The payment files now are: {standing}."
+
+
 def _checked(market_dir: Path, ledger: Ledger, draft: MonthRecords, now: datetime) -> MonthRecords:
-    """Raises if the month cannot be closed, approved or not."""
+    """Raises if anything but a lack of approval stops the month. Returns the draft with notes on out-of-date days."""
     if early := _why_too_early(ledger, draft, now):
         raise BadInputError(early)
     # A ledger that was restored from a backup would bill again what its lost runs billed, under the same numbers.
@@ -116,9 +125,10 @@ def _checked(market_dir: Path, ledger: Ledger, draft: MonthRecords, now: datetim
     for folder in sorted(market_dir.glob("invoices/????-??/")):
         if folder.name not in closed:
             require_no_documents(folder)
-    for line in (line for billing in draft.billings for line in billing.days):
+    for line in draft.lines:
         require_no_documents(market_dir / statements_folder(line.day, line.revision + 1))
-    stale, controls = list(_out_of_date(market_dir, ledger, draft)), Controls(ledger)
+    stale = list(_out_of_date(market_dir, ledger, draft))
+    controls = Controls(ledger)
     if live := [text for day, text in stale if controls.rulebook(day)]:
         raise RefusedError(
             "\n".join([*live, "Settle each such day, or hold it, before the month is approved and closed."])
@@ -127,11 +137,12 @@ def _checked(market_dir: Path, ledger: Ledger, draft: MonthRecords, now: datetim
 
 
 def _out_of_date(market_dir: Path, ledger: Ledger, draft: MonthRecords) -> Iterator[tuple[date, str]]:
-    """The days for which the folder holds something that the month's figures do not follow."""
-    for line in (line for billing in draft.billings for line in billing.days):
+    """Yields each day for which the folder holds something that the month's figures do not follow, with a note."""
+    for line in draft.lines:
         for change in pending_changes(market_dir, ledger, line.day, settlement_of(ledger, line.day, line.revision)):
             yield line.day, f"Revision {line.revision} of {line.day} is out of date. {change}"
-        if not line.revision_before and (fault := share_file_fault(market_dir, ledger, line.day)):
+        fault = None if line.revision_before else share_file_fault(market_dir, ledger, line.day)
+        if fault:
             yield line.day, f"{line.day} may not have had the shares that it was settled on. {fault}"
     for day in draft.billings[0].missing_days:
         plan = ledger.latest(PlanRecord, day)
@@ -149,7 +160,9 @@ def _why_too_early(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | 
 
 
 def why_unapproved(ledger: Ledger, draft: MonthRecords, now: datetime) -> str | None:
-    controls, month = Controls(ledger, now=now), draft.billings[0].month
+    """Why the month still needs approval, and how to give it. None if it needs none."""
+    controls = Controls(ledger, now=now)
+    month = draft.billings[0].month
     if controls.is_approved(month, draft.figures):
         return None
     signed_in_part = {

@@ -29,7 +29,7 @@ def has_cents(currency: str) -> bool:
 
 
 def payable(cents: int | Decimal, currency: str) -> int:
-    """Rounded to the currency's smallest unit; half of one goes away from zero.
+    """Rounds an amount to the currency's smallest unit. Half a unit goes away from zero.
 
     >>> payable(1234_50, "ISK"), payable(1234_50, "EUR")
     (123500, 123450)
@@ -39,7 +39,7 @@ def payable(cents: int | Decimal, currency: str) -> int:
 
 
 def tax_currency(bill: Bill) -> str | None:
-    """The one that its VAT must be stated in as well, by Article 230 of Directive 2006/112/EC."""
+    """The second currency, if any, that a bill's VAT must be stated in, by Article 230 of Directive 2006/112/EC."""
     if not bill.vat or not bill.recipient.country:
         return None
     national = get_territory_currencies(bill.recipient.country, last_day_of(bill.month))
@@ -56,19 +56,20 @@ def taxed_months(bill: Bill) -> dict[str, Decimal]:
 
 
 def tax_in_currency(bill: Bill, published: "RatesByDay", earlier: Sequence[Bill]) -> ConvertedVat | None:
-    """Each day is converted at the last rate of its own month, so that a correction takes back what was stated.
+    """The bill's VAT in the currency of the party's country. None if that is not needed, or a rate is lacking.
 
+    Each day is converted at the last rate of its own month, so that a correction takes back what was stated.
     A rate that has left the file since is taken from the `earlier` bills.
     """
-    currency, vat = tax_currency(bill), taxed_months(bill)
+    currency = tax_currency(bill)
     if currency is None:
         return None
-    known = {
-        rate.month: rate
-        for each in earlier
-        if each.currency == bill.currency and each.tax_in_currency and each.tax_in_currency.currency == currency
-        for rate in each.tax_in_currency.rates
-    }
+    known: dict[str, RecordedRate] = {}
+    for each in earlier:
+        converted = each.tax_in_currency
+        if converted and (each.currency, converted.currency) == (bill.currency, currency):
+            known |= {rate.month: rate for rate in converted.rates}
+    vat = taxed_months(bill)
     rates = []
     for month in vat:
         rate = _last_rate(month, currency, bill.currency, published) or known.get(month)
@@ -88,7 +89,7 @@ def rates_in_words(tax: ConvertedVat, per: str) -> str:
 
 
 def _last_rate(month: str, currency: str, per: str, published: "RatesByDay") -> RecordedRate | None:
-    """Two currencies other than the euro are converted through it."""
+    """The last rate published in a month's last week. Two currencies other than the euro are converted through it."""
     last_day = last_day_of(month)
     days = [day for day in published if last_day - _OLDEST_RATE < day <= last_day]
     day = max((each for each in days if currency in published[each] and per in published[each]), default=None)

@@ -11,7 +11,8 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.billing.currencies import tax_in_currency
 from tieline.settlement.billing.month_records import MonthRecords, standing_bills
 from tieline.settlement.billing.netting import (
-    days_of,
+    days_since_the_start,
+    missing_days,
     plan_of,
     settlement_of,
     summed,
@@ -20,7 +21,7 @@ from tieline.settlement.billing.netting import (
     with_tax_payments,
 )
 from tieline.settlement.billing.numbering import NumberSeries, document_type
-from tieline.settlement.billing.remarks import on_the_study, remarks
+from tieline.settlement.billing.remarks import on_trial_days, remarks
 from tieline.settlement.inputs.exchange_rates import read_exchange_rates
 from tieline.settlement.inputs.folder import read_settings
 from tieline.settlement.inputs.own_templates import template_notes
@@ -30,33 +31,29 @@ from tieline.settlement.ledger.billing_records import Bill, BilledDay, Billing, 
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.statements.address_book import AddressBook
 from tieline.settlement.statements.filters import date_ranges
+from tieline.settlement.statements.party_figures import number_in_release_1
 
 
 def draft_month(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> MonthRecords:
+    """Works out the records that would close a month. Raises if it has nothing to bill."""
     lines, held = unbilled_days(ledger, month)
     if not lines:
         but = f" but those that are held ({date_ranges(held)})" if held else ""
         refusal = f"{month} has no settled day{but}, and there is no correction to bill. It stays open."
-        raise BadInputError(" ".join([refusal, *on_the_study(ledger, held)]))
+        raise BadInputError(" ".join([refusal, *on_trial_days(ledger, held)]))
     clerk = Clerk(market_dir, ledger, lines, now)
-    currencies = [settlement_of(ledger, line.day, line.revision).currency for line in lines]
-    missing = sorted(set(days_of(month)) - {line.day for line in lines} - set(held))
-    billings = [
-        clerk.billing(
-            month,
-            currency,
-            [line for line, each in zip(lines, currencies, strict=True) if each == currency],
-            missing,
-            held,
-        )
-        for currency in dict.fromkeys(reversed(currencies))
-    ]
+    currency_of = {line.day: settlement_of(ledger, line.day, line.revision).currency for line in lines}
+    missing = missing_days(ledger, month, accounted_for={*held, *(line.day for line in lines)})
+    billings = []
+    for currency in dict.fromkeys(reversed(currency_of.values())):  # that of the newest day first
+        in_currency = [line for line in lines if currency_of[line.day] == currency]
+        billings.append(clerk.billing(month, currency, in_currency, missing, held))
     draft = MonthRecords(billings, clerk.bills(billings))
     return replace(draft, notes=[*remarks(ledger, clerk.book, draft), *clerk.series.notes, *template_notes(market_dir)])
 
 
 def draft_bills(market_dir: Path, ledger: Ledger, billing: Billing, now: datetime) -> list[Bill]:
-    """For a month that release 0.1.0 closed and did not sign. Its payments are fixed, so it gets no tax."""
+    """Draws up the bills of a month that release 0.1.0 closed and did not sign. Its payments are fixed: no VAT."""
     return Clerk(market_dir, ledger, billing.days, now, with_tax=False).bills([billing])
 
 
@@ -66,7 +63,8 @@ class Clerk:
     def __init__(
         self, market_dir: Path, ledger: Ledger, lines: Sequence[BilledDay], now: datetime, with_tax: bool = True
     ) -> None:
-        self._ledger, self._with_tax = ledger, with_tax
+        self._ledger = ledger
+        self._with_tax = with_tax
         self._plans = [plan_of(ledger, line) for line in lines]
         self.book = AddressBook(market_dir, ledger, self._plans)
         if self.book.problems:
@@ -88,6 +86,7 @@ class Clerk:
     def billing(
         self, month: str, currency: str, lines: Sequence[BilledDay], missing: Sequence[date], held: Sequence[date]
     ) -> Billing:
+        """Nets the days of one currency. A party that was renamed is billed under its newest name."""
         newest_first = list(dict.fromkeys(name for plan in reversed(self._plans) for name in plan.market.parties))
         renamed = {}
         for name in newest_first:
@@ -108,9 +107,9 @@ class Clerk:
         return self.with_payments(billing)
 
     def with_payments(self, billing: Billing) -> Billing:
-        """At the rates of VAT that hold now."""
+        """The billing with its payments, those of VAT at the rates that parties.csv gives today."""
         vat = {party: vat_of(line for line, _ in self._lines(billing, party)) for party in billing.totals}
-        issuer = self.book.issuer[0]
+        issuer = self.book.issuer_name
         if any(vat.values()) and not issuer:
             raise BadInputError("parties.csv: VAT is paid to the issuer, so a row needs the role issuer.")
         return billing.model_copy(update={"payments": with_tax_payments(billing.totals, vat, issuer)})
@@ -124,8 +123,9 @@ class Clerk:
         return bills
 
     def bill(self, billing: Billing, party: str, sequence: Mapping[str, int]) -> Bill:
-        """`sequence` has each party's place in the series, which its payments' references name."""
-        lines, corrected = [], []
+        """Draws up one party's bill. `sequence` has each party's place in the series, for payment references."""
+        lines = []
+        corrected: list[Bill | None] = []
         for line, earlier in self._lines(billing, party):
             lines.append(line)
             corrected += earlier or [None]
@@ -142,14 +142,15 @@ class Clerk:
             issued_on=self.today,
             due_on=self.today + timedelta(self._settings.payment_days),
             dispute_by=self.today + timedelta(self._settings.dispute_days),
-            issuer=self.book.issuer[1],
+            issuer=self.book.issuer,
             recipient=self.book.company(party),
             lines=tuple(lines),
             net=billing.totals[party],
             vat_note=vat_note,
             vat=vat_of(lines),
             payments=tuple(self._payment(each, party, sequence) for each in own_payments),
-            missing_days=billing.missing_days,
+            # A month that an earlier release closed lists the days from before the market began.
+            missing_days=tuple(days_since_the_start(self._ledger, billing.missing_days)),
             held_days=billing.held_days,
             salt=secrets.token_hex(16),
             document_type=document_type(billing.totals[party], corrected),
@@ -162,22 +163,27 @@ class Clerk:
         return bill.model_copy(update=derived)
 
     def accounts_before(self, bill: Bill, earlier: Sequence[Bill]) -> dict[str, str]:
-        """The accounts in a bill that differ from those in the last of the `earlier` ones to give them.
+        """By holder, the earlier IBAN of each account in a bill that has changed since the `earlier` bills.
 
-        What the bill's own party was told goes before what only others were.
+        What the bill's own party was last told takes precedence over what only others were told.
         """
         own_names = self.book.names_of(bill.party)
         told: dict[str, str | None] = {}
         for each in sorted(earlier, key=lambda each: (each.party in own_names, each.sequence)):
             for name, account in each.accounts.items():
                 told |= dict.fromkeys(self.book.names_of(name), account)
-        return {
-            name: before for name, account in bill.accounts.items() if (before := told.get(name)) and before != account
-        }
+        changed = {}
+        for name, account in bill.accounts.items():
+            before = told.get(name)
+            if before and before != account:
+                changed[name] = before
+        return changed
 
     def _lines(self, billing: Billing, party: str) -> Iterator[tuple[BillLine, list[Bill | None]]]:
-        """Each with the documents that it corrects."""
+        """Yields each line of a party's bill, with the bills that it corrects. One of release 0.1.0 is None."""
         rate = self.book.row(party).get("vat_rate") if self._with_tax else None
+        if rate:
+            rate = round(rate, 6)
         for line in billing.days:
             names = [name for name in line.amount if billing.renamed.get(name, name) == party]
             if not names:
@@ -197,24 +203,24 @@ class Clerk:
                 corrects=" and ".join(before) or None,
                 transfer=sum(transfer[name] for name in names),
                 amount=sum(line.amount[name] for name in names),
-                vat_rate=rates[0] if rates else rate and round(rate, 6),
+                vat_rate=rates[0] if rates else rate,  # a correction keeps the rate of what it corrects
             )
             yield own, list(before.values())
 
     def _billed_before(self, line: BilledDay, names: Sequence[str]) -> Iterator[tuple[str, Bill | None]]:
-        """Each document's number, and its bill. One of release 0.1.0 has only a reference."""
+        """Yields the number and the bill of each document that a line corrects. Release 0.1.0 stored no bills."""
         for billing in self._earlier_billings:
             if any((each.day, each.revision) == (line.day, line.revision_before) for each in billing.days):
                 for party in (billing.renamed.get(name, name) for name in names):
                     bill = self._standing.get((billing.month, billing.currency, party))
-                    yield bill.number if bill else f"{billing.month}/{party}", bill
+                    yield bill.number if bill else number_in_release_1(billing.month, party), bill
 
     def _payment(self, payment: NetPayment, party: str, sequence: Mapping[str, int]) -> BillPayment:
         other = payment.payee if payment.payer == party else payment.payer
         return BillPayment(
             **dict(payment),
             reference=self.series.reference(sequence.get(payment.payer, 0), sequence.get(payment.payee, 0)),
-            counterparty=self.book.company(other) if other in sequence else self.book.issuer[1],
+            counterparty=self.book.company(other) if other in sequence else self.book.issuer,
         )
 
 

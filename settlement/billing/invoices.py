@@ -34,7 +34,7 @@ def issue_invoices(market_dir: Path, month: date, now: Clock = utc_now) -> Issue
 
 
 def close_month(market_dir: Path, month: date, now: Clock = utc_now) -> Sequence[str]:
-    """Unless it is closed already. Gives what the desk should read. A failure leaves the month open."""
+    """Closes the month unless it is closed, and returns the notes for the desk. A failure leaves the month open."""
     name = month_name(month)
     with open_ledger(market_dir) as ledger:  # a folder without a ledger is not to get an empty one
         is_open = not stored_month(ledger, name).billings
@@ -61,12 +61,12 @@ def close_month(market_dir: Path, month: date, now: Clock = utc_now) -> Sequence
 
 
 def make_every_file(market_dir: Path, writer: LedgerWriter, month: str) -> None:
-    """Of the bills that this run has just appended, in its transaction: if any file fails, no bill is stored.
+    """Makes the files of the bills that this run has just appended. If any file fails, no bill is stored.
 
     The ledger is locked meanwhile, so no timestamp authority is waited for. Where there is one, these files are only
     a trial, and `issue_documents` makes them again.
     """
-    writer.finish()  # each document proves its bill under this run's checkpoint
+    writer.finish()  # each document carries its bill's inclusion path, which needs this run's checkpoint
     edition = editions(writer, month)[-1]
     require_no_documents(market_dir / edition.folder)
     signed = list(signed_files(market_dir, writer, edition, is_offline=True))
@@ -75,7 +75,7 @@ def make_every_file(market_dir: Path, writer: LedgerWriter, month: str) -> None:
 
 
 def issue_documents(market_dir: Path, month: date, notes: Sequence[str] = (), now: Clock = utc_now) -> IssuedMonth:
-    """For a month that is closed: signs what is not yet signed, and puts every file into the folder."""
+    """Signs what a closed month still lacks, and puts every file into the folder."""
     name = month_name(month)
     with open_ledger(market_dir) as ledger:
         unsigned = unsigned_editions(ledger, name)

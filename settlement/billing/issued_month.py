@@ -1,4 +1,4 @@
-"""What the desk and the approver are told of a month. The document's keys are a public promise."""
+"""What the desk and the approver are told of a month. The keys of the JSON document are public."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ class IssuedMonth:
 
     @property
     def billing(self) -> Billing:
-        """That in the currency of the newest day."""
+        """The billing in the currency of the newest day."""
         return self.records.billings[0]
 
     @property
@@ -90,15 +90,10 @@ class IssuedMonth:
 
     def _tables(self, billing: Billing) -> Iterator[Table]:
         bills = {bill.party: bill for bill in self.records.bills_in(billing.currency)}
-        days = [
-            [
-                str(line.day),
-                str(line.revision),
-                str(line.revision_before or ""),
-                money(sum(map(abs, line.amount.values())) // 2),
-            ]
-            for line in billing.days
-        ]
+        days = []
+        for line in billing.days:
+            received = sum(cents for cents in line.amount.values() if cents > 0)
+            days.append([str(line.day), str(line.revision), str(line.revision_before or ""), money(received)])
         yield Table(
             f"Days billed in {billing.currency}", ["Day", "Revision", "Billed before at", "Changes hands"], days
         )
@@ -123,7 +118,8 @@ def notes_on_gaps(records: MonthRecords) -> Iterator[str]:
     for bill in records.bills:
         if details := lacking_details(bill):
             gaps["tax invoice", f"parties.csv does not give: {'; '.join(details)}"][bill.party] = None
-        if not bill.tax_in_currency and (currency := tax_currency(bill)):
+        currency = tax_currency(bill)
+        if currency and not bill.tax_in_currency:
             wanted = " and ".join(each for each in (currency, bill.currency) if each != "EUR")
             cause = (
                 f"exchange_rates.csv has no rate of {wanted} from the last week of {' or of '.join(taxed_months(bill))}"
@@ -131,17 +127,19 @@ def notes_on_gaps(records: MonthRecords) -> Iterator[str]:
             gaps["tax invoice", f"the VAT must be stated in {currency} too, and {cause}"][bill.party] = None
         if not is_in_iso_4217(bill.currency):
             gaps["structured invoice", f"{bill.currency} is not in ISO 4217"][bill.party] = None
-    for billing in records.billings if records.bills else ():
-        for payer, order in sorted(orders(billing, records.bills_in(billing.currency)).items()):
-            if order.obstacle:
-                gaps["payment file", order.obstacle][payer] = None
+    if records.bills:  # a month of release 0.1.0 has none
+        for billing in records.billings:
+            for payer, order in sorted(orders(billing, records.bills_in(billing.currency)).items()):
+                if order.obstacle:
+                    gaps["payment file", order.obstacle][payer] = None
     for (what, cause), parties in gaps.items():
         joint = ":" if what == "payment file" else ", as"
         yield f"No {what} for {', '.join(parties)}{joint} {cause}."
 
 
 def _bill_cells(bill: Bill | None, net: int) -> list[str]:
-    """A month of release 0.1.0 has no bills."""
-    words = [f"{bill.title} {bill.number}", bill.recipient.name or "", bill.recipient.iban or ""] if bill else [""] * 3
-    vat = bill.vat if bill else 0
-    return [*words, *map(money, (net, vat, net + vat))]
+    """A party's document, name, account, net amount, VAT and total. A month of release 0.1.0 has no bills."""
+    if bill is None:
+        return ["", "", "", money(net), money(0), money(net)]
+    words = [f"{bill.title} {bill.number}", bill.recipient.name or "", bill.recipient.iban or ""]
+    return [*words, money(net), money(bill.vat), money(net + bill.vat)]

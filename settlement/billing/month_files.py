@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from tieline.settlement.billing.currencies import payable
-from tieline.settlement.billing.month_records import Edition, lacking
-from tieline.settlement.billing.netting import plan_of, settlement_of, vat_by_rate
+from tieline.settlement.billing.differences import differences
+from tieline.settlement.billing.month_records import Edition, MonthRecords, lacking
+from tieline.settlement.billing.netting import days_of, dismissed_days, plan_of, settlement_of, vat_by_rate
 from tieline.settlement.billing.payment_files import gets_a_payment_file, orders, pain_001, payment_list
 from tieline.settlement.billing.structured import can_be_structured, ubl_invoice
 from tieline.settlement.billing.superseded import PAYMENT_FILE_SUFFIX
@@ -33,6 +34,7 @@ Signed = tuple[str | None, dict[str, bytes]]  # a party's files, or with no part
 
 
 def signed_files(market_dir: Path, ledger: Ledger, edition: Edition, is_offline: bool = False) -> Iterator[Signed]:
+    """Yields the files of each bill in an edition, and for each currency the desk's own."""
     for billing in edition.standing.billings:
         if any(entry.record.currency == billing.currency for entry in edition.bills):
             yield from _signed_in_currency(market_dir, ledger, edition, billing, is_offline)
@@ -56,10 +58,11 @@ def _signed_in_currency(
         return press.with_signature(f"{folder}/{stems[payer]}{PAYMENT_FILE_SUFFIX}", content)
 
     for entry in entries:
-        bill, proof = entry.record, ledger.proof(entry.position)
+        bill = entry.record
+        proof = ledger.proof(entry.position)
         stem = f"{folder}/cancellations/{stems[bill.party]}" if bill.cancels else f"{folder}/{stems[bill.party]}"
         letterhead = _addressed_as(bill, press.letterhead(bill.party, proof))
-        invoice = _invoice(ledger, billing, bill, letterhead, edition.reason)
+        invoice = _invoice(ledger, edition, billing, bill, letterhead)
         files = press.signed_document(stem, invoice, proof)
         if can_be_structured(bill):
             files |= press.with_signature(f"{stem}.ubl.xml", ubl_invoice(bill, invoice.market, edition.reason))
@@ -74,7 +77,7 @@ def _signed_in_currency(
 
 
 def _addressed_as(bill: Bill, letterhead: dict[str, Any]) -> dict[str, Any]:
-    """A cancellation has the names of the document that it cancels."""
+    """The letterhead with the names in the bill, so that a cancellation has those of the document that it cancels."""
     party = letterhead["party"].model_copy(update={"operator": bill.recipient.name, "eic": bill.recipient.eic})
     return letterhead | {"party": party, "issuer": issuer(bill.issuer)}
 
@@ -101,10 +104,31 @@ def _former_names(billing: Billing, bill: Bill) -> list[str]:
     return [old for old, new in billing.renamed.items() if new == bill.party]
 
 
-def _invoice(
-    ledger: Ledger, billing: Billing, bill: Bill, letterhead: dict[str, Any], reissue_reason: str | None
-) -> Invoice:
-    lines, plans = [], {line.day: plan_of(ledger, line) for line in billing.days}
+def _dismissed_in(ledger: Ledger, month: MonthRecords) -> list[date]:
+    """The days that were dismissed when the month was closed. Any that was dismissed later is listed as missing."""
+    first = month.billings[0]
+    listed = {*first.missing_days, *first.held_days, *(line.day for line in month.lines)}
+    return sorted(dismissed_days(ledger).intersection(days_of(first.month)) - listed)
+
+
+def _replacement_number(edition: Edition, bill: Bill) -> str | None:
+    """For a cancellation, the number of the document that takes the cancelled one's place."""
+    if not bill.cancels:
+        return None
+    return next(entry.record.number for entry in edition.bills if entry.record.replaces == bill.cancels)
+
+
+def _changes(ledger: Ledger, bill: Bill) -> list[str]:
+    """For a replacement, how it differs from the document that it replaces."""
+    if not bill.replaces:
+        return []
+    replaced = next(entry.record for entry in ledger.find(Bill) if entry.record.number == bill.replaces)
+    return differences(replaced, bill, in_plain_words=True)
+
+
+def _invoice(ledger: Ledger, edition: Edition, billing: Billing, bill: Bill, letterhead: dict[str, Any]) -> Invoice:
+    plans = {line.day: plan_of(ledger, line) for line in billing.days}
+    lines = []
     for line in bill.lines:
         settlement = settlement_of(ledger, line.day, line.revision)
         lines.append(
@@ -139,8 +163,11 @@ def _invoice(
         payments=payments,
         missing_days=list(bill.missing_days),
         held_days=list(bill.held_days),
+        dismissed_days=[] if bill.cancels else _dismissed_in(ledger, edition.standing),
         lacking=lacking(bill),
-        reissue_reason=reissue_reason,
+        replaced_by=_replacement_number(edition, bill),
+        changes=_changes(ledger, bill),
+        reissue_reason=edition.reason,
         tax_in_currency=TaxInCurrency(**bill.tax_in_currency.model_dump()) if bill.tax_in_currency else None,
         changed_accounts=[
             ChangedAccount(holder=name, before=before, now=accounts[name])

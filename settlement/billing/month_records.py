@@ -9,7 +9,7 @@ import rfc8785
 
 from tieline.settlement.billing.currencies import tax_currency
 from tieline.settlement.billing.netting import net_payments
-from tieline.settlement.ledger.billing_records import Bill, BilledCompany, Billing, IssuedInvoice, NetPayment
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany, BilledDay, Billing, IssuedInvoice, NetPayment
 from tieline.settlement.ledger.decisions import Reissue
 from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.reading import Ledger
@@ -22,6 +22,8 @@ _APPROVED_OF_A_BILL = {"currency", "party", "issuer", "recipient", "lines", "net
 
 @dataclass(frozen=True)
 class MonthRecords:
+    """A month's billings, one for each currency, and the bills that stand."""
+
     billings: Sequence[Billing]  # the first is in the currency of the newest day
     bills: Sequence[Bill]
     notes: Sequence[str] = field(default=())
@@ -33,27 +35,34 @@ class MonthRecords:
         bills = [_as_stored(each, _APPROVED_OF_A_BILL) | _terms(each) for each in self.bills]
         return sha256(rfc8785.dumps([billings, bills])).hexdigest()
 
+    @property
+    def lines(self) -> list[BilledDay]:
+        """The billed days of all currencies."""
+        return [line for billing in self.billings for line in billing.days]
+
     def bills_in(self, currency: str) -> list[Bill]:
         return [bill for bill in self.bills if bill.currency == currency]
 
     def with_bills(self, newer: Sequence[Bill]) -> "MonthRecords":
-        """The month once these are issued. The payments of VAT follow the bills that then stand."""
+        """The month once the `newer` bills are issued. The payments of VAT follow the bills that then stand."""
         bills = list(standing_bills([*self.bills, *newer]).values())
         billings = []
         for billing in self.billings:
-            taxes = [
-                NetPayment(payer=each.payer, payee=each.payee, amount=each.amount)
-                for bill in bills
-                if bill.currency == billing.currency
-                for each in bill.payments
-                if not {each.payer, each.payee} <= billing.totals.keys()
-            ]
+            taxes = [payment for bill in bills for payment in _payments_of_vat(bill, billing)]
             billings.append(billing.model_copy(update={"payments": (*net_payments(billing.totals), *taxes)}))
         return MonthRecords(billings, bills, self.notes)
 
 
+def _payments_of_vat(bill: Bill, billing: Billing) -> list[NetPayment]:
+    """The payments between a bill's party and the issuer. A bill in another currency has none in this billing."""
+    if bill.currency != billing.currency:
+        return []
+    with_issuer = [each for each in bill.payments if not {each.payer, each.payee} <= billing.totals.keys()]
+    return [NetPayment(payer=each.payer, payee=each.payee, amount=each.amount) for each in with_issuer]
+
+
 def _as_stored(record: Billing | Bill, names: set[str]) -> Fields:
-    """The stored form, unlike the working class, stays the same when a later release adds a field."""
+    """The named fields in their stored form, which stays the same when a later release adds a field."""
     return {name: value for name, value in to_stored(record).items() if name in names}
 
 
@@ -84,11 +93,12 @@ class Edition:
 
 
 def editions(ledger: Ledger, month: str) -> list[Edition]:
-    """None while the month is open, or if release 0.1.0 closed it."""
+    """A month's editions, oldest first. It has none while it is open, or if release 0.1.0 closed it."""
     billings = [entry.record for entry in ledger.find(Billing) if entry.record.month == month]
     entries = [entry for entry in ledger.find(Bill) if entry.record.month == month]
     reasons = {entry.run: entry.record.reason for entry in ledger.find(Reissue)}
-    found, standing = [], MonthRecords(billings, [])
+    found = []
+    standing = MonthRecords(billings, [])
     for number, (run, in_run) in enumerate(groupby(entries, key=lambda entry: entry.run), 1):
         bills = list(in_run)
         standing = standing.with_bills([entry.record for entry in bills])
@@ -97,7 +107,7 @@ def editions(ledger: Ledger, month: str) -> list[Edition]:
 
 
 def stored_month(ledger: Ledger, month: str) -> MonthRecords:
-    """As it stands. It has no billing while it is open, and no bill if release 0.1.0 closed it."""
+    """The month as it stands. It has no billing while it is open, and no bill if release 0.1.0 closed it."""
     if found := editions(ledger, month):
         return found[-1].standing
     return MonthRecords([entry.record for entry in ledger.find(Billing) if entry.record.month == month], [])
@@ -108,18 +118,18 @@ def stored_invoices(ledger: Ledger, month: str) -> list[IssuedInvoice]:
 
 
 def unsigned_editions(ledger: Ledger, month: str) -> list[Edition]:
-    """One run stores all the files of an edition, so an edition has all or none."""
+    """The editions whose files are not stored yet. One run stores all the files of an edition, or none."""
     signed = {invoice.edition for invoice in stored_invoices(ledger, month)}
     return [edition for edition in editions(ledger, month) if edition.number not in signed]
 
 
 def standing_bills(bills: Iterable[Bill]) -> dict[tuple[str, str, str], Bill]:
-    """By month, currency and party. A replacement takes the place of the bill that it replaces."""
+    """The newest bill of each month, currency and party. Cancellations are left out."""
     return {(bill.month, bill.currency, bill.party): bill for bill in bills if not bill.cancels}
 
 
 def figures_of_reissue(bills: Sequence[Bill]) -> str:
-    """The hash that its approvers sign. They may do so on different days, so it has no dates and no new numbers."""
+    """The hash that a reissue's approvers sign. They may sign on different days, so it has no dates or new numbers."""
     replacements = [_as_stored(bill, {*_APPROVED_OF_A_BILL, "replaces"}) for bill in bills if bill.replaces]
     return sha256(rfc8785.dumps(replacements)).hexdigest()
 
@@ -127,13 +137,14 @@ def figures_of_reissue(bills: Sequence[Bill]) -> str:
 def lacking(bill: Bill) -> list[str]:
     """What Articles 226 and 230 of Directive 2006/112/EC ask for, and the market's files did not give."""
     found = lacking_details(bill)
-    if not bill.tax_in_currency and (currency := tax_currency(bill)):
+    currency = tax_currency(bill)
+    if currency and not bill.tax_in_currency:
         found.append(f"the VAT in {currency}")
     return found
 
 
 def lacking_details(bill: Bill) -> list[str]:
-    """Those that parties.csv should have given."""
+    """What a tax invoice needs from parties.csv, and this bill lacks."""
     found = [*_lacking_of(bill.issuer, "the issuer's"), *_lacking_of(bill.recipient, "the recipient's")]
     if not bill.vat_note and not all(line.vat_rate for line in bill.lines):
         found.append("a VAT rate, or the wording in its place")

@@ -1,13 +1,14 @@
 """Which days a month bills, and who then pays whom."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 
 from tieline.domain.money import to_cents
 from tieline.settlement.controls.standing import Controls, last_day_of
 from tieline.settlement.ledger.billing_records import BilledDay, Billing, BillLine, NetPayment
+from tieline.settlement.ledger.decisions import Dismissal
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
@@ -24,23 +25,43 @@ def days_of(month: str) -> list[date]:
     return [last.replace(day=number + 1) for number in range(last.day)]
 
 
+def days_since_the_start(ledger: Ledger, days: Iterable[date]) -> list[date]:
+    """Leaves out the days from before the market began, which is on the first day that the ledger has dealt with."""
+    first = min([*ledger.days(), *dismissed_days(ledger)])
+    return [day for day in days if day >= first]
+
+
+def dismissed_days(ledger: Ledger) -> set[date]:
+    """The days that the desk has marked as dealt with, whether or not they were planned afterwards."""
+    return {date.fromisoformat(day) for _, day in ledger.index(Dismissal.kind) if day}
+
+
+def missing_days(ledger: Ledger, month: str, accounted_for: Collection[date]) -> list[date]:
+    """The days of a month that should have been settled, other than those that are billed or held."""
+    without_a_plan = {day for day in dismissed_days(ledger) if not ledger.index(PlanRecord.kind, day)}
+    days = days_since_the_start(ledger, days_of(month))
+    return [day for day in days if day not in accounted_for and day not in without_a_plan]
+
+
 def unbilled_days(ledger: Ledger, month: str) -> tuple[list[BilledDay], list[date]]:
-    """What is due in this month and in the earlier ones that are closed; and the days of those that are held.
+    """Returns the lines to bill, and the days that are held, in this month and in the earlier ones that are closed.
 
     A day is billed as its newest transfer less the one last billed, so its lines always sum to its transfer.
     """
     controls = Controls(ledger)
     months = {entry.record.month for entry in ledger.find(Billing) if entry.record.month < month} | {month}
     revisions = Counter(date.fromisoformat(day) for _, day in ledger.index(SettlementRecord.kind) if day)
-    lines, held = [], []
+    lines = []
+    held = []
     for day in ledger.days():
-        revision, billed = revisions[day], controls.billed.get(day)
+        revision = revisions[day]  # 0 if it is not settled
+        billed = controls.billed.get(day)
         if month_name(day) not in months or revision == billed:
             continue
         if controls.reasons_to_hold(day):
             held.append(day)
         elif controls.is_left_out(day):
-            if month_name(day) == month:  # it may be a mere trial, so no later invoice goes on listing it
+            if month_name(day) == month:  # it is from before the rulebook, so no later invoice goes on listing it
                 held.append(day)
         elif revision:
             transfer = settlement_of(ledger, day, revision).totals.transfer
@@ -51,7 +72,7 @@ def unbilled_days(ledger: Ledger, month: str) -> tuple[list[BilledDay], list[dat
 
 
 def summed(amounts: Iterable[Mapping[str, int]], renamed: Mapping[str, str]) -> Cents:
-    """By each party's name on its invoice."""
+    """Sums amounts by party, each under the name on its invoice."""
     totals: Counter[str] = Counter()
     for amount in amounts:
         for party, cents in amount.items():
@@ -76,7 +97,7 @@ def vat_of(lines: Iterable[BillLine]) -> int:
 
 
 def net_payments(totals: Mapping[str, int]) -> tuple[NetPayment, ...]:
-    """The largest debtor pays the largest creditor, until all is paid: fewer payments than parties."""
+    """The payments that settle the totals. Until all is paid, the largest debtor pays the largest creditor."""
     if sum(totals.values()):
         raise LedgerError(f"The amounts to bill do not sum to zero: {dict(totals)}. Run `tieline audit verify`.")
     left = dict(sorted(totals.items()))
@@ -91,7 +112,7 @@ def net_payments(totals: Mapping[str, int]) -> tuple[NetPayment, ...]:
 
 
 def with_tax_payments(totals: Mapping[str, int], vat: Mapping[str, int], issuer: str) -> tuple[NetPayment, ...]:
-    """Those between the parties, and then each party's VAT, to or from the issuer."""
+    """The payments between the parties, and then each party's VAT, to or from the issuer."""
     taxed = [party for party in totals if vat[party]]
     taxes = [payment for party in taxed for payment in net_payments({party: vat[party], issuer: -vat[party]})]
     return (*net_payments(totals), *taxes)
@@ -105,4 +126,5 @@ def settlement_of(ledger: Ledger, day: date, revision: int) -> SettlementRecord:
 
 
 def plan_of(ledger: Ledger, line: BilledDay) -> PlanRecord:
+    """The plan that a billed revision was settled on."""
     return ledger.find(PlanRecord, line.day, settlement_of(ledger, line.day, line.revision).plan_run)[0].record

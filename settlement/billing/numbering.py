@@ -18,7 +18,7 @@ from tieline.settlement.ledger.billing_records import (
     DocumentType,
 )
 
-_SHARED_PREFIX = "TL-"  # which release 0.2.0 gave every market
+_SHARED_PREFIX = "TL-"  # release 0.2.0 gave it to every market
 
 _CANCELLED_BY: dict[DocumentType, DocumentType] = {
     INVOICE: CREDIT_NOTE,
@@ -30,7 +30,7 @@ _CANCELLED_BY: dict[DocumentType, DocumentType] = {
 
 @dataclass(frozen=True)
 class NumberSeries:
-    """A ledger's numbers. Its name is random, so neither they nor its references recur in another market."""
+    """A ledger's document numbers and payment references. Its name is random, so they recur in no other market."""
 
     ledger_name: str
     prefix: str
@@ -38,6 +38,7 @@ class NumberSeries:
 
     @classmethod
     def of(cls, ledger_name: str, invoice_prefix: str | None, earlier: Sequence[Bill]) -> Self:
+        """The series with the market's own prefix, or else the one in use, or else one made from the ledger's name."""
         if invoice_prefix is not None:
             return cls(ledger_name, invoice_prefix)
         if earlier and earlier[-1].number == f"{_SHARED_PREFIX}{earlier[-1].sequence:06d}":
@@ -52,15 +53,16 @@ class NumberSeries:
         return f"{self.prefix}{sequence:06d}"
 
     def reference(self, payer_sequence: int, payee_sequence: int) -> str:
-        """By ISO 11649: eight digits for the series, and six for each side's document. The issuer's count as 0."""
+        """A reference by ISO 11649: eight digits for the series, and six for each side's bill, or 0 for the issuer."""
         series = int.from_bytes(sha256(f"{self.ledger_name} {self.prefix}".encode()).digest()) % 10**8
         digits = f"{series:08d}{payer_sequence:06d}{payee_sequence:06d}"
         return f"RF{mod_97_10.calc_check_digits(f'{digits}RF')}{digits}"
 
 
 def document_type(net: int, corrected: Sequence[Bill | None]) -> DocumentType:
-    """A party that pays is invoiced, and one that receives is self-billed, unless that only gives back part of either.
+    """The type of a party's document: an invoice if it pays, and a self-billed one if it receives.
 
+    A document that only gives back part of earlier ones of either type is a credit note of that type.
     `corrected` has the document that each line corrects, or None for a line that corrects none.
     """
     earlier = [bill for bill in corrected if bill]
@@ -74,7 +76,7 @@ def document_type(net: int, corrected: Sequence[Bill | None]) -> DocumentType:
 
 
 def cancellation_of(bill: Bill, today: date) -> Bill:
-    """The same names and lines, with every amount reversed, and nothing to pay. It is still to be given its number."""
+    """The bill that cancels one: every amount is reversed, and nothing is to pay. The caller gives it its number."""
     lines = [line.model_copy(update={"transfer": -line.transfer, "amount": -line.amount}) for line in bill.lines]
     tax = bill.tax_in_currency
     return bill.model_copy(

@@ -39,7 +39,7 @@ class PaymentOrder:
 
     @property
     def obstacle(self) -> str | None:
-        """Why no bank would take its file. A file with only some of the payments would look complete."""
+        """Why the order can have no file, if it cannot. One with only some of the payments would look complete."""
         if not (self.payer.iban and all(each.counterparty.iban for each in self.payments)):
             return "parties.csv lacks the account of a payer or payee"
         for each in self.payments:
@@ -56,8 +56,9 @@ class PaymentOrder:
 
 
 def orders(billing: Billing, bills: Sequence[Bill]) -> dict[str, PaymentOrder]:
-    """By payer, with each amount as it can be paid. `bills` are those that stand."""
-    by_party, newest = {bill.party: bill for bill in bills}, max(bills, key=lambda bill: bill.sequence)
+    """Each payer's payments, rounded to what can be paid. `bills` are those that stand."""
+    by_party = {bill.party: bill for bill in bills}
+    newest = max(bills, key=lambda bill: bill.sequence)
     references = {(each.payer, each.payee): each.reference for bill in bills for each in bill.payments}
 
     def company(name: str) -> BilledCompany:
@@ -82,7 +83,10 @@ def orders(billing: Billing, bills: Sequence[Bill]) -> dict[str, PaymentOrder]:
 
 
 def gets_a_payment_file(payer: str, billing: Billing, issued: Sequence[Bill]) -> bool:
-    """With the bills that one run issues. The issuer has no bill of its own: it pays the VAT on those of others."""
+    """Whether the bills that one run issues call for a new payment file of this payer.
+
+    The issuer has no bill of its own: it pays the VAT on those of others.
+    """
     issued = [bill for bill in issued if bill.currency == billing.currency]
     if payer in billing.totals:
         return any(bill.party == payer for bill in issued)
@@ -90,7 +94,7 @@ def gets_a_payment_file(payer: str, billing: Billing, issued: Sequence[Bill]) ->
 
 
 def pain_001(order: PaymentOrder, created_at: datetime) -> bytes:
-    """The same order and time give the same bytes, so a bank notices a file that is loaded twice."""
+    """Writes an order's payment file. The same order and time give the same bytes, so a bank notices a duplicate."""
     created = created_at.astimezone(UTC).isoformat(timespec="seconds")
     message_id = sha256(f"{created_at.isoformat()}{order}".encode()).hexdigest()[:24].upper()
     header = _E.GrpHdr(
@@ -99,11 +103,11 @@ def pain_001(order: PaymentOrder, created_at: datetime) -> bytes:
         *_count_and_sum(order.payments, order.currency),
         _E.InitgPty(_name(order.payer)),
     )
-    batches = [
-        _batch(order, payments, f"{message_id}-{number}", is_sepa)
-        for number, is_sepa in enumerate((True, False), 1)
-        if (payments := [each for each in order.payments if order.is_sepa(each) == is_sepa])
-    ]
+    batches = []
+    for number, is_sepa in enumerate((True, False), 1):
+        payments = [each for each in order.payments if order.is_sepa(each) == is_sepa]
+        if payments:
+            batches.append(_batch(order, payments, f"{message_id}-{number}", is_sepa))
     document = _E.Document(_E.CstmrCdtTrfInitn(header, *batches))
     if not _schema().validate(document):
         raise TielineError(
@@ -113,6 +117,7 @@ def pain_001(order: PaymentOrder, created_at: datetime) -> bytes:
 
 
 def payment_list(billing: Billing, bills: Sequence[Bill]) -> Worksheet:
+    """The desk's table of all payments in one currency."""
     eic = {bill.party: bill.recipient.eic for bill in bills}
     by_payer = orders(billing, bills)
     ordered = {(each.payer, each.payee): each for order in by_payer.values() for each in order.payments}
@@ -121,8 +126,15 @@ def payment_list(billing: Billing, bills: Sequence[Bill]) -> Worksheet:
         ("month", "payer", "payer_eic", "payee", "payee_eic", "amount", "currency", "reference", "due_on"),
         [
             (
-                *(billing.month, each.payer, eic.get(each.payer), each.payee, eic.get(each.payee)),
-                *(Money(each.amount), billing.currency, each.reference, str(by_payer[each.payer].due_on)),
+                billing.month,
+                each.payer,
+                eic.get(each.payer),
+                each.payee,
+                eic.get(each.payee),
+                Money(each.amount),
+                billing.currency,
+                each.reference,
+                str(by_payer[each.payer].due_on),
             )
             for each in payments
         ],
@@ -180,7 +192,7 @@ def _bank(company: BilledCompany) -> etree._Element:
 
 
 def _has_address(company: BilledCompany) -> bool:
-    """Banks take an address only with its town and country."""
+    """Whether a company has the town and country without which banks take no address."""
     return bool(banks.bank_text(company.city, 35) and company.country)
 
 

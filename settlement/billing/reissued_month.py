@@ -1,4 +1,4 @@
-"""What the desk and the approvers are told of a reissue. The document's keys are a public promise."""
+"""What the desk and the approvers are told of a reissue. The keys of the JSON document are public."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -56,9 +56,8 @@ class ReissuedMonth:
                         f"{payer} pays {payee} {old.currency} {money(now)} in place of {money(before)}. "
                         "If that is paid already, only the difference is due."
                     )
-            had_a_file = [
-                name for name, order in orders(old, self.before.bills_in(old.currency)).items() if not order.obstacle
-            ]
+            old_orders = orders(old, self.before.bills_in(old.currency))
+            had_a_file = [name for name, order in old_orders.items() if not order.obstacle]
             if payers := [name for name in had_a_file if gets_a_payment_file(name, old, self.bills)]:
                 yield (
                     f"WITHDRAW the earlier payment files in {old.currency} of {', '.join(payers)}. A new file has all "

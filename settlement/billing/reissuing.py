@@ -38,8 +38,10 @@ def preview_reissue(market_dir: Path, month: date) -> ReissuedMonth:
 def store_reissue(
     market_dir: Path, month: date, reason: str, key_file: Path | None, seen_figures: str | None = None
 ) -> ReissuedMonth:
-    """Stores the cancellations and their replacements; or, while signatures are missing, only this one."""
-    name, key, reason = month_name(month), read_approver_key(key_file), stated_reason(reason)
+    """Stores the cancellations and their replacements. While signatures are missing, it stores only this signature."""
+    name = month_name(month)
+    key = read_approver_key(key_file)
+    reason = stated_reason(reason)
     has_changes = bool(preview_reissue(market_dir, month).bills)
     issue_documents(market_dir, month)  # what is cancelled must have been issued, and a killed run is finished
     if has_changes:
@@ -66,18 +68,20 @@ def store_reissue(
 
 
 def issue_reissued_documents(market_dir: Path, month: date, reissued: ReissuedMonth) -> ReissuedMonth:
+    """Signs what a stored reissue still lacks, and returns it with the paths of its files."""
     files = issue_documents(market_dir, month).files
     return replace(reissued, files=[path for path in files if path.is_relative_to(market_dir / reissued.folder)])
 
 
 def _draft(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> ReissuedMonth:
+    """Works out a cancellation and a replacement for each bill that differs from what the market's files give."""
     if not stored_month(ledger, month).billings:
         raise BadInputError(f"{month} is not closed, so it has no documents to reissue. Run `tieline invoice`.")
     earlier = editions(ledger, month)
     if not earlier:
         raise BadInputError(f"Release 0.1.0 closed {month}. Its documents have no numbers, accounts or VAT to mend.")
     standing = earlier[-1].standing
-    lines = sorted((line for billing in standing.billings for line in billing.days), key=lambda line: line.day)
+    lines = sorted(standing.lines, key=lambda line: line.day)
     clerk = Clerk(market_dir, ledger, lines, now)
     bills: list[Bill] = []
     changes = {}
@@ -93,7 +97,8 @@ def _draft(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> Reiss
                         bill.model_copy(update={"sequence": sequence, "number": clerk.series.number(sequence)})
                     )
     after = standing.with_bills(bills)
-    notes = [*on_shared_accounts(after.bills), *on_vat(bills[1::2])]
+    replacements = [bill for bill in bills if bill.replaces]
+    notes = [*on_shared_accounts(after.bills), *on_vat(replacements)]
     for later in corrections_at_an_old_rate([*(entry.record for entry in ledger.find(Bill)), *bills]):
         notes.append(f"CHECK: {later.number} corrects a day at its old rate of VAT. Reissue {later.month} too.")
     return ReissuedMonth(
@@ -106,7 +111,10 @@ def _draft(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> Reiss
 
 
 def _in_place_of(old: Bill, new: Bill, clerk: Clerk) -> Bill:
-    """A payment keeps its reference, so that one which is made already still counts. So does a due date still ahead."""
+    """Makes `new` the replacement of `old`.
+
+    Each payment keeps its reference, so that one which is made already still counts. A due date that is ahead stays.
+    """
     references = {(each.payer, each.payee): each.reference for each in old.payments}
     payments = tuple(
         each.model_copy(update={"reference": references.get((each.payer, each.payee), each.reference)})

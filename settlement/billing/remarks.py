@@ -20,7 +20,7 @@ from tieline.settlement.statements.filters import date_ranges
 
 def remarks(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterator[str]:
     yield from _on_days(ledger, draft)
-    yield from on_the_study(ledger, draft.billings[0].held_days)
+    yield from on_trial_days(ledger, draft.billings[0].held_days)
     yield from _on_what_is_undecided(ledger, draft)
     yield from book.notes
     yield from dict.fromkeys(_on_names(ledger, book, draft))
@@ -29,11 +29,13 @@ def remarks(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterator[
     yield from dict.fromkeys(on_vat(draft.bills))
 
 
-def on_the_study(ledger: Ledger, held_days: Sequence[date]) -> Iterator[str]:
-    if study := list(filter(Controls(ledger).is_left_out, held_days)):
+def on_trial_days(ledger: Ledger, held_days: Sequence[date]) -> Iterator[str]:
+    """Names the held days that are left out because they are from before the first rulebook."""
+    controls = Controls(ledger)
+    if left_out := [day for day in held_days if controls.is_left_out(day)]:
         yield (
-            f"From before the rulebook, and so not billed: {date_ranges(study)}. If such a day was no mere trial, the "
-            "approvers can release it with `tieline approve --day`."
+            f"From before the rulebook, and so not billed: {date_ranges(left_out)}. If such a day was no mere trial, "
+            "the approvers can release it with `tieline approve --day`."
         )
 
 
@@ -58,23 +60,25 @@ def on_vat(bills: Sequence[Bill]) -> Iterator[str]:
 def _on_what_is_undecided(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:
     if planned := [day for day in draft.billings[0].missing_days if ledger.index(PlanRecord.kind, day)]:
         yield f"CHECK: planned, but not settled, and so left out: {date_ranges(planned)}."
-    billed = {line.day for billing in draft.billings for line in billing.days}
+    billed = {line.day for line in draft.lines}
     for waiting in waiting_decisions(Controls(ledger)):
         if waiting.day in billed:
             yield f"CHECK: {waiting.day} is billed as it stands. {waiting}"
 
 
 def _on_days(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:
-    lines, month = [line for billing in draft.billings for line in billing.days], draft.billings[0].month
-    billed = {line.day: each for line in lines if not (each := settlement_of(ledger, line.day, line.revision)).annulled}
+    settlements = {line.day: settlement_of(ledger, line.day, line.revision) for line in draft.lines}
+    billed = {day: settlement for day, settlement in settlements.items() if not settlement.annulled}
     if late := [day for day, settlement in billed.items() if settlement.late]:
         yield f"Billed on a plan that was made after the gate: {date_ranges(late)}."
     if unchecked := [day for day, settlement in billed.items() if settlement.warnings is None]:
         yield f"Settled with no look for warnings: {date_ranges(unchecked)}. See `tieline audit findings`."
-    if unproven := [line.day for line in lines if line.day in billed and plan_of(ledger, line).awaiting_proof_count]:
-        yield f"Billed on benefit shares that `tieline prove` may still change: {date_ranges(unproven)}."
+    unproven = [line.day for line in draft.lines if line.day in billed and plan_of(ledger, line).awaiting_proof_count]
+    if unproven:
+        yield f"Billed on proportions that `tieline prove` may still change: {date_ranges(unproven)}."
     settled = {month_name(date.fromisoformat(day)) for _, day in ledger.index(SettlementRecord.kind) if day}
-    if forgotten := sorted(each for each in settled - {e.record.month for e in ledger.find(Billing)} if each < month):
+    closed = {entry.record.month for entry in ledger.find(Billing)}
+    if forgotten := sorted(month for month in settled - closed if month < draft.billings[0].month):
         yield f"Earlier months have settled days and are not closed: {', '.join(forgotten)}. Invoice them too."
 
 
@@ -84,7 +88,8 @@ def _on_names(ledger: Ledger, book: AddressBook, draft: MonthRecords) -> Iterato
             name: each for line in billing.days for name, each in plan_of(ledger, line).market.parties.items()
         }
         for bill in draft.bills_in(billing.currency):
-            name, operator = bill.recipient.name, planned_as[bill.party].operator if bill.party in planned_as else None
+            name = bill.recipient.name
+            operator = planned_as[bill.party].operator if bill.party in planned_as else None
             if others := sorted(book.names_of(bill.party) - {bill.party}):
                 addressed = f", and addressed as {name}" if name else ""
                 yield f"{bill.party} and {' and '.join(others)} are one party. It is billed as {bill.party}{addressed}."
@@ -97,7 +102,7 @@ def _on_accounts_and_tax(ledger: Ledger, book: AddressBook, draft: MonthRecords)
     for bill in draft.bills:
         last = next((each for each in reversed(earlier) if each.party in book.names_of(bill.party)), None)
         for holder, now, before in (
-            (bill.party, bill.recipient.iban, last and last.recipient.iban),
+            (bill.party, bill.recipient.iban, last.recipient.iban if last else None),
             ("the issuer", bill.issuer.iban, earlier[-1].issuer.iban if earlier else None),
         ):
             if before and now != before:

@@ -43,7 +43,7 @@ def is_reverse_charge(bill: Bill) -> bool:
 
 
 def ubl_invoice(bill: Bill, market: str, reissue_reason: str | None = None) -> bytes:
-    """Checked against UBL's schema. The standard's further rules need XSLT 2, and are run by the tests."""
+    """Writes a bill as UBL, and checks it against the schema. The tests run the further rules, which need XSLT 2."""
     import facturx  # slow to import
 
     seller, buyer = (bill.recipient, bill.issuer) if bill.is_self_billed else (bill.issuer, bill.recipient)
@@ -99,7 +99,8 @@ def _notes(bill: Bill, reissue_reason: str | None) -> list[str]:
 
 
 def _company(company: BilledCompany) -> Terms:
-    country, vat_number = company.country or "", company.vat_number or ""
+    country = company.country or ""
+    vat_number = company.vat_number or ""
     return {
         "name": company.name,
         "addr_l1": company.street,
@@ -111,7 +112,7 @@ def _company(company: BilledCompany) -> Terms:
 
 
 def _category(bill: Bill, line: BillLine) -> _Category:
-    """Standard rated, reverse charge or exempt."""
+    """A line's category of VAT: standard rated (S), reverse charge (AE) or exempt (E)."""
     if line.vat_rate:
         return _Category("S", line.vat_rate)
     return _Category("AE" if is_reverse_charge(bill) else "E", 0.0)
@@ -122,7 +123,8 @@ def _percent(rate: float) -> str:
 
 
 def _line(bill: Bill, line: BillLine, number: int) -> Terms:
-    amount, category = bill.printed_sign * line.amount, _category(bill, line)
+    amount = bill.printed_sign * line.amount
+    category = _category(bill, line)
     description = f"Revision {line.revision}"
     if line.corrects:
         description += f", less revision {line.revision_before}, which {line.corrects} billed"
@@ -173,7 +175,7 @@ def _totals(bill: Bill) -> Terms:
 
 
 def _received(bill: Bill) -> int:
-    """In all, once each payment is rounded to what can be paid."""
+    """What the party receives in all, once each payment is rounded to what can be paid."""
     if bill.cancels:
         return bill.gross
     return sum(
@@ -182,7 +184,10 @@ def _received(bill: Bill) -> int:
 
 
 def _payment(bill: Bill) -> Terms:
-    """The standard has room for one payee. With more, no account is given as data, so that none is paid the whole."""
+    """The terms that say how to pay.
+
+    The standard has room for one payee. With more, no account is given as data, so that none is paid the whole.
+    """
     if not bill.payments:
         return {"BT-20": "Nothing is to be paid on this document."}
     words = " ".join(_payment_in_words(bill, each) for each in bill.payments)
@@ -203,7 +208,8 @@ def _payee(bill: Bill, payment: BillPayment) -> BilledCompany:
 
 
 def _payment_in_words(bill: Bill, payment: BillPayment) -> str:
-    payee, amount = _payee(bill, payment), format_cents(payable(payment.amount, bill.currency))
+    payee = _payee(bill, payment)
+    amount = format_cents(payable(payment.amount, bill.currency))
     payer = bill.recipient if payment.payer == bill.party else payment.counterparty
     account = f", IBAN {payee.iban}, BIC {payee.bic}" if payee.iban else ""
     return (
@@ -213,7 +219,7 @@ def _payment_in_words(bill: Bill, payment: BillPayment) -> str:
 
 
 def _as_xml_text(value: Any) -> Any:
-    """A person's text may hold characters that XML cannot."""
+    """Drops the terms that are None, and puts a space for each character that XML cannot hold."""
     if isinstance(value, dict):
         return {key: _as_xml_text(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):

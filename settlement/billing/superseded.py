@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from tieline.settlement.billing.month_records import editions, standing_bills, stored_invoices
 from tieline.settlement.billing.payment_files import gets_a_payment_file, orders
-from tieline.settlement.ledger.billing_records import Bill, IssuedInvoice
+from tieline.settlement.ledger.billing_records import Bill, BillLine, IssuedInvoice
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.statements.file_names import SIGNATURE_SUFFIX, file_stem
 
@@ -13,7 +13,8 @@ PAYMENT_FILE_SUFFIX = ".pain.001.xml"
 
 def withdrawn_files(ledger: Ledger, month: str) -> list[str]:
     """The payment files whose payers have had a newer document since."""
-    found, withdrawn = editions(ledger, month), []
+    found = editions(ledger, month)
+    withdrawn = []
     for edition in found[:-1]:
         later = [entry.record for each in found[edition.number :] for entry in each.bills]
         for billing in edition.standing.billings:
@@ -27,8 +28,9 @@ def withdrawn_files(ledger: Ledger, month: str) -> list[str]:
 
 
 def invoices_to_keep(ledger: Ledger, month: str) -> list[IssuedInvoice]:
-    """With the files that the folder should have. A withdrawn one stays in the ledger, and is never put back."""
-    withdrawn, kept = withdrawn_files(ledger, month), []
+    """A month's invoice records without the withdrawn files. Those stay in the ledger, and are never put back."""
+    withdrawn = withdrawn_files(ledger, month)
+    kept = []
     for invoice in stored_invoices(ledger, month):
         files = {
             path: digest
@@ -40,17 +42,19 @@ def invoices_to_keep(ledger: Ledger, month: str) -> list[IssuedInvoice]:
 
 
 def corrections_at_an_old_rate(bills: Sequence[Bill]) -> Iterator[Bill]:
-    """Those that stand, and correct a line whose rate of VAT a reissue has changed. `bills` are all there are."""
+    """Yields each standing bill that corrects a line whose rate of VAT a reissue has changed since.
+
+    `bills` are all those of the ledger.
+    """
     standing = standing_bills(bills)
     now_under = {bill.number: standing[bill.month, bill.currency, bill.party] for bill in bills}
     for bill in standing.values():
-        corrected = [
-            (line, now_under[line.corrects]) for line in bill.lines if line.corrects and line.corrects in now_under
-        ]
-        if any(
-            (line.vat_rate or 0) != (earlier.vat_rate or 0)
-            for line, other in corrected
-            for earlier in other.lines
-            if earlier.day == line.day
-        ):
+        if any(_has_another_rate(line, now_under.get(line.corrects or "")) for line in bill.lines):
             yield bill
+
+
+def _has_another_rate(line: BillLine, corrected: Bill | None) -> bool:
+    """Whether a correction's rate of VAT differs from that of its day in the bill that it corrects."""
+    if corrected is None:
+        return False
+    return any((each.vat_rate or 0) != (line.vat_rate or 0) for each in corrected.lines if each.day == line.day)

@@ -1,4 +1,4 @@
-"""Who the parties are now. A plan fixes their amounts, but not their addresses, and a party outlasts its name."""
+"""The parties' current names and addresses. A plan fixes their amounts, but a party may move or be renamed later."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,7 +33,10 @@ class _Members:
 
 
 class AddressBook:
-    """For the parties of some plans, oldest first. What the folder says now goes before what they stored."""
+    """The details of the parties of some plans, which are given oldest first.
+
+    What the market folder says takes precedence over what the plans stored.
+    """
 
     def __init__(self, market_dir: Path, ledger: Ledger, plans: Sequence[PlanRecord]) -> None:
         self.notes: list[str] = []
@@ -52,26 +55,38 @@ class AddressBook:
                 self._join(old, new)
 
     def names_of(self, party: str) -> set[str]:
+        """Every name that the party has had, this one included."""
         return self._groups.get(party, {party})
 
     @property
-    def issuer(self) -> tuple[str, BilledCompany]:
-        """Its name in a payment list, and its details."""
-        row = next((row for row in self._rows.values() if row["role"] == "issuer"), None)
-        return (row["party"], _company(row)) if row else ("", BilledCompany())
+    def issuer(self) -> BilledCompany:
+        return _company(self._issuer_row)
+
+    @property
+    def issuer_name(self) -> str:
+        """The issuer's name in a list of payments. It is empty if parties.csv names no issuer."""
+        return str(self._issuer_row.get("party", ""))
+
+    @property
+    def _issuer_row(self) -> InputRow:
+        return next((row for row in self._rows.values() if row["role"] == "issuer"), {})
 
     def row(self, party: str) -> InputRow:
-        """Its row in parties.csv, under any of its names; or an empty one."""
+        """The party's row in parties.csv, under any of its names. It is empty if there is none."""
         return next((self._rows[name] for name in sorted(self.names_of(party)) if name in self._rows), {})
 
     def party(self, name: str) -> RecordedParty:
-        """The newest details that were given. Leaving one out later does not withdraw it."""
-        known = [(each, one) for members in self._history for each, one in members.parties.items()]
-        known = [(each, one) for each, one in reversed(known) if each in self.names_of(name)]
+        """The party's newest printed name, EIC and operator. Leaving one out later does not withdraw it."""
+        recorded = [pair for members in self._history for pair in members.parties.items()]
+        newest_first = [(key, party) for key, party in reversed(recorded) if key in self.names_of(name)]
+        printed_names = (party.name for key, party in newest_first if party.name != key)
+        codes = (party.eic for _, party in newest_first if party.eic)
+        operators = (party.operator for _, party in newest_first if party.operator)
+        row = self.row(name)
         return RecordedParty(
-            name=next((one.name for each, one in known if one.name != each), name),
-            eic=self.row(name).get("eic") or next((one.eic for _, one in known if one.eic), None),
-            operator=self.row(name).get("name") or next((one.operator for _, one in known if one.operator), None),
+            name=next(printed_names, name),
+            eic=row.get("eic") or next(codes, None),
+            operator=row.get("name") or next(operators, None),
         )
 
     def company(self, name: str) -> BilledCompany:
@@ -79,10 +94,11 @@ class AddressBook:
         return _company(self.row(name)).model_copy(update={"name": party.operator, "eic": party.eic})
 
     def addressed(self, market: MarketTerms) -> MarketTerms:
+        """The market with each party's details brought up to date."""
         return market.model_copy(update={"parties": {name: self.party(name) for name in market.parties}})
 
     def _read_folder(self, market_dir: Path) -> set[str]:
-        """Gives the folder's parties."""
+        """Adds the folder's parties to the history, keeps its settings, and returns the parties' names."""
         try:
             tables = MarketTables(read_market_files(market_dir), ProblemLog())
             self.settings = tables.settings
@@ -110,26 +126,33 @@ class AddressBook:
         self._groups |= dict.fromkeys(names, names)
 
     def _renamings(self, before: _Members, after: _Members) -> Iterator[tuple[str, str]]:
-        """A party that goes as another comes is the same, if the evidence says so and parties.csv does not deny it."""
-        come = sorted(after.parties.keys() - before.parties.keys())
+        """Yields the old and the new name of each party that was renamed between two plans.
+
+        A name that goes is matched with one that comes, unless parties.csv gives each a row of its own.
+        """
+        newcomers = sorted(after.parties.keys() - before.parties.keys())
         for old in sorted(before.parties.keys() - after.parties.keys()):
-            if not come or self.names_of(old) & after.parties.keys():
+            if not newcomers or self.names_of(old) & after.parties.keys():
                 continue
-            free = [new for new in come if not (self.row(old) and self.row(new))]
-            same = [new for new in free if _is_same(before, old, after, new)]
+            candidates = [new for new in newcomers if not (self.row(old) and self.row(new))]
+            same = [new for new in candidates if _is_same(before, old, after, new)]
             if len(same) == 1:
                 yield old, same[0]
-            elif free:
+            elif candidates:
                 self.notes.append(
-                    f"{old} is no longer a party, and is billed apart from {' and '.join(free)}. "
+                    f"{old} is no longer a party, and is billed apart from {' and '.join(candidates)}. "
                     "If it was only renamed, say so with former_names in parties.csv."
                 )
 
 
 def _is_same(before: _Members, old: str, after: _Members, new: str) -> bool:
+    """Whether two names are of one party: by its EIC or operator, or where neither can be compared, by its buses."""
     first, second = before.parties[old], after.parties[new]
-    stated = [a == b for a, b in ((first.eic, second.eic), (first.operator, second.operator)) if a and b]
-    return any(stated) if stated else before.buses_of(old) == after.buses_of(new)
+    pairs = ((first.eic, second.eic), (first.operator, second.operator))
+    matches = [earlier == later for earlier, later in pairs if earlier and later]
+    if matches:
+        return any(matches)
+    return before.buses_of(old) == after.buses_of(new)
 
 
 def _company(row: InputRow) -> BilledCompany:

@@ -11,7 +11,7 @@ from tieline.settlement.statements.documents import Issuer, Party
 
 
 def issuer(company: BilledCompany) -> Issuer:
-    """`company` is the issuer's row in parties.csv, which goes before the environment."""
+    """The issuer's name and EIC: from `company`, its row in parties.csv, or else from the environment."""
     code = company.eic or os.environ.get("TIELINE_ISSUER_EIC", "").strip().upper()
     if code and not eic.is_valid(code):
         raise BadInputError(f"TIELINE_ISSUER_EIC: {code!r} is not an EIC code: 16 characters, the last one a check.")

@@ -1,4 +1,4 @@
-"""Whether the data in a signed file is what its ledger record says. It must read every format for ever."""
+"""Compares the data in a signed file with its ledger record. Files of every released format must keep passing."""
 
 from decimal import Decimal
 from typing import Any
@@ -19,37 +19,44 @@ _Comparisons = dict[str, tuple[object, object]]  # by subject: in the file, and 
 
 
 def require_agreement(data: dict[str, Any], entry: Entry[Record]) -> str:
-    """Gives the file's bottom line in words."""
-    area, record = data["party"]["area"], entry.record
+    """Raises unless the file's data agrees with the record. Returns the file's bottom line in words."""
+    area = data["party"]["area"]
+    record = entry.record
     if data["kind"] == "statement" and (own := own_totals(record, area)):
         comparisons = {"day": (data["day"], str(entry.day))} | _statement_comparisons(data, own)
-        subject, cents = f"Statement for {entry.day}, revision {own.revision}", own.amounts["transfer"]
+        subject = f"Statement for {entry.day}, revision {own.revision}"
+        cents = own.amounts["transfer"]
     elif data["kind"] == "invoice" and isinstance(record, Bill) and area == record.party:
         comparisons = _bill_comparisons(data, record)
-        subject, cents = f"{record.title} for {record.month}, number {record.number}", record.gross
+        subject = f"{record.title} for {record.month}, number {record.number}"
+        cents = record.gross
     elif (data["kind"], data["format"]) == ("invoice", 1) and isinstance(record, Billing) and area in record.totals:
         comparisons = _invoice_comparisons(data, record, area)
-        subject, cents = f"Invoice for {record.month}", record.totals[area]
+        subject = f"Invoice for {record.month}"
+        cents = record.totals[area]
     else:
-        raise TielineError(f"The proof is of {entry}, which does not hold this {data['kind']} for {area}.")
+        raise TielineError(f"The inclusion path is of {entry}, which does not hold this {data['kind']} for {area}.")
     for name, (stated, stored) in comparisons.items():
         if _without_nulls(stated) != _without_nulls(stored):
             raise TielineError(f"The file gives the {name} as {stated}, but the ledger's record has {stored}.")
     if isinstance(record, Bill) and record.cancels:
         return f"{subject}: it cancels {record.cancels}, as in the ledger's record."
     verb = "pays" if cents < 0 else "receives"
-    return f"{subject}: {area} {verb} {data['currency']} {format_cents(abs(cents))}, as in the ledger's record."
+    amount = f"{data['currency']} {format_cents(abs(cents))}"
+    if data.get("billed_revision"):
+        amount += " in all, including what was invoiced before"
+    return f"{subject}: {area} {verb} {amount}, as in the ledger's record."
 
 
 def own_totals(record: Record, party: str) -> PartyTotals | None:
-    """What the record that a statement proves says of a party. Before format 3, that was the whole settlement."""
+    """A party's totals in the record that its statement carries. Before format 3, that was the whole settlement."""
     if isinstance(record, SettlementRecord) and party in record.totals.transfer:
         return PartyTotals.of(record, party)
     return record if isinstance(record, PartyTotals) and record.party == party else None
 
 
 def _without_nulls(value: object) -> object:
-    """A field that a later release added is absent from an earlier file, and null in its record."""
+    """Drops null fields at every depth: one that a later release added is null in a record, but absent in a file."""
     if isinstance(value, dict):
         return {key: _without_nulls(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):
@@ -90,6 +97,8 @@ def _statement_comparisons(data: dict[str, Any], settlement: PartyTotals) -> _Co
 def _bill_comparisons(data: dict[str, Any], bill: Bill) -> _Comparisons:
     stored = bill.model_dump(mode="json")
     converted = stored["tax_in_currency"]
+    if converted:
+        converted = converted | {"vat": format_cents(converted["vat"])}
     alike = (
         "currency",
         "number",
@@ -126,10 +135,7 @@ def _bill_comparisons(data: dict[str, Any], bill: Bill) -> _Comparisons:
             [each | {"amount": format_cents(each["amount"])} for each in stored["payments"]],
         ),
         **{name.replace("_", " "): (data.get(name), stored[name]) for name in ("document_type", "cancels", "replaces")},
-        "VAT in the party's currency": (
-            data.get("tax_in_currency"),
-            converted and converted | {"vat": format_cents(converted["vat"])},
-        ),
+        "VAT in the party's currency": (data.get("tax_in_currency"), converted),
         "earlier accounts": (
             {each["holder"]: each["before"] for each in data.get("changed_accounts", ())},
             bill.accounts_before,
@@ -138,7 +144,7 @@ def _bill_comparisons(data: dict[str, Any], bill: Bill) -> _Comparisons:
 
 
 def _invoice_comparisons(data: dict[str, Any], billing: Billing, area: str) -> _Comparisons:
-    """In format 1 an invoice's proof is of the whole billing."""
+    """The comparisons for an invoice of format 1, which carries the month's whole billing as its record."""
     lines = [(str(day.day), day.revision, format_cents(day.amount[area])) for day in billing.days if area in day.amount]
     payments = [(each.payer, each.payee, format_cents(each.amount)) for each in billing.payments]
     return {

@@ -42,7 +42,8 @@ class Identity:
 
 def load_identity(market_dir: Path) -> Identity:
     """The identity that `TIELINE_CERTIFICATE` names, or else the generated one in `keys/`."""
-    own, token_key = os.environ.get("TIELINE_CERTIFICATE"), configured_token_key(market_dir)
+    own = os.environ.get("TIELINE_CERTIFICATE")
+    token_key = configured_token_key(market_dir)
     if token_key and not own:
         raise BadInputError("TIELINE_CERTIFICATE must name the certificate of the key in the PKCS#11 token.")
     if own and token_key:
@@ -96,7 +97,7 @@ def why_unfit_to_sign(certificate: x509.Certificate, moment: datetime) -> str | 
 
 
 def why_not_for_documents(certificate: x509.Certificate) -> str | None:
-    """One that states no purposes is for all."""
+    """Why a certificate's stated purposes rule out documents, if they do. One that states none is for all."""
     for purposes in (each.value for each in certificate.extensions if isinstance(each.value, x509.ExtendedKeyUsage)):
         if not _DOCUMENT_PURPOSES & {purpose.dotted_string for purpose in purposes}:
             names = ExtKeyUsageSyntax([purpose.dotted_string for purpose in purposes]).native
@@ -109,7 +110,10 @@ def to_asn1(certificate: x509.Certificate) -> Asn1Certificate:
 
 
 def _read_identity(path: Path, key_path: Path, password: str | None, is_generated: bool = False) -> Identity:
-    """A key that Tieline made is not tested for primality again, which takes longer than signing a day."""
+    """Reads a key and its certificates from PEM or PKCS#12.
+
+    A key that Tieline generated is not tested for primality again, which takes longer than signing a day.
+    """
     content = read_file(path)
     try:
         if b"-----BEGIN" in content:
@@ -140,7 +144,7 @@ def _numbers_of(certificate: x509.Certificate) -> object:
 
 
 def _token_identity(key: TokenKey, path: Path) -> Identity:
-    """The signer's certificate is the one that issued none of the others."""
+    """The identity of a key in a token. Its certificate is the one in the file that issued none of the others."""
     certificates = read_certificates(path)
     issuers = {each.issuer for each in certificates if each.issuer != each.subject}
     own = [each for each in certificates if each.subject not in issuers]
@@ -150,24 +154,34 @@ def _token_identity(key: TokenKey, path: Path) -> Identity:
 
 
 def _checked(key: SigningKey | TokenKey, own: x509.Certificate, known: list[x509.Certificate], path: Path) -> Identity:
-    """With the certificates above `own`. Of two for one issuer, one that is valid now is taken."""
-    public, now, chain = own.public_key(), datetime.now(UTC), [own]
+    """The identity with its chain from among `known`. Raises if recipients would reject what it signs."""
+    public = own.public_key()
+    now = datetime.now(UTC)
     if _numbers_of(own) is None or (isinstance(public, rsa.RSAPublicKey) and public.key_size < 2048):
         raise BadInputError(f"{path}: {_WEAK_KEY}")
     if reason := why_unfit_to_sign(own, now):
         raise BadInputError(f"{path}: cannot sign, as {reason}.")
-    while issuers := [
-        each for each in known if each not in chain and each.subject == chain[-1].issuer != chain[-1].subject
-    ]:
-        chain.append(
-            min(issuers, key=lambda each: (bool(_why_out_of_date(each, now)), not _has_issued(each, chain[-1])))
-        )
-        if reason := _why_out_of_date(chain[-1], now):
-            cause = f"for its issuer {holder_name(chain[-1])!r} {reason}"
+    chain = [own]
+    while issuer := _next_in_chain(chain, known, now):
+        chain.append(issuer)
+        if reason := _why_out_of_date(issuer, now):
+            cause = f"for its issuer {holder_name(issuer)!r} {reason}"
             raise BadInputError(f"{path}: cannot sign, as {cause}. Recipients would reject it; put in the current one.")
-    if reason := next(filter(None, map(why_not_for_documents, chain[: max(1, len(chain) - 1)])), None):
-        raise BadInputError(f"{path}: cannot sign, as {reason}. It needs to be for signing documents or mail.")
+    for certificate in (own, *chain[1:-1]):  # recipients trust the top one, whatever it says it is for
+        if reason := why_not_for_documents(certificate):
+            raise BadInputError(f"{path}: cannot sign, as {reason}. It needs to be for signing documents or mail.")
     return Identity(key, own, tuple(chain[1:]))
+
+
+def _next_in_chain(
+    chain: list[x509.Certificate], known: list[x509.Certificate], now: datetime
+) -> x509.Certificate | None:
+    """The certificate of the issuer of the chain's last one. Of several, one that is valid now is preferred."""
+    last = chain[-1]
+    if last.issuer == last.subject:
+        return None
+    issuers = [each for each in known if each.subject == last.issuer and each not in chain]
+    return min(issuers, key=lambda each: (bool(_why_out_of_date(each, now)), not _has_issued(each, last)), default=None)
 
 
 def _has_issued(issuer: x509.Certificate, certificate: x509.Certificate) -> bool:
@@ -191,7 +205,7 @@ def _read_pkcs12(content: bytes, password: str | None) -> tuple[object, list[x50
 
 
 def _publish_root(path: Path, root: x509.Certificate) -> None:
-    """Earlier roots stay in the file, so that it still verifies what a replaced key signed."""
+    """Adds a root certificate to the file. Earlier ones stay, so that it still verifies what a replaced key signed."""
     published = read_file(path) if path.exists() else b""
     if root.public_bytes(_PEM) not in published:
         write_whole({path: published + root.public_bytes(_PEM)})

@@ -28,10 +28,11 @@ def restore_files(market_dir: Path, ledger: Ledger, records: Iterable[RecordWith
 
 
 def _is_of_another_log(ledger: Ledger, name: str, content: bytes) -> bool:
-    """It proves a record that this ledger does not have. A copy that is merely damaged proves ours, or none."""
+    """Whether a file carries a record that this ledger does not have. A damaged copy carries ours, or none."""
     from tieline.settlement.statements.document_checks import attached_proof  # slow to import, and seldom needed
 
-    if (proof := attached_proof(name, content)) is None:
+    proof = attached_proof(name, content)
+    if proof is None:
         return False
     try:
         return ledger.proof(proof.proven_entry().position) != proof

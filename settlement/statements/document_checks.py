@@ -28,6 +28,7 @@ from tieline.settlement.statements.filters import moment
 from tieline.settlement.statements.generated_certificate import is_generated
 from tieline.settlement.statements.sheets import to_csv
 
+# The names of the steps are values in the command's JSON.
 _STEPS = ("signature", "coverage", "signer", "time", "ledger proof", "amounts", "share", "transfer")
 _DATA_BLOCK = re.compile(rb'<script type="application/json" id="([^"]+)">([^<]*)</script>')
 
@@ -47,7 +48,7 @@ class DocumentVerification(Verification):
 
 @dataclass
 class _Seen:
-    """What the steps come across besides their findings."""
+    """What the steps collect for the report, besides their findings."""
 
     on_trust: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -57,15 +58,20 @@ class _Seen:
 def verify_statement(
     path: Path, trust: Path, *more_trust: Path, authorities: Sequence[Path] = ()
 ) -> DocumentVerification:
-    """`trust` vouches for the signer, and `authorities` for the time only. Without any of those, `trust` does both."""
-    trusted, for_time = (
-        [certificate for each in files for certificate in certificates.read_certificates(each)]
-        for files in ((trust, *more_trust), authorities)
-    )
+    """Checks a statement or invoice, as PDF or as HTML with its signature beside it.
+
+    `trust` vouches for the signer, and `authorities` for the time only. With no authority, `trust` does both.
+    """
+    trusted = _certificates_in([trust, *more_trust])
+    trusted_for_time = _certificates_in(authorities)
+    content = read_file(path)
     beside = path.with_name(path.name + SIGNATURE_SUFFIX)
-    return verify_content(
-        path.name, read_file(path), read_file(beside) if beside.is_file() else None, trusted, for_time
-    )
+    detached = read_file(beside) if beside.is_file() else None
+    return verify_content(path.name, content, detached, trusted, trusted_for_time)
+
+
+def _certificates_in(files: Sequence[Path]) -> list[x509.Certificate]:
+    return [certificate for path in files for certificate in certificates.read_certificates(path)]
 
 
 def verify_content(
@@ -102,7 +108,7 @@ def _findings(
     authorities: Sequence[x509.Certificate],
     seen: _Seen,
 ) -> Iterator[str]:
-    """What each of the steps finds, in turn."""
+    """Yields what each of `_STEPS` finds, in turn, and raises at the first that fails."""
     is_pdf = content.startswith(b"%PDF") or name.lower().endswith(".pdf")
     if is_pdf:
         signature = signatures.read_pdf_signature(content)
@@ -119,7 +125,7 @@ def _findings(
         raise TielineError(f"The signature does not cover the whole file: {signature.coverage_fault}.")
     attachments = _attachments(content, is_pdf)
     if not {DATA_NAME, PROOF_NAME} <= set(attachments):
-        raise TielineError("The file is signed, but it is not a statement or invoice: it carries no data and proof.")
+        raise TielineError("The file is signed, but it is not a statement or invoice: it lacks their attachments.")
     data: dict[str, Any] = json.loads(attachments[DATA_NAME])
     if data["format"] not in FORMATS:
         raise TielineError(
@@ -127,10 +133,10 @@ def _findings(
         )
     if not signatures.envelope_is_untouched(signature, data["seal"]["certificates"]):
         raise TielineError("The signature, or a certificate in it, is not the one that the file was issued with.")
-    yield "The signature covers the whole file, with its data and proof."
+    yield "The signature covers the whole file, with its data and inclusion path."
 
     yield _signer_finding(status)
-    yield _time_finding(status, data["seal"]["timestamped"], bool(authorities))
+    yield _time_finding(status, data, needs_trust=bool(authorities))
 
     proof = InclusionProof.model_validate_json(attachments[PROOF_NAME])
     entry = proof.proven_entry()
@@ -140,9 +146,10 @@ def _findings(
     own = own_totals(entry.record, data["party"]["area"])
     seen.warnings = [f"{each.kind}: {each.full_text}" for each in own.warnings] if own else []
     if isinstance(entry.record, SettlementRecord | PartyTotals) and entry.record.has_evidence:
-        seen.evidence = evidence = own_amount.proven_evidence(data, attachments, proof)
+        evidence = own_amount.attached_evidence(data, attachments, proof)
+        seen.evidence = evidence
         seen.on_trust = own_amount.taken_on_trust(data, evidence)
-        yield own_amount.check_shares(data, evidence)
+        yield own_amount.check_proportions(data, evidence)
         yield own_amount.check_transfer(data, evidence)
     else:
         seen.on_trust = own_amount.taken_on_trust(data, None)
@@ -156,7 +163,7 @@ def write_quantities(verification: DocumentVerification, path: Path) -> None:
 
 
 def attached_proof(name: str, content: bytes) -> InclusionProof | None:
-    """The file's ledger proof, if it has one that holds."""
+    """The file's inclusion path, if it has one that holds."""
     try:
         proof = InclusionProof.model_validate_json(_attachments(content, name.endswith(".pdf"))[PROOF_NAME])
         proof.proven_entry()
@@ -186,8 +193,9 @@ def _signer_finding(status: signatures.SignatureStatus) -> str:
     if not status.trusted:
         raise TielineError(f"Unknown signer: no trusted certificate vouches for {who}.")
     # Whoever trusts the signer's very certificate needs no issuer's word on what it is for.
-    if reason := next(filter(None, map(certificates.why_not_for_documents, status.path[1:])), None):
-        raise TielineError(f"{who} may not sign documents: {reason}.")
+    for certificate in status.path[1:]:
+        if reason := certificates.why_not_for_documents(certificate):
+            raise TielineError(f"{who} may not sign documents: {reason}.")
     finding = f"Signed by {who}."
     if len(status.path) > 1 and not is_generated(signer):
         finding += f" Of the trusted certificates, that of {certificates.holder_name(status.path[0])} vouches for it."
@@ -200,10 +208,12 @@ def _signer_finding(status: signatures.SignatureStatus) -> str:
     return finding + " Revocation is not checked."
 
 
-def _time_finding(status: signatures.SignatureStatus, issued_with_timestamp: bool, needs_trust: bool) -> str:
-    stamp, when = status.timestamp, moment(status.time.astimezone(UTC))
+def _time_finding(status: signatures.SignatureStatus, data: dict[str, Any], needs_trust: bool) -> str:
+    stamp = status.timestamp
+    zone = datetime.fromisoformat(data["issued_at"]).tzinfo  # that in which the document prints its own times
+    when = moment(status.time.astimezone(zone))
     if stamp is None:
-        if issued_with_timestamp:
+        if data["seal"]["timestamped"]:
             raise TielineError("The file was issued with a timestamp, which has been removed.")
         return f"Signed at {when}, by the signer's own clock."
     if not stamp.intact:
@@ -214,6 +224,6 @@ def _time_finding(status: signatures.SignatureStatus, issued_with_timestamp: boo
     finding = f"Timestamped at {when} by {name}"
     if stamp.fault:
         return f"{finding}, but {stamp.fault}: the time is unconfirmed."
-    return finding + (
-        "." if stamp.trusted else ", whose certificate is not among the trusted: the time is unconfirmed."
-    )
+    if not stamp.trusted:
+        return f"{finding}, whose certificate is not among the trusted: the time is unconfirmed."
+    return f"{finding}."

@@ -16,14 +16,19 @@ CONSTRAINT_COLUMNS = ("day", "revision", "period_start", *BoundRow._fields, "cur
 
 
 def flow_based_domain(planned: StoredPlan, settled: StoredSettlement) -> FlowBasedDomain | None:
+    """Sums up the day's domain for a statement. None in a market that has no domain."""
     market = planned.plan.market
     if not market.has_domain:
         return None
     periods = list(zip((each.plan for each in planned.periods), settled.periods, strict=True))
     bound = [row for plan, result in periods for row in bound_rows(plan, result)]
-    taken = [] if settled.settlement.annulled else [ram_taken(plan, result) or {} for plan, result in periods]
-    most_mw, most_from = max(((mw, name) for each in taken for name, mw in each.items()), default=(0.0, None))
     settlement = settled.settlement
+    taken = [] if settlement.annulled else [ram_taken(plan, result) or {} for plan, result in periods]
+    most_mw, most_from = max(((mw, name) for each in taken for name, mw in each.items()), default=(0.0, None))
+    over_the_day = []
+    for regime in REGIMES:
+        of_regime = [row for row in bound if row.regime == regime]
+        over_the_day += _over_the_day(of_regime, "day-ahead") + _over_the_day(of_regime, "balancing")
     return FlowBasedDomain(
         flow_based_lines=list(market.flow_based_lines),
         max_ram_share=market.max_ram_share,
@@ -31,17 +36,12 @@ def flow_based_domain(planned: StoredPlan, settled: StoredSettlement) -> FlowBas
         most_taken_mw=most_mw,
         most_taken_from=most_from,
         is_cleared="domain" in settlement.cleared_tables and "cleared" in settlement.sources.values(),
-        bound=[
-            each
-            for regime in REGIMES
-            for name in ("day-ahead", "balancing")
-            for each in _over_the_day([row for row in bound if row.regime == regime], name)
-        ],
+        bound=over_the_day,
     )
 
 
 def _over_the_day(rows: Sequence[BoundRow], market: str) -> list[ConstraintOverTheDay]:
-    """For one regime. The constraint whose prices add up to most comes first."""
+    """Sums up each constraint that bound in one market of one regime. That with the largest sum of prices is first."""
 
     def price(row: BoundRow) -> float:
         return row.day_ahead_price if market == "day-ahead" else row.balancing_price
@@ -65,7 +65,8 @@ def _over_the_day(rows: Sequence[BoundRow], market: str) -> list[ConstraintOverT
 
 
 def constraint_rows(planned: StoredPlan, settled: StoredSettlement) -> Iterator[Sequence[WorksheetCell]]:
-    key, currency = (str(settled.day), settled.settlement.revision), settled.settlement.currency
+    """The day's rows of constraints.csv: one for each constraint that bound, in each period and regime."""
+    settlement = settled.settlement
     for period, result in zip(planned.periods, settled.periods, strict=True):
         for row in bound_rows(period.plan, result):
-            yield (*key, result.period_start.isoformat(), *row, currency)
+            yield (str(settled.day), settlement.revision, result.period_start.isoformat(), *row, settlement.currency)

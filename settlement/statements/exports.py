@@ -29,8 +29,13 @@ _PRODUCT_COLUMNS = ("day", "revision", "party", "currency", "regime", "product",
 _DAY_COLUMNS = (*_KEY_COLUMNS, *FIRST_FIGURES, "late", "reason", *_CAUSE_COLUMNS, "flags")
 _SURPLUS_KEYS = [(regime, market, part) for regime in REGIMES for market in MARKETS for part in SURPLUS_PARTS]
 _PERIOD_COLUMNS = (
-    *(*_KEY_COLUMNS, "period_start", *FIRST_FIGURES),
-    *("benefit_share", "expected_benefit", "epsilon", "flags"),
+    *_KEY_COLUMNS,
+    "period_start",
+    *FIRST_FIGURES,
+    "benefit_share",
+    "expected_benefit",
+    "epsilon",
+    "flags",
     *("_".join(key).replace("-", "_") for key in _SURPLUS_KEYS),
     *_CAUSE_COLUMNS,
 )
@@ -43,7 +48,7 @@ class WrittenExport:
 
 
 def export_days(market_dir: Path, out: Path, first: date | None = None, last: date | None = None) -> WrittenExport:
-    """Each planned day in the range, at its newest revision."""
+    """Writes the exports of each planned day in the range, at its newest revision, into `out`."""
     if out.resolve() == market_dir.resolve():
         raise BadInputError(
             f"{out}: tables in the market folder itself would be taken for inputs. Name another folder."
@@ -54,9 +59,11 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
         write_whole({out / name: content})
         export.files.append(out / name)
 
-    allocated, used = Worksheet(publications.ALLOCATED_COLUMNS), Worksheet(publications.USED_COLUMNS)
+    allocated = Worksheet(publications.ALLOCATED_COLUMNS)
+    used = Worksheet(publications.USED_COLUMNS)
     backing: dict[str, dict[str, Worksheet]] = {}
-    constraints, has_domain = Worksheet(CONSTRAINT_COLUMNS), False
+    constraints = Worksheet(CONSTRAINT_COLUMNS)
+    has_domain = False
     back_tests: list[date] = []
     with open_ledger(market_dir) as ledger:
         controls = Controls(ledger)
@@ -66,15 +73,17 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
         for day in days:
             source = read_settled_day(market_dir, ledger, day) if ledger.index(SettlementRecord.kind, day) else None
             planned = source.planned if source else ledger.plan(day)
-            has_domain = has_domain or bool(planned and planned.plan.market.has_domain)
-            if planned and planned.plan.late:
+            if planned is None:
+                export.notes.append(f"{day} has no plan.")
+                continue
+            if planned.plan.market.has_domain:
+                has_domain = True
+            if planned.plan.late:
                 back_tests.append(day)
-            elif planned:
+            else:
                 allocated.rows.extend(publications.allocated_rows(planned))
             if source is None:
-                export.notes.append(
-                    f"{day} is not settled, so no amounts are exported for it." if planned else f"{day} has no plan."
-                )
+                export.notes.append(f"{day} is not settled, so no amounts are exported for it.")
                 continue
             source = replace(source, held_because=controls.reasons_not_to_bill(day))
             if source.held_because:
@@ -85,15 +94,7 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
                 used.rows.extend(publications.used_rows(source))
             constraints.rows.extend(constraint_rows(source.planned, source.settled))
             for party in source.market.parties:
-                sheets = backing.setdefault(
-                    party, {"Days": Worksheet(_DAY_COLUMNS), "Periods": Worksheet(_PERIOD_COLUMNS)}
-                )
-                sheets["Days"].rows.append(_day_row(source, party))
-                sheets["Periods"].rows.extend(_period_rows(source, party))
-                if source.market.noun == "party":
-                    sheets.setdefault("Areas", Worksheet(_AREA_COLUMNS)).rows.extend(_area_rows(source, party))
-                if source.market.products:
-                    sheets.setdefault("Products", Worksheet(_PRODUCT_COLUMNS)).rows.extend(_product_rows(source, party))
+                _add_day(backing.setdefault(party, {}), source, party)
                 report, notes = settlement_report(source, party, addressing.issuer(source.issuer))
                 write(f"settlement-reports/{day}/{file_stem(party, source.market.parties)}.xml", report)
                 export.notes.extend(note for note in notes if note not in export.notes)
@@ -110,6 +111,16 @@ def export_days(market_dir: Path, out: Path, first: date | None = None, last: da
         write("constraints.csv", to_csv(constraints))
         export.notes.append("A flow-based line's capacity_mw is only the base of its share, and limits no flow.")
     return export
+
+
+def _add_day(sheets: dict[str, Worksheet], source: SettledDay, party: str) -> None:
+    """Adds a day's rows to a party's backing sheets, and makes each sheet when it is first needed."""
+    sheets.setdefault("Days", Worksheet(_DAY_COLUMNS)).rows.append(_day_row(source, party))
+    sheets.setdefault("Periods", Worksheet(_PERIOD_COLUMNS)).rows.extend(_period_rows(source, party))
+    if source.market.noun == "party":
+        sheets.setdefault("Areas", Worksheet(_AREA_COLUMNS)).rows.extend(_area_rows(source, party))
+    if source.market.products:
+        sheets.setdefault("Products", Worksheet(_PRODUCT_COLUMNS)).rows.extend(_product_rows(source, party))
 
 
 def _key(source: SettledDay, party: str) -> tuple[WorksheetCell, ...]:
@@ -153,13 +164,13 @@ def _period_rows(source: SettledDay, party: str) -> list[Sequence[WorksheetCell]
     areas = source.market.areas_of(party)
     return [
         (
-            *(*_key(source, party), period.period_start.isoformat(), *_amounts(period)),
-            *(
-                period.benefit_share,
-                Money(period.expected_benefit),
-                Money(period.epsilon),
-                " ".join([*source.flags, *period.flags]),
-            ),
+            *_key(source, party),
+            period.period_start.isoformat(),
+            *_amounts(period),
+            period.benefit_share,
+            Money(period.expected_benefit),
+            Money(period.epsilon),
+            " ".join([*source.flags, *period.flags]),
             *(Money(settled.surplus_of(regime, areas)[market][part]) for regime, market, part in _SURPLUS_KEYS),
             *_causes(settled.amounts),
         )

@@ -19,7 +19,8 @@ def file_stem(area: str, areas: Iterable[str]) -> str:
     Such a name is cleaned and gets a hash of the original, as in `__x~1a2b3c4d`.
     """
     has_twin = any(other != area and _folded(other) == _folded(area) for other in areas)
-    if not (has_twin or _UNSAFE.search(area) or _WINDOWS_DEVICE.fullmatch(area) or len(area.encode()) > _MAX_BYTES):
+    is_unsafe = _UNSAFE.search(area) or _WINDOWS_DEVICE.fullmatch(area) or len(area.encode()) > _MAX_BYTES
+    if not (has_twin or is_unsafe):
         return area
     readable = _UNSAFE.sub("_", area).replace(".", "_").encode()[:_MAX_BYTES].decode(errors="ignore")
     return f"{readable}~{hashlib.sha256(area.encode()).hexdigest()[:8]}"

@@ -11,35 +11,62 @@ _MONTHS = "January February March April May June July August September October N
 
 
 def number(value: float, digits: int = 1) -> str:
-    """With its thousands separated."""
+    """Such as `1,234.5`."""
     return f"{value:z,.{digits}f}"
 
 
-def percent(share: float) -> str:
+def percent(part: float) -> str:
     """Such as `5.92%`."""
-    return f"{number(100 * share, 2)}%"
+    return f"{number(100 * part, 2)}%"
 
 
-def span(shares: Iterable[float]) -> str:
-    """The least and the greatest share, or one if they print alike."""
-    ordered = sorted(shares)
-    return " to ".join(dict.fromkeys((percent(ordered[0]), percent(ordered[-1]))))
+def span(parts: Iterable[float]) -> str:
+    """Such as `5.92% to 7.10%`."""
+    ordered = sorted(parts)
+    least, most = percent(ordered[0]), percent(ordered[-1])
+    return least if least == most else f"{least} to {most}"
+
+
+def transfer_in_words(cents: int, currency: str = "") -> str:
+    """Such as `pays 14.45`."""
+    if cents == 0:
+        return "neither pays nor receives"
+    return f"{_verb(cents)} {_size(cents, currency)}"
+
+
+def change_in_words(cents: int, before: int, currency: str = "") -> str:
+    """Such as `pays 14.45 less`."""
+    if cents == before == 0:
+        return "still neither pays nor receives"
+    if cents == before:
+        return f"{_verb(cents)} the same"
+    if cents == 0:
+        return f"no longer {transfer_in_words(before, currency)}"
+    if before == 0:
+        return f"{transfer_in_words(cents, currency)} in place of nothing"
+    if sign(cents) != sign(before):
+        earlier = "receiving" if before > 0 else "paying"
+        return f"{transfer_in_words(cents, currency)} in place of {earlier} {_size(before, currency)}"
+    comparison = "more" if abs(cents) > abs(before) else "less"
+    return f"{_verb(cents)} {_size(cents - before, currency)} {comparison}"
 
 
 def in_fours(code: str) -> str:
-    """An IBAN or a payment reference, as it is printed."""
+    """Such as `BE68 5390 0754 7034`."""
     code = "".join(filter(str.isalnum, code))  # release 0.2.0 stored an IBAN with any typographic hyphens
     return " ".join(code[start : start + 4] for start in range(0, len(code), 4))
 
 
 def sums(rows: Sequence[object], names: Iterable[str], factor: int = 1) -> list[str]:
-    """The named amounts, each summed over the rows. A `factor` of -1 turns their signs."""
+    """Each named amount's sum, times `factor`, as money."""
     return [money(factor * sum(getattr(row, name) for row in rows)) for name in names]
 
 
 def sign(cents: int) -> int:
     """1, 0 or -1."""
-    return (cents > 0) - (cents < 0)
+    if cents == 0:
+        return 0
+    return 1 if cents > 0 else -1
 
 
 def long_date(day: date) -> str:
@@ -62,7 +89,7 @@ def utc_text(time: datetime, precision: str = "seconds") -> str:
 
 
 def clock_times(starts: Sequence[datetime]) -> list[str]:
-    """Local times. Those that come twice, when clocks go back, carry their offset."""
+    """Such as `02:15`, with the offset if it comes twice."""
     times = [f"{start:%H:%M}" for start in starts]
     return [
         time if times.count(time) == 1 else f"{time} {_offset(start)}"
@@ -78,18 +105,41 @@ def date_ranges(days: Sequence[date]) -> str:
             runs[-1].append(day)
         else:
             runs.append([day])
-    return ", ".join((f"{run[0].day} to " if len(run) > 1 else "") + long_date(run[-1]) for run in runs)
+    return ", ".join(f"{run[0].day} to {long_date(run[-1])}" if len(run) > 1 else long_date(run[0]) for run in runs)
+
+
+def _verb(cents: int) -> str:
+    return "receives" if cents > 0 else "pays"
+
+
+def _size(cents: int, currency: str) -> str:
+    return f"{currency} {money(abs(cents))}".lstrip()
 
 
 def _offset(time: datetime) -> str:
     offset = f"{time:%z}"
-    return "UTC" if offset == "+0000" else f"UTC{offset[:3]}" + (f":{offset[3:]}" if offset[3:] != "00" else "")
+    if offset == "+0000":
+        return "UTC"
+    hours, minutes = offset[:3], offset[3:]
+    return f"UTC{hours}" if minutes == "00" else f"UTC{hours}:{minutes}"
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
     for function in (
-        *(money, number, percent, span, sums, sign, in_fours),
-        *(long_date, long_month, moment, clock_times, date_ranges),
+        money,
+        transfer_in_words,
+        change_in_words,
+        number,
+        percent,
+        span,
+        sums,
+        sign,
+        in_fours,
+        long_date,
+        long_month,
+        moment,
+        clock_times,
+        date_ranges,
     )
 }

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TokenKey:
-    """A label that is left out stands for the only token, or for its only signing key."""
+    """Where to find a key in a token. A label that is left out stands for the only token, or its only signing key."""
 
     module: str
     token_label: str | None
@@ -40,7 +40,7 @@ class TokenKey:
         class TokenSigner(PKCS11Signer):
             @property
             def cert_registry(self) -> Any:
-                """Without the signer's own, which pyHanko would put into the signature twice."""
+                """The chain without the signer's own certificate, which pyHanko would put into the signature twice."""
                 return SimpleCertificateStore.from_certs(chain)
 
         try:
@@ -60,7 +60,7 @@ class TokenKey:
             ) from error
 
     def _wants_pin_each_time(self, session: Any) -> bool:
-        """A YubiKey's signing slot does. Any other key refuses a second login."""
+        """Whether the key needs the PIN for each signature, as a YubiKey's does. Any other refuses a second login."""
         from pkcs11 import Attribute, AttributeTypeInvalid, ObjectClass
 
         query: dict[Attribute, Any] = {Attribute.CLASS: ObjectClass.PRIVATE_KEY, Attribute.SIGN: True}
@@ -73,7 +73,7 @@ class TokenKey:
             return False
 
     def _session(self) -> Any:
-        """A token locks after a few wrong PINs, so an unattended run must not try one twice."""
+        """Logs in to the token. A refused PIN is never tried again, as a token locks after a few wrong ones."""
         import pkcs11
 
         advice = f"Put the right one in TIELINE_CERTIFICATE_PASSWORD, and then delete {self.refusal_file}."
@@ -95,7 +95,9 @@ class TokenKey:
 
 
 def configured_token_key(market_dir: Path) -> TokenKey | None:
-    module, token, key = (os.environ.get(f"TIELINE_PKCS11_{name}") or None for name in ("MODULE", "TOKEN", "KEY"))
+    module = os.environ.get("TIELINE_PKCS11_MODULE") or None
+    token = os.environ.get("TIELINE_PKCS11_TOKEN") or None
+    key = os.environ.get("TIELINE_PKCS11_KEY") or None
     if module is None and (token or key):
         raise BadInputError("TIELINE_PKCS11_MODULE must name the token's library, such as libsofthsm2.so.")
     pin = os.environ.get("TIELINE_CERTIFICATE_PASSWORD") or None

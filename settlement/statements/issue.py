@@ -38,8 +38,9 @@ def issue_statements(market_dir: Path, day: date) -> list[Path]:
         if not ledger.index(settlement_records.SettlementRecord.kind, day):
             raise BadInputError(f"{day} is not settled, so it has no statements. Run `tieline settle` first.")
         revisions = unsigned_revisions(ledger, day)
-    for note in template_notes(market_dir) if revisions else ():
-        _log.warning("%s", note)
+    if revisions:
+        for note in template_notes(market_dir):
+            _log.warning("%s", note)
     for revision in revisions:
         try:
             _sign_revision(market_dir, day, revision)
@@ -53,15 +54,16 @@ def issue_statements(market_dir: Path, day: date) -> list[Path]:
 
 
 def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
-    from tieline.settlement.runs.settle_steps import (
-        statements_folder,  # slow to import, and a finished day does without
-    )
+    # These are slow to import, and a day that is signed already does without them.
+    from tieline.settlement.runs.settle_steps import statements_folder
     from tieline.settlement.statements.press import Press, drop_drafts
 
     with open_ledger(market_dir) as ledger:
         source = read_settled_day(market_dir, ledger, day, revision)
-        proofs, evidence = _proofs(ledger, source), evidence_attachments(ledger, source)
-    press, folder = Press(market_dir, source.market, source.issuer), statements_folder(day, revision)
+        proofs = _inclusion_paths(ledger, source)
+        evidence = evidence_attachments(ledger, source)
+    press = Press(market_dir, source.market, source.issuer)
+    folder = statements_folder(day, revision)
     # Signing may wait for a timestamp authority, so it is done before the ledger is locked.
     signed = {
         party: press.signed_document(
@@ -82,8 +84,8 @@ def _sign_revision(market_dir: Path, day: date, revision: int) -> None:
     drop_drafts(market_dir, folder)
 
 
-def _proofs(ledger: Ledger, source: SettledDay) -> dict[str, InclusionProof]:
-    """By party. A revision from an earlier release has no record for each party, so all prove the whole of it."""
+def _inclusion_paths(ledger: Ledger, source: SettledDay) -> dict[str, InclusionProof]:
+    """For each party, the inclusion path of its totals. Before format 3 that is the path of the whole settlement."""
     settled = source.settled
     own = {
         entry.record.party: entry.position
@@ -93,7 +95,7 @@ def _proofs(ledger: Ledger, source: SettledDay) -> dict[str, InclusionProof]:
 
 
 def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[str, str]]:
-    """Each party's further attachments."""
+    """For each party, its evidence and that record's inclusion path, by the names that they are attached under."""
     entry = ledger.latest(settlement_records.Evidence, source.settled.day, source.settled.run)
     if entry is None:
         return {}
@@ -106,11 +108,15 @@ def evidence_attachments(ledger: Ledger, source: SettledDay) -> dict[str, dict[s
 
 
 def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -> Statement:
-    plan, settlement, timestamp = source.planned.plan, source.settled.settlement, source.planned.timestamp
+    """All that one party's statement says. `letterhead` is what `Press.letterhead` gives."""
+    plan = source.planned.plan
+    settlement = source.settled.settlement
+    timestamp = source.planned.timestamp
+    is_format_3 = bool(settlement.salt)  # a revision that an earlier release stored gets a statement of format 2
     shortage_prices = plan.market.shortage_prices
     return Statement(
         **letterhead,
-        format=3 if settlement.salt else 2,
+        format=3 if is_format_3 else 2,
         day=source.settled.day,
         timezone=source.market.timezone,
         period_minutes=source.market.period_minutes,
@@ -137,7 +143,9 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         held_because=source.held_because,
         billed_revision=source.billed.revision if source.billed else None,
         billed_before=source.billed.totals.transfer[party] if source.billed else 0,
+        billed_in=source.billed_in[party] if is_format_3 else [],
         totals=source.totals(party),
+        totals_before=source.totals_before(party) if is_format_3 else None,
         gain_by_cause=settlement.totals.gain_by_cause,
         penalty_rates=source.market.penalty_prices,
         measures_forecast_error=settlement.measures_forecast_error,

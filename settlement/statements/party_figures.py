@@ -1,6 +1,7 @@
 """One party's figures for a day, from the stored plan and settlement."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -12,7 +13,7 @@ from tieline.domain.money import to_cents
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger import plan_records, settlement_records
-from tieline.settlement.ledger.billing_records import BilledCompany
+from tieline.settlement.ledger.billing_records import Bill, BilledCompany, Billing
 from tieline.settlement.ledger.exceptions import LedgerError
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.reporting.flags import flag_codes
@@ -43,6 +44,7 @@ class SettledDay:
     settled: settlement_records.StoredSettlement
     replaced: settlement_records.StoredSettlement | None
     billed: settlement_records.SettlementRecord | None  # the revision that an invoice had last billed
+    billed_in: dict[str, list[str]]  # by party: the numbers of the documents that had billed the day
     rulebook_from: date | None
     held_because: list[str]
     market: plan_records.MarketTerms  # with the parties as they are addressed now
@@ -50,7 +52,7 @@ class SettledDay:
 
     @property
     def flags(self) -> list[str]:
-        """Those of the whole day, as exports give them."""
+        """The flags of the whole day, as exports name them."""
         settlement = self.settled.settlement
         flags = {"late": settlement.late, "held": self.held_because, "annulled": settlement.annulled}
         return [flag for flag, holds in flags.items() if holds]
@@ -59,15 +61,24 @@ class SettledDay:
         return time.astimezone(ZoneInfo(self.market.timezone))
 
     def totals(self, party: str) -> Figures:
-        before = self.replaced.settlement.totals if self.replaced else None
-        return party_figures(self.settled.settlement.totals, party, before.transfer[party] if before else 0)
+        return _day_figures(self.settled.settlement, party)
+
+    def totals_before(self, party: str) -> Figures | None:
+        """The totals to compare this revision with: those last billed, or else those of the previous revision."""
+        if self.billed:
+            return _day_figures(self.billed, party)
+        return _day_figures(self.replaced.settlement, party) if self.replaced else None
 
     def regime(self, party: str, regime: Regime) -> RegimeSurplus:
-        areas, periods, settlement = self.market.areas_of(party), self.settled.periods, self.settled.settlement
+        """The party's surpluses in one regime, summed over its areas and the day."""
+        areas = self.market.areas_of(party)
+        periods = self.settled.periods
+        settlement = self.settled.settlement
         markets = settlement_records.summed_surplus([period.surplus_of(regime, areas) for period in periods])
         modelled = [period.reserve_surplus[regime] for period in periods if regime in period.reserve_surplus]
         products = settlement_records.summed_surplus([each[area] for each in modelled for area in areas])
         reported = settlement.sources[regime] == "surplus"
+        # The real allocations bear only on the coordinated markets.
         cleared = [table for table in settlement.cleared_tables if table != "allocations" or regime == "coordinated"]
         return RegimeSurplus(
             reported=reported,
@@ -83,7 +94,7 @@ class SettledDay:
         )
 
     def area_costs(self, party: str | None) -> list[AreaCosts]:
-        """Those of a party's areas, or with no party the neighbours'."""
+        """The day's costs of each of a party's areas, or with no party those of each neighbour."""
 
         def cost(regime: Regime, area: str) -> int:
             markets = (parts for period in self.settled.periods for parts in period.surplus[regime][area].values())
@@ -102,23 +113,28 @@ class SettledDay:
         ]
 
     def periods(self, party: str) -> list[StatementPeriod]:
-        before = [period.amounts.transfer[party] for period in self.replaced.periods] if self.replaced else None
-        pairs = zip(self.planned.periods, self.settled.periods, strict=True)
+        if self.replaced:
+            transfers_before = [period.amounts.transfer[party] for period in self.replaced.periods]
+        else:
+            transfers_before = [0] * len(self.settled.periods)
         return [
-            _period(self, planned, settled, party, before[index] if before else 0)
-            for index, (planned, settled) in enumerate(pairs)
+            _period(self, planned, settled, party, before)
+            for planned, settled, before in zip(
+                self.planned.periods, self.settled.periods, transfers_before, strict=True
+            )
         ]
 
 
 def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int | None = None) -> SettledDay:
-    """The newest revision, or the one named."""
+    """Reads a day's newest revision, or the one named, with all that its statements need."""
     from tieline.settlement.statements.address_book import AddressBook  # slow to import
 
     settled = ledger.settlement(day, revision)
     planned = ledger.plan(day, settled.settlement.plan_run) if settled else None
     if settled is None or planned is None:
         raise LedgerError(f"The ledger lacks the settlement of {day}, or its plan.")
-    controls, book = Controls(ledger, before=settled.position), AddressBook(market_dir, ledger, [planned.plan])
+    controls = Controls(ledger, before=settled.position)
+    book = AddressBook(market_dir, ledger, [planned.plan])
     if book.problems:  # an invoice waits for them to be mended; a statement need not
         _log.warning("parties.csv is passed over for %s. %s", day, book.problems)
     revisions = {entry.record.revision: entry.record for entry in ledger.find(settlement_records.SettlementRecord, day)}
@@ -128,15 +144,37 @@ def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int 
         settled,
         replaced=ledger.settlement(day, settled.settlement.revision - 1),
         billed=revisions.get(controls.billed.get(day, 0)),
+        billed_in=_numbers_that_billed(controls, day, planned.plan.market.parties),
         rulebook_from=rulebook.record.first_day if rulebook else None,
         held_because=[] if settled.settlement.annulled else controls.reasons_not_to_bill(day, settled.settlement),
         market=book.addressed(planned.plan.market),
-        issuer=book.issuer[1],
+        issuer=book.issuer,
     )
 
 
+def number_in_release_1(month: str, party: str) -> str:
+    """The reference that stands for the number of an invoice of release 0.1.0, which numbered none."""
+    return f"{month}/{party}"
+
+
+def _numbers_that_billed(controls: Controls, day: date, parties: Iterable[str]) -> dict[str, list[str]]:
+    """For each party, the documents that billed the day, oldest first. A reissue stands for what it replaces."""
+    numbers: dict[str, list[str]] = {party: [] for party in parties}
+    if day not in controls.billed:
+        return numbers
+    bills = (entry.record for entry in controls.find(Bill))
+    standing = {(bill.month, bill.currency, bill.party): bill.number for bill in bills if not bill.cancels}
+    for billing in (entry.record for entry in controls.find(Billing)):
+        if any(line.day == day for line in billing.days):
+            for party in numbers:
+                billed_as = billing.renamed.get(party, party)
+                number = standing.get((billing.month, billing.currency, billed_as))
+                numbers[party].append(number or number_in_release_1(billing.month, billed_as))
+    return numbers
+
+
 def notices(totals: settlement_records.PartyTotals) -> list[Notice]:
-    """The other kinds are as a statement of format 2 has them."""
+    """A party's warnings as its statement gives them. Only those about inputs have the fields that format 3 adds."""
     return [
         Notice(**each.model_dump(exclude={"period"}))
         if each.is_about_inputs
@@ -145,7 +183,12 @@ def notices(totals: settlement_records.PartyTotals) -> list[Notice]:
     ]
 
 
-def party_figures(amounts: settlement_records.Amounts, party: str, transfer_before: int) -> Figures:
+def _day_figures(settlement: settlement_records.SettlementRecord, party: str) -> Figures:
+    transfer_before = settlement.totals.transfer[party] - settlement.transfer_change[party]
+    return _figures(settlement.totals, party, transfer_before)
+
+
+def _figures(amounts: settlement_records.Amounts, party: str, transfer_before: int) -> Figures:
     return Figures(
         base_cost=amounts.base_cost[party],
         gain=amounts.gain,
@@ -165,9 +208,10 @@ def _period(
     party: str,
     transfer_before: int,
 ) -> StatementPeriod:
-    plan, is_real = planned.plan, source.settled.settlement.is_on_real_allocations
+    plan = planned.plan
+    is_real = source.settled.settlement.is_on_real_allocations
     return StatementPeriod(
-        **dict(party_figures(settled.amounts, party, transfer_before)),
+        **dict(_figures(settled.amounts, party, transfer_before)),
         period_start=settled.period_start,
         benefit_share=planned.benefit_share[party],
         share_basis=planned.share_basis,
@@ -197,10 +241,12 @@ def _border_shares(
     party: str,
     settled: settlement_records.SettledPeriod | None = None,
 ) -> list[BorderShare]:
-    """The plan's; or with `settled`, those that were settled on."""
-    areas, shares = market.areas_of(party), []
+    """What each of the party's borders set aside: as planned, or with `settled` as it was settled on."""
+    areas = market.areas_of(party)
+    shares = []
 
     def both_ways(border: str, product: str | None) -> list[Allocation]:
+        """The direction that leaves the party's area comes first."""
         return sorted(border_allocations(plan, border, product, settled), key=lambda way: way.from_area not in areas)
 
     def figures(outward: Allocation, inward: Allocation) -> dict[str, float]:

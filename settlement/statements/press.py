@@ -31,12 +31,14 @@ _DRAFTS = ".tieline/signed"
 
 
 class Press:
-    """Issues documents. The amounts of each are in the ledger record that its `proof` proves."""
+    """Renders and signs documents. Each carries `proof`, the inclusion path of the record that holds its amounts."""
 
     def __init__(self, market_dir: Path, market: MarketTerms, issuer: BilledCompany, is_offline: bool = False) -> None:
-        """One that `is_offline` asks no timestamp authority, even if there is one."""
+        """With `is_offline`, no timestamp authority is asked, even if one is set."""
         identity = certificates.load_identity(market_dir)
-        self._market, self._identity, self._issuer = market, identity, addressing.issuer(issuer)
+        self._identity = identity
+        self._market = market
+        self._issuer = addressing.issuer(issuer)
         authority = configured_authority()
         sources = configured_sources(has_authority=authority is not None)
         self._signer = DocumentSigner(identity) if is_offline else DocumentSigner(identity, authority, sources)
@@ -46,7 +48,8 @@ class Press:
 
     def letterhead(self, party: str, proof: InclusionProof) -> dict[str, Any]:
         """The fields that every `Document` has."""
-        market, identity = self._market, self._identity
+        market = self._market
+        identity = self._identity
         seal = Seal(
             signer=certificates.holder_name(identity.certificate),
             generated_certificate=is_generated(identity.certificate),
@@ -68,33 +71,34 @@ class Press:
     def signed_document(
         self, stem: str, document: Document, proof: InclusionProof, more: Mapping[str, str] | None = None
     ) -> dict[str, bytes]:
-        """The PDF, the HTML and its signature, by path. `more` are further attachments."""
+        """Returns the signed PDF, the HTML and its signature, by path. `more` are further attachments."""
         attachments = {DATA_NAME: document.model_dump_json(), PROOF_NAME: proof.canonical().decode(), **(more or {})}
         pdf, html = f"{stem}.pdf", f"{stem}.html"
         content = document.model_dump_json(exclude={"issued_at"}).encode()
-        files = self._kept(content, [pdf, html, html + SIGNATURE_SUFFIX])
+        files = self._read_drafts(content, [pdf, html, html + SIGNATURE_SUFFIX])
         if not files or self._fault_in(files, pdf, html):
             page = self._renderer.html(document, attachments)
             files = {pdf: self._signer.sign_pdf(self._renderer.pdf(document, attachments)), html: page}
             files[html + SIGNATURE_SUFFIX] = self._signer.sign_detached(page)
             if fault := self._fault_in(files, pdf, html):
                 raise TielineError(fault)
-            self._keep(content, files)
+            self._keep_drafts(content, files)
         return files
 
     def with_signature(self, path: str, content: bytes) -> dict[str, bytes]:
+        """Returns a file and its detached signature, by path."""
         name = path + SIGNATURE_SUFFIX
-        signature = self._kept(content, [name]).get(name)
+        signature = self._read_drafts(content, [name]).get(name)
         if not (signature and is_intact(content, signature, self._identity.certificate)):
             signature = self._signer.sign_detached(content)
-            self._keep(content, {name: signature})
+            self._keep_drafts(content, {name: signature})
         return {path: content, name: signature}
 
     def _fault_in(self, files: Mapping[str, bytes], *paths: str) -> str | None:
-        """What enters the ledger stays there, so a file that its recipient would reject must not."""
+        """Why a recipient would reject one of these files, if one would. What enters the ledger stays there."""
         identity = self._identity
+        top = (identity.certificate, *identity.chain)[-1]
         for path in paths:
-            top = (identity.certificate, *identity.chain)[-1]
             found = verify_content(path, files[path], files.get(path + SIGNATURE_SUFFIX), [top])
             if not found.ok:
                 is_mismatch = isinstance(identity.key, TokenKey) and len(found.made) == 1
@@ -102,15 +106,15 @@ class Press:
                 return f"{path} does not verify, so nothing was issued. {cause}"
         return None
 
-    def _kept(self, content: bytes, paths: list[str]) -> dict[str, bytes]:
-        """All of them, as an earlier run signed them for this very content; or none."""
+    def _read_drafts(self, content: bytes, paths: list[str]) -> dict[str, bytes]:
+        """The files that an earlier run signed for this very content. It is empty unless all of them are there."""
         try:
             return {path: self._draft(content, path).read_bytes() for path in paths}
         except OSError:
             return {}
 
-    def _keep(self, content: bytes, files: Mapping[str, bytes]) -> None:
-        """Timestamps take time, and may be counted. So a run that stops half way leaves its work to the next."""
+    def _keep_drafts(self, content: bytes, files: Mapping[str, bytes]) -> None:
+        """Saves timestamped files for the next run, should this one stop. Timestamps are slow, and may be counted."""
         if self._is_timestamped:
             with suppress(WriteError):
                 write_whole({self._draft(content, path): each for path, each in files.items()}, mode=0o600)
@@ -127,5 +131,5 @@ def require_authority_answers(market_dir: Path) -> None:
 
 
 def drop_drafts(market_dir: Path, folder: str) -> None:
-    """Once the documents of that folder are in the ledger."""
+    """Deletes the drafts of a folder's documents. Call it once those are in the ledger."""
     shutil.rmtree(market_dir / _DRAFTS / folder, ignore_errors=True)

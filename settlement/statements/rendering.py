@@ -28,6 +28,8 @@ _HIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\
 
 
 class Renderer:
+    """Fills the templates, a market's own where it has any, and typesets the PDF."""
+
     def __init__(self, market_dir: Path) -> None:
         self._overrides = market_dir / "templates"
         typeface = resources.files("font_source_sans_pro") / "files"
@@ -43,7 +45,7 @@ class Renderer:
         return self._fill(self._markup, "layout.html.j2", document, blocks).encode()
 
     def pdf(self, document: Document, attachments: Mapping[str, str]) -> bytes:
-        """Written in PDF/A-3b mode, and not yet signed."""
+        """The PDF, written in PDF/A-3b mode and not yet signed."""
         # A name is frozen in the ledger, so one that the fonts cannot set must not stop the day's statements.
         # Some marks fail only on certain letters, hence the ever wider choice of what to print as its code.
         for is_unprintable in (self._has_no_glyph, _is_mark, lambda letter: True):
@@ -94,7 +96,7 @@ class Renderer:
 
 
 class _CompiledTemplates(jinja2.BytecodeCache):
-    """Compiling takes longer than filling. Jinja compares each template's source before it uses what is kept."""
+    """Keeps compiled templates in memory, as compiling takes longer than filling. Jinja notices a changed source."""
 
     def __init__(self) -> None:
         self._by_key: dict[str, bytes] = {}
@@ -111,7 +113,7 @@ _AS_HTML, _AS_TYPST = _CompiledTemplates(), _CompiledTemplates()
 
 
 def environments(overrides: Path, typst_text: "_TypstText") -> tuple[jinja2.Environment, jinja2.Environment]:
-    """For HTML, and for Typst."""
+    """The Jinja environments for HTML and for Typst."""
     markup = _environment(overrides, lambda value: _visible(value) if type(value) is str else value, _AS_HTML)
     return markup, _environment(overrides, typst_text.literal, _AS_TYPST)
 
@@ -136,7 +138,7 @@ def _environment(
 
 
 def _refusing_undefined(function: Callable[..., object]) -> Callable[..., object]:
-    """So that the error names the misspelt field, and not what the filter tried to do with it."""
+    """Wraps a filter so that a misspelt field raises an error that names it, before the filter trips over it."""
 
     def checked(value: object, *arguments: object, **options: object) -> object:
         if isinstance(value, jinja2.Undefined):
@@ -158,8 +160,10 @@ class _TypstText:
             return value
         if isinstance(value, list | tuple):
             return Markup("(" + "".join(f"{self.literal(item)}, " for item in value) + ")")
-        if value is None or isinstance(value, bool):
-            return Markup("none" if value is None else str(value).lower())
+        if value is None:
+            return Markup("none")
+        if isinstance(value, bool):
+            return Markup(str(value).lower())
         text = _visible(" ".join(str(value).splitlines()))
         if not text.isascii():
             self.seen.update(letter for letter in text if not letter.isascii())

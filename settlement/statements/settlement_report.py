@@ -33,10 +33,13 @@ _MAX_REASON_LENGTH = 512
 
 
 def settlement_report(source: SettledDay, party: str, issuer: Issuer) -> tuple[bytes, list[str]]:
-    """The XML, and notes on what it could not express or a reader must know. The document carries those notes too."""
-    market, settlement, periods = source.market, source.settled.settlement, source.periods(party)
+    """Returns the XML, and notes on what it could not express or a reader must know. The XML has the notes too."""
+    market = source.market
+    settlement = source.settled.settlement
+    periods = source.periods(party)
     length = timedelta(minutes=market.period_minutes)
-    named, notes = f"{market.noun.capitalize()} {party}", []
+    named = f"{market.noun.capitalize()} {party}"
+    notes = []
     if settlement.measures_forecast_error:
         notes.append(FORECAST_ERROR_WARNING)
 
@@ -75,12 +78,16 @@ def settlement_report(source: SettledDay, party: str, issuer: Issuer) -> tuple[b
         _add_reason(series, f"The capacity set aside for {product.name}, each border in its larger direction.")
 
     flags = source.flags + sorted({flag for period in periods for flag in period.flags})
-    meaning = (
-        f"A positive amount is received by the {market.noun}. The quantity is the capacity set aside on its borders."
-    )
-    for text in (f"{named}.", meaning, flags and f"Flags: {', '.join(flags)}.", settlement.reason, *notes):
-        if text:
-            _add_reason(root, text)
+    texts = [
+        f"{named}.",
+        f"A positive amount is received by the {market.noun}. The quantity is the capacity set aside on its borders.",
+    ]
+    if flags:
+        texts.append(f"Flags: {', '.join(flags)}.")
+    if settlement.reason:
+        texts.append(settlement.reason)
+    for text in (*texts, *notes):
+        _add_reason(root, text)
     indent(root)
     return tostring(root, encoding="UTF-8", xml_declaration=True), notes
 
@@ -100,7 +107,7 @@ def _add_series(root: Element, name: str, business_type: str, currency: str | No
 def _add_points(
     series: Element, periods: list[StatementPeriod], minutes: int
 ) -> Iterator[tuple[StatementPeriod, Element]]:
-    """Each period with its point, which has only its position yet."""
+    """Adds a point to the series for each period, and yields both, so that the caller can fill in the values."""
     length = timedelta(minutes=minutes)
     for run in _unbroken_runs(periods, length):
         block = SubElement(series, "Period")
@@ -119,7 +126,7 @@ def _add_reason(parent: Element, text: str) -> None:
 
 
 def _unbroken_runs(periods: list[StatementPeriod], length: timedelta) -> list[list[StatementPeriod]]:
-    """A partial day may have gaps, and a block may not."""
+    """Splits the periods at each gap. A partial day may have gaps, and a block of the report may not."""
     runs: list[list[StatementPeriod]] = []
     for period in periods:
         if runs and period.period_start - runs[-1][-1].period_start == length:

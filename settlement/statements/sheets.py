@@ -26,7 +26,7 @@ class Worksheet:
 
 
 def to_csv(sheet: Worksheet) -> bytes:
-    """UTF-8 with a byte order mark, without which Excel garbles letters beyond ASCII."""
+    """Writes UTF-8 with a byte order mark, without which Excel garbles letters beyond ASCII."""
     text = io.StringIO()
     csv.writer(text).writerows(map(_csv_cell, row) for row in (sheet.columns, *sheet.rows))
     return text.getvalue().encode("utf-8-sig")

@@ -59,7 +59,7 @@ class SignatureStatus:
 
 
 def read_pdf_signature(pdf: bytes) -> DocumentSignature:
-    """The first signature. Any later one counts as bytes that were added."""
+    """Reads a PDF's first signature. Any later one counts as bytes that were added."""
     reader = PdfFileReader(BytesIO(pdf))
     signatures = reader.embedded_regular_signatures
     if not signatures:
@@ -89,7 +89,7 @@ def read_detached_signature(content: bytes, signature_file: bytes) -> DocumentSi
 def check_signature(
     signature: DocumentSignature, trusted: Sequence[x509.Certificate], authorities: Sequence[x509.Certificate]
 ) -> SignatureStatus:
-    """Certificates are judged at the time of signing, so that a statement outlives them."""
+    """Validates a signature and its timestamp. Certificates are judged as of signing, so a statement outlives them."""
     token = next(generic_cms.extract_tst_data_iter(signature.signed_data["signer_infos"][0], signed=False), None)
     time = token["encap_content_info"]["content"].parsed["gen_time"].native if token else signature.claimed_time
     if time is None:
@@ -97,28 +97,29 @@ def check_signature(
 
     def validate(store: DocumentSecurityStore | None, revocation_mode: str) -> StandardCMSSignatureStatus:
         any_usage = KeyUsageConstraints(key_usage=())  # `certificates` has the rules, for signing and verifying alike
-        contexts = _context(trusted, time, store, revocation_mode), _context(authorities, time, store, "soft-fail")
+        of_signer = _context(trusted, time, store, revocation_mode)
+        of_authority = _context(authorities, time, store, "soft-fail")
         return run_to_end(
             async_validate_detached_cms(
-                signature.signed_content, signature.signed_data, *contexts, key_usage_settings=any_usage
+                signature.signed_content, signature.signed_data, of_signer, of_authority, key_usage_settings=any_usage
             )
         )
 
-    # Apart, as validation data that does not reach the trusted certificate is no reason to distrust the signer.
+    # Revocation is checked separately, since validation data that stops short of the trusted certificate is no
+    # reason to distrust the signer.
     status = validate(None, "soft-fail")
     revocation = validate(signature.validation_data, "require") if signature.validation_data else None
-    stamp = status.timestamp_validity
+    timestamp = None
+    if stamp := status.timestamp_validity:
+        is_whole = stamp.intact and stamp.valid
+        timestamp = SignatureTimestamp(_certificate(stamp), is_whole, stamp.trusted, why_unfit_to_stamp(token))
     path = [x509.load_der_x509_certificate(each.dump()) for each in status.validation_path or ()]
     return SignatureStatus(
         intact=status.intact and status.valid,
         trusted=status.trusted,
         signer=_certificate(status),
         time=time,
-        timestamp=SignatureTimestamp(
-            _certificate(stamp), stamp.intact and stamp.valid, stamp.trusted, why_unfit_to_stamp(token)
-        )
-        if stamp
-        else None,
+        timestamp=timestamp,
         path=path,
         is_revoked=bool(revocation and revocation.revoked),
         is_shown_unrevoked=bool(revocation and revocation.trusted and len(path) > 1),
@@ -134,6 +135,7 @@ def _context(
 
 
 def is_intact(content: bytes, signature_file: bytes, signer: x509.Certificate) -> bool:
+    """Whether `signature_file` is that signer's detached signature of `content`."""
     try:
         status = check_signature(read_detached_signature(content, signature_file), [signer], [])
     except Exception:  # the parsers raise errors of all kinds for a damaged file

@@ -34,22 +34,24 @@ class DocumentSigner:
     """Signs with one identity, and has each signature timestamped if there is an authority."""
 
     def __init__(self, identity: Identity, authority: Authority | None = None, sources: Sequence[str] = ()) -> None:
-        """`sources` are those of the validation data for each PDF."""
-        self._identity, self._sources = identity, sources
+        """`sources` say where to get the validation data that goes into each PDF."""
+        self._identity = identity
+        self._sources = sources
         self._timestamper = _Timestamper(authority) if authority else None
         self._digest, self._mechanism = _mechanism_for(identity)
 
     def try_authority(self) -> None:
-        """Uses one timestamp."""
+        """Raises unless the authority and the sources of validation data answer. It uses one timestamp."""
         if self._sources:
             _ = self._validation_data
         elif self._timestamper:
             self._timestamper.token(bytes(32), "sha256")
 
     def sign_pdf(self, pdf: bytes) -> bytes:
-        """The validation data go in before it is known which of the authority's units will stamp the signature.
+        """Returns the PDF with a signature, and with validation data if there are sources for it.
 
-        If that is one which they lack, it is added to them, and the PDF is signed again.
+        That data goes in before it is known which of the authority's units will stamp the signature. If it is a
+        unit that the data lacks, it is added, and the PDF is signed again.
         """
         for _ in range(_MOST_SIGNING_UNITS):
             signed = self._signed_pdf(pdf)
@@ -63,10 +65,13 @@ class DocumentSigner:
         metadata = signers.PdfSignatureMetadata(
             field_name="Signature", md_algorithm=self._digest, subfilter=fields.SigSeedSubFilter.PADES
         )
-        signed, writer = BytesIO(), IncrementalPdfFileWriter(BytesIO(pdf))
+        signed = BytesIO()
+        writer = IncrementalPdfFileWriter(BytesIO(pdf))
         if self._sources:  # before the signature, so that it still covers the whole file
             self._validation_data.embed(writer)
-        room = _ROOM_FOR_THE_REST + _ROOM_FOR_A_TIMESTAMP * bool(self._timestamper)
+        room = _ROOM_FOR_THE_REST
+        if self._timestamper:
+            room += _ROOM_FOR_A_TIMESTAMP
         room += sum(len(to_asn1(each).dump()) for each in (self._identity.certificate, *self._identity.chain))
         self._with_key(
             lambda signer: _ArchivalSigner(metadata, signer, timestamper=self._timestamper).async_sign_pdf(
@@ -96,7 +101,8 @@ class DocumentSigner:
     @contextmanager
     def _signer(self) -> Iterator[signers.Signer]:
         identity = self._identity
-        certificate, chain = to_asn1(identity.certificate), list(map(to_asn1, identity.chain))
+        certificate = to_asn1(identity.certificate)
+        chain = list(map(to_asn1, identity.chain))
         if isinstance(identity.key, TokenKey):
             with identity.key.signer(certificate, chain, self._mechanism) as signer:
                 yield signer
@@ -145,12 +151,12 @@ class _Timestamper(TimeStamper):
 
 class _ArchivalSigner(signers.PdfSigner):
     def register_extensions(self, pdf_out: BasePdfFileWriter, *, md_algorithm: str) -> None:
-        """For ECDSA pyHanko would declare PDF 2.0, which PDF/A-3 forbids. PAdES allows that algorithm in PDF 1.7."""
+        """Declares PAdES in PDF 1.7, which allows ECDSA. pyHanko would declare PDF 2.0, which PDF/A-3 forbids."""
         pdf_out.register_extension(ESIC_EXTENSION_1)
 
 
 class _LoadedKeySigner(signers.Signer):
-    """pyHanko's own signer parses and checks the key again for each signature, which takes longer than rendering."""
+    """Signs with a key that is loaded once. pyHanko's own signer checks the key for each signature, which is slow."""
 
     def __init__(self, key: SigningKey, **arguments: Any) -> None:
         super().__init__(**arguments)

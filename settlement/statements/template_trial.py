@@ -17,6 +17,7 @@ from tieline.settlement.statements.rendering import Renderer
 
 
 def template_problems(market_dir: Path) -> set[Problem]:
+    """The mistakes in a market's own templates: those in their text, or else those that filling them shows."""
     paths = sorted((market_dir / "templates").glob("*.j2"))
     samples = [sample(Statement), sample(Invoice)]
     problems = {problem for path in paths for problem in _in_the_text(path, samples)}
@@ -62,7 +63,7 @@ def _allows_undefined(node: nodes.Node) -> bool:
 
 
 def _value_of(node: nodes.Node, roots: dict[str, Document]) -> object:
-    """Of a chain such as `statement.totals`. None for any other expression."""
+    """The sample's value for a chain such as `statement.totals`. None for any other expression."""
     if isinstance(node, nodes.Name):
         return roots.get(node.name)
     if isinstance(node, nodes.Getattr):
@@ -71,6 +72,7 @@ def _value_of(node: nodes.Node, roots: dict[str, Document]) -> object:
 
 
 def _as_problem(message: str, market_dir: Path, document: Document) -> Problem:
+    """Splits the renderer's message into the file that it names and the cause."""
     rest = message.removeprefix(str(market_dir / "templates")).lstrip("/\\")
     name, cause = re.split(r": |, (?=line )", rest, maxsplit=1)
     return Problem(

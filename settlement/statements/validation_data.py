@@ -28,14 +28,15 @@ _WAIT_SECONDS = 60
 def configured_sources(has_authority: bool) -> list[str]:
     sources = [each.strip() for each in os.environ.get(_VARIABLE, "").split(",") if each.strip()]
     if sources and not has_authority:
-        raise BadInputError(
-            f"{_VARIABLE} needs TIELINE_TIMESTAMP_URL: such data proves nothing without a trusted time."
-        )
+        raise BadInputError(f"{_VARIABLE} needs TIELINE_TIMESTAMP_URL: such data shows nothing without a trusted time.")
     return sources
 
 
 class ValidationData:
-    """For the signer's chain, and for each of the authority's units so far. Nothing is signed without all of it."""
+    """The certificates and revocation data for the signer, and for each of the authority's units that was seen.
+
+    Nothing is signed without all of it.
+    """
 
     def __init__(self, identity: Identity, token: cms.ContentInfo, sources: Sequence[str]) -> None:
         found = [each for source in sources if source != _ASK_THE_ISSUERS for each in _read(source)]
@@ -47,10 +48,12 @@ class ValidationData:
         self.add_signer_of(token)
 
     def covers(self, token: cms.ContentInfo) -> bool:
+        """Whether the data is there for the unit that signed this timestamp."""
         unit = extract_certificate_info(token["content"]).signer_cert
         return any(each.sha256 == unit.sha256 for each in self._signers)
 
     def add_signer_of(self, token: cms.ContentInfo) -> None:
+        """Gathers the data for the unit that signed this timestamp too. Raises if any chain cannot be validated."""
         stamping = extract_certificate_info(token["content"])
         self._known += stamping.other_certs
         signers = [*self._signers, stamping.signer_cert]
@@ -72,7 +75,7 @@ class ValidationData:
         DocumentSecurityStore.supply_dss_in_writer(writer, None, paths=self._paths, validation_context=self._context)
 
     async def _paths_of(self, *certificates: x509.Certificate) -> list[ValidationPath]:
-        """In one event loop, to which the connections for fetching belong."""
+        """Validates all chains in one event loop, since the connections for fetching belong to it."""
         try:
             return [await self._path_of(certificate) for certificate in certificates]
         finally:
@@ -92,17 +95,23 @@ class ValidationData:
 def _read(source: str) -> Iterator[x509.Certificate | crl.CertificateList]:
     content = _download(source) if source.startswith(("http://", "https://")) else read_file(Path(source))
     try:
-        for der in [block for _, _, block in pem.unarmor(content, multiple=True)] if pem.detect(content) else [content]:
-            yield _parsed(der)
+        if pem.detect(content):
+            for _, _, der in pem.unarmor(content, multiple=True):
+                yield _parsed(der)
+        else:
+            yield _parsed(content)
     except (ValueError, TypeError):
         raise BadInputError(f"{source}, in {_VARIABLE}, holds neither revocation lists nor certificates.") from None
 
 
 def _parsed(der: bytes) -> x509.Certificate | crl.CertificateList:
+    """Reads DER as a certificate, or else as a revocation list. Loading is lazy, so a field is read to try each."""
     try:
-        (certificate := x509.Certificate.load(der)).not_valid_after  # noqa: B018 - reading a field parses it
+        certificate = x509.Certificate.load(der)
+        _ = certificate.not_valid_after
     except (ValueError, TypeError):
-        (revoked := crl.CertificateList.load(der)).issuer  # noqa: B018
+        revoked = crl.CertificateList.load(der)
+        _ = revoked.issuer
         return revoked
     return certificate
 

@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 import subprocess
 from datetime import UTC, date, datetime
@@ -9,15 +10,26 @@ from hypothesis import strategies as st
 
 from tests.support.cli import tieline_json
 from tests.support.markets import OUTPUT, change_settings, write_day
-from tests.support.statements import cents, plan_day, printed_cents, printed_text, settle_day, stored_settlement
+from tests.support.statements import (
+    attached,
+    cents,
+    plan_day,
+    printed_cents,
+    printed_text,
+    settle_day,
+    stored_settlement,
+)
 from tieline.domain.errors import BadInputError
 from tieline.settlement.audit.ledger_checks import verify
 from tieline.settlement.billing.invoices import issue_invoices
 from tieline.settlement.billing.netting import net_payments
+from tieline.settlement.runs.dismissing import dismiss_days
 from tieline.settlement.statements.document_checks import verify_statement
+from tieline.settlement.statements.issue import issue_statements
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 CORRECTED, UNCHANGED, LATECOMER, IN_FEBRUARY = date(2026, 1, 5), date(2026, 1, 6), date(2026, 1, 31), date(2026, 2, 2)
+DISMISSED = date(2026, 1, 8)
 
 
 def deliver(folder, day, actual, reason=None):
@@ -37,6 +49,7 @@ def billed(new_market):
     folder = new_market(invoice_prefix="TL-")
     for day in (CORRECTED, UNCHANGED, IN_FEBRUARY):
         deliver(folder, day, OUTPUT["s1"])
+    dismiss_days(folder, [DISMISSED], "The desk was down")
     january = issue_invoices(folder, JANUARY)
     deliver(folder, CORRECTED, (40, 70, 40), "First thought")
     deliver(folder, CORRECTED, OUTPUT["s2"], "Meter replaced")
@@ -84,6 +97,35 @@ def test_the_invoice_prints_its_lines_and_missing_days(billed, form):
     assert "Missing days: 1 February 2026, 3 to 28 February 2026." in printed_text(path)
     assert "Corrects revision 1 in TL-000001 · Meter" in printed_text(path)
     assert "Invoice for 2026-02" in verify_statement(path, folder / "keys/root.pem").checks[-1].detail
+
+
+@pytest.mark.parametrize("form", ["pdf", "html"])
+def test_no_day_is_missing_from_before_the_market_began_or_once_it_is_dismissed(billed, form):
+    folder, january, *_ = billed
+    text = printed_text(folder / f"invoices/2026-01/A1.{form}")
+
+    assert "Missing days: 7 January 2026, 9 to 31 January 2026." in text
+    assert "Days without a plan: 8 January 2026." in text
+    assert "Missing from this invoice: 7 January 2026, 9 to 31 January 2026." in january.notes
+
+
+def test_a_statement_leaves_to_bill_what_the_next_invoice_bills(billed, tmp_path):
+    folder = shutil.copytree(billed[0], tmp_path / "market")
+    issue_statements(folder, CORRECTED)
+    first, third = (transfer(folder, CORRECTED, revision)["A1"] for revision in (1, 3))
+    correction = attached(folder / "invoices/2026-02/A1.pdf")["lines"][0]
+    assert cents(correction["amount"]) == third - first
+
+    for form in ("pdf", "html"):
+        path = folder / f"statements/{CORRECTED}/r3/A1.{form}"
+        text = printed_text(path)
+        assert re.search(r"EUR ([\d,.]+)", text)[1] == f"{abs(third - first) / 100:,.2f}"  # the first amount
+        assert "The day was invoiced in TL-000001." in text
+        assert "Against revision 2, which was never invoiced" in text
+        assert printed_cents(path, r"Transfer \(positive") == [[first, third, third - first]]
+    verified = verify_statement(path, folder / "keys/root.pem")
+    assert "in all, including what was invoiced before" in verified.checks[5].detail
+    assert "what is left to bill" in verified.taken_on_trust[-1]
 
 
 def test_the_signed_payment_list_settles_every_invoice(billed):

@@ -187,6 +187,32 @@ def test_a_payer_is_told_of_a_changed_account_and_its_references_stay(documents)
     assert "Changed account" not in printed_text(documents["N-000013"][1])
 
 
+@pytest.mark.parametrize("form", [".pdf", ".html"])
+def test_a_reissue_says_what_changed_and_its_cancellation_names_it(documents, form):
+    cancellation, replacement = (documents[number][1].with_suffix(form) for number in ("N-000007", "N-000008"))
+    assert "N-000008 takes the place of N-000004" in printed_text(cancellation)
+    assert "Changed: VAT rate of A1: was 12%, and is now 25%." in printed_text(replacement)
+
+
+@pytest.mark.parametrize("form", [".pdf", ".html"])
+@pytest.mark.parametrize(
+    ("number", "verdict", "correction"),
+    [
+        ("N-000016", "A1 is credited", "pays 1,000.00 pays 900.00 pays 100.00 less"),
+        ("N-000017", "A2 gives back", "receives 600.00 receives 560.00 receives 40.00 less"),
+    ],
+)
+def test_a_correction_is_put_in_words(documents, form, number, verdict, correction):
+    text = printed_text(documents[number][1].with_suffix(form))
+    assert f"{verdict} for days of earlier months" in text
+    assert f"5 January 2026 {correction}" in text
+
+
+def test_an_invoice_warns_that_a_held_days_statement_is_not_billed(documents):
+    assert "Held days: 6 January 2026. Their newest statements are not billed" in printed_text(documents["N-000001"][1])
+    assert "A2 pays for this month and earlier days" in printed_text(documents["N-000005"][1])
+
+
 def test_the_desk_is_told_what_to_withdraw_and_the_regulator_what_changed(market, tmp_path):
     notes = " ".join(json.loads((market.parent / "reissued.json").read_text())["notes"])
     assert "WITHDRAW the earlier payment files in EUR of A2, Desk" in notes

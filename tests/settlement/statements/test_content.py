@@ -80,7 +80,12 @@ def test_a_correction_says_what_it_replaces_and_what_changes(issued, form):
     path = statement(issued, "A2", form, revision=2)
 
     assert [last_amount(path, "F Billed before"), last_amount(path, "G Left to bill")] == [0, second]
-    assert f"Against revision 1, A2 receives EUR {(second - first) / 100:,.2f}" in printed_text(path)
+    assert first < 0 < second
+    change = f"receives EUR {second / 100:,.2f} in place of paying EUR {-first / 100:,.2f}"
+    assert f"Against revision 1, A2 {change}" in printed_text(path)
+    assert printed_cents(path, r"Transfer \(positive") == [[first, second, second - first]]
+    benefits = printed_cents(path, "Plus the realised benefit")[0][:2]
+    assert benefits == [pytest.approx(901_50, abs=10), pytest.approx(5472_60, abs=10)]  # the paper's
     assert "Replaces Revision 1" in printed_text(path)
     assert "=Meter at j3 was misread" in printed_text(path)
     assert "Replaces Nothing" in printed_text(statement(issued, "A2", form))
@@ -107,10 +112,14 @@ def test_no_unit_or_offer_is_in_a_statement(issued, form):
     assert not re.search(r"\bi[1-9]\b|_price|dispatch", everything)
 
 
-def test_html_loads_nothing(issued):
+def test_html_loads_nothing_and_links_what_is_attached(issued):
     page = lxml.html.fromstring(statement(issued, "A1", "html").read_bytes())
 
-    assert not page.xpath("//*[@src or @href] | //script[not(@type='application/json')]")
+    assert not page.xpath("//*[@src] | //script[not(@type='application/json')]")
+    names = {"data.json", "ledger-proof.json", "evidence.json", "evidence-proof.json"}
+    assert set(page.xpath("//script/@id")) == names
+    assert set(page.xpath("//@href")) == {f"#{name}" for name in names}
+    assert set(page.xpath("//p/a[.='attached data']/@href")) == {"#data.json"}
     assert len(page.xpath("//figure/svg")) == 2
 
 
@@ -154,7 +163,7 @@ def test_flags_are_on_the_first_page_and_at_their_periods(long_day, form):
     path = statement(long_day, "A1", form, day=AUTUMN_DAY)
     text = printed_text(path)
 
-    assert text.index("Flags: Late plan · Provisional shares · Unproven · Last resort used") < text.index("A Base cost")
+    assert text.index("Flags: Late plan · Provisional proportions · Unproven · Last resort") < text.index("A Base cost")
     marks = {line[:5]: line[-1] for line in printed_lines(path) if re.match(r"\d\d:\d\d .* [A-Z]$", line)}
     assert marks == {"00:15": "U", "00:30": "L"}
     assert printed_cents(path, "00:15")[1] == [
@@ -176,9 +185,9 @@ def test_a_plan_made_with_no_time_says_so(new_market):
     issue_statements(folder, DAY)
 
     text = printed_text(statement(folder, "A1", "pdf"))
-    assert "Existing market kept · Fallback shares" in text
+    assert "Existing market kept · Fallback proportions" in text
     assert "A1 neither pays nor receives" in text
-    assert "equal shares" in text
+    assert "It takes equal ones" in text
     assert "The transfer is zero in every period" in text
 
 

@@ -32,7 +32,7 @@ def sign_unchecked(market):
     return market / f"statements/{DAY}/r1/A1.pdf", market / "keys/root.pem"
 
 
-def test_the_share_and_the_transfer_are_worked_out_and_the_rest_is_named(issued):
+def test_the_proportion_and_the_transfer_are_worked_out_and_the_rest_is_named(issued):
     for form in ("pdf", "html"):
         path = issued / f"statements/{DAY}/r1/A1.{form}"
         result = tieline_json("verify", path, "--trust", issued / "keys/root.pem")
@@ -42,7 +42,7 @@ def test_the_share_and_the_transfer_are_worked_out_and_the_rest_is_named(issued)
     [period] = attached(path, "evidence.json")["periods"]
     assert period["game"]["coalition_values"]["A1+A2"] == pytest.approx(4460.5, abs=0.1)  # the paper's
     assert (period["metered_output_mw"], period["demand_mw"]) == ({"j3": 50}, {"n3": 220})
-    assert "optimality gap is 1e-06: a tolerance of up to EUR 0.02" in printed_text(path)
+    assert "tolerance is up to EUR 0.02 in a period (optimality gap 1e-06)" in printed_text(path)
 
 
 def test_a_party_that_gets_nothing_is_told_why(issued):
