@@ -125,6 +125,6 @@ def test_the_page_fits_a_phone_and_keeps_a_reason_as_text(live, tmp_path):
     tieline("hold", live.market, "--day", DAY, "--reason", "<b>Disputed</b>", at=utc_now().isoformat())
     tieline("status", live.market, "--html", tmp_path / "status.html", at=utc_now().isoformat(), status=1)
     with open_page(tmp_path / "status.html", width=390) as page:
-        assert page.locator(".steps code").first.inner_text() == f"tieline settle {live.market} --day {DAY}"
+        assert page.locator(".steps li > code").first.inner_text() == f"tieline settle {live.market} --day {DAY}"
         assert "<b>Disputed</b>" in page.locator(".steps li").first.inner_text()
         assert page.evaluate("document.documentElement.scrollWidth") == 390
