@@ -1,1 +1,1 @@
-"""Other formats into a market folder: grids from MATPOWER and PyPSA, series from public data platforms."""
+"""Imports other formats into a market folder: grids from MATPOWER and PyPSA, series from public data platforms."""

@@ -1,6 +1,6 @@
 """Invented downloads for three zones, on which the manual shows how to import a market."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from math import sin
@@ -12,7 +12,8 @@ from tieline.settlement.inputs.saving import write_files
 
 NORTH, MID, SOUTH = "10YXX-NORTH----Z", "10YXX-MID------B", "10YXX-SOUTH----Z"
 
-_START, _HOURS = datetime(2026, 1, 7, 23, tzinfo=UTC), 8 * 24  # 8 to 15 January in Brussels
+_START = datetime(2026, 1, 7, 23, tzinfo=UTC)
+_HOURS = 8 * 24  # 8 to 15 January in Brussels
 _LAST_DAY = range(_HOURS - 24, _HOURS)
 _SIZES_MW = {NORTH: (1500, 600), MID: (2400, 1200), SOUTH: (2000, 800)}  # of load and of wind
 _BORDERS_MW = {(NORTH, MID): 900, (MID, NORTH): 700, (MID, SOUTH): 600, (SOUTH, MID): 800}
@@ -31,10 +32,9 @@ class _Series:
 
 def write_example_exports(folder: Path) -> None:
     environment = Environment(loader=PackageLoader("tieline.templates", "exports"), trim_blocks=True, autoescape=True)
+    template = environment.get_template("document.xml")
     files = {
-        f"entsoe/{name}.xml": environment.get_template("document.xml")
-        .render(root=root, document=document, process=process, all_series=series)
-        .encode()
+        f"entsoe/{name}.xml": template.render(root=root, document=document, process=process, all_series=series).encode()
         for name, root, document, process, series in _documents()
     }
     needs = [f"15.01.2026;{hour:02}:00;{hour + 4:02}:00;90;70;160;120;130;100" for hour in range(0, 24, 4)]
@@ -51,12 +51,18 @@ def _hourly(codes: Mapping[str, str], hours: range, points: list[dict[str, float
     return _Series({**codes, "quantity_Measurement_Unit.name": unit}, start, end, points)
 
 
-def _quantities(values: Iterator[float]) -> list[dict[str, float]]:
+def _quantities(values: Iterable[float]) -> list[dict[str, float]]:
     return [{"quantity": round(value)} for value in values]
 
 
 def _documents() -> Iterator[tuple[str, str, str, str, list[_Series]]]:
-    load, forecast, actual, installed, imbalance, hours = [], [], [], [], [], range(_HOURS)
+    """Yields each document's file name, root element, type, process and series."""
+    load = []
+    forecast = []
+    actual = []
+    installed = []
+    imbalance = []
+    hours = range(_HOURS)
     bids: list[_Series] = []
     for number, (zone, (load_mw, wind_mw)) in enumerate(_SIZES_MW.items()):
         wind = {"inBiddingZone_Domain.mRID": zone, "MktPSRType/psrType": "B19"}
@@ -64,7 +70,7 @@ def _documents() -> Iterator[tuple[str, str, str, str, list[_Series]]]:
         errors = [wind_mw * 0.09 * sin(hour / 7.3 + 2 * number) for hour in hours]
         demand = (load_mw * (1 + 0.15 * sin((hour - 8) / 3.82)) for hour in _LAST_DAY)
         load.append(_hourly({"outBiddingZone_Domain.mRID": zone}, _LAST_DAY, _quantities(demand)))
-        forecast.append(_hourly(wind, hours, _quantities(iter(expected))))
+        forecast.append(_hourly(wind, hours, _quantities(expected)))
         actual.append(_hourly(wind, hours, _quantities(map(sum, zip(expected, errors, strict=True)))))
         year = [datetime(each, 12, 31, 23, tzinfo=UTC) for each in (2025, 2026)]
         installed.append(_Series(forecast[-1].codes, year[0], year[1], [{"quantity": wind_mw}], "P1Y"))
@@ -76,14 +82,14 @@ def _documents() -> Iterator[tuple[str, str, str, str, list[_Series]]]:
             point: dict[str, float] = {"quantity.quantity": 60, "energy_Price.amount": price}
             bids.append(_hourly(codes | {"flowDirection.direction": direction}, _LAST_DAY, [point]))
     borders = [
-        _hourly({"out_Domain.mRID": start, "in_Domain.mRID": end}, _LAST_DAY, _quantities(iter([mw] * 16 + [0.8 * mw])))
+        _hourly({"out_Domain.mRID": start, "in_Domain.mRID": end}, _LAST_DAY, _quantities([mw] * 16 + [0.8 * mw]))
         for (start, end), mw in _BORDERS_MW.items()
     ]
     set_aside = [
         _hourly(
             {"businessType": "C19", "connecting_Domain.mRID": start, "acquiring_Domain.mRID": end},
             _LAST_DAY,
-            _quantities(iter([mw] * 7 + [0])),
+            _quantities([mw] * 7 + [0]),
         )
         for (start, end), mw in _SET_ASIDE_MW.items()
     ]

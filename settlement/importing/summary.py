@@ -1,4 +1,4 @@
-"""What an import read, what it took that as, and what it skipped."""
+"""Summarises an import: what it read, what it took that as, and what it skipped."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ class SeriesSummary:
     end: datetime
     step_minutes: list[int]
     values: int
-    gaps: int  # in its shortest steps
+    gaps: int  # counted in its shortest steps
     least: float | None
     most: float | None
 
@@ -40,7 +40,8 @@ class Summary:
 
 
 def summary_of(name: str, taken_as: str, unit: str | None, curve: Curve, zone: tzinfo) -> SeriesSummary:
-    start, end, values = curve.steps[0].start, curve.steps[-1].end, curve.values
+    start, end = curve.steps[0].start, curve.steps[-1].end
+    values = curve.values
     lengths = [step.minutes for step in curve.steps if step.value is not None]
     usual = sorted(set(lengths or (step.minutes for step in curve.steps)))
     gaps = ceil(((end - start) // MINUTE - sum(lengths)) / usual[0])
@@ -51,12 +52,12 @@ def summary_of(name: str, taken_as: str, unit: str | None, curve: Curve, zone: t
 
 
 def table_of(series: Sequence[SeriesSummary], skipped: Sequence[Skipped]) -> Iterator[str]:
-    """As lines of text."""
+    """Yields the summary as lines of text: a table of the series, and a line for each reason to skip some."""
     rows = [_HEADER, *map(_cells, series)] if series else []
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         aligned = (
-            cell.rjust(width) if at > 5 else cell.ljust(width)
+            cell.rjust(width) if at >= _HEADER.index("Least") else cell.ljust(width)
             for at, (cell, width) in enumerate(zip(row, widths, strict=True))
         )
         yield "  ".join(aligned)

@@ -1,1 +1,1 @@
-"""Writing what was read into the files of a market's days."""
+"""Writes what was read from an export into the files of a market's days."""

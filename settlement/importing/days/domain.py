@@ -32,7 +32,7 @@ _FEW_ROWS = 1_000  # Core's presolve leaves about a hundred of more than ten tho
 _LONGEST_NAME = limits.NAME_CHARACTERS - 10  # leaves room to number the namesakes
 _TOO_LARGE = "take fewer rows with --where"
 
-_Periods = Mapping[datetime, list[Step[Domain]]]  # all that must hold in each
+_Periods = Mapping[datetime, list[Step[Domain]]]  # by the period's start: the domains that must all hold in it
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class DomainRequest(DaysRequest):
     add_back: str | None  # the column of what reserve took from each margin; None says that it took nothing
     ram_column: str | None = None
     zones: Sequence[tuple[str, str]] = ()  # a bus or hub, and the file's name for it
-    leave_out: Collection[str] = ()  # of the file's zones
+    leave_out: Collection[str] = ()  # the file's zones whose PTDFs are dropped
     zero: Collection[str] = ()  # the buses and hubs whose missing PTDFs are 0
 
 
@@ -52,8 +52,7 @@ def import_domain(source: Path, market_dir: Path, request: DomainRequest, option
     domains = list(_read(source, request, options, known, run))
     with reading(source.name):
         days = _by_day(_with_lengths(domains, run), run)
-    used = {id(each.value): each for periods in days.values() for own in periods.values() for each in own}
-    zone_of = _check(used.values(), zones, request.leave_out, run.report)
+    zone_of = _check(_distinct_domains(days), zones, request.leave_out, run.report)
     run.report.raise_problems()
 
     header = [*(column.name for column in DOMAIN.columns), *zones.nodes]
@@ -61,7 +60,8 @@ def import_domain(source: Path, market_dir: Path, request: DomainRequest, option
         folder = cleared_folder(day) if request.cleared else day_folder(day)
         present = read_folder(market_dir, folder, [DOMAIN.name])
         tables = DayTables(present, day, run.settings.document(), run.market.names, run.report, folder=folder)
-        with reading(path := tables.rewritable_path(DOMAIN.name)):
+        path = tables.rewritable_path(DOMAIN.name)
+        with reading(path):
             content = _day_file(header, periods, zone_of)
         if present.get(path, content) != content and not request.replace:
             run.report.problem(path, "has another domain; give --replace to replace the whole file")
@@ -86,7 +86,10 @@ def _read(
 
 
 def _by_day(domains: list[Step[Domain]], run: DaysImport) -> Mapping[date, _Periods]:
-    """A longer step holds for each of its periods. A period's flow must fit each of the shorter steps in it."""
+    """Returns the domains of each period of the days that can be written.
+
+    A step that is longer than a period holds for each period in it. A period gets all the shorter steps in it.
+    """
     if (longest := max((each.minutes for each in domains), default=0)) > 60:
         raise Unreadable(f"has a step of {longest:,} minutes; a domain holds for an hour at most")
     timeline = Timeline(domains)
@@ -112,8 +115,17 @@ def _by_day(domains: list[Step[Domain]], run: DaysImport) -> Mapping[date, _Peri
     return days
 
 
+def _distinct_domains(days: Mapping[date, _Periods]) -> list[Step[Domain]]:
+    """Returns each domain once, although one may hold for several periods."""
+    distinct: dict[int, Step[Domain]] = {}
+    for periods in days.values():
+        for steps in periods.values():
+            distinct |= {id(step.value): step for step in steps}
+    return list(distinct.values())
+
+
 def _with_lengths(domains: list[Step[Domain]], run: DaysImport) -> list[Step[Domain]]:
-    """A file with one time lasts as long as the files' times are apart, or else for one period."""
+    """Gives a length to the domains from files with only one time: the gap between files, or else one period."""
     if all(each.minutes for each in domains):
         return domains
     distances = [(later - earlier) // MINUTE for earlier, later in pairwise(sorted({each.start for each in domains}))]
@@ -125,7 +137,7 @@ def _with_lengths(domains: list[Step[Domain]], run: DaysImport) -> list[Step[Dom
 def _check(
     domains: Collection[Step[Domain]], zones: DomainZones, leave_out: Collection[str], report: ProblemLog
 ) -> dict[str, list[str]]:
-    """Gives each file's zones, in the order of the market's buses and hubs."""
+    """Checks the constraints, and returns each file's zones in the order of the market's buses and hubs."""
     by_file: dict[str, list[Step[Domain]]] = defaultdict(list)
     for domain in domains:
         by_file[domain.file].append(domain)
@@ -148,7 +160,7 @@ def _is_in_range(constraint: PublishedConstraint) -> bool:
 
 
 def _day_file(header: list[str], periods: _Periods, zone_of: Mapping[str, list[str]]) -> bytes:
-    """It is refused if the day could not be read again."""
+    """Returns the bytes of a day's domain.csv, and refuses one that would be too large to read again."""
     count = sum(len(domain.value or ()) for own in periods.values() for domain in own)
     most = min(limits.ROWS, limits.CELLS // len(header)) - 1
     if count > most:
@@ -162,7 +174,10 @@ def _day_file(header: list[str], periods: _Periods, zone_of: Mapping[str, list[s
 
 
 def _rows(start: datetime, domains: list[Step[Domain]], zone_of: Mapping[str, list[str]]) -> Iterator[list[Value]]:
-    """Namesakes are numbered from the least margin up, so that the order of the file's rows changes nothing."""
+    """Yields one period's rows.
+
+    Constraints with the same name are numbered from the least margin up, so the file's order changes nothing.
+    """
     rows = {
         (_name(each.name), each.ram_mw, tuple(each.ptdf.get(zone, 0.0) for zone in zone_of[domain.file]))
         for domain in domains
@@ -175,6 +190,7 @@ def _rows(start: datetime, domains: list[Step[Domain]], zone_of: Mapping[str, li
 
 
 def _name(published: str) -> str:
+    """Makes a published name fit for domain.csv: on one line, not too long, and harmless in a spreadsheet."""
     name = tidy(" ".join(re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", published).split())) or "unnamed"
     if name.startswith(("=", "+", "-", "@", "#")):  # a spreadsheet would take it for a formula or an error
         name = f"'{name}"

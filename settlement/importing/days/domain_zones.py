@@ -1,4 +1,4 @@
-"""Which zone of a published domain each of the market's buses and hubs is."""
+"""Matches each of the market's buses and hubs to a zone of a published domain."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -12,7 +12,7 @@ from tieline.settlement.inputs.standing_files import StandingInputs
 
 class DomainZones:
     def __init__(self, market: StandingInputs, named: Sequence[tuple[str, str]], zero: Collection[str]) -> None:
-        """`named` has buses or hubs, each with the file's name for it. Those in `zero` need no PTDFs."""
+        """`named` pairs a bus or hub with the file's name for it. The buses and hubs in `zero` need no PTDFs."""
         buses = nodes_in_domain(market.lines.values()).difference(market.hubs)
         self.nodes = [*sorted(buses), *market.hubs]
         if not self.nodes:
@@ -36,7 +36,7 @@ class DomainZones:
     def match(
         self, constraints: Sequence[PublishedConstraint], leave_out: Collection[str], file: str, report: ProblemLog
     ) -> dict[str, str]:
-        """Each bus's or hub's zone in one file. It is empty for one that has none."""
+        """Returns each bus's or hub's zone in one file, or "" if it has none. Reports whatever does not match."""
         in_file = Spellings({zone for each in constraints for zone in each.ptdf})
         zone_of = {node: next(filter(None, map(in_file.find, names)), "") for node, names in self.names_of.items()}
         spare = {zone for each in constraints for zone, value in each.ptdf.items() if value} - set(zone_of.values())

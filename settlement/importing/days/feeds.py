@@ -1,4 +1,4 @@
-"""Which series goes where, and with which sign. What does not fit its target is refused here."""
+"""Decides which series goes to which target, and with which sign. Refuses a series that does not fit its target."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -33,12 +33,15 @@ class SeriesRequest(DaysRequest):
 
 
 class Feed(NamedTuple):
+    """A series that is added to a target, after it is multiplied by `factor`."""
+
     series: Series
     target: Target
     factor: float
 
 
 def feeds_of(export: list[Series], request: SeriesRequest, run: DaysImport, *, is_unit_given: bool) -> list[Feed]:
+    """Returns the export's feeds for the requested table: as --take says, or else by the series' codes."""
     taken = [(find_series(export, words), target) for words, target in request.targets]
     if taken:
         run.skipped += [Skipped(each.name, "is in no --take") for each in export if each not in dict(taken)]
@@ -48,7 +51,8 @@ def feeds_of(export: list[Series], request: SeriesRequest, run: DaysImport, *, i
     products = dict.fromkeys((series.product for series, _ in taken), "")
     if request.table in ("requirements", "allocations"):
         products = products_for(products, run, may_mix=bool(request.targets))
-    targets, by_target = Targets(run.market_dir, run.market, run.report), defaultdict[str, list[Feed]](list)
+    targets = Targets(run.market_dir, run.market, run.report)
+    by_target: dict[str, list[Feed]] = defaultdict(list)
     for series, text in taken:
         if series.product not in products:
             if request.targets:
@@ -83,7 +87,10 @@ def _is_negative(series: Series) -> bool:
 
 
 def _require_fit(series: Series, request: SeriesRequest, report: ProblemLog) -> None:
-    name, table, wanted = quoted(series.name), request.table, WANTED[request.table][0]
+    """Refuses a series whose unit, content or length of step does not suit the table."""
+    name = quoted(series.name)
+    table = request.table
+    wanted = WANTED[request.table].holds
     if series.unit is None:
         raise Unreadable(f"the column {name} {series.why_no_unit}; give --unit")
     if series.codes and series.codes.holds not in (_POWER if wanted in _POWER else [wanted]):
@@ -105,7 +112,8 @@ def _require_fit(series: Series, request: SeriesRequest, report: ProblemLog) -> 
 
 
 def _require_one_direction(feeds: list[Feed], report: ProblemLog) -> None:
-    directions, target = {feed.series.direction for feed in feeds}, feeds[0].target
+    directions = {feed.series.direction for feed in feeds}
+    target = feeds[0].target
     if {"up", "down"} <= directions:
         names = listed([quoted(feed.series.name) for feed in feeds])
         raise Unreadable(f"{names} go opposite ways, and cannot be added up for {target.wording}")
@@ -115,7 +123,10 @@ def _require_one_direction(feeds: list[Feed], report: ProblemLog) -> None:
 
 
 def _with_signs(feeds: list[Feed], request: SeriesRequest) -> list[Feed]:
-    """So that positive is short. Of two columns of sizes, one for each direction, the downward one is taken off."""
+    """Returns the feeds of one imbalance, with factors that make positive mean short.
+
+    Where there are two columns of sizes, one for each direction, the downward one is subtracted.
+    """
     sizes = [
         feed.series
         for feed in feeds
@@ -140,7 +151,9 @@ def _with_signs(feeds: list[Feed], request: SeriesRequest) -> list[Feed]:
 
 
 def _shortfall_sign(series: Series, request: SeriesRequest) -> int:
-    name, has_negatives = quoted(series.name), min(series.read().values, default=0) < 0
+    """Returns 1 if a positive value of the series is a shortfall, and -1 if it is a surplus."""
+    name = quoted(series.name)
+    has_negatives = min(series.read().values, default=0) < 0
     if series.shortfall_sign and not (series.is_a_size and has_negatives):
         return series.shortfall_sign
     if series.unknown_signs and not has_negatives:
@@ -152,7 +165,10 @@ def _shortfall_sign(series: Series, request: SeriesRequest) -> int:
 
 
 def _check_size(feeds: list[Feed], is_confirmed: bool, run: DaysImport) -> None:
-    """A unit that is wrong by a thousand shows here. One that the user or a document's code gave is only noted."""
+    """Refuses feeds that are far too small or large for their target, as when a unit is wrong by a thousand.
+
+    If the user or a document's code gave the unit, they only get a note.
+    """
     series, target, _ = feeds[0]
     peak = sum(max((abs(mw * feed.factor) for mw in feed.series.read().values), default=0) for feed in feeds)
     is_small = target.is_of_that_size and 0 < peak <= _FAR_TOO_SMALL * target.size_mw

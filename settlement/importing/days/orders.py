@@ -25,7 +25,7 @@ _Orders = dict[tuple[datetime, str, str, float], float]  # MW by period, bus, si
 
 @dataclass(frozen=True)
 class OrdersRequest(DaysRequest):
-    columns: Mapping[str, str] = field(default_factory=dict)  # the table's column for a field
+    columns: Mapping[str, str] = field(default_factory=dict)  # by field: the table's column that holds it
     at: str | None = None  # the bus or area of all curves, whatever the file says
     volumes: Volumes = None
 
@@ -79,7 +79,7 @@ def _by_bus_and_side(
     curves = {key: Timeline(own) for key, own in sorted(grouped.items())}
     for (bus, side), timeline in curves.items():
         totals = Timeline(
-            Step(start, minutes, curve and _total_mw(curve)) for start, minutes, curve, *_ in timeline.steps
+            Step(step.start, step.minutes, _total_mw(step.value) if step.value else None) for step in timeline.steps
         )
         run.took(f"The whole {side} curve", f"orders at {quoted(bus)}", "MW", totals)
     return curves
@@ -90,6 +90,7 @@ def _total_mw(curve: OrderCurve) -> float:
 
 
 def _orders(curves: Mapping[tuple[str, str], Timeline[OrderCurve]], start: datetime, run: DaysImport) -> _Orders:
+    """Returns one period's orders. Curves that last only a part of the period are averaged over it."""
     orders: _Orders = defaultdict(float)
     minutes = run.settings.period_minutes
     for (bus, side), timeline in curves.items():
@@ -102,15 +103,17 @@ def _orders(curves: Mapping[tuple[str, str], Timeline[OrderCurve]], start: datet
 
 
 def _merge(file: DayFile, new: _Orders, periods: int) -> None:
-    """A curve is whole, so it takes the place of all that its bus had on that side."""
+    """Adds the orders to a day's file. An imported curve replaces all that its bus had on that side."""
     old: _Orders = defaultdict(float)
     for record in file.records:
         old[record["period_start"], record["bus"], record["side"], record["price"]] += record["mw"]
-    sides = {key[1:3] for key in new}
-    had = sides & {key[1:3] for key in old}
-    file.require_unchanged(
-        key[1] for key in old.keys() | new.keys() if key[1:3] in had and old.get(key) != new.get(key)
-    )
-    orders = {key: mw for key, mw in old.items() if key[1:3] not in sides} | new
+    imported = {(bus, side) for _, bus, side, _ in new}
+    replaced = imported & {(bus, side) for _, bus, side, _ in old}
+    changed = [key for key in old.keys() | new.keys() if old.get(key) != new.get(key)]
+    file.require_unchanged(bus for _, bus, side, _ in changed if (bus, side) in replaced)
+    kept = {
+        (start, bus, side, price): mw for (start, bus, side, price), mw in old.items() if (bus, side) not in imported
+    }
+    orders = kept | new
     body = [(start, bus, side, mw, price) for (start, bus, side, price), mw in sorted(orders.items())]
     file.write([column.name for column in ORDERS.columns], body, periods)

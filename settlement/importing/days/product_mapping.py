@@ -1,4 +1,4 @@
-"""Which of the market's products each published kind of reserve is."""
+"""Matches each published kind of reserve to one of the market's products."""
 
 from collections.abc import Collection
 
@@ -9,12 +9,14 @@ from tieline.settlement.inputs.reading.names import Spellings
 
 
 def products_for(published: Collection[str], run: DaysImport, *, may_mix: bool = False) -> dict[str, str]:
-    """By kind; an export that names none has the empty one. A kind that is left out is not wanted.
+    """Returns the market's product for each published kind that is wanted. The kind is "" if the export names none.
 
-    The product is empty in a market with no products.csv. With `may_mix`, several kinds may all be that one.
+    In a market with no products.csv the product is "", and several kinds may be that product only with `may_mix`.
     """
-    names, wanted = [product.name for product in run.market.named_products], run.request.product
-    known, kinds = Spellings(names), listed(sorted(quoted(kind) for kind in published if kind))
+    names = [product.name for product in run.market.named_products]
+    wanted = run.request.product
+    known = Spellings(names)
+    kinds = listed(sorted(quoted(kind) for kind in published if kind))
     if wanted:
         return _as_asked(set(published), wanted, names)
     if not names:
@@ -25,7 +27,8 @@ def products_for(published: Collection[str], run: DaysImport, *, may_mix: bool =
         advice = f"give --product from {listed(names)}"
         raise Unreadable(f"does not say which product it is, and the market has several products; {advice}")
     found = {kind: name for kind in published if (name := known.find(kind or names[0]))}
-    if found and (unknown := sorted(kind for kind in published if kind not in found and not product_in(kind))):
+    unknown = sorted(kind for kind in published if kind not in found and not product_in(kind))
+    if found and unknown:
         raise Unreadable(f"has the product {quoted(unknown[0])}, which neither Tieline nor products.csv knows")
     if not found:
         raise Unreadable(f"has {kinds}, and the market has {listed(names)}; say which it is with --product")
@@ -33,9 +36,11 @@ def products_for(published: Collection[str], run: DaysImport, *, may_mix: bool =
 
 
 def _as_asked(published: set[str], wanted: str, names: list[str]) -> dict[str, str]:
-    """The user's name chooses among several kinds, or says what the only one is."""
-    known, kinds = Spellings(names), listed(sorted(quoted(kind or "no product") for kind in published))
-    product, chosen = known.find(wanted), Spellings(published).find(wanted)
+    """Applies --product, which chooses among several kinds or says which product the only kind is."""
+    known = Spellings(names)
+    kinds = listed(sorted(quoted(kind or "no product") for kind in published))
+    product = known.find(wanted)
+    chosen = Spellings(published).find(wanted)
     if names and product is None:
         raise Unreadable(f"--product {quoted(wanted)} is not in products.csv, which has {listed(names)}")
     if chosen is None and (len(published) > 1 or not names or any(map(known.find, published))):

@@ -1,8 +1,9 @@
-"""Where ENTSO-E's series go when the user names no targets: by their codes, and the EIC codes in areas.csv."""
+"""Finds targets for ENTSO-E's series when the user names none: by their codes, and the EIC codes in areas.csv."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 from tieline.settlement.importing.formats.entsoe_codes import ACTUAL, DAY_AHEAD, TOTAL_CONTRACT, TYPE_NAMES
 from tieline.settlement.importing.reader.series import Codes, Holds, Repeats, Series
@@ -10,37 +11,47 @@ from tieline.settlement.importing.summary import Skipped
 from tieline.settlement.inputs.problems import Unreadable, listed, quoted
 from tieline.settlement.inputs.standing_files import StandingInputs
 
-WANTED: dict[str, tuple[Holds, str | None, str]] = {
-    "demand": ("load", DAY_AHEAD, "day-ahead load forecast"),
-    "forecast": ("generation", DAY_AHEAD, "day-ahead generation forecast"),
-    "actuals": ("generation", ACTUAL, "actual generation"),
-    "line_limits": ("transfer capacity", None, "transfer capacity"),
-    "requirements": ("reserve", None, "contracted reserve"),
-    "imbalances": ("imbalance", None, "imbalance"),
-    "allocations": ("capacity set aside", None, "capacity set aside"),
+
+class _Wanted(NamedTuple):
+    holds: Holds
+    process: str | None  # None allows any
+    wording: str
+
+
+WANTED = {  # by table
+    "demand": _Wanted("load", DAY_AHEAD, "day-ahead load forecast"),
+    "forecast": _Wanted("generation", DAY_AHEAD, "day-ahead generation forecast"),
+    "actuals": _Wanted("generation", ACTUAL, "actual generation"),
+    "line_limits": _Wanted("transfer capacity", None, "transfer capacity"),
+    "requirements": _Wanted("reserve", None, "contracted reserve"),
+    "imbalances": _Wanted("imbalance", None, "imbalance"),
+    "allocations": _Wanted("capacity set aside", None, "capacity set aside"),
 }
 
 
 def plant_name(area: str, source: str) -> str:
-    """Such as NO2-wind-onshore."""
+    """Names the plant for an area's production type, such as NO2-wind-onshore."""
     return "-".join([area, *TYPE_NAMES.get(source, source).lower().replace("/", " ").split()])
 
 
 def routes(
     export: Sequence[Series], table: str, market: StandingInputs, repeats: Repeats
 ) -> tuple[list[tuple[Series, str]], list[Skipped]]:
-    """Each series that is meant for the table, with its target; and the others."""
+    """Returns the series that are meant for the table, each with its target, and the ones that were skipped."""
     holds, process, wording = WANTED[table]
     areas = {info.eic: area for area, info in market.areas.items() if info.eic}
     if not areas:
         raise Unreadable("areas.csv gives no area's EIC code, by which the series could be placed; give --take")
     by_target: dict[tuple[str, str], list[tuple[Series, Codes]]] = defaultdict(list)
-    skipped, near = [], []
+    skipped = []
+    near = []  # skipped too, although they hold the right thing
     for series in export:
         codes = series.codes
         if codes is None or codes.holds != holds or process not in (None, codes.process) or codes.is_consumption:
             skipped.append(Skipped(series.name, f"is no {wording}"))
-        elif series.why_aside or not (target := _target(codes, areas, market)):
+            continue
+        target = _target(codes, areas, market)
+        if series.why_aside or not target:
             near.append(Skipped(series.name, series.why_aside or "has codes that fit nothing in the market"))
         elif not series.read().steps:
             near.append(Skipped(series.name, "has no values"))
@@ -60,8 +71,12 @@ def routes(
 
 
 def _adding_up(target: str, alike: list[tuple[Series, Codes]], repeats: Repeats) -> list[Series]:
-    """One kind of reserve is bought under several contracts. Any other two series for one target are alternatives."""
-    all_series, names = [series for series, _ in alike], listed([repr(series.name) for series, _ in alike])
+    """Returns which of several series for one target are added up.
+
+    One kind of reserve may be bought under several contracts. Any other two series are alternatives, and are refused.
+    """
+    all_series = [series for series, _ in alike]
+    names = listed([repr(series.name) for series, _ in alike])
     has_total = any(codes.contract == TOTAL_CONTRACT for _, codes in alike)
     is_one_source = len({(codes.document, codes.business) for _, codes in alike}) == 1
     if alike[0][1].holds not in ("reserve", "capacity set aside") or has_total or not is_one_source:
@@ -78,11 +93,13 @@ def _adding_up(target: str, alike: list[tuple[Series, Codes]], repeats: Repeats)
 
 
 def _target(codes: Codes, areas: dict[str, str], market: StandingInputs) -> str | None:
+    """Returns the target that the codes name, as --take would write it, or None if the market has none."""
     area = areas.get(codes.zone)
     if area is None or codes.resource:
         return None
     if codes.holds == "generation":
-        return plant if (plant := plant_name(area, codes.source)) in market.plants else None
+        plant = plant_name(area, codes.source)
+        return plant if plant in market.plants else None
     if codes.holds in ("transfer capacity", "capacity set aside"):
         return f"area:{codes.zone}>area:{codes.to_zone}" if codes.to_zone in areas else None
     return f"area:{area}:{codes.direction}" if codes.holds == "reserve" else f"area:{area}"

@@ -1,4 +1,4 @@
-"""What all imports into a market's days share: which days can be written, and how an import ends."""
+"""The course of any import into a market's days: which days can be written, and how the import ends."""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -20,6 +20,8 @@ from tieline.settlement.inputs.standing_files import conventions_of, load_market
 
 @dataclass(frozen=True, kw_only=True)
 class DaysRequest:
+    """The options that every import into a market's days has."""
+
     first_day: date | None = None
     last_day: date | None = None
     replace: bool = False
@@ -36,23 +38,28 @@ class Imported(Summary):
 
 
 class DaysImport:
-    """A bad day is left out. Any other problem stops the import, and nothing is written."""
+    """One import in progress. A bad day is left out. Any other problem stops the import, and nothing is written."""
 
     def __init__(self, source: Path, market_dir: Path, request: DaysRequest) -> None:
-        self.source, self.market_dir, self.request = source.name, market_dir, request
+        self.source = source.name
+        self.market_dir = market_dir
+        self.request = request
         self.market = load_market(read_market_files(market_dir))
         self.settings = self.market.settings
         self.conventions = conventions_of(self.settings.document())
-        self.report, self.skipped = ProblemLog(), list[Skipped]()
+        self.report = ProblemLog()
+        self.skipped: list[Skipped] = []
         self.left_out: dict[date, list[Problem]] = defaultdict(list)
         self._refused: set[date] = set()
         self._read: list[SeriesSummary] = []
         self._files: dict[str, bytes] = {}
         self._periods: dict[str, int] = {}
-        zone, minutes = self.settings.zone, self.settings.period_minutes
+        zone = self.settings.zone
+        minutes = self.settings.period_minutes
         self._labels = cache(lambda day: labels_by_start(period_starts(day, zone, minutes)))
 
     def took(self, name: str, taken_as: str, unit: str | None, curve: Curve) -> None:
+        """Adds a series that was used to the import's summary."""
         if curve.steps:
             self._read.append(summary_of(name, taken_as, unit, curve, self.settings.zone))
 
@@ -64,11 +71,12 @@ class DaysImport:
                     self.left_out[day].append(step.fault)
 
     def refuse(self, day: date, cause: str) -> None:
+        """Leaves out a day, and counts that as an error even if the day was not asked for."""
         self.left_out[day].append(Problem(self.source, (), cause))
         self._refused.add(day)
 
     def depart(self, step: Step[Any], what: str, how: str) -> None:
-        """From what the export says, which takes the user's consent."""
+        """Reports a departure from what the export says: a note with --approximate, and a problem without."""
         if not self._days_of(step):
             return
         rows = [step.row] if step.row else []
@@ -78,7 +86,7 @@ class DaysImport:
             self.report.problem(step.file, f"{what}; with --approximate they are {how}", rows)
 
     def periods_of(self, step: Step[Any]) -> list[datetime]:
-        """The starts of those that it touches, on the days asked for."""
+        """Returns the starts of the periods that a step touches, on the days that were asked for."""
         starts = [start for day in self._days_of(step) for start in self._labels(day)]
         return starts[max(0, bisect_right(starts, step.start) - 1) : bisect_left(starts, step.end)]
 
@@ -89,8 +97,9 @@ class DaysImport:
         *,
         may_have_gaps: bool = False,
     ) -> dict[date, list[datetime]]:
-        """The days that can be written, each with the starts of its periods. `timelines` are by name."""
-        settings, first, last = self.settings, self.request.first_day, self.request.last_day
+        """Returns the days that can be written, each with its periods' starts. `timelines` are by name."""
+        settings = self.settings
+        first, last = self.request.first_day, self.request.last_day
         steps = [step for timeline in timelines.values() for step in timeline.steps]
         self.spoil(steps)
         touched = {day for step in steps for day in self._days_of(step)}
@@ -115,10 +124,14 @@ class DaysImport:
         return days
 
     def add(self, path: str, content: bytes, periods: int) -> None:
-        self._files[path], self._periods[path] = content, periods
+        """Keeps a file's content, for `finish` to write."""
+        self._files[path] = content
+        self._periods[path] = periods
 
     def finish(self) -> Imported:
-        refused, is_asked = ProblemLog(), self.request.first_day or self.request.last_day
+        """Raises the problems, or else writes the files, unless this is a preview. Returns what was done."""
+        refused = ProblemLog()
+        is_asked = self.request.first_day or self.request.last_day
         for day, problems in self.left_out.items():
             is_an_error = is_asked or day in self._refused or not self._files
             for problem in _first_of_each_kind(problems):
@@ -135,24 +148,29 @@ class DaysImport:
         return Imported(self._read, self.skipped, _said_once(self.report.notes), self._periods, refused.problems)
 
     def _days_of(self, step: Step[Any]) -> list[date]:
-        """Among those asked for."""
+        """Returns the days that a step touches, among those that were asked for."""
         first, last = (each.astimezone(self.settings.zone).date() for each in (step.start, step.end - MINUTE))
         first, last = max(first, self.request.first_day or first), min(last, self.request.last_day or last)
         return [first + timedelta(number) for number in range((last - first).days + 1)]
 
     def _require_all(self, present: set[date], first: date, last: date) -> None:
-        if absent := (last - first).days + 1 - len(present):
-            day = next(day for number in range(len(present) + 1) if (day := first + timedelta(number)) not in present)
-            cause = f"has nothing for {day}"
-            if absent > 1:
-                cause += f", nor for {absent - 1:,} more of the days asked for"
-            self.refuse(day, cause)
+        """Refuses the first day of the range that is not present, and counts the others in its message."""
+        absent = (last - first).days + 1 - len(present)
+        if not absent:
+            return
+        day = first
+        while day in present:
+            day += timedelta(1)
+        cause = f"has nothing for {day}"
+        if absent > 1:
+            cause += f", nor for {absent - 1:,} more of the days asked for"
+        self.refuse(day, cause)
 
 
 def _lacking(
     timelines: Mapping[str, Timeline[Any]], starts: Iterable[datetime], minutes: int
 ) -> dict[datetime, list[str]]:
-    """The periods that have a gap, each with the names of the timelines that have it."""
+    """Returns the periods that have a gap, each with the names of the timelines that have it."""
     lacking = {}
     for start in starts:
         if names := [name for name, timeline in timelines.items() if not timeline.during(start, minutes)]:
@@ -161,7 +179,7 @@ def _lacking(
 
 
 def _first_of_each_kind(problems: list[Problem]) -> list[Problem]:
-    """Causes that differ only in their figures are one kind. It gets the rows of them all."""
+    """Merges problems whose causes differ only in their figures. The first is kept, with the rows of them all."""
     kinds = defaultdict(list)
     for problem in problems:
         kinds[problem.file, "".join(filter(str.isalpha, problem.cause))].append(problem)
@@ -169,7 +187,7 @@ def _first_of_each_kind(problems: list[Problem]) -> list[Problem]:
 
 
 def _said_once(notes: Iterable[str]) -> tuple[str, ...]:
-    """What holds for the files of many days."""
+    """Merges the notes that say the same of several days' files."""
     files_by_remark: dict[str, list[str]] = {}
     for note in notes:
         file, _, remark = note.partition(": ") if note.startswith("days/") else ("", "", note)

@@ -31,39 +31,50 @@ def import_series(source: Path, market_dir: Path, request: SeriesRequest, option
         _keep_in_range(rows, run, day, request)
         if day not in run.left_out:
             DayFile(run, day, request.table).merge(rows)
-    for day in run.left_out if request.table not in MAY_LAST_LONG else ():
-        if (file := DayFile(run, day, request.table)).records:
-            file.note_absent_columns(set(file.records[0]["series"]))
+    if request.table not in MAY_LAST_LONG:
+        for day in run.left_out:
+            file = DayFile(run, day, request.table)
+            if file.records:
+                file.note_absent_columns(set(file.records[0]["series"]))
     return run.finish()
 
 
 def _row(feeds: list[Feed], table: str, start: datetime, minutes: int) -> dict[Slot, float]:
-    """Of several values in a period, only the least capacity is there throughout, and the largest need must be met."""
+    """Returns one period's figures, by slot."""
     row: dict[Slot, float] = defaultdict(float)
     for series, target, factor in feeds:
         values, lengths = zip(*series.read().during(start, minutes), strict=True)
         values = tuple(value * factor for value in values)
         if table == "line_limits":
-            mw = min(values)
+            mw = min(values)  # only the least capacity is there throughout
+        elif table in MAY_LAST_LONG:
+            mw = max(values)  # the largest need must be met
         else:
-            mw = max(values) if table in MAY_LAST_LONG else fmean(values, lengths)
+            mw = fmean(values, lengths)
         for slot, part in target.parts.items():
             row[slot] += mw * part
     return {slot: round(mw, 6) for slot, mw in row.items()}
 
 
 def _take_out_plants(rows: Rows, feeds: list[Feed], run: DaysImport, day: date, wanted: bool) -> None:
-    """A published imbalance includes the plants' errors, which a settlement also has from their actual output."""
+    """Takes the plants' forecast errors out of the imbalances, if that is `wanted`.
+
+    A published imbalance includes those errors, and a settlement has them already from the plants' actual output.
+    """
     buses = {bus for feed in feeds for bus in feed.target.buses}
     plants = [plant for plant in run.market.plants.values() if plant.bus in buses]
-    if plants and not wanted:
+    if not plants:
+        return
+    if not wanted:
         run.report.note(feeds[0].series.file, "if it includes the plants' errors they count twice; see --less-plants")
-    for table, sign in (("forecast", -1), ("actuals", 1)) if plants and wanted else ():
+        return
+    for table, sign in (("forecast", -1), ("actuals", 1)):
         file = DayFile(run, day, table)
         known = file.rows()
         for start, row in rows.items():
             for plant in plants:
-                if (mw := known.get(start, {}).get(((), plant.name))) is None:
+                mw = known.get(start, {}).get(((), plant.name))
+                if mw is None:
                     run.refuse(
                         day, f"--less-plants needs every period of {quoted(plant.name)} in {file.path}; import it first"
                     )
@@ -71,20 +82,26 @@ def _take_out_plants(rows: Rows, feeds: list[Feed], run: DaysImport, day: date, 
 
 
 def _keep_in_range(rows: Rows, run: DaysImport, day: date, request: SeriesRequest) -> None:
+    """Refuses the day if a figure is out of range. With --clip, one that is not far out is moved to the limit."""
     least = -limits.MW if request.table == "imbalances" else 0.0
     for slot in next(iter(rows.values())):
-        most = run.market.plants[slot[1]].capacity_mw if request.table in ("forecast", "actuals") else limits.MW
-        if outside := [start for start, row in rows.items() if not least <= row[slot] <= most]:
-            worst = max(outside, key=lambda start: abs(rows[start][slot]))
-            name, value, when = quoted((*slot[0], slot[1])[0]), rows[worst][slot], worst.isoformat(timespec="minutes")
-            if request.clip and (value <= 2 * most and -value <= most):
-                count = counted(len(outside), "value")
-                remark = f"held {count} of {name} from {least:g} to {most:g} MW, such as {value:.12g} MW at {when}"
-                run.report.note(run.source, remark)
-                for start in outside:
-                    rows[start][slot] = min(max(rows[start][slot], least), most)
-            else:
-                advice = ", and is too far out for --clip" if request.clip else "; --clip holds it there"
-                run.refuse(
-                    day, f"{name} would be {value:.12g} MW at {when}; it must be from {least:g} to {most:g} MW{advice}"
-                )
+        key, column = slot
+        most = run.market.plants[column].capacity_mw if request.table in ("forecast", "actuals") else limits.MW
+        outside = [start for start, row in rows.items() if not least <= row[slot] <= most]
+        if not outside:
+            continue
+        worst = max(outside, key=lambda start: abs(rows[start][slot]))
+        name = quoted(key[0] if key else column)
+        value = rows[worst][slot]
+        when = worst.isoformat(timespec="minutes")
+        if request.clip and -most <= value <= 2 * most:
+            count = counted(len(outside), "value")
+            remark = f"held {count} of {name} from {least:g} to {most:g} MW, such as {value:.12g} MW at {when}"
+            run.report.note(run.source, remark)
+            for start in outside:
+                rows[start][slot] = min(max(rows[start][slot], least), most)
+        else:
+            advice = ", and is too far out for --clip" if request.clip else "; --clip holds it there"
+            run.refuse(
+                day, f"{name} would be {value:.12g} MW at {when}; it must be from {least:g} to {most:g} MW{advice}"
+            )

@@ -1,4 +1,4 @@
-"""Where in a day's file a series goes: a bus, an area, a plant, a direction of a line, or a requirement."""
+"""Finds where in a day's file a series goes: a bus, an area, a plant, a direction of a line, or a requirement."""
 
 import math
 from collections.abc import Collection
@@ -14,7 +14,8 @@ from tieline.settlement.inputs.schemas import validate
 from tieline.settlement.inputs.standing_files import StandingInputs, conventions_of
 from tieline.settlement.inputs.versions import INPUT_VERSION
 
-# What names a row, such as an area and a product, and a column. Where a file has one row a period, nothing does.
+# A cell within one period: the row's key, such as an area and a product, and the column.
+# The key is empty in a file that has one row for each period.
 Slot = tuple[tuple[str, ...], str]
 
 LINE_COLUMNS = {"forward": ["capacity_mw"], "reverse": ["reverse_capacity_mw"]}
@@ -24,16 +25,22 @@ RESERVE_COLUMNS = {"up": ["up_mw"], "down": ["down_mw"], "both": ["up_mw", "down
 
 @dataclass(frozen=True)
 class Target:
+    """The slots that a series fills, and the size that it can be expected to have."""
+
     wording: str
-    parts: dict[Slot, float]  # how much of the series each gets
-    size_mw: float  # the most that it could well be
+    parts: dict[Slot, float]  # the part of the series that each slot gets
+    size_mw: float  # the most that is plausible
     is_of_that_size: bool = True  # false where far less is usual too
     buses: tuple[str, ...] = ()
 
 
 class Targets:
+    """Looks up targets in a market, by the text that --take gives for them."""
+
     def __init__(self, market_dir: Path, market: StandingInputs, report: ProblemLog) -> None:
-        self._market_dir, self._market, self._report = market_dir, market, report
+        self._market_dir = market_dir
+        self._market = market
+        self._report = report
 
     def find(self, table: str, text: str, product: str = "") -> Target:
         if table in ("forecast", "actuals"):
@@ -42,26 +49,29 @@ class Targets:
             return self._line(text)
         if table == "allocations":
             return self._border(text, product)
-        return self._requirement(text, product) if table == "requirements" else self.place(text, table == "demand")
+        if table == "requirements":
+            return self._requirement(text, product)
+        return self.place(text, is_of_that_size=table == "demand")
 
     def bus_of_each(self, places: Collection[str], at: str | None) -> dict[str, str]:
-        """For the places that a list of bids or orders names. `at` is the user's word for where they all are."""
+        """Returns the bus of each place that a list of bids or orders names. `at` overrides the list's one place."""
         if at and len(places) > 1:
             raise Unreadable(
                 f"is for {listed(sorted(map(quoted, places)))}, which --at would merge; choose with --where"
             )
         found = {}
         for place in sorted(places):
-            if not (text := at or place):
+            text = at or place
+            if not text:
                 raise Unreadable("does not say which area it is for; give --at, or --column 'area=...'")
             own = self.buses(text)
             if len(own) != 1:
                 raise Unreadable(f"area {quoted(text)} has several buses; name one of them with --at")
-            [found[place]] = own
+            found[place] = own.pop()
         return found
 
     def place(self, text: str, is_of_that_size: bool = False) -> Target:
-        """A bus, or an area with its buses' weights."""
+        """Returns the target for a bus, or for an area whose series is spread over its buses by their weights."""
         market = self._market
         bus = Spellings(market.area_of).find(text)
         area = market.area_of[bus] if bus else self.area(text)
@@ -77,7 +87,7 @@ class Targets:
         return Target(f"area {quoted(area)}", parts, size, is_of_that_size, tuple(buses))
 
     def area(self, text: str) -> str:
-        """By its name or its EIC code."""
+        """Returns the area that has this name or EIC code."""
         by_code = {info.eic: area for area, info in self._market.areas.items() if info.eic}
         name = text.removeprefix("area:")
         if area := Spellings(self._market.areas).find(name) or by_code.get(name):
@@ -96,21 +106,25 @@ class Targets:
     def _line(self, text: str) -> Target:
         lines = self._market.lines
         name, _, way = text.rpartition(":")
-        if not (way in LINE_COLUMNS and (line := Spellings(lines).find(name))):
+        line = Spellings(lines).find(name)
+        if not line or way not in LINE_COLUMNS:
             line, way = self._line_between(text)
-        ends = [quoted(bus) for bus in (lines[line].from_bus, lines[line].to_bus)][:: -1 if way == "reverse" else 1]
-        wording = f"line {quoted(line)}, " + ("both ways" if way == "both" else "from " + " to ".join(ends))
+        start, end = quoted(lines[line].from_bus), quoted(lines[line].to_bus)
+        ways = {"forward": f"from {start} to {end}", "reverse": f"from {end} to {start}", "both": "both ways"}
+        wording = f"line {quoted(line)}, {ways[way]}"
         return Target(wording, {((line,), column): 1.0 for column in LINE_COLUMNS[way]}, max(lines[line].capacities_mw))
 
     def _line_between(self, text: str) -> tuple[str, str]:
+        """Returns the one line that FROM>TO names, and whether that is its forward or its reverse way."""
         start, end = _ends(text, "FROM>TO with two areas or buses, or LINE:forward, LINE:reverse or LINE:both")
-        sides = [self.buses(start), self.buses(end)]
-        found = [
-            (name, way)
-            for name, line in self._market.lines.items()
-            for way, (first, second) in (("forward", sides), ("reverse", sides[::-1]))
-            if line.from_bus in first and line.to_bus in second
-        ]
+        senders = self.buses(start)
+        receivers = self.buses(end)
+        found = []
+        for name, line in self._market.lines.items():
+            if line.from_bus in senders and line.to_bus in receivers:
+                found.append((name, "forward"))
+            if line.from_bus in receivers and line.to_bus in senders:
+                found.append((name, "reverse"))
         if len(found) != 1:
             choices = listed([f"{name}:{way}" for name, way in found])
             pair = f"{quoted(start)} and {quoted(end)}"
@@ -118,6 +132,7 @@ class Targets:
         return found[0]
 
     def buses(self, text: str) -> set[str]:
+        """Returns the one bus with this name, or else all buses of the area."""
         if bus := Spellings(self._market.area_of).find(text):
             return {bus}
         area = self.area(text)
@@ -134,9 +149,8 @@ class Targets:
         if start == end or not lines:
             raise Unreadable(f"no line joins {quoted(start)} and {quoted(end)}")
         wording = f"{product} set aside from {quoted(start)} to {quoted(end)}".strip()
-        return Target(
-            wording, {((start, end, product), "mw"): 1.0}, sum(max(each.capacities_mw) for each in lines), False
-        )
+        size_mw = sum(max(line.capacities_mw) for line in lines)
+        return Target(wording, {((start, end, product), "mw"): 1.0}, size_mw, is_of_that_size=False)
 
     def _requirement(self, text: str, product: str) -> Target:
         name, _, way = text.rpartition(":")
@@ -145,20 +159,22 @@ class Targets:
         area = self.area(name)
         parts: dict[Slot, float] = {((area, product), column): 1.0 for column in RESERVE_COLUMNS[way]}
         wording = f"area {quoted(area)}, " + f"{product} {way.replace('both', 'both ways')}".strip()
-        return Target(wording, parts, self._supply_mw(area), False)
+        return Target(wording, parts, self._supply_mw(area), is_of_that_size=False)
 
     def _supply_mw(self, area: str) -> float:
-        """All that can produce in the area, or flow into it. 0 while the market has no units yet."""
-        market, area_of = self._market, self._market.area_of
+        """Returns the MW that the area can produce and import, or 0 while the market has no units yet."""
+        market = self._market
+        area_of = self._market.area_of
         own = [each.capacity_mw for each in market.units.values() if area_of[each.bus] == area]
         own += [each.capacity_mw for each in market.plants.values() if area_of[each.bus] == area]
-        ties = [
+        cross_border = [
             line for line in market.lines.values() if (area_of[line.from_bus] == area) != (area_of[line.to_bus] == area)
         ]
-        return sum(own) + sum(max(line.capacities_mw) for line in ties) if market.units else 0.0
+        return sum(own) + sum(max(line.capacities_mw) for line in cross_border) if market.units else 0.0
 
     def _bus_weights(self) -> dict[str, float]:
-        market, report = self._market, self._report
+        market = self._market
+        report = self._report
         files = read_market_files(self._market_dir, ["bus_weights"])
         path = find_tables(files, ".", INPUT_VERSION, report).get("bus_weights")
         if path is None:

@@ -1,1 +1,1 @@
-"""One module for each format. They know nothing of the market."""
+"""The readers of other people's formats, one module for each. They know nothing of the market."""

@@ -1,4 +1,4 @@
-"""The series of an export, whatever its format."""
+"""Finds the series of an export, whatever its format."""
 
 import re
 from collections import defaultdict
@@ -31,27 +31,32 @@ def open_export(
     only_xml: bool = False,
     repeats: Repeats = None,
 ) -> list[Series]:
+    """Returns the series in a file, a zip file or a folder. Their values are read only when they are asked for."""
     members = members_of(source, report)
-    documents, tables = [each for each in members if each.is_xml], [each for each in members if not each.is_xml]
+    documents = [each for each in members if each.is_xml]
+    tables = [each for each in members if not each.is_xml]
     with reading(source.name):
         if only_xml and not documents:
             raise Unreadable("has no ENTSO-E document, whose codes would say what its series are; give --take")
         if options != TableOptions() and (only_xml or not tables):
             raise Unreadable("is XML, which states its own times and units; the options for tables do not apply")
         found = series_in(documents, source.name, repeats, report, is_alone=len(members) == 1)
-        for table in tables if only_xml else ():
-            report.note(table.name, "was not read: a table has no codes, so its series need --take")
-        found += [] if only_xml else _series_in_tables(tables, source.name, options, market, report)
+        if only_xml:
+            for table in tables:
+                report.note(table.name, "was not read: a table has no codes, so its series need --take")
+        else:
+            found += _series_in_tables(tables, source.name, options, market, report)
         if not found:
             raise Unreadable("has no series of numbers")
     return found
 
 
 def find_series(export: Sequence[Series], words: str) -> Series:
-    """The series with that name, or else the only one whose name has those words in it."""
+    """Returns the series with that name, or else the only one whose name has those words in it."""
     matches = [each for each in export if loose(each.name) == loose(words)]
     matches = matches or [each for each in export if loose(words) in loose(each.name)]
     matches = matches or [each for each in export if _words(words) <= _words(each.name)]
+    # A plant's consumption does not count as a match beside its generation.
     names = {each.name for each in matches}
     matches = [each for each in matches if each.name.removesuffix(" consumption") not in names - {each.name}]
     if len(matches) != 1:
@@ -67,8 +72,11 @@ def _words(text: str) -> set[str]:
 
 
 def describe_export(source: Path, options: TableOptions, repeats: Repeats = None) -> Summary:
-    """A series that cannot be read is listed as skipped, unless none can."""
-    report, read, skipped, errors = ProblemLog(), [], [], []
+    """Summarises every series of an export. One that cannot be read is listed as skipped, unless none can be read."""
+    report = ProblemLog()
+    read = []
+    skipped = []
+    errors = []
     for series in open_export(source, options, Conventions(zone=UTC), report, repeats=repeats):
         try:
             curve = series.read()
@@ -89,7 +97,10 @@ def describe_export(source: Path, options: TableOptions, repeats: Repeats = None
 def _series_in_tables(
     members: Sequence[Member], source: str, options: TableOptions, market: Conventions, report: ProblemLog
 ) -> list[Series]:
-    """A column that several files have is one series if they are for the same places and follow each other in time."""
+    """Returns the series of an export's tables.
+
+    A column that several files have is one series if they are for the same places and follow each other in time.
+    """
     namesakes: dict[str, list[tuple[Series, TableExport]]] = defaultdict(list)
     for member in members:
         with reading(member.name):
@@ -117,7 +128,8 @@ def _series_in_tables(
 
 
 def _follow_each_other(parts: list[Series]) -> bool:
-    spans = sorted((steps[0].start, steps[-1].end) for each in parts if (steps := each.read().steps))
+    all_steps = [each.read().steps for each in parts]
+    spans = sorted((steps[0].start, steps[-1].end) for steps in all_steps if steps)
     return all(end <= start for (_, end), (start, _) in pairwise(spans))
 
 

@@ -1,4 +1,4 @@
-"""What a flow-based domain comes to, whatever its format."""
+"""The form in which every reader gives a flow-based domain."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The balancing bids in ENTSO-E's reserve bid documents."""
+"""Reads the balancing bids in ENTSO-E's reserve bid documents."""
 
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
@@ -18,7 +18,9 @@ from tieline.settlement.importing.reader.units import in_mw
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable, quoted
 
 _OFFER, _NEED = "B74", "B75"
-_AVAILABLE, _UNAVAILABLE, _CONDITIONAL = "A06", "A11", ("A65", "A66")
+_AVAILABLE = "A06"
+_UNAVAILABLE = "A11"
+_CONDITIONAL = ("A65", "A66")
 _CONDITIONS = {
     "exclusiveBidsIdentification": "exclude each other",
     "inclusiveBidsIdentification": "are taken together or not at all",
@@ -28,7 +30,8 @@ _CONDITIONS = {
 
 
 def bids_in_document(file: str, root: Element, currency: str, report: ProblemLog) -> Iterator[Step[PublishedBid]]:
-    header, all_series = header_of(root), root.findall("{*}Bid_TimeSeries")
+    header = header_of(root)
+    all_series = root.findall("{*}Bid_TimeSeries")
     require_few_points(all_series)
     for series in all_series:
         if text_of(series, "businessType") == _NEED:
@@ -43,10 +46,14 @@ def bids_in_document(file: str, root: Element, currency: str, report: ProblemLog
 
 
 def _steps(file: str, root: Element, series: Element, currency: str) -> Iterator[Step[PublishedBid]]:
-    name, status = text_of(series, "mRID"), text_of(series, "status/value", "status")
-    business, process = text_of(series, "businessType"), text_of(root, "process.processType")
+    """Yields one bid's steps, after checking that all its codes are understood."""
+    name = text_of(series, "mRID")
+    status = text_of(series, "status/value", "status")
+    business = text_of(series, "businessType")
+    process = text_of(root, "process.processType")
     variant = text_of(series, *known.MARKET_PRODUCT_PATHS)
-    direction, unit = text_of(series, "flowDirection.direction"), unit_of(series)
+    direction = text_of(series, "flowDirection.direction")
+    unit = unit_of(series)
     if not (name and direction):
         raise Unreadable("needs an mRID and a direction")
     known.require_known("direction", direction, known.DIRECTIONS)
@@ -70,14 +77,22 @@ def _steps(file: str, root: Element, series: Element, currency: str) -> Iterator
     for start, minutes, point in points_of(series):
         if point is None:
             continue
-        if (size := number_of(point, "quantity.quantity", "quantity")) is None:
+        size = number_of(point, "quantity.quantity", "quantity")
+        if size is None:
             raise Unreadable("needs a quantity")
-        condition = next(iter(conditions), INDIVISIBLE if number_of(point, "minimum_Quantity.quantity") else "")
-        prices = number_of(point, "price.amount"), number_of(point, "energy_Price.amount")
-        mw = in_mw(size, unit, minutes)
-        yield Step(
-            start,
-            minutes,
-            PublishedBid(name, place, known.DIRECTIONS[direction], mw, *prices, product, variant, condition),
-            file,
+        has_minimum = bool(number_of(point, "minimum_Quantity.quantity"))
+        condition = conditions[0] if conditions else ""
+        if has_minimum and not condition:
+            condition = INDIVISIBLE
+        bid = PublishedBid(
+            name=name,
+            place=place,
+            direction=known.DIRECTIONS[direction],
+            mw=in_mw(size, unit, minutes),
+            capacity_price=number_of(point, "price.amount"),
+            energy_price=number_of(point, "energy_Price.amount"),
+            product=product,
+            variant=variant,
+            condition=condition,
         )
+        yield Step(start, minutes, bid, file)

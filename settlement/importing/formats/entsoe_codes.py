@@ -1,4 +1,4 @@
-"""The codes of ENTSO-E's documents that are understood. A series with any other is refused by that code."""
+"""The codes of ENTSO-E's documents that Tieline understands. A series with any other code is refused."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -7,8 +7,10 @@ from tieline.settlement.importing.reader.series import Codes, Holds
 from tieline.settlement.inputs.problems import Unreadable, quoted
 
 DAY_AHEAD, ACTUAL = "A01", "A16"
-PROCURED_OFFERS, TOTAL_CONTRACT = "A15", "A05"
-BID_DOCUMENT, DOMAIN_DOCUMENT = "ReserveBid_MarketDocument", "CriticalNetworkElement_MarketDocument"
+PROCURED_OFFERS = "A15"
+TOTAL_CONTRACT = "A05"
+BID_DOCUMENT = "ReserveBid_MarketDocument"
+DOMAIN_DOCUMENT = "CriticalNetworkElement_MarketDocument"
 DIRECTIONS = {"A01": "up", "A02": "down", "A03": "both"}
 SHORTFALL = {"A01": -1, "A02": 1, "A03": 0}  # an imbalance's direction: a surplus, a deficit, or neither
 
@@ -38,10 +40,12 @@ _CONTRACTS = (*_INTRADAY, "A01", "A02", "A03", "A04", TOTAL_CONTRACT, "A06", "A0
 
 @dataclass(frozen=True)
 class DocumentType:
+    """What a type of document holds, the words for that in a series' name, and its usual business types."""
+
     holds: Holds
     subject: str
     businesses: Collection[str]
-    aside: Mapping[str, str] = field(default_factory=dict)  # business types that are something else, and what
+    aside: Mapping[str, str] = field(default_factory=dict)  # by business type: what such a series holds instead
 
 
 _EXTREMES = {"A60": "a minimum", "A61": "a maximum"}
@@ -72,7 +76,7 @@ DOCUMENT_TYPES = {
 
 
 def product_of(business: str, process: str) -> str:
-    """The kind of reserve, such as aFRR. Empty if neither code names one."""
+    """Returns the kind of reserve, such as aFRR, or "" if neither code names one."""
     return PRODUCT_OF_BUSINESS.get(business) or PRODUCT_OF_PROCESS.get(process, "")
 
 
@@ -94,7 +98,7 @@ def require_understood(codes: Codes) -> None:
 
 
 def why_aside(codes: Codes) -> str:
-    """Empty for a series that is what its type of document is read for."""
+    """Says what a series is, if it is not what its type of document is read for. Otherwise returns ""."""
     if what := DOCUMENT_TYPES[codes.document].aside.get(codes.business):
         return f"is {what}"
     if codes.holds == "transfer capacity" and codes.process in PRODUCT_OF_PROCESS:

@@ -1,4 +1,4 @@
-"""The flow-based constraints in ENTSO-E's documents."""
+"""Reads the flow-based constraints in ENTSO-E's documents."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -27,7 +27,8 @@ def domains_in_document(file: str, root: Element) -> Iterator[Step[Domain]]:
         raise Unreadable(cause)
     if kind_of(root) != DOMAIN_DOCUMENT or text_of(root, "type") != "B11":
         raise Unreadable(f"is a {quoted(kind_of(root))} of type {quoted(text_of(root, 'type'))}; type B11 is needed")
-    if (process := text_of(root, "process.processType")) not in (DAY_AHEAD, _DAY_AHEAD_DOMAIN):
+    process = text_of(root, "process.processType")
+    if process not in (DAY_AHEAD, _DAY_AHEAD_DOMAIN):
         raise Unreadable(f"is for the process {quoted(process)}, and not for the day-ahead market")
     all_series = root.findall("{*}TimeSeries")
     require_few_points(all_series)
@@ -55,6 +56,7 @@ def _constraints_at(point: Element) -> Iterator[PublishedConstraint]:
 
 def _number(element: Element, path: str, where: str) -> float:
     text = text_of(element, path)
-    if "," in text or "." not in (found := readings(text)):
+    found = readings(text)
+    if "," in text or "." not in found:
         raise Unreadable(f"{where} has {quoted(text)} as its {path}, which is not a number")
     return found["."]

@@ -1,4 +1,4 @@
-"""Reserve that was bought. ENTSO-E gives each purchase as a series of its own, and sometimes gives one twice."""
+"""Adds up reserve that was bought. ENTSO-E gives each purchase as a series of its own, and some of them twice."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +14,10 @@ Purchase = tuple[float, str]  # its MW, and its price as written
 
 
 def bought(by_file: Mapping[str, Iterable[Step[Purchase]]], repeats: Repeats, *, are_offers: bool) -> Curve:
-    """A file's purchases add up. Files must agree where they overlap, unless they are pages of one answer."""
+    """Returns the MW bought over time.
+
+    A file's purchases add up. Files must agree where they overlap, unless they are pages of one answer.
+    """
     total = partial(_total, repeats=repeats, are_offers=are_offers)
     curves = [Timeline(map(total, side_by_side(steps))) for steps in by_file.values()]
     if are_offers and repeats == "add":
@@ -23,6 +26,7 @@ def bought(by_file: Mapping[str, Iterable[Step[Purchase]]], repeats: Repeats, *,
 
 
 def _total(steps: list[Step[Purchase]], repeats: Repeats, are_offers: bool) -> Step[float]:
+    """Adds up the purchases of one time. Purchases that repeat each other are a fault, unless `repeats` is given."""
     first = next((step for step in steps if step.fault), steps[0])
     counts = Counter(step.value for step in steps if step.value is not None)
     sizes = {purchase: count for purchase, count in counts.items() if purchase[0]}
@@ -30,8 +34,9 @@ def _total(steps: list[Step[Purchase]], repeats: Repeats, are_offers: bool) -> S
     common = gcd(*sizes.values())
     once = {purchase: count // common if are_offers else 1 for purchase, count in sizes.items()}
     counted = once if repeats == "once" else sizes
-    mw = sum(mw * count for (mw, _), count in counted.items()) if counts.total() == len(steps) else None
-    step: Step[float] = Step(first.start, first.minutes, mw, first.file, fault=first.fault)
+    has_gap = counts.total() < len(steps)
+    total_mw = None if has_gap else sum(mw * count for (mw, _), count in counted.items())
+    step: Step[float] = Step(first.start, first.minutes, total_mw, first.file, fault=first.fault)
     if once != sizes and repeats is None:
         return step.spoilt(
             "has series that repeat each other, with equal sizes and prices; "
@@ -41,7 +46,7 @@ def _total(steps: list[Step[Purchase]], repeats: Repeats, are_offers: bool) -> S
 
 
 def _distinct(curves: list[Curve]) -> Iterator[Curve]:
-    """A page that was downloaded twice differs only in its header."""
+    """Yields each distinct curve once. A page that was downloaded twice differs only in its header."""
     alike = defaultdict(list)
     for curve in curves:
         alike[curve.content].append(curve)

@@ -1,4 +1,4 @@
-"""The series in ENTSO-E's documents: load, generation, transfer capacities, reserve and imbalances."""
+"""Reads the series in ENTSO-E's documents: load, generation, transfer capacities, reserve and imbalances."""
 
 import re
 from collections import defaultdict
@@ -39,6 +39,8 @@ _TYPES = ", ".join(sorted(known.DOCUMENT_TYPES))
 
 
 class _Part(NamedTuple):
+    """One TimeSeries element. Those with the same codes make up one series."""
+
     file: str
     element: Element
     is_on_a_full_page: bool
@@ -47,7 +49,10 @@ class _Part(NamedTuple):
 def series_in(
     members: Sequence[Member], source: str, repeats: Repeats, report: ProblemLog, *, is_alone: bool
 ) -> list[Series]:
-    """A document with no series is an error if it `is_alone`, and a note among others."""
+    """Returns the documents' series, sorted by name.
+
+    A document with no series is an error if it `is_alone`, and gets a note if it is among others.
+    """
     parts: dict[Codes, list[_Part]] = defaultdict(list)
     for member in members:
         with reading(member.name):
@@ -57,7 +62,8 @@ def series_in(
                     raise Unreadable(cause)
                 report.note(member.name, cause)
                 continue
-            header, elements = header_of(root), root.findall("{*}TimeSeries")
+            header = header_of(root)
+            elements = root.findall("{*}TimeSeries")
             for element in elements:
                 if text_of(element, "cancelledTS") == "A01":
                     remark = f"the series {quoted(text_of(element, 'mRID'))} is cancelled, and not used"
@@ -66,9 +72,10 @@ def series_in(
                     parts[_codes(header, element)].append(_Part(member.name, element, len(elements) == PAGE))
     found = []
     for codes, name in _names(parts).items():
-        own, unit = parts[codes], "MW"
+        own = parts[codes]
+        unit = "MW"
         file = own[0].file if len({part.file for part in own}) == 1 else source
-        with suppress(Unreadable):  # it is refused when it is read, so that the other series can still be
+        with suppress(Unreadable):  # a bad unit is refused when this series is read, and spares the others
             unit = unit_of(own[0].element)
         is_signed = codes.holds == "imbalance" and all(
             text_of(each.element, _DIRECTION, f"Period/Point/{_DIRECTION}") for each in own
@@ -91,7 +98,9 @@ def series_in(
 
 
 def _why_unread(root: Element) -> str | None:
-    kind, code = kind_of(root), text_of(root, "type")
+    """Says why a document has no series that can be read, or returns None if it has some."""
+    kind = kind_of(root)
+    code = text_of(root, "type")
     if kind == known.BID_DOCUMENT:
         return "holds bids, which `tieline import bids` reads"
     if kind == known.DOMAIN_DOCUMENT:
@@ -110,10 +119,12 @@ def _codes(root: Element, series: Element) -> Codes:
     if holds in _BORDERS:
         zone, to_zone = (text_of(series, path) for path in _BORDERS[holds])
     else:
-        zone, to_zone = text_of(series, *_ZONES) or text_of(root, *_ZONES), ""
-    direction, horizon = text_of(series, _DIRECTION), ""
+        zone = text_of(series, *_ZONES) or text_of(root, *_ZONES)
+        to_zone = ""
+    direction = text_of(series, _DIRECTION)
+    horizon = ""
     if holds == "transfer capacity":
-        with suppress(Unreadable):  # as with the unit
+        with suppress(Unreadable):  # a bad period is refused when this series is read
             horizon = horizon_of(series)
     return Codes(
         holds,
@@ -134,8 +145,9 @@ def _codes(root: Element, series: Element) -> Codes:
 
 
 def _names(parts: dict[Codes, list[_Part]]) -> dict[Codes, str]:
-    """Where two would have one name, each also gets the codes in which they differ."""
-    with_zone, namesakes = len({codes.zone for codes in parts}) > 1, defaultdict(list)
+    """Names each series. Where two would have one name, each also gets the codes in which they differ."""
+    with_zone = len({codes.zone for codes in parts}) > 1
+    namesakes = defaultdict(list)
     for codes, (first, *_) in parts.items():
         namesakes[_name(codes, first.element, with_zone)].append(codes)
     names = {}
@@ -148,7 +160,7 @@ def _names(parts: dict[Codes, list[_Part]]) -> dict[Codes, str]:
 
 
 def _name(codes: Codes, series: Element, with_zone: bool) -> str:
-    """Such as "B19 Wind Onshore actual". What a plant draws from the grid is a series of its own."""
+    """Returns a name such as "B19 Wind Onshore actual". What a plant draws from the grid is a series of its own."""
     subject = known.DOCUMENT_TYPES[codes.document].subject
     product = known.product_of(codes.business, codes.process)
     if codes.to_zone:
@@ -186,7 +198,7 @@ def _curve(file: str, name: str, codes: Codes, parts: list[_Part], repeats: Repe
 
 
 def _steps(part: _Part, may_turn: bool = False) -> Iterator[tuple[Step[float], Element | None]]:
-    """Each with its point. Only with `may_turn` may a point have a direction of its own."""
+    """Yields each step in MW, with its point. Only with `may_turn` may a point have a direction of its own."""
     unit = unit_of(part.element)
     for start, minutes, point in points_of(part.element):
         if point is not None and not may_turn:
@@ -201,26 +213,27 @@ def _steps(part: _Part, may_turn: bool = False) -> Iterator[tuple[Step[float], E
 
 
 def _without_placeholders(parts: list[_Part], report: ProblemLog) -> list[_Part]:
-    """A series of zeros beside one with figures, for the same time and direction, would hide that one's gaps."""
-    zeros = {
-        part
-        for part in parts
-        if all(
-            re.fullmatch(r"0+(\.0*)?", text_of(each, "quantity"))
-            for each in part.element.iterfind("{*}Period/{*}Point")
-        )
-    }
+    """Drops each series of zeros that has one with figures beside it, for the same time and direction.
+
+    The zeros would hide the other one's gaps.
+    """
+    zeros = set(filter(_has_only_zeros, parts))
     for direction in {text_of(part.element, _DIRECTION) for part in zeros}:
         alike = [part for part in parts if text_of(part.element, _DIRECTION) == direction]
-        real = Timeline(step for part in alike if part not in zeros for step, _ in _steps(part, True))
+        real = Timeline(step for part in alike if part not in zeros for step, _ in _steps(part, may_turn=True))
         for part in zeros.intersection(alike):
-            if any(real.within(step.start, step.minutes) for step, _ in _steps(part, True)):
+            if any(real.within(step.start, step.minutes) for step, _ in _steps(part, may_turn=True)):
                 report.note(
                     part.file, "passed over a series of zeros as a placeholder: another has that time's figures"
                 )
             else:
                 zeros.remove(part)
     return [part for part in parts if part not in zeros]
+
+
+def _has_only_zeros(part: _Part) -> bool:
+    points = part.element.iterfind("{*}Period/{*}Point")
+    return all(re.fullmatch(r"0+(\.0*)?", text_of(point, "quantity")) for point in points)
 
 
 def _bought(parts: list[_Part], repeats: Repeats, are_offers: bool) -> Curve:
@@ -238,11 +251,12 @@ def _bought(parts: list[_Part], repeats: Repeats, are_offers: bool) -> Curve:
 
 
 def _netted(parts: list[_Part]) -> Curve:
-    """Surpluses and deficits come as series of their own, which take turns or run side by side."""
+    """Nets an imbalance's surpluses and deficits, which come as series that take turns or run side by side."""
     by_direction = defaultdict(list)
     for part in parts:
         for step, point in _steps(part, may_turn=True):
-            direction = ("" if point is None else text_of(point, _DIRECTION)) or text_of(part.element, _DIRECTION)
+            own_direction = "" if point is None else text_of(point, _DIRECTION)
+            direction = own_direction or text_of(part.element, _DIRECTION)
             known.require_known("direction", direction, known.SHORTFALL)
             if step.value and direction:
                 if step.value < 0:

@@ -1,4 +1,4 @@
-"""An answer of JAO's web service, as a table whose rows are its records, counted from 1."""
+"""Reads an answer of JAO's web service as a table. Its rows are the answer's records, counted from 1."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from tieline.settlement.inputs.reading.sheet import Cell, Sheet
 
 
 def json_sheet(member: Member) -> Sheet | None:
-    """None if it is not JSON."""
+    """Returns the file's records as a sheet, or None if the file is not JSON."""
     if not re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', member.data):
         return None
     try:

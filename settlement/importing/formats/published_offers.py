@@ -1,4 +1,4 @@
-"""What a list of bids, or of a curve's steps, comes to whatever its format."""
+"""The forms in which every reader gives bids and day-ahead curves."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class PublishedBid(NamedTuple):
     capacity_price: float | None
     energy_price: float | None
     product: str = ""  # the kind of reserve, as published
-    variant: str = ""  # of that product. Each numbers its bids for itself
+    variant: str = ""  # of that product; bids of different variants may have the same name
     condition: str = ""  # what it asks that the markets do not model
 
 

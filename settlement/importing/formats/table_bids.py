@@ -1,4 +1,4 @@
-"""The balancing bids in a table with a row for each bid and interval."""
+"""Reads the balancing bids in a table with a row for each bid and interval."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -32,29 +32,33 @@ _PAYERS = {"PROVIDER_TO_GRID": "up", "GRID_TO_PROVIDER": "down"}
 def bids_in_table(
     table: ExportTable, named: Mapping[str, str], unit: str | None, currency: str, report: ProblemLog
 ) -> Iterator[Step[PublishedBid]]:
-    """`named` has the columns of those fields whose labels the table does not spell as we do."""
+    """Yields a step for each row's bid. `named` has the columns that the user gave with --column, by field."""
     fields = FieldTable(table, FIELDS, ("direction", "mw"), named, report)
     fields.require_currency(currency)
     fields.rows = _offered(fields, report)
-    divisible, product_at = fields.claim(words={"divisible", "divisibility"}), table.product_column()
+    divisible = fields.claim(words={"divisible", "divisibility"})
+    product_at = table.product_column()
     payers = [at for at in fields.unread if table.texts(at) <= _PAYERS.keys()]
     for at in (product_at, *payers):
         fields.claim(at)
     _pass_over_the_rest(fields)
-    prices = [
-        table.figures(fields.at[each]) if each in fields.at else {} for each in ("capacity_price", "energy_price")
-    ]
+    capacity_prices = _prices(fields, "capacity_price")
+    energy_prices = _prices(fields, "energy_price")
     is_per_row = _is_priced_per_row(fields, report)
     if is_running_total(fields.label("mw")):
         raise Unreadable(f"{quoted(fields.label('mw'))} is a running total; each bid needs its own size")
 
     def bid_in(row: int, mw: float | None, minutes: int) -> PublishedBid:
-        capacity_price, energy_price = (each.get(row) for each in prices)
-        if isinstance(capacity_price, Unreadable) or isinstance(energy_price, Unreadable):
-            raise Unreadable(str(capacity_price if isinstance(capacity_price, Unreadable) else energy_price))
+        capacity_price = capacity_prices.get(row)
+        energy_price = energy_prices.get(row)
+        if isinstance(capacity_price, Unreadable):
+            raise Unreadable(capacity_price.cause)
+        if isinstance(energy_price, Unreadable):
+            raise Unreadable(energy_price.cause)
         if mw is None:
             raise Unreadable("a bid needs a size")
-        if capacity_price is None and (text := fields.text(row, "capacity_price")).lower() not in _VOLUNTARY:
+        text = fields.text(row, "capacity_price")
+        if capacity_price is None and text.lower() not in _VOLUNTARY:
             raise Unreadable(f"the capacity price {quoted(text)} is a gap; leave it empty for a voluntary bid")
         direction = fields.meaning(row, fields.at["direction"], DIRECTIONS)
         if energy_price and any(_PAYERS[table.text(row, at)] == direction for at in payers):
@@ -62,7 +66,9 @@ def bids_in_table(
         if capacity_price and is_per_row:
             capacity_price *= 60 / minutes
         condition = "" if all(fields.meaning(row, at, _DIVISIBLE) for at in divisible) else INDIVISIBLE
-        name, place, product = fields.text(row, "bid"), fields.text(row, "area"), table.product(row, product_at)
+        name = fields.text(row, "bid")
+        place = fields.text(row, "area")
+        product = table.product(row, product_at)
         return PublishedBid(name, place, direction, mw, capacity_price, energy_price, product, condition=condition)
 
     key = ("bid", "area", "direction") if "bid" in fields.at else ()
@@ -74,8 +80,14 @@ def bids_in_table(
             yield step.spoilt(error.cause)
 
 
+def _prices(fields: FieldTable, field: str) -> dict[int, float | Unreadable | None]:
+    return fields.table.figures(fields.at[field]) if field in fields.at else {}
+
+
 def _offered(fields: FieldTable, report: ProblemLog) -> list[int]:
-    table, status = fields.table, fields.claim(words={"status", "availability", "available"})
+    """Returns the rows that are available bids. Unavailable ones and operators' needs are left out with a note."""
+    table = fields.table
+    status = fields.claim(words={"status", "availability", "available"})
     kinds = [at for at in fields.unread if any(text.lower() in _NEED for text in table.texts(at))]
     rows = []
     for row in fields.rows:
@@ -89,9 +101,12 @@ def _offered(fields: FieldTable, report: ProblemLog) -> list[int]:
 
 
 def _pass_over_the_rest(fields: FieldTable) -> None:
-    table, telling = fields.table, MEANINGS | (set() if "area" in fields.at else PLACES)
+    """Notes the columns that are not read, and refuses one that may be a price or may change what a row means."""
+    table = fields.table
+    telling = MEANINGS | (set() if "area" in fields.at else PLACES)
     for at in fields.unread:
-        label, words = quoted(table.labels[at]), words_of(table.labels[at])
+        label = quoted(table.labels[at])
+        words = words_of(table.labels[at])
         if "price" in words and "capacity_price" not in fields.at and words & {"capacity", "reserve"}:
             raise Unreadable(f"{label} may be a capacity price; give --column 'capacity_price=...'")
         if "price" in words and not fields.at.keys() & {"capacity_price", "energy_price"}:
@@ -100,16 +115,21 @@ def _pass_over_the_rest(fields: FieldTable) -> None:
 
 
 def _is_priced_per_row(fields: FieldTable, report: ProblemLog) -> bool:
-    """Or else per hour. Where hours are sold as named blocks, a price per MW is for the whole block."""
+    """Whether a capacity price is for the row's whole interval, and not for an hour.
+
+    Where hours are sold as named blocks, a plain price per MW is for the whole block.
+    """
     if "capacity_price" not in fields.at:
         return False
-    label, has_blocks = fields.label("capacity_price"), fields.table.blocks_at is not None
+    label = fields.label("capacity_price")
+    has_blocks = fields.table.blocks_at is not None
     stated = re.search(r"(?:/|(?<![a-z])per(?![a-z]))[ _]?(?![kMG]W)([a-z\d]+)|MW(h)", label, re.IGNORECASE)
     if stated is None:
         report.note(
             fields.table.file, f"took {quoted(label)} as the price for {'a whole block' if has_blocks else 'an hour'}"
         )
         return has_blocks
-    if (length := (stated[1] or stated[2]).lower()) not in _PRICED_PER_ROW:
+    length = (stated[1] or stated[2]).lower()
+    if length not in _PRICED_PER_ROW:
         raise Unreadable(f"{quoted(label)} is per {quoted(length)}; a capacity price must be per hour, block or ISP")
     return _PRICED_PER_ROW[length]

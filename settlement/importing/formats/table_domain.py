@@ -1,4 +1,4 @@
-"""The flow-based constraints in a table with a column of PTDFs for each zone."""
+"""Reads the flow-based constraints in a table with a column of PTDFs for each zone."""
 
 import re
 from collections import defaultdict
@@ -25,32 +25,35 @@ _FLAGS = dict.fromkeys(("true", "wahr", "yes", "1"), True) | dict.fromkeys(("fal
 
 class DomainTable:
     def __init__(self, table: ExportTable, report: ProblemLog) -> None:
-        self._table, self._report = table, report
+        self._table = table
+        self._report = report
         self._label_at = {at: squashed(table.labels[at]) for at in table.others}
 
     def domains(self, ram_column: str | None, add_back: str | None, known: Collection[str]) -> Iterator[Step[Domain]]:
-        """`known` has names that stand for zones even with no `ptdf_` before them.
+        """Yields the domain of each interval. `known` has names that stand for zones even without `ptdf_`.
 
         A file with only one time, and no end, gives a step of 0 minutes.
         """
-        table, names = self._table, self._names()
+        table = self._table
+        names = self._names()
         rows = self._rows_of_the_market(names)
         ram_at = table.position(ram_column) if ram_column else self._ram_position()
         taken_at = table.position(add_back) if add_back else None
         if taken_at == ram_at:
             raise Unreadable("--add-back names the column of the margin itself")
-        ram, taken = self._margins(ram_at), self._taken_mw(taken_at, rows)
+        ram = self._margins(ram_at)
+        taken = self._taken_mw(taken_at, rows)
         ptdfs = {zone: table.numbers(at) for zone, at in self._zones(known, {ram_at, taken_at}).items()}
-        if (at := self._find("shadowprice")) is not None and all(table.numbers(at).values()):
+        price_at = self._find("shadowprice")
+        if price_at is not None and all(table.numbers(price_at).values()):
             remark = (
                 "every row has a shadow price, so it has only the rows that were binding: this is not a whole domain"
             )
             self._report.note(table.file, remark)
         presolved = self._flags(_PRESOLVED)
         domains: dict[Step[Domain], Domain] = defaultdict(list)
-        for start, minutes, margin, file, row, fault in table.steps(
-            {row: ram[row] for row in rows}, may_be_one_time=True
-        ):
+        steps = table.steps({row: ram[row] for row in rows}, may_be_one_time=True)
+        for start, minutes, margin, file, row, fault in steps:
             assert row is not None
             if margin is None:
                 yield Step(start, minutes, None, file, row, fault)
@@ -61,26 +64,33 @@ class DomainTable:
         yield from (step._replace(value=constraints) for step, constraints in domains.items())
 
     def _find(self, *labels: str) -> int | None:
+        """Returns the position of the first of these labels that the table has."""
         return next((at for label in labels for at, own in self._label_at.items() if own == label), None)
 
     def _flags(self, labels: tuple[str, ...]) -> dict[int, bool | None]:
-        table, at = self._table, self._find(*labels)
+        table = self._table
+        at = self._find(*labels)
         return {} if at is None else {row: _FLAGS.get(table.text(row, at).lower()) for row in table.sheet.rows}
 
     def _names(self) -> dict[int, str]:
-        table, names = self._table, {}
+        """Returns each row's name: its element, with its direction, operator and contingency where those are given."""
+        table = self._table
+        names = {}
         if self._find(*_ELEMENT) is None:
             raise Unreadable("has no column that names the constraints; call it cneName, cnecName or constraint")
-        positions = [at for labels in (_ELEMENT, *_REST_OF_NAME) if (at := self._find(*labels)) is not None]
+        found = [self._find(*labels) for labels in (_ELEMENT, *_REST_OF_NAME)]
+        positions = [at for at in found if at is not None]
         for row in table.sheet.rows:
             parts = (table.text(row, at) for at in positions)
             names[row] = " / ".join(part for part in parts if not is_gap(part)) or "unnamed"
         return names
 
     def _rows_of_the_market(self, names: dict[int, str]) -> list[int]:
-        """A row that was presolved away stays. One that the auction never has to respect does not."""
-        presolved, for_the_market = self._flags(_PRESOLVED), self._flags(_FOR_THE_MARKET)
-        file, rows = self._table.file, []
+        """Returns the rows that the auction must respect, including those that were presolved away."""
+        presolved = self._flags(_PRESOLVED)
+        for_the_market = self._flags(_FOR_THE_MARKET)
+        file = self._table.file
+        rows = []
         for row, name in names.items():
             is_allocation_limit = name.lower().startswith(("ac_m", "external constraint"))
             is_watched = _ONLY_WATCHED.match(name) or (for_the_market.get(row) is False and not is_allocation_limit)
@@ -105,17 +115,19 @@ class DomainTable:
         return found[0]
 
     def _margins(self, at: int) -> dict[int, float | Unreadable]:
-        table, label = self._table, quoted(self._table.labels[at])
+        table = self._table
+        label = quoted(self._table.labels[at])
         if unit_in([table.labels[at], table.row_of_units[at]])[0] not in (None, "MW"):
             raise Unreadable(f"the column {label} must be in MW")
         gap = Unreadable(f"{label} has no value; a gap is never read as zero")
         return {row: gap if value is None else value for row, value in table.figures(at).items()}
 
     def _taken_mw(self, at: int | None, rows: list[int]) -> dict[int, float]:
-        """What reserve took from each row."""
+        """Returns the MW that reserve took from each row's margin: the column `at`, or 0 without one."""
         table = self._table
         if at is None:
-            if (aac := self._find("aac", "aacmw")) is not None and any(table.numbers(aac).values()):
+            aac = self._find("aac", "aacmw")  # already allocated capacity
+            if aac is not None and any(table.numbers(aac).values()):
                 label = quoted(table.labels[aac])
                 self._report.note(table.file, f"{label} is not 0; if it is reserve, these margins have it taken off")
             return dict.fromkeys(rows, 0.0)
@@ -126,14 +138,17 @@ class DomainTable:
         if negative := [row for row in rows if taken[row] < 0]:
             raise Unreadable(f"{quoted(table.labels[at])} is negative, so it is not what reserve took", *negative)
         self._report.note(table.file, f"added {quoted(table.labels[at])} to the margins, taking all of it for reserve")
-        lifts = {} if (amr := self._find("amr")) is None else table.numbers(amr)
+        amr = self._find("amr")  # the adjustment for a minimum RAM
+        lifts = {} if amr is None else table.numbers(amr)
         if lifted := [row for row in rows if taken[row] and lifts.get(row)]:
             remark = "the margin was also lifted (amr); with no reserve, the lift might have been smaller"
             self._report.note(table.file, remark, lifted)
         return taken
 
     def _zones(self, known: Collection[str], used: Collection[int | None]) -> dict[str, int]:
-        table, spellings = self._table, set(map(loose, known))
+        """Returns the position of each zone's column of PTDFs."""
+        table = self._table
+        spellings = set(map(loose, known))
         labels = {at: table.labels[at] for at in table.others if at not in used and table.labels[at]}
         zones = {at: found[1] for at, label in labels.items() if (found := _PTDF.fullmatch(label))}
         if not zones:  # then any column that could hold PTDFs is taken for a zone, so that none is lost

@@ -1,4 +1,4 @@
-"""A table with a row for each bid, or for each step of a curve: which column is which field, and what it holds."""
+"""Finds which column is which field, in a table with a row for each bid or for each step of a curve."""
 
 import re
 from collections import defaultdict
@@ -32,8 +32,9 @@ class FieldTable:
         named: Mapping[str, str],
         report: ProblemLog,
     ) -> None:
-        """`fields` has the labels that each may go by, and `named` the columns that the user gave for some."""
-        self.table, self._report = table, report
+        """`fields` has the labels that each field may go by, and `named` the columns that the user gave for some."""
+        self.table = table
+        self._report = report
         self.at = {field: table.position(column) for field, column in named.items()}
         bare = {at: squashed(_UNIT_AFTER_NAME.sub("", table.labels[at])) for at in table.others}
         for field, labels in fields.items():
@@ -43,9 +44,8 @@ class FieldTable:
                 raise Unreadable(f"say which column has each row's {field}, with --column '{field}=...' from {choices}")
             if matches:
                 self.at.setdefault(field, matches[0])
-        self._unread = {at for at in table.others if at not in self.at.values() and table.labels[at]} - {
-            table.blocks_at
-        }
+        taken = {*self.at.values(), table.blocks_at}
+        self._unread = {at for at in table.others if table.labels[at] and at not in taken}
         totals = {row for row in table.sheet.rows if any(is_a_total(self.text(row, field)) for field in self.at)}
         if totals:
             report.note(table.file, "passed over as a total of other rows", totals)
@@ -58,7 +58,7 @@ class FieldTable:
         return f"{self.table.labels[self.at[field]]} {self.table.row_of_units[self.at[field]]}".strip()
 
     def claim(self, at: int | None = None, *, words: Collection[str] = ()) -> list[int]:
-        """Of the unread columns: that one, or those with one of the words in their names."""
+        """Marks unread columns as read, and returns them: the one `at`, or those whose names have one of the words."""
         found = sorted(each for each in self._unread if each == at or words_of(self.table.labels[each]) & set(words))
         self._unread -= set(found)
         return found
@@ -68,7 +68,7 @@ class FieldTable:
         return sorted(at for at in self._unread if not is_about_time(self.table.sheet, at))
 
     def meaning(self, row: int, at: int, meanings: Mapping[str, Any]) -> Any:
-        """A word that is not declared is refused."""
+        """Returns what a cell's word means, and refuses a word that is not in `meanings`."""
         text = self.table.text(row, at)
         if text.lower() not in meanings:
             cause = (
@@ -88,10 +88,14 @@ class FieldTable:
                 raise Unreadable(f"the prices in {quoted(label)} must be in {currency} per MWh, or per MW and hour")
 
     def pass_over_unread(self, suspect: Collection[int]) -> None:
-        """A suspect column may tell apart rows that do not belong together, so the user must choose among them."""
+        """Notes each column that is not read, and refuses a `suspect` one whose values differ.
+
+        Such a column may tell apart rows that do not belong together, so the user must choose among them.
+        """
         table = self.table
         for at in self.unread:
-            label, is_suspect = table.labels[at], at in suspect and at not in table.chosen
+            label = table.labels[at]
+            is_suspect = at in suspect and at not in table.chosen
             values = sorted({quoted(table.text(row, at)) for row in self.rows}) if is_suspect else []
             if len(values) > 1:
                 raise Unreadable(
@@ -101,12 +105,13 @@ class FieldTable:
             self._report.note(table.file, f"the column {quoted(label)} is not used")
 
     def sizes(self, unit: str | None, key: Collection[str]) -> Iterator[Step[float]]:
-        """Each row's MW at its time. Rows that agree in the fields of `key` follow each other in time."""
+        """Yields each row's MW at its time. Rows that agree in the fields of `key` follow each other in time."""
         table = self.table
         stated, why_not = unit_in(
             [self.label("mw"), *(text for at in table.columns_of_units for text in table.texts(at))]
         )
-        if (unit := unit or stated) is None:
+        unit = unit or stated
+        if unit is None:
             raise Unreadable(f"the column {quoted(self.label('mw'))} {why_not}; give --unit")
         figures = table.figures(self.at["mw"])
         try:

@@ -1,4 +1,4 @@
-"""Day-ahead curves in a table with a row for each step, as the exchanges publish them."""
+"""Reads day-ahead curves from a table with a row for each step, as the exchanges publish them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -39,7 +39,8 @@ def curves_in_table(
     for start, minutes, mw, file, row, fault in fields.sizes(unit, ()):
         assert row is not None
         try:
-            price, side = prices[row], fields.meaning(row, fields.at["side"], _SIDES)
+            price = prices[row]
+            side = fields.meaning(row, fields.at["side"], _SIDES)
             if isinstance(price, Unreadable):
                 raise price
             if mw is None or mw < 0 or price is None:
@@ -62,11 +63,12 @@ def curves_in_table(
 
 
 def has_curves(table: ExportTable) -> bool:
+    """Whether a table has a column of both buys and sells."""
     return any({_SIDES.get(text.lower()) for text in table.texts(at)} == {"buy", "sell"} for at in table.others)
 
 
 def _may_be_a_kind(table: ExportTable, at: int) -> bool:
-    """As offered and matched curves are, which one exchange gives in one file."""
+    """Whether a column may tell kinds of curve apart, such as the offered and the matched one of an exchange."""
     return bool(words_of(table.labels[at]) & (MEANINGS | PLACES)) or (
         len(table.texts(at)) <= _FEW and not table.has_numbers(at) and "day" not in table.labels[at].lower()
     )
@@ -78,7 +80,8 @@ def _only_rises(points: _Points) -> bool:
 
 def _refuse_what_looks_like_totals(label: str, curves: Sequence[_Points]) -> None:
     telling = [points for points in curves if len(points) > 1]
-    if is_running_total(label) or "total" in words_of(label) or 2 * sum(map(_only_rises, telling)) > len(telling):
+    most_only_rise = 2 * sum(map(_only_rises, telling)) > len(telling)
+    if is_running_total(label) or "total" in words_of(label) or most_only_rise:
         raise Unreadable(
             f"{quoted(label)} may be each curve's running total; give --volumes totals if it is, "
             "or --volumes steps if each row has only its own size"
@@ -86,6 +89,7 @@ def _refuse_what_looks_like_totals(label: str, curves: Sequence[_Points]) -> Non
 
 
 def _steps(points: _Points, are_totals: bool) -> tuple[tuple[float, float], ...]:
+    """Returns each price with its own MW, from sizes or from running totals."""
     by_price: dict[float, float] = defaultdict(float)
     for (_, before), (price, mw) in pairwise([(0.0, 0.0), *points]):
         by_price[price] += mw - before if are_totals else mw

@@ -1,1 +1,1 @@
-"""A market's standing files, from another tool's grid or from ENTSO-E's documents."""
+"""Makes a market's standing files from another tool's grid, or from ENTSO-E's documents."""

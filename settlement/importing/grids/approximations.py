@@ -1,4 +1,4 @@
-"""Where an imported market departs from its source in a way that can change a result."""
+"""Tracks where an imported market departs from its source in a way that can change a result."""
 
 from collections.abc import Iterable
 
@@ -6,19 +6,23 @@ from tieline.settlement.inputs.problems import ProblemLog
 
 
 class Approximations:
-    """`accepted` is true for all of them, false for none, and None for the usual ones.
+    """Records each departure that the user accepts, and reports any other as a problem.
 
-    A remark begins with what was done, such as "dropped" or "replaced".
+    `accepted` is True for all of them, False for none, and None for the usual ones. A remark begins with what was done,
+    such as "dropped" or "replaced".
     """
 
     def __init__(self, accepted: bool | None, report: ProblemLog) -> None:
-        self._accepted, self._report, self._made = accepted, report, ProblemLog()
+        self._accepted = accepted
+        self._report = report
+        self._made = ProblemLog()
 
     def usual(self, file: str, remark: str, rows: Iterable[int] = ()) -> None:
-        """What nearly every grid has and the markets lack. Imports have always made these, and scripts rely on it."""
+        """Makes a departure that nearly every grid needs. It is accepted by default, and scripts rely on that."""
         self._make(self._accepted is not False, file, remark, rows, "leave out --exact")
 
     def unusual(self, file: str, remark: str, rows: Iterable[int] = ()) -> None:
+        """Makes a departure that needs --approximate."""
         self._make(self._accepted is True, file, remark, rows, "give --approximate")
 
     @property

@@ -1,4 +1,4 @@
-"""A market folder from another tool's grid."""
+"""Makes a market folder from another tool's grid."""
 
 import json
 import math
@@ -47,7 +47,10 @@ def import_grid(
     approximate: bool | None = None,
     preview: bool = False,
 ) -> ImportedGrid:
-    """Days are made of a PyPSA network's snapshots. `day` adds one that has the case's demand in every period."""
+    """Writes a market folder from a MATPOWER case or a PyPSA network.
+
+    A PyPSA network's snapshots become days. `day` adds one that has the case's demand in every period.
+    """
     report = ProblemLog()
     approximations = Approximations(approximate, report)
     if source.is_dir() or is_netcdf(source):
@@ -61,11 +64,10 @@ def import_grid(
     settings, days = _settings_and_days(
         network, {"name": name, "currency": currency, "timezone": timezone}, day, report
     )
-    if approximations.made:  # here they stay with the market, and are stored with each plan
+    if approximations.made:  # as comments in market.toml, they are stored with each plan
         remarks = ["The import departed from its source in these ways, which can change results:", *approximations.made]
-        settings += "".join(f"# {json.dumps(each, ensure_ascii=False)[1:-1]}\n" for each in remarks).encode(
-            errors="replace"
-        )
+        escaped = [json.dumps(each, ensure_ascii=False)[1:-1] for each in remarks]  # so that each stays on one line
+        settings += "".join(f"# {each}\n" for each in escaped).encode(errors="replace")
     files = {SETTINGS_FILE: settings} | market_files(network, report)
     for each, periods in days.items():
         files |= {f"{day_folder(each)}/{file}": content for file, content in day_files(network, periods).items()}
@@ -81,11 +83,11 @@ def import_grid(
 def write_market(
     files: Mapping[str, bytes], days: list[date], source: Path, market_dir: Path, preview: bool
 ) -> dict[str, int]:
-    """Only one that loads. Gives the number of each of its parts."""
+    """Writes a market if it loads, and returns how many areas, buses, lines and so on it has."""
     try:
         market = load_market(files)
-        for each in days[:1]:
-            load_day(files, each)
+        if days:
+            load_day(files, days[0])
     except InputProblems as error:
         raise InputProblems(
             Problem(source.name, (), f"its {problem.file} would be invalid: {problem.cause}")
@@ -117,6 +119,7 @@ def _turn_negative_demand_into_units(network: Network, approximations: Approxima
 
 
 def _note_islands(network: Network, report: ProblemLog) -> None:
+    """Notes each group of buses that no line joins to the largest group."""
     island_of = {bus: {bus} for bus in network.area_of}
     for branch in network.branches:
         small, large = sorted((island_of[branch.from_bus], island_of[branch.to_bus]), key=len)
@@ -136,6 +139,7 @@ def _note_islands(network: Network, report: ProblemLog) -> None:
 def _settings_and_days(
     network: Network, given: dict[str, object], day: date | None, report: ProblemLog
 ) -> tuple[bytes, dict[date, Periods]]:
+    """Returns the bytes of market.toml, and the periods of each day that is to be written."""
     steps = [(later - earlier).total_seconds() / 60 for earlier, later in pairwise(sorted(network.snapshots))]
     minutes = next((minutes for minutes in (60, 30) if all(step % minutes == 0 for step in steps)), 15)
     dearest = max((max(generator.energy_price) for generator in network.generators), default=0.0)

@@ -1,4 +1,4 @@
-"""An imported network as the files of a market folder."""
+"""Turns an imported network into the files of a market folder."""
 
 from collections import defaultdict
 from datetime import datetime
@@ -12,7 +12,7 @@ from tieline.settlement.inputs.saving import Value, csv_bytes
 _RESERVE_PART = 0.2  # of a unit's capacity, each way
 _RESERVE_PRICE_PART = 0.2  # of its energy price
 
-Periods = dict[datetime, int | None]  # each one's snapshot; None stands for their mean
+Periods = dict[datetime, int | None]  # by start: the number of its snapshot, or None for the mean of all
 
 
 def _at(values: list[float], snapshot: int | None) -> float:
@@ -28,6 +28,7 @@ def _units(network: Network) -> list[Generator]:
 
 
 def market_files(network: Network, report: ProblemLog) -> dict[str, bytes]:
+    """Returns the market's tables, by file name, and notes what had to be assumed."""
     unlimited = min(
         sum(generator.installed_mw or max(generator.available_mw) for generator in network.generators), limits.MW
     )
@@ -73,7 +74,8 @@ def _capacity_columns(network: Network) -> list[str]:
 
 
 def _standing_offer(unit: Generator) -> list[Value]:
-    capacity, price = max(unit.available_mw), fmean(unit.energy_price)
+    capacity = max(unit.available_mw)
+    price = fmean(unit.energy_price)
     reserve_mw = _RESERVE_PART * capacity if unit.offers_reserve else 0.0
     reserve_price = _RESERVE_PRICE_PART * max(price, 0.0)
     up_mw, up_price = unit.up_offer or (reserve_mw, reserve_price)
@@ -81,16 +83,18 @@ def _standing_offer(unit: Generator) -> list[Value]:
 
 
 def day_files(network: Network, periods: Periods) -> dict[str, bytes]:
+    """Returns one day's tables, by file name. Only offers and limits that vary over time get rows."""
     plants = plants_of(network)
     demand = network.demand_mw or {bus: [0.0] for bus in network.area_of}
     units = [unit for unit in _units(network) if len(unit.available_mw) > 1 or len(unit.energy_price) > 1]
     capacities = _capacity_columns(network)
-    limited = {
-        branch.name: ways[: len(capacities)]
-        for branch in network.branches
-        if branch.capacity_mw
-        and max(map(len, ways := [branch.capacity_mw, branch.reverse_capacity_mw or branch.capacity_mw])) > 1
-    }
+    limited = {}
+    for branch in network.branches:
+        if not branch.capacity_mw:
+            continue
+        ways = [branch.capacity_mw, branch.reverse_capacity_mw or branch.capacity_mw]
+        if any(len(way) > 1 for way in ways):
+            limited[branch.name] = ways[: len(capacities)]
     rows: dict[str, list[list[Value]]] = defaultdict(list)
     for start, snapshot in periods.items():
         rows["demand"].append([start, *(_at(mw, snapshot) for mw in demand.values())])

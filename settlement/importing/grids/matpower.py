@@ -1,4 +1,4 @@
-"""A MATPOWER case of version 2."""
+"""Reads a MATPOWER case of version 2 as a network."""
 
 from collections import Counter
 from dataclasses import replace
@@ -25,11 +25,15 @@ _ZONE = 3  # its place among a bus's further columns
 
 
 class _Row:
+    """One row of a MATPOWER table. Columns in `_COLUMNS` are read by name, and the rest are in `further`."""
+
     def __init__(self, table: str, line: int, values: list[float]) -> None:
         self._columns = _COLUMNS[table].split()
         if len(values) < len(self._columns):
             raise Unreadable(f"a row of mpc.{table} needs {len(self._columns)} columns or more", line)
-        self.line, self._values, self.further = line, values, values[len(self._columns) :]
+        self.line = line
+        self._values = values
+        self.further = values[len(self._columns) :]
 
     def __getitem__(self, column: str) -> float:
         value = self._values[self._columns.index(column)]
@@ -73,7 +77,10 @@ class _Case:
     def __init__(
         self, file: str, fields: dict[str, Field], by_zone: bool, approximations: Approximations, report: ProblemLog
     ) -> None:
-        self._file, self._by_zone, self._approximations, self._report = file, by_zone, approximations, report
+        self._file = file
+        self._by_zone = by_zone
+        self._approximations = approximations
+        self._report = report
         tables = {name: _table(name, fields) for name in _COLUMNS}
         self._extras = Extras(file, fields, len(tables["gen"]), approximations, report)
         self.network = Network()
@@ -134,7 +141,8 @@ class _Case:
     def _add_line(self, prefix: str, row: _Row, reactance: float | None, *capacities_mw: list[float] | None) -> None:
         name = f"{prefix}{row.name('from')}_{row.name('to')}"
         self._names[name] += 1
-        name += f"_{self._names[name]}" if self._names[name] > 1 else ""
+        if self._names[name] > 1:
+            name += f"_{self._names[name]}"
         self.network.branches.append(Branch(name, row.name("from"), row.name("to"), reactance, *capacities_mw))
 
     def _add_branch(self, number: int, branch: _Row) -> None:
@@ -155,7 +163,7 @@ class _Case:
 
     def _add_dc_line(self, link: _Row) -> None:
         if self._is_in_service("DC line", link, "from", "to"):
-            if any(link.further[4:6]):
+            if any(link.further[4:6]):  # LOSS0 and LOSS1
                 self._approximate("dropped a DC line's losses", link)
             if link["pmin"] > 0 or link["pmax"] < 0:
                 self._approximate("dropped a DC line's least flow", link)
@@ -163,26 +171,31 @@ class _Case:
             self._add_line("dc", link, None, [forward], None if reverse == forward else [reverse])
 
     def _add_generator(self, number: int, generator: _Row, cost: _Row) -> bool:
-        """False if it is dropped."""
+        """Adds a unit for each step of the generator's cost. Returns False if the generator is dropped."""
         if not self._is_in_service("generator", generator, "bus"):
             return False
         if generator["pmax"] <= 0:
             remark = "dropped a generator that cannot produce, such as a condenser or a dispatchable load"
-            (self._approximate if generator["pmin"] < 0 else self._note)(remark, generator)
+            if generator["pmin"] < 0:
+                self._approximate(remark, generator)
+            else:
+                self._note(remark, generator)
             return False
         if generator["pmin"]:
             self._approximate("dropped a minimum output, so that a unit can run from 0 to its capacity", generator)
-        steps, reserve = self._cost_steps(cost, generator["pmax"]), self._extras.reserve_offer(number)
+        steps = self._cost_steps(cost, generator["pmax"])
+        reserve = self._extras.reserve_offer(number)
         for step, (mw, price) in enumerate(steps, 1):
             name = f"gen{number}_{step}" if len(steps) > 1 else f"gen{number}"
             unit = Generator(name, generator.name("bus"), [mw], [price])
             if reserve:
-                unit = replace(unit, up_offer=(min(reserve[0] / generator["pmax"], 1) * mw, reserve[1]))
+                reserve_mw, reserve_price = reserve
+                unit = replace(unit, up_offer=(min(reserve_mw / generator["pmax"], 1) * mw, reserve_price))
             self.network.generators.append(unit)
         return True
 
     def _cost_steps(self, cost: _Row, capacity: float) -> list[tuple[float, float]]:
-        """The MW and price of each unit that stands for the generator."""
+        """Returns the MW and price of each unit that stands for the generator."""
         size = int(cost["count"]) * (2 if cost["model"] == _PIECEWISE else 1)
         terms = cost.further[:size]
         if cost["model"] not in (_PIECEWISE, _POLYNOMIAL) or len(terms) != size or not terms:
@@ -201,6 +214,7 @@ class _Case:
         return [(capacity, price)]
 
     def _segments(self, cost: _Row, points: list[tuple[float, float]], capacity: float) -> list[tuple[float, float]]:
+        """Returns the MW and price of each segment of a piecewise cost, or one mean step if it is not convex."""
         if len(points) < 2 or any(left >= right for (left, _), (right, _) in pairwise(points)):
             raise Unreadable("a piecewise cost needs two or more points with rising MW", cost.line)
         slopes = [(dearer - cheaper) / (right - left) for (left, cheaper), (right, dearer) in pairwise(points)]

@@ -1,4 +1,4 @@
-"""A MATPOWER case's fields beyond its tables: reserves and interface limits are used, and the rest is accounted for."""
+"""Reads a MATPOWER case's fields beyond its tables. Reserves and interface limits are used; the rest is reported."""
 
 from collections.abc import Mapping
 from math import inf, isnan
@@ -12,7 +12,7 @@ _NEEDLESS = ("version", "baseMVA")  # flows depend only on the reactances' ratio
 
 
 class Extras:
-    """Generators and branches go by their rows' numbers, from 1."""
+    """A case's reserve data and interface limits. Generators and branches go by their rows' numbers, from 1."""
 
     def __init__(
         self,
@@ -22,7 +22,10 @@ class Extras:
         approximations: Approximations,
         report: ProblemLog,
     ) -> None:
-        self._file, self._fields, self._approximations, self._report = file, fields, approximations, report
+        self._file = file
+        self._fields = fields
+        self._approximations = approximations
+        self._report = report
         self._offers: dict[int, tuple[float, float]] = {}
         self._zones: list[tuple[set[int], float]] = []
         self._limits: dict[int, tuple[float, float]] = {}
@@ -40,15 +43,18 @@ class Extras:
             report.note(file, f"did not use {listed(unused)}")
 
     def reserve_offer(self, generator: int) -> tuple[float, float] | None:
-        """Its upward MW and price. None if the case has no reserve data."""
+        """Returns a generator's upward MW and price, or None if the case has no reserve data."""
         return self._offers.get(generator, (0.0, 0.0)) if self._zones else None
 
     def limits_mw(self, branch: int) -> tuple[float, float]:
-        """Forward and reverse."""
+        """Returns the forward and reverse limits that interfaces put on a branch."""
         return self._limits.get(branch, (inf, inf))
 
     def requirements(self, area_of: Mapping[int, str]) -> dict[str, float]:
-        """A reserve zone is an area's requirement if it has just those generators of the area that offer any."""
+        """Returns the upward requirement of each area. `area_of` has the generators that were kept.
+
+        A reserve zone counts only if its generators are exactly those of one area that offer reserve.
+        """
         found: dict[str, float] = {}
         for number, (members, mw) in enumerate(self._zones, 1):
             members = members & area_of.keys()
@@ -63,6 +69,7 @@ class Extras:
         self._approximations.unusual(self._file, remark, filter(None, [self._fields[name].line]))
 
     def _has(self, group: str, *needed: str) -> bool:
+        """Whether a group of fields has all the `needed` ones as plain matrices. Any other group is dropped."""
         own = {name: field for name, field in self._fields.items() if name.partition(".")[0] == group}
         odd = [
             name for name, field in own.items() if field.rows is None and name.partition(".")[2] in (*needed, "qty", "")
@@ -82,13 +89,10 @@ class Extras:
         offering = sorted(set().union(*members))
         numbers = list(range(1, generators + 1)) if len(prices.values) == generators else offering
         quantities = self._fields["reserves.qty"].values if "reserves.qty" in self._fields else [inf] * len(numbers)
-        fits = len(rows) == len(need.values) and all(len(row) == generators for row in rows)
+        zones_fit = len(rows) == len(need.values) and all(len(row) == generators for row in rows)
+        offers_fit = len(numbers) == len(prices.values) == len(quantities)
         figures = (*need.values, *prices.values, *quantities)
-        if (
-            not fits
-            or not len(numbers) == len(prices.values) == len(quantities)
-            or not all(each >= 0 for each in figures)
-        ):
+        if not (zones_fit and offers_fit and all(each >= 0 for each in figures)):
             cause = "the sizes of mpc.reserves do not fit its zones and the generators, or a figure in it is negative"
             raise Unreadable(cause, *filter(None, [zones.line]))
         offers = dict(zip(numbers, zip(quantities, prices.values, strict=True), strict=True))
@@ -104,7 +108,8 @@ class Extras:
             branches = [branch for its_interface, branch in members if its_interface == interface]
             if len(branches) == 1 and least <= 0 <= most and branches[0].is_integer():
                 forward, reverse = (most, -least) if branches[0] > 0 else (-least, most)
-                before = self.limits_mw(number := abs(int(branches[0])))
+                number = abs(int(branches[0]))
+                before = self.limits_mw(number)
                 self._limits[number] = min(forward, before[0]), min(reverse, before[1])
                 self._report.note(self._file, "made an interface's limits those of its one branch", [line])
             else:

@@ -1,4 +1,4 @@
-"""The fields of a MATPOWER case, from a .m or a .mat file. A .m file is a program: it is read, and never run."""
+"""Reads the fields of a MATPOWER case from a .m or a .mat file. A .m file is a program, but is never run."""
 
 import io
 import re
@@ -22,7 +22,10 @@ _NO_CODE = "and Tieline runs no code; load the case and use savecase first"
 
 @dataclass(frozen=True)
 class Field:
-    """Its rows, each with its line in the file, or its number in a .mat file. None if it is no plain matrix."""
+    """One field of a case.
+
+    Each row comes with its line in a .m file, or its number in a .mat file. `rows` is None if it is no plain matrix.
+    """
 
     line: int | None
     rows: list[tuple[int, list[float]]] | None
@@ -33,13 +36,14 @@ class Field:
 
 
 def read_fields(file: str, data: bytes, report: ProblemLog) -> dict[str, Field]:
-    """By their names after "mpc.", such as "reserves.cost"."""
+    """Returns the fields by their names after "mpc.", such as "reserves.cost"."""
     if data.startswith(b"MATLAB ") and b"MAT-file" in data[:30]:
         return _binary_fields(data)
     return _written_fields(file, decode(data, "latin-1")[0], report)  # only comments have other letters
 
 
 def _written_fields(file: str, text: str, report: ProblemLog) -> dict[str, Field]:
+    """Returns the fields that a .m file assigns, and refuses any statement that may change the case otherwise."""
     text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", lambda block: "\n" * block[0].count("\n"), text)
     text = _TEXT_OR_COMMENT.sub(lambda found: "" if found[0][0] in "%#" else '""', text)
     if not re.search(r"\bmpc\.bus\s*=", text):
@@ -49,7 +53,8 @@ def _written_fields(file: str, text: str, report: ProblemLog) -> dict[str, Field
         if statement == "return" or (fields and statement.startswith("function")):
             break  # nothing after it runs, unless a statement calls it
         if assigned := _ASSIGNMENT.fullmatch(statement):
-            name, index, operator, value = assigned[1][1:], *assigned.groups()[1:]
+            path, index, operator, value = assigned.groups()
+            name = path.removeprefix(".")
             first_line = line + statement.count("\n", 0, assigned.start(4))
             is_plain = not index and operator == "=" and re.fullmatch(r"\[[^\[\]]*\]", value)
             if name in TABLES and not is_plain:
@@ -67,26 +72,40 @@ def _written_fields(file: str, text: str, report: ProblemLog) -> dict[str, Field
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Each with its first line."""
-    depth, start, line = 0, 0, 1
+    """Yields each statement with the number of its first line."""
+    depth = 0
+    start = 0
+    line = 1
     for mark in re.finditer(r"\.\.\..*\n|[\[\](){};,\n]|\Z", text):
-        depth += (mark[0] in ("[", "(", "{")) - (mark[0] in ("]", ")", "}"))
+        if mark[0] in ("[", "(", "{"):
+            depth += 1
+        elif mark[0] in ("]", ")", "}"):
+            depth -= 1
         if not mark[0] or (depth <= 0 and mark[0] in (";", ",", "\n")):
             if statement := text[start : mark.start()].strip():
                 yield line, statement
-            line, start = line + text.count("\n", start, mark.end()), mark.end()
+            line += text.count("\n", start, mark.end())
+            start = mark.end()
 
 
 def _matrix(name: str, value: str, first_line: int) -> list[tuple[int, list[float]]] | None:
-    """A transposed one is read only where it is a vector, as its order is then the same."""
+    """Returns a matrix's rows, each with its line, or None if the value is no plain matrix.
+
+    A transposed matrix is read only if it is a vector, as its order is then the same.
+    """
     body = re.fullmatch(r"\[([^\[\]]*)\](')?|([^\s\[\]]+)", value)
     if body is None:
         return None
-    rows, held = [], ""
+    rows = []
+    held = ""
     for line, text in enumerate((body[1] or body[3] or "").split("\n"), first_line):
         text, continued, _ = (held + text).partition("...")
-        held = f"{text} " if continued else ""
-        for cells in () if continued else (part.replace(",", " ").split() for part in text.split(";")):
+        if continued:
+            held = f"{text} "
+            continue
+        held = ""
+        for part in text.split(";"):
+            cells = part.replace(",", " ").split()
             if odd := next((cell for cell in cells if not _NUMBER.fullmatch(cell)), None):
                 if name in TABLES:
                     raise Unreadable(f"{quoted(odd)} in mpc.{name} is not a number", line)
@@ -115,6 +134,7 @@ def _binary_fields(data: bytes) -> dict[str, Field]:
 
 
 def _flattened(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, Field]]:
+    """Yields the fields of a .mat file's nested structures, under dotted names."""
     for name, value in values.items():
         value = value.toarray() if hasattr(value, "toarray") else value  # a sparse matrix
         if value.dtype.names and value.size == 1:

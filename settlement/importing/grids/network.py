@@ -1,4 +1,4 @@
-"""A grid as another tool describes it. Every list of values runs parallel to the snapshots, or has one value."""
+"""A grid as another tool describes it. Every list of values has one for each snapshot, or one for all."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -40,6 +40,7 @@ class Network:
 
 
 def usable_reactance(reactance: float, file: str, rows: list[int], report: ProblemLog) -> float:
+    """Returns the reactance, or a tiny one in place of 0. Notes one that is 0 or negative."""
     if reactance < 0:
         report.note(file, "kept a negative reactance, as of a series capacitor", rows)
     elif reactance == 0:

@@ -1,4 +1,4 @@
-"""A PyPSA network, from its CSV folder or its netCDF file."""
+"""Reads a PyPSA network from its CSV folder or its netCDF file."""
 
 import re
 from collections import Counter
@@ -47,7 +47,10 @@ def read_pypsa(source: Path, area_column: str | None, approximations: Approximat
 
 
 def _tables(source: Path, area_columns: tuple[str, ...], report: ProblemLog) -> PypsaTables:
-    """PyPSA reads whatever has rules to apply. Not plain tables: it would turn bus 007 into 7, and NA into NaN."""
+    """Reads a network's tables, with PyPSA itself only if the source is netCDF or has rules to apply.
+
+    Plain tables are read without it, because it would turn bus 007 into 7, and NA into NaN.
+    """
     has_pypsa = find_spec("pypsa") is not None
     if source.is_dir():
         if not (source / "buses.csv").is_file():
@@ -65,10 +68,10 @@ def _tables(source: Path, area_columns: tuple[str, ...], report: ProblemLog) -> 
 
 
 def _areas(components: Components, area_column: str | None, report: ProblemLog) -> dict[str, str]:
-    buses, file = list(components.buses.values()), components.tables.file("buses")
-    column = next(
-        (name for name in ([area_column] if area_column else AREA_COLUMNS) if any(bus[name] for bus in buses)), None
-    )
+    buses = list(components.buses.values())
+    file = components.tables.file("buses")
+    candidates = [area_column] if area_column else AREA_COLUMNS
+    column = next((name for name in candidates if any(bus[name] for bus in buses)), None)
     if not buses:
         report.problem(file, "has no buses")
     elif column:
@@ -89,24 +92,23 @@ def _areas(components: Components, area_column: str | None, report: ProblemLog) 
 
 
 def _generators(components: Components, row: InputRow) -> Iterator[Generator]:
-    name, sign, rating = row["name"], row["sign"], components.rating(_GENERATORS, row, "p_nom")
+    """Yields the plant or the units that stand for one PyPSA generator."""
+    name = row["name"]
+    sign = row["sign"]
+    rating = components.rating(_GENERATORS, row, "p_nom")
     parts = components.values(_GENERATORS, "p_max_pu", row)
-    available = [
-        part * is_on * rating * sign for part, is_on in in_parallel(parts, components.activity(_GENERATORS, row))
-    ]
+    available = components.while_active(_GENERATORS, row, [part * rating * sign for part in parts])
     if sign <= 0 or max(available) <= 0:
         takes_power = rating and (sign < 0 or min(available) < 0)
-        (components.approximate if takes_power else components.note)(
-            _GENERATORS, "dropped a generator that cannot produce", row
-        )
+        tell = components.approximate if takes_power else components.note
+        tell(_GENERATORS, "dropped a generator that cannot produce", row)
         return
     available = [min(max(mw, 0.0), limits.MW) for mw in available]
     if name in components.tables.cost_curves:
         yield from _segments(components, row, available, rating * sign)
         return
-    linear, quadratic = (
-        components.values(_GENERATORS, each, row) for each in ("marginal_cost", "marginal_cost_quadratic")
-    )
+    linear = components.values(_GENERATORS, "marginal_cost", row)
+    quadratic = components.values(_GENERATORS, "marginal_cost_quadratic", row)
     price = [(first + second * rating) / sign for first, second in in_parallel(linear, quadratic)]
     if any(quadratic):
         components.approximate(
@@ -125,14 +127,15 @@ def _generators(components: Components, row: InputRow) -> Iterator[Generator]:
 
 
 def _segments(components: Components, row: InputRow, available: list[float], rating: float) -> Iterator[Generator]:
-    """A unit for each piece of a cost curve. A piece has the price of the point at its end."""
+    """Yields a unit for each piece of a cost curve. A piece has the price of the point at its end."""
     points = components.tables.cost_curves[row["name"]]
     prices = [price / row["sign"] for _, price in points[1:]]
     if not prices or points[0][0] != 0 or prices != sorted(prices):
         components.refuse(_GENERATORS, "a piecewise cost must start at 0, and its prices must not fall", row)
         return
     components.note(_GENERATORS, "made one unit of each segment of a piecewise cost", row)
-    for number, (((low, _), (high, _)), price) in enumerate(zip(pairwise(points), prices, strict=True), 1):
+    edges = pairwise(part for part, _ in points)
+    for number, ((low, high), price) in enumerate(zip(edges, prices, strict=True), 1):
         own = [min(max(mw - low * rating, 0.0), (high - low) * rating) for mw in available]
         yield Generator(f"{row['name']}_{number}", row["bus"], own, [price])
 

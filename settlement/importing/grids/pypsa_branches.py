@@ -1,4 +1,4 @@
-"""A PyPSA network's lines, transformers and links."""
+"""Turns a PyPSA network's lines, transformers and links into branches."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import radians
 
 from tieline.settlement.importing.grids.network import Branch, usable_reactance
-from tieline.settlement.importing.grids.pypsa_components import Components, in_parallel
+from tieline.settlement.importing.grids.pypsa_components import Components
 from tieline.settlement.importing.grids.pypsa_tables import INFINITE
 from tieline.settlement.inputs import limits
 from tieline.settlement.inputs.problems import ProblemLog
@@ -16,6 +16,7 @@ _BASE_MVA = 100
 
 
 def branches_of(components: Components, report: ProblemLog) -> list[Branch]:
+    """Returns all branches. One whose name is taken gets its kind before the name."""
     found: dict[str, Branch] = {}
     for kind in ("lines", "transformers", "links"):
         for branch in _links(components) if kind == "links" else _passive(components, kind, report):
@@ -33,6 +34,7 @@ def _branch(row: InputRow, reactance: float | None, forward: list[float], revers
 
 
 def _passive(components: Components, kind: str, report: ProblemLog) -> Iterator[Branch]:
+    """Yields the lines or the transformers, with reactances per unit on 100 MVA."""
     for row in components.in_service(kind, "bus0", "bus1"):
         bus = components.buses[row["bus0"]]
         is_direct = bus["carrier"] == "DC"
@@ -61,18 +63,21 @@ def _passive(components: Components, kind: str, report: ProblemLog) -> Iterator[
 def _links(components: Components) -> list[Branch]:
     links = []
     for row in components.in_service("links", "bus0", "bus1"):
-        rating, activity = components.rating("links", row, "p_nom"), components.activity("links", row)
+        rating = components.rating("links", row, "p_nom")
         most, least = (components.values("links", attribute, row) for attribute in ("p_max_pu", "p_min_pu"))
         if rating and (min(most) < 0 or max(least) > 0):
             components.approximate("links", "dropped a flow that a link is forced to carry", row, is_usual=False)
-        forward = [part * rating * is_on for part, is_on in in_parallel(most, activity)]
-        reverse = [-part * rating * is_on for part, is_on in in_parallel(least, activity)]
+        forward = components.while_active("links", row, [part * rating for part in most])
+        reverse = components.while_active("links", row, [-part * rating for part in least])
         links.append(_branch(row, None, forward, reverse))
     return _paired(links, components)
 
 
 def _paired(links: list[Branch], components: Components) -> list[Branch]:
-    """A one-way link and its twin the other way are one line. With no plain twin it stays a line of its own."""
+    """Joins each one-way link and its twin in the other direction into one line.
+
+    Twins are matched by name, then by capacity, then by being the only two. A link with no clear twin stays as it is.
+    """
     one_way = defaultdict(list)
     for link in links:
         if link.reverse_capacity_mw is not None and not any(link.reverse_capacity_mw):
@@ -85,7 +90,8 @@ def _paired(links: list[Branch], components: Components) -> list[Branch]:
     result = {link.name: link for link in links}
     for is_twin in tests:
         for link in links:
-            own, opposite = one_way[link.from_bus, link.to_bus], one_way[link.to_bus, link.from_bus]
+            own = one_way[link.from_bus, link.to_bus]
+            opposite = one_way[link.to_bus, link.from_bus]
             twins = [each for each in opposite if link in own and is_twin(link, each)]
             if len(twins) == 1 and sum(is_twin(each, twins[0]) for each in own) == 1:
                 own.remove(link)

@@ -1,6 +1,6 @@
-"""A PyPSA network's components that are in service, their values over time, and what the markets lack of them."""
+"""Gives a PyPSA network's components that are in service, and reports what the markets cannot model of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from tieline.settlement.importing.grids.approximations import Approximations
 from tieline.settlement.importing.grids.pypsa_tables import LACKING, LACKING_KINDS, PypsaTables
@@ -12,10 +12,12 @@ _TRUE, _FALSE = ("true", "1", "1.0"), ("false", "0", "0.0")
 
 
 class Components:
-    """A list of values runs parallel to the snapshots, or has one value."""
+    """A network's components and their values. A list of values has one for each snapshot, or one for all."""
 
     def __init__(self, tables: PypsaTables, approximations: Approximations, report: ProblemLog) -> None:
-        self.tables, self._approximations, self._report = tables, approximations, report
+        self.tables = tables
+        self._approximations = approximations
+        self._report = report
         self.buses = {bus["name"]: bus for bus in tables.static["buses"]}
         self.electric = {name for name, bus in self.buses.items() if bus["carrier"].lower() in _ELECTRIC}
         for kind, rows in tables.static.items():
@@ -25,7 +27,9 @@ class Components:
                     self.refuse(kind, f"{quoted(row['name'])} comes twice", row)
                 names.add(row["name"])
             for (its_kind, attribute), values in tables.series.items():
-                if its_kind == kind and (unknown := sorted(map(quoted, values.keys() - names))):
+                if its_kind != kind:
+                    continue
+                if unknown := sorted(map(quoted, values.keys() - names)):
                     report.note(tables.file(f"{kind}-{attribute}"), f"{listed(unknown)} is not among the {kind}")
         self._account_for_the_rest()
 
@@ -42,6 +46,7 @@ class Components:
         make(self.tables.file(kind), remark, row["rows"])
 
     def in_service(self, kind: str, *ends: str) -> Iterator[InputRow]:
+        """Yields the active components of a kind whose `ends` are at electric buses. Reports the others."""
         for row in self.tables.static[kind]:
             buses = [row[end] for end in ends]
             if unknown := [bus for bus in buses if bus not in self.buses]:
@@ -52,20 +57,29 @@ class Components:
                 )
             elif not self.electric.issuperset(buses):
                 remark = "dropped what is at a bus that is not electric"
-                (self.approximate if self.electric & set(buses) else self.note)(kind, remark, row)
+                if self.electric & set(buses):
+                    self.approximate(kind, remark, row)
+                else:
+                    self.note(kind, remark, row)
             elif len(set(buses)) < len(buses):
                 self.note(kind, "dropped, as it joins a bus to itself", row)
             else:
                 self._drop_what_is_lacking(kind, row)
                 yield row
 
-    def activity(self, kind: str, row: InputRow) -> list[float]:
-        return list(map(float, self.tables.is_active.get((kind, row["name"]), [True])))
+    def activity(self, kind: str, row: InputRow) -> list[bool]:
+        """Returns whether the component is built and not yet retired, in each snapshot."""
+        return self.tables.is_active.get((kind, row["name"]), [True])
+
+    def while_active(self, kind: str, row: InputRow, values: list[float]) -> list[float]:
+        """Returns the values, with 0 in the snapshots in which the component is not active."""
+        return [value if is_active else 0.0 for value, is_active in in_parallel(values, self.activity(kind, row))]
 
     def values(self, kind: str, attribute: str, row: InputRow) -> list[float]:
         return self.tables.series.get((kind, attribute), {}).get(row["name"], [row[attribute]])
 
     def rating(self, kind: str, row: InputRow, nominal: str) -> float:
+        """Returns a component's capacity. An extendable one is fixed at its optimised value, if it has one."""
         if row[f"{nominal}_extendable"].lower() not in _TRUE:
             return float(row[nominal])
         attribute = f"{nominal}_opt" if row[f"{nominal}_opt"] >= 0 else nominal
@@ -77,12 +91,14 @@ class Components:
             value = row[attribute]
             if lacking.neutral == "False":
                 value = str(value.lower() in _TRUE)
-            is_only_unset = attribute == "p_set" and value == 0  # as earlier versions of PyPSA wrote it
+            is_only_unset = attribute == "p_set" and value == 0  # older versions of PyPSA write 0 for unset
             if value != lacking.neutral and not is_only_unset:
                 self.approximate(kind, f"dropped {lacking.what}", row, lacking.is_usual)
 
     def _account_for_the_rest(self) -> None:
-        tables, unused = self.tables, []
+        """Reports the kinds of component and the series that are not read."""
+        tables = self.tables
+        unused = []
         for kind in tables.other_kinds:
             if kind in LACKING_KINDS:
                 make = self._approximations.usual if LACKING_KINDS[kind] else self._approximations.unusual
@@ -99,6 +115,7 @@ class Components:
             self._report.note(file, "was not used, as it does not bear on the dispatch of what was kept")
 
 
-def in_parallel(*lists: list[float]) -> Iterator[tuple[float, ...]]:
+def in_parallel(*lists: Sequence[float]) -> Iterator[tuple[float, ...]]:
+    """Zips lists of values by snapshot. A list with one value is repeated for all snapshots."""
     count = max(map(len, lists))
-    return zip(*(values * count if len(values) == 1 else values for values in lists), strict=True)
+    return zip(*(list(values) * count if len(values) == 1 else values for values in lists), strict=True)

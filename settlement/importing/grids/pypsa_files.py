@@ -1,4 +1,4 @@
-"""The tables of a folder written by PyPSA's `export_to_csv_folder`, read without PyPSA."""
+"""Reads a folder written by PyPSA's `export_to_csv_folder`, without PyPSA."""
 
 import re
 from collections.abc import Mapping
@@ -42,13 +42,14 @@ _REACTANCE_PER_KM = {
 
 class PypsaFiles:
     def __init__(self, folder: Path, area_columns: tuple[str, ...], report: ProblemLog) -> None:
-        self._folder, self._report = folder, report
+        self._folder = folder
+        self._report = report
         self._names = sorted(path.stem for path in folder.glob("*.csv") if path.is_file() and _has_rows(path))
         self._static = {kind: self._components(kind, defaults_of(kind, area_columns)) for kind in READ}
 
     @property
     def has_rules_to_apply(self) -> bool:
-        """Whether its figures mean something else than they say."""
+        """Whether the network has standard types, investment periods, scenarios or curves, which PyPSA works out."""
         return bool(self._beyond_plain_tables() or self._typed("lines") or self._typed("transformers"))
 
     def tables(self) -> PypsaTables:
@@ -75,16 +76,13 @@ class PypsaFiles:
         return [row for row in self._static[kind] if row["type"]]
 
     def _apply_types(self) -> None:
+        """Sets the reactance of each line of a known standard type, and refuses other types that have none."""
         known = {} if "line_types" in self._names else _REACTANCE_PER_KM
         direct_current = {bus["name"] for bus in self._static["buses"] if bus["carrier"] == "DC"}
         for kind in ("lines", "transformers"):
             for row in self._typed(kind):
-                if (
-                    kind == "lines"
-                    and row["type"] in known
-                    and row["num_parallel"] > 0
-                    and row["bus0"] not in direct_current
-                ):
+                is_known_line = kind == "lines" and row["type"] in known
+                if is_known_line and row["num_parallel"] > 0 and row["bus0"] not in direct_current:
                     row["x"] = known[row["type"]] * row["length"] / row["num_parallel"]
                 elif not (row["x_pu"] or row["r_pu"]):  # or else PyPSA worked it out before the export
                     cause = (
@@ -93,6 +91,7 @@ class PypsaFiles:
                     self._report.problem(f"{kind}.csv", cause, row["rows"])
 
     def _components(self, kind: str, defaults: Defaults) -> list[InputRow]:
+        """Returns the rows of one kind of component, with PyPSA's defaults for whatever is left out."""
         sheet = self._sheet(kind)
         if sheet is None:
             return []
@@ -128,7 +127,7 @@ class PypsaFiles:
         return {column.name: values[at] for at, column in columns.items()}
 
     def _snapshots(self) -> tuple[list[str], list[datetime]]:
-        """Their keys in the series' files, and their times if they are times."""
+        """Returns the snapshots' keys in the series' files, and their times if they are times."""
         sheet = self._sheet("snapshots")
         if sheet is None:
             return [], []

@@ -1,4 +1,4 @@
-"""A network as PyPSA itself reads it: with standard types worked out, build years applied, and its cost curves."""
+"""Reads a network with PyPSA itself, which works out standard types, build years and cost curves."""
 
 import logging
 import warnings
@@ -28,9 +28,9 @@ def read_with_pypsa(source: Path, area_columns: tuple[str, ...]) -> PypsaTables:
         if network.has_scenarios:
             raise Unreadable("has scenarios; export one of them, from n.get_scenario(name)")
         steps = network.snapshots.get_level_values(-1)
-        is_timed = isinstance(steps, pd.DatetimeIndex)
-        suffix = ".csv" if source.is_dir() else ""
-        tables = PypsaTables(suffix, [each.to_pydatetime().replace(tzinfo=UTC) for each in steps if is_timed])
+        tables = PypsaTables(suffix=".csv" if source.is_dir() else "")
+        if isinstance(steps, pd.DatetimeIndex):
+            tables.snapshots = [each.to_pydatetime().replace(tzinfo=UTC) for each in steps]
         for components in network.components.values():
             kind = components.list_name
             if kind in READ:
@@ -51,7 +51,10 @@ def _loaded(source: Path) -> Any:
     try:
         with pypsa.option_context("general.allow_network_requests", False):  # or it asks GitHub for updates
             network = pypsa.Network()
-            (network.import_from_csv_folder if source.is_dir() else network.import_from_netcdf)(source.resolve())
+            if source.is_dir():
+                network.import_from_csv_folder(source.resolve())
+            else:
+                network.import_from_netcdf(source.resolve())
             network.calculate_dependent_values()
     except Exception as error:  # PyPSA and its readers raise errors of all kinds
         what = "a PyPSA folder" if source.is_dir() else "a netCDF or HDF5 file"
@@ -65,7 +68,8 @@ def _loaded(source: Path) -> Any:
 
 
 def _rows(components: Any, defaults: Defaults) -> list[InputRow]:
-    static, columns = components.static, {}
+    static = components.static
+    columns = {}
     for name, default in defaults.items():
         if name not in static or (name.endswith("_opt") and not static[name].any()):  # the network was not solved
             columns[name] = [default] * len(static)

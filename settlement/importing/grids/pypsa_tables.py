@@ -70,13 +70,14 @@ LACKING_KINDS = {"storage_units": True, "stores": True, "global_constraints": Tr
 
 
 def defaults_of(kind: str, area_columns: tuple[str, ...]) -> Defaults:
+    """Returns every attribute that is read for a kind of component, with its default."""
     lacking = {name: each.neutral for name, each in LACKING.get(kind, {}).items()}
     return READ[kind] | lacking | dict.fromkeys(area_columns if kind == "buses" else (), "")
 
 
 @dataclass
 class PypsaTables:
-    """Each list of values runs parallel to the snapshots."""
+    """A network's tables, whichever way they were read. Each list of values has one for each snapshot."""
 
     suffix: str  # after a table's name in messages
     snapshots: list[datetime] = field(default_factory=list)

@@ -1,8 +1,8 @@
-"""`tieline import zones`: a zonal market's standing files, from ENTSO-E's documents."""
+"""`tieline import zones`: makes a zonal market's standing files from ENTSO-E's documents."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 from tieline.settlement.importing.days.routing import plant_name
@@ -31,7 +31,7 @@ _Coded = Sequence[tuple[Series, Codes]]
 def import_zones(
     source: Path, market_dir: Path, eic_of: Mapping[str, str], currency: str, timezone: str, preview: bool = False
 ) -> ImportedGrid:
-    """Each zone is an area with one bus. units.csv is left for the user to fill."""
+    """Writes a market in which each zone is an area with one bus. units.csv is left for the user to fill."""
     report = ProblemLog()
     export = open_export(source, TableOptions(), Conventions(), report, only_xml=True)
     coded = [(series, series.codes) for series in export if series.codes and not series.why_aside]
@@ -44,7 +44,8 @@ def import_zones(
                 )
         if others := sorted(present - set(eic_of.values())):
             report.note(source.name, f"left out {listed(others)}, for which no --zone is given")
-        lines, plants = list(_lines(coded, eic_of)), list(_plants(coded, eic_of, report))
+        lines = list(_lines(coded, eic_of))
+        plants = list(_plants(coded, eic_of, report))
     steps = {step.minutes for series, codes in coded if codes.holds == "load" for step in series.read().steps}
     minutes = next((each for each in (15, 30) if each in steps), 60)
     settings = {
@@ -75,27 +76,31 @@ def _highest(found: Sequence[Series]) -> float | None:
 
 
 def _lines(coded: _Coded, eic_of: Mapping[str, str]) -> Iterator[list[Value]]:
+    """Yields a row of lines.csv for each pair of zones with a transfer capacity, at its highest in each direction."""
     borders = [(series, codes) for series, codes in coded if codes.holds == "transfer capacity"]
+
+    def capacity_mw(start: str, end: str) -> float | None:
+        way = eic_of[start], eic_of[end]
+        return _highest([series for series, codes in borders if (codes.zone, codes.to_zone) == way])
+
     joined: set[str] = set()
-    for pair in combinations(eic_of, 2):
-        ways = [
-            _highest(
-                [series for series, codes in borders if (codes.zone, codes.to_zone) == (eic_of[start], eic_of[end])]
-            )
-            for start, end in (pair, pair[::-1])
-        ]
-        if ways.count(None) == 1:
-            start, end = pair if ways[0] is None else pair[::-1]
+    for first, second in combinations(eic_of, 2):
+        forward = capacity_mw(first, second)
+        reverse = capacity_mw(second, first)
+        if forward is None and reverse is None:
+            continue
+        if forward is None or reverse is None:
+            start, end = (first, second) if forward is None else (second, first)
             raise Unreadable(f"has a transfer capacity from {end} to {start}, but none from {start} to {end}")
-        if None not in ways:
-            joined.update(pair)
-            yield ["-".join(pair), *pair, None, *ways]
+        joined |= {first, second}
+        yield [f"{first}-{second}", first, second, None, forward, reverse]
     if alone := [zone for zone in eic_of if zone not in joined]:
         raise Unreadable(f"has no transfer capacity between {listed(alone)} and any other zone")
 
 
 def _plants(coded: _Coded, eic_of: Mapping[str, str], report: ProblemLog) -> Iterator[list[Value]]:
-    for zone, source in ((zone, source) for zone in eic_of for source in _WEATHER_DRIVEN):
+    """Yields a row of renewables.csv for each zone's solar and wind that has a day-ahead forecast."""
+    for zone, source in product(eic_of, _WEATHER_DRIVEN):
         own = [
             (series, codes)
             for series, codes in coded
@@ -103,10 +108,8 @@ def _plants(coded: _Coded, eic_of: Mapping[str, str], report: ProblemLog) -> Ite
         ]
         output = [(series, codes) for series, codes in own if codes.holds == "generation"]
         seen = _highest([series for series, codes in output if codes.process in (DAY_AHEAD, ACTUAL)])
-        installed, name = (
-            _highest([series for series, codes in own if codes.holds == "installed capacity"]),
-            plant_name(zone, source),
-        )
+        installed = _highest([series for series, codes in own if codes.holds == "installed capacity"])
+        name = plant_name(zone, source)
         if seen and not any(codes.process == DAY_AHEAD for _, codes in output):
             report.note("renewables.csv", f"has no {name}, as there is no day-ahead forecast for it")
         elif seen:

@@ -1,1 +1,1 @@
-"""What every format shares: a download's files, tables, XML documents, and the time axis."""
+"""The parts that all formats use: a download's files, tables, XML documents, and the time axis."""

@@ -1,4 +1,4 @@
-"""The files of a download: one file, or those of a zip file or a folder."""
+"""Unpacks a download into its files: one file, or those of a zip file or a folder."""
 
 import io
 import re
@@ -24,6 +24,8 @@ _OTHER_FORMATS = {
 
 
 class Member(NamedTuple):
+    """One file of a download."""
+
     name: str
     data: bytes
 
@@ -34,7 +36,8 @@ class Member(NamedTuple):
 
 def members_of(source: Path, report: ProblemLog) -> list[Member]:
     files = _in_folder(source, report) if source.is_dir() else [Member(source.name, read_bytes(source, str(source)))]
-    members, size = [], 0
+    members = []
+    size = 0
     with reading(source.name):
         for member in (inner for file in files for inner in _unpacked(file, report, 0)):
             members.append(member)
@@ -68,6 +71,7 @@ def _require_room(count: int, size: int) -> None:
 
 
 def _unpacked(file: Member, report: ProblemLog, depth: int) -> Iterator[Member]:
+    """Yields the file itself, or the files in it if it is a zip file."""
     with reading(file.name):
         for start, cause in _OTHER_FORMATS.items():
             if file.data.startswith(start):
@@ -77,12 +81,13 @@ def _unpacked(file: Member, report: ProblemLog, depth: int) -> Iterator[Member]:
             raise Unreadable("is a zip file within too many others; unpack it first")
     if inner is None:
         yield file
-    for member in inner or ():
-        yield from _unpacked(member, report, depth + 1)
+    else:
+        for member in inner:
+            yield from _unpacked(member, report, depth + 1)
 
 
 def _zipped(file: Member, report: ProblemLog) -> list[Member] | None:
-    """None for a workbook, which is a zip file too."""
+    """Returns the files in a zip file, or None if it is none or is a workbook, which is zipped too."""
     try:
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
             if "mimetype" in archive.namelist():

@@ -1,4 +1,4 @@
-"""A table in an export: its chosen rows, their times, and its numbers. Every import of a table reads one."""
+"""Reads a table of an export: its chosen rows, their times, and its numbers. Every import of a table uses it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -30,12 +30,17 @@ _PRODUCT = {"product", "productname", "produkt", "reserve", "reserves", "service
 
 
 class ExportTable:
+    """A table without its titles, totals and footers. Columns go by their position `at`, and rows by their number."""
+
     def __init__(
         self, member: Member, options: TableOptions, market: Conventions, report: ProblemLog, sheet: Sheet | None = None
     ) -> None:
         """`sheet` has the cells of a member that is neither CSV nor xlsx."""
-        self.file, self._member = member.name, member
-        self._options, self._market, self._report = options, market, report
+        self.file = member.name
+        self._member = member
+        self._options = options
+        self._market = market
+        self._report = report
         self._intervals: dict[tuple[int, ...], dict[int, Interval]] = {}
         self.sheet = sheet or read_export_sheet(member.name, member.data, options, market.encoding, report)
         units = self._take_row_of_units()
@@ -49,7 +54,7 @@ class ExportTable:
         self.labels = self.sheet.labels
         self.row_of_units = units + [""] * (len(self.labels) - len(units))
         self._numbers = {at: self._readings(at) for at in self.others}
-        self.chosen = set(map(self.position, options.where))  # the columns whose values the user has seen
+        self.chosen = set(map(self.position, options.where))  # the columns that --where chooses on
         self._keep_chosen_rows()
         for at in self.others:
             if not self.labels[at] and at > self.time_columns.stamp and self.texts(at) - {""}:
@@ -66,7 +71,7 @@ class ExportTable:
         return [at for at in self.others if self.are_all(at, is_only_a_unit)]
 
     def are_all(self, at: int, test: Callable[[str], object]) -> bool:
-        """The column's texts, gaps aside."""
+        """Whether a column has texts other than gaps, and all of those pass the test."""
         texts = [text for text in self.texts(at) if not is_gap_word(text)]
         return bool(texts) and all(map(test, texts))
 
@@ -83,29 +88,34 @@ class ExportTable:
         return set(map(cell_text, self.sheet.column(at)))
 
     def has_numbers(self, at: int) -> bool:
-        """Or only gaps."""
+        """Whether a column has numbers that are not times, or has only gaps."""
         is_numeric = any(self._numbers[at].values()) or any(isinstance(cell, float) for cell in self.sheet.column(at))
         return (is_numeric and not is_about_time(self.sheet, at)) or all(map(is_gap_word, self.texts(at)))
 
     def product_column(self) -> int | None:
-        """The one that says which kind of reserve each row is."""
+        """Returns the column that says which kind of reserve each row is, if there is one."""
         named = [at for at in self.others if words_of(self.labels[at]) & _PRODUCT and not self.has_numbers(at)]
         known = [at for at in named if all(map(product_in, self.texts(at)))]
         plain = [at for at in named if loose(self.labels[at]) == "product" and at != self.blocks_at]
         return next(iter(known + plain), None)
 
     def product(self, row: int, at: int | None) -> str:
-        return "" if at is None else product_in(self.text(row, at)) or self.text(row, at)
+        if at is None:
+            return ""
+        text = self.text(row, at)
+        return product_in(text) or text
 
     def steps(self, values: Mapping[int, T | Unreadable | None], *, may_be_one_time: bool = False) -> list[Step[T]]:
-        """The values, by row, at their rows' times."""
+        """Puts each of the values, which are by row, at its row's time."""
         rows = tuple(values)
         if rows not in self._intervals:
             found = intervals_of(self._times, rows, self.file, self._report, may_be_one_time=may_be_one_time)
             self._intervals[rows] = found
-        intervals, steps = self._intervals[rows], []
+        intervals = self._intervals[rows]
+        steps = []
         if lost := [row for row in rows if row not in intervals and values[row] is not None]:
-            text, zone = self.text(lost[0], self.time_columns.stamp), self._times.rows[lost[0]].zone
+            text = self.text(lost[0], self.time_columns.stamp)
+            zone = self._times.rows[lost[0]].zone
             cause = f"{quoted(text)} is not a time in {zone}: the clocks skip it; if the zone is wrong, give --timezone"
             raise Unreadable(cause, *lost)
         for row, (start, minutes, fault) in intervals.items():
@@ -116,7 +126,10 @@ class ExportTable:
         return steps
 
     def figures(self, at: int) -> dict[int, float | Unreadable | None]:
-        """By row. None is a gap. A word spoils its own row, and doubt about the decimal mark all of them."""
+        """Returns a column's numbers by row: None for a gap, and an `Unreadable` for any other word.
+
+        Doubt about the decimal mark is raised, as it concerns the whole column.
+        """
         label = quoted(self.labels[at])
         if at not in self._numbers:
             raise Unreadable(f"the column {label} gives the rows' times; name another with --time-column")
@@ -141,12 +154,13 @@ class ExportTable:
                 values[row] = None
             else:
                 values[row] = Unreadable(f"{quoted(text)} in the column {label} is not a number", row)
-        for row, cause in doubts.items():
+        if doubts:
+            row, cause = next(iter(doubts.items()))
             raise Unreadable(f"{quoted(self.text(row, at))} in the column {label} {cause}", *doubts)
         return values
 
     def numbers(self, at: int) -> dict[int, float | None]:
-        """As `figures`, for a column in which nothing may be wrong."""
+        """Works like `figures`, but raises if any cell is unreadable."""
         values = self.figures(at)
         if faults := [value for value in values.values() if isinstance(value, Unreadable)]:
             raise Unreadable(faults[0].cause, *(row for fault in faults for row in fault.rows))
@@ -166,7 +180,7 @@ class ExportTable:
         return WrittenTimes(self.sheet, self.time_columns, self._options, zone, is_from_1904, self._report)
 
     def _refuse_other_units(self, at: int) -> None:
-        """A workbook's cells may show one of their own."""
+        """Refuses a workbook's column whose cell format shows another unit than the stated one."""
         stated = self._options.unit or unit_in([self.labels[at]])[0]
         for shown in {getattr(cell, "unit", "") for cell in self.sheet.column(at)}:
             if stated and (shown == "%" or unit_in([shown])[0] not in (None, stated)):
@@ -177,15 +191,20 @@ class ExportTable:
         return {cell: readings(cell) for cell in set(self.sheet.column(at)) if isinstance(cell, str)}
 
     def _decimal_mark(self, at: int) -> str | None:
-        """The user's; or the one that the column's numbers show, or the file's; or that of the file's kind."""
+        """Returns a column's decimal mark, or None if nothing shows it.
+
+        The first of these decides: --decimal-mark, the column's numbers, the file's numbers, the publisher's habit,
+        commas as separators, and market.toml.
+        """
         if self._options.decimal_mark:
             return self._options.decimal_mark
-        for columns in ([at], self.others):
-            shown = [next(iter(found)) for each in columns for found in self._numbers[each].values() if len(found) == 1]
-            if shown and (columns == [at] or len(set(shown)) == 1):
-                return max(".,", key=shown.count)
+        if in_column := self._marks_shown(at):
+            return max(".,", key=in_column.count)
+        in_file = {mark for each in self.others for mark in self._marks_shown(each)}
+        if len(in_file) == 1:
+            return in_file.pop()
         unclear = [text for text, found in self._numbers[at].items() if len(set(found.values())) > 1]
-        if habit := publishers_habit(self.sheet, self.time_columns)[1]:
+        if habit := publishers_habit(self.sheet, self.time_columns).decimal_mark:
             return habit
         if self.sheet.comma_separated and not any("," in text for text in unclear):
             return "."
@@ -194,7 +213,12 @@ class ExportTable:
             self._report.note(self.file, remark)
         return self._market.decimal_mark
 
+    def _marks_shown(self, at: int) -> list[str]:
+        """Returns the decimal mark of each of a column's distinct numbers that fits only one."""
+        return [next(iter(found)) for found in self._numbers[at].values() if len(found) == 1]
+
     def _take_row_of_units(self) -> list[str]:
+        """Removes a first row that has only units, and returns its texts."""
         first = min(self.sheet.rows, default=None)
         texts = [] if first is None else list(map(cell_text, self.sheet.rows[first]))
         if not any(map(is_only_a_unit, texts)) or any(map(readings, texts)):
@@ -204,7 +228,8 @@ class ExportTable:
 
     def _keep_chosen_rows(self) -> None:
         for column, values in self._options.where.items():
-            at, wanted = self.position(column), set(map(loose, values))
+            at = self.position(column)
+            wanted = set(map(loose, values))
             present = self.texts(at)
             for value in values:
                 if loose(value) not in map(loose, present):

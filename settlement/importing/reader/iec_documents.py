@@ -1,4 +1,4 @@
-"""What the documents of IEC 62325-451 have in common: periods of numbered points, with units and curve types."""
+"""Reads what all documents of IEC 62325-451 have: periods of numbered points, with units and curve types."""
 
 import re
 from collections.abc import Iterator
@@ -16,13 +16,14 @@ from tieline.settlement.inputs.reading.numbers import readings
 from tieline.settlement.inputs.reading.times import instants, read_time
 
 _UNITS = {"MAW": "MW", "MWH": "MWh", "KWT": "kW", "KWH": "kWh", "GWH": "GWh"}
+# The minutes and months of each unit of a resolution, such as PT15M or P1Y.
 _LENGTHS = {"TM": (1, 0), "TH": (60, 0), "D": (24 * 60, 0), "W": (7 * 24 * 60, 0), "M": (0, 1), "Y": (0, 12)}
 _CLOCKS = (*map(ZoneInfo, ("Europe/Brussels", "Europe/Helsinki", "Europe/Lisbon")), UTC)
 _QUALITIES = {"": True, "A01": True, "A02": False, "A03": True, "A04": True, "A05": False, "A06": True, "A07": True}
 
 
 class _Grid(NamedTuple):
-    """A period's positions, each of some minutes or of some months."""
+    """The steps of a document's period: `size` of them, each of some minutes or of some months on `clock`."""
 
     start: datetime
     clock: tzinfo
@@ -31,6 +32,7 @@ class _Grid(NamedTuple):
     size: int
 
     def edge(self, index: int) -> datetime:
+        """Returns the moment at which `index` steps have passed."""
         local = self.start.astimezone(self.clock)
         if self.months:
             year, month = divmod(local.month - 1 + self.months * index, 12)
@@ -53,13 +55,14 @@ def kind_of(root: Element) -> str:
 
 
 def header_of(root: Element) -> Element:
-    """Without its series, among which each search for an absent code would have to look."""
+    """Returns the document without its series, so that a search for an absent code is quick."""
     header = Element(root.tag)
     header.extend(child for child in root if not child.tag.endswith("TimeSeries"))
     return header
 
 
 def why_empty(root: Element) -> str | None:
+    """Says why a document has no data, if it is an acknowledgement or was withdrawn. Otherwise returns None."""
     if kind_of(root) == "Acknowledgement_MarketDocument":
         reason = " ".join(text_of(root, "Reason/text").split())
         return f"is an acknowledgement with no data; the platform says {reason[:400].rstrip('.')!r}"
@@ -67,7 +70,10 @@ def why_empty(root: Element) -> str | None:
 
 
 def text_of(element: Element, *paths: str) -> str:
-    """That of the first path which has one. The documents' versions differ in their names."""
+    """Returns the text at the first of the paths that has one.
+
+    Versions of a document name their elements differently.
+    """
     texts = (element.findtext("/".join(f"{{*}}{tag}" for tag in path.split("/"))) for path in paths)
     return next(filter(None, ((text or "").strip() for text in texts)), "")
 
@@ -94,12 +100,16 @@ def require_few_points(all_series: list[Element]) -> None:
 
 
 def points_of(series: Element) -> Iterator[tuple[datetime, int, Element | None]]:
-    """Each step's start, minutes and point. One that is left out is a gap on curve A01, and is repeated on A03."""
+    """Yields each step's start, minutes and point.
+
+    On curve type A01 a point that is left out is a gap, given as None. On A03 it repeats the point before.
+    """
     curve_type = text_of(series, "curveType") or "A01"
     if curve_type not in ("A01", "A03"):
         raise Unreadable(f"has the curve type {quoted(curve_type)}; only A01 and A03 are read")
     for period in series.iterfind("{*}Period"):
-        grid, points = _grid(period), {}
+        grid = _grid(period)
+        points = {}
         for each in period.iterfind("{*}Point"):
             position = text_of(each, "position")
             number = int(position) if re.fullmatch(r"\d{1,9}", position, re.ASCII) else 0
@@ -107,15 +117,18 @@ def points_of(series: Element) -> Iterator[tuple[datetime, int, Element | None]]
                 where = f"position {quoted(position)} of the period from {grid.start:%Y-%m-%d %H:%M} UTC"
                 raise Unreadable(f"{where} comes twice, or is not from 1 to {grid.size}")
             points[number] = each if _is_available(each) else None
-        point, start = None, grid.start
+        point = None
+        start = grid.start
         for number in range(1, grid.size + 1):
-            point, end = points.get(number, point if curve_type == "A03" else None), grid.edge(number)
+            if number in points or curve_type == "A01":
+                point = points.get(number)
+            end = grid.edge(number)
             yield start, (end - start) // timedelta(minutes=1), point
             start = end
 
 
 def horizon_of(series: Element) -> str:
-    """Such as "monthly steps"."""
+    """Describes the length of a series' longest steps, such as "monthly steps"."""
     grids = [_grid(period) for period in series.iterfind("{*}Period")]
     days = max((grid.minutes / (24 * 60) + 30 * grid.months for grid in grids), default=0)
     lengths = ((300, "yearly"), (27, "monthly"), (6, "weekly"), (0.95, "daily"), (0, "short"))
@@ -134,7 +147,7 @@ def _instant(text: str) -> datetime:
 
 
 def _grid(period: Element) -> _Grid:
-    """Steps of a day or more follow the calendar, on a clock that shows midnight when the period starts."""
+    """Returns a period's steps. Those of a day or more follow the calendar, on a clock that starts at midnight."""
     resolution = text_of(period, "resolution")
     start, end = (_instant(text_of(period, f"timeInterval/{edge}")) for edge in ("start", "end"))
     found = re.fullmatch(r"P(T?)([1-9]\d{0,3})([MHDWY])", resolution, re.ASCII)

@@ -1,4 +1,4 @@
-"""From times as they are written to the interval that each row of one series covers."""
+"""Works out the interval that each row of a series covers, from its times as they are written."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,9 @@ from tieline.settlement.importing.reader.written_times import Written, WrittenTi
 from tieline.settlement.inputs.problems import ProblemLog, Unreadable
 from tieline.settlement.inputs.reading.times import instants, order_repeated_hour
 
-_MINUTE, _HOUR, _DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+_MINUTE = timedelta(minutes=1)
+_HOUR = timedelta(hours=1)
+_DAY = timedelta(days=1)
 _ASK_WHICH_END = "so they look like the ends of their steps; give --stamp end, or --stamp start if they are not"
 
 
@@ -25,7 +27,7 @@ class Interval(NamedTuple):
 def intervals_of(
     times: WrittenTimes, rows: Sequence[int], file: str, report: ProblemLog, *, may_be_one_time: bool = False
 ) -> dict[int, Interval]:
-    """By row. One whose time the clocks skip has none: some exports keep an empty row for it.
+    """Returns each row's interval. A row whose time the clocks skip has none: some exports keep an empty one.
 
     With `may_be_one_time`, rows that all have the same start and no end get a length of 0.
     """
@@ -38,7 +40,8 @@ def intervals_of(
         _refuse_what_looks_like_ends(written)
     # In a zone that nobody stated, an hour that is there only once may be the one sign that the zone is wrong.
     starts, unclear = _instants(written, file, report, may_be_unclear=not times.zone_is_assumed)
-    spacing, intervals = _spacing(starts, written), {}
+    spacing = _spacing(starts, written)
+    intervals = {}
     for row, start in starts.items():
         stated = _stated_minutes(written[row], start)
         if written[row].end and not stated:
@@ -47,7 +50,8 @@ def intervals_of(
             intervals[row] = Interval(start, stated or 0)
         else:
             intervals[row] = Interval(start, stated or _within_an_hour(spacing[row], row))
-    if not has_ends and len(lengths := {each.minutes for each in intervals.values()}) > 1:
+    lengths = {each.minutes for each in intervals.values()}
+    if not has_ends and len(lengths) > 1:
         report.note(
             file, f"took steps of {' and '.join(map(str, sorted(lengths)))} minutes, by the distance between rows"
         )
@@ -59,18 +63,21 @@ def intervals_of(
 def _instants(
     written: Mapping[int, Written], file: str, report: ProblemLog, *, may_be_unclear: bool = False
 ) -> tuple[dict[int, datetime], list[int]]:
-    """By row; and the rows that may be in either of the autumn night's two hours."""
+    """Returns each row's moment in UTC, and the rows that may be in either of the autumn night's two hours."""
     candidates = {row: found for row, each in written.items() if (found := instants(each.stamp, each.zone))}
     marked = {each.stamp for each in written.values() if each.is_second}
     for row, found in candidates.items():
         if len(found) == 2 and written[row].stamp in marked:
-            candidates[row] = [found[written[row].is_second]]
+            earlier, later = found
+            candidates[row] = [later if written[row].is_second else earlier]
     repeated = [row for row, found in candidates.items() if len(found) == 2]
-    for rows in (list(candidates), list(reversed(candidates))) if repeated else ():  # the newest may come first
+    if not repeated:
+        return {row: found[0] for row, found in candidates.items()}, []
+    for rows in (list(candidates), list(reversed(candidates))):  # the newest may come first
         if ordered := order_repeated_hour([candidates[row] for row in rows]):
             report.note(file, "the hour that comes twice has no offsets, and was placed by the rows' order", repeated)
             return dict(zip(rows, ordered, strict=True)), []
-    if repeated and not may_be_unclear:
+    if not may_be_unclear:
         raise Unreadable(_why_unclear(written[repeated[0]]), *repeated)
     return {row: found[0] for row, found in candidates.items()}, repeated
 
@@ -84,7 +91,11 @@ def _why_unclear(written: Written) -> str:
 
 
 def _ending_at(written: Mapping[int, Written], file: str, report: ProblemLog) -> dict[int, Interval]:
-    """The step before a clock change ends at 02:00 or at 03:00, by which of the two clocks the export goes."""
+    """Returns the intervals of rows whose time is the end of their step.
+
+    The step before a clock change ends at 02:00 or at 03:00, depending on which clock the export uses. So the times are
+    first tried as they stand, and then by each step's last minute.
+    """
     written = {row: replace(each, is_second=False) for row, each in written.items()}  # so only the order counts
     with suppress(Unreadable):
         ends, _ = _instants(written, file, report)
@@ -102,18 +113,25 @@ def _ending_at(written: Mapping[int, Written], file: str, report: ProblemLog) ->
 def _spacing(
     moments: Mapping[int, datetime], written: Mapping[int, Written], backwards: bool = False
 ) -> dict[int, int]:
-    """The least distance between the rows of each one's day: a missing row is a gap, and not a longer step."""
+    """Returns, for each row, the least minutes between the rows of its day.
+
+    A missing row is a gap, not a longer step.
+    """
     day_of = {moment: moment.astimezone(written[row].zone).date() for row, moment in moments.items()}
     by_day: dict[date, list[timedelta]] = defaultdict(list)
     for earlier, later in pairwise(sorted(day_of)):
         by_day[day_of[later if backwards else earlier]].append(later - earlier)
     shortest = {day: min(steps) for day, steps in by_day.items() if len(steps) > 1}
-    days = sorted(shortest)
-    finest_before, finest_after = (list(accumulate((shortest[day] for day in way), min)) for way in (days, days[::-1]))
+    finest_before = _least_so_far(shortest, sorted(shortest))
+    finest_after = _least_so_far(shortest, sorted(shortest, reverse=True))
     # A day that is coarser than days on both sides of it has lost rows.
-    shortest = {day: max(pair) for day, *pair in zip(days, finest_before, finest_after[::-1], strict=True)}
+    shortest = {day: max(finest_before[day], finest_after[day]) for day in shortest}
     overall = min((min(steps) for steps in by_day.values()), default=timedelta())
     return {row: shortest.get(day_of[moment], overall) // _MINUTE for row, moment in moments.items()}
+
+
+def _least_so_far(steps: Mapping[date, timedelta], days: Sequence[date]) -> dict[date, timedelta]:
+    return dict(zip(days, accumulate((steps[day] for day in days), min), strict=True))
 
 
 def _within_an_hour(minutes: int, row: int) -> int:
@@ -123,7 +141,9 @@ def _within_an_hour(minutes: int, row: int) -> int:
 
 
 def _stated_minutes(written: Written, start: datetime) -> int | None:
-    end, zone = written.end, written.zone
+    """Returns the length that a row states, by its end or its resolution. None if it states no usable one."""
+    end = written.end
+    zone = written.zone
     if end is None:
         return written.minutes
     if end.tzinfo:
@@ -131,13 +151,16 @@ def _stated_minutes(written: Written, start: datetime) -> int | None:
     else:
         on_the_clock = end - start.astimezone(zone).replace(tzinfo=None)
         # Exports get a short step's end wrong by an hour, or by a day, where the clocks change.
-        later = [
-            each - start for fold in (0, 1) if (each := end.replace(tzinfo=zone, fold=fold).astimezone(UTC)) > start
-        ]
+        ends = [end.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)]
+        later = [each - start for each in ends if each > start]
         is_short = timedelta() < on_the_clock % _DAY <= _HOUR and on_the_clock <= _HOUR
         length = on_the_clock % _DAY if is_short else min(later, default=timedelta())
     minutes = round(length / _MINUTE)
-    return minutes + (minutes % 5 == 4) if minutes > 0 else None  # an end such as 23:59 is meant to be included
+    if minutes <= 0:
+        return None
+    if minutes % 5 == 4:  # an end such as 23:59 is meant to be included
+        minutes += 1
+    return minutes
 
 
 def _refuse_what_looks_like_ends(written: Mapping[int, Written]) -> None:
@@ -151,11 +174,18 @@ def _refuse_what_looks_like_ends(written: Mapping[int, Written]) -> None:
 
 
 def _refuse_what_looks_like_utc(written: Mapping[int, Written], intervals: Mapping[int, Interval]) -> None:
+    """Refuses times with no zone that start and end at local midnight only if they are read as UTC."""
     if not intervals:
         return
-    first, last = (pick(intervals, key=lambda row: intervals[row].start) for pick in (min, max))
-    edges, zone = (written[first].stamp, written[last].stamp + intervals[last].minutes * _MINUTE), written[first].zone
-    if all(
-        not each.tzinfo and each.time() != time() == each.replace(tzinfo=UTC).astimezone(zone).time() for each in edges
-    ):
+    first = min(intervals, key=lambda row: intervals[row].start)
+    last = max(intervals, key=lambda row: intervals[row].start)
+    zone = written[first].zone
+
+    def is_midnight_only_as_utc(edge: datetime) -> bool:
+        if edge.tzinfo or edge.time() == time():
+            return False
+        return edge.replace(tzinfo=UTC).astimezone(zone).time() == time()
+
+    end = written[last].stamp + intervals[last].minutes * _MINUTE
+    if is_midnight_only_as_utc(written[first].stamp) and is_midnight_only_as_utc(end):
         raise Unreadable(f"the times name no zone, and are whole days of {zone} only if they are UTC; give --timezone")

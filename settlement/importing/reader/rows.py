@@ -1,4 +1,4 @@
-"""Tables whose rows are not simply a time and its figures: totals, footers, dates as headings, and blocks of hours."""
+"""Deals with rows that are not a time and its figures: totals, footers, dates as headings, and blocks of hours."""
 
 import re
 from collections.abc import Collection
@@ -20,7 +20,7 @@ _UNKNOWN_HOURS = re.compile(
 
 
 def without_totals(sheet: Sheet, report: ProblemLog) -> Sheet:
-    """A total has its word in place of a time, or beside a time that is left empty."""
+    """Drops the rows of totals: those with a word such as "Total" in place of a time, or beside an empty time."""
     labelled = {row: at for row, cells in sheet.rows.items() for at, cell in enumerate(cells) if _says_total(cell)}
     rest = _without(sheet, labelled)
     timed = [at for at in range(len(sheet.labels)) if labelled and _starts_with_digits(rest, at)]
@@ -38,6 +38,7 @@ def without_totals(sheet: Sheet, report: ProblemLog) -> Sheet:
 
 
 def without_footer(sheet: Sheet, report: ProblemLog) -> Sheet:
+    """Drops the last rows, as long as each is a single cell of prose."""
     footer = []
     for row in reversed(sheet.rows):
         filled = [cell_text(cell) for cell in sheet.rows[row] if cell != ""]
@@ -50,7 +51,7 @@ def without_footer(sheet: Sheet, report: ProblemLog) -> Sheet:
 
 
 def with_dates_from_headings(sheet: Sheet) -> Sheet:
-    """Where each date stands alone in a row above its hours, it gets a column."""
+    """Adds a column of dates to a table in which each date stands alone in a row above its hours."""
     rows: dict[int, list[Cell]] = {}
     heading = None
     for row, cells in sheet.rows.items():
@@ -67,9 +68,9 @@ def with_dates_from_headings(sheet: Sheet) -> Sheet:
 
 
 def with_times_from_products(sheet: Sheet, others: Collection[int]) -> tuple[Sheet, int | None]:
-    """For a table with dates alone. A name such as POS_00_04 gives columns for its hours and its direction.
+    """Adds columns for the hours and the direction that names such as POS_00_04 give, to a table with dates alone.
 
-    Also gives the column of those names, if there is one.
+    Returns the sheet, and the position of the column of those names if there is one.
     """
     for at in others:
         names = {cell for cell in sheet.column(at) if isinstance(cell, str) and cell}
@@ -97,13 +98,14 @@ def _with_hours(sheet: Sheet, at: int, hours: dict[str, str]) -> Sheet:
 
 
 def _hours_in(name: str) -> str:
+    """Returns the hours that a name gives, such as "00:00 - 04:00", or its quarter's number. Empty if neither."""
     if quarter := _QUARTER.fullmatch(name):
         return str(int(quarter[1]))
     blocks = _BLOCK.findall(name)
     if len(blocks) != 1:
         return ""
     start, end = (f"{int(hour):02}:{minute or '00'}" for hour, minute in (blocks[0][:2], blocks[0][2:]))
-    is_in_one_day = start < end <= "24:00" or start > end == "00:00"
+    is_in_one_day = start < end <= "24:00" or (start > end and end == "00:00")
     return f"{start} - {end}" if is_in_one_day else ""
 
 
@@ -112,6 +114,7 @@ def _says_total(cell: Cell) -> bool:
 
 
 def _starts_with_digits(sheet: Sheet, at: int) -> bool:
+    """Whether most of a column's cells start with a digit."""
     return 2 * sum(cell_text(cell)[:1].isdecimal() for cell in sheet.column(at)) > len(sheet.rows)
 
 

@@ -1,4 +1,4 @@
-"""What every export comes to, whatever its format, and what the user may say about it."""
+"""The form in which every reader gives a series, and the options that the user may give for a table."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ Repeats = Literal["once", "add"] | None  # how equal purchases of reserve count;
 
 @dataclass(frozen=True)
 class TableOptions:
-    """What the user says about a table. It goes before what the table's header says."""
+    """What the user says about a table. It overrides what the table's header says."""
 
     time_column: str | None = None
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)  # only rows with one of these values
@@ -55,6 +55,8 @@ class Codes:
 
 @dataclass(frozen=True)
 class Series:
+    """One series of an export. Its values are read only when `read` is called."""
+
     name: str
     file: str
     unit: str | None

@@ -1,4 +1,4 @@
-"""Which of a table's columns say when a row is: a start or an end, perhaps beside a date, a zone or a length."""
+"""Finds the columns that say when a row is: a start or an end, perhaps beside a date, a zone or a length."""
 
 import re
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ _Content = Literal["moment", "date", "clock"] | None
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """By position."""
+    """The positions of a table's columns of time."""
 
     stamp: int
     date: int | None = None  # where `stamp` has only the time of day, or the period's number
@@ -59,6 +59,7 @@ class TimeColumns:
 
 
 def says_which_end(label: str) -> Literal["start", "end"] | None:
+    """Returns which end of a step a column's label names, if it names one."""
     words = words_of(label)
     if words & _STARTS or re.fullmatch(r"(Hour|Minutes\d*|Time)(UTC|DK)", label):
         return "start"
@@ -66,7 +67,7 @@ def says_which_end(label: str) -> Literal["start", "end"] | None:
 
 
 def read_export_sheet(file: str, data: bytes, options: TableOptions, encoding: str | None, report: ProblemLog) -> Sheet:
-    """The header is the row that names a column of times, or else the first."""
+    """Reads an export's sheet. Its header is the row that names a column of times, or else the first row."""
     tests: list[IsLabel] = [lambda label: bool(_USUAL.fullmatch(label)), lambda label: bool(_LIKELY.fullmatch(label))]
     if wanted := options.time_column:
         tests.insert(0, lambda label: loose(label) == loose(wanted))
@@ -80,13 +81,15 @@ def read_export_sheet(file: str, data: bytes, options: TableOptions, encoding: s
 
 
 def find_time_columns(sheet: Sheet, wanted: str | None) -> TimeColumns:
+    """Finds the columns of time. `wanted` is the one that --time-column names."""
     content = {at: content_of(sheet, at) for at in range(len(sheet.labels))}
     stamp = _named(sheet, wanted) if wanted else _likeliest(sheet, content)
     date = None
     if content[stamp] == "date":
         times = [at for at in content if content[at] == "clock"] or [at for at in content if _is_numbered(sheet, at)]
         if times:
-            date, stamp = stamp, min(times, key=lambda at: says_which_end(sheet.labels[at]) == "end")
+            date = stamp
+            stamp = min(times, key=lambda at: says_which_end(sheet.labels[at]) == "end")
     elif content[stamp] == "clock" or _is_numbered(sheet, stamp):
         dates = [at for at in content if content[at] == "date"]
         if not dates:
@@ -96,23 +99,25 @@ def find_time_columns(sheet: Sheet, wanted: str | None) -> TimeColumns:
         _require_one_date(sheet, date, [at for at in content if content[at] == "date"])
     ends = [at for at in content if content[at] and at not in (stamp, date) and _is_end_of(sheet, at, stamp)]
     ends.sort(key=lambda at: (content[at] != content[stamp], abs(at - stamp)))
+    zones = [at for at in content if re.fullmatch(r"time ?zone|zeitzone|tz|utc offset", loose(sheet.labels[at]))]
+    resolutions = [at for at in content if _all_match(sheet, at, r"PT\d+[MH]")]
+    has_only_dates = date is None and all(content[at] == "date" for at in (stamp, *ends[:1]))
     return TimeColumns(
-        stamp,
-        date,
-        next(iter(ends), None),
-        next(
-            (at for at in content if re.fullmatch(r"time ?zone|zeitzone|tz|utc offset", loose(sheet.labels[at]))), None
-        ),
-        next((at for at in content if _all_match(sheet, at, r"PT\d+[MH]")), None),
-        is_daily=date is None
-        and all(content[at] == "date" for at in (stamp, *ends[:1]))
-        and _has_no_clock(sheet, stamp),
+        stamp=stamp,
+        date=date,
+        end=next(iter(ends), None),
+        zone=next(iter(zones), None),
+        resolution=next(iter(resolutions), None),
+        is_daily=has_only_dates and _has_no_clock(sheet, stamp),
         has_hours=date is not None or content[stamp] != "date",
     )
 
 
 def _require_one_date(sheet: Sheet, date: int, dates: list[int]) -> None:
-    """An end's date differs from the start's in a day's last row. One that differs in all is another day."""
+    """Refuses a table whose columns of dates disagree in most rows, as it is then unclear which is the delivery day.
+
+    The date of a step's end differs from that of its start only in a day's last row.
+    """
     if "delivery" in words_of(sheet.labels[date]) and says_which_end(sheet.labels[date]) is None:
         return
     for other in dates:
@@ -135,7 +140,7 @@ def is_about_time(sheet: Sheet, at: int) -> bool:
 
 
 def _named(sheet: Sheet, wanted: str) -> int:
-    """By its name, or by its number from 1."""
+    """Returns the position of the column with this name, or with this number counted from 1."""
     found = [at for at, label in enumerate(sheet.labels) if loose(label) == loose(wanted)]
     if not found and wanted.isascii() and wanted.isdecimal() and 0 < int(wanted) <= len(sheet.labels):
         return int(wanted) - 1
@@ -145,6 +150,7 @@ def _named(sheet: Sheet, wanted: str) -> int:
 
 
 def _likeliest(sheet: Sheet, content: dict[int, _Content]) -> int:
+    """Returns the column that most likely has the rows' times. It prefers starts to ends, and UTC to local time."""
     labels = sheet.labels
     if usual := [at for at, label in enumerate(labels) if _USUAL.fullmatch(label)]:
         return usual[0]
@@ -170,7 +176,7 @@ def _likeliest(sheet: Sheet, content: dict[int, _Content]) -> int:
 
 
 def _sample(sheet: Sheet, at: int) -> list[str]:
-    """Its first different cells, as a list of bids may have hundreds of rows for midnight."""
+    """Returns a column's first distinct cells. They are distinct as a list of bids may have hundreds for midnight."""
     return [cell_text(cell) for cell in islice(dict.fromkeys(sheet.column(at)), _SAMPLE) if cell != ""]
 
 
@@ -184,14 +190,19 @@ def _has_no_clock(sheet: Sheet, at: int) -> bool:
 
 
 def _is_numbered(sheet: Sheet, at: int) -> bool:
+    """Whether a column counts the periods of a day, such as hours 1 to 24."""
     words = words_of(sheet.labels[at])
     is_a_figure = bool(words & {"per", "price", "eur", "mw", "mwh"})  # as "Price per hour" is
     return bool(words & _NUMBERED) and not is_a_figure and _all_match(sheet, at, r"H?\d{1,3} ?([ABXabx*]|\([12]\))?")
 
 
 def content_of(sheet: Sheet, at: int) -> _Content:
-    """By most of its first cells. Plain numbers are a spreadsheet's days only under a label for times."""
-    texts, label = _sample(sheet, at), sheet.labels[at]
+    """Returns the kind of time that most of a column's first cells hold, or None if they hold none.
+
+    Plain numbers count as a spreadsheet's days only under a label for times.
+    """
+    texts = _sample(sheet, at)
+    label = sheet.labels[at]
     if _LIKELY.fullmatch(label) and _all_match(sheet, at, UNIX_TIME):
         return "moment"
     if not texts or (_all_match(sheet, at, r"[\d.,]{1,7}|\d+([.,]\d+)?") and not _LIKELY.fullmatch(label)):
@@ -217,6 +228,6 @@ def _as_moment(text: str) -> datetime | None:
 
 
 def _is_end_of(sheet: Sheet, at: int, stamp: int) -> bool:
-    """As "Delivery End" is of "Delivery Start", and "Valid to" is not."""
+    """Whether a column is the end that belongs to `stamp`: "Delivery End" does to "Delivery Start", "Valid to" not."""
     own, other = (words_of(sheet.labels[each]) - _STARTS - _ENDS - _GENERAL for each in (at, stamp))
-    return own == other and says_which_end(sheet.labels[at]) == "end" != says_which_end(sheet.labels[stamp])
+    return own == other and says_which_end(sheet.labels[at]) == "end" and says_which_end(sheet.labels[stamp]) != "end"

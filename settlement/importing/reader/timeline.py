@@ -1,4 +1,4 @@
-"""The one time axis. Whatever an export has, figures, bids or domains, is placed on it by `side_by_side`."""
+"""The time axis of every import. Figures, bids and domains are all placed on it by `side_by_side`."""
 
 import math
 from bisect import bisect_right
@@ -15,6 +15,8 @@ MINUTE = timedelta(minutes=1)
 
 
 class Step(NamedTuple, Generic[T]):
+    """A value that holds for some minutes, with the file and row that it came from."""
+
     start: datetime
     minutes: int
     value: T | None  # None is a gap
@@ -27,12 +29,13 @@ class Step(NamedTuple, Generic[T]):
         return self.start + self.minutes * MINUTE
 
     def spoilt(self, cause: str, *other_rows: int | None) -> "Step[T]":
+        """Returns the step with a fault in place of its value."""
         rows = sorted({row for row in (self.row, *other_rows) if row})
         return self._replace(value=None, fault=Problem(self.file, tuple(rows), cause))
 
 
 def side_by_side(steps: Iterable[Step[T]]) -> Iterator[list[Step[T]]]:
-    """Time is cut wherever a step starts or ends. Gives each piece in turn, as the steps that cover it, cut to fit."""
+    """Cuts time wherever a step starts or ends, and yields for each piece the steps that cover it, cut to fit."""
     spans = [(step, step.end) for step in map(_on_a_whole_minute, steps)]
     edges = sorted({edge for step, end in spans for edge in (step.start, end)})
     index = {edge: at for at, edge in enumerate(edges)}
@@ -46,7 +49,7 @@ def side_by_side(steps: Iterable[Step[T]]) -> Iterator[list[Step[T]]]:
 
 
 def one_value(steps: list[Step[T]]) -> Step[T]:
-    """Of the steps at one time. A repeat counts once, and two values are a fault."""
+    """Merges the steps of one time. A repeated value counts once, and two different values are a fault."""
     first, *others = [step for step in steps if step.value is not None] or steps
     if faulty := [step for step in steps if step.fault]:
         return faulty[0]
@@ -60,7 +63,7 @@ def one_value(steps: list[Step[T]]) -> Step[T]:
 
 
 class Timeline(Generic[T]):
-    """Its `steps` are in order, and do not overlap."""
+    """Steps in order of time that do not overlap. `merge` makes one step of those that cover the same time."""
 
     def __init__(self, steps: Iterable[Step[T]], merge: Callable[[list[Step[T]]], Step[T]] = one_value) -> None:
         self.steps = [merge(piece) for piece in side_by_side(steps)]
@@ -72,13 +75,14 @@ class Timeline(Generic[T]):
 
     @property
     def content(self) -> tuple[tuple[datetime, int, T | None], ...]:
-        """Its times and values, without the files and rows that they came from."""
+        """The times and values, without the files and rows that they came from."""
         return tuple((step.start, step.minutes, step.value) for step in self.steps)
 
     def within(self, start: datetime, minutes: int) -> list[Step[T]]:
-        """The steps of that time, cut to fit it."""
+        """Returns the steps of an interval, cut to fit it."""
         start = start.astimezone(UTC)
-        end, found = start + minutes * MINUTE, []
+        end = start + minutes * MINUTE
+        found = []
         at = bisect_right(self._ends, start)
         while at < len(self.steps) and self.steps[at].start < end:
             found.append(_cut(self.steps[at], max(start, self.steps[at].start), min(end, self._ends[at])))
@@ -86,7 +90,7 @@ class Timeline(Generic[T]):
         return found
 
     def during(self, start: datetime, minutes: int) -> list[tuple[T, int]]:
-        """Each value of that time, with its minutes. There are none if any part of it has none."""
+        """Returns each value of an interval with its minutes, or nothing if any part of the interval is a gap."""
         found = [(step.value, step.minutes) for step in self.within(start, minutes) if step.value is not None]
         return found if sum(length for _, length in found) == minutes else []
 
@@ -95,7 +99,10 @@ Curve = Timeline[float]
 
 
 def curve_of(steps: Iterable[Step[float]]) -> Curve:
-    """A step of up to an hour gives way to shorter ones that fill it, as platforms publish both resolutions."""
+    """Builds a curve, in which a step of up to an hour gives way to shorter ones that fill it.
+
+    Platforms publish some series in both resolutions.
+    """
     kept = [_plausible(step) for step in steps]
     for minutes in sorted({step.minutes for step in kept if step.minutes <= 60})[1:]:
         finer = Timeline(step for step in kept if step.minutes < minutes)
@@ -104,11 +111,12 @@ def curve_of(steps: Iterable[Step[float]]) -> Curve:
 
 
 def summed(curves: Sequence[Curve], needed: int) -> Curve:
-    """A time at which fewer than `needed` of them have a value is a gap."""
+    """Adds up curves. A time at which fewer than `needed` of them have a value is a gap."""
     return Timeline((step for curve in curves for step in curve.steps), lambda steps: total_of(steps, needed))
 
 
 def total_of(steps: list[Step[float]], needed: int = 1) -> Step[float]:
+    """Adds up the steps of one time. The result is a gap if fewer than `needed` have a value."""
     if faulty := [step for step in steps if step.fault]:
         return faulty[0]
     values = [step.value for step in steps if step.value is not None]

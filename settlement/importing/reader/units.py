@@ -1,4 +1,4 @@
-"""The unit that a text states, where it states exactly one."""
+"""Finds the unit that a text states, and converts values to MW."""
 
 import re
 from collections.abc import Iterable
@@ -15,11 +15,13 @@ _AFTER_A_SLASH = re.compile(r"(?:/|\bper)[ _]?$", re.IGNORECASE)
 
 
 def unit_in(texts: Iterable[str]) -> tuple[str | None, str]:
-    """The unit; or None, and why there is none. Energy per hour is power."""
-    units, doubts = set(), []
+    """Returns the one unit that the texts state, or None and the reason why there is none. MWh/h counts as MW."""
+    units = set()
+    doubts = []
     for text in texts:
         for found in _UNIT.finditer(text):
-            before, per = text[: found.start()], (found["per"] or "").replace("per ", "/").replace(" ", "").lower()
+            before = text[: found.start()]
+            per = (found["per"] or "").replace("per ", "/").replace(" ", "").lower()
             unit = {"k": "k", "m": "M", "g": "G"}[found[0][0].lower()] + "W"
             if found[0][2:3].lower() == "h":
                 unit += "h"
@@ -35,7 +37,9 @@ def unit_in(texts: Iterable[str]) -> tuple[str | None, str]:
                 units.add(unit)
     if len(units) > 1:
         return None, f"may be in {either(sorted(units))}"
-    return (units.pop(), "") if units else (None, doubts[0] if doubts else "does not say whether it is in MW or MWh")
+    if units:
+        return units.pop(), ""
+    return None, doubts[0] if doubts else "does not say whether it is in MW or MWh"
 
 
 def is_only_a_unit(text: str) -> bool:
@@ -47,7 +51,7 @@ def is_per_hour(text: str) -> bool:
 
 
 def in_mw(value: float, unit: str, minutes: int) -> float:
-    """Energy is for the step's length, so 25 MWh in a quarter of an hour are 100 MW."""
+    """Converts a value to MW. Energy is for the step's length, so 25 MWh in a quarter of an hour are 100 MW."""
     power = value * {"k": 1e-3, "M": 1.0, "G": 1e3}[unit[0]]
     return power * 60 / minutes if unit.endswith("h") else power
 

@@ -28,11 +28,12 @@ _SPELT_OUT = {
 
 
 def words_of(label: str) -> set[str]:
+    """Returns a label's words in lower case. A capital inside a word starts a new one, as in "PriceArea"."""
     return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=RR|CR)(?=[A-Z][a-z])", " ", label).lower()))
 
 
 def is_a_total(name: str) -> bool:
-    """As "Total up" is, and a bidder called "Total Energies" is not."""
+    """Whether a name stands for a total of other rows: "Total up" does, but the bidder "Total Energies" does not."""
     rest = words_of(_PRODUCT.sub("", TOTAL.sub("", name)))
     return bool(TOTAL.search(name)) and not any(map(str.isdigit, name)) and rest <= {*DIRECTIONS, "bids", "buy", "sell"}
 
@@ -42,19 +43,19 @@ def is_running_total(label: str) -> bool:
 
 
 def direction_named(cell: str) -> str:
-    """Up, down or both; empty if the cell says none of them."""
+    """Returns "up", "down" or "both" if a whole cell names that direction, and otherwise nothing."""
     return DIRECTIONS.get(cell.lower(), "")
 
 
 def direction_in(label: str) -> str:
-    """The one direction that a longer text names, as "Volume (+)" and "aFRR down" do."""
+    """Returns the one direction that a longer text names, as "Volume (+)" and "aFRR down" do, or nothing."""
     signs = re.findall(r"(?:^|[ _(\[])([+-])(?:[)\]]|$| \[)", label.replace("−", "-"))
     named = set(map(direction_named, [*words_of(label), *signs])) - {""}
     return named.pop() if len(named) == 1 else ""
 
 
 def product_in(text: str) -> str:
-    """The one kind of reserve that a text names, such as aFRR."""
+    """Returns the one kind of reserve that a text names, such as aFRR, or nothing."""
     named = {_PRODUCTS[re.sub(r"[-_ ]", "", each).lower()] for each in _PRODUCT.findall(text)}
     named = named or {product for words, product in _SPELT_OUT.items() if words in text.lower()}
     return named.pop() if len(named) == 1 else ""

@@ -1,4 +1,4 @@
-"""The time zone that a label, a title or a cell of an export names."""
+"""Finds the time zone that a label, a title or a cell of an export names."""
 
 import re
 from datetime import tzinfo
@@ -20,8 +20,10 @@ AT_THE_END = re.compile(
 
 
 def zone_named(text: str) -> tzinfo | None:
-    """CET stands for the clock of Brussels, summer time included, as it does in the exports."""
-    text = re.sub(r"\bMES?Z\b", lambda found: _ALIASES[found[0]], text.replace("_", " ") if "/" not in text else text)
+    """Returns the zone that a text names, or None. CET means the clock of Brussels, summer time included."""
+    if "/" not in text:  # a name such as America/New_York keeps its underscore
+        text = text.replace("_", " ")
+    text = re.sub(r"\bMES?Z\b", lambda found: _ALIASES[found[0]], text)
     if both := _BOTH_SEASONS.search(text):  # as in "CET (UTC+1) / CEST (UTC+2)"
         return zone_in_label(f"{both[1] or both[2]}T")
     if place := re.search(r"\b(?:Europe|Atlantic|America|Asia|Africa|Australia|Etc)/[\w+-]+", text):
@@ -34,16 +36,17 @@ def zone_named(text: str) -> tzinfo | None:
             return ZoneInfo(name)
     if re.search(r"(?i)\butc|utc\b|\bgmt|(?-i:UTC)|\b[cew]es?t\b", text) and (zone := zone_in_label(text)):
         return zone
-    if (unknown := _UNKNOWN.search(text)) and not text.isupper():
+    unknown = _UNKNOWN.search(text)
+    if unknown and not text.isupper():
         raise Unreadable(f"{quoted(unknown[1] or unknown[2])} may be one of several time zones; give --timezone")
     return None
 
 
 def zone_in_title(title: str) -> tzinfo | None:
-    """The zone of a time of day there, such as that of the download, says nothing about the rows."""
-    zones = {
-        zone for line in title.split("\n") if not re.search(r"\d:\d\d ?\(?[A-Z]", line) and (zone := zone_named(line))
-    }
+    """Returns the zone that the title above a table names, or None."""
+    # The zone after a time of day, such as that of the download, says nothing about the rows.
+    lines = [line for line in title.split("\n") if not re.search(r"\d:\d\d ?\(?[A-Z]", line)]
+    zones = set(filter(None, map(zone_named, lines)))
     if len(zones) > 1:
         raise Unreadable("its title names several time zones; give --timezone")
     return zones.pop() if zones else None
