@@ -36,7 +36,7 @@ class MarketCopy:
         return bool(self.settings or self.tables)
 
     def replaces_demand(self, day: date) -> bool:
-        return (folder.day_folder(day), "demand") in map(_place, self.tables)
+        return _Place(folder.day_folder(day), "demand") in map(_place, self.tables)
 
     def days(self) -> list[date]:
         added = {date.fromisoformat(PurePosixPath(path).parent.name) for path in self.tables if "/" in path}

@@ -217,7 +217,8 @@ class MarketTables:
         for names in Spellings(areas).lookalikes():
             rows = [[record["row"] for record in table.records if record["area"] == name] for name in names]
             cause = f"the areas {' and '.join(map(quoted, names))} look like one; spell it one way, or rename one"
-            self._report.problem(table.file, cause, min(rows, key=len))  # the rarer spelling is the likely slip
+            of_the_rarest = min(rows, key=len)  # that spelling is the likely slip
+            self._report.problem(table.file, cause, of_the_rarest)
         return buses
 
     def _read_lines(self) -> Named:

@@ -39,7 +39,7 @@ def with_tie(tmp_path, reactance):
 
 
 @pytest.mark.parametrize("reactance", ["2e5", "1e9", "-1e9"])
-def test_a_tie_line_of_a_huge_reactance_is_refused(tmp_path, reactance):
+def test_a_cross_border_line_of_a_huge_reactance_is_refused(tmp_path, reactance):
     market = with_tie(tmp_path, reactance)
     cause = "lines.csv, row 11: the reactance of cross-border line 'n2-n4' is at least 1,000,000 times that of line"
     assert cause in refusal(prepare_plan, market, DAY)
