@@ -19,6 +19,7 @@ class SolverError(TielineError):
 
 @contextmanager
 def naming_period(start: datetime) -> Iterator[None]:
+    """Adds the period's start to the message of any SolverError that is raised inside."""
     try:
         yield
     except SolverError as error:

@@ -14,11 +14,12 @@ _FLOAT_DECIMALS = 6
 
 
 def to_decimal(amount: float | Decimal) -> Decimal:
+    """Converts a solver's figure to six decimals. A Decimal stays as it is."""
     return amount if isinstance(amount, Decimal) else Decimal(f"{amount:.{_FLOAT_DECIMALS}f}")
 
 
 def to_cents(amount: float | Decimal) -> int:
-    """Round to the nearest cent; half a cent goes away from zero.
+    """Rounds to the nearest cent; half a cent goes away from zero.
 
     >>> to_cents(0.125), to_cents(Decimal("-0.125"))
     (13, -13)
@@ -27,7 +28,8 @@ def to_cents(amount: float | Decimal) -> int:
 
 
 def format_cents(cents: int) -> str:
-    """
+    """Writes cents as an amount with two decimals.
+
     >>> format_cents(-5)
     '-0.05'
     """
@@ -36,7 +38,7 @@ def format_cents(cents: int) -> str:
 
 
 def round_parts(parts: Mapping[str, float | Decimal], total: int | None = None) -> dict[str, int]:
-    """Round amounts to cents that sum to `total`, which is their rounded sum unless given.
+    """Rounds amounts to cents that sum to `total`, which is their rounded sum unless given.
 
     >>> round_parts({"a": 0.334, "b": 0.333, "c": 0.333})
     {'a': 34, 'b': 33, 'c': 33}
@@ -46,7 +48,9 @@ def round_parts(parts: Mapping[str, float | Decimal], total: int | None = None) 
 
 
 def round_to_whole(parts: Mapping[str, float], whole: int) -> dict[str, int]:
-    """Round amounts whose `whole` was rounded apart from them. The first of the largest takes what they miss it by.
+    """Rounds amounts to cents that sum to `whole`, a total that was rounded separately.
+
+    If the rounded amounts miss that total, the largest of them takes the difference; of equal ones, the first.
 
     >>> round_to_whole({"a": 0.25, "b": -0.5, "c": 0.5}, 26)
     {'a': 25, 'b': -49, 'c': 50}
@@ -57,16 +61,18 @@ def round_to_whole(parts: Mapping[str, float], whole: int) -> dict[str, int]:
     return cents
 
 
-def split_cents(cents: int, shares: Mapping[str, float]) -> dict[str, int]:
-    """Split in proportion to `shares`. A zero share gets nothing, a loss mirrors a gain, and ties go by name.
+def split_cents(cents: int, weights: Mapping[str, float]) -> dict[str, int]:
+    """Splits cents in proportion to `weights`.
+
+    A weight of zero gets nothing, a loss is split as the same gain would be, and equal remainders go by name.
 
     >>> split_cents(-101, {"b": 0.5, "a": 0.5, "c": 0.0})
     {'b': -50, 'a': -51, 'c': 0}
     """
-    if min(shares.values(), default=0) < 0 or not any(shares.values()):
-        raise ValueError(f"shares must be zero or more, and not all zero: {dict(shares)}")
-    whole = sum(map(Fraction, shares.values()))
-    return _largest_remainders({name: cents * Fraction(share) / whole for name, share in shares.items()}, cents)
+    if min(weights.values(), default=0) < 0 or not any(weights.values()):
+        raise ValueError(f"weights must be zero or more, and not all zero: {dict(weights)}")
+    whole = sum(map(Fraction, weights.values()))
+    return _largest_remainders({name: cents * Fraction(weight) / whole for name, weight in weights.items()}, cents)
 
 
 def _exact_cents(amount: float | Decimal) -> Fraction:
@@ -79,6 +85,7 @@ def _nearest(cents: Fraction) -> int:
 
 
 def _largest_remainders(exact: Mapping[str, Fraction], total: int) -> dict[str, int]:
+    """Rounds each part down, and gives the cents that `total` has left to the largest remainders."""
     if total < 0:
         mirrored = _largest_remainders({name: -part for name, part in exact.items()}, -total)
         return {name: -cents for name, cents in mirrored.items()}

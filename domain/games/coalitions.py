@@ -14,12 +14,12 @@ class GameError(BadInputError, ValueError):
 
 
 def coalition_name(coalition: Iterable[str]) -> str:
-    """The sorted members, joined by `+`."""
+    """Returns the sorted members, joined by `+`."""
     return "+".join(sorted(coalition))
 
 
 def parse_coalition(name: str) -> Coalition:
-    """The inverse of `coalition_name`. Members may come in any order, with spaces around them."""
+    """Returns the coalition that a name stands for. Members may come in any order, with spaces around them."""
     if not name.strip():
         return frozenset()
     members = [member.strip() for member in name.split("+")]
@@ -36,12 +36,12 @@ def by_size_and_name(coalition: Coalition) -> tuple[int, list[str]]:
 
 
 def all_coalitions(players: Iterable[str]) -> Iterator[Coalition]:
-    """Every coalition with at least one member, by size and name."""
+    """Yields every coalition with at least one member, by size and name."""
     ordered = sorted(players)
     for size in range(1, len(ordered) + 1):
         yield from map(frozenset, combinations(ordered, size))
 
 
 def excess(coalition: Coalition, value: float, benefit: Mapping[str, float]) -> float:
-    """θ: what the coalition would gain by leaving."""
+    """Returns θ = v(C) − β(C), which is what the coalition would gain by leaving."""
     return value - sum(benefit[member] for member in sorted(coalition))

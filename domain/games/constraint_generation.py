@@ -1,4 +1,4 @@
-"""The least core of a game whose values are too dear to list: the loop of problems (7), (8) and (9)."""
+"""The least core of a game whose values are too dear to list: Algorithm 1, the loop of problems (7), (8) and (9)."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -24,11 +24,24 @@ def generate_constraints(
     separate: Callable[[LeastCore], Values],
     nonnegative: bool,
 ) -> tuple[Round, ...]:
-    """Proposes allocations until one meets no objection. The last round is the result.
+    """Proposes splits until one meets no objection, and returns every round. The last is the result.
 
-    `values` is what is known at the start, all players together included. `separate` is problem (9): it looks for a
-    coalition whose excess under the proposal is above its ε, and returns every value known by then. It may also
-    revise earlier values, as a search does when it finds a better solution; `target` is then asked again.
+    `values` is what is known at the start, and includes all players together. `separate` is problem (9): it looks for a
+    coalition whose excess under the proposal is above its ε, and returns the values that it has learnt. It may also
+    revise earlier values, as a search does when it finds a better solution, so `target` is asked again in each round.
+    `nonnegative` adds β ≥ 0.
+
+    Three players save 90, and aim at equal parts. The first proposal is 30 each. The search then finds that A and B can
+    save 80 alone, which is 20 more than they get. The second proposal gives them those 80, and nobody objects.
+
+    >>> def equal_parts(values):
+    ...     return {"A": 30, "B": 30, "C": 30}
+    >>> def search(proposal):
+    ...     return {frozenset("AB"): 80}
+    >>> for each in generate_constraints("ABC", {frozenset("ABC"): 90}, equal_parts, search, nonnegative=True):
+    ...     print([round(amount) for amount in each.benefit.values()], sorted(each.coalition or ()))
+    [30, 30, 30] ['A', 'B']
+    [40, 40, 10] []
     """
     ordered = sorted(players)
     known = dict(values)
@@ -47,4 +60,5 @@ def generate_constraints(
             return (*rounds, Round(proposal.epsilon, proposal.benefit, None, None))
         objector = max(changed, key=excesses.__getitem__)
         rounds.append(Round(proposal.epsilon, proposal.benefit, objector, excesses[objector]))
-        known, aim = latest, latest_aim
+        known = latest
+        aim = latest_aim

@@ -42,6 +42,7 @@ class Game:
 
 
 def _by_coalition(values: Mapping[_Members, float]) -> dict[Coalition, float]:
+    """Returns the table with each key parsed as a coalition. Raises GameError for a bad key or value."""
     table: dict[Coalition, float] = {}
     for members, value in values.items():
         if not isinstance(members, Iterable) or not all(isinstance(member, str) for member in members):

@@ -17,10 +17,10 @@ def minimise_excesses_in_turn(rows: Rows, total: float, floors: Vector) -> Vecto
     usual mistake, and gives another point of the least core.
     """
     players = len(floors)
-    held = np.ones((1, players))
+    held = np.ones((1, players))  # a row for each coalition whose sum is settled; the first is all players
     benefit = np.full(players, total / players)
     while len(rows.values):
-        # Their sums at the last optimum, rather than value less ε, so that rounding cannot make them conflict.
+        # Held coalitions keep their sums of the last optimum. Holding them at value − ε could conflict by a rounding.
         optimum = minimise_largest_excess(rows, Rows(held, np.append(total, held[1:] @ benefit)), floors)
         benefit = optimum.benefit
         for members in rows.members[optimum.weights > _ZERO]:

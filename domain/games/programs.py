@@ -23,18 +23,25 @@ _DAQP_SETTINGS = {"primal_tol": _SOLVER_TOLERANCE / 10, "cycle_tol": 1000}
 
 
 class Rows(NamedTuple):
+    """Coalitions as a matrix: a row of zeros and ones for each one's members, and each one's value."""
+
     members: Vector
     values: Vector
 
 
 class Minimax(NamedTuple):
+    """The least that the largest excess can be, and a split that reaches it."""
+
     epsilon: float
     benefit: Vector
     weights: Vector  # the dual of each row; one with a positive weight is tight in every optimum
 
 
 def minimise_largest_excess(rows: Rows, fixed: Rows, floors: Vector, least_epsilon: float = -math.inf) -> Minimax:
-    """The least ε that `rows` allow, where each of `fixed` gets exactly its value and nobody less than their floor."""
+    """Finds the least ε with members·β + ε ≥ values for all `rows`: problem (7).
+
+    Each coalition in `fixed` gets exactly its value, and no player less than its floor.
+    """
     unit = _unit(rows.values, fixed.values, floors[np.isfinite(floors)])
     count, players = rows.members.shape
     matrix = np.block([[rows.members, np.ones((count, 1))], [fixed.members, np.zeros((len(fixed.values), 1))]])
@@ -56,7 +63,7 @@ def minimise_largest_excess(rows: Rows, fixed: Rows, floors: Vector, least_epsil
 
 
 def project(target: Vector, rows: Rows, total: float) -> Vector:
-    """The point nearest to `target` that sums to `total` and gives each of `rows` at least its value."""
+    """Returns the point nearest to `target` that sums to `total` and gives each of `rows` its value or more (8)."""
     players = len(target)
     # Moving the target onto the plane of efficient points changes no answer, and keeps the numbers small.
     target = target - target.mean() + total / players
@@ -69,13 +76,16 @@ def project(target: Vector, rows: Rows, total: float) -> Vector:
     for widening in (0.0, _SOLVER_TOLERANCE, _SOLVER_TOLERANCE * 10):
         widened = np.where(lower < upper, lower - widening, lower)
         answer = minimise_quadratic(np.eye(players), -target / unit, matrix, widened, upper, **_DAQP_SETTINGS)
-        if answer and _is_projection(answer[0], target / unit, matrix, lower, answer[1]):
-            return np.where(np.abs(answer[0]) < _SOLVER_TOLERANCE, 0.0, answer[0]) * unit
+        if answer is None:
+            continue
+        point, multipliers = answer
+        if _is_projection(point, target / unit, matrix, lower, multipliers):
+            return np.where(np.abs(point) < _SOLVER_TOLERANCE, 0.0, point) * unit
     raise SolverError("the point of the least core nearest to the target was not found")
 
 
 def _is_projection(point: Vector, target: Vector, matrix: Vector, lower: Vector, multipliers: Vector) -> bool:
-    """The KKT conditions, which prove the answer. The first row is the equality."""
+    """Whether the point meets the KKT conditions of the projection. The first row is the equality."""
     tolerance = RELATIVE_TOLERANCE * 2**_SCALED_SIZE_BITS
     slack = matrix @ point - lower
     return bool(
@@ -88,6 +98,6 @@ def _is_projection(point: Vector, target: Vector, matrix: Vector, lower: Vector,
 
 
 def _unit(*amounts: Vector) -> float:
-    """A power of two, so that scaling by it rounds nothing."""
+    """Returns the unit of money in which the largest amount is about 2¹². As a power of two, it rounds nothing."""
     largest = max(float(np.abs(amount).max(initial=1e-200)) for amount in amounts)
     return math.ldexp(1.0, math.frexp(largest)[1] - _SCALED_SIZE_BITS)

@@ -1,4 +1,4 @@
-"""Whether a game can be shared so that no coalition leaves, and who would leave a given allocation."""
+"""Whether a game's total can be split so that no coalition leaves, and who would leave a given split."""
 
 import math
 from collections.abc import Mapping
@@ -15,16 +15,22 @@ from tieline.domain.games.programs import Rows, minimise_largest_excess
 
 @dataclass(frozen=True)
 class Objection:
+    """The coalition that has most to gain by leaving a split."""
+
     coalition: Coalition | None  # none in a game of one player
     excess: float  # what it would gain by leaving; at zero or below it stays
 
 
 def largest_excess(game: Game, allocation: Mapping[str, float]) -> Objection:
-    """The coalition, short of all players, that has most to gain by leaving. Ties go by size, then by name."""
+    """Returns the coalition, short of all players, that has most to gain by leaving.
+
+    Of several with the same excess it is the smallest, and then the first by name.
+    """
     require_amount_for_every_player(game, allocation)
     if len(game.players) == 1:
         return Objection(None, 0.0)
-    values, benefit = gains(game), signed(game, allocation)
+    values = gains(game)
+    benefit = signed(game, allocation)
     rows = coalition_rows(game.players, values)
     excesses = rows.values - rows.members @ np.array([benefit[player] for player in game.players])
     first = np.argmax(excesses >= excesses.max() - rounding_tolerance(values))
@@ -33,7 +39,7 @@ def largest_excess(game: Game, allocation: Mapping[str, float]) -> Objection:
 
 
 def least_core_epsilon(game: Game) -> float:
-    """ε*, the least that the largest excess can be. The core is empty exactly when it is above zero.
+    """Returns ε*, the least that the largest excess can be. The core is empty exactly when it is above zero.
 
     It is not clamped: below zero, it is the margin by which every coalition can be made to prefer staying. A single
     player has no coalition to satisfy, and gives −∞.
@@ -48,14 +54,18 @@ def least_core_epsilon(game: Game) -> float:
 
 
 def veto_players(game: Game, *, tolerance: float = 0.0) -> tuple[str, ...]:
-    """The players without whom no coalition does better than its members alone (Proposition 2).
+    """Returns the players without whom no coalition does better than its members alone (Proposition 2).
 
     There are none where nobody gains from cooperating at all. Gains of up to `tolerance` count as nothing.
     """
     values = gains(game)
     tolerance = max(tolerance, rounding_tolerance(values))
     alone = {player: values[frozenset([player])] for player in game.players}
-    gaining = [each for each, value in values.items() if value - math.fsum(map(alone.__getitem__, each)) > tolerance]
+    gaining = [
+        coalition
+        for coalition, value in values.items()
+        if value - math.fsum(alone[player] for player in coalition) > tolerance
+    ]
     return tuple(sorted(frozenset.intersection(*gaining))) if gaining else ()
 
 

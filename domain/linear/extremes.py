@@ -8,11 +8,14 @@ from tieline.domain.linear.program import PRIMAL_SIMPLEX, Indices, Vector
 
 CLEARANCE = 1e-3  # each bound stays this far outside what was found, to allow for the solver's tolerances
 _RELATIVE_CLEARANCE = 1e-6
-_WORTH = 0.1  # of a variable's range
+_WORTH = 0.1  # a bound is worth a solve only if it may move by this part of its variable's range
 
 
 class Extremes:
-    """Each bound that is found holds from then on, and may tighten the next."""
+    """Finds how far a program lets its variables go. Each bound that is found is kept, and may tighten the next.
+
+    Every solution that is seen shows how far a bound could move at most, which spares many solves.
+    """
 
     def __init__(self, builder: ProgramBuilder) -> None:
         self._program = builder.build(simplex_strategy=PRIMAL_SIMPLEX, primal_simplex_bound_perturbation_multiplier=0.0)
@@ -23,7 +26,7 @@ class Extremes:
         return self._lower[columns], self._upper[columns]
 
     def least(self, columns: Indices, weights: Vector) -> float:
-        """A bound under weights·x. Raises SolverError if the program has no solution."""
+        """Returns a lower bound on weights·x[columns]. Raises SolverError if the program has no solution."""
         cost = np.zeros(len(self._lower))
         cost[columns] = weights
         self._program.set_cost(cost)
@@ -34,7 +37,7 @@ class Extremes:
         return least - CLEARANCE - _RELATIVE_CLEARANCE * abs(least)
 
     def tighten(self, columns: Indices) -> None:
-        """Skips a bound that an earlier solution shows cannot move by much."""
+        """Tightens both bounds of these columns, but for those that an earlier solution shows cannot move by much."""
         self.raise_lower(columns)
         self.cut_upper(columns)
 

@@ -9,48 +9,59 @@ from tieline.domain.linear.program import Indices, Vector, without_residue
 
 
 class Basis(NamedTuple):
+    """A simplex basis, with the rows and the number of columns that the solver had when it was taken."""
+
     statuses: object
     row_ids: Indices
     width: int
 
 
 class LiveProgram(ProgramBuilder):
-    """Starts as a copy of `start`. Only the rows that it starts with can be given other bounds later.
+    """A copy of the program `start` that can be solved, extended and solved again.
 
-    A column that is fixed when it is added never reaches the solver, as most steps of a real order book are.
+    Only the rows that it starts with can be given other bounds later. A column that is fixed when it is added never
+    reaches the solver, which spares it most steps of a real order book.
     """
 
     def __init__(self, start: ProgramBuilder) -> None:
-        self.vectors, self._entries = start.vectors.copy(), list(start._entries)
+        self.vectors = start.vectors.copy()
+        self._entries = list(start._entries)
         self._first_rows = len(self.vectors.row_lower)
         # Devex pricing: on a large program that is solved again and again, steepest edges cost more than they save.
         self._solver = ProgramBuilder().build(simplex_dual_edge_weight_strategy=1)
         self._free = np.arange(0)  # the columns that the solver has
         self._fixed_values = np.zeros(0)  # of all columns, with 0 for the free ones
-        self._row_ids, self._ids_used = np.arange(0), 0
+        self._row_ids = np.arange(0)
+        self._ids_used = 0
         self._loaded = self.vectors.copy()
         self._fixed_in_rows = self._load_new(first_row=0)
         self._is_empty = False
         self._latest: Basis | None = None  # the solver's own, if it has been asked for since the last solve
 
     def restrict(self, wanted: Vectors) -> None:
-        """Solve with these from now on. They are a changed copy of `vectors`, taken since the last column was added."""
+        """Makes later solves use these bounds and costs. Only what has changed is passed to the solver.
+
+        `wanted` is a changed copy of `vectors`, taken since the last column was added.
+        """
         self._load_new(self._first_rows)
         self._is_empty = not wanted.uncross()
         if self._is_empty:
             return
-        loaded, free = self._loaded, self._free
+        loaded = self._loaded
+        free = self._free
         changed = np.flatnonzero(((wanted.lower != loaded.lower) | (wanted.upper != loaded.upper))[free])
         self._solver.set_bounds(changed, *wanted.box(free[changed]))
         lower, upper = wanted.row_lower[: self._first_rows], wanted.row_upper[: self._first_rows]
-        if len(rows := np.flatnonzero((lower != loaded.row_lower) | (upper != loaded.row_upper))):
-            self._solver.set_row_bounds(rows, *(each[rows] - self._fixed_in_rows[rows] for each in (lower, upper)))
+        rows = np.flatnonzero((lower != loaded.row_lower) | (upper != loaded.row_upper))
+        if len(rows):
+            fixed_part = self._fixed_in_rows[rows]
+            self._solver.set_row_bounds(rows, lower[rows] - fixed_part, upper[rows] - fixed_part)
         if not np.array_equal(wanted.cost, loaded.cost):
             self._solver.set_cost(wanted.cost[free])
         self._loaded = Vectors(wanted.cost, wanted.lower, wanted.upper, lower, upper)
 
     def solve(self, cutoff: float = np.inf) -> float | None:
-        """As `LinearProgram.solve`."""
+        """Returns the least cost; or None if there is no solution, or the solver sees that none is under `cutoff`."""
         self._latest = None
         fixed_cost = float(self._loaded.cost @ self._fixed_values)
         cost = None if self._is_empty else self._solver.solve(cutoff - fixed_cost)
@@ -62,7 +73,7 @@ class LiveProgram(ProgramBuilder):
         return values
 
     def add_cuts(self, columns: Indices, weights: Vector, lower: Vector) -> Indices:
-        """Computed rows, weights·x ≥ lower, that take effect at once. Gives the ids to remove them by."""
+        """Adds the rows weights·x[columns] ≥ lower, with effect at once. Returns the ids to remove them by."""
         rows = np.zeros((len(lower), len(self._fixed_values)))
         rows[:, columns] = weights
         lower = lower - rows @ self._fixed_values
@@ -79,6 +90,7 @@ class LiveProgram(ProgramBuilder):
         return self._latest
 
     def start_from(self, basis: Basis | None) -> None:
+        """Makes the next solve start from an earlier basis, even if rows or columns have changed since."""
         if basis is None or basis is self._latest:
             return
         self._load_new(self._first_rows)
@@ -89,8 +101,10 @@ class LiveProgram(ProgramBuilder):
             self._solver.start_from(basis.statuses, former.tolist())
 
     def _load_new(self, first_row: int) -> Vector:
-        """Hands the solver what has been added. Gives the fixed columns' part of each new row."""
-        vectors, loaded, known = self.vectors, self._loaded, len(self._fixed_values)
+        """Passes the solver the columns and rows that were added. Returns the fixed columns' part of each new row."""
+        vectors = self.vectors
+        loaded = self._loaded
+        known = len(self._fixed_values)
         if known == len(vectors.cost) and not self._entries:
             return np.zeros(0)
         new = np.arange(known, len(vectors.cost))
@@ -113,5 +127,6 @@ class LiveProgram(ProgramBuilder):
 
     def _new_ids(self, count: int) -> Indices:
         ids = np.arange(self._ids_used, self._ids_used + count)
-        self._row_ids, self._ids_used = np.append(self._row_ids, ids), self._ids_used + count
+        self._row_ids = np.append(self._row_ids, ids)
+        self._ids_used = self._ids_used + count
         return ids

@@ -27,6 +27,8 @@ _NO_SOLUTION = (_Status.kInfeasible, _Status.kObjectiveBound)
 
 
 class MixedIntegerResult(NamedTuple):
+    """The best solution of a mixed-integer program, and the lower bound that was reached."""
+
     values: Vector | None  # of the best solution, if one was found
     cost: float
     bound: float
@@ -34,7 +36,10 @@ class MixedIntegerResult(NamedTuple):
 
 
 class LinearProgram:
-    """Minimise cost·x, with bounds on x and on matrix·x. Whatever HiGHS would not take as it is given is an error."""
+    """The program: minimise cost·x, with bounds on x and on matrix·x.
+
+    A number that HiGHS would drop or change raises SolverError.
+    """
 
     def __init__(
         self,
@@ -65,9 +70,12 @@ class LinearProgram:
     def add_rows(self, matrix: "csr_array | Vector", lower: Vector, upper: Vector) -> None:
         if isinstance(matrix, np.ndarray):
             rows, columns = np.nonzero(matrix)
-            starts, values = np.searchsorted(rows, np.arange(len(matrix))), matrix[rows, columns]
+            starts = np.searchsorted(rows, np.arange(len(matrix)))
+            values = matrix[rows, columns]
         else:
-            starts, columns, values = matrix.indptr[:-1], matrix.indices, matrix.data
+            starts = matrix.indptr[:-1]
+            columns = matrix.indices
+            values = matrix.data
         if np.any(without_residue(values) != values):
             raise SolverError("HiGHS would drop a part of a constraint; an input is too small to compute with")
         _check(self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values), "a constraint")
@@ -87,7 +95,7 @@ class LinearProgram:
         _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "a bound")
 
     def solve(self, cutoff: float = np.inf) -> float | None:
-        """The least cost; or None if there is no solution, or the solver sees that none is under `cutoff`."""
+        """Returns the least cost; or None if there is no solution, or the solver sees that none is under `cutoff`."""
         self._set(objective_bound=cutoff)
         status = self._run()
         if status not in (_Status.kOptimal, _Status.kObjectiveBound) and not self._is_shown_infeasible():
@@ -95,12 +103,13 @@ class LinearProgram:
         return None if status in _NO_SOLUTION else float(self._highs.getObjectiveValue())
 
     def solve_with_integers(self, integers: Indices, gap: float, seconds: float) -> MixedIntegerResult:
-        """HiGHS's own branch and bound, until the best solution is within `gap` of the bound."""
+        """Runs HiGHS's own branch and bound, until the best solution is within `gap` of the bound."""
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger)
         _check(self._highs.changeColsIntegrality(len(integers), integers, kinds), "an integer variable")
         self._set(presolve="choose", mip_rel_gap=0.0, mip_abs_gap=gap, mip_feasibility_tolerance=1e-9)
         self._set(time_limit=seconds)
-        status, info = self._run(), self._highs.getInfo()
+        status = self._run()
+        info = self._highs.getInfo()
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return MixedIntegerResult(None, np.inf, -np.inf, is_final=True)
         if status not in (_Status.kOptimal, _Status.kTimeLimit):
@@ -114,7 +123,7 @@ class LinearProgram:
         return np.array(self._highs.getSolution().col_value)
 
     def duals(self) -> tuple[Vector, Vector]:
-        """The rows' prices and the columns' reduced costs."""
+        """Returns the rows' prices and the columns' reduced costs."""
         solution = self._highs.getSolution()
         return np.array(solution.row_dual), np.array(solution.col_dual)
 
@@ -122,16 +131,20 @@ class LinearProgram:
         return self._highs.getBasis()
 
     def start_from(self, basis: Any, former_rows: Sequence[int] | None = None) -> None:
-        """Take a basis of this program or of one like it. `former_rows` numbers each row as it was then, or is −1."""
+        """Makes the next solve start from a basis of this program, or of one like it.
+
+        `former_rows` gives each row's number in that other program, or −1 for a row that it lacked.
+        """
         if former_rows is not None:
-            columns, rows = basis.col_status, [*basis.row_status, highspy.HighsBasisStatus.kBasic]
+            columns = basis.col_status
+            rows = [*basis.row_status, highspy.HighsBasisStatus.kBasic]  # so a new row, numbered −1, is basic
             basis = highspy.HighsBasis()
             basis.col_status = columns + [highspy.HighsBasisStatus.kLower] * (len(self.columns) - len(columns))
             basis.row_status = [rows[row] for row in former_rows]
         self._highs.setBasis(basis)  # one that is refused costs time, and changes no result
 
     def basic_variables(self) -> Indices:
-        """The basis. Rows are numbered on from the last column."""
+        """Returns the numbers of the basic variables. The rows' slacks are numbered on from the last column."""
         basic = np.array(self._highs.getBasicVariables()[1], dtype=np.intp)
         return np.where(basic >= 0, basic, len(self.columns) - 1 - basic)
 
@@ -143,7 +156,10 @@ class LinearProgram:
         return self._highs.getModelStatus()
 
     def _is_shown_infeasible(self) -> bool:
-        """From a warm start HiGHS can call a feasible program infeasible, so its Farkas certificate is checked."""
+        """Whether HiGHS calls the program infeasible, and its Farkas certificate bears that out.
+
+        From a warm start HiGHS can call a feasible program infeasible.
+        """
         if self._highs.getModelStatus() != _Status.kInfeasible or not self._highs.getDualRayExist()[1]:
             return False
         from scipy.sparse import csc_array, csr_array
@@ -156,9 +172,11 @@ class LinearProgram:
         return proves_infeasible(np.array(self._highs.getDualRay()[2]), matrix, *map(np.array, bounds))
 
     def _solve_afresh(self) -> Any:
-        """A warm start can run into numerical trouble that a cold one avoids.
+        """Solves from a cold start, by up to three methods, and returns the status.
 
-        A cold one can call a feasible program infeasible too. So without a certificate, that takes two methods' word.
+        A warm start can run into numerical trouble that a cold one avoids. A cold one can call a feasible program
+        infeasible too. So without a certificate, that verdict stands only once a second method agrees or none finds a
+        solution.
         """
         was_called_infeasible = False
         for options in ({}, {"presolve": "on"}, {"solver": "ipm"}):
@@ -182,12 +200,18 @@ class LinearProgram:
 
 
 def without_residue(coefficients: Vector) -> Vector:
-    """For rows that were computed, such as cuts, where so small a coefficient is what rounding left of a zero."""
+    """Sets to zero the coefficients that HiGHS would drop.
+
+    It is only for rows that were computed, such as cuts, where so small a coefficient is what rounding left of a zero.
+    """
     return np.where(np.abs(coefficients) <= SMALLEST_COEFFICIENT, 0.0, coefficients)
 
 
 def _check(status: highspy.HighsStatus, what: str) -> None:
-    """After an error HiGHS keeps the program as it was. It warns of crossed bounds, which only make it infeasible."""
+    """Raises SolverError if HiGHS refused a change, after which it would solve the program as it was.
+
+    A warning passes: HiGHS warns of crossed bounds, which only make the program infeasible.
+    """
     if status == highspy.HighsStatus.kError:
         raise SolverError(f"HiGHS refused {what}; an input is too large to compute with")
 
@@ -198,7 +222,8 @@ def proves_infeasible(
     """Whether the rows, added up with these weights, demand more than any x within its bounds can give."""
     weights = np.where(np.abs(weights) > 1e-9 * np.abs(weights).max(), weights, 0) / np.abs(weights).max()
     combined = weights @ matrix
-    rows, columns = weights != 0, np.abs(combined) > 1e-12
+    rows = weights != 0
+    columns = np.abs(combined) > 1e-12
     demanded = weights[rows] @ np.where(weights > 0, row_lower, row_upper)[rows]
     possible = combined[columns] @ np.where(combined > 0, upper, lower)[columns]
     return bool(demanded - possible > ZERO_MW)

@@ -12,7 +12,10 @@ _INFINITY = 1e30
 def minimise_quadratic(
     curvature: Vector, slope: Vector, matrix: Vector, lower: Vector, upper: Vector, **settings: float
 ) -> tuple[Vector, Vector] | None:
-    """The x with the least ½·x·curvature·x + slope·x and matrix·x within bounds, and the rows' multipliers."""
+    """Minimises ½·x·curvature·x + slope·x such that lower ≤ matrix·x ≤ upper.
+
+    Returns x and the rows' multipliers, or None if DAQP finds no optimum.
+    """
     kinds = np.where(lower == upper, _EQUALITY, 0).astype(np.intc)
     limits = upper.clip(max=_INFINITY), lower.clip(min=-_INFINITY)
     point, _, status, details = daqp.solve(curvature, slope, np.ascontiguousarray(matrix), *limits, kinds, **settings)

@@ -21,15 +21,16 @@ _RELATIVE_BALANCE_TOLERANCE = 1e-9
 
 
 class AuctionPrices(NamedTuple):
-    """Each is by area."""
+    """The prices of one reserve auction, in each area."""
 
-    by_need: dict[tuple[str, ...], dict[str, float]]
+    by_need: dict[tuple[str, ...], dict[str, float]]  # by the areas that a need serves; see `needs_of`
     of_reserve: dict[str, float]  # what one MW that is held there is worth to all needs together
     of_limits: dict[str, float]  # what the minima add to that, less what the maxima take off
 
     @classmethod
     def of(cls, period: Period, auction: Auction, prices: Prices) -> "AuctionPrices":
-        needs, areas = needs_of(period, auction), period.areas
+        needs = needs_of(period, auction)
+        areas = period.areas
         table = prices.of_nodes.reshape(len(needs), len(areas))
         of_limits = dict.fromkeys(areas, 0.0)
         for limit, shadow in zip(period.limits_of(auction), prices.shadow[auction, "leftover"], strict=True):
@@ -42,6 +43,7 @@ class AuctionPrices(NamedTuple):
 def reserve_amounts(
     period: Period, planned: Quantities, auctions: Mapping[Auction, AuctionPrices]
 ) -> dict[str, Amounts]:
+    """Returns the surpluses and rents of these reserve auctions, by part."""
     consumers: Amounts = []
     producers: Amounts = []
     rents: Amounts = []
@@ -60,11 +62,14 @@ def reserve_amounts(
         exchanges = np.split(planned[auction, "exchange"], len(prices.by_need))
         for price, exchange_mw in zip(prices.by_need.values(), exchanges, strict=True):
             for border, mw in zip(period.borders, exchange_mw, strict=True):
-                rents += [(area, (price[border.areas[1]] - price[border.areas[0]]) * mw / 2) for area in border.areas]
+                first, second = border.areas
+                half_of_rent = (price[second] - price[first]) * mw / 2
+                rents += [(first, half_of_rent), (second, half_of_rent)]
     return {"consumer_surplus": consumers, "producer_surplus": producers, "congestion_rent": rents}
 
 
 def day_ahead_amounts(period: Period, planned: Quantities, prices: Prices, rent: CongestionRent) -> dict[str, Amounts]:
+    """Returns the surpluses and rents of the day-ahead market, by part."""
     price = dict(zip(period.buses, prices.of_nodes, strict=True))
     consumers = [(period.area_of[bus], -price[bus] * mw) for bus, mw in period.whole_demand_mw.items()]
     producers = _producer_surplus(period, price, planned["dispatch"], planned["renewable"])
@@ -86,11 +91,15 @@ def balancing_amounts(
     prices: Prices,
     rent: CongestionRent,
 ) -> dict[str, Amounts]:
-    """Everyone is paid the balancing price for their change from the schedule, and consumers pay it on imbalances."""
+    """Returns the surpluses and rents of the balancing market, by part.
+
+    Everyone is paid the balancing price for their change from the schedule, and consumers pay it on imbalances.
+    """
     price = dict(zip(period.buses, prices.of_nodes.tolist(), strict=True))
     paid = prices.of_nodes * (real["shed"] + real["shortage"] - real["excess"])
     lost = balancing_penalties(period, real)
-    regulation, deviation = real["output"] - planned["dispatch"], real["renewable_output"] - planned["renewable"]
+    regulation = real["output"] - planned["dispatch"]
+    deviation = real["renewable_output"] - planned["renewable"]
     consumers = [(period.area_of[bus], net) for bus, net in zip(period.buses, paid - lost, strict=True)]
     bids = [
         (period.area_of[bid.bus], bid.sign * (price[bid.bus] - bid.energy_price) * mw)
@@ -105,12 +114,12 @@ def balancing_amounts(
 
 
 def balancing_penalties(period: Period, real: Quantities) -> Vector:
-    """By bus: its lost load and its last resort, at their prices."""
+    """Returns the cost of lost load and of the last resort, by bus."""
     return period.value_of_lost_load * real["shed"] + period.last_resort_price * (real["shortage"] + real["excess"])
 
 
 def _producer_surplus(period: Period, price: Mapping[str, float], dispatch_mw: Vector, plant_mw: Vector) -> Amounts:
-    """Of the units and the plants."""
+    """Returns what each unit and each plant earns on these MW, beyond its own cost."""
     unit_mw = dispatch_mw[: len(period.units)]
     margins = [(unit.bus, price[unit.bus] - unit.energy_price) for unit in period.units]
     margins += [(plant.bus, price[plant.bus]) for plant in period.plants]
@@ -121,7 +130,7 @@ def _producer_surplus(period: Period, price: Mapping[str, float], dispatch_mw: V
 def _rents(
     period: Period, price: Mapping[str, float], shadow: Vector, flow_mw: Vector, rent: CongestionRent
 ) -> Amounts:
-    """Half of each line's rent goes to the area at either end."""
+    """Returns each line's congestion rent, half for the area at either end."""
     spreads = np.array([price[line.to_bus] - price[line.from_bus] for line in period.lines])
     by_line = (shadow if rent == "shadow-price" else spreads) * flow_mw
     # Flow-based lines can carry energy against their spread, so they pool their rent.
@@ -137,6 +146,7 @@ def _rents(
 
 
 def check_budget_balance(market: str, cost: float, amounts: Mapping[str, Amounts]) -> None:
+    """Raises SolverError unless a market's surpluses and rents sum to minus its cost."""
     figures = [amount for of_part in amounts.values() for _, amount in of_part]
     missing = cost + fsum(figures)
     if not abs(missing) <= _BALANCE_TOLERANCE + _RELATIVE_BALANCE_TOLERANCE * fsum(map(abs, figures)):
@@ -144,7 +154,7 @@ def check_budget_balance(market: str, cost: float, amounts: Mapping[str, Amounts
 
 
 def by_area(period: Period, amounts: Mapping[str, Amounts]) -> dict[str, dict[str, float]]:
-    """The sums by area and then by part, for the period's length."""
+    """Sums hourly amounts by area and then by part, and scales them to the period's length."""
     terms: dict[str, dict[str, list[float]]] = {area: {part: [] for part in amounts} for area in period.areas}
     for part, of_part in amounts.items():
         for area, amount in of_part:

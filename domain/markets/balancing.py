@@ -1,6 +1,32 @@
-"""The balancing market (3), in terms of each unit's real-time output: dispatch plus regulation.
+"""The balancing market (3), which makes up in real time for what the day-ahead schedule got wrong.
 
-Its objective is thus the whole cost of energy. Less the day-ahead cost, that is (3a).
+Its variables are each unit's real-time output, and not the regulation from its dispatch. So its objective is the whole
+cost of energy. Less the day-ahead cost, that is (3a).
+
+In `two_areas`, B was to get 50 MW from the wind and gets 20. The cheap unit in A holds 20 MW of upward reserve, and the
+dear one in B holds 10. With the border open, the two make up the 30 MW, and the line's flow rises from 80 to 100 MW.
+Energy then costs 100 × 20 + 80 × 50 in all, which is 900 more than it did day-ahead.
+
+>>> from tieline.domain.model.offers import DOWN, UP
+>>> from tieline.domain.model.two_areas import two_areas
+>>> period = two_areas()
+>>> market = balancing_market(period, has_imbalance=False)
+>>> reserve = {(UP, "units"): [20, 10], (DOWN, "units"): [0, 0], (UP, "bids"): [], (DOWN, "bids"): []}
+>>> day_ahead = {"dispatch": [80, 70], "flow": [80]}
+>>> def balance(frozen_borders):
+...     borders = {"max_flow_change": max_flow_change_mw(period, frozen_borders)}
+...     calm = realised(period, output_mw={"wind": 20}, imbalance_mw={})
+...     program = market.load(market.parameter_vector(reserve | day_ahead | borders | calm))
+...     cost = program.solve()
+...     actions = market.named(program.values())
+...     return cost, actions["output"].tolist(), round(actions["shed"].sum())
+>>> balance(frozen_borders=[])
+(6000.0, [100.0, 80.0], 0)
+
+With the border frozen, A's reserve cannot reach B. So B sheds 20 MW at 1,000, on top of 80 × 20 + 80 × 50.
+
+>>> balance(frozen_borders=["A+B"])
+(25600.0, [80.0, 80.0], 20)
 """
 
 from collections.abc import Collection, Mapping
@@ -21,13 +47,12 @@ from tieline.domain.model.period import Period
 
 
 def balancing_market(period: Period, has_imbalance: bool) -> MarketProgram:
-    """Given the schedule and each border's `max_flow_change`, and after those what `realised` gives.
+    """Returns the period's balancing market.
 
-    With no imbalance the demand is a constant, which is quicker.
+    Its parameters are the schedule, each border's `max_flow_change`, and last those that `realised` returns. Without
+    `has_imbalance` the demand is a constant and no parameter, which is quicker.
     """
-    bids = tuple(
-        replace(bid, mw=0.0, capacity_price=None if bid.capacity_price is None else 0.0) for bid in period.bids
-    )
+    bids = tuple(_without_amounts(bid) for bid in period.bids)
     inputs: dict[Name, Vector] = {"voluntary": np.array([bid.mw for bid in period.bids if bid.capacity_price is None])}
     market = _compiled(Grid.of(period), bids, period.value_of_lost_load, period.last_resort_price)
     if not has_imbalance:
@@ -35,8 +60,13 @@ def balancing_market(period: Period, has_imbalance: bool) -> MarketProgram:
     return with_domain(market.with_inputs(inputs, reserve_totals(period)), limiting_rows(period), "real_flow")
 
 
+def _without_amounts(bid: Bid) -> Bid:
+    """Returns the bid without the figures that shape no matrix, so that more periods can use one compiled market."""
+    return replace(bid, mw=0.0, capacity_price=None if bid.capacity_price is None else 0.0)
+
+
 def realised(period: Period, output_mw: Mapping[str, float], imbalance_mw: Mapping[str, float]) -> dict[Name, Vector]:
-    """A scenario, or what happened, as the market's parameters."""
+    """Turns a scenario, or what really happened, into parameters of the balancing market."""
     available = np.array([output_mw[plant.name] for plant in period.plants], dtype=float)
     return {"available": available, **_real_time_demand(period, imbalance_mw)}
 
@@ -47,7 +77,10 @@ def _real_time_demand(period: Period, imbalance_mw: Mapping[str, float]) -> dict
 
 
 def max_flow_change_mw(period: Period, frozen_borders: Collection[str]) -> Vector:
-    """How far a border's k lines may leave their day-ahead flows: not at all, or further than they physically can."""
+    """Returns, by border, the MW by which balancing may move each line's flow from its day-ahead value.
+
+    That is 0 for a frozen border. For an open one it is more than any line's capacities allow, so it never binds.
+    """
     return np.array(
         [
             0.0 if border in frozen_borders else max(sum(line.capacities_mw) for line in lines) + 1
@@ -58,6 +91,7 @@ def max_flow_change_mw(period: Period, frozen_borders: Collection[str]) -> Vecto
 
 @lru_cache(maxsize=4)
 def _compiled(grid: Grid, bids: tuple[Bid, ...], value_of_lost_load: float, last_resort_price: float) -> MarketProgram:
+    """Builds the program, whose objective (3a) is the cost of output, bids, lost load and the last resort."""
     model = new_model()
     add_sets(model, grid)
     model.parameters.up = pyo.Var(model.units)
@@ -101,7 +135,11 @@ def _compiled(grid: Grid, bids: tuple[Bid, ...], value_of_lost_load: float, last
 
 
 def _add_action_limits(model: Model) -> None:
-    """(3c): regulation stays within the reserve. (3d): so do spillage and shedding within what there is."""
+    """Limits what balancing may do at each unit, plant and bus.
+
+    (3c)  dispatch − down ≤ output ≤ dispatch + up
+    (3d)  renewable_output ≤ available,  and  shed ≤ the real-time demand
+    """
     parameters = model.parameters
     model.up_limit = pyo.Constraint(
         model.units, rule=lambda m, i: m.output[i] <= parameters.dispatch[i] + parameters.up[i]
@@ -114,7 +152,7 @@ def _add_action_limits(model: Model) -> None:
 
 
 def _add_bid_limits(model: Model, bids: tuple[Bid, ...]) -> None:
-    """A bid can be activated as far as it was reserved, or if it is voluntary in full."""
+    """Adds activation ≤ the MW that were reserved of a bid, or all its MW if it is voluntary."""
     model.bid_limit = pyo.ConstraintList()
     for bid in bids:
         most = model.parameters.component("voluntary" if bid.capacity_price is None else f"{bid.direction}_bid")
@@ -122,7 +160,11 @@ def _add_bid_limits(model: Model, bids: tuple[Bid, ...]) -> None:
 
 
 def _add_frozen_borders(model: Model, grid: Grid) -> None:
-    """(3g), (4e), in the form of (H.2e): each line of a frozen border keeps its day-ahead flow."""
+    """Adds |real_flow − flow| ≤ max_flow_change for each cross-border line that is not flow-based.
+
+    On a frozen border that limit is 0, which gives (3g) and (4e). As in (H.2e) it is a parameter, so that one program
+    serves every coalition.
+    """
     border_of = {
         line.name: border for border, lines in grid.cross_border_lines for line in lines if not line.is_flow_based
     }

@@ -10,7 +10,8 @@ _Amount = TypeVar("_Amount", int, float)
 
 
 def account_of(market: str, part: str) -> str:
-    """
+    """Returns the account that one part of a market's surplus goes to.
+
     >>> account_of("reserve", "consumer_surplus"), account_of("day-ahead", "consumer_surplus")
     ('procurement', 'market_parties')
     """
@@ -22,7 +23,7 @@ def account_of(market: str, part: str) -> str:
 
 
 def in_accounts(surplus: Mapping[str, Mapping[str, _Amount]]) -> dict[str, _Amount]:
-    """The sums by account, of a surplus by market and then by part."""
+    """Sums a surplus, which is by market and then by part, into the ACCOUNTS."""
     accounts: dict[str, _Amount] = dict.fromkeys(ACCOUNTS, 0)
     for market, parts in surplus.items():
         for part, amount in parts.items():

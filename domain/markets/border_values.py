@@ -23,7 +23,9 @@ _SAVING_DECIMALS = 4  # dividing by the step magnifies the solver's noise
 
 
 def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue]:
-    period, planned = markets.period, markets.quantities(schedule)
+    """Returns what one more MW of each border would save per hour in each market, under this schedule."""
+    period = markets.period
+    planned = markets.quantities(schedule)
     worth = _worth_by_product(markets, planned)
     line_values = _line_values(markets, day_ahead_prices(markets, planned))
     values = {}
@@ -51,7 +53,10 @@ def border_values(markets: Markets, schedule: Schedule) -> dict[str, BorderValue
 
 
 def _worth_by_product(markets: Markets, planned: Quantities) -> dict[str, Vector]:
-    """What one more MW would save: by product, then direction, then border. It serves both of a product's auctions."""
+    """Returns what one more MW set aside would save, by product, then direction, then border.
+
+    The same MW serves a product's upward and its downward auction, so their savings are added.
+    """
     worth = {product.name: np.zeros((2, len(markets.borders))) for product in markets.period.products}
     if markets.period.names_products:
         for auction in markets.reserve:
@@ -59,32 +64,42 @@ def _worth_by_product(markets: Markets, planned: Quantities) -> dict[str, Vector
         return worth
     for auction, prices in reserve_prices(markets, planned).items():
         shadow = prices.shadow[auction, "exchange"].round(_SHADOW_DECIMALS)
-        worth[auction.product] += limiting((shadow.clip(min=0), (-shadow).clip(min=0)), auction)
+        savings = shadow.clip(min=0), (-shadow).clip(min=0)
+        worth[auction.product] += limiting(savings, auction)
     return worth
 
 
 def _savings(markets: Markets, auction: Auction, planned: Quantities) -> tuple[Vector, Vector]:
-    """By border, for more exchange from its first area and for more to it, found by clearing again.
+    """Returns, by border, what an auction saves for each further MW of exchange: from the first area, and to it.
 
-    A price difference would not do: an area that neither offers nor requires a product has a price of 0 for it.
+    It clears the auction again with a slightly wider limit. A price difference would not do: an area that neither
+    offers nor requires a product has a price of 0 for it.
     """
     market = markets.reserve[auction]
     parameters = market.parameter_vector(planned)
-    program, lower, upper = market.load(parameters), market.lower.at(parameters), market.upper.at(parameters)
-    cost, savings = program.solve(), np.zeros((2, len(markets.borders)))
+    program = market.load(parameters)
+    lower = market.lower.at(parameters)
+    upper = market.upper.at(parameters)
+    cost = program.solve()
+    savings = np.zeros((2, len(markets.borders)))
     for border in range(len(markets.borders)):
         routes = program.columns[market.columns[auction, "exchange"]][border :: len(markets.borders)]
         for way, (back_mw, out_mw) in enumerate(((0.0, _STEP_MW), (_STEP_MW, 0.0))):
             program.set_bounds(routes, lower[routes] - back_mw, upper[routes] + out_mw)
-            if cost is not None and (with_more := program.solve()) is not None:
+            with_more = None if cost is None else program.solve()
+            if cost is not None and with_more is not None:
                 savings[way, border] = round(max(0.0, cost - with_more) / _STEP_MW, _SAVING_DECIMALS)
         program.set_bounds(routes, lower[routes], upper[routes])
     return savings[0], savings[1]
 
 
 def _line_values(markets: Markets, prices: Prices) -> dict[int, dict[str, float]]:
-    """By direction and line, what setting one MW aside costs: its own shadow price, and those of the rows it loads."""
-    loading, row_prices = limiting_rows(markets.period).loading, -prices.shadow.get(MARGIN, np.zeros(0))
+    """Returns what setting one MW aside costs the day-ahead market, by direction (1 or −1) and then by line.
+
+    That is the line's own shadow price, plus those of the domain's rows that it loads.
+    """
+    loading = limiting_rows(markets.period).loading
+    row_prices = -prices.shadow.get(MARGIN, np.zeros(0))
     values = {}
     for way in (1, -1):
         own = (way * prices.shadow["flow"]).clip(min=0)
@@ -93,7 +108,10 @@ def _line_values(markets: Markets, prices: Prices) -> dict[int, dict[str, float]
 
 
 def _energy_value(period: Period, border: str, sign: int, line_values: Mapping[int, Mapping[str, float]]) -> float:
-    """The values of the cross-border lines in one direction, weighted by their capacities that way."""
-    ways = [(line, sign * period.orientation(line)) for line in period.cross_border_lines[border]]
-    weighted = [(line_values[way][line.name], line.capacities_mw[way < 0]) for line, way in ways]
+    """Returns the mean value of a border's lines in one direction, weighted by their capacities that way."""
+    weighted = []
+    for line in period.cross_border_lines[border]:
+        way = sign * period.orientation(line)
+        forward_mw, reverse_mw = line.capacities_mw
+        weighted.append((line_values[way][line.name], forward_mw if way > 0 else reverse_mw))
     return sum(value * mw for value, mw in weighted) / (sum(mw for _, mw in weighted) or 1)

@@ -15,17 +15,19 @@ _RELATIVE_TOLERANCE_COST = 1e-9
 
 
 def schedule_faults(period: Period, schedule: Schedule) -> list[str]:
-    """Nothing, if the shares are allowed and the schedule is feasible and as cheap as each market's optimum."""
+    """Lists what is wrong with a stored schedule: all that `faults_in` finds, or a misstated `ram_taken_mw`."""
     markets = Markets(period)
     if faults := faults_in(markets, schedule):
         return faults
-    stated, taken = schedule.ram_taken_mw, markets.with_ram_taken(schedule).ram_taken_mw
+    stated = schedule.ram_taken_mw
+    taken = markets.with_ram_taken(schedule).ram_taken_mw
     if any(abs(stated.get(row, 0.0) - taken.get(row, 0.0)) > _TOLERANCE_MW for row in stated.keys() | taken.keys()):
         return ["the schedule misstates what its shares take from the domain's rows"]
     return []
 
 
 def faults_in(markets: Markets, schedule: Schedule) -> list[str]:
+    """Lists a schedule's faults. It has none if its shares are allowed, and it is an optimum of every auction."""
     if len(schedule.order_mw) != len(markets.period.orders):
         return [f"the schedule has {len(schedule.order_mw)} orders, and the period {len(markets.period.orders)}"]
     try:
@@ -63,7 +65,8 @@ def _product_faults(period: Period, schedule: Schedule) -> list[str]:
         faults.append("the borders' shares are not the sums of their products' shares")
     for product in period.products:
         for border in period.borders:
-            shares, cap = set(schedule.product_shares[product.name].shares(border.name)), border.cap_of(product)
+            shares = set(schedule.product_shares[product.name].shares(border.name))
+            cap = border.cap_of(product)
             if not all(0 <= share <= cap + _TOLERANCE_SHARE for share in shares):
                 faults.append(f"a share of {border.name} for {product.name} is outside 0 to {cap}")
             if len(shares) > 1 and not period.is_directional:
@@ -72,8 +75,10 @@ def _product_faults(period: Period, schedule: Schedule) -> list[str]:
 
 
 def _domain_faults(period: Period, quantities: Quantities) -> list[str]:
-    """Against every row, and not only those that the markets were given."""
-    rows, caps, withdrawn = domain_rows(period), ram_caps(period), quantities["withdrawn"]
+    """Checks the flows and shares against every row of the domain, even those that the markets leave out."""
+    rows = domain_rows(period)
+    caps = ram_caps(period)
+    withdrawn = quantities["withdrawn"]
     overloaded = rows.only(rows.margins_mw(quantities["flow"], withdrawn) < -_TOLERANCE_MW)
     overdrawn = caps.only(caps.taken @ withdrawn > caps.ram_mw + _TOLERANCE_MW)
     faults = [f"the day-ahead flows overload the domain's row {name}" for name in overloaded.names[:1]]
@@ -81,7 +86,9 @@ def _domain_faults(period: Period, quantities: Quantities) -> list[str]:
 
 
 def _market_faults(markets: Markets, name: str, market: MarketProgram, quantities: Quantities) -> list[str]:
-    parameters, values = market.parameter_vector(quantities), market.column_vector(quantities)
+    """Checks that the quantities are feasible in one auction, and cost no more than its optimum."""
+    parameters = market.parameter_vector(quantities)
+    values = market.column_vector(quantities)
     imbalances = np.abs(market.matrix @ values - market.rhs.at(parameters))
     breach_mw = np.concatenate([-market.slacks(quantities), imbalances]).max(initial=0)
     if breach_mw > _TOLERANCE_MW:

@@ -22,11 +22,17 @@ _MW_DECIMALS = 9
 
 
 def by_name(names: Iterable[str], values: Vector, decimals: int = _MW_DECIMALS) -> dict[str, float]:
-    """Plain numbers, without residues such as 1e-14 or -0.0."""
+    """Pairs names with their values, rounded so that no residue such as 1e-14 or -0.0 is left."""
     return dict(zip(names, (values.round(decimals) + 0.0).tolist(), strict=True))
 
 
 class Markets:
+    """One period's markets, each compiled when it is first used.
+
+    It also converts between the two forms of an outcome: a `Schedule`, which is by name and is stored, and
+    `Quantities`, which are the arrays of the markets' variables.
+    """
+
     def __init__(self, period: Period, has_imbalance: bool = False) -> None:
         self.period = period
         self._has_imbalance = has_imbalance or any(scenario.imbalance_mw for scenario in period.scenarios)
@@ -58,14 +64,19 @@ class Markets:
 
     @cached_property
     def scenario_parameters(self) -> list[dict[Name, Vector]]:
-        """For each scenario, the balancing market's parameters that it decides."""
-        each = (realised(self.period, scenario.output_mw, scenario.imbalance_mw) for scenario in self.period.scenarios)
-        return [
-            {name: mw for name, mw in parameters.items() if name in self.balancing.parameters} for parameters in each
-        ]
+        """For each scenario, the values of the balancing market's parameters that it decides."""
+        by_scenario = []
+        for scenario in self.period.scenarios:
+            values = realised(self.period, scenario.output_mw, scenario.imbalance_mw)
+            by_scenario.append({name: mw for name, mw in values.items() if name in self.balancing.parameters})
+        return by_scenario
 
     def clear(self, market: MarketProgram, quantities: Quantities) -> LinearProgram | None:
-        """Solves one of the markets from its last basis. The program holds until the next time; None if it cannot."""
+        """Solves one market at the parameters in `quantities`. Returns its program, or None if it cannot clear.
+
+        Each market has one program, which starts from its last basis. So read the solution before clearing that market
+        again.
+        """
         parameters = market.parameter_vector(quantities)
         if market in self._loaded:
             market.reload(self._loaded[market], parameters)
@@ -74,8 +85,9 @@ class Markets:
         return None if self._loaded[market].solve() is None else self._loaded[market]
 
     def clear_in_turn(self, auctions: Iterable[MarketProgram], set_aside: Vector) -> list[LinearProgram]:
-        """Each on the outcomes of those before it. Nothing if one cannot clear."""
-        cleared, programs = self.allocated(set_aside), []
+        """Clears each auction on the outcomes of those before it. Returns no programs if any cannot clear."""
+        cleared = self.allocated(set_aside)
+        programs = []
         for market in auctions:
             if (program := self.clear(market, cleared)) is None:
                 return []
@@ -84,7 +96,7 @@ class Markets:
         return programs
 
     def set_aside(self, by_product: Mapping[str, Shares]) -> Vector:
-        """Shares as MW, by product and then by share."""
+        """Converts shares χ to MW, by product and then by share."""
         shares = np.zeros((len(self.period.products), len(self.share_base_mw)))
         for own, product in zip(shares, self.period.products, strict=True):
             for border, both_ways in self.period.border_directions.items():
@@ -92,12 +104,12 @@ class Markets:
         return np.asarray(shares * self.share_base_mw).ravel()
 
     def allocated(self, set_aside: Vector) -> dict[Name, Vector]:
-        """The auctions' first parameters."""
+        """Returns the parameters that the shares decide: `set_aside`, and its sum over the products, `withdrawn`."""
         by_product = set_aside.reshape(len(self.period.products), len(self.share_base_mw))
         return {"set_aside": set_aside, "withdrawn": by_product.sum(axis=0)}
 
     def quantities(self, schedule: Schedule) -> dict[Name, Vector]:
-        """A schedule as the markets' variables."""
+        """Converts a schedule to the values of the markets' variables and parameters."""
         orders = [order.accepted_mw(mw) for order, mw in zip(self.period.orders, schedule.order_mw, strict=True)]
         quantities = self.allocated(self.set_aside(schedule.by_product)) | {
             "max_flow_change": max_flow_change_mw(self.period, schedule.frozen_borders),
@@ -118,15 +130,16 @@ class Markets:
         return quantities
 
     def with_ram_taken(self, schedule: Schedule) -> Schedule:
-        """For a schedule whose shares are final."""
+        """Returns the schedule with the RAM that its shares take from each row. Call it once they are final."""
         withdrawn = self.allocated(self.set_aside(schedule.by_product))["withdrawn"]
         return replace(schedule, ram_taken_mw=ram_taken_mw(self.period, withdrawn))
 
     def reserve_cost(self, quantities: Quantities) -> float:
-        """Per hour."""
+        """Returns the hourly cost of all reserve auctions together."""
         return sum(market.cost_of(quantities) for market in self.reserve.values())
 
     def schedule(self, quantities: Quantities, frozen_borders: tuple[str, ...]) -> Schedule:
+        """Converts the values of the auctions' variables to a schedule."""
         bid_mw: dict[str, float] = {}
         for auction, bids in self._bids.items():
             bid_mw |= by_name(bids, quantities[auction, "bids"].clip(min=0))
@@ -145,9 +158,11 @@ class Markets:
         ).with_shares(self._shares(quantities["set_aside"]))
 
     def _shares(self, set_aside: Vector) -> dict[str, Shares]:
-        """A share of no capacity stays the existing one."""
-        period, by_product = self.period, {}
-        forward, reverse = ([both[way].share_index for both in period.border_directions.values()] for way in (0, 1))
+        """Converts MW set aside to shares χ, by product. Where there is no capacity, χ is the existing share."""
+        period = self.period
+        by_product = {}
+        forward = [out.share_index for out, _ in period.border_directions.values()]
+        reverse = [back.share_index for _, back in period.border_directions.values()]
         for product, mw in zip(period.products, np.split(set_aside, len(period.products)), strict=True):
             existing = np.array(
                 [period.existing_share(border, product) for border, _ in period.share_bases], dtype=float
@@ -170,18 +185,24 @@ class Markets:
         return Purchase(unit_mw, shortage_mw, by_name(self.borders, quantities[auction, "exchange"]))
 
     def _served(self, auction: Auction) -> list[str]:
-        """The areas whose requirements are met one by one: none, unless the product is shared."""
+        """Returns the areas whose requirements are met one by one: none, unless the product is shared."""
         return [area for (area,) in needs_of(self.period, auction)] if self.period.is_shared(auction) else []
 
     def _may_fall_short(self, auction: Auction) -> list[str]:
         return list(self.period.areas) if auction.product in self.period.shortage_prices else []
 
     def cost(self, schedule: Schedule) -> ScheduleCost:
-        """Clear balancing in every scenario. The solver starts cold, so the result depends on the schedule alone."""
-        quantities, hours = self.quantities(schedule), self.period.hours
+        """Returns what a schedule costs (4a), by clearing balancing in every scenario.
+
+        The solver starts cold, so the result depends on the schedule alone.
+        """
+        quantities = self.quantities(schedule)
+        hours = self.period.hours
         reserve = self.reserve_cost(quantities)
         day_ahead = self.day_ahead.cost_of(quantities)
-        balancing, last_resort_mw, program = {}, 0.0, None
+        balancing = {}
+        last_resort_mw = 0.0
+        program = None
         for scenario, of_scenario in zip(self.period.scenarios, self.scenario_parameters, strict=True):
             parameters = self.balancing.parameter_vector(quantities | of_scenario)
             program = program or self.balancing.load(parameters)

@@ -24,7 +24,9 @@ from tieline.domain.model.offers import Auction
 Model = Any  # a Pyomo model, whose attributes no type checker can know
 Name = str | tuple[Auction, str]  # of a variable; a reserve auction's own come with the auction
 Quantities = Mapping[Name, Vector]  # each in the order of the period's buses, units and so on
-Totals = dict[Name, dict[Name, Indices]]  # for each total, its parts, each with the entries that it adds to
+# Parameters that are sums of others, as a unit's upward reserve is over the products. For each total it has the names
+# of its parts, and for each part the entries of the total that it adds to.
+Totals = dict[Name, dict[Name, Indices]]
 _Kind = TypeVar("_Kind", np.float64, np.intp)  # quantities, or the columns that hold them
 _Row = tuple[float, dict[int, float]]  # a constant, and weights by column
 
@@ -38,6 +40,8 @@ class Structure(Enum):
 
 @dataclass(frozen=True)
 class Affine:
+    """A vector that depends linearly on a market's parameters: constant + slope·parameters."""
+
     constant: Vector
     slope: csr_array
 
@@ -52,11 +56,11 @@ class Affine:
 
     @property
     def moves(self) -> Mask:
-        """The entries that depend on the parameters."""
+        """Marks the entries that depend on the parameters."""
         return np.asarray(np.diff(self.slope.indptr) > 0)
 
     def range(self, parameters: Box) -> Box:
-        """The smallest and largest values over a box of parameters."""
+        """Returns the least and the most of each entry, while the parameters stay within a box."""
         least, most = parameters
         with np.errstate(invalid="ignore"):  # a flow-based line's flow has no bounds, but no bound depends on it
             middle, spread = self.at((least + most) / 2), abs(self.slope) @ ((most - least) / 2)
@@ -65,7 +69,12 @@ class Affine:
 
 @dataclass(frozen=True, eq=False)
 class MarketProgram:
-    """Minimise cost·x such that matrix·x = rhs(parameters) and lower(parameters) ≤ x ≤ upper(parameters)."""
+    """A market as a linear program in its own variables x, with parameters p.
+
+        minimise cost·x  such that  matrix·x = rhs(p)  and  lower(p) ≤ x ≤ upper(p)
+
+    `columns`, `rows` and `parameters` say where each named group lies in x, in the equations, and in p.
+    """
 
     structure: Structure
     columns: dict[Name, slice]
@@ -99,19 +108,26 @@ class MarketProgram:
         return replace(self, parameters=parameters, rhs=rhs, lower=lower, upper=upper)
 
     def of_auction(self, auction: Auction) -> "MarketProgram":
+        """Returns the market with each variable named (auction, kind), to tell it from other auctions' variables."""
         return replace(self, columns={(auction, str(kind)): place for kind, place in self.columns.items()})
 
     def parameter_vector(self, by_name: Mapping[Name, NDArray[_Kind]]) -> NDArray[_Kind]:
+        """Joins the named arrays that are this market's parameters into the vector p."""
         return np.concatenate([by_name[name] for name in self.parameters])
 
     def column_vector(self, quantities: Quantities) -> Vector:
+        """Joins the named arrays that are this market's variables into the vector x."""
         return np.concatenate([quantities[name] for name in self.columns])
 
     def named(self, values: Vector) -> dict[Name, Vector]:
+        """Splits a vector x into its named arrays."""
         return {name: values[place] for name, place in self.columns.items()}
 
     def solved_for(self, names: Sequence[Name], quantities: Quantities) -> dict[Name, Vector]:
-        """These variables, of which there is one for each equation, as the other quantities make them."""
+        """Returns the values that the equations force on the named variables, given all other quantities.
+
+        There must be as many of these variables as there are equations.
+        """
         columns = np.concatenate([np.arange(len(self.cost))[self.columns[name]] for name in names])
         values = self.column_vector(self.named(np.zeros(len(self.cost))) | dict(quantities))
         values[columns] = 0
@@ -123,12 +139,13 @@ class MarketProgram:
         return float(self.cost @ self.column_vector(quantities))
 
     def slacks(self, quantities: Quantities) -> Vector:
-        """How far each variable is from its lower bound, and then how far each is from its upper one."""
-        parameters, values = self.parameter_vector(quantities), self.column_vector(quantities)
+        """Returns how far each variable is from its lower bound, and then how far each is from its upper one."""
+        parameters = self.parameter_vector(quantities)
+        values = self.column_vector(quantities)
         return np.concatenate([values - self.lower.at(parameters), self.upper.at(parameters) - values])
 
     def signed_bounds(self, columns: Indices, sign: Vector) -> tuple[Affine, Affine]:
-        """The least and the most of these variables, each times its sign."""
+        """Returns the lower and the upper bounds of sign × x[columns], where each sign is 1 or −1."""
 
         def either(plain: Affine, negated: Affine) -> Affine:
             slope = plain.slope.multiply(sign[:, None] > 0) - negated.slope.multiply(sign[:, None] < 0)
@@ -138,16 +155,19 @@ class MarketProgram:
         return either(lower, upper), either(upper, lower)
 
     def load(self, parameters: Vector) -> LinearProgram:
+        """Returns a new solver's program for the market at these parameters."""
         rhs = self.rhs.at(parameters)
         return LinearProgram(self.cost, self.lower.at(parameters), self.upper.at(parameters), self.matrix, rhs, rhs)
 
     def reload(self, program: LinearProgram, parameters: Vector) -> None:
+        """Moves a program from `load` to other parameters. It keeps its basis."""
         rhs = self.rhs.at(parameters)
         program.set_bounds(program.columns, self.lower.at(parameters), self.upper.at(parameters))
         program.set_row_bounds(np.arange(len(rhs)), rhs, rhs)
 
 
 def new_model() -> Model:
+    """Returns an empty Pyomo model, with the block in which a market declares its parameters."""
     model = pyo.ConcreteModel()
     model.parameters = pyo.Block()
     return model
@@ -167,7 +187,9 @@ def compile_market(model: Model, structure: Structure = Structure.LINEAR) -> Mar
     ]
     lower: list[_Row] = [(-np.inf if variable.lb is None else variable.lb, {}) for variable in variables]
     upper: list[_Row] = [(np.inf if variable.ub is None else variable.ub, {}) for variable in variables]
-    equations, rhs, row_counts = [], [], {}
+    equations = []
+    rhs = []
+    row_counts = {}
 
     for family in model.component_objects(pyo.Constraint):
         for constraint in family.values():
@@ -184,7 +206,8 @@ def compile_market(model: Model, structure: Structure = Structure.LINEAR) -> Mar
             slopes = {index: -each / weight for index, each in parameter_terms.items()}
             for limit, is_upper in ((least, weight < 0), (most, weight > 0)):
                 if limit is not None:
-                    side, bound = upper if is_upper else lower, ((limit - constant) / weight, slopes)
+                    side = upper if is_upper else lower
+                    bound = ((limit - constant) / weight, slopes)
                     side[column] = _tighter(side[column], bound, is_upper, constraint.name)
     _, own_costs, parameter_costs = _terms(model.cost.expr, own, parameter_index)
     if parameter_costs or not model.cost.is_minimizing():
@@ -213,14 +236,19 @@ def _is_network_flow(matrix: csr_array, cost: Vector) -> bool:
 
 
 def _tighter(known: _Row, new: _Row, is_upper: bool, name: str) -> _Row:
-    if np.isinf(known[0]):
+    """Returns the tighter of two bounds on one side of a variable. They must depend on the parameters alike."""
+    known_constant, known_slopes = known
+    new_constant, new_slopes = new
+    if np.isinf(known_constant):
         return new
-    if known[1] != new[1]:
+    if known_slopes != new_slopes:
         raise ValueError(f"{name} is a second bound on its variable, and which is tighter depends on the parameters")
-    return (min if is_upper else max)(known[0], new[0]), new[1]
+    constant = min(known_constant, new_constant) if is_upper else max(known_constant, new_constant)
+    return constant, new_slopes
 
 
 def _number(block: Model) -> tuple[dict[Name, slice], dict[int, int]]:
+    """Numbers a block's variables. Returns the slice of each named group, and each variable's number by its id."""
     groups = list(block.component_objects(pyo.Var, descend_into=False))
     variables = (variable for group in groups for variable in group.values())
     places = _slices({group.local_name: len(group) for group in groups})
@@ -235,6 +263,7 @@ def _slices(sizes: Mapping[Name, int]) -> dict[Name, slice]:
 def _terms(
     expression: Any, own: dict[int, int], parameter_index: dict[int, int]
 ) -> tuple[float, dict[int, float], dict[int, float]]:
+    """Splits a linear expression into its constant, its weights on own variables, and its weights on parameters."""
     linear = generate_standard_repn(expression, quadratic=False)
     if not linear.is_linear():
         raise ValueError(f"a market must be linear, and {expression} is not")

@@ -17,7 +17,7 @@ _LOADING_DECIMALS = 12
 
 @dataclass(frozen=True, eq=False)
 class DomainRows:
-    """loading·flow ≤ ram − taken·withdrawn. In real time nothing is taken."""
+    """Rows of a domain, as loading·flow ≤ ram_mw − taken·withdrawn. In real time nothing is taken."""
 
     names: tuple[str, ...]
     ram_mw: Vector
@@ -29,35 +29,39 @@ class DomainRows:
         return DomainRows(names, self.ram_mw[kept], self.loading[kept], self.taken[kept])
 
     def margins_mw(self, flow_mw: Vector, withdrawn_mw: Vector) -> Vector:
-        """What each row has left in the day-ahead market."""
+        """Returns the MW that each row has left in the day-ahead market."""
         return np.asarray(self.ram_mw - self.taken @ withdrawn_mw - self.loading @ flow_mw)
 
 
 def domain_rows(period: Period) -> DomainRows:
+    """Returns all rows of the period's domain."""
     return _domain_rows(period.domain, period.lines, period.line_directions, len(period.share_bases))
 
 
 def limiting_rows(period: Period) -> DomainRows:
-    """The rows that the markets need: they imply the others, at any shares within the caps."""
+    """Returns the rows that the markets need: those that imply all the others, at any shares within the caps."""
     return _limiting_rows(domain_rows(period), period.lines, most_withdrawn_mw(period))
 
 
 def ram_caps(period: Period) -> DomainRows:
-    """The limits of `max_ram_share` that can bind. In place of each row's RAM, they have the most that it gives up."""
+    """Returns the limits of `max_ram_share` that can bind, as taken·withdrawn ≤ ram_mw.
+
+    So here `ram_mw` is not a row's RAM, but the most of it that the shares may take.
+    """
     rows = domain_rows(period)
     existing_mw = tuple(mw * border.existing_share for border, mw in period.share_bases)
     return _ram_caps(rows, period.max_ram_share, existing_mw, most_withdrawn_mw(period))
 
 
 def ram_taken_mw(period: Period, withdrawn_mw: Vector) -> dict[str, float]:
-    """For each row that gives up any."""
+    """Returns the MW that the shares take from each row. A row that gives up nothing is left out."""
     rows = domain_rows(period)
     taken = (rows.taken @ withdrawn_mw).round(6).tolist()
     return {name: mw for name, mw in zip(rows.names, taken, strict=True) if mw > ZERO_MW}
 
 
 def most_withdrawn_mw(period: Period) -> tuple[float, ...]:
-    """By share, what its border's cap allows."""
+    """Returns, by share, the most MW that its border's cap allows."""
     return tuple(mw * max(border.max_share, border.existing_share) for border, mw in period.share_bases)
 
 
@@ -93,9 +97,9 @@ def _limiting_rows(rows: DomainRows, lines: tuple[Line, ...], most_mw: tuple[flo
 
 @lru_cache(maxsize=4)
 def _ram_caps(
-    rows: DomainRows, share: float | None, existing_mw: tuple[float, ...], most_mw: tuple[float, ...]
+    rows: DomainRows, most_part: float | None, existing_mw: tuple[float, ...], most_mw: tuple[float, ...]
 ) -> DomainRows:
-    if share is None or not most_mw:
+    if most_part is None or not most_mw:
         return rows.only(np.zeros(len(rows.names), dtype=bool))
-    caps = replace(rows, ram_mw=np.maximum(share * rows.ram_mw.clip(min=0), rows.taken @ np.array(existing_mw)))
+    caps = replace(rows, ram_mw=np.maximum(most_part * rows.ram_mw.clip(min=0), rows.taken @ np.array(existing_mw)))
     return caps.only(rows_that_can_bind(caps.taken, caps.ram_mw, (np.zeros(len(most_mw)), np.array(most_mw))))

@@ -9,10 +9,16 @@ from tieline.domain.linear.builder import Box, ProgramBuilder, Vectors
 from tieline.domain.linear.program import Indices, Mask, Vector
 from tieline.domain.markets.compiled import MarketProgram, Name
 
+_LOWER, _UPPER = 0, 1
+
 
 @dataclass(frozen=True)
 class Embedded:
-    """A market's bounds are numbered with all the lower ones first, and then all the upper ones."""
+    """Where a market's variables, parameters, equations and bounds lie in a larger program.
+
+    A market with n variables has 2n *bounds*: numbers 0 to n − 1 are the lower ones, and n to 2n − 1 the upper ones. A
+    bound that moves with the parameters is a row of the program. Any other is a bound of its column.
+    """
 
     market: MarketProgram
     own: Indices  # the program's columns for the market's variables
@@ -26,15 +32,19 @@ class Embedded:
         return {name: self.own[place] for name, place in self.market.columns.items()}
 
     def bind(self, vectors: Vectors, bounds: Mask) -> None:
-        """Holds the market's variables at these of their bounds."""
+        """Narrows `vectors` so that each of the marked bounds holds with equality."""
         chosen = np.flatnonzero(bounds)
-        is_upper, rows = chosen >= len(self.own), self.bound_rows[chosen]
-        below, above = chosen[(rows < 0) & ~is_upper], chosen[(rows < 0) & is_upper]
-        vectors.narrow(self.own[below], upper=self.bound_values[below])
-        vectors.narrow(self.own[above - len(self.own)], lower=self.bound_values[above])
-        below, above = rows[(rows >= 0) & ~is_upper], rows[(rows >= 0) & is_upper]
-        vectors.row_upper[below] = vectors.row_lower[below]
-        vectors.row_lower[above] = vectors.row_upper[above]
+        is_upper = chosen >= len(self.own)
+        rows = self.bound_rows[chosen]
+        is_row = rows >= 0
+
+        lower_bounds, upper_bounds = chosen[~is_row & ~is_upper], chosen[~is_row & is_upper]
+        vectors.narrow(self.own[lower_bounds], upper=self.bound_values[lower_bounds])
+        vectors.narrow(self.own[upper_bounds - len(self.own)], lower=self.bound_values[upper_bounds])
+
+        lower_rows, upper_rows = rows[is_row & ~is_upper], rows[is_row & is_upper]
+        vectors.row_upper[lower_rows] = vectors.row_lower[lower_rows]
+        vectors.row_lower[upper_rows] = vectors.row_upper[upper_rows]
 
 
 def embed(
@@ -44,10 +54,14 @@ def embed(
     cost: Vector | float = 0.0,
     narrowed: Box | None = None,
 ) -> Embedded:
-    """`narrowed` are further bounds on the market's variables."""
+    """Adds a market's variables and constraints to a program, in which `columns` already hold its parameters.
+
+    `cost` is what the variables cost in that program, and `narrowed` are further bounds on them.
+    """
     parameters = market.parameter_vector(columns)
     box = builder.vectors.box(parameters)
-    (lower, highest_lower), (lowest_upper, upper) = market.lower.range(box), market.upper.range(box)
+    lower, highest_lower = market.lower.range(box)
+    lowest_upper, upper = market.upper.range(box)
     own = builder.add_columns(lower, upper, cost)
     if narrowed:
         builder.vectors.narrow(own, *narrowed)
@@ -57,10 +71,13 @@ def embed(
     builder.add_block(rows, parameters, -market.rhs.slope)
 
     bound_rows = np.full((2, len(own)), -1)
-    for side, bound, is_moving in ((0, market.lower, highest_lower > lower), (1, market.upper, lowest_upper < upper)):
+    sides = (_LOWER, market.lower, highest_lower > lower), (_UPPER, market.upper, lowest_upper < upper)
+    for side, bound, is_moving in sides:
         moving = np.flatnonzero(is_moving)
-        limit, none = bound.constant[moving], np.full(len(moving), np.inf)
-        added = bound_rows[side, moving] = builder.add_rows(-none, limit) if side else builder.add_rows(limit, none)
+        limit = bound.constant[moving]
+        unlimited = np.full(len(moving), np.inf)
+        added = builder.add_rows(limit, unlimited) if side == _LOWER else builder.add_rows(-unlimited, limit)
+        bound_rows[side, moving] = added
         builder.add_terms(added, own[moving], 1.0)
         builder.add_block(added, parameters, -bound.slope[moving])
     return Embedded(market, own, parameters, rows, bound_rows.ravel(), np.concatenate([lower, upper]))

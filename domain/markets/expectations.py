@@ -14,19 +14,22 @@ from tieline.domain.model.period import Period
 
 
 def expect(period: Period, schedule: Schedule) -> Expectation:
+    """Returns what a schedule is expected to give, over the period's scenarios."""
     with naming_period(period.start):
         return expect_in(Markets(period), schedule)
 
 
 def expect_in(markets: Markets, schedule: Schedule) -> Expectation:
-    """For several schedules of one period, which can share its markets."""
+    """Does what `expect` does, on markets that are compiled already."""
     period = markets.period
     return expectation_of(period, schedule, PricedSchedule(markets, schedule, period.congestion_rent))
 
 
 def expectation_of(period: Period, schedule: Schedule, priced: PricedSchedule) -> Expectation:
+    """Does what `expect` does, for a schedule whose auctions are priced already."""
     balanced = [priced.balance(scenario, only_amounts=True) for scenario in period.scenarios]
-    accounts, before_delivery = {}, {}
+    accounts = {}
+    before_delivery = {}
     for area in period.areas:
         auctions = {"reserve": priced.reserve_surplus[area], "day-ahead": priced.day_ahead_surplus[area]}
         balancing = _mean(period, [each.surplus[area] for each in balanced])
@@ -47,6 +50,7 @@ def expectation_of(period: Period, schedule: Schedule, priced: PricedSchedule) -
 
 
 def expected_gains(period: Period, existing: Schedule, coordinated: Schedule) -> Gains:
+    """Returns each area's expected gain from the coordinated schedule over the existing one."""
     if existing == coordinated:
         return Gains.none(period)
     with naming_period(period.start):
@@ -55,12 +59,13 @@ def expected_gains(period: Period, existing: Schedule, coordinated: Schedule) ->
 
 
 def expected_gain_of_neighbours(period: Period, existing: Schedule, coordinated: Schedule) -> float:
-    """The part of the expected saving that prices pass to the neighbours. It can exceed the whole."""
+    """Returns the part of the saving that prices pass to the neighbours. It can exceed the whole."""
     gain = expected_gains(period, existing, coordinated).by_area if period.neighbours else {}
     return fsum(gain[area] for area in period.neighbours)
 
 
 def _penalties(period: Period, schedule: Schedule, balanced: Sequence[Balanced]) -> ByArea:
+    """Returns each area's expected cost of reserve shortage, lost load and the last resort."""
     hourly = dict.fromkeys(period.areas, 0.0)
     for auction, bought in schedule.reserve.items():
         for area, mw in bought.shortage_mw.items():
@@ -72,5 +77,6 @@ def _penalties(period: Period, schedule: Schedule, balanced: Sequence[Balanced])
 
 
 def _mean(period: Period, by_scenario: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """Returns the mean of each named value, weighted by the scenarios' probabilities."""
     weighted = list(zip((scenario.probability for scenario in period.scenarios), by_scenario, strict=True))
     return {name: fsum(probability * values[name] for probability, values in weighted) for name in by_scenario[0]}

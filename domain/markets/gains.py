@@ -12,6 +12,8 @@ ByArea = dict[str, float]
 
 @dataclass(frozen=True)
 class Expectation:
+    """A schedule's surpluses and prices, as means over the scenarios. Money is for the period's length."""
+
     surplus: ByArea  # its consumers', its producers' and its rents, in all three markets
     by_account: dict[str, ByArea]  # the same, by ACCOUNTS
     by_scenario: dict[str, ByArea]  # the surplus if each happens
@@ -23,12 +25,12 @@ class Expectation:
 
 @dataclass(frozen=True)
 class Gains:
-    """From the existing schedule to another. They are what prices alone bring about, before any transfer."""
+    """What each area is expected to gain from another schedule over the existing one, before any transfer."""
 
     by_area: ByArea  # the fall in each area's cost
     by_account: dict[str, ByArea]
     by_scenario: dict[str, ByArea]
-    penalties_by_area: ByArea  # the fall in those
+    penalties_by_area: ByArea  # the fall in each area's penalties
 
     @property
     def penalties(self) -> float:

@@ -1,4 +1,4 @@
-"""The DC power flow that the day-ahead and balancing markets share."""
+"""The DC power flow that both the day-ahead and the balancing market have."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -13,6 +13,8 @@ from tieline.domain.model.period import Line, Period
 
 
 class Supplier(NamedTuple):
+    """A unit, an order or a plant, as far as it shapes the matrices."""
+
     name: str | int  # an order has only its number
     bus: str
     energy_price: float
@@ -20,7 +22,7 @@ class Supplier(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The part of a period that shapes the energy markets' matrices. Periods with equal grids share them."""
+    """The part of a period that shapes the energy markets' matrices. Periods with equal grids use the same ones."""
 
     buses: tuple[str, ...]
     lines: tuple[Line, ...]
@@ -50,6 +52,7 @@ def add_sets(model: Model, grid: Grid) -> None:
 
 
 def flow_variable(model: Model, grid: Grid, limited_elsewhere: Collection[str] = ()) -> Any:
+    """Returns a variable for each line's flow, within its capacities unless it is flow-based or limited elsewhere."""
     limits = {
         line.name: (-line.capacities_mw[1], line.capacity_mw)
         for line in grid.lines
@@ -59,7 +62,7 @@ def flow_variable(model: Model, grid: Grid, limited_elsewhere: Collection[str] =
 
 
 def add_power_balance(model: Model, grid: Grid, flow: Any, injections: Iterable[tuple[str, Any]]) -> None:
-    """(2b), (3b): at each bus, what is put in and what flows in meet the demand. Its dual is the bus's price."""
+    """Adds (2b), (3b): at each bus, injections + inflows − outflows = demand. The dual is the bus's price."""
     supply = defaultdict(list)
     for bus, injection in injections:
         supply[bus].append(injection)
@@ -70,7 +73,7 @@ def add_power_balance(model: Model, grid: Grid, flow: Any, injections: Iterable[
 
 
 def add_voltage_law(model: Model, grid: Grid, flow: Any) -> None:
-    """(2e), (3e) without angles: around each loop of AC lines, reactance times flow sums to zero.
+    """Adds (2e), (3e) without angles: around each loop of AC lines, Σ reactance × flow = 0.
 
     This has fewer rows than the paper's form, and needs no reference bus in each island.
     """

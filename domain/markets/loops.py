@@ -15,7 +15,7 @@ _LEAST_CLOSING_WEIGHT = 1e-5  # from about here on, the solver's tolerance shows
 
 
 def voltage_loops(lines: Sequence[Line]) -> list[Loop]:
-    """One loop for each AC line outside a spanning forest. That line closes the loop, and is in no other.
+    """Returns one loop for each AC line outside a spanning forest. That line closes the loop, and is in no other.
 
     A breadth-first forest gives short loops. But if it has a line of a far higher reactance than those that close its
     loops, their equations all say much the same, and the solver loses the difference. In the forest of least
@@ -25,10 +25,11 @@ def voltage_loops(lines: Sequence[Line]) -> list[Loop]:
 
 
 def flow_based_loops(lines: Sequence[Line]) -> list[Loop]:
-    """A flow around a loop of flow-based lines loads no row of the domain, so these equations limit no trade.
+    """Returns the loops of the flow-based lines, whose equations make their flows unique.
 
-    They only choose the routing by which the lines' rent is split: a DC power flow, by the lines' reactances if all
-    have one, and otherwise by one over the larger capacity.
+    A flow around such a loop loads no row of the domain, so the equations limit no trade. They only choose the routing
+    by which the lines' rent is split: a DC power flow, by the lines' reactances if all have one, and otherwise by one
+    over the larger capacity.
     """
     own = [line for line in lines if line.is_flow_based]
     reactance = {line.name: line.reactance for line in own if line.reactance is not None}
@@ -42,6 +43,7 @@ def _reactances(lines: Sequence[Line]) -> dict[str, float]:
 
 
 def _accurate_loops(lines: Sequence[Line], reactance: Mapping[str, float]) -> list[Loop]:
+    """Returns the loops of a breadth-first forest or, if they are ill-conditioned, of the one of least reactance."""
     ac_lines = [line for line in lines if line.name in reactance]
     loops = _loops(ac_lines, reactance, _forest(ac_lines, length=dict.fromkeys(reactance, 0.0)))
     if any(abs(loop[closing]) < _LEAST_CLOSING_WEIGHT for closing, loop in loops.items()):
@@ -72,7 +74,8 @@ def frozen_lines_out_of_scale(period: Period, ratio: float) -> dict[str, str]:
         slight = {name for name in size if size[name] * ratio <= size[frozen_line]}
         lines = [line for line in period.lines if line.name in frozen or line.name in slight]
         for loop in _loops(lines, size, _forest(lines, length=size)).values():
-            if frozen_line in loop and (others := slight.intersection(loop)):
+            others = slight.intersection(loop)
+            if frozen_line in loop and others:
                 found[frozen_line] = min(others)
     return found
 
@@ -81,7 +84,10 @@ ties_out_of_scale = frozen_lines_out_of_scale
 
 
 def _forest(lines: Sequence[Line], length: Mapping[str, float]) -> dict[str, _Path]:
-    """The path to each bus in the shortest spanning forest, by Prim's method. Equal lengths make it breadth-first."""
+    """Returns the path to each bus in the shortest spanning forest, by Prim's method.
+
+    With equal lengths the forest is breadth-first.
+    """
     neighbours = defaultdict(list)
     for line in lines:
         neighbours[line.from_bus].append((line.to_bus, line.name, 1))
@@ -103,7 +109,7 @@ def _forest(lines: Sequence[Line], length: Mapping[str, float]) -> dict[str, _Pa
 
 
 def _loops(lines: Sequence[Line], reactance: Mapping[str, float], path_to: Mapping[str, _Path]) -> dict[str, Loop]:
-    """By the line that closes each."""
+    """Returns the loop that each line outside the forest closes, by that line's name."""
     loops = {}
     for line in lines:
         directions = defaultdict(int, path_to[line.from_bus])

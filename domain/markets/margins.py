@@ -18,8 +18,12 @@ DOMAIN = "domain"
 
 
 def with_domain(market: MarketProgram, rows: DomainRows, flow: str) -> MarketProgram:
-    """`flow` names the market's flows. The rows give up what is set aside only in a market that is given that."""
-    count, (height, width) = len(rows.names), market.matrix.shape
+    """Returns the market with a domain's rows added. `flow` is the name of its variable for the lines' flows.
+
+    The rows give up what is set aside only in a market that has the parameter `withdrawn`, so not in real time.
+    """
+    count = len(rows.names)
+    height, width = market.matrix.shape
     if not count:
         return market
     parameter_count = market.rhs.slope.shape[1]
@@ -45,7 +49,7 @@ def margin_count(market: MarketProgram) -> int:
 
 
 def with_only_rows(market: MarketProgram, kept: Mask) -> MarketProgram:
-    """The same market, with only these of its domain's rows."""
+    """Returns the market with only the `kept` rows of its domain."""
     if kept.all():
         return market
     first_row, first_column = market.rows[DOMAIN].start, market.columns[MARGIN].start
@@ -64,7 +68,7 @@ def with_only_rows(market: MarketProgram, kept: Mask) -> MarketProgram:
 
 
 def loadings(market: MarketProgram) -> Vector:
-    """By row of the domain, the weight of each variable that is no margin."""
+    """Returns the domain's rows as a dense matrix, over all the market's variables but the margins."""
     count = margin_count(market)
     height, width = market.matrix.shape
     if not count:
@@ -73,6 +77,7 @@ def loadings(market: MarketProgram) -> Vector:
 
 
 def _placed(block: Vector, place: slice, width: int) -> csr_array:
+    """Returns a sparse matrix of this width, with `block` in the columns at `place` and zeros elsewhere."""
     sparse = csr_array(block)
     return csr_array((sparse.data, sparse.indices + place.start, sparse.indptr), shape=(len(block), width))
 

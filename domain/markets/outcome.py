@@ -36,14 +36,14 @@ def deliver(
     congestion_rent: CongestionRent,
     imbalance_mw: Mapping[str, float] | None = None,
 ) -> Outcome:
-    """Clear balancing on the frozen schedule with the actual output and imbalances, and price all three markets."""
+    """Clears balancing on the frozen schedule with the actual output and imbalances, and prices all three markets."""
     with naming_period(period.start):
         priced = PricedSchedule(Markets(period, has_imbalance=bool(imbalance_mw)), schedule, congestion_rent)
         return priced.outcome(Scenario("actual", 1.0, output_mw, imbalance_mw or {}))
 
 
 class Balanced(NamedTuple):
-    """The balancing market, after one thing has happened."""
+    """The balancing market's result in one scenario, or for what really happened."""
 
     prices: Prices
     quantities: dict[Name, Vector]
@@ -52,11 +52,12 @@ class Balanced(NamedTuple):
 
 
 class PricedSchedule:
-    """The two auctions come before whatever happens, so they are priced once."""
+    """A schedule with its auctions priced, ready to be balanced in any number of scenarios."""
 
     def __init__(self, markets: Markets, schedule: Schedule, congestion_rent: CongestionRent) -> None:
         period = markets.period
-        self._markets, self._rent = markets, congestion_rent
+        self._markets = markets
+        self._rent = congestion_rent
         self._planned = planned = markets.quantities(schedule)
         self.reserve = {
             auction: AuctionPrices.of(period, auction, prices)
@@ -73,8 +74,12 @@ class PricedSchedule:
         self.day_ahead_surplus = by_area(period, of_day_ahead)
 
     def balance(self, actual: Scenario, only_amounts: bool = False) -> Balanced:
-        """With `only_amounts`, ties between quantities are broken only where they can move an amount."""
-        markets, period = self._markets, self._markets.period
+        """Clears and prices balancing in one scenario.
+
+        With `only_amounts`, ties between quantities are broken only where they can move an amount, which is quicker.
+        """
+        markets = self._markets
+        period = self._markets.period
         planned = {**self._planned, **realised(period, actual.output_mw, actual.imbalance_mw)}
         cleared = ClearedMarket(markets.balancing, planned, markets.clear(markets.balancing, planned))
         prices = cleared.prices(("real_flow", "change", MARGIN))
@@ -87,7 +92,11 @@ class PricedSchedule:
         return Balanced(prices, real, cost, by_area(period, amounts))
 
     def outcome(self, actual: Scenario) -> Outcome:
-        markets, period, planned, reserve = self._markets, self._markets.period, self._planned, self.reserve
+        """Balances one scenario, and returns the prices, quantities and surpluses of all three markets."""
+        markets = self._markets
+        period = self._markets.period
+        planned = self._planned
+        reserve = self.reserve
         balanced = self.balance(actual)
         real = balanced.quantities
         of_markets = dict(zip(MARKETS, (self.reserve_surplus, self.day_ahead_surplus, balanced.surplus), strict=True))
@@ -121,8 +130,10 @@ class PricedSchedule:
         )
 
     def _ties_can_move_amounts(self, prices: Prices, real: Quantities) -> bool:
-        """What is tied earns nothing at the prices. But a line can carry a tied flow across a price difference, and
-        load can be shed in one area as well as in another.
+        """Whether another way to balance, at the same cost, could give some area another amount.
+
+        An offer that is tied earns nothing at the prices, so mostly it cannot. But a line can carry a tied flow across
+        a price difference, and load can be shed in one area as well as in another.
         """
         has_spread = np.ptp(prices.of_nodes) > ZERO_PRICE
         has_penalty = bool(balancing_penalties(self._markets.period, real).any())
@@ -152,13 +163,13 @@ def day_ahead_prices(markets: Markets, planned: Quantities) -> Prices:
 
 
 def row_prices(period: Period, prices: Prices) -> dict[str, float]:
-    """For each row of the domain that has a shadow price."""
+    """Returns the shadow price of each row of the domain that has one."""
     shadow = -prices.shadow.get(MARGIN, np.zeros(0))
     return _where_any(limiting_rows(period).names, shadow)
 
 
 def _without_action(markets: Markets, planned: Quantities) -> Vector:
-    """Of equally cheap ways to balance, the one that departs least from this is taken."""
+    """Returns the balancing market's variables if nobody acted. Of equally cheap actions, the nearest is taken."""
     nothing = markets.balancing.named(np.zeros(len(markets.balancing.cost)))
     kept = {"output": planned["dispatch"], "renewable_output": planned["available"], "real_flow": planned["flow"]}
     return markets.balancing.column_vector(nothing | kept)
@@ -167,6 +178,7 @@ def _without_action(markets: Markets, planned: Quantities) -> Vector:
 def _surplus_by_product(
     period: Period, planned: Quantities, reserve: Mapping[Auction, AuctionPrices]
 ) -> dict[str, dict[str, dict[str, float]]]:
+    """Returns the reserve market's surpluses by area, product and part; or nothing if products have no names."""
     if not period.names_products:
         return {}
     by_product = {}
@@ -179,7 +191,7 @@ def _surplus_by_product(
 def _area_first(
     period: Period, surplus: Mapping[str, Mapping[str, dict[str, float]]]
 ) -> dict[str, dict[str, dict[str, float]]]:
-    """From by market or product and then by area."""
+    """Turns a table that is by market or product and then by area into one that is by area first."""
     return {area: {name: of_areas[area] for name, of_areas in surplus.items()} for area in period.areas}
 
 
@@ -188,7 +200,9 @@ def _rounded(prices: Mapping[str, float]) -> dict[str, float]:
 
 
 def _exchanges(markets: Markets, change_mw: Vector) -> dict[str, float]:
-    period, change = markets.period, by_name(markets.lines, change_mw)
+    """Sums the lines' changes in flow by border, from its first area to its second."""
+    period = markets.period
+    change = by_name(markets.lines, change_mw)
     outward = [
         sum(period.orientation(line) * change[line.name] for line in lines)
         for lines in period.cross_border_lines.values()

@@ -11,7 +11,7 @@ PENALTIES = ("lost_load", "reserve_shortage", "last_resort")
 
 
 class PenaltyTerms(Protocol):
-    """A period, or the terms that a plan stores."""
+    """The prices of the penalties, as both a period and a stored plan have them."""
 
     @property
     def value_of_lost_load(self) -> float: ...
@@ -24,18 +24,17 @@ class PenaltyTerms(Protocol):
 
 
 def penalty_prices(terms: PenaltyTerms) -> dict[str, float]:
-    """By cause. A product may have a shortage price of its own."""
+    """Returns the market's price for each of the PENALTIES. A product may have a shortage price of its own."""
     rates = (terms.value_of_lost_load, terms.reserve_shortage_price or 0.0, terms.last_resort_price)
     return dict(zip(PENALTIES, rates, strict=True))
 
 
 def penalty_costs(terms: PenaltyTerms, hours: float, schedule: Schedule, outcome: Outcome) -> dict[str, float]:
-    """By cause."""
-    shortages = [
-        price
-        * fsum(mw for auction in ReserveProduct(name).auctions for mw in schedule.reserve[auction].shortage_mw.values())
-        for name, price in terms.shortage_prices.items()
-    ]
+    """Returns what each of the PENALTIES cost in one delivered period."""
+    shortages = []
+    for product, price in terms.shortage_prices.items():
+        purchases = [schedule.reserve[auction] for auction in ReserveProduct(product).auctions]
+        shortages.append(price * fsum(mw for bought in purchases for mw in bought.shortage_mw.values()))
     return {
         "lost_load": terms.value_of_lost_load * fsum(outcome.shed_mw.values()) * hours,
         "reserve_shortage": fsum(shortages) * hours,

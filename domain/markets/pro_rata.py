@@ -1,4 +1,4 @@
-"""Auctions that share a tie out pro rata. A plan assumes instead that they pick whichever is cheapest later on."""
+"""Auctions that take tied offers pro rata. A plan assumes instead that they pick whichever is cheapest later on."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,18 @@ from tieline.domain.model.period import Period
 
 
 class ProRata(NamedTuple):
+    """The schedule of auctions that break ties pro rata, and its cost."""
+
     schedule: Schedule
     cost: ScheduleCost
     kept_reserve: bool  # reserve bought pro rata left the day-ahead market unable to clear, so the plan's is kept
 
 
 def clear_pro_rata(period: Period, planned: Schedule) -> ProRata:
-    """Both auctions again, at the planned shares. Each costs what it did, so only balancing can cost more."""
+    """Clears both auctions again at the planned shares, and takes the same part of each tied offer.
+
+    The reserve costs what it did. So does the day-ahead energy, unless other units hold the reserve.
+    """
     markets = Markets(period)
     quantities = markets.quantities(planned)
     with naming_period(period.start):

@@ -12,22 +12,23 @@ SAME_MW = 1e-6
 
 
 def as_allocated(period: Period, planned: Schedule, allocated: AllocatedMw) -> tuple[Period, Schedule]:
-    """What to clear the auctions on: the period with no caps, and the schedule with these shares.
+    """Returns what to clear the auctions on: the period with no caps, and the schedule with the shares of these MW.
 
-    Both stay as they are if the MW are the plan's own, so that saying so breaks no tie another way.
+    If the MW are the plan's own, both are returned as they are. Clearing again could break a tie another way.
     """
     by_product = {product.name: Shares({}, {}) for product in period.products}
     differs = False
     for border in period.borders:
-        for way, ends in enumerate((border.areas, border.areas[::-1])):
+        first, second = border.areas
+        for way, ends in enumerate([(first, second), (second, first)]):
             capacity_mw = period.border_capacities_mw[border.name][way]
             mw = {product: allocated.get((product, *ends), 0.0) for product in by_product}
             whole_mw = max(capacity_mw, sum(mw.values()))  # rounded MW may just exceed the capacity
             for product, shares in by_product.items():
                 planned_mw = planned.by_product[product].shares(border.name)[way] * capacity_mw
                 differs |= abs(mw[product] - planned_mw) > SAME_MW
-                share = round(mw[product] / whole_mw, SHARE_DECIMALS) if whole_mw else 0.0
-                (shares.reverse_share if way else shares.forward_share)[border.name] = share
+                this_way = shares.forward_share if way == 0 else shares.reverse_share
+                this_way[border.name] = round(mw[product] / whole_mw, SHARE_DECIMALS) if whole_mw else 0.0
     if not differs:
         return period, planned
     schedule = planned.with_shares(by_product)

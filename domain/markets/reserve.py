@@ -1,9 +1,24 @@
 """The reserve capacity market (1). It is zonal, and each auction clears on its own.
 
-Its variables are named by the auction and a kind: one of SOURCES, `exchange`, or one of SLACKS.
+An auction meets one or more *needs*, each with its own exchanges, balances and prices. Under exchange there is one
+need, of all areas at once. Under sharing each area that requires reserve is a need, and all needs count the same
+purchases. A variable is named by its auction and a kind: one of SOURCES, `exchange`, or one of SLACKS.
 
-An auction meets one or more needs, each with its own exchanges, balances and prices. Under exchange there is one need,
-of all areas at once. Under sharing each area that requires reserve is a need, and all needs count the same purchases.
+In `two_areas`, B requires 30 MW upward. Reserve costs 2 in A and 10 in B. With 20 MW set aside on the border, the
+auction buys 20 MW in A and the other 10 in B, for 20 × 2 + 10 × 10. The border is full, so each area's price is that of
+its own offer.
+
+>>> from tieline.domain.model.offers import UP
+>>> from tieline.domain.model.two_areas import two_areas
+>>> market = reserve_market(two_areas(), UP)
+>>> program = market.load(market.parameter_vector({"set_aside": [20]}))
+>>> program.solve()
+140.0
+>>> market.named(program.values())[UP, "units"].tolist()
+[20.0, 10.0]
+>>> prices, _ = program.duals()
+>>> prices[market.rows["balance"]].tolist()
+[2.0, 10.0]
 """
 
 from functools import lru_cache
@@ -18,12 +33,14 @@ from tieline.domain.model.offers import DIRECTIONS, Auction
 from tieline.domain.model.period import BorderDirection, Period
 
 SOURCES = ("units", "bids", "shortage")
-SLACKS = ("spare", "leftover")  # beyond a requirement, and within each of `Period.limits_of`
+SLACKS = ("spare", "leftover")  # the MW beyond a requirement, and the MW by which each limit on a group is kept
 _Way = TypeVar("_Way")
 _Group = tuple[str, ...]  # of areas
 
 
 class ReserveOffer(NamedTuple):
+    """MW that an auction may buy in one area: from a unit or a bid, or as the area's shortage."""
+
     name: str
     area: str
     mw: float
@@ -31,7 +48,7 @@ class ReserveOffer(NamedTuple):
 
 
 class _Shape(NamedTuple):
-    """What shapes an auction's matrices. The quantities stay out, so that periods with the same prices share them."""
+    """What shapes an auction's matrices. The MW stay out, so that periods with the same prices use the same ones."""
 
     areas: _Group
     needs: tuple[_Group, ...]
@@ -46,8 +63,10 @@ class _Shape(NamedTuple):
 
 
 def reserve_offers(period: Period, auction: Auction) -> dict[str, list[ReserveOffer]]:
-    """All that can meet a requirement, by source: units, bids, and each area's own shortage."""
-    area_of, price, required = period.area_of, period.shortage_prices.get(auction.product), period.requirements[auction]
+    """Returns all that can meet a requirement, by source: units, bids, and each area's own shortage."""
+    area_of = period.area_of
+    price = period.shortage_prices.get(auction.product)
+    required = period.requirements[auction]
     bids = [bid for bid in period.bids if bid.auction == auction]
     return {
         "units": [ReserveOffer(unit.name, area_of[unit.bus], *unit.reserve[auction]) for unit in period.units],
@@ -57,7 +76,7 @@ def reserve_offers(period: Period, auction: Auction) -> dict[str, list[ReserveOf
 
 
 def needs_of(period: Period, auction: Auction) -> tuple[_Group, ...]:
-    """For each need, the areas whose requirements it meets."""
+    """Returns the auction's needs, each as the areas whose requirements it meets."""
     if not period.is_shared(auction):
         return (period.areas,)
     served = [area for area, mw in period.requirements[auction].items() if mw > 0]
@@ -65,7 +84,10 @@ def needs_of(period: Period, auction: Auction) -> tuple[_Group, ...]:
 
 
 def reserve_totals(period: Period) -> Totals:
-    """The later markets see only totals: each unit's `up` and `down`, and each bid's `up_bid` or `down_bid`."""
+    """Says how the auctions' purchases add up to the totals that the later markets take as parameters.
+
+    The totals are over the products: each unit's `up` and `down`, and each bid's `up_bid` or `down_bid`.
+    """
     totals: Totals = {}
     for direction in DIRECTIONS:
         auctions = [auction for auction in period.auctions if auction.direction == direction]
@@ -78,31 +100,32 @@ def reserve_totals(period: Period) -> Totals:
 
 
 def limiting(both_ways: tuple[_Way, _Way], auction: Auction) -> tuple[_Way, _Way]:
-    """Which way limits the reserve that a border's first area holds for its second, and which way the opposite.
+    """Orders a border's two directions as they limit an auction: reserve that its first area holds, then its second.
 
-    Downward reserve takes up the other area's surplus, so it needs the capacity toward its holder.
+    Upward reserve flows away from its holder. Downward reserve takes up the other area's surplus, so it needs the
+    capacity toward its holder, and the pair is swapped.
     """
     return both_ways if auction.direction == "up" else (both_ways[1], both_ways[0])
 
 
 def exchange_limits(period: Period, auction: Auction) -> list[tuple[BorderDirection, BorderDirection]]:
-    """For each border, the entries of `set_aside` that limit its exchange: from its first area, and to it."""
-    first = [product.name for product in period.products].index(auction.product) * len(period.share_bases)
-    return [
-        limiting(
-            (
-                BorderDirection(first + out.share_index, out.scale),
-                BorderDirection(first + back.share_index, back.scale),
-            ),
-            auction,
-        )
-        for out, back in period.border_directions.values()
-    ]
+    """Returns, for each border, what limits the auction's exchange from its first area, and what limits that to it.
+
+    Here each `share_index` is a position in `set_aside`, which has every share once for each product.
+    """
+    offset = [product.name for product in period.products].index(auction.product) * len(period.share_bases)
+    limits = []
+    for both_ways in period.border_directions.values():
+        out, back = (BorderDirection(offset + way.share_index, way.scale) for way in both_ways)
+        limits.append(limiting((out, back), auction))
+    return limits
 
 
 def reserve_market(period: Period, auction: Auction) -> MarketProgram:
-    """Given `set_aside`, which is χ·T of each product and share in MW."""
-    offers, needs, limits = reserve_offers(period, auction), needs_of(period, auction), period.limits_of(auction)
+    """Returns one of the period's reserve auctions. Its only parameter is `set_aside`."""
+    offers = reserve_offers(period, auction)
+    needs = needs_of(period, auction)
+    limits = period.limits_of(auction)
     shape = _Shape(
         areas=period.areas,
         needs=needs,
@@ -122,6 +145,13 @@ def reserve_market(period: Period, auction: Auction) -> MarketProgram:
 
 @lru_cache(maxsize=32)
 def _compiled(shape: _Shape) -> MarketProgram:
+    """Builds an auction's program.
+
+    (1a)        minimise Σ price × bought
+    (1b), (1c)  bought in an area + imports − exports ≥ required, for each need and area
+    (1d)        0 ≤ bought ≤ offered
+    (1e)        exchange ≤ the MW set aside that way, in each direction
+    """
     model = new_model()
     model.needs = pyo.Set(initialize=range(len(shape.needs)))
     model.parameters.set_aside = pyo.Var(range(shape.set_aside_count))
@@ -132,12 +162,14 @@ def _compiled(shape: _Shape) -> MarketProgram:
     cost = 0
     for source, of_source in zip(SOURCES, shape.offers, strict=True):
         names = [offer.name for offer in of_source]
-        offered, bought = pyo.Var(names), pyo.Var(names, bounds=(0, None))
+        offered = pyo.Var(names)
+        bought = pyo.Var(names, bounds=(0, None))
         model.parameters.add_component(f"{source}_offered", offered)
         model.add_component(source, bought)
         for offer in of_source:
             model.limits.add(bought[offer.name] <= offered[offer.name])  # (1d)
-            (short if source == "shortage" else held)[offer.area] += bought[offer.name]
+            by_area = short if source == "shortage" else held
+            by_area[offer.area] += bought[offer.name]
             cost += offer.price * bought[offer.name]
     model.cost = pyo.Objective(expr=cost)  # (1a)
 
@@ -150,7 +182,7 @@ def _compiled(shape: _Shape) -> MarketProgram:
     _add_group_limits(model, shape, held, short)
 
     def requirement_met(_: Model, need: int, area: str) -> Model:
-        """(1b), (1c). The dual is the area's reserve price. An area's shortage serves only its own need."""
+        """Returns (1b), (1c), whose dual is the area's reserve price. A shortage serves only its area's own need."""
         own = held[area] + (short[area] if area in shape.needs[need] else 0)
         imports = sum(model.exchange[need, k] for k, (areas, _) in enumerate(shape.borders) if areas[1] == area)
         exports = sum(model.exchange[need, k] for k, (areas, _) in enumerate(shape.borders) if areas[0] == area)
@@ -161,24 +193,29 @@ def _compiled(shape: _Shape) -> MarketProgram:
 
 
 def _add_group_limits(model: Model, shape: _Shape, held: dict[str, Model], short: dict[str, Model]) -> None:
-    """Where each limit is on one area, the rows after it count that area's reserve by the limit and its leftover.
+    """Adds Σ held ≤ maximum, or Σ (held + short) ≥ minimum, for each limit on a group of areas.
 
-    That changes no price. But each limit is then a node between the offers and their area, so the auction is still a
-    network flow. `held` and `short` are changed for that.
+    Each is an equation with a slack, `leftover`. Where every limit is on one area, `held` and `short` are then
+    rewritten in place, so that later rows count that area's reserve as limit ± leftover. That changes no price. But it
+    makes each limit a node between the offers and their area, so the auction is still a network flow.
     """
     numbers = range(len(shape.limits))
-    model.parameters.limit, model.parameters.out_of_reach = pyo.Var(numbers), pyo.Var(numbers)
+    model.parameters.limit = pyo.Var(numbers)
+    model.parameters.out_of_reach = pyo.Var(numbers)
     model.leftover = pyo.Var(numbers, bounds=(0, None))
     model.group = pyo.ConstraintList()
     for number, (areas, kind) in enumerate(shape.limits):  # a group's maximum comes before its minimum
-        limit, leftover = model.parameters.limit[number], model.leftover[number]
+        limit = model.parameters.limit[number]
+        leftover = model.leftover[number]
         model.limits.add(
             leftover <= model.parameters.out_of_reach[number]
         )  # price levels need every arc to have an end
         if kind == "maximum":
-            counted, stated = sum(held[area] for area in areas), limit - leftover
+            counted = sum(held[area] for area in areas)
+            stated = limit - leftover
         else:
-            counted, stated = sum(held[area] + short[area] for area in areas), limit + leftover
+            counted = sum(held[area] + short[area] for area in areas)
+            stated = limit + leftover
         model.group.add(counted - stated == 0)
         if shape.is_network_flow:
             held[areas[0]] = stated

@@ -17,7 +17,7 @@ SHARE_DECIMALS = 13
 
 @dataclass(frozen=True)
 class Purchase:
-    """What one reserve auction bought, but for its bids."""
+    """What one reserve auction bought from units, went without, and exchanged. Its bids are in `Schedule.bid_mw`."""
 
     unit_mw: dict[str, float]
     shortage_mw: dict[str, float]  # by area, in a market with a price for it
@@ -25,13 +25,15 @@ class Purchase:
     shared_mw: dict[str, dict[str, float]] = field(default_factory=dict)  # then, the same for each area that is served
 
     def most_sent_mw(self, border: str) -> tuple[float, float]:
-        """The most that the border's first area holds for anyone across it, and the most that its second does."""
+        """Returns the most MW that the border's first area holds for anyone across it, and the same for its second."""
         exchanges = [each[border] for each in (self.exchange_mw, *self.shared_mw.values())]
         return max(0.0, *exchanges), max(0.0, -min(exchanges))
 
 
 @dataclass(frozen=True)
 class Shares:
+    """The share χ of each border, in each direction."""
+
     forward_share: dict[str, float]  # χ, by border, from its first area to its second
     reverse_share: dict[str, float]  # the same, unless allocation is directional
 
@@ -45,7 +47,7 @@ class Shares:
 
 
 def existing_shares(period: Period) -> dict[str, Shares]:
-    """By product."""
+    """Returns the shares that hold without cooperation, by product."""
     by_product = {}
     for product in period.products:
         shares = {border.name: period.existing_share(border, product) for border in period.borders}
@@ -55,7 +57,10 @@ def existing_shares(period: Period) -> dict[str, Shares]:
 
 @dataclass(frozen=True)
 class Schedule(Shares):
-    """The outcome of the reserve and day-ahead markets, which the plan freezes. Its own shares are of all products."""
+    """The outcome of the reserve and day-ahead markets, which the plan freezes.
+
+    Its `forward_share` and `reverse_share` are the sums over all products.
+    """
 
     frozen_borders: tuple[str, ...]  # their cross-border lines keep `flow_mw` in real time
     reserve: dict[Auction, Purchase]
@@ -69,10 +74,11 @@ class Schedule(Shares):
 
     @property
     def by_product(self) -> dict[str, Shares]:
+        """Each product's shares, also in a market whose one product has no name."""
         return self.product_shares or {UNNAMED_PRODUCT: Shares(self.forward_share, self.reverse_share)}
 
     def with_shares(self, by_product: dict[str, Shares]) -> "Schedule":
-        """The schedule's own shares become the sums of these."""
+        """Returns the schedule with these shares for its products, and their sums as its own."""
         named = {product: shares for product, shares in by_product.items() if product != UNNAMED_PRODUCT}
         forward = _added([shares.forward_share for shares in by_product.values()])
         reverse = _added([shares.reverse_share for shares in by_product.values()])
@@ -101,7 +107,7 @@ class ScheduleCost:
 
 @dataclass(frozen=True)
 class DirectionValue:
-    """As `BorderValue`, for one direction."""
+    """The capacity of one direction of a border, and what one more MW of it is worth per hour in each market."""
 
     capacity_mw: float
     reserve_value: float
@@ -154,7 +160,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Shortfall:
-    """Why the existing market cannot clear."""
+    """Something that an area lacks, so that the markets cannot clear."""
 
     area: str
     lacking: str  # "upward reserve", "downward reserve", "energy", or "demand" when output cannot go low enough

@@ -12,7 +12,10 @@ from tieline.domain.markets.results import Schedule
 
 
 def with_shortest_routes(markets: Markets, schedule: Schedule) -> Schedule:
-    """Purchases, prices and rents stay."""
+    """Returns the schedule with the least MW of reserve across borders. Purchases, prices and rents stay.
+
+    A market with neither named products nor limits keeps the routes that it has.
+    """
     if not markets.period.has_products_or_limits:
         return schedule
     planned = markets.quantities(schedule)
@@ -36,6 +39,7 @@ def with_shortest_routes(markets: Markets, schedule: Schedule) -> Schedule:
 
 
 def with_routes_of(routed: Schedule, schedule: Schedule) -> Schedule:
+    """Returns `schedule` with the exchanges of reserve that `routed` has."""
     reserve = {
         auction: replace(routed.reserve[auction], unit_mw=bought.unit_mw, shortage_mw=bought.shortage_mw)
         for auction, bought in schedule.reserve.items()

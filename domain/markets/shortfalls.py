@@ -18,20 +18,22 @@ from tieline.domain.markets.reserve import needs_of, reserve_offers
 from tieline.domain.markets.results import Shortfall
 from tieline.domain.model.products import ReserveLimit
 
-# What is missing is placed where it arises, not passed along a line to a bus that lacks nothing.
+# What a missing MW costs, where the usual cost is 1. It is a little dearer at a bus that is not its cause, so that it
+# is reported where it arises, and not passed along a line.
 _ELSEWHERE = 1.001
 _OF_A_ROW = 1e-4  # where a wider domain would do, its rows are named, and not the areas behind them
 
 
 def shortfalls_at(markets: Markets, set_aside: Vector) -> list[Shortfall]:
-    """The least that would have to be added for the markets to clear."""
+    """Returns the least that would have to be added for the markets to clear. Nothing if they clear as they are."""
     allocated = markets.allocated(set_aside)
     cleared = dict(allocated)
     optimal = {}
     for market in markets.reserve.values():
         if (program := markets.clear(market, cleared)) is None:
             return _missing_reserve(markets, allocated) or _broken_limits(markets, allocated)
-        values, is_settled = program.values(), np.abs(program.duals()[1]) > ZERO_PRICE
+        values = program.values()
+        is_settled = np.abs(program.duals()[1]) > ZERO_PRICE
         cleared |= market.named(values)
         optimal[market] = np.where(is_settled, values, -np.inf), np.where(is_settled, values, np.inf)
     if markets.clear(markets.day_ahead, cleared):
@@ -41,7 +43,10 @@ def shortfalls_at(markets: Markets, set_aside: Vector) -> list[Shortfall]:
 
 
 class _Gaps:
-    """A program whose only cost is what it lacks. It starts with the given markets, each held within a box."""
+    """A program that can always be solved, since it may add what is missing. Its cost is the MW that it adds.
+
+    It starts with the set-aside fixed, and with `markets`, each held within its box.
+    """
 
     def __init__(self, allocated: Quantities, markets: dict[MarketProgram, Box]) -> None:
         self.builder = ProgramBuilder()
@@ -53,16 +58,19 @@ class _Gaps:
         self._overloads: dict[str, int] = {}  # by row of the domain
 
     def add(self, row: int, weight: float, area: str, lacking: str, cost: float = 1.0, most: float = np.inf) -> None:
+        """Lets up to `most` MW be added to a row with this weight, to be reported as what the area is `lacking`."""
         column = self.builder.add_column(0, most, cost)
         self.builder.add_terms(np.array([row]), np.array([column]), weight)
         self._columns[area, lacking].append(column)
 
     def add_breach(self, rows: Indices, weights: Vector, limit: ReserveLimit, leftover: int) -> None:
+        """Lets a limit on where reserve is held be broken."""
         column = self.builder.add_column(0, np.inf, 1.0)
         self._limits[limit] = column, leftover
         self.builder.add_terms(rows, np.full(len(rows), column), weights)
 
     def add_overloads(self, rows: Indices, names: Sequence[str]) -> None:
+        """Lets each of these rows of the domain be overloaded."""
         columns = self.builder.add_columns(np.zeros(len(rows)), np.full(len(rows), np.inf), _OF_A_ROW)
         self.builder.add_terms(rows, columns, -1.0)
         self._overloads = dict(zip(names, columns.tolist(), strict=True))
@@ -85,8 +93,9 @@ class _Gaps:
 
 
 def _missing_reserve(markets: Markets, allocated: Quantities) -> list[Shortfall]:
-    """What would be missing even with no limits on where reserve is held."""
-    gaps, period = _Gaps(allocated, {}), replace(markets.period, reserve_limits=())
+    """Returns the reserve that areas would lack even with no limits on where it is held."""
+    gaps = _Gaps(allocated, {})
+    period = replace(markets.period, reserve_limits=())
     for auction, market in Markets(period).reserve.items():
         offers = [offer for of_source in reserve_offers(period, auction).values() for offer in of_source]
         needs = needs_of(period, auction)
@@ -100,10 +109,11 @@ def _missing_reserve(markets: Markets, allocated: Quantities) -> list[Shortfall]
 
 
 def _broken_limits(markets: Markets, allocated: Quantities) -> list[Shortfall]:
-    """A breach is a leftover below zero."""
+    """Returns the limits on where reserve is held that cannot be kept. A breach acts as a negative `leftover`."""
     gaps = _Gaps(allocated, {})
     for auction, market in markets.reserve.items():
-        embedded, name = embed(gaps.builder, market, gaps.columns), (auction, "leftover")
+        embedded = embed(gaps.builder, market, gaps.columns)
+        name = (auction, "leftover")
         weights = market.matrix[:, market.columns[name]].toarray().T
         for limit, own, leftover in zip(
             markets.period.limits_of(auction), weights, embedded.columns[name], strict=True
@@ -113,6 +123,7 @@ def _broken_limits(markets: Markets, allocated: Quantities) -> list[Shortfall]:
 
 
 def _oversold_units(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
+    """Returns the capacity that units lack for the reserve that they sell, in all auctions together."""
     period = markets.period
     capacities = np.array([unit.capacity_mw for unit in period.units])
     rows = gaps.builder.add_rows(np.full(len(capacities), -np.inf), capacities)
@@ -124,14 +135,17 @@ def _oversold_units(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
 
 
 def _missing_energy(markets: Markets, gaps: _Gaps) -> list[Shortfall]:
-    period, market = markets.period, markets.day_ahead
+    """Returns the energy, the demand or the RAM that the day-ahead market lacks."""
+    period = markets.period
+    market = markets.day_ahead
     downward = [auction for auction in period.auctions if auction.direction == "down"]
     must_run_at = {unit.bus for unit in period.units for auction in downward if unit.reserve[auction].mw > 0}
     rows = embed(gaps.builder, market, gaps.columns).rows
     if DOMAIN in market.rows:
         gaps.add_overloads(rows[market.rows[DOMAIN]], limiting_rows(period).names)
     for row, bus in zip(rows[market.rows["balance"]], period.buses, strict=True):
-        area, demand = period.area_of[bus], period.whole_demand_mw[bus]
+        area = period.area_of[bus]
+        demand = period.whole_demand_mw[bus]
         gaps.add(row, 1.0, area, "energy", 1.0 if demand > 0 else _ELSEWHERE)
         gaps.add(row, -1.0, area, "demand", 1.0 if bus in must_run_at or demand < 0 else _ELSEWHERE)
     return gaps.solve()

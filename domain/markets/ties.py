@@ -1,6 +1,10 @@
-"""One answer from a market that has many optimal ones, whatever the solver's path.
+"""Picks one answer from a market that has many optimal ones, so that it does not depend on the solver's path.
 
-Prices are the optimal ones with the least sum of squares, and then the shadow prices of lines or limits likewise.
+The prices are the optimal ones with the least sum of squares. At those prices, the shadow prices of lines or limits are
+chosen likewise. The quantities are the optimal ones nearest to a wanted point, or pro rata.
+
+Each is a least-squares problem over the optimal face. Its unknowns are steps along `moves`, a basis of the directions
+that keep the face's equations, and its inequalities are limits·step ≤ room.
 """
 
 from collections.abc import Collection
@@ -24,12 +28,14 @@ _PROXIMAL_ROUNDS = 200
 
 @dataclass(frozen=True)
 class Prices:
+    """The duals of one cleared market."""
+
     of_nodes: Vector  # the price of each bus or area
     shadow: dict[Name, Vector]  # what the market would save if a variable's bounds moved up by one
 
 
 class _Optimum(NamedTuple):
-    """As the solver found it."""
+    """The optimum that the solver happened to find, and the variables' bounds."""
 
     values: Vector
     duals: Vector
@@ -39,17 +45,22 @@ class _Optimum(NamedTuple):
 
 
 class ClearedMarket:
-    """Most optima are unique, and are then spared the dense algebra that breaks ties."""
+    """A solved market, which gives its prices and quantities with the ties broken.
+
+    Most optima are unique, and are then spared the dense algebra of `_Ties`.
+    """
 
     def __init__(self, market: MarketProgram, quantities: Quantities, solved: LinearProgram | None = None) -> None:
-        """`solved` is the market's program, if it has just been solved on these quantities."""
+        """Solves the market at the parameters in `quantities`, unless `solved` is its program, just solved there."""
         parameters = market.parameter_vector(quantities)
         program = solved or market.load(parameters)
         if solved is None and program.solve() is None:
             raise SolverError("a market cannot clear on the stored schedule")
-        values, (duals, reduced_costs) = program.values(), program.duals()
+        values = program.values()
+        duals, reduced_costs = program.duals()
         lower, upper = market.lower.at(parameters), market.upper.at(parameters)
-        self._market, self._optimum = market, _Optimum(values, duals, reduced_costs, lower, upper)
+        self._market = market
+        self._optimum = _Optimum(values, duals, reduced_costs, lower, upper)
 
         # A variable between its bounds is basic, unless it has none and rests at zero.
         may_rest = np.isinf(lower) & np.isinf(upper) & (values == 0)
@@ -59,24 +70,31 @@ class ClearedMarket:
         self._has_unique_quantities = not (moves_freely & ~is_basic).any()
 
     def prices(self, line_columns: tuple[Name, ...] = ()) -> Prices:
+        """Returns the prices with the least sum of squares, and then likewise the shadow prices of `line_columns`."""
         if not self._has_unique_prices:
             return self._ties.prices(line_columns)
-        market, optimum = self._market, self._optimum
+        market = self._market
+        optimum = self._optimum
         return Prices(optimum.duals[market.rows["balance"]], market.named(-optimum.reduced_costs))
 
     def any_quantities(self) -> dict[Name, Vector]:
+        """Returns the solver's own optimum, with no tie broken."""
         return self._market.named(self._optimum.values)
 
     def quantities_nearest(self, wanted: Vector) -> dict[Name, Vector]:
-        """The optimal quantities with the least sum of squared distances from `wanted`. Margins do not count."""
+        """Returns the optimal quantities with the least sum of squared distances from `wanted`.
+
+        The margins of a domain's rows do not count in that sum.
+        """
         if self._has_unique_quantities:
             return self.any_quantities()
         return self._ties.quantities_nearest(wanted)
 
     def quantities_pro_rata(self, offers: Collection[Name]) -> dict[Name, Vector]:
-        """The optimal quantities in which tied `offers` are each taken to the same part, as far as the grid allows.
+        """Returns the optimal quantities that take the same part of each tied offer, as far as the grid allows.
 
-        That is the least sum of taken² / offered. Where flows could then still differ, they are the smallest.
+        That is the least sum of taken² / offered over `offers`. Where flows could then still differ, they are the
+        smallest.
         """
         return self._ties.quantities_pro_rata(offers)
 
@@ -86,11 +104,16 @@ class ClearedMarket:
 
 
 class _Ties:
-    """Of a domain's rows, its dense matrix has only those that bind. The others just limit the flows."""
+    """The dense algebra behind `ClearedMarket`, for an optimum that is not unique.
+
+    A domain may have thousands of rows, so the matrix has only those that bind. The others just limit how far the flows
+    may move.
+    """
 
     def __init__(self, market: MarketProgram, optimum: _Optimum) -> None:
         values, duals, reduced_costs, lower, upper = optimum
-        self._whole, self._loadings = market, loadings(market)
+        self._whole = market
+        self._loadings = loadings(market)
         width = self._loadings.shape[1]
         self._margins = values[width:]
         binds = (self._margins <= ZERO_MW) | (reduced_costs[width:] > ZERO_PRICE)
@@ -98,7 +121,8 @@ class _Ties:
         self._market = market = with_only_rows(market, binds)
         self._matrix = market.matrix.toarray()
         self._lower, self._upper = lower[self._is_kept], upper[self._is_kept]
-        self._values, self._reduced_costs = values[self._is_kept], reduced_costs[self._is_kept]
+        self._values = values[self._is_kept]
+        self._reduced_costs = reduced_costs[self._is_kept]
         self._duals = duals[np.append(np.ones(len(duals) - len(binds), dtype=bool), binds)]
         self._is_margin = np.arange(len(self._values)) >= width
 
@@ -119,23 +143,27 @@ class _Ties:
 
         duals = self._duals
         duals = duals + moves @ _least_squares(moves[prices], -duals[prices], limits @ moves, room(duals))
-        moves = moves @ _null_space(moves[prices])
+        moves = moves @ _null_space(moves[prices])  # those that leave the nodes' prices as they are
         duals = duals + moves @ _least_squares(on_lines @ moves, -on_lines @ duals, limits @ moves, room(duals))
         shadow = np.zeros(len(self._is_kept))
         shadow[self._is_kept] = self._matrix.T @ duals - market.cost
         return Prices(duals[prices], self._whole.named(shadow))
 
     def quantities_nearest(self, wanted: Vector) -> dict[Name, Vector]:
-        tied, values = self._tied(), self._values.copy()
+        tied = self._tied()
+        values = self._values.copy()
         self._approach(wanted[self._is_kept], tied, _null_space(self._matrix[:, tied]), values)
         return self._named(values)
 
     def quantities_pro_rata(self, offers: Collection[Name]) -> dict[Name, Vector]:
-        tied, is_offer = self._tied(), np.zeros(len(self._values), dtype=bool)
+        tied = self._tied()
+        is_offer = np.zeros(len(self._values), dtype=bool)
         is_offer[self._numbers_of(offers)] = True
-        is_offer, offered = is_offer[tied], (self._upper - self._lower)[tied].clip(min=ZERO_MW)
+        is_offer = is_offer[tied]
+        offered = (self._upper - self._lower)[tied].clip(min=ZERO_MW)
         weights = np.sqrt(offered[is_offer].max(initial=1.0) / offered[is_offer])
-        moves, values = _null_space(self._matrix[:, tied]), self._values.copy()
+        moves = _null_space(self._matrix[:, tied])
+        values = self._values.copy()
 
         taken = (values - self._lower)[tied][is_offer]
         effect = weights[:, None] * moves[is_offer]
@@ -144,25 +172,31 @@ class _Ties:
         return self._named(values)
 
     def _numbers_of(self, names: Collection[Name]) -> Indices:
-        numbers, columns = range(len(self._values)), self._market.columns
+        """Returns the column numbers of the named variables. A name that the market lacks is passed over."""
+        numbers = range(len(self._values))
+        columns = self._market.columns
         return np.array([j for name in names if name in columns for j in numbers[columns[name]]], dtype=np.intp)
 
     def _tied(self) -> Mask:
-        """The quantities that can move at no cost."""
+        """Marks the variables that can move at no cost."""
         return np.asarray((np.abs(self._reduced_costs) <= ZERO_PRICE) & (self._upper - self._lower > _NOISE))
 
     def _approach(self, wanted: Vector, tied: Mask, moves: Vector, values: Vector) -> None:
+        """Moves the tied `values` along `moves`, in place, as near to `wanted` as their limits allow."""
         counted = np.count_nonzero(tied & ~self._is_margin)
         distances = (wanted - values)[tied][:counted]
         values[tied] += moves @ _least_squares(moves[:counted], distances, *self._limits(tied, moves, values))
 
     def _limits(self, tied: Mask, moves: Vector, values: Vector) -> tuple[Vector, Vector]:
-        is_loose, is_moving = ~self._is_kept[self._loadings.shape[1] :], tied[~self._is_margin]
+        """Returns the limits and room that keep the tied variables within their bounds and the domain's other rows."""
+        is_loose = ~self._is_kept[self._loadings.shape[1] :]
+        is_moving = tied[~self._is_margin]
         loads = self._loadings[is_loose][:, is_moving] @ moves[: np.count_nonzero(is_moving)]
         room = (self._upper - values)[tied], (values - self._lower)[tied], self._margins_at(values)[is_loose]
         return np.vstack([moves, -moves, loads]), np.concatenate(room)
 
     def _margins_at(self, values: Vector) -> Vector:
+        """Returns the margin of every row of the domain at these values."""
         return np.asarray(self._margins - self._loadings @ (values - self._values)[~self._is_margin])
 
     def _named(self, values: Vector) -> dict[Name, Vector]:
@@ -176,16 +210,19 @@ def _null_space(matrix: Vector) -> Vector:
 
 
 def _least_squares(effect: Vector, wanted: Vector, limits: Vector, room: Vector) -> Vector:
-    """The step that minimises |effect·step − wanted| such that limits·step ≤ room. A step of zero is feasible.
+    """Returns the step that minimises |effect·step − wanted| such that limits·step ≤ room.
 
-    Many steps may have the same effect, which an active-set solver cannot take, so proximal rounds pick one.
+    A step of zero must be feasible. Many steps may have the same effect, and DAQP needs a strictly convex objective. So
+    each round adds a small cost for moving from the last round's step in a direction that has no effect: the proximal
+    point method.
     """
     step = np.zeros(effect.shape[1])
     if not len(step):
         return step
     size = np.linalg.norm(limits, axis=1)
     real = (size > _NOISE) & np.isfinite(room)
-    limits, room = limits[real] / size[real, None], (room[real].clip(min=0) + _NOISE) / size[real]
+    limits = limits[real] / size[real, None]
+    room = (room[real].clip(min=0) + _NOISE) / size[real]
     strengths, axes = np.linalg.eigh(effect.T @ effect)
     weight = _PROXIMAL_WEIGHT * strengths[strengths > _NOISE].min(initial=1.0)
     idle = axes[:, strengths <= _NOISE]
@@ -193,7 +230,8 @@ def _least_squares(effect: Vector, wanted: Vector, limits: Vector, room: Vector)
     curvature = effect.T @ effect + anchor
     for _ in range(_PROXIMAL_ROUNDS):
         slope = -effect.T @ wanted - anchor @ step
-        last, step = step, _solve_quadratic(curvature, slope, limits, room)
+        last = step
+        step = _solve_quadratic(curvature, slope, limits, room)
         if not idle.size or np.abs(effect @ (step - last)).max(initial=0) < _NOISE:
             return step
     raise SolverError("the rule for ties between prices did not converge")
@@ -204,6 +242,9 @@ def _solve_quadratic(curvature: Vector, slope: Vector, limits: Vector, room: Vec
         return np.asarray(np.linalg.solve(curvature, -slope))
     for tolerance in (1e-9, 1e-7):
         answer = minimise_quadratic(curvature, slope, limits, np.full(len(room), -np.inf), room, primal_tol=tolerance)
-        if answer and (limits @ answer[0] - room).max() <= ZERO_MW:
-            return answer[0]
+        if answer is None:
+            continue
+        step, _ = answer
+        if (limits @ step - room).max() <= ZERO_MW:
+            return step
     raise SolverError("the rule for ties between prices found no answer")

@@ -15,6 +15,8 @@ from tieline.domain.planning.plan import PeriodPlan
 
 @dataclass(frozen=True)
 class Thresholds:
+    """The settings that say how far an input may be off, and how much may rest on it, before it is a warning."""
+
     forecast: float  # the distance between a planned figure and the cleared one
     unusual: float  # the distance between a figure and those of recent days
     metering: float  # how far a delivery lies from its forecast, in standard deviations of the scenarios
@@ -26,6 +28,8 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class PlannedDay:
+    """The inputs that a day was planned on."""
+
     periods: Sequence[Period]
 
     @cached_property
@@ -44,6 +48,8 @@ class PlannedDay:
 
 @dataclass(frozen=True)
 class DeliveredPeriod:
+    """One settled period: its plan, what the auctions and the meters then saw, and what came of that."""
+
     planned_on: Period
     plan: PeriodPlan
     benefit_share: Mapping[str, float]
@@ -56,6 +62,8 @@ class DeliveredPeriod:
 
 @dataclass(frozen=True)
 class DeliveredDay:
+    """A settled day's periods, and what each party got for it."""
+
     periods: Sequence[DeliveredPeriod]
     fairness: Fairness
     benefit: Mapping[str, float]  # by party, as settled

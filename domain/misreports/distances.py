@@ -38,6 +38,8 @@ Strictness = Mapping[Measure | SourceKind, float]  # what such a figure's distan
 
 @dataclass(frozen=True)
 class Difference:
+    """One figure that is far from what was expected, over a day."""
+
     figure: Figure
     distance: float
     number: int  # of the period where it is widest; the next two are of that period
@@ -53,7 +55,7 @@ class DayFigures:
 
     def __init__(self, periods: Sequence[Period], by_period: Sequence[Figures]) -> None:
         self.periods = periods
-        self.figures = list({figure: None for figures in by_period for figure in figures})
+        self.figures = list(dict.fromkeys(figure for figures in by_period for figure in figures))
         self._rows = {figure: row for row, figure in enumerate(self.figures)}
         self._values = np.full((len(self.figures) + 1, len(periods)), np.nan)  # the last row is for any other figure
         for number, figures in enumerate(by_period):
@@ -61,19 +63,23 @@ class DayFigures:
 
     @classmethod
     def of_auctions(cls, periods: Sequence[Period]) -> "DayFigures":
+        """Tabulates all that these periods' auctions clear on, with the scenarios' spread for each half of the day."""
         halves = [[each for each in periods if each.start.hour // 12 == half] for half in (0, 1)]
         spreads = [scenario_figures(half) if half else {} for half in halves]
         return cls(periods, [auction_figures(period) | spreads[period.start.hour // 12] for period in periods])
 
     def table(self, figures: Sequence[Figure]) -> Vector:
-        """A price is NaN where nothing is offered."""
+        """Returns these figures' values, with a column for each period.
+
+        A missing price is NaN, and missing MW are 0.
+        """
         values = self._values[[self._rows.get(figure, -1) for figure in figures]]
         is_mw = np.array([figure.measure != "price" for figure in figures], dtype=bool)
         values[is_mw] = np.nan_to_num(values[is_mw])
         return values
 
     def numbers_at_the_times_of(self, other: "DayFigures") -> list[int]:
-        """Its own period for each of the other day's, or -1."""
+        """Returns, for each period of the other day, the number of this day's period at that time of day, or −1."""
         numbers: dict[time, int] = {period.start.time(): number for number, period in enumerate(self.periods)}
         return [numbers.get(period.start.time(), -1) for period in other.periods]
 
@@ -86,20 +92,21 @@ def far_from_other_days(
     strictness: Strictness,
     part: float = HALF,
 ) -> Iterator[Difference]:
-    """Figures that lie outside the range which the other days have at the same time of day.
+    """Yields the figures that lie outside the range which the other days have at the same time of day.
 
-    `ratings` has each capacity as it is built: only a fall below that can be an outage.
-    A distance is taken over the `part` of the day in which it is largest.
+    A distance is taken over the `part` of the day in which it is largest. What an outage explains is measured apart
+    from the rest. `ratings` has each capacity as it is built: only a fall below that can be an outage.
     """
     figures = list(dict.fromkeys(figure for each in (day, *others) for figure in each.figures))
-    values, known = day.table(figures), _side_by_side(day, others, figures)
+    values = day.table(figures)
+    known = _side_by_side(day, others, figures)
     expected = np.clip(values, np.fmin.reduce(known), np.fmax.reduce(known))
     sizes = np.fmax(np.fmax(abs(values), abs(expected)), _least_sizes(figures, values, day.periods[0])[:, None])
     sizes = np.where(np.isnan(expected), 0.0, sizes)
     outages = _explained_by_outages(figures, values, expected, ratings)
     numbers = [other.numbers_at_the_times_of(day) for other in others]
     for is_outage in (False, True):
-        apart = np.nan_to_num(abs(values - expected)) * (outages == is_outage)
+        apart = np.where(outages == is_outage, np.nan_to_num(abs(values - expected)), 0.0)
         distances = in_the_worst_part(apart, sizes, part) * _by_figure(strictness, figures)
         for row in np.flatnonzero(distances > max(threshold, _SAME)):
             instead = {}
@@ -111,7 +118,9 @@ def far_from_other_days(
 
 
 def in_the_worst_part(apart: Vector, sizes: Vector, part: float = HALF) -> Vector:
-    """For each row, the largest root mean square of `apart` over that of `sizes`, in any such run of the columns.
+    """Returns each row's largest ratio of the root mean squares of `apart` and `sizes`, over any run of columns.
+
+    A run is `part` of all columns. Here the second half of the day is 3 off, where the size is 10:
 
     >>> in_the_worst_part(np.array([[0, 0, 0, 0, 3, 3, 3, 3]]), np.full((1, 8), 10))
     array([0.3])
@@ -124,8 +133,12 @@ def in_the_worst_part(apart: Vector, sizes: Vector, part: float = HALF) -> Vecto
 
 
 def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iterator[Difference]:
-    """Values that are `factor` times larger or smaller than those beside them, most of the day's, and other days'."""
-    figures, count = day.figures, len(day.periods)
+    """Yields each value that is `factor` times larger or smaller than all that it is compared with.
+
+    Those are the values beside it, most of the day's, and the other days' at that time.
+    """
+    figures = day.figures
+    count = len(day.periods)
     if count < 3 or not figures:
         return
     values = day.table(figures)
@@ -157,12 +170,13 @@ def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iter
         if len(periods_with[figures[row].label]) > max(_MOST_SLIPS, _FEW_SPIKES * count):
             continue  # such figures jump about in this market
         neighbour = after[number] if np.isnan(values[row, before[number]]) else before[number]
-        value, usual = values[row, number], values[row, neighbour]
+        value = values[row, number]
+        usual = values[row, neighbour]
         yield Difference(figures[row], distances[row, number], number, value, usual, {number: day.periods[neighbour]})
 
 
 def _side_by_side(day: DayFigures, others: Sequence[DayFigures], figures: Sequence[Figure]) -> Vector:
-    """By other day, figure and the period of `day`."""
+    """Returns the other days' values at the times of `day`: by other day, figure and period."""
     known = np.full((len(others), len(figures), len(day.periods)), np.nan)
     for table, other in zip(known, others, strict=True):
         numbers = np.array(other.numbers_at_the_times_of(day))
@@ -171,13 +185,14 @@ def _side_by_side(day: DayFigures, others: Sequence[DayFigures], figures: Sequen
 
 
 def _explained_by_outages(figures: Sequence[Figure], values: Vector, expected: Vector, ratings: Figures) -> Vector:
-    """A capacity that fell, and a unit's offers that fell by no more than its capacity."""
+    """Marks each capacity that fell, and each offer of a unit that fell by no more than the unit's capacity."""
     fall = np.nan_to_num(expected - values)
-    explained, lost_mw = np.zeros(values.shape, dtype=bool), dict[Source, Vector]()
+    explained = np.zeros(values.shape, dtype=bool)
+    lost_mw = dict[Source, Vector]()
     for row, figure in enumerate(figures):
         if figure.measure == "capacity":
             explained[row] = (fall[row] > 0) & (expected[row] <= ratings.get(figure, np.inf))
-            lost_mw[figure.source] = fall[row] * explained[row]
+            lost_mw[figure.source] = np.where(explained[row], fall[row], 0.0)
     for row, figure in enumerate(figures):
         if figure.measure == "offered" and figure.source in lost_mw:
             explained[row] = (fall[row] > 0) & (fall[row] <= lost_mw[figure.source] + _SAME)
@@ -185,7 +200,11 @@ def _explained_by_outages(figures: Sequence[Figure], values: Vector, expected: V
 
 
 def _least_sizes(figures: Sequence[Figure], values: Vector, period: Period) -> Vector:
-    """Renewable output is measured against the plants' capacity, and other energy against the areas' mean demand."""
+    """Returns, for each figure, the least size that a difference is measured against.
+
+    That is the plants' capacity for renewable output, a part of the areas' mean demand for other energy, and otherwise
+    a part of what is typical for such figures.
+    """
     alike = defaultdict(list)
     for figure, size in zip(figures, np.fmax.reduce(abs(values), axis=1).tolist(), strict=True):
         if size > 0:

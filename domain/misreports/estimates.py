@@ -30,19 +30,25 @@ class HeldShares:
     """A period's game, with each coalition held at the shares χ that the plan found for it."""
 
     def __init__(self, planned_on: Period, plan: PeriodPlan, fairness: Fairness) -> None:
-        self._plan, self._fairness, self._markets = plan, fairness, Markets(planned_on)
+        self._plan = plan
+        self._fairness = fairness
+        self._markets = Markets(planned_on)
         self._stored = {parse_coalition(name): each for name, each in plan.coalitions.items()}
         self._everyone = frozenset(planned_on.parties)
         self._planned_costs: dict[Coalition, float | None] = {}
 
-    def benefit_shares_on(self, variant: Period, changed: Collection[str]) -> dict[str, float] | None:
-        """Each party's part of the saving, had the plan been made on a variant with other inputs of those parties."""
+    def proportions_on(self, variant: Period, changed: Collection[str]) -> dict[str, float] | None:
+        """Estimates each party's proportion, had the plan been made on `variant`.
+
+        `changed` names the parties whose inputs differ there. Returns None if the markets cannot clear, or nothing is
+        saved.
+        """
         try:
-            return self._benefit_shares_on(variant, changed)
+            return self._proportions_on(variant, changed)
         except TielineError:
             return None  # an estimate must never stop a settlement
 
-    def _benefit_shares_on(self, variant: Period, changed: Collection[str]) -> dict[str, float] | None:
+    def _proportions_on(self, variant: Period, changed: Collection[str]) -> dict[str, float] | None:
         markets = Markets(variant)
         rises = {each: self._rise_in_cost(markets, each) for each in (NOBODY, *self._most_affected(changed))}
         of_nobody, of_everyone = rises[NOBODY], rises[self._everyone]
@@ -51,7 +57,7 @@ class HeldShares:
         values = {}
         for coalition, stored in self._stored.items():
             rise = rises.get(coalition)
-            if rise is None:
+            if rise is None:  # it was not cleared again, or could not be
                 rise = of_everyone if coalition.issuperset(changed) else of_nobody
             values[coalition] = max(0.0, stored.value + of_nobody - rise)
         saving = values[self._everyone]
@@ -64,7 +70,11 @@ class HeldShares:
         return {party: amount / saving for party, amount in benefit.items()}
 
     def _most_affected(self, changed: Collection[str]) -> list[Coalition]:
-        """Everyone first, and then the largest that lack one of those parties, or one that borders on them."""
+        """Returns the stored coalitions that are worth clearing again, the largest first.
+
+        Among those of one size, first come those that lack a changed party, and then those that lack one that borders
+        on it.
+        """
         period = self._markets.period
         ends = [{period.members.get(area) for area in border.areas} for border in period.borders]
         near = {party for pair in ends if pair & {*changed} for party in pair}
@@ -76,12 +86,14 @@ class HeldShares:
         return sorted(self._stored, key=rank)[:_MOST_COALITIONS]
 
     def _rise_in_cost(self, markets: Markets, coalition: Coalition) -> float | None:
+        """Returns how much more the coalition costs in these markets than in the planned ones."""
         if coalition not in self._planned_costs:
             self._planned_costs[coalition] = self._cost(self._markets, coalition)
         before, after = self._planned_costs[coalition], self._cost(markets, coalition)
         return None if before is None or after is None else after - before
 
     def _cost(self, markets: Markets, coalition: Coalition) -> float | None:
+        """Returns the coalition's expected cost in these markets, at its planned shares."""
         shares = self._plan.coordinated.by_product
         if coalition != self._everyone:
             shares = _shares_of(self._plan, self._stored[coalition].reserve_share if coalition else {})
@@ -92,9 +104,12 @@ class HeldShares:
             return None
 
 
-def transfers_on(regimes: Mapping[Regime, Delivered], shares: Mapping[str, float]) -> dict[str, float] | None:
-    """Rule (10). A regime that is left out counts as nothing, which is right for a difference between two of these."""
-    extra_cost = dict.fromkeys(shares, 0.0)  # of the coordinated regime
+def transfers_on(regimes: Mapping[Regime, Delivered], proportions: Mapping[str, float]) -> dict[str, float] | None:
+    """Returns each party's transfer by rule (10), with these regimes cleared and delivered again.
+
+    A regime that is left out counts as costing nothing. It cancels in a difference between two such results.
+    """
+    extra_cost = dict.fromkeys(proportions, 0.0)  # of the coordinated regime
     for regime, (period, frozen, actual) in regimes.items():
         markets = Markets(period, has_imbalance=bool(actual.imbalance_mw))
         try:
@@ -108,14 +123,16 @@ def transfers_on(regimes: Mapping[Regime, Delivered], shares: Mapping[str, float
             total = fsum(amount for parts in surplus[area].values() for amount in parts.values())
             extra_cost[party] += total if regime == "existing" else -total
     gain = -fsum(extra_cost.values())
-    return {party: cost + shares[party] * gain for party, cost in extra_cost.items()}
+    return {party: cost + proportions[party] * gain for party, cost in extra_cost.items()}
 
 
 def _shares_of(plan: PeriodPlan, inner_shares: Mapping[str, float]) -> dict[str, Shares]:
-    """A plan keeps only one share for each of a coalition's borders. It is set aside in both directions, and
-    the products divide it as they do when all parties cooperate.
+    """Returns a coalition's shares by product and direction, from the one χ that a plan keeps for each of its borders.
+
+    That χ is set aside in both directions, and the products divide it as they do when all parties cooperate.
     """
-    products, by_product = plan.coordinated.by_product, {}
+    products = plan.coordinated.by_product
+    by_product = {}
     for product, of_all in products.items():
         existing = plan.existing.by_product[product]
         forward, reverse = dict(existing.forward_share), dict(existing.reverse_share)
@@ -128,6 +145,7 @@ def _shares_of(plan: PeriodPlan, inner_shares: Mapping[str, float]) -> dict[str,
 
 
 def _cleared(markets: Markets, shares: Mapping[str, Shares], frozen_borders: tuple[str, ...]) -> Schedule | None:
+    """Returns the schedule that the auctions clear at with these shares, with no rule for ties; or None."""
     set_aside = markets.set_aside(shares)
     programs = markets.clear_in_turn(markets.auctions, set_aside)
     if not programs:

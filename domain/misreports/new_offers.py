@@ -27,7 +27,7 @@ class NamedOffer(NamedTuple):
 
 
 def offers_in(period: Period) -> dict[NamedOffer, float]:
-    """With their MW."""
+    """Returns the MW of each offer that the period has."""
     offers = {
         NamedOffer(at_bus(period, "bids", bid.bus, bid.bus), bid.name, bid.auction): bid.mw for bid in period.bids
     }
@@ -39,7 +39,11 @@ def offers_in(period: Period) -> dict[NamedOffer, float]:
 
 
 def added_offers(period: Period, known: Collection[NamedOffer], last: Period) -> dict[NamedOffer, float]:
-    """Those that are not `known`, unless they only take the place of bids in `last`, under new names."""
+    """Returns the MW of each of the period's offers that is not `known`.
+
+    New names alone do not count: offers are left out where at least half as many MW, of the same source and auction,
+    were in `last` and are gone.
+    """
     offered = offers_in(period)
     new = {offer: mw for offer, mw in offered.items() if offer not in known}
     if not new:
@@ -50,6 +54,7 @@ def added_offers(period: Period, known: Collection[NamedOffer], last: Period) ->
 
 
 def without_offers(period: Period, offers: Collection[NamedOffer]) -> Period:
+    """Returns the period with these bids removed, and these offers of units set to 0 MW."""
     bids = {offer.name for offer in offers if offer.source.kind == "bids"}
     of_units = {(offer.name, offer.auction) for offer in offers if offer.source.kind == "unit"}
     units = []
@@ -64,7 +69,7 @@ def without_offers(period: Period, offers: Collection[NamedOffer]) -> Period:
 
 
 def accepted_mw(offer: NamedOffer, cleared: Iterable[tuple[Schedule, Outcome | None]]) -> float:
-    """Summed over the periods."""
+    """Returns the MW of an offer that were bought, dispatched or activated, summed over the periods."""
     accepted = []
     for schedule, outcome in cleared:
         by_name: Mapping[str, float]

@@ -28,6 +28,7 @@ def less_those_published(
 
 
 def _is_explained(each: Difference, published: PublishedOutages, day: Sequence[DayFigures], ratings: Figures) -> bool:
+    """Whether a notice covers the difference: no more is withheld than it says, and no more offered than is built."""
     source = each.figure.source
     least_mw = published.get((source.kind, source.name))
     if least_mw is None or each.figure.measure == "price":
@@ -35,5 +36,7 @@ def _is_explained(each: Difference, published: PublishedOutages, day: Sequence[D
     capacities = [figure for figure in ratings if figure.source == source and figure.measure == "capacity"]
     if any((figures.table(capacities) < least_mw - _ROUNDING_MW).any() for figures in day):
         return False  # more is withheld than was published
-    most_mw = ratings.get(each.figure, 0.0) * (_OFFERS_VARY if each.figure.measure == "offered" else 1)
+    most_mw = ratings.get(each.figure, 0.0)
+    if each.figure.measure == "offered":
+        most_mw *= _OFFERS_VARY
     return each.is_ordinary or max(each.value, each.expected) <= most_mw + _ROUNDING_MW

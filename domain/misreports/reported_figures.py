@@ -26,11 +26,13 @@ class Source(NamedTuple):
     areas: tuple[str, ...]  # where it lies
 
     def parties(self, period: Period) -> tuple[str, ...]:
-        """Those who report it: none in a neighbour's area, and two for a line between parties."""
+        """Returns the parties that report it: none in a neighbour's area, and two for a line between parties."""
         return tuple(sorted({period.members[area] for area in self.areas if area in period.members}))
 
 
 class Figure(NamedTuple):
+    """One reported quantity or price, named so that it can be found in any period."""
+
     source: Source
     measure: Measure
     label: str  # in words, such as "price of upward aFRR"
@@ -41,12 +43,13 @@ _Found = Iterator[tuple[Figure, float]]
 
 
 def auction_figures(period: Period) -> Figures:
-    """All that the auctions clear on, but for the flow-based domain, which no one party reports."""
+    """Returns all that the auctions clear on, but for the flow-based domain, which no one party reports."""
     finders = (_of_units, _of_bids, _of_orders, _of_lines, _of_needs, _of_areas)
     return {figure: value for find in finders for figure, value in find(period)}
 
 
 def metered_figures(period: Period, actual: Scenario) -> Figures:
+    """Returns each area's metered output and imbalance."""
     figures = {}
     for area in period.areas:
         source = Source("metering", area, (area,))
@@ -56,9 +59,10 @@ def metered_figures(period: Period, actual: Scenario) -> Figures:
 
 
 def scenario_figures(periods: Sequence[Period]) -> Figures:
-    """For all these periods together: a few scenarios spread too unevenly to be compared period by period.
+    """Returns the standard deviation of each area's scenarios, over all these periods together.
 
-    Output and imbalance are kept apart, since only the first follows the weather.
+    A few scenarios spread too unevenly to be compared period by period. Output and imbalance are kept apart, since only
+    the first follows the weather.
     """
     figures = {}
     for area in periods[0].areas:
@@ -89,7 +93,7 @@ def imbalance_mw(period: Period, area: str, scenario: Scenario) -> float:
 
 
 def deviations_mw(period: Period, area: str) -> list[float]:
-    """The area's surplus in each scenario, against its expected output."""
+    """Returns, for each scenario, the area's output less its expected output and less its imbalance."""
     plants = plants_in(period, area)
     outputs = [fsum(scenario.output_mw[plant] for plant in plants) for scenario in period.scenarios]
     expected = fsum(scenario.probability * mw for scenario, mw in zip(period.scenarios, outputs, strict=True))
@@ -134,7 +138,8 @@ def _of_orders(period: Period) -> _Found:
         if order.capacity_mw:
             curves[order.bus, order.side].append(order)
     for (bus, side), orders in curves.items():
-        source, steps = at_bus(period, "orders", bus, bus), [(each.capacity_mw, each.energy_price) for each in orders]
+        source = at_bus(period, "orders", bus, bus)
+        steps = [(each.capacity_mw, each.energy_price) for each in orders]
         yield Figure(source, "offered", f"volume to {side}"), fsum(mw for mw, _ in steps)
         yield Figure(source, "price", f"mean price to {side}"), _mean(steps)
 
@@ -157,7 +162,8 @@ def _of_needs(period: Period) -> _Found:
 
 
 def _of_areas(period: Period) -> _Found:
-    demand, forecast = defaultdict[str, float](float), defaultdict[str, float](float)
+    demand = defaultdict[str, float](float)
+    forecast = defaultdict[str, float](float)
     for bus, mw in period.demand_mw.items():
         demand[period.area_of[bus]] += mw
     for plant in period.plants:
@@ -169,6 +175,6 @@ def _of_areas(period: Period) -> _Found:
 
 
 def _mean(steps: Iterable[tuple[float, float]]) -> float:
-    """Of prices, weighted by their MW."""
+    """Returns the mean price of pairs of MW and price, weighted by the MW."""
     listed = list(steps)
     return fsum(mw * price for mw, price in listed) / fsum(mw for mw, _ in listed)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from math import fsum, inf
 from typing import Any, NamedTuple
 
@@ -24,12 +25,16 @@ _ROUNDING = 1.0  # less is never at stake
 
 
 class Gain(NamedTuple):
+    """What one party got on the reported inputs, less what it would have got on the expected ones."""
+
     party: str
     amount: float  # a loss is negative
 
 
 @dataclass(frozen=True)
 class Stake:
+    """The estimated money that rests on one suspect."""
+
     party: str | None  # of those who reported it, the one that gains most
     gain: Gain | None  # of the party that it bears on most; none if the markets do not clear on the other inputs
     part: float  # of that party's benefit; with no `gain` it is infinite, unless the cause is ordinary
@@ -38,6 +43,8 @@ class Stake:
 
 @dataclass(frozen=True)
 class _Trial:
+    """One period to estimate, with the inputs to replace in its plan and in its delivery."""
+
     period: DeliveredPeriod
     fairness: Fairness
     in_plan: Swaps = ()
@@ -45,7 +52,11 @@ class _Trial:
 
 
 def worth_estimating(suspects: Sequence[Suspect], day: DeliveredDay) -> list[Suspect]:
-    """A large market has outages every day. Only those that are largest for their party's benefit are kept."""
+    """Returns the suspects whose stakes are to be estimated.
+
+    A large market has outages and newcomers every day, so of those only the largest for their party's benefit are kept.
+    Weather beyond a neighbour's scenarios is left out too.
+    """
 
     def size(suspect: Suspect) -> float:
         mw = max(abs(each.value - each.expected) * len(each.instead) for each in suspect.differences)
@@ -57,7 +68,10 @@ def worth_estimating(suspects: Sequence[Suspect], day: DeliveredDay) -> list[Sus
 
 
 def stakes_of(suspects: Sequence[Suspect], day: DeliveredDay, map_trials: Map = map) -> list[Stake]:
-    """One for each suspect. Where the plan and cleared/ disagree, either may be wrong, so both are tried."""
+    """Returns a stake for each suspect.
+
+    Where the plan and cleared/ disagree, either may be wrong, so both are tried.
+    """
     count = min(_MOST_PERIODS, max(1, _PERIODS_IN_ALL // max(1, len(suspects))))
     stakes = _estimated(suspects, day, count, map_trials, doubts_cleared=False)
     numbers = [number for number, each in enumerate(suspects) if each.sign == "unlike-cleared"]
@@ -69,9 +83,10 @@ def stakes_of(suspects: Sequence[Suspect], day: DeliveredDay, map_trials: Map = 
 
 
 def forecast_gains(day: DeliveredDay, first: int = 0) -> Gains:
-    """What each party gained because its planned inputs were not its cleared ones, where they were not.
+    """Estimates what each party gained over the day because its planned inputs were not its cleared ones.
 
-    The periods that are tried begin at number `first`, so that a run of days can take each hour in turn.
+    A party whose inputs did not differ is left out. The periods that are tried are shifted by `first`, so that a run of
+    days can take each hour in turn.
     """
     from tieline.domain.misreports.estimates import HeldShares  # Pyomo is slow to import
 
@@ -83,18 +98,17 @@ def forecast_gains(day: DeliveredDay, first: int = 0) -> Gains:
         variants = {party: with_sources_of(old, new, own_sources(party, old, new)) for party in old.parties}
         game = HeldShares(old, period.plan, day.fairness)
         for party, variant in variants.items():
-            if variant != old and (shares := game.benefit_shares_on(variant, [party])):
-                gains.setdefault(party, []).append((period.benefit_share[party] - shares[party]) * period.gain)
+            proportions = None if variant == old else game.proportions_on(variant, [party])
+            if proportions:
+                gains.setdefault(party, []).append((period.benefit_share[party] - proportions[party]) * period.gain)
     return {party: fsum(amounts) * len(planned) / len(sample) for party, amounts in gains.items()}
 
 
 def _estimated(
     suspects: Sequence[Suspect], day: DeliveredDay, count: int, map_trials: Map, doubts_cleared: bool
 ) -> list[Stake]:
-    numbers = [
-        sorted({n for each in suspect.differences for n in each.instead if not day.periods[n].plan.failure})
-        for suspect in suspects
-    ]
+    """Tries each suspect on up to `count` periods, and scales the result to all periods in which it differs."""
+    numbers = [_periods_that_differ(suspect, day) for suspect in suspects]
     trials = [
         [_trial(suspect, day, number, doubts_cleared) for number in _spread(differing, count)]
         for suspect, differing in zip(suspects, numbers, strict=True)
@@ -102,7 +116,7 @@ def _estimated(
     results = iter(map_trials(_gains_in, [trial for own in trials for trial in own]))
     stakes = []
     for suspect, differing, own in zip(suspects, numbers, trials, strict=True):
-        known = [gains for gains in [next(results) for _ in own] if gains is not None]
+        known = [gains for gains in islice(results, len(own)) if gains is not None]
         if own and not known:
             stakes.append(Stake(party=None, gain=None, part=0.0 if suspect.is_ordinary else inf))
         else:
@@ -112,8 +126,14 @@ def _estimated(
     return stakes
 
 
+def _periods_that_differ(suspect: Suspect, day: DeliveredDay) -> list[int]:
+    """Returns the numbers of the periods in which the suspect differs, but for those that could not be planned."""
+    numbers = {number for each in suspect.differences for number in each.instead}
+    return sorted(number for number in numbers if not day.periods[number].plan.failure)
+
+
 def _stake(suspect: Suspect, gains: Gains, benefit: Mapping[str, float]) -> Stake:
-    """What a neighbour reports is at stake for every party."""
+    """Finds the party that the suspect moves most, for its benefit. A neighbour's input is at stake for every party."""
     # Outages happen, and the weather does go beyond the scenarios. Nobody invents those at a loss.
     only_gains = suspect.is_ordinary or suspect.sign == "beyond-scenarios"
     parts = {}
@@ -126,12 +146,12 @@ def _stake(suspect: Suspect, gains: Gains, benefit: Mapping[str, float]) -> Stak
 
 
 def _measure_of(party: str, benefit: Mapping[str, float]) -> float:
-    """What an amount is compared with."""
+    """Returns what a party's stake is compared with: its benefit, or a floor if it has hardly any."""
     return max(abs(benefit[party]), _LEAST_BENEFIT * fsum(map(abs, benefit.values())) / len(benefit), _ROUNDING)
 
 
 def _spread(numbers: Sequence[int], count: int) -> list[int]:
-    """At most `count` of them, each from the middle of an equal stretch."""
+    """Returns at most `count` of the numbers, each from the middle of an equal stretch."""
     count = min(count, len(numbers))
     return [numbers[(2 * step + 1) * len(numbers) // (2 * count)] for step in range(count)]
 
@@ -147,17 +167,22 @@ def _trial(suspect: Suspect, day: DeliveredDay, number: int, doubts_cleared: boo
 
 
 def _gains_in(trial: _Trial) -> Gains | None:
+    """Returns what each party got in one period, less what it would have on the other inputs.
+
+    None if that is unknown.
+    """
     from tieline.domain.misreports.estimates import HeldShares, transfers_on  # only a worker needs Pyomo
 
-    period, shares = trial.period, trial.period.benefit_share
-    gains = dict.fromkeys(shares, 0.0)
+    period = trial.period
+    proportions = period.benefit_share
+    gains = dict.fromkeys(proportions, 0.0)
     if trial.in_plan and not period.plan.kept_existing:
         variant = _swapped(period.planned_on, trial.in_plan)
         parties = {party for source, _ in trial.in_plan for party in source.parties(variant)}
-        other_shares = HeldShares(period.planned_on, period.plan, trial.fairness).benefit_shares_on(variant, parties)
-        if other_shares is None:
+        on_variant = HeldShares(period.planned_on, period.plan, trial.fairness).proportions_on(variant, parties)
+        if on_variant is None:
             return None
-        gains = {party: (shares[party] - other_shares[party]) * period.gain for party in shares}
+        gains = {party: (proportions[party] - on_variant[party]) * period.gain for party in proportions}
     if trial.in_delivery and period.actual:
         metered = [source.name for source, _ in trial.in_delivery if source.kind == "metering"]
         other_actual = as_expected(period.actual, period.cleared, metered)
@@ -166,10 +191,10 @@ def _gains_in(trial: _Trial) -> Gains | None:
             regime: (_swapped(seen, trial.in_delivery), frozen, other_actual)
             for regime, (seen, frozen) in period.terms.items()
         }
-        paid, would_be = transfers_on(reported, shares), transfers_on(other, shares)
+        paid, would_be = transfers_on(reported, proportions), transfers_on(other, proportions)
         if paid is None or would_be is None:
             return None
-        gains = {party: gains[party] + paid[party] - would_be[party] for party in shares}
+        gains = {party: gains[party] + paid[party] - would_be[party] for party in proportions}
     return gains
 
 

@@ -48,7 +48,8 @@ Sign = Literal[
 _ENOUGH_DAYS = 3  # fewer say little about what is usual
 _WITH_TOO_FEW_DAYS = 3  # times as far, and over the whole day
 _ENOUGH_PERIODS = 4  # in fewer, an unlikely delivery is just luck
-_GLARING, _GLARING_METERING = 2, 1.3  # times a threshold
+_GLARING = 2  # times its threshold, from which a distance is glaring
+_GLARING_METERING = 1.3  # the same, for metered figures
 _STAKE_IF_GLARING = 0.1  # of the usual one
 _LEAST_SPREAD = 0.005  # of an area's demand, for scenarios that agree
 _A_WEEK = 7  # which has a day of each kind, so that its range says what demand and requirements can be
@@ -63,12 +64,15 @@ NewOffers = dict[NamedOffer, dict[int, float]]  # each with its MW, by the numbe
 
 @dataclass(frozen=True)
 class Suspect:
+    """The differences of one kind that the same parties reported."""
+
     sign: Sign
     parties: tuple[str, ...]  # who reported it
     differences: tuple[Difference, ...]  # the widest first
 
     @property
     def is_ordinary(self) -> bool:
+        """Whether an outage or a newcomer explains it."""
         return self.differences[0].is_ordinary
 
     @property
@@ -81,10 +85,11 @@ class Suspect:
         return self.sign in ("new-in-plan", "unlike-recent-days", "spike-in-plan")
 
     def least_stake(self, thresholds: Thresholds) -> float | None:
-        """The part of a party's benefit that must rest on it. None if it needs a look whatever the estimate is.
+        """Returns the part of a party's benefit that must rest on it for a warning; or None if it always is one.
 
-        A spike is most likely a slip. Demand, requirements and scenarios work largely by moving χ, which an estimate
-        holds fixed. And for a metered figure the estimate can only guess what the true one was.
+        A spike always is, as it is most likely a slip. So are scenarios, and a glaring demand or requirement: they work
+        largely by moving χ, which an estimate holds fixed. And so is a glaring metered figure, whose true value an
+        estimate can only guess.
         """
         if self.is_ordinary:
             return thresholds.stake if self.is_unpublished else thresholds.windfall
@@ -102,16 +107,17 @@ class Suspect:
 
 
 def suspects_in_plan(day: PlannedDay, recent: Sequence[PlannedDay], thresholds: Thresholds) -> list[Suspect]:
-    """What is unusual, as far as can be seen before the gate. `recent` days are in order."""
+    """Returns what is unusual, as far as can be seen before the gate. The `recent` days are oldest first."""
     recent = [each for each in recent if each.is_like(day)]
     spiking, far = _unusual(day, _new_in_plan(day, recent), recent, thresholds, _AGAINST_A_FEW_DAYS)
-    far = [each for each in far if not each.is_ordinary]  # an outage
+    far = [each for each in far if not each.is_ordinary]  # before the gate, outages pass
     return [*_grouped("spike-in-plan", spiking, day.periods[0]), *_grouped("unlike-recent-days", far, day.periods[0])]
 
 
 def suspects_after_delivery(
     day: PlannedDay, delivered: DeliveredDay, recent: Sequence[PlannedDay], ratings: Figures, thresholds: Thresholds
 ) -> list[Suspect]:
+    """Returns all that is suspect in a day's plan, its cleared inputs and its metered figures."""
     recent = [each for each in recent if each.is_like(day)]
     of_cleared = list(_in_cleared(day, delivered, recent, ratings, thresholds))
     # What is unlike the cleared figure is mostly unlike recent days too, and is one fault.
@@ -144,7 +150,7 @@ def suspects_after_delivery(
 def spikes_in_delivery(
     day: PlannedDay, cleared: Sequence[Period], actuals: Sequence[Scenario], recent: Sequence[PlannedDay], factor: float
 ) -> list[Suspect]:
-    """`cleared` and `actuals` may be empty."""
+    """Returns the spikes in the cleared inputs and in the metered figures. Either may be empty."""
     found: list[Suspect] = []
     if cleared and list(cleared) != list(day.periods):
         usual = [each.figures for each in (day, *recent) if each.is_like(day)]
@@ -161,7 +167,7 @@ def spikes_in_delivery(
 
 
 def _extreme(period: Period, end: Callable[[list[float]], float]) -> Scenario:
-    """Each plant's least or most output, of its forecast and its scenarios."""
+    """Returns a scenario with each plant's least or most output, of its forecast and its scenarios."""
     output_mw = {
         plant: end([mw, *(each.output_mw[plant] for each in period.scenarios)])
         for plant, mw in period.forecast_mw.items()
@@ -172,15 +178,17 @@ def _extreme(period: Period, end: Callable[[list[float]], float]) -> Scenario:
 def _unusual(
     day: PlannedDay, new: NewOffers, recent: Sequence[PlannedDay], thresholds: Thresholds, strictness: Strictness
 ) -> tuple[list[Difference], list[Difference]]:
-    """The plan's spikes, and its other figures that are far from those of recent days."""
+    """Returns the plan's spikes, and its other figures that are far from those of recent days."""
     usual = [each.figures for each in recent]
     spiking = list(spikes(day.figures, usual, thresholds.spike))
     if not recent:
         return spiking, []
     figures = DayFigures.of_auctions(_without(new, day.periods)) if new else day.figures
-    threshold, part = thresholds.unusual, HALF
+    threshold = thresholds.unusual
+    part = HALF
     if len(recent) < _ENOUGH_DAYS:
-        threshold, part = _WITH_TOO_FEW_DAYS * threshold, WHOLE
+        threshold = _WITH_TOO_FEW_DAYS * threshold
+        part = WHOLE
     far = [
         each
         for each in far_from_other_days(figures, usual, threshold, {}, strictness, part)
@@ -192,7 +200,9 @@ def _unusual(
 def _in_cleared(
     day: PlannedDay, delivered: DeliveredDay, recent: Sequence[PlannedDay], ratings: Figures, thresholds: Thresholds
 ) -> Iterator[Suspect]:
-    cleared, first = [each.cleared for each in delivered.periods], day.periods[0]
+    """Yields the offers that are new in cleared/ and were not bought, and the figures that are unlike the plan's."""
+    cleared = [each.cleared for each in delivered.periods]
+    first = day.periods[0]
     if cleared == list(day.periods):
         return
     new: NewOffers = defaultdict(dict)
@@ -220,6 +230,7 @@ def _in_cleared(
 def _beyond_scenarios(
     periods: Sequence[Period], actuals: Sequence[Scenario], thresholds: Thresholds, skipped: set[Source]
 ) -> Iterator[Suspect]:
+    """Yields the areas whose metered surplus lies further from the forecast than their scenarios make likely."""
     if len(actuals) < _ENOUGH_PERIODS:
         return
     beyond = []
@@ -241,13 +252,13 @@ def _beyond_scenarios(
 
 
 def _surplus_mw(period: Period, area: str, actual: Scenario) -> float:
-    """Over the forecast."""
+    """Returns the area's metered output, less its forecast and less its imbalance."""
     forecast_mw = fsum(period.forecast_mw[plant] for plant in plants_in(period, area))
     return output_mw(period, area, actual) - forecast_mw - imbalance_mw(period, area, actual)
 
 
 def _spread_mw(period: Period, area: str) -> float:
-    """The standard deviation of that surplus, by the scenarios."""
+    """Returns the standard deviation of the area's surplus over the scenarios, or a floor if they nearly agree."""
     deviations = zip(period.scenarios, deviations_mw(period, area), strict=True)
     variance = fsum(scenario.probability * mw**2 for scenario, mw in deviations)
     demand_mw = fsum(mw for bus, mw in period.whole_demand_mw.items() if period.area_of[bus] == area)
@@ -255,6 +266,7 @@ def _spread_mw(period: Period, area: str) -> float:
 
 
 def _new_in_plan(day: PlannedDay, recent: Sequence[PlannedDay]) -> NewOffers:
+    """Returns the plan's offers that none of the recent days had."""
     new: NewOffers = defaultdict(dict)
     known = set[NamedOffer]().union(*(each.offers for each in recent))
     if recent and not day.offers <= known:
@@ -272,6 +284,7 @@ def _is_bought(offer: NamedOffer, delivered: DeliveredDay) -> bool:
 
 
 def _without(offers: NewOffers, periods: Sequence[Period]) -> list[Period]:
+    """Returns the periods, each without those of the offers that are new in it."""
     return [
         without_offers(period, [offer for offer, mw in offers.items() if number in mw]) if offers else period
         for number, period in enumerate(periods)
@@ -279,6 +292,7 @@ def _without(offers: NewOffers, periods: Sequence[Period]) -> list[Period]:
 
 
 def _as_differences(offers: NewOffers, periods: Sequence[Period], is_ordinary: bool = False) -> Iterator[Difference]:
+    """Yields each new offer as a difference from 0 MW. Its distance is its MW, summed over the periods."""
     without = _without(offers, periods)
     for offer, mw in offers.items():
         most = max(mw, key=mw.__getitem__)
@@ -302,6 +316,7 @@ def _is_among(difference: Difference, found: Iterable[Difference]) -> bool:
 
 
 def _grouped(sign: Sign, differences: Iterable[Difference], period: Period) -> Iterator[Suspect]:
+    """Yields a suspect for each set of reporting parties. Ordinary and unpublished differences get their own."""
     by_parties = defaultdict(list)
     for each in sorted(differences, key=lambda each: (-each.distance, each.figure, each.number)):
         by_parties[each.figure.source.parties(period), each.is_ordinary, each.is_unpublished].append(each)

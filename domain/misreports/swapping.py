@@ -12,13 +12,21 @@ Item = TypeVar("Item")
 
 
 def with_sources_of(period: Period, other: Period, sources: Collection[Source]) -> Period:
-    """Both periods must have the same buses and products. What `other` lacks of those sources is removed."""
+    """Returns the period with these sources as `other` has them. What `other` lacks of them is removed.
+
+    Both periods must have the same buses and products.
+    """
 
     def names(kind: SourceKind) -> set[str]:
         return {source.name for source in sources if source.kind == kind}
 
-    units, bids, orders, lines = names("unit"), names("bids"), names("orders"), names("line")
-    limits, demand, requirements = names("limit"), names("demand"), names("requirement")
+    units = names("unit")
+    bids = names("bids")
+    orders = names("orders")
+    lines = names("line")
+    limits = names("limit")
+    demand = names("demand")
+    requirements = names("requirement")
     capacities: dict[str, dict[str, Any]] = {
         line.name: {"capacity_mw": line.capacity_mw, "reverse_capacity_mw": line.reverse_capacity_mw}
         for line in other.lines
@@ -51,13 +59,13 @@ def with_sources_of(period: Period, other: Period, sources: Collection[Source]) 
 
 
 def own_sources(party: str, *periods: Period) -> set[Source]:
-    """All that a party reports to the auctions. A line is that of the parties at both its ends."""
+    """Returns all that a party reports to these periods' auctions. A line counts for the parties at both its ends."""
     sources = {figure.source for period in periods for figure in auction_figures(period)}
     return {source for source in sources if party in source.parties(periods[0])}
 
 
 def as_expected(actual: Scenario, period: Period, areas: Collection[str]) -> Scenario:
-    """What happened, but with these areas' plants at their forecasts, and no imbalance there."""
+    """Returns what happened, but with these areas' plants at their forecasts, and no imbalance there."""
     plants = {plant: period.forecast_mw[plant] for area in areas for plant in plants_in(period, area)}
     buses = {bus: 0.0 for bus in actual.imbalance_mw if period.area_of[bus] in areas}
     return replace(actual, output_mw={**actual.output_mw, **plants}, imbalance_mw={**actual.imbalance_mw, **buses})
@@ -72,7 +80,10 @@ def _merged(own: Mapping[str, float], others: Mapping[str, float], chosen: Colle
 
 
 def _with_forecast(period: Period, other: Period, area: str) -> Period:
-    """The scenarios move with the forecast, so that they still say how far the output may be from it."""
+    """Returns the period with an area's forecast as `other` has it.
+
+    The scenarios move with the forecast, so that they still say how far the output may be from it.
+    """
     forecast = {plant: other.forecast_mw.get(plant, period.forecast_mw[plant]) for plant in plants_in(period, area)}
     if forecast.items() <= period.forecast_mw.items():
         return period
@@ -81,8 +92,12 @@ def _with_forecast(period: Period, other: Period, area: str) -> Period:
 
 
 def _with_spread(period: Period, other: Period, source: Source) -> Period:
-    """Another day's scenarios cannot be mixed with this day's, so these are stretched to spread as far."""
-    own, wanted = scenario_figures([period]), scenario_figures([other])
+    """Returns the period with an area's scenarios stretched, to spread as far as those of `other`.
+
+    They cannot simply be replaced, since another day's scenarios do not match those of this day's other areas.
+    """
+    own = scenario_figures([period])
+    wanted = scenario_figures([other])
     factors = {each.measure: wanted[each] / mw if mw else 1.0 for each, mw in own.items() if each.source == source}
 
     def stretched(plant: str, mw: float) -> float:
@@ -106,6 +121,7 @@ def _expected_mw(period: Period, plant: str) -> float:
 def _with_outputs(
     period: Period, plants: Collection[str], change: Callable[[str, float], float]
 ) -> tuple[Scenario, ...]:
+    """Returns the scenarios with `change` applied to these plants' output, kept from 0 to their capacity."""
     capacity_mw = {plant.name: plant.capacity_mw for plant in period.plants}
     scenarios = []
     for scenario in period.scenarios:

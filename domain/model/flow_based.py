@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class DomainRow(NamedTuple):
-    """One constraint, in one direction."""
+    """One constraint of a domain, in one direction: Σ PTDF × net export ≤ RAM."""
 
     name: str
     ram_mw: float  # before anything is set aside
@@ -14,6 +14,8 @@ class DomainRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Domain:
+    """A period's rows, sorted by name, and the nodes that their PTDFs belong to."""
+
     nodes: tuple[str, ...] = ()  # buses and hubs; one that is left out has a PTDF of 0 in every row
     rows: tuple[DomainRow, ...] = ()
 

@@ -24,6 +24,8 @@ UP, DOWN = (Auction(UNNAMED_PRODUCT, direction) for direction in DIRECTIONS)
 
 
 class Offer(NamedTuple):
+    """The reserve that a unit offers in one auction."""
+
     mw: float
     price: float
 
@@ -43,6 +45,7 @@ class Unit:
         return any(offer.mw for offer in self.reserve.values())
 
     def scaled_reserve(self, factor: float) -> dict[Auction, Offer]:
+        """Returns the unit's reserve offers with their MW multiplied by `factor`."""
         return {auction: Offer(factor * offer.mw, offer.price) for auction, offer in self.reserve.items()}
 
 
@@ -60,7 +63,7 @@ class Order:
     capacity_mw: float
 
     def accepted_mw(self, dispatch_mw: float) -> float:
-        """What is bought or sold. The same rule gives the dispatch back from that."""
+        """Converts the order's dispatch to the MW that it bought or sold. It is its own inverse."""
         return dispatch_mw if self.side == "sell" else self.capacity_mw - dispatch_mw
 
 
@@ -75,8 +78,10 @@ class Plant:
 
 @dataclass(frozen=True)
 class Bid:
-    """Balancing energy that is not tied to a unit's dispatch. Activation costs `energy_price` upward, and earns it
-    downward. With no `capacity_price` it is voluntary: never reserved, and always there.
+    """An offer of balancing energy that does not depend on any unit's dispatch.
+
+    Activation costs `energy_price` upward, and earns it downward. With no `capacity_price` the bid is voluntary: never
+    reserved, and always there.
     """
 
     name: str
@@ -89,10 +94,10 @@ class Bid:
 
     @property
     def auction(self) -> Auction | None:
-        """The one that it competes in, unless it is voluntary."""
+        """The reserve auction that the bid competes in. None if it is voluntary."""
         return None if self.capacity_price is None else Auction(self.product, self.direction)
 
     @property
     def sign(self) -> int:
-        """Of what its activation puts into the grid."""
+        """1 if activating the bid puts energy into the grid, and −1 if it takes energy out."""
         return 1 if self.direction == "up" else -1

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from operator import attrgetter
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from tieline.domain.model.flow_based import NO_DOMAIN, Domain
 from tieline.domain.model.offers import UNNAMED_PRODUCT, Auction, Bid, Order, Plant, Unit
@@ -19,6 +19,7 @@ from tieline.domain.model.products import ONE_PRODUCT, ReserveLimit, ReserveProd
 MODEL_VERSION = 1
 
 CongestionRent = Literal["shadow-price", "price-difference"]
+_Way = TypeVar("_Way")
 
 
 def border_name(area: str, other: str) -> str:
@@ -27,7 +28,7 @@ def border_name(area: str, other: str) -> str:
 
 @dataclass(frozen=True)
 class Line:
-    """A line without a reactance is controllable: HVDC, or a zonal transfer capacity."""
+    """A line between two buses. One without a reactance is controllable: HVDC, or a zonal transfer capacity."""
 
     name: str
     from_bus: str
@@ -41,11 +42,12 @@ class Line:
 
     @property
     def capacities_mw(self) -> tuple[float, float]:
+        """The capacity from `from_bus` to `to_bus`, and the capacity back."""
         return self.capacity_mw, self.capacity_mw if self.reverse_capacity_mw is None else self.reverse_capacity_mw
 
     @property
     def domain_transfers(self) -> list[tuple[str, str]]:
-        """From which bus or hub to which the domain carries one MW of its flow."""
+        """The pairs of buses or hubs, source first, between which the line's flow passes through the domain."""
         if self.is_flow_based:
             return [(self.from_bus, self.to_bus)]
         transfers = []
@@ -71,30 +73,34 @@ class Border:
         return border_name(*self.areas)
 
     def cap_of(self, product: ReserveProduct) -> float:
+        """Returns the most that this product's own share χ may be on the border."""
         own = self.product_caps.get(product.name, product.max_share)
         return self.max_share if own is None else min(own, self.max_share)
 
 
 class ShareBase(NamedTuple):
-    """What one share χ governs: both directions of a border, or under directional allocation one of them.
+    """The border that one share χ applies to, and the capacity T that χ is a part of.
 
-    Each product has a χ of its own there. The reserve market's variable `set_aside` is χ times this capacity, by
-    product and then by share. The day-ahead market loses their sum, `withdrawn`.
+    A border has one share for both directions or, under directional allocation, one for each. A `share_index` is a
+    position in `Period.share_bases`, and an array that is "by share" has that order.
+
+    Each product has its own χ there. The markets work in MW: `set_aside` is χ·T, by product and then by share, and
+    `withdrawn` is its sum over the products, which the day-ahead market loses.
     """
 
     border: Border
-    capacity_mw: float  # of its wider direction
+    capacity_mw: float  # of the wider direction, if the share governs both
 
 
 class BorderDirection(NamedTuple):
-    """One direction of a border. The MW set aside that way are `scale` times its share's `set_aside`."""
+    """One direction of a border. The MW set aside that way are `scale` × `set_aside[share_index]`."""
 
     share_index: int
-    scale: float
+    scale: float  # under 1 for the narrower of two directions that have one share
 
 
 class LineDirection(NamedTuple):
-    """One direction of a cross-border line. It sets aside `part` times its share's `withdrawn`."""
+    """One direction of a cross-border line. That way it gives up `part` × `withdrawn[share_index]` MW."""
 
     line: str
     sign: int  # 1 from the line's `from_bus`, and -1 toward it
@@ -105,6 +111,8 @@ class LineDirection(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
+    """One way in which the plants' output and the imbalances may turn out."""
+
     name: str
     probability: float
     output_mw: Mapping[str, float]  # by plant
@@ -113,6 +121,8 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Period:
+    """The grid, offers, demand and scenarios of one period, and the terms on which its markets clear."""
+
     start: datetime
     hours: float
     area_of: Mapping[str, str]  # by bus
@@ -148,20 +158,25 @@ class Period:
 
     @cached_property
     def auctions(self) -> tuple[Auction, ...]:
-        """Both directions of a product may use all that is set aside for it."""
+        """The reserve auctions: upward and downward, for each product."""
         return tuple(auction for product in self.products for auction in product.auctions)
 
     @property
     def names_products(self) -> bool:
+        """Whether the market lists its products by name, rather than having the one unnamed product."""
         return self.products[0].name != UNNAMED_PRODUCT
 
     @property
     def has_products_or_limits(self) -> bool:
-        """A market with neither keeps the routes and the reports that it always had."""
+        """Whether the market names its products or limits where reserve is held.
+
+        Only such a market has its reserve rerouted and reported by auction. For any other that would change stored
+        results.
+        """
         return self.names_products or bool(self.reserve_limits)
 
     def limits_of(self, auction: Auction) -> list[ReserveLimit]:
-        """Those that can bind: the tightest of each kind on each group."""
+        """Returns the auction's limits that can bind: the tightest of each kind on each group of areas."""
         return tightest(limit for limit in self.reserve_limits if limit.auction == auction)
 
     @cached_property
@@ -169,19 +184,21 @@ class Period:
         return shortage_prices(self.products, self.reserve_shortage_price)
 
     def is_shared(self, auction: Auction) -> bool:
+        """Whether the areas share the auction's product, rather than exchange it."""
         return any(each.name == auction.product and each.cooperation == "sharing" for each in self.products)
 
     def existing_share(self, border: Border, product: ReserveProduct) -> float:
+        """Returns the product's χ without cooperation. A border's existing share is all the first product's."""
         return border.existing_share if product == self.products[0] else 0.0
 
     @property
     def dispatchable(self) -> tuple[Unit | Order, ...]:
-        """In the order of the markets' `dispatch`."""
+        """The units and then the orders, which is the order of the markets' variable `dispatch`."""
         return (*self.units, *self.orders)
 
     @cached_property
     def whole_demand_mw(self) -> dict[str, float]:
-        """By bus, with every buy order in full."""
+        """The demand at each bus, with every buy order counted in full."""
         demand = {bus: self.demand_mw.get(bus, 0.0) for bus in self.buses}
         for order in self.orders:
             if order.side == "buy":
@@ -203,7 +220,7 @@ class Period:
 
     @cached_property
     def parties(self) -> tuple[str, ...]:
-        """The players."""
+        """The players of the game, sorted by name."""
         return tuple(sorted(set(self.members.values())))
 
     @cached_property
@@ -223,7 +240,7 @@ class Period:
         return self.cross_border_lines
 
     def orientation(self, line: Line) -> int:
-        """1 if a cross-border line runs from its border's first area to its second, and -1 if it runs the other way."""
+        """Returns 1 if a cross-border line runs from its border's first area to its second, and otherwise −1."""
         return 1 if self.area_of[line.from_bus] < self.area_of[line.to_bus] else -1
 
     @cached_property
@@ -231,12 +248,13 @@ class Period:
         """T of each border, from its first area to its second and back: the sums of its lines' capacities."""
         capacities = {}
         for border, lines in self.cross_border_lines.items():
-            each = [line.capacities_mw[:: self.orientation(line)] for line in lines]
-            capacities[border] = (sum(pair[0] for pair in each), sum(pair[1] for pair in each))
+            pairs = [self._oriented(line, line.capacities_mw) for line in lines]
+            capacities[border] = (sum(forward for forward, _ in pairs), sum(reverse for _, reverse in pairs))
         return capacities
 
     @cached_property
     def share_bases(self) -> tuple[ShareBase, ...]:
+        """What each share χ applies to: each border or, under directional allocation, each of its directions."""
         pairs = [(border, self.border_capacities_mw[border.name]) for border in self.borders]
         if self.is_directional:
             return tuple(ShareBase(border, mw) for border, both_ways in pairs for mw in both_ways)
@@ -247,26 +265,23 @@ class Period:
         """Each border's two directions: from its first area to its second, and back."""
         directions = {}
         for number, (border, (forward, reverse)) in enumerate(self.border_capacities_mw.items()):
-            wider = max(forward, reverse)
             if self.is_directional:
                 directions[border] = BorderDirection(2 * number, 1.0), BorderDirection(2 * number + 1, 1.0)
             else:
-                directions[border] = (
-                    BorderDirection(number, forward / (wider or 1)),
-                    BorderDirection(number, reverse / (wider or 1)),
-                )
+                wider = max(forward, reverse) or 1
+                directions[border] = BorderDirection(number, forward / wider), BorderDirection(number, reverse / wider)
         return directions
 
     @cached_property
     def line_directions(self) -> tuple[LineDirection, ...]:
-        """(2f): in each direction, each cross-border line gives up that direction's share χ of its capacity."""
+        """Both directions of every cross-border line. In each, the line gives up the share χ of its capacity (2f)."""
         directions = []
         for border, lines in self.cross_border_lines.items():
             for line in lines:
-                both_ways = self.border_directions[border][:: self.orientation(line)]
-                for sign, mw, (share_index, _) in zip((1, -1), line.capacities_mw, both_ways, strict=True):
-                    part = mw and mw / self.share_bases[share_index].capacity_mw
-                    directions.append(LineDirection(line.name, sign, mw, part, share_index))
+                both_ways = self._oriented(line, self.border_directions[border])
+                for sign, mw, way in zip((1, -1), line.capacities_mw, both_ways, strict=True):
+                    part = mw / self.share_bases[way.share_index].capacity_mw if mw else 0.0
+                    directions.append(LineDirection(line.name, sign, mw, part, way.share_index))
         return tuple(directions)
 
     @property
@@ -282,8 +297,10 @@ class Period:
 
     @cached_property
     def requirements(self) -> dict[Auction, dict[str, float]]:
-        """MW by area, as stated. Otherwise it is none where there are several products; and where there is one, the
-        area's largest net shortfall, or net surplus, over the scenarios.
+        """The MW that each area requires in each auction.
+
+        A requirement that is not stated is 0 in a market with several products. With one product it is the area's
+        largest shortfall over the scenarios, or for downward reserve its largest surplus.
         """
         required = {}
         for auction in self.auctions:
@@ -300,8 +317,10 @@ class Period:
         return any(mw for required in self.requirements.values() for mw in required.values())
 
     def is_inside(self, border: Border, coalition: Collection[str]) -> bool:
-        """A party's own borders are inside every coalition, the empty one too. A neighbour's are inside none,
-        unless it is known to manage them itself.
+        """Whether the coalition may choose the border's share, which it may if both sides are its members.
+
+        A border between two areas of one party is inside every coalition, the empty one too. A neighbour's border is
+        inside none, unless it is among the `managed_borders`.
         """
         first, second = (self.members.get(area) for area in border.areas)
         if first is None or second is None:
@@ -312,7 +331,7 @@ class Period:
         return tuple(border.name for border in self.borders if self.is_inside(border, coalition))
 
     def frozen_borders(self, coalition: Collection[str]) -> tuple[str, ...]:
-        """The borders whose cross-border lines keep their day-ahead flows in real time (4e)."""
+        """Returns the borders that keep their day-ahead flows in real time if only this coalition cooperates (4e)."""
         return tuple(
             border.name
             for border in self.borders
@@ -326,7 +345,13 @@ class Period:
             for plant in self.plants
         }
 
+    def _oriented(self, line: Line, both_ways: tuple[_Way, _Way]) -> tuple[_Way, _Way]:
+        """Turns a pair in the order of the line's directions into the order of its border's, or back."""
+        forward, reverse = both_ways
+        return (forward, reverse) if self.orientation(line) > 0 else (reverse, forward)
+
     def _largest_deviation(self, area: str, auction: Auction) -> float:
+        """Returns the area's largest shortfall over the scenarios, or for a downward auction its largest surplus."""
         plants = [plant.name for plant in self.plants if self.area_of[plant.bus] == area]
         surpluses = [
             round(

@@ -9,7 +9,11 @@ from tieline.domain.model.offers import DIRECTIONS, UNNAMED_PRODUCT, Auction
 
 @dataclass(frozen=True)
 class ReserveProduct:
-    """Exchange meets all areas' requirements at once. Sharing meets each on its own, with all the reserve there is."""
+    """A kind of reserve, such as aFRR, with its own two auctions and its own share χ on each border.
+
+    Under exchange all areas' requirements are met at once. Under sharing each is met on its own, and may count all the
+    reserve that was bought.
+    """
 
     name: str
     cooperation: Literal["exchange", "sharing"] = "exchange"
@@ -36,7 +40,7 @@ class ReserveLimit:
 
 
 def tightest(limits: Iterable[ReserveLimit]) -> list[ReserveLimit]:
-    """One limit of each kind for each auction and group: the highest minimum, and the lowest maximum."""
+    """Keeps one limit of each kind for each auction and group: the highest minimum, and the lowest maximum."""
     kept: dict[object, ReserveLimit] = {}
     for limit in sorted(limits):
         key = (limit.auction, limit.areas, limit.kind)
@@ -46,6 +50,6 @@ def tightest(limits: Iterable[ReserveLimit]) -> list[ReserveLimit]:
 
 
 def shortage_prices(products: Iterable[ReserveProduct], default: float | None) -> dict[str, float]:
-    """By product, for those of which an area may fall short."""
+    """Returns each product's price for a shortage. A product of which no area may fall short is left out."""
     prices = {product.name: product.shortage_price or default for product in products}
     return {name: price for name, price in prices.items() if price is not None}

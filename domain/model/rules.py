@@ -10,6 +10,8 @@ Fairness = Literal["marginal", "proportional", "equal", "demand"] | Mapping[str,
 
 @dataclass(frozen=True)
 class PlanningRules:
+    """The settings that decide the fairness target, the tolerance of a proof, and the method of the search."""
+
     fairness: Fairness = "marginal"
     optimality_gap: float = 1e-6
     method: Method = "fast"

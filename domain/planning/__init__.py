@@ -1,1 +1,1 @@
-"""Planning or proving one period: the order of the work, and the fairness target."""
+"""Planning or proving one period: the order of the work, the fairness target, and the designs that a study compares."""

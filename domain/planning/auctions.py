@@ -13,8 +13,9 @@ from tieline.domain.search.tree_method import TreeMethod
 
 
 def find_shortfalls(period: Period, frozen: Schedule | None = None) -> list[Shortfall]:
-    """What the existing market lacks in order to clear; or the markets at the shares of `frozen`."""
-    markets, freedom = Markets(period), Freedom.of(period, ())
+    """Returns what the existing market lacks in order to clear; or, with `frozen`, the markets at its shares."""
+    markets = Markets(period)
+    freedom = Freedom.of(period, ())
     with naming_period(period.start):
         if frozen:
             return shortfalls_at(markets, markets.set_aside(frozen.by_product))
@@ -31,7 +32,10 @@ def find_shortfalls(period: Period, frozen: Schedule | None = None) -> list[Shor
 
 
 def clear_again(period: Period, frozen: Schedule) -> Schedule:
-    """Both auctions at the shares of `frozen`. As in a plan, ties go to the least expected cost over the scenarios."""
+    """Clears both auctions at the shares of `frozen`.
+
+    As in a plan, ties go to the least expected cost over the scenarios.
+    """
     markets = Markets(period)
     with naming_period(period.start):
         held = Freedom.held_at(markets, markets.set_aside(frozen.by_product), frozen.frozen_borders)

@@ -12,7 +12,7 @@ Spreads = Mapping[str, float]  # by cross-border line: the day-ahead price at it
 
 @dataclass(frozen=True)
 class ComparedDesigns:
-    """One period. Costs are expected ones, for the period's length."""
+    """The other designs' results in one period. Costs are expected ones, for the period's length."""
 
     market_based_cost: float
     co_optimised_cost: float
@@ -25,7 +25,7 @@ class ComparedDesigns:
 
 
 def set_aside_mw(period: Period, schedule: Schedule) -> float:
-    """On all borders and in both directions."""
+    """Returns the MW that a schedule sets aside, summed over all borders and both directions."""
     return sum(
         share * capacity_mw
         for border, capacities in period.border_capacities_mw.items()

@@ -30,7 +30,10 @@ def compare_designs(
     mark_up: float,
     actual: Scenario | None = None,
 ) -> ComparedDesigns:
-    """Without a `forecast`, the period's own spreads are taken."""
+    """Clears the market-based and the co-optimised design, and returns their results beside the plan's.
+
+    The market-based design values capacity by the `forecast` spreads, or without those by the period's own.
+    """
     with naming_period(period.start):
         markets = Markets(period, has_imbalance=bool(actual and actual.imbalance_mw))
         priced = {regime: PricedSchedule(markets, each, period.congestion_rent) for regime, each in planned.items()}
@@ -55,7 +58,7 @@ def compare_designs(
 def reference_spreads(
     period: Period, rules: PlanningRules, existing: Schedule | None, seconds_left: SecondsLeft | None = None
 ) -> dict[str, float]:
-    """Those of the existing market, which is cleared unless its schedule is given."""
+    """Returns the day-ahead spreads of the existing market, which is cleared unless its schedule is given."""
     with naming_period(period.start):
         existing = existing or Planner(period, rules, seconds_left or no_deadline, None).existing_market()
         markets = Markets(period)
@@ -63,13 +66,15 @@ def reference_spreads(
 
 
 def market_based(markets: Markets, forecast: Spreads, mark_up: float) -> Schedule | None:
-    """χ minimises the cost of reserve plus the forecast value of what is set aside. Then the markets clear in turn.
+    """Returns the market-based design's schedule, or None if the auctions cannot clear at its χ.
 
-    Of equally good χ the least is taken. None if the auctions cannot clear there.
+    χ minimises the cost of reserve plus the forecast value of what is set aside. Of equally good χ the least is taken.
+    Then the markets clear in turn.
     """
     period = markets.period
     freedom = Freedom.of(period, period.parties)
-    auction, of_reserve = OneAuction(markets, freedom), costs_of(markets.reserve.values())
+    auction = OneAuction(markets, freedom)
+    of_reserve = costs_of(markets.reserve.values())
     auction.minimise(of_reserve | {"withdrawn": _forecast_values(period, forecast, mark_up)})
     auction.minimise({"withdrawn": _forecast_values(period, {}, mark_up=1.0)})
     purchases = [name for name in markets.day_ahead.parameters if name in of_reserve]  # what the next auction sees
@@ -77,7 +82,7 @@ def market_based(markets: Markets, forecast: Spreads, mark_up: float) -> Schedul
     set_aside = auction.minimise(costs_of([markets.day_ahead]))["set_aside"]
     if reserve_has_no_tie:
         schedule = auction.cheapest_to_balance()
-        # To leave the day-ahead market a solution, one auction may buy dearer reserve than its own auction would.
+        # To leave the day-ahead market a solution, the joint program may buy dearer reserve than a real auction would.
         if not faults_in(markets, schedule):
             return schedule
     held = Freedom.held_at(markets, freedom.clip(set_aside), freedom.frozen_borders)
@@ -85,13 +90,17 @@ def market_based(markets: Markets, forecast: Spreads, mark_up: float) -> Schedul
 
 
 def co_optimised(markets: Markets) -> Schedule:
-    """Reserve and day-ahead as one auction. As in a plan, ties go to the least expected cost over the scenarios."""
+    """Returns the schedule of reserve and day-ahead as one auction.
+
+    As in a plan, ties go to the least expected cost over the scenarios.
+    """
     auction = OneAuction(markets, Freedom.of(markets.period, markets.period.parties))
     auction.minimise(costs_of(markets.auctions))
     return auction.cheapest_to_balance()
 
 
 def spreads_of(period: Period, day_ahead_price: Mapping[str, float]) -> dict[str, float]:
+    """Returns, for each cross-border line, the price at its `to_bus` less that at its `from_bus`."""
     cross_border = [line for lines in period.cross_border_lines.values() for line in lines]
     return {line.name: day_ahead_price[line.to_bus] - day_ahead_price[line.from_bus] for line in cross_border}
 

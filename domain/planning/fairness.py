@@ -1,4 +1,4 @@
-"""The fairness target: the allocation that the least core's chosen point lies nearest to."""
+"""The fairness target β^c: the split that the benefits come as near to as the least core allows."""
 
 from collections.abc import Collection, Mapping
 
@@ -11,7 +11,7 @@ FROM_CONTRIBUTIONS = ("marginal", "proportional")
 
 
 def coalitions_needed(parties: Collection[str], fairness: Fairness) -> list[Coalition]:
-    """Those, besides all parties together, whose values the target rests on."""
+    """Returns the coalitions, besides all parties together, whose values the target rests on."""
     everyone = frozenset(parties)
     if fairness not in FROM_CONTRIBUTIONS or len(everyone) == 1:
         return []
@@ -19,12 +19,12 @@ def coalitions_needed(parties: Collection[str], fairness: Fairness) -> list[Coal
 
 
 def fairness_target(period: Period, fairness: Fairness, values: Values) -> dict[str, float]:
-    """Each party's marginal contribution; or v(all) split by those, equally, by demand or by given weights."""
+    """Returns each party's marginal contribution; or v(all) split by those, equally, by demand or by given weights."""
     return target_for(period.parties, fairness, fairness_weights(period, fairness), values)
 
 
 def fairness_weights(period: Period, fairness: Fairness) -> dict[str, float] | None:
-    """None for the targets that follow from the coalitions' values."""
+    """Returns the weights by which the target splits v(all), or None if it follows from the coalitions' values."""
     if fairness in FROM_CONTRIBUTIONS:
         return None
     weights = dict.fromkeys(period.parties, 0.0)
@@ -40,7 +40,7 @@ def fairness_weights(period: Period, fairness: Fairness) -> dict[str, float] | N
 def target_for(
     parties: Collection[str], fairness: Fairness, weights: Mapping[str, float] | None, values: Values
 ) -> dict[str, float]:
-    """`weights` are those that `fairness_weights` gives."""
+    """Does what `fairness_target` does without a period, from the `weights` that `fairness_weights` returned."""
     everyone = frozenset(parties)
     if weights is None:
         others = {party: values[everyone - {party}] if len(everyone) > 1 else 0.0 for party in parties}

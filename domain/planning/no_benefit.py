@@ -13,7 +13,7 @@ _MOST_NOISE = 0.01  # of the saving: a contribution within the tolerance counts 
 
 
 def why_no_benefit(plan: PeriodPlan, party: str) -> Reason:
-    """For a party whose benefit rounds to zero."""
+    """Returns the reason for a party whose benefit rounds to zero."""
     if plan.kept_existing:
         return "not-planned"
     if plan.value < _ONE_CENT * len(plan.benefit):

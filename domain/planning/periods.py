@@ -26,10 +26,11 @@ def plan_period(
     earlier: PeriodPlan | None = None,
     outdated: PeriodPlan | None = None,
 ) -> PeriodPlan:
-    """Without `seconds_left` the plan is proven and reproducible. With it, the plan is the best found in time.
+    """Returns a period's plan: proven and reproducible, or with `seconds_left` the best that was found in time.
 
-    The existing market is always cleared. `earlier` is an unproven plan of the same period, to go on from.
-    `outdated` was made for other inputs. However short the time, the result is no dearer than its shares are now.
+    The existing market is always cleared. `earlier` is an unproven plan of the same period, to go on from. `outdated`
+    is a plan that was made for other inputs: however short the time, the result costs no more than its shares would on
+    these.
     """
     with naming_period(period.start):
         return Planner(period, rules, seconds_left or no_deadline, earlier, outdated).plan()
@@ -44,7 +45,7 @@ def prove_period(
 
 
 def all_coalition_costs(period: Period, rules: PlanningRules) -> dict[Coalition, ScheduleCost]:
-    """Full enumeration, the empty coalition included."""
+    """Returns the proven cost of every coalition, the empty one included."""
     solver = PeriodSolver(period, rules)
     coalitions = [NOBODY, *all_coalitions(period.parties)]
     with naming_period(period.start):
@@ -55,24 +56,28 @@ def all_coalition_costs(period: Period, rules: PlanningRules) -> dict[Coalition,
 
 
 def cost_with_shares(period: Period, rules: PlanningRules, fixed_shares: Mapping[int, float]) -> ScheduleCost | None:
-    """J(all) with these shares held at these values, even above their caps; None if the markets cannot clear.
+    """Returns J(all) with some shares held fixed, even above their caps; or None if the markets cannot clear.
 
-    The products divide a share as is cheapest, each within its cap. The first takes what is beyond those.
+    `fixed_shares` has χ, of all products together, by `share_index`. The products divide it as is cheapest, each within
+    its cap. The first product takes whatever is beyond those caps.
     """
-    freedom, borders = Freedom.of(period, period.parties), {border.name: border for border in period.borders}
+    freedom = Freedom.of(period, period.parties)
+    borders = {border.name: border for border in period.borders}
     first, *others = period.products
     for share_index, share in fixed_shares.items():
         border, capacity_mw = period.share_bases[share_index]
-        border = replace(border, max_share=max(borders[border.name].max_share, share))
+        so_far = borders[border.name]  # its other direction may have raised its caps already
+        border = replace(border, max_share=max(so_far.max_share, share))
         caps = [border.cap_of(product) if period.is_inside(border, period.parties) else 0.0 for product in others]
-        first_cap = max(borders[border.name].cap_of(first), border.cap_of(first), share - sum(caps))
+        beyond_others = share - sum(caps)
+        first_cap = max(so_far.cap_of(first), border.cap_of(first), beyond_others)
         borders[border.name] = replace(border, product_caps={**border.product_caps, first.name: first_cap})
         freedom.least_withdrawn[share_index] = freedom.most_withdrawn[share_index] = share * capacity_mw
-        freedom.least_set_aside[share_index] = max(0.0, share - sum(caps)) * capacity_mw
-        freedom.most_set_aside[share_index :: len(period.share_bases)] = (
-            np.minimum([first_cap, *caps], share) * capacity_mw
-        )
-    period = replace(period, borders=tuple(borders.values()), max_ram_share=None)  # the freedom keeps the others to it
+        freedom.least_set_aside[share_index] = max(0.0, beyond_others) * capacity_mw
+        of_each_product = slice(share_index, None, len(period.share_bases))
+        freedom.most_set_aside[of_each_product] = np.minimum([first_cap, *caps], share) * capacity_mw
+    # The book's check must pass the fixed shares. The freedom still holds the others to `max_ram_share`.
+    period = replace(period, borders=tuple(borders.values()), max_ram_share=None)
     book = CostBook(period)
     tolerance = max(HALF_A_CENT, rules.optimality_gap * abs(book.lower_bound(book.everyone)))
     found = TreeMethod(book, tolerance).solve_alone(freedom, no_deadline)

@@ -29,6 +29,8 @@ class Iteration:
 
 @dataclass(frozen=True)
 class PeriodPlan:
+    """Both regimes' schedules and costs, the parties' benefits, and the bounds that say how far they are proven."""
+
     period_start: datetime
     existing: Schedule
     coordinated: Schedule
@@ -49,10 +51,8 @@ class PeriodPlan:
     proven: bool
     kept_existing: bool  # there was no time: `coordinated` is the existing schedule, and there is no benefit
     failure: str | None = None  # why the period could not be planned; see `unplanned`
-    neighbours_gain: float = 0.0  # their expected part of `value`, which the members will not have to share
-    searched_out: bool = (
-        False  # a proof has ended: what `gap` is left lies in the frozen schedules, not in the benefits
-    )
+    neighbours_gain: float = 0.0  # their expected part of `value`, which the members will not get
+    searched_out: bool = False  # a proof has ended: any `gap` that is left lies in the frozen schedules
 
     @property
     def value(self) -> float:
@@ -65,7 +65,10 @@ class PeriodPlan:
         return not (self.proven or self.kept_existing or self.searched_out)
 
     def distances_to_bounds(self, needed: Iterable[str]) -> dict[str, float]:
-        """For each figure that the benefits rest on. `needed` names the coalitions that the target needs."""
+        """Returns how far each figure behind the benefits is from its bound, by a description of the figure.
+
+        `needed` names the coalitions that the fairness target needs.
+        """
         known = {name: self.coalitions[name] for name in needed if name in self.coalitions}
         return {
             "the existing market's cost": self.existing_cost.expected - self.existing_lower_bound,
@@ -84,9 +87,10 @@ class PeriodPlan:
 
     @property
     def last_resort_mw(self) -> float:
-        """The most that any scenario needs, in either regime."""
+        """The most MW of the last resort that any scenario needs, in either regime."""
         return max(self.existing_cost.last_resort_mw, self.coordinated_cost.last_resort_mw)
 
     @property
     def coalitions_solved(self) -> int:
+        """The number of coalitions whose values are proven."""
         return sum(coalition.proven for coalition in self.coalitions.values())

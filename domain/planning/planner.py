@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,16 @@ from tieline.domain.search.solver import PeriodSolver
 _ROUNDING = 1e-6
 
 
+class _SeparationBound(NamedTuple):
+    """What one separation proved: under these benefits β, J(C) + β(C) ≥ `least_total` for every coalition C."""
+
+    benefit: Mapping[str, float]
+    least_total: float
+
+
 class Planner:
+    """Plans one period, from rough figures to fine ones. `plan_period` explains its arguments."""
+
     def __init__(
         self,
         period: Period,
@@ -36,18 +46,21 @@ class Planner:
         outdated: PeriodPlan | None = None,
     ) -> None:
         self._outdated = outdated
-        self._period, self._rules, self._seconds_left = period, rules, seconds_left
+        self._period = period
+        self._rules = rules
+        self._seconds_left = seconds_left
         self._solver = PeriodSolver(period, rules, seconds_left)
         self._book = self._solver.book
         self._needed = coalitions_needed(period.parties, rules.fairness)
         self._listed = {self._book.everyone, *self._needed}  # the coalitions whose values the plan states
-        self._paid_bounds: list[tuple[Mapping[str, float], float]] = []  # on min J(C) + β(C), for each proposal β
-        self._was_cut_short = False
+        self._separation_bounds: list[_SeparationBound] = []
+        self._was_cut_short = False  # some step of the current pass has used up its part of the time
         self._has_coordinated = earlier is not None and not earlier.kept_existing
         if earlier and not earlier.failure:
             self._resume(earlier)
 
     def plan(self) -> PeriodPlan:
+        """Works on J(∅), J(all) and the benefits in passes, until a pass ends unhurried or the time is up."""
         self._solver.solve_existing(self._seconds_left)
         if self._outdated:
             self._solver.try_shares(NOBODY, self._outdated.existing)
@@ -55,40 +68,52 @@ class Planner:
         if self._seconds_left() <= 0 and not self._has_coordinated:
             return self._existing_market_kept()
         self._solver.start()
-        self._book.checked(self._book.everyone)
+        self._book.checked(self._book.everyone)  # gives them at least the existing schedule, with their borders open
         while True:
             self._was_cut_short = False
             self._solver.solve(NOBODY, self._part_of_time(0.3))
             self._solver.solve(self._book.everyone, self._part_of_time(0.5))
-            iterations = self._share_out()
+            iterations = self._find_benefits()
             if not self._was_cut_short or self._seconds_left() <= 0:
                 return self._report(iterations)
 
     def existing_market(self) -> Schedule:
-        """The plan's first steps, and no more. So it breaks ties as the plan does."""
+        """Returns the existing market's schedule.
+
+        It takes the plan's first steps, and so breaks ties as the plan does.
+        """
         self._solver.solve_existing(self._seconds_left)
         if not self._solver.is_proven(NOBODY) and self._seconds_left() > 0:
             self._solver.start()
             self._solver.solve(NOBODY, self._seconds_left)
         return self._with_least_shares(self._book.checked(NOBODY).schedule, NOBODY)
 
-    def _share_out(self) -> tuple[Iteration, ...]:
-        """Every figure gets a good value, whatever the time. Then all of them come nearer to their bounds together."""
+    def _find_benefits(self) -> tuple[Iteration, ...]:
+        """Splits the saving, and returns the rounds of constraint generation. The last has the benefits.
+
+        Each coalition that the target needs first gets a good value, whatever the time. Then all gaps are narrowed
+        together, one aim after another, so that a deadline favours no party.
+        """
         for coalition in self._needed:
             self._solver.polish(coalition)
         rounds: list[Round] = []
         for aim in self._solver.aims:
             self._narrow_needed(aim, self._part_of_time(0.6))
-            rounds[-1:] = self._generate_constraints(aim)
+            # The last aim's final proposal met no objection there. This aim's rounds take its place.
+            rounds = [*rounds[:-1], *self._generate_constraints(aim)]
             if self._was_cut_short:
                 break
-        return tuple(
-            Iteration(each.epsilon, each.benefit, coalition_name(each.coalition or ()) or None, each.excess)
-            for each in rounds
-        )
+        iterations = []
+        for each in rounds:
+            objector = coalition_name(each.coalition) if each.coalition else None
+            iterations.append(Iteration(each.epsilon, each.benefit, objector, each.excess))
+        return tuple(iterations)
 
     def _narrow_needed(self, aim: float, seconds_left: SecondsLeft) -> None:
-        """The widest gap first, and each with a part of the time, so that none starves."""
+        """Brings the coalitions that the target needs within `aim` of their bounds, the widest gap first.
+
+        With n still waiting, the next gets 1/√n of the time that is left, so that none starves.
+        """
         book = self._book
         waiting = sorted(self._needed, key=lambda coalition: (-book.gap(coalition), book.cost(coalition)))
         for done, coalition in enumerate(waiting):
@@ -101,13 +126,18 @@ class Planner:
         def separate(proposal: LeastCore) -> Values:
             separation = self._solver.separate(proposal, aim, seconds_left)
             self._listed.update(separation.solved)
-            self._paid_bounds.append((proposal.benefit, self._book.cost(NOBODY) - separation.excess_bound))
+            least_total = self._book.cost(NOBODY) - separation.excess_bound
+            self._separation_bounds.append(_SeparationBound(proposal.benefit, least_total))
             return self._values()
 
         target = partial(fairness_target, self._period, self._rules.fairness)
         return generate_constraints(self._period.parties, self._values(), target, separate, nonnegative=True)
 
     def _part_of_time(self, part: float, whole: SecondsLeft | None = None) -> SecondsLeft:
+        """Returns a clock that runs out after this part of the time that is now left on `whole`, or on the deadline.
+
+        Reading it once it has run out sets `_was_cut_short`.
+        """
         whole = whole or self._seconds_left
         at_start = whole()
         kept_back = (1 - part) * at_start if 0.1 < at_start < np.inf else 0.0
@@ -120,16 +150,19 @@ class Planner:
         return seconds_left
 
     def _values(self) -> dict[Coalition, float]:
+        """Returns the best known v(C) of each listed coalition."""
         existing = self._book.cost(NOBODY)
         listed = sorted(self._listed, key=by_size_and_name)
         return {coalition: max(0.0, existing - self._book.cost(coalition)) for coalition in listed}
 
     def _resume(self, earlier: PeriodPlan) -> None:
-        book, existing = self._book, earlier.existing_cost.expected
+        """Enters all that an earlier plan of the same period knew in the book."""
+        book = self._book
+        existing = earlier.existing_cost.expected
         book.record(NOBODY, Found(earlier.existing, earlier.existing_lower_bound))
         if not earlier.kept_existing:
             book.record(book.everyone, Found(earlier.coordinated, earlier.lower_bound))
-        self._paid_bounds.append((earlier.benefit, existing - earlier.excess_bound))
+        self._separation_bounds.append(_SeparationBound(earlier.benefit, existing - earlier.excess_bound))
         for name, bound in earlier.value_bounds.items():
             book.raise_bound(frozenset(name.split("+")), existing - bound)
         for name, known in earlier.coalitions.items():
@@ -144,6 +177,7 @@ class Planner:
         return self._report((Iteration(0.0, nothing, None, None),), kept_existing=True)
 
     def _schedules(self, kept_existing: bool) -> tuple[CostedSchedule, CostedSchedule]:
+        """Returns the existing and the coordinated schedule as they are stored, with the least shares."""
         book = self._book
         existing = book.checked(NOBODY)
         coordinated = existing if kept_existing else book.checked(book.everyone)
@@ -153,9 +187,13 @@ class Planner:
         return replace(existing, schedule=baseline), replace(coordinated, schedule=schedule)
 
     def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
-        book, solver, result = self._book, self._solver, iterations[-1]
+        """Puts the plan together, from the book and the rounds of constraint generation."""
+        book = self._book
+        solver = self._solver
+        result = iterations[-1]
         existing, coordinated = self._schedules(kept_existing)
-        baseline, schedule = existing.schedule, coordinated.schedule
+        baseline = existing.schedule
+        schedule = coordinated.schedule
         values = self._values()
         coalitions = {coalition_name(each): self._coalition_value(each, value) for each, value in values.items()}
         grand = coalition_name(book.everyone)
@@ -194,16 +232,22 @@ class Planner:
         )
 
     def _excess_bound(self, benefit: Mapping[str, float]) -> float:
-        """A bound for one proposal holds for another, less all that any party gets less there."""
-        moved = [
-            bound - sum(max(0.0, proposal[party] - benefit[party]) for party in benefit)
-            for proposal, bound in self._paid_bounds
-        ]
-        return self._book.cost(NOBODY) - max([self._book.lower_bound(self._book.everyone), *moved])
+        """Returns an upper bound on every coalition's excess, J(∅) − J(C) − β(C), under these benefits β.
+
+        Each separation proved a lower bound on J(C) + β'(C), but for its own proposal β'. From β' to β, a coalition
+        loses at most the sum of what all parties lose, Σ max(0, β' − β). So that bound, less this sum, holds for β too.
+        A bound on J(all) always holds as well, since J(C) ≥ J(all) and β ≥ 0. The highest of them is used.
+        """
+        least_totals = [self._book.lower_bound(self._book.everyone)]
+        for proven in self._separation_bounds:
+            lost = sum(max(0.0, proven.benefit[party] - benefit[party]) for party in benefit)
+            least_totals.append(proven.least_total - lost)
+        return self._book.cost(NOBODY) - max(least_totals)
 
     def _with_least_shares(self, schedule: Schedule, coalition: Coalition) -> Schedule:
         least = with_least_shares(self._book.markets, schedule, Freedom.of(self._period, coalition))
-        if least is not schedule and (faults := faults_in(self._book.markets, least)):
+        faults = [] if least is schedule else faults_in(self._book.markets, least)
+        if faults:
             raise SolverError(f"the least shares do not support the schedule: {'; '.join(faults)}")
         return least
 
@@ -219,23 +263,28 @@ class Planner:
 
 
 class Prover(Planner):
-    """All parties together are still searched, for their bound. But they share only what the frozen schedules save."""
+    """A planner that goes on with a frozen plan's benefits, and leaves its shares and schedules as they are.
+
+    All parties together are still searched, for their bound. But they split only what the frozen schedules save.
+    """
 
     def __init__(self, period: Period, rules: PlanningRules, seconds_left: SecondsLeft, frozen: PeriodPlan) -> None:
         super().__init__(period, rules, seconds_left, frozen)
-        self._frozen, self._book.existing_is_frozen = frozen, True
+        self._frozen = frozen
+        self._book.existing_is_frozen = True
 
     def _values(self) -> dict[Coalition, float]:
         return super()._values() | {self._book.everyone: max(0.0, self._frozen.value)}
 
     def _schedules(self, kept_existing: bool) -> tuple[CostedSchedule, CostedSchedule]:
         frozen = self._frozen
-        return CostedSchedule(frozen.existing, frozen.existing_cost), CostedSchedule(
-            frozen.coordinated, frozen.coordinated_cost
-        )
+        existing = CostedSchedule(frozen.existing, frozen.existing_cost)
+        coordinated = CostedSchedule(frozen.coordinated, frozen.coordinated_cost)
+        return existing, coordinated
 
     def _report(self, iterations: tuple[Iteration, ...], kept_existing: bool = False) -> PeriodPlan:
-        plan, frozen = super()._report(iterations), self._frozen
+        plan = super()._report(iterations)
+        frozen = self._frozen
         # These follow from the schedules, but another machine's solver may differ in their last digits.
         plan = replace(plan, borders=frozen.borders, neighbours_gain=frozen.neighbours_gain)
         return replace(plan, searched_out=not self._was_cut_short)

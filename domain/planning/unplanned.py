@@ -18,17 +18,18 @@ from tieline.domain.planning.plan import PeriodPlan
 
 
 def existing_shares_only(period: Period) -> Schedule:
-    """A schedule in which nothing has cleared."""
+    """Returns a schedule that has the existing shares, and in which nothing has cleared."""
     none = dict.fromkeys(period.border_directions, 0.0)
     reserve = {auction: Purchase({}, {}, none) for auction in period.auctions}
     return Schedule({}, {}, period.frozen_borders(()), reserve, {}, {}, {}).with_shares(existing_shares(period))
 
 
 def unplanned(period: Period, failure: str) -> PeriodPlan:
-    """It has no schedule, so its costs are all zero."""
+    """Returns the plan of a period that failed for this reason. Nothing has cleared, so its costs are all zero."""
     existing_mw = np.array([mw * border.existing_share for border, mw in period.share_bases])
     schedule = replace(existing_shares_only(period), ram_taken_mw=ram_taken_mw(period, existing_mw))
-    cost, nothing = ScheduleCost(0.0, 0.0, {}, 0.0, 0.0), dict.fromkeys(period.parties, 0.0)
+    cost = ScheduleCost(0.0, 0.0, {}, 0.0, 0.0)
+    nothing = dict.fromkeys(period.parties, 0.0)
     borders = {}
     for border, (forward, reverse) in period.border_capacities_mw.items():
         ways = DirectionValue(forward, 0.0, 0.0), DirectionValue(reverse, 0.0, 0.0)

@@ -21,31 +21,42 @@ _RELATIVE_BOUND_NOISE = 1e-8
 
 @dataclass(frozen=True)
 class CostedSchedule:
+    """A schedule that has passed its check, with what it costs."""
+
     schedule: Schedule
     cost: ScheduleCost
 
 
 class CostBook:
-    """Coalitions with the same inner borders are one entry, and a coalition may use any of its parts' schedules."""
+    """The best schedule and the best lower bound that are known for each coalition.
+
+    Two facts let one coalition's results serve others. A member that borders on no other member changes nothing, so
+    entries are kept under a coalition's `active` members. And a coalition can do all that a part of it can, so a part's
+    schedule holds for the whole, and the whole's bound for each part.
+    """
 
     def __init__(self, period: Period) -> None:
-        self.period, self.markets = period, Markets(period)
+        self.period = period
+        self.markets = Markets(period)
         self.everyone = frozenset(period.parties)
         self.bounds: dict[Coalition, float] = {}
-        sides = [{period.members.get(area) for area in border.areas} for border in period.borders]
-        self._adjacent = {
-            party: {other for pair in sides if party in pair for other in pair} - {party} for party in period.parties
-        }
+        self._adjacent: dict[str, set[str]] = {party: set() for party in period.parties}
+        for border in period.borders:
+            first, second = (period.members.get(area) for area in border.areas)
+            if first is not None and second is not None and first != second:
+                self._adjacent[first].add(second)
+                self._adjacent[second].add(first)
         self._floor = _cost_without_grid(period)
         self._checked: dict[Coalition, CostedSchedule] = {}
         self._earlier: dict[Coalition, tuple[float, dict[str, float]]] = {}
         self.existing_is_frozen = False  # then a cheaper schedule for ∅ is not taken
 
     def active(self, coalition: Coalition) -> Coalition:
-        """The members that have a border with another member."""
+        """Returns the members that have a border with another member."""
         return frozenset(party for party in coalition if not self._adjacent[party].isdisjoint(coalition))
 
     def record(self, coalition: Coalition, found: Found) -> None:
+        """Enters a search's bound, and its schedule if that is cheaper. Larger coalitions then get the schedule too."""
         coalition = self.active(coalition)
         self.raise_bound(coalition, found.lower_bound)
         is_wanted = bool(coalition) or not self.existing_is_frozen
@@ -56,7 +67,7 @@ class CostBook:
                     self._take(other, found.schedule)
 
     def recall(self, coalition: Coalition, cost: float, shares: dict[str, float]) -> None:
-        """A cost that an earlier attempt checked, whose schedule was not kept."""
+        """Enters a cost that an earlier plan checked, and whose shares it stored without the schedule."""
         self._earlier[self.active(coalition)] = (cost, shares)
 
     def raise_bound(self, coalition: Coalition, bound: float) -> None:
@@ -64,7 +75,7 @@ class CostBook:
             self.bounds[self.active(coalition)] = bound
 
     def checked(self, coalition: Coalition) -> CostedSchedule:
-        """The coalition's best schedule, costed with its own borders open."""
+        """Returns the best schedule of the coalition or any part of it, costed with the coalition's borders open."""
         coalition = self.active(coalition)
         part = min((other for other in self._checked if other <= coalition), key=self._checked_cost)
         own = self._checked.get(coalition)
@@ -73,7 +84,7 @@ class CostBook:
         return self._checked[coalition]
 
     def best(self, coalition: Coalition) -> tuple[float, dict[str, float]]:
-        """The least cost known for the coalition, and the shares that give it."""
+        """Returns the least cost that is known for the coalition, and the shares that give it."""
         coalition = self.active(coalition)
         own = self._checked.get(coalition)
         known = [(own.cost.expected, own.schedule.reserve_share)] if own else []
@@ -87,10 +98,11 @@ class CostBook:
         return min(known, key=lambda entry: entry[0], default=(np.inf, {}))
 
     def cost(self, coalition: Coalition) -> float:
+        """Returns the best upper bound on J(C). It is infinite until a schedule is known."""
         return self.best(coalition)[0]
 
     def lower_bound(self, coalition: Coalition) -> float:
-        """A coalition can do no better than any that contains it."""
+        """Returns the best lower bound on J(C): its own, or that of any coalition that contains it."""
         active = self.active(coalition)
         bound = max([self._floor, *(bound for other, bound in self.bounds.items() if active <= other)])
         cost = self.cost(active)
@@ -105,6 +117,7 @@ class CostBook:
         return self._checked[coalition].cost.expected
 
     def _take(self, coalition: Coalition, schedule: Schedule) -> bool:
+        """Checks and costs a schedule for the coalition. Keeps it, and returns True, if it is the cheapest so far."""
         schedule = replace(schedule, frozen_borders=self.period.frozen_borders(coalition))
         if faults := faults_in(self.markets, schedule):
             raise SolverError(f"a schedule failed its check: {'; '.join(faults)}")
@@ -116,7 +129,10 @@ class CostBook:
 
 
 def _cost_without_grid(period: Period) -> float:
-    """A bound that needs no solver: demand met in merit order, with free reserve and perfect foresight."""
+    """Returns a lower bound on every J(C) that needs no solver.
+
+    It meets demand in merit order, with no grid, free reserve and perfect foresight.
+    """
     unserved_price = min(period.value_of_lost_load, period.last_resort_price)
     offers = [(unit.energy_price, unit.capacity_mw) for unit in period.dispatchable]
     offers = sorted(offers + [(bid.energy_price, bid.mw) for bid in period.bids])

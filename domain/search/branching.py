@@ -28,6 +28,8 @@ class Move(NamedTuple):
 
 @dataclass(frozen=True, order=True)
 class Node:
+    """An open part of the search space, with a lower bound on its cost. Nodes sort by that bound."""
+
     bound: float
     region: Region = field(compare=False)
     basis: Basis | None = field(default=None, compare=False)  # its parent's
@@ -35,35 +37,46 @@ class Node:
 
 
 class Branching:
+    """Splits nodes on fractional flags, and learns each flag's pseudo-costs as it goes."""
+
     def __init__(self, relaxation: Relaxation) -> None:
         self._relaxation = relaxation
         self._gains = self._trials = np.zeros((2, 0))  # by direction and column
 
     def learn(self, move: Move, gain: float) -> None:
+        """Records that a move raised the bound by `gain`."""
         if np.isfinite(gain):
             self._gains[int(move.is_set), move.column] += max(0.0, gain) / move.distance
             self._trials[int(move.is_set), move.column] += 1
 
     def children(self, node: Node, solution: Solution, cutoff: float) -> list[Node]:
-        """Nothing if no flag is to blame. One that was never branched on is tried both ways, to learn its worth."""
+        """Returns the node's two children for the most promising flag; or none, if no flag is to blame.
+
+        A candidate that has not been branched on both ways yet is first tried both ways, to learn its pseudo-costs.
+        """
         candidates = self._candidates(node.region, solution)
-        best: tuple[float, list[Node]] = (-1.0, [])
+        best_score = -1.0
+        best_children: list[Node] = []
         for conditions, column in candidates:
             children = []
             for is_set in (False, True):
-                move = Move(column, is_set, max(1e-6, abs(is_set - solution.values[column])))
+                distance = abs(float(is_set) - solution.values[column])
+                move = Move(column, is_set, max(1e-6, distance))
                 children.append(replace(node, region=conditions.with_flag(node.region, column, is_set), move=move))
             if len(candidates) == 1 or self._trials[:, column].all():
                 score = float(self._scores(np.array([column]), solution)[0])
             else:
                 children = [self._probed(child, cutoff) for child in children]
                 score = float(np.prod([child.bound - node.bound + 1e-3 for child in children]))
-            best = max(best, (score, children), key=lambda each: each[0])
-        return best[1]
+            if score > best_score:
+                best_score = score
+                best_children = children
+        return best_children
 
     def _candidates(self, region: Region, solution: Solution) -> list[tuple[Conditions[Any], int]]:
-        """The best fractional flag of each run, and the best first."""
-        if added := len(solution.values) - self._gains.shape[1]:
+        """Returns the few most promising fractional flags, best first, and at most one from each run."""
+        added = len(solution.values) - self._gains.shape[1]  # columns, since the last time
+        if added:
             self._gains, self._trials = (np.pad(each, ((0, 0), (0, added))) for each in (self._gains, self._trials))
         found = []
         for conditions in region.states:
@@ -73,19 +86,24 @@ class Branching:
             if len(fractional):
                 merits = self._scores(columns, solution) * weights
                 ranked = fractional[np.argsort(-merits[fractional], kind="stable")]
-                best_of_runs = ranked[np.unique(runs[ranked], return_index=True)[1]]
+                _, first_of_runs = np.unique(runs[ranked], return_index=True)
+                best_of_runs = ranked[first_of_runs]
                 found += [(merits[flag], conditions, int(columns[flag])) for flag in best_of_runs]
         found.sort(key=lambda each: -each[0])
         return [(conditions, column) for _, conditions, column in found[:_CANDIDATES]]
 
     def _scores(self, columns: Indices, solution: Solution) -> Vector:
-        """The product of the two rises that are expected. The mean over all flags counts as a tenth of a trial."""
+        """Returns, for each flag, the product of the rises in the bound that are expected in its two children.
+
+        The mean over all flags counts as a tenth of a trial, so that an untried flag has a pseudo-cost too.
+        """
         fractions = solution.values[columns]
         usual = (self._gains.sum(axis=1, keepdims=True) + 1e-6) / (self._trials.sum(axis=1, keepdims=True) + 1)
         pseudo_costs = (self._gains[:, columns] + 0.1 * usual) / (self._trials[:, columns] + 0.1)
         return np.asarray((pseudo_costs * [fractions, 1 - fractions] + 1e-3).prod(axis=0))
 
     def _probed(self, child: Node, cutoff: float) -> Node:
+        """Returns the child with the bound that a quick solve gives it, and learns from that."""
         assert child.move
         bound = max(child.bound, self._relaxation.probe(child.region, cutoff, child.basis))
         self.learn(child.move, bound - child.bound)

@@ -29,6 +29,8 @@ def no_time() -> float:
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
+    """The MW that a coalition may set aside, and the borders that stay frozen for it."""
+
     least_set_aside: Vector  # χ·T in MW, by product and then by share
     most_set_aside: Vector
     least_withdrawn: Vector  # the sum over the products, by share
@@ -39,6 +41,7 @@ class Freedom:
 
     @classmethod
     def of(cls, period: Period, coalition: Collection[str]) -> "Freedom":
+        """Returns a coalition's freedom: from 0 to the cap on its own borders (4b), and no choice on others (4c)."""
         least, most = np.zeros((2, len(period.products), len(period.share_bases)))
         for share_index, (border, capacity_mw) in enumerate(period.share_bases):
             if period.is_inside(border, coalition):
@@ -52,11 +55,9 @@ class Freedom:
 
     @classmethod
     def held_at(cls, markets: Markets, set_aside: Vector, frozen_borders: tuple[str, ...]) -> "Freedom":
-        """No choice at all."""
-        withdrawn, max_flow_change = (
-            markets.allocated(set_aside)["withdrawn"],
-            max_flow_change_mw(markets.period, frozen_borders),
-        )
+        """Returns the freedom that allows only this set-aside."""
+        withdrawn = markets.allocated(set_aside)["withdrawn"]
+        max_flow_change = max_flow_change_mw(markets.period, frozen_borders)
         return cls(set_aside, set_aside, withdrawn, withdrawn, frozen_borders, max_flow_change)
 
     @property
@@ -68,7 +69,10 @@ class Freedom:
         return len(self.least_set_aside) == len(self.least_withdrawn)
 
     def add_columns(self, builder: ProgramBuilder, cost: Vector | float = 0.0) -> dict[Name, Indices]:
-        """The auctions' first parameters, as a program's variables. With one product the two are the same."""
+        """Adds `set_aside` and `withdrawn` to a program as variables within this freedom, and returns their columns.
+
+        With one product the two are the same columns. Further ones would make the solver break ties differently.
+        """
         set_aside = withdrawn = builder.add_columns(self.least_set_aside, self.most_set_aside, cost)
         if not self.has_one_product:
             withdrawn = builder.add_columns(self.least_withdrawn, self.most_withdrawn)
@@ -83,24 +87,33 @@ class Freedom:
         return columns
 
     def narrow(self, vectors: Vectors, columns: Mapping[Name, Indices]) -> None:
+        """Narrows the bounds of a program's `set_aside` and `withdrawn` to this freedom."""
         vectors.narrow(columns["set_aside"], self.least_set_aside, self.most_set_aside)
         vectors.narrow(columns["withdrawn"], self.least_withdrawn, self.most_withdrawn)
 
     def clip(self, set_aside: Vector) -> Vector:
-        """The nearest that is allowed. Where a row would give up too much, all that is chosen shrinks alike."""
+        """Returns an allowed set-aside near this one.
+
+        It is first brought within the borders' caps. If a row of the domain would then give up too much, all that is
+        above the least is scaled down by one factor.
+        """
         set_aside = self._within_borders(set_aside)
         if not self.caps:
             return set_aside
         least = self._within_borders(self.least_set_aside)
         added = (set_aside - least).reshape(-1, len(self.least_withdrawn)).sum(axis=0)
-        wanted, room = self.caps.taken @ added, (self.caps.ram_mw - self.caps.taken @ self.least_withdrawn).clip(min=0)
+        wanted = self.caps.taken @ added
+        room = (self.caps.ram_mw - self.caps.taken @ self.least_withdrawn).clip(min=0)
         too_much = wanted > room + ZERO_MW
         if not too_much.any():
             return set_aside
         return np.asarray(least + (set_aside - least) * (room[too_much] / wanted[too_much]).min())
 
     def _within_borders(self, set_aside: Vector) -> Vector:
-        """Where a share's sum is then out of bounds, its products give way in proportion to their room."""
+        """Clips a set-aside to the caps of each product, and then to those of each share's sum over the products.
+
+        Where a sum must move, each product moves in proportion to the room that it has.
+        """
         if self.has_one_product:
             return set_aside.clip(self.least_withdrawn, self.most_withdrawn)
         least, most = (
@@ -114,15 +127,25 @@ class Freedom:
         return np.asarray(by_product + change * parts).ravel()
 
     def step_beyond(self, start: Vector, end: Vector) -> Vector:
-        """A local optimum often lies where the markets' prices change. A little further on, they are the next ones."""
-        return self.clip(end + _STEP_MW * np.sign(end - start) * (np.abs(end - start) > ZERO_MW))
+        """Returns the set-aside a small step past `end`, in the direction from `start`.
+
+        A local optimum often lies where the auctions' prices change. A little further on, they are the next ones.
+        """
+        direction = np.where(np.abs(end - start) > ZERO_MW, np.sign(end - start), 0.0)
+        return self.clip(end + _STEP_MW * direction)
 
     def schedule(self, markets: Markets, solution: Quantities) -> Schedule:
-        """A solver may leave a bound by its tolerance, but a border outside the coalition must keep its very share."""
+        """Turns a solution into a schedule, with its set-aside clipped to this freedom.
+
+        A solver may leave a bound by its tolerance, but a border outside the coalition must keep exactly its existing
+        share.
+        """
         return markets.schedule({**solution, "set_aside": self.clip(solution["set_aside"])}, self.frozen_borders)
 
 
 @dataclass(frozen=True)
 class Found:
+    """What one search for a coalition's cost gave."""
+
     schedule: Schedule | None  # None if nothing was found that is cheaper than what was known
     lower_bound: float  # for the period's length

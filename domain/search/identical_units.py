@@ -9,16 +9,19 @@ from tieline.domain.model.period import Period
 
 
 class IdenticalUnits:
+    """Has the `period` with identical units merged, and turns that period's schedules back into the real one's."""
+
     def __init__(self, period: Period) -> None:
         groups: dict[object, list[Unit]] = defaultdict(list)
         for unit in period.units:
             groups[unit.bus, unit.capacity_mw, unit.energy_price, tuple(unit.reserve.items())].append(unit)
         merged = tuple(_multiplied(units[0], len(units)) for units in groups.values())
         self.period = replace(period, units=merged)
-        self._group_of = dict(sorted((unit.name, units) for units in groups.values() for unit in units))
+        group_of = {unit.name: units for units in groups.values() for unit in units}
+        self._group_of = dict(sorted(group_of.items()))
 
     def split(self, schedule: Schedule) -> Schedule:
-        """They take equal parts."""
+        """Returns the schedule with each merged unit's dispatch and reserve in equal parts among its members."""
 
         def parts(merged_mw: dict[str, float]) -> dict[str, float]:
             return {name: merged_mw[group[0].name] / len(group) for name, group in self._group_of.items()}

@@ -1,4 +1,9 @@
-"""Ties between shares go to the least capacity withdrawn, Σ χ·T, that still supports the schedule."""
+"""Breaks ties between shares: of those that support a schedule, it takes the least capacity withdrawn, Σ χ·T.
+
+Where a border has room, a larger share costs nothing, so the search may end with more than the schedule needs. Shares
+*support* a schedule if both auctions could still clear at its purchases and dispatch. Two things may change on the way,
+since they cost nothing: the routes that the reserve takes between areas, and sometimes the routes of the energy.
+"""
 
 from dataclasses import replace
 
@@ -9,7 +14,7 @@ from tieline.domain.linear.builder import ProgramBuilder
 from tieline.domain.linear.program import ZERO_MW, Indices, Mask, Vector
 from tieline.domain.markets.checks import faults_in
 from tieline.domain.markets.clearing import Markets
-from tieline.domain.markets.compiled import Quantities
+from tieline.domain.markets.compiled import Name, Quantities
 from tieline.domain.markets.domain_matrices import limiting_rows
 from tieline.domain.markets.embedding import embed
 from tieline.domain.markets.margins import MARGIN
@@ -28,20 +33,29 @@ _LATER_PRODUCT = 1e-5  # weighs a little more, so that a share which any product
 
 
 def with_least_shares(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
-    """In a meshed zonal grid a dispatch can flow in many ways, and some leave room for reserve on a direct border.
+    """Returns the schedule with the least shares that support it.
 
-    Energy is rerouted for that only in a market that goes by direction: in any other, it would change settled cents.
+    In a meshed zonal grid a dispatch can flow in many ways, and some leave room for reserve on a direct border. So the
+    energy is rerouted too, and then the reserve once more. That is done only in a market that goes by direction: in any
+    other, it would change the cents of days that are settled already.
     """
     least = _with_reserve_rerouted(markets, schedule, freedom)
     if markets.period.goes_by_direction and least is not schedule:
-        least = _with_reserve_rerouted(markets, _with_energy_rerouted(markets, least, freedom), freedom)
+        least = _with_energy_rerouted(markets, least, freedom)
+        least = _with_reserve_rerouted(markets, least, freedom)
     return with_shortest_routes(markets, least)
 
 
 def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
-    """The purchases, the dispatch and the flows stay; the shares and the routes of the reserve may change."""
+    """Returns the schedule with the least shares that its purchases, dispatch and flows allow.
+
+    One linear program chooses the shares and the reserve's routes. A share may rise, to take over reserve from another
+    route, but only into capacity that the flows leave unused. A share that holds back energy stays as it is. If no
+    share is above its least, `schedule` itself is returned.
+    """
     planned = markets.quantities(schedule)
-    chosen, withdrawn = planned["set_aside"], planned["withdrawn"]
+    chosen = planned["set_aside"]
+    withdrawn = planned["withdrawn"]
     if (chosen <= freedom.least_set_aside).all():
         return schedule
     most = np.maximum(withdrawn, np.minimum(freedom.most_withdrawn, _unused_capacity(markets, schedule)))
@@ -56,7 +70,7 @@ def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedo
     builder = ProgramBuilder()
     columns = supporting.add_columns(builder, _weights(markets))
     set_aside = columns["set_aside"]
-    if MARGIN in planned:
+    if MARGIN in planned:  # a row of the domain can give up what it does now, and its margin
         taken = limiting_rows(markets.period).taken
         builder.add_dense_rows(columns["withdrawn"], taken, upper=taken @ withdrawn + planned[MARGIN].clip(min=0))
     for auction, prices in reserve_prices(markets, planned).items():
@@ -71,26 +85,33 @@ def _with_reserve_rerouted(markets: Markets, schedule: Schedule, freedom: Freedo
 
 
 def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom) -> Schedule:
-    """Purchases, dispatch and prices stay, so both markets still clear there, and balancing costs the same."""
-    planned, builder, weights = markets.quantities(schedule), ProgramBuilder(), _weights(markets)
+    """Returns the schedule with smaller shares, if other routes for both energy and reserve allow any.
+
+    One linear program has all auctions, and chooses the shares, the flows and the reserve's routes. Purchases and
+    dispatch are fixed, and whatever has a shadow price stays at its limit. So the old prices still prove each auction
+    optimal. Frozen borders keep their flows, so balancing costs the same too.
+    """
+    planned = markets.quantities(schedule)
+    weights = _weights(markets)
+    shadow = _shadow_prices_of_routes(markets, planned)
+    builder = ProgramBuilder()
     columns = freedom.add_columns(builder, weights)
-    of_energy = day_ahead_prices(markets, planned).shadow
-    shadow = {name: of_energy[name] for name in of_energy if name in ("flow", MARGIN)} | {
-        (auction, "exchange"): prices.shadow[auction, "exchange"]
-        for auction, prices in reserve_prices(markets, planned).items()
-    }
-    frozen = {line.name for border in schedule.frozen_borders for line in markets.period.cross_border_lines[border]}
-    is_frozen = np.array([line in frozen for line in markets.lines], dtype=bool)
     for market in markets.auctions:
         embedded = embed(builder, market, columns)
         columns |= embedded.columns
-        # A route with a shadow price stays at the limit that has it.
         price = market.column_vector(market.named(np.zeros(len(market.cost))) | shadow)
         embedded.bind(builder.vectors, np.concatenate([price < -_SAME_PRICE, price > _SAME_PRICE]))
+
+    def fix(own: Indices, mw: Vector) -> None:
+        builder.vectors.lower[own] = builder.vectors.upper[own] = mw
+
+    free = {*shadow, "set_aside", "withdrawn"}
     for name, own in columns.items():
-        if name not in ("set_aside", "withdrawn"):
-            stays = is_frozen if name == "flow" else np.full(len(own), name not in shadow)
-            builder.vectors.lower[own[stays]] = builder.vectors.upper[own[stays]] = planned[name][stays]
+        if name not in free:
+            fix(own, planned[name])
+    frozen = {line.name for border in schedule.frozen_borders for line in markets.period.cross_border_lines[border]}
+    is_frozen = np.array([line in frozen for line in markets.lines], dtype=bool)
+    fix(columns["flow"][is_frozen], planned["flow"][is_frozen])
 
     program = builder.build()
     least = program.solve()
@@ -102,11 +123,21 @@ def _with_energy_rerouted(markets: Markets, schedule: Schedule, freedom: Freedom
     return schedule if faults_in(markets, found) else found
 
 
+def _shadow_prices_of_routes(markets: Markets, planned: Quantities) -> dict[Name, Vector]:
+    """Returns the shadow prices of all that rerouting may move: flows, the domain's margins, and exchanges."""
+    of_energy = day_ahead_prices(markets, planned).shadow
+    shadow: dict[Name, Vector] = {name: prices for name, prices in of_energy.items() if name in ("flow", MARGIN)}
+    for auction, prices in reserve_prices(markets, planned).items():
+        shadow[auction, "exchange"] = prices.shadow[auction, "exchange"]
+    return shadow
+
+
 def _weights(markets: Markets) -> Vector:
-    """The capacity that each MW of `set_aside` withdraws, as the mean over a border's two directions."""
+    """Returns the objective: the capacity that each MW of `set_aside` withdraws, as the mean of both directions."""
     weights = np.zeros(len(markets.share_base_mw))
-    for way in (way for both in markets.period.border_directions.values() for way in both):
-        weights[way.share_index] += way.scale / 2
+    for both_ways in markets.period.border_directions.values():
+        for way in both_ways:
+            weights[way.share_index] += way.scale / 2
     return np.concatenate([weights * (1 + _LATER_PRODUCT * rank) for rank in range(len(markets.period.products))])
 
 
@@ -118,14 +149,21 @@ def _add_routes(
     prices: Prices,
     set_aside: Indices,
 ) -> Indices:
-    """Exchanges that give each area the same imports. Each row allows what the schedule has, rounding and all.
+    """Adds one auction's exchanges as variables, with the rows that keep its purchases optimal. Returns their columns.
 
-    Sharing and minima leave reserve to spare. Where that has no price, it need not be carried anywhere.
+    A *route* is one need's exchange across one border. The schedule's MW are rounded, so each row is widened to allow
+    what the schedule has.
     """
-    period, name, market = markets.period, (auction, "exchange"), markets.reserve[auction]
-    planned_mw, planned_set_aside, need_count = planned[name], planned["set_aside"], len(needs_of(period, auction))
+    period = markets.period
+    market = markets.reserve[auction]
+    name = (auction, "exchange")
+    planned_mw = planned[name]
+    need_count = len(needs_of(period, auction))
     beyond = np.array([max(both) + 1 for both in period.border_capacities_mw.values()] * need_count, dtype=float)
     exchanges = builder.add_columns(-beyond, beyond)
+
+    # Each area keeps its net imports (1b), (1c). But sharing and minima can leave reserve to spare, and where that has
+    # no price it need not be carried anywhere.
     leaves_spare = period.is_shared(auction) or bool(period.limits_of(auction))
     balances = market.matrix[market.rows["balance"], market.columns[name]].toarray()
     for imports, price, spare_mw in zip(balances, prices.of_nodes, planned[auction, "spare"], strict=True):
@@ -133,37 +171,48 @@ def _add_routes(
         if leaves_spare and price < _SAME_PRICE:
             least, most = least - max(0.0, spare_mw), np.inf
         builder.add_row(zip(exchanges, imports, strict=True), least, most)
+
+    # Each route stays within what is set aside (1e). One between different prices stays full, or else the auction
+    # would buy more on its cheaper side.
     routes = zip(prices.shadow[name], exchange_limits(period, auction) * need_count, strict=True)
     for route, (price_gap, both_ways) in enumerate(routes):
-        for sign, (share_index, scale) in zip((1.0, -1.0), both_ways, strict=True):
-            overrun = sign * planned_mw[route] - scale * planned_set_aside[share_index]
-            # The purchase stays optimal as long as a border between different prices stays full.
-            least = min(0.0, overrun) if sign * price_gap > _SAME_PRICE else -np.inf
-            builder.add_row([(exchanges[route], sign), (set_aside[share_index], -scale)], least, max(0.0, overrun))
+        for sign, way in zip((1.0, -1.0), both_ways, strict=True):
+            overrun_mw = sign * planned_mw[route] - way.scale * planned["set_aside"][way.share_index]
+            stays_full = sign * price_gap > _SAME_PRICE
+            builder.add_row(
+                [(exchanges[route], sign), (set_aside[way.share_index], -way.scale)],
+                lower=min(0.0, overrun_mw) if stays_full else -np.inf,
+                upper=max(0.0, overrun_mw),
+            )
     return exchanges
 
 
 def _unused_capacity(markets: Markets, schedule: Schedule) -> Vector:
-    """The most that each share could set aside before a cross-border line's flow had to give way."""
-    period, used = markets.period, np.zeros(len(markets.share_base_mw))
-    for border, lines in period.cross_border_lines.items():
-        for line in lines:
-            is_reversed = schedule.flow_mw[line.name] < 0
-            share_index = period.border_directions[border][:: period.orientation(line)][is_reversed].share_index
-            if not line.is_flow_based and (capacity_mw := line.capacities_mw[is_reversed]):
-                used[share_index] = max(used[share_index], abs(schedule.flow_mw[line.name]) / capacity_mw)
+    """Returns, by share, the most MW that could be withdrawn before some line's flow had to give way (2f)."""
+    flow_based = {line.name for line in markets.period.lines if line.is_flow_based}
+    used = np.zeros(len(markets.share_base_mw))  # the largest part of its capacity that any of the share's lines uses
+    for way in markets.period.line_directions:
+        if way.capacity_mw and way.line not in flow_based:
+            flow_mw = way.sign * schedule.flow_mw[way.line]
+            used[way.share_index] = max(used[way.share_index], flow_mw / way.capacity_mw)
     return np.asarray((1 - used) * markets.share_base_mw)
 
 
 def _holds_back_energy(markets: Markets, planned: Quantities, least: Vector) -> Mask:
-    """The shares that cannot fall without the day-ahead market finding a cheaper dispatch."""
-    market, withdrawn = markets.day_ahead, planned["withdrawn"].copy()
+    """Marks the shares that cannot fall to `least` without the day-ahead market finding a cheaper dispatch.
+
+    They are lowered one after another, the largest fall first. One that changes the cost is put back.
+    """
+    market = markets.day_ahead
     cost = market.cost_of(planned)
+    withdrawn = planned["withdrawn"].copy()
     is_needed = np.zeros(len(withdrawn), dtype=bool)
     for share_index in np.argsort(least - withdrawn, kind="stable"):
-        chosen, withdrawn[share_index] = withdrawn[share_index], least[share_index]
+        chosen = withdrawn[share_index]
+        withdrawn[share_index] = least[share_index]
         if chosen > least[share_index] + ZERO_MW:
             cleared = markets.clear(market, {**planned, "withdrawn": withdrawn})
             if cleared is None or market.cost @ cleared.values() < cost - _SAME_COST:
-                is_needed[share_index], withdrawn[share_index] = True, chosen
+                is_needed[share_index] = True
+                withdrawn[share_index] = chosen
     return is_needed

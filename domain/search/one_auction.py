@@ -1,4 +1,4 @@
-"""Reserve and day-ahead as one linear program with χ among its variables, solved for one aim after another."""
+"""Reserve and day-ahead as one linear program with χ among its variables, for the designs that a study compares."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -21,14 +21,16 @@ _CONVERGED = 1e-4  # per hour
 
 
 def costs_of(auctions: Iterable[MarketProgram]) -> dict[Name, Vector]:
+    """Returns these auctions' costs, by the name of each variable."""
     return {name: cost for market in auctions for name, cost in market.named(market.cost).items()}
 
 
 class OneAuction:
-    """Each aim chooses among the optima of the aims before it. Costs are per hour."""
+    """Minimises one objective after another, each among the optima of those before it. Costs are per hour."""
 
     def __init__(self, markets: Markets, freedom: Freedom) -> None:
-        self._markets, self._freedom = markets, freedom
+        self._markets = markets
+        self._freedom = freedom
         self._outline = outline = Outline(freedom)
         for market in markets.auctions:
             outline.add(market, narrows=False)
@@ -38,8 +40,12 @@ class OneAuction:
         self._program = outline.builder.build()
 
     def minimise(self, costs: Mapping[Name, Vector]) -> dict[Name, Vector]:
-        """One optimum. From now on only the optima count: whatever has a price stays at the bound that has it."""
-        vectors, program = self._outline.builder.vectors, self._program
+        """Returns one optimum for these costs, and confines the program to all such optima from then on.
+
+        By complementary slackness, that is to hold each variable and row that has a price at its bound.
+        """
+        vectors = self._outline.builder.vectors
+        program = self._program
         values = self._solve(costs)
         row_prices, reduced_costs = program.duals()
         held = np.flatnonzero(np.abs(reduced_costs) > ZERO_PRICE)
@@ -47,13 +53,17 @@ class OneAuction:
         program.set_bounds(held, values[held], values[held])
         held = np.flatnonzero(np.abs(row_prices) > ZERO_PRICE)
         bounds = np.where(row_prices > 0, vectors.row_lower, vectors.row_upper)[held]
-        held, bounds = held[np.isfinite(bounds)], bounds[np.isfinite(bounds)]
+        held = held[np.isfinite(bounds)]
+        bounds = bounds[np.isfinite(bounds)]
         vectors.row_lower[held] = vectors.row_upper[held] = bounds
         program.set_row_bounds(held, bounds, bounds)
         return self._named(values)
 
     def unique_solution(self, names: Iterable[Name]) -> dict[Name, Vector] | None:
-        """An optimum, unless these variables can still differ. A weighted sum of them would then differ too."""
+        """Returns a remaining solution if these variables are the same in all of them, and otherwise None.
+
+        It minimises and maximises a random weighted sum of them, which would differ if they could.
+        """
         random = np.random.default_rng(0)
         weights = {name: random.uniform(1, 2, len(self._outline.columns[name])) for name in names}
         least = self._named(self._solve(weights))
@@ -62,8 +72,9 @@ class OneAuction:
         return least if is_unique else None
 
     def cheapest_to_balance(self) -> Schedule:
-        """Of the optima, one with the least expected cost over the scenarios."""
-        markets, freedom = self._markets, self._freedom
+        """Returns the remaining solution with the least expected cost over the scenarios, as a schedule."""
+        markets = self._markets
+        freedom = self._freedom
         links = [name for name in markets.balancing.parameters if name in self._outline.columns]
         if not freedom.frozen_borders:
             links.remove("flow")  # only a frozen border remembers its day-ahead flow

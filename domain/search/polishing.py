@@ -14,18 +14,25 @@ _CONVERGED = 1e-4  # a solution is polished to this, however wide the tolerance
 
 
 class Polisher(Conditions[list[Mask]]):
-    """Its conditions are one active set for each auction. Whatever lies on them is optimal there."""
+    """Turns a set-aside into a solution at which all auctions really clear, and improves it step by step.
+
+    To the relaxation it is a set of conditions, whose state is one active set for each auction. Any feasible point that
+    lies on those sets is optimal in the auctions.
+    """
 
     def __init__(self, outline: Outline, relaxation: Relaxation) -> None:
-        self._auctions, self._relaxation = outline.auctions, relaxation
+        self._auctions = outline.auctions
+        self._relaxation = relaxation
         self._tried: set[bytes] = set()
 
     def improve(self, freedom: Freedom, set_aside: Vector, cutoff: float = np.inf) -> Solution | None:
-        """Clears the auctions, holds the bounds that then have a price, and optimises all else; again while that gains.
+        """Returns the best solution that it reaches from this set-aside, or None if it finds none under `cutoff`.
 
-        It gives up on a first step that is not under `cutoff`.
+        Each step clears the auctions, holds the bounds that then have a price, and optimises all else. It ends when a
+        step gains nothing, or leads to active sets that were tried before within the same freedom.
         """
-        best, set_aside = None, freedom.clip(set_aside)
+        best = None
+        set_aside = freedom.clip(set_aside)
         limits = freedom.most_set_aside.tobytes() + freedom.max_flow_change.tobytes()
         while active := self._active_sets(set_aside):
             attempt = np.packbits(np.concatenate(active)).tobytes() + limits
@@ -36,7 +43,8 @@ class Polisher(Conditions[list[Mask]]):
             _, solution = self._relaxation.solve(region, cutoff, cutoff - _CONVERGED, _CONVERGED, exact=True)
             if solution is None or solution.cost >= cutoff:
                 break
-            best, cutoff = solution, solution.cost - _CONVERGED
+            best = solution
+            cutoff = solution.cost - _CONVERGED
             set_aside = freedom.step_beyond(set_aside, solution.quantities["set_aside"])
         return best
 
@@ -45,6 +53,6 @@ class Polisher(Conditions[list[Mask]]):
             embedded.bind(vectors, active)
 
     def _active_sets(self, set_aside: Vector) -> list[Mask]:
-        """Nothing if an auction cannot clear."""
+        """Returns each auction's active set at this set-aside; or none at all, if an auction cannot clear."""
         programs = self._relaxation.markets.clear_in_turn(self._auctions, set_aside)
         return [active_set(program.duals()[1]) for program in programs]

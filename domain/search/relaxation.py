@@ -16,32 +16,42 @@ from tieline.domain.search.conditions.base import Region
 from tieline.domain.search.outline import Outline
 from tieline.domain.search.solution import Solution
 
-# Given a solution, a slack and whether to be exact: adds cuts and gives None if balancing is too low by more than the
-# slack. Otherwise it gives what is missing from the true cost, which is infinite unless it is known or asked for.
+# refine(values, slack, exact) checks the cost of balancing in a solution. If the program has it too low by more than
+# `slack`, it adds rows and returns None. Otherwise it returns how much too low it is. Without `exact` it may skip the
+# work of finding that out, and return infinity.
 Refine = Callable[[Vector, float, bool], float | None]
 AddBalancing = Callable[[LiveProgram, dict[Name, Indices]], Refine]
 
 
 class Relaxation:
+    """Problem (4) without (4f) and (4g), but for what each region's conditions have added of them."""
+
     def __init__(self, outline: Outline, add_balancing: AddBalancing, markets: Markets) -> None:
         self.program = LiveProgram(outline.builder)
-        self.columns, self.markets = outline.columns, markets
+        self.columns = outline.columns
+        self.markets = markets
         self._refine = add_balancing(self.program, outline.columns)
 
     def probe(self, region: Region, cutoff: float, start: Basis | None) -> float:
-        """A bound, at most `cutoff`, from the rows that there are."""
+        """Returns a quick lower bound for the region, from the rows that the program has. It is at most `cutoff`."""
         self.program.start_from(start)
         return self.solve(region, cutoff, -np.inf, 0.0, exact=False)[0]
 
     def solve(
         self, region: Region, cutoff: float, enough: float, slack: float, exact: bool
     ) -> tuple[float, Solution | None]:
-        """Adds what the solution breaks, until it breaks no row or the bound reaches `enough`.
+        """Solves within a region, adding the rows that the solution breaks, until it breaks none.
 
-        Gives the bound, which is at most `cutoff`, and the solution if the bound is under `enough`.
+        Returns the bound, which is at most `cutoff`, and the solution. It stops early, with no solution, once the bound
+        reaches `enough`. `slack` and `exact` are those of `Refine`.
         """
         self._restrict(region)
-        while (bound := self.program.solve(cutoff)) is not None and bound < enough:
+        while True:
+            bound = self.program.solve(cutoff)
+            if bound is None:
+                return cutoff, None
+            if bound >= enough:
+                return min(bound, cutoff), None
             values = self.program.values()
             missing = self._refine(values, slack, exact)
             if missing is None:
@@ -52,10 +62,10 @@ class Relaxation:
             if not any(added):
                 return bound, solution
             self._restrict(region)
-        return cutoff if bound is None else min(bound, cutoff), None
 
     def _restrict(self, region: Region) -> None:
-        vectors, freedom = self.program.vectors.copy(), region.freedom
+        vectors = self.program.vectors.copy()
+        freedom = region.freedom
         freedom.narrow(vectors, self.columns)
         vectors.narrow(self.columns["max_flow_change"], freedom.max_flow_change, freedom.max_flow_change)
         for conditions, state in region.states.items():

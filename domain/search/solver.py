@@ -23,54 +23,63 @@ from tieline.domain.search.tree_method import TreeMethod
 _MARGIN = 0.9  # searches aim inside the tolerance, to leave room for the rounding in a checked cost
 _MANY_PARTIES = 9
 _USUAL_MAX_SHARE = 0.1  # a wider cap makes the search long
-_NEARLY_CLOSED = 0.05
+_NEARLY_CLOSED = 0.05  # of the best shares of all parties, as a second start for polishing
 
 
 class PeriodSolver:
-    """An `aim` is a distance in money between a figure and its bound, at which a search may pause.
+    """Solves problems (4) and (9) for one period, and enters all that it finds in its `book`.
 
-    Under the KKT method every bound is that program's own, and only the first schedules are the tree's.
+    An `aim` is a gap, in money, at which a search may pause. Under the KKT method every bound is that program's own,
+    and only the first schedules are the tree's.
     """
 
     def __init__(self, period: Period, rules: PlanningRules, seconds_left: SecondsLeft = no_deadline) -> None:
         self.book = CostBook(period)
-        self._period, self._rules = period, rules
+        self._period = period
+        self._rules = rules
         self._trees = TreeMethod(self.book, seconds_left=seconds_left)
         self._kkt = KktMethod(self.book.markets) if rules.method == "kkt" else None
         self._objections = ObjectionSearch(self._trees) if self._trees.strategy.looks_locally else None
 
     @property
     def aims(self) -> list[float]:
-        """The gaps, in money, to bring all figures within one after another. The last is the proof."""
+        """The ever smaller gaps that all figures are brought within, one after another.
+
+        The last is 0, which means the tolerance. A first one of infinity means a local search for objectors, with no
+        bounds.
+        """
         saving = self.book.cost(NOBODY) - self.book.cost(self.book.everyone)
         aims = [part * saving for part in self._stages if part * saving > self.tolerance]
         return [np.inf, *aims, 0.0] if self._objections else [*aims, 0.0]
 
     def solve_existing(self, seconds_left: SecondsLeft) -> None:
-        """J(∅), which comes first because it sets the tolerance. A schedule is found whatever the time.
+        """Finds J(∅), and sets the tolerance from it. A schedule is found however little time is left.
 
-        Where a party has borders of its own, J(∅) is a search like any other. Then this finds only a first schedule.
+        Where a party has borders of its own, J(∅) is a search like any other. This then finds only a first schedule.
         """
-        book, freedom = self.book, Freedom.of(self._period, NOBODY)
+        book = self.book
+        freedom = Freedom.of(self._period, NOBODY)
         self._aim_within(HALF_A_CENT)
         if self._kkt and book.gap(NOBODY) > HALF_A_CENT:
             book.record(NOBODY, self._kkt.solve(NOBODY, seconds_left))
-        has_none = book.cost(NOBODY) == np.inf
-        if has_none or not (self._kkt or freedom.has_choice or book.gap(NOBODY) <= HALF_A_CENT):
+        has_no_schedule = book.cost(NOBODY) == np.inf
+        if has_no_schedule or (not self._kkt and not freedom.has_choice and book.gap(NOBODY) > HALF_A_CENT):
             time_for_it = no_time if freedom.has_choice else seconds_left
-            book.record(NOBODY, self._trees.solve_alone(freedom, time_for_it, insist=has_none))
+            book.record(NOBODY, self._trees.solve_alone(freedom, time_for_it, insist=has_no_schedule))
         cost, bound = book.cost(NOBODY), book.lower_bound(NOBODY)
         if cost == np.inf:
             raise BadInputError(f"the existing market cannot clear at {self._period.start.isoformat()}")
-        # The tolerance must hold however far the cost still falls.
-        self._aim_within(self._tolerance_at(max(0.0, bound, -cost) if freedom.has_choice else cost))
+        # J(∅) may still fall as far as its bound, so the tolerance is set for the least that |J(∅)| can become.
+        least_size = max(0.0, bound, -cost) if freedom.has_choice else cost
+        self._aim_within(self._tolerance_at(least_size))
 
     @property
     def tolerance(self) -> float:
+        """The gap, in money, within which a figure counts as proven."""
         return self._tolerance_at(self.book.cost(NOBODY))
 
     def start(self) -> None:
-        """A first schedule for all parties together, where their search would be slow to give one."""
+        """Finds a first schedule for all parties together, in a market where their search is slow to give one."""
         book = self.book
         if self._stages and not self.is_proven(book.everyone):
             product_count = len(self._period.products)
@@ -78,22 +87,31 @@ class PeriodSolver:
             self._trees.polish(book.everyone, np.tile(each_mw, product_count))
 
     def polish(self, coalition: Coalition) -> None:
-        """From the best shares of all parties together; or from nearly none, if those do the coalition no good."""
-        book, known = self.book, self.book.cost(coalition)
+        """Finds a good schedule for a coalition, with no search and no bound.
+
+        It starts from the best shares of all parties together; and if those gain the coalition nothing, from nearly
+        none.
+        """
+        book = self.book
+        known = self.book.cost(coalition)
         set_aside = book.markets.set_aside(book.checked(book.everyone).schedule.by_product)
         for part in (1.0, _NEARLY_CLOSED):
             if not self.is_proven(coalition) and book.cost(coalition) >= known:
                 self._trees.polish(book.active(coalition), part * set_aside)
 
     def try_shares(self, coalition: Coalition, other: Schedule) -> bool:
-        """Clears the markets at another schedule's shares, as far as the coalition may. False if they cannot clear."""
+        """Clears the markets at another schedule's shares, as far as the coalition may choose them.
+
+        The result is entered in the book. Returns False if the markets cannot clear there.
+        """
         freedom = Freedom.of(self._period, coalition)
         if not (coalition or freedom.has_choice):
             return True  # that is the existing market, which is cleared already
         shares = existing_shares(self._period)  # for the borders and products that the other schedule lacks
         for product in shares.keys() & other.by_product.keys():
-            unknown, known = shares[product].forward_share, other.by_product[product]
-            shares[product] = Shares(unknown | known.forward_share, unknown | known.reverse_share)
+            existing = shares[product].forward_share
+            known = other.by_product[product]
+            shares[product] = Shares(existing | known.forward_share, existing | known.reverse_share)
         set_aside = freedom.clip(self.book.markets.set_aside(shares))
         held = Freedom.held_at(self.book.markets, set_aside, freedom.frozen_borders)
         schedule = self._trees.solve_alone(held, no_deadline).schedule
@@ -101,7 +119,7 @@ class PeriodSolver:
         return schedule is not None
 
     def solve(self, coalition: Coalition, seconds_left: SecondsLeft, aim: float = 0.0) -> None:
-        """Problem (4)."""
+        """Works on problem (4) for a coalition, until its gap is within `aim` or the tolerance, or time is up."""
         if self.book.gap(coalition) <= max(aim, self.tolerance) or seconds_left() <= 0:
             return
         if self._kkt:
@@ -110,7 +128,10 @@ class PeriodSolver:
             self._trees.solve(self.book.active(coalition), aim, seconds_left)
 
     def separate(self, proposal: LeastCore, aim: float, seconds_left: SecondsLeft) -> Separation:
-        """Problem (9). With no aim at all, it only looks for objectors."""
+        """Works on problem (9): finds coalitions that object to the proposal, or bounds every coalition's excess.
+
+        With an infinite `aim` it only makes the local search, and gives no bound.
+        """
         objectors = self._objections.find(proposal, self.tolerance, seconds_left) if self._objections else []
         if objectors or aim == np.inf:
             return Separation(objectors, np.inf)
@@ -133,7 +154,7 @@ class PeriodSolver:
 
     @property
     def _stages(self) -> tuple[float, ...]:
-        """The aims worth pausing at, as parts of the saving. Pausing costs time, so only where a proof is far off."""
+        """The gaps worth pausing at, as parts of the saving. Pausing costs time, so an easy market has none."""
         if self._kkt:
             return ()  # its solver cannot pause
         if self._trees.strategy.separates_in_tree:

@@ -15,6 +15,8 @@ _ROUNDS_FOR_FEW, _ROUNDS_FOR_MANY = 2, 12  # a smaller box pays off once for eac
 
 @dataclass(frozen=True)
 class Strategy:
+    """The choice of conditions, of balancing and of separation for one period."""
+
     levels_for_energy: bool  # price levels for the day-ahead market; or else its active sets
     writes_out: bool  # the scenarios; or else cuts
     separates_in_tree: bool  # with membership as a variable; or else by each coalition's own bound
@@ -23,6 +25,7 @@ class Strategy:
 
     @classmethod
     def of(cls, markets: Markets) -> "Strategy":
+        """Chooses by the period's grid and size. docs/the-search.md has the rules, under "What plugs in"."""
         period = markets.period
         has_frozen = bool(period.frozen_borders(()))
         has_domain = MARGIN in markets.day_ahead.columns

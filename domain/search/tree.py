@@ -18,14 +18,18 @@ from tieline.domain.search.freedom import Freedom
 from tieline.domain.search.relaxation import Relaxation
 from tieline.domain.search.solution import Solution
 
-Look = Callable[[Solution, bool], None]  # at a solution that is worth it, with whether it is bilevel feasible
+# look(solution, is_feasible) is shown each bilevel feasible solution, and now and then another one to polish.
+Look = Callable[[Solution, bool], None]
 
 _NODES_PER_LOOK = 10
 
 
 @dataclass
 class Tree:
-    """A search that can be paused. Its nodes cover all that it may choose, so their least bound holds for all of it."""
+    """The state of one search, which can be paused.
+
+    Its open and closed nodes together cover all that may be chosen, so their least bound is a bound on the optimum.
+    """
 
     freedom: Freedom
     open_nodes: list[Node]  # a heap
@@ -41,8 +45,10 @@ class Tree:
         return min([self.cutoff, *(node.bound for node in (*self.open_nodes[:1], *self.closed))])
 
     def offer(self, solution: Solution | None) -> None:
+        """Makes a solution the incumbent if it is the cheapest so far."""
         if solution and solution.cost < self.cutoff:
-            self.cutoff, self.incumbent = solution.cost, solution
+            self.cutoff = solution.cost
+            self.incumbent = solution
 
     def add(self, nodes: list[Node]) -> None:
         for node in nodes:
@@ -53,27 +59,31 @@ class TreeSearch:
     """Explores any tree whose regions lie within the relaxation's, all on one warm program."""
 
     def __init__(self, relaxation: Relaxation, tolerance: float) -> None:
-        self._relaxation, self._tolerance = relaxation, tolerance
+        self._relaxation = relaxation
+        self._tolerance = tolerance
         self._branching = Branching(relaxation)
 
     def explore(self, tree: Tree, look: Look, stop: Stop, aim: float = 0.0, enough: float = np.inf) -> None:
-        """Until the bound is within `aim` of the cutoff or reaches `enough`, or `stop` says so.
+        """Expands nodes until the tree's bound is within `aim` of its cutoff or reaches `enough`, or `stop` says so.
 
         It dives to a node's better child for as long as that needs work, and then takes the node with the least bound.
         """
         children: list[Node] = []
         while children or tree.open_nodes:
             limit = min(enough, tree.cutoff - max(aim, self._tolerance))
-            dives = bool(children) and children[0].bound < limit
-            tree.add(children[1:] if dives else children)
-            node = children[0] if dives else heapq.heappop(tree.open_nodes)
+            if children and children[0].bound < limit:
+                node = children[0]
+                tree.add(children[1:])
+            else:
+                tree.add(children)
+                node = heapq.heappop(tree.open_nodes)
             if node.bound >= limit or stop():
                 tree.add([node])
                 return
             children = sorted(self._expand(tree, node, limit, look, stop))
 
     def bound_root(self, tree: Tree) -> None:
-        """A first bound, from the rows that other trees left and a few more, with no search for a solution."""
+        """Gives a new tree its first bound, by solving the relaxation at its root. It does not branch."""
         if tree.bound == -np.inf:
             (root,) = tree.open_nodes
             self._relaxation.program.start_from(root.basis)
@@ -82,13 +92,20 @@ class TreeSearch:
             tree.open_nodes = [Node(bound, root.region, tree.root_basis)]
 
     def _expand(self, tree: Tree, node: Node, limit: float, look: Look, stop: Stop) -> list[Node]:
-        """Its children; or the node itself, if its bound reaches `limit`; or nothing, if it is closed."""
-        relaxation, tolerance, is_root = self._relaxation, self._tolerance, tree.expanded == 0
+        """Solves a node, and returns the nodes that take its place.
+
+        Those are its children; or the node itself with a higher bound, if that reaches `limit`; or none, if its
+        solution is bilevel feasible, which closes it.
+        """
+        relaxation = self._relaxation
+        tolerance = self._tolerance
+        is_root = tree.expanded == 0
         if (known := tree.known_bound(node.region)) >= limit:
             return [replace(node, bound=known, move=None)]
         relaxation.program.start_from(node.basis)
         # New cuts on balancing are dear, so below the root they wait until a solution has to be costed.
-        exact, slack = is_root and tree.freedom.has_choice, 3 * tolerance if is_root else tolerance
+        exact = is_root and tree.freedom.has_choice
+        slack = 3 * tolerance if is_root else tolerance
         while True:
             bound, solution = relaxation.solve(node.region, tree.cutoff, limit, slack, exact)
             if node.move:
@@ -107,10 +124,15 @@ class TreeSearch:
                 look(solution, True)
                 tree.closed.append(node)
                 return []
-            exact, slack = True, tolerance / 2
+            # The auctions would clear here, but the cost of balancing is not known well enough. So solve again.
+            exact = True
+            slack = tolerance / 2
 
     def _split(self, node: Node, solution: Solution, cutoff: float, limit: float, stop: Stop) -> list[Node]:
-        """Conditions without flags go first."""
+        """Returns the node's children, or none if its solution meets all conditions.
+
+        Conditions that split a region themselves are asked first. Only then is a flag branched on.
+        """
         splitting = Splitting(solution, partial(self._relaxation.probe, cutoff=cutoff, start=node.basis), limit, stop)
         for conditions in node.region.states:
             if parts := conditions.split(node.region, splitting):

@@ -24,12 +24,17 @@ _TIME_FOR_BOX = 0.25  # of the time that is left
 
 
 class TreeMethod:
-    """Money is for the period's length. Each coalition's tree is kept, and goes on from where it stopped."""
+    """Searches coalitions by branch and bound. Money is for the period's length.
+
+    Each coalition's tree is kept, and goes on from where it stopped.
+    """
 
     def __init__(self, book: CostBook, tolerance: float = HALF_A_CENT, seconds_left: SecondsLeft = no_deadline) -> None:
         self._seconds_left = seconds_left
-        self.book, self.tolerance = book, tolerance
-        self._period, self._identical = book.period, IdenticalUnits(book.period)
+        self.book = book
+        self.tolerance = tolerance
+        self._period = book.period
+        self._identical = IdenticalUnits(book.period)
         self._markets = Markets(self._identical.period)
         self.strategy = Strategy.of(self._markets)
         self.widest = Freedom.of(self._period, book.everyone)
@@ -37,36 +42,41 @@ class TreeMethod:
 
     @cached_property
     def shared(self) -> Workbench:
-        """For all coalitions."""
+        """The workbench that serves every coalition."""
         return self._new_workbench(self.widest, self._seconds_left)
 
     def solve_alone(self, freedom: Freedom, seconds_left: SecondsLeft, insist: bool = False) -> Found:
-        """On a program of its own, and not for the book. With `insist` it outlasts the time until it has a solution."""
+        """Solves (4) within any freedom, on a workbench of its own. The result is not entered in the book.
+
+        With `insist` it goes on past the deadline until it has a solution.
+        """
         workbench = self._new_workbench(freedom, seconds_left)
         tree = workbench.new_tree(freedom)
         workbench.explore(tree, lambda: seconds_left() <= 0 and not (insist and tree.incumbent is None))
         return self._found(tree)
 
     def polish(self, coalition: Coalition, set_aside: Vector) -> None:
-        """A good schedule near this set-aside, quickly and with no bound."""
+        """Looks for a good schedule near this set-aside, and enters it in the book. It is quick, and gives no bound."""
         solution = self.shared.polisher.improve(Freedom.of(self._period, coalition), set_aside)
         if solution and solution.cost * self._period.hours < self.book.cost(coalition):
             self.record(coalition, solution.quantities)
 
     def solve(self, coalition: Coalition, aim: float, seconds_left: SecondsLeft, enough: float = np.inf) -> None:
-        """Problem (4), until the bound is within `aim` of the best cost, or reaches `enough`."""
-        tree, hours = self._tree(coalition), self._period.hours
+        """Works on problem (4), until the bound is within `aim` of the best cost, or reaches `enough`."""
+        tree = self._tree(coalition)
+        hours = self._period.hours
         tree.cutoff = min(tree.cutoff, self.book.cost(coalition) / hours)
         self.shared.explore(tree, lambda: seconds_left() <= 0, aim / hours, enough / hours)
         self.book.record(coalition, self._found(tree))
 
     def bound(self, coalition: Coalition) -> None:
-        """Only a first bound."""
+        """Enters a first lower bound for the coalition in the book, from the root of its tree."""
         tree = self._tree(coalition)
         self.shared.search.bound_root(tree)
         self.book.raise_bound(coalition, tree.bound * self._period.hours)
 
     def record(self, coalition: Coalition, solution: Quantities) -> None:
+        """Enters a solution in the book, as a schedule of the coalition."""
         self.book.record(coalition, Found(self._schedule(Freedom.of(self._period, coalition), solution), -np.inf))
 
     @cached_property
@@ -85,6 +95,7 @@ class TreeMethod:
         return Workbench(self._markets, freedom, self._add_balancing, self.strategy, tolerance, box_has_had_its_time)
 
     def _tree(self, coalition: Coalition) -> Tree:
+        """Returns the coalition's tree. A new one starts from the basis of the most similar coalition."""
         if coalition not in self._trees:
             started = [other for other, tree in self._trees.items() if tree.root_basis]
             nearest = min(started, key=lambda other: len(other ^ coalition), default=None)
@@ -93,8 +104,9 @@ class TreeMethod:
         return self._trees[coalition]
 
     def _found(self, tree: Tree) -> Found:
-        """Each solution is handed over once."""
-        best, tree.incumbent = tree.incumbent, None
+        """Returns the tree's bound and takes its incumbent, so that each solution is checked only once."""
+        best = tree.incumbent
+        tree.incumbent = None
         schedule = None if best is None else self._schedule(tree.freedom, best.quantities)
         return Found(schedule, tree.bound * self._period.hours)
 

@@ -27,6 +27,8 @@ from tieline.domain.search.tree import Tree, TreeSearch
 
 
 class Workbench:
+    """One relaxation, with the conditions of each auction and a polisher, on which any number of trees can run."""
+
     def __init__(
         self,
         markets: Markets,
@@ -36,14 +38,14 @@ class Workbench:
         tolerance: float,
         stop: Stop,
     ) -> None:
-        """`stop` ends the shrinking of a box."""
+        """Builds the relaxation for all freedoms within `widest`. `stop` cuts short the shrinking of a box."""
         self._add_balancing = add_balancing
         self._outline = outline = Outline(widest)
         for market in markets.reserve.values():
             outline.add(market)
         boxed = _boxed(markets, outline, strategy, stop)
         if boxed is None:
-            outline.add(markets.day_ahead, strategy.writes_out or strategy.levels_for_energy)
+            outline.add(markets.day_ahead, narrows=strategy.writes_out or strategy.levels_for_energy)
         for market in markets.reserve.values():
             if market not in outline.prices:
                 add_merit_order(outline.builder, outline.auctions[market])
@@ -52,13 +54,15 @@ class Workbench:
         self.relaxation = Relaxation(outline, add_balancing, markets)
         self.search = TreeSearch(self.relaxation, tolerance)
 
-        self._conditions = [self._of(market, market in outline.prices) for market in markets.reserve.values()]
+        self._conditions = [
+            self._conditions_for(market, by_levels=market in outline.prices) for market in markets.reserve.values()
+        ]
         if boxed is None:
-            self._conditions.append(self._of(markets.day_ahead, strategy.levels_for_energy))
+            self._conditions.append(self._conditions_for(markets.day_ahead, by_levels=strategy.levels_for_energy))
         else:
             self._conditions += boxed.conditions(self.relaxation.program)
 
-    def _of(self, market: MarketProgram, by_levels: bool) -> Conditions[Any]:
+    def _conditions_for(self, market: MarketProgram, by_levels: bool) -> Conditions[Any]:
         outline = self._outline
         if by_levels:
             return PriceLevels(self.relaxation.program, outline, outline.auctions[market])
@@ -68,16 +72,19 @@ class Workbench:
 
     @cached_property
     def polisher(self) -> Polisher:
-        """On a program of its own, which has no flags."""
+        """The polisher. It has a relaxation of its own, which the conditions' flags and rows do not slow down."""
         return Polisher(self._outline, Relaxation(self._outline, self._add_balancing, self.relaxation.markets))
 
     def new_tree(self, freedom: Freedom, basis: Basis | None = None, *more: Conditions[Any]) -> Tree:
+        """Returns a tree of one node, in which the auctions' conditions and any `more` have decided nothing."""
         region = Region(freedom, {})
         for conditions in (*self._conditions, *more):
             region = region.where(conditions, conditions.whole(region))
         return Tree(freedom, [Node(-np.inf, region, basis)])
 
     def explore(self, tree: Tree, stop: Stop, aim: float = 0.0, enough: float = np.inf) -> None:
+        """Runs `TreeSearch.explore`, and polishes the solutions that it shows."""
+
         def look(solution: Solution, is_feasible: bool) -> None:
             if is_feasible:
                 tree.offer(solution)
@@ -90,7 +97,13 @@ class Workbench:
 
 
 def _boxed(markets: Markets, outline: Outline, strategy: Strategy, stop: Stop) -> BoxedMarket | None:
-    """With no time to choose shares, only a first schedule is wanted, and that needs no box."""
+    """Adds the day-ahead market to the outline within a box on its duals.
+
+    Returns None, adding nothing, if it gets no box.
+
+    It gets none if it is not flow-based, if none can be proven, or if there is no time to choose shares. Only a first
+    schedule is wanted then, and that needs no box.
+    """
     has_choice = outline.freedom.has_choice
     if not strategy.box_rounds or (has_choice and stop()):
         return None

@@ -10,13 +10,15 @@ from tieline.domain.errors import TielineError
 from tieline.domain.money import round_parts, round_to_whole, split_cents, to_decimal
 
 _ONE_CENT = 0.01
-_SHARE_DECIMALS = 12  # below this lies solver noise, which must not break a tie between equal shares
+_PROPORTION_DECIMALS = 12  # below this lies solver noise, which must not make equal proportions differ
 
 SurplusCents = dict[str, dict[str, dict[str, int]]]  # by area, market and part
 
 
 @dataclass(frozen=True)
 class BenefitShares:
+    """Each party's proportion, which is stored as its `benefit_share`, and whose benefits they come from."""
+
     shares: dict[str, float]
     basis: Literal["period", "day", "equal"]
 
@@ -36,9 +38,9 @@ class PeriodAmounts:
 
 
 def benefit_shares(benefits: Sequence[Mapping[str, float]]) -> list[BenefitShares]:
-    """β / v(all) for each period of a day.
+    """Returns the parties' proportions β / v(all), for each period of a day.
 
-    A period worth under a cent takes the day's shares, or equal ones if the day is worth under a cent too.
+    A period worth under a cent takes the day's proportions, or equal ones if the day is worth under a cent too.
     """
     if not benefits:
         return []
@@ -54,25 +56,26 @@ def benefit_shares(benefits: Sequence[Mapping[str, float]]) -> list[BenefitShare
 
 
 def surplus_in_cents(surplus: Mapping[str, Mapping[str, Mapping[str, float | Decimal]]]) -> SurplusCents:
-    """Round from the top down, so that the total and every subtotal stay within a cent of their exact values."""
+    """Rounds surpluses to cents, by area, market and part.
+
+    It rounds from the top down, so that the total and every subtotal stay within a cent of their exact values.
+    """
     of_market = {
         area: {market: sum(map(to_decimal, parts.values()), Decimal()) for market, parts in markets.items()}
         for area, markets in surplus.items()
     }
     area_cents = round_parts({area: sum(markets.values(), Decimal()) for area, markets in of_market.items()})
-    return {
-        area: {
-            market: round_parts(surplus[area][market], cents)
-            for market, cents in round_parts(markets, area_cents[area]).items()
-        }
-        for area, markets in of_market.items()
-    }
+    rounded = {}
+    for area, markets in of_market.items():
+        market_cents = round_parts(markets, area_cents[area])
+        rounded[area] = {market: round_parts(surplus[area][market], cents) for market, cents in market_cents.items()}
+    return rounded
 
 
 def reserve_surplus_in_cents(
     by_product: Mapping[str, Mapping[str, Mapping[str, float]]], surplus: SurplusCents
 ) -> SurplusCents:
-    """By area, product and part, so that the products add up to the reserve market's cents in `surplus`.
+    """Rounds the reserve market's surpluses by area, product and part, to add up to its cents in `surplus`.
 
     The largest product takes the cent by which they would miss that.
     """
@@ -86,21 +89,27 @@ def reserve_surplus_in_cents(
 
 
 def settle_period(
-    existing: SurplusCents, coordinated: SurplusCents, shares: Mapping[str, float], members: Mapping[str, str]
+    existing: SurplusCents, coordinated: SurplusCents, proportions: Mapping[str, float], members: Mapping[str, str]
 ) -> PeriodAmounts:
-    """An area's cost under a regime is minus the sum of its surpluses and rents, and a party's is that of its areas.
+    """Returns each party's benefit, final cost and transfer in one period, by rule (10).
 
+        benefit     = proportion × gain,  where gain = Σ (base cost − coordinated cost)
+        final cost  = base cost − benefit
+        transfer    = coordinated cost − final cost
+
+    An area's cost under a regime is minus the sum of its surpluses and rents, and a party's is that of its areas.
     `members` gives the party of each area that is no neighbour. They split their own gain, so transfers sum to zero.
     """
-    if set(existing) != set(coordinated) or not set(members) <= set(existing) or set(members.values()) != set(shares):
-        raise TielineError("the two regimes and the benefit shares must cover the same areas")
+    has_same_areas = set(existing) == set(coordinated) and set(members) <= set(existing)
+    if not has_same_areas or set(members.values()) != set(proportions):
+        raise TielineError("the two regimes and the proportions must cover the same areas")
     before, after = _area_costs(existing), _area_costs(coordinated)
     base_cost, coordinated_cost = (
-        {party: sum(costs[area] for area in members if members[area] == party) for party in sorted(shares)}
+        {party: sum(costs[area] for area in members if members[area] == party) for party in sorted(proportions)}
         for costs in (before, after)
     )
     cost_existing, cost_coordinated = sum(base_cost.values()), sum(coordinated_cost.values())
-    benefit = split_cents(cost_existing - cost_coordinated, {party: shares[party] for party in base_cost})
+    benefit = split_cents(cost_existing - cost_coordinated, {party: proportions[party] for party in base_cost})
     final_cost = {party: base_cost[party] - benefit[party] for party in base_cost}
     transfer = {party: coordinated_cost[party] - final_cost[party] for party in base_cost}
     if sum(transfer.values()) != 0:
@@ -115,7 +124,7 @@ def settle_period(
 
 def _proportions(amounts: Mapping[str, float]) -> dict[str, float]:
     whole = fsum(amounts.values())
-    return {party: max(0.0, round(amount / whole, _SHARE_DECIMALS)) for party, amount in amounts.items()}
+    return {party: max(0.0, round(amount / whole, _PROPORTION_DECIMALS)) for party, amount in amounts.items()}
 
 
 def _area_costs(surplus: SurplusCents) -> dict[str, int]:

@@ -17,7 +17,11 @@ def gain_by_cause(
     outcomes: Mapping[Regime, Outcome],
     surplus: Mapping[Regime, SurplusCents],
 ) -> dict[str, int]:
-    """Each market's gain in all areas, with the penalties taken out; less the part that fell to the neighbours."""
+    """Splits the parties' gain into the CAUSES.
+
+    Each market's gain is over all areas, with its penalties taken out and listed apart. The last cause takes off the
+    part that fell to the neighbours.
+    """
     before, after = (penalty_costs(period, period.hours, schedules[regime], outcomes[regime]) for regime in REGIMES)
     avoided = {cause: to_cents(before[cause] - after[cause]) for cause in PENALTIES}
 

@@ -38,10 +38,11 @@ def misfits(
     reported: Mapping[str, Figures],
     tolerance: float,
 ) -> list[Misfit]:
-    """`cases` are what really happened, or else all that may have. An area passes near or between its costs in them.
+    """Returns the areas whose reported cost in one regime is far from the model's.
 
-    Only an area's sum moves money, so that is compared, as a part of its turnover: the sum of its figures' sizes.
-    `cleared` has the period that the auctions saw, and a schedule with the shares that they had.
+    `cases` are what really happened, or else all that may have. An area passes if its cost is near or between its costs
+    in them. Only an area's sum moves money, so that is compared. `tolerance` is a part of its turnover: the sum of its
+    figures' sizes. `cleared` has the period that the auctions saw, and a schedule with the shares that they had.
     """
     seen: list[Mapping[str, Mapping[str, Mapping[str, float]]]] = []
     doubtful: list[Misfit] = []
@@ -54,9 +55,19 @@ def misfits(
             distance = max(min(totals) - _total(figures), _total(figures) - max(totals))
             nearest = min((case[area] for case in seen), key=lambda each: abs(_total(each) - _total(figures)))
             if distance > tolerance * max(_turnover(nearest), _LEAST_SIZE * mean_turnover, 1.0):
-                cells = [(m, part, value, nearest[m][part]) for m in figures for part, value in figures[m].items()]
-                worst = max(cells, key=lambda cell: abs(cell[2] - cell[3]))
-                doubtful.append(Misfit(planned_on.start, regime, area, distance, *worst))
+                market, part = _most_different(figures, nearest)
+                doubtful.append(
+                    Misfit(
+                        planned_on.start,
+                        regime,
+                        area,
+                        distance,
+                        market,
+                        part,
+                        figures[market][part],
+                        nearest[market][part],
+                    )
+                )
         if not doubtful:
             break
     return doubtful
@@ -65,15 +76,27 @@ def misfits(
 def _modelled(
     planned_on: Period, cleared: tuple[Period, Schedule], frozen: Schedule, cases: Sequence[Scenario]
 ) -> Iterator[Mapping[str, Figures]]:
+    """Yields the model's surpluses by area, for one case after another."""
     from tieline.domain.markets.outcome import deliver
     from tieline.domain.planning.auctions import clear_again  # only the process that solves needs Pyomo
 
-    period, schedule = planned_on, frozen
+    period = planned_on
+    schedule = frozen
     if cleared != (planned_on, frozen):
         with suppress(SolverError):  # reported figures do not depend on the model's auctions clearing
-            period, schedule = cleared[0], clear_again(*cleared)
+            period = cleared[0]
+            schedule = clear_again(*cleared)
     for case in cases:
         yield deliver(period, schedule, case.output_mw, period.congestion_rent, case.imbalance_mw).surplus
+
+
+def _most_different(reported: Figures, modelled: Figures) -> tuple[str, str]:
+    """Returns the market and the part of the figure in which the two differ most."""
+    differences = {}
+    for market, parts in reported.items():
+        for part, amount in parts.items():
+            differences[market, part] = abs(amount - modelled[market][part])
+    return max(differences, key=differences.__getitem__)
 
 
 def _total(figures: Figures) -> float:

@@ -18,7 +18,10 @@ CostCurve = Sequence[ScheduleCost | None]  # for each share; none where the mark
 
 
 def find_border(period: Period, name: str | None) -> Border:
-    """The areas may come in either order. A market with one border needs no name."""
+    """Returns the border that `--border` names, with its areas in either order.
+
+    A market's only border needs no name.
+    """
     if not period.borders:
         raise BadInputError("The market has no border to sweep: no line joins two areas.")
     wanted = None if name is None else sorted(area.strip() for area in name.split("+"))
@@ -28,22 +31,31 @@ def find_border(period: Period, name: str | None) -> Border:
                 raise BadInputError(f"{border.name} is a neighbour's border, so it always keeps its existing share.")
             return border
     choices = ", ".join(border.name for border in period.borders)
-    raise BadInputError(f"{'' if name is None else f'There is no border {name}. '}Give --border one of {choices}.")
+    advice = f"Give --border one of {choices}."
+    raise BadInputError(advice if name is None else f"There is no border {name}. {advice}")
 
 
 def find_direction(period: Period, border: Border, toward: str | None) -> int | None:
-    """0 for the direction from the border's first area, 1 for the other, and none where one share holds for both."""
+    """Returns the direction that `--toward` names: 0 from the border's first area, and 1 to it.
+
+    It is None where one share holds for both directions.
+    """
     if not period.is_directional:
         if toward is not None:
             raise BadInputError("Allocation is symmetric, so one share holds for both directions. Leave out --toward.")
         return None
     if toward not in border.areas:
         raise BadInputError(f"Each direction has a share of its own. Give --toward {' or '.join(border.areas)}.")
-    return int(toward == border.areas[0])
+    return 1 if toward == border.areas[0] else 0
+
+
+def swept_share_index(period: Period, border: Border, side: int | None) -> int:
+    """Returns the position in `Period.share_bases` of the share that governs this direction of the border."""
+    return period.border_directions[border.name][side or 0].share_index
 
 
 def shares_to_try(border: Border, up_to: float | None, points: int) -> list[float]:
-    """Evenly spaced from 0 to `up_to`, or to the cap. The cap is always among them if it is in range."""
+    """Returns evenly spaced shares from 0 to `up_to`, or to the cap. The cap is always among them if it is in range."""
     end = border.max_share if up_to is None else up_to
     if not 0 < end <= 1:
         cause = f"The cap of {border.name} is 0" if up_to is None else f"{up_to} is not a share to sweep up to"
@@ -60,8 +72,8 @@ def describe_sweep(
     plans: Sequence[PeriodPlan],
     curves: Sequence[CostCurve],
 ) -> Json:
-    """`plans` and `curves` run parallel to the selection's periods."""
-    share_index = selection.periods[0].border_directions[border.name][side or 0].share_index
+    """Returns the JSON of a sweep. `plans` and `curves` have one entry for each of the selection's periods."""
+    share_index = swept_share_index(selection.periods[0], border, side)
     periods = [
         {
             "period_start": start_of(period),
@@ -71,7 +83,8 @@ def describe_sweep(
         }
         for period, plan, curve in zip(selection.periods, plans, curves, strict=True)
     ]
-    totals, heading = _sum_over_periods(shares, plans, curves), selection.heading()
+    totals = _sum_over_periods(shares, plans, curves)
+    heading = selection.heading()
     if selection.settings.max_ram_share is not None:
         allowed = [_most_that_the_rows_allow(period, share_index) for period in selection.periods]
         for document, share in zip([*periods, totals], [*allowed, min(allowed)], strict=True):
@@ -92,11 +105,13 @@ def describe_sweep(
 
 
 def _most_that_the_rows_allow(period: Period, share_index: int) -> float:
-    """The largest share within the cap and `max_ram_share`, with no more on the other borders than they must have."""
+    """Returns the largest share within the cap and `max_ram_share`, with every other share at its least."""
     border, capacity_mw = period.share_bases[share_index]
-    caps, others_mw = ram_caps(period), Freedom.of(period, period.parties).least_withdrawn
+    caps = ram_caps(period)
+    others_mw = Freedom.of(period, period.parties).least_withdrawn
     others_mw[share_index] = 0.0
-    room_mw, taken_mw = caps.ram_mw - caps.taken @ others_mw, caps.taken[:, share_index] * capacity_mw
+    room_mw = caps.ram_mw - caps.taken @ others_mw
+    taken_mw = caps.taken[:, share_index] * capacity_mw
     loaded = taken_mw > 0
     return min([border.max_share, *(room_mw[loaded] / taken_mw[loaded]).round(12).tolist()])
 
@@ -111,6 +126,7 @@ def _sum_over_periods(shares: Sequence[float], plans: Sequence[PeriodPlan], curv
 
 
 def _point(share: float, costs: CostCurve) -> Json:
+    """Returns the costs at one share, summed over the periods. They are null if any period cannot clear there."""
     cleared = [cost for cost in costs if cost is not None]
     total = to_cents(fsum(cost.expected for cost in cleared))
     reserve = to_cents(fsum(cost.reserve for cost in cleared))

@@ -40,7 +40,7 @@ def test_the_odd_cents_go_to_the_largest_remainders():
 
 @pytest.mark.parametrize("shares", [{}, {"a": 0.0}, {"a": 1.5, "b": -0.5}])
 def test_no_split_is_made_on_a_negative_share_or_on_none(shares):
-    with pytest.raises(ValueError, match="shares must be zero or more"):
+    with pytest.raises(ValueError, match="weights must be zero or more"):
         split_cents(100, shares)
 
 

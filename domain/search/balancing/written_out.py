@@ -14,7 +14,10 @@ from tieline.domain.search.relaxation import Refine
 
 
 def write_out(markets: Markets, program: LiveProgram, columns: dict[Name, Indices]) -> Refine:
-    """Few of a domain's rows ever bind in real time, so a scenario gets one only once its flows break it."""
+    """Adds a balancing market for each scenario to the program (4d), and returns its `Refine`.
+
+    Few of a domain's rows ever bind in real time, so a scenario gets such a row only once its flows break it.
+    """
     whole = markets.balancing
     market = _in_changes(with_only_rows(whole, np.zeros(margin_count(whole), dtype=bool)))
     flows = []
@@ -23,7 +26,8 @@ def write_out(markets: Markets, program: LiveProgram, columns: dict[Name, Indice
         flows.append(embed(program, market, columns | known, probability * market.cost).columns["real_flow"])
     if not margin_count(whole):
         return lambda values, slack, exact: 0.0
-    loading, ram_mw = loadings(whole)[:, whole.columns["real_flow"]], whole.rhs.constant[whole.rows[DOMAIN]]
+    loading = loadings(whole)[:, whole.columns["real_flow"]]
+    ram_mw = whole.rhs.constant[whole.rows[DOMAIN]]
     is_added = np.zeros((len(flows), len(ram_mw)), dtype=bool)
 
     def add_broken_rows(values: Vector, slack: float, exact: bool) -> float | None:
@@ -39,7 +43,10 @@ def write_out(markets: Markets, program: LiveProgram, columns: dict[Name, Indice
 
 
 def _in_changes(market: MarketProgram) -> MarketProgram:
-    """The same market in each unit's regulation, and not its output: a unit without reserve then needs no row."""
+    """Returns the market with each unit's regulation, output − dispatch, as its variable in place of the output.
+
+    A unit without reserve then has a fixed variable, and needs no row. The objective leaves out the day-ahead cost.
+    """
     is_dispatch = np.zeros(market.rhs.slope.shape[1])
     is_dispatch[market.parameters["dispatch"]] = 1
     dispatch = market.lower.slope.multiply(is_dispatch).tocsr()

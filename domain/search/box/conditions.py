@@ -24,7 +24,9 @@ class BoxedMarket:
     """Adds the day-ahead market to an outline, narrowed to its box."""
 
     def __init__(self, outline: Outline, shrinking: Shrinking, box: DualBox) -> None:
-        self._outline, self._needs, self._box = outline, shrinking.needs, box
+        self._outline = outline
+        self._needs = shrinking.needs
+        self._box = box
         self._embedded = box.embed(outline.builder, outline.columns, box.market.cost)
         outline.include(self._embedded)
         self._outer: Embedded | None = None
@@ -34,9 +36,11 @@ class BoxedMarket:
             network = network_of(outer.market)
             prices = network.price_range(outline.builder.vectors.box(outer.parameters), _levels_in(box, network.levels))
             outer.bind(outline.builder.vectors, network.binding(prices))
-            self._outer, outline.prices[outer.market] = outer, prices
+            self._outer = outer
+            outline.prices[outer.market] = prices
 
     def conditions(self, program: ProgramBuilder) -> list[Conditions[Any]]:
+        """Adds the rows of strong duality to the program, and returns the conditions that the tree branches on."""
         duality = Duality(program, self._box, self._embedded, self._needs)
         add_step_order(program, self._box.stairs, duality, self._embedded)
         within_band = Complementarity(replace(self._embedded, market=self._box.banded))
@@ -48,25 +52,34 @@ class BoxedMarket:
 
 
 def _levels_in(box: DualBox, levels: Vector) -> PriceRange:
-    """A bus's level is the highest that its price reaches. A price at the band's edge may truly lie beyond it."""
+    """Returns the range of levels that the box leaves each bus. A bus's level is the highest that its price reaches.
+
+    A price at the edge of the band may truly lie beyond it, so on that side the range stays open.
+    """
     low, high = (each[box.market.rows["balance"]] for each in box.prices)
     low, high = np.where(low > box.band[0], low, -np.inf), np.where(high < box.band[1], high, np.inf)
-    return PriceRange(*((np.searchsorted(levels, each, side="right") - 1).clip(min=0) for each in (low, high)))
+    lowest, highest = ((np.searchsorted(levels, each, side="right") - 1).clip(min=0) for each in (low, high))
+    return PriceRange(lowest, highest)
 
 
 def _link_prices_to_levels(
     program: ProgramBuilder, cuts: LevelCuts, widest: PriceRange, box: DualBox, duality: Duality
 ) -> None:
-    """A bus's price lies between its level and the next, so a branch on a level moves it."""
+    """Adds rows that keep each bus's price between its level and the next, so that a branch on a flag moves it.
+
+    For each step of a bus's price, `least` and `most` are the parts of the step that the price has climbed at either
+    end of each level. The bus's flags add up the differences from one level to the next.
+    """
     stairs = box.stairs
     floors = np.append(-np.inf, cuts.network.levels[1:])  # by level; the lowest stands for all prices under it
     ceilings = np.append(cuts.network.levels[1:], np.inf)
     for step, part, width in zip(duality.steps, duality.parts, duality.widths, strict=True):
         bus = stairs.step_price[step]
-        if bus >= len(widest.low):
+        if bus >= len(widest.low):  # the buses' prices come first, so no step of a bus is left
             break
         start = max(stairs.step_start[step], box.prices[0][bus])
-        flags, levels = cuts.flags[cuts.node == bus], slice(widest.low[bus], widest.high[bus] + 1)
+        flags = cuts.flags[cuts.node == bus]
+        levels = slice(widest.low[bus], widest.high[bus] + 1)
         least, most = (((each[levels] - start) / width).clip(0, 1) for each in (floors, ceilings))
         program.add_row([(part, 1.0), *zip(flags, -np.diff(least), strict=True)], lower=least[0])
         program.add_row([(part, 1.0), *zip(flags, -np.diff(most), strict=True)], upper=most[0])

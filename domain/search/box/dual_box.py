@@ -21,6 +21,8 @@ from tieline.domain.search.box.staircases import Staircases
 
 @dataclass(frozen=True, eq=False)
 class DualBox:
+    """The ranges of a flow-based market's prices and quantities at its optima, and the bounds that then bind."""
+
     market: MarketProgram  # without the rows of its domain that never bind
     band: tuple[float, float]
     prices: Box  # as `Staircases` numbers them
@@ -30,7 +32,9 @@ class DualBox:
 
     @cached_property
     def banded(self) -> MarketProgram:
-        cost, offers = self.market.cost.copy(), slice(self.market.columns["flow"].start)
+        """The market with its offers' prices clipped to the band."""
+        cost = self.market.cost.copy()
+        offers = slice(self.market.columns["flow"].start)
         cost[offers] = cost[offers].clip(*self.band)
         return replace(self.market, cost=cost)
 
@@ -39,14 +43,20 @@ class DualBox:
         return Staircases(self.banded)
 
     def embed(self, builder: ProgramBuilder, columns: Mapping[Name, Indices], cost: Vector | float = 0.0) -> Embedded:
+        """Adds the market to a program, narrowed to the box."""
         embedded = embed(builder, self.market, columns, cost, self.variables)
         embedded.bind(builder.vectors, self.binding | self.stairs.binding(self.prices))
         return embedded
 
     def within_band(self, band: tuple[float, float]) -> "DualBox":
-        """The band must hold the inner buses' prices. Clipping can only bring an outer line's price nearer to 0."""
-        (low, high), stairs = (each.copy() for each in self.prices), self.stairs
-        buses, links = self.market.rows["balance"], slice(stairs.row_count, None)
+        """Returns the box with the buses' prices clipped to a narrower band, which must hold all inner buses' prices.
+
+        A line at a clipped bus gets a new range. Clipping can only bring its price difference nearer to 0.
+        """
+        low, high = (each.copy() for each in self.prices)
+        stairs = self.stairs
+        buses = self.market.rows["balance"]
+        links = slice(stairs.row_count, None)
         is_clipped = np.zeros(len(low))
         is_clipped[buses] = (low[buses] < band[0]) | (high[buses] > band[1])
         is_changed = np.flatnonzero(abs(stairs.of_duals[links]) @ is_clipped[: stairs.row_count]) + links.start
@@ -57,7 +67,9 @@ class DualBox:
         return replace(self, band=band, prices=(low, high), binding=self.binding | stairs.binding(self.prices))
 
     def with_only_rows(self, kept: Mask) -> "DualBox":
-        prices, variables = np.ones(len(self.prices[0]), dtype=bool), np.ones(len(self.market.cost), dtype=bool)
+        """Returns the box for the market with only the `kept` rows of its domain."""
+        prices = np.ones(len(self.prices[0]), dtype=bool)
+        variables = np.ones(len(self.market.cost), dtype=bool)
         prices[self.market.rows[DOMAIN]] = variables[self.market.columns[MARGIN]] = kept
         return replace(
             self,

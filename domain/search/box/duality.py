@@ -21,29 +21,36 @@ _ROUNDING = 1e-9  # of the cost, which the row may miss by
 
 
 class Duality:
-    """Adds it all to a program that has the market."""
+    """Adds the prices, the part of each step that they have climbed, and the row, to a program that has the market."""
 
     def __init__(self, builder: ProgramBuilder, box: DualBox, market: Embedded, needs: NeedRanges) -> None:
-        self._builder, self._box, self._market = builder, box, market
-        stairs, (low, high) = box.stairs, box.prices
-        own, links = slice(stairs.row_count), slice(stairs.row_count, None)
+        self._builder = builder
+        self._box = box
+        self._market = market
+        stairs = box.stairs
+        low, high = box.prices
+        own = slice(stairs.row_count)
+        links = slice(stairs.row_count, None)
         duals = builder.add_columns(low[own], high[own])
         self.prices = np.append(duals, builder.add_sums(duals, stairs.of_duals[links], (low[links], high[links])))
 
         widths = stairs.widths(box.prices)
         self.steps = np.flatnonzero(widths > ZERO_PRICE)
         self.widths = widths[self.steps]
-        self.parts = builder.add_columns(0 * self.widths, np.ones(len(self.steps)))  # how far up each step its price is
+        self.parts = builder.add_columns(
+            np.zeros(len(self.steps)), np.ones(len(self.steps))
+        )  # how far up each step its price is
         moving, places = np.unique(stairs.step_price[self.steps], return_inverse=True)
         rows = builder.add_rows(low[moving], low[moving])
         builder.add_terms(rows, self.prices[moving], 1.0)
         builder.add_terms(rows[places], self.parts, -self.widths)
 
         least, most = needs.of(stairs.need[self.steps])
-        self.envelope_gap = float(self.widths @ (most - least))  # how much the planes leave open
+        self.envelope_gap = float(self.widths @ (most - least))  # the most that the envelopes can miss by
         is_open = most - least > ZERO_MW
         shortfalls = self._add_products(np.flatnonzero(is_open), least[is_open], most[is_open])
 
+        # cost ≤ at_low + Σ width × (part × most − shortfall), where a shortfall is part × (most − need).
         at_low = stairs.dual_value_at(low)
         row = builder.add_rows(np.array([-np.inf]), at_low.constant + _ROUNDING * np.abs(at_low.constant) + ZERO_MW)
         builder.add_block(row, market.own, csr_array(box.banded.cost[None, :]))
@@ -52,8 +59,12 @@ class Duality:
         builder.add_terms(row.repeat(len(shortfalls)), shortfalls, self.widths[is_open])
 
     def _add_products(self, chosen: Indices, least: Vector, most: Vector) -> Indices:
-        """For the chosen steps, columns that stand for part × (most − need), and are at least its lower planes."""
-        builder, need = self._builder, self._box.stairs.need[self.steps[chosen]]
+        """Adds a column for part × (most − need) of each chosen step, and returns them.
+
+        Only the envelope's lower side matters: column ≥ 0, and column ≥ (most − least) × part − (need − least).
+        """
+        builder = self._builder
+        need = self._box.stairs.need[self.steps[chosen]]
         columns = builder.add_columns(np.zeros(len(chosen)), most - least)
         rows = builder.add_rows(least - need.constant, np.full(len(chosen), np.inf))
         builder.add_terms(rows, columns, 1.0)

@@ -1,7 +1,7 @@
-"""The part of a flow-based market that is still a network flow: all but the lines that its other equations tie.
+"""The part of a flow-based market that is still a network flow: all but the lines in its domain's rows and its loops.
 
-Given what those inner lines bring to each bus, the rest of an optimal outcome is optimal in that network. So price
-levels and their cuts hold there too, and they are far tighter than a box.
+Those lines and their buses are *inner*. Given what they bring to each bus, its *inflow*, the rest of an optimal outcome
+is optimal in the outer network. So price levels and their cuts hold there too, and they are far tighter than a box.
 """
 
 import numpy as np
@@ -13,18 +13,24 @@ from tieline.domain.markets.embedding import Embedded
 
 
 class OuterNetwork:
+    """Has the outer network as a `market` of its own, in which the inflows are parameters."""
+
     def __init__(self, whole: MarketProgram) -> None:
-        flow, buses = whole.columns["flow"], whole.rows["balance"]
+        flow = whole.columns["flow"]
+        buses = whole.rows["balance"]
         lines = np.arange(flow.start, flow.stop)
-        is_tied = abs(whole.matrix[buses.stop :, flow]).sum(axis=0) > 0
-        is_inner = is_tied | np.isinf(whole.upper.constant[flow])
-        self._inner_lines, self._kept = lines[is_inner], np.append(np.arange(flow.start), lines[~is_inner])
+        is_in_other_rows = abs(whole.matrix[buses.stop :, flow]).sum(axis=0) > 0
+        is_inner = is_in_other_rows | np.isinf(whole.upper.constant[flow])
+        self._inner_lines = lines[is_inner]
+        self._kept = np.append(np.arange(flow.start), lines[~is_inner])
         ends = whole.matrix[buses][:, self._inner_lines]
         self.is_inner_bus = np.asarray(abs(ends).sum(axis=1) > 0)
         self._inflows = ends[np.flatnonzero(self.is_inner_bus)]
 
         # An inflow is an offer whose least and most are both a parameter.
-        count, width, parameter_count = self._inflows.shape[0], len(self._kept), whole.rhs.slope.shape[1]
+        count = self._inflows.shape[0]
+        width = len(self._kept)
+        parameter_count = whole.rhs.slope.shape[1]
         lower, upper = (
             Affine(np.append(each.constant, np.zeros(count)), block_diag([each.slope, eye_array(count)], format="csr"))
             for each in (whole.lower[self._kept], whole.upper[self._kept])
@@ -44,9 +50,13 @@ class OuterNetwork:
         )
 
     def within(self, builder: ProgramBuilder, whole: Embedded, inflows: Box) -> Embedded:
-        """On the whole market's own columns. An inflow is its own parameter there, so binding it changes nothing."""
+        """Places the outer network on the columns that the whole market has in a program. Only the inflows are added.
+
+        Each inflow's column is both the offer and the parameter that bounds it, so binding it changes nothing.
+        """
         columns = builder.add_sums(whole.own[self._inner_lines], self._inflows, inflows)
-        no_rows, no_limits = np.full((2, len(columns)), -1), np.outer([np.inf, -np.inf], np.ones(len(columns)))
+        no_rows = np.full((2, len(columns)), -1)
+        no_limits = np.outer([np.inf, -np.inf], np.ones(len(columns)))
         return Embedded(
             market=self.market,
             own=np.append(whole.own[self._kept], columns),

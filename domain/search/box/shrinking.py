@@ -27,25 +27,34 @@ from tieline.domain.search.outline import Outline
 _REACH = 20  # of the first box, as a multiple of the largest price that is known
 _ROUNDS_TO_PROVE = 2  # a box that is not clear of the first by then is given up
 _FIRST_WITH_STEP_ORDER = 2  # before that round, those rows cost more time than they gain
-_LEAST_PROGRESS = 0.1  # of a round, in how much the planes leave open
+_LEAST_PROGRESS = 0.1  # the part of the envelopes' gap that a round must close, for another to follow
 
 
 class Shrinking:
-    """`outline` has the reserve auctions, and not yet the day-ahead market."""
+    """Finds the box for one period. `outline` must have the reserve auctions, and not yet the day-ahead market."""
 
     def __init__(self, markets: Markets, outline: Outline) -> None:
-        self._markets, self._freedom, market = markets, outline.freedom, markets.day_ahead
-        self._earlier, self._columns = outline.builder.copy(), dict(outline.columns)
+        self._markets = markets
+        self._freedom = outline.freedom
+        market = markets.day_ahead
+        self._earlier = outline.builder.copy()
+        self._columns = dict(outline.columns)
         self.needs = NeedRanges(self._earlier, market.parameter_vector(outline.columns))
         self.outer = OuterNetwork(market)
         self._inner_buses = np.flatnonzero(self.outer.is_inner_bus)
 
     def find_box(self, rounds: int, stop: Stop) -> DualBox | None:
-        """None if no box can be proven. That is so where the shares can leave the market only just able to clear."""
-        if not len(self._inner_buses) or (duals := self._one_optimum()) is None:
+        """Shrinks the box for about this many rounds, and returns it if it is proven to hold every optimum.
+
+        No box can be proven where the shares can leave the market only just able to clear, because prices then have no
+        limit.
+        """
+        duals = self._one_optimum() if len(self._inner_buses) else None
+        if duals is None:
             return None
         reach = _REACH * max(1.0, np.abs(self._markets.day_ahead.cost).max(), np.abs(duals).max())
-        box, last_envelope_gap = self._first_box(reach), np.inf
+        box = self._first_box(reach)
+        last_envelope_gap = np.inf
         for number in range(max(rounds, _ROUNDS_TO_PROVE)):
             try:
                 box, envelope_gap = self._shrunk(box, number, stop)
@@ -60,17 +69,20 @@ class Shrinking:
         return box if self._is_clear_of(box, reach) else None
 
     def _one_optimum(self) -> Vector | None:
-        """The day-ahead market's duals, at some shares at which it clears."""
+        """Returns the day-ahead market's duals at the least shares or else the most. None if it clears at neither."""
         for set_aside in (self._freedom.least_set_aside, self._freedom.most_set_aside):
             if programs := self._markets.clear_in_turn(self._markets.auctions, self._freedom.clip(set_aside)):
                 return programs[-1].duals()[0]
         return None
 
     def _first_box(self, reach: float) -> DualBox:
+        """Returns the box in which every dual lies within ± `reach`."""
         market = self._markets.day_ahead
-        stairs, anything = Staircases(market), np.full(len(market.cost), np.inf)
+        stairs = Staircases(market)
+        anything = np.full(len(market.cost), np.inf)
         duals = np.full(stairs.row_count, reach)
-        (low, high), (lowest, highest) = stairs.prices_of((-duals, duals)), stairs.natural_limits()
+        low, high = stairs.prices_of((-duals, duals))
+        lowest, highest = stairs.natural_limits()
         inflows = np.full(len(self._inner_buses), np.inf)
         return DualBox(
             market=market,
@@ -82,19 +94,24 @@ class Shrinking:
         )
 
     def _is_clear_of(self, box: DualBox, reach: float) -> bool:
-        """An outer bus's price does not count, as clipping it gives another optimum."""
+        """Whether the box has shrunk away from every side of the first.
+
+        An outer bus's price does not count, as clipping it gives another optimum.
+        """
         counted = np.append(self._inner_buses, np.arange(box.market.rows["balance"].stop, box.stairs.row_count))
         return bool(np.abs(np.array(box.prices)[:, counted]).max(initial=0) < 0.99 * reach)
 
     def _shrunk(self, box: DualBox, number: int, stop: Stop) -> tuple[DualBox, float]:
-        """One round. It also gives how much its planes left open."""
+        """Makes the round with this number. Returns the smaller box, and the `envelope_gap` of the row that it used."""
         builder = self._earlier.copy()
         embedded = box.embed(builder, self._columns)
         inflows = self.outer.within(builder, embedded, box.inflows).columns["inflow"]
         duality = Duality(builder, box, embedded, self.needs)
         if number >= _FIRST_WITH_STEP_ORDER:
             add_step_order(builder, box.stairs, duality, embedded)
-        extremes, rows, margins = Extremes(builder), box.market.rows, embedded.columns[MARGIN]
+        extremes = Extremes(builder)
+        rows = box.market.rows
+        margins = embedded.columns[MARGIN]
         of_buses, of_rows = duality.prices[rows["balance"]], duality.prices[rows[DOMAIN]]
         of_loops = duality.prices[rows["balance"].stop : rows[DOMAIN].start]
 
@@ -117,7 +134,7 @@ class Shrinking:
 
 
 def _tighten_rows(extremes: Extremes, margins: Indices, prices: Indices, stop: Stop) -> None:
-    """A row that always has a margin has no price."""
+    """Tightens the margins and prices of the domain's rows. A row that always has a margin gets the price 0."""
     for margin, price in zip(margins[:, None], prices[:, None], strict=True):
         if stop():
             return

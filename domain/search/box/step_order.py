@@ -1,4 +1,4 @@
-"""Rows that tie each offer to how far its price is up the steps on either side of it.
+"""Rows that link each offer to how far its price has climbed the steps on either side of it.
 
 An offer supplies more than its least only if its price has climbed the step under it, and less than its most only if
 the price has not begun the step above it. A step's part can be a fraction, so these rows only tighten the bound.
@@ -14,6 +14,7 @@ from tieline.domain.search.box.staircases import Staircases
 
 
 def add_step_order(builder: ProgramBuilder, stairs: Staircases, duality: Duality, market: Embedded) -> None:
+    """Adds those rows, and rows that make each price climb a step at least as far as the next one."""
     price_of_step = stairs.step_price[duality.steps]
     earlier = np.flatnonzero(price_of_step[:-1] == price_of_step[1:])
     rows = builder.add_rows(np.zeros(len(earlier)), np.full(len(earlier), np.inf))

@@ -21,13 +21,19 @@ _FURTHER_BASES = 10
 
 
 class ActiveSets(Conditions[Mask | None]):
-    """Its state is the active sets that remain, one to a row, or None until they are known."""
+    """Requires a solution to lie on one of an auction's active sets.
+
+    Its state is the sets that remain, as one row each of a mask of the bounds; or None until they are listed.
+    """
 
     def __init__(self, outline: Outline, market: MarketProgram) -> None:
         if market.rhs.slope.count_nonzero():
             raise UnsuitableMarketError("active sets describe only a market whose parameters are all in its bounds")
-        self._outline, self._market, self._embedded = outline, market, outline.auctions[market]
-        self._most_bases, self._further_bases = _MOST_BASES, _FURTHER_BASES if "set_aside" in market.parameters else 0
+        self._outline = outline
+        self._market = market
+        self._embedded = outline.auctions[market]
+        self._most_bases = _MOST_BASES
+        self._further_bases = _FURTHER_BASES if "set_aside" in market.parameters else 0
         self._walk: ParametricSimplex | None = None
         self._all: Mask | None = None
         self._fallback: Complementarity | None = None
@@ -40,9 +46,16 @@ class ActiveSets(Conditions[Mask | None]):
             self._embedded.bind(vectors, np.asarray(state.all(axis=0)))
 
     def split(self, region: Region, splitting: Splitting) -> list[Part]:
+        """Splits the remaining active sets in two, if the solution lies on none of them.
+
+        Until they are listed, it first goes on with the walk that lists them. It then returns one part: the region with
+        the finished list, or with complementarity to stand in for a list that grows too long.
+        """
         if (active_sets := region[self]) is not None:
             chosen = _best_split(active_sets, self._market.slacks(splitting.solution.quantities))
-            return [] if chosen is None else [Part(region.where(self, active_sets[part])) for part in (chosen, ~chosen)]
+            if chosen is None:
+                return []
+            return [Part(region.where(self, active_sets[part])) for part in (chosen, ~chosen)]
         has_fallback = self._fallback in region.states
         if (has_fallback and not self._further_bases) or splitting.solution.is_optimal_in(self._market):
             return []
@@ -59,7 +72,9 @@ class ActiveSets(Conditions[Mask | None]):
         return [Part(region.where(self._fallback, self._fallback.whole(region)))]
 
     def _start_walk(self, splitting: Splitting) -> ParametricSimplex:
-        market, earlier = self._market, Outline(self._outline.freedom)
+        """Starts the walk at the solution's parameters, within all that the earlier auctions allow them to be."""
+        market = self._market
+        earlier = Outline(self._outline.freedom)
         for each in self._outline.auctions:
             if each.columns.keys() & market.parameters.keys():
                 earlier.add(each)
@@ -68,18 +83,22 @@ class ActiveSets(Conditions[Mask | None]):
 
 
 def _best_split(active_sets: Mask, slacks: Vector) -> Mask | None:
-    """The active sets that have a certain bound. None if the solution lies on one of the sets.
+    """Picks a bound to branch on, and marks the active sets that have it. None if the solution lies on a set.
 
-    A child enforces the bounds that all of its active sets share, so it must move the solution by those bounds' slacks.
-    With W and O the sums of these slacks in the child with the bound and in the other, the score is
-    W·(O + 0.1·mean W): the product rule, which favours a split that moves both children, and still ranks by W if no O
-    is positive.
+    A child enforces the bounds that all its active sets have, so it must move the solution by those bounds' slacks.
+    With W and O the sums of these slacks in the child with the bound and in the other, the score is W·(O + 0.1·mean W):
+    the product rule, which favours a split that moves both children, and still ranks by W if no O is positive.
     """
     loose = np.flatnonzero((slacks > ZERO_MW) & active_sets.any(axis=0) & ~active_sets.all(axis=0))
     broken = active_sets[:, loose]
     if not broken.any(axis=1).all():
         return None
     has = broken.astype(np.float32)
-    moved_with = (has.T @ (1 - has) == 0) @ slacks[loose]
-    moved_without = ((1 - has).T @ (1 - has) == 0) @ slacks[loose]
-    return np.asarray(broken[:, (moved_with * (moved_without + 0.1 * moved_with.mean())).argmax()])
+    lacks = 1 - has
+    # Entry [i, j] says whether every set that has the bound i, or every set that lacks it, has the bound j.
+    enforced_with = has.T @ lacks == 0
+    enforced_without = lacks.T @ lacks == 0
+    moved_with = enforced_with @ slacks[loose]
+    moved_without = enforced_without @ slacks[loose]
+    scores = moved_with * (moved_without + 0.1 * moved_with.mean())
+    return np.asarray(broken[:, scores.argmax()])

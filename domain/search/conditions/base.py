@@ -32,6 +32,7 @@ class Region:
         return state
 
     def where(self, conditions: "Conditions[State]", state: State) -> "Region":
+        """Returns the region with another state for one set of conditions."""
         return Region(self.freedom, {**self.states, conditions: state})
 
 
@@ -44,6 +45,8 @@ class Flags(NamedTuple):
 
 
 class Part(NamedTuple):
+    """One of the parts that a region is split into, with a lower bound on its cost if one is known."""
+
     region: Region
     bound: float = -np.inf
 
@@ -58,10 +61,14 @@ class Splitting(NamedTuple):
 
 
 class Conditions(Generic[State]):
-    """A solution meets them if they add no row, give no flag and do not split its region."""
+    """Requirements that the relaxation lacks, such as an auction's optimality, which the tree enforces bit by bit.
+
+    Each kind has a `State`: what the branches so far have decided. A solution meets the conditions if they add no row,
+    give no flag and do not split its region.
+    """
 
     def whole(self, region: Region) -> State:
-        """The state in which nothing is decided. `region` has those of the conditions before these."""
+        """Returns the state in which nothing is decided. `region` has the states of the conditions before these."""
         raise NotImplementedError
 
     def restrict(self, state: State, vectors: Vectors) -> None:
@@ -73,12 +80,16 @@ class Conditions(Generic[State]):
         return False
 
     def flags(self, region: Region, solution: Solution) -> Flags:
-        """The undecided flags that could be to blame for the solution."""
+        """Returns the undecided flags that could be to blame for a solution that breaks the conditions."""
         return Flags()
 
     def with_flag(self, region: Region, column: int, is_set: bool) -> Region:
+        """Returns the part of the region in which this flag is 1, or the part in which it is 0."""
         raise NotImplementedError
 
     def split(self, region: Region, splitting: Splitting) -> list[Part]:
-        """For conditions without flags: parts that together hold all of the region's bilevel feasible points."""
+        """Returns parts that together hold all the region's bilevel feasible points; or none, to leave it whole.
+
+        It is for conditions that have no flags.
+        """
         return []

@@ -1,8 +1,8 @@
 """Any linear auction's optimal outcomes, by complementary slackness: each bound binds, or it has no price.
 
-A solution is optimal if some duals price only the bounds that it lies on. Otherwise the search takes the duals that
-come nearest to that, and the bound that they wrong most. One part of the region has that bound binding. In the rest it
-has no price, so other duals are looked for, until there are none. No dual needs a limit.
+A solution is optimal if some duals price only the bounds that it lies on. Otherwise the search takes the duals with the
+least Σ price × slack, and the bound with the largest such product. One part of the region has that bound binding. In
+the rest it has no price, so other duals are looked for, until there are none. No dual needs a limit.
 """
 
 from typing import NamedTuple
@@ -17,18 +17,21 @@ from tieline.domain.search.conditions.base import Conditions, Part, Region, Spli
 
 
 class Decided(NamedTuple):
-    """Masks of the market's bounds."""
+    """The market's bounds that are decided to bind, and those that are decided to have no price."""
 
     binding: Mask
     unpriced: Mask
 
 
 class Complementarity(Conditions[Decided]):
+    """Splits a region by which of an auction's bounds binds, with a program of the duals to pick them."""
+
     def __init__(self, embedded: Embedded) -> None:
-        self._embedded, market = embedded, embedded.market
+        self._embedded = embedded
+        market = embedded.market
         row_count, count = market.matrix.shape
         self._bounds = np.arange(2 * count)
-        # Its columns are the bounds' prices and then the rows'. Each row says that a reduced cost is what they make it.
+        # Dual feasibility: the lower bounds' prices − the upper bounds' prices + matrixᵀ·the rows' prices = cost.
         matrix = hstack([eye_array(count), -eye_array(count), market.matrix.T], format="csr")
         lower = np.concatenate([np.zeros(2 * count), np.full(row_count, -np.inf)])
         self._duals = LinearProgram(
@@ -42,7 +45,13 @@ class Complementarity(Conditions[Decided]):
         self._embedded.bind(vectors, state.binding)
 
     def split(self, region: Region, splitting: Splitting) -> list[Part]:
-        market, (binding, unpriced) = self._embedded.market, region[self]
+        """Returns a part for each bound that is picked, in which it binds and the earlier ones have no price.
+
+        If no duals exist even before a bound is picked, the region holds no optimum, and comes back with an infinite
+        bound.
+        """
+        market = self._embedded.market
+        binding, unpriced = region[self]
         if splitting.solution.is_optimal_in(market):
             return []
         slacks = market.slacks(splitting.solution.quantities)
@@ -53,20 +62,24 @@ class Complementarity(Conditions[Decided]):
         def probed(bound: int) -> float:
             return splitting.probe(region.where(self, Decided(binding | (self._bounds == bound), unpriced)))
 
-        tried: dict[int, float] = {}  # by each bound that was wronged, what the relaxation costs where it binds
-        while has_duals := self._duals.solve() is not None:
+        tried: dict[int, float] = {}  # by each bound that was picked, what the relaxation costs where it binds
+        has_duals = self._duals.solve() is not None
+        while has_duals:
             prices = self._duals.values()[self._bounds]
-            wrongs = np.where(prices > ZERO_PRICE, prices * slacks, 0)
-            if not wrongs.any() or (tried and splitting.stop()):
+            violations = np.where(prices > ZERO_PRICE, prices * slacks, 0)
+            if not violations.any() or (tried and splitting.stop()):
                 break
-            worst = int(wrongs.argmax())
-            tried[worst], slacks[worst] = probed(worst), 0
+            worst = int(violations.argmax())
+            tried[worst] = probed(worst)
+            slacks[worst] = 0
             self._duals.set_bounds(np.array([worst]), np.zeros(1), np.zeros(1))
+            has_duals = self._duals.solve() is not None
         if not tried:
             return [] if has_duals else [Part(region, np.inf)]
 
         # The parts that need no more search go first, so that each of the others knows those bounds to have no price.
-        parts, without_price = [], unpriced
+        parts = []
+        without_price = unpriced
         for bound in sorted(tried, key=lambda each: tried[each] < splitting.limit):
             is_it = self._bounds == bound
             parts.append(Part(region.where(self, Decided(binding | is_it, without_price)), tried[bound]))

@@ -15,6 +15,7 @@ from tieline.domain.markets.embedding import Embedded
 
 
 def add_merit_order(builder: ProgramBuilder, auction: Embedded) -> None:
+    """Adds bought / offered ≥ that of every dearer offer, within each group of interchangeable offers."""
     size_mw = auction.market.upper.constant
     for by_price in _interchangeable_offers(auction):
         for cheaper, dearer in pairwise(by_price[price] for price in sorted(by_price)):
@@ -26,7 +27,10 @@ def add_merit_order(builder: ProgramBuilder, auction: Embedded) -> None:
 
 
 def _interchangeable_offers(auction: Embedded) -> list[dict[float, list[int]]]:
-    """An offer is a variable from 0 to a size that no parameter moves."""
+    """Returns the groups of offers that have the same column in the matrix, each group by price.
+
+    An offer is a variable from 0 to a size that no parameter moves.
+    """
     market = auction.market
     is_moving = market.lower.moves | market.upper.moves
     has_size = np.isfinite(market.upper.constant) & (market.upper.constant > ZERO_MW)

@@ -1,10 +1,11 @@
 """An auction's active sets, by multiparametric linear programming.
 
-Its parameters are such as χ·T and the units' reserve. They appear only in its bounds, so an optimal
-basis stays dual feasible whatever they are. Its active set is the bounds with a non-zero reduced cost: by complementary
-slackness, any feasible dispatch that lies on all of them is optimal, ties included. The parameters for which a basis
-is feasible form its critical region. A dual simplex pivot crosses each facet of that region which the parameters can
-reach, and so the walk from basis to basis finds every active set that can occur.
+The auction's parameters, such as χ·T and the units' reserve, appear only in its bounds. So an optimal basis stays dual
+feasible whatever they are. Its *active set* is the bounds with a non-zero reduced cost: by complementary slackness, any
+feasible dispatch that lies on all of them is optimal, ties included.
+
+The parameters at which a basis is feasible form its *critical region*. A dual simplex pivot crosses each facet of that
+region which the parameters can reach, and so the walk from basis to basis finds every active set that can occur.
 """
 
 from collections import deque
@@ -17,7 +18,7 @@ from scipy.sparse.linalg import splu
 
 from tieline.domain.errors import SolverError
 from tieline.domain.linear.program import ZERO_PRICE, Mask, Vector
-from tieline.domain.markets.compiled import MarketProgram
+from tieline.domain.markets.compiled import Affine, MarketProgram
 from tieline.domain.search.conditions.parameter_polytope import ParameterPolytope
 from tieline.domain.search.solution import active_set
 
@@ -30,13 +31,14 @@ class ParametricSimplex:
     """Visits bases outward from the one that is optimal at `start`. It can be paused."""
 
     def __init__(self, market: MarketProgram, polytope: ParameterPolytope, start: Vector) -> None:
-        self._polytope, self._simplex = polytope, _DualSimplex(market, polytope, start)
+        self._polytope = polytope
+        self._simplex = _DualSimplex(market, polytope, start)
         self._queue = deque([self._simplex.first])
         self.seen = {self._simplex.first.tobytes()}
         self._active_sets: dict[bytes, Mask] = {}
 
     def run(self, stop: Callable[[], bool]) -> Mask | None:
-        """One row for each active set, or None if the walk was stopped before its end."""
+        """Walks on, and returns one row for each active set; or None, if `stop` ends the walk early."""
         while self._queue:
             if stop():
                 return None
@@ -61,20 +63,20 @@ class _DualSimplex:
         self._matrix = hstack([market.matrix, eye_array(row_count)], format="csc")
         self._transposed = self._matrix.T.tocsr()
         self._rhs = market.rhs.constant
-        # Each bound as a row of slopes in the parameters that move, then a constant.
-        self._lower, self._upper = (
-            np.pad(
-                np.column_stack([b.slope[:, polytope.is_moving].toarray(), b.at(polytope.fixed_part)]),
-                ((0, row_count), (0, 0)),
-            )
-            for b in (market.lower, market.upper)
-        )
+
+        def as_rows(bounds: Affine) -> Vector:
+            """Writes each bound as its slopes in the moving parameters and its constant. Artificial columns get 0."""
+            rows = np.column_stack([bounds.slope[:, polytope.is_moving].toarray(), bounds.at(polytope.fixed_part)])
+            return np.pad(rows, ((0, row_count), (0, 0)))
+
+        self._lower, self._upper = as_rows(market.lower), as_rows(market.upper)
         self._can_enter = (np.abs(self._upper - self._lower) > _PIVOT).any(axis=1)
 
         program = market.load(start)
         if program.solve() is None:
             raise SolverError("an auction cannot clear where the search for its active sets starts")
-        values, reduced_costs = program.values(), program.duals()[1]
+        values = program.values()
+        reduced_costs = program.duals()[1]
         at_upper = np.where(
             np.abs(reduced_costs) > ZERO_PRICE, reduced_costs < 0, values > market.lower.at(start) + _PIVOT
         )
@@ -85,10 +87,11 @@ class _DualSimplex:
         self._costs = np.column_stack([np.pad(market.cost, (0, row_count)), tie_cost])
 
     def visit(self, state: _Basis) -> tuple[Mask, Vector, Iterator[tuple[int, _Basis]]]:
-        """The basis's active set, the slacks that could go negative, and the basis that lies beyond each."""
+        """Returns the basis's active set, its slacks that could go negative, and the basis that lies beyond each."""
         basic = np.flatnonzero(state == _BASIC)
         factors = splu(self._matrix[:, basic])
         reduced_costs = self._costs - self._transposed @ factors.solve(self._costs[basic], "T")
+        # Values and slacks are affine in the parameters, so each is a row like the bounds.
         resting = np.where((state == _AT_LOWER)[:, None], self._lower, self._upper)
         resting[basic] = 0
         left = -(self._matrix @ resting)
@@ -107,17 +110,21 @@ class _DualSimplex:
                 entering = self._entering(-side * state * row, state[:, None] * reduced_costs)
                 if entering is not None:  # otherwise the market cannot clear beyond this bound
                     other = state.copy()
-                    other[entering], other[basic[slack % len(basic)]] = _BASIC, side
+                    other[entering] = _BASIC
+                    other[basic[slack % len(basic)]] = side
                     yield index, other
 
-        active = active_set((reduced_costs[:, 0] * self._can_enter)[: self._size])
+        active = active_set(np.where(self._can_enter, reduced_costs[:, 0], 0.0)[: self._size])
         return active, slacks[critical], neighbours()
 
-    def _entering(self, help_given: Vector, harm_done: Vector) -> int | None:
-        """The ratio test: the variable that restores the broken bound at the least cost, then second cost."""
-        able = np.flatnonzero(self._can_enter & (help_given > _PIVOT))
+    def _entering(self, rates: Vector, costs: Vector) -> int | None:
+        """Returns the variable that enters the basis by the dual ratio test, or None if none can.
+
+        For each variable, `rates` says how fast it mends the broken bound, and `costs` has its two reduced costs.
+        """
+        able = np.flatnonzero(self._can_enter & (rates > _PIVOT))
         if not len(able):
             return None
-        ratios = harm_done[able] / help_given[able, None]
+        ratios = costs[able] / rates[able, None]
         cheapest = ratios[:, 0] <= ratios[:, 0].min() + _PIVOT
         return int(able[cheapest][ratios[cheapest, 1].argmin()])

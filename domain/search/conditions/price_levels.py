@@ -11,16 +11,25 @@ from tieline.domain.linear.program import ZERO_MW, Vector
 from tieline.domain.markets.embedding import Embedded
 from tieline.domain.search.conditions.base import Conditions, Flags, Region
 from tieline.domain.search.conditions.level_cuts import LevelCuts
-from tieline.domain.search.conditions.network_flow import PriceRange
+from tieline.domain.search.conditions.network_flow import PriceRange, sums_from_the_top
 from tieline.domain.search.outline import Outline, network_of
 from tieline.domain.search.solution import Solution
 
 
 class PriceLevels(Conditions[PriceRange]):
+    """Requires a network flow to be at its optimum.
+
+    Its state is the range of levels that each node's price has left.
+    """
+
     def __init__(self, program: ProgramBuilder, outline: Outline, embedded: Embedded) -> None:
-        self.market, self._network = embedded.market, network_of(embedded.market)
-        self._program, self._embedded, self._widest = program, embedded, outline.prices[self.market]
-        self._columns, self._widest_freedom = outline.columns, outline.freedom
+        self.market = embedded.market
+        self._network = network_of(embedded.market)
+        self._program = program
+        self._embedded = embedded
+        self._widest = outline.prices[self.market]
+        self._columns = outline.columns
+        self._widest_freedom = outline.freedom
         self._cuts: LevelCuts | None = None
 
     def whole(self, region: Region) -> PriceRange:
@@ -44,16 +53,22 @@ class PriceLevels(Conditions[PriceRange]):
         return self.cuts().add_levels(broken)
 
     def cuts(self) -> LevelCuts:
-        """The first call adds the flags."""
+        """Returns the market's flags and cuts. The first call adds the flags to the program."""
         self._cuts = self._cuts or LevelCuts(self._program, self._network, self._widest, self._embedded)
         return self._cuts
 
     def flags(self, region: Region, solution: Solution) -> Flags:
-        """Those of the levels at which too much is supplied, each weighed by that and by its own node's part in it."""
-        if not (cuts := self._cuts):
+        """Returns the undecided flags of the levels at which too much is supplied.
+
+        Each is weighted by those MW over all nodes, times the difference at its own node. A node's flags are one run.
+        """
+        cuts = self._cuts
+        if cuts is None:
             return Flags()
-        prices, by_node = region[self], self._excess_mw(solution)
-        excess, own = by_node.sum(axis=0)[cuts.level], np.abs(by_node[cuts.node, cuts.level]) + 1e-3
+        prices = region[self]
+        by_node = self._excess_mw(solution)
+        excess = by_node.sum(axis=0)[cuts.level]
+        own = np.abs(by_node[cuts.node, cuts.level]) + 1e-3
         chosen = (prices.low[cuts.node] < cuts.level) & (cuts.level <= prices.high[cuts.node]) & (excess > ZERO_MW)
         return Flags(cuts.flags[chosen], (excess * own)[chosen], cuts.node[chosen])
 
@@ -63,8 +78,8 @@ class PriceLevels(Conditions[PriceRange]):
         return region.where(self, region[self].cut_at(self._cuts.node[flag], self._cuts.level[flag], is_set))
 
     def _excess_mw(self, solution: Solution) -> Vector:
-        """By node and level, how much more is supplied at that level or above than at the market's optimum."""
+        """Returns, by node and level, how much more is supplied at that level or above than at the optimum."""
         net = self._network
         at_level = np.zeros((len(net.demand), len(net.levels)))
         np.add.at(at_level, (net.node_of, net.level_of), net.sign * solution.beyond_optimum(self.market)[net.offers])
-        return at_level[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return sums_from_the_top(at_level)

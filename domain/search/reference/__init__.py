@@ -1,1 +1,1 @@
-"""The KKT form, which shares nothing with the tree but the markets."""
+"""The KKT form of problem (4). It checks the tree, so the two have only the markets in common."""

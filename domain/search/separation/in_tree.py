@@ -1,8 +1,11 @@
 """Separation by one tree for all coalitions, in which each party's membership is a flag that costs its benefit.
 
-Its bound is strong where borders are open. Where they are frozen, the least membership opens a whole border.
+The tree minimises J(C) + β(C) over all C, which maximises the excess. A party's benefit is called its *fee* here. The
+bound is strong where borders are open. Where they are frozen it is weak, because a tiny fraction of membership already
+lets through all the balancing energy that is needed.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ from tieline.domain.games.coalitions import Coalition
 from tieline.domain.games.least_core import LeastCore
 from tieline.domain.linear.builder import Vectors
 from tieline.domain.linear.program import Mask, Vector
-from tieline.domain.model.period import Period
+from tieline.domain.model.period import Border, Period
 from tieline.domain.search.book import NOBODY
 from tieline.domain.search.branching import Node
 from tieline.domain.search.conditions.base import Conditions, Flags, Region
@@ -26,68 +29,92 @@ _FIRST = 1e30  # the weight of a membership, so that it is branched on before an
 
 
 class Members(NamedTuple):
+    """By party: whether it is decided to be a member, and whether it may still be one."""
+
     must: Mask
     may: Mask
 
 
 class Membership(Conditions[Members]):
-    """(H.2c), (H.2e): a border keeps its existing share, and stays frozen, unless both its parties are members."""
+    """A flag z for each party, and the rows that let a border change only if both its parties are members.
+
+    For each variable x of the border that is x₀ without cooperation, and for each of the two flags:
+
+        (H.2c), (H.2e)  x₀ − (x₀ − least)·z  ≤  x  ≤  x₀ + (most − x₀)·z
+    """
 
     def __init__(self, period: Period, relaxation: Relaxation) -> None:
-        program, count = relaxation.program, len(period.parties)
-        self.columns, self.fees = program.add_columns(np.zeros(count), np.ones(count)), np.zeros(count)
+        program = relaxation.program
+        count = len(period.parties)
+        self.columns = program.add_columns(np.zeros(count), np.ones(count))
+        self.fees = np.zeros(count)
         self._max_flow_change = relaxation.columns["max_flow_change"]
         self._least_flow_change = program.vectors.lower[self._max_flow_change]
-        member, alone = dict(zip(period.parties, self.columns.tolist(), strict=True)), Freedom.of(period, ())
-        of_shares = [base.border for base in period.share_bases]
-        tied = [(of_shares * len(period.products), "set_aside", alone.most_set_aside)]
-        if not alone.has_one_product:
-            tied.append((of_shares, "withdrawn", alone.most_withdrawn))
-        for borders, name, apart in (*tied, (list(period.borders), "max_flow_change", alone.max_flow_change)):
-            for border, column, existing in zip(borders, relaxation.columns[name], apart, strict=True):
+        flag_of = dict(zip(period.parties, self.columns.tolist(), strict=True))
+
+        def add_rows(name: str, borders: Sequence[Border], without_cooperation: Vector) -> None:
+            for border, column, existing in zip(borders, relaxation.columns[name], without_cooperation, strict=True):
+                if period.is_inside(border, ()) or not period.is_inside(border, period.parties):
+                    continue  # no membership changes it
                 least, most = program.vectors.box(column)
-                if period.is_inside(border, period.parties) and not period.is_inside(border, ()):
-                    for party in (member[period.members[area]] for area in border.areas):
-                        if most > existing:
-                            program.add_row([(column, 1.0), (party, existing - most)], upper=existing)
-                        if least < existing:
-                            program.add_row([(column, 1.0), (party, existing - least)], lower=existing)
+                for area in border.areas:
+                    flag = flag_of[period.members[area]]
+                    if most > existing:
+                        program.add_row([(column, 1.0), (flag, existing - most)], upper=existing)
+                    if least < existing:
+                        program.add_row([(column, 1.0), (flag, existing - least)], lower=existing)
+
+        alone = Freedom.of(period, ())
+        of_shares = [base.border for base in period.share_bases]
+        add_rows("set_aside", of_shares * len(period.products), alone.most_set_aside)
+        if not alone.has_one_product:
+            add_rows("withdrawn", of_shares, alone.most_withdrawn)
+        add_rows("max_flow_change", period.borders, alone.max_flow_change)
 
     def whole(self, region: Region) -> Members:
         return Members(np.zeros(len(self.columns), dtype=bool), np.ones(len(self.columns), dtype=bool))
 
     def restrict(self, state: Members, vectors: Vectors) -> None:
         vectors.narrow(self.columns, *state)
-        vectors.cost[self.columns], vectors.lower[self._max_flow_change] = self.fees, self._least_flow_change
+        vectors.cost[self.columns] = self.fees
+        vectors.lower[self._max_flow_change] = self._least_flow_change  # the flags decide which borders are frozen
 
     def flags(self, region: Region, solution: Solution) -> Flags:
         undecided = self.columns[region[self].may & ~region[self].must]
         return Flags(undecided, np.full(len(undecided), _FIRST), undecided)
 
     def with_flag(self, region: Region, column: int, is_set: bool) -> Region:
-        (must, may), party = region[self], self.columns == column
-        return region.where(self, Members(must | party, may) if is_set else Members(must, may & ~party))
+        must, may = region[self]
+        is_party = self.columns == column
+        return region.where(self, Members(must | is_party, may) if is_set else Members(must, may & ~is_party))
 
 
 class SeparationTree:
-    """The tree serves again for the next proposal. Money is for the period's length."""
+    """The one tree over all coalitions, kept from each proposal to the next. Money is for the period's length."""
 
     def __init__(self, method: TreeMethod) -> None:
-        self._method, self._book, self._period = method, method.book, method.book.period
+        self._method = method
+        self._book = method.book
+        self._period = method.book.period
         self._membership = Membership(self._period, method.shared.relaxation)
         self._tree = method.shared.new_tree(method.widest, None, self._membership)
 
     def separate(self, proposal: LeastCore, aim: float, seconds_left: SecondsLeft) -> Separation:
-        method, book, tree = self._method, self._book, self._tree
-        parties, hours = self._period.parties, self._period.hours
-        content = book.cost(NOBODY) - proposal.epsilon  # a coalition whose cost and fees are this much has no objection
+        """Explores until it finds an objector, bounds every excess to within `aim` of ε, or runs out of time."""
+        method = self._method
+        book = self._book
+        tree = self._tree
+        parties = self._period.parties
+        hours = self._period.hours
+        content = book.cost(NOBODY) - proposal.epsilon  # a coalition objects only if J(C) + β(C) is under this
         self._charge(np.array([proposal.benefit[party] for party in parties]) / hours)
         if book.lower_bound(book.everyone) + sum(proposal.benefit.values()) < content - method.tolerance:
             self._leave_out_everyone()  # their schedule is unproven or frozen, and they would seem to object
         objectors: list[Coalition] = []
 
         def look(solution: Solution, is_feasible: bool) -> None:
-            for threshold in (0.5,) if is_feasible else (0.5, 0.05):
+            thresholds = (0.5,) if is_feasible else (0.5, 0.05)  # for rounding fractional flags to a coalition
+            for threshold in thresholds:
                 coalition = book.active(self._named(solution.values[self._membership.columns] > threshold))
                 if is_feasible:
                     method.record(coalition, solution.quantities)
@@ -100,7 +127,8 @@ class SeparationTree:
             must, may = region[self._membership]
             return book.lower_bound(self._named(may)) / hours + float(self._membership.fees @ must)
 
-        tree.cutoff, tree.known_bound = content / hours, known_bound
+        tree.cutoff = content / hours
+        tree.known_bound = known_bound
         method.shared.search.explore(tree, look, lambda: bool(objectors) or seconds_left() <= 0, aim / hours)
         return Separation(objectors, book.cost(NOBODY) - max(tree.bound * hours, book.lower_bound(book.everyone)))
 
@@ -108,18 +136,31 @@ class SeparationTree:
         return frozenset(party for party, is_member in zip(self._period.parties, members, strict=True) if is_member)
 
     def _charge(self, fees: Vector) -> None:
-        """Each bound moves by the least that the change in fees can move it."""
-        tree, change = self._tree, fees - self._membership.fees
+        """Changes the fees, and opens every node again with a bound that holds for the new ones.
+
+        A decided member moves a node's bound by the change in its fee. An undecided party moves it only if its fee
+        fell.
+        """
+        tree = self._tree
+        change = fees - self._membership.fees
         if change.any():
-            self._membership.fees, nodes = fees, []
+            self._membership.fees = fees
+            nodes = []
             for node in (*tree.open_nodes, *tree.closed):
                 must, may = node.region[self._membership]
-                nodes.append(replace(node, bound=node.bound + np.minimum(change * must, change * may).sum(), move=None))
-            tree.open_nodes, tree.closed = sorted(nodes), []
+                least_rise = np.minimum(np.where(must, change, 0.0), np.where(may, change, 0.0)).sum()
+                nodes.append(replace(node, bound=node.bound + least_rise, move=None))
+            tree.open_nodes = sorted(nodes)
+            tree.closed = []
 
     def _leave_out_everyone(self) -> None:
-        """Splits each node that holds the coalition of all parties, by the first party that is no member."""
-        tree, order, nodes = self._tree, np.arange(len(self._period.parties)), []
+        """Takes the coalition of all parties out of the tree.
+
+        Each node that holds it is split by which party is the first that is no member.
+        """
+        tree = self._tree
+        order = np.arange(len(self._period.parties))
+        nodes = []
         for node in (*tree.open_nodes, *tree.closed):
             must, may = node.region[self._membership]
             if may.all():
@@ -127,4 +168,5 @@ class SeparationTree:
                 nodes += [Node(node.bound, node.region.where(self._membership, part), node.basis) for part in parts]
             else:
                 nodes.append(node)
-        tree.open_nodes, tree.closed = sorted(nodes), []
+        tree.open_nodes = sorted(nodes)
+        tree.closed = []

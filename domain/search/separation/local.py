@@ -1,6 +1,6 @@
 """Looks for coalitions that object to a proposal by adding or dropping one member at a time. It proves nothing.
 
-Where borders are frozen, bounds are slow to point at objectors: the least membership opens a whole border.
+It is for markets with frozen borders, where the bounds are too weak to point at objectors soon.
 """
 
 from itertools import combinations
@@ -17,16 +17,24 @@ _EXPLORED_PER_PARTY = 2
 
 
 class ObjectionSearch:
+    """A local search over coalitions, which remembers each one's polished cost from one proposal to the next."""
+
     def __init__(self, method: TreeMethod) -> None:
-        self._method, self._book = method, method.book
+        self._method = method
+        self._book = method.book
         self._costs: dict[Coalition, float] = {}
         self._unchecked: dict[Coalition, Quantities] = {}  # most are never needed, so only an objector's is checked
         self._explored: set[Coalition] = set()
         self._given: set[Coalition] = set()
 
     def find(self, proposal: LeastCore, tolerance: float, seconds_left: SecondsLeft) -> list[Coalition]:
-        """Objectors, entered in the book. It gives up once those nearest to objecting have no untried neighbour."""
-        book, parties = self._book, self._book.period.parties
+        """Returns a few new objectors, and enters their schedules in the book.
+
+        It starts from all pairs, and all coalitions that lack one party. It returns none once those nearest to
+        objecting have been tried with each party added or dropped.
+        """
+        book = self._book
+        parties = self._book.period.parties
         existing = book.cost(NOBODY)
 
         def excess(coalition: Coalition) -> float:
@@ -52,9 +60,12 @@ class ObjectionSearch:
             untried = [unexplored[0] ^ {party} for party in parties]
 
     def _estimate(self, coalition: Coalition) -> None:
-        book, period = self._book, self._book.period
+        """Notes the coalition's cost after polishing, from the best shares of all parties together."""
+        book = self._book
+        period = self._book.period
         self._costs[coalition] = book.cost(coalition)
         set_aside = book.markets.set_aside(book.checked(book.everyone).schedule.by_product)
         solution = self._method.shared.polisher.improve(Freedom.of(period, coalition), set_aside)
         if solution and solution.cost * period.hours < self._costs[coalition]:
-            self._costs[coalition], self._unchecked[coalition] = solution.cost * period.hours, solution.quantities
+            self._costs[coalition] = solution.cost * period.hours
+            self._unchecked[coalition] = solution.quantities
