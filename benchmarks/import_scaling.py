@@ -29,7 +29,7 @@ def _load_table(years: int) -> str:
 
 
 def _reserve_document(years: int) -> str:
-    """A series for each day and direction."""
+    """Returns an ENTSO-E document of contracted reserve, with a series for each day and direction."""
     series = (
         f"<TimeSeries><flowDirection.direction>{direction}</flowDirection.direction>"
         "<quantity_Measure_Unit.name>MAW</quantity_Measure_Unit.name><curveType>A01</curveType><Period>"

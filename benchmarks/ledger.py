@@ -78,7 +78,7 @@ class Year:
         self.bodies = {id(each): encode(Entry(0, 0, None, each)).rpartition(b',"day":null') for each in periods}
 
     def encode_quickly(self, entry: Entry[records.Record]) -> bytes:
-        """The same bytes as `encode`, for the days that are not timed."""
+        """Returns the same bytes as `encode`, sooner. It is for the days that are not timed."""
         if id(entry.record) not in self.bodies:
             return encode(entry)
         body, _, rest = self.bodies[id(entry.record)]
@@ -94,21 +94,24 @@ class Year:
                     if isinstance(record, records.RecordWithFiles):
                         changes["files"] = ledger.store_files(dict(self._file_for(day, path) for path in record.files))
                     if isinstance(record, plan_records.PlanRecord):
-                        plan_run, changes["fixed_at"] = ledger.run, ledger.time
+                        plan_run = ledger.run
+                        changes["fixed_at"] = ledger.time
                     if isinstance(record, settlement_records.SettlementRecord):
                         changes |= {"plan_run": plan_run, "settled_at": record.settled_at + (day - DAY)}
                     ledger.append(record.model_copy(update=changes) if changes else record)
 
     def _file_for(self, day: date, path: str) -> tuple[str, bytes]:
         content = self.files[path].replace(str(DAY).encode(), str(day).encode())
-        is_binary = path.endswith((".pdf", ".p7s"))
-        return path.replace(str(DAY), str(day)), content + str(day).encode() if is_binary else content
+        if path.endswith((".pdf", ".p7s")):  # the day is not in these as text, and each day needs files of its own
+            content += str(day).encode()
+        return path.replace(str(DAY), str(day)), content
 
 
 def build(market: Path, days: int) -> list[float]:
-    """The seconds that each day after the first took to append."""
+    """Makes the ledger, and returns the seconds that each day after the first took to append."""
     settle_first_day(market)
-    year, seconds = Year(market), []
+    year = Year(market)
+    seconds = []
     for number in range(1, days):
         timed = number <= TIMED_DAYS or number >= days - TIMED_DAYS
         with patch.object(writing, "encode", encode if timed else year.encode_quickly):
@@ -119,8 +122,9 @@ def build(market: Path, days: int) -> list[float]:
 
 
 def measure(*arguments: str | Path) -> str:
-    """The command's time, and the most memory that it and its workers had together."""
-    started, peak = time.perf_counter(), 0
+    """Runs an audit command, and describes its time and the most memory that it and its workers had together."""
+    started = time.perf_counter()
+    peak = 0
     process = psutil.Popen([sys.executable, "-m", "tieline.flows.cli", "audit", *arguments], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
@@ -136,7 +140,8 @@ def main() -> None:
     parser.add_argument("--no-export", action="store_true", help="it takes most of the time")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        market, bundle = Path(folder) / "market", Path(folder) / "bundle"
+        market = Path(folder) / "market"
+        bundle = Path(folder) / "bundle"
         seconds = build(market, arguments.days)
         first, last = median(seconds[:TIMED_DAYS]), median(seconds[-TIMED_DAYS:])
         print(f"Appending a day, median of {TIMED_DAYS}: {first:.2f} s at the start, {last:.2f} s at the end")

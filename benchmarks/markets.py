@@ -39,7 +39,10 @@ class Size:
 
 
 def generate(folder: Path, size: Size, seed: int = 0) -> None:
-    """Areas in a ring with some chords. Each has a meshed grid, eight units and two wind farms, and can stand alone."""
+    """Writes a market of areas in a ring with some chords.
+
+    Each area has a meshed grid, eight units and two wind farms, and can stand alone.
+    """
     rng = random.Random(seed)
     buses = {f"A{a + 1:02}": [f"A{a + 1:02}-{b + 1}" for b in range(size.buses_per_area)] for a in range(size.areas)}
     peak_mw = max(800, _PEAK_MW_PER_BUS * size.buses_per_area)
@@ -48,7 +51,8 @@ def generate(folder: Path, size: Size, seed: int = 0) -> None:
     for area, own in buses.items():
         reserve_factor = rng.uniform(0.5, 5) if size.european else 1  # hydro holds reserve cheaply, and gas does not
         for k in range(8):
-            price, capacity = round(18 + 3 * k + rng.uniform(0, 8), 2), round(peak_mw / 8 * rng.uniform(1.4, 2))
+            price = round(18 + 3 * k + rng.uniform(0, 8), 2)
+            capacity = round(peak_mw / 8 * rng.uniform(1.4, 2))
             offer = [round(capacity * 0.4)] * 2 + [round(reserve_factor * price / 5, 2)] * 2
             units.append([f"{area}-unit{k + 1}", own[k * len(own) // 8], capacity, price, *offer])
 
@@ -56,9 +60,12 @@ def generate(folder: Path, size: Size, seed: int = 0) -> None:
     starts = [
         datetime(DAY.year, DAY.month, DAY.day, tzinfo=UTC) + timedelta(minutes=minutes * k) for k in range(size.periods)
     ]
-    demand, scenarios, actuals = [], [], []
+    demand = []
+    scenarios = []
+    actuals = []
     for start in starts:
-        time, load = start.isoformat(), 0.75 + 0.2 * sin((start.hour - 9) * pi / 12)
+        time = start.isoformat()
+        load = 0.75 + 0.2 * sin((start.hour - 9) * pi / 12)
         demand.append([time, *(round(peak_mw * load / size.buses_per_area, 1) for own in buses.values() for _ in own)])
         forecast = [rng.uniform(0.2, 0.8) * _PLANT_MW for _ in plants]
         *draws, actual = ([_vary(rng, mw, 25) for mw in forecast] for _ in range(size.scenarios + 1))
@@ -67,7 +74,10 @@ def generate(folder: Path, size: Size, seed: int = 0) -> None:
 
     day = folder / "days" / str(DAY)
     day.mkdir(parents=True)
-    (folder / "market.toml").write_text(_SETTINGS.format(minutes=minutes) + _EUROPEAN_RULES * size.european)
+    settings = _SETTINGS.format(minutes=minutes)
+    if size.european:
+        settings += _EUROPEAN_RULES
+    (folder / "market.toml").write_text(settings)
     write_table(folder / "buses.csv", "bus area", [[bus, area] for area, own in buses.items() for bus in own])
     write_table(
         folder / "lines.csv", "line from_bus to_bus reactance capacity_mw", _lines(rng, list(buses.values()), peak_mw)
@@ -87,8 +97,9 @@ def set_max_share(folder: Path, max_share: float) -> None:
 
 
 def multiply_scenarios(folder: Path, day: date, times: int) -> None:
-    """Each scenario becomes several different ones: blends of it with up to a third of another."""
-    rng, path = random.Random(0), folder / "days" / str(day) / "scenarios.csv"
+    """Replaces each of the day's scenarios by `times` blends of it with up to a third of another."""
+    rng = random.Random(0)
+    path = folder / "days" / str(day) / "scenarios.csv"
     with path.open(newline="") as file:
         header, *rows = csv.reader(file)
     blends = []
@@ -96,15 +107,17 @@ def multiply_scenarios(folder: Path, day: date, times: int) -> None:
         of_period = list(group)
         for start, name, probability, *output in of_period:
             for copy in range(times):
-                other, part = rng.choice(of_period)[3:], rng.uniform(0, 1 / 3)
+                other = rng.choice(of_period)[3:]
+                part = rng.uniform(0, 1 / 3)
                 blend = [round((1 - part) * float(a) + part * float(b), 3) for a, b in zip(output, other, strict=True)]
                 blends.append([start, f"{name}-{copy}", float(probability) / times, *blend])
     write_table(path, header, blends)
 
 
 def multiply_rows(folder: Path, day: date, times: int) -> None:
-    """Each row of the domain gets relatives, as other outages would give it: like PTDFs, and up to twice the RAM."""
-    rng, path = random.Random(0), folder / "days" / str(day) / "domain.csv"
+    """Gives each row of the day's domain relatives, as other outages would: like PTDFs, and up to twice the RAM."""
+    rng = random.Random(0)
+    path = folder / "days" / str(day) / "domain.csv"
     with path.open(newline="") as file:
         header, *rows = csv.reader(file)
     relatives = []
@@ -118,10 +131,9 @@ def multiply_rows(folder: Path, day: date, times: int) -> None:
 
 def _lines(rng: random.Random, areas: list[list[str]], peak_mw: float) -> list[list[object]]:
     def ring(count: int) -> set[tuple[int, ...]]:
-        steps = [(k, (k + 1) % count) for k in range(count)] + [
-            (k, (k + count // 2) % count) for k in range(0, count, 3)
-        ]
-        return {tuple(sorted(pair)) for pair in steps if pair[0] != pair[1]}
+        around = [(k, (k + 1) % count) for k in range(count)]
+        chords = [(k, (k + count // 2) % count) for k in range(0, count, 3)]
+        return {tuple(sorted(pair)) for pair in around + chords if pair[0] != pair[1]}
 
     ends = [(own[a], own[b], peak_mw * 0.4) for own in areas for a, b in sorted(ring(len(own)))]
     ends += [(rng.choice(areas[a]), rng.choice(areas[b]), 200) for a, b in sorted(ring(len(areas))) for _ in range(2)]

@@ -30,8 +30,9 @@ allow_partial_days = true
 
 
 def generate_order_book(folder: Path, zone_count: int, periods: int, scenario_count: int, seed: int = 0) -> None:
-    """The zones form a tree, as those of a peninsula and its islands do."""
-    rng, minutes = random.Random(seed), 60 if periods <= 24 else 15
+    """Writes a market of two days, whose zones form a tree as those of a peninsula and its islands do."""
+    rng = random.Random(seed)
+    minutes = 60 if periods <= 24 else 15
     peak_mw = {f"Z{number + 1:02}": round(rng.uniform(1500, 9000)) for number in range(zone_count)}
     zones = list(peak_mw)
     lines = []
@@ -67,9 +68,14 @@ def _write_day(
     scenario_count: int,
     includes_margin: bool,
 ) -> None:
-    demand, offers, requirements, scenarios, imbalances = [], [], [], [], []
+    demand = []
+    offers = []
+    requirements = []
+    scenarios = []
+    imbalances = []
     for start in starts:
-        time, load = start.isoformat(), 0.75 + 0.2 * sin((start.hour - 9) * pi / 12)
+        time = start.isoformat()
+        load = 0.75 + 0.2 * sin((start.hour - 9) * pi / 12)
         demand.append([time, *(round(load * mw, 1) for mw in peak_mw.values())])
         for zone, mw in peak_mw.items():
             curve = _curve(rng, mw, includes_margin)
@@ -89,16 +95,19 @@ def _write_day(
 
 
 def _curve(rng: random.Random, peak_mw: float, includes_margin: bool) -> list[list[float]]:
-    """A zone's steps: a few large ones that offer reserve too, and many small ones, each at a price of its own."""
+    """Returns a zone's steps: a few large ones that offer reserve too, and many small ones, each at its own price."""
     steps = []
     for step in range(_STEPS_PER_ZONE):
         if step < _RESERVE_OFFERS_PER_ZONE:
-            capacity, price = peak_mw * rng.uniform(0.02, 0.07), rng.uniform(60, 170)
+            capacity = peak_mw * rng.uniform(0.02, 0.07)
+            price = rng.uniform(60, 170)
             up_price, down_price = rng.uniform(3, 25), rng.uniform(2, 15)
             if includes_margin:
                 up_price, down_price = up_price + max(0, 115 - price), down_price + max(0, price - 115)
             reserve = [0.25 * capacity, 0.25 * capacity, up_price, down_price]
         else:
-            capacity, price, reserve = peak_mw * rng.expovariate(110), rng.triangular(-50, 300, 60), [0, 0, 0, 0]
+            capacity = peak_mw * rng.expovariate(110)
+            price = rng.triangular(-50, 300, 60)
+            reserve = [0, 0, 0, 0]
         steps.append([round(figure, 2) for figure in (capacity, price, *reserve)])
     return steps

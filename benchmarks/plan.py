@@ -37,9 +37,10 @@ _HEADER = ("", "seconds", "peak MB", "proven", "χ proven", "gap", "solved of al
 
 
 def timed_command(arguments: list[str]) -> tuple[float, float]:
-    """The seconds that `tieline` takes, and the MB of its largest process."""
+    """Runs `tieline`, and returns its seconds and the MB of its largest process."""
     command = [sys.executable, "-m", "tieline.flows.cli", *arguments]
-    started, peak = time.perf_counter(), 0
+    started = time.perf_counter()
+    peak = 0
     with tempfile.TemporaryFile("w+") as log, psutil.Popen(command, stdout=log, stderr=log) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
@@ -61,7 +62,7 @@ def plan_day(market: Path, day: date, options: list[str]) -> Run:
 
 
 def copy_market(source: Path, market: Path) -> None:
-    """Without its results, and writable."""
+    """Makes a writable copy of a market folder, without its ledger, keys and studies."""
     results = shutil.ignore_patterns("ledger.sqlite*", "keys", "studies")
     shutil.copytree(source, market, ignore=results, copy_function=shutil.copyfile)
     for folder in (market, *market.rglob("*/")):
@@ -69,7 +70,7 @@ def copy_market(source: Path, market: Path) -> None:
 
 
 def print_run(label: str, run: Run) -> None:
-    """The gap is the worst of any period, as a part of its saving. Coalitions are the most of any period."""
+    """Prints one row of the table. Its gap, as a part of the saving, and its counts are the largest of any period."""
     plans = run.plans
     figures = ["all", "", "", "all", ""]
     if plans:
@@ -86,7 +87,9 @@ def print_run(label: str, run: Run) -> None:
 
 def print_distance(expected_file: Path, plans: Sequence[PeriodPlan]) -> None:
     by_start = {plan.period_start: plan for plan in plans}
-    costs, benefits, expected = [0.0], [0.0], json.loads(expected_file.read_text())["periods"]
+    costs = [0.0]
+    benefits = [0.0]
+    expected = json.loads(expected_file.read_text())["periods"]
     for period in expected:
         plan = by_start[datetime.fromisoformat(period["period_start"])]
         found = {"expected_cost_existing": plan.existing_cost, "expected_cost_coordinated": plan.coordinated_cost}
@@ -97,9 +100,10 @@ def print_distance(expected_file: Path, plans: Sequence[PeriodPlan]) -> None:
 
 
 def compare_methods(market: Path, day: date, cap: float) -> None:
-    """Each in a fresh process, after its imports."""
+    """Times the day's first period by each method and by enumeration, each in a fresh process after its imports."""
     inputs = load_day(read_plan_files(market, day), day)
-    period, rules = inputs.periods[0], inputs.settings.rules
+    period = inputs.periods[0]
+    rules = inputs.settings.rules
     for method in ("fast", "kkt"):
         with WorkerPool(1) as pool:
             print_run(
@@ -123,9 +127,8 @@ def measure(source: Path, copy: Path, arguments: argparse.Namespace) -> None:
             multiply_scenarios(market, day, arguments.scenarios_times)
         if arguments.rows_times > 1:
             multiply_rows(market, day, arguments.rows_times)
-        options = [
-            f"--{name}={value}" for name in ("deadline", "workers") if (value := getattr(arguments, name)) is not None
-        ]
+        passed_on = {"deadline": arguments.deadline, "workers": arguments.workers}
+        options = [f"--{name}={value}" for name, value in passed_on.items() if value is not None]
         run = plan_day(market, day, options)
         print_run(f"{source.name} {day}", run)
         expected = source / "expected" / f"{day}.json"

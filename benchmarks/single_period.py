@@ -32,5 +32,5 @@ def enumerate_one_period(period: Period, rules: PlanningRules) -> Run:
 
 
 def _resident_mb() -> float:
-    """The kernel's own peak is inherited from the parent process, so it would not do."""
+    """Returns the memory that this process has now. The kernel's figure for the peak is inherited from the parent."""
     return float(psutil.Process().memory_info().rss / 2**20)

@@ -31,7 +31,7 @@ from tieline.settlement.statements.press import Press
 
 
 def settle_quarter_hours(market: Path, day: date, periods: int) -> None:
-    """Repeats the paper's period, which is solved once."""
+    """Writes and settles a day of quarter-hours, each of which is the paper's period. That is solved once."""
     write_starter_market(market)
     settings = market / "market.toml"
     settings.write_text(settings.read_text("utf-8").replace("period_minutes = 60", "period_minutes = 15"), "utf-8")
@@ -52,7 +52,8 @@ def measure(market: Path, day: date, scratch: Path) -> None:
     started = time.perf_counter()
     with open_ledger(market) as ledger:
         source = read_settled_day(market, ledger, day)
-        proof, evidence = ledger.proof(source.settled.position), evidence_attachments(ledger, source)
+        proof = ledger.proof(source.settled.position)
+        evidence = evidence_attachments(ledger, source)
     print(f"{len(source.settled.periods)} periods, read from the ledger in {time.perf_counter() - started:.2f} s")
     press = Press(scratch, source.market, source.issuer)
     seconds = []

@@ -20,7 +20,7 @@ _COLUMNS = "{:<28} {:>6} {:>9} {:>8} {:>12}"
 
 
 def with_days(source: Path, market: Path, count: int) -> list[str]:
-    """Makes the copy, and gives the options for its range."""
+    """Copies a market with its days repeated until there are `count`. Returns the options for that range."""
     copy_market(source, market)
     originals = days_to_plan(market)
     (market / "days").rename(market / "originals")

@@ -40,13 +40,15 @@ class Settled:
     files: dict[str, bytes]
 
     def warnings(self, published: PublishedOutages | None = None) -> list[SettlementWarning]:
-        inputs, settings = self.inputs, self.inputs.settings
+        inputs = self.inputs
+        settings = self.inputs.settings
         day = delivered_day(inputs, self.planned, replace(self.delivery, published=published), self.settled)
         return list(input_warnings(inputs, self.files, day, self.recent, thresholds_of(settings)))
 
     def other_warnings(self) -> list[SettlementWarning]:
-        """Those about amounts that can apply to a proven plan."""
-        settings, market = self.inputs.settings, figures.market_of(self.inputs)
+        """Returns the warnings about amounts that can apply to a proven plan."""
+        settings = self.inputs.settings
+        market = figures.market_of(self.inputs)
         return [
             *warnings.outside_scenarios(self.planned, self.settled, settings.warn_scenarios),
             *warnings.penalty_gain(market, self.planned, self.settled, settings.warn_penalties),
@@ -76,8 +78,12 @@ class Case:
 
 
 def make_case(market: Path, seed: int, step: int, lie_count: int) -> Case:
-    """All periods are reported and compared. To save time only one in `step` is solved, and the rest settle nothing."""
-    rng, example = Random(seed), _example(market)
+    """Simulates a week, settles the day after it honestly, and then settles `lie_count` lies about that day.
+
+    All periods are reported and compared. To save time only one in `step` is solved, and the rest settle nothing.
+    """
+    rng = Random(seed)
+    example = _example(market)
     *week, truth = (honest_day(example.periods, rng) for _ in range(_WEEK + 1))
     settle = partial(_settle, example, range(seed % step, len(example.periods), step))
     yesterday = example.day - timedelta(days=1)
@@ -86,7 +92,8 @@ def make_case(market: Path, seed: int, step: int, lie_count: int) -> Case:
         honest = settle(truth, recent)
     except TielineError:
         return Case(truth.events, None, [], {})
-    totals, misreports = figures.day_totals(honest.settled), []
+    totals = figures.day_totals(honest.settled)
+    misreports = []
     for number in range(lie_count):
         lie = lie_about(truth, week[-1], KINDS[(seed * lie_count + number) % len(KINDS)], rng)
         is_replanned = lie.reports.planned != truth.planned

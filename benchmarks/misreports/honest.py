@@ -12,13 +12,26 @@ from random import Random
 from tieline.domain.model.offers import Bid, Offer, Unit
 from tieline.domain.model.period import Line, Period, Scenario
 
-_AREA_PRICES, _OWN_PRICE = 0.05, 0.03  # from day to day
-_DEMAND, _REQUIREMENT, _WIND, _SPREAD = 0.04, 0.03, 0.2, 0.1
+# How far the plans move from day to day.
+_AREA_PRICES = 0.05
+_OWN_PRICE = 0.03
+_DEMAND = 0.04
+_REQUIREMENT = 0.03
+_WIND = 0.2
+_SPREAD = 0.1
+
+# How far the auctions' real inputs are from the plan's.
 _PRICE_ERROR = 0.03  # three times over: for the area's day, for the offer's day, and for each period
-_OFFERED_ERROR = 0.03  # twice over, as are the next
-_DEMAND_ERROR, _WIND_ERROR = 0.012, 0.04  # for the day, and for each period; wind's is of capacity
-_UNIT_OUTAGE, _LINE_OUTAGE, _NEWCOMER = 0.02, 0.01, 0.03  # chances a day: for each unit, each line, and the market
-_SUDDEN, _ENDS_EARLY = 0.2, 0.05  # the outages that the plan lacks, and those that only the plan has
+_OFFERED_ERROR = 0.03  # twice over: for the day, and for each period
+_DEMAND_ERROR = 0.012  # twice over
+_WIND_ERROR = 0.04  # twice over, and as a part of the capacity
+
+# The chances of events.
+_UNIT_OUTAGE = 0.02  # for each unit and day
+_LINE_OUTAGE = 0.01  # for each line and day
+_NEWCOMER = 0.03  # for each day
+_SUDDEN = 0.2  # the events that the plan lacks
+_ENDS_EARLY = 0.05  # the outages that only the plan has
 _UNPUBLISHED = 0.05  # the true outages that the day's list lacks
 
 
@@ -35,12 +48,16 @@ Factor = Callable[[str], float]  # by name
 
 def honest_day(example: Sequence[Period], rng: Random) -> Reports:
     levels = _factors(rng, _AREA_PRICES), _factors(rng, _OWN_PRICE), _factors(rng, _DEMAND), _factors(rng, _REQUIREMENT)
-    wind, spread = _factors(rng, _WIND), _factors(rng, _SPREAD)
+    wind = _factors(rng, _WIND)
+    spread = _factors(rng, _SPREAD)
     planned = [_with_weather(_scaled(period, *levels), wind, spread) for period in example]
 
     area_error, own_error, demand_error = (_factors(rng, each) for each in (_PRICE_ERROR, _PRICE_ERROR, _DEMAND_ERROR))
-    wind_error, luck = cache(lambda _: rng.gauss(0, _WIND_ERROR)), cache(lambda _: rng.gauss(0, 1))
-    offered_error, cleared, actuals = _factors(rng, _OFFERED_ERROR), [], []
+    wind_error = cache(lambda _: rng.gauss(0, _WIND_ERROR))
+    luck = cache(lambda _: rng.gauss(0, 1))
+    offered_error = _factors(rng, _OFFERED_ERROR)
+    cleared = []
+    actuals = []
     for period in planned:
         seen = _scaled(period, area_error, own_error, demand_error, _unchanged)
         seen = _scaled(seen, _unchanged, _factors(rng, _PRICE_ERROR), _factors(rng, _DEMAND_ERROR), _unchanged)
@@ -55,13 +72,14 @@ def honest_day(example: Sequence[Period], rng: Random) -> Reports:
 
 
 def published_outages(example: Sequence[Period], day: Reports, rng: Random) -> dict[tuple[str, str], float]:
-    """The notices of an honest day. Some are never published, or are overlooked."""
+    """Returns the notices of an honest day's outages. Some are never published, or are overlooked."""
 
     def capacities_mw(period: Period) -> dict[tuple[str, str], float]:
         of_units = {("unit", each.name): each.capacity_mw for each in period.units}
         return of_units | {("line", each.name): min(each.capacities_mw) for each in period.lines}
 
-    usual, left = list(map(capacities_mw, example)) * 2, list(map(capacities_mw, [*day.planned, *day.cleared]))
+    usual = list(map(capacities_mw, example)) * 2
+    left = list(map(capacities_mw, [*day.planned, *day.cleared]))
     out = [key for key in usual[0] if any(now[key] < then[key] for now, then in zip(left, usual, strict=True))]
     return {key: min(each[key] for each in left) for key in out if rng.random() > _UNPUBLISHED}
 
@@ -111,7 +129,7 @@ def _scaled(period: Period, of_area: Factor, of_offer: Factor, of_demand: Factor
         return replace(old, energy_price=price(old.energy_price, old.bus, old.name), reserve=reserve)
 
     def bid(old: Bid) -> Bid:
-        capacity_price = old.capacity_price and price(old.capacity_price, old.bus, old.name)
+        capacity_price = price(old.capacity_price, old.bus, old.name) if old.capacity_price else old.capacity_price
         return replace(old, capacity_price=capacity_price, energy_price=price(old.energy_price, old.bus, old.name))
 
     return replace(
@@ -139,7 +157,8 @@ def _with_weather(period: Period, wind: Factor, spread: Factor) -> Period:
     for scenario in period.scenarios:
         output = {}
         for plant in period.plants:
-            mean, factor = period.forecast_mw[plant.name], spread(period.area_of[plant.bus])
+            mean = period.forecast_mw[plant.name]
+            factor = spread(period.area_of[plant.bus])
             mw = mean * wind(plant.name) + factor * (scenario.output_mw[plant.name] - mean)
             output[plant.name] = within(mw, plant.capacity_mw)
         imbalance = {bus: round(mw * spread(period.area_of[bus]), 1) for bus, mw in scenario.imbalance_mw.items()}
@@ -148,12 +167,13 @@ def _with_weather(period: Period, wind: Factor, spread: Factor) -> Period:
 
 
 def _actual(period: Period, forecast: dict[str, float], luck: Factor, rng: Random) -> Scenario:
-    """It spreads as the scenarios do. Half of its variance lasts all day."""
+    """Draws what really happens in a period. It spreads as the scenarios do, and half of its variance lasts all day."""
 
     def deviation(name: str, value: Callable[[Scenario], float]) -> float:
         return spread_mw(period, value) * (luck(name) + rng.gauss(0, 1)) / sqrt(2)
 
-    output, imbalance = {}, {}
+    output = {}
+    imbalance = {}
     for plant in period.plants:
         mw = forecast[plant.name] + deviation(plant.name, lambda each: each.output_mw[plant.name])  # noqa: B023
         output[plant.name] = within(mw, plant.capacity_mw)
@@ -174,21 +194,29 @@ def _with_events(day: Reports, rng: Random) -> Reports:
     if rng.random() < _NEWCOMER:
         unit = rng.choice([each for each in first.units if each.offers_reserve])
         auction, like = rng.choice([each for each in unit.reserve.items() if each[1].mw])
-        price, mw = round(like.price * rng.uniform(0.6, 1.4), 2), rng.randint(10, 40)
+        price = round(like.price * rng.uniform(0.6, 1.4), 2)
+        mw = rng.randint(10, 40)
         bid = Bid("newcomer", unit.bus, auction.direction, mw, price, unit.energy_price, auction.product)
         day = _befall(day, rng, "newcomer", lambda period: replace(period, bids=(*period.bids, bid)))
     return day
 
 
 def _befall(day: Reports, rng: Random, event: str, change: Callable[[Period], Period]) -> Reports:
-    """All day, or from some period on."""
-    start, draw = rng.choice((0, rng.randrange(len(day.planned)))), rng.random()
-    is_sudden, ends_early = draw < _SUDDEN, draw > 1 - _ENDS_EARLY and event != "newcomer"
+    """Returns the day with an event applied to all its periods, or to those from a random one on."""
+    start = rng.choice((0, rng.randrange(len(day.planned))))
+    draw = rng.random()
+    is_sudden = draw < _SUDDEN
+    ends_early = draw > 1 - _ENDS_EARLY and event != "newcomer"
 
     def changed(periods: list[Period]) -> list[Period]:
         return [*periods[:start], *map(change, periods[start:])]
 
-    when = "sudden" if is_sudden else "called-off" if ends_early else "known"
+    if is_sudden:
+        when = "sudden"
+    elif ends_early:
+        when = "called-off"
+    else:
+        when = "known"
     return replace(
         day,
         planned=day.planned if is_sudden else changed(day.planned),

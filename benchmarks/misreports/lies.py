@@ -25,7 +25,11 @@ class Lie:
 
 
 def lie_about(day: Reports, yesterday: Reports, kind: str, rng: Random) -> Lie:
-    """By a factor of 1.1 to 3 either way, evenly on a log scale. A third of the lies last only half the day."""
+    """Returns the day as a random party misreports it, in one of the KINDS.
+
+    A figure is changed by a factor of 1.1 to 3 either way, evenly on a log scale. A third of the lies last only half
+    the day.
+    """
     first = day.planned[0]
     party = rng.choice(first.parties)
     factor = exp(rng.choice((-1, 1)) * rng.uniform(log(1.1), log(3)))
@@ -73,7 +77,10 @@ def _prices(period: Period, party: str, factor: float, rng: Random) -> tuple[str
 
 
 def _quantities(period: Period, party: str, factor: float, rng: Random) -> tuple[str, Change]:
-    """Demand is too well known for such a factor, so it takes the cube root."""
+    """Scales reserve offers or an area's demand.
+
+    Demand is known too well for such a factor, so it takes the cube root.
+    """
 
     def offered(unit: Unit) -> Unit:
         most = unit.capacity_mw / max(1e-9, sum(offer.mw for offer in unit.reserve.values()))
@@ -83,7 +90,8 @@ def _quantities(period: Period, party: str, factor: float, rng: Random) -> tuple
         own = {bus: factor ** (1 / 3) * mw for bus, mw in old.demand_mw.items() if old.area_of[bus] == area}
         return replace(old, demand_mw={**old.demand_mw, **own})
 
-    area, names = rng.choice(_areas(period, party)), _one_or_all(period, party, rng)
+    area = rng.choice(_areas(period, party))
+    names = _one_or_all(period, party, rng)
     return rng.choice(((f"reserve of {', '.join(names)}", _of_units(names, offered)), (f"demand of {area}", demand)))
 
 
@@ -102,7 +110,8 @@ def _requirements(period: Period, party: str, factor: float, rng: Random) -> tup
 def _capacities(period: Period, party: str, factor: float, rng: Random) -> tuple[str, Change]:
     areas = _areas(period, party)
     lines = [line for line in period.lines if {period.area_of[line.from_bus], period.area_of[line.to_bus]} & {*areas}]
-    line, unit = rng.choice(lines).name, rng.choice(_units(period, party)).name
+    line = rng.choice(lines).name
+    unit = rng.choice(_units(period, party)).name
     if rng.random() < 0.5:
         return f"line {line}", lambda old: with_line(old, line, factor)
     return f"unit {unit}", lambda old: with_unit(old, unit, lambda each: derated(each, factor))
@@ -126,21 +135,25 @@ def _scenarios(period: Period, party: str, factor: float, rng: Random) -> tuple[
 
 
 def _new_offer(period: Period, party: str, factor: float, rng: Random) -> tuple[str, Change]:
-    """Priced near the party's dearest offer in one auction, where the real market is the least likely to take it."""
+    """Invents a bid priced near the party's dearest offer in one auction, where it is least likely to be taken."""
     offers = [(at, each.price, unit) for unit in _units(period, party) for at, each in unit.reserve.items() if each.mw]
     auction = rng.choice(offers)[0]
     _, dearest, unit = max((each for each in offers if each[0] == auction), key=lambda each: each[1])
-    price, mw = round(dearest * rng.uniform(0.7, 1.3), 2), rng.randint(10, 80)
+    price = round(dearest * rng.uniform(0.7, 1.3), 2)
+    mw = rng.randint(10, 80)
     bid = Bid("invented", unit.bus, auction.direction, mw, price, unit.energy_price, auction.product)
     return f"{mw} MW of {auction.label} at {price}", lambda old: replace(old, bids=(*old.bids, bid))
 
 
 def _delivery(day: Reports, yesterday: Reports, party: str, rng: Random) -> tuple[str, list[Scenario]]:
-    """Yesterday's figures again, or figures that are 1 to 6 standard deviations off."""
-    is_copy, shift = rng.random() < 0.25, rng.choice((-1, 1)) * rng.uniform(1, 6)
+    """Misreports the party's metered figures: as yesterday's again, or 1 to 6 standard deviations off."""
+    is_copy = rng.random() < 0.25
+    shift = rng.choice((-1, 1)) * rng.uniform(1, 6)
     actuals = []
     for period, actual, old in zip(day.planned, day.actuals, yesterday.actuals, strict=True):
-        areas, output, imbalance = _areas(period, party), dict(actual.output_mw), dict(actual.imbalance_mw)
+        areas = _areas(period, party)
+        output = dict(actual.output_mw)
+        imbalance = dict(actual.imbalance_mw)
         for plant in (each for each in period.plants if period.area_of[each.bus] in areas):
             off = output[plant.name] + shift * spread_mw(period, lambda each: each.output_mw[plant.name])  # noqa: B023
             output[plant.name] = old.output_mw[plant.name] if is_copy else within(off, plant.capacity_mw)

@@ -44,7 +44,7 @@ class Result:
 
 
 def judge(market: Path, step: int, seed: int, lie_count: int) -> tuple[Result, Result] | None:
-    """With the day's list of published outages, and without. None if the honest day's markets cannot clear."""
+    """Returns one case's results with the day's published outages, and without; or None if its markets cannot clear."""
     case = make_case(market, seed, step, lie_count)
     if case.honest is None:
         return None
@@ -52,7 +52,8 @@ def judge(market: Path, step: int, seed: int, lie_count: int) -> tuple[Result, R
 
 
 def _result(case: Case, day: Settled, published: PublishedOutages | None) -> Result:
-    honest, verdicts = day.warnings(published), []
+    honest = day.warnings(published)
+    verdicts = []
     lies = [] if honest else case.misreports  # on a day that is held anyway, nothing shows what a lie set off
     for lie in lies:
         if lie.worth > max(_LEAST_WORTH, WORTHWHILE * abs(lie.benefit)):

@@ -35,7 +35,10 @@ _FORMS = {"no cleared/": None, "prices 5% off": 0.95, "prices halved": 0.5}
 
 
 def prepare(source: Path, market: Path, deadline: str | None) -> date:
-    """The earlier days are only there to be compared with, so they get no time to be planned."""
+    """Makes a market with seven settled days and one that is planned, and returns that last day.
+
+    The earlier days are only there to be compared with, so they get hardly any time to be planned.
+    """
     _, first, _, last = with_days(source, market, 8)
     eve = str(date.fromordinal(date.fromisoformat(last).toordinal() - 1))
     for day in range(date.fromisoformat(first).toordinal(), date.fromisoformat(last).toordinal()):
