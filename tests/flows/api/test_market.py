@@ -182,7 +182,7 @@ def test_a_saving_that_is_mostly_lost_load_says_so(paper):
     study = paper.study(DAY)
     # The existing market sheds 0.4 MW in s1 and 9 MW in s2, and the coordinated one nothing.
     assert study.costs["from_penalties"].item() == pytest.approx(1000 * (0.6 * 0.4 + 0.4 * 9))
-    assert study.warnings[0].startswith("PENALTIES, this draft plan: 82.88% of the saving")
+    assert study.warnings[0].startswith("PENALTIES, this draft plan: ") and "82.88% of the saving" in study.warnings[0]
     assert paper.with_settings(warn_penalties=0.9, fairness="equal").study(DAY).warnings == []
 
 

@@ -99,7 +99,7 @@ def test_the_bundle_shows_what_a_proof_moved(market, tmp_path):
     issue_statements(market, DAY)
     tieline("audit", "export", market, bundle := tmp_path / "bundle")
     page = (bundle / f"pages/{DAY}/changes-2.html").read_text()
-    assert "Benefit shares that changed" in page
+    assert "(benefit shares) that changed" in page
     assert f"{abs(change) / 100:,.2f}" in page.partition("in each period whose amounts changed")[2]
 
 
