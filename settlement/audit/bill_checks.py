@@ -1,9 +1,9 @@
-"""That each party's bill follows from its month, and that a reissue changed no amount before tax."""
+"""Checks that each party's bill follows from its month, and that a reissue changed no amount before tax."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from tieline.settlement.audit.history import records_of, require
+from tieline.settlement.audit.history import fail, records_of, require
 from tieline.settlement.audit.integrity import LogAudit
 from tieline.settlement.billing.month_records import Edition, MonthRecords, editions, figures_of_reissue
 from tieline.settlement.billing.netting import summed, vat_of
@@ -15,7 +15,7 @@ _A_CANCELLATIONS_OWN = {"sequence", "number", "salt"}
 
 
 def bill_faults(billing: Billing, bills: Sequence[Bill], is_reissued: bool = False) -> Iterator[str]:
-    """`bills` are those that stand in the billing's currency."""
+    """Yield what is wrong with a billing and its bills. `bills` are those that stand in the billing's currency."""
     totals = summed((line.amount for line in billing.days), billing.renamed)
     if billing.totals != totals or sum(totals.values()) != 0:
         yield "its totals are not the sums of its days, or do not sum to zero"
@@ -37,15 +37,15 @@ def check_reissues(audit: LogAudit, months: Iterable[str]) -> None:
             require(first.run in unmatched, first, "its month has bills already, and no decision reissues them")
             entry, reissue = unmatched.pop(first.run)
             for fault in _reissue_faults(reissue, before.standing, edition):
-                require(False, entry, fault)
+                fail(entry, fault)
     for entry, _ in unmatched.values():
-        require(False, entry, "it reissues no bill of a closed month")
+        fail(entry, "it reissues no bill of a closed month")
 
 
 def _follows_from(billing: Billing, bill: Bill) -> bool:
     party = bill.party
     by_day = {line.day: (line.revision, summed([line.amount], billing.renamed).get(party)) for line in billing.days}
-    lines = {day: each for day, each in by_day.items() if each[1] is not None}
+    lines = {day: (revision, cents) for day, (revision, cents) in by_day.items() if cents is not None}
     payments = [(each.payer, each.payee, each.amount) for each in billing.payments if party in (each.payer, each.payee)]
     return (
         {line.day: (line.revision, line.amount) for line in bill.lines} == lines
@@ -56,7 +56,10 @@ def _follows_from(billing: Billing, bill: Bill) -> bool:
 
 
 def _names_the_others(bill: Bill, companies: dict[str, BilledCompany], is_reissued: bool) -> bool:
-    """A reissue leaves a bill alone whose party need not know of the change. It must still pay the right accounts."""
+    """Tell whether a bill's payments name the other companies as their own bills do.
+
+    A reissue leaves a bill alone if its party need not know of the change, so then only the accounts must agree.
+    """
     for each in bill.payments:
         is_paying = each.payer == bill.party
         other = companies.get(each.payee if is_paying else each.payer, bill.issuer)

@@ -25,10 +25,14 @@ LEAVES = "proofs/leaves.txt"
 OTHER_RUNS = "proofs/other-runs.jsonl"
 CHECKSUMS = "SHA256SUMS"
 
-_RECORD_PATH = re.compile(r"records/(?:(\d{4}-\d\d-\d\d)|general)/run-(\d+)/(\d+)-([a-z-]+)\.json")
+_RECORD_PATH = re.compile(
+    r"records/(?:(?P<day>\d{4}-\d\d-\d\d)|general)/run-(?P<run>\d+)/(?P<position>\d+)-(?P<kind>[a-z-]+)\.json"
+)
 
 
 class Manifest(BaseModel):
+    """The range of days that a bundle was exported for. None is an open end."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     format: Literal[1]
@@ -42,6 +46,13 @@ class Manifest(BaseModel):
     def covers(self, day: date) -> bool:
         return (self.first_day or day) <= day <= (self.last_day or day)
 
+    def narrowed(self, first: date | None, last: date | None) -> tuple[date | None, date | None]:
+        """Return the part of a range that the bundle covers. None is an open end."""
+        return (
+            max(filter(None, (first, self.first_day)), default=None),
+            min(filter(None, (last, self.last_day)), default=None),
+        )
+
     def __str__(self) -> str:
         return "all days" if self.is_whole else f"{self.first_day or 'the first day'} to {self.last_day or 'the last'}"
 
@@ -51,7 +62,7 @@ def record_path(position: int, run: int, kind: str, day: date | str | None) -> s
 
 
 def file_path(path: str, digest: str) -> str:
-    """A user's file name is cut down to what is safe on every system and in a link."""
+    """Return where a stored file lies, with its name cut down to what is safe on every system and in a link."""
     return f"files/{digest}/{re.sub(r'[^A-Za-z0-9._-]', '_', path.rpartition('/')[2])[-80:]}"
 
 
@@ -59,7 +70,7 @@ def checkpoint_path(size: int) -> str:
     return f"checkpoints/{size}.txt"
 
 
-def proof_path(position: int) -> str:
+def inclusion_path_file(position: int) -> str:
     return f"proofs/{position}.json"
 
 
@@ -82,10 +93,11 @@ class Bundle(Ledger):
             self._tree.append(bytes.fromhex(line.decode()))
         self._filed: dict[int, tuple[int, str, str | None]] = {}  # run, kind and day, by position
         for path in folder.glob("records/*/*/[!.]*.json"):
-            match = _RECORD_PATH.fullmatch(name := path.relative_to(folder).as_posix())
-            if not match or int(match[3]) in self._filed or int(match[3]) >= self.size:
+            name = path.relative_to(folder).as_posix()
+            match = _RECORD_PATH.fullmatch(name)
+            if not match or int(match["position"]) in self._filed or int(match["position"]) >= self.size:
                 raise LedgerError(f"{name} is no record of the log.")
-            self._filed[int(match[3])] = int(match[2]), match[4], match[1]
+            self._filed[int(match["position"])] = int(match["run"]), match["kind"], match["day"]
         self.positions = sorted(self._filed)
         self._by_kind: dict[tuple[str, str | None], list[int]] = defaultdict(list)  # and by day, or for any day
         for position in self.positions:
@@ -96,7 +108,7 @@ class Bundle(Ledger):
 
     @property
     def size(self) -> int:
-        """Of the whole log, of which a bundle for a range of days holds only some records."""
+        """The number of records in the whole log. A bundle for a range of days holds only some of them."""
         return len(self._tree)
 
     def read(self, path: str) -> bytes:
@@ -113,7 +125,7 @@ class Bundle(Ledger):
         ]
 
     def other_records(self) -> list[tuple[bytes, Entry[Record]]] | None:
-        """The opening of each run that is left out, and the log's last record. None if the bundle has no such list."""
+        """Return each omitted run's first record and the log's last one, or None if the bundle has no such list."""
         if not (self.folder / OTHER_RUNS).exists():
             return None
         found = []
@@ -129,9 +141,10 @@ class Bundle(Ledger):
 
     def last_time(self) -> datetime | None:
         others = [entry.record for _, entry in self.other_records() or () if isinstance(entry.record, Run)]
-        return max(
-            filter(None, (super().last_time(), *(run.stored_at or run.started_at for run in others[-1:]))), default=None
-        )
+        times = [super().last_time()]
+        if others:
+            times.append(others[-1].stored_at or others[-1].started_at)
+        return max(filter(None, times), default=None)
 
     def row(self, position: int) -> Row:
         if position not in self._filed:
@@ -156,7 +169,7 @@ class Bundle(Ledger):
         return self.read(stored) if (self.folder / stored).is_file() else None
 
     def check_checksums(self) -> int:
-        """Guards the pages and the other unsigned files against accidents. Gives their number."""
+        """Check every file against its checksum, and count them. This guards the unsigned ones against accidents."""
         lines = self.read(CHECKSUMS).decode(errors="replace").split("\n")
         files = set(self.paths())
         if lines.pop():

@@ -1,6 +1,6 @@
 """One period's prices and quantities, as the markets cleared."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from tieline.domain.markets.results import REGIMES, Outcome, Regime, Schedule
 from tieline.domain.model.period import Period
@@ -14,21 +14,20 @@ from tieline.settlement.reporting.page import Table
 def clearing_tables(
     inputs: Period, plan: PeriodPlan, period: SettledPeriod, areas: Sequence[str], prefix: str = ""
 ) -> list[Table]:
-    """The prices and quantities that the surpluses are made of."""
-    tables = [
-        table
-        for regime in REGIMES
-        if regime in period.outcomes
-        for table in _clearing(inputs, plan, period, regime, areas, f"{prefix}The {regime} markets")
-    ]
+    """Show the prices and quantities that the surpluses are made of."""
+    tables: list[Table] = []
+    for regime in REGIMES:
+        if regime in period.outcomes:
+            tables += _clearing(inputs, plan, period, regime, areas, f"{prefix}The {regime} markets")
     return [*tables, *bound_ptdf_tables(inputs, plan, period, prefix)]
 
 
 def _clearing(
     inputs: Period, plan: PeriodPlan, period: SettledPeriod, regime: Regime, areas: Sequence[str], title: str
-) -> list[Table]:
-    schedule, outcome, area_of = (plan.schedules | period.schedules)[regime], period.outcomes[regime], inputs.area_of
-
+) -> Iterator[Table]:
+    schedule = (plan.schedules | period.schedules)[regime]
+    outcome = period.outcomes[regime]
+    area_of = inputs.area_of
     buses = [bus for bus in inputs.buses if area_of[bus] in areas]
     units = [unit.name for unit in inputs.units if area_of[unit.bus] in areas]
     plants = [plant.name for plant in inputs.plants if area_of[plant.bus] in areas]
@@ -38,35 +37,32 @@ def _clearing(
         auction_title(auction) + ("" if auction.product else " reserve"): each.unit_mw
         for auction, each in schedule.reserve.items()
     }
-    activated = Table(
-        f"{title}: bids, MW", ["Bid", "Reserved", "Activated"], _rows(bids, schedule.bid_mw, outcome.activation_mw)
+    yield from _reserve_tables(inputs, schedule, outcome, areas, title)
+    yield Table(
+        f"{title}: energy prices",
+        ["Bus", "Day-ahead", "Balancing", "Shed, MW", "Last resort, MW"],
+        _rows(buses, outcome.day_ahead_price, outcome.balancing_price, outcome.shed_mw, outcome.last_resort_mw),
     )
-    return [
-        *_reserve_tables(inputs, schedule, outcome, areas, title),
-        Table(
-            f"{title}: energy prices",
-            ["Bus", "Day-ahead", "Balancing", "Shed, MW", "Last resort, MW"],
-            _rows(buses, outcome.day_ahead_price, outcome.balancing_price, outcome.shed_mw, outcome.last_resort_mw),
-        ),
-        Table(
-            f"{title}: units, MW",
-            ["Unit", *held, "Day-ahead", "Regulation"],
-            _rows(units, *held.values(), schedule.dispatch_mw, outcome.regulation_mw),
-        ),
-        *([activated] if bids else []),
-        *_order_tables(inputs, schedule, buses, title),
-        Table(
-            f"{title}: plants, MW",
-            ["Plant", "Day-ahead", "Real time"],
-            _rows(plants, schedule.renewable_mw, outcome.renewable_mw),
-        ),
-        Table(
-            f"{title}: flows, MW",
-            ["Line", "Day-ahead", "Real time"],
-            _rows(lines, schedule.flow_mw, outcome.flow_mw),
-            FLOWS_NOTE if any(line.is_flow_based for line in inputs.lines) else "",
-        ),
-    ]
+    yield Table(
+        f"{title}: units, MW",
+        ["Unit", *held, "Day-ahead", "Regulation"],
+        _rows(units, *held.values(), schedule.dispatch_mw, outcome.regulation_mw),
+    )
+    if bids:
+        rows = _rows(bids, schedule.bid_mw, outcome.activation_mw)
+        yield Table(f"{title}: bids, MW", ["Bid", "Reserved", "Activated"], rows)
+    yield from _order_tables(inputs, schedule, buses, title)
+    yield Table(
+        f"{title}: plants, MW",
+        ["Plant", "Day-ahead", "Real time"],
+        _rows(plants, schedule.renewable_mw, outcome.renewable_mw),
+    )
+    yield Table(
+        f"{title}: flows, MW",
+        ["Line", "Day-ahead", "Real time"],
+        _rows(lines, schedule.flow_mw, outcome.flow_mw),
+        FLOWS_NOTE if any(line.is_flow_based for line in inputs.lines) else "",
+    )
 
 
 def _reserve_tables(
@@ -83,8 +79,9 @@ def _reserve_tables(
 def _auction_tables(
     inputs: Period, schedule: Schedule, outcome: Outcome, areas: Sequence[str], title: str
 ) -> list[Table]:
-    """There are too many figures for columns, so each has a row."""
-    by_area, by_border = {}, {}
+    """Show the reserve auctions with a row for each figure, as there are too many for columns."""
+    by_area = {}
+    by_border = {}
     for auction, bought in schedule.reserve.items():
         name = auction_title(auction)
         by_area[f"{name}: price"] = outcome.reserve_price[auction]

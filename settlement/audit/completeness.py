@@ -1,4 +1,4 @@
-"""The proof that a bundle for a range of days leaves out none of their runs.
+"""How a bundle for a range of days shows that it leaves out none of their runs.
 
 Runs are numbered without a gap, and each opens with a record that names its day. So the openings of all other runs,
 with the log's last record to show where the numbers end, account for the whole log.
@@ -18,14 +18,17 @@ _MONTHLY_COMMANDS = ("invoice", "approve", "reissue")
 
 
 def must_be_held(opening: Entry[Record], manifest: Manifest) -> bool:
-    """A run of no day may set a key or the rules. Only those about a month can be left to other bundles."""
+    """Tell whether a bundle must hold the run that this record opens.
+
+    A run of no day may set a key or the rules, so only those about a month can be left to other bundles.
+    """
     if opening.day:
         return manifest.covers(opening.day)
     return manifest.is_whole or not (isinstance(opening.record, Run) and opening.record.command in _MONTHLY_COMMANDS)
 
 
 def other_runs(ledger: Ledger, runs: Sequence[RunOutline], held: Sequence[RunOutline], size: int) -> bytes | None:
-    """What a bundle of the runs `held` lists. None if `ledger` is itself a bundle that lacks such a list."""
+    """Return the list of other runs for a bundle of those `held`, or None if `ledger` is a bundle that has none."""
     lines = {}
     if isinstance(ledger, Bundle) and not ledger.manifest.is_whole:
         if (others := ledger.other_records()) is None:
@@ -33,8 +36,9 @@ def other_runs(ledger: Ledger, runs: Sequence[RunOutline], held: Sequence[RunOut
         lines = {entry.position: line for line, entry in others}
     numbers = {run.number for run in held}
     for run in (run for run in runs if run.number not in numbers):
-        for position in (run.first, *([size - 1] if run.end == size else [])):
-            lines[position] = ledger.row(position).content
+        lines[run.first] = ledger.row(run.first).content
+        if run.end == size:
+            lines[size - 1] = ledger.row(size - 1).content
     return b"".join(lines[position] + b"\n" for position in sorted(lines))
 
 
@@ -46,7 +50,8 @@ def check_completeness(bundle: Bundle, runs: Sequence[RunOutline]) -> str:
     left_out = [entry for _, entry in others if isinstance(entry.record, Run)]
     for entry in left_out:
         if must_be_held(entry, bundle.manifest):
-            raise LedgerError(f"Run {entry.run}{f', of {entry.day},' if entry.day else ''} was left out of the bundle.")
+            name = f"Run {entry.run}, of {entry.day}," if entry.day else f"Run {entry.run}"
+            raise LedgerError(f"{name} was left out of the bundle.")
     starts = sorted([(entry.position, entry.run) for entry in left_out] + [(run.first, run.number) for run in runs])
     for due, (_, number) in enumerate(starts, 1):
         if number != due:

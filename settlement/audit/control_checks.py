@@ -1,13 +1,13 @@
-"""That the controls were kept: rulebooks, the approvers' signatures, holds, and the invoices' approvals and numbers."""
+"""Checks that the controls were kept: rulebooks, signatures, holds, and the invoices' approvals and numbers."""
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from itertools import pairwise
 
 from tieline.settlement.audit.bill_checks import bill_faults, check_reissues
 from tieline.settlement.audit.bundle import Bundle
-from tieline.settlement.audit.history import records_of, require
+from tieline.settlement.audit.history import fail, records_of, require
 from tieline.settlement.audit.integrity import LogAudit
 from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.base.formats import counted
@@ -38,29 +38,32 @@ from tieline.settlement.reporting.checklist import NotApplicableError
 
 
 def check_decisions(audit: LogAudit) -> str:
-    ledger, decisions = audit.ledger, list(records_of(audit.runs, Decision))
+    ledger = audit.ledger
+    decisions = list(records_of(audit.runs, Decision))
     for before, run in pairwise(audit.runs):
         version = run.opening.controls_version
         require(version <= CONTROLS_VERSION, run.entries[0], "its controls are from a newer version of Tieline")
         require(version >= before.opening.controls_version, run.entries[0], "it goes back to earlier controls")
     if not decisions:
-        raise NotApplicableError("There are none: the market is a study, and nothing was held or annulled.")
+        raise NotApplicableError("There are none: this is a trial market, and nothing was held or annulled.")
     for run, entry, decision in decisions:
         require(decision.made_at == run.opening.stored_at, entry, "its time is not that of its run")
         made = decision_in(decision)
         is_of_a_day = isinstance(made, Hold | Dismissal | Annulment) or (isinstance(made, Approval) and not made.month)
         require(is_of_a_day == bool(entry.day), entry, "it is filed under the wrong day")
-        fault = signature_fault(ledger, Entry(entry.position, entry.run, entry.day, decision))
-        require(fault is None, entry, str(fault))
+        if fault := signature_fault(ledger, Entry(entry.position, entry.run, entry.day, decision)):
+            fail(entry, fault)
         for each in _decision_faults(Controls(ledger, entry.position), ledger, entry):
-            require(False, entry, each)
+            fail(entry, each)
     _check_live_days(audit)
     counts = Counter(decision.kind.replace("-", " ") for _, _, decision in decisions)
     return f"{', '.join(counted(count, kind) for kind, count in counts.items())}. {_approvers(Controls(ledger))}"
 
 
 def _approvers(controls: Controls) -> str:
-    board, named = controls.board("rules"), named_approvers(controls)
+    """Say who the approvers are, and who they were."""
+    board = controls.board("rules")
+    named = named_approvers(controls)
     text = "No approver is named."
     if board.approvers:
         text = f"Approvers: {', '.join(map(described, board.approvers))}. The quorum is {board.quorum}."
@@ -79,11 +82,7 @@ def _decision_faults(controls: Controls, ledger: Ledger, entry: Entry[Record]) -
     if isinstance(decision, Rulebook):
         if own_keys(ledger) & {each.public_key for each in decision.approvers}:
             yield OWN_KEY
-        old = controls.rulebook(decision.first_day)
-        gates = (
-            agreed_gate(terms, decision.first_day) for terms in (decision.terms, *([old.record.terms] if old else []))
-        )
-        if controls.rulebooks and decision.made_at >= min(gates):
+        if controls.rulebooks and decision.made_at >= _earliest_gate(decision, controls):
             yield "it is not the first rulebook, yet starts on a day whose gate had closed"
         if fault := quorum_fault(decision, controls):
             yield fault
@@ -100,33 +99,45 @@ def _decision_faults(controls: Controls, ledger: Ledger, entry: Entry[Record]) -
             yield "it follows no revision"
 
 
+def _earliest_gate(rulebook: Rulebook, controls: Controls) -> datetime:
+    """Return the gate of a rulebook's first day, by its own terms or by those that it replaces if that is earlier."""
+    gate = agreed_gate(rulebook.terms, rulebook.first_day)
+    if old := controls.rulebook(rulebook.first_day):
+        return min(gate, agreed_gate(old.record.terms, rulebook.first_day))
+    return gate
+
+
 def _check_live_days(audit: LogAudit) -> None:
-    ledger, markets = audit.ledger, StoredMarkets(audit.ledger)
+    ledger = audit.ledger
+    markets = StoredMarkets(ledger)
     for _, entry, plan in records_of(audit.runs, PlanRecord):
-        if not plan.proves and entry.day and (rulebook := Controls(ledger, entry.position).rulebook(entry.day)):
+        if plan.proves or not entry.day:
+            continue
+        if rulebook := Controls(ledger, entry.position).rulebook(entry.day):
             found = changes(terms_of(markets.of(plan)), rulebook.record.terms)
             require(not found, entry, f"it was not planned under its rulebook: {'; '.join(found)}")
     for run, entry, settlement in records_of(audit.runs, SettlementRecord):
         if not settlement.annulled and entry.day and Controls(ledger, entry.position).rulebook(entry.day):
-            end = end_of_day(
-                entry.day, ledger.find(PlanRecord, entry.day, settlement.plan_run)[0].record.market.timezone
-            )
+            market = ledger.find(PlanRecord, entry.day, settlement.plan_run)[0].record.market
+            end = end_of_day(entry.day, market.timezone)
             require(run.opening.started_at >= end, entry, "a live day was settled before it had ended")
             require(settlement.warnings is not None, entry, "a live day was settled with no look for warnings")
 
 
 def check_billings(audit: LogAudit) -> str:
-    ledger, billings = audit.ledger, list(records_of(audit.runs, Billing))
+    ledger = audit.ledger
+    billings = list(records_of(audit.runs, Billing))
     if not billings:
         raise NotApplicableError("No month is closed.")
     bills = [(entry, bill) for _, entry, bill in records_of(audit.runs, Bill)]
     closed_in: dict[str, int] = {}
     for run, entry, billing in billings:
         require(closed_in.setdefault(billing.month, run.number) == run.number, entry, "the month was closed before")
-        first = [each.record for edition in editions(ledger, billing.month)[:1] for each in edition.bills]
-        own = [bill for bill in first if bill.currency == billing.currency]
-        faults = [*_control_faults(ledger, run, billing), *(bill_faults(billing, own) if own else ())]
-        require(not faults, entry, "; ".join(faults[:1]))
+        for fault in _control_faults(ledger, run, billing):
+            fail(entry, fault)
+        if first_bills := _first_bills(ledger, billing):
+            for fault in bill_faults(billing, first_bills):
+                fail(entry, fault)
     check_reissues(audit, closed_in)
     if not isinstance(ledger, Bundle) or ledger.manifest.is_whole:
         for sequence, (entry, bill) in enumerate(bills, 1):
@@ -139,6 +150,12 @@ def check_billings(audit: LogAudit) -> str:
     if unsigned := sorted(closed_in.keys() - signed):
         detail += f" Closed by the desk alone, with no approver's signature: {', '.join(unsigned)}."
     return detail
+
+
+def _first_bills(ledger: Ledger, billing: Billing) -> list[Bill]:
+    """Return a billing's bills as they were before any reissue. Release 0.1.0 made none."""
+    found = editions(ledger, billing.month)
+    return [each.record for each in found[0].bills if each.record.currency == billing.currency] if found else []
 
 
 def _control_faults(ledger: Ledger, run: RunOutline, billing: Billing) -> Iterator[str]:

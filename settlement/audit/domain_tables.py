@@ -16,7 +16,7 @@ from tieline.settlement.runs.domain_rows import bound_rows
 
 FLOWS_NOTE = (
     "Only the domain limits a flow-based line. Its flow is that of a DC power flow, and may exceed the capacity that "
-    "its share is a share of. These lines' rent is the sum of flow × price difference. It is split among them in "
+    "χ is a share of. These lines' rent is the sum of flow × price difference. It is split among them in "
     "proportion to the size of that product, whatever its sign."
 )
 _MOST_ROWS = 30
@@ -26,11 +26,14 @@ _Row = TypeVar("_Row")
 
 
 def bound_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod, prefix: str = "") -> list[Table]:
+    """Show the constraints that bound, for each regime that was cleared."""
     if not cleared.domain.rows:
         return []
-    tables, bound = [], bound_rows(plan, settled)
+    tables = []
+    bound = bound_rows(plan, settled)
     for regime in (each for each in REGIMES if each in settled.outcomes):
-        title, own = f"{prefix}Constraints that bound in the {regime} markets", [r for r in bound if r.regime == regime]
+        title = f"{prefix}Constraints that bound in the {regime} markets"
+        own = [row for row in bound if row.regime == regime]
         if not own:
             tables.append(facts(title, {"None": f"of {counted(len(cleared.domain.rows), 'constraint')}"}))
             continue
@@ -53,7 +56,7 @@ def bound_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod, pref
 
 
 def bound_ptdf_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod, prefix: str = "") -> list[Table]:
-    """With these a reader can work out the differences between the zones' prices."""
+    """Show the PTDFs of the rows that bound, from which a reader can work out the differences between prices."""
     dearest_first = sorted(bound_rows(plan, settled), key=lambda row: -max(row.day_ahead_price, row.balancing_price))
     by_name = {row.name: row for row in cleared.domain.rows}
     names = [name for name in dict.fromkeys(row.constraint for row in dearest_first) if name in by_name]
@@ -64,15 +67,12 @@ def bound_ptdf_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod,
         "Across a flow-based line from a to b, the price rises by the sum, over the constraints, of the shadow price "
         f"times PTDF(a) − PTDF(b).{rest}"
     )
-    return [
-        _ptdf_table(
-            f"{prefix}PTDFs of the constraints that bound", cleared.domain, map(by_name.__getitem__, shown), note
-        )
-    ]
+    rows = [by_name[name] for name in shown]
+    return [_ptdf_table(f"{prefix}PTDFs of the constraints that bound", cleared.domain, rows, note)]
 
 
 def ram_taken_tables(period: Period, plan: PeriodPlan) -> list[Table]:
-    """Whether they bind or not."""
+    """Show the constraints that give up most of their RAM for reserve, whether they bind or not."""
     before, after = plan.existing.ram_taken_mw, plan.coordinated.ram_taken_mw
     giving = [row for row in period.domain.rows if row.name in before or row.name in after]
     if not giving:
@@ -101,7 +101,8 @@ def ram_taken_tables(period: Period, plan: PeriodPlan) -> list[Table]:
 
 
 def domain_input_tables(period: Period) -> list[Table]:
-    domain, title = period.domain, "The plan's flow-based domain"
+    domain = period.domain
+    title = "The plan's flow-based domain"
     if not domain.rows:
         return []
     if len(domain.rows) > _MOST_ROWS:
@@ -121,7 +122,7 @@ def cleared_domain_tables(planned: Period, cleared: Period, prefix: str = "") ->
 def change_tables(
     title: str, changes: Sequence[tuple[list[Cell], RowChange]], first_columns: Sequence[str], sides: Sequence[str]
 ) -> list[Table]:
-    """Each change comes with its cells for `first_columns`. `sides` names the old domain and the new one."""
+    """Show changed rows, each with its cells for `first_columns`. `sides` names the old domain and the new one."""
     if not changes:
         return []
     largest_first = sorted(changes, key=lambda each: -each[1].moved_mw)
@@ -146,7 +147,7 @@ def _ptdf_table(title: str, domain: Domain, rows: Iterable[DomainRow], note: str
 
 
 def _first(rows: Sequence[_Row], most: int, about_the_rest: str) -> tuple[Sequence[_Row], str]:
-    """Those to show, and a sentence for the table's note if there are more."""
+    """Return the rows to show, and a sentence for the table's note if there are more."""
     if len(rows) <= most:
         return rows, ""
     return rows[:most], f" Not listed: {len(rows) - most:,} {about_the_rest}."

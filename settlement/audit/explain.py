@@ -9,17 +9,19 @@ from typing import Any
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents, to_cents
 from tieline.settlement.audit import domain_tables, period_tables
+from tieline.settlement.audit.billing_status import billing_status
 from tieline.settlement.audit.bundle import open_market_or_bundle
 from tieline.settlement.audit.clearing_tables import clearing_tables
 from tieline.settlement.audit.domain_changes import row_changes
 from tieline.settlement.audit.input_tables import delivered_values, delivery_table, plan_input_tables
 from tieline.settlement.audit.page_cells import clock_times, moment, proof_text, versions_text
 from tieline.settlement.base.formats import plural
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.day_periods import periods_named
 from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod, StoredPlan
-from tieline.settlement.ledger.settlement_records import StoredSettlement, summed_surplus
+from tieline.settlement.ledger.settlement_records import SettlementRecord, StoredSettlement, summed_surplus
 from tieline.settlement.reporting.flags import flag_labels
 from tieline.settlement.reporting.gain_sources import cause_tables
 from tieline.settlement.reporting.page import Page, Table, facts
@@ -32,12 +34,16 @@ _BY_PARTY = ("base_cost", "coordinated_cost", "benefit", "final_cost", "transfer
 
 @dataclass(frozen=True)
 class Explanation:
+    """One party's transfer in one period, with all that it follows from."""
+
     party: str
     number: int  # of the period in its day, from 0
     plan: StoredPlan
     settlement: StoredSettlement
     inputs: Day
     delivery: Delivery
+    newest_revision: int
+    billing: str  # whether the day is billed or held, in words
 
     @property
     def _flags(self) -> list[str]:
@@ -46,36 +52,40 @@ class Explanation:
             flags = ["annulled", *flags]
         return ["late", *flags] if self.plan.plan.late else flags
 
+    def _heading(self) -> Table:
+        plan, settlement = self.plan.plan, self.settlement.settlement
+        areas = plan.market.areas_of(self.party)
+        revision = f"revision {settlement.revision}, record {self.settlement.period_positions[self.number]}"
+        if settlement.revision != self.newest_revision:
+            revision += f"; since replaced by revision {self.newest_revision}"
+        values = {
+            "Areas": ", ".join(areas) if areas != [self.party] else "",
+            "Settlement": revision,
+            "Reason": settlement.reason or "",
+            "Billing": self.billing,
+            "Plan": f"run {self.plan.run}, record {self.plan.period_positions[self.number]}",
+            "Fixed": f"{moment(plan.fixed_at, plan.market.timezone)}, {self.plan.time_source}",
+            "Proof": proof_text(plan),
+            "Rules": versions_text(plan),
+            "Flags": ", ".join(self._flags) or "none",
+        }
+        return facts("", values)
+
     def page(self) -> Page:
-        """From the amount backward."""
-        number, plan, settlement = self.number, self.plan.plan, self.settlement.settlement
-        areas, noun = plan.market.areas_of(self.party), plan.market.noun
-        planned, settled, period = (
-            self.plan.periods[number],
-            self.settlement.periods[number],
-            self.inputs.periods[number],
-        )
+        """Return the explanation as tables, from the transfer back to the input files."""
+        number = self.number
+        plan, settlement = self.plan.plan, self.settlement.settlement
+        planned, settled = self.plan.periods[number], self.settlement.periods[number]
+        period = self.inputs.periods[number]
+        areas = plan.market.areas_of(self.party)
         title = f"{self.party} on {self.plan.day} at {clock_times(self.plan.periods)[number]}, in {settlement.currency}"
-        heading = facts(
-            "",
-            {
-                "Areas": ", ".join(areas) if areas != [self.party] else "",
-                "Settlement": f"revision {settlement.revision}, record {self.settlement.period_positions[number]}",
-                "Reason": settlement.reason or "",
-                "Plan": f"run {self.plan.run}, record {self.plan.period_positions[number]}",
-                "Fixed": f"{moment(plan.fixed_at, plan.market.timezone)}, {self.plan.time_source}",
-                "Proof": proof_text(plan),
-                "Rules": versions_text(plan),
-                "Flags": ", ".join(self._flags) or "none",
-            },
-        )
         cleared = self.delivery.as_cleared(number, period)
         files = sorted((plan.files | settlement.files).items())
         tables = [
-            heading,
-            period_tables.transfer_table("Transfer", settled.amounts, [self.party], noun),
+            self._heading(),
+            period_tables.transfer_table("Transfer", settled.amounts, [self.party], plan.market.noun, planned),
             *cause_tables("Where the gain came from", settled.amounts),
-            *period_tables.allocation_tables(planned, [self.party], noun),
+            *period_tables.allocation_tables(planned, [self.party], plan),
             period_tables.border_table(planned.plan, plan.market),
             *domain_tables.ram_taken_tables(period, planned.plan),
             *period_tables.real_border_tables(planned.plan, plan.market, settlement, settled),
@@ -90,7 +100,9 @@ class Explanation:
         return Page(title, tables)
 
     def document(self) -> dict[str, Any]:
-        party, number, settlement = self.party, self.number, self.settlement.settlement
+        party = self.party
+        number = self.number
+        settlement = self.settlement.settlement
         areas = self.plan.plan.market.areas_of(party)
         planned, settled = self.plan.periods[number], self.settlement.periods[number]
         by_product: dict[str, Any] = {
@@ -143,18 +155,21 @@ class Explanation:
 def explain(folder: Path, day: date, area: str, period: str | None = None, revision: int | None = None) -> Explanation:
     with open_market_or_bundle(folder) as ledger:
         settlement = ledger.settlement(day, revision)
-        plan = settlement and ledger.plan(day, settlement.settlement.plan_run)
+        plan = ledger.plan(day, settlement.settlement.plan_run) if settlement else None
         if not settlement or not plan:
-            raise BadInputError(f"The ledger holds no {f'revision {revision}' if revision else 'settlement'} of {day}.")
+            wanted = f"revision {revision}" if revision else "settlement"
+            raise BadInputError(f"The ledger holds no {wanted} of {day}.")
         party = _party_named(area, plan.plan.market)
         number = _period_number(plan.periods, period)
         inputs = planned_inputs(ledger, plan)
         delivery = stored_delivery(ledger, inputs, settlement.settlement)
-    return Explanation(party, number, plan, settlement, inputs, delivery)
+        newest_revision = len(ledger.index(SettlementRecord.kind, day))
+        billing = billing_status(Controls(ledger), day)
+    return Explanation(party, number, plan, settlement, inputs, delivery, newest_revision, billing)
 
 
 def _party_named(name: str, market: MarketTerms) -> str:
-    """An area stands for its party."""
+    """Return the party of that name, or the one that the area of that name belongs to."""
     if name in market.parties:
         return name
     if name not in market.areas:
@@ -166,7 +181,7 @@ def _party_named(name: str, market: MarketTerms) -> str:
 
 
 def _period_number(periods: Sequence[PlannedPeriod], text: str | None) -> int:
-    """A day of one period needs no `text`."""
+    """Return the number of the period that `text` names. A day of one period needs no `text`."""
     starts = [period.plan.period_start for period in periods]
     numbers = range(len(starts)) if text is None else periods_named(text, starts)
     if len(numbers) != 1:

@@ -32,14 +32,14 @@ def export_bundle(
     map_days: Map = map,
     all_influence: bool = False,
 ) -> bundle.Bundle:
-    """Exports only what verifies. `folder` may itself be a bundle."""
+    """Write a ledger that verifies to `out`, as a bundle. `folder` may itself be a bundle."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise BadInputError(f"{out} is not an empty folder. Name a new one: an export overwrites nothing.")
     with bundle.open_market_or_bundle(folder) as ledger:
         if isinstance(ledger, bundle.Bundle):
-            first_day = max(filter(None, (first_day, ledger.manifest.first_day)), default=None)
-            last_day = min(filter(None, (last_day, ledger.manifest.last_day)), default=None)
-        manifest, audit = bundle.Manifest(format=1, first_day=first_day, last_day=last_day), LogAudit(ledger)
+            first_day, last_day = ledger.manifest.narrowed(first_day, last_day)
+        manifest = bundle.Manifest(format=1, first_day=first_day, last_day=last_day)
+        audit = LogAudit(ledger)
         if failure := run_checklist(signed_steps(audit, folder)).failure:
             raise LedgerError(f"The ledger does not verify, so nothing was exported. {failure}")
         months = _months_of(audit.runs, manifest)
@@ -54,15 +54,22 @@ def export_bundle(
             (out / bundle.CHECKSUMS).write_bytes("".join(checksums).encode())
             return written
         except BaseException as error:
-            for half_made in list(out.iterdir()) if existed else [out]:
-                shutil.rmtree(half_made) if half_made.is_dir() else half_made.unlink(missing_ok=True)
+            _remove(list(out.iterdir()) if existed else [out])
             if isinstance(error, OSError):
                 raise TielineError(f"The bundle cannot be written to {out}: {error.strerror}.") from error
             raise
 
 
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
 def _months_of(runs: list[RunOutline], manifest: bundle.Manifest) -> set[str]:
-    """The closed months of the range, and any other that bills one of its days."""
+    """Return the closed months of the range, and any other that bills one of its days."""
     first, last = manifest.first_day or date.min, manifest.last_day or date.max
     return {
         billing.month
@@ -92,7 +99,7 @@ def _write_records(
             write(bundle.record_path(row.position, row.run, row.kind, row.day), row.content)
         write(bundle.checkpoint_path(run.end), ledger.note(covering=run.first))
         for entry in run.entries[1:]:
-            write(bundle.proof_path(entry.position), ledger.proof(entry.position).canonical())
+            write(bundle.inclusion_path_file(entry.position), ledger.proof(entry.position).canonical())
             if isinstance(entry.record, RecordWithFiles):
                 for path, digest in entry.record.files.items():
                     write(bundle.file_path(path, digest), ledger.file(path, digest))

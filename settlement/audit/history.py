@@ -1,9 +1,9 @@
-"""That the runs kept the rules: the gate, timestamps and revisions. The money is for `replay` to check."""
+"""Checks that the runs kept the rules: the gate, timestamps and revisions. The money is for `replay` to check."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from tieline.settlement.audit.integrity import LogAudit
 from tieline.settlement.audit.run_outline import RunOutline
@@ -34,14 +34,19 @@ def records_of(runs: Sequence[RunOutline], record_type: type[R]) -> Iterator[tup
                 yield run, entry, entry.record
 
 
+def fail(entry: Entry[Record], fault: str) -> NoReturn:
+    raise LedgerError(f"At {entry}: {fault}.")
+
+
 def require(condition: bool, entry: Entry[Record], fault: str) -> None:
     if not condition:
-        raise LedgerError(f"At {entry}: {fault}.")
+        fail(entry, fault)
 
 
 def _check_times(runs: Sequence[RunOutline]) -> None:
-    """Runs of format 1 kept no time of the ledger's, and are not held to these rules."""
-    latest, closed = None, set()
+    """Check that the ledger's time never runs backwards, and that plans agree with it. Format 1 kept no such time."""
+    latest = None
+    closed = set()  # the days whose gate closed with no plan
     for run in runs:
         time = run.opening.stored_at
         if time and latest and ClockReset.kind not in run.kinds:
@@ -72,7 +77,7 @@ def check_plans(runs: Sequence[RunOutline]) -> str:
         require(plan.supersedes == replaced_run, entry, "it does not name the plan that it replaces")
         require((plan.proves is None) == (plan.proved_at is None), entry, "it is only half marked as a proof")
         if plan.proves is not None:
-            fixing_run = replaced and (replaced.proves or replaced_run)
+            fixing_run = (replaced.proves or replaced_run) if replaced else None
             require(plan.proves == fixing_run, entry, "it does not name the plan that it proves")
             is_kept = replaced is not None and plan.frozen_part == replaced.frozen_part
             require(is_kept, entry, "the proof has other inputs, rules or times than its plan")
@@ -84,10 +89,11 @@ def check_plans(runs: Sequence[RunOutline]) -> str:
     late = sum(plan.late for _, plan in in_force.values())
     proofs = sum(plan.proves is not None for _, _, plan in plans)
     detail = f"{counted(len(plans) - proofs, 'plan')} for {counted(len(in_force), 'day')}; {late} marked late."
-    detail += f" {counted(proofs, 'proof')} of their benefits." if proofs else ""
-    return detail + "".join(
-        f" The ledger's time was set back in {entry}." for _, entry, _ in records_of(runs, ClockReset)
-    )
+    if proofs:
+        detail += f" {counted(proofs, 'proof')} of their benefits."
+    for _, entry, _ in records_of(runs, ClockReset):
+        detail += f" The ledger's time was set back in {entry}."
+    return detail
 
 
 def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
@@ -121,7 +127,7 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
 
 
 def is_on_final_plan(run: int, settlement: SettlementRecord, plans: Mapping[int, PlanRecord]) -> bool:
-    """It rests on the newest of the day's plans at its time, and only proofs came after."""
+    """Tell whether a revision rests on the newest of the day's plans at its time, with only proofs after it."""
     in_force = max((number for number in plans if number < run), default=None)
     return settlement.plan_run == in_force and all(plan.proves for number, plan in plans.items() if number > run)
 

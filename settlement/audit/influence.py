@@ -29,7 +29,7 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class PartyInfluence:
-    """In cents. A fall in final cost is a gain; it is None where the other day's markets cannot clear."""
+    """What a party's inputs gained it, as a fall in its final cost in cents; None if the other day cannot clear."""
 
     benefit: int  # as settled
     forecast: int | None  # against a day on which its planned inputs had equalled cleared/
@@ -62,7 +62,7 @@ def influence_on_day(folder: Path, day: date, revision: int | None, map_periods:
 def influence_on_days(
     folder: Path, first: date | None, last: date | None, map_periods: Map = map
 ) -> list[DayInfluence]:
-    """On the newest revision of each settled day that is not annulled."""
+    """Work out the influence on the newest revision of each settled day that is not annulled."""
     with open_complete(folder) as ledger:
         newest = {entry.day: entry for entry in ledger.find(SettlementRecord) if entry.day}
         days = [day for day in sorted(newest) if (first or day) <= day <= (last or day)]
@@ -80,12 +80,13 @@ def influence_on_days(
 
 
 def influence_on(ledger: Ledger, stored: StoredSettlement, map_periods: Map = map) -> DayInfluence:
-    day, settlement = _OtherDays(ledger, stored, map_periods), stored.settlement
+    others = _OtherDays(ledger, stored, map_periods)
+    settlement = stored.settlement
     parties = {
-        party: PartyInfluence(benefit, day.fall_by_forecast(party), day.fall_by_new_offers(party))
+        party: PartyInfluence(benefit, others.fall_by_forecast(party), others.fall_by_new_offers(party))
         for party, benefit in settlement.totals.benefit.items()
     }
-    return DayInfluence(stored.day, settlement.revision, settlement.currency, parties, day.notes)
+    return DayInfluence(stored.day, settlement.revision, settlement.currency, parties, others.notes)
 
 
 class _OtherDays:
@@ -94,7 +95,9 @@ class _OtherDays:
     def __init__(self, ledger: Ledger, stored: StoredSettlement, map_periods: Map) -> None:
         plan = ledger.plan(stored.day, stored.settlement.plan_run)
         assert plan
-        self._stored, self._plan, self._map = stored, plan, map_periods
+        self._stored = stored
+        self._plan = plan
+        self._map = map_periods
         self._inputs = planned_inputs(ledger, plan)
         self._delivery = stored_delivery(ledger, self._inputs, stored.settlement)
         self._pairs = {
@@ -121,7 +124,8 @@ class _OtherDays:
         return self._fall(party, f"Without {party}'s new offers", {}, cleared)
 
     def _cautions(self) -> list[str]:
-        sources, plan = self._stored.settlement.sources, self._plan.plan
+        sources = self._stored.settlement.sources
+        plan = self._plan.plan
         if not self._delivery.cleared:
             return ["It was settled without cleared/, so there is nothing to compare the planned inputs with."]
         notes = [
@@ -142,7 +146,7 @@ class _OtherDays:
         return notes
 
     def _fall(self, party: str, case: str, planned: Mapping[int, Period], cleared: Mapping[int, Period]) -> int | None:
-        """`planned` and `cleared` have the periods that differ, by number."""
+        """Return how much less the party bears than on a day with these periods, which are given by number."""
         if not planned and not cleared:
             return 0
         try:
@@ -153,7 +157,8 @@ class _OtherDays:
         return final_cost - self._stored.settlement.totals.final_cost[party]
 
     def _final_costs(self, planned: Mapping[int, Period], cleared: Mapping[int, Period]) -> dict[str, int]:
-        rules, count = self._plan.plan.rules, len(planned)
+        rules = self._plan.plan.rules
+        count = len(planned)
         fresh = self._map(fresh_plan, list(planned.values()), [rules] * count, [rules.optimality_gap] * count)
         plans = _replaced([each.plan for each in self._plan.periods], dict(zip(planned, fresh, strict=True)))
         periods = _replaced(self._inputs.periods, planned)
@@ -172,7 +177,8 @@ class _OtherDays:
         def only(items: Sequence[Item]) -> tuple[Item, ...]:
             return tuple(items[number] for number in numbers) if items else ()
 
-        inputs, whole = replace(self._inputs, periods=only(periods)), self._delivery
+        inputs = replace(self._inputs, periods=only(periods))
+        whole = self._delivery
         delivery = replace(
             whole,
             output_mw=only(whole.output_mw or ()),
@@ -189,6 +195,6 @@ def _replaced(items: Sequence[Item], others: Mapping[int, Item]) -> list[Item]:
 
 
 def _as_read(planned_on: Period, cleared: Period) -> Period:
-    """As `load_delivery` would give it: a period that is as planned is the plan's, and any other has no cap on RAM."""
+    """Return a cleared period as `load_delivery` would: the plan's own if it is as planned, else with no RAM cap."""
     is_as_planned = replace(cleared, max_ram_share=planned_on.max_ram_share) == planned_on
     return planned_on if is_as_planned else replace(cleared, max_ram_share=None)

@@ -11,7 +11,7 @@ from tieline.settlement.reporting.page import Block, Page, Table
 
 _COLUMNS = ["Benefit", "Gain by forecast", "Of benefit", "Gain by new offers", "Of benefit"]
 _MEANING = (
-    "A gain is a fall in the party's own final cost, and a negative one is a loss. Gain by forecast is against a day "
+    "Here a gain is a fall in one party's final cost, and a loss is negative. Gain by forecast is against a day "
     "on which the party's planned inputs had equalled cleared/. Gain by new offers is against a day without its offers "
     "that are in cleared/ and not in the plan. A new offer counts in both, so do not add them up. "
     "An honest error can gain too: the figures show money, and not intent."
@@ -77,7 +77,7 @@ def _totals(days: Sequence[DayInfluence]) -> dict[str, PartyInfluence]:
 
 
 def _sum(amounts: Iterable[int | None]) -> int | None:
-    """A sum is unknown if any of its terms is."""
+    """Return the sum, or None if any term is unknown."""
     listed = list(amounts)
     return None if None in listed else sum(filter(None, listed))
 

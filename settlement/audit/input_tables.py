@@ -1,5 +1,6 @@
 """One period's inputs, as they were read from the stored files."""
 
+import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from tieline.domain.markets.results import MARKETS, SURPLUS_PARTS
@@ -14,10 +15,70 @@ from tieline.settlement.reporting.page import Table
 
 
 def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
+    """Show what these areas gave the plan for one period."""
     buses = {bus for bus, area in period.area_of.items() if area in areas}
     plants = [plant for plant in period.plants if plant.bus in buses]
-    short = [bus for bus in period.scenarios[0].imbalance_mw if bus in buses]
-    bids = [
+    demand = [[bus, period.area_of[bus], quantity(period.demand_mw.get(bus, 0.0))] for bus in sorted(buses)]
+    capacities = [[plant.name, plant.bus, quantity(plant.capacity_mw)] for plant in plants]
+    optional = [_bid_table(period, buses), *_regional_tables(period, areas, buses)]
+    return [
+        _scenario_table(period, buses),
+        _requirement_table(period, areas),
+        Table("Demand", ["Bus", "Area", "MW"], demand, text_columns=2),
+        _offer_table(period, buses),
+        *(table for table in optional if table.rows),
+        Table("Renewable plants", ["Plant", "Bus", "Capacity, MW"], capacities, text_columns=2),
+        _line_table(period, buses),
+        *domain_input_tables(period),
+    ]
+
+
+def _scenario_table(period: Period, buses: Collection[str]) -> Table:
+    plants = [plant.name for plant in period.plants if plant.bus in buses]
+    with_imbalance = [bus for bus in period.scenarios[0].imbalance_mw if bus in buses]
+    rows = [
+        [
+            scenario.name,
+            quantity(scenario.probability),
+            *(quantity(scenario.output_mw[plant]) for plant in plants),
+            *(quantity(scenario.imbalance_mw[bus]) for bus in with_imbalance),
+        ]
+        for scenario in period.scenarios
+    ]
+    columns = ["Scenario", "Probability", *plants, *(f"Imbalance at {bus}" for bus in with_imbalance)]
+    return Table("Scenarios, MW", columns, rows)
+
+
+def _requirement_table(period: Period, areas: Sequence[str]) -> Table:
+    stated = {area for required in period.stated_requirements.values() for area in required}
+    if len(period.products) > 1:
+        stated = set(period.areas)
+    rows = [
+        [
+            area,
+            "stated" if area in stated else "largest deviation in a scenario",
+            *(quantity(required[area]) for required in period.requirements.values()),
+        ]
+        for area in areas
+    ]
+    columns = ["Area", "Source", *map(auction_title, period.auctions)]
+    return Table("Reserve requirements, MW", columns, rows, text_columns=2)
+
+
+def _offer_table(period: Period, buses: Collection[str]) -> Table:
+    columns = ["Unit", "Bus", "Capacity, MW", "Energy price"]
+    for name in map(auction_title, period.auctions):
+        columns += [f"{name}, MW", f"{name} price"]
+    rows = []
+    for unit in period.units:
+        if unit.bus in buses:
+            reserve = [figure for auction in period.auctions for figure in unit.reserve[auction]]
+            rows.append([unit.name, unit.bus, *map(quantity, (unit.capacity_mw, unit.energy_price, *reserve))])
+    return Table("Offers", columns, rows, text_columns=2)
+
+
+def _bid_table(period: Period, buses: Collection[str]) -> Table:
+    rows = [
         [
             bid.name,
             bid.bus,
@@ -29,80 +90,25 @@ def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
         for bid in period.bids
         if bid.bus in buses
     ]
-    stated = {area for required in period.stated_requirements.values() for area in required}
-    if len(period.products) > 1:
-        stated = set(period.areas)
-    names = [auction_title(auction) for auction in period.auctions]
-    offer_titles = [title for name in names for title in (f"{name}, MW", f"{name} price")]
-    bid_columns = ["Bid", "Bus", "Direction", "MW", "Capacity price", "Energy price"]
-    return [
-        Table(
-            "Scenarios, MW",
-            ["Scenario", "Probability", *(plant.name for plant in plants), *(f"Imbalance at {bus}" for bus in short)],
-            [
-                [each.name, quantity(each.probability), *(quantity(each.output_mw[plant.name]) for plant in plants)]
-                + [quantity(each.imbalance_mw[bus]) for bus in short]
-                for each in period.scenarios
-            ],
-        ),
-        Table(
-            "Reserve requirements, MW",
-            ["Area", "Source", *names],
-            [
-                [
-                    area,
-                    "stated" if area in stated else "largest deviation in a scenario",
-                    *(quantity(required[area]) for required in period.requirements.values()),
-                ]
-                for area in areas
-            ],
-            text_columns=2,
-        ),
-        Table(
-            "Demand",
-            ["Bus", "Area", "MW"],
-            [[bus, period.area_of[bus], quantity(period.demand_mw.get(bus, 0.0))] for bus in sorted(buses)],
-            text_columns=2,
-        ),
-        Table(
-            "Offers",
-            ["Unit", "Bus", "Capacity, MW", "Energy price", *offer_titles],
-            [
-                [
-                    *(unit.name, unit.bus),
-                    *map(quantity, (unit.capacity_mw, unit.energy_price)),
-                    *(quantity(figure) for auction in period.auctions for figure in unit.reserve[auction]),
-                ]
-                for unit in period.units
-                if unit.bus in buses
-            ],
-            text_columns=2,
-        ),
-        *([Table("Balancing bids", bid_columns, bids, text_columns=3)] if bids else []),
-        *(table for table in _regional_tables(period, areas, buses) if table.rows),
-        Table(
-            "Renewable plants",
-            ["Plant", "Bus", "Capacity, MW"],
-            [[plant.name, plant.bus, quantity(plant.capacity_mw)] for plant in plants],
-            text_columns=2,
-        ),
-        _line_table(period, buses),
-        *domain_input_tables(period),
-    ]
+    columns = ["Bid", "Bus", "Direction", "MW", "Capacity price", "Energy price"]
+    return Table("Balancing bids", columns, rows, text_columns=3)
 
 
 def _line_table(period: Period, buses: Collection[str]) -> Table:
-    ways = ["Capacity, MW", "Reverse, MW"][: 1 + period.goes_by_direction]
-    texts, note = ["Line", "From", "To"], ""
-    if has_domain := bool(period.domain.rows):
+    capacities = ["Capacity, MW", "Reverse, MW"] if period.goes_by_direction else ["Capacity, MW"]
+    texts = ["Line", "From", "To"]
+    note = ""
+    if period.domain.rows:
         texts.append("Limited by")
-        note = "Where only the domain limits a line, its capacity is just what its share is a share of."
+        note = "Where only the domain limits a line, its capacity is just what χ is a share of."
     rows = []
     for line in period.lines:
         if line.from_bus in buses or line.to_bus in buses:
-            names = [line.name, line.from_bus, line.to_bus, *([_limited_by(line)] if has_domain else [])]
-            rows.append([*names, *map(quantity, (line.reactance, *line.capacities_mw[: len(ways)]))])
-    return Table("Lines", [*texts, "Reactance", *ways], rows, note, text_columns=len(texts))
+            names = [line.name, line.from_bus, line.to_bus]
+            if period.domain.rows:
+                names.append(_limited_by(line))
+            rows.append([*names, *map(quantity, (line.reactance, *line.capacities_mw[: len(capacities)]))])
+    return Table("Lines", [*texts, "Reactance", *capacities], rows, note, text_columns=len(texts))
 
 
 def _limited_by(line: Line) -> str:
@@ -138,54 +144,56 @@ def _regional_tables(period: Period, areas: Sequence[str], buses: Collection[str
 
 def delivery_table(title: str, period: Period, delivery: Delivery, number: int, areas: Sequence[str]) -> Table:
     rows = [[name, quantity(value)] for name, value in delivered_values(period, delivery, number, areas)]
-    note = (
-        "Of what the auctions saw, only the values that differ from the plan's are listed." if delivery.cleared else ""
-    )
+    notes = []
+    if delivery.cleared:
+        notes.append("Of what the auctions saw, only the values that differ from the plan's are listed.")
     if delivery.allocated:
-        note += " What was set aside is listed in full: any other direction had nothing."
-    return Table(title, ["Input", "Value"], rows, note)
+        notes.append("What was set aside is listed in full: any other direction had nothing.")
+    return Table(title, ["Input", "Value"], rows, " ".join(notes))
 
 
 def delivered_values(
     period: Period, delivery: Delivery, number: int, areas: Collection[str]
 ) -> Iterator[tuple[str, float]]:
-    """Each figure of the delivery files for the day's period of that number, with a name for it."""
+    """Yield each figure that the delivery files give these areas in the day's period `number`, with a name for it."""
     if delivery.output_mw:
         for plant in period.plants:
             if period.area_of[plant.bus] in areas:
                 yield f"Actual output of {plant.name}, MW", delivery.output_mw[number][plant.name]
-    for bus, mw in delivery.imbalance_mw[number].items() if delivery.imbalance_mw else ():
-        if period.area_of[bus] in areas:
-            yield f"Imbalance at {bus}, MW", mw
+    if delivery.imbalance_mw:
+        for bus, mw in delivery.imbalance_mw[number].items():
+            if period.area_of[bus] in areas:
+                yield f"Imbalance at {bus}, MW", mw
     if delivery.cleared:
-        planned, cleared = dict(_auction_values(period, areas)), dict(_auction_values(delivery.cleared[number], areas))
-        for name in planned | cleared:
-            if planned.get(name) == cleared.get(name):
-                continue
-            if name in cleared or name.endswith(" mw"):  # a bid or order that the auctions did not see offered nothing
-                yield f"Cleared: {name}", cleared.get(name, 0.0)
-            elif name.endswith(("minimum", "maximum")):
-                yield f"Cleared without the plan's {name}", planned[name]
-    for (product, from_area, to_area), mw in sorted(delivery.allocated[number].items()) if delivery.allocated else ():
-        if from_area in areas or to_area in areas:
-            yield f"Set aside for {product or 'reserve'} from {from_area} to {to_area}, MW", mw
+        yield from _cleared_differences(period, delivery.cleared[number], areas)
+    if delivery.allocated:
+        for (product, from_area, to_area), mw in sorted(delivery.allocated[number].items()):
+            if from_area in areas or to_area in areas:
+                yield f"Set aside for {product or 'reserve'} from {from_area} to {to_area}, MW", mw
     for regime, periods in delivery.surplus.items():
-        for area in areas:
-            for market in MARKETS:
-                for part in SURPLUS_PARTS:
-                    yield (
-                        f"{area}, {regime} {market} market: {part.replace('_', ' ')}",
-                        periods[number][area][market][part],
-                    )
+        for area, market, part in itertools.product(areas, MARKETS, SURPLUS_PARTS):
+            yield f"{area}, {regime} {market} market: {part.replace('_', ' ')}", periods[number][area][market][part]
+
+
+def _cleared_differences(period: Period, as_cleared: Period, areas: Collection[str]) -> Iterator[tuple[str, float]]:
+    planned, cleared = dict(_auction_values(period, areas)), dict(_auction_values(as_cleared, areas))
+    for name in planned | cleared:
+        if planned.get(name) == cleared.get(name):
+            continue
+        if name in cleared or name.endswith(" mw"):  # a bid or order that the auctions did not see offered nothing
+            yield f"Cleared: {name}", cleared.get(name, 0.0)
+        elif name.endswith(("minimum", "maximum")):
+            yield f"Cleared without the plan's {name}", planned[name]
 
 
 def _auction_values(period: Period, areas: Collection[str]) -> Iterator[tuple[str, float]]:
+    """Yield each figure that the auctions take from these areas, with a name for it."""
     buses = [bus for bus in period.buses if period.area_of[bus] in areas]
     yield from ((f"demand at {bus}", period.demand_mw.get(bus, 0.0)) for bus in buses)
     yield from (
         (f"forecast of {each.name}", period.forecast_mw[each.name]) for each in period.plants if each.bus in buses
     )
-    things: list[tuple[str, Mapping[str, object]]] = [
+    sources: list[tuple[str, Mapping[str, object]]] = [
         *((f"unit {unit.name}", _offers(period, unit)) for unit in period.units if unit.bus in buses),
         *(
             (f"{order.side} order at {order.bus} for {quantity(order.energy_price)}", {"mw": order.capacity_mw})
@@ -204,8 +212,8 @@ def _auction_values(period: Period, areas: Collection[str]) -> Iterator[tuple[st
         required = {
             f"{auction.product} {auction.direction}_mw".strip(): mw[area] for auction, mw in period.requirements.items()
         }
-        things.append((f"requirement of {area}", required))
-    for name, columns in things:
+        sources.append((f"requirement of {area}", required))
+    for name, columns in sources:
         yield from ((f"{name}, {key}", value) for key, value in columns.items() if isinstance(value, float))
 
 

@@ -1,11 +1,11 @@
-"""That the log is what was signed: records, files, tree, checkpoints and keys."""
+"""Checks that the log is what was signed: records, files, tree, checkpoints and keys."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 
-from tieline.settlement.audit.bundle import Bundle, open_market_or_bundle, proof_path
+from tieline.settlement.audit.bundle import Bundle, inclusion_path_file, open_market_or_bundle
 from tieline.settlement.audit.completeness import check_completeness
 from tieline.settlement.audit.run_outline import RunOutline
 from tieline.settlement.base.formats import counted
@@ -23,7 +23,10 @@ from tieline.settlement.reporting.checklist import NotApplicableError
 
 
 class LogAudit:
-    """The steps run in the order in which they are written. Records appended meanwhile are left for the next audit."""
+    """The checks of a ledger's log, which must run in the order in which they are written.
+
+    Records that are appended meanwhile are left for the next audit.
+    """
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
@@ -61,22 +64,27 @@ class LogAudit:
         return f"{found}."
 
     def _run_of(self, entry: Entry[Record]) -> RunOutline:
+        """Return the run that a record belongs to, and add a new one if the record opens it."""
         last = self.runs[-1] if self.runs else RunOutline(0, None, 0)
         follows = entry.position == last.end
-        if not isinstance(entry.record, Run):
-            if follows and (entry.run, entry.day) == (last.number, last.day) and self.runs:
-                return last
-            if not follows:
-                raise LedgerError(f"Record {entry.position - 1} is missing.")
-        elif entry.run == last.number + 1 if follows else entry.run > last.number + 1:
-            self.runs.append(RunOutline(entry.run, entry.day, entry.position))
-            return self.runs[-1]
+        if isinstance(entry.record, Run):
+            skipped = entry.run - (last.number + 1)  # a bundle for a range leaves out whole runs
+            is_in_order = skipped == 0 if follows else skipped > 0
+            if is_in_order:
+                self.runs.append(RunOutline(entry.run, entry.day, entry.position))
+                return self.runs[-1]
+        elif not follows:
+            raise LedgerError(f"Record {entry.position - 1} is missing.")
+        elif self.runs and (entry.run, entry.day) == (last.number, last.day):
+            return last
         raise LedgerError(f"The runs are out of order at {entry}.")
 
     def check_files(self) -> str:
         seen = set()
         for entry in (entry for run in self.runs for entry in run.entries):
-            for path, digest in entry.record.files.items() if isinstance(entry.record, RecordWithFiles) else ():
+            if not isinstance(entry.record, RecordWithFiles):
+                continue
+            for path, digest in entry.record.files.items():
                 try:
                     self.ledger.file(path, digest)
                 except LedgerError as error:
@@ -108,13 +116,16 @@ class LogAudit:
         if isinstance(self.ledger, Bundle):
             self.require_checkpoint(self.ledger.note(), self.size, "The bundle's checkpoint")
             for entry in (entry for run in self.runs for entry in run.entries[1:]):
-                stored = self.ledger.read(proof_path(entry.position))
+                stored = self.ledger.read(inclusion_path_file(entry.position))
                 if stored != self.ledger.proof(entry.position).canonical():
-                    raise LedgerError(f"The inclusion proof of {entry} is wrong.")
+                    raise LedgerError(f"The inclusion path of {entry} is wrong.")
         return f"{counted(len(self.runs), 'checkpoint')} of the log {self._keys[0][1].name}."
 
     def _signers_of(self, run: RunOutline) -> list[VerifierKey]:
-        """Notes any new key. The run that hands over is signed by the old key too, unless that was lost."""
+        """Return the keys that must sign a run's checkpoint, and note any new one.
+
+        The run that hands over is signed by the old key too, unless that was lost.
+        """
         signers = [key for _, key, _ in self._keys[-1:]]
         for entry in run.entries:
             if isinstance(entry.record, Key):
@@ -129,7 +140,7 @@ class LogAudit:
         return signers
 
     def require_checkpoint(self, note: str, size: int, name: str, signers: Sequence[VerifierKey] = ()) -> None:
-        """With no `signers`, it must be signed by the key in force at that size."""
+        """Check a checkpoint against the tree. With no `signers`, the key in force at that size must have signed it."""
         try:
             checkpoint = Checkpoint.parse(note)
         except ValueError as error:
@@ -146,7 +157,10 @@ class LogAudit:
             raise LedgerError(f"{name} carries a signature that is not the ledger's.")
 
     def check_key(self, folder: Path, key_files: Sequence[Path]) -> str:
-        """A trusted key vouches for all before it, and for each later key that it or its successor endorsed."""
+        """Check that the ledger's key is a trusted one, or descends from one.
+
+        A trusted key vouches for all before it, and for each later key that it or its successor endorsed.
+        """
         files = key_files or public_key_files(folder)
         current = self._keys[-1][1]
         losses = "".join(
@@ -156,7 +170,8 @@ class LogAudit:
         )
         if not files:
             raise NotApplicableError(f"No key was given with --key. The ledger's is {current}.{losses}")
-        trusted, vouched = [key for path in files for key in read_verifier_keys(path)], False
+        trusted = [key for path in files for key in read_verifier_keys(path)]
+        vouched = False
         for _, key, endorsed in self._keys:
             vouched = key in trusted or (vouched and endorsed)
         source = "given with --key" if key_files else "in keys/"
@@ -168,7 +183,8 @@ class LogAudit:
     def check_saved_checkpoints(self, paths: Sequence[Path]) -> str:
         if not paths:
             raise NotApplicableError("None was given. Only --checkpoint shows a cut or a rewrite by the key's holder.")
-        root, sizes = merkle.root_hash(self._tree.node, self.size), []
+        root = merkle.root_hash(self._tree.node, self.size)
+        sizes = []
         for path in paths:
             saved = _read_saved_checkpoint(path)
             if saved.origin != self._keys[0][1].name:
@@ -179,15 +195,15 @@ class LogAudit:
                 raise LedgerError(
                     f"The ledger was truncated: record {self.size} is missing, and {path} has {saved.size}."
                 )
-            proof = merkle.consistency_proof(self._tree.node, saved.size, self.size) if saved.size else []
-            if not merkle.proves_consistency(saved.size, saved.root, self.size, root, proof):
+            hashes = merkle.consistency_proof(self._tree.node, saved.size, self.size) if saved.size else []
+            if not merkle.proves_consistency(saved.size, saved.root, self.size, root, hashes):
                 raise LedgerError(f"The ledger was rewritten: its first {saved.size} records are not those of {path}.")
             sizes.append(saved.size)
         return f"The first {counted(max(sizes), 'record')} are unchanged since then."
 
 
 def _read_saved_checkpoint(path: Path) -> Checkpoint:
-    """Forgives what saving and mailing do to a text file."""
+    """Read a checkpoint, forgiving what saving and mailing do to a text file."""
     try:
         content = path.read_bytes()
         text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
@@ -198,7 +214,7 @@ def _read_saved_checkpoint(path: Path) -> Checkpoint:
 
 @contextmanager
 def open_complete(folder: Path) -> Iterator[Ledger]:
-    """A market's ledger, or a bundle that lacks no record. What is said of a day that was cut out would be false."""
+    """Open a market's ledger, or a bundle that lacks no record. What is said of a day that was cut out is false."""
     with open_market_or_bundle(folder) as ledger:
         if isinstance(ledger, Bundle) and len(ledger.positions) < ledger.size:
             try:

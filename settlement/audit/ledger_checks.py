@@ -19,7 +19,10 @@ _AS_EXPORTED_NUMBER = 11  # programs know a check by its number, so later ones c
 def verify(
     folder: Path, checkpoints: Sequence[Path] = (), keys: Sequence[Path] = (), authorities: Sequence[Path] = ()
 ) -> Verification:
-    """`checkpoints` were saved earlier. `keys` and the timestamp `authorities`' certificates are those to trust."""
+    """Run the checklist on a market or a bundle.
+
+    `checkpoints` were saved earlier. `keys` and the timestamp `authorities`' certificates are those to trust.
+    """
     try:
         with open_market_or_bundle(folder) as ledger:
             steps = signed_steps(LogAudit(ledger), folder, checkpoints, keys, authorities)
@@ -36,7 +39,7 @@ def signed_steps(
     keys: Sequence[Path] = (),
     authorities: Sequence[Path] = (),
 ) -> list[ChecklistStep]:
-    """The checks of all that is under a signature."""
+    """Return the checks of all that is under a signature."""
     return [
         (_OPENS, lambda: _describe(audit.ledger)),
         ("Every record is present and matches its hash", audit.check_records),
@@ -60,4 +63,4 @@ def _describe(ledger: Ledger) -> str:
 def _check_checksums(ledger: Ledger) -> str:
     if not isinstance(ledger, Bundle):
         raise NotApplicableError("This is not a bundle.")
-    return f"{counted(ledger.check_checksums(), 'file')}. Pages are not signed: `audit export` makes them anew."
+    return f"{counted(ledger.check_checksums(), 'file')}. Pages are not signed: `tieline audit export` makes them anew."

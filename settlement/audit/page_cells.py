@@ -1,13 +1,17 @@
 """Cells that the bundle's pages and `audit explain` both show."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from tieline.domain.model.offers import Auction
+from tieline.domain.model.rules import Fairness
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money, period_labels
+from tieline.settlement.controls.approvers import how_decided
+from tieline.settlement.ledger.decisions import Decision, Rulebook
 from tieline.settlement.ledger.plan_records import PlannedPeriod, PlanRecord
+from tieline.settlement.ledger.reading import Ledger
 
 
 def amount(value: float) -> str:
@@ -15,12 +19,38 @@ def amount(value: float) -> str:
 
 
 def quantity(value: float | None) -> str:
-    """With all the digits that an input file is likely to have given."""
+    """Write a number with all the digits that an input file is likely to have given."""
     return "" if value is None else f"{value:z,.12g}"
 
 
-def moment(time: datetime, timezone: str = "UTC") -> str:
+def proportion_text(proportion: float) -> str:
+    """Write a proportion with enough digits to work out a benefit to the cent."""
+    return f"{proportion:.8f}"
+
+
+def fairness_text(fairness: Fairness) -> str:
+    if isinstance(fairness, str):
+        return fairness
+    return ", ".join(f"{party} {quantity(weight)}" for party, weight in fairness.items())
+
+
+def market_timezone(ledger: Ledger, day: date | None = None) -> str:
+    """Return the zone that an audit gives its times in: that of the day's plan, or else the market's newest."""
+    if plan := ledger.latest(PlanRecord, day) or ledger.latest(PlanRecord):
+        return plan.record.market.timezone
+    if rulebook := ledger.latest(Rulebook):
+        return str(rulebook.record.terms.settings.get("timezone", "UTC"))
+    return "UTC"
+
+
+def moment(time: datetime, timezone: str) -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "seconds")
+
+
+def decided(ledger: Ledger, decision: Decision, timezone: str) -> str:
+    """Say when a decision was made, by the market's clock, and by whom and why. It follows a verb."""
+    local_time = decision.made_at.astimezone(ZoneInfo(timezone))
+    return how_decided(ledger, decision.model_copy(update={"made_at": local_time}))
 
 
 def proof_text(plan: PlanRecord) -> str:

@@ -24,7 +24,7 @@ from tieline.settlement.inputs.feasibility import CANNOT_CLEAR
 
 
 def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
-    """Where two nested values differ. Floats may differ by solver noise; nothing else may."""
+    """Yield the places where two nested values differ. Floats may differ by solver noise; nothing else may."""
     if isinstance(stored, Mapping) and isinstance(computed, Mapping):
         for key in sorted({*stored, *computed}):
             label = key.label if isinstance(key, Auction) else key
@@ -40,19 +40,13 @@ def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
 
 
 def market_faults(period: Period, plan: PeriodPlan, _: PlanningRules) -> list[str]:
-    """Both schedules are optimal for their markets, and cost what is stored."""
+    """Check that both schedules are optimal for their markets, and cost what is stored."""
     if plan.failure:
         return _failure_faults(period, plan)
     faults = []
     if plan.kept_existing and plan.coordinated != plan.existing:
         faults.append("it is said to keep the existing market, but has another schedule")
-    for border in period.borders:
-        for (regime, schedule), coalition in zip(plan.schedules.items(), ((), period.parties), strict=True):
-            first = schedule.by_product.get(period.products[0].name, schedule)
-            ways = (schedule.forward_share, schedule.reverse_share, first.forward_share, first.reverse_share)
-            shares = (each.get(border.name, -1.0) for each in ways)
-            if not period.is_inside(border, coalition) and any(abs(s - border.existing_share) > 1e-9 for s in shares):
-                faults.append(f"the {regime} schedule does not have the existing share of {border.name}")
+    faults += _share_faults(period, plan)
     if plan.existing.frozen_borders != period.frozen_borders(()):
         faults.append("the existing schedule does not freeze the borders that have no existing share")
     if not set(plan.coordinated.frozen_borders) <= set(plan.existing.frozen_borders):
@@ -75,8 +69,21 @@ def market_faults(period: Period, plan: PeriodPlan, _: PlanningRules) -> list[st
     return faults
 
 
+def _share_faults(period: Period, plan: PeriodPlan) -> Iterator[str]:
+    """Check that each border keeps its existing share, unless the regime's cooperation covers it."""
+    cooperating = {"existing": (), "coordinated": period.parties}
+    for border in period.borders:
+        for regime, schedule in plan.schedules.items():
+            if period.is_inside(border, cooperating[regime]):
+                continue
+            first_product = schedule.by_product.get(period.products[0].name, schedule)
+            ways = [way for each in (schedule, first_product) for way in (each.forward_share, each.reverse_share)]
+            if any(abs(way.get(border.name, -1.0) - border.existing_share) > 1e-9 for way in ways):
+                yield f"the {regime} schedule does not have the existing share of {border.name}"
+
+
 def _failure_faults(period: Period, plan: PeriodPlan) -> list[str]:
-    """A solver's failure cannot be shown again, but a market that cannot clear can."""
+    """Check a period that was not planned. A failure to clear can be shown again, but not a solver's failure."""
     if plan != unplanned(period, plan.failure or ""):
         return ["it could not be planned, but does not simply keep the existing shares"]
     if (plan.failure or "").startswith(CANNOT_CLEAR) and not find_shortfalls(period):
@@ -85,7 +92,7 @@ def _failure_faults(period: Period, plan: PeriodPlan) -> list[str]:
 
 
 def proof_faults(fixed: PeriodPlan, proved: PeriodPlan) -> list[str]:
-    """A proof keeps all that was frozen at the gate, to the last digit, and loses no value that was known."""
+    """Check that a proof keeps all that was frozen at the gate, to the last digit, and loses no known value."""
     if not fixed.awaits_proof:
         return [] if proved == fixed else ["the proof changed a period whose benefits were final"]
     frozen = ("existing", "coordinated", "existing_cost", "coordinated_cost", "borders", "neighbours_gain")
@@ -100,7 +107,7 @@ def proof_faults(fixed: PeriodPlan, proved: PeriodPlan) -> list[str]:
 
 
 def cleared_faults(planned: tuple[Period, Schedule], cleared: Period, frozen: Schedule, stored: Schedule) -> list[str]:
-    """The auctions could have cleared there at the frozen shares, and no tie has a lower expected cost."""
+    """Check that the auctions could have cleared so at the frozen shares, and that no tie costs less."""
     if (cleared, frozen) == planned:
         return [] if stored == frozen else ["the auctions saw what the plan did, but have another schedule"]
     kept = ("forward_share", "reverse_share", "product_shares", "frozen_borders")
@@ -116,15 +123,14 @@ def cleared_faults(planned: tuple[Period, Schedule], cleared: Period, frozen: Sc
 
 
 def allocation_faults(period: Period, plan: PeriodPlan, rules: PlanningRules) -> list[str]:
-    """The benefits are the point of the least core, over the stored values, that is nearest to the target."""
+    """Check that the benefits are the point of the stored values' least core that is nearest to the target."""
     everyone = frozenset(period.parties)
     if plan.kept_existing:
         faults = list(differences(plan.benefit, dict.fromkeys(everyone, 0.0), "benefit"))
         return [*faults, "it is marked proven, but kept the existing market"] if plan.proven else faults
     values = {parse_coalition(name): coalition.value for name, coalition in plan.coalitions.items()}
-    if not values.keys() >= {everyone, *coalitions_needed(period.parties, rules.fairness)} or not all(
-        coalition <= everyone for coalition in values
-    ):
+    needed = {everyone, *coalitions_needed(period.parties, rules.fairness)}
+    if not needed <= values.keys() or not all(coalition <= everyone for coalition in values):
         return ["its coalitions are not those of the market's parties"]
     target = fairness_target(period, rules.fairness, values)
     least_core = nearest_in_least_core(period.parties, values, target, nonnegative=True)
@@ -141,7 +147,7 @@ def allocation_faults(period: Period, plan: PeriodPlan, rules: PlanningRules) ->
 
 
 def _bound_faults(plan: PeriodPlan, rules: PlanningRules) -> Iterator[str]:
-    """A period's gap, and each mark as proven, are borne out by its own bounds."""
+    """Check that a period's gap, and each mark as proven, are borne out by its own bounds."""
     needed = map(coalition_name, coalitions_needed(list(plan.benefit), rules.fairness))
     for figure, distance in plan.distances_to_bounds(needed).items():
         if distance < -SOLVER_NOISE:

@@ -13,7 +13,7 @@ from tieline.domain.model.period import Period
 from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.audit.bundle import open_market_or_bundle
-from tieline.settlement.audit.history import NOT_ON_FINAL_PLAN, is_on_final_plan
+from tieline.settlement.audit.history import NOT_ON_FINAL_PLAN, fail, is_on_final_plan
 from tieline.settlement.audit.recomputing import (
     allocation_faults,
     cleared_faults,
@@ -67,7 +67,10 @@ def replay(
 
 
 def replay_day(ledger: Ledger, day: date, to_solve: bool | Collection[int], gap: float, map_periods: Map) -> Replayed:
-    """`to_solve` is true for every period of every plan, or has the numbers of some periods of the plan in force."""
+    """Run the checklist of a replay on one day.
+
+    `to_solve` is true for every period of every plan, or has the numbers of some periods of the plan in force.
+    """
     if not ledger.index(PlanRecord.kind, day) and not ledger.index(SettlementRecord.kind, day):
         raise BadInputError(f"The ledger holds no plan for {day}, so there is nothing to replay.")
     steps = _Replay(ledger, day, map_periods)
@@ -77,7 +80,7 @@ def replay_day(ledger: Ledger, day: date, to_solve: bool | Collection[int], gap:
             ("The stored input files give the plan's settings, gate and periods", steps.read_inputs),
             ("The schedules are optimal for their markets, and cost what is stored", steps.check_markets),
             ("The benefits follow from the coalition values, and the flags from the bounds", steps.check_allocations),
-            ("The plan's cents and benefit shares follow from the benefits", steps.check_planned_cents),
+            ("The plan's cents and proportions follow from the benefits", steps.check_planned_cents),
             ("The surpluses follow from the schedules and the actual output", steps.check_outcomes),
             ("The settled cents follow from rule (10)", steps.check_settled_cents),
             ("What was billed is what was settled", steps.check_billing),
@@ -88,10 +91,12 @@ def replay_day(ledger: Ledger, day: date, to_solve: bool | Collection[int], gap:
 
 
 class _Replay:
-    """The steps run in the order in which they are written."""
+    """The steps of one day's replay, which must run in the order in which they are written."""
 
     def __init__(self, ledger: Ledger, day: date, map_periods: Map) -> None:
-        self._ledger, self._day, self._map = ledger, day, map_periods
+        self._ledger = ledger
+        self._day = day
+        self._map = map_periods
         self._plans: dict[int, StoredPlan] = {}  # by run, as are the next
         self._inputs: dict[int, Day] = {}
         self._settlements: list[StoredSettlement] = []
@@ -100,7 +105,8 @@ class _Replay:
         self.differences: list[PartyDifference] = []
 
     def read_records(self) -> str:
-        ledger, day = self._ledger, self._day
+        ledger = self._ledger
+        day = self._day
         self._plans = {entry.run: ledger.plan_at(entry) for entry in ledger.find(PlanRecord, day)}
         self._settlements = [ledger.settlement_at(entry) for entry in ledger.find(SettlementRecord, day)]
         runs: list[StoredPlan | StoredSettlement] = [*self._plans.values(), *self._settlements]
@@ -109,14 +115,17 @@ class _Replay:
                 if not is_canonical(ledger.row(position).content):
                     raise LedgerError(f"The text of {ledger.entry(position)} is not canonical.")
         proofs = sum(stored.plan.proves is not None for stored in self._plans.values())
-        plans = counted(len(self._plans) - proofs, "plan") + (f", {counted(proofs, 'proof')}" if proofs else "")
+        plans = counted(len(self._plans) - proofs, "plan")
+        if proofs:
+            plans += f", {counted(proofs, 'proof')}"
         return f"{plans} and {counted(len(self._settlements), 'revision')}."
 
     def read_inputs(self) -> str:
         for run, stored in self._plans.items():
             plan = stored.plan
             inputs = self._inputs[run] = planned_inputs(self._ledger, stored)
-            gate, starts = inputs.settings.gate(self._day), [period.plan.period_start for period in stored.periods]
+            gate = inputs.settings.gate(self._day)
+            starts = [period.plan.period_start for period in stored.periods]
             if plan.late and plan.gate < gate:
                 gate = gate_of(inputs, self._ledger.no_plan_time(self._day))
             self._require_equal(stored.position, "market", plan.market, figures.market_of(inputs))
@@ -126,8 +135,9 @@ class _Replay:
             self._require_equal(stored.position, "gate", plan.gate.timestamp(), gate.timestamp())
             self._require_equal(stored.position, "late", plan.late, plan.fixed_at >= gate)
             self._require_equal(stored.position, "periods", starts, [period.start for period in inputs.periods])
+        plans = {run: stored.plan for run, stored in self._plans.items()}
         for settled in self._settlements:
-            run, plans = settled.settlement.plan_run, {run: stored.plan for run, stored in self._plans.items()}
+            run = settled.settlement.plan_run
             if not is_on_final_plan(settled.run, settled.settlement, plans):
                 self._require(settled.position, [NOT_ON_FINAL_PLAN])
             self._deliveries[settled.run] = stored_delivery(self._ledger, self._inputs[run], settled.settlement)
@@ -140,8 +150,12 @@ class _Replay:
         for proof in proofs:
             self._check_frozen(proof)
         failed = sum(stored.plan.failed_count for stored in self._plans.values() if not stored.plan.proves)
-        detail = "Both regimes, in every scenario." + (f" Not planned: {counted(failed, 'period')}." if failed else "")
-        return detail + (f" {counted(len(proofs), 'proof')} kept χ and both schedules." if proofs else "")
+        detail = "Both regimes, in every scenario."
+        if failed:
+            detail += f" Not planned: {counted(failed, 'period')}."
+        if proofs:
+            detail += f" {counted(len(proofs), 'proof')} kept χ and both schedules."
+        return detail
 
     def check_allocations(self) -> str:
         self._check_periods(allocation_faults)
@@ -166,24 +180,24 @@ class _Replay:
         for stored, plan, delivery in self._revisions():
             if stored.settlement.annulled:
                 continue
-            plans, schedules = [period.plan for period in plan.periods], [period.schedules for period in stored.periods]
+            plans = [period.plan for period in plan.periods]
+            schedules = [period.schedules for period in stored.periods]
             self._check_auctions(stored, plans, delivery)
             outcomes = [
                 each.outcomes for each in realise(self._inputs[plan.run], plans, delivery, schedules, self._map)
             ]
             for position, period, computed in zip(stored.period_positions, stored.periods, outcomes, strict=True):
-                both = [{regime: asdict(each[regime]) for regime in each} for each in (period.outcomes, computed)]
-                self._require(position, differences(both[0], both[1], "outcomes"))
+                as_stored = {regime: asdict(outcome) for regime, outcome in period.outcomes.items()}
+                as_computed = {regime: asdict(outcome) for regime, outcome in computed.items()}
+                self._require(position, differences(as_stored, as_computed, "outcomes"))
                 cleared += len(computed)
         return f"{counted(cleared, 'balancing market')} cleared again; any other surplus is the operators' own."
 
     def check_settled_cents(self) -> str:
         before = None
         for number, (stored, plan, delivery) in enumerate(self._revisions(), 1):
-            realised, annulled = (
-                [Realised(each.schedules, each.outcomes) for each in stored.periods],
-                stored.settlement.annulled,
-            )
+            realised = [Realised(each.schedules, each.outcomes) for each in stored.periods]
+            annulled = stored.settlement.annulled
             if annulled:
                 computed = figures.annulled_periods(plan)
             else:
@@ -212,7 +226,8 @@ class _Replay:
 
     def check_billing(self) -> str:
         totals = {stored.settlement.revision: stored.settlement.totals for stored in self._settlements}
-        billed_revision, months = None, []
+        billed_revision = None
+        months = []
         for entry in self._ledger.find(Billing):
             for line in (line for line in entry.record.days if line.day == self._day):
                 if line.revision not in totals or line.revision_before != billed_revision:
@@ -232,8 +247,10 @@ class _Replay:
             raise NotApplicableError(
                 "Only with --solve or --sample. Otherwise the coalition values are taken as stored."
             )
-        newest, faults = self._settlements[-1] if self._settlements else None, []
-        for stored in self._plans.values() if to_solve is True else [self._plans[max(self._plans)]]:
+        newest = self._settlements[-1] if self._settlements else None
+        plans = list(self._plans.values()) if to_solve is True else [self._plans[max(self._plans)]]
+        faults = []
+        for stored in plans:
             wanted = range(len(stored.periods)) if isinstance(to_solve, bool) else sorted(to_solve)
             numbers = [number for number in wanted if not stored.periods[number].plan.failure]
             periods = [self._inputs[stored.run].periods[number] for number in numbers]
@@ -272,20 +289,21 @@ class _Replay:
                     self._require(entry.position, [f"the evidence for {party} does not follow from the day's records"])
 
     def _check_warnings(self, stored: StoredSettlement, plan: StoredPlan, delivery: Delivery) -> None:
-        """A warning that was left out would have let a live day be billed unapproved."""
+        """Check that no warning was left out, which would have let a live day be billed unapproved."""
         if stored.settlement.warnings is None:
             return
-        run, inputs = self._ledger.find(Run, self._day, stored.run)[0].record, self._inputs[plan.run]
+        run = self._ledger.find(Run, self._day, stored.run)[0].record
+        inputs = self._inputs[plan.run]
         due = find_warnings(inputs, plan, delivery, stored.periods, run.started_at, self._map)
         found = [each.kind for each in stored.settlement.warnings if not each.is_about_inputs]
         self._require_equal(stored.position, "the list of warnings", found, [each.kind for each in due])
-        if run.controls_version > 1 and delivery.cleared:
+        is_warned = any(each.is_about_inputs for each in stored.settlement.warnings)
+        if run.controls_version > 1 and delivery.cleared and not is_warned:
             # Only what is plain from this day alone: a bundle may lack the days before, and the money is an estimate.
             thresholds = thresholds_of(inputs.settings)
             with_margin = replace(thresholds, stake=4 * thresholds.stake, windfall=inf)
             day = delivered_day(inputs, plan.periods, delivery, stored.periods)
-            is_warned = any(each.is_about_inputs for each in stored.settlement.warnings)
-            for each in () if is_warned else input_warnings(inputs, {}, day, RecentDays(), with_margin, self._map):
+            for each in input_warnings(inputs, {}, day, RecentDays(), with_margin, self._map):
                 if each.kind != "unusual-input" and each.at_stake is not None:
                     self._require(stored.position, [f"it lacks the warning {each.kind}: {each.text.rstrip('.')}"])
 
@@ -333,8 +351,9 @@ class _Replay:
             self._require(position, [f"{name} is stored as {stored}, but comes to {computed}"])
 
     def _require(self, position: int, faults: Iterable[str]) -> None:
+        """Fail with the first of the faults, if there is any."""
         for fault in faults:
-            raise LedgerError(f"At {self._ledger.entry(position)}: {fault}.")
+            fail(self._ledger.entry(position), fault)
 
 
 def _without_causes(period: SettledPeriod) -> SettledPeriod:

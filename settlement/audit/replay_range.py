@@ -58,7 +58,7 @@ class ReplayedDays:
         return Page(f"Replay of {self.days[0].day} to {self.days[-1].day}", [days, *self.findings()], flags=flags)
 
     def findings(self) -> list[Table | str]:
-        """What solving again found."""
+        """Return what solving again found, as a table or in words."""
         expected: Counter[tuple[str, ...]] = Counter()
         transfers: dict[tuple[str, ...], int] = {}
         for each in (each for day in self.days for each in day.differences):
@@ -69,12 +69,16 @@ class ReplayedDays:
         rows = [
             [*key, money(cents), money(transfers[key]) if key in transfers else ""] for key, cents in expected.items()
         ]
-        columns = ["Day", "Party", "Currency", "Plan's run", "Expected benefit", "Transfer"]
-        title = "What each party would have had more on the fresh solution"
-        found: list[Table | str] = [Table(title, columns, rows, text_columns=3)] if rows else []
-        if not rows and any(day.periods_solved for day in self.days):
-            found.append("The fresh benefit shares, applied to the stored gain, change no party's amount by a cent.")
-        return found + ([f"The sample was drawn with --seed {self.seed}."] if self.sample else [])
+        columns = ["Day", "Party", "Currency", "Plan's run", "Change in expected benefit", "Change in transfer"]
+        found: list[Table | str] = []
+        if rows:
+            note = "A positive change is in the party's favour: it would receive more, or pay less."
+            found.append(Table("What the fresh solution would change", columns, rows, note, text_columns=3))
+        elif any(day.periods_solved for day in self.days):
+            found.append("The fresh proportions, applied to the stored gain, change no party's amount by a cent.")
+        if self.sample:
+            found.append(f"The sample was drawn with --seed {self.seed}.")
+        return found
 
 
 def day_document(replayed: Replayed) -> dict[str, Any]:
@@ -99,19 +103,23 @@ def _difference_document(each: PartyDifference) -> dict[str, Any]:
 def replay_days(
     folder: Path, first: date | None, last: date | None, solving: Solving, map_periods: Map = map
 ) -> ReplayedDays:
-    """Each planned day of the range. One that fails does not stop the rest."""
+    """Replay each planned day of the range. One that fails does not stop the rest."""
     with open_complete(folder) as ledger:
         planned = sorted({date.fromisoformat(day) for _, day in ledger.index(PlanRecord.kind) if day})
         days = [day for day in planned if (first or day) <= day <= (last or day)]
         if not days:
             what = f"for {first}" if first and first == last else "in that range"
             raise BadInputError(f"The ledger holds no plan {what}, so there is nothing to replay.")
-        # An operator who knew the seed could cheat wherever the sample will not look.
-        seed = (secrets.randbelow(10**9) if solving.seed is None else solving.seed) if solving.sample else None
-        sample = _draw(ledger, days, solving.sample or 0, seed)
-        drawn, replayed = defaultdict(set), []
+        seed = None
+        sample = []
+        if solving.sample:
+            # An operator who knew the seed could cheat wherever the sample will not look.
+            seed = secrets.randbelow(10**9) if solving.seed is None else solving.seed
+            sample = _draw(ledger, days, solving.sample, seed)
+        drawn = defaultdict(set)
         for day, number in sample:
             drawn[day].add(number)
+        replayed = []
         with progress_bar("Replaying", len(days)) as update:
             for day in days:
                 replayed.append(replay_day(ledger, day, solving.everything or drawn[day], solving.gap, map_periods))
@@ -119,9 +127,9 @@ def replay_days(
     return ReplayedDays(replayed, seed, sample)
 
 
-def _draw(ledger: Ledger, days: Sequence[date], count: int, seed: int | None) -> list[tuple[date, int]]:
+def _draw(ledger: Ledger, days: Sequence[date], count: int, seed: int) -> list[tuple[date, int]]:
     periods = []
-    for day in days if count else ():
+    for day in days:
         try:
             periods += [(day, number) for number in range(ledger.find(PlanRecord, day)[-1].record.period_count)]
         except LedgerError:

@@ -30,32 +30,31 @@ class PartyDifference:
 
 
 def fresh_plan(period: Period, rules: PlanningRules, gap: float) -> PeriodPlan:
-    """The operator's gap counts only where it is the tighter one."""
+    """Plan a period again, to the auditor's gap or to the operator's if that is tighter."""
     from tieline.domain.planning.periods import plan_period
 
     return plan_period(period, replace(rules, method="fast", optimality_gap=min(gap, rules.optimality_gap)))
 
 
 def contradictions(plan: PeriodPlan, fresh: PeriodPlan) -> Iterator[str]:
-    """Between ties within the tolerance a fresh solution may choose otherwise. It must keep to every stored bound."""
+    """Yield each stored bound that a fresh solution breaks. It may break ties otherwise, within the tolerance."""
     allowance = max(min(plan.tolerance, fresh.tolerance), HALF_A_CENT) + fresh.tolerance + SOLVER_NOISE
     for regime, cost, stored_cost, bound in (
         ("existing", fresh.existing_cost, plan.existing_cost, plan.existing_lower_bound),
         ("coordinated", fresh.coordinated_cost, plan.coordinated_cost, plan.lower_bound),
     ):
+        more = stored_cost.expected - cost.expected
         if cost.expected < bound - allowance:
             yield f"the {regime} regime can cost {cost.expected:.2f}, and not at least {bound:.2f} as is stored"
-        elif plan.proven and (more := stored_cost.expected - cost.expected) > allowance:
+        elif plan.proven and more > allowance:
             yield f"the {regime} regime costs {more:.2f} more than the optimum, which is beyond your gap"
     # An unproven J(∅) may be too high, and raises every stored value with it.
     shift = plan.existing_cost.expected - fresh.existing_cost.expected
     for name, coalition in fresh.coalitions.items():
-        stored = plan.coalitions.get(name)
-        if stored and not (
-            stored.value <= coalition.upper_bound + shift + allowance
-            and coalition.value <= (stored.value + allowance if stored.proven else stored.upper_bound) + allowance
-        ):
-            yield f"the value of {name} is stored as {stored.value:.2f}, but comes to {coalition.value:.2f}"
+        if stored := plan.coalitions.get(name):
+            stored_most = stored.value + allowance if stored.proven else stored.upper_bound
+            if stored.value > coalition.upper_bound + shift + allowance or coalition.value > stored_most + allowance:
+                yield f"the value of {name} is stored as {stored.value:.2f}, but comes to {coalition.value:.2f}"
         members = parse_coalition(name)
         may_object = len(members) < len(plan.benefit)
         if may_object and excess(members, coalition.value, plan.benefit) > plan.excess_bound + allowance:
@@ -69,19 +68,21 @@ def contradictions(plan: PeriodPlan, fresh: PeriodPlan) -> Iterator[str]:
 def money_differences(
     stored: StoredPlan, fresh: Mapping[int, PeriodPlan], settled: StoredSettlement | None
 ) -> Sequence[PartyDifference]:
-    """`fresh` is by the period's number. A transfer is what the fresh shares make of the gain that was realised."""
+    """Return what each party would have had more on the `fresh` plans, which are given by the period's number.
+
+    The change of a transfer is what the fresh proportions make of the gain that was realised.
+    """
     again = planned_periods([fresh.get(number, period.plan) for number, period in enumerate(stored.periods)])
+    currency = stored.plan.market.currency
     found = []
     for number in fresh:
         before, after = stored.periods[number], again[number]
         amounts = settled.periods[number].amounts if settled else None
         realised = split_cents(amounts.gain, after.benefit_share) if amounts else {}
         for party, cents in after.benefit.items():
-            expected, transfer = (
-                cents - before.benefit[party],
-                realised[party] - amounts.benefit[party] if amounts else None,
-            )
+            expected = cents - before.benefit[party]
+            transfer = realised[party] - amounts.benefit[party] if amounts else None
             if expected or transfer:
-                start, currency = before.plan.period_start, stored.plan.market.currency
+                start = before.plan.period_start
                 found.append(PartyDifference(stored.day, stored.run, start, party, currency, expected, transfer))
     return found

@@ -22,6 +22,8 @@ _MOST_X_NAMES = 8
 
 @dataclass(frozen=True)
 class _Axis:
+    """A scale from values to pixels."""
+
     low: float
     high: float
     start: float  # the pixel of `low`
@@ -32,15 +34,19 @@ class _Axis:
 
 
 def bar_length(label: str) -> float:
-    """Words in place of an amount have no bar."""
+    """Return the amount that a label shows, or 0 if it has words in place of one."""
     return 0.0 if label[0].isalpha() else float(label.replace(",", ""))
 
 
 def bar_layout(chart: BarChart) -> dict[str, Any]:
-    """Bars lie on their side under their group's name, so that any name has room; a lone bar is beside a short one."""
+    """Place the bars on their side, under their group's name so that any name has room.
+
+    Where each group has one bar and a short name, the bar goes beside the name.
+    """
     longest_name = max(map(len, chart.groups))
     is_beside = len(chart.series) == 1 and longest_name <= _LONGEST_NAME_BESIDE
-    left, heading = ((_CHARACTER_WIDTH + 1) * longest_name + 12, 7) if is_beside else (1, _GROUP_HEADING)
+    left = (_CHARACTER_WIDTH + 1) * longest_name + 12 if is_beside else 1
+    heading = 7 if is_beside else _GROUP_HEADING
     labels = [label for amounts in chart.series.values() for label in amounts]
     values = {label: bar_length(label) for label in labels}
     low, high = min(0, *values.values()), max(0, *values.values())
@@ -50,9 +56,16 @@ def bar_layout(chart: BarChart) -> dict[str, Any]:
 
     def bar(series: str, label: str, y: int) -> dict[str, Any]:
         zero, tip = axis.at(0), axis.at(values[label])
-        return {"series": series, "label": label, "y": y, "x": min(zero, tip), "width": round(abs(tip - zero), 1)} | (
-            {"label_x": tip - 4, "anchor": "end"} if values[label] < 0 else {"label_x": tip + 4, "anchor": "start"}
-        )
+        is_negative = values[label] < 0
+        return {
+            "series": series,
+            "label": label,
+            "y": y,
+            "x": min(zero, tip),
+            "width": round(abs(tip - zero), 1),
+            "label_x": tip - 4 if is_negative else tip + 4,
+            "anchor": "end" if is_negative else "start",
+        }
 
     groups = [
         {
@@ -82,7 +95,10 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
         x_ticks = round_ticks(x_values, least_span=0.001)
     x_axis = _Axis(min(*x_ticks, *x_values), max(*x_ticks, *x_values), start=left, end=WIDTH - 40)
 
-    mark = chart.marked_point
+    mark = None
+    if chart.marked_point:
+        name, x, y = chart.marked_point
+        mark = (name, x_axis.at(x), y_axis.at(y))
     lines = {name: _unbroken_runs(series, x_axis, y_axis) for name, series in chart.series.items()}
     return {
         "width": WIDTH,
@@ -93,12 +109,12 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
         "y_ticks": [(y_axis.at(value), label) for value, label in y_ticks.items()],
         "lines": lines,
         "covering": _covering_others(lines),
-        "mark": mark and (mark[0], x_axis.at(mark[1]), y_axis.at(mark[2])),
+        "mark": mark,
     }
 
 
 def spread_layout(chart: SpreadChart) -> dict[str, Any]:
-    """The axis always has zero, which parts a gain from a loss."""
+    """Place each row's dots on an axis that always has zero, which parts a gain from a loss."""
     ticks = round_ticks([0.0, *(value for row in chart.rows.values() for value in row.values())], least_span=0.05)
     names = {name: shorten(name, _LONGEST_NAME_BESIDE) for name in chart.rows}
     left = (_CHARACTER_WIDTH + 1) * max(map(len, names.values())) + 24
@@ -128,7 +144,7 @@ def shorten(name: str, most_letters: int) -> str:
 
 
 def round_ticks(values: Iterable[float], least_span: float) -> dict[float, str]:
-    """Multiples of 1, 2 or 5 times a power of ten that cover the values, each with its label."""
+    """Return multiples of 1, 2 or 5 times a power of ten that cover the values, each with its label."""
     ordered = sorted(values) or [0.0]
     low, high = ordered[0], max(ordered[-1], ordered[0] + least_span)
     step = _round_step((high - low) / 6)
@@ -159,7 +175,8 @@ class ColumnLayout:
 def column_layout(labels: Sequence[str], cents: Sequence[int]) -> ColumnLayout:
     least, most = min(0, *cents), max(0, *cents)
     step = int(_round_step(max((most - least) / 4, 1)))
-    low, high = -_axis_end(-least, step), _axis_end(most, step) if any(cents) else step
+    low = -_axis_end(-least, step)
+    high = _axis_end(most, step) if any(cents) else step
     levels = range(math.ceil(low / step) * step, high + 1, step)
 
     def depth(amount: int) -> float:
@@ -167,33 +184,38 @@ def column_layout(labels: Sequence[str], cents: Sequence[int]) -> ColumnLayout:
 
     slot = 1 / len(cents)
     width = min(0.78 * slot, 0.06)
-    every = next(count for count in (1, 2, 4, 8, 12, 24, len(cents)) if len(cents) / count <= 13)
+    label_stride = next(count for count in (1, 2, 4, 8, 12, 24, len(cents)) if len(cents) / count <= 13)
+    decimals = 2 if step < 100 else 0
     return ColumnLayout(
         bars=[
             _Column(
-                (index + 0.5) * slot - width / 2, width, depth(max(amount, 0)), abs(amount) / (high - low), amount < 0
+                left=(index + 0.5) * slot - width / 2,
+                width=width,
+                top=depth(max(amount, 0)),
+                height=abs(amount) / (high - low),
+                negative=amount < 0,
             )
             for index, amount in enumerate(cents)
         ],
-        levels=[(depth(level), f"{level / 100:,.{2 if step < 100 else 0}f}") for level in levels],
+        levels=[(depth(level), f"{level / 100:,.{decimals}f}") for level in levels],
         zero=depth(0),
-        labels=[((index + 0.5) * slot, labels[index].split()[0]) for index in range(0, len(cents), every)],
+        labels=[((index + 0.5) * slot, labels[index].split()[0]) for index in range(0, len(cents), label_stride)],
     )
 
 
 def _axis_end(size: int, step: int) -> int:
-    """The next grid line, unless the bars on this side are too short to deserve one."""
+    """Return the next grid line past `size`, or `size` if the bars on this side are too short to deserve one."""
     return size if size < step / 2 else math.ceil(size / step) * step
 
 
 def _round_step(at_least: float) -> float:
-    """1, 2 or 5 times a power of ten."""
+    """Round up to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(at_least))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= at_least)
 
 
 def _covering_others(lines: Mapping[str, list[list[tuple[float, float]]]]) -> set[str]:
-    """The lines that would hide one that is drawn before them. They are dashed, so that it shows through."""
+    """Find the lines that would hide one drawn before them. They are dashed, so that it shows through."""
     heights = [(name, [y for run in runs for _, y in run]) for name, runs in lines.items()]
     covering = set()
     for (_, below), (name, above) in combinations(heights, 2):

@@ -23,11 +23,13 @@ class Check:
 
 @dataclass(frozen=True)
 class Verification:
+    """The result of a checklist."""
+
     checks: tuple[Check, ...]
 
     @property
     def made(self) -> list[Check]:
-        """Those that were not skipped. Only the last can have failed."""
+        """The checks that were not skipped. Only the last can have failed."""
         return [check for check in self.checks if check.status != "skipped"]
 
     @property
@@ -44,11 +46,13 @@ class Verification:
 
 
 def run_checklist(steps: Sequence[ChecklistStep]) -> Verification:
+    """Run the steps in order, and skip those that follow a failure."""
     checks: list[Check] = []
     for number, (title, step) in enumerate(steps, 1):
+        if any(check.status == "failed" for check in checks):
+            checks.append(Check(number, title, "skipped", ""))
+            continue
         try:
-            if any(check.status == "failed" for check in checks):
-                raise NotApplicableError
             checks.append(Check(number, title, "passed", step()))
         except NotApplicableError as reason:
             checks.append(Check(number, title, "skipped", str(reason)))

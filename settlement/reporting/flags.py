@@ -10,7 +10,7 @@ from tieline.settlement.ledger.settlement_records import SettledPeriod
 
 
 class PeriodFlag(Enum):
-    """Its code in statements and exports, and its label in an audit. Both are public."""
+    """A remark on a period, with its code for statements and exports and its label for audits. Both are public."""
 
     NOT_PLANNED = "not-planned", "not planned"
     UNPROVEN = "unproven", "unproven"
@@ -20,11 +20,12 @@ class PeriodFlag(Enum):
     LAST_RESORT_USED = "last-resort", "last resort used"
 
     def __init__(self, code: str, label: str) -> None:
-        self.code, self.label = code, label
+        self.code = code
+        self.label = label
 
 
 def period_flags(planned: PlannedPeriod | None, settled: Sequence[SettledPeriod] = ()) -> list[PeriodFlag]:
-    """Those of the plan, of what was settled on it, or of both."""
+    """Return the flags of a planned period, of what was settled on it, or of both."""
     if (planned and planned.plan.failure) or not all(period.planned for period in settled):
         # The second is there for readers that do not know the first, such as a template of an earlier release.
         return [PeriodFlag.NOT_PLANNED, PeriodFlag.KEPT_EXISTING]
@@ -51,17 +52,19 @@ def flag_codes(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list
 def warning_documents(
     warnings: Iterable[SettlementWarning] | None, with_details: bool = True
 ) -> list[dict[str, str | None]]:
-    """As JSON has them everywhere. What may reach a party goes without the details."""
-    return [
-        {
-            "kind": each.kind,
-            "text": each.text,
-            "at_stake": None if each.at_stake is None else format_cents(each.at_stake),
-            "party": each.party,
-            **({"detail": each.detail} if with_details and each.detail else {}),
+    """Return the warnings as every JSON document has them. Leave the details out of what may reach a party."""
+    documents = []
+    for warning in warnings or ():
+        document = {
+            "kind": warning.kind,
+            "text": warning.text,
+            "at_stake": None if warning.at_stake is None else format_cents(warning.at_stake),
+            "party": warning.party,
         }
-        for each in warnings or ()
-    ]
+        if with_details and warning.detail:
+            document["detail"] = warning.detail
+        documents.append(document)
+    return documents
 
 
 def warning_lines(warnings: Iterable[SettlementWarning] | None, with_details: bool = True) -> list[str]:

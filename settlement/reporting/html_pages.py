@@ -1,5 +1,6 @@
 """Pages as HTML that needs no script, font or network: one file for a report, or a linked set for a bundle."""
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 from html import escape
@@ -11,7 +12,7 @@ from markupsafe import Markup
 
 from tieline.settlement.inputs.saving import write_files
 from tieline.settlement.reporting.charts import COLOURS, bar_layout, line_layout, spread_layout
-from tieline.settlement.reporting.fitting import fitted
+from tieline.settlement.reporting.fitting import MOST_STACKED_COLUMNS, fitted, is_stacked
 from tieline.settlement.reporting.page import (
     AreaMap,
     BarChart,
@@ -29,7 +30,10 @@ from tieline.settlement.reporting.pictures import calendar_months, map_layout, p
 
 STYLE_PATH = "pages/style.css"
 _LONG_WORD = 20
-_BLOCKS = {
+_COMMAND = re.compile(r"`((?:tieline |--)[^`\n]*)`")  # any other backtick may be a user's own
+_UNSAFE_IN_CSS = re.compile(r"[^\w ,.]")
+_KINDS_OF_PART = {
+    "section": Section,
     "table": Table,
     "steps": Steps,
     "bar_chart": BarChart,
@@ -49,7 +53,7 @@ def write_report(page: Page, path: Path) -> None:
 
 
 def bundle_html(market: str, pages: Iterable[tuple[str, Page]]) -> Iterator[tuple[str, str]]:
-    """The path and text of each page. They share the style sheet at `STYLE_PATH`."""
+    """Yield the path and the HTML of each page. All of them link to the style sheet at `STYLE_PATH`."""
     template = _templates().get_template("page.html")
     for path, page in pages:
         yield path, template.render(page=page, market=market, top="../" * path.count("/"), style=STYLE_PATH)
@@ -59,52 +63,75 @@ def style_sheet() -> str:
     return _templates().get_template("style.css").render()
 
 
+def _prose(text: str) -> Markup:
+    """Escape a text, and set the commands that it has between backticks as code."""
+    return Markup(_escaped_with_code(text))
+
+
+def _escaped_with_code(text: str) -> str:
+    escaped = escape(text)
+    return _COMMAND.sub(r"<code>\1</code>", escaped) if "`" in text else escaped
+
+
 def _body_rows(table: Table, top: str) -> Markup:
-    """Not in the template, where a year's millions of cells would take ten times as long."""
+    """Write a table's rows. In the template, a year's millions of cells would take ten times as long."""
 
     def content(cell: Cell) -> str:
         if isinstance(cell, str):
-            return escape(cell)
+            return _escaped_with_code(cell)
         if isinstance(cell, Link):
             return f'<a href="{top}{escape(cell.path)}">{escape(cell.text)}</a>'
-        return f'<span class="links">{" ".join(map(content, cell))}</span>'
-
-    def text_class(cell: Cell) -> str:
-        words = " ".join(map(str, cell)) if isinstance(cell, list | tuple) else str(cell)
-        return (
-            "text short"
-            if len(words) <= _LONG_WORD
-            else "text long"
-            if max(map(len, words.split())) > _LONG_WORD
-            else "text"
-        )
+        return f'<span class="links">{" ".join(map(content, cell))}</span>' if cell else ""
 
     rows = []
-    for number, (head, *cells) in enumerate(table.rows):
-        texts = "".join(
-            f'<td class="{text_class(cell)}">{content(cell)}</td>' for cell in cells[: table.text_columns - 1]
-        )
-        figures = "".join(f"<td>{content(cell)}</td>" for cell in cells[table.text_columns - 1 :])
+    for number, row in enumerate(table.rows):
+        head = f'<th scope="row" class="{_text_class(row[0])}">{content(row[0])}</th>'
+        texts = "".join(f'<td class="{_text_class(cell)}">{content(cell)}</td>' for cell in row[1 : table.text_columns])
+        figures = "".join(f"<td>{content(cell)}</td>" for cell in row[table.text_columns :])
         opening = '<tr class="sum">' if number in table.sums else "<tr>"
-        rows.append(f'{opening}<th scope="row" class="{text_class(head)}">{content(head)}</th>{texts}{figures}</tr>\n')
+        rows.append(f"{opening}{head}{texts}{figures}</tr>\n")
     return Markup("".join(rows))
+
+
+def _text_class(cell: Cell) -> str:
+    """Choose how a text wraps: a short one not at all, and one with a long word anywhere."""
+    text = str(cell) if isinstance(cell, str | Link) else " ".join(map(str, cell))
+    if len(text) <= _LONG_WORD:
+        return "text short"
+    if any(len(word) > _LONG_WORD for word in text.split()):
+        return "text long"
+    return "text"
+
+
+def _column_labels(table: Table) -> str:
+    """Write the columns' names as CSS variables, from which a phone labels each cell of a stacked table.
+
+    An attribute on every cell would make a bundle's pages half as large again.
+    """
+    names = (_UNSAFE_IN_CSS.sub(lambda found: f"\\{ord(found[0]):x} ", name) for name in table.columns[1:])
+    return ";".join(f"--column-{number}:'{name}'" for number, name in enumerate(names, 2))
 
 
 @cache
 def _templates() -> Environment:
-    loader = PackageLoader("tieline.templates", "pages")
     templates = Environment(
-        loader=loader,
+        loader=PackageLoader("tieline.templates", "pages"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
     )
-    for name, kind in (*_BLOCKS.items(), ("section", Section)):
+    for name, kind in _KINDS_OF_PART.items():
         templates.tests[name] = lambda value, kind=kind: isinstance(value, kind)
-    helpers = (bar_layout, line_layout, spread_layout, calendar_months, panel_layout, map_layout, fitted)
+    templates.filters["prose"] = _prose
+    layouts = (bar_layout, line_layout, spread_layout, calendar_months, panel_layout, map_layout, fitted, is_stacked)
     templates.globals.update(
-        {each.__name__: each for each in helpers}, body_rows=_body_rows, colours=COLOURS, version=version("tieline")
+        {each.__name__: each for each in layouts},
+        body_rows=_body_rows,
+        column_labels=_column_labels,
+        most_stacked_columns=MOST_STACKED_COLUMNS,
+        colours=COLOURS,
+        version=version("tieline"),
     )
     return templates

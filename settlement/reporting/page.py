@@ -60,6 +60,8 @@ class SpreadChart:
 
 @dataclass(frozen=True)
 class Panel:
+    """One small chart, named by its link."""
+
     link: Link
     series: Mapping[str, Sequence[float]]  # a value for each step
 
@@ -90,6 +92,8 @@ class Calendar:
 
 @dataclass(frozen=True)
 class BorderArrow:
+    """A border on a map: its net flow, and its reserve share as it is printed."""
+
     source: str
     target: str
     mw: float
@@ -100,7 +104,7 @@ class BorderArrow:
 class AreaMap:
     title: str
     areas: Mapping[str, str]  # each with the line under its name
-    crossings: Sequence[BorderArrow]
+    arrows: Sequence[BorderArrow]
     note: str
 
 
@@ -145,4 +149,5 @@ class Page:
 
 
 def facts(title: str, values: Mapping[str, Cell], note: str = "") -> Table:
+    """Make a table of names and their values, leaving out the empty ones."""
     return Table(title, (), [(name, value) for name, value in values.items() if value], note, text_columns=2)

@@ -19,7 +19,7 @@ _CAPTION_LETTERS = 90
 
 
 def plot(chart: Chart, caption: Sequence[str], ax: "Axes | None" = None) -> "Axes":
-    """The caption says what is shown and what is doubtful, since a saved picture travels without its report."""
+    """Draw a chart. Its caption says what is shown and what is doubtful, as a saved picture travels alone."""
     lines = [line for words in caption for line in wrap(_plain(words), _CAPTION_LETTERS)]
     try:
         from matplotlib import pyplot
@@ -42,7 +42,8 @@ def plot(chart: Chart, caption: Sequence[str], ax: "Axes | None" = None) -> "Axe
 
 
 def _bars(chart: BarChart, ax: "Axes") -> list[Any]:
-    thickness, drawn = 0.8 / len(chart.series), list[Any]()
+    thickness = 0.8 / len(chart.series)
+    drawn = []
     for number, (labels, colour) in enumerate(zip(chart.series.values(), cycle(COLOURS))):
         places = [group - 0.4 + (number + 0.5) * thickness for group in range(len(labels))]
         bars = ax.barh(places, list(map(bar_length, labels)), thickness, color=colour)
@@ -84,5 +85,5 @@ def _lines(chart: LineChart, ax: "Axes") -> list[Any]:
 
 
 def _plain(text: str) -> str:
-    """Between two dollar signs, matplotlib would read a name as mathematics."""
+    """Escape dollar signs, between which matplotlib would read a name as mathematics."""
     return text.replace("$", r"\$")

@@ -13,14 +13,17 @@ _NOTHING = {"text/html": "", "text/plain": ""}
 
 
 def progress_bar(label: str, total: int) -> AbstractContextManager[Update]:
+    """Show a bar while the context is open. The context gives the function that moves it."""
     if "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
         return _in_notebook(label, total)
-    return _in_terminal(label, total) if sys.stderr.isatty() else nullcontext(lambda done, note="": None)
+    if sys.stderr.isatty():
+        return _in_terminal(label, total)
+    return nullcontext(lambda done, note="": None)
 
 
 @contextmanager
 def _in_notebook(label: str, total: int) -> Iterator[Update]:
-    """Plain HTML, as rich's bar would need Jupyter's widgets."""
+    """Show the bar as plain HTML, as rich's bar would need Jupyter's widgets."""
     handle = _place_under_cell(sys.modules["IPython"].get_ipython().kernel.get_parent().get("msg_id"))
 
     def update(done: int, note: str = "") -> None:
@@ -37,7 +40,7 @@ def _in_notebook(label: str, total: int) -> Iterator[Update]:
 
 @lru_cache(maxsize=1)
 def _place_under_cell(execution: str | None) -> Any:
-    """An output can be emptied but not removed, so all the bars of one cell's execution take turns in one."""
+    """Return the one output that all the bars of a cell's execution take turns in, since none can be removed."""
     from IPython.display import display
 
     return display(_NOTHING, raw=True, display_id=True)

@@ -14,9 +14,12 @@ _SYMBOLS = {"χ": "chi", "β": "beta", "ε": "epsilon", "−": "-"}
 
 
 def print_page(page: Page) -> None:
-    """Without its charts and folded sections."""
+    """Print a page, without its charts and folded sections."""
     print(printable(page.title))
-    _print_block(page.subtitle) if page.subtitle else print()
+    if page.subtitle:
+        _print_block(page.subtitle)
+    else:
+        print()
     for part in page.parts:
         if not isinstance(part, Section):
             _print_block(part)
@@ -35,7 +38,7 @@ def print_blocks(blocks: Iterable[Block]) -> None:
 
 
 def print_table(table: Table) -> None:
-    """No cell is cut short, or read as markup."""
+    """Print a table and its note. No cell is cut short, or read as markup."""
     from rich import box
     from rich.console import Console
     from rich.table import Table as RichTable
@@ -69,7 +72,10 @@ def _print_block(block: Block) -> None:
 
 
 def spell_out_what_cannot_be_encoded() -> None:
-    """Windows writes a redirected stream in its code page, which has no χ and may lack a letter of a name."""
+    """Make the standard streams write a letter that their encoding lacks in ASCII, such as `chi` for χ.
+
+    Windows writes a redirected stream in its code page, which may also lack a letter of a name.
+    """
     codecs.register_error("spell-out", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
@@ -85,5 +91,5 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def printable(text: str) -> str:
-    """The text with its control characters spelt out, so that a name cannot steer the terminal."""
+    """Return the text with its control characters spelt out, so that a name cannot steer the terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

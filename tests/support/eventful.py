@@ -47,6 +47,9 @@ def _write_inputs(market):
     write_file(market, "areas.csv", _AREAS)
     companies = PARTIES.replace("A1,", "Highland,").replace("A2,", "Harbour,").replace("A3,", "Isle,")
     write_file(market, "parties.csv", companies)
+    for number, day in enumerate(PLANNED_DAYS, 1):  # so that no two days have the same amounts
+        rows = [f"{day}T{hour:02d}:00+01:00,{3 * number + hour}\n" for hour in HOURS]
+        write_file(market, f"days/{day}/imbalances.csv", "".join(["period_start,Harbour\n", *rows]))
     files = {path.name: path.read_text() for path in market.glob(f"days/{DAY}/*.csv")}
     for day in PLANNED_DAYS:
         for name, text in files.items():
@@ -83,4 +86,4 @@ def _run(live):
     _settle(live, CORRECTED, (190, 75), "The meter's clock was wrong.")
     live.approve_month(FEBRUARY)
     live.invoice(FEBRUARY)
-    _settle(live, SECOND_MONTH, (185, 150), "An estimate was replaced.")
+    _settle(live, SECOND_MONTH, (125, 80), "An estimate was replaced.")

@@ -14,11 +14,6 @@ class DayOutline:
     plan: PlanRecord  # in force
     settlement: SettlementRecord | None  # the newest revision
 
-    @property
-    def gain(self) -> int:
-        """The realised one, or until the day is settled the expected one."""
-        return self.settlement.totals.gain if self.settlement else sum(self.plan.expected_benefit.values())
-
 
 def day_outlines(ledger: Ledger) -> list[DayOutline]:
     plans = {entry.day: entry.record for entry in ledger.find(PlanRecord) if entry.day}

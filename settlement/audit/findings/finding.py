@@ -1,6 +1,6 @@
-"""One thing to look at, and the measures of money that findings share."""
+"""One thing that a regulator should look at."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
@@ -46,15 +46,8 @@ class Finding:
     party: str | None = None  # whose inputs it is about
 
 
-def changing_hands(amounts: Mapping[str, int]) -> int:
-    """What is paid, where the amounts sum to zero; otherwise the larger of what is paid and what is received."""
-    return max(
-        sum(cents for cents in amounts.values() if cents > 0), -sum(cents for cents in amounts.values() if cents < 0)
-    )
-
-
 def by_money(findings: Iterable[Finding]) -> list[Finding]:
-    """Those with no amount come last."""
+    """Sort findings with the most money at stake first, and those with no amount last."""
     return sorted(
         findings, key=lambda each: (each.at_stake is None, -(each.at_stake or 0), each.day or date.min, each.kind)
     )

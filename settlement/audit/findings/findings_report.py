@@ -10,6 +10,7 @@ from typing import Any
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
 from tieline.settlement.audit.bundle import Bundle
+from tieline.settlement.audit.findings.at_stake import AT_STAKE_NOTE
 from tieline.settlement.audit.findings.day_outline import DayOutline, day_outlines
 from tieline.settlement.audit.findings.finding import Finding, by_money
 from tieline.settlement.audit.findings.of_a_day import findings_of_day, share_file_findings
@@ -50,12 +51,17 @@ class Findings:
             for each, count in grouped(self.findings)
         ]
         title = f"{counted(len(self.findings), 'finding')} for {self.first_day} to {self.last_day}, by money at stake"
-        return Page(title, [*([summary_table(self.findings)] if self.findings else []), *paragraphs])
+        if not self.findings:
+            return Page(title, [])
+        return Page(title, [AT_STAKE_NOTE, summary_table(self.findings), *paragraphs])
 
 
 def find(folder: Path, first: date | None = None, last: date | None = None) -> Findings:
+    """Return all findings of a market or a bundle, for a range of days."""
     with open_complete(folder) as ledger:
-        planned, controls, markets = day_outlines(ledger), Controls(ledger), StoredMarkets(ledger)
+        planned = day_outlines(ledger)
+        controls = Controls(ledger)
+        markets = StoredMarkets(ledger)
         start, end = audited_range(ledger, first, last)
         days = [each.day for each in planned if start <= each.day <= end]
         of_days: list[Finding] = []
@@ -72,10 +78,9 @@ def find(folder: Path, first: date | None = None, last: date | None = None) -> F
 
 
 def audited_range(ledger: Ledger, first: date | None, last: date | None) -> tuple[date, date]:
-    """An open end is the ledger's first or last day. A bundle answers for its own range only."""
+    """Return the first and last day to audit. An open end is the ledger's own, and a bundle keeps to its range."""
     if isinstance(ledger, Bundle):
-        first = max(filter(None, (first, ledger.manifest.first_day)), default=None)
-        last = min(filter(None, (last, ledger.manifest.last_day)), default=None)
+        first, last = ledger.manifest.narrowed(first, last)
     dismissed = [date.fromisoformat(day) for _, day in ledger.index(Dismissal.kind) if day]
     days = sorted([*ledger.days(), *dismissed]) or list(filter(None, (first, last)))
     if not days:
@@ -91,39 +96,48 @@ def audited_range(ledger: Ledger, first: date | None, last: date | None) -> tupl
 def with_those_of_the_log(
     ledger: Ledger, planned: Sequence[DayOutline], first: date | None, last: date | None, of_days: Iterable[Finding]
 ) -> Findings:
-    """A bundle knows nothing of the time since its last run, so it is judged as of then."""
+    """Add the findings that only the whole log shows to those of single days."""
     start, end = audited_range(ledger, first, last)
-    controls, now = Controls(ledger), (isinstance(ledger, Bundle) and ledger.last_time()) or utc_now()
+    controls = Controls(ledger)
+    now = utc_now()
+    if isinstance(ledger, Bundle):  # it knows nothing of the time since its last run
+        now = ledger.last_time() or now
     is_cut = isinstance(ledger, Bundle) and ledger.manifest.first_day is not None
     of_log = chain(
         missing_days(ledger, controls, planned, start, min(end, now.date()), now),
         changes_between(planned, controls, StoredMarkets(ledger), start, end, is_cut),
         approver_findings(controls, first, last),
         reissue_findings(ledger, first or date.min, last or date.max),
-        (each for each in clock_findings(ledger, planned) if start <= (each.day or start) <= end),
+        (each for each in clock_findings(ledger) if start <= (each.day or start) <= end),
     )
     return Findings(start, end, by_money(chain(of_days, of_log)))
 
 
 def grouped(findings: Sequence[Finding]) -> Iterator[tuple[Finding, int]]:
-    """Missing days in a row that say the same are one line, with their number and the sum of their amounts."""
+    """Merge missing days in a row that say the same. Yield each finding with its number of days."""
     counts: dict[Finding, int] = {}
     first = None
     for each in sorted(findings, key=lambda each: (each.kind, each.day or date.min)):
-        follows = first and first.day and each.day == first.day + timedelta(counts[first])
-        if first and follows and each.kind == first.kind == "missing-day" and each.text == first.text:
+        if first and _continues(each, first, counts[first]):
             counts[first] += 1
         else:
-            first, counts[each] = each, 1
-    merged = {
-        replace(
-            each,
-            at_stake=each.at_stake and each.at_stake * count,
-            text=f"On each of {count} days: {each.text}" if count > 1 else each.text,
-        ): count
-        for each, count in counts.items()
-    }
+            first = each
+            counts[first] = 1
+    merged = {_for_all_days(each, count): count for each, count in counts.items()}
     return ((each, merged[each]) for each in by_money(merged))
+
+
+def _continues(finding: Finding, first: Finding, count: int) -> bool:
+    """Tell whether a finding is the next of a run of `count` missing days that starts with `first`."""
+    is_alike = finding.kind == first.kind == "missing-day" and finding.text == first.text
+    return is_alike and first.day is not None and finding.day == first.day + timedelta(count)
+
+
+def _for_all_days(finding: Finding, count: int) -> Finding:
+    if count == 1:
+        return finding
+    total = None if finding.at_stake is None else finding.at_stake * count
+    return replace(finding, at_stake=total, text=f"On each of {count} days: {finding.text}")
 
 
 def days_text(finding: Finding, count: int) -> str:
@@ -158,7 +172,7 @@ def summary_table(findings: Sequence[Finding]) -> Table:
 def _finding_document(finding: Finding) -> dict[str, Any]:
     return {
         "kind": finding.kind,
-        "day": finding.day and str(finding.day),
+        "day": str(finding.day) if finding.day else None,
         "text": finding.text,
         "party": finding.party,
         "at_stake": None if finding.at_stake is None else format_cents(finding.at_stake),

@@ -12,13 +12,13 @@ from tieline.domain.misreports.days import DeliveredDay
 from tieline.domain.misreports.stakes import forecast_gains
 from tieline.domain.money import to_cents
 from tieline.settlement.audit.domain_changes import in_words, row_changes
-from tieline.settlement.audit.findings.finding import Finding, Kind, PeriodPlace, changing_hands
+from tieline.settlement.audit.findings.at_stake import DayTransfers, changing_hands
+from tieline.settlement.audit.findings.finding import Finding, Kind, PeriodPlace
 from tieline.settlement.audit.findings.of_forecasts import ForecastGains
-from tieline.settlement.audit.page_cells import moment, quantity
+from tieline.settlement.audit.page_cells import decided, moment, quantity
 from tieline.settlement.audit.solving_again import AUDITORS_GAP
 from tieline.settlement.base.formats import counted, money, part_of
 from tieline.settlement.controls import warnings
-from tieline.settlement.controls.approvers import how_decided
 from tieline.settlement.controls.standing import STUDY_DAY, Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
 from tieline.settlement.inputs.day import Day
@@ -41,7 +41,7 @@ from tieline.settlement.runs.stored_inputs import planned_inputs, stored_deliver
 
 
 class DayFindings:
-    """For a day that has a plan. `plan` is the one that its newest revision, `settled`, rests on."""
+    """The findings of a day that has a plan. `plan` is the one that its newest revision, `settled`, rests on."""
 
     def __init__(
         self,
@@ -51,24 +51,34 @@ class DayFindings:
         plan: StoredPlan,
         settled: StoredSettlement | None,
     ) -> None:
-        self._ledger, self._controls, self._markets = ledger, controls, markets
-        self._plan, self._settled, self._day = plan, settled, plan.day
+        self._ledger = ledger
+        self._controls = controls
+        self._markets = markets
+        self._plan = plan
+        self._settled = settled
+        self._day = plan.day
+        self._timezone = plan.plan.market.timezone
         self._revisions = ledger.find(SettlementRecord, plan.day)
-        self._expected = sum(plan.plan.expected_benefit.values())
-        self._paid = changing_hands(settled.settlement.totals.transfer) if settled else None
+        self._transfers = DayTransfers(ledger)
 
     def __iter__(self) -> Iterator[Finding]:
         if not (self._settled and self._settled.settlement.annulled):
             yield from self._warnings()
-        for find in (self._late, self._own_allocation, self._other_domain):
-            yield from find()
-        for find in (self._replanned, self._revised, self._held, self._annulled):
-            yield from find()
+        yield from self._late()
+        yield from self._own_allocation()
+        yield from self._other_domain()
+        yield from self._replanned()
+        yield from self._revised()
+        yield from self._held()
+        yield from self._annulled()
 
     def _finding(self, kind: Kind, text: str, at_stake: int | None, period: int | None = None) -> Finding:
         plan = self._plan
         place = None if period is None else PeriodPlace(plan.run, period, plan.periods[period].plan.period_start)
         return Finding(kind, self._day, text, at_stake, plan.plan.market.currency, place)
+
+    def _of_the_whole_day(self, kind: Kind, text: str, period: int | None = None) -> Finding:
+        return self._transfers.at_stake_in(self._finding(kind, text, None, period))
 
     @cached_property
     def _inputs(self) -> Day:
@@ -85,7 +95,7 @@ class DayFindings:
         return delivered_day(self._inputs, self._plan.periods, self._delivery, self._settled.periods)
 
     def forecast_gains(self) -> list[ForecastGains]:
-        """None, or the day's."""
+        """Return the day's estimates of what forecast errors gained, or nothing if it has no cleared/."""
         settled = self._settled
         if not settled or not settled.settlement.cleared_tables:
             return []
@@ -93,7 +103,7 @@ class DayFindings:
         return [ForecastGains(self._day, settled.settlement.currency, gains, self._delivered.benefit)]
 
     def _warnings(self) -> Iterator[Finding]:
-        """Those that were stored, and those that the default thresholds give, which the operator cannot loosen."""
+        """Yield the stored warnings, and those that the default thresholds give, which the operator cannot loosen."""
         plan, settled = self._plan, self._settled
         if settled:
             stored = settled.settlement.warnings or ()
@@ -110,19 +120,21 @@ class DayFindings:
             known = {(each.kind, each.party) for each in found}
             found += [each for each in more if (each.kind, each.party) not in known]
         for warning in found:
-            at_stake = self._paid if warning.at_stake is None else warning.at_stake
-            finding = self._finding(warning.kind, warning.full_text, at_stake, warning.period)
-            is_estimate = warning.is_about_inputs and warning.at_stake is not None
-            yield replace(finding, party=warning.party, is_estimate=is_estimate)
+            if warning.at_stake is None:
+                finding = self._of_the_whole_day(warning.kind, warning.full_text, warning.period)
+                yield replace(finding, party=warning.party)
+            else:
+                finding = self._finding(warning.kind, warning.full_text, warning.at_stake, warning.period)
+                yield replace(finding, party=warning.party, is_estimate=warning.is_about_inputs)
 
     def _input_warnings(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
-        """Against the days that the ledger had when this one was settled."""
+        """Examine the parties' inputs against the days that the ledger had when this one was settled."""
         recent = recent_days(self._ledger, self._day, before=settled.position)
         files = self._ledger.files(settled.settlement)
         return input_warnings(self._inputs, files, self._delivered, recent, thresholds_of(Settings))
 
     def _unseen_misfits(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
-        """This clears markets, so it is done only where the stored warnings cannot be relied on."""
+        """Compare reported surpluses with the model's. It is slow, so it is skipped if `settle` was as strict."""
         settlement = settled.settlement
         if "surplus" in settlement.sources.values() and (
             settlement.warnings is None
@@ -131,35 +143,40 @@ class DayFindings:
             yield from surplus_warnings(self._inputs, self._plan.periods, self._delivery, Settings.warn_surplus)
 
     def _loose_tolerance(self) -> Iterator[SettlementWarning]:
-        """Bounds can be false too, and a loose tolerance would excuse the false values behind them."""
-        gap, tolerances = self._plan.plan.rules.optimality_gap, [each.plan.tolerance for each in self._plan.periods]
-        if gap > AUDITORS_GAP and (doubt := to_cents(fsum(tolerances))) > Settings.warn_unproven * self._expected:
-            part = part_of(doubt, self._expected)
-            text = (
-                f"With an optimality_gap of {gap:g}, the plan counts as proven even if its values are off by "
-                f"{money(doubt)}{part and f', which is {part} of the expected saving'}. "
-                "`tieline audit replay --solve` shows whether they are."
-            )
-            yield SettlementWarning(kind="unproven", text=text, at_stake=doubt, period=warnings.largest(tolerances))
+        """Warn of an optimality gap so loose that it would excuse false values behind false bounds."""
+        gap = self._plan.plan.rules.optimality_gap
+        tolerances = [each.plan.tolerance for each in self._plan.periods]
+        doubt = to_cents(fsum(tolerances))
+        saving = sum(self._plan.plan.expected_benefit.values())
+        if gap <= AUDITORS_GAP or doubt <= Settings.warn_unproven * saving:
+            return
+        text = (
+            f"With an optimality_gap of {gap:g}, the plan counts as proven even if its values are off by {money(doubt)}"
+        )
+        if part := part_of(doubt, saving):
+            text += f", which is {part} of the expected saving"
+        text += ". `tieline audit replay --solve` shows whether they are."
+        yield SettlementWarning(kind="unproven", text=text, at_stake=doubt, period=warnings.largest(tolerances))
 
     def _late(self) -> Iterator[Finding]:
-        plan, zone = self._plan.plan, self._plan.plan.market.timezone
-        fate = f"Its transfers come to {money(self._paid)}." if self._paid is not None else "It is not settled."
+        plan, zone = self._plan.plan, self._timezone
         if plan.late:
             text = f"The plan was fixed at {moment(plan.fixed_at, zone)}, after the gate at {moment(plan.gate, zone)}."
-            yield self._finding("late", f"{text} {fate}", self._paid)
         elif self._ledger.no_plan_time(self._day):
             text = "The plan counts as on time, but was made after the ledger recorded that the gate closed with none."
-            yield self._finding("late", f"{text} {fate}", self._paid)
+        else:
+            return
+        yield self._of_the_whole_day("late", text if self._settled else f"{text} It is not settled.")
 
     def _own_allocation(self) -> Iterator[Finding]:
         if self._settled and self._settled.settlement.is_on_real_allocations:
-            expected = sum(period.expected_gain_of_members for period in self._plan.periods)
-            at_stake = abs(expected - self._settled.settlement.totals.gain)
-            yield self._finding("own-allocation", against_the_plan(self._plan, self._settled.periods), at_stake)
+            yield self._of_the_whole_day("own-allocation", against_the_plan(self._plan, self._settled.periods))
 
     def _other_domain(self) -> Iterator[Finding]:
-        """No check can tell a wrong RAM, such as one that has the reserve taken off already, but a reader may."""
+        """Report a cleared domain that differs from the plan's.
+
+        No check can tell a wrong RAM, such as one that has the reserve taken off already, but a reader may.
+        """
         settled = self._settled
         if not settled or "domain" not in settled.settlement.cleared_tables:
             return
@@ -175,7 +192,8 @@ class DayFindings:
             f"Settled on cleared/domain.csv, which differs from the plan's in {len(changed)} of "
             f"{counted(len(by_period), 'period')}: {in_words(chain(*by_period))}."
         )
-        if (most := by_period[number][0]).moved_mw:
+        most = by_period[number][0]
+        if most.moved_mw:
             text += (
                 f" The RAM of {quoted(most.constraint)} moved most, from {quantity(most.ram_before_mw)} to "
                 f"{quantity(most.ram_mw)} MW."
@@ -189,71 +207,67 @@ class DayFindings:
             old, new = before.record, after.record
             files = changed_files(old, new, self._markets)
             rules = changes(terms_of(self._markets.of(new)), terms_of(self._markets.of(old)))
-            moved = {
-                p: new.expected_benefit.get(p, 0) - old.expected_benefit.get(p, 0)
-                for p in {*old.expected_benefit, *new.expected_benefit}
+            change = {
+                party: new.expected_benefit.get(party, 0) - old.expected_benefit.get(party, 0)
+                for party in {*old.expected_benefit, *new.expected_benefit}
             }
+            moved = changing_hands(change)
             cause = f"changes to {listed(files)}" if files else "the same inputs"
-            text = "; ".join([f"Run {after.run} replaced the plan of run {before.run}, on {cause}", *rules]) + "."
-            yield self._finding(
-                "replanned",
-                f"{text} The expected benefits moved by {money(changing_hands(moved))}.",
-                changing_hands(moved),
-            )
+            text = "; ".join([f"Run {after.run} replaced the plan of run {before.run}, on {cause}", *rules])
+            yield self._finding("replanned", f"{text}. The expected benefits moved by {money(moved)}.", moved)
 
     def _revised(self) -> Iterator[Finding]:
         for before, after in pairwise(self._revisions):
             settlement = after.record
             if settlement.annulled:
                 continue
-            moved, old, new = (
-                changing_hands(settlement.transfer_change),
-                *map(self._ledger.settlement_at, (before, after)),
-            )
+            moved = changing_hands(settlement.transfer_change)
+            old, new = self._ledger.settlement_at(before), self._ledger.settlement_at(after)
             by_period = [
                 sum(abs(cents - first.amounts.transfer[party]) for party, cents in second.amounts.transfer.items())
                 for first, second in zip(old.periods, new.periods, strict=True)
             ]
-            warned = ", ".join(each.kind for each in before.record.warnings or ())
-            text = f"Revision {settlement.revision} moved {money(moved)} between the parties."
-            if warned:
+            text = f"Revision {settlement.revision} changed the transfers by {money(moved)}."
+            if warned := ", ".join(each.kind for each in before.record.warnings or ()):
                 text += f" The one before had warnings: {warned}."
-            yield self._finding(
-                "revised", f"{text} Reason: {settlement.reason}", moved, warnings.largest(by_period) if moved else None
-            )
+            period = warnings.largest(by_period) if moved else None
+            yield self._finding("revised", f"{text} Reason: {settlement.reason}", moved, period)
 
     def _held(self) -> Iterator[Finding]:
-        at_stake = self._expected if self._paid is None else self._paid
-        if reasons := self._controls.reasons_to_hold(self._day):
-            yield self._finding("held", f"It is held. {' '.join(reasons)}", at_stake)
-        elif self._paid and self._controls.is_left_out(self._day):
-            yield self._finding("held", f"No invoice bills it. {STUDY_DAY}", at_stake)
-        for entry in self._ledger.find(Approval, self._day):
-            why, revision = (
-                " ".join(Controls(self._ledger, entry.position).reasons_not_to_bill(self._day)),
-                entry.record.revision,
-            )
-            released = (
-                changing_hands(self._revisions[revision - 1].record.totals.transfer) if revision else self._expected
-            )
-            text = f"It was held. {why} It was released {how_decided(self._ledger, entry.record)}"
-            yield self._finding("held", text, released)
+        controls, day = self._controls, self._day
+        if reasons := controls.reasons_to_hold(day):
+            if day in controls.billed:
+                reasons.append(f"Revision {controls.billed[day]} is billed, so only a change since is kept back.")
+            yield self._of_the_whole_day("held", " ".join(["It is held.", *reasons]))
+        elif self._settled and any(self._settled.settlement.totals.transfer.values()) and controls.is_left_out(day):
+            yield self._of_the_whole_day("held", f"No invoice bills it. {STUDY_DAY}")
+        for entry in self._ledger.find(Approval, day):
+            approval = entry.record
+            why = " ".join(Controls(self._ledger, entry.position).reasons_not_to_bill(day))
+            text = f"It was held. {why} It was released {decided(self._ledger, approval, self._timezone)}"
+            if approval.revision:
+                released = self._revisions[approval.revision - 1].record
+                yield self._finding("held", text, changing_hands(released.totals.transfer))
+            else:
+                yield self._of_the_whole_day("held", text)
 
     def _annulled(self) -> Iterator[Finding]:
         for entry in self._ledger.find(Annulment, self._day):
-            revision = self._revisions[entry.record.revision - 1].record
-            undone = changing_hands(revision.transfer_change) if revision.revision > 1 else self._expected
-            what = "transfers" if revision.revision > 1 else "an expected saving"
-            text = f"Revision {revision.revision} annulled {what} of {money(undone)}"
-            yield self._finding("annulled", f"{text}, {how_decided(self._ledger, entry.record)}", undone)
+            revision = entry.record.revision
+            how = decided(self._ledger, entry.record, self._timezone)
+            if revision == 1:
+                text = f"Revision 1 annulled the day before it was settled, {how}"
+                yield self._transfers.estimated_in(self._finding("annulled", text, None))
+            else:
+                undone = changing_hands(self._revisions[revision - 1].record.transfer_change)
+                text = f"Revision {revision} annulled transfers of {money(undone)}, {how}"
+                yield self._finding("annulled", text, undone)
 
 
 def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator[Finding]:
-    """Only a market's own folder has share files."""
-    fault = fault_after_the_gate(market_dir, ledger, day, utc_now())
-    if fault and (plan := ledger.latest(PlanRecord, day)):
-        saving = sum(plan.record.expected_benefit.values())
-        yield Finding("share-file", day, fault, saving, plan.record.market.currency)
+    """Report a share file that lacks its plan's shares. A bundle has no share files to check."""
+    if fault := fault_after_the_gate(market_dir, ledger, day, utc_now()):
+        yield DayTransfers(ledger).at_stake_in(Finding("share-file", day, fault))
 
 
 def findings_of_day(ledger: Ledger, controls: Controls, markets: StoredMarkets, day: date) -> DayFindings | None:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from datetime import date
 
-from tieline.settlement.audit.findings.finding import Finding, changing_hands
-from tieline.settlement.controls.approvers import approver_changes, described, how_decided
+from tieline.settlement.audit.findings.at_stake import changing_hands
+from tieline.settlement.audit.findings.finding import Finding
+from tieline.settlement.audit.page_cells import decided, market_timezone
+from tieline.settlement.controls.approvers import approver_changes, described
 from tieline.settlement.controls.rulebook_rules import cancellations, predecessor
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import rulebook_name
@@ -15,7 +17,7 @@ from tieline.settlement.ledger.records import CONTROLS_VERSION
 
 
 def approver_findings(controls: Controls, first: date | None, last: date | None) -> Iterator[Finding]:
-    """A change of approvers bears on old days too, so only a range that was asked for leaves any out."""
+    """Yield the findings about approvers. They bear on old days too, so only a range that was asked for omits any."""
     for finding in (*_changes(controls), *_under_earlier_controls(controls)):
         if finding.day is None or (first or date.min) <= finding.day <= (last or date.max):
             yield finding
@@ -23,36 +25,41 @@ def approver_findings(controls: Controls, first: date | None, last: date | None)
 
 def _changes(controls: Controls) -> Iterator[Finding]:
     ledger = controls.ledger
+    zone = market_timezone(ledger)
     for entry in controls.rulebooks:
-        rulebook, before = entry.record, Controls(ledger, entry.position)
+        rulebook = entry.record
+        before = Controls(ledger, entry.position)
         old = predecessor(rulebook, before)
-        if old and (found := [*approver_changes(rulebook, old), *cancellations(rulebook, before)]):
+        found = [*approver_changes(rulebook, old), *cancellations(rulebook, before)] if old else []
+        if found:
             text = f"In {rulebook_name(rulebook.first_day)}, {'; '.join(found)}."
-            yield Finding(
-                "rules-changed", rulebook.first_day, f"{text} It was recorded {how_decided(ledger, rulebook)}"
-            )
+            how = decided(ledger, rulebook, zone)
+            yield Finding("rules-changed", rulebook.first_day, f"{text} It was recorded {how}")
     for revocation in (entry.record for entry in controls.find(Revocation)):
-        text = f"The approver {described(revocation.approver)} was revoked {how_decided(ledger, revocation)}"
+        text = f"The approver {described(revocation.approver)} was revoked {decided(ledger, revocation, zone)}"
         yield Finding("rules-changed", None, text)
 
 
 def _under_earlier_controls(controls: Controls) -> Iterator[Finding]:
-    """What release 0.2.0 let pass. It verifies, as it kept the rules of its time."""
+    """Yield what only release 0.2.0 let pass. It verifies, as it kept the rules of its time."""
     ledger = controls.ledger
+    zone = market_timezone(ledger)
     for entry in (entry for kind in JOINT_DECISIONS for entry in controls.find(kind)):
         decision = entry.record
         board = Controls(ledger, entry.position, version=CONTROLS_VERSION).board_for(decision, entry.day)
         if board.quorum and not (decision.signature and decision.signature.public_key in board.keys):
             text = (
                 "The release of its time allowed this, but the approvers who were named last did not sign it. "
-                f"Run {entry.run} stored {subject_of(decision, entry.day)}, {how_decided(ledger, decision)}"
+                f"Run {entry.run} stored {subject_of(decision, entry.day)}, {decided(ledger, decision, zone)}"
             )
             yield Finding("unauthorised", entry.day, text)
     for billing in controls.find(Billing):
-        then = Controls(ledger, billing.position, version=CONTROLS_VERSION)
         if Controls(ledger, billing.position).version == CONTROLS_VERSION:
             continue  # `audit verify` has held it to these rules
+        by_todays_rules = Controls(ledger, billing.position, version=CONTROLS_VERSION)
         for line in billing.record.days:
-            if (reasons := then.reasons_not_to_bill(line.day)) and (paid := changing_hands(line.amount)):
+            reasons = by_todays_rules.reasons_not_to_bill(line.day)
+            paid = changing_hands(line.amount)
+            if reasons and paid:
                 text = f"It was billed with {billing.record.month}, as the release of that time allowed."
                 yield Finding("unauthorised", line.day, " ".join([text, *reasons]), paid, billing.record.currency)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 from math import fsum, inf, sqrt
+from operator import attrgetter
 from statistics import fmean, stdev
 
 from tieline.settlement.audit.findings.finding import Finding
-from tieline.settlement.base.formats import part_of
 from tieline.settlement.controls.input_warnings import estimate, roughly
 
 _LEAST_DAYS = 5
@@ -27,34 +27,45 @@ class ForecastGains:
 
 
 def favourable_errors(days: Sequence[ForecastGains]) -> Iterator[Finding]:
-    """Month by month, so that a short spell is not lost in a long range; and if none shows, over the whole range."""
+    """Yield the parties whose errors favour them, month by month; or if no month shows it, over the whole range.
+
+    Months come first so that a short spell is not lost in a long range.
+    """
     for party, currency in sorted({(party, each.currency) for each in days for party in each.gain}):
-        own = sorted((each for each in days if party in each.gain and each.currency == currency), key=lambda d: d.day)
+        own = sorted((each for each in days if party in each.gain and each.currency == currency), key=attrgetter("day"))
         months = [list(month) for _, month in groupby(own, lambda each: (each.day.year, each.day.month))]
-        found = [finding for month in months if (finding := _leaning(party, month))]
-        yield from found or filter(None, [_leaning(party, own)])
+        found = [_leaning(party, month) for month in months]
+        if not any(found):
+            found = [_leaning(party, own)]
+        yield from filter(None, found)
 
 
 def _leaning(party: str, days: Sequence[ForecastGains]) -> Finding | None:
     gains = [each.gain[party] for each in days]
-    total, benefit = fsum(gains), fsum(abs(each.benefit[party]) for each in days)
+    total = fsum(gains)
+    benefit = fsum(abs(each.benefit[party]) for each in days)
     if len(days) < _LEAST_DAYS or total <= max(1.0, _LEAST_PART * benefit) or _chance(gains) > _MOST_CHANCE:
         return None
-    first, last, part = days[0].day, days[-1].day, part_of(total, benefit)
+    first, last = days[0].day, days[-1].day
+    of_benefit = f", or {total / benefit:.0%} of its benefit" if benefit >= 0.01 else ""
     text = (
         f"From {first} to {last}, the differences between {party}'s planned and cleared inputs favoured it on "
         f"{sum(gain > 0 for gain in gains)} of {len(days)} days, which is unlikely to be chance. "
-        f"They gained it about {estimate(roughly(total))}{part and f', or {total / benefit:.0%} of its benefit'}. "
+        f"They gained it about {estimate(roughly(total))}{of_benefit}. "
         f"`tieline audit influence DIR --from {first} --to {last}` works it out, taking cleared/ to be right."
     )
     return Finding("favourable-errors", last, text, roughly(total), days[0].currency, is_estimate=True, party=party)
 
 
 def _chance(gains: Sequence[float]) -> float:
-    """The smaller of two one-sided tests. Student's needs few days, and no outlier upsets that of the signs."""
+    """Return the chance that errors which favour nobody lean so far, as the smaller of two one-sided p-values.
+
+    Student's test needs few days, and no outlier upsets the sign test.
+    """
     from scipy.special import bdtrc, stdtr  # slow to import, and seldom needed
 
     spread = stdev(gains)
     statistic = fmean(gains) * sqrt(len(gains)) / spread if spread else inf
-    favourable, unfavourable = sum(gain > 0 for gain in gains), sum(gain < 0 for gain in gains)
+    favourable = sum(gain > 0 for gain in gains)
+    unfavourable = sum(gain < 0 for gain in gains)
     return float(min(stdtr(len(gains) - 1, -statistic), bdtrc(favourable - 1, favourable + unfavourable, 0.5)))

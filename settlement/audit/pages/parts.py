@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from datetime import date
 
 from tieline.settlement.audit.bundle import Bundle, record_path
+from tieline.settlement.audit.findings.at_stake import AT_STAKE_NOTE
 from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.findings.findings_report import at_stake, days_text
 from tieline.settlement.audit.page_cells import moment
@@ -35,29 +36,31 @@ FiledPage = tuple[str, Page]  # with its path in the bundle
 def filed(
     link: Link,
     parents: Sequence[Link],
-    tables: Sequence[Block],
+    blocks: Sequence[Block],
     flags: Sequence[str] = (),
     related: Sequence[Link] = (),
+    subtitle: str = "",
 ) -> FiledPage:
-    return link.path, Page(link.text, tables, flags=flags, parents=parents, related=related)
+    """Make the page that a link leads to, with the link's text as its title."""
+    return link.path, Page(link.text, blocks, subtitle, flags, parents, related)
 
 
-def run_table(title: str, bundle: Bundle, day: date | None) -> Table:
-    """Who ran what, for a day, or for no day."""
+def run_table(title: str, bundle: Bundle, day: date | None, timezone: str) -> Table:
+    """List who ran what for a day, or the runs that belong to no day."""
     rows: list[list[Cell]] = []
-    for position, filed_under in bundle.index(Run.kind, day):
-        if filed_under == (day and day.isoformat()) and isinstance(
-            run := (entry := bundle.entry(position)).record, Run
-        ):
-            failure = bundle.latest(Failure, day, entry.run)
-            outcome = f"{failure.record.outcome}: {failure.record.message}" if failure else "done"
-            link = Link(f"run {entry.run}", record_path(position, entry.run, Run.kind, day))
-            rows.append([link, run.command, moment(run.started_at), f"{run.user} on {run.host}", outcome])
+    for entry in bundle.find(Run, day):
+        if entry.day != day:
+            continue
+        run = entry.record
+        failure = bundle.latest(Failure, day, entry.run)
+        outcome = f"{failure.record.outcome}: {failure.record.message}" if failure else "done"
+        link = Link(f"run {entry.run}", record_path(entry.position, entry.run, Run.kind, day))
+        rows.append([link, run.command, moment(run.started_at, timezone), f"{run.user} on {run.host}", outcome])
     return Table(title, ["Run", "Command", "Started", "By", "Outcome"], rows, text_columns=5)
 
 
-def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
-    """What people decided, for a day, or for no day."""
+def decision_tables(bundle: Bundle, day: date | None, timezone: str) -> list[Table]:
+    """List what people decided about a day, or about no one day. There is no table if they decided nothing."""
     entries: list[Entry[Decision]] = [
         entry
         for kind in (Hold, Dismissal, Approval, Annulment, Reissue, ClockReset, Revocation, Proposal)
@@ -65,24 +68,17 @@ def decision_tables(bundle: Bundle, day: date | None) -> list[Table]:
         if entry.day == day
     ]
     counted = {at for kind in JOINT_DECISIONS for entry in bundle.find(kind, day) for at in entry.record.cosigned_in}
-    rows: list[list[Cell]] = [
-        [
-            Link(entry.record.kind, record_path(entry.position, entry.run, entry.record.kind, day)),
-            _subject(entry.record, day) + _fate(entry, counted),
-            moment(entry.record.made_at),
-            ", ".join(name for name, _ in signatures_of(bundle, entry.record)),
-            entry.record.reason,
-        ]
-        for entry in sorted(entries, key=lambda entry: entry.position)
-    ]
+    rows: list[list[Cell]] = []
+    for entry in sorted(entries, key=lambda entry: entry.position):
+        decision = entry.record
+        subject = _subject(decision, day)
+        if isinstance(decision, Proposal):
+            subject += ": counted" if entry.position in counted else ": not counted for any decision"
+        link = Link(decision.kind, record_path(entry.position, entry.run, decision.kind, day))
+        signers = ", ".join(name for name, _ in signatures_of(bundle, decision))
+        rows.append([link, subject, moment(decision.made_at, timezone), signers, decision.reason])
     title = "Decisions" if day else "Decisions that are not about one day"
     return [Table(title, ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
-
-
-def _fate(entry: Entry[Decision], counted: Collection[int]) -> str:
-    if not isinstance(entry.record, Proposal):
-        return ""
-    return ": counted" if entry.position in counted else ": not counted for any decision"
 
 
 def _subject(decision: Decision, day: date | None) -> str:
@@ -92,7 +88,9 @@ def _subject(decision: Decision, day: date | None) -> str:
         return described(decision.approver)
     if isinstance(decision, Approval | Annulment) and decision.revision:
         return f"revision {decision.revision}"
-    return (decision.month or "") if isinstance(decision, Approval | Reissue) else ""
+    if isinstance(decision, Approval | Reissue) and decision.month:
+        return decision.month
+    return ""
 
 
 def day_link(day: date) -> Link:
@@ -103,17 +101,23 @@ def period_path(day: date, plan_run: int, number: int, page: str = "period") -> 
     return f"pages/{day}/run-{plan_run}/{page}-{number + 1}.html"
 
 
+def own_findings(findings: Sequence[Finding]) -> list[Table]:
+    """List the findings of a day's or a period's page, if it has any."""
+    return [findings_table("Findings", [(each, 1) for each in findings], ())] if findings else []
+
+
 def findings_table(
     title: str, found: Sequence[tuple[Finding, int]], days_with_pages: Collection[date], note: str = ""
 ) -> Table:
-    """Each finding comes with the number of days that it stands for."""
+    """List findings, each of which comes with the number of days that it stands for."""
     rows: list[list[Cell]] = []
     for each, count in found:
-        day: Cell = (
-            day_link(each.day) if each.day and each.day in days_with_pages and count == 1 else days_text(each, count)
-        )
+        day: Cell = days_text(each, count)
+        if each.day and each.day in days_with_pages and count == 1:
+            day = day_link(each.day)
         period: Cell = ""
         if each.day and each.period:
             period = Link(f"{each.period.start:%H:%M}", period_path(each.day, each.period.plan_run, each.period.number))
         rows.append([day, period, each.kind, each.text, at_stake(each)])
-    return Table(title, ["Day", "Period", "Kind", "What was found", "At stake"], rows, note, text_columns=4)
+    columns = ["Day", "Period", "Kind", "What was found", "At stake"]
+    return Table(title, columns, rows, f"{note} {AT_STAKE_NOTE}".strip() if rows else note, text_columns=4)

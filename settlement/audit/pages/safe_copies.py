@@ -16,27 +16,42 @@ _FORMULA = re.compile(r'((?:^|[,;\t|])[ "]*)(?=[=@]|[+-](?![\d. ]*(?:[eE][+-]?\d
 
 
 class FileLinks:
+    """Makes links to stored files, and gathers the safe copies that they need in `folder`."""
+
     def __init__(self, bundle: Bundle, folder: str) -> None:
-        self._bundle, self._folder = bundle, folder
+        self._bundle = bundle
+        self._folder = folder
         self._seen: set[str] = set()
         self.safe_copies: dict[str, bytes] = {}  # by their paths in the bundle
 
     def of(self, record: RecordWithFiles) -> list[Link]:
-        """Each by its name, with its folder too where the name alone could be another file's."""
-        names, links = [path.rpartition("/")[2] for path in record.files], []
+        return [link for links in self.by_path(record).values() for link in links]
+
+    def by_path(self, record: RecordWithFiles) -> dict[str, list[Link]]:
+        """Link to each file by its name, with its folder too where the name alone could be another file's."""
+        names = [PurePosixPath(path).name for path in record.files]
+        links = {}
         for name, (path, digest) in zip(names, record.files.items(), strict=True):
-            shown = name if names.count(name) == 1 and "/cleared/" not in path else "/".join(path.split("/")[-2:])
-            copy = f"{self._folder}/safe-{digest[:12]}-{PurePosixPath(file_path(path, digest)).stem}.csv"
-            if copy not in self._seen and (content := self._safe_copy(path, digest)):
-                self.safe_copies[copy] = content
-            self._seen.add(copy)
-            if copy in self.safe_copies:
-                links.append(Link(f"{shown} (safe to open)", copy))
-                shown += " (as stored; a spreadsheet would run formulas in it)"
-            links.append(Link(shown, file_path(path, digest)))
+            is_clear = names.count(name) == 1 and "/cleared/" not in path
+            links[path] = self._links(name if is_clear else "/".join(path.split("/")[-2:]), path, digest)
         return links
 
+    def _links(self, text: str, path: str, digest: str) -> list[Link]:
+        stored = file_path(path, digest)
+        copy = f"{self._folder}/safe-{digest[:12]}-{PurePosixPath(stored).stem}.csv"
+        if copy not in self._seen:
+            self._seen.add(copy)
+            if content := self._safe_copy(path, digest):
+                self.safe_copies[copy] = content
+        if copy not in self.safe_copies:
+            return [Link(text, stored)]
+        return [
+            Link(f"{text} (safe to open)", copy),
+            Link(f"{text} (as stored; a spreadsheet would run formulas in it)", stored),
+        ]
+
     def _safe_copy(self, path: str, digest: str) -> bytes | None:
+        """Return the table as CSV with its formulas disarmed, or None if it has none."""
         if not path.lower().endswith((".csv", ".tsv", ".txt", ".xlsx")):
             return None
         content = self._bundle.stored_file(path, digest) or b""

@@ -196,7 +196,7 @@ def test_three_clicks_lead_from_the_index_to_an_input_value(exported):
         assert row("χ and benefits", "18:00")[2:4] == ["0.0000", "0.0592"]
         assert row("χ and benefits", "Period")[-1] == f"β {ODD_NAME}"
         page.get_by_role("link", name="18:00").first.click()
-        benefits = [float(cell.replace(",", "")) for cell in row("Revision 1: Transfers", "Benefit =")[1:]]
+        benefits = [float(cell.replace(",", "")) for cell in row("Revision 1 (replaced): Transfers", "Benefit =")[1:]]
         assert benefits == pytest.approx([628.5, 901.5, 0, 1530], abs=0.06)
         assert row("Coalition values", "A1+A2")[1] == "proven"
         page.get_by_role("link", name="Inputs", exact=True).click()

@@ -77,9 +77,9 @@ def test_each_way_that_a_day_can_be_left_out(desk):
         desk.settle(day)
 
     assert found(desk.market, JANUARY, DAYS[5]) == [
-        ("missing-day", never_settled, SAVING),
-        ("missing-day", never_planned, GAIN),
-        ("missing-day", no_plan, GAIN),
+        ("missing-day", never_planned, PAID),
+        ("missing-day", no_plan, PAID),
+        ("missing-day", never_settled, PAID),
     ]
     close_unsigned(desk.market, date(2026, 2, 1))
     assert found(desk.market, JANUARY, JANUARY) == [("missing-day", JANUARY, PAID)]
@@ -91,11 +91,12 @@ def test_rules_that_changed_for_one_day(desk):
     desk.plan(DAYS[1])
     change_settings(desk.market, fairness=None)
     run_days(desk, DAYS[2:3])
-    desk.settle(DAYS[0]), desk.settle(DAYS[1])
+    desk.settle(DAYS[0])
+    paid = -sum(cents for cents in desk.settle(DAYS[1]).totals.transfer.values() if cents < 0)
 
     change, back = tieline_json("audit", "findings", desk.market)["findings"]
 
-    assert (change["kind"], change["day"], cents(change["at_stake"])) == ("rules-changed", str(DAYS[1]), GAIN)
+    assert (change["kind"], change["day"], cents(change["at_stake"])) == ("rules-changed", str(DAYS[1]), paid)
     assert "for this day only, with no rulebook for it: fairness is A1 = 1, A2 = 0, A3 = 0" in change["text"]
     assert "against 41.1% on" in change["text"] or "against 58.9% on" in change["text"]
     assert (back["kind"], back["day"], back["at_stake"]) == ("rules-changed", str(DAYS[2]), None)
