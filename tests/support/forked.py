@@ -10,6 +10,7 @@ import threading
 from pathlib import Path
 from unittest.mock import patch
 
+from tests.support.shortcuts import generate_short_keys
 from tests.support.solved_once import recall_solved_periods
 
 _context = multiprocessing.get_context("forkserver")
@@ -17,7 +18,7 @@ _context.set_forkserver_preload(["tests.support.preloaded"])
 
 
 def run_forked(arguments, env, cwd, timeout, prepare=None):
-    """Like `subprocess.run`, with the output captured as text. The process first calls `prepare`."""
+    """Runs the command as `subprocess.run` would, and captures its output as text. It first calls `prepare`."""
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, name) for name in ("stdout", "stderr")]
         process = _context.Process(target=_run, args=(arguments, env, cwd or Path.cwd(), outputs, prepare))
@@ -40,7 +41,9 @@ def _run(arguments, env, cwd, outputs, prepare):
     if workers == "1" and "--deadline" not in arguments:
         patch("tieline.settlement.base.workers._Worker", _SolverHere).start()
         recall_solved_periods()
-    if clock := env.get("PYTHONPATH") if "TEST_CLOCK_OFFSET" in env else None:
+    generate_short_keys()
+    if "TEST_CLOCK_OFFSET" in env:
+        clock = env["PYTHONPATH"]
         sys.path.insert(0, clock)
         runpy.run_path(f"{clock}/sitecustomize.py")
     if prepare:

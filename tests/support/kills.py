@@ -1,6 +1,7 @@
 """Ending a run at one of the statements that it sends to the database."""
 
 import os
+import shutil
 import signal
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -17,7 +18,7 @@ _UNTIL_THE_END = ExitStack()
 
 @contextmanager
 def at_write(number, action):
-    """With no number, at each."""
+    """Calls `action` just before that one of the writes to a database, or with no number before each."""
     writes = count(1)
 
     def interrupt(cursor, statement, *_):
@@ -34,6 +35,7 @@ def at_write(number, action):
 
 
 def exit_status(step):
+    """Calls `step` in a forked process, and returns that process's exit status."""
     if (child := os.fork()) == 0:
         try:
             step()
@@ -48,6 +50,7 @@ def die():
 
 
 def killed(number, step):
+    """Kills a forked call of `step` just before that one of its writes, and says whether it had so many."""
     with at_write(number, die):
         status = exit_status(step)
     assert status in (0, -signal.SIGKILL)
@@ -55,21 +58,50 @@ def killed(number, step):
 
 
 def command_killed(number, *arguments):
-    """At that one of its writes to the database and its moves of a file into place. False if it has fewer.
+    """Kills the command just before that one of its steps, and says whether it had so many.
 
-    A process that has typeset a document cannot be forked, so this one comes from the fork server.
+    Its steps are its writes to the database and its moves of a file into place, counted from 1.
     """
-    result = run_forked(list(map(str, arguments)), environment(), None, PATIENCE, partial(_die_at, number))
-    assert result.returncode in (0, -signal.SIGKILL), result.stderr
-    return result.returncode != 0
+    status = _run_with_steps(arguments, partial(_die_at, number))
+    assert status in (0, -signal.SIGKILL)
+    return status != 0
 
 
-def _die_at(number):
-    steps, move = count(1), Path.replace
+def left_by_kills(market, folder, *arguments):
+    """Runs the command once, and returns by step a copy of the market as a kill just before that step would leave it.
+
+    The last copy is of the market after the command has ended. The copies are made in `folder`.
+    """
+    assert _run_with_steps(arguments, partial(_copy, market, folder)) == 0
+    copies = {int(copy.name): copy for copy in folder.iterdir()}
+    last = len(copies) + 1
+    copies[last] = shutil.copytree(market, folder / str(last))
+    return dict(sorted(copies.items()))
+
+
+def _die_at(number, step):
+    if step == number:
+        die()
+
+
+def _copy(market, folder, step):
+    shutil.copytree(market, folder / str(step))
+
+
+def _run_with_steps(arguments, before_step):
+    """Returns the exit status. A process that has typeset a document cannot be forked, so the fork server runs it."""
+    prepare = partial(_call_before_each_step, before_step)
+    result = run_forked(list(map(str, arguments)), environment(), None, PATIENCE, prepare)
+    print(result.stderr)
+    return result.returncode
+
+
+def _call_before_each_step(before_step):
+    steps = count(1)
+    move = Path.replace
 
     def step():
-        if next(steps) == number:
-            die()
+        before_step(next(steps))
 
     def moved(path, target):
         step()

@@ -7,10 +7,11 @@ import gc
 import sys
 from importlib import import_module
 from pathlib import Path
+from pkgutil import walk_packages
 
 from pydantic import BaseModel
 
-from tieline import templates
+from tieline import domain, settlement, templates
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.folder import list_days, read_plan_files
 from tieline.settlement.reporting import html_pages
@@ -18,6 +19,7 @@ from tieline.settlement.statements import rendering
 
 _LIBRARIES = (
     "alembic.command",
+    "alembic.config",
     "rich.table",
     "typer",
     "time_machine",
@@ -26,16 +28,12 @@ _LIBRARIES = (
     "facturx",
     "holidays.countries",
 )
-_OURS = (
-    *("domain.planning.periods", "domain.planning.designs", "domain.planning.auctions"),
-    *("settlement.analysis.what_if", "settlement.audit.export"),
-    *("settlement.audit.replay_range", "settlement.billing.invoices", "settlement.runs.agreeing"),
-    *("settlement.runs.checking", "settlement.statements.document_checks", "settlement.statements.exports"),
-    *("settlement.audit.recomputing", "settlement.audit.solving_again", "settlement.audit.explain"),
-    *("settlement.runs.plan_steps", "settlement.runs.status", "settlement.runs.decision_steps"),
-    *("settlement.statements.issue", "settlement.statements.press", "settlement.analysis.study.studied_days"),
-    *("domain.misreports.estimates", "settlement.billing.reissuing", "settlement.morning.status_report"),
-)
+
+
+def _import_all_of(package):
+    for module in walk_packages(package.__path__, f"{package.__name__}."):
+        if ".migrations." not in module.name:  # only Alembic can load those
+            import_module(module.name)
 
 
 def _build_models(base):
@@ -52,7 +50,9 @@ def _compile_templates():
 
 
 import_module("tieline.settlement.runs.solver_imports")
-for name in (*_LIBRARIES, "tests.support.forked", *(f"tieline.{each}" for each in _OURS)):
+_import_all_of(domain)
+_import_all_of(settlement)
+for name in (*_LIBRARIES, "tests.support.forked"):
     import_module(name)
 _example = Path(templates.__file__).with_name("starter")
 load_day(read_plan_files(_example, list_days(_example)[0]), list_days(_example)[0])  # pandera loads its parts late

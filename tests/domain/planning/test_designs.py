@@ -2,11 +2,11 @@
 
 import random
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
 from tests.support.periods import FEATURES, REGIONAL_FEATURES, flow_based_period, make_period, real_period, unit
-from tests.support.sampling import sampled
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.expectations import expect
 from tieline.domain.markets.outcome import deliver
@@ -117,10 +117,17 @@ def mixed_period(seed):
     return real_period(seed, features, zonal=seed % 2 == 0, area_count=3)
 
 
-@pytest.mark.parametrize("seed", sampled(range(200), every=13))
+@cache
+def planned(seed):
+    period = mixed_period(seed)
+    return period, plan_period(period, PlanningRules())
+
+
+@pytest.mark.parametrize("seed", range(200))
 def test_preemptive_never_costs_more_than_market_based(seed):
-    period, rng = mixed_period(seed), random.Random(seed)
-    plan, markets = plan_period(period, PlanningRules()), Markets(period)
+    period, plan = planned(seed)
+    markets = Markets(period)
+    rng = random.Random(seed)
     forecast = {line.name: rng.choice([-30, -2, 0, 0, 1, 4, 30]) for line in period.lines}
     compared = compare_designs(period, plan.schedules, forecast, rng.choice([0.0, 1.0]))
     assert plan.coordinated_cost.expected <= compared.market_based_cost + plan.gap + 1e-4
@@ -137,10 +144,10 @@ def test_preemptive_never_costs_more_than_market_based(seed):
         assert joint.reserve + joint.day_ahead <= other.reserve + other.day_ahead + 1e-4
 
 
-@pytest.mark.parametrize("seed", sampled(range(60), every=7))
+@pytest.mark.parametrize("seed", range(60))
 def test_an_expectation_is_the_mean_of_what_each_scenario_would_settle(seed):
-    period = mixed_period(seed)
-    schedule = plan_period(period, PlanningRules()).schedules["coordinated" if seed % 2 else "existing"]
+    period, plan = planned(seed)
+    schedule = plan.schedules["coordinated" if seed % 2 else "existing"]
     expectation = expect(period, schedule)
     for area in period.areas:
         rent = 0.0

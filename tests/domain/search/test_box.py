@@ -8,7 +8,6 @@ from pytest import approx
 
 from tests.domain.search.test_methods import assert_methods_agree
 from tests.support.periods import flow_based_period, ticking
-from tests.support.sampling import sampled
 from tieline.domain.markets.checks import schedule_faults
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.margins import MARGIN
@@ -34,7 +33,7 @@ def shrunk(seed):
     return markets, shrinking.outer, shrinking.find_box(6, lambda: False)
 
 
-@pytest.mark.parametrize("seed", [*QUICK_FOR_KKT, *WITHOUT_A_BOX, *sampled(range(33, 63), every=30)])
+@pytest.mark.parametrize("seed", sorted({*QUICK_FOR_KKT, *WITHOUT_A_BOX, *range(33, 63)}))
 def test_the_box_agrees_with_the_kkt_form(seed):
     assert_methods_agree(flow_based_period(seed), seed)
 

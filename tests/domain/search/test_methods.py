@@ -7,6 +7,7 @@ from unittest.mock import patch
 import pytest
 from pytest import approx
 
+from tests.support.integer_programs import quick_integer_programs
 from tests.support.periods import (
     FEATURES,
     REGIONAL_FEATURES,
@@ -16,7 +17,6 @@ from tests.support.periods import (
     real_period,
     unit,
 )
-from tests.support.sampling import sampled
 from tieline.domain.errors import SolverError
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.model.offers import UP
@@ -40,7 +40,7 @@ def test_the_random_markets_hold_every_awkward_case():
     assert {None, 0.1} <= {line.reactance for period in periods for line in period.lines}
 
 
-@pytest.mark.parametrize("seed", sampled(SEEDS, every=3))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_both_methods_give_the_same_plan(seed):
     assert_methods_agree(random_period(seed), seed)
 
@@ -50,7 +50,7 @@ REAL_MARKETS = [(seed, (feature,)) for feature in FEATURES for seed in range(2)]
 
 @pytest.mark.parametrize(
     ("seed", "features", "zonal"),
-    sampled([(*market, zonal) for market in REAL_MARKETS for zonal in (False, True)], every=3),
+    [(*market, zonal) for market in REAL_MARKETS for zonal in (False, True)],
     ids=lambda each: str(each)[:20],
 )
 def test_both_methods_agree_on_each_new_input_alone_and_on_all_together(seed, features, zonal):
@@ -73,7 +73,7 @@ def regional_period(seed):
     return real_period(seed, [feature for feature in FEATURES if rng.random() < 0.5] + regional, zonal=seed % 3 > 0)
 
 
-@pytest.mark.parametrize("seed", [*range(10), *sampled(range(10, 100), every=10)])
+@pytest.mark.parametrize("seed", range(100))
 def test_both_methods_agree_on_products_sharing_limits_and_orders(seed):
     assert_methods_agree(regional_period(seed), seed)
 
@@ -95,8 +95,10 @@ def test_each_of_those_features_changes_the_cost_of_such_markets(feature):
 
 
 def assert_methods_agree(period, seed):
-    fairness = ["marginal", "equal"][seed % 2]  # with "equal", every value but v(all) comes from separation
-    fast, kkt = (plan_period(period, PlanningRules(fairness, 0, method)) for method in ("fast", "kkt"))
+    fairness = "equal" if seed % 2 else "marginal"  # with "equal", every value but v(all) comes from separation
+    fast = plan_period(period, PlanningRules(fairness, 0, "fast"))
+    with quick_integer_programs():
+        kkt = plan_period(period, PlanningRules(fairness, 0, "kkt"))
     assert fast.proven and kkt.proven
     assert fast.existing_cost.expected == approx(kkt.existing_cost.expected, abs=0.01)
     assert fast.coordinated_cost.expected == approx(kkt.coordinated_cost.expected, abs=0.01)

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from tests.support.cli import COMMAND, PATIENCE, environment, tieline
+from tests.support.cli import COMMAND, PATIENCE, QUICK_START, environment, tieline
 from tests.support.markets import write_day, write_file, write_market
 from tests.support.patience import is_running, wait_until
 from tests.support.prefect_api import PrefectApi
@@ -33,7 +33,7 @@ def serving(market, stop, *options):
     log = market.parent / "serve.log"
     with log.open("w") as output:
         command = [*COMMAND, "serve", str(market), "--workers", "1", *options]
-        process = psutil.Popen(command, env=environment(), stdout=output, stderr=output)
+        process = psutil.Popen(command, env=environment(**QUICK_START), stdout=output, stderr=output)
     family = []
     try:
         wait_until(lambda: "Beginning flow run" in log.read_text() or process.poll() is not None)

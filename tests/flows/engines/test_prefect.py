@@ -8,12 +8,13 @@ import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
+from importlib.metadata import distribution
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.support.cli import COMMAND, PATIENCE, environment, tieline, tieline_json
+from tests.support.cli import COMMAND, PATIENCE, QUICK_START, environment, tieline, tieline_json
 from tests.support.ledgers import found
 from tests.support.markets import DAY, SURPLUS_DAY, change_settings, replace_text, write_day, write_file, write_market
 from tests.support.patience import wait_until
@@ -50,10 +51,14 @@ def running(command, env, log):
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    home, port = tmp_path_factory.mktemp("prefect"), free_port()
+    home = tmp_path_factory.mktemp("prefect")
+    port = free_port()
     api = PrefectApi(f"http://127.0.0.1:{port}/api", "desk:made-up-for-this-test")
-    api.environment = environment(**NO_TELEMETRY, **api.env, PREFECT_HOME=home)
-    env = api.environment | {"PREFECT_SERVER_API_AUTH_STRING": api.login}
+    api.environment = environment(**NO_TELEMETRY, **QUICK_START, **api.env, PREFECT_HOME=home)
+    env = api.environment | {
+        "PREFECT_SERVER_API_AUTH_STRING": api.login,
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    }
     command = [*PREFECT, "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
     with running(command, env, home / "server.log") as process:
         wait_until(lambda: api.is_up() or process.poll() is not None)
@@ -102,7 +107,8 @@ main()
 
 
 def test_an_invoice_shows_as_named_tasks_and_one_that_meets_an_outage_is_tried_again(server, market):
-    plan_day(market, DAY), settle_day(market, DAY)
+    plan_day(market, DAY)
+    settle_day(market, DAY)
     command = [sys.executable, "-P", "-c", _A_DATABASE_THAT_IS_AWAY_ONCE, "invoice", market, "--month", "2026-01"]
     result = subprocess.run(command, env=environment(**server.env), capture_output=True, text=True, timeout=PATIENCE)
     assert result.returncode == 0 and "restarting. Trying again in 2 seconds." in result.stderr, result.stderr
@@ -130,7 +136,7 @@ def test_a_server_that_cannot_be_used_fails_a_run_unless_there_is_a_deadline_to_
     [
         pytest.param(b"POST /api/flows/", http_reply(503, "{}"), id="503 after the greeting"),
         pytest.param(b"POST /api/artifacts/", None, id="silence in mid-run"),
-        pytest.param(b'"COMPLETED"', None, id="silence at the end", marks=pytest.mark.thorough),
+        pytest.param(b'"COMPLETED"', None, id="silence at the end"),
     ],
 )
 def test_a_server_that_fails_after_its_greeting_costs_a_plan_nothing(trigger, reply, server, market, webhook):
@@ -156,6 +162,20 @@ def prefect(server, market, *arguments):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+def create_work_pool(server):
+    """Does what `prefect work-pool create --type process` does. That command has the server call GitHub."""
+    file = distribution("prefect").locate_file(
+        "prefect/server/api/collections_data/views/aggregate-worker-metadata.json"
+    )
+    template = json.loads(file.read_bytes())["prefect"]["process"]["default_base_job_configuration"]
+    server.post("work_pools/", {"name": "tieline", "type": "process", "base_job_template": template}).raise_for_status()
+
+
+def bring_forward(server, run):
+    state = {"type": "SCHEDULED", "state_details": {"scheduled_time": datetime.now(UTC).isoformat()}}
+    server.post(f"flow_runs/{run['id']}/set_state", {"state": state, "force": True}).raise_for_status()
+
+
 def start(server, flow, minutes_ago=0):
     [deployment] = server.find("deployments", flow)
     details = {"scheduled_time": (datetime.now(UTC) - timedelta(minutes=minutes_ago)).isoformat()}
@@ -170,7 +190,7 @@ def test_on_a_work_pool_a_day_is_settled_once_and_planned_although_the_worker_is
     change_settings(market, timezone="UTC", gate_closure=gate.strftime("%H:%M"))
     write_day(market, day := datetime.now(UTC).date() - timedelta(days=2), periods=1)
     tieline("plan", market, "--day", day, "--direct", at=f"{day - timedelta(days=2)}T12:00Z")
-    prefect(server, market, "work-pool", "create", "tieline", "--type", "process")
+    create_work_pool(server)
     prefect(server, market, "deploy", "--all", "--prefect-file", Path(__file__).parents[3] / "deploy/prefect.yaml")
     deployments = server.find("deployments")
     assert sorted(each["schedules"][0]["schedule"]["cron"] for each in deployments) == [
@@ -187,12 +207,20 @@ def test_on_a_work_pool_a_day_is_settled_once_and_planned_although_the_worker_is
         "TIELINE_WEBHOOK_URL": os.environ["TIELINE_WEBHOOK_URL"],
         "PREFECT_WORKER_QUERY_SECONDS": "2",
     }
+
+    def stand_ins():
+        runs = [run for run in server.runs(PLAN, "SCHEDULED") if "stand-in" in run["tags"]]
+        return sorted(runs, key=lambda run: run["next_scheduled_start_time"])
+
     with running([*worker, 1], env, market.parent / "first.log"):
         # No planning run was scheduled, as if it had died before it began. The settling run starts one.
-        wait_until(lambda: len([run for run in server.runs(PLAN, "SCHEDULED") if "stand-in" in run["tags"]]) == 2)
+        wait_until(lambda: len(stand_ins()) == 2)
     assert [run["id"] for run in server.find("flow_runs", SETTLE)] == overdue[-1:]
     assert (market / f"statements/{day}/r1/A1.pdf").exists()
     [killed] = server.runs(PLAN, "RUNNING")
+    successor = stand_ins()[0]
+    assert datetime.fromisoformat(successor["next_scheduled_start_time"]) < datetime.now(UTC) + timedelta(seconds=45)
+    bring_forward(server, successor)
 
     write_day(market, tomorrow := gate.date() + timedelta(days=1), periods=1, actual=None)
     with running([*worker, 4], env, market.parent / "second.log"):
@@ -279,13 +307,14 @@ def test_a_plan_and_a_study_on_a_dask_cluster_are_unchanged_by_killing_a_worker_
     "victim, how",
     [
         pytest.param("worker", signal.SIGKILL, id="the only worker dies"),
-        pytest.param("worker", signal.SIGSTOP, id="a worker hangs", marks=pytest.mark.thorough),
+        pytest.param("worker", signal.SIGSTOP, id="a worker hangs"),
         pytest.param("scheduler", signal.SIGSTOP, id="the scheduler hangs"),
     ],
 )
 def test_when_the_cluster_is_lost_this_machine_solves_the_rest_in_time(victim, how, server, market, webhook):
     write_day(market, DAY, periods=3)
-    port, logs = free_port(), market.parent
+    port = free_port()
+    logs = market.parent
     address = f"tcp://127.0.0.1:{port}"
     with ExitStack() as stack:
 

@@ -36,7 +36,7 @@ def doubled(tmp_path_factory):
     return settled(tmp_path_factory.mktemp("doubled") / "market", scale_centres_planned_prices)[0]
 
 
-@pytest.mark.parametrize("hours", [HOURS, pytest.param(None, marks=pytest.mark.thorough)], ids=["two hours", "all day"])
+@pytest.mark.parametrize("hours", [HOURS, None], ids=["two hours", "all day"])
 @pytest.mark.parametrize(
     ("change", "party", "kind", "figure"),
     [

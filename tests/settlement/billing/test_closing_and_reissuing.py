@@ -2,17 +2,17 @@
 
 import shutil
 from datetime import date
+from hashlib import sha256
 
 import pytest
 
 from tests.settlement.billing.test_who_pays import deliver, settle
 from tests.support.accounts import Structured
 from tests.support.companies import ACCOUNTS, PARTIES
-from tests.support.kills import command_killed
+from tests.support.kills import command_killed, left_by_kills
 from tests.support.ledgers import failure, found
 from tests.support.live import FEBRUARY, JANUARY, close_unsigned
 from tests.support.markets import change_settings, write_file
-from tests.support.sampling import sampled
 from tests.support.statements import attached, printed_text
 from tests.support.timestamps import timestamp_authority
 from tieline.domain.errors import BadInputError, TielineError
@@ -63,8 +63,9 @@ def retype(market, old, new):
     write_file(market, "parties.csv", PARTIES.replace(old, new))
 
 
-def to_do(market):
-    return [each.kind for each in morning(market, utc_now()).to_do if each.month]
+def to_do(market, last=DAY):
+    """Returns the tasks for the months up to that of `last`. With no limit, every day until today would be examined."""
+    return [each.kind for each in morning(market, utc_now(), last=last).to_do if each.month]
 
 
 def test_a_file_that_cannot_be_made_leaves_the_month_open(unclosed):
@@ -97,22 +98,58 @@ def test_an_authority_that_is_down_leaves_the_month_open_and_one_that_stops_half
     assert to_do(unclosed) == [] and attached(unclosed / "invoices/2026-01/A2.pdf")["seal"]["timestamped"]
 
 
-@pytest.mark.parametrize(
-    ("command", "number"), sampled([(c, n) for c in ("invoice", "reissue") for n in range(2, 101)], 19)
-)
-def test_a_kill_loses_no_document_and_uses_no_number_twice(unclosed, closed, command, number):
-    market, run, documents, options = unclosed, invoice, 3, ()
-    if command == "reissue":
-        market, run, documents, options = closed, reissue, 7, ("--reason", "Mistyped")
+@pytest.mark.parametrize("command", ["invoice", "reissue"])
+def test_a_kill_at_any_step_loses_no_document_and_uses_no_number_twice(unclosed, closed, tmp_path, command):
+    if command == "invoice":
+        market, repeat, documents = unclosed, invoice, 3
+        options = ("--month", "2026-01")
+    else:
+        market, repeat, documents = closed, reissue, 7
+        options = ("--month", "2026-01", "--reason", "Mistyped")
         retype(market, ACCOUNTS["A3"], OTHER_ACCOUNT)
-    was_killed = command_killed(number, command, market, "--month", "2026-01", *options)
-    assert was_killed or number > 60
-    assert not was_killed or number < 100, "the series must reach the command's last step"
+    untouched = shutil.copytree(market, tmp_path / "untouched")
+    copies = left_by_kills(market, tmp_path / "copies", command, market, *options)
+    assert len(copies) > 60, "the steps are not all seen"
 
+    # Real kills, on both sides of the commit and at the last file, show that the copies are what a kill leaves.
+    committed = min(step for step, copy in copies.items() if ledger_size(copy) == ledger_size(market))
+    last = len(copies) - 1
+    for step in (committed - 1, committed, last):
+        really_killed = shutil.copytree(untouched, tmp_path / f"killed at {step}")
+        assert command_killed(step, command, really_killed, *options)
+        assert file_names(really_killed) == file_names(copies[step])
+        assert_repeating_mends(really_killed, repeat, documents, was_killed=True)
+
+    distinct = {contents(copy): step for step, copy in copies.items()}
+    for step in distinct.values():
+        print(f"Killed before step {step}.")
+        assert_repeating_mends(copies[step], repeat, documents, was_killed=step <= last)
+
+
+def ledger_size(market):
+    return (market / "ledger.sqlite").stat().st_size
+
+
+def file_names(market):
+    """Lists the files of a market. One that is not yet in place has a random name, which is left out."""
+    paths = (path.with_name(".part") if path.suffix == ".part" else path for path in market.rglob("*"))
+    return sorted(path.relative_to(market) for path in paths)
+
+
+def contents(market):
+    """Returns what tells this state of a market from another.
+
+    Of SQLite's journal only the name counts. While the database is unchanged, it holds nothing but copies of its pages.
+    """
+    files = [path for path in sorted(market.rglob("*")) if path.is_file() and not path.name.endswith("-journal")]
+    return *file_names(market), *(sha256(path.read_bytes()).digest() for path in files)
+
+
+def assert_repeating_mends(market, repeat, documents, was_killed):
     seen = {path: path.read_bytes() for path in market.glob("invoices/**/[!.]*.*")}
     if was_killed and len(found(market, Bill)) == documents:
         assert to_do(market) == ["invoices"]
-    run(market)
+    repeat(market)
 
     numbers = sorted(attached(path)["number"][-2:] for path in market.glob("invoices/**/*.pdf"))
     assert numbers == [f"{each:02}" for each in range(1, documents + 1)]
@@ -156,7 +193,7 @@ def test_a_reissue_can_be_reissued_and_later_corrections_follow_it(closed):
     again = reissue(closed)
 
     assert [(each.cancels or each.replaces)[-2:] for each in again.bills] == ["05", "05"]
-    assert "Reissue 2026-02 too" in " ".join(again.notes) and to_do(closed) == ["invoices", "reissue"]
+    assert "Reissue 2026-02 too" in " ".join(again.notes) and to_do(closed, FEBRUARY) == ["invoices", "reissue"]
     assert [each.vat for each in preview_reissue(closed, FEBRUARY).bills] == [60, -1_20]
     assert [each.vat for each in invoice(closed).records.bills] == [0, -12_00, 0]
     assert (closed / "invoices/2026-01/reissue-2/A2.pain.001.xml").exists() and failure(closed) is None

@@ -12,7 +12,6 @@ from tests.support.kills import killed
 from tests.support.ledgers import failure, found
 from tests.support.live import FEBRUARY, JANUARY, MARCH, close_unsigned
 from tests.support.markets import OUTPUT, change_settings, write_actuals, write_day, write_file
-from tests.support.sampling import sampled
 from tieline.domain.errors import BadInputError
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.decisions import Approval, Hold, Proposal
@@ -162,7 +161,7 @@ def stored_acts(market):
         return sum(len(ledger.index(each.kind)) for each in (SettlementRecord, Hold, Approval, Proposal, Billing))
 
 
-@pytest.mark.parametrize(("seed", "quorum"), sampled([(seed, 1 + seed % 2) for seed in range(6)], every=3))
+@pytest.mark.parametrize(("seed", "quorum"), [(seed, 1 + seed % 2) for seed in range(6)])
 def test_any_order_of_acts_with_kills_between_them(live, seed, quorum):
     draw, market = random.Random(seed), live.market
     pairs = {name: key_pair(market.parent, name) for name in (*APPROVERS, "stranger")}

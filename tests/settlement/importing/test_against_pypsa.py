@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from tests.support.inputs import loaded, refusal
-from tests.support.sampling import sampled
 from tieline.domain.markets.clearing import Markets
 from tieline.domain.markets.outcome import deliver
 from tieline.domain.model.rules import PlanningRules
@@ -118,13 +117,16 @@ def random_network(draw, has_periods):
 
 
 def saved(network, folder, as_netcdf):
-    (network.export_to_netcdf if as_netcdf else network.export_to_csv_folder)(
-        path := folder / f"network{'.nc' * as_netcdf}"
-    )
+    if as_netcdf:
+        path = folder / "network.nc"
+        network.export_to_netcdf(path)
+    else:
+        path = folder / "network"
+        network.export_to_csv_folder(path)
     return path
 
 
-@pytest.mark.parametrize("seed", sampled(range(12), every=5))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_random_network_has_the_day_ahead_cost_that_pypsa_finds(tmp_path, seed):
     network = random_network(random.Random(seed), has_periods := seed % 3 == 0)
     import_grid(saved(network, tmp_path, as_netcdf=seed % 2 == 1), market := tmp_path / "market", approximate=False)

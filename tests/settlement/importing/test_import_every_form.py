@@ -2,6 +2,7 @@
 
 import random
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
 from itertools import cycle, pairwise, product
 from zoneinfo import ZoneInfo
 
@@ -10,7 +11,6 @@ import pytest
 from tests.support.exports import zipped
 from tests.support.inputs import entsoe_document, entsoe_series
 from tests.support.markets import write_file
-from tests.support.sampling import sampled
 from tieline.settlement.importing.formats.any_series import open_export
 from tieline.settlement.importing.reader.series import TableOptions
 from tieline.settlement.inputs.problems import InputProblems, ProblemLog
@@ -37,22 +37,35 @@ def known_series(first_day, minutes, clock):
     return {start + index * step: 1200 + 8.4 * index for index in range((end - start) // step)}
 
 
+@cache
+def date_and_time(moment, zone, order, is_end, names_zone):
+    """Returns the two texts of a moment. An end at midnight is 24:00 of the day before, except in ISO dates."""
+    local = moment.astimezone(ZONES[zone])
+    suffix = {"offset": local.isoformat()[-6:], "Z": "Z"}.get(zone, "")
+    if names_zone:
+        suffix = " (UTC)" if ZONES[zone] is UTC else " (CET/CEST)"
+    if is_end and local.time() == time() and order != "ymd":
+        return (local - timedelta(1)).strftime(ORDERS[order]), f"24:00{suffix}"
+    return local.strftime(ORDERS[order]), f"{local:%H:%M}{suffix}"
+
+
 def written(series, zone, minutes, stamp, order, unit, marks):
     """The file, and the options that its user would give."""
-    clock, (separator, mark), is_end = ZONES[zone], marks, stamp.startswith("end ") and stamp != "end column"
+    clock = ZONES[zone]
+    separator, mark = marks
+    is_end = stamp.startswith("end ") and stamp != "end column"
 
     def texts(moment, as_end=False):
-        local = moment.astimezone(clock)
-        is_2400 = as_end and local.time() == time() and order != "ymd"
-        suffix = {"offset": local.isoformat()[-6:], "Z": "Z"}.get(zone, "")
-        if zone.startswith("cell") and (stamp != "interval" or as_end):
-            suffix = " (UTC)" if clock is UTC else " (CET/CEST)"
-        return (local - timedelta(is_2400)).strftime(ORDERS[order]), ("24:00" if is_2400 else f"{local:%H:%M}") + suffix
+        names_zone = zone.startswith("cell") and (stamp != "interval" or as_end)
+        return date_and_time(moment, zone, order, as_end, names_zone)
 
     labels = {"end by label": ["End time"], "end column": ["From", "To"], "date and time": ["Date", "Time"]}
     labels = (labels | {"numbered": ["Date", "Period"]}).get(stamp, ["timestamp"])
-    labels[0] += f" ({zone[-3:]})" * zone.startswith("label")
-    rows = [[*labels, *["Time zone"] * (zone == "column CET"), f"Load [{unit}]"]]
+    if zone.startswith("label"):
+        labels[0] += f" ({zone[-3:]})"
+    if zone == "column CET":
+        labels.append("Time zone")
+    rows = [[*labels, f"Load [{unit}]"]]
     for start, mw in series.items():
         first, last = " ".join(texts(start)), " ".join(texts(start + timedelta(minutes=minutes), as_end=True))
         midnight = datetime.combine(start.astimezone(clock).date(), time(), clock).astimezone(UTC)
@@ -62,12 +75,12 @@ def written(series, zone, minutes, stamp, order, unit, marks):
             "date and time": list(texts(start)),
             "numbered": [texts(start)[0], str((start - midnight) // timedelta(minutes=minutes) + 1)],
         }.get(stamp, [last if is_end else first])
-        at = start + timedelta(minutes=minutes * is_end)
+        if zone == "column CET":
+            stamped = start + timedelta(minutes=minutes) if is_end else start
+            cells.append(stamped.astimezone(clock).tzname())
         value = mw * UNITS[unit] * (minutes / 60 if unit.endswith("Wh") else 1)
-        rows.append(
-            [*cells, *[at.astimezone(clock).tzname()] * (zone == "column CET"), f"{value:.7f}".replace(".", mark)]
-        )
-    title = f"Times are in {zone[-3:]}\n" * zone.startswith("title")
+        rows.append([*cells, f"{value:.7f}".replace(".", mark)])
+    title = f"Times are in {zone[-3:]}\n" if zone.startswith("title") else ""
     options = TableOptions(zone=clock if zone == "option" else None, stamp="end" if stamp == "end by option" else None)
     return title + "\n".join(map(separator.join, rows)), options
 
@@ -87,7 +100,7 @@ def is_read(path, first_day, zone, minutes, stamp, order, unit, marks):
     return True
 
 
-@pytest.mark.parametrize(("minutes", "stamp"), sampled(product((60, 30, 15), STAMPS), every=3))
+@pytest.mark.parametrize(("minutes", "stamp"), list(product((60, 30, 15), STAMPS)))
 def test_the_series_or_a_refusal(tmp_path, minutes, stamp):
     """All forms of the times. Units and separators have no bearing on those, and take turns in a seeded order."""
     figures = list(product(UNITS, MARKS))
