@@ -1,4 +1,5 @@
 # From the project's root:  docker build --file deploy/Dockerfile --tag tieline .
+# The image serves the market folder that is mounted at /market. User 1000 must be able to write to it.
 FROM python:3.11-slim
 
 COPY pyproject.toml constraints.txt README.md /source/

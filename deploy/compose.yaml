@@ -2,6 +2,7 @@
 #
 #   docker compose --file deploy/compose.yaml up --build --detach
 #
+# Prefect's server is the only published port: 127.0.0.1:4200, behind PREFECT_LOGIN.
 # The passwords go into URLs, so use letters and digits only: `openssl rand -hex 24`.
 name: tieline
 

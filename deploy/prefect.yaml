@@ -4,7 +4,11 @@
 #   TIELINE_MARKET=/srv/market prefect deploy --all --prefect-file deploy/prefect.yaml
 #   prefect worker start --pool tieline --limit 4
 #
-# The worker needs Tieline installed, and the market folder at TIELINE_MARKET.
+# The worker needs Tieline installed, and the market folder at TIELINE_MARKET. Set the time zone and the hour of
+# planning below to the market's.
+#
+# Limit the worker, and give the deployments no concurrency limit. Prefect believes that a run whose worker was killed
+# is still alive, so that run would hold its place for ever.
 name: tieline
 
 # The flows are installed with the package, so there is no code to fetch.
