@@ -6,15 +6,18 @@ from pathlib import Path
 
 from tieline.settlement.inputs.reading.names import suggestion
 
-# A field that each template must print, and what is left unsaid without it.
+# A field or file that each template must use, and what is left unsaid without it.
 _NEEDED = {
-    "statement.j2": [("held_because", "holds, numbers or tax")],
+    "statement.j2": [
+        ("held_because", "holds, numbers or tax"),
+        ("amount_due.j2", "amount left to pay after a revision"),
+    ],
     "invoice.j2": [("invoice.number", "holds, numbers or tax"), ("invoice.cancels", "self-billing or cancellation")],
 }
 
 
 def template_notes(market_dir: Path) -> Iterator[str]:
-    """Yields a note for each template that is not used, or that lacks a field which it must print."""
+    """Yields a note for each template that is not used, or that lacks something which it must print."""
     folder = market_dir / "templates"
     texts = {path.name: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.j2"))}
     known = [each.name for each in (resources.files("tieline.templates") / "statements").iterdir()]

@@ -9,6 +9,7 @@ from pathlib import Path
 import lxml.html
 import pytest
 
+from tieline.settlement.inputs.own_templates import template_notes
 from tieline.settlement.statements.documents import Statement
 from tieline.settlement.statements.rendering import Renderer
 from tieline.settlement.statements.template_trial import sample, template_problems
@@ -171,13 +172,28 @@ def test_all_text_has_the_contrast_that_wcag_asks_for():
     assert in_the_pdf <= set(re.findall(r"#\w+", style))
 
 
-@pytest.mark.parametrize("copied", [".*", "statement|invoice", "common|gain|layout|style|chart"])
-def test_templates_copied_from_release_2_fit_the_others(tmp_path, copied):
-    (tmp_path / "templates").mkdir()
+def copy_templates_of_release_2(market, copied):
+    (market / "templates").mkdir()
     with tarfile.open(RELEASES / "0.2.0/stored.tar.xz") as archive:
         for member in archive:
             if member.isfile() and re.match(f"./templates/({copied})", member.name):
-                (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
+                (market / member.name).write_bytes(archive.extractfile(member).read())
+
+
+@pytest.mark.parametrize("copied", [".*", "statement|invoice", "common|gain|layout|style|chart"])
+def test_templates_copied_from_release_2_fit_the_others(tmp_path, copied):
+    copy_templates_of_release_2(tmp_path, copied)
 
     assert len(list(tmp_path.glob("templates/*"))) >= 2
     assert template_problems(tmp_path) == set()
+
+
+def test_release_2s_statement_template_gets_a_note_and_a_fresh_copy_none(tmp_path):
+    copy_templates_of_release_2(tmp_path, "statement")
+    assert list(template_notes(tmp_path)) == [
+        "templates/statement.j2 is from an earlier release, and prints no amount left to pay after a revision. "
+        "Copy it afresh."
+    ]
+
+    (tmp_path / "templates/statement.j2").write_bytes((TEMPLATES / "statement.j2").read_bytes())
+    assert list(template_notes(tmp_path)) == []
