@@ -84,7 +84,7 @@ class StoredMarkets:
         key = (plan.versions.inputs, *sorted(digests.items()))
         if key not in self._read:
             files = {path: self._ledger.file(path, digest) for path, digest in digests.items()}
-            self._read[key] = MarketTables.shared(files, ProblemLog(), plan.versions.inputs).market()
+            self._read[key] = MarketTables.cached(files, ProblemLog(), plan.versions.inputs).market()
         return self._read[key]
 
 

@@ -68,7 +68,7 @@ class PlanTables:
         self._day = day
         self._versions = versions
         self._report = report = ProblemLog(checks_values=not has_passed)
-        self.grid = grid = MarketTables.shared(files, report, versions.inputs)
+        self.grid = grid = MarketTables.cached(files, report, versions.inputs)
         self._source = source = DayTables(files, day, grid.settings, grid.names, report, versions.inputs)
         self._tables = tables = read_auction_tables(source, grid.bids, report, needs_demand=True)
         tables["scenarios"] = _read_scenarios(source, grid, report)

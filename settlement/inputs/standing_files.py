@@ -87,7 +87,7 @@ class StandingInputs:
 
 
 def load_market(files: Mapping[str, bytes]) -> StandingInputs:
-    return MarketTables.shared(files, ProblemLog()).market()
+    return MarketTables.cached(files, ProblemLog()).market()
 
 
 @lru_cache(maxsize=2)
@@ -143,7 +143,7 @@ class MarketTables:
         self._match_weights()
 
     @classmethod
-    def shared(cls, files: Mapping[str, bytes], report: ProblemLog, version: int = INPUT_VERSION) -> "MarketTables":
+    def cached(cls, files: Mapping[str, bytes], report: ProblemLog, version: int = INPUT_VERSION) -> "MarketTables":
         """Does what the constructor does, from a cache: day after day has the same market files."""
         own_files = tuple((path, content) for path, content in files.items() if "/" not in path)
         tables = copy(_checked_once(own_files, version))

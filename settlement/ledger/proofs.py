@@ -38,5 +38,5 @@ class InclusionProof(BaseModel):
             raise LedgerError("The inclusion path's checkpoint is not signed by the ledger's key.")
         leaf = merkle.leaf_hash(self.record.encode())
         if not merkle.proves_inclusion(leaf, entry.position, checkpoint.size, path, checkpoint.root):
-            raise LedgerError(f"The ledger proof does not lead from {entry} to its checkpoint.")
+            raise LedgerError(f"The inclusion path does not lead from {entry} to its checkpoint.")
         return entry

@@ -152,7 +152,7 @@ def test_other_pdfs_fail(inbox, signer):
         (b'"party":{"area":"A1"', b'"party":{"area":"A2"', "amounts: The inclusion path is of record 8 (party-totals"),
         (b'"day":"2026-01-15"', b'"day":"2026-01-16"', "amounts: The file gives the day"),
         (b'"currency":"EUR"', b'"currency":"USD"', "amounts: The file gives the currency"),
-        (b'\\"revision\\":1', b'\\"revision\\":7', "ledger proof: The ledger proof does not lead"),
+        (b'\\"revision\\":1', b'\\"revision\\":7', "ledger proof: The inclusion path does not lead"),
         (b'"timestamped":false', b'"timestamped":true', "time: The file was issued with a timestamp"),
         (b'{"format":3', b'{"format":4', "coverage: The file is in format 4, from a newer version"),
     ],
