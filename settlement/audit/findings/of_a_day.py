@@ -159,7 +159,8 @@ class DayFindings:
         yield SettlementWarning(kind="unproven", text=text, at_stake=doubt, period=warnings.largest(tolerances))
 
     def _late(self) -> Iterator[Finding]:
-        plan, zone = self._plan.plan, self._timezone
+        plan = self._plan.plan
+        zone = self._timezone
         if plan.late:
             text = f"The plan was fixed at {moment(plan.fixed_at, zone)}, after the gate at {moment(plan.gate, zone)}."
         elif self._ledger.no_plan_time(self._day):
@@ -234,7 +235,8 @@ class DayFindings:
             yield self._finding("revised", f"{text} Reason: {settlement.reason}", moved, period)
 
     def _held(self) -> Iterator[Finding]:
-        controls, day = self._controls, self._day
+        controls = self._controls
+        day = self._day
         if reasons := controls.reasons_to_hold(day):
             if day in controls.billed:
                 reasons.append(f"Revision {controls.billed[day]} is billed, so only a change since is kept back.")

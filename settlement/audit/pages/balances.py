@@ -52,7 +52,8 @@ class DayBalances:
 
 def day_balances(controls: Controls, plan: StoredPlan, settlement: SettlementRecord) -> DayBalances:
     """Work out a day's balances from its newest revision, and from the plan that this rests on."""
-    day, market = plan.day, plan.plan.market
+    day = plan.day
+    market = plan.plan.market
     periods = () if settlement.annulled else plan.periods  # nothing is expected of an annulled day
     expected = [expected_gain_by_party(period, market) for period in periods]
     billed_in = {month: line.amount for month, line in billed_lines(controls, day).items()}
@@ -124,21 +125,3 @@ def transfer_in_words(cents: int) -> str:
     if cents == 0:
         return "neither pays nor receives"
     return f"receives {money(cents)}" if cents > 0 else f"pays {money(-cents)}"
-
-
-def change_in_words(before: int, after: int) -> str:
-    """Say how a party's transfer changed. A change in its favour is no receipt, if it still pays.
-
-    >>> change_in_words(-100_00, -85_55)
-    'pays 14.45 less'
-    >>> change_in_words(100_00, -1_00)
-    'pays 1.00, in place of receiving 100.00'
-    """
-    if before == after:
-        return "has no change"
-    if before < 0 < after:
-        return f"{transfer_in_words(after)}, in place of paying {money(-before)}"
-    if after < 0 < before:
-        return f"{transfer_in_words(after)}, in place of receiving {money(before)}"
-    verb = "pays" if min(before, after) < 0 else "receives"
-    return f"{verb} {money(abs(after - before))} {'more' if abs(after) > abs(before) else 'less'}"

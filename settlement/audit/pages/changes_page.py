@@ -7,12 +7,13 @@ from tieline.settlement.audit.billing_status import billing_status
 from tieline.settlement.audit.domain_changes import RowChange, row_changes
 from tieline.settlement.audit.input_tables import delivered_values
 from tieline.settlement.audit.page_cells import moment, proof_text, proportion_text, quantity
-from tieline.settlement.audit.pages.balances import CHANGE_NOTE, SIGN_NOTE, change_in_words
+from tieline.settlement.audit.pages.balances import CHANGE_NOTE, SIGN_NOTE
 from tieline.settlement.audit.pages.bundled_day import BundledDay
 from tieline.settlement.audit.pages.parts import INDEX, FiledPage, filed
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.settlement_records import StoredSettlement
 from tieline.settlement.reporting.page import Block, Cell, Table, facts
+from tieline.settlement.runs.revision_changes import change_in_words
 
 _TOTALS = {
     "base_cost": "Base cost",
@@ -41,7 +42,8 @@ class ChangesPage:
         return filed(link, [INDEX, day.link], list(self._blocks()), [*flags, *day.payment_flags])
 
     def _blocks(self) -> Iterator[Block]:
-        day, new = self._day, self._new
+        day = self._day
+        new = self._new
         yield billing_status(day.controls, day.date)
         yield self._transfer_table()
         when = moment(new.settled_at, day.timezone)

@@ -154,7 +154,8 @@ def _market_facts(market: MarketTerms) -> dict[str, Cell]:
 
 
 def _plan_by_period(day: BundledDay, stored: StoredPlan, name: str) -> Table:
-    plan, market = stored.plan, stored.plan.market
+    plan = stored.plan
+    market = plan.market
     shares = [share_columns(period.plan, market) for period in stored.periods]
     unused = []
     if len(shares[0]) > _FEW_BORDERS:

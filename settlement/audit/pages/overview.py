@@ -161,7 +161,8 @@ class Overview:
         return Table("History of rules and grid", ["From", "What", "Detail"], rows, note, text_columns=3)
 
     def _rulebook_events(self) -> Iterator[tuple[date, list[Cell]]]:
-        bundle, timezone = self._bundle, self._timezone
+        bundle = self._bundle
+        timezone = self._timezone
         for entry in bundle.find(Rulebook):
             rulebook = entry.record
             text = f"Recorded {decided(bundle, rulebook, timezone)}"
@@ -178,7 +179,8 @@ class Overview:
     def _day_events(self) -> Iterator[tuple[date, list[Cell]]]:
         if self._planned:
             first = self._planned[min(self._planned)]
-            rules, market = first.plan.rules, first.plan.market
+            rules = first.plan.rules
+            market = first.plan.market
             text = (
                 f"Fairness {fairness_text(rules.fairness)}; allocation {market.allocation}; "
                 f"optimality gap {rules.optimality_gap:g}; {counted(len(market.areas), 'area')}."

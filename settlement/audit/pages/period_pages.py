@@ -32,7 +32,9 @@ class PeriodPages:
         self._with_amounts = [each for each in self._revisions if not each.settlement.annulled]
 
     def pages(self, findings_of_the_day: Sequence[Finding]) -> Iterator[FiledPage]:
-        day, plan, number = self._day, self._plan, self._number
+        day = self._day
+        plan = self._plan
+        number = self._number
         flags = ["late"] if plan.plan.late else []
         flags += [*day.fate_of(plan), *day.period_flags(plan, number), *day.payment_flags]
         link = day.period_link(plan, number)
@@ -53,7 +55,7 @@ class PeriodPages:
 
     def _amount_blocks(self) -> Iterator[Block]:
         """Yield the amounts that stand, then how the plan came to its proportions, and last the replaced amounts."""
-        planned, market = self._planned, self._market
+        planned = self._planned
         standing = [each for each in self._with_amounts if each is self._day.newest]
         if "annulled" in self._day.payment_flags:
             yield "The day is annulled, so nobody pays or receives anything for this period."
@@ -64,7 +66,7 @@ class PeriodPages:
         if self._period.borders and not planned.plan.failure:
             newest = self._revisions[0].periods[self._number] if self._revisions else None
             yield area_map(self._period, planned, newest)
-        yield period_tables.border_table(planned.plan, market)
+        yield period_tables.border_table(planned.plan, self._market)
         yield from domain_tables.ram_taken_tables(self._period, planned.plan)
         for revision in self._with_amounts:
             if revision is not self._day.newest:
@@ -98,7 +100,8 @@ class PeriodPages:
             yield from clearing_tables(cleared, self._planned.plan, settled, self._areas, self._prefix(revision))
 
     def _input_tables(self) -> Iterator[Table]:
-        day, period = self._day, self._period
+        day = self._day
+        period = self._period
         files: dict[str, Cell] = {"Plan": day.files.of(self._plan.plan)}
         for revision in self._with_amounts:
             files[day.revision_name(revision)] = day.files.of(revision.settlement)

@@ -27,7 +27,8 @@ def gain_table(title: str, planned: PlannedPeriod, settled: SettledPeriod) -> Ta
 
     A plan keeps its expected costs by market, so the penalties within a market are known only as realised.
     """
-    plan, amounts = planned.plan, settled.amounts
+    plan = planned.plan
+    amounts = settled.amounts
     causes = amounts.gain_by_cause
     before, after = plan.existing_cost, plan.coordinated_cost
     auctions = {"reserve": before.reserve - after.reserve, "day-ahead": before.day_ahead - after.day_ahead}

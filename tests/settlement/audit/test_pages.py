@@ -24,7 +24,6 @@ from tests.support.eventful import (
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.findings.findings_report import find
-from tieline.settlement.audit.pages.balances import change_in_words
 from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.ledger.store import open_ledger
 
@@ -220,21 +219,6 @@ def test_the_changes_page_names_the_file_and_says_who_pays_less(site, width):
     }
     states = [(name, row["State"]) for name, row in site.table("Files").items()]
     assert states == [("actuals.csv", "changed"), ("imbalances.csv", "the same")]
-
-
-@pytest.mark.parametrize(
-    ("before", "after", "words"),
-    [
-        (-5_00, -7_00, "pays 2.00 more"),
-        (-5_00, 0, "pays 5.00 less"),
-        (0, -5_00, "pays 5.00 more"),
-        (5_00, 0, "receives 5.00 less"),
-        (-5_00, 1_00, "receives 1.00, in place of paying 5.00"),
-        (-5_00, -5_00, "has no change"),
-    ],
-)
-def test_a_change_of_transfer_in_words(before, after, words):
-    assert change_in_words(before, after) == words
 
 
 def test_every_time_is_by_the_markets_clock(site):
