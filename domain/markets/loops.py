@@ -80,9 +80,6 @@ def frozen_lines_out_of_scale(period: Period, ratio: float) -> dict[str, str]:
     return found
 
 
-ties_out_of_scale = frozen_lines_out_of_scale
-
-
 def _forest(lines: Sequence[Line], length: Mapping[str, float]) -> dict[str, _Path]:
     """Returns the path to each bus in the shortest spanning forest, by Prim's method.
 

@@ -235,10 +235,6 @@ class Period:
             for border in self.borders
         }
 
-    @property
-    def tie_lines(self) -> dict[str, tuple[Line, ...]]:
-        return self.cross_border_lines
-
     def orientation(self, line: Line) -> int:
         """Returns 1 if a cross-border line runs from its border's first area to its second, and otherwise −1."""
         return 1 if self.area_of[line.from_bus] < self.area_of[line.to_bus] else -1

@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import sys
+import traceback
 from typing import Annotated, Any
 
 import typer
@@ -96,6 +97,7 @@ def main() -> None:
     gc.set_threshold(100_000)  # by default, a fifth of a short run goes on looking for garbage among the imports
     spell_out_what_cannot_be_encoded()
     _log_to_standard_error()
+    sys.excepthook = _print_traceback
     arguments = [argument for argument in sys.argv[1:] if argument != "--verbose"]  # it may stand anywhere
     try:
         app(arguments, prog_name="tieline")
@@ -108,6 +110,13 @@ def main() -> None:
         sys.exit(2 if isinstance(error, BadInputError) else 1)
     finally:
         gc.freeze()  # or the interpreter looks through every object once more as it exits
+
+
+def _print_traceback(_kind: type[BaseException], error: BaseException, _frames: object) -> None:
+    """Prints an error's traceback with the passwords masked, as users pass it on when they report a fault."""
+    from tieline.settlement.ledger.secrets import without_secrets
+
+    print(without_secrets("".join(traceback.format_exception(error))), end="", file=sys.stderr)
 
 
 def _log_to_standard_error() -> None:

@@ -9,7 +9,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from tieline.domain.errors import BadInputError, SolverError
-from tieline.domain.money import format_cents, split_cents
+from tieline.domain.money import format_cents
 from tieline.domain.planning.no_benefit import Reason
 from tieline.settlement.analysis.backtest_report import backtest_warnings
 from tieline.settlement.analysis.cash import (
@@ -34,6 +34,7 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents
 from tieline.settlement.ledger.settlement_records import StoredSettlement
 from tieline.settlement.reporting.flags import warning_documents
+from tieline.settlement.reporting.gain_sources import expected_gain_by_party
 from tieline.settlement.reporting.no_benefit_reasons import count_reasons, in_words
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.stored_inputs import planned_inputs
@@ -176,8 +177,8 @@ def _expected_to_be_paid(plan: PlanRecord, read_plan: Callable[[], StoredPlan]) 
     The plan's own benefits do not compare with it, as they count the neighbours' gain too.
     """
     if all(area.party for area in plan.market.areas.values()):
-        return plan.expected_benefit
-    paid = [split_cents(each.expected_gain_of_members, each.benefit_share) for each in read_plan().periods]
+        return plan.expected_benefit  # without reading the periods
+    paid = [expected_gain_by_party(each, plan.market) for each in read_plan().periods]
     return {party: sum(cents[party] for cents in paid) for party in plan.expected_benefit}
 
 

@@ -164,7 +164,7 @@ def _checked(change: Change, periods: Sequence[Period]) -> Change:
     target = change.target
     if target is not None and kind.of_borders:
         areas = [Spellings(first.areas).find(name.strip()) or name for name in target.split("+")]
-        target = _spelt(border_name(*areas) if len(areas) == 2 else target, first.tie_lines, option, "border")
+        target = _spelt(border_name(*areas) if len(areas) == 2 else target, first.cross_border_lines, option, "border")
     elif target is not None:
         target = _spelt(target, sorted({*first.areas, *first.parties}), option, "area or party")
     change = replace(change, target=target, values=tuple(sorted({value + 0.0 for value in change.values})))
@@ -192,7 +192,7 @@ def _spelt(name: str, known: Collection[str], option: str, what: str) -> str:
 
 def _targets(change: Change, period: Period) -> Sequence[str]:
     """Returns the areas or borders that a change is made to. A party's name stands for its areas."""
-    known = list(period.tie_lines) if KINDS[change.kind].of_borders else period.areas
+    known = list(period.cross_border_lines) if KINDS[change.kind].of_borders else period.areas
     if change.target is None:
         return known
     return [name for name in known if change.target in (name, period.members.get(name))]

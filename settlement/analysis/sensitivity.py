@@ -79,7 +79,7 @@ def _other_choices(periods: Sequence[Period], rules: PlanningRules) -> list[_Cho
     for key, is_open in (("open", True), ("frozen", False)):
         changed = [with_balancing(period, is_open) for period in periods]
         if changed[0].frozen_borders(()) != first.frozen_borders(()):
-            but = ", but for the flow-based ones" if flow_based_among(first, first.tie_lines) else ""
+            but = ", but for the flow-based ones" if flow_based_among(first, first.cross_border_lines) else ""
             choices.append(_Choice(key, f"{key.capitalize()} borders{but}", changed, rules))
     return choices
 

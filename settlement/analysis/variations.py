@@ -52,7 +52,7 @@ def scale_capacity(period: Period, borders: Collection[str], factor: float) -> P
 
     So does a flow-based line, whose capacity limits no flow: scaling it would only move the cap on its share.
     """
-    chosen = {line for border in borders for line in period.tie_lines[border] if not line.is_flow_based}
+    chosen = {line for border in borders for line in period.cross_border_lines[border] if not line.is_flow_based}
     lines = (
         replace(
             line,
@@ -91,7 +91,7 @@ def with_balancing(period: Period, is_open: bool) -> Period:
 
 def flow_based_among(period: Period, borders: Collection[str]) -> list[str]:
     """Returns those of the borders that have any flow-based line."""
-    return [border for border in borders if any(line.is_flow_based for line in period.tie_lines[border])]
+    return [border for border in borders if any(line.is_flow_based for line in period.cross_border_lines[border])]
 
 
 def scale_penalties(period: Period, factor: float) -> Period:

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from tieline.settlement.controls.standing import STUDY_DAY, Controls
+from tieline.settlement.controls.standing import TRIAL_DAY, Controls
 from tieline.settlement.ledger.billing_records import BilledDay, Billing
 from tieline.settlement.ledger.settlement_records import SettlementRecord
 
@@ -33,7 +33,7 @@ def billing_status(controls: Controls, day: date) -> str:
         kept_back = "any further change" if lines else "it"
         sentences += [f"The day is held: no invoice bills {kept_back} until it is released.", *reasons]
     elif controls.is_left_out(day):
-        sentences += ["No invoice bills it.", STUDY_DAY]
+        sentences += ["No invoice bills it.", TRIAL_DAY]
     elif lines and controls.billed[day] != len(revisions):
         sentences.append(f"The change since revision {controls.billed[day]} is not billed yet.")
     elif revisions and not lines and not revisions[-1].record.annulled:

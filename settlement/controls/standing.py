@@ -29,7 +29,7 @@ from tieline.settlement.ledger.writing import utc_now
 R = TypeVar("R", bound=Record)
 Release = Entry[Approval | Annulment]
 
-STUDY_DAY = "It is a day of the trial market, which is billed only if the approvers approve that very day."
+TRIAL_DAY = "It is a day of the trial market, which is billed only if the approvers approve that very day."
 
 
 class Controls:
@@ -161,7 +161,7 @@ class Controls:
     def reasons_not_to_bill(self, day: date, next_revision: SettlementRecord | None = None) -> list[str]:
         """Lists the reasons to hold the day, and one more if it `is_left_out`."""
         reasons = self.reasons_to_hold(day, next_revision)
-        return [*reasons, STUDY_DAY] if self.is_left_out(day, next_revision) else reasons
+        return [*reasons, TRIAL_DAY] if self.is_left_out(day, next_revision) else reasons
 
     def has_open_warnings(self, day: date) -> bool:
         """Whether the newest revision has warnings that nobody has approved."""

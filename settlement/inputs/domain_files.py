@@ -164,7 +164,7 @@ def refuse_frozen_lines(period: Period, places: Mapping[str, tuple[str, int]], r
     It looks only at the empty coalition, since a border that is frozen in any coalition is frozen in that one.
     """
     for border in period.frozen_borders(()):
-        for line in period.tie_lines[border]:
+        for line in period.cross_border_lines[border]:
             if line.is_flow_based:
                 file, row = places[line.name]
                 cause = (

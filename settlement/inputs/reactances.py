@@ -1,6 +1,6 @@
 """Finds reactances that are each allowed, but too far apart to compute with. Only a new plan is checked."""
 
-from tieline.domain.markets.loops import ties_out_of_scale
+from tieline.domain.markets.loops import frozen_lines_out_of_scale
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.problems import ProblemLog, quoted
 
@@ -16,7 +16,7 @@ def check_reactances(day: Day) -> tuple[str, ...]:
         (_DOUBTFUL_RATIO, report.note, "a period may fail or stay unproven"),
     )
     for ratio, tell, consequence in levels:
-        for line, other in ties_out_of_scale(day.periods[0], ratio).items():
+        for line, other in frozen_lines_out_of_scale(day.periods[0], ratio).items():
             file, row = day.market.line_places[line]
             cause = (
                 f"the reactance of cross-border line {quoted(line)} is at least {ratio:,} times that of line "

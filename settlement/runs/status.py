@@ -7,7 +7,7 @@ from typing import Literal
 
 from tieline.domain.errors import BadInputError
 from tieline.settlement.base.formats import counted
-from tieline.settlement.controls.standing import STUDY_DAY, Controls
+from tieline.settlement.controls.standing import TRIAL_DAY, Controls
 from tieline.settlement.inputs import folder
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment, Dismissal
@@ -176,7 +176,7 @@ def _status(
         status.held_because = reasons
         status.problems.append(f"Held. {' '.join(reasons)} {_way_out(status, plan.record if plan else None, now)}")
     elif controls.is_left_out(day) and not status.annulled:
-        status.notes.append(STUDY_DAY)
+        status.notes.append(TRIAL_DAY)
     if plan and day not in controls.billed and not status.annulled:
         _describe_share_file(status, market_dir, ledger, is_past_gate=now >= plan.record.gate)
     return status

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import counted, money, part_of
-from tieline.settlement.controls.standing import STUDY_DAY
+from tieline.settlement.controls.standing import TRIAL_DAY
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.plan_records import PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags, warning_lines
@@ -200,7 +200,7 @@ def _settlement_flags(revision: Revision) -> list[str]:
     if revision.real_allocation:
         flags.append(revision.real_allocation)
     if revision.is_left_out:
-        flags.append(f"NOT BILLED. {STUDY_DAY}")
+        flags.append(f"NOT BILLED. {TRIAL_DAY}")
     return flags
 
 

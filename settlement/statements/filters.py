@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from tieline.settlement.base.formats import money
+from tieline.settlement.reporting.transfer_words import change_in_words, transfer_in_words
 
 # Spelt out here, because `strftime` would follow the machine's locale.
 _MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
@@ -25,30 +26,6 @@ def span(parts: Iterable[float]) -> str:
     ordered = sorted(parts)
     least, most = percent(ordered[0]), percent(ordered[-1])
     return least if least == most else f"{least} to {most}"
-
-
-def transfer_in_words(cents: int, currency: str = "") -> str:
-    """Such as `pays 14.45`."""
-    if cents == 0:
-        return "neither pays nor receives"
-    return f"{_verb(cents)} {_size(cents, currency)}"
-
-
-def change_in_words(cents: int, before: int, currency: str = "") -> str:
-    """Such as `pays 14.45 less`."""
-    if cents == before == 0:
-        return "still neither pays nor receives"
-    if cents == before:
-        return f"{_verb(cents)} the same"
-    if cents == 0:
-        return f"no longer {transfer_in_words(before, currency)}"
-    if before == 0:
-        return f"{transfer_in_words(cents, currency)} in place of nothing"
-    if sign(cents) != sign(before):
-        earlier = "receiving" if before > 0 else "paying"
-        return f"{transfer_in_words(cents, currency)} in place of {earlier} {_size(before, currency)}"
-    comparison = "more" if abs(cents) > abs(before) else "less"
-    return f"{_verb(cents)} {_size(cents - before, currency)} {comparison}"
 
 
 def in_fours(code: str) -> str:
@@ -106,14 +83,6 @@ def date_ranges(days: Sequence[date]) -> str:
         else:
             runs.append([day])
     return ", ".join(f"{run[0].day} to {long_date(run[-1])}" if len(run) > 1 else long_date(run[0]) for run in runs)
-
-
-def _verb(cents: int) -> str:
-    return "receives" if cents > 0 else "pays"
-
-
-def _size(cents: int, currency: str) -> str:
-    return f"{currency} {money(abs(cents))}".lstrip()
 
 
 def _offset(time: datetime) -> str:

@@ -238,7 +238,9 @@ def _domain(period, rng):
             rows.append(DomainRow(f"e{element}-{way}", ram_mw, tuple(sign * each for each in ptdf)))
     flow_based = {line.name for line in lines if line.is_flow_based}
     borders = [
-        replace(border, is_open=True) if flow_based & {line.name for line in period.tie_lines[border.name]} else border
+        replace(border, is_open=True)
+        if flow_based & {line.name for line in period.cross_border_lines[border.name]}
+        else border
         for border in period.borders
     ]
     return {

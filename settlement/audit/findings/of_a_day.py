@@ -19,7 +19,7 @@ from tieline.settlement.audit.page_cells import decided, moment, quantity
 from tieline.settlement.audit.solving_again import AUDITORS_GAP
 from tieline.settlement.base.formats import counted, money, part_of
 from tieline.settlement.controls import warnings
-from tieline.settlement.controls.standing import STUDY_DAY, Controls
+from tieline.settlement.controls.standing import TRIAL_DAY, Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
 from tieline.settlement.inputs.day import Day
 from tieline.settlement.inputs.delivery import Delivery
@@ -242,7 +242,7 @@ class DayFindings:
                 reasons.append(f"Revision {controls.billed[day]} is billed, so only a change since is kept back.")
             yield self._of_the_whole_day("held", " ".join(["It is held.", *reasons]))
         elif self._settled and any(self._settled.settlement.totals.transfer.values()) and controls.is_left_out(day):
-            yield self._of_the_whole_day("held", f"No invoice bills it. {STUDY_DAY}")
+            yield self._of_the_whole_day("held", f"No invoice bills it. {TRIAL_DAY}")
         for entry in self._ledger.find(Approval, day):
             approval = entry.record
             why = " ".join(Controls(self._ledger, entry.position).reasons_not_to_bill(day))

@@ -13,7 +13,7 @@ from tieline.settlement.audit.pages.parts import INDEX, FiledPage, filed
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.settlement_records import StoredSettlement
 from tieline.settlement.reporting.page import Block, Cell, Table, facts
-from tieline.settlement.runs.revision_changes import change_in_words
+from tieline.settlement.reporting.transfer_words import change_in_words
 
 _TOTALS = {
     "base_cost": "Base cost",
@@ -61,7 +61,7 @@ class ChangesPage:
         rows = []
         for party in self._market.parties:
             before, after = self._old.totals.transfer[party], self._new.totals.transfer[party]
-            rows.append([party, change_in_words(before, after), money(before), money(after), money(after - before)])
+            rows.append([party, change_in_words(after, before), money(before), money(after), money(after - before)])
         columns = [self._market.noun.capitalize(), "Effect", *self._names, "Change"]
         title = f"How each transfer changed, in {self._new.currency}"
         return Table(title, columns, rows, f"{SIGN_NOTE} {CHANGE_NOTE}", text_columns=2)

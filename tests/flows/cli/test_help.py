@@ -66,3 +66,14 @@ def test_help_loads_no_heavy_library():
 def test_version():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
     assert tieline("--version").stdout == f"tieline {version}\n"
+
+
+def test_a_traceback_quotes_no_password(tmp_path):
+    # The error names the folder, and so stands for any that quotes the password.
+    environment = {"TIELINE_DATABASE_URL": "postgresql://desk:opensesame@127.0.0.1/ledger"}
+    result = tieline(
+        "plan", tmp_path / "opensesame", "--day", "2026-01-15", "--direct", "--verbose", status=2, env=environment
+    )
+    assert "Traceback" in result.stderr
+    assert "***" in result.stderr
+    assert "opensesame" not in result.stderr

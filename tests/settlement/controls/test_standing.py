@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.minutes import APPROVERS, DAY, Minutes
 from tieline.settlement.billing.netting import unbilled_days
-from tieline.settlement.controls.standing import STUDY_DAY, Controls, end_of_day, last_day_of
+from tieline.settlement.controls.standing import TRIAL_DAY, Controls, end_of_day, last_day_of
 from tieline.settlement.ledger.decisions import ClockReset, Hold
 
 FEBRUARY = date(2026, 2, 1)
@@ -71,12 +71,12 @@ def after(history):
         ("plan annul approver", [ALONE]),
         ("approver late settle sign-annul", []),
         ("live-later late warn", []),
-        ("approver-later late warn", [STUDY_DAY]),
+        ("approver-later late warn", [TRIAL_DAY]),
         ("approver-later plan", []),
-        ("plan settle hold approve approver-later", [STUDY_DAY]),
-        ("approver-later plan settle hold", [HOLD, STUDY_DAY]),
+        ("plan settle hold approve approver-later", [TRIAL_DAY]),
+        ("approver-later plan settle hold", [HOLD, TRIAL_DAY]),
         ("approver-later plan settle sign", []),
-        ("approver-later plan settle sign settle", [STUDY_DAY]),
+        ("approver-later plan settle sign settle", [TRIAL_DAY]),
         ("plan settle bill approver-later", []),
         (
             "plan settle bill approver-later settle",
@@ -88,7 +88,7 @@ def after(history):
 def test_why_a_day_is_not_billed(history, reasons):
     controls = after(history).controls()
     assert controls.reasons_not_to_bill(DAY) == reasons
-    assert controls.reasons_to_hold(DAY) == [each for each in reasons if each != STUDY_DAY]
+    assert controls.reasons_to_hold(DAY) == [each for each in reasons if each != TRIAL_DAY]
 
 
 def test_nothing_of_one_day_bears_on_another():
@@ -108,9 +108,9 @@ def test_nor_on_another_day_of_the_trial_market():
     log.plan(day=other)
     assert log.controls().reasons_not_to_bill(other) == []
     log.add(log.revision().model_copy(update={"revision": 1}), other)
-    assert log.controls().reasons_not_to_bill(other) == [STUDY_DAY]
+    assert log.controls().reasons_not_to_bill(other) == [TRIAL_DAY]
     log.hold(day=other), log.annul("A")
-    assert log.controls().reasons_not_to_bill(other) == [HOLD, STUDY_DAY]
+    assert log.controls().reasons_not_to_bill(other) == [HOLD, TRIAL_DAY]
 
 
 def test_only_its_own_months_invoices_list_a_day_of_the_trial_market_as_left_out():
@@ -135,7 +135,7 @@ def test_the_time_is_the_ledgers_or_the_one_given_and_never_a_runs_start():
 
 
 def test_a_revision_that_is_not_stored_yet_is_judged_like_one_that_is():
-    for history, reasons in (("live plan", [WARNED]), ("approver-later plan", [STUDY_DAY])):
+    for history, reasons in (("live plan", [WARNED]), ("approver-later plan", [TRIAL_DAY])):
         log = after(history)
         assert log.controls().reasons_not_to_bill(DAY, log.revision("unproven", "penalty-gain")) == reasons
 

@@ -10,7 +10,7 @@ from tests.support.inputs import refusal
 from tests.support.markets import DAY, change_settings, replace_text, write_market
 from tests.support.periods import make_period, paper_period, unit
 from tieline import Market
-from tieline.domain.markets.loops import ties_out_of_scale
+from tieline.domain.markets.loops import frozen_lines_out_of_scale
 from tieline.domain.model.period import Line
 from tieline.domain.model.rules import PlanningRules
 from tieline.domain.planning.periods import plan_period
@@ -72,4 +72,4 @@ def test_a_bus_coupler_matters_only_in_a_loop_with_no_ordinary_inner_line(far_en
     reactances = {("a1", "a2"): 1e-8, ("a1", "b1"): 0.1, ("a2", "b2"): 0.1, ("b1", "b2"): far_end}
     lines = [Line(f"{start}-{end}", start, end, each, 50) for (start, end), each in reactances.items()]
     areas = {"a1": "A", "a2": "A", "b1": "B", "b2": "B"}
-    assert ties_out_of_scale(make_period(areas, lines, [unit("i", "a1", 50, 20)], {"b1": 10}), 1e6) == expected
+    assert frozen_lines_out_of_scale(make_period(areas, lines, [unit("i", "a1", 50, 20)], {"b1": 10}), 1e6) == expected

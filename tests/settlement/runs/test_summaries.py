@@ -10,8 +10,8 @@ from tests.support.markets import DAY, write_market
 from tieline.settlement.base.formats import money
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
+from tieline.settlement.reporting.transfer_words import change_in_words
 from tieline.settlement.runs.plan_steps import record_no_plan, why_final
-from tieline.settlement.runs.revision_changes import change_in_words
 from tieline.settlement.runs.revisions import newest_revision
 from tieline.settlement.runs.status import day_statuses
 from tieline.settlement.runs.summaries import plan_flags, settlement_summary
@@ -29,15 +29,15 @@ def live(tmp_path, time_machine):
         (-10_000, -11_445, "pays 14.45 more"),
         (10_000, 8_555, "receives 14.45 less"),
         (10_000, 11_445, "receives 14.45 more"),
-        (-300, 0, "pays 3.00 less"),
-        (0, 300, "receives 3.00 more"),
-        (-300, 500, "receives 5.00 instead of paying 3.00"),
-        (300, -500, "pays 5.00 instead of receiving 3.00"),
-        (300, 300, "no change"),
+        (-300, 0, "no longer pays 3.00"),
+        (0, 300, "receives 3.00 in place of nothing"),
+        (-300, 500, "receives 5.00 in place of paying 3.00"),
+        (300, -500, "pays 5.00 in place of receiving 3.00"),
+        (300, 300, "receives the same"),
     ],
 )
 def test_a_change_of_transfer_is_worded_by_what_the_party_does(before, after, words):
-    assert change_in_words(before, after) == words
+    assert change_in_words(after, before) == words
 
 
 def test_a_revision_leads_with_what_is_not_yet_billed(live):
