@@ -5,14 +5,11 @@ It never rewrites the snapshot of a released format.
 
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
 from tests import references
-from tieline.settlement.inputs import limits
-from tieline.settlement.inputs.column_types import DEFINED_IN
-from tieline.settlement.inputs.declarations import DAY_TABLES, TABLES
-from tieline.settlement.inputs.problems import either
 from tieline.settlement.ledger.stored.converters import FORMATS
 from tieline.settlement.ledger.stored.evidence import PartyEvidence
 from tieline.settlement.ledger.stored.evidence_3 import PartyEvidenceV3
@@ -20,6 +17,14 @@ from tieline.settlement.statements.documents import Invoice, Statement
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "docs" / name for name in ("inputs.md", "api.md", "templates.md")]
+REFERENCES = {  # by the name in a page's marker
+    "market": partial(references.input_tables, "market"),
+    "day": partial(references.input_tables, "day"),
+    "cleared": partial(references.input_tables, "cleared"),
+    "api": references.api_reference,
+    "data": references.template_data,
+    "filters": references.template_filters,
+}
 RELEASED_FORMATS = {1, 2}
 
 
@@ -39,7 +44,7 @@ def record_schemas(number):
 
 
 def document_schemas():
-    """Of the data in a signed file, which is also what templates receive."""
+    """Returns the schemas of the data in a signed file, which is also what templates receive."""
     return {
         each.__name__: without_words(each.model_json_schema(mode="serialization"))
         for each in (Statement, Invoice, PartyEvidence, PartyEvidenceV3)
@@ -50,42 +55,11 @@ def document_format():
     return max(get_args(Statement.model_fields["format"].annotation))
 
 
-def _rule(column):
-    if column.refers_to and column.kind == "name":
-        return f"a {column.refers_to} in `{DEFINED_IN[column.refers_to]}`".replace("a area", "an area")
-    if column.among:
-        return either([f"`{choice}`" for choice in column.among])
-    if column.allowed is None:
-        return f"a {column.kind}"
-    least, most = column.allowed.least, column.allowed.most
-    rule = "0 or more" if least == 0 else "any sign"
-    rule = "not 0" if column.allowed.of_size else f"{least:g} to {most:g}" if most <= limits.PTDF else rule
-    return ", ".join(filter(None, (column.unit, rule)))
-
-
-def _described(table):
-    heading = f"### `{table.name}.csv`{'' if table.required else ', optional'}"
-    lines = [heading, "", table.meaning, "", "| Column | Holds | Meaning |", "|---|---|---|"]
-    for column in (*table.columns, *filter(None, [table.series])):
-        name = column.name if column is table.series else f"`{column.name}`"
-        holds = _rule(column) + (", or empty" if column.blank else "")
-        lines.append(f"| {f'[{name}]' if column.optional else name} | {holds} | {column.meaning} |")
-    return "\n".join(lines)
-
-
-def _input_tables(place):
-    tables = [table for table in TABLES if table.place == place]
-    return "\n\n".join(_described(table) for table in tables if place != "cleared" or table.name not in DAY_TABLES)
-
-
 def filled(page):
-    """The page, with what stands between its markers made anew."""
-    makers = {"api": references.api_reference, "data": references.template_data, "filters": references.template_filters}
+    """Returns the page, with what stands between its markers made anew."""
 
     def fill(marked):
-        return (
-            f"{marked[1]}\n\n{makers[marked[2]]() if marked[2] in makers else _input_tables(marked[2])}\n\n{marked[3]}"
-        )
+        return f"{marked[1]}\n\n{REFERENCES[marked[2]]()}\n\n{marked[3]}"
 
     return re.sub(r"(<!-- declared: (\w+) -->).*?(<!-- end -->)", fill, page.read_text(), flags=re.DOTALL)
 

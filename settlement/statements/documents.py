@@ -58,7 +58,7 @@ class Figures(_Frozen):
     coordinated_cost: Cents  # in the coordinated markets
     transfer: Cents  # coordinated less final cost
     transfer_before: Cents  # previous revision's, or 0
-    transfer_change: Cents  # against that
+    transfer_change: Cents  # since that revision
 
 
 # The figures that every format has. A statement that is already signed lacks any that is added later.
@@ -107,16 +107,16 @@ class AreaCosts(_Frozen):
 
 class ProductShare(_Frozen):
     product: str  # name
-    outward_share: float  # χ from the party's area
+    outward_share: float  # χ from `area`
     outward_mw: float  # in MW
-    inward_share: float  # χ towards it
+    inward_share: float  # χ towards `area`
     inward_mw: float  # in MW
 
 
 class BorderShare(_Frozen):
     border: str  # such as `A+B`
     area: str  # the party's side
-    neighbour: str  # the other side, whoever's it is
+    neighbour: str  # the area on the other side
     reserve_share: float  # the larger direction's χ
     capacity_mw: float  # in the wider direction
     allocated_mw: float  # the larger set-aside
@@ -141,8 +141,8 @@ class ConstraintOverTheDay(_Frozen):
     market: str  # day-ahead or balancing
     constraint: str  # name
     periods: int  # how many it bound in
-    mean_price: float  # over those
-    highest_price: float  # of those
+    mean_price: float  # shadow price, over those periods
+    highest_price: float  # likewise
     mean_ram_mw: float  # before any set-aside
     mean_taken_mw: float  # by the set-aside; 0 in balancing
 
@@ -151,7 +151,7 @@ class FlowBasedDomain(_Frozen):
     flow_based_lines: list[str]  # of the whole market
     max_ram_share: float | None  # as in `market.toml`
     constraints_giving_up: int  # how many lost RAM to reserve
-    most_taken_mw: float  # from one, in one period
+    most_taken_mw: float  # from one constraint, in one period
     most_taken_from: str | None  # that constraint
     is_cleared: bool  # settled on `cleared/domain.csv`
     bound: list[ConstraintOverTheDay]  # by regime and market, dearest first
@@ -160,11 +160,11 @@ class FlowBasedDomain(_Frozen):
 class StatementPeriod(Figures):
     period_start: datetime  # local
     benefit_share: float  # the party's proportion, 0 to 1
-    share_basis: str  # period; as fallback, day or equal
+    share_basis: str  # `period`, or the fallback `day` or `equal`
     expected_gain: Cents  # the saving, neighbours included
     expected_gain_of_members: Cents  # the expected gain, without them
     expected_benefit: Cents  # the party's part of the saving
-    epsilon: Cents  # ε
+    epsilon: Cents  # the least core's ε
     excess_bound: Cents  # upper bound on any excess
     gap: Cents  # the plan's gap
     awaits_proof: bool  # the proportions may still change
@@ -172,7 +172,7 @@ class StatementPeriod(Figures):
     lower_bound: Cents  # on that cost
     last_resort_mw: float  # at delivery, in the worse regime
     last_resort_planned_mw: float  # in the worst scenario
-    flags: list[Flag]  # see above
+    flags: list[Flag]  # see `flagged`
     failure: str | None  # why it has no plan
     gain_by_cause: dict[str, Cents] | None  # none if a regime is reported
     borders: list[BorderShare]  # as planned
@@ -239,14 +239,14 @@ class Statement(Document):
     has_evidence: bool  # `evidence.json` is attached
     warnings: list[Notice]  # this revision's
     held_because: list[str]  # why held, when settled
-    billed_revision: int | None  # last invoiced by then
+    billed_revision: int | None  # last invoiced before `settled_at`
     billed_before: Cents  # its transfer
     billed_in: list[str] = _ADDED  # the invoices' numbers
     totals: Figures  # the day's
     totals_before: Figures | None = _ADDED_PART  # of `billed_revision`, or else the previous
     gain_by_cause: dict[str, Cents] | None  # none if a regime is reported
     penalty_rates: dict[str, float]  # each penalty's price
-    measures_forecast_error: bool  # the gain includes such error
+    measures_forecast_error: bool  # the gain includes forecast errors
     goes_by_direction: bool  # χ may differ by direction
     areas: list[AreaCosts]  # the party's
     neighbours: list[AreaCosts]  # the market's
@@ -283,7 +283,7 @@ class InvoiceLine(_Frozen):
 
 class Tax(_Frozen):
     rate: float | None  # such as 0.21
-    net: Cents  # billed at it
+    net: Cents  # billed at this rate
     vat: Cents  # the tax
 
 
@@ -310,7 +310,7 @@ class Payment(_Frozen):
 
 
 class ExchangeRate(_Frozen):
-    month: str  # converted at it
+    month: str  # such as 2026-01
     rate: str  # per unit of the invoice's currency
     published_on: date  # the rate's day
 
@@ -348,12 +348,12 @@ class Invoice(Document):
     missing_days: list[date]  # not settled, since the market began
     held_days: list[date]  # left for later
     dismissed_days: list[date] = _ADDED  # had no plan
-    lacking: list[str]  # for a tax invoice
-    document_type: str | None = _ADDED_PART  # 380, 381, 389 or 261
+    lacking: list[str]  # details that a tax invoice needs
+    document_type: str | None = _ADDED_PART  # [type code](billing.md#what-a-document-says)
     cancels: str | None = _ADDED_PART  # number that a cancellation reverses
     replaced_by: str | None = _ADDED_PART  # number that takes its place
     replaces: str | None = _ADDED_PART  # number that a reissue replaces
-    changes: list[str] = _ADDED  # against that, in words
+    changes: list[str] = _ADDED  # what the reissue changed
     reissue_reason: str | None = _ADDED_PART  # why reissued
     tax_in_currency: TaxInCurrency | None = _ADDED_PART  # VAT in another currency
     changed_accounts: list[ChangedAccount] = _ADDED  # since earlier documents
