@@ -69,11 +69,10 @@ def test_version():
 
 
 def test_a_traceback_quotes_no_password(tmp_path):
-    # The error names the folder, and so stands for any that quotes the password.
-    environment = {"TIELINE_DATABASE_URL": "postgresql://desk:opensesame@127.0.0.1/ledger"}
-    result = tieline(
-        "plan", tmp_path / "opensesame", "--day", "2026-01-15", "--direct", "--verbose", status=2, env=environment
-    )
+    # The error names the empty folder, and so stands for any error that quotes the password.
+    market = tmp_path / "opensesame"
+    market.mkdir()
+    result = tieline("audit", "verify", market, "--verbose", status=2, env={"TIELINE_TIMESTAMP_PASSWORD": "opensesame"})
     assert "Traceback" in result.stderr
     assert "***" in result.stderr
     assert "opensesame" not in result.stderr
