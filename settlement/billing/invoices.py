@@ -63,8 +63,8 @@ def close_month(market_dir: Path, month: date, now: Clock = utc_now) -> Sequence
 def make_every_file(market_dir: Path, writer: LedgerWriter, month: str) -> None:
     """Makes the files of the bills that this run has just appended. If any file fails, no bill is stored.
 
-    The ledger is locked meanwhile, so no timestamp authority is waited for. Where there is one, these files are only
-    a trial, and `issue_documents` makes them again.
+    The ledger is locked meanwhile, for about a second for each party, so no timestamp authority is waited for.
+    Where there is one, these files are only a trial, and `issue_documents` makes them again.
     """
     writer.finish()  # each document carries its bill's inclusion path, which needs this run's checkpoint
     edition = editions(writer, month)[-1]
