@@ -97,22 +97,24 @@ def main() -> None:
     gc.set_threshold(100_000)  # by default, a fifth of a short run goes on looking for garbage among the imports
     spell_out_what_cannot_be_encoded()
     _log_to_standard_error()
-    sys.excepthook = _print_traceback
     arguments = [argument for argument in sys.argv[1:] if argument != "--verbose"]  # it may stand anywhere
     try:
         app(arguments, prog_name="tieline")
     except (TielineError, OSError) as error:
         if is_verbose():
-            sys.excepthook(type(error), error, error.__traceback__)
+            _print_traceback(error)
         else:
             message = "\n".join([str(error), *getattr(error, "__notes__", [])])
             print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInputError) else 1)
+    except Exception as error:
+        _print_traceback(error)
+        sys.exit(1)
     finally:
         gc.freeze()  # or the interpreter looks through every object once more as it exits
 
 
-def _print_traceback(_kind: type[BaseException], error: BaseException, _frames: object) -> None:
+def _print_traceback(error: Exception) -> None:
     """Prints an error's traceback with the passwords masked, as users pass it on when they report a fault."""
     from tieline.settlement.ledger.secrets import without_secrets
 

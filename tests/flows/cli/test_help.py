@@ -69,10 +69,9 @@ def test_version():
 
 
 def test_a_traceback_quotes_no_password(tmp_path):
-    # The error names the empty folder, and so stands for any error that quotes the password.
-    market = tmp_path / "opensesame"
-    market.mkdir()
-    result = tieline("audit", "verify", market, "--verbose", status=2, env={"TIELINE_TIMESTAMP_PASSWORD": "opensesame"})
+    # The error names a missing file, and so stands for any error that quotes the password.
+    environment = {"TIELINE_TIMESTAMP_PASSWORD": "renewables"}
+    result = tieline("plan", tmp_path, "--day", "2026-01-15", "--direct", "--verbose", status=2, env=environment)
     assert "Traceback" in result.stderr
-    assert "***" in result.stderr
-    assert "opensesame" not in result.stderr
+    assert "***.csv: the file is missing." in result.stderr
+    assert "renewables" not in result.stderr
