@@ -64,6 +64,18 @@ def check_no_run_is_left_out(bundle, manifest, leaves, records):
     assert numbers == list(range(1, known[len(leaves) - 1]["run"] + 1)), "a run is unaccounted for"
 
 
+def bodies(run, kind):
+    return [record["body"] for record in run if record["kind"] == kind]
+
+
+def check_settlement(settlement, periods, plan_run):
+    [plan] = bodies(plan_run, "plan")
+    for settled, planned in zip(periods, bodies(plan_run, "planned-period"), strict=True):
+        check_period(settled, planned["benefit_share"], plan["market"])
+    for party, total in settlement["totals"]["transfer"].items():
+        assert total == sum(settled["amounts"]["transfer"][party] for settled in periods), "a day's total is wrong"
+
+
 def verify(bundle, trusted_key):
     manifest = json.loads((bundle / "bundle.json").read_bytes())
     assert manifest["format"] == 1
@@ -95,14 +107,8 @@ def verify(bundle, trusted_key):
             trusted = key == trusted_key or (trusted and endorsed)
         size = last["position"] + 1
         check_checkpoint(bundle / f"checkpoints/{size}.txt", leaves[:size], signers)
-        run = [record for record in run if record["kind"] not in ("evidence", "annulment")]
-        if (last := run[-1])["kind"] == "settlement":
-            planned = [record for record in runs[last["body"]["plan_run"]] if record["kind"] == "planned-period"]
-            [market] = [each["body"]["market"] for each in runs[last["body"]["plan_run"]] if each["kind"] == "plan"]
-            for settled, plan in zip(run[1:-1], planned, strict=True):
-                check_period(settled["body"], plan["body"]["benefit_share"], market)
-            for area, total in last["body"]["totals"]["transfer"].items():
-                assert total == sum(settled["body"]["amounts"]["transfer"][area] for settled in run[1:-1])
+        for settlement in bodies(run, "settlement"):
+            check_settlement(settlement, bodies(run, "settled-period"), runs[settlement["plan_run"]])
     check_checkpoint(bundle / "checkpoint.txt", leaves, [key])
     assert trusted, "the log is not signed by the trusted key"
     return len(records)

@@ -96,6 +96,13 @@ def test_a_verifier_that_imports_nothing_of_ours_accepts_it(exported, operator):
     assert subprocess.run(command, capture_output=True, text=True).stdout == f"{size} records verified\n"
 
 
+def test_that_verifier_checks_the_amounts_of_every_revision(exported, operator, monkeypatch):
+    checked = []
+    monkeypatch.setattr(independent_verifier, "check_period", lambda period, *_: checked.append(period["period_start"]))
+    assert independent_failure(exported, operator) is None
+    assert [start[:10] for start in checked] == [str(DAY), str(SURPLUS_DAY), str(DAY)]
+
+
 def test_a_changed_byte_in_any_file_or_its_loss_fails(bundle, operator):
     for name, content in contents(bundle).items():
         middle = len(content) // 2
@@ -257,7 +264,7 @@ def test_explain_leads_from_a_transfer_to_its_inputs(exported):
     assert -sum(parts) == pytest.approx(figure["base_cost"])
     assert document["delivered"] == {"Actual output of j6, MW": 64}
     text = tieline("audit", "explain", exported, "--day", "2026-01-17", "--area", ODD_NAME, "--period", "18:00").stdout
-    for expected in (ODD_NAME, "operator's own clock", "late", "days/2026-01-17/surplus.csv", "Actual output of j9"):
+    for expected in (ODD_NAME, "desk's own clock", "late", "days/2026-01-17/surplus.csv", "Actual output of j9"):
         assert expected in text
 
 
