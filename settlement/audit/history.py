@@ -100,7 +100,7 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
     plans = {run.number: plan for run, _, plan in records_of(audit.runs, PlanRecord)}
     stamps = [(run, entry, stamp) for run, entry, stamp in records_of(audit.runs, Timestamp) if stamp.token]
     if not stamps:
-        raise NotApplicableError("There are none: the time of every plan is by the operator's own clock.")
+        raise NotApplicableError("There are none: the time of every plan is by the desk's own clock.")
     from tieline.settlement.ledger.timestamps import read_authority_certificates, read_token
 
     roots = [certificate for path in authority_files for certificate in read_authority_certificates(path)]
@@ -122,7 +122,7 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
     fixed = sum(plan.proves is None for plan in plans.values())
     detail = f"{len(stamps)} of {counted(fixed, 'plan')}, by {'; '.join(sorted(signers))}."
     if len(stamps) < fixed:
-        detail += " The time of the others is by the operator's own clock."
+        detail += " The time of the others is by the desk's own clock."
     return detail if roots else f"{detail} Who signed is not checked without --authority."
 
 

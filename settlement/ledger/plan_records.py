@@ -174,4 +174,4 @@ class StoredPlan:
         """Says whose word the plan's time rests on, for reports to print."""
         if self.timestamp and self.timestamp.time:
             return f"timestamped by {self.timestamp.authority}"
-        return "by the operator's own clock"
+        return "by the desk's own clock"

@@ -41,7 +41,7 @@ def test_a_plan_keeps_its_inputs_software_and_every_step(market):
     document = plan_document(stored)
     (period,) = document["periods"]
     assert (document["late"], document["timestamped_at"], period["proven"]) == (False, None, True)
-    assert stored.time_source == "by the operator's own clock"
+    assert stored.time_source == "by the desk's own clock"
     costs = [float(period[f"expected_cost_{regime}"]) for regime in ("existing", "coordinated")]
     assert costs == pytest.approx([17871.2, 13238.0], abs=0.05)
     assert sum(map(float, period["benefit"].values())) == pytest.approx(costs[0] - costs[1], abs=1e-6)

@@ -67,7 +67,7 @@ def test_a_backdated_plan_is_found_out(tmp_path, authority):
             run["body"]["stored_at"] = EARLY.isoformat()
 
     rewrite(market, backdate)
-    assert "operator's own clock" in verify(market).checks[8].detail
+    assert "desk's own clock" in verify(market).checks[8].detail
     stamp = request_timestamp(configured_authority(), head(market)).model_dump(mode="json")
     rewrite(market, lambda records: records.append(records[-1] | {"format": 1, "kind": "timestamp", "body": stamp}))
     assert "was stamped after the gate" in failure(market)
@@ -96,7 +96,7 @@ def test_an_authority_that_is_down_costs_the_day_only_its_timestamp(market, auth
         stored = plan(market)
     assert (stored.timestamp.authority, stored.timestamp.token) == (f"http://{address}", None)
     assert "cannot be reached" in stored.timestamp.error
-    assert (stored.time_source, failure(market)) == ("by the operator's own clock", None)
+    assert (stored.time_source, failure(market)) == ("by the desk's own clock", None)
 
 
 def test_a_mistyped_address_is_refused(tmp_path, monkeypatch):
