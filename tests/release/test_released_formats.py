@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.release.auditor import held_by_the_auditor
 from tests.settlement.audit import independent_verifier
 from tests.support.ledgers import failure, found, printed_settlement
 from tests.support.markets import DAY, SURPLUS_DAY
@@ -26,14 +27,6 @@ FIXTURES = Path(__file__).parent
 @pytest.fixture(params=sorted(path.parent.name for path in FIXTURES.glob("*/ledger.sqlite")))
 def released(request, tmp_path):
     return shutil.copytree(FIXTURES / request.param, tmp_path / "market")
-
-
-def held_by_the_auditor(released):
-    return {
-        "checkpoints": [released / "checkpoint.txt"],
-        "keys": [released / "first-key.pub"],
-        "authorities": [released / "authority.pem"],
-    }
 
 
 def includes(now, then):
