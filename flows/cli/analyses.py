@@ -53,7 +53,13 @@ class PeriodOptions(DayOptions):
     """The periods to analyse, and how many processes solve them."""
 
     starts: Annotated[
-        Texts, typer.Option("--period", metavar="HH:MM", help="Take only the period that starts then. May be repeated.")
+        Texts,
+        typer.Option(
+            "--period",
+            metavar="HH:MM",
+            help="Take only the period that starts then. May be repeated. Where the clocks go back, 02:00 names "
+            "both periods, and 02:00+01:00 names one.",
+        ),
     ] = None
     workers: Workers = None
 
@@ -134,6 +140,8 @@ def study(
 
     It compares Tieline's allocation with the existing, the market-based and the co-optimised one. It shows who gains
     from the difference, and how bad a month can be. If you stop it, the same command goes on from the last whole day.
+
+    Without --from and --to it takes every day in the folder. A larger --sample with the same seed contains the smaller.
 
     Example: tieline study market --from 2026-01-01 --to 2026-12-31 --html board.html
     """
@@ -225,7 +233,7 @@ def sensitivity(
     """Show how much the results depend on the model's choices.
 
     It tries frozen and open borders, symmetric and directional allocation, each fairness target, and auctions that
-    break their ties pro rata.
+    break their ties pro rata. It also halves and doubles the penalty prices. The deadline covers all cases together.
 
     Example: tieline sensitivity market --day 2026-01-15 --html model.html
     """

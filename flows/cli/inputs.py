@@ -62,7 +62,8 @@ def check(
 ) -> None:
     """List every problem in a market's input files.
 
-    It stores nothing.
+    It also lists unusual values, and any differences from the rulebook. A day whose plan is final is checked against
+    that plan's stored inputs. It stores nothing.
 
     Example: tieline check market --day 2026-01-15
     """

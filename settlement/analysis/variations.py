@@ -1,4 +1,8 @@
-"""Copies of a period with one thing changed."""
+"""Copies of a period with one thing changed.
+
+The paper's appendix M varies one area's wind, and doubles another's flexible units. Its appendix K takes the wind and
+the flexibility from the middle area.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
