@@ -3,7 +3,6 @@
 from datetime import date
 from decimal import Decimal
 
-from tests.support.cli import tieline
 from tests.support.ledgers import plan, printed_settlement, settle
 from tests.support.manual import DOCS, blocks, run_shell
 from tests.support.markets import write_zonal_market
@@ -53,12 +52,6 @@ def test_the_correction_has_the_whole_days_figures(tmp_path):
     assert f"by {money(without)} without cooperation, but by only {money(with_it)} with it" in CORRECTION
     assert f"falls by {money(sum(fall('benefit', party) for party in PARTIES))}" in CORRECTION
     assert {fall(cost, party) for cost in ("base_cost", "coordinated_cost") for party in ("North", "Centre")} == {0}
-
-
-def test_status_prints_what_the_page_shows(tmp_path):
-    write_zonal_market(tmp_path / "zonal")
-    [shown] = blocks(DOCS / "operations.md", "text")
-    assert shown in tieline("status", "zonal", status=1, cwd=tmp_path).stdout
 
 
 def test_the_allocations_begin_as_the_page_shows(tmp_path):

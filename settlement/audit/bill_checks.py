@@ -15,7 +15,7 @@ _A_CANCELLATIONS_OWN = {"sequence", "number", "salt"}
 
 
 def bill_faults(billing: Billing, bills: Sequence[Bill], is_reissued: bool = False) -> Iterator[str]:
-    """Yield what is wrong with a billing and its bills. `bills` are those that stand in the billing's currency."""
+    """Yields what is wrong with a billing and its bills. `bills` are those that stand in the billing's currency."""
     totals = summed((line.amount for line in billing.days), billing.renamed)
     if billing.totals != totals or sum(totals.values()) != 0:
         yield "its totals are not the sums of its days, or do not sum to zero"
@@ -56,7 +56,7 @@ def _follows_from(billing: Billing, bill: Bill) -> bool:
 
 
 def _names_the_others(bill: Bill, companies: dict[str, BilledCompany], is_reissued: bool) -> bool:
-    """Tell whether a bill's payments name the other companies as their own bills do.
+    """Tells whether a bill's payments name the other companies as their own bills do.
 
     A reissue leaves a bill alone if its party need not know of the change, so then only the accounts must agree.
     """

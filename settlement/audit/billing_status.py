@@ -8,7 +8,7 @@ from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 
 def billed_lines(controls: Controls, day: date) -> dict[str, BilledDay]:
-    """Return what each month's invoices billed for the day, by month, oldest first."""
+    """Returns what each month's invoices billed for the day, by month, oldest first."""
     billings = [entry.record for entry in controls.find(Billing)]
     return {billing.month: line for billing in billings for line in billing.days if line.day == day}
 
@@ -20,7 +20,7 @@ def what_is_billed(line: BilledDay) -> str:
 
 
 def billing_status(controls: Controls, day: date) -> str:
-    """Say what the invoices have billed for a planned day, and what keeps the rest off them."""
+    """Says what the invoices have billed for a planned day, and what keeps the rest off them."""
     revisions = controls.find(SettlementRecord, day)
     sentences = []
     if not revisions:

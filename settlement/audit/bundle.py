@@ -47,7 +47,7 @@ class Manifest(BaseModel):
         return (self.first_day or day) <= day <= (self.last_day or day)
 
     def narrowed(self, first: date | None, last: date | None) -> tuple[date | None, date | None]:
-        """Return the part of a range that the bundle covers. None is an open end."""
+        """Returns the part of a range that the bundle covers. None is an open end."""
         return (
             max(filter(None, (first, self.first_day)), default=None),
             min(filter(None, (last, self.last_day)), default=None),
@@ -62,7 +62,7 @@ def record_path(position: int, run: int, kind: str, day: date | str | None) -> s
 
 
 def file_path(path: str, digest: str) -> str:
-    """Return where a stored file lies, with its name cut down to what is safe on every system and in a link."""
+    """Returns where a stored file lies, with its name cut down to what is safe on every system and in a link."""
     return f"files/{digest}/{re.sub(r'[^A-Za-z0-9._-]', '_', path.rpartition('/')[2])[-80:]}"
 
 
@@ -125,7 +125,7 @@ class Bundle(Ledger):
         ]
 
     def other_records(self) -> list[tuple[bytes, Entry[Record]]] | None:
-        """Return each omitted run's first record and the log's last one, or None if the bundle has no such list."""
+        """Returns each omitted run's first record and the log's last one, or None if the bundle has no such list."""
         if not (self.folder / OTHER_RUNS).exists():
             return None
         found = []
@@ -169,7 +169,7 @@ class Bundle(Ledger):
         return self.read(stored) if (self.folder / stored).is_file() else None
 
     def check_checksums(self) -> int:
-        """Check every file against its checksum, and count them. This guards the unsigned ones against accidents."""
+        """Checks every file against its checksum, and counts them. This guards the unsigned ones against accidents."""
         lines = self.read(CHECKSUMS).decode(errors="replace").split("\n")
         files = set(self.paths())
         if lines.pop():

@@ -14,7 +14,7 @@ from tieline.settlement.reporting.page import Table
 def clearing_tables(
     inputs: Period, plan: PeriodPlan, period: SettledPeriod, areas: Sequence[str], prefix: str = ""
 ) -> list[Table]:
-    """Show the prices and quantities that the surpluses are made of."""
+    """Shows the prices and quantities that the surpluses are made of."""
     tables: list[Table] = []
     for regime in REGIMES:
         if regime in period.outcomes:
@@ -79,7 +79,7 @@ def _reserve_tables(
 def _auction_tables(
     inputs: Period, schedule: Schedule, outcome: Outcome, areas: Sequence[str], title: str
 ) -> list[Table]:
-    """Show the reserve auctions with a row for each figure, as there are too many for columns."""
+    """Shows the reserve auctions with a row for each figure, as there are too many for columns."""
     by_area = {}
     by_border = {}
     for auction, bought in schedule.reserve.items():

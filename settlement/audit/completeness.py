@@ -18,7 +18,7 @@ _MONTHLY_COMMANDS = ("invoice", "approve", "reissue")
 
 
 def must_be_held(opening: Entry[Record], manifest: Manifest) -> bool:
-    """Tell whether a bundle must hold the run that this record opens.
+    """Tells whether a bundle must hold the run that this record opens.
 
     A run of no day may set a key or the rules, so only those about a month can be left to other bundles.
     """
@@ -28,7 +28,7 @@ def must_be_held(opening: Entry[Record], manifest: Manifest) -> bool:
 
 
 def other_runs(ledger: Ledger, runs: Sequence[RunOutline], held: Sequence[RunOutline], size: int) -> bytes | None:
-    """Return the list of other runs for a bundle of those `held`, or None if `ledger` is a bundle that has none."""
+    """Returns the list of other runs for a bundle of those `held`, or None if `ledger` is a bundle that has none."""
     lines = {}
     if isinstance(ledger, Bundle) and not ledger.manifest.is_whole:
         if (others := ledger.other_records()) is None:

@@ -61,7 +61,7 @@ def check_decisions(audit: LogAudit) -> str:
 
 
 def _approvers(controls: Controls) -> str:
-    """Say who the approvers are, and who they were."""
+    """Says who the approvers are, and who they were."""
     board = controls.board("rules")
     named = named_approvers(controls)
     text = "No approver is named."
@@ -100,7 +100,7 @@ def _decision_faults(controls: Controls, ledger: Ledger, entry: Entry[Record]) -
 
 
 def _earliest_gate(rulebook: Rulebook, controls: Controls) -> datetime:
-    """Return the gate of a rulebook's first day, by its own terms or by those that it replaces if that is earlier."""
+    """Returns the gate of a rulebook's first day, by its own terms or by those that it replaces if that is earlier."""
     gate = agreed_gate(rulebook.terms, rulebook.first_day)
     if old := controls.rulebook(rulebook.first_day):
         return min(gate, agreed_gate(old.record.terms, rulebook.first_day))
@@ -153,7 +153,7 @@ def check_billings(audit: LogAudit) -> str:
 
 
 def _first_bills(ledger: Ledger, billing: Billing) -> list[Bill]:
-    """Return a billing's bills as they were before any reissue. Release 0.1.0 made none."""
+    """Returns a billing's bills as they were before any reissue. Release 0.1.0 made none."""
     found = editions(ledger, billing.month)
     return [each.record for each in found[0].bills if each.record.currency == billing.currency] if found else []
 

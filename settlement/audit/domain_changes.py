@@ -22,7 +22,7 @@ class RowChange(NamedTuple):
 
 
 def row_changes(old: Domain, new: Domain) -> list[RowChange]:
-    """Return the rows that differ, with the one whose RAM moved most first."""
+    """Returns the rows that differ, with the one whose RAM moved most first."""
     if old == new:
         return []
     before, after = ({row.name: row for row in domain.rows} for domain in (old, new))
@@ -38,7 +38,7 @@ def row_changes(old: Domain, new: Domain) -> list[RowChange]:
 
 
 def in_words(changes: Iterable[RowChange]) -> str:
-    """Say how many changes there are of each kind."""
+    """Says how many changes there are of each kind."""
     counts = Counter[str]()
     for change in changes:
         counts["with another RAM"] += change.moved_mw > 0
@@ -49,5 +49,5 @@ def in_words(changes: Iterable[RowChange]) -> str:
 
 
 def _ptdfs(domain: Domain, row: DomainRow) -> dict[str, float]:
-    """Return a row's PTDFs other than zero, since a column of zeros says the same as no column."""
+    """Returns a row's PTDFs other than zero, since a column of zeros says the same as no column."""
     return {node: ptdf for node, ptdf in zip(domain.nodes, row.ptdf, strict=True) if ptdf}

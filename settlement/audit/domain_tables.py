@@ -26,7 +26,7 @@ _Row = TypeVar("_Row")
 
 
 def bound_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod, prefix: str = "") -> list[Table]:
-    """Show the constraints that bound, for each regime that was cleared."""
+    """Shows the constraints that bound, for each regime that was cleared."""
     if not cleared.domain.rows:
         return []
     tables = []
@@ -56,7 +56,7 @@ def bound_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod, pref
 
 
 def bound_ptdf_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod, prefix: str = "") -> list[Table]:
-    """Show the PTDFs of the rows that bound, from which a reader can work out the differences between prices."""
+    """Shows the PTDFs of the rows that bound, from which a reader can work out the differences between prices."""
     dearest_first = sorted(bound_rows(plan, settled), key=lambda row: -max(row.day_ahead_price, row.balancing_price))
     by_name = {row.name: row for row in cleared.domain.rows}
     names = [name for name in dict.fromkeys(row.constraint for row in dearest_first) if name in by_name]
@@ -72,7 +72,7 @@ def bound_ptdf_tables(cleared: Period, plan: PeriodPlan, settled: SettledPeriod,
 
 
 def ram_taken_tables(period: Period, plan: PeriodPlan) -> list[Table]:
-    """Show the constraints that give up most of their RAM for reserve, whether they bind or not."""
+    """Shows the constraints that give up most of their RAM for reserve, whether they bind or not."""
     before, after = plan.existing.ram_taken_mw, plan.coordinated.ram_taken_mw
     giving = [row for row in period.domain.rows if row.name in before or row.name in after]
     if not giving:
@@ -122,7 +122,7 @@ def cleared_domain_tables(planned: Period, cleared: Period, prefix: str = "") ->
 def change_tables(
     title: str, changes: Sequence[tuple[list[Cell], RowChange]], first_columns: Sequence[str], sides: Sequence[str]
 ) -> list[Table]:
-    """Show changed rows, each with its cells for `first_columns`. `sides` names the old domain and the new one."""
+    """Shows changed rows, each with its cells for `first_columns`. `sides` names the old domain and the new one."""
     if not changes:
         return []
     largest_first = sorted(changes, key=lambda each: -each[1].moved_mw)
@@ -147,7 +147,7 @@ def _ptdf_table(title: str, domain: Domain, rows: Iterable[DomainRow], note: str
 
 
 def _first(rows: Sequence[_Row], most: int, about_the_rest: str) -> tuple[Sequence[_Row], str]:
-    """Return the rows to show, and a sentence for the table's note if there are more."""
+    """Returns the rows to show, and a sentence for the table's note if there are more."""
     if len(rows) <= most:
         return rows, ""
     return rows[:most], f" Not listed: {len(rows) - most:,} {about_the_rest}."

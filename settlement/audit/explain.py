@@ -72,7 +72,7 @@ class Explanation:
         return facts("", values)
 
     def page(self) -> Page:
-        """Return the explanation as tables, from the transfer back to the input files."""
+        """Returns the explanation as tables, from the transfer back to the input files."""
         number = self.number
         plan, settlement = self.plan.plan, self.settlement.settlement
         planned, settled = self.plan.periods[number], self.settlement.periods[number]
@@ -169,7 +169,7 @@ def explain(folder: Path, day: date, area: str, period: str | None = None, revis
 
 
 def _party_named(name: str, market: MarketTerms) -> str:
-    """Return the party of that name, or the one that the area of that name belongs to."""
+    """Returns the party of that name, or the one that the area of that name belongs to."""
     if name in market.parties:
         return name
     if name not in market.areas:
@@ -181,7 +181,7 @@ def _party_named(name: str, market: MarketTerms) -> str:
 
 
 def _period_number(periods: Sequence[PlannedPeriod], text: str | None) -> int:
-    """Return the number of the period that `text` names. A day of one period needs no `text`."""
+    """Returns the number of the period that `text` names. A day of one period needs no `text`."""
     starts = [period.plan.period_start for period in periods]
     numbers = range(len(starts)) if text is None else periods_named(text, starts)
     if len(numbers) != 1:

@@ -32,7 +32,7 @@ def export_bundle(
     map_days: Map = map,
     all_influence: bool = False,
 ) -> bundle.Bundle:
-    """Write a ledger that verifies to `out`, as a bundle. `folder` may itself be a bundle."""
+    """Writes a ledger that verifies to `out`, as a bundle. `folder` may itself be a bundle."""
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise BadInputError(f"{out} is not an empty folder. Name a new one: an export overwrites nothing.")
     with bundle.open_market_or_bundle(folder) as ledger:
@@ -69,7 +69,7 @@ def _remove(paths: list[Path]) -> None:
 
 
 def _months_of(runs: list[RunOutline], manifest: bundle.Manifest) -> set[str]:
-    """Return the closed months of the range, and any other that bills one of its days."""
+    """Returns the closed months of the range, and any other that bills one of its days."""
     first, last = manifest.first_day or date.min, manifest.last_day or date.max
     return {
         billing.month

@@ -44,7 +44,7 @@ def require(condition: bool, entry: Entry[Record], fault: str) -> None:
 
 
 def _check_times(runs: Sequence[RunOutline]) -> None:
-    """Check that the ledger's time never runs backwards, and that plans agree with it. Format 1 kept no such time."""
+    """Checks that the ledger's time never runs backwards, and that plans agree with it. Format 1 kept no such time."""
     latest = None
     closed = set()  # the days whose gate closed with no plan
     for run in runs:
@@ -127,7 +127,7 @@ def check_timestamps(audit: LogAudit, authority_files: Sequence[Path]) -> str:
 
 
 def is_on_final_plan(run: int, settlement: SettlementRecord, plans: Mapping[int, PlanRecord]) -> bool:
-    """Tell whether a revision rests on the newest of the day's plans at its time, with only proofs after it."""
+    """Tells whether a revision rests on the newest of the day's plans at its time, with only proofs after it."""
     in_force = max((number for number in plans if number < run), default=None)
     return settlement.plan_run == in_force and all(plan.proves for number, plan in plans.items() if number > run)
 

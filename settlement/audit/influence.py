@@ -62,7 +62,7 @@ def influence_on_day(folder: Path, day: date, revision: int | None, map_periods:
 def influence_on_days(
     folder: Path, first: date | None, last: date | None, map_periods: Map = map
 ) -> list[DayInfluence]:
-    """Work out the influence on the newest revision of each settled day that is not annulled."""
+    """Works out the influence on the newest revision of each settled day that is not annulled."""
     with open_complete(folder) as ledger:
         newest = {entry.day: entry for entry in ledger.find(SettlementRecord) if entry.day}
         days = [day for day in sorted(newest) if (first or day) <= day <= (last or day)]
@@ -146,7 +146,7 @@ class _OtherDays:
         return notes
 
     def _fall(self, party: str, case: str, planned: Mapping[int, Period], cleared: Mapping[int, Period]) -> int | None:
-        """Return how much less the party bears than on a day with these periods, which are given by number."""
+        """Returns how much less the party bears than on a day with these periods, which are given by number."""
         if not planned and not cleared:
             return 0
         try:
@@ -195,6 +195,6 @@ def _replaced(items: Sequence[Item], others: Mapping[int, Item]) -> list[Item]:
 
 
 def _as_read(planned_on: Period, cleared: Period) -> Period:
-    """Return a cleared period as `load_delivery` would: the plan's own if it is as planned, else with no RAM cap."""
+    """Returns a cleared period as `load_delivery` would: the plan's own if it is as planned, else with no RAM cap."""
     is_as_planned = replace(cleared, max_ram_share=planned_on.max_ram_share) == planned_on
     return planned_on if is_as_planned else replace(cleared, max_ram_share=None)

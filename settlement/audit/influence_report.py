@@ -77,7 +77,7 @@ def _totals(days: Sequence[DayInfluence]) -> dict[str, PartyInfluence]:
 
 
 def _sum(amounts: Iterable[int | None]) -> int | None:
-    """Return the sum, or None if any term is unknown."""
+    """Returns the sum, or None if any term is unknown."""
     listed = list(amounts)
     return None if None in listed else sum(filter(None, listed))
 

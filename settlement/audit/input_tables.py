@@ -15,7 +15,7 @@ from tieline.settlement.reporting.page import Table
 
 
 def plan_input_tables(period: Period, areas: Sequence[str]) -> list[Table]:
-    """Show what these areas gave the plan for one period."""
+    """Shows what these areas gave the plan for one period."""
     buses = {bus for bus, area in period.area_of.items() if area in areas}
     plants = [plant for plant in period.plants if plant.bus in buses]
     demand = [[bus, period.area_of[bus], quantity(period.demand_mw.get(bus, 0.0))] for bus in sorted(buses)]
@@ -155,7 +155,7 @@ def delivery_table(title: str, period: Period, delivery: Delivery, number: int, 
 def delivered_values(
     period: Period, delivery: Delivery, number: int, areas: Collection[str]
 ) -> Iterator[tuple[str, float]]:
-    """Yield each figure that the delivery files give these areas in the day's period `number`, with a name for it."""
+    """Yields each figure that the delivery files give these areas in the day's period `number`, with a name for it."""
     if delivery.output_mw:
         for plant in period.plants:
             if period.area_of[plant.bus] in areas:
@@ -187,7 +187,7 @@ def _cleared_differences(period: Period, as_cleared: Period, areas: Collection[s
 
 
 def _auction_values(period: Period, areas: Collection[str]) -> Iterator[tuple[str, float]]:
-    """Yield each figure that the auctions take from these areas, with a name for it."""
+    """Yields each figure that the auctions take from these areas, with a name for it."""
     buses = [bus for bus in period.buses if period.area_of[bus] in areas]
     yield from ((f"demand at {bus}", period.demand_mw.get(bus, 0.0)) for bus in buses)
     yield from (

@@ -64,7 +64,7 @@ class LogAudit:
         return f"{found}."
 
     def _run_of(self, entry: Entry[Record]) -> RunOutline:
-        """Return the run that a record belongs to, and add a new one if the record opens it."""
+        """Returns the run that a record belongs to, and adds a new one if the record opens it."""
         last = self.runs[-1] if self.runs else RunOutline(0, None, 0)
         follows = entry.position == last.end
         if isinstance(entry.record, Run):
@@ -122,7 +122,7 @@ class LogAudit:
         return f"{counted(len(self.runs), 'checkpoint')} of the log {self._keys[0][1].name}."
 
     def _signers_of(self, run: RunOutline) -> list[VerifierKey]:
-        """Return the keys that must sign a run's checkpoint, and note any new one.
+        """Returns the keys that must sign a run's checkpoint, and note any new one.
 
         The run that hands over is signed by the old key too, unless that was lost.
         """
@@ -140,7 +140,7 @@ class LogAudit:
         return signers
 
     def require_checkpoint(self, note: str, size: int, name: str, signers: Sequence[VerifierKey] = ()) -> None:
-        """Check a checkpoint against the tree. With no `signers`, the key in force at that size must have signed it."""
+        """Checks a checkpoint against the tree. With no `signers`, the key in force at that size must sign it."""
         try:
             checkpoint = Checkpoint.parse(note)
         except ValueError as error:
@@ -157,7 +157,7 @@ class LogAudit:
             raise LedgerError(f"{name} carries a signature that is not the ledger's.")
 
     def check_key(self, folder: Path, key_files: Sequence[Path]) -> str:
-        """Check that the ledger's key is a trusted one, or descends from one.
+        """Checks that the ledger's key is a trusted one, or descends from one.
 
         A trusted key vouches for all before it, and for each later key that it or its successor endorsed.
         """
@@ -203,7 +203,7 @@ class LogAudit:
 
 
 def _read_saved_checkpoint(path: Path) -> Checkpoint:
-    """Read a checkpoint, forgiving what saving and mailing do to a text file."""
+    """Reads a checkpoint, forgiving what saving and mailing do to a text file."""
     try:
         content = path.read_bytes()
         text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
@@ -214,7 +214,7 @@ def _read_saved_checkpoint(path: Path) -> Checkpoint:
 
 @contextmanager
 def open_complete(folder: Path) -> Iterator[Ledger]:
-    """Open a market's ledger, or a bundle that lacks no record. What is said of a day that was cut out is false."""
+    """Opens a market's ledger, or a bundle that lacks no record. What is said of a day that was cut out is false."""
     with open_market_or_bundle(folder) as ledger:
         if isinstance(ledger, Bundle) and len(ledger.positions) < ledger.size:
             try:

@@ -19,7 +19,7 @@ _AS_EXPORTED_NUMBER = 11  # programs know a check by its number, so later ones c
 def verify(
     folder: Path, checkpoints: Sequence[Path] = (), keys: Sequence[Path] = (), authorities: Sequence[Path] = ()
 ) -> Verification:
-    """Run the checklist on a market or a bundle.
+    """Runs the checklist on a market or a bundle.
 
     `checkpoints` were saved earlier. `keys` and the timestamp `authorities`' certificates are those to trust.
     """
@@ -39,7 +39,7 @@ def signed_steps(
     keys: Sequence[Path] = (),
     authorities: Sequence[Path] = (),
 ) -> list[ChecklistStep]:
-    """Return the checks of all that is under a signature."""
+    """Returns the checks of all that is under a signature."""
     return [
         (_OPENS, lambda: _describe(audit.ledger)),
         ("Every record is present and matches its hash", audit.check_records),

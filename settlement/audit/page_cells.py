@@ -19,12 +19,12 @@ def amount(value: float) -> str:
 
 
 def quantity(value: float | None) -> str:
-    """Write a number with all the digits that an input file is likely to have given."""
+    """Writes a number with all the digits that an input file is likely to have given."""
     return "" if value is None else f"{value:z,.12g}"
 
 
 def proportion_text(proportion: float) -> str:
-    """Write a proportion with enough digits to work out a benefit to the cent."""
+    """Writes a proportion with enough digits to work out a benefit to the cent."""
     return f"{proportion:.8f}"
 
 
@@ -35,7 +35,7 @@ def fairness_text(fairness: Fairness) -> str:
 
 
 def market_timezone(ledger: Ledger, day: date | None = None) -> str:
-    """Return the zone that an audit gives its times in: that of the day's plan, or else the market's newest."""
+    """Returns the zone that an audit gives its times in: that of the day's plan, or else the market's newest."""
     if plan := ledger.latest(PlanRecord, day) or ledger.latest(PlanRecord):
         return plan.record.market.timezone
     if rulebook := ledger.latest(Rulebook):
@@ -48,7 +48,7 @@ def moment(time: datetime, timezone: str) -> str:
 
 
 def decided(ledger: Ledger, decision: Decision, timezone: str) -> str:
-    """Say when a decision was made, by the market's clock, and by whom and why. It follows a verb."""
+    """Says when a decision was made, by the market's clock, and by whom and why. It follows a verb."""
     local_time = decision.made_at.astimezone(ZoneInfo(timezone))
     return how_decided(ledger, decision.model_copy(update={"made_at": local_time}))
 

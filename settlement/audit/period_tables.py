@@ -41,7 +41,7 @@ _TARGETS = {
 
 
 def _across(name: str, cents: Mapping[str, int], shown: Sequence[str]) -> list[str]:
-    """Make a row of the amounts of those `shown`, which ends in the sum over all, shown or not."""
+    """Makes a row of the amounts of those `shown`, which ends in the sum over all, shown or not."""
     return [name, *(money(cents[each]) for each in shown), money(sum(cents.values()))]
 
 
@@ -52,7 +52,7 @@ def _proportion_row(planned: PlannedPeriod, parties: Sequence[str]) -> list[str]
 def transfer_table(
     title: str, amounts: Amounts, parties: Sequence[str], noun: str, planned: PlannedPeriod | None = None
 ) -> Table:
-    """Show rule (10) step by step: for the period `planned`, or without it for a day's sums."""
+    """Shows rule (10) step by step: for the period `planned`, or without it for a day's sums."""
     rows = [_across("Base cost, in the existing markets", amounts.base_cost, parties)]
     if planned:
         rows.append(_proportion_row(planned, parties))
@@ -74,7 +74,7 @@ def transfer_table(
 def surplus_tables(
     settlement: SettlementRecord, periods: Sequence[SettledPeriod], areas: Sequence[str], prefix: str = ""
 ) -> list[Table]:
-    """Show each area's surplus under both regimes, for one period or summed over a day's."""
+    """Shows each area's surplus under both regimes, for one period or summed over a day's."""
     tables = []
     for regime in REGIMES:
         rows = []
@@ -108,7 +108,7 @@ def _product_table(title: str, periods: Sequence[Surplus], areas: Sequence[str])
 
 
 def allocation_tables(period: PlannedPeriod, parties: Sequence[str], plan: PlanRecord) -> list[Table]:
-    """Show how the plan came to a period's proportions."""
+    """Shows how the plan came to a period's proportions."""
     if period.plan.failure:
         note = "It keeps the existing shares, and settles nothing."
         return [facts("Not planned", {"Why": f"{period.plan.failure}."}, note)]
@@ -139,7 +139,7 @@ def _proportion_table(period: PlannedPeriod, parties: Sequence[str], market: Mar
 
 
 def _rounded_like_benefits(amounts: Mapping[str, float], period: PlannedPeriod) -> Cents:
-    """Round a proposed split so that an amount which is the party's β has β's stored cents.
+    """Rounds a proposed split so that an amount which is the party's β has β's stored cents.
 
     Rounded by itself, one amount could differ by a cent from one table to the next.
     """
@@ -160,7 +160,7 @@ def _coalition_table(period: PlannedPeriod) -> Table:
     saving = period.expected_cost_existing - period.expected_cost_coordinated
 
     def value_text(value: float) -> str:
-        """Give v(all) the cents of the saving, which is the difference of two rounded costs."""
+        """Gives v(all) the cents of the saving, which is the difference of two rounded costs."""
         return money(saving if _is_same(value, plan.value) else to_cents(value))
 
     cells = {name: ["only bounded", "", value_text(bound), ""] for name, bound in plan.value_bounds.items()}
@@ -185,7 +185,7 @@ def _coalition_table(period: PlannedPeriod) -> Table:
 
 
 def _readable(coalition: str, parties: Sequence[str]) -> str:
-    """Name a coalition by its members, or a large one by those who are not in it."""
+    """Names a coalition by its members, or a large one by those who are not in it."""
     members = parse_coalition(coalition)
     if len(members) <= max(_MOST_NAMED, len(parties) / 2):
         return coalition
@@ -217,7 +217,7 @@ def border_table(
     title: str = "Capacity set aside for reserve",
     settled: SettledPeriod | None = None,
 ) -> Table:
-    """Show what the plan sets aside on each border; or with `settled`, what the period was settled on."""
+    """Shows what the plan sets aside on each border; or with `settled`, what the period was settled on."""
     rows = []
     for border, value in plan.borders.items():
         by_direction = bool(value.by_direction or settled)
@@ -245,7 +245,7 @@ def border_table(
 def real_border_tables(
     plan: PeriodPlan, market: MarketTerms, settlement: SettlementRecord, settled: SettledPeriod, prefix: str = ""
 ) -> list[Table]:
-    """Show what was really set aside, if the period was settled on cleared/allocations.csv."""
+    """Shows what was really set aside, if the period was settled on cleared/allocations.csv."""
     if not (settlement.is_on_real_allocations and settled.planned):
         return []
     return [border_table(plan, market, f"{prefix}Capacity that was really set aside, and is settled on", settled)]

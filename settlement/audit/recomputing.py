@@ -24,7 +24,7 @@ from tieline.settlement.inputs.feasibility import CANNOT_CLEAR
 
 
 def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
-    """Yield the places where two nested values differ. Floats may differ by solver noise; nothing else may."""
+    """Yields the places where two nested values differ. Floats may differ by solver noise; nothing else may."""
     if isinstance(stored, Mapping) and isinstance(computed, Mapping):
         for key in sorted({*stored, *computed}):
             label = key.label if isinstance(key, Auction) else key
@@ -40,7 +40,7 @@ def differences(stored: Any, computed: Any, name: str) -> Iterator[str]:
 
 
 def market_faults(period: Period, plan: PeriodPlan, _: PlanningRules) -> list[str]:
-    """Check that both schedules are optimal for their markets, and cost what is stored."""
+    """Checks that both schedules are optimal for their markets, and cost what is stored."""
     if plan.failure:
         return _failure_faults(period, plan)
     faults = []
@@ -70,7 +70,7 @@ def market_faults(period: Period, plan: PeriodPlan, _: PlanningRules) -> list[st
 
 
 def _share_faults(period: Period, plan: PeriodPlan) -> Iterator[str]:
-    """Check that each border keeps its existing share, unless the regime's cooperation covers it."""
+    """Checks that each border keeps its existing share, unless the regime's cooperation covers it."""
     cooperating = {"existing": (), "coordinated": period.parties}
     for border in period.borders:
         for regime, schedule in plan.schedules.items():
@@ -83,7 +83,7 @@ def _share_faults(period: Period, plan: PeriodPlan) -> Iterator[str]:
 
 
 def _failure_faults(period: Period, plan: PeriodPlan) -> list[str]:
-    """Check a period that was not planned. A failure to clear can be shown again, but not a solver's failure."""
+    """Checks a period that was not planned. A failure to clear can be shown again, but not a solver's failure."""
     if plan != unplanned(period, plan.failure or ""):
         return ["it could not be planned, but does not simply keep the existing shares"]
     if (plan.failure or "").startswith(CANNOT_CLEAR) and not find_shortfalls(period):
@@ -92,7 +92,7 @@ def _failure_faults(period: Period, plan: PeriodPlan) -> list[str]:
 
 
 def proof_faults(fixed: PeriodPlan, proved: PeriodPlan) -> list[str]:
-    """Check that a proof keeps all that was frozen at the gate, to the last digit, and loses no known value."""
+    """Checks that a proof keeps all that was frozen at the gate, to the last digit, and loses no known value."""
     if not fixed.awaits_proof:
         return [] if proved == fixed else ["the proof changed a period whose benefits were final"]
     frozen = ("existing", "coordinated", "existing_cost", "coordinated_cost", "borders", "neighbours_gain")
@@ -107,7 +107,7 @@ def proof_faults(fixed: PeriodPlan, proved: PeriodPlan) -> list[str]:
 
 
 def cleared_faults(planned: tuple[Period, Schedule], cleared: Period, frozen: Schedule, stored: Schedule) -> list[str]:
-    """Check that the auctions could have cleared so at the frozen shares, and that no tie costs less."""
+    """Checks that the auctions could have cleared so at the frozen shares, and that no tie costs less."""
     if (cleared, frozen) == planned:
         return [] if stored == frozen else ["the auctions saw what the plan did, but have another schedule"]
     kept = ("forward_share", "reverse_share", "product_shares", "frozen_borders")
@@ -123,7 +123,7 @@ def cleared_faults(planned: tuple[Period, Schedule], cleared: Period, frozen: Sc
 
 
 def allocation_faults(period: Period, plan: PeriodPlan, rules: PlanningRules) -> list[str]:
-    """Check that the benefits are the point of the stored values' least core that is nearest to the target."""
+    """Checks that the benefits are the point of the stored values' least core that is nearest to the target."""
     everyone = frozenset(period.parties)
     if plan.kept_existing:
         faults = list(differences(plan.benefit, dict.fromkeys(everyone, 0.0), "benefit"))
@@ -147,7 +147,7 @@ def allocation_faults(period: Period, plan: PeriodPlan, rules: PlanningRules) ->
 
 
 def _bound_faults(plan: PeriodPlan, rules: PlanningRules) -> Iterator[str]:
-    """Check that a period's gap, and each mark as proven, are borne out by its own bounds."""
+    """Checks that a period's gap, and each mark as proven, are borne out by its own bounds."""
     needed = map(coalition_name, coalitions_needed(list(plan.benefit), rules.fairness))
     for figure, distance in plan.distances_to_bounds(needed).items():
         if distance < -SOLVER_NOISE:

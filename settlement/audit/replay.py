@@ -67,7 +67,7 @@ def replay(
 
 
 def replay_day(ledger: Ledger, day: date, to_solve: bool | Collection[int], gap: float, map_periods: Map) -> Replayed:
-    """Run the checklist of a replay on one day.
+    """Runs the checklist of a replay on one day.
 
     `to_solve` is true for every period of every plan, or has the numbers of some periods of the plan in force.
     """
@@ -289,7 +289,7 @@ class _Replay:
                     self._require(entry.position, [f"the evidence for {party} does not follow from the day's records"])
 
     def _check_warnings(self, stored: StoredSettlement, plan: StoredPlan, delivery: Delivery) -> None:
-        """Check that no warning was left out, which would have let a live day be billed unapproved."""
+        """Checks that no warning was left out, which would have let a live day be billed unapproved."""
         if stored.settlement.warnings is None:
             return
         run = self._ledger.find(Run, self._day, stored.run)[0].record
@@ -351,7 +351,7 @@ class _Replay:
             self._require(position, [f"{name} is stored as {stored}, but comes to {computed}"])
 
     def _require(self, position: int, faults: Iterable[str]) -> None:
-        """Fail with the first of the faults, if there is any."""
+        """Fails with the first of the faults, if there is any."""
         for fault in faults:
             fail(self._ledger.entry(position), fault)
 

@@ -58,7 +58,7 @@ class ReplayedDays:
         return Page(f"Replay of {self.days[0].day} to {self.days[-1].day}", [days, *self.findings()], flags=flags)
 
     def findings(self) -> list[Table | str]:
-        """Return what solving again found, as a table or in words."""
+        """Returns what solving again found, as a table or in words."""
         expected: Counter[tuple[str, ...]] = Counter()
         transfers: dict[tuple[str, ...], int] = {}
         for each in (each for day in self.days for each in day.differences):
@@ -103,7 +103,7 @@ def _difference_document(each: PartyDifference) -> dict[str, Any]:
 def replay_days(
     folder: Path, first: date | None, last: date | None, solving: Solving, map_periods: Map = map
 ) -> ReplayedDays:
-    """Replay each planned day of the range. One that fails does not stop the rest."""
+    """Replays each planned day of the range. One that fails does not stop the rest."""
     with open_complete(folder) as ledger:
         planned = sorted({date.fromisoformat(day) for _, day in ledger.index(PlanRecord.kind) if day})
         days = [day for day in planned if (first or day) <= day <= (last or day)]

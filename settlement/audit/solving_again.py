@@ -30,14 +30,14 @@ class PartyDifference:
 
 
 def fresh_plan(period: Period, rules: PlanningRules, gap: float) -> PeriodPlan:
-    """Plan a period again, to the auditor's gap or to the operator's if that is tighter."""
+    """Plans a period again, to the auditor's gap or to the operator's if that is tighter."""
     from tieline.domain.planning.periods import plan_period
 
     return plan_period(period, replace(rules, method="fast", optimality_gap=min(gap, rules.optimality_gap)))
 
 
 def contradictions(plan: PeriodPlan, fresh: PeriodPlan) -> Iterator[str]:
-    """Yield each stored bound that a fresh solution breaks. It may break ties otherwise, within the tolerance."""
+    """Yields each stored bound that a fresh solution breaks. It may break ties otherwise, within the tolerance."""
     allowance = max(min(plan.tolerance, fresh.tolerance), HALF_A_CENT) + fresh.tolerance + SOLVER_NOISE
     for regime, cost, stored_cost, bound in (
         ("existing", fresh.existing_cost, plan.existing_cost, plan.existing_lower_bound),
@@ -68,7 +68,7 @@ def contradictions(plan: PeriodPlan, fresh: PeriodPlan) -> Iterator[str]:
 def money_differences(
     stored: StoredPlan, fresh: Mapping[int, PeriodPlan], settled: StoredSettlement | None
 ) -> Sequence[PartyDifference]:
-    """Return what each party would have had more on the `fresh` plans, which are given by the period's number.
+    """Returns what each party would have had more on the `fresh` plans, which are given by the period's number.
 
     The change of a transfer is what the fresh proportions make of the gain that was realised.
     """

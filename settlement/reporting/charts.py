@@ -34,12 +34,12 @@ class _Axis:
 
 
 def bar_length(label: str) -> float:
-    """Return the amount that a label shows, or 0 if it has words in place of one."""
+    """Returns the amount that a label shows, or 0 if it has words in place of one."""
     return 0.0 if label[0].isalpha() else float(label.replace(",", ""))
 
 
 def bar_layout(chart: BarChart) -> dict[str, Any]:
-    """Place the bars on their side, under their group's name so that any name has room.
+    """Places the bars on their side, under their group's name so that any name has room.
 
     Where each group has one bar and a short name, the bar goes beside the name.
     """
@@ -114,7 +114,7 @@ def line_layout(chart: LineChart) -> dict[str, Any]:
 
 
 def spread_layout(chart: SpreadChart) -> dict[str, Any]:
-    """Place each row's dots on an axis that always has zero, which parts a gain from a loss."""
+    """Places each row's dots on an axis that always has zero, which parts a gain from a loss."""
     ticks = round_ticks([0.0, *(value for row in chart.rows.values() for value in row.values())], least_span=0.05)
     names = {name: shorten(name, _LONGEST_NAME_BESIDE) for name in chart.rows}
     left = (_CHARACTER_WIDTH + 1) * max(map(len, names.values())) + 24
@@ -144,7 +144,7 @@ def shorten(name: str, most_letters: int) -> str:
 
 
 def round_ticks(values: Iterable[float], least_span: float) -> dict[float, str]:
-    """Return multiples of 1, 2 or 5 times a power of ten that cover the values, each with its label."""
+    """Returns multiples of 1, 2 or 5 times a power of ten that cover the values, each with its label."""
     ordered = sorted(values) or [0.0]
     low, high = ordered[0], max(ordered[-1], ordered[0] + least_span)
     step = _round_step((high - low) / 6)
@@ -204,18 +204,18 @@ def column_layout(labels: Sequence[str], cents: Sequence[int]) -> ColumnLayout:
 
 
 def _axis_end(size: int, step: int) -> int:
-    """Return the next grid line past `size`, or `size` if the bars on this side are too short to deserve one."""
+    """Returns the next grid line past `size`, or `size` if the bars on this side are too short to deserve one."""
     return size if size < step / 2 else math.ceil(size / step) * step
 
 
 def _round_step(at_least: float) -> float:
-    """Round up to 1, 2 or 5 times a power of ten."""
+    """Rounds up to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(at_least))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= at_least)
 
 
 def _covering_others(lines: Mapping[str, list[list[tuple[float, float]]]]) -> set[str]:
-    """Find the lines that would hide one drawn before them. They are dashed, so that it shows through."""
+    """Finds the lines that would hide one drawn before them. They are dashed, so that it shows through."""
     heights = [(name, [y for run in runs for _, y in run]) for name, runs in lines.items()]
     covering = set()
     for (_, below), (name, above) in combinations(heights, 2):

@@ -46,7 +46,7 @@ class Verification:
 
 
 def run_checklist(steps: Sequence[ChecklistStep]) -> Verification:
-    """Run the steps in order, and skip those that follow a failure."""
+    """Runs the steps in order, and skip those that follow a failure."""
     checks: list[Check] = []
     for number, (title, step) in enumerate(steps, 1):
         if any(check.status == "failed" for check in checks):

@@ -15,7 +15,7 @@ _WRAPPED = 16  # the least that is left for a text that can wrap
 
 
 def fitted(table: Table) -> list[Table]:
-    """Return the table, or its columns in several parts if it is too wide for a bundle's page.
+    """Returns the table, or its columns in several parts if it is too wide for a bundle's page.
 
     One that has a column for each of many parties is turned first, so that each party has a row.
     """
@@ -36,12 +36,12 @@ def fitted(table: Table) -> list[Table]:
 
 
 def is_stacked(table: Table) -> bool:
-    """Tell whether the table is too wide for a phone, which then shows each row as a block of labelled cells."""
+    """Tells whether the table is too wide for a phone, which then shows each row as a block of labelled cells."""
     return 2 < len(table.columns) <= MOST_STACKED_COLUMNS and sum(_widths(table)) > _PHONE_WIDTH
 
 
 def _columns_by_part(widths: Sequence[float]) -> list[list[int]]:
-    """Group the columns' numbers into parts that fit the page. Each part repeats the first column."""
+    """Groups the columns' numbers into parts that fit the page. Each part repeats the first column."""
     parts = [[0]]
     used = widths[0]
     for column in range(1, len(widths)):
@@ -65,7 +65,7 @@ def _widths(table: Table) -> list[float]:
 
 
 def _length(cell: Cell) -> float:
-    """Measure a cell in digits. A comma, a point and a minus are half as wide as one."""
+    """Measures a cell in digits. A comma, a point and a minus are half as wide as one."""
     if isinstance(cell, str | Link):
         text = str(cell)
         return len(text) - (text.count(",") + text.count(".") + text.count("-")) / 2

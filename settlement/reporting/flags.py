@@ -25,7 +25,7 @@ class PeriodFlag(Enum):
 
 
 def period_flags(planned: PlannedPeriod | None, settled: Sequence[SettledPeriod] = ()) -> list[PeriodFlag]:
-    """Return the flags of a planned period, of what was settled on it, or of both."""
+    """Returns the flags of a planned period, of what was settled on it, or of both."""
     if (planned and planned.plan.failure) or not all(period.planned for period in settled):
         # The second is there for readers that do not know the first, such as a template of an earlier release.
         return [PeriodFlag.NOT_PLANNED, PeriodFlag.KEPT_EXISTING]
@@ -52,7 +52,7 @@ def flag_codes(planned: PlannedPeriod, settled: Sequence[SettledPeriod]) -> list
 def warning_documents(
     warnings: Iterable[SettlementWarning] | None, with_details: bool = True
 ) -> list[dict[str, str | None]]:
-    """Return the warnings as every JSON document has them. Leave the details out of what may reach a party."""
+    """Returns the warnings as every JSON document has them. Leave the details out of what may reach a party."""
     documents = []
     for warning in warnings or ():
         document = {

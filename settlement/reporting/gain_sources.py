@@ -22,7 +22,7 @@ _ALWAYS_SHOWN = ("reserve", "day_ahead", "balancing")
 
 
 def expected_gain_by_party(period: PlannedPeriod, market: MarketTerms) -> Cents:
-    """Return each party's proportion of the expected gain, which is the figure to set beside its realised benefit.
+    """Returns each party's proportion of the expected gain, which is the figure to set beside its realised benefit.
 
     With neighbours this is not β: β is a part of the saving, which counts the neighbours' costs too.
     """
@@ -32,7 +32,7 @@ def expected_gain_by_party(period: PlannedPeriod, market: MarketTerms) -> Cents:
 
 
 def saving_against_gain(saving: int, expected_gain: int) -> str:
-    """Say why the expected gain is not the saving, or nothing if it is.
+    """Says why the expected gain is not the saving, or nothing if it is.
 
     >>> saving_against_gain(100_00, 120_00).split(". ")[1]
     "The neighbours were expected to lose 20.00, so the parties' own expected gain is higher: 120.00."
@@ -48,7 +48,7 @@ def saving_against_gain(saving: int, expected_gain: int) -> str:
 
 
 def neighbours_label(*added_to_the_gain: int) -> str:
-    """Name the row that leads from all areas' costs to the parties' own, by the sign of its amounts."""
+    """Names the row that leads from all areas' costs to the parties' own, by the sign of its amounts."""
     if all(cents >= 0 for cents in added_to_the_gain) and any(added_to_the_gain):
         return "Plus what the neighbours lose"
     if all(cents <= 0 for cents in added_to_the_gain):
@@ -57,7 +57,7 @@ def neighbours_label(*added_to_the_gain: int) -> str:
 
 
 def cause_tables(title: str, amounts: Amounts, prefix: str = "") -> list[Table]:
-    """Return a table of the gain by cause, where that is known, and one of the neighbours' costs, if there are any."""
+    """Returns a table of the gain by cause, where that is known, and one of the neighbours' costs, if there are any."""
     tables = []
     if amounts.gain_by_cause:
         tables.append(_cause_table(f"{prefix}{title}", amounts, amounts.gain_by_cause))

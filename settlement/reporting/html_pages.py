@@ -53,7 +53,7 @@ def write_report(page: Page, path: Path) -> None:
 
 
 def bundle_html(market: str, pages: Iterable[tuple[str, Page]]) -> Iterator[tuple[str, str]]:
-    """Yield the path and the HTML of each page. All of them link to the style sheet at `STYLE_PATH`."""
+    """Yields the path and the HTML of each page. All of them link to the style sheet at `STYLE_PATH`."""
     template = _templates().get_template("page.html")
     for path, page in pages:
         yield path, template.render(page=page, market=market, top="../" * path.count("/"), style=STYLE_PATH)
@@ -64,7 +64,7 @@ def style_sheet() -> str:
 
 
 def _prose(text: str) -> Markup:
-    """Escape a text, and set the commands that it has between backticks as code."""
+    """Escapes a text, and sets the commands that it has between backticks as code."""
     return Markup(_escaped_with_code(text))
 
 
@@ -74,7 +74,7 @@ def _escaped_with_code(text: str) -> str:
 
 
 def _body_rows(table: Table, top: str) -> Markup:
-    """Write a table's rows. In the template, a year's millions of cells would take ten times as long."""
+    """Writes a table's rows. In the template, a year's millions of cells would take ten times as long."""
 
     def content(cell: Cell) -> str:
         if isinstance(cell, str):
@@ -94,7 +94,7 @@ def _body_rows(table: Table, top: str) -> Markup:
 
 
 def _text_class(cell: Cell) -> str:
-    """Choose how a text wraps: a short one not at all, and one with a long word anywhere."""
+    """Chooses how a text wraps: a short one not at all, and one with a long word anywhere."""
     text = str(cell) if isinstance(cell, str | Link) else " ".join(map(str, cell))
     if len(text) <= _LONG_WORD:
         return "text short"
@@ -104,7 +104,7 @@ def _text_class(cell: Cell) -> str:
 
 
 def _column_labels(table: Table) -> str:
-    """Write the columns' names as CSS variables, from which a phone labels each cell of a stacked table.
+    """Writes the columns' names as CSS variables, from which a phone labels each cell of a stacked table.
 
     An attribute on every cell would make a bundle's pages half as large again.
     """

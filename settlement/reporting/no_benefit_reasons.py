@@ -19,12 +19,12 @@ _IN_WORDS: dict[Reason, str] = {
 
 
 def reasons_in(period: PlannedPeriod) -> dict[str, Reason]:
-    """Return the reason for each party whose expected benefit is zero."""
+    """Returns the reason for each party whose expected benefit is zero."""
     return {party: why_no_benefit(period.plan, party) for party, cents in period.benefit.items() if cents == 0}
 
 
 def count_reasons(periods: Sequence[PlannedPeriod]) -> dict[str, Counter[Reason]]:
-    """Count, for each party, the periods in which each reason leaves it nothing."""
+    """Counts, for each party, the periods in which each reason leaves it nothing."""
     counts = {party: Counter[Reason]() for party in periods[0].benefit}
     for period in periods:
         for party, reason in reasons_in(period).items():
@@ -33,13 +33,13 @@ def count_reasons(periods: Sequence[PlannedPeriod]) -> dict[str, Counter[Reason]
 
 
 def explain_no_benefit(periods: Sequence[PlannedPeriod]) -> dict[str, str]:
-    """Return a sentence for each party that gets nothing in at least one of the periods."""
+    """Returns a sentence for each party that gets nothing in at least one of the periods."""
     counts = count_reasons(periods)
     return {party: in_words(party, reasons, len(periods)) for party, reasons in counts.items() if reasons}
 
 
 def in_words(party: str, reasons: Mapping[Reason, int], period_count: int) -> str:
-    """Say in how many periods a party expects no benefit, and why.
+    """Says in how many periods a party expects no benefit, and why.
 
     >>> in_words("A", {"adds-nothing": 2}, 24)
     'A expects no benefit in 2 of 24 periods: the others can save as much without it.'

@@ -149,5 +149,5 @@ class Page:
 
 
 def facts(title: str, values: Mapping[str, Cell], note: str = "") -> Table:
-    """Make a table of names and their values, leaving out the empty ones."""
+    """Makes a table of names and their values, leaving out the empty ones."""
     return Table(title, (), [(name, value) for name, value in values.items() if value], note, text_columns=2)

@@ -22,7 +22,7 @@ _LAYOUT_TRIES = 12
 
 
 def calendar_months(block: Calendar) -> list[tuple[str, list[date | None]]]:
-    """Return each month that has a day to show, with its days in whole weeks from Monday."""
+    """Returns each month that has a day to show, with its days in whole weeks from Monday."""
     return [
         (
             f"{year}-{month:02d}",
@@ -89,7 +89,7 @@ def map_layout(block: AreaMap) -> dict[str, Any]:
 
 
 def _label_box(start: Place, end: Place, arrow: BorderArrow, taken: list[Box]) -> Box:
-    """Place an arrow's label along its line, where it covers least of the boxes that are `taken`."""
+    """Places an arrow's label along its line, where it covers least of the boxes that are `taken`."""
     width = max(36, 5 * len(arrow.share) + 4)
     height = 24 if arrow.share else 12
 
@@ -105,12 +105,12 @@ def _label_box(start: Place, end: Place, arrow: BorderArrow, taken: list[Box]) -
 
 
 def _short(name: str) -> str:
-    """Shorten a name in its middle, since a label ends in its figure."""
+    """Shortens a name in its middle, since a label ends in its figure."""
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 8]}…{name[-7:]}"
 
 
 def _edge_of(centre: Place, toward: Place, width: float) -> Place:
-    """Return the point at which a line from a box's centre leaves the box."""
+    """Returns the point at which a line from a box's centre leaves the box."""
     across, down = toward[0] - centre[0], toward[1] - centre[1]
     part = 1 / max(abs(across) / (width / 2 + 2), abs(down) / (_BOX_HEIGHT / 2 + 2), 2)
     return round(centre[0] + part * across, 1), round(centre[1] + part * down, 1)
@@ -118,7 +118,7 @@ def _edge_of(centre: Place, toward: Place, width: float) -> Place:
 
 @lru_cache(maxsize=8)
 def _places(areas: tuple[str, ...], borders: tuple[tuple[str, str], ...]) -> dict[str, Place]:
-    """Place the areas in the unit square. Markets have no coordinates, so areas with a border are simply put close."""
+    """Places the areas in the unit square. Markets have no coordinates, so areas with a border are simply put close."""
     import networkx
     import numpy as np
 
@@ -143,7 +143,7 @@ def _places(areas: tuple[str, ...], borders: tuple[tuple[str, str], ...]) -> dic
 
 
 def _clearance(places: dict[str, Place], borders: tuple[tuple[str, str], ...]) -> float:
-    """Score a layout by the sum of the shortest distances among its areas and its borders' labels."""
+    """Scores a layout by the sum of the shortest distances among its areas and its borders' labels."""
     middles = [((places[a][0] + places[b][0]) / 2, (places[a][1] + places[b][1]) / 2) for a, b in borders]
     distances = sorted(math.dist(*pair) for pair in combinations([*places.values(), *middles], 2))
     return sum(distances[: len(places) // 4 + 1])

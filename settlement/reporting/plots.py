@@ -19,7 +19,7 @@ _CAPTION_LETTERS = 90
 
 
 def plot(chart: Chart, caption: Sequence[str], ax: "Axes | None" = None) -> "Axes":
-    """Draw a chart. Its caption says what is shown and what is doubtful, as a saved picture travels alone."""
+    """Draws a chart. Its caption says what is shown and what is doubtful, as a saved picture travels alone."""
     lines = [line for words in caption for line in wrap(_plain(words), _CAPTION_LETTERS)]
     try:
         from matplotlib import pyplot
@@ -85,5 +85,5 @@ def _lines(chart: LineChart, ax: "Axes") -> list[Any]:
 
 
 def _plain(text: str) -> str:
-    """Escape dollar signs, between which matplotlib would read a name as mathematics."""
+    """Escapes dollar signs, between which matplotlib would read a name as mathematics."""
     return text.replace("$", r"\$")

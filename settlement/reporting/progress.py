@@ -13,7 +13,7 @@ _NOTHING = {"text/html": "", "text/plain": ""}
 
 
 def progress_bar(label: str, total: int) -> AbstractContextManager[Update]:
-    """Show a bar while the context is open. The context gives the function that moves it."""
+    """Shows a bar while the context is open. The context gives the function that moves it."""
     if "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
         return _in_notebook(label, total)
     if sys.stderr.isatty():
@@ -23,7 +23,7 @@ def progress_bar(label: str, total: int) -> AbstractContextManager[Update]:
 
 @contextmanager
 def _in_notebook(label: str, total: int) -> Iterator[Update]:
-    """Show the bar as plain HTML, as rich's bar would need Jupyter's widgets."""
+    """Shows the bar as plain HTML, as rich's bar would need Jupyter's widgets."""
     handle = _place_under_cell(sys.modules["IPython"].get_ipython().kernel.get_parent().get("msg_id"))
 
     def update(done: int, note: str = "") -> None:
@@ -40,7 +40,7 @@ def _in_notebook(label: str, total: int) -> Iterator[Update]:
 
 @lru_cache(maxsize=1)
 def _place_under_cell(execution: str | None) -> Any:
-    """Return the one output that all the bars of a cell's execution take turns in, since none can be removed."""
+    """Returns the one output that all the bars of a cell's execution take turns in, since none can be removed."""
     from IPython.display import display
 
     return display(_NOTHING, raw=True, display_id=True)

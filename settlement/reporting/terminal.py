@@ -14,7 +14,7 @@ _SYMBOLS = {"χ": "chi", "β": "beta", "ε": "epsilon", "−": "-"}
 
 
 def print_page(page: Page) -> None:
-    """Print a page, without its charts and folded sections."""
+    """Prints a page, without its charts and folded sections."""
     print(printable(page.title))
     if page.subtitle:
         _print_block(page.subtitle)
@@ -38,7 +38,7 @@ def print_blocks(blocks: Iterable[Block]) -> None:
 
 
 def print_table(table: Table) -> None:
-    """Print a table and its note. No cell is cut short, or read as markup."""
+    """Prints a table and its note. No cell is cut short, or read as markup."""
     from rich import box
     from rich.console import Console
     from rich.table import Table as RichTable
@@ -72,7 +72,7 @@ def _print_block(block: Block) -> None:
 
 
 def spell_out_what_cannot_be_encoded() -> None:
-    """Make the standard streams write a letter that their encoding lacks in ASCII, such as `chi` for χ.
+    """Makes the standard streams write a letter that their encoding lacks in ASCII, such as `chi` for χ.
 
     Windows writes a redirected stream in its code page, which may also lack a letter of a name.
     """
@@ -91,5 +91,5 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def printable(text: str) -> str:
-    """Return the text with its control characters spelt out, so that a name cannot steer the terminal."""
+    """Returns the text with its control characters spelt out, so that a name cannot steer the terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

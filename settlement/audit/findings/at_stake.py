@@ -19,7 +19,7 @@ AT_STAKE_NOTE = (
 
 
 def changing_hands(amounts: Mapping[str, int]) -> int:
-    """Return the sum that the payers pay, or the sum that the others receive if that is larger."""
+    """Returns the sum that the payers pay, or the sum that the others receive if that is larger."""
     received = sum(cents for cents in amounts.values() if cents > 0)
     paid = -sum(cents for cents in amounts.values() if cents < 0)
     return max(received, paid)
@@ -33,7 +33,7 @@ class DayTransfers:
         self._newest: dict[date, SettlementRecord | None] = {}
 
     def at_stake_in(self, finding: Finding) -> Finding:
-        """Return the finding with the transfers of the day's newest revision, or with an estimate if it has none."""
+        """Returns the finding with the transfers of the day's newest revision, or with an estimate if it has none."""
         if finding.day is None:
             return finding
         if settlement := self._newest_revision(finding.day):
@@ -41,7 +41,7 @@ class DayTransfers:
         return self.estimated_in(finding)
 
     def estimated_in(self, finding: Finding) -> Finding:
-        """Return the finding with the mean transfers of the nearest settled day on each side, if there is any."""
+        """Returns the finding with the mean transfers of the nearest settled day on each side, if there is any."""
         assert finding.day
         at = bisect(self._days, finding.day)
         sides = (self._first_with_transfers(reversed(self._days[:at])), self._first_with_transfers(self._days[at:]))

@@ -47,7 +47,7 @@ class Finding:
 
 
 def by_money(findings: Iterable[Finding]) -> list[Finding]:
-    """Sort findings with the most money at stake first, and those with no amount last."""
+    """Sorts findings with the most money at stake first, and those with no amount last."""
     return sorted(
         findings, key=lambda each: (each.at_stake is None, -(each.at_stake or 0), each.day or date.min, each.kind)
     )

@@ -57,7 +57,7 @@ class Findings:
 
 
 def find(folder: Path, first: date | None = None, last: date | None = None) -> Findings:
-    """Return all findings of a market or a bundle, for a range of days."""
+    """Returns all findings of a market or a bundle, for a range of days."""
     with open_complete(folder) as ledger:
         planned = day_outlines(ledger)
         controls = Controls(ledger)
@@ -78,7 +78,7 @@ def find(folder: Path, first: date | None = None, last: date | None = None) -> F
 
 
 def audited_range(ledger: Ledger, first: date | None, last: date | None) -> tuple[date, date]:
-    """Return the first and last day to audit. An open end is the ledger's own, and a bundle keeps to its range."""
+    """Returns the first and last day to audit. An open end is the ledger's own, and a bundle keeps to its range."""
     if isinstance(ledger, Bundle):
         first, last = ledger.manifest.narrowed(first, last)
     dismissed = [date.fromisoformat(day) for _, day in ledger.index(Dismissal.kind) if day]
@@ -96,7 +96,7 @@ def audited_range(ledger: Ledger, first: date | None, last: date | None) -> tupl
 def with_those_of_the_log(
     ledger: Ledger, planned: Sequence[DayOutline], first: date | None, last: date | None, of_days: Iterable[Finding]
 ) -> Findings:
-    """Add the findings that only the whole log shows to those of single days."""
+    """Adds the findings that only the whole log shows to those of single days."""
     start, end = audited_range(ledger, first, last)
     controls = Controls(ledger)
     now = utc_now()
@@ -114,7 +114,7 @@ def with_those_of_the_log(
 
 
 def grouped(findings: Sequence[Finding]) -> Iterator[tuple[Finding, int]]:
-    """Merge missing days in a row that say the same. Yield each finding with its number of days."""
+    """Merges missing days in a row that say the same. Yields each finding with its number of days."""
     counts: dict[Finding, int] = {}
     first = None
     for each in sorted(findings, key=lambda each: (each.kind, each.day or date.min)):
@@ -128,7 +128,7 @@ def grouped(findings: Sequence[Finding]) -> Iterator[tuple[Finding, int]]:
 
 
 def _continues(finding: Finding, first: Finding, count: int) -> bool:
-    """Tell whether a finding is the next of a run of `count` missing days that starts with `first`."""
+    """Tells whether a finding is the next of a run of `count` missing days that starts with `first`."""
     is_alike = finding.kind == first.kind == "missing-day" and finding.text == first.text
     return is_alike and first.day is not None and finding.day == first.day + timedelta(count)
 

@@ -95,7 +95,7 @@ class DayFindings:
         return delivered_day(self._inputs, self._plan.periods, self._delivery, self._settled.periods)
 
     def forecast_gains(self) -> list[ForecastGains]:
-        """Return the day's estimates of what forecast errors gained, or nothing if it has no cleared/."""
+        """Returns the day's estimates of what forecast errors gained, or nothing if it has no cleared/."""
         settled = self._settled
         if not settled or not settled.settlement.cleared_tables:
             return []
@@ -103,7 +103,7 @@ class DayFindings:
         return [ForecastGains(self._day, settled.settlement.currency, gains, self._delivered.benefit)]
 
     def _warnings(self) -> Iterator[Finding]:
-        """Yield the stored warnings, and those that the default thresholds give, which the operator cannot loosen."""
+        """Yields the stored warnings, and those that the default thresholds give, which the operator cannot loosen."""
         plan, settled = self._plan, self._settled
         if settled:
             stored = settled.settlement.warnings or ()
@@ -128,13 +128,13 @@ class DayFindings:
                 yield replace(finding, party=warning.party, is_estimate=warning.is_about_inputs)
 
     def _input_warnings(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
-        """Examine the parties' inputs against the days that the ledger had when this one was settled."""
+        """Examines the parties' inputs against the days that the ledger had when this one was settled."""
         recent = recent_days(self._ledger, self._day, before=settled.position)
         files = self._ledger.files(settled.settlement)
         return input_warnings(self._inputs, files, self._delivered, recent, thresholds_of(Settings))
 
     def _unseen_misfits(self, settled: StoredSettlement) -> Iterator[SettlementWarning]:
-        """Compare reported surpluses with the model's. It is slow, so it is skipped if `settle` was as strict."""
+        """Compares reported surpluses with the model's. It is slow, so it is skipped if `settle` was as strict."""
         settlement = settled.settlement
         if "surplus" in settlement.sources.values() and (
             settlement.warnings is None
@@ -143,7 +143,7 @@ class DayFindings:
             yield from surplus_warnings(self._inputs, self._plan.periods, self._delivery, Settings.warn_surplus)
 
     def _loose_tolerance(self) -> Iterator[SettlementWarning]:
-        """Warn of an optimality gap so loose that it would excuse false values behind false bounds."""
+        """Warns of an optimality gap so loose that it would excuse false values behind false bounds."""
         gap = self._plan.plan.rules.optimality_gap
         tolerances = [each.plan.tolerance for each in self._plan.periods]
         doubt = to_cents(fsum(tolerances))
@@ -174,7 +174,7 @@ class DayFindings:
             yield self._of_the_whole_day("own-allocation", against_the_plan(self._plan, self._settled.periods))
 
     def _other_domain(self) -> Iterator[Finding]:
-        """Report a cleared domain that differs from the plan's.
+        """Reports a cleared domain that differs from the plan's.
 
         No check can tell a wrong RAM, such as one that has the reserve taken off already, but a reader may.
         """
@@ -267,7 +267,7 @@ class DayFindings:
 
 
 def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator[Finding]:
-    """Report a share file that lacks its plan's shares. A bundle has no share files to check."""
+    """Reports a share file that lacks its plan's shares. A bundle has no share files to check."""
     if fault := fault_after_the_gate(market_dir, ledger, day, utc_now()):
         yield DayTransfers(ledger).at_stake_in(Finding("share-file", day, fault))
 

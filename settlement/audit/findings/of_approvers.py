@@ -17,7 +17,7 @@ from tieline.settlement.ledger.records import CONTROLS_VERSION
 
 
 def approver_findings(controls: Controls, first: date | None, last: date | None) -> Iterator[Finding]:
-    """Yield the findings about approvers. They bear on old days too, so only a range that was asked for omits any."""
+    """Yields the findings about approvers. They bear on old days too, so only a range that was asked for omits any."""
     for finding in (*_changes(controls), *_under_earlier_controls(controls)):
         if finding.day is None or (first or date.min) <= finding.day <= (last or date.max):
             yield finding
@@ -41,7 +41,7 @@ def _changes(controls: Controls) -> Iterator[Finding]:
 
 
 def _under_earlier_controls(controls: Controls) -> Iterator[Finding]:
-    """Yield what only release 0.2.0 let pass. It verifies, as it kept the rules of its time."""
+    """Yields what only release 0.2.0 let pass. It verifies, as it kept the rules of its time."""
     ledger = controls.ledger
     zone = market_timezone(ledger)
     for entry in (entry for kind in JOINT_DECISIONS for entry in controls.find(kind)):

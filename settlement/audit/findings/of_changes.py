@@ -22,7 +22,7 @@ _PARTS = (("bus", "buses"), ("line", "lines"), ("unit", "units"), ("plant", "pla
 def changes_between(
     days: Sequence[DayOutline], controls: Controls, markets: StoredMarkets, first: date, last: date, is_cut: bool
 ) -> Iterator[Finding]:
-    """Yield the changes from day to day. `days` are those with a plan, in order.
+    """Yields the changes from day to day. `days` are those with a plan, in order.
 
     With `is_cut`, there may be earlier ones that a bundle left out.
     """
@@ -57,7 +57,7 @@ def changes_between(
 
 
 def _rulebook_with(terms: Terms, controls: Controls, day: date) -> str | None:
-    """Name the day's rulebook, if it has these terms."""
+    """Names the day's rulebook, if it has these terms."""
     rulebook = controls.rulebook(day)
     if rulebook and not changes(terms, rulebook.record.terms):
         return rulebook_name(rulebook.record.first_day)
@@ -65,7 +65,7 @@ def _rulebook_with(terms: Terms, controls: Controls, day: date) -> str | None:
 
 
 def _lone_overrides(day: DayOutline, around: Sequence[DayOutline]) -> Iterator[Finding]:
-    """Report a file of limits or requirements that the days around lack, and which so changes this day alone."""
+    """Reports a file of limits or requirements that the days around lack, and which so changes this day alone."""
     if lone := sorted(_overrides(day).difference(*map(_overrides, around))):
         others = " and ".join(str(each.day) for each in around)
         text = f"The day was planned with {' and '.join(lone)}, unlike {others}."
@@ -85,7 +85,7 @@ def _told(found: Sequence[str]) -> str:
 
 
 def _largest_shift(before: DayOutline, after: DayOutline) -> str:
-    """Return a sentence on the party whose proportion moved most, or nothing if none moved by 0.1%."""
+    """Returns a sentence on the party whose proportion moved most, or nothing if none moved by 0.1%."""
     old, new = _proportions(before), _proportions(after)
     party = max(sorted(old.keys() & new.keys()), key=lambda each: abs(new[each] - old[each]), default=None)
     if party is None or abs(new[party] - old[party]) < 0.001:
@@ -100,7 +100,7 @@ def _proportions(day: DayOutline) -> dict[str, float]:
 
 
 def _grid_changes(old: StandingInputs, new: StandingInputs) -> Iterator[str]:
-    """Describe the changes to what is built. Prices and offers are left out, as they change all the time."""
+    """Describes the changes to what is built. Prices and offers are left out, as they change all the time."""
     for (noun, plural), before, after in zip(_PARTS, _built(old), _built(new), strict=True):
         for how, names in (("added", after.keys() - before.keys()), ("removed", before.keys() - after.keys())):
             if names:

@@ -27,7 +27,7 @@ class ForecastGains:
 
 
 def favourable_errors(days: Sequence[ForecastGains]) -> Iterator[Finding]:
-    """Yield the parties whose errors favour them, month by month; or if no month shows it, over the whole range.
+    """Yields the parties whose errors favour them, month by month; or if no month shows it, over the whole range.
 
     Months come first so that a short spell is not lost in a long range.
     """
@@ -58,7 +58,7 @@ def _leaning(party: str, days: Sequence[ForecastGains]) -> Finding | None:
 
 
 def _chance(gains: Sequence[float]) -> float:
-    """Return the chance that errors which favour nobody lean so far, as the smaller of two one-sided p-values.
+    """Returns the chance that errors which favour nobody lean so far, as the smaller of two one-sided p-values.
 
     Student's test needs few days, and no outlier upsets the sign test.
     """

@@ -13,7 +13,7 @@ from tieline.settlement.ledger.reading import Ledger
 
 
 def reissue_findings(ledger: Ledger, first: date, last: date) -> Iterator[Finding]:
-    """Yield a finding for each replaced document, of the months that the range touches."""
+    """Yields a finding for each replaced document, of the months that the range touches."""
     months = {entry.record.month for entry in ledger.find(Reissue)}
     for month in sorted(each for each in months if month_name(first) <= each <= month_name(last)):
         for before, edition in pairwise(editions(ledger, month)):

@@ -29,7 +29,7 @@ _NOTHING = "The ledger has nothing for this day."
 def missing_days(
     ledger: Ledger, controls: Controls, planned: Sequence[DayOutline], first: date, last: date, now: datetime
 ) -> Iterator[Finding]:
-    """Yield the days that have no plan, that were never settled, or that the invoices passed by."""
+    """Yields the days that have no plan, that were never settled, or that the invoices passed by."""
     by_day = {each.day: each for each in planned}
     closed = {entry.record.month for entry in ledger.find(Billing)}
     why_no_plan = _why_no_plan(ledger)
@@ -51,7 +51,7 @@ def missing_days(
 
 
 def _why_no_plan(ledger: Ledger) -> dict[date | None, str]:
-    """Return what the ledger says about each day that may lack a plan."""
+    """Returns what the ledger says about each day that may lack a plan."""
     texts = {entry.day: "The ledger has only failed runs for this day." for entry in ledger.find(Failure)}
     for no_plan in ledger.find(NoPlan):
         reason = no_plan.record.reason
@@ -63,7 +63,7 @@ def _why_no_plan(ledger: Ledger) -> dict[date | None, str]:
 
 
 def clock_findings(ledger: Ledger) -> Iterator[Finding]:
-    """Yield a finding for each reset of the ledger's time, and for each day with runs under a clock that was behind."""
+    """Yields a finding for each reset of the ledger's time, and each day with runs under a clock that was behind."""
     zone = market_timezone(ledger)
     resets = {entry.run: entry.record for entry in ledger.find(ClockReset)}
     ends = {entry.run: entry.record.proved_at or entry.record.fixed_at for entry in ledger.find(PlanRecord)}
@@ -96,7 +96,7 @@ def clock_findings(ledger: Ledger) -> Iterator[Finding]:
 
 
 def _openings(ledger: Ledger) -> list[Entry[Run]]:
-    """Return the first record of every run, also of those that a bundle for a range only lists."""
+    """Returns the first record of every run, also of those that a bundle for a range only lists."""
     others = ledger.other_records() if isinstance(ledger, Bundle) else None
     listed = [cast(Entry[Run], entry) for _, entry in others or () if isinstance(entry.record, Run)]
     return sorted([*ledger.find(Run), *listed], key=lambda entry: entry.position)

@@ -51,7 +51,7 @@ class DayBalances:
 
 
 def day_balances(controls: Controls, plan: StoredPlan, settlement: SettlementRecord) -> DayBalances:
-    """Work out a day's balances from its newest revision, and from the plan that this rests on."""
+    """Works out a day's balances from its newest revision, and from the plan that this rests on."""
     day = plan.day
     market = plan.plan.market
     periods = () if settlement.annulled else plan.periods  # nothing is expected of an annulled day
@@ -81,7 +81,7 @@ def summed(balances: Iterable[Balance]) -> Balance:
 
 
 def billing_table(title: str, heads: Sequence[str], rows: Sequence[BalanceRow], total: str = "") -> Table:
-    """Show transfers beside the parts that they sum to. `total` names a last row of sums, if one is wanted."""
+    """Shows transfers beside the parts that they sum to. `total` names a last row of sums, if one is wanted."""
     fields = {"Transfer": "transfer", "Billed": "billed", "Held": "held", "Not billed yet": "to_bill"}
     note = f"{SIGN_NOTE} Transfer = billed + held + not billed yet"
     if any(balance.left_out for _, balance in rows):
@@ -101,7 +101,7 @@ def billing_table(title: str, heads: Sequence[str], rows: Sequence[BalanceRow], 
 def benefits_table(
     title: str, heads: Sequence[str], rows: Sequence[BalanceRow], total: str, days: Sequence[DayBalances]
 ) -> Table:
-    """Show expected benefits beside realised ones, both as parts of the gain. `days` are those that the rows cover."""
+    """Shows expected benefits beside realised ones, both as parts of the gain. `days` are those that the rows cover."""
     cells = [
         [*names, money(balance.expected), money(balance.benefit), money(balance.benefit - balance.expected)]
         for names, balance in _with_total(rows, total)

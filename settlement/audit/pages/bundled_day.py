@@ -46,7 +46,7 @@ class BundledDay:
         return next(plan for plan in self.plans if plan.run == settled.settlement.plan_run)
 
     def revisions_on(self, plan: StoredPlan) -> list[StoredSettlement]:
-        """Return the revisions that rest on a plan, newest first."""
+        """Returns the revisions that rest on a plan, newest first."""
         return [stored for stored in reversed(self.revisions) if stored.settlement.plan_run == plan.run]
 
     def revision_name(self, stored: StoredSettlement) -> str:
@@ -54,7 +54,7 @@ class BundledDay:
         return name if stored is self.newest else f"{name} (replaced)"
 
     def fate_of(self, plan: StoredPlan) -> list[str]:
-        """Return a flag for a plan that a later one replaced. A proof replaces its benefits, and leaves its χ."""
+        """Returns a flag for a plan that a later one replaced. A proof replaces its benefits, and leaves its χ."""
         newest = self.plans[-1]
         if plan is newest:
             return []

@@ -67,7 +67,7 @@ class ChangesPage:
         return Table(title, columns, rows, f"{SIGN_NOTE} {CHANGE_NOTE}", text_columns=2)
 
     def _file_table(self) -> Table:
-        """List each delivery file once, with those that differ first."""
+        """Lists each delivery file once, with those that differ first."""
         old_links, new_links = self._day.files.by_path(self._old), self._day.files.by_path(self._new)
         differing: list[list[Cell]] = []
         same: list[list[Cell]] = []

@@ -100,7 +100,7 @@ def _revision_facts(day: BundledDay, stored: StoredSettlement) -> dict[str, Cell
 
 
 def _about_statements(day: BundledDay, stored: StoredSettlement) -> str:
-    """Say what a reader of a revision's statements must know, since a signed one never learns what came later."""
+    """Says what a reader of a revision's statements must know, since a signed one never learns what came later."""
     assert day.newest
     text = "Each says how the day stood when it was issued."
     if stored is not day.newest:

@@ -26,7 +26,7 @@ class _OutOfTimeError(Exception):
 def influence_page(
     bundle: Bundle, planned: Sequence[DayOutline], findings: Sequence[Finding], every_day: bool, map_periods: Map
 ) -> FiledPage:
-    """Make the page for every day, or else for the days that `findings` doubt, in their order and while time lasts."""
+    """Makes the page for every day, or else for the days that `findings` doubt, in their order and while time lasts."""
     with_cleared = [each.day for each in planned if each.settlement and each.settlement.cleared_tables]
     if every_day:
         wanted = with_cleared
@@ -66,7 +66,7 @@ def _opening(planned: Sequence[DayOutline], possible_count: int, shown_count: in
 
 
 def _until(end: float, map_periods: Map) -> Map:
-    """Wrap a map so that it gives up at its first result after the time `end`."""
+    """Wraps a map so that it gives up at its first result after the time `end`."""
 
     def limited(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
         for result in map_periods(function, *arguments):

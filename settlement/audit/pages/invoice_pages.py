@@ -43,7 +43,7 @@ class InvoicePages:
         return [Table("Invoices", ["Month", "Documents"], rows, text_columns=2)] if rows else []
 
     def tables_for(self, party: str, currency: str) -> list[Table]:
-        """Return a table of one party's invoices, if it has any in that currency."""
+        """Returns a table of one party's invoices, if it has any in that currency."""
         rows: list[list[Cell]] = []
         for month, records in self._months.items():
             for billing in records.billings:
@@ -75,7 +75,7 @@ class InvoicePages:
             yield filed(Link(f"Invoices for {month}", month_link(month).path), [INDEX], blocks)
 
     def _invoice_cells(self, billing: Billing, party: str) -> list[str]:
-        """Return the name and the `_AMOUNTS` of the document that stands. Release 0.1.0 had no numbers and no VAT."""
+        """Returns the name and the `_AMOUNTS` of the document that stands. Release 0.1.0 had no numbers and no VAT."""
         bills = self._months[billing.month].bills_in(billing.currency)
         bill = next((each for each in bills if each.party == party), None)
         own_days = (line.amount for line in billing.days if month_name(line.day) == billing.month)
@@ -99,7 +99,7 @@ class InvoicePages:
         return Table(title, ["Day", "Billed", *billing.totals], rows, note, text_columns=2, sums=[len(rows) - 1])
 
     def _documents(self, month: str) -> list[Link]:
-        """Link to a month's invoices and lists of payments, marking those that a reissue has replaced."""
+        """Links to a month's invoices and lists of payments, marking those that a reissue has replaced."""
         files = {
             path: digest
             for invoice in stored_invoices(self._bundle, month)
@@ -115,7 +115,7 @@ class InvoicePages:
 
 
 def _is_replaced(path: str, oldest_first: Sequence[str]) -> bool:
-    """Tell whether a later reissue has a file of the same name. Nothing replaces a cancellation."""
+    """Tells whether a later reissue has a file of the same name. Nothing replaces a cancellation."""
 
     def name(each: str) -> str:
         return re.sub(r"/reissue-\d+/", "/", each)

@@ -144,7 +144,7 @@ class Overview:
         return Calendar("Calendar", cells)
 
     def _state_of(self, day: date, kinds_of_finding: Sequence[str]) -> str:
-        """Choose the one thing about a day that the calendar shows."""
+        """Chooses the one thing about a day that the calendar shows."""
         if "missing-day" in kinds_of_finding:
             return "missing"
         for flag in ("held", "annulled"):
@@ -209,7 +209,7 @@ class Overview:
 
 
 def _day_amounts(day: DayBalances, parties: Sequence[str]) -> list[str]:
-    """Return a day's cells, ending in each party's transfer, or in the sum that is paid if no party is named."""
+    """Returns a day's cells, ending in each party's transfer, or in the sum that is paid if no party is named."""
     cells = [day.currency, str(day.revision), money(day.total.benefit)]
     transfers = {party: balance.transfer for party, balance in day.by_party.items()}
     if not parties:
@@ -218,7 +218,7 @@ def _day_amounts(day: DayBalances, parties: Sequence[str]) -> list[str]:
 
 
 def _largest_of_each_kind(lines: Sequence[tuple[Finding, int]]) -> Sequence[tuple[Finding, int]]:
-    """Cut a long list to a few of each kind, so that a kind which comes daily cannot crowd out one that came once."""
+    """Cuts a long list to a few of each kind, so that a kind which comes daily cannot crowd out one that came once."""
     if len(lines) <= _FINDINGS_SHOWN:
         return lines
     seen: Counter[str] = Counter()

@@ -41,12 +41,12 @@ def filed(
     related: Sequence[Link] = (),
     subtitle: str = "",
 ) -> FiledPage:
-    """Make the page that a link leads to, with the link's text as its title."""
+    """Makes the page that a link leads to, with the link's text as its title."""
     return link.path, Page(link.text, blocks, subtitle, flags, parents, related)
 
 
 def run_table(title: str, bundle: Bundle, day: date | None, timezone: str) -> Table:
-    """List who ran what for a day, or the runs that belong to no day."""
+    """Lists who ran what for a day, or the runs that belong to no day."""
     rows: list[list[Cell]] = []
     for entry in bundle.find(Run, day):
         if entry.day != day:
@@ -60,7 +60,7 @@ def run_table(title: str, bundle: Bundle, day: date | None, timezone: str) -> Ta
 
 
 def decision_tables(bundle: Bundle, day: date | None, timezone: str) -> list[Table]:
-    """List what people decided about a day, or about no one day. There is no table if they decided nothing."""
+    """Lists what people decided about a day, or about no one day. There is no table if they decided nothing."""
     entries: list[Entry[Decision]] = [
         entry
         for kind in (Hold, Dismissal, Approval, Annulment, Reissue, ClockReset, Revocation, Proposal)
@@ -102,14 +102,14 @@ def period_path(day: date, plan_run: int, number: int, page: str = "period") -> 
 
 
 def own_findings(findings: Sequence[Finding]) -> list[Table]:
-    """List the findings of a day's or a period's page, if it has any."""
+    """Lists the findings of a day's or a period's page, if it has any."""
     return [findings_table("Findings", [(each, 1) for each in findings], ())] if findings else []
 
 
 def findings_table(
     title: str, found: Sequence[tuple[Finding, int]], days_with_pages: Collection[date], note: str = ""
 ) -> Table:
-    """List findings, each of which comes with the number of days that it stands for."""
+    """Lists findings, each of which comes with the number of days that it stands for."""
     rows: list[list[Cell]] = []
     for each, count in found:
         day: Cell = days_text(each, count)

@@ -54,7 +54,7 @@ class PeriodPages:
             yield filed(prices, [*parents, link], clearing, flags, [inputs])
 
     def _amount_blocks(self) -> Iterator[Block]:
-        """Yield the amounts that stand, then how the plan came to its proportions, and last the replaced amounts."""
+        """Yields the amounts that stand, then how the plan came to its proportions, and last the replaced amounts."""
         planned = self._planned
         standing = [each for each in self._with_amounts if each is self._day.newest]
         if "annulled" in self._day.payment_flags:

@@ -23,7 +23,7 @@ _CAUSES_IN = {
 
 
 def gain_table(title: str, planned: PlannedPeriod, settled: SettledPeriod) -> Table:
-    """Set the cost that each market avoided beside what the plan expected of it.
+    """Sets the cost that each market avoided beside what the plan expected of it.
 
     A plan keeps its expected costs by market, so the penalties within a market are known only as realised.
     """

@@ -28,7 +28,7 @@ class FileLinks:
         return [link for links in self.by_path(record).values() for link in links]
 
     def by_path(self, record: RecordWithFiles) -> dict[str, list[Link]]:
-        """Link to each file by its name, with its folder too where the name alone could be another file's."""
+        """Links to each file by its name, with its folder too where the name alone could be another file's."""
         names = [PurePosixPath(path).name for path in record.files]
         links = {}
         for name, (path, digest) in zip(names, record.files.items(), strict=True):
@@ -51,7 +51,7 @@ class FileLinks:
         ]
 
     def _safe_copy(self, path: str, digest: str) -> bytes | None:
-        """Return the table as CSV with its formulas disarmed, or None if it has none."""
+        """Returns the table as CSV with its formulas disarmed, or None if it has none."""
         if not path.lower().endswith((".csv", ".tsv", ".txt", ".xlsx")):
             return None
         content = self._bundle.stored_file(path, digest) or b""
