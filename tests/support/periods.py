@@ -1,8 +1,10 @@
 """Periods for tests of the mathematics: the paper's example, hand-made ones and seeded random ones."""
 
 import random
+from bisect import bisect_left
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from itertools import combinations, count
 
 from tests.support.solved_once import solved_once
@@ -15,7 +17,7 @@ from tieline.domain.planning.periods import plan_period
 
 
 def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, requirements=None, shares=None, **changes):
-    """`shares` maps a border's name to its existing share and its cap."""
+    """Returns a period of one hour. `shares` maps a border's name to its existing share and its cap."""
     pairs = {tuple(sorted((area_of[line.from_bus], area_of[line.to_bus]))) for line in lines}
     borders = [Border(pair, *(shares or {}).get("+".join(pair), (0.0, 1.0))) for pair in pairs if pair[0] != pair[1]]
     fields = {
@@ -36,26 +38,37 @@ def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, req
 
 
 def by_auction(requirements):
-    """From each area's upward and downward MW."""
+    """Returns the requirements by auction, from each area's upward and downward MW."""
     return {each: {area: mw[way] for area, mw in requirements.items()} for way, each in enumerate((UP, DOWN))}
 
 
 def ticking(ticks):
-    """A clock that loses a second each time it is read, so that a deadline falls at the same step in every run."""
+    """Returns a clock that loses a second at each reading, so that a deadline always falls at the same step."""
     reads = count()
     return lambda: ticks - next(reads)
 
 
 def first_answer(period, rules, best_shares=False):
-    """The plan of the earliest deadline that leaves more than the existing market, or that proves its shares."""
+    """Returns the plan of the earliest deadline that leaves more than the existing market.
+
+    With `best_shares` it is that of the earliest deadline that proves the shares.
+    """
+
+    @cache
+    def plan_within(ticks):
+        return plan_period(period, rules, ticking(ticks))
+
+    def is_enough(ticks):
+        plan = plan_within(ticks)
+        if best_shares:
+            return plan.coordinated_cost.expected - plan.lower_bound <= plan.tolerance
+        return not plan.kept_existing
 
     def search():
-        ticks = count()
-        while True:
-            plan = plan_period(period, rules, ticking(next(ticks)))
-            shares_are_proven = plan.coordinated_cost.expected - plan.lower_bound <= plan.tolerance
-            if shares_are_proven if best_shares else not plan.kept_existing:
-                return plan
+        enough = 1
+        while not is_enough(enough):
+            enough *= 2
+        return plan_within(bisect_left(range(enough), True, lo=enough // 2, key=is_enough))
 
     return solved_once(period, ("first answer", rules, best_shares), search)
 
