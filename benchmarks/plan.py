@@ -6,6 +6,28 @@
     python -m benchmarks.plan --order-book 7 24 10 --cap 0
 
 Markets are copied first. Where one has `expected/DAY.json`, the plan's distance from it is printed too.
+
+These are the first period's seconds, on one core of the machine in docs/performance.md:
+
+    Market              Default method   Every coalition   KKT method
+    73 buses, 3 areas   0.4              0.2               not done in 60
+    73 buses, 6 areas   2.8              3.7
+    12 zones            8.5
+
+This is where most of the time goes in that page's markets:
+
+    An order book              HiGHS on the relaxation, for a third to a half. A period has a few hundred nodes.
+    3 areas                    Start-up and storing take about half. Of the rest, clearing the scenarios for cuts and
+                               checking the schedules take nearly a quarter each.
+    6 areas                    HiGHS on the relaxation, for two fifths; clearing the scenarios for cuts, for a quarter.
+    12 zones, frozen borders   One bound for each coalition that separation rules out: up to a thousand a period.
+    23 zones                   HiGHS on the relaxation, for 60% to 85%.
+    Nordic, with a domain      Shrinking the box, for about 3 s a period. The rest is the tree.
+    Europe, with a domain      The tree that rules out all coalitions, for half to three quarters. The box takes 2 to
+                               7 s a period.
+    588 buses                  HiGHS on the relaxation, for over half: some 2,000 nodes. The bound is weak until most
+                               reserve prices are decided.
+    A cap of 100%              Trying the limits that complementarity branches on, for half to three quarters.
 """
 
 import argparse

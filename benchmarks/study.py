@@ -5,6 +5,10 @@
 
 The market's days are repeated in a copy, in turn, until there are enough. None of them may be one on which the clocks
 change.
+
+A study's time over the plan's is highest where the plan is quick, because what a study adds does not shrink with the
+search. It prices every scenario under three designs, clears two more designs, and clears both auctions again on any
+cleared/.
 """
 
 import argparse

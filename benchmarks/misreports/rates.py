@@ -2,7 +2,20 @@
 
     python -m benchmarks.misreports.rates templates/zonal --days 300 --lied-about 70
 
-Each day has its own seed, and the first of them are each lied about in seven ways.
+Each day has its own seed, and the first of them are each lied about in seven ways. Each has a week of honest
+days before it. All periods are reported and compared, but the money is that of the periods that are solved. A
+misreport's worth is found by planning and settling both days, with the real markets running on the true inputs.
+
+In the two runs of docs/misreporting.md, 322 of 1,336 misreports were worth over 10%. So many of those were caught:
+
+    Kind           With outages.csv   Without it
+    Prices         42 of 44           42 of 44
+    Quantities     32 of 36           31 of 35
+    Requirements   58 of 59           57 of 58
+    Capacities     54 of 58           46 of 58
+    Scenarios      20 of 20           20 of 20
+    New offers     26 of 28           26 of 28
+    Delivery       73 of 77           73 of 76
 """
 
 import argparse

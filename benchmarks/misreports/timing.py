@@ -5,6 +5,9 @@
 
 The last day is settled in three forms: with no cleared/, with one party's prices a little off in cleared/, and with
 them halved. Each time is the least of several runs.
+
+On the zonal example and two cores of an AMD EPYC, a run takes 3 to 5 seconds. The warnings add 8% with no cleared/, and
+11% with misreported prices. Larger markets have not been timed.
 """
 
 import argparse

@@ -2,6 +2,8 @@
 
 They are a market's last rows, and the margins its last variables. They are added as matrices, because they change
 with every period, and a Pyomo model of them would take longer to build than to solve.
+
+Along a flow-based line the price rises by the sum, over the rows, of shadow price × loading.
 """
 
 from dataclasses import replace

@@ -136,6 +136,7 @@ def spikes(day: DayFigures, others: Sequence[DayFigures], factor: float) -> Iter
     """Yields each value that is `factor` times larger or smaller than all that it is compared with.
 
     Those are the values beside it, most of the day's, and the other days' at that time.
+    Demand is known so well that its distance counts twice: with a factor of 3, a third less or half more is a spike.
     """
     figures = day.figures
     count = len(day.periods)

@@ -25,7 +25,10 @@ class Strategy:
 
     @classmethod
     def of(cls, markets: Markets) -> "Strategy":
-        """Chooses by the period's grid and size. docs/the-search.md has the rules, under "What plugs in"."""
+        """Chooses by the period's grid and size. docs/the-search.md explains the choices, under "What plugs in".
+
+        A grid counts as zonal if it has a domain or no loop of AC lines, and is within both limits on its size.
+        """
         period = markets.period
         has_frozen = bool(period.frozen_borders(()))
         has_domain = MARGIN in markets.day_ahead.columns

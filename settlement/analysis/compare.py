@@ -115,7 +115,11 @@ def _expected_summary(period: Period, game: Game, allocations: Allocations, gain
 def _scenario(
     scenario: Scenario, costs: Costs, expected_saving: float, proportions: Mapping[str, float] | None
 ) -> Json:
-    """Summarises the game of one scenario (section 5.2 of the paper), and splits its saving by rule (10)."""
+    """Summarises the game of one scenario (section 5.2 of the paper), and splits its saving by rule (10).
+
+    Its savings can be negative, and can fall as a coalition grows. Where two schedules tie in expectation, they depend
+    on which was found.
+    """
     game = _savings({coalition: cost.in_scenario(scenario.name) for coalition, cost in costs.items()})
     benefit = split_cents(to_cents(game.total), proportions) if proportions else {}
     return {

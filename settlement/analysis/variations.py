@@ -1,7 +1,8 @@
 """Copies of a period with one thing changed.
 
 The paper's appendix M varies one area's wind, and doubles another's flexible units. Its appendix K takes the wind and
-the flexibility from the middle area.
+the flexibility from the middle area. On the paper's example that area then gains most, as the paper finds: 6,793.14 of
+9,591.41 under the marginal target.
 """
 
 from collections.abc import Collection, Mapping

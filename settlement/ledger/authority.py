@@ -19,8 +19,8 @@ _ANSWER_SECONDS = 10
 _USUAL_INTERVAL = 1.1  # public authorities often allow one request a second
 _LARGEST_REPLY = 1_000_000
 _BUSY = (408, 425, 429, 500, 502, 503, 504)
-_TRIES_WHILE_BUSY = 6
-_TRIES_WHILE_SILENT = 3
+_TRIES_WHILE_BUSY = 6  # while it answers with one of those statuses, each time after a longer pause
+_TRIES_WHILE_SILENT = 3  # while it gives no answer
 
 _last_asked: dict[str, float] = {}  # by address
 

@@ -17,6 +17,7 @@ try:
 except ImportError:
     raise BadInputError("PostgreSQL needs its driver: pip install 'tieline[postgres]'") from None
 
+# A run fails after these times. Before the gate a solved plan is kept, and storing it is tried again.
 _CONNECT_SECONDS = 20
 _ANSWER_SECONDS = 60
 _ADVISORY_LOCK = int.from_bytes(b"tieline")
@@ -77,6 +78,7 @@ def _with_time_limit(exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, 
 
 def engine(url: URL) -> Engine:
     seconds = min(_CONNECT_SECONDS, seconds_at_most())
+    # Any of libpq's options that the address sets itself takes precedence.
     query = {**_CONNECTION_DEFAULTS, "connect_timeout": f"{seconds:.0f}", **url.query}
     # A pooler such as PgBouncer may give each statement another session, which lacks any prepared statement.
     made = create_engine(url.set(query=query), poolclass=NullPool, connect_args={"prepare_threshold": None})

@@ -17,8 +17,8 @@ from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.settlement_records import SettlementRecord
 
-_RECENT_PLANS = 7
-_NEAREST_DELIVERIES = 14
+_RECENT_PLANS = 7  # a week has a day of each kind
+_NEAREST_DELIVERIES = 14  # the settled days, on either side, in which a repeat is looked for
 _FARTHEST = timedelta(days=28)
 
 

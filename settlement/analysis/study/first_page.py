@@ -1,4 +1,7 @@
-"""The first page of a study's report: the answer to a board's three questions, with its table and charts."""
+"""The first page of a study's report: the answer to a board's three questions, with its table and charts.
+
+On A4 it has room for about five parties.
+"""
 
 from decimal import Decimal
 from itertools import accumulate
