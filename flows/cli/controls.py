@@ -248,7 +248,7 @@ def _approve_month(market: Path, month: date, reason: str, key: Path | None, see
 def annul(market: MarketFolder, day: Day, reason: Reason, key: ApproverKey = None, as_json: AsJson = False) -> None:
     """Cancel a day's transfers, so that nobody pays for it.
 
-    It makes a revision whose amounts are all zero. The next invoice credits what was billed.
+    It makes a revision whose amounts are all zero. The next invoice reverses whatever was billed.
 
     Example: tieline annul market --day 2026-01-15 --reason "The shares were never applied" --key controller.key
     """

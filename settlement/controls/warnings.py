@@ -1,6 +1,6 @@
 """The warnings that make a settlement doubtful. Each threshold is a setting.
 
-Their texts are stored, and a replay compares them, so the wording must not change.
+A replay compares their kinds with the stored ones, so a kind's name and its conditions must not change.
 """
 
 from collections.abc import Iterator, Sequence

@@ -71,7 +71,9 @@ class SettledRangeTotals(RangeTotals[Revision]):
         self._noun = stored.noun
         columns = {"Benefit": settlement.totals.benefit, "Transfer": settlement.totals.transfer}
         if stored.held_because or stored.is_left_out:
-            columns["Of which on days that await approval"] = settlement.totals.transfer
+            billed = stored.billed.totals.transfer if stored.billed else {}
+            kept_back = {party: cents - billed.get(party, 0) for party, cents in settlement.totals.transfer.items()}
+            columns["Of which awaits approval"] = kept_back
         self._add_amounts(settlement.currency, columns)
         marks: dict[str, object] = {
             "Held": stored.held_because,

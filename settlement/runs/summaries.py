@@ -189,7 +189,9 @@ def settlement_summary(revision: Revision) -> Page:
 def _settlement_flags(revision: Revision) -> list[str]:
     settlement = revision.settlement
     if settlement.annulled:
-        return ["ANNULLED: nobody pays for this day, and the next invoice credits what was billed."]
+        if revision.billed and not revision.billed.annulled:
+            return ["ANNULLED: nobody pays for this day, and the next invoice reverses what was billed."]
+        return ["ANNULLED: nobody pays for this day."]
     flags = ["LATE: the plan was made after the gate."] if settlement.late else []
     if count := sum(PeriodFlag.LAST_RESORT_USED in period_flags(None, [period]) for period in revision.periods):
         flags.append(f"Balancing needed the last resort in {count} of {settlement.period_count} periods.")

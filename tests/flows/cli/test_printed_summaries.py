@@ -91,6 +91,19 @@ def test_a_range_of_settlements_names_the_statements_and_sets_held_days_apart(ma
     assert row(summary, "Coast") == [f"{amount:,}" for amount in (*sums, Decimal(held["transfer"]["Coast"]))]
 
 
+def test_what_is_billed_already_awaits_no_approval_and_its_annulment_is_reversed(market, settled_range, tmp_path):
+    copy = shutil.copytree(market, tmp_path / "market")
+    tieline("invoice", copy, "--month", "2026-01", "--direct")
+    tieline("hold", copy, "--day", DAY, "--reason", "Disputed after billing")
+    _, never_billed = tieline_json("settle", copy, *RANGE)["days"]
+    awaiting = row(tieline("settle", copy, *RANGE).stdout, "Coast")[-1]
+    assert awaiting == f"{Decimal(never_billed['totals']['transfer']['Coast']):,}"
+
+    billed, unbilled = (tieline("annul", copy, "--day", day, "--reason", "Void").stdout for day in (DAY, SECOND_DAY))
+    assert "reverses what was billed" in " ".join(billed.split())
+    assert "ANNULLED" in unbilled and "reverses" not in unbilled
+
+
 def test_a_preview_names_no_statements(market, settled_range):
     printed = tieline("settle", market, *RANGE, "--preview").stdout
     assert "Statements" not in printed and "nothing is stored" in printed
