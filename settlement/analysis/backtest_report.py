@@ -19,16 +19,18 @@ from tieline.settlement.reporting.page import BarChart, Block, LineChart, Page, 
 from tieline.settlement.statements.filters import date_ranges
 
 _MOST_DAYS_UNFOLDED = 31
+_ON_MONTHS = "A month is that of delivery, with each day in its newest revision, so its invoice can differ."
 _KINDS = {"Expected": "expected", "Realised": "realised"}
 
 
 def backtest_report(document: Json) -> Page:
     days = document["days"]
+    on_held = _on_held_days(days)
     return Page(
         "Expected and realised benefits",
         [
-            Section("What cooperation was worth", _worth(document)),
-            Section("Whose money it was", _cash(document["areas"])),
+            Section("What cooperation was worth", _worth(document, on_held)),
+            Section("Whose money it was", _cash(document["areas"], on_held)),
             Section("The buffer that paying expected benefits would have needed", _buffer(document)),
             Section("Day by day", [_day_table(days)], folded=len(days) > _MOST_DAYS_UNFOLDED),
             *(Section(f"{party}, day by day", _party_days(party, days), folded=True) for party in document["areas"]),
@@ -39,7 +41,13 @@ def backtest_report(document: Json) -> Page:
     )
 
 
-def _worth(document: Json) -> list[Block]:
+def _on_held_days(days: list[Json]) -> str:
+    """Returns the note for a table whose sums include held days, or nothing if no day is held."""
+    held = [date.fromisoformat(day["day"]) for day in days if day["held"]]
+    return f"Held days count here, although they are not payable and may change: {date_ranges(held)}." if held else ""
+
+
+def _worth(document: Json, on_held: str) -> list[Block]:
     parties = document["areas"]
     rows = [
         [
@@ -58,13 +66,13 @@ def _worth(document: Json) -> list[Block]:
         f"The plans expected a gain of {money(document['expected'])}, and {money(document['realised'])} was realised. "
         "A party loses when its realised benefit is below zero: it pays more than in the existing market.",
         *_on_neighbours(document),
-        Table("Benefit by party", columns, rows),
+        Table("Benefit by party", columns, rows, on_held),
         *(result["no_benefit_because"] for result in parties.values() if result["no_benefit_because"]),
         BarChart("Benefit by party", list(parties), bars),
     ]
 
 
-def _cash(parties: Json) -> list[Block]:
+def _cash(parties: Json, on_held: str) -> list[Block]:
     # The expected figures are missing if they were not asked for, or could not be worked out.
     expected = {party: result["expected_cash"] for party, result in parties.items() if result["expected_cash"]}
     rows = [
@@ -78,8 +86,8 @@ def _cash(parties: Json) -> list[Block]:
     ]
     columns = ["Party", "Transfers expected", "Transfers realised", *worst_month_columns("benefit")]
     blocks: list[Block] = [
-        Table("Cash: a negative transfer is paid", columns, rows, ON_SHORT_MONTHS),
-        books_table("Realised, by whose money it is", parties, HOW_TO_READ_BOOKS),
+        Table("Cash: a negative transfer is paid", columns, rows, f"{on_held} {_ON_MONTHS} {ON_SHORT_MONTHS}".strip()),
+        books_table("Realised, by whose money it is", parties, f"{HOW_TO_READ_BOOKS} {on_held}".strip()),
     ]
     if expected:
         blocks.append(books_table("Expected, by whose money it is", expected))
@@ -96,7 +104,7 @@ def backtest_warnings(document: Json) -> list[str]:
             f"HELD, and counted all the same: {date_ranges([date.fromisoformat(day['day']) for day in held])}, with "
             f"{money(gain)} of the realised gain. Those amounts are not payable, and may still change."
         )
-    if warned := {day["day"]: ", ".join(each["kind"] for each in day["warnings"]) for day in days if day["warnings"]}:
+    if warned := {day["day"]: _warning_kinds(day) for day in days if day["warnings"]}:
         cautions.append(f"Settled with a WARNING: {'; '.join(stretches(warned))}.")
     if late := sum(day["late"] for day in days):
         cautions.append(
@@ -112,6 +120,10 @@ def backtest_warnings(document: Json) -> list[str]:
     if left_out := document["days_left_out"]:
         cautions.append(f"Left out: {'; '.join(stretches(left_out))}.")
     return cautions
+
+
+def _warning_kinds(day: Json) -> str:
+    return ", ".join(dict.fromkeys(each["kind"] for each in day["warnings"]))
 
 
 def _on_neighbours(document: Json) -> list[str]:

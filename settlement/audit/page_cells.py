@@ -8,8 +8,7 @@ from tieline.domain.model.offers import Auction
 from tieline.domain.model.rules import Fairness
 from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import money, period_labels
-from tieline.settlement.controls.approvers import how_decided
-from tieline.settlement.ledger.decisions import Decision, Rulebook
+from tieline.settlement.ledger.decisions import Rulebook
 from tieline.settlement.ledger.plan_records import PlannedPeriod, PlanRecord
 from tieline.settlement.ledger.reading import Ledger
 
@@ -45,12 +44,6 @@ def market_timezone(ledger: Ledger, day: date | None = None) -> str:
 
 def moment(time: datetime, timezone: str) -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "seconds")
-
-
-def decided(ledger: Ledger, decision: Decision, timezone: str) -> str:
-    """Says when a decision was made, by the market's clock, and by whom and why. It follows a verb."""
-    local_time = decision.made_at.astimezone(ZoneInfo(timezone))
-    return how_decided(ledger, decision.model_copy(update={"made_at": local_time}))
 
 
 def proof_text(plan: PlanRecord) -> str:

@@ -10,6 +10,7 @@ from tieline.domain.money import SOLVER_NOISE, round_parts, round_to_whole, to_c
 from tieline.domain.planning.plan import PeriodPlan
 from tieline.settlement.audit.page_cells import amount, proportion_text, quantity
 from tieline.settlement.base.formats import all_of, money
+from tieline.settlement.controls.rulebook_tables import inner_borders_note
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod, PlanRecord
 from tieline.settlement.ledger.records import Cents, Surplus
@@ -236,7 +237,9 @@ def border_table(
             )
     heads = ["Border", "Product"] if market.products else ["Border"]
     columns = [*heads, "Existing χ", "χ", "Capacity, MW", "Set aside, MW"]
-    note = "χ is the share of the capacity that is set aside."
+    note = "χ is the share of the capacity that is set aside, and “Existing χ” is that share without cooperation."
+    if on_inner := inner_borders_note(plan.borders, {name: area.party for name, area in market.areas.items()}):
+        note += f" {on_inner}"
     if market.flow_based_lines:
         note += " A flow-based line's capacity is only the base of χ, and limits no flow."
     return Table(title, columns, rows, note, text_columns=len(heads))

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from datetime import UTC, tzinfo
 from hashlib import sha256
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -17,7 +16,6 @@ from tieline.settlement.base.formats import storable
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.checkpoints import VerifierKey, from_base64, to_base64
 from tieline.settlement.ledger.decisions import Approver, Decision, JointDecision, Rulebook
-from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Key
 
@@ -94,10 +92,10 @@ def signatures_of(ledger: Ledger, decision: Decision) -> list[tuple[str, Decisio
     ]
 
 
-def how_decided(ledger: Ledger, decision: Decision) -> str:
+def how_decided(ledger: Ledger, decision: Decision, timezone: str) -> str:
     """Says when, by whom and why, in words that follow a verb: `at … with the signature of A (key …). Reason: …`."""
     signed = signatures_of(ledger, decision)
-    when = f"at {decision.made_at.astimezone(_time_zone(ledger)).isoformat(' ', 'seconds')}"
+    when = f"at {decision.made_at.astimezone(ZoneInfo(timezone)).isoformat(' ', 'seconds')}"
     if not signed:
         return f"{when} with no approver's signature. Reason: {decision.reason}"
     noun = "signatures" if len(signed) > 1 else "signature"
@@ -106,14 +104,6 @@ def how_decided(ledger: Ledger, decision: Decision) -> str:
     if len(set(reasons)) == 1:
         return f"{when} {by}. Reason: {decision.reason}"
     return f"{when} {by}. Their reasons, in that order: {' / '.join(reasons)}"
-
-
-def _time_zone(ledger: Ledger) -> tzinfo:
-    """Returns the market's time zone, by its newest rulebook or else its newest plan. With neither it is UTC."""
-    if rulebook := ledger.latest(Rulebook):
-        return ZoneInfo(str(rulebook.record.terms.settings["timezone"]))
-    plan = ledger.latest(PlanRecord)
-    return ZoneInfo(plan.record.market.timezone) if plan else UTC
 
 
 def approver_changes(new: Rulebook, old: Rulebook) -> Iterator[str]:

@@ -3,7 +3,7 @@
 Every party reads a warning's `text`, so that names no unit, bid, price or quantity. Those are in its `detail`.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import floor, log10
 from typing import NamedTuple
@@ -156,20 +156,34 @@ class Wording:
 
 
 def repeated_delivery(
-    table: str, other_day: str, columns: Sequence[str], parties: Sequence[str], period_count: int
+    table: str, other_day: str, parties: Sequence[str], period_counts: Mapping[str, int]
 ) -> SettlementWarning:
-    """Writes the warning that a delivery table repeats another day's.
+    """Writes the warning that a delivery table matches another day's. `period_counts` is by plant, bus or area.
 
-    It gives no amount, as nobody can know what the day's real figures would have paid.
+    It blames neither day, as a corrected day is compared with later ones too. It gives no amount, as nobody can know
+    what the real figures would have paid.
     """
     return SettlementWarning(
         kind="repeated-delivery",
-        text=f"The figures of {_joined(parties) or 'a neighbour'} in {table} repeat those of {other_day}.",
+        text=f"The figures of {_joined(parties) or 'a neighbour'} in {table} match those of {other_day}. "
+        "Either day may have the other's by mistake.",
         at_stake=None,
         period=None,
         party=parties[0] if len(parties) == 1 else None,
-        detail=f"They are the same in {period_count} periods, for {listed(list(map(quoted, columns)))}.",
+        detail=f"They are the same {_periods_by_name(period_counts)}.",
     )
+
+
+def _periods_by_name(period_counts: Mapping[str, int]) -> str:
+    """Says in how many periods each name matches, or gives the range if there are many different counts."""
+    counts = sorted(set(period_counts.values()), reverse=True)
+    if len(counts) > _DIFFERENCES_SHOWN:
+        return f"in {counts[-1]} to {counts[0]} periods for {listed(list(map(quoted, period_counts)))}"
+    phrases = []
+    for count in counts:
+        names = [quoted(name) for name, own in period_counts.items() if own == count]
+        phrases.append(f"in {count} periods for {listed(names)}")
+    return "; and ".join(phrases)
 
 
 def roughly(amount: float) -> int:

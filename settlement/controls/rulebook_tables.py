@@ -1,5 +1,7 @@
 """A rulebook as tables, for the desk and for the regulator."""
 
+from collections.abc import Iterable, Mapping
+
 from tieline.settlement.controls.approvers import described
 from tieline.settlement.controls.terms import shown
 from tieline.settlement.ledger.decisions import Rulebook, Terms
@@ -15,11 +17,10 @@ def rulebook_tables(rulebook: Rulebook) -> list[Table]:
     ]
     areas = [[area, party or "none: a neighbour"] for area, party in terms.areas.items()]
     flow_based = f"Flow-based: {', '.join(terms.flow_based_borders)}." if terms.flow_based_borders else ""
+    note = f"{inner_borders_note(terms.borders, terms.areas)} {flow_based}".strip()
     tables = [
         Table("Settings", ["Setting", "Value"], settings, text_columns=2),
-        Table(
-            "Borders", ["Border", "Existing balancing", "Existing share", "Cap"], borders, flow_based, text_columns=2
-        ),
+        Table("Borders", ["Border", "Existing balancing", "Existing share", "Cap"], borders, note, text_columns=2),
         Table("Areas", ["Area", "Party"], areas, text_columns=2),
         *(table for table in _product_tables(terms) if table.rows),
     ]
@@ -28,6 +29,21 @@ def rulebook_tables(rulebook: Rulebook) -> list[Table]:
         approvers = [[described(each), each.public_key] for each in rulebook.approvers]
         tables.append(Table(title, ["Approver", "Public key"], approvers, text_columns=2))
     return tables
+
+
+def inner_borders_note(borders: Iterable[str], party_of: Mapping[str, str | None]) -> str:
+    """Explains why a border inside a party does not keep its existing share, if there is such a border."""
+    inner = []
+    for border in borders:
+        parties = {party_of.get(area) for area in border.split("+")}
+        if len(parties) == 1 and None not in parties:
+            inner.append(border)
+    if not inner:
+        return ""
+    return (
+        f"A party already manages a border between its own areas ({', '.join(inner)}). There the existing market takes "
+        "the best share for each period, in place of the fixed existing share in the rules."
+    )
 
 
 def _product_tables(terms: Terms) -> list[Table]:

@@ -28,7 +28,7 @@ class Repeat:
     other_day: date
     names: list[str]  # of the plants, buses or areas
     areas: set[str]
-    period_count: int
+    period_counts: dict[str, int]  # by name; for an area of surplus.csv, that of the column which repeats most
 
 
 def may_repeat(path: str) -> bool:
@@ -64,7 +64,10 @@ def find_repeats(
                     areas = {area_of_plant[name] for name in names}
                 else:
                     areas = {inputs.market.area_of[name] for name in names}
-                yield Repeat(table, other_day, names, areas, max(map(len, repeated.values())))
+                counts = dict.fromkeys(names, 0)
+                for (name, *_), same in repeated.items():
+                    counts[name] = max(counts[name], len(same))
+                yield Repeat(table, other_day, names, areas, counts)
                 own[table] = {column: values for column, values in own[table].items() if column not in repeated}
 
 

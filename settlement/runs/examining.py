@@ -70,7 +70,7 @@ def input_warnings(
             yield _wording(inputs, files).warning(suspect, stake)
     for repeat in find_repeats(inputs, files, recent.delivered, thresholds.repeat):
         parties = sorted({members[area] for area in repeat.areas if area in members})
-        yield repeated_delivery(repeat.table, str(repeat.other_day), repeat.names, parties, repeat.period_count)
+        yield repeated_delivery(repeat.table, str(repeat.other_day), parties, repeat.period_counts)
 
 
 def delivered_day(

@@ -1,6 +1,7 @@
-"""The one measure of what is at stake when a finding puts a whole day in doubt: the day's transfers."""
+"""The money that findings put in doubt: a whole day's transfers, and the total of several findings."""
 
 from bisect import bisect
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
@@ -13,8 +14,8 @@ from tieline.settlement.ledger.settlement_records import SettlementRecord
 
 AT_STAKE_NOTE = (
     "At stake is the money between the parties that a finding puts in doubt. For a whole day that is its transfers: "
-    "the sum that the payers pay. For a revision, a new plan, a warning or a reissue it is the amount concerned. "
-    "“About” marks an estimate."
+    "the sum that the payers pay. For a revision, a new plan, a warning or a reissue it is the amount concerned, and "
+    "for a hold it is what had not been billed. “About” marks an estimate."
 )
 
 
@@ -23,6 +24,21 @@ def changing_hands(amounts: Mapping[str, int]) -> int:
     received = sum(cents for cents in amounts.values() if cents > 0)
     paid = -sum(cents for cents in amounts.values() if cents < 0)
     return max(received, paid)
+
+
+def total_at_stake(findings: Iterable[Finding]) -> int:
+    """Adds up findings of one kind and currency, so that a day's transfers count once however many findings doubt them.
+
+    Separate amounts on one day, such as two parties' gains from their inputs, are added.
+    """
+    covering: Counter[date | None] = Counter()
+    separate: Counter[date | None] = Counter()
+    for each in findings:
+        if each.covers_the_day:
+            covering[each.day] = max(covering[each.day], each.at_stake or 0)
+        else:
+            separate[each.day] += each.at_stake or 0
+    return sum(max(covering[day], separate[day]) for day in {*covering, *separate})
 
 
 class DayTransfers:
@@ -37,7 +53,8 @@ class DayTransfers:
         if finding.day is None:
             return finding
         if settlement := self._newest_revision(finding.day):
-            return replace(finding, at_stake=changing_hands(settlement.totals.transfer), currency=settlement.currency)
+            paid = changing_hands(settlement.totals.transfer)
+            return replace(finding, at_stake=paid, currency=settlement.currency, covers_the_day=True)
         return self.estimated_in(finding)
 
     def estimated_in(self, finding: Finding) -> Finding:
@@ -56,7 +73,7 @@ class DayTransfers:
         else:
             basis = f"The nearest settled day had transfers of {money(mean)}."
         text = f"{finding.text.removesuffix('.')}. {basis}"
-        return replace(finding, text=text, at_stake=mean, currency=currency, is_estimate=True)
+        return replace(finding, text=text, at_stake=mean, currency=currency, is_estimate=True, covers_the_day=True)
 
     @cached_property
     def _days(self) -> list[date]:

@@ -44,6 +44,8 @@ class Finding:
     period: PeriodPlace | None = None  # the one that has most to do with it
     is_estimate: bool = False
     party: str | None = None  # whose inputs it is about
+    covers_the_day: bool = False  # its amount includes that of the day's other findings of its kind
+    is_still_held: bool = False
 
 
 def by_money(findings: Iterable[Finding]) -> list[Finding]:

@@ -10,7 +10,7 @@ from typing import Any
 from tieline.domain.errors import BadInputError
 from tieline.domain.money import format_cents
 from tieline.settlement.audit.bundle import Bundle
-from tieline.settlement.audit.findings.at_stake import AT_STAKE_NOTE
+from tieline.settlement.audit.findings.at_stake import AT_STAKE_NOTE, total_at_stake
 from tieline.settlement.audit.findings.day_outline import DayOutline, day_outlines
 from tieline.settlement.audit.findings.finding import Finding, by_money
 from tieline.settlement.audit.findings.of_a_day import findings_of_day, share_file_findings
@@ -21,9 +21,9 @@ from tieline.settlement.audit.findings.of_invoices import reissue_findings
 from tieline.settlement.audit.findings.of_the_log import clock_findings, missing_days
 from tieline.settlement.audit.integrity import open_complete
 from tieline.settlement.base.formats import counted, money
+from tieline.settlement.billing.netting import recorded_days
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import StoredMarkets
-from tieline.settlement.ledger.decisions import Dismissal
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.reporting.page import Page, Table
@@ -81,8 +81,7 @@ def audited_range(ledger: Ledger, first: date | None, last: date | None) -> tupl
     """Returns the first and last day to audit. An open end is the ledger's own, and a bundle keeps to its range."""
     if isinstance(ledger, Bundle):
         first, last = ledger.manifest.narrowed(first, last)
-    dismissed = [date.fromisoformat(day) for _, day in ledger.index(Dismissal.kind) if day]
-    days = sorted([*ledger.days(), *dismissed]) or list(filter(None, (first, last)))
+    days = recorded_days(ledger) or list(filter(None, (first, last)))
     if not days:
         raise BadInputError("The ledger has no day yet. Give --from and --to to list the days that it lacks.")
     start, end = first or days[0], last or days[-1]
@@ -154,19 +153,31 @@ def at_stake(finding: Finding) -> str:
 
 
 def summary_table(findings: Sequence[Finding]) -> Table:
+    """Counts the findings of each kind, and adds up what they have at stake."""
     rows = []
+    note = (
+        "Within a kind, a day's transfers count once, however many findings the day has. "
+        "The same money can be at stake in several kinds, so do not add the kinds up."
+    )
     for kind in dict.fromkeys(each.kind for each in findings):
         own = [each for each in findings if each.kind == kind]
-        currencies = dict.fromkeys(each.currency for each in own if each.at_stake is not None)
-        sums = [
-            f"{name} {money(sum(each.at_stake or 0 for each in own if each.currency == name))}" for name in currencies
-        ]
-        total = " and ".join(sums)
-        if any(each.is_estimate for each in own):
-            total = f"about {total}"
-        rows.append([kind, f"{len(own):,}", total])
-    note = "The same money can be at stake in several findings, so do not add the kinds up."
-    return Table("Findings by kind", ["Kind", "Count", "At stake"], rows, note)
+        rows.append([kind, f"{len(own):,}", _total_text(own)])
+        if kind == "held":
+            still_held = [each for each in own if each.is_still_held]
+            rows.append(["of which still held", f"{len(still_held):,}", _total_text(still_held)])
+            note += " The kind “held” includes days that have been released."
+            if len(still_held) > 1:
+                note += " Days are added here, whereas a party's own held amount nets one day against another."
+    return Table("Findings by kind", ["Kind", "Findings", "At stake"], rows, note)
+
+
+def _total_text(findings: Sequence[Finding]) -> str:
+    sums = []
+    for currency in dict.fromkeys(each.currency for each in findings if each.at_stake is not None):
+        cents = total_at_stake(each for each in findings if each.currency == currency)
+        sums.append(f"{currency} {money(cents)}")
+    total = " and ".join(sums)
+    return f"about {total}" if any(each.is_estimate for each in findings) else total
 
 
 def _finding_document(finding: Finding) -> dict[str, Any]:

@@ -15,10 +15,11 @@ from tieline.settlement.audit.domain_changes import in_words, row_changes
 from tieline.settlement.audit.findings.at_stake import DayTransfers, changing_hands
 from tieline.settlement.audit.findings.finding import Finding, Kind, PeriodPlace
 from tieline.settlement.audit.findings.of_forecasts import ForecastGains
-from tieline.settlement.audit.page_cells import decided, moment, quantity
+from tieline.settlement.audit.page_cells import moment, quantity
 from tieline.settlement.audit.solving_again import AUDITORS_GAP
 from tieline.settlement.base.formats import counted, money, part_of
 from tieline.settlement.controls import warnings
+from tieline.settlement.controls.approvers import how_decided
 from tieline.settlement.controls.standing import TRIAL_DAY, Controls
 from tieline.settlement.controls.terms import StoredMarkets, changes, terms_of
 from tieline.settlement.inputs.day import Day
@@ -26,6 +27,7 @@ from tieline.settlement.inputs.delivery import Delivery
 from tieline.settlement.inputs.problems import listed, quoted
 from tieline.settlement.inputs.settings import Settings
 from tieline.settlement.ledger.decisions import Annulment, Approval
+from tieline.settlement.ledger.entries import Entry
 from tieline.settlement.ledger.plan_records import PlanRecord, StoredPlan
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import SettlementWarning
@@ -34,6 +36,7 @@ from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.runs.allocations import against_the_plan
 from tieline.settlement.runs.assessing import surplus_warnings, warnings_from_records
 from tieline.settlement.runs.examining import delivered_day, input_warnings, thresholds_of
+from tieline.settlement.runs.figures import transfer_change
 from tieline.settlement.runs.recent_days import recent_days
 from tieline.settlement.runs.replanning import changed_files
 from tieline.settlement.runs.share_files import fault_after_the_gate
@@ -238,32 +241,43 @@ class DayFindings:
         controls = self._controls
         day = self._day
         if reasons := controls.reasons_to_hold(day):
-            if day in controls.billed:
-                reasons.append(f"Revision {controls.billed[day]} is billed, so only a change since is kept back.")
-            yield self._of_the_whole_day("held", " ".join(["It is held.", *reasons]))
+            revision = len(self._revisions)
+            finding = self._kept_back("is held", reasons, revision, controls.billed.get(day))
+            yield replace(finding, is_still_held=True)
         elif self._settled and any(self._settled.settlement.totals.transfer.values()) and controls.is_left_out(day):
             yield self._of_the_whole_day("held", f"No invoice bills it. {TRIAL_DAY}")
-        for entry in self._ledger.find(Approval, day):
-            approval = entry.record
-            why = " ".join(Controls(self._ledger, entry.position).reasons_not_to_bill(day))
-            text = f"It was held. {why} It was released {decided(self._ledger, approval, self._timezone)}"
-            if approval.revision:
-                released = self._revisions[approval.revision - 1].record
-                yield self._finding("held", text, changing_hands(released.totals.transfer))
-            else:
-                yield self._of_the_whole_day("held", text)
+        yield from map(self._released, self._ledger.find(Approval, day))
+
+    def _released(self, entry: Entry[Approval]) -> Finding:
+        approval = entry.record
+        before = Controls(self._ledger, entry.position)
+        released = f"It was released {how_decided(self._ledger, approval, self._timezone)}"
+        sentences = [*before.reasons_not_to_bill(self._day), released]
+        return self._kept_back("was held", sentences, approval.revision, before.billed.get(self._day))
+
+    def _kept_back(self, state: str, sentences: list[str], revision: int | None, billed: int | None) -> Finding:
+        """Makes a `held` finding. At stake is the revision's transfers, less those of the revision `billed` by then."""
+        if not revision:
+            return self._of_the_whole_day("held", " ".join([f"The day {state} before any settlement.", *sentences]))
+        opening = f"Revision {revision} {state}."
+        billed_totals = None
+        if billed:
+            billed_totals = self._revisions[billed - 1].record.totals
+            opening += f" Revision {billed} had been billed, so only a change since then is at stake."
+        unbilled = changing_hands(transfer_change(self._revisions[revision - 1].record.totals, billed_totals))
+        return replace(self._finding("held", " ".join([opening, *sentences]), unbilled), covers_the_day=True)
 
     def _annulled(self) -> Iterator[Finding]:
         for entry in self._ledger.find(Annulment, self._day):
             revision = entry.record.revision
-            how = decided(self._ledger, entry.record, self._timezone)
+            how = how_decided(self._ledger, entry.record, self._timezone)
             if revision == 1:
                 text = f"Revision 1 annulled the day before it was settled, {how}"
                 yield self._transfers.estimated_in(self._finding("annulled", text, None))
             else:
                 undone = changing_hands(self._revisions[revision - 1].record.transfer_change)
                 text = f"Revision {revision} annulled transfers of {money(undone)}, {how}"
-                yield self._finding("annulled", text, undone)
+                yield replace(self._finding("annulled", text, undone), covers_the_day=True)
 
 
 def share_file_findings(market_dir: Path, ledger: Ledger, day: date) -> Iterator[Finding]:

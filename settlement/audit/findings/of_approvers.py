@@ -5,8 +5,8 @@ from datetime import date
 
 from tieline.settlement.audit.findings.at_stake import changing_hands
 from tieline.settlement.audit.findings.finding import Finding
-from tieline.settlement.audit.page_cells import decided, market_timezone
-from tieline.settlement.controls.approvers import approver_changes, described
+from tieline.settlement.audit.page_cells import market_timezone
+from tieline.settlement.controls.approvers import approver_changes, described, how_decided
 from tieline.settlement.controls.rulebook_rules import cancellations, predecessor
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.terms import rulebook_name
@@ -33,10 +33,10 @@ def _changes(controls: Controls) -> Iterator[Finding]:
         found = [*approver_changes(rulebook, old), *cancellations(rulebook, before)] if old else []
         if found:
             text = f"In {rulebook_name(rulebook.first_day)}, {'; '.join(found)}."
-            how = decided(ledger, rulebook, zone)
+            how = how_decided(ledger, rulebook, zone)
             yield Finding("rules-changed", rulebook.first_day, f"{text} It was recorded {how}")
     for revocation in (entry.record for entry in controls.find(Revocation)):
-        text = f"The approver {described(revocation.approver)} was revoked {decided(ledger, revocation, zone)}"
+        text = f"The approver {described(revocation.approver)} was revoked {how_decided(ledger, revocation, zone)}"
         yield Finding("rules-changed", None, text)
 
 
@@ -50,7 +50,7 @@ def _under_earlier_controls(controls: Controls) -> Iterator[Finding]:
         if board.quorum and not (decision.signature and decision.signature.public_key in board.keys):
             text = (
                 "The release of its time allowed this, but the approvers who were named last did not sign it. "
-                f"Run {entry.run} stored {subject_of(decision, entry.day)}, {decided(ledger, decision, zone)}"
+                f"Run {entry.run} stored {subject_of(decision, entry.day)}, {how_decided(ledger, decision, zone)}"
             )
             yield Finding("unauthorised", entry.day, text)
     for billing in controls.find(Billing):

@@ -23,6 +23,7 @@ class Balance(NamedTuple):
 
     expected: int = 0  # its proportion of the expected gain
     benefit: int = 0  # its proportion of the realised gain
+    benefit_on_held_days: int = 0
     transfer: int = 0
     billed: int = 0  # before VAT
     held: int = 0
@@ -66,6 +67,7 @@ def day_balances(controls: Controls, plan: StoredPlan, settlement: SettlementRec
         by_party[party] = Balance(
             expected=sum(cents[party] for cents in expected),
             benefit=settlement.totals.benefit[party],
+            benefit_on_held_days=settlement.totals.benefit[party] if is_held else 0,
             transfer=transfer,
             billed=billed,
             held=transfer - billed if is_held else 0,
@@ -107,6 +109,8 @@ def benefits_table(
         for names, balance in _with_total(rows, total)
     ]
     note = "Both are a party's proportion of the gain, which is the fall in the parties' own costs."
+    if held := sum(balance.benefit_on_held_days for _, balance in rows):
+        note += f" Held days count too: {money(held)} of the realised total is on such a day, and may still change."
     saving = sum(each.saving for each in days)
     if about_neighbours := saving_against_gain(saving, sum(each.total.expected for each in days)):
         note += f" A plan's β is another figure: a part of the saving. {about_neighbours}"

@@ -12,8 +12,11 @@ from tieline.settlement.base.formats import money
 from tieline.settlement.billing.currencies import payable
 from tieline.settlement.billing.month_records import stored_invoices, stored_month
 from tieline.settlement.billing.netting import month_name, summed
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.billing_records import Billing
+from tieline.settlement.ledger.decisions import Dismissal
 from tieline.settlement.reporting.page import Block, Cell, Link, Table, facts
+from tieline.settlement.statements.filters import date_ranges
 
 _AMOUNTS = ["The month's days", "Earlier days", "Before VAT", "VAT", "Total"]
 _NOTE = f"{SIGN_NOTE} Earlier days are those of earlier months that were released or changed since. {CHANGE_NOTE}"
@@ -32,11 +35,9 @@ class InvoicePages:
         self._months = {month: stored_month(bundle, month) for month in months}
 
     @property
-    def range_note(self) -> str:
-        """A caution, if the invoices bill days that the bundle leaves out."""
-        if all(line.day in self._days_with_pages for entry in self._entries for line in entry.record.days):
-            return ""
-        return "The invoices also bill days outside this bundle, which only the invoices' own figures count."
+    def bill_other_days(self) -> bool:
+        """Whether the invoices bill days that the bundle leaves out."""
+        return any(line.day not in self._days_with_pages for entry in self._entries for line in entry.record.days)
 
     def list_of_months(self) -> list[Table]:
         rows: list[list[Cell]] = [[month_link(month), self._documents(month)] for month in self._months]
@@ -54,7 +55,9 @@ class InvoicePages:
                 if name in billing.renamed.values():
                     document += f", to {name}, also for its days under former names"
                 rows.append([month_link(month), document, *amounts])
-        note = f"{_NOTE} {self.range_note}"
+        note = _NOTE
+        if self.bill_other_days:
+            note += " These are the whole invoices, which also bill days outside this bundle."
         table = Table(f"Invoices, in {currency}", ["Month", "Document", *_AMOUNTS], rows, note, text_columns=2)
         return [table] if rows else []
 
@@ -66,6 +69,7 @@ class InvoicePages:
                 columns = ["Party", "Document", *_AMOUNTS]
                 blocks.append(Table(f"Invoices, in {billing.currency}", columns, rows, _NOTE, text_columns=2))
                 blocks += [_payment_table(billing), self._days_table(billing)]
+            blocks += self._left_off_tables(month)
             links = [
                 Link(f"record {entry.position}", record_path(entry.position, entry.run, Billing.kind, None))
                 for entry in self._entries
@@ -93,10 +97,26 @@ class InvoicePages:
             rows.append([day, what_is_billed(line), *(money(amounts.get(party, 0)) for party in billing.totals)])
         rows.append(["Before VAT", "", *map(money, billing.totals.values())])
         note = f"{SIGN_NOTE} {CHANGE_NOTE}"
-        if billing.held_days:
-            note += f" Held at the time, and so left off: {', '.join(map(str, billing.held_days))}."
         title = f"What was billed for each day, in {billing.currency}"
         return Table(title, ["Day", "Billed", *billing.totals], rows, note, text_columns=2, sums=[len(rows) - 1])
+
+    def _left_off_tables(self, month: str) -> list[Table]:
+        """Lists the days that the month's invoices did not bill, as things stood when it was closed."""
+        entries = [entry for entry in self._entries if entry.record.month == month]
+        first = entries[0].record  # every currency's billing lists the same days
+        listed = {*first.held_days, *first.missing_days, *(line.day for each in entries for line in each.record.days)}
+        dismissals = Controls(self._bundle, entries[0].position).find(Dismissal)
+        dismissed = {each.day for each in dismissals if each.day and month_name(each.day) == month} - listed
+        days = {
+            "Held": date_ranges(first.held_days),
+            "Missing: not settled": date_ranges(first.missing_days),
+            "Missing: no plan, and marked as dealt with": date_ranges(list(dismissed)),
+        }
+        note = (
+            "This is how they stood when the month was closed. A later invoice bills any that is settled or released."
+        )
+        table = facts("Days left off these invoices", days, note)
+        return [table] if table.rows else []
 
     def _documents(self, month: str) -> list[Link]:
         """Links to a month's invoices and lists of payments, marking those that a reissue has replaced."""

@@ -10,7 +10,7 @@ from tieline.settlement.audit.findings.at_stake import changing_hands
 from tieline.settlement.audit.findings.day_outline import DayOutline
 from tieline.settlement.audit.findings.finding import Finding
 from tieline.settlement.audit.findings.findings_report import Findings, grouped, summary_table
-from tieline.settlement.audit.page_cells import decided, fairness_text, market_timezone
+from tieline.settlement.audit.page_cells import fairness_text, market_timezone
 from tieline.settlement.audit.pages.balances import SIGN_NOTE, DayBalances
 from tieline.settlement.audit.pages.invoice_pages import InvoicePages
 from tieline.settlement.audit.pages.parts import (
@@ -25,7 +25,7 @@ from tieline.settlement.audit.pages.parts import (
 )
 from tieline.settlement.audit.pages.party_pages import PartyPages
 from tieline.settlement.base.formats import counted, money
-from tieline.settlement.controls.approvers import described
+from tieline.settlement.controls.approvers import described, how_decided
 from tieline.settlement.controls.rulebook_rules import rulebook_changes
 from tieline.settlement.controls.rulebook_tables import rulebook_tables
 from tieline.settlement.controls.standing import Controls
@@ -37,7 +37,7 @@ from tieline.settlement.runs.day_times import days_between
 
 _FINDINGS = Link("All findings", "pages/findings.html")
 _DAYS = Link("All days", "pages/days.html")
-_RUNS = Link("Runs of no day", "pages/runs.html")
+_RUNS = Link("Runs that are not about one day", "pages/runs.html")
 _FINDINGS_SHOWN = 12
 _SHOWN_OF_A_KIND = 2
 _DAYS_SHOWN = 31
@@ -46,6 +46,10 @@ _INTRODUCTION = (
     "Grid operators, the parties, set aside capacity on their borders so that one can hold reserve for another. That "
     "lowers their costs together, but not evenly, so each day has transfers that give every party its agreed part of "
     "the gain. These pages lead from those transfers to the inputs and the signed records behind them."
+)
+_ON_RUNS = (
+    "A run is one command that wrote to the ledger. These ones concern the whole market or a month, such as recording "
+    "a rulebook or invoicing. Each day's own runs are on that day's page."
 )
 _TERMS = {
     "Saving": "The expected fall in the costs of all areas, the neighbours' too.",
@@ -61,6 +65,8 @@ _TERMS = {
     "Held": "Kept off the invoices until it is released.",
     "Annulled": "Set to zero, so that nobody pays for the day.",
     "Finding": "Something that deserves a look. It need not be a fault.",
+    "Run": "One command that wrote to the ledger, such as planning a day or invoicing a month.",
+    "Quorum": "How many approvers must sign a decision before it takes effect.",
 }
 
 
@@ -83,7 +89,7 @@ class Overview:
         self._balances = {each.day: each for each in balances}
         self._timezone = market_timezone(bundle)
         self._invoices = InvoicePages(bundle, flags)
-        self._parties = PartyPages(balances, flags, self._invoices)
+        self._parties = PartyPages(balances, flags, self._invoices, bundle.manifest.is_whole)
 
     def pages(self) -> Iterator[FiledPage]:
         lines = list(grouped(self._found))
@@ -93,7 +99,7 @@ class Overview:
         all_findings = findings_table("By money at stake", lines, self._flags)
         yield filed(_FINDINGS, [INDEX], [summary_table(self._found), all_findings])
         yield filed(_DAYS, [INDEX], [days])
-        yield filed(_RUNS, [INDEX], [run_table("Runs", self._bundle, None, self._timezone)])
+        yield filed(_RUNS, [INDEX], [_ON_RUNS, run_table("Runs", self._bundle, None, self._timezone)])
         yield from self._parties.pages()
         yield from self._invoices.pages()
         for entry in self._bundle.find(Rulebook):
@@ -165,7 +171,7 @@ class Overview:
         timezone = self._timezone
         for entry in bundle.find(Rulebook):
             rulebook = entry.record
-            text = f"Recorded {decided(bundle, rulebook, timezone)}"
+            text = f"Recorded {how_decided(bundle, rulebook, timezone)}"
             if changed := rulebook_changes(rulebook, Controls(bundle, entry.position)):
                 text += f"\nChanges: {'; '.join(changed)}."
             if approvers := ", ".join(map(described, rulebook.approvers)):
@@ -173,7 +179,7 @@ class Overview:
             yield rulebook.first_day, [str(rulebook.first_day), _rulebook_link(entry.run, rulebook), text]
         for revocation in (each.record for each in bundle.find(Revocation)):
             day = revocation.made_at.astimezone(ZoneInfo(timezone)).date()
-            text = f"{described(revocation.approver)} was revoked {decided(bundle, revocation, timezone)}"
+            text = f"{described(revocation.approver)} was revoked {how_decided(bundle, revocation, timezone)}"
             yield day, [str(day), "Revocation", text]
 
     def _day_events(self) -> Iterator[tuple[date, list[Cell]]]:

@@ -73,12 +73,16 @@ def decision_tables(bundle: Bundle, day: date | None, timezone: str) -> list[Tab
         decision = entry.record
         subject = _subject(decision, day)
         if isinstance(decision, Proposal):
-            subject += ": counted" if entry.position in counted else ": not counted for any decision"
+            outcome = "later took effect" if entry.position in counted else "has not taken effect"
+            subject += f"; it {outcome} with this signature"
         link = Link(decision.kind, record_path(entry.position, entry.run, decision.kind, day))
         signers = ", ".join(name for name, _ in signatures_of(bundle, decision))
         rows.append([link, subject, moment(decision.made_at, timezone), signers, decision.reason])
     title = "Decisions" if day else "Decisions that are not about one day"
-    return [Table(title, ["Decision", "Of", "Made", "Signed by", "Reason"], rows, text_columns=5)] if rows else []
+    note = ""
+    if any(isinstance(entry.record, Proposal) for entry in entries):
+        note = "A proposal is one approver's signature on a decision that needs several, and does nothing by itself."
+    return [Table(title, ["Decision", "Of", "Made", "Signed by", "Reason"], rows, note, text_columns=5)] if rows else []
 
 
 def _subject(decision: Decision, day: date | None) -> str:

@@ -22,7 +22,12 @@ from tieline.settlement.reporting.page import Block, Cell, Link, Panel, Panels, 
 
 
 class PartyPages:
-    def __init__(self, days: Sequence[DayBalances], flags: Mapping[date, list[str]], invoices: InvoicePages) -> None:
+    """The tables of the parties' money. Unless the bundle `is_whole`, every title says that days are left out."""
+
+    def __init__(
+        self, days: Sequence[DayBalances], flags: Mapping[date, list[str]], invoices: InvoicePages, is_whole: bool
+    ) -> None:
+        self._scope = "" if is_whole else " (days in this bundle only)"
         self._flags = flags
         self._invoices = invoices
         self._by_currency: dict[str, list[DayBalances]] = {}
@@ -35,18 +40,19 @@ class PartyPages:
     def totals(self) -> Iterator[Block]:
         for currency, days in self._by_currency.items():
             noun = days[-1].noun
-            title = f"Who pays and who receives, in {currency}"
+            title = self._title("Who pays and who receives", currency)
             yield billing_table(title, [noun.capitalize()], self._party_rows(days), all_of(noun))
 
     def months_and_benefits(self) -> Iterator[Block]:
         for currency, days in self._by_currency.items():
             noun = days[-1].noun
-            yield _transfers_by_month(days, currency)
+            yield _transfers_by_month(self._title("Transfers by month of delivery", currency), days)
             if any(each.billed_in for each in days):
-                yield _billed_by_month(days, currency, self._invoices.range_note)
-            title = f"Benefits, expected and realised, in {currency}"
+                title = self._title("Billed by month of invoice", currency)
+                yield _billed_by_month(title, days, self._invoices.bill_other_days)
+            title = self._title("Benefits, expected and realised", currency)
             yield benefits_table(title, [noun.capitalize()], self._party_rows(days), all_of(noun), days)
-            yield self._charts(f"Benefit of each {noun} so far, in {currency}", _parties_of(days), days)
+            yield self._charts(self._title(f"Benefit of each {noun} so far", currency), _parties_of(days), days)
 
     def pages(self) -> Iterator[FiledPage]:
         for party, link in self._links.items():
@@ -55,6 +61,9 @@ class PartyPages:
                 if own_days := [each for each in days if party in each.by_party]:
                     blocks += self._party_blocks(party, own_days, currency)
             yield filed(link, [INDEX], blocks)
+
+    def _title(self, subject: str, currency: str) -> str:
+        return f"{subject}, in {currency}{self._scope}"
 
     def _party_rows(self, days: Sequence[DayBalances]) -> list[BalanceRow]:
         return [([self._links[party]], _balance_of(party, days)) for party in _parties_of(days)]
@@ -66,13 +75,14 @@ class PartyPages:
         ]
         total = _balance_of(party, days)
         return [
-            f"By its transfers over {counted(len(days), 'day')}, {party} {transfer_in_words(total.transfer)}. "
-            f"By what is billed so far, it {transfer_in_words(total.billed)}. Both are in {currency}, before VAT.",
-            billing_table(f"Transfers by month of delivery, in {currency}", ["Month"], by_month, "All months"),
+            f"By its transfers over {counted(len(days), 'day')}{self._scope}, {party} "
+            f"{transfer_in_words(total.transfer)}. By what is billed for those days so far, it "
+            f"{transfer_in_words(total.billed)}. Both are in {currency}, before VAT.",
+            billing_table(self._title("Transfers by month of delivery", currency), ["Month"], by_month, "All months"),
             *self._invoices.tables_for(party, currency),
-            billing_table(f"Transfers by day, in {currency}", ["Day", "Flags"], by_day, "All days"),
-            self._charts(f"Benefit so far, in {currency}", [party], days),
-            benefits_table(f"Benefit by day, in {currency}", ["Day", "Flags"], by_day, "All days", days),
+            billing_table(self._title("Transfers by day", currency), ["Day", "Flags"], by_day, "All days"),
+            self._charts(self._title("Benefit so far", currency), [party], days),
+            benefits_table(self._title("Benefit by day", currency), ["Day", "Flags"], by_day, "All days", days),
         ]
 
     def _charts(self, title: str, parties: Sequence[str], days: Sequence[DayBalances]) -> Panels:
@@ -89,19 +99,17 @@ class PartyPages:
         return Panels(title, panels, steps, (str(days[0].day), str(days[-1].day)), note)
 
 
-def _transfers_by_month(days: Sequence[DayBalances], currency: str) -> Table:
+def _transfers_by_month(title: str, days: Sequence[DayBalances]) -> Table:
     parties = _parties_of(days)
     rows = [
         [month, *(money(_balance_of(party, own).transfer) for party in parties)]
         for month, own in [*_by_month(days).items(), ("All months", days)]
     ]
-    note = f"Every settled day of the month, whether it is billed or not. {SIGN_NOTE}"
-    return Table(
-        f"Transfers by month of delivery, in {currency}", ["Month", *parties], rows, note, sums=[len(rows) - 1]
-    )
+    note = f"A settled day counts whether it is billed, held or not billed yet. {SIGN_NOTE}"
+    return Table(title, ["Month", *parties], rows, note, sums=[len(rows) - 1])
 
 
-def _billed_by_month(days: Sequence[DayBalances], currency: str, range_note: str) -> Table:
+def _billed_by_month(title: str, days: Sequence[DayBalances], invoices_bill_other_days: bool) -> Table:
     parties = _parties_of(days)
     rows: list[list[Cell]] = []
     for month in sorted({month for each in days for month in each.billed_in}):
@@ -109,10 +117,15 @@ def _billed_by_month(days: Sequence[DayBalances], currency: str, range_note: str
         rows.append([month_link(month), *(money(sum(line.get(party, 0) for line in lines)) for party in parties)])
     rows.append(["All months", *(money(_balance_of(party, days).billed) for party in parties)])
     note = (
-        "Before VAT. A month's invoices leave out the days that are held, and add what has changed or been released "
-        f"in earlier months. {range_note}"
+        "The amounts are before VAT. A month's invoices leave out held days, and add what has changed or been released "
+        "in earlier months."
     )
-    return Table(f"Billed by month of invoice, in {currency}", ["Month", *parties], rows, note, sums=[len(rows) - 1])
+    if invoices_bill_other_days:
+        note = (
+            "These are not the invoices' totals, because the invoices also bill days outside this bundle. "
+            f"A month's link leads to its whole invoices. {note}"
+        )
+    return Table(title, ["Month", *parties], rows, note, sums=[len(rows) - 1])
 
 
 def _parties_of(days: Sequence[DayBalances]) -> list[str]:

@@ -27,7 +27,8 @@ from tieline.domain.games.least_core import nearest_in_least_core
 from tieline.domain.planning.fairness import fairness_target
 from tieline.settlement.analysis.backtest import backtest_days
 from tieline.settlement.audit.export import export_bundle
-from tieline.settlement.audit.findings.findings_report import find
+from tieline.settlement.audit.findings.finding import Finding
+from tieline.settlement.audit.findings.findings_report import find, summary_table
 from tieline.settlement.audit.replay import replay
 from tieline.settlement.audit.replay_range import Solving, replay_days
 from tieline.settlement.runs.plan_steps import prepare_plan, record_no_plan, store_plan
@@ -133,6 +134,43 @@ def test_the_other_kinds(desk):
     assert "capacity_mw of plant j3 is 55, in place of 50" in findings["grid-changed", DAYS[2]].text
     assert "on changes to demand.csv" in findings["replanned", DAYS[1]].text
     assert re.search("released at .+ with the signature of controller", findings["held", DAYS[3]].text)
+
+
+def test_a_hold_stakes_only_what_is_not_billed_and_a_kind_counts_its_day_once(desk):
+    desk.agree(approvers=False)
+    run_days(desk, [DAY])
+    desk.hold(DAY)
+    desk.approve(DAY, key=None)
+    desk.at(FEBRUARY + timedelta(2))
+    desk.invoice(JANUARY)
+    change = max(map(abs, desk.settle(DAY, (48, 64, 50), "Meter replaced").transfer_change.values()))
+    assert 0 < change < PAID
+
+    def held():
+        findings = [each for each in find(desk.market).findings if each.kind == "held"]
+        return [(each.text.split(".")[0], each.at_stake) for each in findings], summary_table(findings).rows
+
+    assert held() == (
+        [("Revision 1 was held", PAID), ("Revision 2 is held", change)],
+        [["held", "2", "EUR 5,373.13"], ["of which still held", "1", f"EUR {change / 100:,.2f}"]],
+    )
+    desk.approve(DAY, key=None)
+    assert held() == (
+        [("Revision 1 was held", PAID), ("Revision 2 was held", change)],
+        [["held", "2", "EUR 5,373.13"], ["of which still held", "0", ""]],
+    )
+
+
+def test_a_kind_adds_separate_amounts_of_a_day_but_not_its_transfers_twice():
+    findings = [
+        *(Finding("repeated-delivery", day, "", 100_00, "EUR", covers_the_day=True) for day in (DAY, DAY, SECOND_DAY)),
+        Finding("forecast-error", DAY, "", 30_00, "EUR", party="A1"),
+        Finding("forecast-error", DAY, "", 4_00, "EUR", party="A2"),
+    ]
+    assert summary_table(findings).rows == [
+        ["repeated-delivery", "3", "EUR 200.00"],
+        ["forecast-error", "2", "EUR 34.00"],
+    ]
 
 
 def test_an_operator_cannot_hide_a_warning_behind_its_own_thresholds(desk):

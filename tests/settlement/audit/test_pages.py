@@ -21,6 +21,8 @@ from tests.support.eventful import (
     SECOND_MONTH,
     eventful_market,
 )
+from tieline.settlement.analysis.backtest import backtest_days
+from tieline.settlement.analysis.backtest_report import backtest_report
 from tieline.settlement.audit.explain import explain
 from tieline.settlement.audit.export import export_bundle
 from tieline.settlement.audit.findings.findings_report import find
@@ -34,6 +36,11 @@ BILLED = {"2026-01": {CORRECTED: 1, REVISED: 2}, "2026-02": {CORRECTED: 2, SECON
 _TABLES = """() => Object.fromEntries([...document.querySelectorAll("table")].map(table => [
   table.ariaLabel, [...table.rows].map(row => [...row.cells].map(cell => cell.textContent))
 ]))"""
+_TEXT_BOXES = """cells => cells.map(cell => {
+  const range = document.createRange();
+  range.selectNodeContents(cell);
+  return range.getBoundingClientRect().toJSON();
+})"""
 
 
 class Site:
@@ -161,7 +168,43 @@ def test_a_partys_page_marks_its_days_and_leads_to_its_invoices(site, width):
 def test_a_bundle_for_one_day_says_that_its_invoices_bill_others_too(site):
     assert "also bill days outside this bundle" in site.open("february/index.html")
     assert site.table("Billed by month")["2026-02"]["Isle"] == site.transfer("Isle", SECOND_MONTH, 1)
-    assert "outside this bundle" not in site.open("index.html")
+    for path, count in (("february/index.html", 4), ("february/pages/party-1.html", 3)):
+        site.open(path)
+        sums = [
+            name for name in site.page.evaluate(_TABLES) if name.startswith(("Who", "Transfers", "Bill", "Benefit"))
+        ]
+        assert [name.endswith("(days in this bundle only)") for name in sums] == [True] * count
+    assert "this bundle" not in site.open("index.html")
+
+
+def test_a_months_page_names_the_days_that_its_invoices_left_off(site):
+    site.open("pages/invoices-2026-01.html")
+    assert site.page.evaluate(_TABLES)["Days left off these invoices"] == [
+        ["Held", "31 January 2026"],
+        ["Missing: not settled", "30 January 2026"],
+    ]
+
+
+def test_sums_that_count_a_held_day_say_so_beside_their_figures(site):
+    gain = sum(site.totals[HELD][-1].benefit.values())
+    assert f"Held days count too: {shown(gain)} of the realised total" in site.open("index.html")
+    own = site.totals[HELD][-1].benefit["Harbour"]
+    assert f"Held days count too: {shown(own)} of the realised total" in site.open("pages/party-1.html")
+    assert "Held days count" not in site.open(f"pages/{REVISED}/index.html")
+    benefits, cash, *_ = backtest_report(backtest_days(site.market, None, None, None)).tables()
+    assert "may change: 31 January 2026." in benefits.note and "may change: 31 January 2026." in cash.note
+
+
+def test_the_rulebook_and_a_period_explain_the_existing_share_inside_a_party(site):
+    for pattern in ("pages/rulebook-*.html", f"pages/{HELD}/*/period-1.html"):
+        assert "between its own areas (Fell+Fjord). There the existing market takes the best" in site.open(pattern)
+
+
+def test_on_a_phone_a_count_stands_apart_from_its_amount(site):
+    site.open("pages/findings.html", PHONE)
+    cells = site.page.get_by_role("table", name="Findings by kind").locator("tbody tr").first.locator("td")
+    count, amount = cells.evaluate_all(_TEXT_BOXES)
+    assert amount["left"] - count["right"] > 40
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from tests.support.ledgers import plan, rewrite, settle
 from tests.support.markets import DAY, SECOND_DAY, change_settings, replace_text, write_file, write_zonal_market
 from tests.support.misreports import add_coasts_bid, copy_day, scale_centres_planned_prices, write_rows
 from tests.support.statements import attached, printed_text
+from tieline.settlement.controls.input_warnings import repeated_delivery
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.folder import read_delivery_files, read_plan_files
 from tieline.settlement.inputs.repeats import find_repeats
@@ -193,10 +194,19 @@ def test_a_repeat_names_the_columns_that_have_it_however_the_file_is_written(tmp
         ]
         write_file(market, f"days/{SECOND_DAY}/actuals.csv", "\r\n".join(";".join(row[::-1]) for row in rows))
         found = find_repeats(inputs, read_delivery_files(market, SECOND_DAY), others, 0.5)
-        return [(each.table, each.other_day, each.names, each.areas) for each in found]
+        return [(each.table, each.other_day, each.period_counts, each.areas) for each in found]
 
-    assert repeats(24) == repeats(12) == [("actuals.csv", DAY, ["SOUTH-wind"], {"SOUTH"})]
+    assert repeats(24) == [("actuals.csv", DAY, {"SOUTH-wind": 24}, {"SOUTH"})]
+    assert repeats(12) == [("actuals.csv", DAY, {"SOUTH-wind": 12}, {"SOUTH"})]
     assert repeats(6) == repeats(0) == []
+
+    first[19][3] = "1.5"  # SOUTH-wind is corrected in one period of a copied file
+    copy = "\n".join(map(",".join, first)).replace(str(DAY), str(SECOND_DAY))
+    write_file(market, f"days/{SECOND_DAY}/actuals.csv", copy)
+    [repeat] = find_repeats(inputs, read_delivery_files(market, SECOND_DAY), others, 0.5)
+    warning = repeated_delivery(repeat.table, str(DAY), ["Coast"], repeat.period_counts)
+    assert warning.detail.endswith("in 24 periods for 'MID-wind', 'N2-wind'; and in 23 periods for 'SOUTH-wind'.")
+    assert "Either day may have the other's" in warning.text
 
 
 @pytest.mark.parametrize(
