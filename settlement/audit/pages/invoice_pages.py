@@ -15,6 +15,7 @@ from tieline.settlement.billing.netting import month_name, summed
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.billing_records import Billing
 from tieline.settlement.ledger.decisions import Dismissal
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.reporting.page import Block, Cell, Link, Table, facts
 from tieline.settlement.statements.filters import date_ranges
 
@@ -104,13 +105,15 @@ class InvoicePages:
         """Lists the days that the month's invoices did not bill, as things stood when it was closed."""
         entries = [entry for entry in self._entries if entry.record.month == month]
         first = entries[0].record  # every currency's billing lists the same days
-        listed = {*first.held_days, *first.missing_days, *(line.day for each in entries for line in each.record.days)}
-        dismissals = Controls(self._bundle, entries[0].position).find(Dismissal)
-        dismissed = {each.day for each in dismissals if each.day and month_name(each.day) == month} - listed
+        at_closing = Controls(self._bundle, entries[0].position)
+        dismissed = {each.day for each in at_closing.find(Dismissal) if each.day and month_name(each.day) == month}
+        dealt_with = [
+            day for day in dismissed if day not in first.missing_days and not at_closing.find(PlanRecord, day)
+        ]
         days = {
             "Held": date_ranges(first.held_days),
             "Missing: not settled": date_ranges(first.missing_days),
-            "Missing: no plan, and marked as dealt with": date_ranges(list(dismissed)),
+            "Missing: no plan, and marked as dealt with": date_ranges(dealt_with),
         }
         note = (
             "This is how they stood when the month was closed. A later invoice bills any that is settled or released."
