@@ -8,8 +8,8 @@ from pathlib import Path
 from tieline.domain.errors import BadInputError
 from tieline.settlement.billing.drafting import draft_month
 from tieline.settlement.billing.issued_month import IssuedMonth
-from tieline.settlement.billing.month_records import MonthRecords, editions, stored_month
-from tieline.settlement.billing.netting import month_name, plan_of, settlement_of, unbilled_days
+from tieline.settlement.billing.month_records import MonthRecords, editions, stored_month, unsettled_plans
+from tieline.settlement.billing.netting import month_name, nothing_after, plan_of, settlement_of, unbilled_days
 from tieline.settlement.billing.superseded import PAYMENT_FILE_SUFFIX, invoices_to_keep, withdrawn_files
 from tieline.settlement.controls.approvers import read_approver_key
 from tieline.settlement.controls.quorum import Tally, decide, require_signer, whose_signatures
@@ -92,6 +92,7 @@ def month_report(ledger: Ledger, records: MonthRecords, is_closed: bool) -> Issu
         records=replace(records, notes=[*records.notes, *_notes_on_reissues(ledger, first.month)]),
         is_closed=is_closed,
         days_to_bill_later=_changed_since_closing(ledger, first) if is_closed else [],
+        nothing_after=nothing_after(ledger, first.month),
         warnings=warnings,
         noun=plan_of(ledger, first.days[-1]).market.noun,
     )
@@ -144,7 +145,7 @@ def _out_of_date(market_dir: Path, ledger: Ledger, draft: MonthRecords) -> Itera
         fault = None if line.revision_before else share_file_fault(market_dir, ledger, line.day)
         if fault:
             yield line.day, f"{line.day} may not have had the shares that it was settled on. {fault}"
-    for day in draft.billings[0].missing_days:
+    for day in unsettled_plans(ledger, draft):
         plan = ledger.latest(PlanRecord, day)
         if plan is None or ledger.index(SettlementRecord.kind, day):
             continue

@@ -58,6 +58,14 @@ def differences(old: Bill, new: Bill, in_plain_words: bool = False) -> list[str]
     return found
 
 
+def company_details(bill: Bill) -> dict[tuple[str, str], str | None]:
+    """The cells of the party and the issuer whose change calls for a reissue of this bill, by role and column."""
+    has_vat_payment = any(each.counterparty == bill.issuer for each in bill.payments)
+    of_issuer = (*_ADDRESS, "vat_number", *_ACCOUNT) if has_vat_payment else (*_ADDRESS, "vat_number")
+    details = {("party", column): getattr(bill.recipient, column) for column in (*_ADDRESS, "vat_number", *_ACCOUNT)}
+    return details | {("issuer", column): getattr(bill.issuer, column) for column in of_issuer}
+
+
 def _of_company(whose: str, old: BilledCompany, new: BilledCompany, columns: Iterable[str]) -> Iterator[_ChangedCell]:
     for column in columns:
         before, now = getattr(old, column), getattr(new, column)

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from itertools import takewhile
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -11,7 +12,7 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.billing.currencies import tax_in_currency
 from tieline.settlement.billing.month_records import MonthRecords, standing_bills
 from tieline.settlement.billing.netting import (
-    days_since_the_start,
+    days_of_the_market,
     missing_days,
     plan_of,
     settlement_of,
@@ -133,6 +134,7 @@ class Clerk:
         if not vat_note and not all(line.vat_rate for line in lines):
             vat_note = next((bill.vat_note for bill in corrected if bill and bill.vat_note), None)
         own_payments = [each for each in billing.payments if party in (each.payer, each.payee)]
+        market_days = days_of_the_market(self._ledger, billing.month)
         bill = Bill(
             month=billing.month,
             currency=billing.currency,
@@ -149,11 +151,11 @@ class Clerk:
             vat_note=vat_note,
             vat=vat_of(lines),
             payments=tuple(self._payment(each, party, sequence) for each in own_payments),
-            # A month that an earlier release closed lists the days from before the market began.
-            missing_days=tuple(days_since_the_start(self._ledger, billing.missing_days)),
+            # A month that an earlier release closed also lists days on which the market did not run.
+            missing_days=tuple(day for day in billing.missing_days if day in market_days),
             held_days=billing.held_days,
             salt=secrets.token_hex(16),
-            document_type=document_type(billing.totals[party], corrected),
+            document_type=document_type(billing.totals[party], corrected, self._related_bills(billing, party, lines)),
         )
         earlier_bills = [each for each in self._earlier_bills if not each.cancels]
         derived = {
@@ -214,6 +216,25 @@ class Clerk:
                 for party in (billing.renamed.get(name, name) for name in names):
                     bill = self._standing.get((billing.month, billing.currency, party))
                     yield bill.number if bill else number_in_release_1(billing.month, party), bill
+
+    def _related_bills(self, billing: Billing, party: str, lines: Sequence[BillLine]) -> list[Bill]:
+        """The party's standing bills from before this one that billed its days, or corrected one that did."""
+        closed_before = {
+            each.month for each in takewhile(lambda each: each.month != billing.month, self._earlier_billings)
+        }
+        names = self.book.names_of(party)
+        earlier = [
+            bill
+            for (month, currency, name), bill in self._standing.items()
+            if month in closed_before and currency == billing.currency and name in names
+        ]
+        days = {line.day for line in lines}
+        while True:
+            related = [bill for bill in earlier if any(line.day in days for line in bill.lines)]
+            their_days = {line.day for bill in related for line in bill.lines}
+            if their_days <= days:
+                return related
+            days |= their_days
 
     def _payment(self, payment: NetPayment, party: str, sequence: Mapping[str, int]) -> BillPayment:
         other = payment.payee if payment.payer == party else payment.payer

@@ -17,7 +17,7 @@ from tieline.settlement.ledger.decisions import CODE_LENGTH
 from tieline.settlement.ledger.records import SettlementWarning
 from tieline.settlement.reporting.page import Page, Table
 from tieline.settlement.runs.json_documents import decimal_amounts
-from tieline.settlement.statements.filters import date_ranges
+from tieline.settlement.statements.filters import date_ranges, long_date
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class IssuedMonth:
     records: MonthRecords
     is_closed: bool
     days_to_bill_later: list[date]  # settled, revised or released since the month was closed
+    nothing_after: date | None  # the last recorded day, if the month goes on after it
     warnings: list[tuple[date, SettlementWarning]]  # of the days that are billed
     noun: str  # what a party is called
     files: list[Path] = field(default_factory=list)
@@ -45,6 +46,8 @@ class IssuedMonth:
     def _notes_on_days(self) -> Iterator[str]:
         if self.billing.missing_days:
             yield f"Missing from this invoice: {date_ranges(self.billing.missing_days)}."
+        if self.nothing_after:
+            yield f"For this invoice, nothing is planned or settled after {long_date(self.nothing_after)}."
         if self.billing.held_days:
             yield f"Held, for a later invoice once they are released: {date_ranges(self.billing.held_days)}."
         if self.days_to_bill_later:
@@ -61,6 +64,7 @@ class IssuedMonth:
             **currencies[0],
             "currencies": currencies,
             "missing_days": list(map(str, self.billing.missing_days)),
+            "nothing_after": str(self.nothing_after) if self.nothing_after else None,
             "held_days": list(map(str, self.billing.held_days)),
             "days_to_bill_later": list(map(str, self.days_to_bill_later)),
             "warnings": [{"day": str(day), "kind": each.kind, "text": each.text} for day, each in self.warnings],

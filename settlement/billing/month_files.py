@@ -8,7 +8,14 @@ from typing import Any
 from tieline.settlement.billing.currencies import payable
 from tieline.settlement.billing.differences import differences
 from tieline.settlement.billing.month_records import Edition, MonthRecords, lacking
-from tieline.settlement.billing.netting import days_of, dismissed_days, plan_of, settlement_of, vat_by_rate
+from tieline.settlement.billing.netting import (
+    days_of,
+    dismissed_days,
+    nothing_after,
+    plan_of,
+    settlement_of,
+    vat_by_rate,
+)
 from tieline.settlement.billing.payment_files import gets_a_payment_file, orders, pain_001, payment_list
 from tieline.settlement.billing.structured import can_be_structured, ubl_invoice
 from tieline.settlement.billing.superseded import PAYMENT_FILE_SUFFIX
@@ -16,17 +23,20 @@ from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.plan_records import Area, MarketTerms, RecordedParty
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Run
+from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.statements.addressing import issuer
 from tieline.settlement.statements.documents import (
     ChangedAccount,
     Company,
     Invoice,
     InvoiceLine,
+    Notice,
     Payment,
     Tax,
     TaxInCurrency,
 )
 from tieline.settlement.statements.file_names import file_stem
+from tieline.settlement.statements.party_figures import reasons_between
 from tieline.settlement.statements.press import Press
 from tieline.settlement.statements.sheets import to_csv
 
@@ -105,7 +115,7 @@ def _former_names(billing: Billing, bill: Bill) -> list[str]:
 
 
 def _dismissed_in(ledger: Ledger, month: MonthRecords) -> list[date]:
-    """The days that were dismissed when the month was closed. Any that was dismissed later is listed as missing."""
+    """The month's dismissed days, other than those that it lists as billed, held or missing."""
     first = month.billings[0]
     listed = {*first.missing_days, *first.held_days, *(line.day for line in month.lines)}
     return sorted(dismissed_days(ledger).intersection(days_of(first.month)) - listed)
@@ -126,6 +136,13 @@ def _changes(ledger: Ledger, bill: Bill) -> list[str]:
     return differences(replaced, bill, in_plain_words=True)
 
 
+def _warnings(settlement: SettlementRecord) -> list[Notice]:
+    """A revision's warnings in the words that every party may read."""
+    if settlement.annulled:
+        return []
+    return [Notice(kind=each.kind, text=each.text) for each in settlement.warnings or ()]
+
+
 def _invoice(ledger: Ledger, edition: Edition, billing: Billing, bill: Bill, letterhead: dict[str, Any]) -> Invoice:
     plans = {line.day: plan_of(ledger, line) for line in billing.days}
     lines = []
@@ -139,6 +156,8 @@ def _invoice(ledger: Ledger, edition: Edition, billing: Billing, bill: Bill, let
                 late=settlement.late,
                 periods_not_planned=plans[line.day].failed_count,
                 billed_before=line.transfer - line.amount,
+                earlier_reasons=reasons_between(ledger, line.day, line.revision_before, line.revision),
+                warnings=[] if bill.cancels else _warnings(settlement),
             )
         )
     payments = []
@@ -162,6 +181,7 @@ def _invoice(ledger: Ledger, edition: Edition, billing: Billing, bill: Bill, let
         gross=bill.gross,
         payments=payments,
         missing_days=list(bill.missing_days),
+        nothing_after=None if bill.cancels else nothing_after(ledger, bill.month),
         held_days=list(bill.held_days),
         dismissed_days=[] if bill.cancels else _dismissed_in(ledger, edition.standing),
         lacking=lacking(bill),

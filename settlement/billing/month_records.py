@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from hashlib import sha256
 from itertools import groupby
 
 import rfc8785
 
 from tieline.settlement.billing.currencies import tax_currency
-from tieline.settlement.billing.netting import net_payments
+from tieline.settlement.billing.netting import days_of, net_payments
 from tieline.settlement.ledger.billing_records import Bill, BilledCompany, BilledDay, Billing, IssuedInvoice, NetPayment
 from tieline.settlement.ledger.decisions import Reissue
 from tieline.settlement.ledger.entries import Entry
+from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.stored.converters import to_stored
 from tieline.settlement.ledger.stored.upgrades import Fields
@@ -111,6 +113,13 @@ def stored_month(ledger: Ledger, month: str) -> MonthRecords:
     if found := editions(ledger, month):
         return found[-1].standing
     return MonthRecords([entry.record for entry in ledger.find(Billing) if entry.record.month == month], [])
+
+
+def unsettled_plans(ledger: Ledger, draft: MonthRecords) -> list[date]:
+    """The days of an open month that are planned, but neither billed nor held. Days of the trial market count too."""
+    first = draft.billings[0]
+    accounted_for = {*first.held_days, *(line.day for line in draft.lines)}
+    return [day for day in days_of(first.month) if day not in accounted_for and ledger.index(PlanRecord.kind, day)]
 
 
 def stored_invoices(ledger: Ledger, month: str) -> list[IssuedInvoice]:

@@ -10,7 +10,7 @@ from tieline.settlement.controls.standing import Controls, last_day_of
 from tieline.settlement.ledger.billing_records import BilledDay, Billing, BillLine, NetPayment
 from tieline.settlement.ledger.decisions import Dismissal
 from tieline.settlement.ledger.exceptions import LedgerError
-from tieline.settlement.ledger.plan_records import PlanRecord
+from tieline.settlement.ledger.plan_records import NoPlan, PlanRecord
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents
 from tieline.settlement.ledger.settlement_records import SettlementRecord
@@ -25,10 +25,34 @@ def days_of(month: str) -> list[date]:
     return [last.replace(day=number + 1) for number in range(last.day)]
 
 
-def days_since_the_start(ledger: Ledger, days: Iterable[date]) -> list[date]:
-    """Leaves out the days from before the market began, which is on the first day that the ledger has dealt with."""
-    first = min([*ledger.days(), *dismissed_days(ledger)])
-    return [day for day in days if day >= first]
+def recorded_days(ledger: Ledger, before: int | None = None) -> list[date]:
+    """The days that have a plan, a record that none was possible, or a dismissal, in order.
+
+    Invoices and the audit look for missing days only between the first and the last of them.
+    With `before`, only the records ahead of that position count.
+    """
+    index = [each for record in (PlanRecord, NoPlan, Dismissal) for each in ledger.index(record.kind)]
+    return sorted({date.fromisoformat(day) for position, day in index if day and (before is None or position < before)})
+
+
+def days_of_the_market(ledger: Ledger, month: str) -> list[date]:
+    """The days of a month on which the market ran: from the first recorded day to the last.
+
+    Once a month reaches into the first rulebook, it starts no earlier than that. Trials need not fill every day.
+    """
+    recorded = recorded_days(ledger)
+    days = [day for day in days_of(month) if recorded[0] <= day <= recorded[-1]]
+    controls = Controls(ledger)
+    if controls.rulebook(last_day_of(month)):
+        return [day for day in days if controls.rulebook(day)]
+    return days
+
+
+def nothing_after(ledger: Ledger, month: str) -> date | None:
+    """The last recorded day, unless the month ends by then. A closed month keeps the day that it was closed with."""
+    closed_at = next((entry.position for entry in ledger.find(Billing) if entry.record.month == month), None)
+    last = recorded_days(ledger, closed_at)[-1]
+    return last if last < last_day_of(month) else None
 
 
 def dismissed_days(ledger: Ledger) -> set[date]:
@@ -39,7 +63,7 @@ def dismissed_days(ledger: Ledger) -> set[date]:
 def missing_days(ledger: Ledger, month: str, accounted_for: Collection[date]) -> list[date]:
     """The days of a month that should have been settled, other than those that are billed or held."""
     without_a_plan = {day for day in dismissed_days(ledger) if not ledger.index(PlanRecord.kind, day)}
-    days = days_since_the_start(ledger, days_of(month))
+    days = days_of_the_market(ledger, month)
     return [day for day in days if day not in accounted_for and day not in without_a_plan]
 
 

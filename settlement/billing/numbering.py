@@ -59,20 +59,27 @@ class NumberSeries:
         return f"RF{mod_97_10.calc_check_digits(f'{digits}RF')}{digits}"
 
 
-def document_type(net: int, corrected: Sequence[Bill | None]) -> DocumentType:
+def document_type(net: int, corrected: Sequence[Bill | None], related: Sequence[Bill]) -> DocumentType:
     """The type of a party's document: an invoice if it pays, and a self-billed one if it receives.
 
-    A document that only gives back part of earlier ones of either type is a credit note of that type.
+    A document that only gives back earlier ones of either type, in part or whole, is a credit note of that type.
     `corrected` has the document that each line corrects, or None for a line that corrects none.
+    `related` has those with their own earlier corrections. No credit note exceeds what is left of them.
     """
     earlier = [bill for bill in corrected if bill]
     if len(earlier) == len(corrected):
-        if net < 0 and all(bill.is_self_billed for bill in earlier):
+        received = sum(bill.net for bill in related if bill.is_self_billed)
+        if 0 < -net <= received and all(bill.is_self_billed for bill in earlier):
             return SELF_BILLED_CREDIT_NOTE
-        # A credit note of release 0.2.0 has no type, and followed no invoice.
-        if net > 0 and all(bill.type_code == INVOICE or bill.document_type == CREDIT_NOTE for bill in earlier):
+        paid = -sum(bill.net for bill in related if _is_invoice_or_its_credit(bill))
+        if 0 < net <= paid and all(map(_is_invoice_or_its_credit, earlier)):
             return CREDIT_NOTE
     return SELF_BILLED_INVOICE if net > 0 else INVOICE
+
+
+def _is_invoice_or_its_credit(bill: Bill) -> bool:
+    # A credit note of release 0.2.0 has no type, and followed no invoice.
+    return bill.type_code == INVOICE or bill.document_type == CREDIT_NOTE
 
 
 def cancellation_of(bill: Bill, today: date) -> Bill:

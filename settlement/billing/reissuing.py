@@ -17,7 +17,7 @@ from tieline.settlement.billing.netting import month_name
 from tieline.settlement.billing.numbering import cancellation_of
 from tieline.settlement.billing.reissued_month import ReissuedMonth
 from tieline.settlement.billing.remarks import on_shared_accounts, on_vat
-from tieline.settlement.billing.superseded import corrections_at_an_old_rate
+from tieline.settlement.billing.superseded import corrections_at_an_old_rate, later_bills_with_old_details
 from tieline.settlement.controls.approvers import read_approver_key
 from tieline.settlement.controls.quorum import Tally, decide, require_signer
 from tieline.settlement.ledger.billing_records import Bill
@@ -99,7 +99,12 @@ def _draft(market_dir: Path, ledger: Ledger, month: str, now: datetime) -> Reiss
     after = standing.with_bills(bills)
     replacements = [bill for bill in bills if bill.replaces]
     notes = [*on_shared_accounts(after.bills), *on_vat(replacements)]
-    for later in corrections_at_an_old_rate([*(entry.record for entry in ledger.find(Bill)), *bills]):
+    all_bills = [*(entry.record for entry in ledger.find(Bill)), *bills]
+    if months := sorted({later.month for later in later_bills_with_old_details(all_bills)}):
+        notes.append(
+            f"CHECK: later months still have the old details. Reissue these too, in order: {', '.join(months)}."
+        )
+    for later in corrections_at_an_old_rate(all_bills):
         notes.append(f"CHECK: {later.number} corrects a day at its old rate of VAT. Reissue {later.month} too.")
     return ReissuedMonth(
         bills=bills,

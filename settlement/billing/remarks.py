@@ -5,13 +5,12 @@ from datetime import date
 
 from tieline.settlement.base.formats import money
 from tieline.settlement.billing.currencies import rates_in_words
-from tieline.settlement.billing.month_records import MonthRecords
+from tieline.settlement.billing.month_records import MonthRecords, unsettled_plans
 from tieline.settlement.billing.netting import month_name, plan_of, settlement_of
 from tieline.settlement.billing.structured import can_be_structured, is_reverse_charge
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.controls.waiting import waiting_decisions
 from tieline.settlement.ledger.billing_records import Bill, Billing
-from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.settlement_records import SettlementRecord
 from tieline.settlement.statements.address_book import AddressBook
@@ -58,7 +57,7 @@ def on_vat(bills: Sequence[Bill]) -> Iterator[str]:
 
 
 def _on_what_is_undecided(ledger: Ledger, draft: MonthRecords) -> Iterator[str]:
-    if planned := [day for day in draft.billings[0].missing_days if ledger.index(PlanRecord.kind, day)]:
+    if planned := unsettled_plans(ledger, draft):
         yield f"CHECK: planned, but not settled, and so left out: {date_ranges(planned)}."
     billed = {line.day for line in draft.lines}
     for waiting in waiting_decisions(Controls(ledger)):

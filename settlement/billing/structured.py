@@ -14,7 +14,14 @@ from tieline.domain.money import format_cents
 from tieline.settlement.billing.currencies import is_in_iso_4217, payable, rates_in_words
 from tieline.settlement.billing.month_records import lacking, lacking_details
 from tieline.settlement.billing.netting import vat_on
-from tieline.settlement.ledger.billing_records import Bill, BilledCompany, BillLine, BillPayment
+from tieline.settlement.ledger.billing_records import (
+    INVOICE,
+    SELF_BILLED_INVOICE,
+    Bill,
+    BilledCompany,
+    BillLine,
+    BillPayment,
+)
 
 Terms = dict[str, Any]
 
@@ -26,7 +33,10 @@ _REVERSE_CHARGE = re.compile(
     "|steuerschuldnerschaft|autoliquidation|btwverlegd|odwrotneobciążenie"
 )
 _ONE_PIECE = "C62"
-_CREDIT_TRANSFER, _NOT_DEFINED = "30", "1"  # the means of payment
+# The means of payment.
+_CREDIT_TRANSFER = "30"
+_SET_OFF = "97"
+_NOT_DEFINED = "1"
 
 
 class _Category(NamedTuple):
@@ -68,8 +78,8 @@ def ubl_invoice(bill: Bill, market: str, reissue_reason: str | None = None) -> b
     # Its own check of the rules would call a server, and that of the schema would read it anew for each document.
     written = facturx.generate_ubl_xml(_as_xml_text(terms), level="en16931", check_xsd=False, check_schematron=False)
     document = etree.fromstring(written)
-    for rounding in document.iterfind(".//{*}PayableRoundingAmount"):
-        rounding.set("currencyID", bill.currency)  # the library gives every one in euros
+    for amount in document.iterfind("{*}LegalMonetaryTotal/*"):
+        amount.set("currencyID", bill.currency)  # the library gives a rounding in euros
     schema = _schema(etree.QName(document).localname)
     if not schema.validate(document):
         raise TielineError(f"The structured invoice of {bill.party} breaks its schema: {schema.error_log[0].message}")
@@ -91,6 +101,8 @@ def _notes(bill: Bill, reissue_reason: str | None) -> list[str]:
         notes.append(f"Cancels {bill.cancels} in full. Reason: {reissue_reason}")
     if bill.replaces:
         notes.append(f"Replaces {bill.replaces}. What was paid under that counts for this. Reason: {reissue_reason}")
+        if any(each.payer == bill.party for each in bill.payments):
+            notes.append(f"Withdraw the payment file of {bill.replaces}. If it has been paid, do not use the new one.")
     if tax := bill.tax_in_currency:
         notes.append(f"VAT is converted at {rates_in_words(tax, bill.currency)}.")
     if gaps := lacking(bill):
@@ -164,14 +176,16 @@ def _taxes(bill: Bill) -> Terms:
 
 
 def _totals(bill: Bill) -> Terms:
+    """The totals, and the amount that is due.
+
+    A cancellation with an invoice's type counts as prepaid, so that no import pays it. One with a credit note's type
+    keeps its amount, because that credit is what stops an import from paying both the old invoice and the new.
+    """
     net, gross, due = (bill.printed_sign * cents for cents in (bill.net, bill.gross, _received(bill)))
-    return {
-        "BT-106": format_cents(net),
-        "BT-109": format_cents(net),
-        "BT-112": format_cents(gross),
-        "BT-114": format_cents(due - gross) if due != gross else None,
-        "BT-115": format_cents(due),
-    }
+    totals = {"BT-106": format_cents(net), "BT-109": format_cents(net), "BT-112": format_cents(gross)}
+    if bill.cancels and bill.type_code in (INVOICE, SELF_BILLED_INVOICE):
+        return totals | {"BT-113": format_cents(gross), "BT-115": format_cents(0)}
+    return totals | {"BT-114": format_cents(due - gross) if due != gross else None, "BT-115": format_cents(due)}
 
 
 def _received(bill: Bill) -> int:
@@ -188,6 +202,9 @@ def _payment(bill: Bill) -> Terms:
 
     The standard has room for one payee. With more, no account is given as data, so that none is paid the whole.
     """
+    if bill.cancels:
+        words = f"Nothing is to be paid on this document. It is set off against {bill.cancels}."
+        return {"BT-20": words, "BT-81": _SET_OFF}
     if not bill.payments:
         return {"BT-20": "Nothing is to be paid on this document."}
     words = " ".join(_payment_in_words(bill, each) for each in bill.payments)

@@ -1,7 +1,8 @@
-"""What a reissue leaves behind: payment files that must not be used, and later corrections at the old rate of VAT."""
+"""What a reissue leaves behind: payment files that must not be used, and later months with the old details or VAT."""
 
 from collections.abc import Iterator, Sequence
 
+from tieline.settlement.billing.differences import company_details
 from tieline.settlement.billing.month_records import editions, standing_bills, stored_invoices
 from tieline.settlement.billing.payment_files import gets_a_payment_file, orders
 from tieline.settlement.ledger.billing_records import Bill, BillLine, IssuedInvoice
@@ -39,6 +40,32 @@ def invoices_to_keep(ledger: Ledger, month: str) -> list[IssuedInvoice]:
         }
         kept.append(invoice.model_copy(update={"files": files}))
     return kept
+
+
+def later_bills_with_old_details(bills: Sequence[Bill]) -> Iterator[Bill]:
+    """Yields each standing bill with a name, address or account that an earlier month's reissue has mended since.
+
+    `bills` are all those of the ledger.
+    """
+    standing = standing_bills(bills)
+    mended = []
+    for cancellation in bills:
+        if cancellation.cancels:
+            replacement = standing[cancellation.month, cancellation.currency, cancellation.party]
+            cancelled = next(bill for bill in bills if bill.number == cancellation.cancels)
+            mended.append((replacement, _mended_details(cancelled, replacement)))
+    for bill in standing.values():
+        for replacement, old_details in mended:
+            is_later = bill.month > replacement.month and bill.sequence < replacement.sequence
+            if is_later and bill.party == replacement.party and old_details & company_details(bill).items():
+                yield bill
+                break
+
+
+def _mended_details(cancelled: Bill, replacement: Bill) -> set[tuple[tuple[str, str], str | None]]:
+    """The cells of a cancelled bill, with their values, to which its replacement gives another value."""
+    now = company_details(replacement)
+    return {(cell, value) for cell, value in company_details(cancelled).items() if now.get(cell, value) != value}
 
 
 def corrections_at_an_old_rate(bills: Sequence[Bill]) -> Iterator[Bill]:

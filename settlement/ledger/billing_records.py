@@ -151,7 +151,7 @@ class Bill(Record):
 
     @property
     def title(self) -> str:
-        return _TITLES[self.type_code]
+        return "Cancellation" if self.cancels else _TITLES[self.type_code]
 
     @property
     def is_self_billed(self) -> bool:

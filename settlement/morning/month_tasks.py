@@ -8,7 +8,11 @@ from tieline.domain.errors import BadInputError
 from tieline.settlement.base.formats import counted
 from tieline.settlement.billing.month_records import unsigned_editions
 from tieline.settlement.billing.netting import month_name, plan_of, settlement_of, summed, unbilled_days
-from tieline.settlement.billing.superseded import corrections_at_an_old_rate, invoices_to_keep
+from tieline.settlement.billing.superseded import (
+    corrections_at_an_old_rate,
+    invoices_to_keep,
+    later_bills_with_old_details,
+)
 from tieline.settlement.controls.standing import Controls, end_of_day, last_day_of
 from tieline.settlement.ledger.billing_records import Bill, BilledDay, Billing
 from tieline.settlement.ledger.reading import Ledger
@@ -24,12 +28,7 @@ def to_do_for_months(market_dir: Path, controls: Controls) -> Iterator[ToDo]:
         if _lacks_documents(market_dir, ledger, month):
             text = f"{month} is closed, but its documents are not all signed and in the folder."
             yield ToDo("invoices", text, command_line("invoice", market_dir, "--month", month), month=month)
-    outdated = corrections_at_an_old_rate([entry.record for entry in ledger.find(Bill)])
-    for month in sorted({bill.month for bill in outdated}):
-        text = f"{month} corrects days at a rate of VAT that a reissue has changed since."
-        options = ("--month", month, "--reason", "The month that it corrects was reissued at another rate of VAT")
-        needs_key = controls.board(last_day_of(month)).quorum > 0
-        yield ToDo("reissue", text, command_line("reissue", market_dir, *options, needs_key=needs_key), month=month)
+    yield from _to_reissue(market_dir, controls)
     candidates = {month_name(day) for day in ledger.days()}
     if closed:  # it may have nothing but corrections
         candidates.add(month_name(last_day_of(closed[-1]) + timedelta(days=1)))
@@ -40,6 +39,23 @@ def to_do_for_months(market_dir: Path, controls: Controls) -> Iterator[ToDo]:
         if lines and controls.moment >= end_of_day(last_day_of(month), plan_of(ledger, lines[-1]).market.timezone):
             listed.update(line.day for line in lines)
             yield _to_close(market_dir, controls, month, lines, held)
+
+
+def _to_reissue(market_dir: Path, controls: Controls) -> Iterator[ToDo]:
+    """Yields the months that the reissue of an earlier one has left out of date, oldest first."""
+    bills = [entry.record for entry in controls.ledger.find(Bill)]
+    at_an_old_rate = {bill.month for bill in corrections_at_an_old_rate(bills)}
+    with_old_details = {bill.month for bill in later_bills_with_old_details(bills)}
+    for month in sorted(at_an_old_rate | with_old_details):
+        if month in at_an_old_rate:
+            text = f"{month} corrects days at a rate of VAT that a reissue has changed since."
+            reason = "The month that it corrects was reissued at another rate of VAT"
+        else:
+            text = f"{month} still has a company's details that the reissue of an earlier month has mended."
+            reason = "The details of a company were wrong"
+        needs_key = controls.board(last_day_of(month)).quorum > 0
+        command = command_line("reissue", market_dir, "--month", month, "--reason", reason, needs_key=needs_key)
+        yield ToDo("reissue", text, command, month=month)
 
 
 def _lacks_documents(market_dir: Path, ledger: Ledger, month: str) -> bool:

@@ -178,6 +178,7 @@ class StatementPeriod(Figures):
     borders: list[BorderShare]  # as planned
     real_borders: list[BorderShare] = _ADDED  # from `cleared/allocations.csv`
     constraints: list[Constraint] = _ADDED  # those that bound
+    billed_before: Cents | None = _ADDED_PART  # transfer in `billed_revision`
 
 
 class Product(_Frozen):
@@ -201,6 +202,11 @@ class Notice(_Frozen):
     party: str | None = _ADDED_PART  # whose input
     at_stake: Cents | None = _ADDED_PART  # money that rests on it
     detail: str | None = _ADDED_PART  # given only to that party
+
+
+class RevisionReason(_Frozen):
+    revision: int  # never invoiced
+    reason: str  # why revised
 
 
 class Document(_Frozen):
@@ -242,6 +248,7 @@ class Statement(Document):
     billed_revision: int | None  # last invoiced before `settled_at`
     billed_before: Cents  # its transfer
     billed_in: list[str] = _ADDED  # the invoices' numbers
+    earlier_reasons: list[RevisionReason] = _ADDED  # since `billed_revision`
     totals: Figures  # the day's
     totals_before: Figures | None = _ADDED_PART  # of `billed_revision`, or else the previous
     gain_by_cause: dict[str, Cents] | None  # none if a regime is reported
@@ -279,6 +286,8 @@ class InvoiceLine(_Frozen):
     billed_before: Cents  # by earlier invoices
     amount: Cents  # the difference, billed now
     vat_rate: float | None  # such as 0.21
+    earlier_reasons: list[RevisionReason] = _ADDED  # since `revision_before`
+    warnings: list[Notice] = _ADDED  # without `detail`
 
 
 class Tax(_Frozen):
@@ -345,7 +354,8 @@ class Invoice(Document):
     vat: Cents  # in all
     gross: Cents  # with VAT
     payments: list[Payment]  # made or received
-    missing_days: list[date]  # not settled, since the market began
+    missing_days: list[date]  # not settled
+    nothing_after: date | None = _ADDED_PART  # last recorded day
     held_days: list[date]  # left for later
     dismissed_days: list[date] = _ADDED  # had no plan
     lacking: list[str]  # details that a tax invoice needs

@@ -141,9 +141,10 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         has_evidence=settlement.has_evidence,
         warnings=notices(settlement_records.PartyTotals.of(settlement, party)),
         held_because=source.held_because,
-        billed_revision=source.billed.revision if source.billed else None,
-        billed_before=source.billed.totals.transfer[party] if source.billed else 0,
+        billed_revision=source.billed.settlement.revision if source.billed else None,
+        billed_before=source.billed.settlement.totals.transfer[party] if source.billed else 0,
         billed_in=source.billed_in[party] if is_format_3 else [],
+        earlier_reasons=source.earlier_reasons if is_format_3 else [],
         totals=source.totals(party),
         totals_before=source.totals_before(party) if is_format_3 else None,
         gain_by_cause=settlement.totals.gain_by_cause,
@@ -154,7 +155,7 @@ def make_statement(source: SettledDay, party: str, letterhead: dict[str, Any]) -
         neighbours=source.area_costs(None),
         existing=source.regime(party, "existing"),
         coordinated=source.regime(party, "coordinated"),
-        periods=source.periods(party),
+        periods=source.periods_against_billed(party) if is_format_3 else source.periods(party),
         products=[
             Product(name=each.name, cooperation=each.cooperation, shortage_price=shortage_prices.get(each.name))
             for each in plan.market.products

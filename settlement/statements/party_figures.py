@@ -30,6 +30,7 @@ from tieline.settlement.statements.documents import (
     ProductShare,
     ProductSurplus,
     RegimeSurplus,
+    RevisionReason,
     StatementPeriod,
 )
 
@@ -43,7 +44,8 @@ class SettledDay:
     planned: plan_records.StoredPlan
     settled: settlement_records.StoredSettlement
     replaced: settlement_records.StoredSettlement | None
-    billed: settlement_records.SettlementRecord | None  # the revision that an invoice had last billed
+    billed: settlement_records.StoredSettlement | None  # the revision that an invoice had last billed
+    earlier_reasons: list[RevisionReason]  # of the revisions between that one and this
     billed_in: dict[str, list[str]]  # by party: the numbers of the documents that had billed the day
     rulebook_from: date | None
     held_because: list[str]
@@ -66,7 +68,7 @@ class SettledDay:
     def totals_before(self, party: str) -> Figures | None:
         """The totals to compare this revision with: those last billed, or else those of the previous revision."""
         if self.billed:
-            return _day_figures(self.billed, party)
+            return _day_figures(self.billed.settlement, party)
         return _day_figures(self.replaced.settlement, party) if self.replaced else None
 
     def regime(self, party: str, regime: Regime) -> RegimeSurplus:
@@ -124,6 +126,15 @@ class SettledDay:
             )
         ]
 
+    def periods_against_billed(self, party: str) -> list[StatementPeriod]:
+        """The periods, each with its transfer in the revision that was billed, if one was."""
+        if self.billed is None:
+            return self.periods(party)
+        return [
+            period.model_copy(update={"billed_before": billed.amounts.transfer[party]})
+            for period, billed in zip(self.periods(party), self.billed.periods, strict=True)
+        ]
+
 
 def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int | None = None) -> SettledDay:
     """Reads a day's newest revision, or the one named, with all that its statements need."""
@@ -137,19 +148,31 @@ def read_settled_day(market_dir: Path, ledger: Ledger, day: date, revision: int 
     book = AddressBook(market_dir, ledger, [planned.plan])
     if book.problems:  # an invoice waits for them to be mended; a statement need not
         _log.warning("parties.csv is passed over for %s. %s", day, book.problems)
-    revisions = {entry.record.revision: entry.record for entry in ledger.find(settlement_records.SettlementRecord, day)}
+    billed_revision = controls.billed.get(day)
     rulebook = controls.rulebook(day)
     return SettledDay(
         planned,
         settled,
         replaced=ledger.settlement(day, settled.settlement.revision - 1),
-        billed=revisions.get(controls.billed.get(day, 0)),
+        billed=ledger.settlement(day, billed_revision) if billed_revision else None,
+        earlier_reasons=reasons_between(ledger, day, billed_revision, settled.settlement.revision),
         billed_in=_numbers_that_billed(controls, day, planned.plan.market.parties),
         rulebook_from=rulebook.record.first_day if rulebook else None,
         held_because=[] if settled.settlement.annulled else controls.reasons_not_to_bill(day, settled.settlement),
         market=book.addressed(planned.plan.market),
         issuer=book.issuer,
     )
+
+
+def reasons_between(ledger: Ledger, day: date, billed_revision: int | None, revision: int) -> list[RevisionReason]:
+    """The reasons for the revisions after the billed one and before `revision`, whose changes are billed with it."""
+    if billed_revision is None:
+        return []
+    return [
+        RevisionReason(revision=each.revision, reason=each.reason)
+        for each in (entry.record for entry in ledger.find(settlement_records.SettlementRecord, day))
+        if billed_revision < each.revision < revision and each.reason
+    ]
 
 
 def number_in_release_1(month: str, party: str) -> str:

@@ -42,7 +42,9 @@ def test_a_month_is_unchanged_and_can_be_reissued(market):
         paths = (folder / f"reissue-1/cancellations/{party}.ubl.xml", folder / f"reissue-1/{party}.ubl.xml")
         cancellation, replacement = (Structured(path.read_bytes()) for path in paths)
         assert (cancellation.type, replacement.type) == types
-        assert replacement.received() == -cancellation.received() == cents(old[party]["gross"])
+        cancelled = cancellation.received("LegalMonetaryTotal/TaxInclusiveAmount")
+        assert replacement.received() == -cancelled == cents(old[party]["gross"])
+        assert cancellation.received() == (0 if cancellation.type == "380" else cancelled)
     new = attached(folder / "reissue-1/A2.pdf")
     assert [each["reference"] for each in new["payments"]] == [each["reference"] for each in old["A2"]["payments"]]
     assert bank_movements(folder.glob("reissue-1/*.pain.001.xml"))[NEW_ACCOUNT, "EUR"] == cents(old["A1"]["gross"])

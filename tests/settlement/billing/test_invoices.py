@@ -87,24 +87,33 @@ def test_a_closed_month_stays_as_it_was(billed):
 def test_the_invoice_prints_its_lines_and_missing_days(billed, form):
     folder = billed[0]
     path = folder / f"invoices/2026-02/A1.{form}"
-    # A1 pays for the month, so its invoice prints what it pays as positive.
+    # A1 pays for the month, so the last column has what it pays as positive. The others are in words.
     first, third = (-transfer(folder, CORRECTED, revision)["A1"] for revision in (1, 3))
     own, late = -transfer(folder, IN_FEBRUARY)["A1"], -transfer(folder, LATECOMER)["A1"]
 
-    assert printed_cents(path, r"2026-0\d-\d\d") == [[own, 0, own], [third, first, third - first], [late, 0, late]]
-    assert printed_cents(path, "Net amount")[-1] == [own + third + late, first, own + third - first + late]
+    assert printed_cents(path, r"2026-0\d-\d\d") == [
+        [abs(own), own],
+        [abs(third), abs(first), third - first],
+        [abs(late), late],
+    ]
+    assert printed_cents(path, "Net amount")[-1] == [abs(own + third + late), abs(first), own + third - first + late]
     assert f"Total to pay {(own + third - first + late) / 100:,.2f}" in printed_text(path)
-    assert "Missing days: 1 February 2026, 3 to 28 February 2026." in printed_text(path)
-    assert "Corrects revision 1 in TL-000001 · Meter" in printed_text(path)
+    assert "Missing days: 1 February 2026. These" in printed_text(path)
+    for part in ("Corrects revision 1 in TL-000001", "First thought", "Meter replaced"):
+        assert part in printed_text(path.with_suffix(".html"))
     assert "Invoice for 2026-02" in verify_statement(path, folder / "keys/root.pem").checks[-1].detail
 
 
 @pytest.mark.parametrize("form", ["pdf", "html"])
-def test_no_day_is_missing_from_before_the_market_began_or_once_it_is_dismissed(billed, form):
+def test_no_day_is_missing_from_outside_the_recorded_days_or_once_it_is_dismissed(billed, form):
     folder, january, *_ = billed
     text = printed_text(folder / f"invoices/2026-01/A1.{form}")
 
     assert "Missing days: 7 January 2026, 9 to 31 January 2026." in text
+    assert "nothing was planned" not in text
+    assert "nothing was planned or settled after 2 February 2026." in printed_text(
+        folder / f"invoices/2026-02/A1.{form}"
+    )
     assert "Days without a plan: 8 January 2026." in text
     assert "Missing from this invoice: 7 January 2026, 9 to 31 January 2026." in january.notes
 
@@ -121,7 +130,11 @@ def test_a_statement_leaves_to_bill_what_the_next_invoice_bills(billed, tmp_path
         text = printed_text(path)
         assert re.search(r"EUR ([\d,.]+)", text)[1] == f"{abs(third - first) / 100:,.2f}"  # the first amount
         assert "The day was invoiced in TL-000001." in text
-        assert "Against revision 2, which was never invoiced" in text
+        assert "Reason for revision 2: First thought Reason for revision 3: Meter replaced" in text
+        assert "against revision 1" in text and "gainst revision 2" not in text
+        assert printed_cents(path, r"\d\d:00")[0][-1] == printed_cents(path, "Day ")[0][-1] == third - first
+        gains = [stored_settlement(folder, CORRECTED, revision).settlement.totals.gain for revision in (1, 3)]
+        assert printed_cents(path, "Joint gain of all") == [[*gains, gains[1] - gains[0]]]
         assert printed_cents(path, r"Transfer \(positive") == [[first, third, third - first]]
     verified = verify_statement(path, folder / "keys/root.pem")
     assert "in all, including what was invoiced before" in verified.checks[5].detail
@@ -148,7 +161,7 @@ def test_the_command_restores_lost_invoices(billed, tmp_path):
     result = tieline_json("invoice", folder, "--month", "2026-02")
 
     assert {area: cents(amount) for area, amount in result["totals"].items()} == billed[3].billing.totals
-    assert len(result["missing_days"]) == 27
+    assert (result["missing_days"], result["nothing_after"]) == (["2026-02-01"], "2026-02-02")
     assert len(billed[3].files) == 3 * 3 + 2  # each party's documents, and the signed list of payments
     for path in billed[3].files:
         assert (folder / path.relative_to(billed[0])).read_bytes() == path.read_bytes()

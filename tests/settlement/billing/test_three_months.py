@@ -208,6 +208,30 @@ def test_a_correction_is_put_in_words(documents, form, number, verdict, correcti
     assert f"5 January 2026 {correction}" in text
 
 
+@pytest.mark.parametrize(
+    ("number", "parts"),
+    [
+        ("N-000001", ["Total to pay 1,250.00", "Now to pay", "pays 1,000.00 nothing 1,000.00"]),
+        ("N-000002", ["Total to receive 600.00", "Now to receive", f"Into your own account: IBAN {FINNISH[:4]}"]),
+        ("N-000016", ["Total to receive 125.00", "Now to receive", "pays 900.00 pays 1,000.00 100.00"]),
+        ("N-000017", ["Total to pay 40.00", "Now to pay", "receives 560.00 receives 600.00 40.00"]),
+        ("N-000007", ["Total cancelled (was to receive) 224.00", "Was to receive", "receives 150.00 nothing 150.00"]),
+        ("N-000009", ["Total cancelled (was to pay) 500.00", "Was to pay", "pays 420.00 nothing 420.00"]),
+    ],
+)
+def test_every_kind_of_document_says_which_way_the_money_goes(documents, number, parts):
+    text = printed_text(documents[number][1].with_suffix(".html"))
+    assert [part for part in parts if part not in text] == []
+
+
+def test_a_cancellation_is_titled_so_and_only_a_payer_is_told_to_withdraw_its_file(documents):
+    cancellations = [number for number, (_, path) in documents.items() if attached(path)["title"] == "Cancellation"]
+    assert cancellations == ["N-000007", "N-000009", "N-000011"]
+    assert documents["N-000009"][0].text("PaymentMeans/PaymentMeansCode") == "97"  # set off
+    assert "Any file that came with N-000005 must not be used" in printed_text(documents["N-000010"][1])
+    assert "Withdraw" not in printed_text(documents["N-000012"][1])
+
+
 def test_an_invoice_warns_that_a_held_days_statement_is_not_billed(documents):
     assert "Held days: 6 January 2026. Their newest statements are not billed" in printed_text(documents["N-000001"][1])
     assert "A2 pays for this month and earlier days" in printed_text(documents["N-000005"][1])

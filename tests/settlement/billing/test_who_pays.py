@@ -205,7 +205,7 @@ def test_a_later_month_bills_what_has_changed_in_the_closed_ones(corrected):
     # A2 gets back 21% of 10.00, and owes 12.3456% of 50.00, which is 6.1728. A rate has six decimals.
     assert (second.number, second.sequence, second.vat) == ("TL-000005", 5, 2_10 - 6_17)
     assert paid(billing.payments) == [("A2", "A3", 40_00), ("A1", "A3", 12_00), ("A2", "Desk", 4_07)]
-    assert billing.missing_days == tuple(map(february, range(2, 29)))
+    assert billing.missing_days == ()  # nothing is recorded after the first
     assert "are not closed: 2025-12" in " ".join(records.notes)
 
 
