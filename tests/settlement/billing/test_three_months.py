@@ -229,6 +229,7 @@ def test_a_cancellation_is_titled_so_and_only_a_payer_is_told_to_withdraw_its_fi
     assert cancellations == ["N-000007", "N-000009", "N-000011"]
     assert documents["N-000009"][0].text("PaymentMeans/PaymentMeansCode") == "97"  # set off
     assert "Any file that came with N-000005 must not be used" in printed_text(documents["N-000010"][1])
+    assert "any later document that corrects these days still stands" in printed_text(documents["N-000010"][1])
     assert "Withdraw" not in printed_text(documents["N-000012"][1])
 
 

@@ -60,6 +60,10 @@ def test_a_revision_leads_with_what_is_not_yet_billed(live):
     assert "revision 2 is billed" in title
     assert row == ["A3", f"{money(second - first)} to pay", f"receives {money(second - first)} less"]
 
+    # A further revision is still compared with the billed one, and not with the one that no invoice saw.
+    live.settle(DAY, "s1", "The second meter was right after all")
+    assert first_row_of_a3()[1] == ["A3", "nothing", "receives the same"]
+
 
 def test_a_time_that_the_ledger_has_in_utc_is_printed_on_the_markets_clock(live, time_machine):
     time_machine.move_to(datetime(2026, 1, 14, 5, 10, tzinfo=UTC))

@@ -10,7 +10,7 @@ import lxml.html
 import pytest
 
 from tieline.settlement.inputs.own_templates import template_notes
-from tieline.settlement.statements.documents import Statement
+from tieline.settlement.statements.documents import Invoice, Statement
 from tieline.settlement.statements.rendering import Renderer
 from tieline.settlement.statements.template_trial import sample, template_problems
 
@@ -72,6 +72,22 @@ def test_a_revision_leads_with_what_is_left_and_says_whether_the_day_was_invoice
         assert f"Against revision 1, Centre {change}." in words(page)
     assert "The day was invoiced in TL-7. What was invoiced stands" in words(invoiced)
     assert "is not added to it. No invoice had billed the day" in words(not_invoiced)
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "row"),
+    [
+        (100, -5, "receives 100.00 pays 5.00 105.00 to pay"),
+        (-100, 5, "pays 100.00 receives 5.00 105.00 to receive"),
+        (-100, -86, "pays 100.00 pays 86.00 pays 14.00 less"),
+    ],
+)
+def test_an_invoice_gives_the_difference_that_a_correction_bills(tmp_path, before, now, row):
+    invoice = sample(Invoice)
+    amounts = {"billed_before": 100 * before, "transfer": 100 * now, "amount": 100 * (now - before)}
+    line = invoice.lines[0].model_copy(update={"revision": 2, "revision_before": 1, **amounts})
+    page = Renderer(tmp_path).html(invoice.model_copy(update={"lines": [line], "cancels": None}), {})
+    assert row in words(lxml.html.fromstring(page))
 
 
 def test_an_annulment_takes_back_only_what_was_invoiced(printed):
