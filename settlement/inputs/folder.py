@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from tieline.settlement.inputs.column_types import TableFile
@@ -125,7 +126,8 @@ def read_day_files(market_dir: Path, day: date, tables: Collection[str]) -> dict
 def missing_plan_files(market_dir: Path, day: date) -> list[str]:
     """Returns the paths of the files that a plan of the day needs, and that are not there yet."""
     missing = [] if _settings_file(market_dir) else [SETTINGS_FILE]
-    missing += [f"{table}.csv" for table in _GRID_TABLES if table not in _tables_in(market_dir, ".")]
+    standing = _tables_in(market_dir, ".")
+    missing += [f"{table}.csv" for table in _GRID_TABLES if table not in standing]
     present = _tables_in(market_dir, day_folder(day))
     absent = [table for table in ("demand", "scenarios") if table not in present]
     if "scenarios" in absent and "imbalance_scenarios" not in present and _has_no_plants(market_dir):
@@ -177,6 +179,7 @@ def stem_of(path: str) -> str:
     return loose(PurePosixPath(path).name.split(".")[0].strip()).replace(" ", "_")
 
 
+@lru_cache(maxsize=256)
 def table_of(path: str) -> str:
     """Returns the name of the table that a file would hold, or "" if its format is not one that is read."""
     suffixes = [suffix.lower() for suffix in PurePosixPath(path).suffixes]
@@ -216,7 +219,7 @@ def _paths_in(market_dir: Path, folder: str) -> list[str]:
         return []
     except OSError as error:
         raise InputProblems([Problem(folder, (), f"cannot be read: {error.strerror}")]) from None
-    return sorted(path.relative_to(market_dir).as_posix() for path in found if not path.is_dir())
+    return sorted(str(PurePosixPath(folder, path.name)) for path in found if not path.is_dir())
 
 
 def _tables_in(market_dir: Path, folder: str) -> set[str]:
@@ -250,6 +253,10 @@ def _standing_rows(market_dir: Path, declared: TableFile) -> list[InputRow] | No
     paths = [path for path in _paths_in(market_dir, ".") if table_of(path) == declared.name]
     if len(paths) != 1:
         return None
-    data = read_bytes(market_dir / paths[0], paths[0])
-    table = read_table(paths[0], data, declared.layout({}, INPUT_VERSION), Conventions(), ProblemLog())
+    return _rows_in(paths[0], read_bytes(market_dir / paths[0], paths[0]), declared)
+
+
+@lru_cache(maxsize=2)  # `status` asks about the same two tables for every day that has no plan
+def _rows_in(path: str, data: bytes, declared: TableFile) -> list[InputRow] | None:
+    table = read_table(path, data, declared.layout({}, INPUT_VERSION), Conventions(), ProblemLog())
     return None if table is None else table.records
