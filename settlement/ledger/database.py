@@ -10,7 +10,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, make_url
+from sqlalchemy import URL, Connection, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
 from tieline.domain.errors import BadInputError
@@ -64,7 +64,7 @@ def connect(url: URL, *, writable: bool) -> Iterator[Connection]:
         yield holder
         return
     try:
-        with _engine(url, writable).connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        with _open(url, writable) as connection:
             connection.info["url"] = url
             if connection.dialect.name == "postgresql":
                 _warn_of_plain_text(url, connection)
@@ -78,12 +78,12 @@ def connect(url: URL, *, writable: bool) -> Iterator[Connection]:
         raise LedgerError(message) from None
 
 
-def _engine(url: URL, writable: bool) -> Engine:
+def _open(url: URL, writable: bool) -> Connection:
     if url.get_backend_name() == "sqlite":
-        return sqlite.engine(Path(str(url.database)), writable)
+        return sqlite.connect(Path(str(url.database)), writable)
     from tieline.settlement.ledger import postgresql
 
-    return postgresql.engine(url)
+    return postgresql.connect(url)
 
 
 def _warn_of_plain_text(url: URL, connection: Connection) -> None:
@@ -101,7 +101,7 @@ def _warn_of_plain_text(url: URL, connection: Connection) -> None:
 def _warn_once(url: URL, address: str) -> None:
     """Finds out why TLS is not in use, and warns; but not of a server on this machine that simply offers none."""
     try:
-        _engine(url.update_query_dict({"sslmode": "require"}), writable=False).connect().close()
+        _open(url.update_query_dict({"sslmode": "require"}), writable=False).close()
         cause = "the first attempt failed"
     except DBAPIError as error:
         cause = without_secrets(" ".join(str(error.orig).split())).rpartition("failed: ")[2]

@@ -4,6 +4,7 @@ Only a ledger that is kept there imports this module, as its driver is optional.
 """
 
 from collections.abc import Generator
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, text
@@ -76,15 +77,22 @@ def _with_time_limit(exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, 
         return end.value
 
 
-def engine(url: URL) -> Engine:
-    seconds = min(_CONNECT_SECONDS, seconds_at_most())
+def connect(url: URL) -> Connection:
+    """Opens a connection to the database, on which each statement commits by itself."""
+    engine = _engine(url, min(_CONNECT_SECONDS, seconds_at_most()))
+    return engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+
+
+@lru_cache(maxsize=2)
+def _engine(url: URL, seconds: float) -> Engine:
+    """Makes an engine that waits so long to connect. It is cached for its statements, and holds no connection."""
     # Any of libpq's options that the address sets itself takes precedence.
     query = {**_CONNECTION_DEFAULTS, "connect_timeout": f"{seconds:.0f}", **url.query}
     # A pooler such as PgBouncer may give each statement another session, which lacks any prepared statement.
     made = create_engine(url.set(query=query), poolclass=NullPool, connect_args={"prepare_threshold": None})
 
     @event.listens_for(made, "do_connect")
-    def connect(_dialect: object, _record: object, args: Any, kwargs: Any) -> _ImpatientConnection:
+    def connect_impatiently(_dialect: object, _record: object, args: Any, kwargs: Any) -> _ImpatientConnection:
         with waiting_for("a connection to the ledger's database", seconds):
             return _ImpatientConnection.connect(*args, **kwargs)
 

@@ -1,11 +1,11 @@
 """Connecting to a ledger in an SQLite file, and waiting for whoever else has that file locked."""
 
 import sqlite3
-from functools import lru_cache
+from contextvars import ContextVar
 from pathlib import Path, PurePath
 from typing import Any, Self
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine
+from sqlalchemy import Connection, NullPool, create_engine
 
 from tieline.settlement.base.patience import Wait, seconds_at_most
 from tieline.settlement.ledger.exceptions import NoLedgerError
@@ -13,6 +13,8 @@ from tieline.settlement.ledger.unavailable import LedgerLockedError
 
 # While SQLite itself waits to write, it keeps new readers out. So it waits only this long, and is then asked again.
 _ATTEMPT_SECONDS = 0.1
+
+_file_to_open: ContextVar[tuple[Path, bool]] = ContextVar("file_to_open")  # its path, and whether it is for writing
 
 
 class _PatientCursor(sqlite3.Cursor):
@@ -44,10 +46,15 @@ class _PatientConnection(sqlite3.Connection):
         return super().cursor(factory)
 
 
-def engine(path: Path, writable: bool) -> Engine:
+def connect(path: Path, writable: bool) -> Connection:
+    """Opens a connection to the file, on which each statement commits by itself."""
     if not writable and not path.exists():
         raise NoLedgerError(f"There is no ledger at {path}: nothing has been planned yet.")
-    return _engine_for(path, address_of(path.absolute()), writable)
+    asked = _file_to_open.set((path, writable))
+    try:
+        return _ENGINE.connect()
+    finally:
+        _file_to_open.reset(asked)
 
 
 def address_of(path: PurePath) -> str:
@@ -58,21 +65,20 @@ def address_of(path: PurePath) -> str:
     return address.replace("file://", "file:////", 1)
 
 
-@lru_cache(maxsize=4)
-def _engine_for(path: Path, address: str, writable: bool) -> Engine:
-    """Makes the engine for a file. It is cached for the statements that it has compiled, and holds no connection."""
+def _open_file() -> sqlite3.Connection:
+    path, writable = _file_to_open.get()
+    # A reader asks for "rw" so that it can roll back after a killed writer; SQLite falls back to read-only.
+    # The journal stays SQLite's default, because WAL makes even a reader create files.
+    uri = f"{address_of(path.absolute())}?mode={'rwc' if writable else 'rw'}"
+    connection = sqlite3.connect(uri, uri=True, timeout=_ATTEMPT_SECONDS, factory=_PatientConnection)
+    connection.path = path
+    connection.text_factory = lambda content: content.decode(errors="replace")  # so that verify can name the row
+    connection.cursor().execute("PRAGMA synchronous = EXTRA" if writable else "PRAGMA query_only = ON")
+    return connection
 
-    def open_file() -> sqlite3.Connection:
-        # A reader asks for "rw" so that it can roll back after a killed writer; SQLite falls back to read-only.
-        # The journal stays SQLite's default, because WAL makes even a reader create files.
-        uri = f"{address}?mode={'rwc' if writable else 'rw'}"
-        connection = sqlite3.connect(uri, uri=True, timeout=_ATTEMPT_SECONDS, factory=_PatientConnection)
-        connection.path = path
-        connection.text_factory = lambda content: content.decode(errors="replace")  # so that verify can name the row
-        connection.cursor().execute("PRAGMA synchronous = EXTRA" if writable else "PRAGMA query_only = ON")
-        return connection
 
-    return create_engine("sqlite://", creator=open_file, poolclass=NullPool)
+# One engine serves all files, so that each statement is compiled only once. It holds no connection.
+_ENGINE = create_engine("sqlite://", creator=_open_file, poolclass=NullPool, isolation_level="AUTOCOMMIT")
 
 
 def begin_exclusively(connection: Connection) -> None:

@@ -25,6 +25,14 @@ _ROW = select(RecordRow).where(col(RecordRow.position) == bindparam("position"))
 _NODE = select(col(NodeRow.hash)).where(
     col(NodeRow.level) == bindparam("level"), col(NodeRow.position) == bindparam("position")
 )
+_NEWEST_CHECKPOINT = select(CheckpointRow).order_by(col(CheckpointRow.size).desc()).limit(1)
+_COVERING_CHECKPOINT = (
+    select(CheckpointRow)
+    .where(col(CheckpointRow.size) > bindparam("position"))
+    .order_by(col(CheckpointRow.size))
+    .limit(1)
+)
+_FILE = select(col(FileRow.content)).where(col(FileRow.sha256) == bindparam("digest"))
 
 
 @cache
@@ -84,13 +92,9 @@ class DatabaseLedger(Ledger):
         raise LedgerError(f"The log's hash of {records} is missing or damaged.")
 
     def note(self, covering: int | None = None) -> str:
-        size = col(CheckpointRow.size)
-        if covering is None:
-            query = select(CheckpointRow).order_by(size.desc())
-        else:
-            query = select(CheckpointRow).where(size > covering).order_by(size)
+        query = _NEWEST_CHECKPOINT if covering is None else _COVERING_CHECKPOINT
         with self._session() as session:
-            row = session.scalar(query.limit(1))
+            row = session.scalar(query, {"position": covering})
         if row is None:
             raise LedgerError(f"No checkpoint covers record {covering or 0}.")
         if not isinstance(row.note, str) or row.note.split("\n")[1:2] != [str(row.size)]:
@@ -99,8 +103,8 @@ class DatabaseLedger(Ledger):
 
     def stored_file(self, path: str, digest: str) -> bytes | None:
         with self._session() as session:
-            row = session.get(FileRow, digest)
-        return row.content if row and isinstance(row.content, bytes) else None
+            content = session.scalar(_FILE, {"digest": digest})
+        return content if isinstance(content, bytes) else None
 
     def row_counts(self) -> RowCounts:
         """Counts each table's rows in one statement, so that the counts agree even while a run is writing."""
