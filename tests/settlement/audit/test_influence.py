@@ -36,7 +36,16 @@ def doubled(tmp_path_factory):
     return settled(tmp_path_factory.mktemp("doubled") / "market", scale_centres_planned_prices)[0]
 
 
-@pytest.mark.parametrize("hours", [HOURS, None], ids=["two hours", "all day"])
+@pytest.fixture(scope="module", params=[HOURS, None], ids=["two hours", "all day"])
+def hours(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def honest(tmp_path_factory, hours):
+    return settled(tmp_path_factory.mktemp("honest") / "market", hours=hours)[1]
+
+
 @pytest.mark.parametrize(
     ("change", "party", "kind", "figure"),
     [
@@ -44,8 +53,7 @@ def doubled(tmp_path_factory):
         (add_coasts_bid, "Coast", "counterfactual-offer", "new_offers"),
     ],
 )
-def test_a_misreport_is_warned_of_and_sized_to_the_cent(tmp_path, hours, change, party, kind, figure):
-    _, honest = settled(tmp_path / "honest", hours=hours)
+def test_a_misreport_is_warned_of_and_sized_to_the_cent(tmp_path, hours, honest, change, party, kind, figure):
     market, told = settled(tmp_path / "market", change, hours)
     gain, before = honest.totals.final_cost[party] - told.totals.final_cost[party], head(market)
 

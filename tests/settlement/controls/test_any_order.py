@@ -13,6 +13,7 @@ from tests.support.ledgers import failure, found
 from tests.support.live import FEBRUARY, JANUARY, MARCH, close_unsigned
 from tests.support.markets import OUTPUT, change_settings, write_actuals, write_day, write_file
 from tieline.domain.errors import BadInputError
+from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.billing_records import Bill, Billing
 from tieline.settlement.ledger.decisions import Approval, Hold, Proposal
 from tieline.settlement.ledger.exceptions import RefusedError
@@ -180,7 +181,7 @@ def test_any_order_of_acts_with_kills_between_them(live, seed, quorum):
     kills = []
 
     def perform(act, kill_at=None):
-        before = stored_acts(market)
+        before = stored_acts(market) if kill_at else None
         was_killed = killed(kill_at, lambda: desk.attempt(*act)) if kill_at else desk.attempt(*act)
         kills.append(bool(was_killed))
         if not was_killed or stored_acts(market) > before:
@@ -189,9 +190,13 @@ def test_any_order_of_acts_with_kills_between_them(live, seed, quorum):
             write_actuals(market, act[1], actual)  # the desk takes the correction back
         elif act[0] == "settle":
             write_file(market, f"days/{act[1]}/actuals.csv", None)
-        assert {day: bool(live.held(day)) for day in DAYS} == {day: model.days[day].is_held for day in DAYS}, act
+        with open_ledger(market) as ledger:
+            controls = Controls(ledger)
+            held = {day: bool(controls.reasons_to_hold(day)) for day in DAYS}
+            billings = [entry.record for entry in ledger.find(Billing)]
+        assert held == {day: model.days[day].is_held for day in DAYS}, act
         billed = {}
-        for each in found(market, Billing):
+        for each in billings:
             month = date.fromisoformat(f"{each.month}-01")
             billed.setdefault(month, set()).update((line.day, line.revision) for line in each.days)
         assert billed == model.closed, act
