@@ -8,13 +8,14 @@ linked by name: the day-ahead market's own `dispatch` is the balancing market's 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
 from pyomo.repn import generate_standard_repn
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 from scipy.sparse.linalg import spsolve
 
 from tieline.domain.linear.builder import Box
@@ -63,8 +64,12 @@ class Affine:
         """Returns the least and the most of each entry, while the parameters stay within a box."""
         least, most = parameters
         with np.errstate(invalid="ignore"):  # a flow-based line's flow has no bounds, but no bound depends on it
-            middle, spread = self.at((least + most) / 2), abs(self.slope) @ ((most - least) / 2)
+            middle, spread = self.at((least + most) / 2), self._steepness @ ((most - least) / 2)
         return middle - spread, middle + spread
+
+    @cached_property
+    def _steepness(self) -> csr_array:
+        return abs(self.slope)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,13 +151,17 @@ class MarketProgram:
 
     def signed_bounds(self, columns: Indices, sign: Vector) -> tuple[Affine, Affine]:
         """Returns the lower and the upper bounds of sign × x[columns], where each sign is 1 or −1."""
+        slopes = vstack([self.lower.slope, self.upper.slope], format="csr")
+        slopes.sort_indices()
+        slopes.eliminate_zeros()
+        both = Affine(np.append(self.lower.constant, self.upper.constant), slopes)
 
-        def either(plain: Affine, negated: Affine) -> Affine:
-            slope = plain.slope.multiply(sign[:, None] > 0) - negated.slope.multiply(sign[:, None] < 0)
-            return Affine(np.where(sign > 0, plain.constant, -negated.constant), csr_array(slope))
+        def signed(is_from_upper: Mask) -> Affine:
+            bounds = both[np.where(is_from_upper, columns + len(self.cost), columns)]
+            bounds.slope.data *= np.repeat(sign, np.diff(bounds.slope.indptr))
+            return Affine(sign * bounds.constant, bounds.slope)
 
-        lower, upper = self.lower[columns], self.upper[columns]
-        return either(lower, upper), either(upper, lower)
+        return signed(sign < 0), signed(sign > 0)
 
     def load(self, parameters: Vector) -> LinearProgram:
         """Returns a new solver's program for the market at these parameters."""

@@ -42,7 +42,8 @@ def sums_from_the_top(by_level: Vector) -> Vector:
 
 def _of_opposite_arcs(by_arc: Vector) -> Vector:
     """Gives each arc the entry of its line's other arc. All forward arcs come first, and then all reverse ones."""
-    return np.roll(by_arc, len(by_arc) // 2, axis=0)
+    half = len(by_arc) // 2
+    return np.concatenate([by_arc[half:], by_arc[:half]])
 
 
 class FlowNetwork:
@@ -95,13 +96,14 @@ class FlowNetwork:
         if (capacity[0] < -ZERO_MW).any():
             raise UnsuitableMarketError("price levels describe only a network flow whose arcs may be idle")
         prices = known or PriceRange(np.zeros(count, dtype=np.intp), np.full(count, len(self.levels) - 1))
+        group_of = self.groups(capacity[1] > 0)
         while True:
-            narrower = self._tradable(prices, needs, capacity)
+            narrower = self._tradable(prices, needs, capacity, group_of)
             if np.array_equal(narrower, prices):
                 return PriceRange(prices.low, np.maximum(prices.low, prices.high))
             prices = narrower
 
-    def _tradable(self, prices: PriceRange, needs: Box, capacity: Box) -> PriceRange:
+    def _tradable(self, prices: PriceRange, needs: Box, capacity: Box, group_of: Indices) -> PriceRange:
         """Returns the ranges without the levels at which a node could not trade enough.
 
         For its price to reach a level, a node must export what it has to spare there. To stay under it, it must import
@@ -112,18 +114,19 @@ class FlowNetwork:
         least_need, most_need = (each[:, levels] for each in needs)
         may_be_under, may_reach = prices.low[:, None] < levels, levels <= prices.high[:, None]
         narrow, wide = capacity
-        exports = self._most_traded(most_need, may_reach, wide, _of_opposite_arcs(narrow))
-        imports = self._most_traded(-least_need, may_be_under, _of_opposite_arcs(wide), narrow)
+        exports = self._most_traded(most_need, may_reach, wide, _of_opposite_arcs(narrow), group_of)
+        imports = self._most_traded(-least_need, may_be_under, _of_opposite_arcs(wide), narrow, group_of)
         low = np.where(least_need > imports + _NUDGE_MW, levels, 0).max(axis=1, initial=0)
         high = np.where(-most_need > exports + _NUDGE_MW, levels - 1, top).min(axis=1, initial=top)
         return PriceRange(np.maximum(prices.low, low), np.minimum(prices.high, high))
 
-    def _most_traded(self, wanted: Vector, may_join: Mask, wide: Vector, back: Vector) -> Vector:
+    def _most_traded(self, wanted: Vector, may_join: Mask, wide: Vector, back: Vector, group_of: Indices) -> Vector:
         """Returns, by node and level, the most that the node can export while its price reaches the level.
 
         An adjacent node whose price `may_join` it at that level takes at most what it has `wanted` and can pass on,
         within the arc's capacity `wide`. One whose price stays lower takes nothing, and sends `back` all that it can.
-        Each pass carries this one arc further, and on a grid without loops the result is exact.
+        Each pass carries this one arc further, and on a grid without loops the result is exact. No node exports more
+        than is wanted in its connected group, which `group_of` numbers.
 
         With the needs negated and the arcs reversed, it returns the most that a node can import while it stays under
         the level.
@@ -136,7 +139,6 @@ class FlowNetwork:
             traded = np.maximum(joined, -back[:, None])
             if np.array_equal(before, traded):
                 break
-        group_of = self.groups(wide > 0)
         in_group = np.zeros_like(wanted)
         np.add.at(in_group, group_of, np.where(may_join, wanted.clip(min=0), 0.0))
         return np.asarray(np.minimum(self._leaving @ traded, in_group[group_of]))
