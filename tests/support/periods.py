@@ -8,12 +8,14 @@ from functools import cache
 from itertools import combinations, count
 
 from tests.support.solved_once import solved_once
+from tieline.domain.markets.reserve import exchange_limits
 from tieline.domain.model.flow_based import Domain, DomainRow
 from tieline.domain.model.offers import DOWN, UP, Bid, Offer, Order, Plant, Unit
 from tieline.domain.model.period import Border, Line, Period, Scenario
 from tieline.domain.model.products import ReserveLimit, ReserveProduct
 from tieline.domain.planning.auctions import find_shortfalls
 from tieline.domain.planning.periods import plan_period
+from tieline.domain.search.freedom import Freedom
 
 
 def make_period(area_of, lines, units, demand, *, plants=(), scenarios=None, requirements=None, shares=None, **changes):
@@ -161,9 +163,30 @@ def real_period(seed, features=FEATURES, zonal=False, area_count=None):
             period = replace(period, lines=tuple(replace(line, reactance=None) for line in period.lines))
         for feature in features:
             period = replace(period, **_changes(feature, period, rng))
-        if not find_shortfalls(period):
+        if not _has_a_hopeless_maximum(period) and not find_shortfalls(period):
             return period
     raise AssertionError(f"no period of seed {seed} can clear")
+
+
+def _has_a_hopeless_maximum(period):
+    """Says whether a group may hold less than it must, whatever it imports. The solver is slow to say the same."""
+    set_aside = Freedom.of(period, ()).most_set_aside
+    for auction in period.auctions:
+        if auction.product in period.shortage_prices:
+            continue
+        limits = period.limits_of(auction)
+        exchanges = [
+            max(way.scale * set_aside[way.share_index] for way in ways) for ways in exchange_limits(period, auction)
+        ]
+        for maximum in (limit for limit in limits if limit.kind == "maximum"):
+            group = set(maximum.areas)
+            imports = sum(mw for mw, border in zip(exchanges, period.borders, strict=True) if group & set(border.areas))
+            required = [period.requirements[auction][area] for area in group]
+            least = (max(required) if period.is_shared(auction) else sum(required)) - imports
+            minimums = [limit.mw for limit in limits if limit.kind == "minimum" and group.issuperset(limit.areas)]
+            if max([least, *minimums]) > maximum.mw + 0.001:
+                return True
+    return False
 
 
 def _changes(feature, period, rng):
