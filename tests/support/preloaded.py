@@ -1,4 +1,4 @@
-"""What `forked.py` has loaded. Not Prefect or the flows, whose import reads the environment or the clock.
+"""What `forked.py` has loaded. Not Prefect, whose import reads the environment.
 
 Nothing here may start a thread, as a forked process would lack it. So nothing is solved or typeset.
 """
@@ -9,9 +9,11 @@ from importlib import import_module
 from pathlib import Path
 from pkgutil import walk_packages
 
+import typer.main
 from pydantic import BaseModel
 
 from tieline import domain, settlement, templates
+from tieline.flows.cli.app import app
 from tieline.settlement.inputs.day import load_day
 from tieline.settlement.inputs.folder import list_days, read_plan_files
 from tieline.settlement.reporting import html_pages
@@ -21,7 +23,6 @@ _LIBRARIES = (
     "alembic.command",
     "alembic.config",
     "rich.table",
-    "typer",
     "time_machine",
     "httpx",
     "sqlalchemy.dialects.sqlite",
@@ -49,6 +50,12 @@ def _compile_templates():
             environment.get_template(name)
 
 
+def _build_commands():
+    """Has Typer read the options of all commands once. It would do so for each call."""
+    commands = typer.main.get_command(app)
+    typer.main.get_command = lambda _: commands
+
+
 import_module("tieline.settlement.runs.solver_imports")
 _import_all_of(domain)
 _import_all_of(settlement)
@@ -58,5 +65,6 @@ _example = Path(templates.__file__).with_name("starter")
 load_day(read_plan_files(_example, list_days(_example)[0]), list_days(_example)[0])  # pandera loads its parts late
 _build_models(BaseModel)
 _compile_templates()
-assert not any(name.startswith("tieline.flows") for name in sys.modules)
+_build_commands()
+assert "prefect" not in sys.modules
 gc.freeze()
