@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import certifi
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and the cores are for the other tests
 gc.set_threshold(100_000)  # as the command does
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process would compile all that it imports
+sys.dont_write_bytecode = False
 
 _MEMORY_FOLDER = Path("/dev/shm")
 _ROOM_NEEDED = 4 * 2**30  # bytes
