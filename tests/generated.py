@@ -25,7 +25,7 @@ REFERENCES = {  # by the name in a page's marker
     "data": references.template_data,
     "filters": references.template_filters,
 }
-RELEASED_FORMATS = {1, 2}
+RELEASED_FORMATS = {1, 2, 3}
 
 
 def snapshot_path(name, number):
