@@ -34,7 +34,7 @@ from tieline.settlement.ledger.reading import Ledger
 from tieline.settlement.ledger.records import Cents
 from tieline.settlement.ledger.settlement_records import StoredSettlement
 from tieline.settlement.reporting.flags import warning_documents
-from tieline.settlement.reporting.gain_sources import expected_gain_by_party
+from tieline.settlement.reporting.gain_sources import expected_parts_of_gain
 from tieline.settlement.reporting.no_benefit_reasons import count_reasons, in_words
 from tieline.settlement.reporting.progress import progress_bar
 from tieline.settlement.runs.stored_inputs import planned_inputs
@@ -178,8 +178,7 @@ def _expected_to_be_paid(plan: PlanRecord, read_plan: Callable[[], StoredPlan]) 
     """
     if all(area.party for area in plan.market.areas.values()):
         return plan.expected_benefit  # without reading the periods
-    paid = [expected_gain_by_party(each, plan.market) for each in read_plan().periods]
-    return {party: sum(cents[party] for cents in paid) for party in plan.expected_benefit}
+    return expected_parts_of_gain(read_plan())
 
 
 def _require_one_currency(days: Sequence[_SettledDay]) -> None:

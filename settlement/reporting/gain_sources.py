@@ -4,7 +4,7 @@ from tieline.domain.markets.penalties import PENALTIES
 from tieline.domain.money import split_cents
 from tieline.domain.sharing.causes import CAUSES
 from tieline.settlement.base.formats import money
-from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod
+from tieline.settlement.ledger.plan_records import MarketTerms, PlannedPeriod, StoredPlan
 from tieline.settlement.ledger.records import Cents
 from tieline.settlement.ledger.settlement_records import Amounts
 from tieline.settlement.reporting.page import Table
@@ -29,6 +29,12 @@ def expected_gain_by_party(period: PlannedPeriod, market: MarketTerms) -> Cents:
     if all(area.party for area in market.areas.values()):
         return period.benefit
     return split_cents(period.expected_gain_of_members, period.benefit_share)
+
+
+def expected_parts_of_gain(stored: StoredPlan) -> Cents:
+    """Returns the benefit that each party can expect from settlement, which leaves the neighbours' costs out."""
+    parts = [expected_gain_by_party(period, stored.plan.market) for period in stored.periods]
+    return {party: sum(part[party] for part in parts) for party in stored.plan.expected_benefit}
 
 
 def saving_against_gain(saving: int, expected_gain: int) -> str:

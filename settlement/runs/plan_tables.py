@@ -7,7 +7,6 @@ from tieline.domain.money import to_cents
 from tieline.settlement.base.formats import all_of, counted, money, part_of, period_labels
 from tieline.settlement.ledger.plan_records import PlannedPeriod, StoredPlan
 from tieline.settlement.ledger.records import Cents
-from tieline.settlement.reporting.gain_sources import expected_gain_by_party
 from tieline.settlement.reporting.page import Table
 from tieline.settlement.runs.allocations import border_allocations, share_columns
 
@@ -20,12 +19,6 @@ def party_table(title: str, noun: str, columns: dict[str, Cents], note: str = ""
     rows = [[party, *(money(cents.get(party, 0)) for cents in columns.values())] for party in parties]
     rows.append([all_of(noun), *(money(sum(cents.values())) for cents in columns.values())])
     return Table(title, [noun.capitalize(), *columns], rows, note)
-
-
-def expected_parts_of_gain(stored: StoredPlan) -> Cents:
-    """Returns the benefit that each party can expect from settlement, which leaves the neighbours' costs out."""
-    parts = [expected_gain_by_party(period, stored.plan.market) for period in stored.periods]
-    return {party: sum(part[party] for part in parts) for party in stored.plan.expected_benefit}
 
 
 def expected_benefit_columns(of_gain: Cents, of_saving: Cents) -> dict[str, Cents]:

@@ -7,8 +7,9 @@ from typing import Generic, TypeVar
 
 from tieline.settlement.ledger.plan_records import StoredPlan
 from tieline.settlement.ledger.records import Cents
+from tieline.settlement.reporting.gain_sources import expected_parts_of_gain
 from tieline.settlement.reporting.page import Table
-from tieline.settlement.runs.plan_tables import expected_benefit_columns, expected_parts_of_gain, party_table
+from tieline.settlement.runs.plan_tables import expected_benefit_columns, party_table
 from tieline.settlement.runs.revisions import Revision
 
 Stored = TypeVar("Stored")
@@ -71,9 +72,7 @@ class SettledRangeTotals(RangeTotals[Revision]):
         self._noun = stored.noun
         columns = {"Benefit": settlement.totals.benefit, "Transfer": settlement.totals.transfer}
         if stored.held_because or stored.is_left_out:
-            billed = stored.billed.totals.transfer if stored.billed else {}
-            kept_back = {party: cents - billed.get(party, 0) for party, cents in settlement.totals.transfer.items()}
-            columns["Of which awaits approval"] = kept_back
+            columns["Of which awaits approval"] = stored.unbilled
         self._add_amounts(settlement.currency, columns)
         marks: dict[str, object] = {
             "Held": stored.held_because,

@@ -21,9 +21,8 @@ def change_table(revision: Revision) -> Table:
         earlier_revision = settlement.revision - 1
         earlier = {party: cents - settlement.transfer_change[party] for party, cents in transfers.items()}
     rows = []
-    for party, transfer in transfers.items():
-        unbilled = transfer - billed.totals.transfer.get(party, 0) if billed else transfer
-        rows.append([party, _unbilled_in_words(unbilled), change_in_words(transfer, earlier.get(party, 0))])
+    for party, unbilled in revision.unbilled.items():
+        rows.append([party, _unbilled_in_words(unbilled), change_in_words(transfers[party], earlier.get(party, 0))])
     on_invoices = f"revision {billed.revision} is billed" if billed else "nothing is billed for this day yet"
     return Table(
         f"Still to pay or receive ({settlement.currency}); {on_invoices}",

@@ -9,12 +9,14 @@ from tieline.settlement.base.workers import Map
 from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.plan_records import PlanRecord
 from tieline.settlement.ledger.reading import Ledger
+from tieline.settlement.ledger.records import Cents
 from tieline.settlement.ledger.settlement_records import SettledPeriod, SettlementRecord, StoredSettlement
 from tieline.settlement.ledger.store import open_ledger
 from tieline.settlement.ledger.writing import utc_now
 from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.runs.allocations import against_the_plan
 from tieline.settlement.runs.domain_rows import ram_taken
+from tieline.settlement.runs.figures import transfer_change
 from tieline.settlement.runs.settle_steps import compute_settlement, prepare_settlement, settlement_record
 from tieline.settlement.runs.share_files import fault_after_the_gate
 
@@ -35,6 +37,11 @@ class Revision:
     ram_taken: tuple[dict[str, float] | None, ...] = ()  # by period, as it was settled; only with a flow-based domain
     no_benefit_because: tuple[str, ...] = ()  # for each party whose benefit is zero, and was expected to be
     billed: SettlementRecord | None = None  # the revision at which the invoices last billed the day
+
+    @property
+    def unbilled(self) -> Cents:
+        """Each party's transfer, less what the invoices have billed for the day."""
+        return transfer_change(self.settlement.totals, self.billed.totals if self.billed else None)
 
     @property
     def noun(self) -> str:

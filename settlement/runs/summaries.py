@@ -9,13 +9,12 @@ from tieline.settlement.controls.standing import TRIAL_DAY
 from tieline.settlement.inputs.delivery import FORECAST_ERROR_WARNING
 from tieline.settlement.ledger.plan_records import PlannedPeriod, StoredPlan
 from tieline.settlement.reporting.flags import PeriodFlag, period_flags, warning_lines
-from tieline.settlement.reporting.gain_sources import cause_tables
+from tieline.settlement.reporting.gain_sources import cause_tables, expected_parts_of_gain
 from tieline.settlement.reporting.no_benefit_reasons import explain_no_benefit
 from tieline.settlement.reporting.page import Block, Page
 from tieline.settlement.runs.day_times import on_market_clock
 from tieline.settlement.runs.plan_tables import (
     expected_benefit_columns,
-    expected_parts_of_gain,
     party_table,
     period_tables,
     set_aside_table,

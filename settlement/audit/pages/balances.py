@@ -11,7 +11,7 @@ from tieline.settlement.controls.standing import Controls
 from tieline.settlement.ledger.plan_records import StoredPlan
 from tieline.settlement.ledger.records import Cents
 from tieline.settlement.ledger.settlement_records import SettlementRecord
-from tieline.settlement.reporting.gain_sources import expected_gain_by_party, saving_against_gain
+from tieline.settlement.reporting.gain_sources import expected_parts_of_gain, saving_against_gain
 from tieline.settlement.reporting.page import Cell, Table
 
 SIGN_NOTE = "A positive amount is received, and a negative one is paid."
@@ -56,7 +56,7 @@ def day_balances(controls: Controls, plan: StoredPlan, settlement: SettlementRec
     day = plan.day
     market = plan.plan.market
     periods = () if settlement.annulled else plan.periods  # nothing is expected of an annulled day
-    expected = [expected_gain_by_party(period, market) for period in periods]
+    expected = {} if settlement.annulled else expected_parts_of_gain(plan)
     billed_in = {month: line.amount for month, line in billed_lines(controls, day).items()}
     is_held = bool(controls.reasons_to_hold(day))
     is_left_out = not is_held and controls.is_left_out(day)
@@ -65,7 +65,7 @@ def day_balances(controls: Controls, plan: StoredPlan, settlement: SettlementRec
         transfer = settlement.totals.transfer[party]
         billed = sum(amounts.get(party, 0) for amounts in billed_in.values())
         by_party[party] = Balance(
-            expected=sum(cents[party] for cents in expected),
+            expected=expected.get(party, 0),
             benefit=settlement.totals.benefit[party],
             benefit_on_held_days=settlement.totals.benefit[party] if is_held else 0,
             transfer=transfer,
@@ -123,9 +123,3 @@ def _with_total(rows: Sequence[BalanceRow], total: str) -> Sequence[BalanceRow]:
         return rows
     names = [total, *("" for _ in rows[0][0][1:])]
     return [*rows, (names, summed(balance for _, balance in rows))]
-
-
-def transfer_in_words(cents: int) -> str:
-    if cents == 0:
-        return "neither pays nor receives"
-    return f"receives {money(cents)}" if cents > 0 else f"pays {money(-cents)}"

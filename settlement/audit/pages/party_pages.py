@@ -12,13 +12,13 @@ from tieline.settlement.audit.pages.balances import (
     benefits_table,
     billing_table,
     summed,
-    transfer_in_words,
 )
 from tieline.settlement.audit.pages.invoice_pages import InvoicePages, month_link
 from tieline.settlement.audit.pages.parts import INDEX, FiledPage, day_link, filed
 from tieline.settlement.base.formats import all_of, counted, money
 from tieline.settlement.billing.netting import month_name
 from tieline.settlement.reporting.page import Block, Cell, Link, Panel, Panels, Table
+from tieline.settlement.reporting.transfer_words import transfer_in_words
 
 
 class PartyPages:
